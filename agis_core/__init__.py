@@ -1,0 +1,1 @@
+"""Count patterns in large graphs to a stated error."""

@@ -1,0 +1,1 @@
+"""Batches, their partials, the stopping rule and the local driver."""

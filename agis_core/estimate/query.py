@@ -1,0 +1,123 @@
+"""A question about a graph: with the graph's version, it fixes the answer."""
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+from agis_core.errors import InputError
+from agis_core.graph.graph import Graph
+from agis_core.pattern.parse import parse_pattern
+from agis_core.pattern.pattern import Pattern
+
+METHODS = ("auto", "sample", "exact", "paper", "uniform")
+DEFAULT_BETA = 0.8
+MAX_SEED = 2**63 - 1
+MAX_LISTED = 1000
+
+
+def new_seed() -> int:
+    """A fresh seed, short enough to read aloud and to survive any JSON parser."""
+    return secrets.randbits(32)
+
+
+@dataclass(frozen=True)
+class Query:
+    """Checked on construction, except against a graph: see `check_against`."""
+
+    pattern: str
+    seed: int
+    epsilon: float = 0.1
+    delta: float = 0.01
+    induced: bool = False
+    method: str = "auto"
+    beta: float | None = None
+    at: Mapping[str, str] = field(default_factory=dict)
+    examples: int = 0
+    top: int = 0
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"There is no method {self.method!r}; use {', '.join(METHODS)}.")
+        plain = {
+            "seed": _whole("seed", self.seed, MAX_SEED),
+            "epsilon": _fraction("epsilon", self.epsilon, "0.05 for an error of 5%"),
+            "delta": _fraction("delta", self.delta, "0.01 for 99% confidence"),
+            "induced": bool(self.induced),
+            "beta": self._checked_beta(),
+            "at": self._checked_anchors(),
+            "examples": _whole("examples", self.examples, MAX_LISTED),
+            "top": _whole("top", self.top, MAX_LISTED),
+        }
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)
+
+    @cached_property
+    def shape(self) -> Pattern:
+        """The parsed pattern, with what `induced` forbids."""
+        pattern = parse_pattern(self.pattern)
+        return pattern.induced() if self.induced else pattern
+
+    def check_against(self, graph: Graph) -> None:
+        """Refuse what this graph cannot answer, where a count of 0 would mislead."""
+        if self.shape.directed and not graph.directed:
+            raise InputError(
+                f"The pattern {self.pattern!r} is directed but the graph is undirected; "
+                "write its edges as a-b, or use a directed graph."
+            )
+        for label in self.shape.labels:
+            if label is not None and label not in graph.label_names:
+                raise InputError(f"The graph has no label {label!r}; {_known_labels(graph)}.")
+        for user_id in self.at.values():
+            if graph.vertex_of(user_id) is None:
+                raise InputError(f"The graph has no vertex with the id {user_id!r}.")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values from which `Query(**values)` makes an equal query."""
+        return asdict(self)
+
+    def _checked_beta(self) -> float | None:
+        if self.beta is None:
+            return None
+        if self.method != "paper":
+            raise InputError("beta belongs to the method 'paper'; choose that, or leave it out.")
+        if not isinstance(self.beta, Real) or not 0 <= float(self.beta) <= 1:
+            raise InputError(f"beta must be from 0 to 1, not {self.beta!r}.")
+        return float(self.beta)
+
+    def _checked_anchors(self) -> dict[str, str]:
+        names = self.shape.names
+        for name, user_id in self.at.items():
+            if name not in names:
+                raise InputError(
+                    f"The pattern has no vertex {name!r}; its vertices are {', '.join(names)}."
+                )
+            if not isinstance(user_id, str | Integral):
+                raise InputError(f"The id for {name!r} must be text, not {user_id!r}.")
+        anchors = {name: str(self.at[name]) for name in names if name in self.at}
+        if len(set(anchors.values())) < len(anchors):
+            raise InputError("Two pattern vertices cannot be at one id; give each its own.")
+        return anchors
+
+
+def _fraction(name: str, value: object, example: str) -> float:
+    if not isinstance(value, Real) or not 1e-12 <= float(value) < 1:
+        raise InputError(
+            f"{name} must be above 0 (at least 1e-12) and below 1, not {value!r}; try {example}."
+        )
+    return float(value)
+
+
+def _whole(name: str, value: object, most: int) -> int:
+    if not isinstance(value, Integral) or not 0 <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from 0 to {most}, not {value!r}.")
+    return int(value)
+
+
+def _known_labels(graph: Graph) -> str:
+    if not graph.label_names:
+        return "it has none, so give a labels file with --labels"
+    shown = ", ".join(map(repr, graph.label_names[:10]))
+    return f"its labels are {shown}{' and more' * (len(graph.label_names) > 10)}"

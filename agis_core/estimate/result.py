@@ -1,0 +1,63 @@
+"""What a query answers."""
+
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from typing import Any
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"
+    EXACT = "exact"
+    TIMEOUT = "timeout"
+    CANCELLED = "cancelled"
+    QUEUED = "queued"
+    RUNNING = "running"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankedVertex:
+    """One of the vertices that take part in the most occurrences."""
+
+    id: str
+    estimate: int | float
+    low: int | float
+    high: int | float | None
+    certain: bool  # it belongs among the top N, at the query's confidence
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A count of occurrences. Exact counts are integers; what is not known is None."""
+
+    pattern: str
+    status: Status
+    estimate: int | float | None = None
+    low: int | float = 0
+    high: int | float | None = None
+    error: float | None = None  # the relative error reached, to compare with epsilon
+    embeddings: int | float | None = None
+    epsilon: float
+    delta: float
+    method: str
+    induced: bool
+    seed: int
+    samples: int = 0
+    seconds: float = 0.0
+    graph_version: str
+    at: dict[str, str] = field(default_factory=dict)
+    examples: list[dict[str, str]] = field(default_factory=list)
+    top: list[RankedVertex] = field(default_factory=list)
+    reason: str | None = None  # why it failed, or what is known when it stopped short
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain values, ready for JSON."""
+        return asdict(self) | {"status": self.status.value}
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> "Result":
+        """Read `to_dict`'s output, passing over any further keys."""
+        known = {name: values[name] for name in cls.__dataclass_fields__ if name in values}
+        known["status"] = Status(values["status"])
+        known["top"] = [RankedVertex(**ranked) for ranked in values.get("top", ())]
+        return cls(**known)

@@ -1,0 +1,1 @@
+"""Read files, prepare them, and keep the prepared graphs."""

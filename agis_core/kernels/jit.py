@@ -1,0 +1,76 @@
+"""The package's JIT decorators, and the on-disk cache of what they compile.
+
+Kernels are built without numba's runtime. They cannot allocate, and they pay no reference
+counting for the named tuples of arrays that they pass around.
+"""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import caching
+
+from agis_core.kernels import source_hash
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+log = logging.getLogger(__name__)
+OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point that Python calls, and keep it on disk."""
+    dispatcher = numba.njit(**OPTIONS)(function)
+    dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper into each kernel that calls it."""
+    compile_ = numba.njit(**OPTIONS, forceinline=True, no_cpython_wrapper=True)
+    return cast(Function, compile_(function))
+
+
+def outlined(function: Function) -> Function:
+    """Compile a large helper with few arguments once, and call it."""
+    return cast(Function, numba.njit(**OPTIONS, no_cpython_wrapper=True)(function))
+
+
+class _Locator(caching.UserWideCacheLocator):  # type: ignore[misc]
+    """Keys the cache on all kernel sources: numba alone misses an edit to a callee's module."""
+
+    def get_cache_path(self) -> str:
+        root = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("agis"))
+        checked = "-checked" if numba.config.BOUNDSCHECK else ""
+        return str(root / f"kernels-{source_hash()}{checked}")
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], source: str) -> "_Locator":
+        # Unlike numba's own locators, this one accepts a folder that it cannot write to.
+        return cls(function, source)
+
+
+class _CacheImpl(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    _impl_class = _CacheImpl
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba's version first imports every compiler extension, which a cache hit never uses.
+        with suppress(OSError):
+            if (compiled := self._load_overload(signature, context)) is not None:
+                return compiled
+        log.info("Compiling the kernel %s; this happens once.", self._py_func.__name__)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError as error:
+            log.warning("Cannot keep compiled kernels (%s); set NUMBA_CACHE_DIR.", error)

@@ -1,0 +1,1 @@
+"""Patterns: their text, their presets and their symmetry."""

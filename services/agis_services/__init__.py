@@ -1,0 +1,1 @@
+"""The API, the aggregator, the client and the command line."""
