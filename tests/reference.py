@@ -1,0 +1,143 @@
+"""A slow, obvious counter to check the product against. It imports no product code.
+
+    graph = Network(arcs=[(1, 2), (2, 3), (3, 1)], labels={1: "mule"})
+    ring = Shape(arcs=[("a", "b"), ("b", "c"), ("c", "a")])
+    occurrences(graph, ring) == 1
+    ring.text() == "a->b b->c c->a"
+
+Vertices and ids are any hashable values, and are compared as they are given.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+# The four ways in which an ordered pair (u, v) can be joined: (u->v is there, v->u is there).
+APART, FORWARD, BACKWARD, MUTUAL = (False, False), (True, False), (False, True), (True, True)
+
+
+class Network:
+    """A simple graph: self-loops are dropped and repeated arcs count once."""
+
+    def __init__(self, arcs, labels=None, undirected=False):
+        self.arcs = {(u, v) for u, v in arcs if u != v}
+        if undirected:
+            self.arcs |= {(v, u) for u, v in self.arcs}
+        self.vertices = sorted({vertex for arc in self.arcs for vertex in arc}, key=repr)
+        self.labels = dict(labels or {})
+
+    def joint(self, u, v):
+        return (u, v) in self.arcs, (v, u) in self.arcs
+
+
+@dataclass
+class Shape:
+    """A pattern. All but `labels` and `induced` are lists of pairs of vertex names."""
+
+    edges: list = field(default_factory=list)
+    arcs: list = field(default_factory=list)
+    no_edges: list = field(default_factory=list)
+    no_arcs: list = field(default_factory=list)
+    labels: dict = field(default_factory=dict)
+    induced: bool = False
+
+    @property
+    def vertices(self):
+        return list(dict.fromkeys(name for pair in [*self.edges, *self.arcs] for name in pair))
+
+    def allowed(self, u, v):
+        """The ways in which the matches of u and v may be joined."""
+        ways = {APART, FORWARD, BACKWARD, MUTUAL}
+        forward, backward = (u, v) in self.arcs, (v, u) in self.arcs
+        joined = forward or backward or (u, v) in self.edges or (v, u) in self.edges
+        if joined:
+            ways -= {APART}
+        if forward:
+            ways &= {FORWARD, MUTUAL}
+        if backward:
+            ways &= {BACKWARD, MUTUAL}
+        if (u, v) in self.no_edges or (v, u) in self.no_edges:
+            ways &= {APART}
+        if (u, v) in self.no_arcs:
+            ways &= {APART, BACKWARD}
+        if (v, u) in self.no_arcs:
+            ways &= {APART, FORWARD}
+        if self.induced and not joined:
+            ways &= {APART}
+        if self.induced and (forward or backward):
+            ways &= {(forward, backward)}
+        return ways
+
+    def text(self):
+        """The shape in the pattern language. `induced` is an option there, so is left out."""
+        return " ".join(
+            [f"{u}-{v}" for u, v in self.edges]
+            + [f"{u}->{v}" for u, v in self.arcs]
+            + [f"!{u}-{v}" for u, v in self.no_edges]
+            + [f"!{u}->{v}" for u, v in self.no_arcs]
+            + [f'{name}:"{label}"' for name, label in self.labels.items()]
+        )
+
+
+def embeddings(graph, shape, at=None):
+    """Every map from the shape's vertices to distinct graph vertices that meets its demands."""
+    allowed = _demands(shape)
+
+    def fits(name, vertex):
+        return name not in shape.labels or shape.labels[name] == graph.labels.get(vertex)
+
+    def pair_fits(u, v, x, y):
+        return graph.joint(x, y) in allowed[u, v]
+
+    return _maps(shape.vertices, graph.vertices, at or {}, fits, pair_fits)
+
+
+def automorphisms(shape, fixed=()):
+    """Every renaming of the shape's vertices that leaves its demands, and `fixed`, unchanged."""
+    allowed = _demands(shape)
+
+    def fits(name, image):
+        return shape.labels.get(name) == shape.labels.get(image)
+
+    def pair_fits(u, v, x, y):
+        return allowed[u, v] == allowed[x, y]
+
+    return _maps(shape.vertices, shape.vertices, {name: name for name in fixed}, fits, pair_fits)
+
+
+def occurrences(graph, shape, at=None):
+    """The embeddings, divided by the automorphisms that keep the anchored vertices in place."""
+    return _whole(len(embeddings(graph, shape, at)), len(automorphisms(shape, at or ())))
+
+
+def participation(graph, shape, at=None):
+    """How many occurrences each graph vertex takes part in; those in none are left out."""
+    symmetry = len(automorphisms(shape, at or ()))
+    seen = Counter(vertex for match in embeddings(graph, shape, at) for vertex in match.values())
+    return {vertex: _whole(times, symmetry) for vertex, times in seen.items()}
+
+
+def _demands(shape):
+    return {(u, v): shape.allowed(u, v) for u in shape.vertices for v in shape.vertices}
+
+
+def _maps(names, targets, pinned, fits, pair_fits):
+    """All one-to-one maps from names to targets that pass the tests, built a name at a time."""
+    maps = [{}]
+    for name in names:
+        maps = [
+            {**partial, name: target}
+            for partial in maps
+            for target in targets
+            if pinned.get(name, target) == target
+            and target not in partial.values()
+            and fits(name, target)
+            and all(pair_fits(u, name, x, target) for u, x in partial.items())
+        ]
+    return maps
+
+
+def _whole(total, symmetry):
+    share = Fraction(total, symmetry)
+    assert share.denominator == 1, "automorphisms must divide embeddings"
+    return share.numerator
