@@ -22,7 +22,7 @@ class Preset(NamedTuple):
 
     @property
     def example(self) -> str:
-        return self.name.replace("J", "2").replace("K", "4")
+        return self.name.replace("J", "2").replace("K", "3")
 
 
 def _letters(count: int) -> str:

@@ -62,7 +62,7 @@ def test_vertices_keep_their_names_in_a_fixed_order(text, names):
 @pytest.mark.parametrize("preset", PRESETS, ids=lambda preset: preset.name)
 def test_every_preset_parses_and_knows_its_size(preset):
     size = parse_pattern(preset.example).size
-    numbers = [number for letter, number in (("J", 2), ("K", 4)) if letter in preset.name]
+    numbers = [number for letter, number in (("J", 2), ("K", 3)) if letter in preset.name]
     assert preset.vertices(*numbers) == (size if numbers else 0)
 
 

@@ -1,0 +1,50 @@
+"""Numbers written for people, with no more digits than are known."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+
+_LONGEST_WRITTEN_OUT = 10**15
+_ALL_DIGITS = Context(prec=400)
+
+
+def rounded_interval(
+    estimate: float, low: float, high: float | None
+) -> tuple[str, str, str | None]:
+    """All three to two digits of the margin between them. The interval is rounded outwards."""
+    margin = (high - low) / 2 if high is not None else estimate / 10
+    if not margin and estimate == int(estimate):
+        return (f"{int(estimate):,}",) * 2 + (None if high is None else f"{int(high):,}",)
+    place = Decimal(margin or estimate / 10).adjusted() - 1
+    place = max(place, Decimal(estimate).adjusted() - 9, 0 if estimate >= 10 else -2)
+    return (
+        _rounded(estimate, place, ROUND_HALF_EVEN),
+        _rounded(low, place, ROUND_FLOOR),
+        None if high is None else _rounded(high, place, ROUND_CEILING),
+    )
+
+
+def _rounded(value: float, place: int, rounding: str) -> str:
+    number = Decimal(str(value)).quantize(Decimal(1).scaleb(place), rounding, _ALL_DIGITS)
+    if number >= _LONGEST_WRITTEN_OUT:
+        return f"{number:e}".replace("e+", "e")
+    return f"{number:,f}" if number else "0"
+
+
+def percent(fraction: float, digits: int = 2) -> str:
+    """A fraction as a percentage, to so many significant digits: 0.0123 is 1.2%."""
+    number = Context(prec=digits).create_decimal(str(fraction)).scaleb(2).normalize()
+    return f"{number:e}%" if 0 < number < Decimal("1e-4") else f"{number:,f}%"
+
+
+def confidence(delta: float) -> str:
+    """The confidence that goes with delta, never rounded up to 100%."""
+    return f"{(100 - Decimal(f'{delta:.3g}') * 100).normalize():f}%"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 0.9995:
+        return f"{seconds * 1000:.3g} ms"
+    return f"{seconds:.3g} s" if seconds < 999.5 else f"{seconds:,.0f} s"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

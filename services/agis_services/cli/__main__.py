@@ -1,0 +1,3 @@
+from agis_services.cli import main
+
+main()

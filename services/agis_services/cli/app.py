@@ -1,0 +1,69 @@
+"""The commands put together, and the one place where errors become exit codes."""
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from agis_core.errors import AgisError, InputError
+from agis_core.pattern.syntax import PatternError
+from agis_services.cli import patterns
+from agis_services.cli.exits import ExitCode
+from agis_services.cli.terminal import library_notes, note, point_at, say
+
+app = typer.Typer(
+    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in (patterns,):
+    app.add_typer(module.commands)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"agis {version('agis')}")
+        raise typer.Exit
+
+
+@app.callback()
+def agis(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Count patterns in large graphs to a stated error.
+
+    Try: agis count payments.csv ring-4
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, by default the process's own, and exit with its code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with library_notes():
+            app(arguments, prog_name="agis")
+    except InputError as error:
+        _fail(error, ExitCode.BAD_INPUT)
+    except (AgisError, OSError) as error:
+        _fail(error, ExitCode.FAILURE)
+    except MemoryError:
+        _fail(AgisError("There is not enough memory for this."), ExitCode.FAILURE)
+
+
+def _fail(error: Exception, code: ExitCode) -> NoReturn:
+    note(f"Error: {error}")
+    if isinstance(error, PatternError):
+        point_at(error.line, error.column)
+        if error.line.endswith("-"):
+            note("A shell takes > for itself; put the pattern in single quotes.")
+    sys.exit(code)

@@ -1,0 +1,146 @@
+"""The arguments and flags that several commands share."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from agis_core.errors import InputError
+from agis_core.estimate.query import DEFAULT_BETA, METHODS, Query, new_seed
+from agis_core.pattern.files import pattern_text
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass of flags as one parameter. Typer sees each of its fields."""
+    parameters = inspect.signature(command, eval_str=True).parameters
+    groups: dict[str, Any] = {
+        name: parameter.annotation
+        for name, parameter in parameters.items()
+        if is_dataclass(parameter.annotation)
+    }
+    fields = {name: inspect.signature(groups[name], eval_str=True).parameters for name in groups}
+    flat = [
+        field.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, parameter in parameters.items()
+        for field in (fields[name].values() if name in groups else [parameter])
+    ]
+
+    @functools.wraps(command)
+    def regroup(**values: Any) -> None:
+        grouped = {
+            name: group(**{field: values.pop(field) for field in fields[name]})
+            for name, group in groups.items()
+        }
+        command(**values, **grouped)
+
+    regroup.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    regroup.__annotations__ = {field.name: field.annotation for field in flat}
+    return regroup
+
+
+def _use_data_dir(folder: Path | None) -> Path | None:
+    if folder is not None:
+        os.environ["AGIS_DATA_DIR"] = str(folder.absolute())
+    return folder
+
+
+def _above_zero(seconds: float | None) -> float | None:
+    if seconds is not None and not 0 < seconds < float("inf"):
+        raise InputError(f"--timeout must be a number of seconds above 0, not {seconds}.")
+    return seconds
+
+
+Patterns = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="PATTERN...", help="Presets (see `agis patterns`), files, or text: 'a->b->c->a'."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
+Threads = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Threads to use. [default: every core]")
+]
+DataDir = Annotated[
+    Path | None,
+    typer.Option(
+        callback=_use_data_dir,
+        is_eager=True,
+        metavar="FOLDER",
+        help="Where graphs and the cache are kept. [env var: AGIS_DATA_DIR]",
+    ),
+]
+Epsilon = Annotated[float, typer.Option(help="The relative error allowed: 0.05 is 5%.")]
+Delta = Annotated[float, typer.Option(help="The chance of a larger error: 0.01 is 99% confidence.")]
+Seed = Annotated[
+    int | None, typer.Option(help="The same seed gives the same answer. [default: a new one]")
+]
+Method = Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(METHODS)}.")]
+Timeout = Annotated[
+    float | None,
+    typer.Option(
+        callback=_above_zero, metavar="SECONDS", help="Stop and give the best estimate so far."
+    ),
+]
+Induced = Annotated[
+    bool, typer.Option("--induced", help="Allow no other edges among the matched vertices.")
+]
+Beta = Annotated[
+    float | None,
+    typer.Option(help=f"The certainty threshold of --method paper. [default: {DEFAULT_BETA}]"),
+]
+Anchors = Annotated[
+    list[str] | None,
+    typer.Option(metavar="VERTEX=ID", help="Only matches with this pattern vertex at this id."),
+]
+
+
+@dataclass(frozen=True)
+class QueryFlags:
+    """What `count` and `submit` ask of a graph."""
+
+    epsilon: Epsilon = Query.epsilon
+    delta: Delta = Query.delta
+    seed: Seed = None
+    induced: Induced = False
+    method: Method = Query.method
+    beta: Beta = None
+    at: Anchors = None
+    examples: Annotated[int, typer.Option(metavar="N", help="List up to N real matches.")] = 0
+    top: Annotated[int, typer.Option(metavar="N", help="List the N ids in the most matches.")] = 0
+    timeout: Timeout = None
+
+    def queries(self, patterns: Iterable[str]) -> list[Query]:
+        """One checked query for each pattern. They share a seed, so one flag repeats the run."""
+        seed = new_seed() if self.seed is None else self.seed
+        return [
+            Query(
+                pattern_text(pattern),
+                seed=seed,
+                epsilon=self.epsilon,
+                delta=self.delta,
+                induced=self.induced,
+                method=self.method,
+                beta=self.beta,
+                at=parse_anchors(self.at or ()),
+                examples=self.examples,
+                top=self.top,
+            )
+            for pattern in patterns
+        ]
+
+
+def parse_anchors(flags: Iterable[str]) -> dict[str, str]:
+    """Read each `--at VERTEX=ID`. An id may itself hold `=` or a comma."""
+    anchors: dict[str, str] = {}
+    for flag in flags:
+        name, _, user_id = flag.partition("=")
+        if not name or not user_id:
+            raise InputError(f"--at needs a pattern vertex and an id, as in a=1042, not {flag!r}.")
+        if anchors.setdefault(name, user_id) != user_id:
+            raise InputError(f"--at puts {name!r} at two ids; ask about each in its own run.")
+    return anchors

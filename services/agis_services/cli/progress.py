@@ -1,0 +1,83 @@
+"""Progress on stderr: each query's error, shrinking toward its target."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+from agis_core.estimate.result import Result, Status
+from agis_core.figures import counted, duration, percent
+from agis_services.cli.results import title
+from agis_services.cli.terminal import note, stderr, visible
+
+if TYPE_CHECKING:
+    from rich.progress import TaskID
+
+QUIET_SECONDS = 0.25  # quick queries show nothing
+LOG_SECONDS = 5.0  # between lines, when stderr is a file
+
+
+@contextmanager
+def query_progress() -> Iterator[Callable[[Result], None]]:
+    """A function that shows running results, a line for each pattern. Print results afterwards."""
+    with ExitStack() as stack:
+        yield _Bars(stack).show if sys.stderr.isatty() else _Log().show
+
+
+def _state(result: Result) -> str:
+    if result.status is not Status.RUNNING:
+        return result.status.value
+    if result.error is not None:
+        known = f"error {percent(result.error)}, target {percent(result.epsilon, 6)}"
+    else:
+        known = f"at least {int(result.low):,}" if result.low else "no error bound yet"
+    work = counted(result.samples, "sample") if result.samples else "searching"
+    return f"{known}, {work}, {duration(result.seconds)}"
+
+
+def _share_done(result: Result) -> float:
+    if result.status in (Status.CONVERGED, Status.EXACT):
+        return 1.0
+    # The error falls with the square root of the work.
+    return min(0.99, (result.epsilon / result.error) ** 2) if result.error else 0.0
+
+
+class _Log:
+    def __init__(self) -> None:
+        self._started = time.monotonic()
+        self._last_shown: dict[str, float] = {}
+
+    def show(self, result: Result) -> None:
+        now, name = time.monotonic(), title(result)
+        if now - self._last_shown.get(name, self._started) >= LOG_SECONDS:
+            self._last_shown[name] = now
+            note(f"{name}: {_state(result)}")
+
+
+class _Bars:
+    def __init__(self, stack: ExitStack) -> None:
+        from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+
+        self._stack = stack
+        self._started = time.monotonic()
+        self._tasks: dict[str, TaskID] = {}
+        self._bars = Progress(
+            SpinnerColumn(),
+            TextColumn("{task.description}", markup=False),
+            BarColumn(bar_width=16),
+            TextColumn("{task.fields[state]}", markup=False),
+            console=stderr,
+            transient=True,
+            redirect_stdout=False,
+        )
+
+    def show(self, result: Result) -> None:
+        if time.monotonic() - self._started < QUIET_SECONDS:
+            return
+        if not self._tasks:
+            self._stack.enter_context(self._bars)
+        name = title(result)
+        if name not in self._tasks:
+            self._tasks[name] = self._bars.add_task(visible(name)[:30], total=1, state="")
+        self._bars.update(self._tasks[name], completed=_share_done(result), state=_state(result))

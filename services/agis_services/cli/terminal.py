@@ -1,0 +1,94 @@
+"""All writing to the terminal. Nothing that passes through here is markup or a control code."""
+
+import json
+import logging
+import sys
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich.cells import cell_len
+from rich.console import Console
+from rich.text import Text
+
+stderr = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def visible(text: object) -> str:
+    """The text on one line, with whatever a terminal would obey or hide written as an escape."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
+
+
+def say(line: object = "") -> None:
+    """Write one line of a result to stdout."""
+    print(visible(line), flush=True)
+
+
+def note(line: object) -> None:
+    """Write one line to stderr, above any progress display."""
+    stderr.print(Text(visible(line)))
+
+
+def point_at(line: str, column: int) -> None:
+    """Show a line of the user's text with a caret under one column."""
+    before, after = line[: column - 1][-50:], line[column - 1 :][:25]
+    note(f"  {before}{after}")
+    note(f"  {' ' * cell_len(visible(before))}^")
+
+
+def print_json(values: Mapping[str, Any]) -> None:
+    """Write one object on one line. Integers keep every digit."""
+    print(json.dumps(values), flush=True)
+
+
+def print_table(
+    headers: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    *,
+    right: Collection[str] = (),
+    indent: int = 0,
+) -> None:
+    """Write aligned columns, those named in `right` flush right. An id is never cut or wrapped."""
+    lines = [[visible(cell) for cell in row] for row in (headers, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = []
+        for header, cell, width in zip(headers, line, widths, strict=True):
+            padding = " " * (width - cell_len(cell))
+            cells.append(padding + cell if header in right else cell + padding)
+        say(" " * indent + "  ".join(cells).rstrip())
+
+
+@contextmanager
+def working(description: str) -> Iterator[None]:
+    """Show a spinner on a terminal while the block runs."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.live import Live
+    from rich.spinner import Spinner
+
+    spinner = Spinner("dots", Text(visible(description)))
+    with Live(spinner, console=stderr, transient=True, redirect_stdout=False):
+        yield
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # A server sets up logging of its own, which then shows these records.
+        if not logging.getLogger().handlers:
+            note(record.getMessage())
+
+
+@contextmanager
+def library_notes() -> Iterator[None]:
+    """Show what the library says of slow work, such as compiling, while the block runs."""
+    logger, handler = logging.getLogger("agis_core"), _NoteHandler()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
