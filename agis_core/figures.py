@@ -29,10 +29,14 @@ def _rounded(value: float, place: int, rounding: str) -> str:
     return f"{number:,f}" if number else "0"
 
 
-def percent(fraction: float, digits: int = 2) -> str:
+def percent(fraction: float, digits: int = 2, rounding: str = ROUND_HALF_EVEN) -> str:
     """A fraction as a percentage, to so many significant digits: 0.0123 is 1.2%."""
-    number = Context(prec=digits).create_decimal(str(fraction)).scaleb(2).normalize()
+    number = Context(digits, rounding).create_decimal(str(fraction)).scaleb(2).normalize()
     return f"{number:e}%" if 0 < number < Decimal("1e-4") else f"{number:,f}%"
+
+
+def percent_interval(low: float, high: float) -> str:
+    return f"{percent(low, 3, ROUND_FLOOR)} to {percent(high, 3, ROUND_CEILING)}"
 
 
 def confidence(delta: float) -> str:

@@ -5,6 +5,7 @@ import inspect
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, is_dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,10 +56,23 @@ def _above_zero(seconds: float | None) -> float | None:
     return seconds
 
 
+def _can_plot(path: Path | None) -> Path | None:
+    """Refuse now what would otherwise fail after the counting."""
+    if path is None:
+        return None
+    if path.suffix.lower() not in (".svg", ".png", ".pdf") or path.is_dir():
+        raise InputError(f"--plot needs a file that ends in .svg, .png or .pdf, not {path}.")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"Cannot write in the folder {path.parent}; give --plot another place.")
+    if find_spec("matplotlib") is None:
+        raise InputError("--plot needs matplotlib, the extra 'plot'; run: pip install matplotlib")
+    return path
+
+
 Patterns = Annotated[
     list[str],
     typer.Argument(
-        metavar="PATTERN...", help="Presets (see `agis patterns`), files, or text: 'a->b->c->a'."
+        metavar="PATTERN", help="Presets (see `agis patterns`), files, or text: 'a->b->c->a'."
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
@@ -73,6 +87,10 @@ DataDir = Annotated[
         metavar="FOLDER",
         help="Where graphs and the cache are kept. [env var: AGIS_DATA_DIR]",
     ),
+]
+Plot = Annotated[
+    Path | None,
+    typer.Option(callback=_can_plot, metavar="FILE", help="Draw it in an .svg, .png or .pdf file."),
 ]
 Epsilon = Annotated[float, typer.Option(help="The relative error allowed: 0.05 is 5%.")]
 Delta = Annotated[float, typer.Option(help="The chance of a larger error: 0.01 is 99% confidence.")]

@@ -1,0 +1,1 @@
+"""The motif census: every connected shape of a size, counted together."""
