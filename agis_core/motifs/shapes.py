@@ -56,7 +56,7 @@ class Shape(NamedTuple):
 
 @cache
 def connected_shapes(size: int, directed: bool) -> tuple[Shape, ...]:
-    """The shapes in ascending order of their edges."""
+    """Undirected shapes in ascending order of their edges, and triads in that of their codes."""
     pairs = list((permutations if directed else combinations)(range(size), 2))
     names = _names(size, directed)
     seen: set[Pairs] = set()
@@ -70,7 +70,7 @@ def connected_shapes(size: int, directed: bool) -> tuple[Shape, ...]:
             text = _text(chosen, directed)
             name = next((names[each] for each in renamings if each in names), text)
             shapes.append(Shape(name, text))
-    return tuple(shapes)
+    return tuple(sorted(shapes) if directed else shapes)
 
 
 def _names(size: int, directed: bool) -> dict[Pairs, str]:

@@ -16,19 +16,47 @@ _CLEARANCE = 0.3  # between a vertex and an edge that passes it, in edge lengths
 
 def layout(pattern: Pattern) -> Points:
     """A point for each vertex, within the square from -1 to 1. Always the same for a pattern."""
-    hops = _hops(pattern)
+    joined, banned = _matrix(pattern.edges), _matrix(pattern.no_arcs)
+    drawn = joined | banned | banned.T
+    stages = _stages(_matrix(pattern.arcs))
+    if pattern.size == 3:
+        return np.array([[0, 0.866], [-1, -0.866], [1, -0.866]])
+    if (drawn <= (abs(stages[:, None] - stages) == 1)).all():
+        return _in_columns(stages)
+    hops = _hops(drawn)
     starts = np.random.default_rng(0).normal(size=(_STARTS, pattern.size, 2))
-    pairs = combinations(range(pattern.size), 2)
-    lines = [(u, v) for u, v in pairs if (pattern.edges[u] | pattern.no_arcs[u]) >> v & 1]
+    lines = [(u, v) for u, v in combinations(range(pattern.size), 2) if drawn[u, v]]
     best = min(_relaxed(starts, hops), key=lambda points: _ugliness(points, hops, lines))
     return _levelled(best)
 
 
-def _hops(pattern: Pattern) -> Points:
-    joined = np.array(pattern.edges)[:, None] >> np.arange(pattern.size) & 1
-    hops = np.where(joined, 1.0, np.inf)
+def _matrix(masks: tuple[int, ...]) -> NDArray[np.bool_]:
+    return np.array([[mask >> v & 1 for v in range(len(masks))] for mask in masks], dtype=bool)
+
+
+def _stages(arcs: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """The most arcs that lead to each vertex in a row. On a ring they all reach the cap."""
+    stages = np.zeros(len(arcs), np.int64)
+    for _ in arcs:
+        stages = (arcs * (stages[:, None] + 1)).max(axis=0)
+    return stages
+
+
+def _in_columns(stages: NDArray[np.int64]) -> Points:
+    """A flow from left to right, as fans are usually drawn."""
+    stages = stages - stages.min()
+    heights = np.bincount(stages)
+    rows = np.array([np.sum(stages[:u] == stage) for u, stage in enumerate(stages)])
+    spacing = 2 / max(heights.max() - 1, 3)
+    return np.column_stack(
+        [2 * stages / stages.max() - 1, ((heights[stages] - 1) / 2 - rows) * spacing]
+    )
+
+
+def _hops(drawn: NDArray[np.bool_]) -> Points:
+    hops = np.where(drawn, 1.0, np.inf)
     np.fill_diagonal(hops, 0)
-    for via in range(pattern.size):
+    for via in range(len(drawn)):
         hops = np.minimum(hops, hops[:, via, None] + hops[via])
     return hops
 

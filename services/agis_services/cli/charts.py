@@ -43,7 +43,7 @@ def plot_pattern(pattern: Pattern, title: str, path: Path) -> None:
                 axes.annotate(
                     _short(label),
                     (x, y),
-                    (0, 24 if y > 0.01 else -24),
+                    (0, 24 if y > 0.01 else -25),
                     textcoords="offset points",
                     ha="center",
                     va="center",
@@ -97,10 +97,11 @@ def _draw_count(axes: Axes, row: int, shape: ShapeCount) -> None:
         return
     left, right = axes.get_xlim()
     axes.plot([left, float(shape.estimate)], [row, row], color=PALE, linewidth=3)
-    axes.plot(float(shape.estimate), row, "o", color=BLUE, markersize=5)
+    axes.plot(float(shape.estimate), row, "|", color=INK, markersize=13, zorder=3)
     if shape.low != shape.high:
         ends = [max(float(shape.low), left), right if shape.high is None else float(shape.high)]
-        axes.plot(ends, [row, row], ":" if shape.high is None else "|-", color=INK, linewidth=1)
+        alpha = 0.3 if shape.high is None else 1
+        axes.plot(ends, [row, row], color=BLUE, alpha=alpha, linewidth=7, solid_capstyle="butt")
 
 
 def _write_row(axes: Axes, row: float, *cells: str, color: str = INK) -> None:
@@ -120,7 +121,8 @@ def _draw(axes: Axes, pattern: Pattern, radius: float) -> None:
             heads = (pattern.arcs[u] >> v & 1, pattern.arcs[v] >> u & 1)
             lines.append((_ARROWS[heads], {"color": INK}))
         if any(banned):
-            dashed = {"color": RED, "linestyle": (0, (3, 3)), "connectionstyle": "arc3,rad=0.25"}
+            bend = f"arc3,rad={0.2 * joined}"
+            dashed = {"color": RED, "linestyle": (0, (3, 3)), "connectionstyle": bend}
             lines.append(("-" if all(banned) else _ARROWS[banned], dashed))
         for arrow, style in lines:
             line = FancyArrowPatch(
@@ -136,8 +138,8 @@ def _draw(axes: Axes, pattern: Pattern, radius: float) -> None:
             )
             axes.add_patch(line)
     colors: dict[str, Any] = {"facecolor": PALE, "edgecolor": BLUE} if large else {"color": BLUE}
-    axes.scatter(*points.T, s=(2 * radius) ** 2, zorder=3, clip_on=False, **colors)
-    half_height = abs(points[:, 1]).max() + 0.3 if large else 1.05
+    axes.scatter(points[:, 0], points[:, 1], s=(2 * radius) ** 2, zorder=3, clip_on=False, **colors)
+    half_height = abs(points[:, 1]).max() + 0.35 if large else 1.15
     axes.set(xlim=(-1.3, 1.3), ylim=(-half_height, half_height), aspect="equal")
     axes.set_axis_off()
 
