@@ -1,0 +1,95 @@
+"""Where AGIS keeps its data, and how it writes there without leaving half a file."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import platformdirs
+
+from agis_core.errors import AgisError
+
+STAGING = ".agis-staging-"
+
+
+def data_dir() -> Path:
+    """AGIS_DATA_DIR, or the user's own data folder."""
+    return Path(os.environ.get("AGIS_DATA_DIR") or platformdirs.user_data_dir("agis")).expanduser()
+
+
+@contextmanager
+def staging(parent: Path) -> Iterator[Path]:
+    """A new folder to work in. If this process is killed, the next one here removes it."""
+    from filelock import FileLock
+
+    folder = parent / f"{STAGING}{secrets.token_hex(8)}"
+    with writing_to(parent):
+        parent.mkdir(parents=True, exist_ok=True)
+        sweep(parent)
+        with FileLock(f"{folder}.lock"):
+            try:
+                folder.mkdir()
+                yield folder
+            finally:
+                _remove_staging(folder)
+
+
+def sweep(parent: Path) -> None:
+    """Remove the staging folders whose processes have died."""
+    from filelock import FileLock
+
+    for folder in {path.with_suffix("") for path in parent.glob(f"{STAGING}*")}:
+        with suppress(OSError), FileLock(f"{folder}.lock", blocking=False):
+            _remove_staging(folder)
+
+
+def discard(folder: Path) -> None:
+    """Delete a folder so that nobody ever sees a part of it."""
+    with staging(folder.parent) as bin_, suppress(FileNotFoundError):
+        folder.rename(bin_ / "discarded")
+
+
+def replace_text(path: Path, text: str) -> None:
+    """Write a file atomically and durably."""
+    with staging(path.parent) as folder:
+        draft = folder / path.name
+        draft.write_text(text, encoding="utf-8")
+        publish(draft, path)
+
+
+def publish(draft: Path, path: Path) -> None:
+    """Rename a finished file or folder into place, once it is safely on disk."""
+    for part in [*draft.glob("*"), draft]:
+        _sync(part)
+    draft.replace(path)
+    _sync(path.parent)
+
+
+def size_of(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.iterdir())
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise AgisError(
+            f"Cannot write to {folder} ({error.strerror or error}); "
+            "free some space there, or choose another folder."
+        ) from error
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _remove_staging(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    Path(f"{folder}.lock").unlink(missing_ok=True)

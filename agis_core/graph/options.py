@@ -1,0 +1,109 @@
+"""How to read a graph, what preparing it may use, and the limits on what it holds."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from agis_core.errors import InputError
+
+MAX_VERTICES = 2**31 - 2
+MAX_ID_BYTES = 1024
+MAX_LABELS = 65_536
+MAX_LINE_BYTES = 16 << 20
+
+FORMATS = ("table", "jsonl", "parquet", "mtx", "metis", "graphml", "lg")
+CHOICES = {"format": FORMATS, "decimal": (".", ","), "date_order": ("dmy", "mdy")}
+MIN_MEMORY = 512 << 20
+DEFAULT_MEMORY = 2 << 30
+
+# Called with the name of a stage, and the share of it that is done where that is known.
+Progress = Callable[[str, float | None], None]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Everything that can change which graph a source gives. None means: work it out."""
+
+    labels: Any = None
+    label_column: str | None = None
+    id_column: str | None = None
+    source: str | None = None
+    target: str | None = None
+    undirected: bool = False
+    where: Sequence[str] = ()
+    decimal: str | None = None
+    date_order: str | None = None
+    skip_bad_rows: bool = False
+    format: str | None = None
+    separator: str | None = None
+    header: bool | None = None
+    comments: bool | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        where = (self.where,) if isinstance(self.where, str) else tuple(self.where or ())
+        object.__setattr__(self, "where", where)
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                flag, listed = name.replace("_", "-"), ", ".join(map(repr, choices))
+                raise InputError(f"--{flag} must be one of {listed}, not {value!r}.")
+
+    def given(self) -> dict[str, Any]:
+        """The options that are not at their defaults, as plain values."""
+        values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
+        if self.labels is not None:
+            values["labels"] = (describe(self.labels), None)
+        return {name: value for name, (value, default) in values.items() if value != default}
+
+
+def _ignore(stage: str, done: float | None) -> None:
+    """Shows no progress."""
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What preparing may use. None of it changes the result."""
+
+    memory: int = DEFAULT_MEMORY
+    threads: int = 1
+    progress: Progress = _ignore
+
+    @classmethod
+    def of(
+        cls,
+        memory: int | str | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> "Resources":
+        if threads is not None and threads < 1:
+            raise InputError(f"threads must be at least 1, not {threads}.")
+        size = DEFAULT_MEMORY if memory is None else _memory_bytes(memory)
+        # Each thread holds a few blocks of the input, so a small cap allows few threads.
+        return cls(size, min(threads or _cores(), size >> 28), progress or _ignore)
+
+
+def is_path(source: object) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def describe(source: Any) -> str:
+    """What to call a source in a manifest."""
+    if not is_path(source):
+        return f"the {type(source).__name__}"
+    return "standard input" if str(source) == "-" else os.path.abspath(source)  # noqa: PTH100
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _memory_bytes(memory: int | str) -> int:
+    match = re.fullmatch(r"(\d{1,18}(?:\.\d+)?) *(?:([kmgt])i?)?b?", str(memory).strip().lower())
+    size = int(float(match[1]) * 1024 ** " kmgt".index(match[2] or " ")) if match else 0
+    if size < MIN_MEMORY:
+        raise InputError(f"--memory must be a size of at least 512M, such as 4G, not {memory!r}.")
+    return size

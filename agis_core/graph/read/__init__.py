@@ -1,0 +1,1 @@
+"""Read every kind of source as a table of rows."""

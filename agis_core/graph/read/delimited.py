@@ -1,0 +1,230 @@
+"""CSV, TSV and whitespace edge lists. Arrow parses each regular block; the rest go line by line."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from agis_core.errors import InputError
+from agis_core.graph.options import MAX_LINE_BYTES, ReadOptions
+from agis_core.graph.read.columns import NUMBER, Role, column
+from agis_core.graph.read.layout import ASK_COMMENTS, MARK, Layout, detect_layout, is_remark
+from agis_core.graph.read.records import ATTRIBUTES, SPACE, Record, records
+from agis_core.graph.read.table import SKIP, Fault, Rows, Table, refusal
+from agis_core.graph.read.text import Block, Text
+from agis_core.graph.report import counted
+from agis_core.graph.threads import map_ahead
+
+FORMAT_NAMES = {",": "CSV", "\t": "TSV", SPACE: "whitespace-separated text"}
+
+
+def open_delimited(text: Text, role: Role, options: ReadOptions, threads: int) -> Table:
+    layout = detect_layout(text.lines(), role, options, text.origin)
+    chosen = role.choose(layout.names, layout.sample, text.origin)
+    named_by_user = role.first is not None and role.second is not None
+    if not named_by_user:
+        _refuse_adjacency_lists(layout, text, role)
+    if layout.titles:
+        text.notes.append(f"Left out {counted(layout.titles, 'line')} of title.")
+    name = FORMAT_NAMES.get(layout.separator, f"{layout.separator!r}-separated text")
+    reader = Delimited(text, layout, chosen, options.comments, named_by_user)
+    return Table(
+        text.origin,
+        text.file.format_name(name + " with no header" * (not any(layout.names))),
+        layout.names,
+        chosen,
+        partial(reader.rows, threads=threads),
+        decimal_comma_likely=layout.separator == ";",
+        notes=text.notes,
+    )
+
+
+def _refuse_adjacency_lists(layout: Layout, text: Text, role: Role) -> None:
+    widths = {len(cells) for cells in layout.sample if not any(map(MARK.match, cells))} - {0, 1}
+    ends = {*column(layout.sample, 0), *column(layout.sample, 1)}
+    ragged = len(widths) > 2 and len(ends.intersection(column(layout.sample, 3))) > 0
+    if not any(layout.names) and (ragged or text.file.suffix == ".adjlist"):
+        raise InputError(
+            f"{text.origin} looks like adjacency lists; give one edge on each line, pass "
+            f"--format metis, or name two columns with {' and '.join(role.flags)}."
+        )
+
+
+class Delimited:
+    def __init__(
+        self,
+        text: Text,
+        layout: Layout,
+        chosen: tuple[int, int],
+        comments: bool | None,
+        any_width: bool,
+    ) -> None:
+        self._text = text
+        self._layout = layout
+        self._separator = layout.separator
+        self._width = len(layout.names)
+        self._chosen = chosen
+        self._comments = comments
+        self._has_header = any(layout.names)
+        self._any_width = any_width and not self._has_header
+
+    def rows(self, columns: Sequence[int], threads: int) -> Iterator[Rows]:
+        def attempt(block: Block) -> tuple[Block, Rows | None]:
+            return block, self._regular(block, columns)
+
+        unclosed: Block | None = None
+        for block, rows in map_ahead(attempt, self._body(), threads):
+            if unclosed:
+                block, rows = Block(unclosed.data + block.data, unclosed.line), None
+            if rows is None:
+                rows, unclosed = self._line_by_line(block, columns)
+            yield rows
+            if unclosed and len(unclosed.data) > MAX_LINE_BYTES:
+                break
+        if unclosed:
+            raise self._broken_quotes(unclosed.line)
+
+    def _body(self) -> Iterator[Block]:
+        for block in self._text.blocks():
+            if (block := _from_line(block, self._layout.first_line)).data:
+                yield block
+
+    def _regular(self, block: Block, columns: Sequence[int]) -> Rows | None:
+        """The rows of a block in which each line is plainly one row, else None."""
+        data = _single_spaced(block.data) if self._separator == SPACE else block.data
+        if self._may_have_comments(data) or not _is_plainly_quoted(data, self._separator):
+            return None
+        width = self._width + data[: data.index(b"\n")].endswith(self._separator.encode())
+        table = _parse(data, self._separator, width, {*columns, width - 1})
+        if table is None and width > self._width:
+            width = self._width
+            table = _parse(data, self._separator, width, set(columns))
+        if table is None or table.num_rows != data.count(b"\n"):
+            return None
+        key = pc.utf8_trim_whitespace(table[str(self._chosen[0])])
+        odd = pa.array(["", self._layout.names[self._chosen[0]]])
+        overflows = width > self._width and pc.max(pc.binary_length(table[str(width - 1)])).as_py()
+        if overflows or pc.any(pc.is_in(key, odd)).as_py():
+            return None
+        numbers = np.arange(block.line, block.line + table.num_rows)
+        return Rows([table[str(index)].combine_chunks() for index in columns], numbers)
+
+    def _may_have_comments(self, data: bytes) -> bool:
+        if self._comments is False or not (b"#" in data or b"%" in data or b"//" in data):
+            return False
+        ending = r"\s" if self._layout.marked_ids else ""
+        before = r"(^|\s)" if self._separator == SPACE else r"(^|\n)[ \t]*"
+        return _matches(data, f"{before}(#+|%+|//){ending}")
+
+    def _line_by_line(self, block: Block, columns: Sequence[int]) -> tuple[Rows, Block | None]:
+        """A block's rows, and its tail if that ends inside quotes."""
+        picked, faults, unclosed = [], [], None
+        for record in records(block.lines(), self._separator, self._is_comment):
+            line, cells = record.line, self._without_remark(record.cells)
+            if record.unclosed:
+                unclosed = _from_line(block, line)
+            elif not record.cells:
+                # How many rows the quote swallowed is unknown, so this cannot be skipped.
+                raise self._broken_quotes(line)
+            elif fault := self._misfit(Record(line, cells)):
+                faults.append(fault)
+            elif not self._repeats_header(cells):
+                picked.append((line, *[cells[at] if at < len(cells) else "" for at in columns]))
+        return Rows.of(picked, len(columns), faults), unclosed
+
+    def _is_comment(self, number: int, line: str) -> bool:
+        if self._comments is False or not MARK.match(line):
+            return False
+        if self._comments:
+            return True
+        # `# 17,18` or `#note` is a comment, but `#17,18` and `#,18` may well be rows.
+        cells = next(records([(number, line)], self._separator, lambda *_: False)).cells
+        if is_remark(line) or len(cells) != self._width or self._repeats_header(cells):
+            return True
+        if self._layout.marked_ids:
+            return False
+        raise refusal(self._text.origin, number, "could be a comment or a row", ASK_COMMENTS)
+
+    def _without_remark(self, cells: list[str]) -> list[str]:
+        if self._separator == SPACE and self._comments is not False and "#" in cells:
+            return cells[: cells.index("#")]
+        return cells
+
+    def _repeats_header(self, cells: list[str]) -> bool:
+        names = self._layout.names
+        return self._has_header and all(cells[at : at + 1] == [names[at]] for at in self._chosen)
+
+    def _misfit(self, record: Record) -> Fault | None:
+        """A row of another width is fine only if its cells cannot have shifted."""
+        size, extra = len(record.cells), record.cells[self._width :]
+        if size > self._width:
+            optional = not self._has_header and all(map(NUMBER.fullmatch, extra))
+            if optional or self._any_width or MARK.match(extra[0]):
+                return None
+            fix = f"put quotes around a value that holds the separator, {SKIP.partition(', ')[2]}"
+        elif size < self._width and self._separator == SPACE and max(self._chosen) > 1:
+            fix = SKIP
+        else:
+            return None
+        return Fault(record.line, f"has {counted(size, 'column')}, not {self._width}", fix)
+
+    def _broken_quotes(self, line: int) -> InputError:
+        problem = "has a quote that does not close at the end of a value"
+        return refusal(self._text.origin, line, problem, 'close it, and write an inner one as ""')
+
+
+def _from_line(block: Block, line: int) -> Block:
+    if line <= block.line:
+        return block
+    *above, rest = block.data.split(b"\n", line - block.line)
+    return Block(rest, block.line + len(above))
+
+
+def _matches(data: bytes, pattern: str) -> bool:
+    return bool(pc.match_substring_regex(pa.scalar(data), pattern).as_py())
+
+
+def _is_plainly_quoted(data: bytes, separator: str) -> bool:
+    """Whether quotes stand only right around whole cells, within one line."""
+    if b'"' not in data:
+        return True
+    end = rf"\x{ord(separator):02x}\n"
+    return _matches(data, rf'^((("([^"\n]|"")*")|[^"{end}]*)[{end}])*$')
+
+
+def _single_spaced(data: bytes) -> bytes:
+    """Whitespace-separated lines with one space between cells and none around them."""
+    if b"{" in data:
+        data = re.sub(ATTRIBUTES.encode(), b"", data, flags=re.MULTILINE)
+    text = np.frombuffer(data.replace(b"\t", b" "), np.uint8)
+    space, feed = text == ord(" "), text == ord("\n")
+    if (leading := space & np.r_[True, (space | feed)[:-1]]).any():
+        text, space, feed = text[~leading], space[~leading], feed[~leading]
+    if (trailing := space & np.r_[feed[1:], False]).any():
+        text = text[~trailing]
+    return text.tobytes()
+
+
+def _parse(data: bytes, separator: str, width: int, wanted: set[int]) -> pa.Table | None:
+    names = [str(index) for index in sorted(wanted)]
+    try:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(
+                use_threads=False,
+                block_size=len(data) + 1,
+                column_names=[str(index) for index in range(width)],
+            ),
+            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False,
+                include_columns=names,
+                column_types=dict.fromkeys(names, pa.string()),
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None

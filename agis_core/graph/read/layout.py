@@ -1,0 +1,261 @@
+"""Work out from its first lines how a text table is laid out. Where that is unclear, ask."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from agis_core.errors import InputError
+from agis_core.graph.options import ReadOptions
+from agis_core.graph.read.columns import NUMBER, THING, Role, Sample, column, is_counter, shared
+from agis_core.graph.read.records import SPACE, Record, records
+from agis_core.graph.read.table import refusal, shown
+
+Lines = Sequence[tuple[int, str]]
+
+SEPARATORS = ("\t", ";", "|", ",", SPACE)
+SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
+SAMPLE_LINES = 2000
+SAMPLE_BYTES = 1 << 19
+TITLE_LINES = 30
+MARK = re.compile(r"[ \t]*(#+|%+|//)")
+RULE = re.compile(r"[-=+|: ]{3,}")
+HEADER_WORDS = re.compile(
+    f"({THING}|merchant|item|product|device|card|company|label|type|class|category|group|column"
+    r"|col|field|weight|amount|time|date|value|first|second|left|right|\b[a-z]\b|[\W\d_]){1,12}"
+)
+ASK_COMMENTS = "pass --comments if such lines are comments, or --no-comments if they are rows"
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    names: list[str]  # one for each column; all empty if there is no header
+    first_line: int  # where the rows begin
+    sample: Sample
+    titles: int  # lines left out above the header
+    marked_ids: bool  # whether ids are seen to begin with a comment mark
+
+
+def detect_layout(
+    lines: Iterable[tuple[int, str]], role: Role, options: ReadOptions, origin: str
+) -> Layout:
+    head = _head(lines)
+    declared = re.fullmatch(r'"?sep=(.)"?\W*', head[0][1], re.IGNORECASE) if head else None
+    head = head[1:] if declared else head
+    given = options.separator or (declared[1] if declared else None)
+    splits = {
+        separator: _split(head, separator, marks_are_comments=options.comments is not False)
+        for separator in ([_separator(given)] if given else SEPARATORS)
+    }
+    separator = max(splits, key=lambda candidate: _fitness(candidate, splits, role))
+    rows = splits[separator]
+    marked_ids = options.comments is None and any(
+        MARK.match(cell) and not MARK.fullmatch(cell) for row in rows for cell in row.cells[1:2]
+    )
+    if marked_ids:
+        head_rows = [(n, line) for n, line in head if not is_remark(line)]
+        rows = _split(head_rows, separator, marks_are_comments=False)
+    if not rows:
+        hint = "pass --no-comments if its lines are rows" if head else "check how it was made"
+        raise InputError(f"{origin} is empty{' but for comments' * bool(head)}; {hint}.")
+
+    comments = [(n, line) for n, line in head if n < rows[0].line and MARK.match(line)]
+    start, names = _find_header(rows, separator, role, options.header, origin)
+    titles = start - bool(names)
+    if start < len(rows) and names and RULE.fullmatch("".join(rows[start].cells)):
+        start += 1
+    sample = [row.cells for row in rows[start:]]
+    if not names and options.header is not False:
+        names = _commented_header(comments, separator, sample, role)
+        if not names and options.comments is None:
+            _check_comments(comments, separator, sample, origin)
+    first_line = rows[start].line if start < len(rows) else rows[-1].line + 1
+    return Layout(separator, _padded(names, sample), first_line, sample, titles, marked_ids)
+
+
+def is_remark(line: str) -> bool:
+    """Whether a comment mark stands by itself at the start, as it would in no id."""
+    mark = MARK.match(line)
+    return mark is not None and not line[mark.end() : mark.end() + 1].strip()
+
+
+def _head(lines: Iterable[tuple[int, str]]) -> Lines:
+    head, rows, size = [], 0, 0
+    for number, line in lines:
+        if line.strip() and not (is_remark(line) and len(head) > 5 * SAMPLE_LINES):
+            head.append((number, line))
+            rows += not is_remark(line)
+            size += len(line)
+            if rows >= SAMPLE_LINES or (size > SAMPLE_BYTES and rows > 2):
+                break
+    return head
+
+
+def _separator(given: str) -> str:
+    separator = SEPARATOR_NAMES.get(given.lower(), given)
+    if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
+        raise InputError(f"--separator must be one character, tab or space, not {shown(given)}.")
+    return separator
+
+
+def _split(lines: Lines, separator: str, marks_are_comments: bool) -> list[Record]:
+    return list(records(lines, separator, lambda _, s: marks_are_comments and bool(MARK.match(s))))
+
+
+def _width(sample: Sample) -> int:
+    """The most common number of cells; of equals, the later one's, since titles come first."""
+    return Counter(map(len, reversed(sample))).most_common(1)[0][0] if sample else 0
+
+
+def _fitness(separator: str, splits: dict[str, list[Record]], role: Role) -> tuple[bool, ...]:
+    sample = [row.cells for row in splits[separator]]
+    header = _named_header(sample, separator, role)
+    body = sample[header or 0 :]
+    splits_most = 2 * sum(len(cells) > 1 for cells in body) >= len(body) > 0
+    if separator == SPACE:
+        plausible = 2 * sum(bool(re.search("[,;|]", "".join(c[:2]))) for c in body) <= len(body)
+    else:
+        # In `1 2,5` the comma is within a weight.
+        plausible = not all(
+            re.fullmatch(r"\d+\s+\d+(\s.*)?", c[0]) and NUMBER.fullmatch(c[1])
+            for c in body
+            if len(c) > 1
+        )
+    usable = splits_most and plausible
+    even = len({len(cells) for cells in body[len(body) // 4 :]}) == 1
+    if header is not None:
+        # Spaces may stand in for tabs; otherwise the header has settled it.
+        return usable, True, separator not in ("\t", SPACE) or all(len(c) > 1 for c in body)
+    return usable, False, splits_most, shared(body, 0, 1) > 0 and even, even
+
+
+def _named_header(sample: Sample, separator: str, role: Role) -> int | None:
+    """The place of the first row that bears the usual names of columns."""
+    width = _width(sample)
+    for place, cells in enumerate(sample[:TITLE_LINES]):
+        is_prose = separator == SPACE and len(cells) > width
+        if len(cells) > 1 and not is_prose and role.is_header(cells):
+            return place
+    return None
+
+
+def _find_header(
+    rows: list[Record], separator: str, role: Role, header: bool | None, origin: str
+) -> tuple[int, list[str]]:
+    """The place of the first row of data, and the header's names if there is one."""
+    sample = [row.cells for row in rows]
+    if header is False:
+        return 0, []
+    place = _named_header(sample, separator, role)
+    if place is not None:
+        body = [cells for cells in sample[place:] if cells != sample[place]]
+        if header is None and any(_is_like(cells, body) for cells in sample[:place]):
+            problem = "looks like a header, but rows stand above it"
+            raise refusal(origin, rows[place].line, problem, "pass --header or --no-header")
+        return place + 1, sample[place]
+    place = _title_length(sample)
+    first, body = sample[place], sample[place + 1 :]
+    verdict = header or _is_header(first, body)
+    if verdict is None or (
+        verdict and not header and body[1:] and _over_numbers(body[0], body[1:])
+    ):
+        problem = f"({shown(separator.join(first))}) could be a header or a row"
+        raise refusal(origin, rows[place].line, problem, "pass --header or --no-header")
+    if verdict:
+        return place + 1, first
+    return (place if all(map(NUMBER.fullmatch, column(sample[place:], 0))) else 0), []
+
+
+def _title_length(sample: Sample) -> int:
+    """How many rows at the top are words that fit neither the table's width nor its values."""
+    width = _width(sample)
+    for place, cells in enumerate(sample[:TITLE_LINES]):
+        body = sample[place + 1 :]
+        names_rows = len(cells) == width - 1 > 1 and is_counter(column(body, 0))
+        wordy = any(re.search(r"[^\W\d_]{2}", cell) for cell in cells[:2])
+        if len(cells) == width or names_rows or not wordy or _recurs(cells, body):
+            return place
+    return 0
+
+
+def _recurs(cells: Sequence[str], body: Sample) -> bool:
+    others = [row for row in body if row != cells]
+    ends = {*column(others, 0), *column(others, 1)}
+    return any(cell in ends for cell in cells[:2])
+
+
+def _is_like(cells: Sequence[str], body: Sample) -> bool:
+    return len(cells) == _width(body) and (
+        _recurs(cells, body) or all(map(NUMBER.fullmatch, cells))
+    )
+
+
+def _over_numbers(cells: Sequence[str], body: Sample) -> bool:
+    """Whether these are words, of which one stands over a column of numbers."""
+    if _recurs(cells, body) or any(map(NUMBER.fullmatch, cells)):
+        return False
+    columns = (column(body, index) for index, cell in enumerate(cells) if cell)
+    return any(values and all(map(NUMBER.fullmatch, values)) for values in columns)
+
+
+def _is_header(first: list[str], body: Sample) -> bool | None:
+    """Whether a row without the usual names is a header; None if that cannot be told."""
+    if len(first) > 2 and not first[0] and body and is_counter(column(body, 0)):
+        return True
+    if not body or not first or _recurs(first, body) or any(map(NUMBER.fullmatch, first)):
+        return False
+    if _over_numbers(first, body):
+        return True
+    body = [row for row in body if row != first] or body
+    values = {*column(body, 0), *column(body, 1)}
+    ends = first[:2]
+    if all(len(value) == 1 for value in [*values, *ends]):
+        return False
+    if set(map(_template, ends)) & set(map(_template, values)):
+        return False
+    if all(HEADER_WORDS.fullmatch(cell[:40].casefold()) and len(cell) < 40 for cell in ends):
+        return True
+    if not any(map(_is_words, ends)) and set(map(_shape, ends)) <= set(map(_shape, values)):
+        return False
+    if all(map(_is_words, ends)) and not any(map(_is_words, values)):
+        return True
+    return None
+
+
+def _template(cell: str) -> str:
+    return re.sub(r"\d+", "9", cell)
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"[^\W_]+", "9" if re.search(r"\d", cell) else "a", cell)
+
+
+def _is_words(cell: str) -> bool:
+    return re.fullmatch(r"([^\W\d]|[ -])+", cell) is not None
+
+
+def _commented_header(comments: Lines, separator: str, sample: Sample, role: Role) -> list[str]:
+    """The names in a last comment such as `# FromNodeId ToNodeId` or `#,source,target`."""
+    for number, line in comments[-1:]:
+        for text in (MARK.sub("", line, count=1).lstrip(" "), line):
+            for _, cells, _ in _split([(number, text)], separator, marks_are_comments=False):
+                if len(cells) == _width(sample) and role.is_header(cells):
+                    return cells
+    return []
+
+
+def _check_comments(comments: Lines, separator: str, sample: Sample, origin: str) -> None:
+    glued = [(number, line) for number, line in comments if not is_remark(line)]
+    for row in _split(glued, separator, marks_are_comments=False):
+        if _is_like(row.cells, sample):
+            raise refusal(origin, row.line, "could be a comment or a row", ASK_COMMENTS)
+
+
+def _padded(names: list[str], sample: Sample) -> list[str]:
+    width = _width(sample)
+    if not names:
+        return [""] * max(width, 2)
+    if len(names) == width - 1 and is_counter(column(sample, 0)):
+        return ["", *names]  # R gives its row names no heading
+    return names

@@ -1,0 +1,128 @@
+"""A prepared graph on disk: a folder of flat arrays, and a manifest that describes them."""
+
+import json
+import math
+import mmap
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agis_core.errors import InputError
+from agis_core.graph.digests import hash_file, hash_values
+from agis_core.graph.graph import Graph
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+# The arrays that say which graph this is. All others can be derived from them.
+BASE_ARRAYS = ("offsets", "neighbors", "labels", "id_bytes", "id_offsets", "id_rank", "id_vertex")
+
+
+class DamagedStoreError(InputError):
+    """A prepared graph is not as it was written."""
+
+    def __init__(self, folder: Path, fault: str) -> None:
+        super().__init__(
+            f"The prepared graph {folder} is damaged ({fault}); prepare it again from its source."
+        )
+
+
+@dataclass(frozen=True)
+class Manifest:
+    version: str
+    directed: bool
+    vertices: int
+    edges: int
+    label_names: list[str]
+    arrays: dict[str, dict[str, Any]]  # by name: dtype, shape and sha256
+    source: str
+    options: dict[str, Any]
+    report: dict[str, Any]
+    created: str
+
+    def write(self, folder: Path) -> None:
+        values = {"format": FORMAT, **asdict(self)}
+        text = json.dumps({**values, "checksum": hash_values(values)}, indent=1)
+        (folder / MANIFEST).write_text(text + "\n", encoding="utf-8")
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest":
+        try:
+            values = json.loads((folder / MANIFEST).read_bytes())
+            newer = values["format"] > FORMAT
+        except OSError as error:
+            raise _unreadable(folder, MANIFEST, error) from error
+        except (ValueError, LookupError, TypeError) as error:
+            raise DamagedStoreError(folder, f"{MANIFEST} cannot be parsed") from error
+        if newer:
+            raise InputError(
+                f"The prepared graph {folder} has format {values['format']}, newer than this "
+                f"AGIS reads ({FORMAT}); upgrade AGIS, or prepare it again from its source."
+            )
+        if values.pop("checksum", None) != hash_values(values):
+            raise DamagedStoreError(folder, f"{MANIFEST} does not match its checksum")
+        return cls(**{field.name: values[field.name] for field in fields(cls)})
+
+
+def is_store(path: Path) -> bool:
+    return any(os.path.exists(path / name) for name in (MANIFEST, "neighbors.bin"))  # noqa: PTH110
+
+
+def array_path(folder: Path, name: str) -> Path:
+    return folder / f"{name}.bin"
+
+
+def version_of(arrays: Mapping[str, Mapping[str, Any]], directed: bool, labels: list[str]) -> str:
+    """The content hash: equal for equal graphs, whatever file they came from."""
+    return hash_values([arrays[name]["sha256"] for name in BASE_ARRAYS], directed, labels)[:32]
+
+
+def check_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> Manifest:
+    """Refuse a store unless every array has its size and hash. Kernels check no bounds."""
+    manifest = Manifest.read(folder)
+    for name, entry in manifest.arrays.items():
+        path = array_path(folder, name)
+        try:
+            if path.stat().st_size != np.dtype(entry["dtype"]).itemsize * math.prod(entry["shape"]):
+                raise DamagedStoreError(folder, f"{path.name} has the wrong size")
+            if digest(path) != entry["sha256"]:
+                raise DamagedStoreError(folder, f"{path.name} does not match its hash")
+        except OSError as error:
+            raise _unreadable(folder, path.name, error) from error
+    return manifest
+
+
+def open_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> Graph:
+    manifest = check_store(folder, digest)
+    try:
+        arrays = {
+            name: map_array(array_path(folder, name), entry["dtype"], tuple(entry["shape"]))
+            for name, entry in manifest.arrays.items()
+        }
+    except OSError as error:
+        raise _unreadable(folder, "an array", error) from error
+    return Graph(
+        manifest.version, manifest.directed, tuple(manifest.label_names), MappingProxyType(arrays)
+    )
+
+
+def map_array(path: Path, dtype: Any, shape: tuple[int, ...], write: bool = False) -> NDArray[Any]:
+    """A plain ndarray over a file. It stays valid after the file is deleted."""
+    if not math.prod(shape):
+        return np.frombuffer(bytearray() if write else b"", dtype).reshape(shape)
+    with path.open("r+b" if write else "rb") as file:
+        mapped = mmap.mmap(
+            file.fileno(), 0, access=mmap.ACCESS_WRITE if write else mmap.ACCESS_READ
+        )
+    return np.frombuffer(mapped, dtype).reshape(shape)
+
+
+def _unreadable(folder: Path, name: str, error: OSError) -> InputError:
+    if isinstance(error, FileNotFoundError):
+        return DamagedStoreError(folder, f"{name} is missing")
+    return InputError(f"Cannot read {name} in {folder} ({error.strerror}); check its permissions.")
