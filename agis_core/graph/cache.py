@@ -37,7 +37,7 @@ class Cache:
 
         from filelock import FileLock
 
-        from agis_core.graph.build.prepare import prepare
+        from agis_core.graph.prepare.stages import prepare
 
         with folders.staging(self.folder) as work, FileLock(self.folder / f".{slot}.lock"):
             # Another process may have prepared it while this one waited.

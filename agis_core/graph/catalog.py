@@ -65,7 +65,7 @@ class Catalog:
         resources: Resources | None = None,
     ) -> Entry:
         """Prepare a source and point the name at it. The name's old version stays for its jobs."""
-        from agis_core.graph.build.prepare import prepare
+        from agis_core.graph.prepare.stages import prepare
 
         if not NAME.fullmatch(name):
             raise InputError(

@@ -29,8 +29,8 @@ def open_graph(
     target: str | None = None,
     undirected: bool = False,
     where: Sequence[str] = (),
-    decimal: str | None = None
-    date_order: str | None = None
+    decimal: str | None = None,
+    date_order: str | None = None,
     skip_bad_rows: bool = False,
     format: str | None = None,
     separator: str | None = None,
@@ -91,7 +91,7 @@ def open_source(source: Any, options: ReadOptions, resources: Resources) -> Grap
             return cache.open(Path(source), options, resources)
         log.warning("Cannot write to %s, so nothing is cached; set AGIS_DATA_DIR.", data_dir)
 
-    from agis_core.graph.build.prepare import prepare
+    from agis_core.graph.prepare.stages import prepare
 
     with folders.staging(parent) as work:
         return open_store(prepare(source, options, resources, work))
@@ -99,7 +99,7 @@ def open_source(source: Any, options: ReadOptions, resources: Resources) -> Grap
 
 def prepare_to(source: Any, folder: Path, options: ReadOptions, resources: Resources) -> Manifest:
     """Prepare a graph into a folder that is new, or empty."""
-    from agis_core.graph.build.prepare import prepare
+    from agis_core.graph.prepare.stages import prepare
 
     folder = folder.resolve()
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):

@@ -1,0 +1,1 @@
+"""Turn rows of edges into a prepared graph, in bounded memory."""
