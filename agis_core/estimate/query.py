@@ -12,7 +12,8 @@ from agis_core.graph.graph import Graph
 from agis_core.pattern.parse import parse_pattern
 from agis_core.pattern.pattern import Pattern
 
-METHODS = ("auto", "sample", "exact", "paper", "uniform")
+PUBLISHED_METHODS = ("paper", "uniform")
+METHODS = ("auto", "sample", "exact", *PUBLISHED_METHODS)
 DEFAULT_BETA = 0.8
 MAX_SEED = 2**63 - 1
 MAX_LISTED = 1000
@@ -73,6 +74,12 @@ class Query:
         for user_id in self.at.values():
             if graph.vertex_of(user_id) is None:
                 raise InputError(f"The graph has no vertex with the id {user_id!r}.")
+
+    @property
+    def published_beta(self) -> float | None:
+        """The threshold of the paper's decision function; None for any other method."""
+        default = DEFAULT_BETA if self.method == "paper" else None
+        return default if self.beta is None else self.beta
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values from which `Query(**values)` makes an equal query."""

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from agis_core.errors import InputError
-from agis_core.graph import folders
+from agis_core.graph import folders, statistics
 from agis_core.graph.digests import Digests, hash_values, stamp
 from agis_core.graph.graph import Graph
 from agis_core.graph.options import ReadOptions, Resources, describe
@@ -76,4 +76,4 @@ class Cache:
 
 def _build() -> tuple[object, ...]:
     """What, besides the file, decides the prepared arrays."""
-    return FORMAT, READERS
+    return FORMAT, READERS, statistics.ARRAYS

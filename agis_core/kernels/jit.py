@@ -7,12 +7,13 @@ counting for the named tuples of arrays that they pass around.
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import caching
+from numba.core import caching, event
 
 from agis_core.kernels import source_hash
 
@@ -33,6 +34,11 @@ def inlined(function: Function) -> Function:
     """Compile a helper into each kernel that calls it."""
     compile_ = numba.njit(**OPTIONS, forceinline=True, no_cpython_wrapper=True)
     return cast(Function, compile_(function))
+
+
+def slicer(function: Function) -> Function:
+    """A helper that returns a view. Without its runtime numba only allows that by pasting it in."""
+    return cast(Function, numba.njit(**OPTIONS, inline="always")(function))
 
 
 def outlined(function: Function) -> Function:
@@ -66,11 +72,26 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         with suppress(OSError):
             if (compiled := self._load_overload(signature, context)) is not None:
                 return compiled
-        log.info("Compiling the kernel %s; this happens once.", self._py_func.__name__)
+        _say_once(logging.INFO, "Compiling kernels. This happens once, and can take a minute.")
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
             super().save_overload(signature, compiled)
-        except OSError as error:
-            log.warning("Cannot keep compiled kernels (%s); set NUMBA_CACHE_DIR.", error)
+        except OSError:
+            advice = "set NUMBA_CACHE_DIR to a folder that you can write to"
+            _say_once(logging.WARNING, f"Cannot keep kernels in {self.cache_path}; {advice}.")
+
+
+@cache
+def _say_once(level: int, message: str) -> None:
+    log.log(level, "%s", message)
+
+
+_compiling = event.TimingListener()
+event.register("numba:compile", _compiling)
+
+
+def compile_seconds() -> float:
+    """The time that this process has spent compiling, which no query's timeout is charged."""
+    return float(_compiling.duration) if _compiling.done else 0.0

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from agis_core.errors import InputError
+from agis_core.graph import statistics
 from agis_core.graph.digests import hash_file
 from agis_core.graph.graph import ANY
 from agis_core.graph.opening import is_prepared
@@ -47,6 +48,8 @@ def prepare(
     workspace = Workspace(folder, resources)
     report = Report()
     directed, label_names = _build(source, options, resources, workspace, report)
+    workspace.progress("Deriving statistics", None)
+    statistics.derive(dict(workspace.stored), workspace.allocate, workspace.threads)
     arrays = _describe_arrays(workspace, digest)
     manifest = Manifest(
         version=version_of(arrays, directed, label_names),

@@ -1,0 +1,79 @@
+"""Each vertex's share of the matches, from which `top` ranks them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agis_core.estimate.result import RankedVertex
+from agis_core.estimate.stopping import Confidence, Sums
+from agis_core.graph.graph import Graph
+
+ROW = np.dtype([("vertex", "<i4"), ("sum", "<f8"), ("sum_squares", "<f8")])
+EXACT_IN_FLOAT = 2.0**53
+
+
+class Credits(NamedTuple):
+    """The values of the matches that hold each vertex, in ascending order of vertex."""
+
+    rows: NDArray[Any] = np.empty(0, ROW)
+
+    @classmethod
+    def of(cls, vertices: NDArray[Any], values: NDArray[np.float64]) -> "Credits":
+        distinct, places = np.unique(vertices, return_inverse=True)
+        rows = np.empty(len(distinct), ROW)
+        rows["vertex"] = distinct
+        rows["sum"] = np.bincount(places, values)
+        rows["sum_squares"] = np.bincount(places, values * values)
+        return cls(rows)
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> "Credits":
+        return cls(np.frombuffer(packed, ROW))
+
+    def pack(self) -> bytes:
+        return self.rows.tobytes()
+
+    def plus(self, other: "Credits") -> "Credits":
+        new = other.rows[~np.isin(other.rows["vertex"], self.rows["vertex"])]
+        new["sum"] = new["sum_squares"] = 0
+        rows = np.insert(self.rows, self.rows["vertex"].searchsorted(new["vertex"]), new)
+        places = rows["vertex"].searchsorted(other.rows["vertex"])
+        for column in ("sum", "sum_squares"):
+            rows[column][places] += other.rows[column]
+        return Credits(rows)
+
+    def searched_top(self, graph: Graph, count: int, complete: bool) -> list[RankedVertex]:
+        """A search's own tallies. Until it is complete they are only lower bounds."""
+        ranking = []
+        for vertex, total, _ in self.rows[self._leaders(count)].tolist():
+            found = round(total) if total < EXACT_IN_FLOAT else total
+            high = found if complete else None
+            name = graph.id_of(vertex)
+            ranking.append(
+                RankedVertex(id=name, estimate=found, low=found, high=high, certain=complete)
+            )
+        return ranking
+
+    def sampled_top(self, graph: Graph, count: int, sums: Sums, delta: float) -> list[RankedVertex]:
+        """Estimates whose intervals hold for all the graph's vertices at once."""
+        normal, outlier = Confidence.of(delta / graph.vertices)
+        means = self.rows["sum"] / sums.samples
+        variances = np.maximum(self.rows["sum_squares"] / sums.samples - means * means, 0)
+        unseen = outlier * sums.largest / sums.samples
+        margins = normal * np.sqrt(variances / sums.samples) + unseen
+        leaders = self._leaders(count)
+        rival = np.delete(means + margins, leaders).max(initial=unseen)
+        return [
+            RankedVertex(
+                id=graph.id_of(self.rows["vertex"][place]),
+                estimate=float(means[place]),
+                low=max(float(means[place] - margins[place]), 1.0),
+                high=float(means[place] + margins[place]),
+                certain=bool(means[place] - margins[place] > rival),
+            )
+            for place in leaders
+        ]
+
+    def _leaders(self, count: int) -> NDArray[np.intp]:
+        return np.argsort(-self.rows["sum"], kind="stable")[:count]

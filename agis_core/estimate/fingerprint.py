@@ -1,0 +1,20 @@
+"""Tell apart two builds that could give one seed different answers."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+DECIDING_PACKAGES = ("estimate", "kernels", "pattern", "plan")
+
+
+@cache
+def fingerprint() -> str:
+    """A hash of the code that plans and runs batches.
+
+    Compilers and CPUs are left out: that code uses only arithmetic that IEEE 754 fixes.
+    """
+    root, digest = Path(__file__).parent.parent, hashlib.sha256()
+    for package in DECIDING_PACKAGES:
+        for source in sorted((root / package).glob("*.py")):
+            digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]

@@ -1,0 +1,70 @@
+"""What one batch reports."""
+
+import math
+from typing import Any, NamedTuple
+
+from agis_core.estimate.credits import Credits
+from agis_core.estimate.schedule import Schedule
+from agis_core.estimate.stopping import Sums
+
+
+class Partial(NamedTuple):
+    index: int  # type: ignore[assignment]
+    schedule: Schedule
+    work: int
+    count: int = 0  # type: ignore[assignment]
+    sum: float = 0.0
+    sum_squares: float = 0.0
+    hits: int = 0
+    largest: float = 0.0
+    found: int = 0  # by a search batch, exactly
+    matches: tuple[tuple[int, ...], ...] = ()  # graph vertices, by pattern vertex
+    credits: bytes = b""  # packed Credits
+
+    @property
+    def sums(self) -> Sums:
+        return Sums(self.count, self.sum, self.sum_squares, self.hits, self.largest)
+
+    def to_wire(self) -> list[Any]:
+        """Plain values that msgpack can carry: it has no integers past 64 bits."""
+        schedule, matches = list(self.schedule), [list(match) for match in self.matches]
+        found = f"{self.found:x}"
+        return [self.index, schedule, self.work, *self.sums, found, matches, self.credits]
+
+    @classmethod
+    def from_wire(cls, values: Any) -> "Partial":
+        try:
+            index, schedule, work, count, total, squares, hits, largest, found, matches, credits = (
+                values
+            )
+            partial = cls(
+                _natural(index),
+                Schedule(*map(_natural, schedule)),
+                _natural(work),
+                _natural(count),
+                _amount(total),
+                _amount(squares),
+                _natural(hits),
+                _amount(largest),
+                _natural(int(found, 16)),
+                tuple(tuple(map(_natural, match)) for match in matches),
+                credits,
+            )
+            Credits.unpack(credits)
+        except TypeError as error:
+            raise ValueError(f"not a partial: {error}") from error
+        if partial.hits > partial.count or (partial.hits == 0) != (partial.sum == 0):
+            raise ValueError("not a partial: its sums contradict each other")
+        return partial
+
+
+def _natural(value: object) -> int:
+    if type(value) is not int or value < 0:
+        raise ValueError(f"not a partial: {value!r} is no count")
+    return value
+
+
+def _amount(value: object) -> float:
+    if type(value) is not float or not 0 <= value < math.inf:
+        raise ValueError(f"not a partial: {value!r} is no sum")
+    return value

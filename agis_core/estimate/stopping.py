@@ -1,0 +1,91 @@
+"""When the samples so far are enough, and what interval they support."""
+
+import math
+from statistics import NormalDist
+from typing import NamedTuple
+
+from agis_core.estimate.query import PUBLISHED_METHODS, Query
+
+LEAST_SAMPLES = 512
+# The guarded rule's weight on the largest sample; docs/accuracy.md has the reasoning.
+OUTLIER_WEIGHT = 1.0
+TOP_HITS = 200_000  # the matches that a sampled ranking rests on
+
+
+class Sums(NamedTuple):
+    samples: int = 0
+    sum: float = 0.0
+    sum_squares: float = 0.0
+    hits: int = 0  # the samples above 0
+    largest: float = 0.0
+
+    def plus(self, other: "Sums") -> "Sums":
+        return Sums(
+            self.samples + other.samples,
+            self.sum + other.sum,
+            self.sum_squares + other.sum_squares,
+            self.hits + other.hits,
+            max(self.largest, other.largest),
+        )
+
+    @property
+    def mean(self) -> float:
+        return self.sum / self.samples if self.samples else 0.0
+
+    @property
+    def deviation(self) -> float:
+        # Rounding can take a variance of 0 below it.
+        return math.sqrt(max(self.sum_squares / self.samples - self.mean * self.mean, 0.0))
+
+
+class Confidence(NamedTuple):
+    """A half-width of `normal * deviation / sqrt(n) + outlier * largest / n`."""
+
+    normal: float
+    outlier: float
+
+    @classmethod
+    def of(cls, delta: float, guarded: bool = True) -> "Confidence":
+        # Maths libraries differ in their last bits, and two hosts must not.
+        normal = round(-NormalDist().inv_cdf(delta / 2), 9)
+        return cls(normal, round(OUTLIER_WEIGHT * math.log(2 / delta), 9) * guarded)
+
+
+class StoppingRule:
+    """The paper's test (Algorithm 1), or for our own samplers a guarded form of it."""
+
+    def __init__(self, query: Query) -> None:
+        self.epsilon = query.epsilon
+        self.guarded = query.method not in PUBLISHED_METHODS
+        self.confidence = Confidence.of(query.delta, self.guarded)
+        self.least_hits = TOP_HITS if query.top else 1
+
+    def margin(self, sums: Sums) -> float:
+        normal, outlier = self.confidence
+        return (
+            normal * sums.deviation / math.sqrt(sums.samples)
+            + outlier * sums.largest / sums.samples
+        )
+
+    def error(self, sums: Sums) -> float | None:
+        """The relative error reached, once the samples can support one."""
+        if sums.samples < LEAST_SAMPLES or not sums.hits:
+            return None
+        margin = self.margin(sums)
+        # The promise is relative to the true count, which may be as low as mean - margin.
+        base = sums.mean - margin * self.guarded
+        return margin / base if margin < sums.mean else None
+
+    def is_met(self, sums: Sums) -> bool:
+        error = self.error(sums)
+        return error is not None and error <= self.epsilon and sums.hits >= self.least_hits
+
+    def samples_needed(self, sums: Sums) -> float:
+        """How many samples like these would meet the rule."""
+        if not sums.hits:
+            return math.inf
+        allowed = sums.mean * self.epsilon / (1 + self.epsilon * self.guarded)
+        spread = self.confidence.normal * sums.deviation / allowed
+        outlier = self.confidence.outlier * sums.largest / allowed
+        root = (spread + math.sqrt(spread * spread + 4 * outlier)) / 2
+        return max(root * root, LEAST_SAMPLES, self.least_hits * sums.samples / sums.hits)

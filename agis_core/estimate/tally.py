@@ -1,0 +1,199 @@
+"""Fold partials in index order, decide when to stop, and state the result."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from agis_core.estimate.credits import Credits
+from agis_core.estimate.partial import Partial
+from agis_core.estimate.query import Query
+from agis_core.estimate.result import Result, Status
+from agis_core.estimate.schedule import UNLIMITED, Schedule, batch_work, batches_for
+from agis_core.estimate.stopping import StoppingRule, Sums
+from agis_core.graph.graph import Graph
+from agis_core.pattern.symmetry import Relations, relations
+
+# Before the first partial: a typical sample's work, and a sampler of modest variance.
+TYPICAL_WORK = 500
+TYPICAL_SUMS = Sums(samples=4, sum=4.0, sum_squares=5.0, hits=4, largest=2.0)
+# A variance from few samples is too rough to send out more than this many times their number.
+MOST_GROWTH = 8
+
+
+class Tally:
+    """The local driver and the aggregator both decide through this class."""
+
+    def __init__(self, query: Query) -> None:
+        self.query = query
+        self.next_index = 0
+        self.done = False
+        self._rule = StoppingRule(query)
+        self._schedule = Schedule(UNLIMITED, 0, 1)
+        self._sums = Sums()
+        self._sample_work = self._search_work = self._found = 0
+        self._examples: dict[frozenset[Any], tuple[int, ...]] = {}
+        self._sampled_credits = self._searched_credits = Credits()
+
+    @property
+    def samples(self) -> int:
+        return self._sums.samples
+
+    def add(self, partial: Partial) -> None:
+        if self.done or partial.index != self.next_index:
+            raise ValueError(f"partial {partial.index} is out of turn")
+        self._schedule = partial.schedule
+        self.next_index += 1
+        for match in partial.matches:
+            self._keep_example(match)
+        if self._searched:
+            self._add_search(partial)
+        else:
+            self._add_samples(partial)
+
+    def batches_wanted(self) -> int:
+        """A guess at the batches still needed, for sending out work. No result depends on it."""
+        until_search = self._schedule.sample_batches - self.next_index
+        if self.done or until_search <= 0:
+            return 0 if self.done else self._schedule.search_batches + until_search
+        needed = self._rule.samples_needed(self._sums if self.samples else TYPICAL_SUMS)
+        more = min(needed - self.samples, MOST_GROWTH * max(self.samples, 2048))
+        each = self._work_per_sample()
+        return max(min(batches_for(more * each, self.next_index, each), until_search), 1)
+
+    def batch_work(self) -> int:
+        """A guess at the next batch's counted work."""
+        if self._searched:
+            return max(self._search_work // self._searched, 1)
+        return int(batch_work(self.next_index, self._work_per_sample()))
+
+    def result(self, graph: Graph, unfinished: Status, seconds: float) -> Result:
+        query = self.query
+        if self.done and self._searched:
+            known = self._exact(graph)
+        elif self.done:
+            known = self._sampled(graph) | {"status": Status.CONVERGED}
+        else:
+            known = self._so_far(graph) | {"status": unfinished}
+            if unfinished in (Status.TIMEOUT, Status.CANCELLED):
+                known["reason"] = self._what_is_known()
+        if known.get("estimate") is not None:
+            known["embeddings"] = known["estimate"] * self._schedule.automorphisms
+        return Result(
+            pattern=query.pattern,
+            epsilon=query.epsilon,
+            delta=query.delta,
+            method=query.method,
+            induced=query.induced,
+            seed=query.seed,
+            samples=self.samples,
+            seconds=seconds,
+            graph_version=graph.version,
+            at=dict(query.at),
+            examples=[
+                dict(zip(query.shape.names, map(graph.id_of, match), strict=True))
+                for match in self._examples.values()
+            ],
+            **known,
+        )
+
+    def to_wire(self) -> dict[str, Any]:
+        """A snapshot in plain values that msgpack can carry."""
+        return {
+            "next_index": self.next_index,
+            "done": self.done,
+            "schedule": list(self._schedule),
+            "sums": list(self._sums),
+            "work": [self._sample_work, self._search_work],
+            "found": f"{self._found:x}",
+            "examples": [list(match) for match in self._examples.values()],
+            "credits": [self._sampled_credits.pack(), self._searched_credits.pack()],
+        }
+
+    @classmethod
+    def from_wire(cls, query: Query, values: dict[str, Any]) -> "Tally":
+        tally = cls(query)
+        tally.next_index, tally.done = values["next_index"], values["done"]
+        tally._schedule, tally._sums = Schedule(*values["schedule"]), Sums(*values["sums"])
+        tally._sample_work, tally._search_work = values["work"]
+        tally._found = int(values["found"], 16)
+        tally._sampled_credits, tally._searched_credits = map(Credits.unpack, values["credits"])
+        for match in values["examples"]:
+            tally._keep_example(match)
+        return tally
+
+    @property
+    def _searched(self) -> int:
+        return max(self.next_index - self._schedule.sample_batches, 0)
+
+    @cached_property
+    def _relations(self) -> Relations:
+        return relations(self.query.shape)
+
+    def _work_per_sample(self) -> float:
+        return self._sample_work / self.samples if self.samples else TYPICAL_WORK
+
+    def _add_samples(self, partial: Partial) -> None:
+        self._sums = self._sums.plus(partial.sums)
+        self._sample_work += partial.work
+        if partial.credits:
+            self._sampled_credits = self._sampled_credits.plus(Credits.unpack(partial.credits))
+        # Sampling finds the last few of a rare pattern's matches slowly, so half will do.
+        enough_examples = len(self._examples) >= min(self.query.examples, self._sums.mean / 2)
+        self.done = enough_examples and self._rule.is_met(self._sums)
+
+    def _add_search(self, partial: Partial) -> None:
+        self._found += partial.found
+        self._search_work += partial.work
+        if partial.credits:
+            self._searched_credits = self._searched_credits.plus(Credits.unpack(partial.credits))
+        self.done = self._searched == self._schedule.search_batches
+
+    def _keep_example(self, match: Sequence[int]) -> None:
+        """Two matches are one occurrence when they make the same demands of the same vertices."""
+        if len(self._examples) < self.query.examples:
+            occurrence = frozenset(
+                (match[u], match[v], self.query.shape.labels[u], relation)
+                for u, row in enumerate(self._relations)
+                for v, relation in enumerate(row)
+            )
+            self._examples.setdefault(occurrence, tuple(match))
+
+    def _exact(self, graph: Graph) -> dict[str, Any]:
+        top = self._searched_credits.searched_top(graph, self.query.top, complete=True)
+        bounds = dict.fromkeys(("estimate", "low", "high"), self._found)
+        return {"status": Status.EXACT, "error": 0.0, "top": top, **bounds}
+
+    def _sampled(self, graph: Graph) -> dict[str, Any]:
+        query, sums = self.query, self._sums
+        at_least = max(self._found, len(self._examples), 1)
+        known: dict[str, Any] = {"estimate": sums.mean, "low": at_least}
+        if (error := self._rule.error(sums)) is not None:
+            margin = self._rule.margin(sums)
+            known |= {"error": error, "low": sums.mean - margin, "high": sums.mean + margin}
+        if query.top:
+            known["top"] = self._sampled_credits.sampled_top(graph, query.top, sums, query.delta)
+        return known
+
+    def _so_far(self, graph: Graph) -> dict[str, Any]:
+        if self._sums.hits:
+            known = self._sampled(graph)
+            if known["estimate"] >= self._found:
+                return known | {"low": max(known["low"], self._found)}
+        if not self._searched:
+            return {"estimate": 0.0 if self.samples else None}
+        # Shards are spread evenly over the graph, so those done stand for the rest.
+        estimate = self._found * self._schedule.search_batches / self._searched
+        top = self._searched_credits.searched_top(graph, self.query.top, complete=False)
+        return {"estimate": estimate, "low": self._found, "top": top}
+
+    def _what_is_known(self) -> str:
+        facts = []
+        if self.samples:
+            facts.append(f"{self._sums.hits:,} of {self.samples:,} samples found a match")
+        if self._searched:
+            share = self._searched / self._schedule.search_batches
+            facts.append(f"{share:.1%} of the search found {self._found:,}")
+        if not facts:
+            return "It stopped before its first batch ended."
+        unproved = "" if self._sums.hits or self._found else "; that does not prove there are none"
+        return f"{' and '.join(facts)}{unproved}."

@@ -1,0 +1,159 @@
+"""Derive, once for a graph and for no pattern in particular, what the samplers weigh by."""
+
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from agis_core.graph.classes import VertexFacts, classify, coarse_key, fine_key
+from agis_core.graph.graph import ANY
+from agis_core.graph.scale import buckets
+
+if TYPE_CHECKING:
+    from agis_core.kernels.statistics import Binning, Lists
+
+Allocate = Callable[[str, DTypeLike, tuple[int, ...]], NDArray[Any]]
+
+# Rows of the paper's statistics.
+WHOLE, ORIENTED = 0, 1
+SLOTS_PER_CALL = 1 << 17
+
+ARRAYS = (
+    "first_higher",  # by vertex, the slot of its first higher neighbour: the degree orientation
+    "clustering",  # by WHOLE or ORIENTED, and vertex
+    "neighbor_degree",
+    "edge_triangles",  # by slot of the ANY lists
+    "vertex_class",
+    "fine_classes",  # by Statistic and class; `vertex_class` and the vertex cells refer to these
+    "coarse_classes",  # the edge cells refer to these
+    # Cells: `_members` in runs that start at `_offsets`, and `_keys` that describe each run.
+    "vertex_members",  # keys: label, class
+    "vertex_offsets",
+    "vertex_keys",
+    "edge_members",  # keys: low end's class, high end's class, bucket of triangles
+    "edge_offsets",
+    "edge_keys",
+    "base_members",  # the same, for edges that are the lowest of a triangle, by such triangles
+    "base_offsets",
+    "base_keys",
+)
+
+
+def derive(arrays: Mapping[str, NDArray[Any]], allocate: Allocate, threads: int) -> None:
+    """Create every array in ARRAYS from `offsets`, `neighbors` and `labels`."""
+    derivation = _Derivation(arrays, allocate, threads)
+    neighbor_degree = derivation.summarise()
+    derivation.group(neighbor_degree)
+
+
+class _Derivation:
+    def __init__(self, arrays: Mapping[str, NDArray[Any]], allocate: Allocate, threads: int):
+        # Opening a graph needs ARRAYS, and must not import numba for it.
+        from agis_core.kernels import statistics
+
+        self.kernels = statistics
+        self.arrays, self.allocate, self.threads = arrays, allocate, threads
+        offsets = _frozen(arrays["offsets"])[ANY]
+        self.vertices, self.slots = len(offsets) - 1, int(offsets[-1])
+        cuts = np.searchsorted(offsets, np.arange(0, self.slots, SLOTS_PER_CALL))
+        self.bounds = sorted({0, *cuts.tolist(), self.vertices})
+        middle = self._new("first_higher", np.int64, self.vertices)
+        neighbors = _frozen(arrays["neighbors"])
+        self.lists: Lists = statistics.Lists(neighbors, offsets[:-1], _frozen(middle), offsets[1:])
+        self._in_parallel(lambda *span: statistics.find_middles(self.lists, middle, *span))
+
+    def summarise(self) -> NDArray[np.float32]:
+        """The paper's statistics. Returns the whole graph's mean neighbour degrees."""
+        clustering = self._new("clustering", np.float32, 2, self.vertices)
+        neighbor_degree = self._new("neighbor_degree", np.float32, 2, self.vertices)
+
+        def summarise_both(first: int, end: int) -> None:
+            views = {WHOLE: self.lists, ORIENTED: self.lists._replace(start=self.lists.middle)}
+            for row, lists in views.items():
+                out = self.kernels.Summary(clustering[row], neighbor_degree[row])
+                self.kernels.summarise(lists, out, np.zeros(1, np.uint64), first, end)
+
+        self._in_parallel(summarise_both)
+        return np.asarray(neighbor_degree[WHOLE])
+
+    def group(self, neighbor_degree: NDArray[np.float32]) -> None:
+        """Count triangles, and sort the vertices and edges into cells."""
+        kernels, lists = self.kernels, self.lists
+        triangles = self._split_triangles()
+        twice = np.zeros(self.vertices, np.int64)
+        self._in_order(lambda *span: kernels.sum_triangles(lists, triangles, twice, *span))
+        facts = VertexFacts(self.arrays["offsets"], lists.middle, twice, neighbor_degree)
+        fine = self._new("vertex_class", np.int32, self.vertices)
+        self._store("fine_classes", classify(facts, fine_key, fine))
+        self._vertex_cells(fine)
+        coarse = np.empty(self.vertices, np.int32)
+        self._store("coarse_classes", classify(facts, coarse_key, coarse))
+        binning = kernels.Binning(coarse, int(coarse.max()) + 1, triangles, least=1)
+        self._edge_cells("base", binning)
+        self._in_parallel(lambda *span: kernels.join_triangles(lists, triangles, *span))
+        self._edge_cells("edge", binning._replace(least=0))
+
+    def _split_triangles(self) -> NDArray[np.int32]:
+        triangles = self._new("edge_triangles", np.int32, self.slots)
+        longest = int((self.lists.end - self.lists.middle).max()) + 1
+        own = threading.local()
+
+        def find(first: int, end: int) -> None:
+            if not hasattr(own, "marks"):
+                places = np.zeros(self.vertices, np.int32)
+                own.marks = self.kernels.Marks(places, np.empty(longest, np.int64))
+            self.kernels.find_triangles(self.lists, own.marks, triangles, first, end)
+
+        self._in_parallel(find)
+        return triangles
+
+    def _vertex_cells(self, classes: NDArray[np.int32]) -> None:
+        keys = self.arrays["labels"].astype(np.int64) << 32 | classes
+        order = np.argsort(keys, kind="stable")
+        self._new("vertex_members", np.int32, self.vertices)[:] = order
+        distinct, sizes = np.unique(keys, return_counts=True)
+        self._store("vertex_offsets", np.concatenate([[0], np.cumsum(sizes)]))
+        self._store("vertex_keys", np.array([distinct >> 32, distinct & 0x7FFFFFFF], np.int32))
+
+    def _edge_cells(self, name: str, binning: "Binning") -> None:
+        kernels, lists = self.kernels, self.lists
+        shape = (binning.classes, binning.classes, kernels.CELL_BUCKETS)
+        totals = np.zeros((2, np.prod(shape)), np.int64)
+        self._in_order(lambda *span: kernels.size_cells(lists, binning, totals, *span))
+        used = np.flatnonzero(totals[0])
+        sizes, triangles = totals[:, used]
+        low, high, _ = np.unravel_index(used, shape)
+        mean = buckets(np.rint(triangles / sizes))
+        self._store(f"{name}_keys", np.array([low, high, mean], np.int32))
+        offsets = np.concatenate([[0], np.cumsum(sizes)])
+        self._store(f"{name}_offsets", offsets)
+        members = self._new(f"{name}_members", np.int32, 2 * int(offsets[-1]))
+        cursors = totals[0]
+        cursors[used] = offsets[:-1]
+        self._in_order(lambda *span: kernels.fill_cells(lists, binning, cursors, members, *span))
+
+    def _in_parallel(self, work: Callable[[int, int], None]) -> None:
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            list(pool.map(work, self.bounds, self.bounds[1:]))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _in_order(self, work: Callable[[int, int], None]) -> None:
+        list(map(work, self.bounds, self.bounds[1:]))
+
+    def _new(self, name: str, dtype: DTypeLike, *shape: int) -> NDArray[Any]:
+        return np.asarray(self.allocate(name, dtype, shape))
+
+    def _store(self, name: str, values: NDArray[Any]) -> None:
+        self._new(name, values.dtype, *values.shape)[...] = values
+
+
+def _frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """A read-only view: to numba a writable array is another type, to be compiled again."""
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,140 @@
+"""Draw samples: random matches, each worth one over its probability."""
+
+from typing import NamedTuple
+
+from agis_core.kernels.draws import (
+    PROBED,
+    PROBES,
+    PUBLISHED,
+    Dice,
+    Weights,
+    draw_probed,
+    draw_published,
+    draw_uniform,
+    pick,
+)
+from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.narrowing import may_be_root, members, narrow
+from agis_core.kernels.rng import below, start_stream
+from agis_core.kernels.sets import contains
+from agis_core.kernels.tables import Adjacency, Floats, Integers, Program, Vertices, Workspace
+from agis_core.kernels.tail import free_sizes, placements
+
+ROOT_WORK = 100
+DRAW_WORK = 30
+PROBE_WORK = 8
+
+
+class Roots(NamedTuple):
+    """Cells of vertices or of edges. A cell is drawn by weight, and its member uniformly."""
+
+    cumulative: Floats  # edge cells come twice when either end may go first
+    offsets: Integers
+    members: Vertices
+    width: int  # the vertices in a member; 0 when every vertex is its own cell
+    check_second: bool  # an edge's second vertex has more to satisfy than being a neighbour
+
+
+class Sampler(NamedTuple):
+    graph: Adjacency
+    program: Program
+    roots: Roots
+    weights: Weights
+    scale: float  # from the program's count to occurrences
+
+
+class Batch(NamedTuple):
+    seed: int
+    stream: int
+    samples: int
+    work: int  # the batch ends early once it has done this much
+
+
+class Trace(NamedTuple):
+    """Room for the samples that hit, when they are wanted one by one."""
+
+    matches: Vertices
+    values: Floats
+
+
+@kernel
+def sample_batch(
+    sampler: Sampler, space: Workspace, dice: Dice, batch: Batch, trace: Trace
+) -> tuple[int, float, float, int, float, int, float]:
+    """Returns the fields of Sums, the work done, and the samples' total of search tree work."""
+    start_stream(dice.state, batch.seed, batch.stream)
+    space.work[0] = samples = hits = 0
+    total = squares = largest = tree_work = 0.0
+    while samples < batch.samples and space.work[0] < batch.work:
+        value, work = sample(sampler, space, dice)
+        samples += 1
+        tree_work += work
+        if value > 0:
+            if hits < len(trace.values):
+                trace.values[hits] = value
+                for level in range(trace.matches.shape[1]):
+                    trace.matches[hits, level] = space.matched[level]
+            hits += 1
+            total += value
+            squares += value * value
+            largest = max(largest, value)
+    return samples, total, squares, hits, largest, space.work[0], tree_work
+
+
+@inlined
+def sample(sampler: Sampler, space: Workspace, dice: Dice) -> tuple[float, float]:
+    """One sample's value, and its estimate of the search tree's work (Knuth's method)."""
+    graph, program = sampler.graph, sampler.program
+    value, tree_work = _draw_root(sampler, space, dice), 0.0
+    for level in range(len(program.levels)):
+        if level:
+            value *= _draw(sampler, space, dice, level)
+        if value == 0:
+            return 0.0, tree_work
+        before = space.work[0]
+        alive = narrow(graph, program, space, level)
+        tree_work += value * (space.work[0] - before)
+        if not alive:
+            return 0.0, tree_work
+    before = space.work[0]
+    ways = placements(program, free_sizes(graph, program, space))
+    return value * ways * sampler.scale, tree_work + value * (space.work[0] - before)
+
+
+@inlined
+def _draw_root(sampler: Sampler, space: Workspace, dice: Dice) -> float:
+    roots = sampler.roots
+    space.work[0] += ROOT_WORK
+    cell, value = pick(roots.cumulative, dice.state)
+    if roots.width == 0:
+        space.matched[0] = cell
+    else:
+        turned = int(cell >= len(roots.offsets) - 1)
+        cell -= turned * (len(roots.offsets) - 1)
+        size = roots.offsets[cell + 1] - roots.offsets[cell]
+        member = roots.offsets[cell] + below(dice.state, size)
+        for end in range(roots.width):
+            space.matched[end ^ turned] = roots.members[member * roots.width + end]
+        value *= size
+    return value if may_be_root(sampler.graph, sampler.program, space.matched[0]) else 0.0
+
+
+@inlined
+def _draw(sampler: Sampler, space: Workspace, dice: Dice, level: int) -> float:
+    """Match the vertex at `level`, and return one over the probability of that choice."""
+    candidates = members(sampler.graph, space, sampler.program.levels[level].source)
+    if level < sampler.roots.width:
+        fits = not sampler.roots.check_second or contains(candidates, space.matched[level])
+        return 1.0 if fits else 0.0
+    matched, weights = space.matched[:level], sampler.weights
+    space.work[0] += DRAW_WORK
+    if weights.draws[level].kind == PROBED:
+        space.work[0] += PROBE_WORK * min(len(candidates), PROBES)
+        vertex, value = draw_probed(sampler.graph, candidates, matched, weights, dice)
+    elif weights.draws[level].kind == PUBLISHED:
+        space.work[0] += PROBE_WORK * len(candidates)
+        vertex, value = draw_published(candidates, matched, weights, dice)
+    else:
+        vertex, value = draw_uniform(candidates, matched, dice.state)
+    space.matched[level] = vertex
+    return value

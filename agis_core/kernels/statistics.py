@@ -1,0 +1,171 @@
+"""The passes over a graph's edges that preparing makes. Each call covers a range of vertices."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agis_core.graph.scale import BUCKETS, EXACT_BELOW
+from agis_core.kernels.buckets import bucket
+from agis_core.kernels.intrinsics import atomic_add
+from agis_core.kernels.jit import inlined, kernel, slicer
+from agis_core.kernels.rng import State, below, start_stream
+from agis_core.kernels.sets import contains, count_below
+from agis_core.kernels.tables import Integers, Vertices
+
+Counts = NDArray[np.int32]
+CELL_BUCKETS = (BUCKETS + EXACT_BELOW) // 2
+
+
+class Lists(NamedTuple):
+    """The undirected lists. Each holds its lower neighbours, then from `middle` its higher."""
+
+    neighbors: Vertices
+    start: Integers
+    middle: Integers
+    end: Integers
+
+
+class Summary(NamedTuple):
+    clustering: NDArray[np.float32]
+    neighbor_degree: NDArray[np.float32]
+
+
+class Marks(NamedTuple):
+    place: Counts  # by vertex, 1 + its place among the higher neighbours in hand, or 0
+    hits: Integers
+
+
+class Binning(NamedTuple):
+    """Sorts edges into cells by their ends' classes and the triangles on them."""
+
+    vertex_class: Counts
+    classes: int
+    triangles: Counts
+    least: int  # edges with fewer triangles are left out
+
+
+@kernel
+def find_middles(lists: Lists, out: Integers, first: int, end: int) -> None:
+    for vertex in range(first, end):
+        neighbors = lists.neighbors[lists.start[vertex] : lists.end[vertex]]
+        out[vertex] = lists.start[vertex] + count_below(neighbors, vertex)
+
+
+@kernel
+def summarise(lists: Lists, out: Summary, state: State, first: int, end: int) -> None:
+    """The paper's mean neighbour degree, and its clustering coefficient from d(v) samples."""
+    for vertex in range(first, end):
+        neighbors = lists.neighbors[lists.start[vertex] : lists.end[vertex]]
+        degree, degrees, closed = len(neighbors), 0, 0
+        start_stream(state, 0, vertex)
+        for neighbor in neighbors:
+            degrees += lists.end[neighbor] - lists.start[neighbor]
+            if degree > 1:
+                one, other = below(state, degree), below(state, degree - 1)
+                other += other >= one
+                closed += _joined(lists, neighbors[min(one, other)], neighbors[max(one, other)])
+        if degree:
+            out.neighbor_degree[vertex] = degrees / degree
+            # A floor keeps the sampler unbiased; half an observation keeps its tails light.
+            out.clustering[vertex] = max(closed, 0.5) / degree
+
+
+@kernel
+def find_triangles(lists: Lists, marks: Marks, out: Counts, first: int, end: int) -> None:
+    """Find each triangle from its middle vertex.
+
+    An edge's slot at its high end gets the triangles whose third vertex is higher still, and its
+    slot at the low end gets the others.
+    """
+    for vertex in range(first, end):
+        higher = _higher(lists, vertex)
+        for place, neighbor in enumerate(higher):
+            marks.place[neighbor] = place + 1
+        for slot in range(lists.start[vertex], lists.middle[vertex] if len(higher) else 0):
+            out[slot] = _close_wedges(lists, marks, lists.neighbors[slot], vertex)
+            for far_slot in marks.hits[: out[slot]]:
+                atomic_add(out, far_slot, 1)
+                atomic_add(
+                    out, lists.middle[vertex] + marks.place[lists.neighbors[far_slot]] - 1, 1
+                )
+        for neighbor in higher:
+            marks.place[neighbor] = 0
+
+
+@kernel
+def sum_triangles(lists: Lists, triangles: Counts, out: Integers, first: int, end: int) -> None:
+    """From `find_triangles`' split counts, twice the triangles at each vertex. One thread only."""
+    for vertex in range(first, end):
+        for slot in range(lists.start[vertex], lists.end[vertex]):
+            if triangles[slot]:
+                out[vertex] += triangles[slot]
+                out[lists.neighbors[slot]] += triangles[slot]
+
+
+@kernel
+def join_triangles(lists: Lists, triangles: Counts, first: int, end: int) -> None:
+    """Give both slots of each edge the sum of its split counts."""
+    for vertex in range(first, end):
+        for slot in range(lists.start[vertex], lists.middle[vertex]):
+            mirror = _slot_of(lists, lists.neighbors[slot], vertex)
+            total = triangles[slot] + triangles[mirror]
+            if total:
+                triangles[slot] = triangles[mirror] = total
+
+
+@kernel
+def size_cells(lists: Lists, binning: Binning, out: Integers, first: int, end: int) -> None:
+    """Add up each cell's edges in row 0, and their triangles in row 1. One thread only."""
+    for vertex in range(first, end):
+        for slot in range(lists.start[vertex], lists.middle[vertex]):
+            if binning.triangles[slot] >= binning.least:
+                cell = _cell(binning, lists.neighbors[slot], vertex, slot)
+                out[0, cell] += 1
+                out[1, cell] += binning.triangles[slot]
+
+
+@kernel
+def fill_cells(
+    lists: Lists, binning: Binning, cursors: Integers, out: Vertices, first: int, end: int
+) -> None:
+    """Write each edge, low end first, at its cell's cursor. One thread only."""
+    for vertex in range(first, end):
+        for slot in range(lists.start[vertex], lists.middle[vertex]):
+            if binning.triangles[slot] >= binning.least:
+                cell = _cell(binning, lists.neighbors[slot], vertex, slot)
+                out[2 * cursors[cell]], out[2 * cursors[cell] + 1] = lists.neighbors[slot], vertex
+                cursors[cell] += 1
+
+
+@inlined
+def _cell(binning: Binning, low: int, high: int, slot: int) -> int:
+    ends = binning.vertex_class[low] * binning.classes + binning.vertex_class[high]
+    fine = bucket(binning.triangles[slot])
+    return int(ends * CELL_BUCKETS + min(fine, (fine + EXACT_BELOW) // 2))
+
+
+@slicer
+def _higher(lists: Lists, vertex: int) -> Vertices:
+    return lists.neighbors[lists.middle[vertex] : lists.end[vertex]]
+
+
+@inlined
+def _joined(lists: Lists, low: int, high: int) -> bool:
+    return contains(_higher(lists, low), high)
+
+
+@inlined
+def _slot_of(lists: Lists, low: int, high: int) -> int:
+    return int(lists.middle[low] + count_below(_higher(lists, low), high))
+
+
+@inlined
+def _close_wedges(lists: Lists, marks: Marks, low: int, middle: int) -> int:
+    """Note the slots of `low` that lead to a marked vertex, and return their number."""
+    hits, slot = 0, lists.end[low] - 1
+    while lists.neighbors[np.uint64(slot)] > middle:
+        marks.hits[np.uint64(hits)] = slot
+        hits += marks.place[np.uint64(lists.neighbors[np.uint64(slot)])] != 0
+        slot -= 1
+    return hits

@@ -1,0 +1,68 @@
+"""The data that the kernels follow: a graph's lists, a program of set operations, a workspace.
+
+A program matches a pattern's *core* one vertex a level. Each match runs that level's operations,
+which narrow the candidate sets of the vertices still to come. The remaining vertices, the
+*tail*, are independent of one another and are counted from the sizes of their sets.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vertices = NDArray[np.int32]
+Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Records = NDArray[Any]
+
+
+def record(*fields: str) -> np.dtype[Any]:
+    return np.dtype([(name, np.int64) for name in fields], align=True)
+
+
+# Operation i makes set i. What `left` and `right` mean depends on its kind:
+LIST = 0  # the list of kind `right` of the vertex matched at level `left`
+SINGLE = 1  # the graph vertex `left` alone
+ABOVE = 2  # the members of set `left` above the vertex matched at level `right`
+LABELLED = 3  # the members of set `left` with the label `right`
+BOTH = 4  # the members of set `left` that are in set `right`
+ONLY = 5  # the members of set `left` that are not in set `right`
+TRIANGLES = 6  # only a size: the common neighbours of the joined levels `left` and `right`
+
+# A set smaller than `needed` is a dead end.
+OPERATION = record("kind", "left", "right", "needed")
+LEVEL = record("source", "first_operation", "end_operation")
+# `size` twins are chosen from set `source`. The masks name the levels whose vertices are, or may
+# be, in that set.
+GROUP = record("source", "size", "surely_in", "maybe_in")
+SPAN = record("start", "end", "in_scratch")
+
+# Counted work, in rough nanoseconds. Decisions read these counts, never a clock.
+OPERATION_WORK = 10
+LEVEL_WORK = 15
+
+
+class Adjacency(NamedTuple):
+    neighbors: Vertices
+    offsets: Integers
+    labels: NDArray[np.int32]
+    edge_triangles: NDArray[np.int32]
+
+
+class Program(NamedTuple):
+    operations: Records
+    levels: Records
+    groups: Records  # the tail: none, one or two
+    overlap: int  # the set that two groups share
+    root_label: int
+
+
+class Workspace(NamedTuple):
+    """One thread's memory."""
+
+    matched: Vertices
+    spans: Records
+    scratch: Vertices
+    scratch_view: Vertices  # read-only, so that it has the type of the graph's own lists
+    scratch_top: Integers  # by level
+    work: Integers

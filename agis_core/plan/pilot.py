@@ -1,0 +1,73 @@
+"""Trial runs that inform a plan. Their samples never enter an estimate."""
+
+import math
+from collections.abc import Sequence
+
+from agis_core.estimate.stopping import StoppingRule, Sums
+from agis_core.kernels.sampling import Batch
+from agis_core.plan.running import run_sampler
+from agis_core.plan.samplers import Design
+
+TRUSTED_HITS = 16
+
+
+class Pilot:
+    """Hands out random streams that no batch uses, and counts the work done with them."""
+
+    def __init__(self, seed: int) -> None:
+        self.work = 0
+        self._seed, self._stream = seed, 0
+
+    def batch(self, samples: int, work: float) -> Batch:
+        self._stream -= 1
+        return Batch(self._seed, self._stream, samples, max(int(work), 1))
+
+
+class Trial:
+    """What a pilot has seen of one sampler."""
+
+    def __init__(self, design: Design, pilot: Pilot) -> None:
+        self.design, self.pilot = design, pilot
+        self.sums, self.work, self.tree_work = Sums(), 0, 0.0
+
+    def run(self, work: float, samples: int = 2**31) -> "Trial":
+        outcome = run_sampler(self.design.sampler, self.pilot.batch(samples, work))
+        self.sums = self.sums.plus(outcome.sums)
+        self.work += outcome.work
+        self.pilot.work += outcome.work
+        self.tree_work += outcome.tree_work
+        return self
+
+    @property
+    def sample_work(self) -> float:
+        return self.work / self.sums.samples
+
+    @property
+    def search_work(self) -> float:
+        return self.tree_work / self.sums.samples
+
+    @property
+    def is_trusted(self) -> bool:
+        return self.sums.hits >= TRUSTED_HITS
+
+    def surely_at_least(self) -> float:
+        """A count that this trial's samples put the true one above."""
+        sums = self.sums
+        return sums.mean - 2.5 * sums.deviation / math.sqrt(sums.samples)
+
+    def projected_work(self, rule: StoppingRule, at_least: float = 0.0) -> float:
+        """The work to meet the rule, if the true count is `at_least`."""
+        sums = self.sums
+        # A sampler that falls short has heavy samples yet to show, and only seems steady.
+        missing = (
+            at_least * sums.samples - sums.sum - 2.5 * sums.deviation * math.sqrt(sums.samples)
+        )
+        if missing > 0:
+            sums = sums.plus(Sums(1, missing, missing * missing, 1, missing))
+        return rule.samples_needed(sums) * self.sample_work
+
+
+def ranked(trials: Sequence[Trial], rule: StoppingRule) -> list[Trial]:
+    """The most promising first."""
+    at_least = max(trial.surely_at_least() for trial in trials)
+    return sorted(trials, key=lambda t: (not t.is_trusted, t.projected_work(rule, at_least)))

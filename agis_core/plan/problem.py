@@ -1,0 +1,43 @@
+"""A pattern bound to a graph: what every part of planning starts from."""
+
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from agis_core.estimate.query import Query
+from agis_core.graph.graph import NO_LABEL, Graph
+from agis_core.kernels.tables import Adjacency
+from agis_core.pattern.pattern import Pattern
+from agis_core.pattern.symmetry import Symmetry
+
+
+class Problem(NamedTuple):
+    graph: Graph
+    adjacency: Adjacency
+    pattern: Pattern
+    symmetry: Symmetry
+    labels: tuple[int, ...]  # by pattern vertex, in the graph's numbering
+    anchors: dict[int, int]  # from pattern vertex to graph vertex
+    listing: bool  # single matches are wanted, not only their number
+
+
+def bind(graph: Graph, query: Query) -> Problem:
+    query.check_against(graph)
+    pattern = query.shape
+    anchors = {
+        pattern.names.index(name): vertex
+        for name, user_id in query.at.items()
+        if (vertex := graph.vertex_of(user_id)) is not None
+    }
+    labels = tuple(
+        NO_LABEL if label is None else graph.label_names.index(label) for label in pattern.labels
+    )
+    adjacency = Adjacency(*(graph.arrays[name] for name in Adjacency._fields))
+    listing = bool(query.examples or query.top)
+    return Problem(graph, adjacency, pattern, Symmetry(pattern, anchors), labels, anchors, listing)
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """Make an array read-only like the graph's own, so that numba sees one type."""
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,181 @@
+"""Turn a layout into the set operations that the kernels run."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from agis_core.graph.graph import ANY, IN, NO_LABEL, OUT
+from agis_core.kernels.tables import (
+    ABOVE,
+    BOTH,
+    GROUP,
+    LABELLED,
+    LEVEL,
+    LIST,
+    ONLY,
+    OPERATION,
+    SINGLE,
+    TRIANGLES,
+    Program,
+)
+from agis_core.pattern.symmetry import APART, FROM, JOINED, NOT_FROM, NOT_TO, TO
+from agis_core.plan.layout import Layout
+from agis_core.plan.problem import Problem
+
+NO_SET = -1
+
+# By a matched vertex's relation to a later one, its lists that the later must be in, or not in.
+REQUIRED = {
+    0: (),
+    JOINED: (ANY,),
+    JOINED | TO: (OUT,),
+    JOINED | FROM: (IN,),
+    JOINED | TO | FROM: (OUT, IN),
+}
+BANNED = {0: (), NOT_TO: (OUT,), NOT_FROM: (IN,), APART: (ANY,)}
+
+
+@dataclass(slots=True)
+class _Candidates:
+    """The set of an unmatched vertex, or group of twins, as it narrows."""
+
+    vertex: int
+    size: int
+    label: int  # until it is applied
+    later_neighbors: int
+    source: int = NO_SET
+    floors: list[int] = field(default_factory=list)  # levels to exceed, not yet applied
+    bans: list[tuple[int, int]] = field(default_factory=list)
+
+
+def build_program(problem: Problem, layout: Layout) -> Program:
+    return _Builder(problem, layout).build()
+
+
+class _Builder:
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        self.problem, self.layout = problem, layout
+        self.relations = problem.symmetry.relations
+        self.operations: dict[tuple[int, int, int], int] = {}  # equal sets are made once
+        self.needed: list[int] = []
+
+    def build(self) -> Program:
+        core, levels = self.layout.core, []
+        waiting = [self._candidates(u, 1, core[:level]) for level, u in enumerate(core)]
+        tail = [self._candidates(group[0], len(group), core) for group in self.layout.groups]
+        overlap = NO_SET
+        for level in range(len(core)):
+            first = len(self.needed)
+            for candidates in waiting[level + 1 :] + tail:
+                self._narrow(candidates, level)
+            if len(tail) == 2 and overlap == NO_SET and self._settled(tail, level):
+                overlap = self._overlap(*tail)
+            levels.append((waiting[level].source, first, len(self.needed)))
+        groups = [(group.source, group.size, *self._collisions(group.vertex)) for group in tail]
+        read = {source for source, _, _ in levels}
+        read.update(source for source, _, _, maybe in groups if maybe or self.problem.listing)
+        return Program(
+            np.array(self._finished_operations(read), OPERATION),
+            np.array(levels, LEVEL),
+            np.array(groups, GROUP),
+            overlap,
+            self.problem.labels[core[0]],
+        )
+
+    def _candidates(self, vertex: int, size: int, before: tuple[int, ...]) -> _Candidates:
+        neighbors = sum(self.relations[vertex][u] & JOINED for u in before)
+        return _Candidates(vertex, size, self.problem.labels[vertex], neighbors)
+
+    def _narrow(self, candidates: _Candidates, level: int) -> None:
+        """Apply what the match at `level` demands of a later vertex."""
+        matched, vertex = self.layout.core[level], candidates.vertex
+        relation = self.relations[matched][vertex]
+        lists = [self._set(LIST, level, kind) for kind in REQUIRED[relation & ~APART]]
+        candidates.later_neighbors -= relation & JOINED
+        candidates.bans += [(level, kind) for kind in BANNED[relation & APART]]
+        if self.layout.above[vertex] >> matched & 1:
+            candidates.floors.append(level)
+        if candidates.source == NO_SET:
+            if vertex in self.problem.anchors:
+                self._move(candidates, self._set(SINGLE, self.problem.anchors[vertex], 0))
+            elif lists:
+                self._move(candidates, lists.pop())
+            else:
+                return
+        while candidates.floors:
+            self._apply(candidates, ABOVE, candidates.floors.pop())
+        for other in lists:
+            self._apply(candidates, BOTH, other)
+        if not candidates.later_neighbors:
+            self._filter(candidates)
+
+    def _filter(self, candidates: _Candidates) -> None:
+        """Labels and bans read the whole set, so they wait until it is at its smallest."""
+        if candidates.label != NO_LABEL:
+            self._apply(candidates, LABELLED, candidates.label)
+            candidates.label = NO_LABEL
+        for level, kind in candidates.bans:
+            self._apply(candidates, ONLY, self._set(LIST, level, kind))
+        candidates.bans.clear()
+
+    def _apply(self, candidates: _Candidates, kind: int, right: int) -> None:
+        self._move(candidates, self._set(kind, candidates.source, right))
+
+    def _move(self, candidates: _Candidates, source: int) -> None:
+        candidates.source = source
+        self.needed[source] += candidates.size
+
+    def _set(self, kind: int, left: int, right: int) -> int:
+        index = self.operations.setdefault((kind, left, right), len(self.needed))
+        if index == len(self.needed):
+            self.needed.append(0)
+        return index
+
+    def _settled(self, tail: list[_Candidates], level: int) -> bool:
+        return not any(
+            self.relations[group.vertex][u] or self.layout.above[group.vertex] >> u & 1
+            for group in tail
+            for u in self.layout.core[level + 1 :]
+        )
+
+    def _overlap(self, one: _Candidates, other: _Candidates) -> int:
+        for inner, outer in ((one, other), (other, one)):
+            if self._would_do_for(inner.vertex, outer.vertex):
+                return inner.source
+        return self._set(BOTH, one.source, other.source)
+
+    def _would_do_for(self, vertex: int, other: int) -> bool:
+        """Whether any match of `vertex` meets the other's demands of the rest of the core."""
+        ours, theirs, above = self.relations[vertex], self.relations[other], self.layout.above
+        return (
+            self.problem.labels[other] in (NO_LABEL, self.problem.labels[vertex])
+            and not above[other] & ~above[vertex]
+            and not any(theirs[u] & ~ours[u] for u in self.layout.core if u != vertex)
+        )
+
+    def _collisions(self, vertex: int) -> tuple[int, int]:
+        """The masks of the levels whose matches are surely, and maybe, in a tail vertex's set."""
+        surely = maybe = 0
+        for level, u in enumerate(self.layout.core):
+            if self.relations[vertex][u] & JOINED or self.layout.above[vertex] >> u & 1:
+                continue
+            if self._would_do_for(u, vertex):
+                surely |= 1 << level
+            else:
+                maybe |= 1 << level
+        return surely, maybe
+
+    def _finished_operations(self, read: set[int]) -> list[tuple[int, int, int, int]]:
+        """Where only the size of an edge's common neighbourhood matters, look it up."""
+        operations = list(self.operations)
+        for kind, left, right in operations:
+            if kind not in (LIST, SINGLE):
+                read.update((left, right) if kind in (BOTH, ONLY) else (left,))
+        for index, (kind, left, right) in enumerate(operations):
+            if kind == BOTH and index not in read:
+                ends = [operations[left], operations[right]]
+                if all(end[::2] == (LIST, ANY) for end in ends):
+                    one, other = (self.layout.core[level] for _, level, _ in ends)
+                    if self.relations[one][other] & JOINED:
+                        operations[index] = (TRIANGLES, ends[0][1], ends[1][1])
+        return [(*each, needed) for each, needed in zip(operations, self.needed, strict=True)]

@@ -1,0 +1,47 @@
+"""Give a kernel the memory that it needs, and call it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agis_core.estimate.stopping import Sums
+from agis_core.graph.graph import ANY
+from agis_core.kernels.draws import PROBES, Dice
+from agis_core.kernels.intrinsics import LANES
+from agis_core.kernels.sampling import Batch, Sampler, Trace, sample_batch
+from agis_core.kernels.tables import SPAN, Adjacency, Program, Workspace
+from agis_core.pattern.pattern import MAX_VERTICES
+from agis_core.plan.problem import frozen
+
+NO_TRACE = Trace(np.empty((0, 0), np.int32), np.empty(0))
+
+
+class Outcome(NamedTuple):
+    sums: Sums
+    work: int
+    tree_work: float
+
+
+def new_workspace(graph: Adjacency, program: Program) -> Workspace:
+    # Only the pages that a walk touches become real memory.
+    scratch = np.empty(len(program.operations) * _largest_degree(graph) + 2 * LANES, np.int32)
+    return Workspace(
+        matched=np.zeros(MAX_VERTICES, np.int32),
+        spans=np.zeros(len(program.operations), SPAN),
+        scratch=scratch,
+        scratch_view=frozen(scratch.view()),
+        scratch_top=np.zeros(MAX_VERTICES + 1, np.int64),
+        work=np.zeros(1, np.int64),
+    )
+
+
+def run_sampler(sampler: Sampler, batch: Batch, trace: Trace = NO_TRACE) -> Outcome:
+    space = new_workspace(sampler.graph, sampler.program)
+    room = max(PROBES, _largest_degree(sampler.graph))
+    dice = Dice(np.empty(1, np.uint64), np.empty(room), np.empty(PROBES, np.int32))
+    *sums, work, tree_work = sample_batch(sampler, space, dice, batch, trace)
+    return Outcome(Sums(*sums), work, tree_work)
+
+
+def _largest_degree(graph: Adjacency) -> int:
+    return max(int(graph.offsets[ANY, -1] - graph.offsets[ANY, -2]), 1)

@@ -1,0 +1,175 @@
+"""Build the tables of a sampler: where it starts, and how it weighs each draw."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agis_core.graph.classes import Statistic
+from agis_core.graph.graph import ANY, NO_LABEL
+from agis_core.graph.scale import BUCKETS, EXACT_BELOW, MIDDLES
+from agis_core.graph.statistics import ORIENTED, WHOLE
+from agis_core.kernels.draws import (
+    DRAW,
+    NOTHING,
+    PROBED,
+    PUBLISHED,
+    UNIFORM,
+    VertexStatistics,
+    Weights,
+)
+from agis_core.kernels.sampling import Roots, Sampler
+from agis_core.kernels.tables import Floats, Program
+from agis_core.kernels.weighing import (
+    FACTOR,
+    LEAST_FACTOR,
+    Cells,
+    multiply_factors,
+    weigh_cells,
+    weigh_vertices,
+)
+from agis_core.pattern.pattern import MAX_VERTICES
+from agis_core.pattern.symmetry import JOINED
+from agis_core.plan import published
+from agis_core.plan.layout import Layout, lay_out
+from agis_core.plan.model import Guess, guess_levels, starts_at_base
+from agis_core.plan.problem import Problem, frozen
+from agis_core.plan.program import build_program
+
+
+def _falling_powers() -> Floats:
+    """By power and bucket; 0 only where the bucket is one count, and that is too few."""
+    table = np.ones((MAX_VERTICES, BUCKETS))
+    for power in range(1, MAX_VERTICES):
+        table[power] = table[power - 1] * np.maximum(MIDDLES - power + 1, LEAST_FACTOR)
+        table[power, : min(power, EXACT_BELOW)] = 0
+    return table
+
+
+FALLING_POWERS = _falling_powers()
+
+
+class Design(NamedTuple):
+    """A sampler, and the layout that says what its levels are."""
+
+    layout: Layout
+    sampler: Sampler
+
+
+def guided_sampler(problem: Problem, layout: Layout, root_width: int) -> Design:
+    """Weigh classes of vertices and cells of edges: the set-up does not grow with the graph."""
+    guesses = guess_levels(layout, root_width)
+    least = [problem.pattern.edges[u].bit_count() for u in layout.core]
+    return _from_guesses(problem, layout, root_width, guesses, least)
+
+
+def search_probe(problem: Problem, layout: Layout) -> Design:
+    """A sampler that visits whatever a search would, dead ends included, to estimate its cost."""
+    guesses = [Guess([(Statistic.DEGREE, 0)], NOTHING, 0)] * len(layout.core)
+    return _from_guesses(problem, layout, 1, guesses, [1] * len(guesses))
+
+
+def published_sampler(problem: Problem, beta: float | None) -> Design:
+    """The paper's sampler, or with no `beta` the uniform one that it improves on."""
+    pattern = problem.pattern
+    order = published.matching_order(pattern, list(problem.anchors))
+    oriented = beta is not None and not problem.anchors and published.is_plain_clique(pattern)
+    depth = len(order) - (not problem.listing and order[-1] not in problem.anchors)
+    tail = [(u,) for u in order[depth:]]
+    layout = lay_out(problem.symmetry, order[:depth], tail, depth * oriented)
+    draws = [
+        (
+            PUBLISHED if beta is not None and step.is_weighted(beta) else UNIFORM,
+            NOTHING,
+            # An oriented list holds no backward edges: subtracting them would bias the count.
+            0 if oriented else step.backward,
+            step.forward,
+            step.internal,
+            step.second_hop,
+        )
+        for step in published.steps(pattern, order)
+    ]
+    unused = np.empty((0, 0))
+    classes, statistics = problem.graph.arrays["vertex_class"], _statistics(problem, oriented)
+    weights = Weights(np.array(draws, DRAW), classes, unused, unused, statistics)
+    if problem.anchors:
+        roots = _anchor_root(problem, layout)
+    else:
+        cumulative = np.empty(problem.graph.vertices)
+        weigh_vertices(weights, cumulative)
+        roots = Roots(cumulative, statistics.list_end, classes, 0, False)
+    return _design(problem, layout, build_program(problem, layout), roots, weights)
+
+
+def _from_guesses(
+    problem: Problem, layout: Layout, root_width: int, guesses: list[Guess], least: list[int]
+) -> Design:
+    arrays = problem.graph.arrays
+    by_gauge = FALLING_POWERS[[guess.power for guess in guesses]]
+    by_class = _class_weights(arrays["fine_classes"], guesses, least)
+    draws = [
+        (PROBED if guess.factors or guess.power else UNIFORM, guess.gauge, 0, 0, 0, 0)
+        for guess in guesses
+    ]
+    statistics = _statistics(problem, oriented=False)
+    weights = Weights(np.array(draws, DRAW), arrays["vertex_class"], by_class, by_gauge, statistics)
+    if problem.anchors:
+        roots = _anchor_root(problem, layout)
+    elif root_width == 1:
+        roots = _vertex_roots(problem, layout, by_class[0])
+    else:
+        ends = _class_weights(arrays["coarse_classes"], guesses[:2], least[:2])
+        roots = _edge_roots(problem, layout, ends, by_gauge[1])
+    return _design(problem, layout, build_program(problem, layout), roots, weights)
+
+
+def _design(
+    problem: Problem, layout: Layout, program: Program, roots: Roots, weights: Weights
+) -> Design:
+    return Design(layout, Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats))
+
+
+def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list[int]) -> Floats:
+    least = np.array(least_degrees, np.float64)[:, None]
+    weights = (statistics[Statistic.LARGEST_DEGREE] >= least).astype(np.float64)
+    factors = [(level, *factor) for level, guess in enumerate(guesses) for factor in guess.factors]
+    multiply_factors(statistics, np.array(factors, FACTOR), weights)
+    return weights
+
+
+def _anchor_root(problem: Problem, layout: Layout) -> Roots:
+    anchor = np.array([problem.anchors[layout.core[0]]], np.int32)
+    return Roots(np.ones(1), frozen(np.array([0, 1])), frozen(anchor), 1, False)
+
+
+def _vertex_roots(problem: Problem, layout: Layout, by_class: Floats) -> Roots:
+    arrays, label = problem.graph.arrays, problem.labels[layout.core[0]]
+    labels, classes = arrays["vertex_keys"]
+    first, end = (0, len(labels)) if label == NO_LABEL else labels.searchsorted([label, label + 1])
+    offsets, classes = arrays["vertex_offsets"][first : end + 1], classes[first:end]
+    cells = Cells(offsets, classes, classes, frozen(np.zeros_like(classes)))
+    cumulative = np.zeros(max(len(classes), 1))
+    weigh_cells(
+        cells, by_class, np.ones_like(by_class), FALLING_POWERS[0], cumulative[: end - first]
+    )
+    return Roots(cumulative, offsets, arrays["vertex_members"], 1, False)
+
+
+def _edge_roots(problem: Problem, layout: Layout, ends: Floats, by_gauge: Floats) -> Roots:
+    arrays, (first, second) = problem.graph.arrays, layout.core[:2]
+    name = "base" if starts_at_base(layout) else "edge"
+    cells = Cells(arrays[f"{name}_offsets"], *arrays[f"{name}_keys"])
+    entries = len(cells.gauge) * (1 if layout.above[second] >> first & 1 else 2)
+    cumulative = np.empty(entries) if entries else np.zeros(1)
+    weigh_cells(cells, ends[0], ends[1], by_gauge, cumulative[:entries])
+    plain = problem.symmetry.relations[first][second] == JOINED
+    check_second = not plain or problem.labels[second] != NO_LABEL
+    return Roots(cumulative, cells.offsets, arrays[f"{name}_members"], 2, check_second)
+
+
+def _statistics(problem: Problem, oriented: bool) -> VertexStatistics:
+    arrays, row = problem.graph.arrays, ORIENTED if oriented else WHOLE
+    offsets = arrays["offsets"][ANY]
+    starts = arrays["first_higher"] if oriented else offsets[:-1]
+    return VertexStatistics(
+        starts, offsets[1:], arrays["clustering"][row], arrays["neighbor_degree"][row]
+    )

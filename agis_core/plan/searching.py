@@ -1,0 +1,84 @@
+"""Plan an exact search: probe a few orders, keep the cheapest, and cut it into shards."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from agis_core.graph.graph import ANY, NO_LABEL
+from agis_core.kernels.tables import LEVEL_WORK, OPERATION_WORK, Adjacency, Program
+from agis_core.pattern.pattern import Pattern
+from agis_core.pattern.symmetry import Symmetry
+from agis_core.plan.layout import Layout, arrange, lay_out, starting_edges, starting_vertices
+from agis_core.plan.pilot import Pilot, Trial
+from agis_core.plan.problem import Problem
+from agis_core.plan.samplers import search_probe
+
+FIRST_PROBE_WORK = 50_000
+WORTH_COMPARING = 10_000_000
+MOST_ORDERS = 12
+MOST_PROBE_WORK = 3_000_000
+SHARD_WORK = (500_000, 8_000_000)
+LISTING_SHARD_WORK = (4_000_000, 64_000_000)  # each such shard has more to send
+
+
+class Search(NamedTuple):
+    graph: Adjacency
+    layout: Layout
+    program: Program
+    slots: range  # of the roots' adjacency lists
+    shards: int
+    work: float  # an estimate
+
+
+def least_search_work(problem: Problem) -> float:
+    """A cheap bound on what any search would cost."""
+    if problem.anchors:
+        return 0
+    graph = problem.graph
+    if any(label != NO_LABEL for label in problem.labels):
+        return graph.vertices
+    is_star = sum(mask.bit_count() > 1 for mask in problem.pattern.edges) <= 1
+    return (graph.vertices if is_star else graph.edges) * (LEVEL_WORK + 2 * OPERATION_WORK)
+
+
+def plan_search(problem: Problem, pilot: Pilot, rival_work: float = math.inf) -> Search:
+    """Probing costs a small share of the cheaper of the search and its rival."""
+    layouts = search_layouts(problem.symmetry, list(problem.anchors), problem.listing)
+    best = Trial(search_probe(problem, next(layouts)), pilot).run(FIRST_PROBE_WORK)
+    stake = min(best.search_work, rival_work)
+    if stake > WORTH_COMPARING:
+        orders = int(min(stake / WORTH_COMPARING, MOST_ORDERS))
+        others = [Trial(search_probe(problem, other), pilot) for other in islice(layouts, orders)]
+        each = min(stake / (50 * orders), MOST_PROBE_WORK)
+        best = min((trial.run(each) for trial in (best, *others)), key=lambda t: t.search_work)
+    layout, sampler = best.design
+    slots = _root_slots(problem, layout)
+    work = best.search_work + (0 if problem.anchors else 2 * problem.graph.vertices)
+    least, most = LISTING_SHARD_WORK if problem.listing else SHARD_WORK
+    shards = max(int(min(work / min(max(work / 64, least), most), len(slots))), 1)
+    return Search(problem.adjacency, layout, sampler.program, slots, shards, work)
+
+
+def search_layouts(symmetry: Symmetry, anchored: Sequence[int], listing: bool) -> Iterator[Layout]:
+    """Layouts that meet each occurrence once, the likeliest first."""
+    seen = set()
+    for start in [anchored] if anchored else _starts(symmetry.pattern):
+        core, groups = arrange(symmetry, start, 1 if listing else 2)
+        if tuple(core) not in seen:
+            seen.add(tuple(core))
+            yield lay_out(symmetry, core, groups, len(core))
+
+
+def _starts(pattern: Pattern) -> Iterator[Sequence[int]]:
+    for u in sorted(starting_vertices(pattern), key=lambda u: pattern.labels[u] is None):
+        yield (u,)
+    for u, v in starting_edges(pattern):
+        yield from ((u, v), (v, u))
+
+
+def _root_slots(problem: Problem, layout: Layout) -> range:
+    offsets = problem.adjacency.offsets[ANY]
+    if (anchor := problem.anchors.get(layout.core[0])) is None:
+        return range(offsets[-1])
+    return range(offsets[anchor], offsets[anchor + 1])
