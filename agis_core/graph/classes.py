@@ -96,4 +96,4 @@ def _tables(facts: VertexFacts) -> Iterator[tuple[slice, Table]]:
 
 def _octave(values: NDArray[Any]) -> NDArray[np.int64]:
     """0 for 0 alone, and then one step for each doubling."""
-    return np.frexp(np.ceil(values))[1].astype(np.int64)
+    return np.asarray(np.frexp(np.ceil(values))[1], np.int64)

@@ -14,13 +14,14 @@ def buckets(counts: NDArray[Any]) -> NDArray[np.int64]:
     """Each count's bucket. Only 0 is in bucket 0."""
     whole = counts.astype(np.int64)
     shift = np.frexp(whole | EXACT_BELOW - 1)[1].astype(np.int64) - 3
-    return shift * STEPS_PER_OCTAVE + (whole >> shift)
+    return np.asarray(shift * STEPS_PER_OCTAVE + (whole >> shift))
 
 
 def _middles() -> NDArray[np.float64]:
     index = np.arange(BUCKETS)
     shift = np.maximum(index // STEPS_PER_OCTAVE - 1, 0)
-    return ((index - shift * STEPS_PER_OCTAVE) << shift) + ((1 << shift) - 1) / 2
+    lowest = (index - shift * STEPS_PER_OCTAVE) << shift
+    return np.asarray(lowest + ((1 << shift) - 1) / 2)
 
 
 MIDDLES = _middles()  # by bucket, the middle of its counts

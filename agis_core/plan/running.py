@@ -40,7 +40,7 @@ def run_sampler(sampler: Sampler, batch: Batch, trace: Trace = NO_TRACE) -> Outc
     room = max(PROBES, _largest_degree(sampler.graph))
     dice = Dice(np.empty(1, np.uint64), np.empty(room), np.empty(PROBES, np.int32))
     *sums, work, tree_work = sample_batch(sampler, space, dice, batch, trace)
-    return Outcome(Sums(*sums), work, tree_work)
+    return Outcome(Sums._make(sums), work, tree_work)
 
 
 def _largest_degree(graph: Adjacency) -> int:

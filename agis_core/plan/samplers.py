@@ -130,7 +130,7 @@ def _design(
 
 def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list[int]) -> Floats:
     least = np.array(least_degrees, np.float64)[:, None]
-    weights = (statistics[Statistic.LARGEST_DEGREE] >= least).astype(np.float64)
+    weights = np.asarray(statistics[Statistic.LARGEST_DEGREE] >= least, np.float64)
     factors = [(level, *factor) for level, guess in enumerate(guesses) for factor in guess.factors]
     multiply_factors(statistics, np.array(factors, FACTOR), weights)
     return weights
