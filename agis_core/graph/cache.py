@@ -3,15 +3,15 @@
 import logging
 import shutil
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from agis_core.errors import InputError
 from agis_core.graph import folders, statistics
 from agis_core.graph.digests import Digests, hash_values, stamp
-from agis_core.graph.graph import Graph
 from agis_core.graph.options import ReadOptions, Resources, describe
 from agis_core.graph.paths import files_of
-from agis_core.graph.store import FORMAT, DamagedStoreError, Manifest, open_store
+from agis_core.graph.store import FORMAT, DamagedStoreError, Manifest, StoredGraph, open_store
 
 # Raise this whenever a reader would make another graph, or a refusal, of a file that it took.
 READERS = 1
@@ -25,12 +25,14 @@ class Cache:
         self._digests = Digests(self._data_dir)
         self.folder = self._data_dir / "cache" / "graphs"
 
-    def open(self, path: Path, options: ReadOptions, resources: Resources) -> Graph:
+    def open(self, path: Path, options: ReadOptions, resources: Resources) -> StoredGraph:
         """The graph that the file holds now, prepared if it has not been."""
         files = files_of(path) + (files_of(Path(options.labels)) if options.labels else [])
         stamps = [stamp(file) for file in files]
         slot = hash_values(describe(path), options.given())[:16]
-        content = hash_values([(file.name, self._digests.of(file)) for file in files], _build())
+        content = hash_values(
+            [(describe(file), self._digests.of(file)) for file in files], _build()
+        )
         entry = self.folder / f"{slot}-{content[:32]}"
         with suppress(DamagedStoreError):
             return open_store(entry, self._digests.of)
@@ -52,7 +54,7 @@ class Cache:
                 raise InputError(f"{path} changed while it was read; try again when it is whole.")
             graph = open_store(draft, self._digests.of)
             folders.publish(draft, entry)
-            return graph
+            return replace(graph, folder=entry)
 
     def entries(self) -> list[tuple[Manifest, int]]:
         """Each readable cached graph and its size in bytes, oldest first."""

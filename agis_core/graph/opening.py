@@ -14,7 +14,7 @@ from agis_core.graph.digests import Digests
 from agis_core.graph.graph import Graph
 from agis_core.graph.options import Progress, ReadOptions, Resources, is_path
 from agis_core.graph.paths import is_stream
-from agis_core.graph.store import Manifest, is_store, open_store
+from agis_core.graph.store import Manifest, StoredGraph, is_store, open_store
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +78,7 @@ def graph_from_edges(
     return open_graph(list(edges), labels or None, undirected=undirected, threads=1)
 
 
-def open_source(source: Any, options: ReadOptions, resources: Resources) -> Graph:
+def open_source(source: Any, options: ReadOptions, resources: Resources) -> StoredGraph:
     data_dir = folders.data_dir()
     if is_prepared(source, options):
         return open_store(Path(source), Digests(data_dir).of)

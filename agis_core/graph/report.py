@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 
+from agis_core.figures import counted
 from agis_core.graph.store import Manifest
 
 
@@ -37,7 +38,7 @@ def summary(manifest: Manifest) -> str:
     if manifest.options.get("skip_bad_rows"):
         rows.append(f"{counted(report.bad_rows, 'bad row')} skipped")
     graph = [
-        counted(manifest.vertices, "vertex", "vertices"),
+        f"{manifest.vertices:,} {'vertex' if manifest.vertices == 1 else 'vertices'}",
         counted(manifest.edges, "edge"),
         "directed" if manifest.directed else "undirected",
     ]
@@ -47,7 +48,3 @@ def summary(manifest: Manifest) -> str:
         )
     read = f"Read {Path(manifest.source).name} as {report.format} ({arrow.join(report.columns)})"
     return " ".join([f"{read}: {', '.join(rows)}.", f"It has {', '.join(graph)}.", *report.notes])
-
-
-def counted(number: int, one: str, many: str | None = None) -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"

@@ -69,6 +69,14 @@ class Manifest:
         return cls(**{field.name: values[field.name] for field in fields(cls)})
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class StoredGraph(Graph):
+    """A graph with where it came from. The folder of one that was not kept is gone."""
+
+    manifest: Manifest
+    folder: Path
+
+
 def is_store(path: Path) -> bool:
     return any(os.path.exists(path / name) for name in (MANIFEST, "neighbors.bin"))  # noqa: PTH110
 
@@ -97,7 +105,7 @@ def check_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> Mani
     return manifest
 
 
-def open_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> Graph:
+def open_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> StoredGraph:
     manifest = check_store(folder, digest)
     try:
         arrays = {
@@ -106,9 +114,8 @@ def open_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> Graph
         }
     except OSError as error:
         raise _unreadable(folder, "an array", error) from error
-    return Graph(
-        manifest.version, manifest.directed, tuple(manifest.label_names), MappingProxyType(arrays)
-    )
+    labels, frozen = tuple(manifest.label_names), MappingProxyType(arrays)
+    return StoredGraph(manifest.version, manifest.directed, labels, frozen, manifest, folder)
 
 
 def map_array(path: Path, dtype: Any, shape: tuple[int, ...], write: bool = False) -> NDArray[Any]:

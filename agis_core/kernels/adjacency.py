@@ -38,7 +38,7 @@ def hash_ids(offsets: Array, text: Array, salt: int, hashes: Array) -> None:
     for row in range(len(hashes)):
         state, end = salt, offsets[row + 1]
         for start in range(offsets[row], end, 8):
-            word = 0
+            word = np.int64(0)
             for at in range(start, min(start + 8, end)):
                 word = word << 8 | np.int64(text[at])
             state = _scramble(state ^ word)
@@ -107,7 +107,7 @@ def id_digits(table: IdTable, numbers: Array, depth: int, digits: Array) -> None
     """Four bytes of each id from `depth` on, as a number that sorts as they do."""
     for row in range(len(numbers)):
         start, end = table.offsets[numbers[row]] + depth, table.offsets[numbers[row] + 1]
-        digit = 0
+        digit = np.int64(0)
         for at in range(start, start + 4):
             digit = digit << 8 | (np.int64(table.text[at]) if at < end else 0)
         digits[row] = digit

@@ -7,13 +7,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
+from agis_core.figures import counted
 from agis_core.graph.graph import NO_LABEL
 from agis_core.graph.options import MAX_LABELS
 from agis_core.graph.prepare.ids import Ids
 from agis_core.graph.prepare.workspace import Workspace, slices
 from agis_core.graph.read.cleaning import clean_labels
 from agis_core.graph.read.table import Rows, Table
-from agis_core.graph.report import Report, counted
+from agis_core.graph.report import Report
 
 
 class Labels:
@@ -80,4 +81,4 @@ def _encode(column: Any, codes: dict[str, int], table: Table) -> NDArray[Any]:
             f"{table.origin} has more than {MAX_LABELS:,} different labels, which is the limit; "
             "name a column of categories with --label-column."
         )
-    return np.array(known, np.int32).take(np.from_dlpack(encoded.indices))
+    return np.asarray(np.take(known, encoded.indices.to_numpy()), np.int32)

@@ -63,7 +63,7 @@ class SortedPairs:
         step = max(1, size // (4 * len(self.runs)))
         sample = np.sort(np.concatenate([run[::step] for run in self.runs]))
         # Without its direction bits, a splitter never parts the rows of one pair.
-        return sample[size // step :: size // step] & ~np.uint64(kernels.BOTH)
+        return np.asarray(sample[size // step :: size // step] & ~np.uint64(kernels.BOTH))
 
 
 def _sort(pieces: list[Pairs]) -> Pairs:

@@ -1,7 +1,7 @@
 """Choose the two columns that matter: an edge's ends, or an id and its label."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import ClassVar
@@ -32,7 +32,8 @@ ENDS = (
 # These are too short or too common to prove that a row is a header.
 WEAK_ENDS = (("u", "v"), ("i", "j"), ("a", "b"), ("1", "2"), ("start", "end"))
 LABEL = f"({THING})*(label|type|class|category|kind|group|role)"
-INDEX = "|unnamed0|index|indexlevel0"
+INDEX = "|unnamed0|indexlevel0"
+MOST_UNASKED_LABELS = 1000
 
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 MEASURE = re.compile(r"-?\d+[.,]\d*[1-9]\d*|\d{4}-\d\d-\d\d([ T].*)?|\d\d?[/.]\d\d?[/.]\d{4}( .*)?")
@@ -66,6 +67,23 @@ def column_index(wanted: object, names: Names, origin: str, flag: str) -> int:
     return index
 
 
+def label_attribute(
+    names: Names, values: Callable[[int], Iterable[object]], wanted: str | None, origin: str
+) -> int | None:
+    """Which vertex attribute of a graph holds its labels, if any does."""
+    if wanted is not None:
+        return column_index(wanted, names, origin, "--label-column")
+    if "label" not in names:
+        return None
+    # Drawing programs keep each vertex's caption under this name.
+    distinct = set()
+    for value in values(names.index("label")):
+        distinct.add(str(value))
+        if len(distinct) > MOST_UNASKED_LABELS:
+            return None
+    return names.index("label")
+
+
 def listing(names: Names) -> str:
     if not any(names):
         return f"its columns have no names, and are numbered 1 to {len(names)}"
@@ -94,6 +112,8 @@ class Role:
     second: str | None
     flags: ClassVar[tuple[str, str]]
     question: ClassVar[str]
+    header_fix: ClassVar[str]
+    id_places: ClassVar[tuple[int, ...]]  # which of the two hold ids
 
     def is_header(self, cells: Names) -> bool:
         """Whether these can only be the names of columns."""
@@ -128,6 +148,8 @@ class Role:
 class Ends(Role):
     flags = ("--source", "--target")
     question = "the two ends of an edge"
+    header_fix = "pass --header or --no-header"
+    id_places = (0, 1)
 
     def _has_usual_names(self, cells: Names) -> bool:
         return all(_sides(cells, ENDS))
@@ -155,6 +177,8 @@ class Ends(Role):
 class IdAndLabel(Role):
     flags = ("--id-column", "--label-column")
     question = "the id and the label"
+    header_fix = "name its column of labels with --label-column, or head it with `id,label`"
+    id_places = (0,)
 
     def _has_usual_names(self, cells: Names) -> bool:
         return len(cells) > 1 and bool(_matching(cells, f"({THING})+") and _matching(cells, LABEL))
@@ -170,7 +194,7 @@ class IdAndLabel(Role):
             first = _only(usual, [at for at in plain if at in real])
             if not usual:
                 # With no other column to hold them, the ids are a table's index.
-                first = unlike_labels[0] if unlike_labels else 0
+                first = unlike_labels[0] if unlike_labels and len(real) > (second is None) else 0
         if second is None:
             others = [at for at in real if at != first]
             second = _only(others, _matching(names, "label"), _matching(names, LABEL))
@@ -197,7 +221,7 @@ def _named_pairs(names: Names, families: Sequence[tuple[str, str]]) -> list[tupl
 def _without_index(names: Names) -> list[int]:
     """The columns other than the row index that pandas and R write, and unnamed padding."""
     skipped = _matching(names, INDEX) if any(names) else []
-    return [at for at, name in enumerate(names) if at not in skipped or (name and at)]
+    return [at for at in range(len(names)) if at not in skipped]
 
 
 def _only(*choices: Sequence[int]) -> int | None:

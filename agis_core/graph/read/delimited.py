@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -10,15 +9,16 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from agis_core.errors import InputError
+from agis_core.figures import counted
 from agis_core.graph.options import MAX_LINE_BYTES, ReadOptions
 from agis_core.graph.read.columns import NUMBER, Role, column
 from agis_core.graph.read.layout import ASK_COMMENTS, MARK, Layout, detect_layout, is_remark
 from agis_core.graph.read.records import ATTRIBUTES, SPACE, Record, records
 from agis_core.graph.read.table import SKIP, Fault, Rows, Table, refusal
 from agis_core.graph.read.text import Block, Text
-from agis_core.graph.report import counted
 from agis_core.graph.threads import map_ahead
 
+POINT = r"\.0\s*$"
 FORMAT_NAMES = {",": "CSV", "\t": "TSV", SPACE: "whitespace-separated text"}
 
 
@@ -30,17 +30,48 @@ def open_delimited(text: Text, role: Role, options: ReadOptions, threads: int) -
         _refuse_adjacency_lists(layout, text, role)
     if layout.titles:
         text.notes.append(f"Left out {counted(layout.titles, 'line')} of title.")
+    floats = [place for place in role.id_places if _is_floats(column(layout.sample, chosen[place]))]
+    if floats:
+        text.notes.append("Ids such as 7.0 were read as 7.")
     name = FORMAT_NAMES.get(layout.separator, f"{layout.separator!r}-separated text")
     reader = Delimited(text, layout, chosen, options.comments, named_by_user)
+
+    def rows(columns: Sequence[int]) -> Iterator[Rows]:
+        seen = 0
+        for block in reader.rows(columns, threads):
+            seen += len(block) + block.bad
+            for place in floats:
+                block.columns[place] = pc.replace_substring_regex(block.columns[place], POINT, "")
+            yield block
+        if options.header is None and _begins_with_sizes(layout, seen):
+            problem = "could give the numbers of vertices and edges"
+            raise refusal(text.origin, layout.first_line, problem, role.header_fix)
+
     return Table(
         text.origin,
         text.file.format_name(name + " with no header" * (not any(layout.names))),
         layout.names,
         chosen,
-        partial(reader.rows, threads=threads),
+        rows,
         decimal_comma_likely=layout.separator == ";",
         notes=text.notes,
     )
+
+
+def _is_floats(ids: list[str]) -> bool:
+    """Whether these are integers as pandas writes them once their column has had a gap."""
+    return bool(ids) and all(re.fullmatch(r"-?\d{1,15}\.0", id_) for id_ in ids)
+
+
+def _begins_with_sizes(layout: Layout, rows: int) -> bool:
+    """Whether the first row reads as `vertices edges`, and the other rows bear that out."""
+    first, *others = layout.sample or [[]]
+    ids = {*column(others, 0), *column(others, 1)}
+    if any(layout.names) or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in {*first, *ids}):
+        return False
+    if rows < 4 or not first or rows - 1 not in (int(first[-1]), 2 * int(first[-1])):
+        return False
+    return len(ids) <= int(first[0]) >= max(map(int, ids), default=0)
 
 
 def _refuse_adjacency_lists(layout: Layout, text: Text, role: Role) -> None:

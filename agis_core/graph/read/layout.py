@@ -40,7 +40,7 @@ class Layout:
 def detect_layout(
     lines: Iterable[tuple[int, str]], role: Role, options: ReadOptions, origin: str
 ) -> Layout:
-    head = _head(lines)
+    head = first_lines(lines)
     declared = re.fullmatch(r'"?sep=(.)"?\W*', head[0][1], re.IGNORECASE) if head else None
     head = head[1:] if declared else head
     given = options.separator or (declared[1] if declared else None)
@@ -80,8 +80,10 @@ def is_remark(line: str) -> bool:
     return mark is not None and not line[mark.end() : mark.end() + 1].strip()
 
 
-def _head(lines: Iterable[tuple[int, str]]) -> Lines:
-    head, rows, size = [], 0, 0
+def first_lines(lines: Iterable[tuple[int, str]]) -> Lines:
+    """The lines to judge a file by, without the blank ones."""
+    head: list[tuple[int, str]] = []
+    rows = size = 0
     for number, line in lines:
         if line.strip() and not (is_remark(line) and len(head) > 5 * SAMPLE_LINES):
             head.append((number, line))
@@ -152,7 +154,7 @@ def _find_header(
         body = [cells for cells in sample[place:] if cells != sample[place]]
         if header is None and any(_is_like(cells, body) for cells in sample[:place]):
             problem = "looks like a header, but rows stand above it"
-            raise refusal(origin, rows[place].line, problem, "pass --header or --no-header")
+            raise refusal(origin, rows[place].line, problem, role.header_fix)
         return place + 1, sample[place]
     place = _title_length(sample)
     first, body = sample[place], sample[place + 1 :]
@@ -161,7 +163,9 @@ def _find_header(
         verdict and not header and body[1:] and _over_numbers(body[0], body[1:])
     ):
         problem = f"({shown(separator.join(first))}) could be a header or a row"
-        raise refusal(origin, rows[place].line, problem, "pass --header or --no-header")
+        raise refusal(origin, rows[place].line, problem, role.header_fix)
+    if verdict and all(map(NUMBER.fullmatch, first)):
+        return place + 1, []  # a line of sizes
     if verdict:
         return place + 1, first
     return (place if all(map(NUMBER.fullmatch, column(sample[place:], 0))) else 0), []

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from agis_core.errors import InputError
 from agis_core.graph.options import ReadOptions, describe
-from agis_core.graph.read.columns import Ends, Role, column_index
+from agis_core.graph.read.columns import Ends, Role, label_attribute
 from agis_core.graph.read.table import BLOCK_ROWS, Rows, Table
 
 
@@ -128,18 +128,9 @@ def _attributed(origin: str, ends: list[Any], attributes: dict[str, Any], direct
 def _vertex_labels(
     origin: str, ids: list[str], attributes: dict[str, Any], options: ReadOptions
 ) -> Table | None:
-    names = ["id", *attributes]
-    index = label_attribute(names, options, origin)
-    if index is None:
-        return None
-    return _table(origin, ["id", names[index]], [ids, attributes[names[index]]])
-
-
-def label_attribute(names: Sequence[str], options: ReadOptions, origin: str) -> int | None:
-    """Which of a graph's vertex attributes, listed after its id, the user wants as labels."""
-    if options.label_column is None:
-        return None
-    return 1 + column_index(options.label_column, names[1:], origin, "--label-column")
+    names, columns = list(attributes), list(attributes.values())
+    index = label_attribute(names, columns.__getitem__, options.label_column, origin)
+    return None if index is None else _table(origin, ["id", names[index]], [ids, columns[index]])
 
 
 def _table(origin: str, names: list[str], columns: list[Any]) -> Table:

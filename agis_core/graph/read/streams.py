@@ -70,6 +70,10 @@ class File:
             head = file.read(10)
         return next((name for name, magic in SIGNATURES.items() if re.match(magic, head)), None)
 
+    def begins_with(self, magic: bytes) -> bool:
+        with self.path.open("rb") as file:
+            return file.read(len(magic)) == magic
+
     def format_name(self, name: str) -> str:
         return f"{name} in {self.compression}" if self.compression else name
 

@@ -51,6 +51,11 @@ class Text:
                 raise refusal(self.origin, block.line_at(nul), problem, NAME_IT)
             yield block if block.data.isascii() else self._as_utf8(block)
 
+    def head(self) -> str:
+        """Enough of the beginning to tell the format by."""
+        data = _line_feeds(next(self._decoded(), b"")[: 1 << 16])
+        return data.decode(errors="replace").lstrip("\ufeff")
+
     def lines(self) -> Iterator[tuple[int, str]]:
         return chain.from_iterable(block.lines() for block in self.blocks())
 

@@ -1,0 +1,87 @@
+"""The flags that say how to read a graph, for every command that takes a file."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
+
+import typer
+
+from agis_core.graph.opening import open_source
+from agis_core.graph.options import FORMATS, ReadOptions, Resources
+from agis_core.graph.store import StoredGraph
+from agis_services.cli.terminal import note, stderr
+
+SECONDS_BETWEEN_LOG_LINES = 10
+
+
+def _option(metavar: str, help_: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help_)
+
+
+@dataclass(frozen=True)
+class ReadingFlags:
+    source: Annotated[str | None, _option("COLUMN", "Where edges start: a name or number.")] = None
+    target: Annotated[str | None, _option("COLUMN", "Where edges end: a name or number.")] = None
+    undirected: Annotated[bool, _option("", "Ignore direction.", "--undirected")] = False
+    where: Annotated[
+        list[str] | None, _option("TEST", "Keep only rows that pass, as in 'amount > 9000'.")
+    ] = None
+    labels: Annotated[str | None, _option("FILE", "A table of ids and their labels.")] = None
+    label_column: Annotated[str | None, _option("COLUMN", "Its column of labels.")] = None
+    id_column: Annotated[str | None, _option("COLUMN", "Its column of ids.")] = None
+    skip_bad_rows: Annotated[
+        bool, _option("", "Count bad rows instead of refusing them.", "--skip-bad-rows")
+    ] = False
+    format: Annotated[str | None, _option("NAME", f"One of {', '.join(FORMATS)}.")] = None
+    separator: Annotated[str | None, _option("TEXT", "One character, tab or space.")] = None
+    header: Annotated[bool | None, _option("", "Whether a row names the columns.")] = None
+    comments: Annotated[bool | None, _option("", "Whether #, % and // begin comments.")] = None
+    encoding: Annotated[str | None, _option("NAME", "Such as utf-8 or cp1251.")] = None
+    decimal: Annotated[str | None, _option("MARK", "The decimal mark, for --where: . or ,")] = None
+    date_order: Annotated[str | None, _option("ORDER", "For --where: dmy or mdy.")] = None
+    memory: Annotated[str, _option("SIZE", "The most that preparing a file may use.")] = "2G"
+
+    def options(self) -> ReadOptions:
+        return ReadOptions(**{key: value for key, value in asdict(self).items() if key != "memory"})
+
+    @contextmanager
+    def resources(self, threads: int | None = None) -> Iterator[Resources]:
+        """What a prepare may use, with its progress shown while the block runs."""
+        display = _PrepareDisplay()
+        try:
+            yield Resources.of(self.memory, threads, display.show)
+        finally:
+            display.close()
+
+    def open(self, graph: str, threads: int | None = None) -> StoredGraph:
+        with self.resources(threads) as resources:
+            return open_source(graph, self.options(), resources)
+
+
+class _PrepareDisplay:
+    """A spinner on a terminal, and an occasional line in a log. A cached graph shows neither."""
+
+    def __init__(self) -> None:
+        self._spinner: Any = None
+        self._logged = time.monotonic()
+
+    def show(self, stage: str, done: float | None) -> None:
+        line = f"Preparing: {stage.lower()}{'' if done is None else f', {done:.0%}'}"
+        if sys.stderr.isatty():
+            self._spin(line)
+        elif time.monotonic() - self._logged > SECONDS_BETWEEN_LOG_LINES:
+            self._logged = time.monotonic()
+            note(line)
+
+    def close(self) -> None:
+        if self._spinner:
+            self._spinner.stop()
+
+    def _spin(self, line: str) -> None:
+        if self._spinner is None:
+            self._spinner = stderr.status(line)
+            self._spinner.start()
+        self._spinner.update(line)
