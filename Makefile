@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test lint bench chaos
 
 install: .venv/installed
 
@@ -19,6 +19,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed
+
+chaos: .venv/installed-dev
+	$(BIN)/python -m tests.pipeline.chaos
 
 .venv/installed: requirements.txt
 	$(PYTHON) -m venv .venv

@@ -1,0 +1,94 @@
+"""The workers as the aggregator knows them, and which of them may take a task."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from agis_core.estimate.fingerprint import fingerprint
+from agis_services.addresses import NO_WORKER
+from agis_services.aggregator.live_job import LiveJob
+from agis_services.aggregator.part import Part
+from agis_workers.messages import Heartbeat, Task
+
+
+@dataclass(eq=False)
+class Worker:
+    heartbeat: Heartbeat
+    tasks: dict[str, "SentTask"] = field(default_factory=dict)
+    lacks: dict[str, float] = field(default_factory=dict)  # graph version: when to ask again
+    doubted_until: float = 0.0  # it lost a task, so others are preferred
+
+    @property
+    def name(self) -> str:
+        return self.heartbeat.worker
+
+    @property
+    def usable(self) -> bool:
+        return self.heartbeat.accepting and self.heartbeat.fingerprint == fingerprint()
+
+    def has_room(self, extra: bool) -> bool:
+        """A job's extra tasks only keep the cores busy. The other slots are for jobs with none."""
+        cores, slots = self.heartbeat.cores, self.heartbeat.slots
+        return len(self.tasks) < (min(slots, cores + 1 + cores // 4) if extra else slots)
+
+
+@dataclass(eq=False)
+class SentTask:
+    task: Task
+    job: LiveJob
+    part: Part
+    worker: Worker
+    seen: float  # when it was sent, or last listed in a heartbeat
+
+
+class Fleet:
+    def __init__(self) -> None:
+        self.workers: dict[str, Worker] = {}
+        self.usable: list[Worker] = []
+        self.cores = 0
+
+    def update(self, alive: Iterable[Heartbeat], now: float) -> list[Worker]:
+        """Take in the live workers' heartbeats, and return the workers that have gone."""
+        before, self.workers = self.workers, {}
+        for heartbeat in alive:
+            worker = before.pop(heartbeat.worker, None) or Worker(heartbeat)
+            worker.heartbeat = heartbeat
+            self.workers[worker.name] = worker
+            for task_id in worker.tasks.keys() & heartbeat.tasks:
+                worker.tasks[task_id].seen = now
+        self.usable = [worker for worker in self.workers.values() if worker.usable]
+        self.cores = sum(worker.heartbeat.cores for worker in self.usable)
+        return list(before.values())
+
+    def has_room(self, extra: bool) -> bool:
+        return any(worker.has_room(extra) for worker in self.usable)
+
+    def choose(self, job: LiveJob, part: Part, extra: bool, now: float) -> Worker | None:
+        """The least busy worker that should have a task of this query now, if any."""
+        version = job.spec.graph_version
+        able = [worker for worker in self.usable if worker.lacks.get(version, 0) <= now]
+        # A broken worker is always the least busy, so wait for a sound one if there is any.
+        sound = [w for w in able if w.name not in part.failed_on and w.doubted_until <= now]
+        free = [worker for worker in sound or able if worker.has_room(extra)]
+        if part.suspect:
+            # Kept apart, the query that kills workers cannot use up its victims' tries.
+            free = [w for w in free if not any(sent.part.suspect for sent in w.tasks.values())]
+        return min(free, key=lambda w: len(w.tasks) / w.heartbeat.cores, default=None)
+
+    def obstacle(self, job: LiveJob) -> str | None:
+        """Why no worker can take this job, as a sentence for its owner."""
+        if not self.workers:
+            return NO_WORKER
+        if not self.usable:
+            if any(w.heartbeat.fingerprint == fingerprint() for w in self.workers.values()):
+                return "The workers are starting or stopping; a first start compiles the kernels."
+            return (
+                "Every worker runs another build of AGIS than the aggregator, and could compute "
+                "different bits; install the same version everywhere."
+            )
+        if all(job.spec.graph_version in worker.lacks for worker in self.usable):
+            names = ", ".join(worker.name for worker in self.usable[:3])
+            return (
+                f"No worker has version {job.spec.graph_version} of the graph "
+                f"{job.spec.graph!r} (asked {names}); share AGIS_DATA_DIR with the workers."
+            )
+        return None

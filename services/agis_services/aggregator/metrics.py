@@ -1,0 +1,96 @@
+"""What the aggregator tells Prometheus. docs/metrics.md describes each series."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from agis_services.store.ledger import Reading
+
+OUTCOMES = ("converged", "exact", "timeout", "cancelled", "failed")
+RETRY_CAUSES = ("error", "missing_graph", "overdue", "worker_lost")
+SECONDS = (0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3600)
+ERRORS = (0, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1)
+
+
+class Situation(NamedTuple):
+    """What only the leader knows. Each field but `readings` is the gauge of that name."""
+
+    queue_depth: int
+    queue_limit: int
+    oldest_job_age_seconds: float
+    tasks_in_flight: int
+    workers: int
+    unusable_workers: int
+    worker_cores: int
+    readings: Mapping[str, Reading]
+
+
+_GAUGES = {
+    "queue_depth": "Jobs that were accepted and have not ended.",
+    "queue_limit": "The queue depth past which the API answers 429.",
+    "oldest_job_age_seconds": "The age of the oldest unfinished job, or 0.",
+    "tasks_in_flight": "Tasks sent to workers and not yet reported.",
+    "workers": "Live workers that take tasks.",
+    "unusable_workers": "Live workers that are starting, stopping, or of another build.",
+    "worker_cores": "The cores of the workers that take tasks.",
+}
+_READINGS = {
+    "query_estimate": "A named query's latest estimate.",
+    "query_low": "The low end of a named query's latest interval.",
+    "query_high": "The high end of a named query's latest interval.",
+    "query_timestamp_seconds": "When a named query was last answered.",
+}
+
+
+class Metrics(Collector):
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        self.situation: Situation | None = None  # replaced whole, as a scrape may be reading it
+        ours: dict[str, Any] = {"namespace": "agis", "registry": self.registry}
+        self.jobs = Counter("jobs", "Jobs that ended, by outcome.", ["outcome"], **ours)
+        self.duration = Histogram(
+            "job_duration_seconds", "Time from acceptance to result.", buckets=SECONDS, **ours
+        )
+        self.error = Histogram(
+            "achieved_error_ratio",
+            "The relative error that counts reached.",
+            buckets=ERRORS,
+            **ours,
+        )
+        self.samples = Counter("samples", "Samples folded into estimates.", **ours)
+        self.batches = Counter("batches", "Batches folded into results.", **ours)
+        self.wasted = Counter("wasted_batches", "Batches that were run but not needed.", **ours)
+        self.tasks = Counter("tasks", "Tasks sent to workers.", **ours)
+        self.retries = Counter("task_retries", "Tasks sent again, by cause.", ["cause"], **ours)
+        self.malformed = Counter("malformed_messages", "Unreadable messages dropped.", **ours)
+        self.redis_up = Gauge("redis_up", "1 if this aggregator can reach Redis.", **ours)
+        for outcome in OUTCOMES:
+            self.jobs.labels(outcome)
+        for cause in RETRY_CAUSES:
+            self.retries.labels(cause)
+        ProcessCollector(**ours)
+        self.registry.register(self)
+
+    def record(self, view: Mapping[str, Any]) -> None:
+        """Count a job that has ended."""
+        self.jobs.labels(view["status"]).inc()
+        self.duration.observe(view["seconds"])
+        if view.get("error") is not None:
+            self.error.observe(view["error"])
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        situation = self.situation
+        leading = situation is not None
+        yield GaugeMetricFamily("agis_leader", "1 if this aggregator leads, else 0.", leading)
+        if situation is None:
+            return
+        for name, meaning in _GAUGES.items():
+            yield GaugeMetricFamily(f"agis_{name}", meaning, getattr(situation, name))
+        for place, (name, meaning) in enumerate(_READINGS.items()):
+            family = GaugeMetricFamily(f"agis_{name}", meaning, labels=["name"])
+            for query, reading in situation.readings.items():
+                family.add_metric([query], reading[place])
+            yield family

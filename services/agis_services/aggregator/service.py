@@ -1,0 +1,67 @@
+"""The aggregator process: stand by, lead when the lease is free, and outlive Redis."""
+
+import threading
+from contextlib import closing
+
+import redis
+from kombu.exceptions import KombuError
+from prometheus_client import disable_created_metrics, start_http_server
+
+from agis_services.aggregator.leader import Leader
+from agis_services.aggregator.metrics import Metrics
+from agis_services.listening import naming_the_port, stop_on_signals
+from agis_services.store.graphs import Graphs
+from agis_services.store.ledger import DeposedError, Ledger
+from agis_workers.broker import Sender
+from agis_workers.connection import check_format, check_server_if_up, connect
+from agis_workers.logs import EventLog, start_logging
+from agis_workers.settings import Settings
+
+log = EventLog(__name__)
+
+STANDBY_SECONDS = 0.25
+
+
+def aggregate(settings: Settings, metrics_host: str, metrics_port: int) -> None:
+    """Run until SIGTERM or Ctrl-C."""
+    start_logging("aggregator", settings)
+    stop = stop_on_signals()
+    url = settings.find_redis()
+    check_server_if_up(url)
+    metrics = Metrics()
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    with naming_the_port(metrics_host, metrics_port, "--metrics-port"):
+        server, _ = start_http_server(metrics_port, metrics_host, metrics.registry)
+    log.info("standing by", metrics_port=server.server_port)
+    ledger, graphs = Ledger(connect(url), settings), Graphs(settings.data_dir)
+    trouble = None
+    while not stop.is_set():
+        try:
+            _lead_if_free(ledger, graphs, metrics, settings, stop)
+            trouble = None
+        except DeposedError:
+            log.warning("the lease ran out; standing by")
+        except (redis.RedisError, KombuError) as error:
+            metrics.redis_up.set(0)
+            if type(error) is not trouble:
+                log.warning("cannot use Redis; retrying", error=error)
+            trouble = type(error)
+        finally:
+            metrics.situation = None
+        stop.wait(STANDBY_SECONDS)
+    log.info("stopped")
+
+
+def _lead_if_free(
+    ledger: Ledger, graphs: Graphs, metrics: Metrics, settings: Settings, stop: threading.Event
+) -> None:
+    check_format(ledger.redis)
+    metrics.redis_up.set(1)
+    if not ledger.elect():
+        return
+    log.info("leading")
+    with closing(Sender(settings.find_redis())) as sender:
+        leader = Leader(ledger, sender, graphs, metrics, settings)
+        while not stop.is_set():
+            leader.step()
+        leader.hand_over()

@@ -1,0 +1,1 @@
+"""The HTTP API, which validates queries and stores them as jobs."""

@@ -1,0 +1,140 @@
+"""What the routes do: turn requests into jobs, and wait for them."""
+
+import asyncio
+import time
+from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
+from contextlib import aclosing, suppress
+from typing import Any
+
+import redis
+
+from agis_core.errors import InputError
+from agis_core.estimate.result import Status
+from agis_core.estimate.tally import Tally
+from agis_core.graph.catalog import UnknownGraphError
+from agis_services.api.schemas import JobRequest
+from agis_services.api.updates import ANY_ENDING, Updates
+from agis_services.store.graphs import Graphs
+from agis_services.store.intake import Intake, Retried, View
+from agis_services.store.job import JobSpec
+from agis_workers.logs import EventLog
+from agis_workers.settings import Settings
+
+log = EventLog(__name__)
+
+REREAD_SECONDS = 3.0
+
+Gone = Callable[[], Awaitable[bool]]  # whether the caller has hung up
+
+
+class UnknownJobError(InputError):
+    """No job has this id, or it has expired."""
+
+
+class Producer:
+    def __init__(self, settings: Settings) -> None:
+        self.intake = Intake(settings.find_redis(), settings.max_queue)
+        self.updates = Updates(self.intake, settings.max_listeners)
+        self.graphs = Graphs(settings.data_dir)
+        self._settings = settings
+
+    async def submit(self, requests: Sequence[JobRequest], key: str | None) -> list[str]:
+        """Accept all of the requests or none, and return the jobs' ids."""
+        if len(requests) > self._settings.max_queue:
+            raise InputError(f"Send at most {self._settings.max_queue} jobs in one request.")
+        asked = [request.model_dump(exclude_defaults=True) for request in requests] if key else []
+        retried = Retried.of(key, asked) if key else None
+        try:
+            jobs = await self._check_all(requests)
+        except InputError:
+            # The graph may have changed since the first try, which was accepted.
+            if retried and (earlier := await self.intake.recall(retried)):
+                return earlier
+            raise
+        ids = await self.intake.accept(jobs, retried)
+        for job_id, (spec, _) in zip(ids, jobs, strict=True):
+            event = "accepted" if job_id == spec.id else "repeated"
+            log.info(event, job=job_id, kind=spec.kind, graph=spec.graph, name=spec.name)
+        return ids
+
+    async def wait(self, ids: Sequence[str], seconds: float, gone: Gone) -> list[View]:
+        """The jobs once all have ended, or as they stand when the time is up."""
+        views: list[View] = []
+        async with aclosing(self.follow(ids, seconds)) as states:
+            async for state in states:
+                if views and not all(view.ended for view in state) and await gone():
+                    break
+                views = state
+        return views
+
+    async def follow(self, ids: Sequence[str], seconds: float) -> AsyncGenerator[list[View], None]:
+        """The jobs now, and again after each change or silence, until all have ended."""
+        deadline = time.monotonic() + seconds
+        with self.updates.watching(ids) as watch:
+            while True:
+                if watch.stale:
+                    watch.stale = False
+                    # Once we have something to say, an outage is no reason to fail the request.
+                    with suppress(*[redis.RedisError] if watch.views else []):
+                        for view in await self.read(ids):
+                            watch.see(view)
+                views = [watch.views[job_id] for job_id in ids]
+                yield views
+                left = deadline - time.monotonic()
+                if left <= 0 or self.updates.closing or all(view.ended for view in views):
+                    return
+                await watch.sleep(min(left, REREAD_SECONDS))
+
+    async def read(self, ids: Sequence[str]) -> list[View]:
+        views = await self.intake.read(ids)
+        if missing := set(ids) - {view.id for view in views}:
+            raise UnknownJobError(
+                f"There is no job {min(missing)[:40]!r}; check the id, and note that ended jobs "
+                f"are kept for at most {self._settings.keep_seconds:,} seconds."
+            )
+        return views
+
+    async def results(
+        self, cursor: str, limit: int, seconds: float, gone: Gone
+    ) -> list[tuple[str, bytes]]:
+        """Results published after the cursor, waiting for the first if there is none yet."""
+        deadline = time.monotonic() + seconds
+        with self.updates.watching([ANY_ENDING]) as watch:
+            while True:
+                found = await self.intake.results_after(cursor, limit)
+                left = deadline - time.monotonic()
+                if found or left <= 0 or self.updates.closing or await gone():
+                    return found
+                await watch.sleep(min(left, REREAD_SECONDS))
+
+    async def _check_all(
+        self, requests: Sequence[JobRequest]
+    ) -> list[tuple[JobSpec, dict[str, Any]]]:
+        jobs = []
+        for place, request in enumerate(requests):
+            try:
+                jobs.append(await self._check(request))
+            except InputError as error:
+                if len(requests) == 1:
+                    raise
+                kind = UnknownGraphError if isinstance(error, UnknownGraphError) else InputError
+                raise kind(f"jobs[{place}]: {error}") from None
+        return jobs
+
+    async def _check(self, request: JobRequest) -> tuple[JobSpec, dict[str, Any]]:
+        """Pin the graph's version and the seed. Returns the job and its first view."""
+        version = self.graphs.catalog.resolve(request.graph).version
+        question = request.question()
+        if opening := self.graphs.opening(version):
+            await asyncio.wait([asyncio.wrap_future(opening)])
+        graph = self.graphs.open(version)
+        question.check_against(graph)
+        spec = JobSpec(
+            graph=request.graph,
+            graph_version=version,
+            question=question,
+            timeout=min(request.timeout or self._settings.max_seconds, self._settings.max_seconds),
+            name=request.name,
+        )
+        queued = [Tally(query).result(graph, Status.QUEUED, 0.0) for query in spec.queries()]
+        return spec, spec.view(queued, 0.0)

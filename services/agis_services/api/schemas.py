@@ -1,0 +1,131 @@
+"""The bodies of requests and replies, as the OpenAPI page shows them."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from agis_core.estimate.query import MAX_LISTED, MAX_SEED, METHODS, Query, new_seed
+from agis_core.estimate.result import Result
+from agis_core.graph.catalog import Entry
+from agis_core.motifs.query import CensusQuery
+from agis_core.motifs.table import Census
+from agis_core.pattern.parse import MAX_TEXT
+
+MOST_JOBS_A_REQUEST = 100
+
+
+def _printable(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError("it may hold only printable characters")
+    return text
+
+
+class _Request(BaseModel):
+    # Strict, so that a mistyped field or a quoted number is refused and never guessed at.
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class JobRequest(_Request):
+    graph: str = Field(max_length=200, description="A name from GET /v1/graphs.")
+    seed: int | None = Field(None, ge=0, le=MAX_SEED, description="Left out, one is chosen.")
+    delta: float = Field(Query.delta, description="The chance of a larger error than epsilon.")
+    method: str = Field(Query.method, max_length=20, description=f"One of {', '.join(METHODS)}.")
+    timeout: float | None = Field(
+        None, gt=0, description="Seconds from acceptance; at most the server's AGIS_MAX_SECONDS."
+    )
+    name: Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_printable)] | None = (
+        Field(None, description="The latest answer under each name is exported to Prometheus.")
+    )
+
+    def question(self) -> Query | CensusQuery:
+        raise NotImplementedError
+
+    def _fields_of_question(self) -> dict[str, Any]:
+        fields = self.model_dump(exclude={"graph", "timeout", "name"}, exclude_none=True)
+        return {"seed": new_seed()} | fields
+
+
+class CountRequest(JobRequest):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"graph": "payments", "pattern": "ring-4"}]}
+    )
+
+    pattern: str = Field(max_length=MAX_TEXT, description="A preset, or text: a->b->c->a.")
+    epsilon: float = Field(Query.epsilon, description="The relative error allowed.")
+    induced: bool = Field(False, description="Allow no other edges among the matched vertices.")
+    beta: float | None = Field(None, description="The certainty threshold of the method `paper`.")
+    at: dict[str, str | int] = Field({}, description="Pattern vertices fixed at these ids.")
+    examples: int = Field(0, ge=0, le=MAX_LISTED, description="List up to this many matches.")
+    top: int = Field(0, ge=0, le=MAX_LISTED, description="List the ids in the most matches.")
+
+    def question(self) -> Query:
+        return Query(**self._fields_of_question())
+
+
+class CensusRequest(JobRequest):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"graph": "payments", "size": 4}]})
+
+    size: int = Field(description="The shapes' vertices: 3, 4 or 5.")
+    directed: bool = Field(False, description="Count the 13 directed shapes of 3 vertices.")
+    epsilon: float = Field(CensusQuery.epsilon, description="The relative error allowed.")
+
+    def question(self) -> CensusQuery:
+        return CensusQuery(**self._fields_of_question())
+
+
+class BatchRequest(_Request):
+    jobs: list[CountRequest] = Field(min_length=1, max_length=MOST_JOBS_A_REQUEST)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _JobFields:
+    id: str
+    graph: str
+    name: str | None
+    submitted: str
+    timeout: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountJob(Result, _JobFields):
+    """A job that counts one pattern. Exact counts are integers of any size."""
+
+    kind: Literal["count"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CensusJob(Census, _JobFields):
+    """A job that counts every shape of one size."""
+
+    kind: Literal["census"]
+
+
+Job = CountJob | CensusJob
+
+
+class Jobs(BaseModel):
+    jobs: list[Job]
+
+
+class PublishedResult(BaseModel):
+    cursor: str
+    job: Job
+
+
+class Results(BaseModel):
+    results: list[PublishedResult]
+    cursor: str = Field(description="Pass this as `after` to read on.")
+
+
+class GraphList(BaseModel):
+    graphs: list[Entry]
+
+
+class Health(BaseModel):
+    aggregator: bool = Field(description="Whether an aggregator is leading.")
+    workers: int = Field(description="How many workers are alive.")
+
+
+class Problem(BaseModel):
+    detail: str = Field(description="A sentence that names the cause and the fix.")

@@ -1,0 +1,97 @@
+"""The API process."""
+
+import asyncio
+import resource
+import signal
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from importlib.metadata import version
+
+import uvicorn
+from fastapi import FastAPI
+
+from agis_services.addresses import http_url
+from agis_services.api.guard import MOST_BODY_BYTES, Guard
+from agis_services.api.problems import answer_errors
+from agis_services.api.producer import Producer
+from agis_services.api.routes import router
+from agis_services.listening import listen, naming_the_port, require_token_off_loopback
+from agis_workers.connection import check_server_if_up
+from agis_workers.logs import EventLog, start_logging
+from agis_workers.settings import Settings
+
+log = EventLog(__name__)
+
+DRAIN_SECONDS = 5
+
+
+def create_app(settings: Settings) -> FastAPI:
+    producer = Producer(settings)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        listening = asyncio.create_task(producer.updates.listen())
+        yield
+        listening.cancel()
+        await producer.intake.redis.aclose()
+
+    app = FastAPI(
+        title="AGIS",
+        summary="Count patterns in large graphs to a stated error.",
+        version=version("agis"),
+        lifespan=lifespan,
+        max_body_size=MOST_BODY_BYTES,
+        redoc_url=None,
+        redirect_slashes=False,
+    )
+    app.state.producer = producer
+    app.include_router(router)
+    app.add_middleware(Guard, token=settings.token)
+    answer_errors(app)
+    if settings.token:
+        spec = app.openapi()
+        spec["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        spec["security"] = [{"token": []}]
+    return app
+
+
+def serve(settings: Settings, host: str, port: int) -> None:
+    """Run until SIGTERM or Ctrl-C."""
+    require_token_off_loopback(host, settings.token)
+    start_logging("api", settings)
+    app = create_app(settings)
+    check_server_if_up(settings.find_redis())
+    with naming_the_port(host, port, "--port"):
+        listener = listen(host, port)
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    _allow_open_files(2 * settings.max_listeners + 1024)
+    log.info("listening", url=http_url(host, listener.getsockname()[1]))
+    config = uvicorn.Config(
+        app, log_config=None, access_log=False, ws="none", timeout_graceful_shutdown=DRAIN_SECONDS
+    )
+    # Once it has drained, uvicorn raises again the signal that stopped it.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        _Server(config, app.state.producer).run([listener])
+    log.info("stopped")
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, producer: Producer) -> None:
+        super().__init__(config)
+        self._producer = producer
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._producer.updates.close()
+        await super().shutdown(sockets)
+
+
+def _allow_open_files(wanted: int) -> None:
+    """Each waiting caller holds a socket, and the usual soft limit is 1,024 or less."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard != resource.RLIM_INFINITY:
+        wanted = min(wanted, hard)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -1,0 +1,1 @@
+"""Jobs in Redis. Every change of state is one script, so a crash leaves it whole or undone."""

@@ -1,0 +1,182 @@
+"""The API's side of the store: accept jobs, read them, and ask for a cancel."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import redis.asyncio
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from agis_core.errors import AgisError, InputError
+from agis_services.addresses import NO_AGGREGATOR
+from agis_services.store.job import JobSpec, to_json
+from agis_workers import keys
+from agis_workers.connection import CLIENT_OPTIONS, SOCKET_SECONDS
+
+MOST_CONNECTIONS = 32
+
+# Storing a job and telling the aggregator of it are one step, so no crash can come between them.
+# ARGV: the queue's limit, the request's digest, then five values for each job.
+_ACCEPT = """
+local limit, digest = tonumber(ARGV[1]), ARGV[2]
+local ids, fresh = {}, {}
+for i = 3, #ARGV, 5 do
+    local earlier = ARGV[i + 1] ~= '' and redis.call('GET', IDEMPOTENCY .. ARGV[i + 1])
+    if earlier and earlier:sub(1, #digest) ~= digest then return 'conflict' end
+    table.insert(ids, earlier and earlier:sub(#digest + 1) or ARGV[i])
+    if not earlier then table.insert(fresh, i) end
+end
+if #fresh > 0 and redis.call('ZCARD', LIVE) + #fresh > limit then return 'full' end
+for _, i in ipairs(fresh) do
+    local id, key = ARGV[i], ARGV[i + 1]
+    redis.call('HSET', JOB .. id, 'graph_version', ARGV[i + 2], 'spec', ARGV[i + 3],
+        'view', ARGV[i + 4], 'idempotency', key)
+    if key ~= '' then redis.call('SET', IDEMPOTENCY .. key, digest .. id) end
+    redis.call('ZADD', LIVE, now, id)
+    redis.call('XADD', INBOX, '*', 'job', id)
+end
+return ids
+"""
+
+_READ = """
+local found = {}
+for _, id in ipairs(ARGV) do
+    local view = redis.call('HGET', JOB .. id, 'view')
+    if view then table.insert(found, {id, view, redis.call('ZSCORE', LIVE, id) and 0 or 1}) end
+end
+return {redis.call('EXISTS', LEADER), found}
+"""
+
+_CANCEL = """
+if redis.call('ZSCORE', LIVE, ARGV[1]) and redis.call('HSETNX', JOB .. ARGV[1], 'cancel', 1) == 1
+then redis.call('XADD', INBOX, '*', 'job', ARGV[1]) end
+"""
+
+# Unfinished jobs, then ended ones; each newest first. ARGV: how many to skip, how many to give.
+_LIST = """
+local skip, wanted, ids = tonumber(ARGV[1]), tonumber(ARGV[2]), {}
+for _, set in ipairs({LIVE, ENDED}) do
+    if #ids < wanted then
+        for _, id in ipairs(redis.call('ZRANGE', set, skip, skip + wanted - #ids - 1, 'REV')) do
+            table.insert(ids, id)
+        end
+    end
+    skip = math.max(0, skip - redis.call('ZCARD', set))
+end
+return ids
+"""
+
+_HEALTH = """
+return {redis.call('EXISTS', LEADER), redis.call('ZCOUNT', WORKER_LEASES, '(' .. now, '+inf')}
+"""
+
+
+class QueueFullError(AgisError):
+    """As many jobs are unfinished as AGIS_MAX_QUEUE allows."""
+
+
+class KeyReusedError(InputError):
+    """An idempotency key came with another request than the first time."""
+
+
+class View(NamedTuple):
+    """A job as callers see it, in the JSON that is stored."""
+
+    id: str
+    json: bytes
+    ended: bool
+
+
+class Retried(NamedTuple):
+    """What lets a repeated request be known: the caller's key, and a digest of what was asked."""
+
+    keys: list[str]  # one for each job in the request
+    digest: str
+
+    @classmethod
+    def of(cls, key: str, requests: Sequence[Any]) -> "Retried":
+        return cls([_digest([key, place]) for place in range(len(requests))], _digest(requests))
+
+
+class Intake:
+    """However many callers there are, it holds at most MOST_CONNECTIONS to Redis."""
+
+    def __init__(self, redis_url: str, max_queue: int) -> None:
+        pool = redis.asyncio.BlockingConnectionPool.from_url(
+            redis_url,
+            max_connections=MOST_CONNECTIONS,
+            timeout=SOCKET_SECONDS,
+            retry=Retry(NoBackoff(), 0),
+            **CLIENT_OPTIONS,
+        )
+        self.redis = redis.asyncio.Redis.from_pool(pool)
+        self._max_queue = max_queue
+        self._accept = self.redis.register_script(keys.script(_ACCEPT, when_full=False))
+        self._read, self._cancel, self._list, self._health = (
+            self.redis.register_script(keys.script(body, when_full=True))
+            for body in (_READ, _CANCEL, _LIST, _HEALTH)
+        )
+
+    async def accept(
+        self, jobs: Sequence[tuple[JobSpec, dict[str, Any]]], retried: Retried | None
+    ) -> list[str]:
+        """Store all the jobs, each with its first view, or none. A repeat gets the first ids."""
+        values: list[str | bytes | int] = [self._max_queue, retried.digest if retried else ""]
+        for place, (spec, view) in enumerate(jobs):
+            key = retried.keys[place] if retried else ""
+            values += [spec.id, key, spec.graph_version, spec.encode(), to_json(view)]
+        reply = await self._accept(args=values)
+        if reply == b"conflict":
+            raise KeyReusedError(
+                "This Idempotency-Key came with a different request before; use a new key."
+            )
+        if reply == b"full":
+            raise QueueFullError(
+                f"The queue holds at most {self._max_queue:,} unfinished jobs; try again shortly."
+            )
+        return [job_id.decode() for job_id in reply]
+
+    async def recall(self, retried: Retried) -> list[str] | None:
+        """The jobs that this very request made before, if it did."""
+        stored: list[Any] = await self.redis.mget([keys.IDEMPOTENCY + key for key in retried.keys])
+        if all(value and value.startswith(retried.digest.encode()) for value in stored):
+            return [value.decode().removeprefix(retried.digest) for value in stored]
+        return None
+
+    async def read(self, ids: Sequence[str]) -> list[View]:
+        """Those of the jobs that exist."""
+        led, found = await self._read(args=ids)
+        return [
+            View(job_id.decode(), view if ended or led else _unattended(view), bool(ended))
+            for job_id, view, ended in found
+        ]
+
+    async def cancel(self, job_id: str) -> None:
+        await self._cancel(args=[job_id])
+
+    async def newest(self, offset: int, limit: int) -> list[View]:
+        return await self.read(await self._list(args=[offset, limit]))
+
+    async def results_after(self, cursor: str, limit: int) -> list[tuple[str, bytes]]:
+        """Entries of the results stream, as (cursor, job)."""
+        streams: Any = await self.redis.xread({keys.RESULTS: cursor}, count=limit)
+        return [(at.decode(), fields[b"job"]) for _, found in streams for at, fields in found]
+
+    async def last_cursor(self) -> str:
+        last: Any = await self.redis.xrevrange(keys.RESULTS, count=1)
+        return str(last[0][0].decode()) if last else "0-0"
+
+    async def health(self) -> tuple[bool, int]:
+        """Whether an aggregator leads, and how many workers are alive."""
+        led, workers = await self._health()
+        return bool(led), workers
+
+
+def _unattended(view: bytes) -> bytes:
+    return to_json(json.loads(view) | {"reason": NO_AGGREGATOR})
+
+
+def _digest(values: object) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:32]

@@ -1,0 +1,71 @@
+"""A job as it was accepted, and the JSON that shows it to callers."""
+
+import json
+import secrets
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+from agis_core.errors import AgisError
+from agis_core.estimate.query import Query
+from agis_core.estimate.result import Result
+from agis_core.motifs.query import CensusQuery
+from agis_workers.keys import FORMAT_VERSION
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobSpec:
+    """Everything that fixes a job's answer. It never changes."""
+
+    graph: str
+    graph_version: str
+    question: Query | CensusQuery
+    timeout: float
+    name: str | None = None
+    id: str = field(default_factory=lambda: secrets.token_hex(10))
+    submitted: str = field(
+        default_factory=lambda: datetime.now(UTC).isoformat(timespec="milliseconds")
+    )
+
+    @property
+    def kind(self) -> str:
+        return "count" if isinstance(self.question, Query) else "census"
+
+    def queries(self) -> list[Query]:
+        return [self.question] if isinstance(self.question, Query) else self.question.queries()
+
+    def view(self, results: list[Result], seconds: float) -> dict[str, Any]:
+        """The flat object that callers see, from one result for each query."""
+        if isinstance(self.question, Query):
+            answer = results[0].to_dict()
+        else:
+            answer = self.question.table(results, seconds).to_dict()
+        return {
+            "id": self.id,
+            "kind": self.kind,
+            "graph": self.graph,
+            "name": self.name,
+            "submitted": self.submitted,
+            "timeout": self.timeout,
+            **answer,
+        }
+
+    def encode(self) -> bytes:
+        head = {"format": FORMAT_VERSION, "kind": self.kind}
+        return to_json(head | vars(self) | {"question": self.question.to_dict()})
+
+    @classmethod
+    def decode(cls, stored: bytes) -> "JobSpec":
+        values = json.loads(stored)
+        if (found := values.pop("format")) > FORMAT_VERSION:
+            raise AgisError(
+                f"The job is stored in format {found}, and this AGIS reads up to format "
+                f"{FORMAT_VERSION}; upgrade the aggregator."
+            )
+        question = {"count": Query, "census": CensusQuery}[values.pop("kind")]
+        return cls(**values | {"question": question(**values["question"])})
+
+
+def to_json(values: object) -> bytes:
+    """One line of strict JSON in which integers keep every digit."""
+    return json.dumps(values, separators=(",", ":"), allow_nan=False).encode()

@@ -1,0 +1,31 @@
+"""The graph versions that unfinished jobs still need."""
+
+import redis
+
+from agis_core.errors import InputError
+from agis_workers import keys
+from agis_workers.connection import connect
+from agis_workers.settings import Settings
+
+_PINNED = """
+local versions = {}
+for _, id in ipairs(redis.call('ZRANGE', LIVE, 0, -1)) do
+    table.insert(versions, redis.call('HGET', JOB .. id, 'graph_version') or '')
+end
+return versions
+"""
+
+
+def pinned_versions(settings: Settings | None = None) -> set[str] | None:
+    """None when Redis does not answer: the jobs that it has stored may yet resume."""
+    settings = settings or Settings.load()
+    try:
+        url = settings.find_redis()
+    except InputError:
+        return set()
+    try:
+        with connect(url) as client:
+            versions = client.register_script(keys.script(_PINNED, when_full=True))()
+    except redis.RedisError:
+        return None
+    return {version.decode() for version in versions if version}

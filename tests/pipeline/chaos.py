@@ -1,0 +1,194 @@
+"""Jobs under random faults: python -m tests.pipeline.chaos, or `make chaos`.
+
+The seed fixes the jobs and the faults, but not the moments at which the faults strike.
+"""
+
+import argparse
+import random
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import msgpack
+
+from agis_core.errors import AgisError
+from agis_workers import keys
+from tests.pipeline.cluster import Cluster, eventually
+from tests.pipeline.graphs import LONG, QUERIES, add_graphs, answer, local_answer
+
+CALLERS = 4
+JOB_SECONDS = 120
+MOST_JOBS = 5000
+
+
+class Outcome(NamedTuple):
+    jobs: int
+    faults: Counter
+    lost: list
+    different: list
+    not_published_once: list
+    longest_stall: float  # seconds from a fault's end to the next result
+
+
+def steal_a_task(cluster, seconds=0.5):
+    """Take a task from a worker's queue, as a dropped connection would."""
+    queues = [keys.TASKS + name.decode() for name in cluster.redis.hkeys(keys.WORKERS)]
+    tries = range(round(seconds / 0.5)) if queues else ()
+    return any(cluster.redis.brpop(queues, timeout=0.5) for _ in tries)
+
+
+def replay_and_garble_reports(cluster, chance):
+    """Overhear some reports, then send them again: shuffled, twice, and damaged."""
+    heard, cursor = [], "$"
+    for _ in range(6):
+        for _, entries in cluster.redis.xread({keys.INBOX: cursor}, block=100):
+            cursor = entries[-1][0]
+            heard += [fields[b"report"] for _, fields in entries if b"report" in fields]
+    damaged = [b"", b"\xc1", chance.randbytes(40), msgpack.packb({"version": 99})]
+    for packed in heard:
+        report = msgpack.unpackb(packed, strict_map_key=False)
+        changes = [{"partials": [["not a partial"]]}, {"part": 999}, {"partials": None}]
+        damaged += [packed[:-1], *(msgpack.packb(report | change) for change in changes)]
+    messages = heard * 2 + damaged
+    chance.shuffle(messages)
+    for message in messages:
+        cluster.redis.xadd(keys.INBOX, {"report": message})
+
+
+def _signalling(number, victims):
+    def fault(cluster, chance):
+        for process in victims(cluster, chance):
+            process.send(number)
+            if number != signal.SIGSTOP:
+                process.wait()
+        # A freeze lasts either side of the lease.
+        longest = 1.6 * cluster.settings["lease_seconds"] if number == signal.SIGSTOP else 0.5
+        time.sleep(chance.uniform(0, longest))
+
+    return fault
+
+
+def _fill_redis(cluster, chance):
+    cluster.redis.config_set("maxmemory", 1)
+    time.sleep(chance.uniform(0.2, 1))
+    cluster.redis.config_set("maxmemory", 0)
+
+
+def _a_worker(cluster, chance):
+    return [chance.choice(cluster.workers)]
+
+
+def _the_leader(cluster, _):
+    return [cluster.leader()]
+
+
+FAULTS = {
+    "kill a worker": _signalling(signal.SIGKILL, _a_worker),
+    "kill every worker": _signalling(signal.SIGKILL, lambda cluster, _: cluster.workers),
+    "kill the leader": _signalling(signal.SIGKILL, _the_leader),
+    "kill both aggregators": _signalling(signal.SIGKILL, lambda cluster, _: cluster.aggregators),
+    "kill the API": _signalling(signal.SIGKILL, lambda cluster, _: [cluster.api]),
+    "kill Redis": _signalling(signal.SIGKILL, lambda cluster, _: [cluster.server]),
+    "freeze a worker": _signalling(signal.SIGSTOP, _a_worker),
+    "freeze the leader": _signalling(signal.SIGSTOP, _the_leader),
+    "freeze Redis": _signalling(signal.SIGSTOP, lambda cluster, _: [cluster.server]),
+    "drain a worker": _signalling(signal.SIGTERM, _a_worker),
+    "drain the leader": _signalling(signal.SIGTERM, _the_leader),
+    "fill Redis": _fill_redis,
+    "drop every connection": lambda cluster, _: cluster.redis.client_kill_filter(_type="normal"),
+    "lose a task": lambda cluster, _: steal_a_task(cluster),
+    "replay and garble reports": replay_and_garble_reports,
+}
+
+
+def run(cluster, data_dir, *, jobs, faults, seed):
+    """Keep jobs coming until both numbers are reached, then check every one of them."""
+    chance = random.Random(seed)
+    middling = [LONG | {"epsilon": 3 * LONG["epsilon"], "seed": seed + n} for n in range(8)]
+    requests = chance.choices(QUERIES + middling, k=MOST_JOBS)
+    # Whole shuffled rounds, so that a long enough run has every fault.
+    rounds = (chance.sample(list(FAULTS), len(FAULTS)) for _ in range(faults))
+    plan = [name for names in rounds for name in names][:faults]
+    already = len(cluster.published())
+    calm = threading.Event()
+    turns = iter(enumerate(requests))
+
+    def call():
+        asked = []
+        while (turn := next(turns, None)) and (turn[0] < jobs or not calm.is_set()):
+            accepted = cluster.client.submit(**turn[1])
+            asked.append((turn[1], accepted.id, _ending(cluster, accepted.id)))
+        return asked
+
+    with ThreadPoolExecutor(CALLERS) as pool:
+        callers = [pool.submit(call) for _ in range(CALLERS)]
+        try:
+            stalls = [_strike(cluster, FAULTS[name], chance) for name in plan]
+        finally:
+            calm.set()
+    asked = [each for caller in callers for each in caller.result()]
+    published = Counter(job["id"] for job in cluster.published()[already:])
+    accepted = Counter(job_id for _, job_id, _ in asked)
+    return Outcome(
+        jobs=len(asked),
+        faults=Counter(plan),
+        lost=[job_id for _, job_id, job in asked if job is None],
+        different=[
+            job.fields
+            for request, _, job in asked
+            if job and answer(job.fields) != local_answer(data_dir, request)
+        ],
+        not_published_once=list((published - accepted) + (accepted - published)),
+        longest_stall=max(stalls, default=0),
+    )
+
+
+def _ending(cluster, job_id):
+    with suppress(AgisError):
+        if (job := cluster.client.wait(job_id, JOB_SECONDS)).ended:
+            return job
+    return None
+
+
+def _strike(cluster, fault, chance):
+    """One fault and its repair. The next may come before the parts have finished starting."""
+    time.sleep(chance.uniform(0, 0.5))
+    fault(cluster, chance)
+    cluster.revive()
+    repaired = time.monotonic()
+    ended = eventually(lambda: [cluster.redis.xlen(keys.RESULTS)])[0]
+    eventually(lambda: cluster.redis.xlen(keys.RESULTS) > ended, JOB_SECONDS)
+    return time.monotonic() - repaired
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", type=int, default=200, help="at least this many")
+    parser.add_argument("--faults", type=int, default=30)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--lease", type=float, default=5, help="AGIS_LEASE_SECONDS")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        data_dir = add_graphs(Path(scratch) / "data")
+        parts = {"workers": 2, "aggregators": 2, "lease_seconds": given.lease}
+        with Cluster(scratch, data_dir, **parts) as cluster:
+            outcome = run(cluster, data_dir, jobs=given.jobs, faults=given.faults, seed=given.seed)
+    for name, times in sorted(outcome.faults.items()):
+        print(f"{times:4} x {name}")
+    print(f"{outcome.jobs} jobs under {outcome.faults.total()} faults")
+    print(f"longest wait for a result after a repair: {outcome.longest_stall:.1f} s")
+    wrong = {name: getattr(outcome, name) for name in ("lost", "different", "not_published_once")}
+    for name, jobs in wrong.items():
+        print(f"{name.replace('_', ' ')}: {len(jobs)}", *jobs, sep="\n  ")
+    sys.exit(1 if any(wrong.values()) else 0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""The graphs that the pipeline's tests ask about, and the answers of an undisturbed run."""
+
+import json
+from functools import cache
+
+from agis_core.estimate import driver
+from agis_core.estimate.query import Query
+from agis_core.estimate.result import Result
+from agis_core.graph.catalog import Catalog
+from agis_core.graph.generate import write_edge_list, write_payments
+from agis_core.graph.options import ReadOptions
+
+HUB_LEAVES = 3000
+
+SMALL = {"graph": "web", "pattern": "3-star-2-star", "method": "sample", "seed": 1}
+# A second or two on one core: long enough for a fault to strike in the middle.
+LONG = {"graph": "web", "pattern": "5-house", "method": "uniform", "epsilon": 0.02, "seed": 2}
+ENDLESS = LONG | {"epsilon": 1e-9}
+# Between them, every field of a query and every method.
+QUERIES = [
+    SMALL,
+    {"graph": "web", "pattern": "triangle-triangle", "epsilon": 0.01, "delta": 0.05, "seed": 3},
+    {"graph": "web", "pattern": "4-cycle", "method": "paper", "beta": 0.5, "seed": 4},
+    {"graph": "web", "pattern": "diamond", "method": "exact", "induced": True, "seed": 5},
+    {"graph": "web", "pattern": "4-clique", "method": "sample", "top": 5, "seed": 2**63 - 1},
+    {"graph": "payments", "pattern": "ring-4", "examples": 3, "top": 3, "seed": 6},
+    {"graph": "payments", "pattern": "a->b:merchant<-c, !a-c", "method": "sample", "seed": 7},
+    {"graph": "hub", "pattern": "triangle", "seed": 8},
+]
+
+
+def add_graphs(data_dir):
+    """`web` is heavy-tailed, `payments` directed and labelled, and `hub` one undirected star."""
+    catalog, files = Catalog(data_dir), data_dir / "files"
+    files.mkdir(parents=True)
+    write_edge_list(files / "web.txt", 40_000, vertices=4000, seed=1)
+    catalog.add("web", files / "web.txt")
+    write_payments(files, accounts=2000, payments=12_000, seed=1)
+    labelled = ReadOptions(labels=files / "accounts.csv", label_column="kind")
+    catalog.add("payments", files / "payments.csv", labelled)
+    (files / "hub.txt").write_text("".join(f"hub {leaf}\n" for leaf in range(HUB_LEAVES)))
+    catalog.add("hub", files / "hub.txt", ReadOptions(undirected=True))
+    return data_dir
+
+
+def answer(fields):
+    """What must be the same bit for bit: all of a result but its time."""
+    return {name: fields[name] for name in Result.__dataclass_fields__ if name != "seconds"}
+
+
+def local_answer(data_dir, request):
+    """The answer to a request's body, from one process with no Redis."""
+    return _local_answer(data_dir, json.dumps(request, sort_keys=True))
+
+
+@cache
+def _local_answer(data_dir, body):
+    request = json.loads(body)
+    catalog = Catalog(data_dir)
+    graph = catalog.open(catalog.resolve(request.pop("graph")).version)
+    return answer(driver.run(graph, Query(**request)).to_dict())

@@ -1,0 +1,106 @@
+"""The worker as a Celery app: one process, a pool of threads, and its own queue."""
+
+from typing import Any
+
+from celery import Celery, bootsteps, signals
+from celery.concurrency.thread import TaskPool
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
+
+from agis_core.errors import InputError
+from agis_core.estimate.batches import compile_kernels
+from agis_core.estimate.fingerprint import fingerprint
+from agis_workers.broker import celery_app, queue_of
+from agis_workers.connection import check_server_if_up
+from agis_workers.logs import EventLog, start_logging
+from agis_workers.messages import TASK_NAME, MalformedMessageError, Task
+from agis_workers.runner import Runner
+from agis_workers.settings import Settings
+
+log = EventLog(__name__)
+
+
+def worker_app(settings: Settings) -> Celery:
+    app = celery_app(settings.find_redis())
+    app.conf.update(
+        agis=settings,
+        worker_pool="threads",
+        # Room for the tasks that keep the cores busy, and for small jobs to join them.
+        worker_concurrency=2 * settings.threads + 8,
+        worker_consumer=f"{__name__}:PromptConsumer",
+        worker_enable_remote_control=False,
+        worker_enable_prefetch_count_reduction=False,
+        worker_cancel_long_running_tasks_on_connection_loss=True,
+        worker_disable_rate_limits=True,
+        broker_channel_error_retry=True,
+    )
+    app.steps["worker"].add(Running)
+    app.steps["consumer"].add(Accepting)
+    signals.setup_logging.connect(lambda **_: start_logging("worker", settings), weak=False)
+
+    def run_batches(packed: bytes) -> None:
+        try:
+            task = Task.unpack(packed)
+        except MalformedMessageError as error:
+            log.warning("malformed task dropped", error=error)
+        else:
+            app.runner.run(task)
+
+    app.task(name=TASK_NAME, shared=False)(run_batches)
+    return app
+
+
+def work(settings: Settings) -> int:
+    """Run a worker until it is told to stop, and return its exit code."""
+    worker = worker_app(settings).Worker(
+        quiet=True, without_gossip=True, without_mingle=True, without_heartbeat=True
+    )
+    worker.start()
+    return int(worker.exitcode or 0)
+
+
+class Running(bootsteps.StartStopStep):  # type: ignore[misc]
+    """Gets the worker ready before it takes its first task, and signs it off after its last."""
+
+    def create(self, worker: Any) -> None:
+        if worker.pool_cls is not TaskPool:
+            raise InputError(
+                "An AGIS worker's tasks share one process; run it with --pool threads."
+            )
+        settings = worker.app.conf.agis
+        check_server_if_up(settings.find_redis())
+        runner = worker.app.runner = Runner(settings, slots=worker.concurrency)
+        queues = worker.app.amqp.queues
+        queues.select([queues.add(queue_of(runner.presence.name)).name])
+        runner.presence.start()
+        compile_kernels()
+        signals.worker_shutting_down.connect(lambda **_: runner.drain(), weak=False)
+        signals.worker_shutdown.connect(lambda **_: _sign_off(runner), weak=False)
+
+
+class Accepting(bootsteps.StartStopStep):  # type: ignore[misc]
+    """Asks for tasks only while Celery is connected to its queue."""
+
+    requires = ("celery.worker.consumer.tasks:Tasks",)
+
+    def start(self, consumer: Any) -> None:
+        presence = consumer.app.runner.presence
+        presence.accept(True)
+        log.info("ready", worker=presence.name, build=fingerprint())
+
+    def stop(self, consumer: Any) -> None:
+        consumer.app.runner.presence.accept(False)
+
+
+class PromptConsumer(Consumer):  # type: ignore[misc]
+    """Looks for Redis every half second for ever; Celery's own waits grow to 30 s, then end."""
+
+    def ensure_connected(self, connection: Any) -> Any:
+        return connection.ensure_connection(
+            interval_start=0.5, interval_step=0, interval_max=0.5, callback=maybe_shutdown
+        )
+
+
+def _sign_off(runner: Runner) -> None:
+    runner.presence.leave()
+    log.info("stopped", worker=runner.presence.name)

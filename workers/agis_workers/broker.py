@@ -1,0 +1,65 @@
+"""Celery's configuration, and the sending of tasks. Nothing here imports numba."""
+
+from contextlib import suppress
+
+from celery import Celery
+from kombu import Queue
+
+from agis_workers import keys
+from agis_workers.connection import SOCKET_SECONDS, broker_options
+from agis_workers.messages import TASK_NAME, Task
+
+
+def celery_app(redis_url: str) -> Celery:
+    app = Celery("agis", set_as_current=False)
+    app.conf.update(
+        **broker_options(redis_url),
+        accept_content=["msgpack"],
+        task_serializer="msgpack",
+        task_ignore_result=True,
+        # The aggregator sends lost tasks again. Celery's own redelivery takes minutes, repeats a
+        # task that kills its worker for ever, and with late acks crashes when Redis restarts.
+        task_acks_late=False,
+        broker_transport_options={
+            "ack_emulation": False,
+            "priority_steps": [0],
+            "socket_timeout": SOCKET_SECONDS,
+            "socket_connect_timeout": SOCKET_SECONDS,
+            "health_check_interval": 4,
+        },
+    )
+    return app
+
+
+def queue_of(worker: str) -> Queue:
+    """Each worker has its own queue, so the aggregator knows who holds every task."""
+    name = keys.TASKS + worker
+    return Queue(name, routing_key=name, no_declare=True)
+
+
+class Sender:
+    """Sends tasks over one connection. It raises rather than retry."""
+
+    def __init__(self, redis_url: str) -> None:
+        self._app = celery_app(redis_url)
+        self._connection = self._app.connection_for_write()
+        self._connection.connect()
+        self._producer = self._app.amqp.Producer(self._connection, auto_declare=False)
+
+    def send(self, worker: str, task: Task) -> None:
+        self._app.send_task(
+            TASK_NAME,
+            args=[task.pack()],
+            argsrepr=task.job,
+            kwargsrepr="",
+            task_id=task.id,
+            queue=queue_of(worker),
+            producer=self._producer,
+            ignore_result=True,
+            retry=False,
+        )
+
+    def close(self) -> None:
+        with suppress(*self._connection.connection_errors):
+            self._connection.release()
+        self._app.close()
