@@ -5,6 +5,7 @@ import math
 import mmap
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from types import MappingProxyType
@@ -126,6 +127,9 @@ def map_array(path: Path, dtype: Any, shape: tuple[int, ...], write: bool = Fals
         mapped = mmap.mmap(
             file.fileno(), 0, access=mmap.ACCESS_WRITE if write else mmap.ACCESS_READ
         )
+    if write:
+        with suppress(AttributeError, OSError):
+            mapped.madvise(mmap.MADV_HUGEPAGE)  # far fewer page faults, where it is offered
     return np.frombuffer(mapped, dtype).reshape(shape)
 
 

@@ -123,6 +123,30 @@ def copy_ids(table: IdTable, numbers: Array, offsets: Array, text: Array) -> Non
         offsets[row + 1] = end
 
 
+@kernel
+def differing_bits(keys: Array) -> int:
+    bits = 0
+    for row in range(len(keys)):
+        bits |= keys[row] ^ keys[0]
+    return bits
+
+
+@kernel
+def sort_by_digit(keys: Array, shift: int, places: Array, out: Array) -> None:
+    """One pass of a radix sort. `places` has an entry for each value of a digit."""
+    mask = len(places) - 1
+    places[:] = 0
+    for row in range(len(keys)):
+        places[np.uint64(keys[row] >> shift & mask)] += 1
+    total = 0
+    for value in range(len(places)):
+        places[value], total = total, total + places[value]
+    for row in range(len(keys)):
+        digit = np.uint64(keys[row] >> shift & mask)
+        out[np.uint64(places[digit])] = keys[row]
+        places[digit] += 1
+
+
 @inlined
 def _pair(first: Any, second: Any, ways: Any) -> Any:
     return np.uint64(np.int64(first) << 33 | np.int64(second) << 2 | ways)

@@ -2,7 +2,6 @@
 
 import secrets
 from bisect import bisect_right
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from agis_core.errors import InputError
 from agis_core.graph.options import MAX_VERTICES
+from agis_core.graph.prepare.sorting import sort_items
 from agis_core.graph.prepare.workspace import Workspace, slices
 from agis_core.kernels import adjacency as kernels
 
@@ -59,10 +59,10 @@ class Ids:
         for part in slices(self.size):
             order[part] = np.arange(part.start, part.stop)
         # A radix sort from the last bytes to the first, in which an id joins once it is reached.
-        sort_stably(order, self._lengths, workspace)
+        sort_items(order, self._lengths, workspace)
         for depth in reversed(range(0, int(self._lengths(order[-1])), 4)):
             reached = bisect_right(order, depth, key=self._lengths)
-            sort_stably(order[reached:], partial(self._digits, depth), workspace)
+            sort_items(order[reached:], partial(self._digits, depth), workspace)
         offsets = workspace.allocate("id_offsets", np.int64, self.size + 1)
         text = workspace.allocate("id_bytes", np.uint8, table.offsets[self.size])
         kernels.copy_ids(table, order, offsets, text)
@@ -95,17 +95,6 @@ class Ids:
         grown = self._workspace.zeros(array.dtype, 2 * length)
         grown[: len(array)] = array
         return grown
-
-
-def sort_stably(items: Array, key: Callable[[Array], Array], workspace: Workspace) -> None:
-    """Sort in place by a key below 2**32. Unlike `argsort`, this needs no memory of its own."""
-    packed = workspace.zeros(np.int64, len(items))
-    for part in slices(len(items)):
-        packed[part] = key(items[part]).astype(np.int64) << 31 | np.arange(part.start, part.stop)
-    packed.sort()
-    for part in slices(len(items)):
-        packed[part] = items[packed[part] & 0x7FFFFFFF]
-    items[:] = packed
 
 
 def _read_only(buffer: Any, dtype: Any) -> Array:

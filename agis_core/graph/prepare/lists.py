@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.graph import ANY, IN, OUT
-from agis_core.graph.prepare.ids import sort_stably
 from agis_core.graph.prepare.pairs import Pairs, SortedPairs
+from agis_core.graph.prepare.sorting import sort_items
 from agis_core.graph.prepare.workspace import Workspace, slices
 from agis_core.kernels import adjacency as kernels
 
@@ -39,7 +39,7 @@ def number_vertices(by_id: Array, degrees: Array, labels: Array, workspace: Work
     )
     for part in slices(size):
         id_rank[part] = np.arange(part.start, part.stop)
-    sort_stably(id_rank, lambda ranks: degrees[by_id[ranks]], workspace)
+    sort_items(id_rank, lambda ranks: degrees[by_id[ranks]], workspace)
     renumbered = workspace.zeros(np.int32, size)
     for part in slices(size):
         arrivals = by_id[id_rank[part]]

@@ -6,12 +6,15 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from agis_core.graph.prepare.sorting import radix_sort
 from agis_core.graph.prepare.workspace import Workspace
 from agis_core.graph.store import map_array
 from agis_core.graph.threads import map_ahead
 from agis_core.kernels import adjacency as kernels
 
 Pairs = NDArray[np.uint64]
+
+SHORTEST_RUN = 1 << 20
 
 
 class SortedPairs:
@@ -56,7 +59,7 @@ class SortedPairs:
             yield held
 
     def _run_size(self, total: int) -> int:
-        return min(self._workspace.run_size, max(1 << 21, total >> 8))
+        return min(self._workspace.run_size, max(SHORTEST_RUN, total >> 9))
 
     def _splitters(self) -> Pairs:
         size = self._run_size(self.size)
@@ -69,5 +72,5 @@ class SortedPairs:
 def _sort(pieces: list[Pairs]) -> Pairs:
     pairs = np.concatenate(pieces)
     pieces.clear()
-    pairs.sort()
+    pairs = radix_sort(pairs, np.empty_like(pairs), ignored_bits=2)
     return pairs[: kernels.merge_repeats(pairs)]

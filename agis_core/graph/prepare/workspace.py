@@ -29,8 +29,8 @@ class Workspace:
         self.threads = resources.threads
         self.progress = resources.progress
         self._room = (resources.memory - OVERHEAD) // 2
-        # Each thread sorts one run, and a few more are being filled or used.
-        self.run_size = self._room // (8 * 2 * (self.threads + 2))
+        # Each thread sorts one run into another, and a few more are being filled or used.
+        self.run_size = self._room // (8 * 3 * (self.threads + 2))
         self._names = (folder / f"scratch-{number}" for number in count())
 
     def new_path(self) -> Path:

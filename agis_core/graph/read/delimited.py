@@ -145,7 +145,7 @@ class Delimited:
         return Rows([table[str(index)].combine_chunks() for index in columns], numbers)
 
     def _may_have_comments(self, data: bytes) -> bool:
-        if self._comments is False or not (b"#" in data or b"%" in data or b"//" in data):
+        if self._comments is False or not any(mark in data for mark in (b"#", b"%", b"/")):
             return False
         ending = r"\s" if self._layout.marked_ids else ""
         before = r"(^|\s)" if self._separator == SPACE else r"(^|\n)[ \t]*"
