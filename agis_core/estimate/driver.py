@@ -33,7 +33,7 @@ def run(
     cancel: threading.Event | None = None,
 ) -> Result:
     """Answer a query. `progress` is called on this thread, about ten times a second."""
-    clock = _Clock(_checked_timeout(timeout))
+    clock = _Clock(checked_timeout(timeout))
     return _Run(graph, query, clock, progress, cancel).finish(_checked_threads(threads))
 
 
@@ -156,7 +156,7 @@ def _checked_threads(threads: int | None) -> int:
     return int(threads)
 
 
-def _checked_timeout(timeout: float | None) -> float:
+def checked_timeout(timeout: float | None) -> float:
     if timeout is None:
         return math.inf
     if not isinstance(timeout, Real) or not timeout > 0:

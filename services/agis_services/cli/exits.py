@@ -1,12 +1,20 @@
 """How a command ends."""
 
+import os
 import signal
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
 from enum import IntEnum
+from typing import TypeVar
 
 from agis_core.estimate.result import Status
+from agis_services.cli.terminal import note, stderr
+
+Outcome = TypeVar("Outcome")
+
+WIND_UP_SECONDS = 0.8
 
 
 class ExitCode(IntEnum):
@@ -39,3 +47,25 @@ def cancel_on_interrupt() -> Iterator[threading.Event]:
         yield cancel
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+def stoppably(work: Callable[[], Outcome], cancel: threading.Event) -> Outcome:
+    """Do work that ends when `cancel` is set. Compiling cannot, so then the process ends."""
+    future: Future[Outcome] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not future.done() and not cancel.is_set():
+        wait([future], timeout=0.05)
+    with suppress(KeyboardInterrupt):
+        wait([future], timeout=WIND_UP_SECONDS)
+    if not future.done():
+        stderr.show_cursor()
+        note("Cancelled before there was an estimate.")
+        os._exit(ExitCode.STOPPED_SHORT)  # an orderly exit would wait for the compiler
+    return future.result()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
 from agis_core.figures import confidence, counted, duration, percent, rounded_interval
 from agis_services.cli.terminal import print_json, print_table, say
@@ -29,7 +30,7 @@ def print_result(
         _print_top(result)
 
 
-def title(result: Result) -> str:
+def title(result: Result | Query) -> str:
     """The question that a result answers, on one line."""
     lines = (line.strip() for line in result.pattern.splitlines())
     words = [" ".join(line for line in lines if line and not line.startswith("#"))]

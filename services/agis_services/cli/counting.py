@@ -1,0 +1,132 @@
+"""`agis count` and `agis census`."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from agis_core.errors import InputError
+from agis_core.estimate.query import new_seed
+from agis_core.graph.graph import Graph
+from agis_core.motifs.local import run_census
+from agis_core.motifs.query import CensusQuery
+from agis_core.motifs.table import Census
+from agis_services.cli import jobs
+from agis_services.cli.census_output import print_census, print_census_csv
+from agis_services.cli.exits import cancel_on_interrupt, exit_for, stoppably
+from agis_services.cli.options import (
+    DataDir,
+    Delta,
+    Epsilon,
+    Json,
+    Method,
+    Patterns,
+    Plot,
+    QueryFlags,
+    Seed,
+    Threads,
+    Timeout,
+    with_groups,
+)
+from agis_services.cli.progress import query_progress
+from agis_services.cli.reading import ReadingFlags
+from agis_services.cli.results import print_result
+from agis_services.cli.terminal import note
+
+commands = typer.Typer()
+
+GraphFile = Annotated[
+    str, typer.Argument(metavar="GRAPH", help="A file, a prepared folder, or - for standard input.")
+]
+
+
+@commands.command()
+@with_groups
+def count(
+    graph: GraphFile,
+    patterns: Patterns,
+    flags: QueryFlags,
+    threads: Threads = None,
+    as_json: Json = False,
+    *,
+    reading: ReadingFlags,
+    data_dir: DataDir = None,
+) -> None:
+    """Count patterns in a graph, on this machine.
+
+    Ctrl-C stops and prints the best estimate so far.
+    """
+    queries = flags.queries(patterns)
+    opened = reading.open(graph, threads)
+    for query in queries:
+        query.check_against(opened)
+
+    from agis_core.estimate.driver import run
+
+    statuses = []
+    with cancel_on_interrupt() as cancel:
+        answer = partial(run, opened, threads=threads, timeout=flags.timeout, cancel=cancel)
+        for query in queries:
+            with query_progress() as show:
+                result = stoppably(partial(answer, query, progress=show), cancel)
+            print_result(result, as_json)
+            statuses.append(result.status)
+    raise typer.Exit(exit_for(statuses))
+
+
+@commands.command()
+@with_groups
+def census(
+    graph: GraphFile,
+    size: Annotated[int, typer.Argument(metavar="SIZE", help="3, 4 or 5 vertices.")],
+    directed: Annotated[
+        bool, typer.Option("--directed", help="Tell the 13 directed shapes of 3 apart.")
+    ] = False,
+    epsilon: Epsilon = CensusQuery.epsilon,
+    delta: Delta = CensusQuery.delta,
+    seed: Seed = None,
+    method: Method = CensusQuery.method,
+    timeout: Timeout = None,
+    threads: Threads = None,
+    as_json: Json = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print a CSV row for each shape.")] = False,
+    plot: Plot = None,
+    submit: Annotated[
+        bool, typer.Option("--submit", help="Run on the pipeline; GRAPH is then a graph's name.")
+    ] = False,
+    *,
+    server: jobs.ServerFlags,
+    reading: ReadingFlags,
+    data_dir: DataDir = None,
+) -> None:
+    """Count every connected shape of a size, induced."""
+    if as_json and as_csv:
+        raise InputError("--json and --csv are two ways to print; choose one.")
+    if submit and reading != ReadingFlags():
+        raise InputError("A named graph has been read already; give such flags to `graph add`.")
+    if server.url and not submit:
+        raise InputError("--url is for the pipeline; add --submit, or leave it out.")
+    seed = new_seed() if seed is None else seed
+    query = CensusQuery(size, seed, directed, epsilon, delta, method)
+    if submit:
+        table = jobs.run_census(graph, query, timeout, server)
+    else:
+        table = _local_census(reading.open(graph, threads), query, threads, timeout)
+    if as_csv:
+        print_census_csv(table)
+    else:
+        print_census(table, as_json)
+    if plot and table.shapes:
+        from agis_services.cli.charts import plot_census
+
+        plot_census(table, plot)
+        note(f"Drew {plot}.")
+    raise typer.Exit(exit_for([table.status]))
+
+
+def _local_census(
+    graph: Graph, query: CensusQuery, threads: int | None, timeout: float | None
+) -> Census:
+    with cancel_on_interrupt() as cancel, query_progress() as show:
+        take = partial(run_census, graph, query, threads=threads, timeout=timeout)
+        return stoppably(partial(take, progress=show, cancel=cancel), cancel)

@@ -1,0 +1,18 @@
+import re
+import subprocess
+import sys
+
+from agis_core.graph.generate import write_payments
+from agis_services import demo
+
+
+def test_the_demo_names_every_planted_account(tmp_path):
+    run = subprocess.run(
+        [sys.executable, "-m", "agis_services.demo"], capture_output=True, text=True, timeout=300
+    )
+    assert run.returncode == 0, run.stderr
+    write_payments(tmp_path, plant=demo.PLANTED, seed=demo.SEED)
+    planted = set(re.findall(r"AC\d+", (tmp_path / "planted.json").read_text()))
+    assert len(planted) == 37
+    assert planted <= set(run.stdout.split())
+    assert all(f"\n{pattern}: " in run.stdout for pattern in demo.EVERYDAY)
