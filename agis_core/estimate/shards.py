@@ -80,7 +80,7 @@ class Shard:
         core, group = space.matched[: len(layout.core)].tolist(), sum(layout.groups, ())
         free: list[int] = []
         if group:
-            start, end, in_scratch = space.spans[self._plan.program.groups["source"][0]].item()
+            start, end, in_scratch, _ = space.spans[self._plan.program.groups["source"][0]].item()
             pool = space.scratch if in_scratch else self._plan.graph.neighbors
             enough = pool[start:end][: self._examples + len(core) + len(group)]
             free = [vertex for vertex in enough.tolist() if vertex not in core]

@@ -20,12 +20,15 @@ Allocate = Callable[[str, DTypeLike, tuple[int, ...]], NDArray[Any]]
 # Rows of the paper's statistics.
 WHOLE, ORIENTED = 0, 1
 SLOTS_PER_CALL = 1 << 17
+HUB_BYTES_PER_SLOT = 6
+LEAST_HUB_DEGREE = 5
 
 ARRAYS = (
     "first_higher",  # by vertex, the slot of its first higher neighbour: the degree orientation
     "clustering",  # by WHOLE or ORIENTED, and vertex
     "neighbor_degree",
     "edge_triangles",  # by slot of the ANY lists
+    "hub_bits",  # the lists of the highest vertices again, one bit for each vertex
     "vertex_class",
     "fine_classes",  # by Statistic and class; `vertex_class` and the vertex cells refer to these
     "coarse_classes",  # the edge cells refer to these
@@ -47,6 +50,7 @@ def derive(arrays: Mapping[str, NDArray[Any]], allocate: Allocate, threads: int)
     derivation = _Derivation(arrays, allocate, threads)
     neighbor_degree = derivation.summarise()
     derivation.group(neighbor_degree)
+    derivation.index_hubs()
 
 
 class _Derivation:
@@ -95,6 +99,13 @@ class _Derivation:
         self._edge_cells("base", binning)
         self._in_parallel(lambda *span: kernels.join_triangles(lists, triangles, *span))
         self._edge_cells("edge", binning._replace(least=0))
+
+    def index_hubs(self) -> None:
+        words = -(-self.vertices // 64)
+        worth_it = int(np.count_nonzero(self.lists.end - self.lists.start >= LEAST_HUB_DEGREE))
+        hubs = min(worth_it, self.slots * HUB_BYTES_PER_SLOT // (8 * words))
+        bits = self._new("hub_bits", np.uint64, hubs, words)
+        self._in_parallel(lambda *span: self.kernels.set_hub_bits(self.lists, bits, *span))
 
     def _split_triangles(self) -> NDArray[np.int32]:
         triangles = self._new("edge_triangles", np.int32, self.slots)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from agis_core.graph.graph import ANY
 from agis_core.kernels.buckets import bucket
+from agis_core.kernels.intrinsics import choose
 from agis_core.kernels.jit import inlined
 from agis_core.kernels.narrowing import is_matched
 from agis_core.kernels.rng import State, below, uniform
@@ -29,6 +30,8 @@ RANK = -2  # how many candidates lie above it
 
 # The last four are the sizes of the paper's auxiliary sets B, F1, I and F2.
 DRAW = record("kind", "gauge", "backward", "forward", "internal", "second_hop")
+
+PROBE = record("vertex", "width", "reading")
 
 
 class VertexStatistics(NamedTuple):
@@ -53,7 +56,8 @@ class Dice(NamedTuple):
 
     state: State
     cumulative: Floats
-    probed: Vertices
+    probes: Records
+    roots: Records
 
 
 @inlined
@@ -112,32 +116,47 @@ def draw_probed(
     graph: Adjacency, candidates: Vertices, matched: Vertices, weights: Weights, dice: Dice
 ) -> tuple[int, float]:
     """Weigh one candidate from each of a few strata, so that a hub costs no more than a leaf."""
-    level, last = len(matched), len(candidates) - 1
-    probes = min(len(candidates), PROBES)
-    spare, jitter = len(candidates) - probes, uniform(dice.state)
-    gauge, total, start = weights.draws[level].gauge, 0.0, 0
-    for probe in range(probes):
-        end = probe + 1 + int(spare * STRATA[probe + 1])
-        above = start + int(jitter * (end - start))
-        vertex = candidates[last - above]
-        weight = weights.by_class[level, weights.vertex_class[vertex]] * (end - start)
-        weight *= weights.by_gauge[level, read_gauge(graph, matched, gauge, vertex, above)]
-        total += 0.0 if is_matched(matched, level, vertex) else weight
-        dice.cumulative[probe], dice.probed[probe], start = total, above, end
-    probe, value = pick(dice.cumulative[:probes], dice.state)
-    width = 1 + int(spare * STRATA[probe + 1]) - int(spare * STRATA[probe])
-    return candidates[last - dice.probed[probe]], value * width
+    level, probes = len(matched), dice.probes[: min(len(candidates), PROBES)]
+    _place_probes(candidates, probes, uniform(dice.state))
+    _read_gauges(graph, matched, weights.draws[level].gauge, candidates, probes)
+    by_class, by_gauge, total = weights.by_class[level], weights.by_gauge[level], 0.0
+    for index, probe in enumerate(probes):
+        weight = by_class[np.uint32(weights.vertex_class[np.uint64(probe.vertex)])]
+        weight *= by_gauge[np.uint64(bucket(probe.reading))] * probe.width
+        total += 0.0 if is_matched(matched, level, probe.vertex) else weight
+        dice.cumulative[index] = total
+    index, value = pick(dice.cumulative[: len(probes)], dice.state)
+    return probes[index].vertex, value * probes[index].width
 
 
 @inlined
-def read_gauge(graph: Adjacency, matched: Vertices, gauge: int, vertex: int, above: int) -> int:
-    if gauge == NOTHING:
-        return 0
-    if gauge == RANK:
-        return bucket(above)
+def _place_probes(candidates: Vertices, probes: Records, jitter: float) -> None:
+    """Each probe's reading starts as the number of candidates above it."""
+    spare, start = len(candidates) - len(probes), 0
+    for index, probe in enumerate(probes):
+        end = index + 1 + int(spare * STRATA[np.uint64(index + 1)])
+        probe.reading, probe.width = start + int(jitter * (end - start)), end - start
+        probe.vertex = candidates[np.uint64(len(candidates) - 1 - probe.reading)]
+        start = end
+
+
+@inlined
+def _read_gauges(
+    graph: Adjacency, matched: Vertices, gauge: int, candidates: Vertices, probes: Records
+) -> None:
+    if gauge < 0:
+        return
     start, end = graph.offsets[ANY, matched[gauge]], graph.offsets[ANY, matched[gauge] + 1]
-    # Drawn from the partner's whole list, a candidate's place in it is already known.
-    slot = end - 1 - above
-    if graph.neighbors[slot] != vertex:
-        slot = start + count_below(graph.neighbors[start:end], vertex)
-    return bucket(graph.edge_triangles[slot])
+    size = end - start
+    for probe in probes:
+        # When the candidates are the partner's whole list, their places in it are known.
+        probe.reading = end - 1 - probe.reading if len(candidates) == size else start
+    # Otherwise the searches advance in step, so that their loads overlap.
+    while len(candidates) < end - start and size > 1:
+        half = size >> 1
+        for probe in probes:
+            further = graph.neighbors[np.uint64(probe.reading + half)] <= probe.vertex
+            probe.reading += choose(further, half, 0)
+        size -= half
+    for probe in probes:
+        probe.reading = graph.edge_triangles[np.uint64(probe.reading)]

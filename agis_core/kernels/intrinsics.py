@@ -95,6 +95,17 @@ def atomic_add(_: Any, counts: Any, index: Any, amount: Any) -> Any:
     return types.void(counts, types.int64, counts.dtype), build
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_: Any, values: Any, index: Any) -> Any:
+    """Start loading values[index] into the cache. Any index is harmless."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.gep(_array(context, builder, values, args[0]).data, [args[1]])
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, _INT32(0), _INT32(3), _INT32(1)])
+
+    return types.void(values, types.int64), build
+
+
 def _array(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if kind.ndim != 1 or kind.layout != "C" or kind.dtype != types.int32:
         raise TypeError(f"expected a contiguous int32 vector, not {kind}")

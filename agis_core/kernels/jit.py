@@ -41,11 +41,6 @@ def slicer(function: Function) -> Function:
     return cast(Function, numba.njit(**OPTIONS, inline="always")(function))
 
 
-def outlined(function: Function) -> Function:
-    """Compile a large helper with few arguments once, and call it."""
-    return cast(Function, numba.njit(**OPTIONS, no_cpython_wrapper=True)(function))
-
-
 class _Locator(caching.UserWideCacheLocator):  # type: ignore[misc]
     """Keys the cache on all kernel sources: numba alone misses an edit to a callee's module."""
 

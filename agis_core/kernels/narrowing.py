@@ -4,10 +4,12 @@ from typing import Any
 
 from agis_core.graph.graph import ANY, NO_LABEL
 from agis_core.kernels.jit import inlined, slicer
-from agis_core.kernels.sets import count_below, sift
+from agis_core.kernels.sets import contains, count_below, has_bit, sift, sift_by_bits
 from agis_core.kernels.tables import (
     ABOVE,
     BOTH,
+    HIGHER,
+    NO_HUB,
     LABELLED,
     LEVEL_WORK,
     LIST,
@@ -50,37 +52,53 @@ def triangles_on(graph: Adjacency, one: int, other: int) -> int:
 
 
 @inlined
+def is_member(graph: Adjacency, space: Workspace, index: int, vertex: int) -> bool:
+    span = space.spans[index]
+    if span.hub == NO_HUB:
+        return contains(members(graph, space, index), vertex)
+    return has_bit(graph.hub_bits[span.hub], vertex) and vertex >= graph.neighbors[span.start]
+
+
+@inlined
 def narrow(graph: Adjacency, program: Program, space: Workspace, level: int) -> bool:
     """Make the sets that the vertex matched at `level` settles. False at a dead end."""
-    space.work[0] += LEVEL_WORK
-    space.scratch_top[level + 1] = space.scratch_top[level]
-    for index in range(program.levels[level].first_operation, program.levels[level].end_operation):
+    first, end = program.levels[level].first_operation, program.levels[level].end_operation
+    space.work[0] += LEVEL_WORK + OPERATION_WORK * (end - first)
+    top = space.scratch_top[level]
+    for index in range(first, end):
         operation, span = program.operations[index], space.spans[index]
-        space.work[0] += OPERATION_WORK
-        if operation.kind in (LIST, ABOVE, TRIANGLES):
-            span.start, span.end, span.in_scratch = _point(graph, space, operation)
+        if operation.kind == LIST:
+            _point_at_list(graph, space.matched[operation.left], operation.right, span)
+        elif operation.kind == ABOVE:
+            _point_above(graph, space, operation, span)
+        elif operation.kind == TRIANGLES:
+            ends = space.matched[operation.left], space.matched[operation.right]
+            span.start, span.end = 0, triangles_on(graph, *ends)
         else:
-            start = space.scratch_top[level + 1]
-            size = _write(graph, space, operation, space.scratch[start:])
-            span.start, span.end, span.in_scratch = start, start + size, 1
-            space.scratch_top[level + 1] = span.end
+            size = _write(graph, space, operation, space.scratch[top:])
+            span.start, span.end, span.in_scratch, span.hub = top, top + size, 1, NO_HUB
+            top += size
         if span.end - span.start < operation.needed:
             return False
+    space.scratch_top[level + 1] = top
     return True
 
 
 @inlined
-def _point(graph: Adjacency, space: Workspace, operation: Any) -> tuple[int, int, int]:
-    """The span of a set that needs no copying."""
-    if operation.kind == LIST:
-        vertex = space.matched[operation.left]
-        return graph.offsets[operation.right, vertex], graph.offsets[operation.right, vertex + 1], 0
-    vertex = space.matched[operation.right]
-    if operation.kind == TRIANGLES:
-        return 0, triangles_on(graph, space.matched[operation.left], vertex), 0
+def _point_at_list(graph: Adjacency, vertex: int, kind: int, span: Any) -> None:
+    row = ANY if kind == HIGHER else kind
+    span.start = graph.first_higher[vertex] if kind == HIGHER else graph.offsets[row, vertex]
+    span.end, span.in_scratch = graph.offsets[row, vertex + 1], 0
+    hub = vertex - (len(graph.labels) - len(graph.hub_bits))
+    span.hub = hub if hub >= 0 and row == ANY and span.start < span.end else NO_HUB
+
+
+@inlined
+def _point_above(graph: Adjacency, space: Workspace, operation: Any, span: Any) -> None:
     whole = space.spans[operation.left]
-    skipped = count_below(members(graph, space, operation.left), vertex + 1)
-    return whole.start + skipped, whole.end, whole.in_scratch
+    lower = count_below(members(graph, space, operation.left), space.matched[operation.right] + 1)
+    span.start, span.end, span.in_scratch = whole.start + lower, whole.end, whole.in_scratch
+    span.hub = whole.hub if span.start < span.end else NO_HUB
 
 
 @inlined
@@ -89,13 +107,39 @@ def _write(graph: Adjacency, space: Workspace, operation: Any, out: Vertices) ->
     if operation.kind == SINGLE:
         out[0] = operation.left
         return 1
-    ours = members(graph, space, operation.left)
     if operation.kind == LABELLED:
-        size, work = 0, len(ours)
-        for vertex in ours:
-            out[size] = vertex
-            size += graph.labels[vertex] == operation.right
+        size, work = _with_label(graph, members(graph, space, operation.left), operation.right, out)
     else:
-        size, work = sift(ours, members(graph, space, operation.right), operation.kind == BOTH, out)
+        size, work = _combine(graph, space, operation, out)
     space.work[0] += work
     return size
+
+
+@inlined
+def _with_label(graph: Adjacency, ours: Vertices, label: int, out: Vertices) -> tuple[int, int]:
+    size = 0
+    for vertex in ours:
+        out[size] = vertex
+        size += graph.labels[vertex] == label
+    return size, 2 * len(ours)
+
+
+@inlined
+def _combine(graph: Adjacency, space: Workspace, operation: Any, out: Vertices) -> tuple[int, int]:
+    left, right, keep_shared = operation.left, operation.right, operation.kind == BOTH
+    if keep_shared and _reading_work(space, right, left) < _reading_work(space, left, right):
+        left, right = right, left
+    ours, theirs, hub = members(graph, space, left), members(graph, space, right), space.spans[right].hub
+    if hub == NO_HUB or len(ours) == 0:
+        return sift(ours, theirs, keep_shared, out)
+    if keep_shared and ours[0] < theirs[0]:
+        # The bits also hold the part of the hub's list that the set has dropped.
+        ours = ours[count_below(ours, theirs[0]) :]
+    return sift_by_bits(ours, graph.hub_bits[hub], keep_shared, out)
+
+
+@inlined
+def _reading_work(space: Workspace, read: int, probed: int) -> int:
+    """Roughly, the cost of going through one set and looking its members up in the other."""
+    size = space.spans[read].end - space.spans[read].start
+    return int(size * 8 if space.spans[probed].hub == NO_HUB else size)

@@ -1,6 +1,6 @@
 """Draw samples: random matches, each worth one over its probability."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from agis_core.kernels.draws import (
     PROBED,
@@ -11,28 +11,18 @@ from agis_core.kernels.draws import (
     draw_probed,
     draw_published,
     draw_uniform,
-    pick,
 )
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.narrowing import may_be_root, members, narrow
-from agis_core.kernels.rng import below, start_stream
+from agis_core.kernels.rng import start_stream
+from agis_core.kernels.roots import Roots, draw_roots
 from agis_core.kernels.sets import contains
-from agis_core.kernels.tables import Adjacency, Floats, Integers, Program, Vertices, Workspace
+from agis_core.kernels.tables import Adjacency, Floats, Program, Vertices, Workspace
 from agis_core.kernels.tail import free_sizes, placements
 
 ROOT_WORK = 100
 DRAW_WORK = 30
 PROBE_WORK = 8
-
-
-class Roots(NamedTuple):
-    """Cells of vertices or of edges. A cell is drawn by weight, and its member uniformly."""
-
-    cumulative: Floats  # edge cells come twice when either end may go first
-    offsets: Integers
-    members: Vertices
-    width: int  # the vertices in a member; 0 when every vertex is its own cell
-    check_second: bool  # an edge's second vertex has more to satisfy than being a neighbour
 
 
 class Sampler(NamedTuple):
@@ -66,7 +56,9 @@ def sample_batch(
     space.work[0] = samples = hits = 0
     total = squares = largest = tree_work = 0.0
     while samples < batch.samples and space.work[0] < batch.work:
-        value, work = sample(sampler, space, dice)
+        if samples % len(dice.roots) == 0:
+            draw_roots(sampler.graph, sampler.roots, dice.state, dice.roots)
+        value, work = sample(sampler, space, dice, dice.roots[samples % len(dice.roots)])
         samples += 1
         tree_work += work
         if value > 0:
@@ -82,10 +74,13 @@ def sample_batch(
 
 
 @inlined
-def sample(sampler: Sampler, space: Workspace, dice: Dice) -> tuple[float, float]:
+def sample(sampler: Sampler, space: Workspace, dice: Dice, root: Any) -> tuple[float, float]:
     """One sample's value, and its estimate of the search tree's work (Knuth's method)."""
     graph, program = sampler.graph, sampler.program
-    value, tree_work = _draw_root(sampler, space, dice), 0.0
+    space.work[0] += ROOT_WORK
+    space.matched[0], space.matched[1] = root.first, root.second
+    value = root.value if may_be_root(graph, program, root.first) else 0.0
+    tree_work = 0.0
     for level in range(len(program.levels)):
         if level:
             value *= _draw(sampler, space, dice, level)
@@ -99,24 +94,6 @@ def sample(sampler: Sampler, space: Workspace, dice: Dice) -> tuple[float, float
     before = space.work[0]
     ways = placements(program, free_sizes(graph, program, space))
     return value * ways * sampler.scale, tree_work + value * (space.work[0] - before)
-
-
-@inlined
-def _draw_root(sampler: Sampler, space: Workspace, dice: Dice) -> float:
-    roots = sampler.roots
-    space.work[0] += ROOT_WORK
-    cell, value = pick(roots.cumulative, dice.state)
-    if roots.width == 0:
-        space.matched[0] = cell
-    else:
-        turned = int(cell >= len(roots.offsets) - 1)
-        cell -= turned * (len(roots.offsets) - 1)
-        size = roots.offsets[cell + 1] - roots.offsets[cell]
-        member = roots.offsets[cell] + below(dice.state, size)
-        for end in range(roots.width):
-            space.matched[end ^ turned] = roots.members[member * roots.width + end]
-        value *= size
-    return value if may_be_root(sampler.graph, sampler.program, space.matched[0]) else 0.0
 
 
 @inlined

@@ -13,11 +13,11 @@ from agis_core.kernels.intrinsics import (
     popcount,
     shared_lanes,
 )
-from agis_core.kernels.jit import inlined, outlined
+from agis_core.kernels.jit import inlined
 from agis_core.kernels.tables import Vertices
 
 # Past this ratio of lengths, searching the longer list beats reading it.
-SEARCH_RATIO = 32
+SEARCH_RATIO = 16
 
 
 @inlined
@@ -36,29 +36,42 @@ def count_below(values: NDArray[Any], bound: float) -> int:
 @inlined
 def contains(vertices: Vertices, vertex: int) -> bool:
     place = count_below(vertices, vertex)
-    return place < len(vertices) and vertices[place] == vertex
+    return place < len(vertices) and vertices[np.uint64(place)] == vertex
 
 
-@outlined
+@inlined
+def has_bit(bits: NDArray[np.uint64], vertex: int) -> bool:
+    place = np.uint64(np.uint32(vertex))
+    return bool(bits[place >> np.uint64(6)] >> (place & np.uint64(63)) & np.uint64(1))
+
+
+@inlined
+def sift_by_bits(
+    ours: Vertices, bits: NDArray[np.uint64], keep_shared: bool, out: Vertices
+) -> tuple[int, int]:
+    """`sift`, against a set that is at hand as one bit for each vertex."""
+    size = 0
+    for place in range(len(ours)):
+        vertex = ours[np.uint64(place)]
+        out[np.uint64(size)] = vertex
+        size += has_bit(bits, vertex) == keep_shared
+    return size, 20 + len(ours)
+
+
+@inlined
 def sift(ours: Vertices, theirs: Vertices, keep_shared: bool, out: Vertices) -> tuple[int, int]:
     """Write the members of `ours` that `theirs` has, or lacks. Returns (how many, work)."""
-    if len(ours) == 0:
-        return 0, 0
-    if keep_shared and len(theirs) < len(ours):
-        ours, theirs = theirs, ours
-    if len(ours) and len(theirs) > 4 * LANES:
-        theirs = theirs[count_below(theirs, ours[0]) :]
     if len(theirs) > SEARCH_RATIO * len(ours):
         work = len(ours) * 2 * bit_length(len(theirs))
         return _sift_by_search(ours, theirs, keep_shared, out), work
-    return _sift_by_blocks(ours, theirs, keep_shared, out), 20 + (len(ours) + len(theirs)) // 2
+    return _sift_by_blocks(ours, theirs, keep_shared, out), 20 + len(ours) + len(theirs)
 
 
 @inlined
 def _sift_by_search(ours: Vertices, theirs: Vertices, keep_shared: bool, out: Vertices) -> int:
     size = 0
     for vertex in ours:
-        out[size] = vertex
+        out[np.uint64(size)] = vertex
         size += contains(theirs, vertex) == keep_shared
     return size
 

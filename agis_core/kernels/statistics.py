@@ -115,6 +115,15 @@ def join_triangles(lists: Lists, triangles: Counts, first: int, end: int) -> Non
 
 
 @kernel
+def set_hub_bits(lists: Lists, out: NDArray[np.uint64], first: int, end: int) -> None:
+    """Row r is the list of the rth of the highest vertices, as one bit for each vertex."""
+    first_hub = len(lists.start) - len(out)
+    for hub in range(max(first, first_hub), end):
+        for vertex in lists.neighbors[lists.start[hub] : lists.end[hub]]:
+            out[hub - first_hub, vertex >> 6] |= np.uint64(1) << np.uint64(vertex & 63)
+
+
+@kernel
 def size_cells(lists: Lists, binning: Binning, out: Integers, first: int, end: int) -> None:
     """Add up each cell's edges in row 0, and their triangles in row 1. One thread only."""
     for vertex in range(first, end):

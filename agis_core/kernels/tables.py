@@ -35,7 +35,10 @@ LEVEL = record("source", "first_operation", "end_operation")
 # `size` twins are chosen from set `source`. The masks name the levels whose vertices are, or may
 # be, in that set.
 GROUP = record("source", "size", "surely_in", "maybe_in")
-SPAN = record("start", "end", "in_scratch")
+# A set that is the end of a hub's list also names that hub's row of bits.
+SPAN = record("start", "end", "in_scratch", "hub")
+NO_HUB = -1
+HIGHER = 3  # a kind of list, after the graph's own three: the neighbours above the vertex
 
 # Counted work, in rough nanoseconds. Decisions read these counts, never a clock.
 OPERATION_WORK = 10
@@ -45,8 +48,10 @@ LEVEL_WORK = 15
 class Adjacency(NamedTuple):
     neighbors: Vertices
     offsets: Integers
+    first_higher: Integers
     labels: NDArray[np.int32]
     edge_triangles: NDArray[np.int32]
+    hub_bits: NDArray[np.uint64]
 
 
 class Program(NamedTuple):

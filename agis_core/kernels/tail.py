@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 from agis_core.kernels.intrinsics import popcount
 from agis_core.kernels.jit import inlined
-from agis_core.kernels.narrowing import members
-from agis_core.kernels.sets import contains
+from agis_core.kernels.narrowing import is_member
 from agis_core.kernels.tables import OPERATION_WORK, Adjacency, Program, Workspace
 
 
@@ -75,6 +74,6 @@ def _taken(graph: Adjacency, space: Workspace, group: Any) -> int:
         bit = unsure & -unsure
         unsure ^= bit
         space.work[0] += OPERATION_WORK
-        if contains(members(graph, space, group.source), space.matched[popcount(bit - 1)]):
+        if is_member(graph, space, group.source, space.matched[popcount(bit - 1)]):
             taken |= bit
     return taken

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.kernels.draws import PUBLISHED, Weights, published_weight
-from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.jit import kernel
+from agis_core.kernels.roots import Roots
 from agis_core.kernels.tables import Floats, Integers, Records, record
 
 # One factor of a level's weight: a statistic, less what earlier choices used up.
@@ -27,6 +28,13 @@ class Cells(NamedTuple):
     gauge: NDArray[np.int32]  # the bucket of the triangles on an edge
 
 
+class CellWeights(NamedTuple):
+    first: Floats  # by class
+    second: Floats
+    by_gauge: Floats
+    either_way: bool  # the high end may also be the first vertex
+
+
 @kernel
 def multiply_factors(statistics: Floats, factors: Records, out: Floats) -> None:
     """Multiply each factor into its level's row. A weight is 0 only where a statistic is."""
@@ -37,23 +45,24 @@ def multiply_factors(statistics: Floats, factors: Records, out: Floats) -> None:
 
 
 @kernel
-def weigh_cells(cells: Cells, first: Floats, second: Floats, by_gauge: Floats, out: Floats) -> None:
-    """Accumulate the cells' weights, low end first, and if `out` has room, high end first too."""
-    count = len(cells.gauge)
+def weigh_cells(cells: Cells, weights: CellWeights, out: Roots, spare: Floats) -> None:
+    """Accumulate the cells' weights, and share each between an edge's two ways round."""
     total = safe_total = 0.0
-    for entry in range(len(out)):
-        cell = entry if entry < count else entry - count
-        low, high = cells.low_class[cell], cells.high_class[cell]
-        ends = first[low] * second[high] if entry < count else first[high] * second[low]
-        out[entry] = ends * by_gauge[cells.gauge[cell]]
-        total += out[entry] * _size(cells, cell)
-        safe_total += math.sqrt(out[entry]) * _size(cells, cell)
+    for cell in range(len(cells.gauge)):
+        low, high = np.uint32(cells.low_class[cell]), np.uint32(cells.high_class[cell])
+        forward = weights.first[low] * weights.second[high]
+        backward = weights.first[high] * weights.second[low] * weights.either_way
+        weight = (forward + backward) * weights.by_gauge[np.uint32(cells.gauge[cell])]
+        size = float(cells.offsets[cell + 1] - cells.offsets[cell])
+        total += weight * size
+        safe_total += math.sqrt(weight) * size
+        out.cumulative[cell], spare[cell] = total, safe_total
+        # Neither way round is starved, unless it is impossible.
+        lean = SAFE_SHARE * (forward + backward) * (min(forward, backward) > 0)
+        out.low_first[cell] = (forward + lean) / (forward + backward + 2 * lean) if weight else 1.0
     safety = SAFE_SHARE * total / safe_total if total else 0.0
-    total = 0.0
-    for entry in range(len(out)):
-        size = _size(cells, entry if entry < count else entry - count)
-        total += (out[entry] + safety * math.sqrt(out[entry])) * size
-        out[entry] = total
+    for cell in range(len(cells.gauge)):
+        out.cumulative[cell] += safety * spare[cell]
 
 
 @kernel
@@ -68,6 +77,3 @@ def weigh_vertices(weights: Weights, out: Floats) -> None:
         out[vertex] = total
 
 
-@inlined
-def _size(cells: Cells, cell: int) -> float:
-    return float(cells.offsets[cell + 1] - cells.offsets[cell])

@@ -31,6 +31,9 @@ class Trial:
         self.sums, self.work, self.tree_work = Sums(), 0, 0.0
 
     def run(self, work: float, samples: int = 2**31) -> "Trial":
+        if self.design.is_empty:
+            self.sums = Sums(samples=1)
+            return self
         outcome = run_sampler(self.design.sampler, self.pilot.batch(samples, work))
         self.sums = self.sums.plus(outcome.sums)
         self.work += outcome.work

@@ -9,6 +9,7 @@ from agis_core.kernels.tables import (
     ABOVE,
     BOTH,
     GROUP,
+    HIGHER,
     LABELLED,
     LEVEL,
     LIST,
@@ -25,7 +26,7 @@ from agis_core.plan.problem import Problem
 NO_SET = -1
 
 # By a matched vertex's relation to a later one, its lists that the later must be in, or not in.
-REQUIRED = {
+REQUIRED: dict[int, tuple[int, ...]] = {
     0: (),
     JOINED: (ANY,),
     JOINED | TO: (OUT,),
@@ -90,10 +91,13 @@ class _Builder:
         """Apply what the match at `level` demands of a later vertex."""
         matched, vertex = self.layout.core[level], candidates.vertex
         relation = self.relations[matched][vertex]
-        lists = [self._set(LIST, level, kind) for kind in REQUIRED[relation & ~APART]]
+        kinds, is_higher = REQUIRED[relation & ~APART], self.layout.above[vertex] >> matched & 1
+        if is_higher and kinds == (ANY,):
+            kinds, is_higher = (HIGHER,), False
+        lists = [self._set(LIST, level, kind) for kind in kinds]
         candidates.later_neighbors -= relation & JOINED
         candidates.bans += [(level, kind) for kind in BANNED[relation & APART]]
-        if self.layout.above[vertex] >> matched & 1:
+        if is_higher:
             candidates.floors.append(level)
         if candidates.source == NO_SET:
             if vertex in self.problem.anchors:

@@ -6,8 +6,9 @@ import numpy as np
 
 from agis_core.estimate.stopping import Sums
 from agis_core.graph.graph import ANY
-from agis_core.kernels.draws import PROBES, Dice
+from agis_core.kernels.draws import PROBE, PROBES, Dice
 from agis_core.kernels.intrinsics import LANES
+from agis_core.kernels.roots import ROOT, ROOTS_AT_ONCE
 from agis_core.kernels.sampling import Batch, Sampler, Trace, sample_batch
 from agis_core.kernels.tables import SPAN, Adjacency, Program, Workspace
 from agis_core.pattern.pattern import MAX_VERTICES
@@ -38,7 +39,7 @@ def new_workspace(graph: Adjacency, program: Program) -> Workspace:
 def run_sampler(sampler: Sampler, batch: Batch, trace: Trace = NO_TRACE) -> Outcome:
     space = new_workspace(sampler.graph, sampler.program)
     room = max(PROBES, _largest_degree(sampler.graph))
-    dice = Dice(np.empty(1, np.uint64), np.empty(room), np.empty(PROBES, np.int32))
+    dice = Dice(np.empty(1, np.uint64), np.empty(room), np.empty(PROBES, PROBE), np.zeros(ROOTS_AT_ONCE, ROOT))
     *sums, work, tree_work = sample_batch(sampler, space, dice, batch, trace)
     return Outcome(Sums._make(sums), work, tree_work)
 

@@ -17,12 +17,14 @@ from agis_core.kernels.draws import (
     VertexStatistics,
     Weights,
 )
-from agis_core.kernels.sampling import Roots, Sampler
-from agis_core.kernels.tables import Floats, Program
+from agis_core.kernels.roots import Roots
+from agis_core.kernels.sampling import Sampler
+from agis_core.kernels.tables import Floats, Program, Vertices
 from agis_core.kernels.weighing import (
     FACTOR,
     LEAST_FACTOR,
     Cells,
+    CellWeights,
     multiply_factors,
     weigh_cells,
     weigh_vertices,
@@ -53,6 +55,12 @@ class Design(NamedTuple):
 
     layout: Layout
     sampler: Sampler
+
+    @property
+    def is_empty(self) -> bool:
+        """Every root of a match has some weight, so no weight at all proves that there is none."""
+        cumulative = self.sampler.roots.cumulative
+        return not (len(cumulative) and cumulative[-1])
 
 
 def guided_sampler(problem: Problem, layout: Layout, root_width: int) -> Design:
@@ -96,7 +104,7 @@ def published_sampler(problem: Problem, beta: float | None) -> Design:
     else:
         cumulative = np.empty(problem.graph.vertices)
         weigh_vertices(weights, cumulative)
-        roots = Roots(cumulative, statistics.list_end, classes, 0, False)
+        roots = Roots(cumulative, np.ones(0), statistics.list_end, classes, 0, False)
     return _design(problem, layout, build_program(problem, layout), roots, weights)
 
 
@@ -138,7 +146,7 @@ def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list
 
 def _anchor_root(problem: Problem, layout: Layout) -> Roots:
     anchor = np.array([problem.anchors[layout.core[0]]], np.int32)
-    return Roots(np.ones(1), frozen(np.array([0, 1])), frozen(anchor), 1, False)
+    return Roots(np.ones(1), np.ones(1), frozen(np.array([0, 1])), frozen(anchor), 1, False)
 
 
 def _vertex_roots(problem: Problem, layout: Layout, by_class: Floats) -> Roots:
@@ -147,23 +155,26 @@ def _vertex_roots(problem: Problem, layout: Layout, by_class: Floats) -> Roots:
     first, end = (0, len(labels)) if label == NO_LABEL else labels.searchsorted([label, label + 1])
     offsets, classes = arrays["vertex_offsets"][first : end + 1], classes[first:end]
     cells = Cells(offsets, classes, classes, frozen(np.zeros_like(classes)))
-    cumulative = np.zeros(max(len(classes), 1))
-    weigh_cells(
-        cells, by_class, np.ones_like(by_class), FALLING_POWERS[0], cumulative[: end - first]
-    )
-    return Roots(cumulative, offsets, arrays["vertex_members"], 1, False)
+    weights = CellWeights(by_class, np.ones_like(by_class), FALLING_POWERS[0], False)
+    return _cell_roots(cells, weights, arrays["vertex_members"], 1, False)
 
 
 def _edge_roots(problem: Problem, layout: Layout, ends: Floats, by_gauge: Floats) -> Roots:
     arrays, (first, second) = problem.graph.arrays, layout.core[:2]
     name = "base" if starts_at_base(layout) else "edge"
     cells = Cells(arrays[f"{name}_offsets"], *arrays[f"{name}_keys"])
-    entries = len(cells.gauge) * (1 if layout.above[second] >> first & 1 else 2)
-    cumulative = np.empty(entries) if entries else np.zeros(1)
-    weigh_cells(cells, ends[0], ends[1], by_gauge, cumulative[:entries])
-    plain = problem.symmetry.relations[first][second] == JOINED
-    check_second = not plain or problem.labels[second] != NO_LABEL
-    return Roots(cumulative, cells.offsets, arrays[f"{name}_members"], 2, check_second)
+    weights = CellWeights(ends[0], ends[1], by_gauge, not layout.above[second] >> first & 1)
+    plain = layout.relations[first][second] == JOINED and problem.labels[second] == NO_LABEL
+    return _cell_roots(cells, weights, arrays[f"{name}_members"], 2, not plain)
+
+
+def _cell_roots(
+    cells: Cells, weights: CellWeights, members: Vertices, width: int, check_second: bool
+) -> Roots:
+    cumulative, low_first, spare = np.empty((3, len(cells.gauge)))
+    roots = Roots(cumulative, low_first, cells.offsets, members, width, check_second)
+    weigh_cells(cells, weights, roots, spare)
+    return roots
 
 
 def _statistics(problem: Problem, oriented: bool) -> VertexStatistics:

@@ -36,6 +36,8 @@ class Contest:
 
     def refine(self, rival_work: float) -> None:
         """Spend a share of what is at stake, in doubling rounds that each halve the field."""
+        if self.leader.design.is_empty:
+            return
         round_work = 2 * ENTRY_WORK
         while self._pilot.work + round_work <= self._allowance(rival_work):
             room = min(round_work // ENTRY_WORK - 1, MOST_RIVALS)

@@ -44,7 +44,7 @@ def _cheapest(problem: Problem, rule: StoppingRule, pilot: Pilot) -> Plan:
     if search and search.work < QUICK_SEARCH:
         return _searching(search)
     contest = Contest(problem, rule, pilot)
-    if _is_absent(contest.leader.design):
+    if contest.leader.design.is_empty:
         return _sampling(problem, contest.leader.design)
     contest.refine(search.work if search else least)
     if contest.leader.is_trusted and contest.projected_work < least:
@@ -69,15 +69,10 @@ def _searching(search: Search) -> Plan:
 
 
 def _sampling(problem: Problem, design: Design) -> Plan:
-    if _is_absent(design):
+    if design.is_empty:
         program = design.sampler.program
         return _searching(Search(problem.adjacency, design.layout, program, range(0), 1, 0))
     return Plan(design, None, _schedule(design.layout, UNLIMITED, 0))
-
-
-def _is_absent(design: Design) -> bool:
-    """Every root of a match has some weight, so no weight at all proves that there is none."""
-    return bool(design.sampler.roots.cumulative[-1] == 0)
 
 
 def _schedule(layout: Layout, sample_batches: int, search_batches: int) -> Schedule:
