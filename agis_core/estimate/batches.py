@@ -35,13 +35,19 @@ class Batches:
         sampler = self._plan.design.sampler
         return sampler.roots.cumulative.nbytes + sampler.weights.by_class.nbytes
 
+    @property
+    def expected_work(self) -> float:
+        """The plan's own guess at the whole query's counted work."""
+        return self._plan.expected_work
+
     def run(self, first: int, count: int, should_stop: Callable[[], bool]) -> list[Partial]:
         """The partials from index `first` on; fewer when stopped, or when the plan ends."""
-        design, search, schedule = self._plan
+        design, search, schedule, _ = self._plan
         partials = []
         for index in range(first, first + count):
             shard = index - schedule.sample_batches
-            if should_stop() or shard >= schedule.search_batches:
+            # Having planned, the first samples are cheap, and far better than no answer.
+            if shard >= schedule.search_batches or (index and should_stop()):
                 break
             if design and shard < 0:
                 partials.append(self._sample(design, index))

@@ -20,7 +20,7 @@ from agis_core.kernels.jit import compile_seconds
 
 MAX_THREADS = 1024
 PROGRESS_SECONDS = 0.1
-WORTH_THREADS = 400_000  # less counted work than this ends before another thread could help
+WORTH_THREADS = 300_000  # less counted work than this ends before another thread could help
 
 
 def run(
@@ -63,15 +63,15 @@ class _Run:
         self.batches, self.tally = Batches(graph, query), Tally(query)
         self.changed = threading.Condition()
         self.early: dict[int, Partial] = {}
-        self.claimed, self.horizon, self.threads = 0, 1, 1
+        self.claimed, self.horizon, self.threads = 0, 0, 1
         self.over = False
         self.failure: BaseException | None = None
         self.next_report = PROGRESS_SECONDS
 
     def finish(self, threads: int) -> Result:
         try:
-            while not self._poll():
-                if self.threads < threads and self._is_long():
+            while not (self.claimed and self._poll()):
+                if self.threads < threads and self._work_left() > WORTH_THREADS:
                     self._recruit(threads)
                 self._step(self._poll)
         finally:
@@ -83,9 +83,10 @@ class _Run:
         cancelled = self.cancel is not None and self.cancel.is_set()
         return self._result(Status.CANCELLED if cancelled else Status.TIMEOUT)
 
-    def _is_long(self) -> bool:
-        tally = self.tally
-        return tally.next_index > 0 and tally.batches_wanted() * tally.batch_work() > WORTH_THREADS
+    def _work_left(self) -> float:
+        if not self.tally.next_index:
+            return self.batches.expected_work
+        return self.tally.batches_wanted() * self.tally.batch_work()
 
     def _recruit(self, threads: int) -> None:
         self.threads = threads

@@ -51,7 +51,7 @@ class Partial(NamedTuple):
                 credits,
             )
             Credits.unpack(credits)
-        except TypeError as error:
+        except (TypeError, ValueError) as error:
             raise ValueError(f"not a partial: {error}") from error
         if partial.hits > partial.count or (partial.hits == 0) != (partial.sum == 0):
             raise ValueError("not a partial: its sums contradict each other")
@@ -60,11 +60,11 @@ class Partial(NamedTuple):
 
 def _natural(value: object) -> int:
     if type(value) is not int or value < 0:
-        raise ValueError(f"not a partial: {value!r} is no count")
+        raise ValueError(f"{value!r} is no count")
     return value
 
 
 def _amount(value: object) -> float:
     if type(value) is not float or not 0 <= value < math.inf:
-        raise ValueError(f"not a partial: {value!r} is no sum")
+        raise ValueError(f"{value!r} is no sum")
     return value

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 UNLIMITED = 2**62
 BATCH_WORK = 4_000_000  # a batch of costly samples ends early, so that every call is short
-FIRST_BATCH = 512
-BATCHES_PER_DOUBLING = 6
+FIRST_BATCH = 160
+BATCHES_PER_DOUBLING = 4
 
 
 class Schedule(NamedTuple):
@@ -18,7 +18,7 @@ class Schedule(NamedTuple):
 
 def batch_samples(index: int) -> int:
     """Batches grow geometrically, so the stopping rule looks often but not too often."""
-    return FIRST_BATCH << min(index // BATCHES_PER_DOUBLING, 7)
+    return FIRST_BATCH << min(index // BATCHES_PER_DOUBLING, 8)
 
 
 def batch_work(index: int, sample_work: float) -> float:

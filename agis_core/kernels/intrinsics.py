@@ -101,7 +101,9 @@ def prefetch(_: Any, values: Any, index: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = builder.gep(_array(context, builder, values, args[0]).data, [args[1]])
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, _INT32(0), _INT32(3), _INT32(1)])
+        _call(
+            builder, "llvm.prefetch.p0", ir.VoidType(), [address, _INT32(0), _INT32(3), _INT32(1)]
+        )
 
     return types.void(values, types.int64), build
 

@@ -129,7 +129,11 @@ def _combine(graph: Adjacency, space: Workspace, operation: Any, out: Vertices) 
     left, right, keep_shared = operation.left, operation.right, operation.kind == BOTH
     if keep_shared and _reading_work(space, right, left) < _reading_work(space, left, right):
         left, right = right, left
-    ours, theirs, hub = members(graph, space, left), members(graph, space, right), space.spans[right].hub
+    ours, theirs, hub = (
+        members(graph, space, left),
+        members(graph, space, right),
+        space.spans[right].hub,
+    )
     if hub == NO_HUB or len(ours) == 0:
         return sift(ours, theirs, keep_shared, out)
     if keep_shared and ours[0] < theirs[0]:

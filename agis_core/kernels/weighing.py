@@ -75,5 +75,3 @@ def weigh_vertices(weights: Weights, out: Floats) -> None:
         else:
             total += statistics.list_end[vertex] - statistics.list_start[vertex]
         out[vertex] = total
-
-

@@ -49,7 +49,7 @@ def explain(query: Query, graph: Graph | None = None) -> Explanation:
     if query.method in PUBLISHED_METHODS:
         return _published(query, symmetry, anchored)
     if graph is not None:
-        design, search, schedule = make_plan(graph, query)
+        design, search, schedule, _ = make_plan(graph, query)
         if design is not None:
             strategy = _strategy(schedule)
             return _sampled(strategy, design.layout, design.sampler.roots.width, anchored)

@@ -39,7 +39,12 @@ def new_workspace(graph: Adjacency, program: Program) -> Workspace:
 def run_sampler(sampler: Sampler, batch: Batch, trace: Trace = NO_TRACE) -> Outcome:
     space = new_workspace(sampler.graph, sampler.program)
     room = max(PROBES, _largest_degree(sampler.graph))
-    dice = Dice(np.empty(1, np.uint64), np.empty(room), np.empty(PROBES, PROBE), np.zeros(ROOTS_AT_ONCE, ROOT))
+    dice = Dice(
+        np.empty(1, np.uint64),
+        np.empty(room),
+        np.empty(PROBES, PROBE),
+        np.zeros(ROOTS_AT_ONCE, ROOT),
+    )
     *sums, work, tree_work = sample_batch(sampler, space, dice, batch, trace)
     return Outcome(Sums._make(sums), work, tree_work)
 

@@ -12,8 +12,8 @@ from agis_core.plan.pilot import Pilot, Trial, ranked
 from agis_core.plan.problem import Problem
 from agis_core.plan.samplers import guided_sampler
 
-FIRST_SAMPLES = 128
-FIRST_WORK = 300_000
+FIRST_SAMPLES = 48
+FIRST_WORK = 2_000_000
 PILOT_SHARE = 0.15
 MOST_PILOT_WORK = 150_000_000
 ENTRY_WORK = 1_000_000  # to build a rival and see a little of it

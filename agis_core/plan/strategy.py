@@ -23,6 +23,7 @@ class Plan(NamedTuple):
     design: Design | None
     search: Search | None
     schedule: Schedule
+    expected_work: float
 
 
 def make_plan(graph: Graph, query: Query) -> Plan:
@@ -34,8 +35,8 @@ def make_plan(graph: Graph, query: Query) -> Plan:
     if query.method == "sample":
         contest = Contest(problem, StoppingRule(query), pilot)
         contest.refine(math.inf)
-        return _sampling(problem, contest.leader.design)
-    return _sampling(problem, published_sampler(problem, query.published_beta))
+        return _sampling(problem, contest.leader.design, contest.projected_work)
+    return _sampling(problem, published_sampler(problem, query.published_beta), math.inf)
 
 
 def _cheapest(problem: Problem, rule: StoppingRule, pilot: Pilot) -> Plan:
@@ -45,10 +46,10 @@ def _cheapest(problem: Problem, rule: StoppingRule, pilot: Pilot) -> Plan:
         return _searching(search)
     contest = Contest(problem, rule, pilot)
     if contest.leader.design.is_empty:
-        return _sampling(problem, contest.leader.design)
+        return _sampling(problem, contest.leader.design, contest.projected_work)
     contest.refine(search.work if search else least)
     if contest.leader.is_trusted and contest.projected_work < least:
-        return _sampling(problem, contest.leader.design)
+        return _sampling(problem, contest.leader.design, contest.projected_work)
     search = search or plan_search(problem, pilot, contest.projected_work)
     contest.refine(search.work)
     leader, projected = contest.leader, contest.projected_work
@@ -61,18 +62,18 @@ def _cheapest(problem: Problem, rule: StoppingRule, pilot: Pilot) -> Plan:
         # With too few hits to judge by, sampling may cost as much as the search before it yields.
         sampling_work = search.work * (SAMPLING_SHARE if leader.is_trusted else 0.5)
     batches = batches_for(sampling_work, 0, leader.sample_work)
-    return Plan(leader.design, search, _schedule(search.layout, batches, search.shards))
+    return Plan(leader.design, search, _schedule(search.layout, batches, search.shards), projected)
 
 
 def _searching(search: Search) -> Plan:
-    return Plan(None, search, _schedule(search.layout, 0, search.shards))
+    return Plan(None, search, _schedule(search.layout, 0, search.shards), search.work)
 
 
-def _sampling(problem: Problem, design: Design) -> Plan:
+def _sampling(problem: Problem, design: Design, work: float) -> Plan:
     if design.is_empty:
         program = design.sampler.program
         return _searching(Search(problem.adjacency, design.layout, program, range(0), 1, 0))
-    return Plan(design, None, _schedule(design.layout, UNLIMITED, 0))
+    return Plan(design, None, _schedule(design.layout, UNLIMITED, 0), work)
 
 
 def _schedule(layout: Layout, sample_batches: int, search_batches: int) -> Schedule:
