@@ -1,6 +1,8 @@
 """The graphs that the pipeline's tests ask about, and the answers of an undisturbed run."""
 
 import json
+import math
+import time
 from functools import cache
 
 from agis_core.estimate import driver
@@ -13,7 +15,7 @@ from agis_core.graph.options import ReadOptions
 HUB_LEAVES = 3000
 
 SMALL = {"graph": "web", "pattern": "3-star-2-star", "method": "sample", "seed": 1}
-# A second or two on one core: long enough for a fault to strike in the middle.
+# Many tasks.
 LONG = {"graph": "web", "pattern": "5-house", "method": "uniform", "epsilon": 0.02, "seed": 2}
 ENDLESS = LONG | {"epsilon": 1e-9}
 # Between them, every field of a query and every method.
@@ -43,6 +45,16 @@ def add_graphs(data_dir):
     return data_dir
 
 
+def lasting(data_dir, seconds):
+    """LONG, with the epsilon that takes about this long on one of this machine's cores."""
+    graph = _graph(data_dir, LONG["graph"])
+    query = Query(**{name: value for name, value in LONG.items() if name != "graph"})
+    driver.run(graph, query, threads=1, timeout=0.01)  # loads the kernels
+    began = time.process_time()
+    driver.run(graph, query, threads=1)
+    return LONG | {"epsilon": LONG["epsilon"] * math.sqrt((time.process_time() - began) / seconds)}
+
+
 def answer(fields):
     """What must be the same bit for bit: all of a result but its time."""
     return {name: fields[name] for name in Result.__dataclass_fields__ if name != "seconds"}
@@ -56,6 +68,10 @@ def local_answer(data_dir, request):
 @cache
 def _local_answer(data_dir, body):
     request = json.loads(body)
-    catalog = Catalog(data_dir)
-    graph = catalog.open(catalog.resolve(request.pop("graph")).version)
+    graph = _graph(data_dir, request.pop("graph"))
     return answer(driver.run(graph, Query(**request)).to_dict())
+
+
+def _graph(data_dir, name):
+    catalog = Catalog(data_dir)
+    return catalog.open(catalog.resolve(name).version)

@@ -1,9 +1,12 @@
 """The worker as a Celery app: one process, a pool of threads, and its own queue."""
 
+import warnings
 from typing import Any
 
 from celery import Celery, bootsteps, signals
+from celery.apps.worker import install_worker_term_handler
 from celery.concurrency.thread import TaskPool
+from celery.exceptions import SecurityWarning
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 
@@ -34,6 +37,8 @@ def worker_app(settings: Settings) -> Celery:
         worker_disable_rate_limits=True,
         broker_channel_error_retry=True,
     )
+    # Celery's advice against running as root is six lines that no log format reaches.
+    warnings.filterwarnings("ignore", category=SecurityWarning)
     app.steps["worker"].add(Running)
     app.steps["consumer"].add(Accepting)
     signals.setup_logging.connect(lambda **_: start_logging("worker", settings), weak=False)
@@ -76,6 +81,9 @@ class Running(bootsteps.StartStopStep):  # type: ignore[misc]
         compile_kernels()
         signals.worker_shutting_down.connect(lambda **_: runner.drain(), weak=False)
         signals.worker_shutdown.connect(lambda **_: _sign_off(runner), weak=False)
+
+    def start(self, worker: Any) -> None:
+        install_worker_term_handler(worker, verbose=False)  # it would print past the log
 
 
 class Accepting(bootsteps.StartStopStep):  # type: ignore[misc]

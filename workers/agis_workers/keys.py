@@ -1,4 +1,4 @@
-"""The layout of our data in Redis. docs/redis.md describes each key."""
+"""The layout of our data in Redis. docs/pipeline.md describes each key."""
 
 FORMAT_VERSION = 1
 

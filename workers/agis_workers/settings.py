@@ -6,6 +6,7 @@ from typing import Literal
 from urllib.parse import parse_qs, unquote, urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from redis import ConnectionPool, RedisError
 
 from agis_core.errors import InputError
 from agis_core.graph.folders import data_dir
@@ -91,15 +92,13 @@ class Settings(BaseModel):
     def _names_a_redis(cls, url: str | None) -> str | None:
         if url is None:
             return None
-        from redis.connection import parse_url
-
         try:
-            parse_url(url)  # type: ignore[no-untyped-call]
-        except ValueError:
+            ConnectionPool.from_url(url).make_connection()  # which does not connect yet
+        except (ValueError, TypeError, RedisError):
             # The parser's own message may quote the password.
             raise ValueError(
                 "write it as redis://:PASSWORD@HOST:6379/0, rediss://... or unix:///PATH, "
-                "with the password's punctuation percent-encoded"
+                "with the password's punctuation percent-encoded and only redis-py's options"
             ) from None
         return url
 

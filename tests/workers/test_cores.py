@@ -1,0 +1,28 @@
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from agis_workers.cores import Cores
+
+
+def test_tasks_that_never_end_take_turns_and_never_exceed_the_cores():
+    cores, computing, crowds = Cores(2), set(), []
+    served, everyone_served = set(), threading.Event()
+
+    def task(name):
+        give_up = time.monotonic() + 20
+        with cores.hold() as give_way:
+            while not everyone_served.is_set() and time.monotonic() < give_up:
+                computing.add(name)
+                served.add(name)
+                time.sleep(0.001)
+                crowds.append(len(computing))
+                computing.remove(name)
+                if len(served) == 6:
+                    everyone_served.set()
+                give_way()
+
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(task, range(6)))
+    assert everyone_served.is_set()
+    assert max(crowds) == 2
