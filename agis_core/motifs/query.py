@@ -1,8 +1,8 @@
-"""A census as a list of ordinary queries, so that any driver can run it."""
+"""A census as ordinary queries in two rounds, so that any driver can run it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from numbers import Integral
+from dataclasses import asdict, dataclass, replace
+from numbers import Integral, Real
 from typing import Any
 
 from agis_core.errors import InputError
@@ -15,6 +15,8 @@ from agis_core.motifs.table import Census, overall_status, shape_counts
 SIZES = (3, 4, 5)
 DIRECTED_SIZES = (3,)
 SMALLEST_DELTA = 1e-10  # its share for each shape must still be a delta that a Query takes
+_RECOUNT_SEED = 1 << 62  # a recount must not reuse the samples that chose it
+_FINISHED = (Status.CONVERGED, Status.EXACT)
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class CensusQuery:
     epsilon: float = Query.epsilon
     delta: float = Query.delta
     method: str = Query.method
+    total_error: float = 0.04  # what all the margins may add up to, as a share of all the counts
 
     def __post_init__(self) -> None:
         if not isinstance(self.size, Integral) or self.size not in SIZES:
@@ -36,8 +39,13 @@ class CensusQuery:
         checked = Query("a-b", self.seed, self.epsilon, self.delta, method=self.method)
         if checked.delta < SMALLEST_DELTA:
             raise InputError(f"A census needs a delta of at least {SMALLEST_DELTA}.")
-        plain = {"size": int(self.size), "directed": bool(self.directed)}
-        plain |= {name: getattr(checked, name) for name in ("seed", "epsilon", "delta")}
+        if not isinstance(self.total_error, Real) or not 1e-9 <= float(self.total_error) <= 1:
+            raise InputError(
+                f"The total error must be from 1e-9 to 1, not {self.total_error!r}; try 0.02."
+            )
+        plain = {name: getattr(checked, name) for name in ("seed", "epsilon", "delta")}
+        plain.update(size=int(self.size), directed=bool(self.directed))
+        plain.update(total_error=float(self.total_error))
         for name, value in plain.items():
             object.__setattr__(self, name, value)
 
@@ -46,11 +54,36 @@ class CensusQuery:
         return connected_shapes(self.size, self.directed)
 
     def queries(self) -> list[Query]:
-        """One for each shape. They share delta, so that it bounds the chance of any miss."""
-        delta = self.delta / len(self.shapes)
+        """One for each shape. They and their recounts share delta, so it bounds any miss."""
+        rounds = 2 if self.total_error < self.epsilon else 1
+        delta = self.delta / (rounds * len(self.shapes))
         return [
             Query(shape.pattern, self.seed, self.epsilon, delta, induced=True, method=self.method)
             for shape in self.shapes
+        ]
+
+    def recounts(self, results: Sequence[Result]) -> list[Query]:
+        """The second and last round, from a result for each of `queries()`; often it is empty.
+
+        Common shapes make up most of the total's error and are the cheapest to sharpen. For a
+        given sum of margins, work is least when each epsilon goes as share ** (-1/3).
+        """
+        if self.total_error >= self.epsilon or overall_status(results) is not Status.CONVERGED:
+            return []
+        total = sum(result.estimate or 0 for result in results)
+        sampled = [
+            (query, result.estimate / total, result.error)
+            for query, result in zip(self.queries(), results, strict=True)
+            if result.estimate and result.error
+        ]
+        if sum(share * error for _, share, error in sampled) <= self.total_error:
+            return []
+        scale = self.total_error / sum(share ** (2 / 3) for _, share, _ in sampled)
+        # Maths libraries differ in their last bits, and two hosts must not.
+        return [
+            replace(query, seed=self.seed ^ _RECOUNT_SEED, epsilon=epsilon)
+            for query, share, error in sampled
+            if (epsilon := float(f"{scale * share ** (-1 / 3):.2g}")) < error
         ]
 
     def check_against(self, graph: Graph) -> None:
@@ -62,7 +95,9 @@ class CensusQuery:
         return asdict(self)
 
     def table(self, results: Sequence[Result], seconds: float) -> Census:
-        """The census, from a result for each of `queries()`, finished or not."""
+        """The census, from a result for each of `queries()` and then any recounts, ended or not."""
+        best = {result.pattern: result for result in results[: len(self.shapes)]}
+        best |= {result.pattern: result for result in results if result.status in _FINISHED}
         failures = (result.reason for result in results if result.status is Status.FAILED)
         return Census(
             **self.to_dict(),
@@ -70,6 +105,6 @@ class CensusQuery:
             samples=sum(result.samples for result in results),
             seconds=seconds,
             graph_version=results[0].graph_version,
-            shapes=shape_counts(self.shapes, results),
+            shapes=shape_counts(self.shapes, list(best.values())),
             reason=next(failures, None),
         )

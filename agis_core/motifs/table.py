@@ -42,6 +42,7 @@ class Census:
     directed: bool
     status: Status
     epsilon: float
+    total_error: float
     delta: float
     method: str
     seed: int

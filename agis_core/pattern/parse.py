@@ -1,5 +1,7 @@
 """From a preset's name or a pattern's text to a checked Pattern."""
 
+import unicodedata
+
 from agis_core.errors import InputError
 from agis_core.pattern.pattern import MAX_VERTICES, Pattern, members
 from agis_core.pattern.presets import preset_text
@@ -14,6 +16,7 @@ def parse_pattern(text: str) -> Pattern:
         raise InputError(f"A pattern is text such as 'a->b->c->a', not {type(text).__name__}.")
     if len(text) > MAX_TEXT:
         raise InputError(f"The pattern has {len(text):,} characters; keep it to {MAX_TEXT:,}.")
+    text = unicodedata.normalize("NFC", text)  # as a graph's labels are stored
     preset = preset_text(text.strip())
     stated = Statements(preset or text, from_preset=preset is not None)
     names = _ordered_names(list(stated.labels))

@@ -83,10 +83,11 @@ def test_shapes_share_a_timeout_and_a_slow_one_gets_what_is_left(monkeypatch, ne
 
 def test_a_cancelled_census_still_has_a_row_for_each_shape():
     cancel = threading.Event()
-    graph, query = agis_core.open_graph(random_arcs(20, 90)), CensusQuery(4, 1, method="exact")
+    graph = agis_core.open_graph(random_arcs(20, 90))
+    query = CensusQuery(4, 1, epsilon=1e-8, method="sample")
     census = run_census(graph, query, progress=lambda _: cancel.set(), cancel=cancel)
     assert census.status is Status.CANCELLED
-    assert [shape.estimate for shape in census.shapes[1:]] == [None] * 5
+    assert [shape.status for shape in census.shapes] == [Status.CANCELLED] * 6
 
 
 def test_a_directed_census_of_an_undirected_graph_is_refused():

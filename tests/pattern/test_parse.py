@@ -27,6 +27,7 @@ from tests.reference import APART, BACKWARD, FORWARD, MUTUAL, Shape
         ("!a->b, a-b", "a<-b, !a->b"),
         ("a-b-c !a-c", "a-b-c !a->c !c->a"),
         ("# a ring\r\na->b  # out\r\nb->a\r\n", "a<->b"),
+        ("a:cafe\u0301-b", "a:caf\u00e9-b"),
         (" ring-4 ", "a->b->c->d->a"),
         ("3-star", "hub-a hub-b hub-c"),
         ("4-chain", "a-b-c-d"),

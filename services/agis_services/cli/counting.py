@@ -83,6 +83,9 @@ def census(
         bool, typer.Option("--directed", help="Tell the 13 directed shapes of 3 apart.")
     ] = False,
     epsilon: Epsilon = CensusQuery.epsilon,
+    total_error: Annotated[
+        float, typer.Option(help="Sharpen common shapes until all margins add up to this share.")
+    ] = CensusQuery.total_error,
     delta: Delta = CensusQuery.delta,
     seed: Seed = None,
     method: Method = CensusQuery.method,
@@ -107,7 +110,7 @@ def census(
     if server.url and not submit:
         raise InputError("--url is for the pipeline; add --submit, or leave it out.")
     seed = new_seed() if seed is None else seed
-    query = CensusQuery(size, seed, directed, epsilon, delta, method)
+    query = CensusQuery(size, seed, directed, epsilon, delta, method, total_error)
     if submit:
         table = jobs.run_census(graph, query, timeout, server)
     else:
