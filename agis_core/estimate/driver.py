@@ -20,7 +20,7 @@ from agis_core.kernels.jit import compile_seconds
 
 MAX_THREADS = 1024
 PROGRESS_SECONDS = 0.1
-WORTH_THREADS = 300_000  # less counted work than this ends before another thread could help
+WORTH_THREADS = 700_000  # less counted work than this ends before another thread could help
 
 
 def run(

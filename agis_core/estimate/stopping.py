@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from agis_core.estimate.query import PUBLISHED_METHODS, Query
 
-LEAST_SAMPLES = 320
+LEAST_SAMPLES = 256
 # The guarded rule's weight on the largest sample; docs/accuracy.md has the reasoning.
 OUTLIER_WEIGHT = 2 / 3
 TOP_HITS = 200_000  # the matches that a sampled ranking rests on

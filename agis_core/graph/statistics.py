@@ -97,7 +97,8 @@ class _Derivation:
         self._store("coarse_classes", classify(facts, coarse_key, coarse))
         binning = kernels.Binning(coarse, int(coarse.max()) + 1, triangles, least=1)
         self._edge_cells("base", binning)
-        self._in_parallel(lambda *span: kernels.join_triangles(lists, triangles, *span))
+        mirrors = lists.middle.copy()
+        self._in_order(lambda *span: kernels.join_triangles(lists, triangles, mirrors, *span))
         self._edge_cells("edge", binning._replace(least=0))
 
     def index_hubs(self) -> None:

@@ -100,7 +100,8 @@ def prefetch(_: Any, values: Any, index: Any) -> Any:
     """Start loading values[index] into the cache. Any index is harmless."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.gep(_array(context, builder, values, args[0]).data, [args[1]])
+        data = context.make_array(values)(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
         _call(
             builder, "llvm.prefetch.p0", ir.VoidType(), [address, _INT32(0), _INT32(3), _INT32(1)]
         )

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from agis_core.graph.scale import BUCKETS, EXACT_BELOW
 from agis_core.kernels.buckets import bucket
-from agis_core.kernels.intrinsics import atomic_add
+from agis_core.kernels.intrinsics import atomic_add, prefetch
 from agis_core.kernels.jit import inlined, kernel, slicer
 from agis_core.kernels.rng import State, below, start_stream
 from agis_core.kernels.sets import contains, count_below
@@ -59,12 +59,13 @@ def summarise(lists: Lists, out: Summary, state: State, first: int, end: int) ->
         neighbors = lists.neighbors[lists.start[vertex] : lists.end[vertex]]
         degree, degrees, closed = len(neighbors), 0, 0
         start_stream(state, 0, vertex)
-        for neighbor in neighbors:
-            degrees += lists.end[neighbor] - lists.start[neighbor]
-            if degree > 1:
-                one, other = below(state, degree), below(state, degree - 1)
-                other += other >= one
-                closed += _joined(lists, neighbors[min(one, other)], neighbors[max(one, other)])
+        for slot in range(lists.start[vertex], lists.end[vertex]):
+            _look_ahead(lists, slot)
+            degrees += lists.end[lists.neighbors[slot]] - lists.start[lists.neighbors[slot]]
+        for _ in range(degree if degree > 1 else 0):
+            one, other = below(state, degree), below(state, degree - 1)
+            other += other >= one
+            closed += _joined(lists, neighbors[min(one, other)], neighbors[max(one, other)])
         if degree:
             out.neighbor_degree[vertex] = degrees / degree
             # A floor keeps the sampler unbiased; half an observation keeps its tails light.
@@ -83,6 +84,7 @@ def find_triangles(lists: Lists, marks: Marks, out: Counts, first: int, end: int
         for place, neighbor in enumerate(higher):
             marks.place[neighbor] = place + 1
         for slot in range(lists.start[vertex], lists.middle[vertex] if len(higher) else 0):
+            _look_ahead(lists, slot)
             out[slot] = _close_wedges(lists, marks, lists.neighbors[slot], vertex)
             for far_slot in marks.hits[: out[slot]]:
                 atomic_add(out, far_slot, 1)
@@ -104,14 +106,16 @@ def sum_triangles(lists: Lists, triangles: Counts, out: Integers, first: int, en
 
 
 @kernel
-def join_triangles(lists: Lists, triangles: Counts, first: int, end: int) -> None:
-    """Give both slots of each edge the sum of its split counts."""
+def join_triangles(lists: Lists, triangles: Counts, mirrors: Integers, first: int, end: int) -> None:
+    """Give both slots of each edge the sum of its split counts. One thread only, in order.
+
+    `mirrors` starts as `middle`: a vertex meets its higher neighbours in its list's own order.
+    """
     for vertex in range(first, end):
         for slot in range(lists.start[vertex], lists.middle[vertex]):
-            mirror = _slot_of(lists, lists.neighbors[slot], vertex)
-            total = triangles[slot] + triangles[mirror]
-            if total:
-                triangles[slot] = triangles[mirror] = total
+            mirror = mirrors[lists.neighbors[slot]]
+            mirrors[lists.neighbors[slot]] += 1
+            triangles[slot] = triangles[mirror] = triangles[slot] + triangles[mirror]
 
 
 @kernel
@@ -165,8 +169,14 @@ def _joined(lists: Lists, low: int, high: int) -> bool:
 
 
 @inlined
-def _slot_of(lists: Lists, low: int, high: int) -> int:
-    return int(lists.middle[low] + count_below(_higher(lists, low), high))
+def _look_ahead(lists: Lists, slot: int) -> None:
+    """Prefetch for the neighbours to come: first where their lists lie, later the lists."""
+    last = len(lists.neighbors) - 1
+    far, near = lists.neighbors[min(slot + 32, last)], lists.neighbors[min(slot + 16, last)]
+    prefetch(lists.middle, far)
+    prefetch(lists.end, far)
+    prefetch(lists.neighbors, lists.middle[near])
+    prefetch(lists.neighbors, lists.end[near] - 1)
 
 
 @inlined

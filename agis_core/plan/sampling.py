@@ -12,7 +12,7 @@ from agis_core.plan.pilot import Pilot, Trial, ranked
 from agis_core.plan.problem import Problem
 from agis_core.plan.samplers import guided_sampler
 
-FIRST_SAMPLES = 48
+FIRST_SAMPLES = 32
 FIRST_WORK = 2_000_000
 PILOT_SHARE = 0.15
 MOST_PILOT_WORK = 150_000_000
