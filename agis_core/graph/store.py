@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
+from agis_core.graph import statistics
 from agis_core.graph.digests import hash_file, hash_values
 from agis_core.graph.graph import Graph
 
@@ -116,7 +117,13 @@ def open_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> Store
     except OSError as error:
         raise _unreadable(folder, "an array", error) from error
     labels, frozen = tuple(manifest.label_names), MappingProxyType(arrays)
-    return StoredGraph(manifest.version, manifest.directed, labels, frozen, manifest, folder)
+    graph = StoredGraph(manifest.version, manifest.directed, labels, frozen, manifest, folder)
+    if arrays.keys() >= set(statistics.ARRAYS):
+        return graph
+
+    from agis_core.graph.prepare.stages import with_statistics
+
+    return with_statistics(graph)
 
 
 def map_array(path: Path, dtype: Any, shape: tuple[int, ...], write: bool = False) -> NDArray[Any]:

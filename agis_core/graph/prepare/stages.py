@@ -2,10 +2,12 @@
 
 import logging
 import shutil
+import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ import numpy as np
 from agis_core.errors import InputError
 from agis_core.graph import statistics
 from agis_core.graph.digests import hash_file
+from agis_core.graph.folders import staging
 from agis_core.graph.graph import ANY
 from agis_core.graph.opening import is_prepared
 from agis_core.graph.options import ReadOptions, Resources, describe
@@ -25,7 +28,14 @@ from agis_core.graph.read.cleaning import EdgeCleaner
 from agis_core.graph.read.sources import open_edges, open_labels
 from agis_core.graph.read.table import Rows, Table
 from agis_core.graph.report import Report, summary
-from agis_core.graph.store import Manifest, array_path, check_store, version_of
+from agis_core.graph.store import (
+    BASE_ARRAYS,
+    Manifest,
+    StoredGraph,
+    array_path,
+    check_store,
+    version_of,
+)
 from agis_core.graph.threads import map_ahead
 from agis_core.kernels import adjacency as kernels
 
@@ -68,6 +78,18 @@ def prepare(
     return workspace.store
 
 
+def with_statistics(graph: StoredGraph) -> StoredGraph:
+    """A graph from an earlier release, with the arrays that this one needs derived afresh."""
+    log.warning("%s is from an earlier AGIS; prepare it again to open it faster.", graph.folder)
+    base = {name: graph.arrays[name] for name in BASE_ARRAYS}
+    with staging(Path(tempfile.gettempdir())) as folder:
+        workspace = Workspace(folder, Resources.of())
+        statistics.derive(base, workspace.allocate, workspace.threads)
+    for array in workspace.stored.values():
+        array.flags.writeable = False
+    return replace(graph, arrays=MappingProxyType(base | workspace.stored))
+
+
 def _build(
     source: Any, options: ReadOptions, resources: Resources, workspace: Workspace, report: Report
 ) -> tuple[bool, list[str]]:
@@ -87,7 +109,7 @@ def _build(
 
     labels = Labels(ids, workspace)
     if label_table := label_table or table.labels():
-        labels.read(label_table, options.skip_bad_rows, report)
+        labels.read(label_table, options, report)
     elif options.label_column or options.id_column:
         raise InputError(f"{table.origin} holds no labels; give a file of them with --labels.")
 

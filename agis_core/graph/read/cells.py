@@ -1,7 +1,9 @@
 """A column of any type as text."""
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from agis_core.errors import InputError
 
@@ -19,7 +21,13 @@ def as_text(column: pa.Array, name: str, origin: str) -> pa.Array:
             f"{name} of {origin} holds values of type {column.type}; "
             "name a column of text or numbers."
         ) from error
-    return pc.utf8_trim_whitespace(text.fill_null("") if text.null_count else text)
+    text = pc.utf8_trim_whitespace(text.fill_null("") if text.null_count else text)
+    # Whether an accent is its own character depends on the system that saved it.
+    return pc.utf8_normalize(text, "NFC") if bytes_of(text).max(initial=0) > 127 else text
+
+
+def bytes_of(text: pa.Array) -> NDArray[np.uint8]:
+    return np.frombuffer(text.buffers()[2] or b"", np.uint8)
 
 
 def as_ids(column: pa.Array, name: str, origin: str, whole: bool) -> pa.Array:

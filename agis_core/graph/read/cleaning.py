@@ -1,16 +1,12 @@
 """From a reader's rows to ids and labels: trimmed text, filtered, with bad rows refused."""
 
-import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from agis_core.graph.options import MAX_ID_BYTES, ReadOptions
-from agis_core.graph.read.cells import as_ids
+from agis_core.graph.read.cells import as_ids, bytes_of
 from agis_core.graph.read.filters import Filter
+from agis_core.graph.read.spelling import RUINED
 from agis_core.graph.read.table import SKIP, Rows, Table, flags, shown
-
-# How a spreadsheet writes a long number once it has lost its last digits.
-ROUNDED = r"^\d([.,]\d{1,5})?E\+[1-9]\d$"
 
 
 class EdgeCleaner:
@@ -20,10 +16,10 @@ class EdgeCleaner:
         self._table = table
         self._skip_bad_rows = options.skip_bad_rows
         self._filters = [Filter(text, table, options) for text in options.where]
-        self.columns = [*table.chosen, *(filter_.column for filter_ in self._filters)]
+        self.columns = [*table.chosen, *(filter_.column for filter_ in reversed(self._filters))]
 
     def clean(self, rows: Rows) -> Rows:
-        for filter_ in reversed(self._filters):
+        for filter_ in self._filters:
             filter_.apply_to_last_column(rows)
         for place in (0, 1):
             _check_ids(rows, place, self._table)
@@ -45,17 +41,13 @@ def _check_ids(rows: Rows, place: int, table: Table, required: bool = True) -> N
         (lengths > MAX_ID_BYTES) | ((lengths == 0) & required),
         lambda row: (too_long if lengths[row] else f"has no value in {name}", SKIP),
     )
-    if required and table.unit == "line" and _holds(rows.columns[place], "+"):
-        ids = rows.columns[place]
-        fix = "export that column as text"
+    ids = rows.columns[place]
+    if required and table.unit == "line" and any(mark in bytes_of(ids) for mark in b"+#"):
+        fix = "export that column as text, or pass --skip-bad-rows"
         rows.reject(
-            flags(pc.match_substring_regex(ids, ROUNDED)),
-            lambda row: (f"has the id {shown(ids[row].as_py())}, rounded by a spreadsheet", fix),
+            flags(pc.match_substring_regex(ids, RUINED)),
+            lambda row: (f"has {shown(ids[row].as_py())}, an id ruined by a spreadsheet", fix),
         )
-
-
-def _holds(column: pa.Array, character: str) -> bool:
-    return bool((np.frombuffer(column.buffers()[2] or b"", np.uint8) == ord(character)).any())
 
 
 def _settled(rows: Rows, table: Table, skip_bad_rows: bool) -> Rows:

@@ -1,6 +1,7 @@
 """Choose the two columns that matter: an edge's ends, or an id and its label."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -33,6 +34,7 @@ ENDS = (
 WEAK_ENDS = (("u", "v"), ("i", "j"), ("a", "b"), ("1", "2"), ("start", "end"))
 LABEL = f"({THING})*(label|type|class|category|kind|group|role)"
 INDEX = "|unnamed0|indexlevel0"
+MOST_SEARCHED_COLUMNS = 5000
 MOST_UNASKED_LABELS = 1000
 
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
@@ -40,7 +42,7 @@ MEASURE = re.compile(r"-?\d+[.,]\d*[1-9]\d*|\d{4}-\d\d-\d\d([ T].*)?|\d\d?[/.]\d
 
 
 def squashed(name: str) -> str:
-    return re.sub(r"[\W_]", "", name[:200].casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFC", name[:200]).casefold())
 
 
 def find_column(wanted: object, names: Names) -> int | None:
@@ -65,6 +67,16 @@ def column_index(wanted: object, names: Names, origin: str, flag: str) -> int:
     if index is None:
         raise InputError(f"{origin} has no column {shown(wanted)} for {flag}; {listing(names)}.")
     return index
+
+
+def are_twins(first: str, second: str) -> bool:
+    """Whether these name one thing at either end, as `protein1` and `protein2` do."""
+    both = f"{squashed(first)} {squashed(second)}"
+    patterns = (
+        *(rf"({one})(\D{{3,}}) ({other})\2" for one, other in ENDS),
+        *(rf"(\D{{3,}})({one}) \1({other})" for one, other in (*ENDS, *WEAK_ENDS, ("", "1?"))),
+    )
+    return any(re.fullmatch(pattern, both) for pattern in patterns)
 
 
 def label_attribute(
@@ -113,7 +125,6 @@ class Role:
     flags: ClassVar[tuple[str, str]]
     question: ClassVar[str]
     header_fix: ClassVar[str]
-    id_places: ClassVar[tuple[int, ...]]  # which of the two hold ids
 
     def is_header(self, cells: Names) -> bool:
         """Whether these can only be the names of columns."""
@@ -149,7 +160,6 @@ class Ends(Role):
     flags = ("--source", "--target")
     question = "the two ends of an edge"
     header_fix = "pass --header or --no-header"
-    id_places = (0, 1)
 
     def _has_usual_names(self, cells: Names) -> bool:
         return all(_sides(cells, ENDS))
@@ -167,8 +177,12 @@ class Ends(Role):
             return (0, 1) if _begins_with_ends(sample, len(names)) else (None, None)
         pairs = _named_pairs(names, ENDS) or [(s, t) for s in sources for t in targets]
         pairs = pairs or _named_pairs(names, WEAK_ENDS)
-        if not pairs and len(real) == 2 and real[0] not in targets and real[1] not in sources:
-            pairs = [(real[0], real[1])]
+        if not pairs and len(real) > 1 and real[0] not in targets and real[1] not in sources:
+            left, right = names[real[0]], names[real[1]]
+            if are_twins(right, left) and not are_twins(left, right):
+                pairs = [(real[1], real[0])]
+            elif len(real) == 2 or are_twins(left, right):
+                pairs = [(real[0], real[1])]
         if len(pairs) == 1 and not (len(real) > 2 and _has_measures(sample, pairs[0])):
             return pairs[0]
         return None, None
@@ -178,7 +192,6 @@ class IdAndLabel(Role):
     flags = ("--id-column", "--label-column")
     question = "the id and the label"
     header_fix = "name its column of labels with --label-column, or head it with `id,label`"
-    id_places = (0,)
 
     def _has_usual_names(self, cells: Names) -> bool:
         return len(cells) > 1 and bool(_matching(cells, f"({THING})+") and _matching(cells, LABEL))
@@ -202,7 +215,8 @@ class IdAndLabel(Role):
 
 
 def _matching(names: Names, pattern: str) -> list[int]:
-    return [at for at, name in enumerate(names) if re.fullmatch(pattern, squashed(name)[:40])]
+    searched = enumerate(names[:MOST_SEARCHED_COLUMNS])
+    return [at for at, name in searched if re.fullmatch(pattern, squashed(name)[:40])]
 
 
 def _sides(names: Names, families: Sequence[tuple[str, str]]) -> tuple[list[int], list[int]]:

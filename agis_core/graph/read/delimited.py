@@ -11,56 +11,67 @@ import pyarrow.csv
 from agis_core.errors import InputError
 from agis_core.figures import counted
 from agis_core.graph.options import MAX_LINE_BYTES, ReadOptions
-from agis_core.graph.read.columns import NUMBER, Role, column
-from agis_core.graph.read.layout import ASK_COMMENTS, MARK, Layout, detect_layout, is_remark
+from agis_core.graph.read import spelling
+from agis_core.graph.read.columns import NUMBER, Ends, Role, column
+from agis_core.graph.read.layout import (
+    ASK_COMMENTS,
+    MARK,
+    Layout,
+    could_be_row,
+    detect_layout,
+    is_remark,
+)
 from agis_core.graph.read.records import ATTRIBUTES, SPACE, Record, records
-from agis_core.graph.read.table import SKIP, Fault, Rows, Table, refusal
+from agis_core.graph.read.table import SKIP, Fault, Rows, Table, refusal, shown
 from agis_core.graph.read.text import Block, Text
 from agis_core.graph.threads import map_ahead
 
-POINT = r"\.0\s*$"
 FORMAT_NAMES = {",": "CSV", "\t": "TSV", SPACE: "whitespace-separated text"}
 
 
 def open_delimited(text: Text, role: Role, options: ReadOptions, threads: int) -> Table:
     layout = detect_layout(text.lines(), role, options, text.origin)
-    chosen = role.choose(layout.names, layout.sample, text.origin)
     named_by_user = role.first is not None and role.second is not None
     if not named_by_user:
         _refuse_adjacency_lists(layout, text, role)
+    chosen = role.choose(layout.names, layout.sample, text.origin)
+    if not named_by_user:
+        _refuse_two_spellings(layout, chosen, text, role)
+    spellings = [spelling.float_spelling(column(layout.sample, index)) for index in chosen]
+    if any(spellings):
+        text.notes.append("Whole numbers such as 7.0 were read as 7.")
     if layout.titles:
         text.notes.append(f"Left out {counted(layout.titles, 'line')} of title.")
-    floats = [place for place in role.id_places if _is_floats(column(layout.sample, chosen[place]))]
-    if floats:
-        text.notes.append("Ids such as 7.0 were read as 7.")
-    name = FORMAT_NAMES.get(layout.separator, f"{layout.separator!r}-separated text")
     reader = Delimited(text, layout, chosen, options.comments, named_by_user)
 
     def rows(columns: Sequence[int]) -> Iterator[Rows]:
         seen = 0
         for block in reader.rows(columns, threads):
             seen += len(block) + block.bad
-            for place in floats:
-                block.columns[place] = pc.replace_substring_regex(block.columns[place], POINT, "")
+            for place, pattern in enumerate(spellings):
+                if pattern:
+                    block.columns[place] = spelling.as_integers(block.columns[place], pattern)
             yield block
-        if options.header is None and _begins_with_sizes(layout, seen):
+        if options.header is None and isinstance(role, Ends) and _begins_with_sizes(layout, seen):
             problem = "could give the numbers of vertices and edges"
             raise refusal(text.origin, layout.first_line, problem, role.header_fix)
 
-    return Table(
-        text.origin,
-        text.file.format_name(name + " with no header" * (not any(layout.names))),
-        layout.names,
-        chosen,
-        rows,
-        decimal_comma_likely=layout.separator == ";",
-        notes=text.notes,
-    )
+    name = FORMAT_NAMES.get(layout.separator, f"{layout.separator!r}-separated text")
+    name = text.file.format_name(name) + ", without a header" * (not any(layout.names))
+    table = Table(text.origin, name, layout.names, chosen, rows, notes=text.notes)
+    table.decimal_comma_likely = layout.separator == ";"
+    return table
 
 
-def _is_floats(ids: list[str]) -> bool:
-    """Whether these are integers as pandas writes them once their column has had a gap."""
-    return bool(ids) and all(re.fullmatch(r"-?\d{1,15}\.0", id_) for id_ in ids)
+def _refuse_two_spellings(layout: Layout, chosen: tuple[int, int], text: Text, role: Role) -> None:
+    ids = sorted({id_ for index in chosen for id_ in column(layout.sample, index)})
+    plain = spelling.ungrouped(pa.array(ids, pa.string())).to_pylist()
+    if twice := sorted(set(plain).intersection(ids)):
+        raise InputError(
+            f"{text.origin} has both {shown(ids[plain.index(twice[0])])} and {shown(twice[0])}; "
+            f"spell each id one way, or name the columns with {' and '.join(role.flags)} "
+            "if these are two."
+        )
 
 
 def _begins_with_sizes(layout: Layout, rows: int) -> bool:
@@ -173,11 +184,14 @@ class Delimited:
         if self._comments:
             return True
         # `# 17,18` or `#note` is a comment, but `#17,18` and `#,18` may well be rows.
-        cells = next(records([(number, line)], self._separator, lambda *_: False)).cells
-        if is_remark(line) or len(cells) != self._width or self._repeats_header(cells):
+        if is_remark(line):
             return True
-        if self._layout.marked_ids:
+        cells = next(records([(number, line)], self._separator, lambda *_: False)).cells
+        if self._layout.marked_ids or (cells and re.match(spelling.RUINED, cells[0])):
             return False
+        unmarked = [MARK.sub("", cell, count=1) for cell in cells]
+        if not could_be_row(cells, self._layout.sample) or self._repeats_header(unmarked):
+            return True
         raise refusal(self._text.origin, number, "could be a comment or a row", ASK_COMMENTS)
 
     def _without_remark(self, cells: list[str]) -> list[str]:
@@ -186,12 +200,13 @@ class Delimited:
         return cells
 
     def _repeats_header(self, cells: list[str]) -> bool:
-        names = self._layout.names
-        return self._has_header and all(cells[at : at + 1] == [names[at]] for at in self._chosen)
+        return self._has_header and cells == self._layout.names
 
     def _misfit(self, record: Record) -> Fault | None:
         """A row of another width is fine only if its cells cannot have shifted."""
         size, extra = len(record.cells), record.cells[self._width :]
+        if any("\n" in record.cells[at] for at in self._chosen if at < size):
+            return Fault(record.line, "has a line break in an id or label", "check its quotes")
         if size > self._width:
             optional = not self._has_header and all(map(NUMBER.fullmatch, extra))
             if optional or self._any_width or MARK.match(extra[0]):

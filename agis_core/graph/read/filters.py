@@ -2,6 +2,7 @@
 
 import operator
 import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from decimal import Decimal
@@ -50,19 +51,20 @@ def parse_filter(text: str) -> Comparison:
     if not match or not text.isprintable():
         raise _refusal(text, "is not one comparison; write COLUMN > VALUE, and a --where for each")
     column, symbol, literal = (part.strip() for part in match.groups())
-    bare = _unquoted(literal)
-    if bare == literal and re.search(r"\s(and|or)\s|&&|\|\|", literal, re.IGNORECASE):
+    bare = unicodedata.normalize("NFC", _unquoted(literal))
+    is_quoted = _unquoted(literal) != literal
+    if not is_quoted and re.search(r"\s(and|or)\s|&&|\|\|", literal, re.IGNORECASE):
         raise _refusal(text, "is not one comparison; give a --where for each, or quote the value")
     is_equality = OPERATORS[symbol] in (operator.eq, operator.ne)
     value = _literal(bare)
-    if bare != literal and is_equality and isinstance(value, Decimal):
+    if is_quoted and is_equality and isinstance(value, Decimal):
         value = bare
     if isinstance(value, str):
-        if (bare == literal or not is_equality) and re.match(values.NUMERIC_DATE, bare):
+        if (not is_quoted or not is_equality) and re.match(values.NUMERIC_DATE, bare):
             raise _refusal(text, "has an unclear date; write it as YYYY-MM-DD")
         if not is_equality:
             raise _refusal(text, "orders by text; give a plain number, or a date as YYYY-MM-DD")
-        if bare == literal and re.fullmatch(r"[+-]?\d+(,\d+)+(\.\d+)?", bare):
+        if not is_quoted and re.fullmatch(r"[+-]?\d+(,\d+)+(\.\d+)?", bare):
             raise _refusal(text, "has a comma in a number; write it as 1234.5, or quote it as text")
     return Comparison(_unquoted(column), symbol, bare, value)
 
@@ -120,7 +122,7 @@ class Filter:
         text = as_text(rows.columns[-1], self._name, self._table.origin)
         mark = self._options.decimal or ("." if _is_numeric(rows.columns[-1].type) else None)
         plain, unclear = values.plain_numbers(text, mark, self._table.decimal_comma_likely)
-        self._refuse_unclear(rows, text, unclear, "number", "pass --decimal . or --decimal ,")
+        self._refuse_unclear(rows, text, unclear, "number", "pass --decimal '.' or ','")
         plain = plain.filter(self._drop_unread(rows, text, plain, "a number", SKIP))
         numbers = plain.cast(pa.float64()).to_numpy()
         passed: NDArray[np.bool_] = self._compare(numbers, float(value))
@@ -140,7 +142,7 @@ class Filter:
             self._refuse_unclear(rows, text, unclear, "date", "pass --date-order dmy or mdy")
         bound = values.microseconds(value)
         seconds = f"{bound // 10**6} for {datetime.fromtimestamp(bound // 10**6, UTC):%F %R} UTC"
-        fix = f"mend it, or if it counts seconds since 1970, compare with {seconds}"
+        fix = f"write it as YYYY-MM-DD, or if it counts seconds since 1970, compare with {seconds}"
         times = times.filter(self._drop_unread(rows, text, times, "a date", fix))
         # A date without a time stands for the whole day.
         unit = 1 if isinstance(value, datetime) else MICROSECONDS_A_DAY

@@ -10,8 +10,8 @@ from xml.parsers import expat
 from agis_core.errors import InputError
 from agis_core.graph.options import MAX_LINE_BYTES, ReadOptions
 from agis_core.graph.read.columns import label_attribute
-from agis_core.graph.read.streams import File
 from agis_core.graph.read.table import Table, in_blocks, refusal
+from agis_core.graph.read.text import Text
 
 IDS = {"node": ("id",), "edge": ("source", "target")}
 
@@ -30,21 +30,21 @@ class _Key:
     default: str = ""
 
 
-def open_graphml(file: File, options: ReadOptions) -> Table:
-    header = _Parser(file, "node")
+def open_graphml(text: Text, options: ReadOptions) -> Table:
+    header = _Parser(text, "node")
     next(header.elements(), None)
 
     def table(kind: str, chosen: tuple[int, int]) -> Table:
         names = [*IDS[kind], *(key.name for key in header.keys_of(kind).values())]
-        rows = partial(in_blocks, _records(file, kind, options.undirected))
-        return Table(file.origin, file.format_name("GraphML"), names, chosen, rows)
+        rows = partial(in_blocks, _records(text, kind, options.undirected))
+        return Table(text.origin, text.file.format_name("GraphML"), names, chosen, rows)
 
     def labels() -> Table | None:
         def values(index: int) -> Iterator[str]:
-            return (record[index + 2] for record in _records(file, "node", False))
+            return (record[index + 2] for record in _records(text, "node", False))
 
         names = [key.name for key in header.keys_of("node").values()]
-        index = label_attribute(names, values, options.label_column, file.origin)
+        index = label_attribute(names, values, options.label_column, text.origin)
         return None if index is None else table("node", (0, index + 1))
 
     edges = table("edge", (0, 1))
@@ -52,8 +52,8 @@ def open_graphml(file: File, options: ReadOptions) -> Table:
     return edges
 
 
-def _records(file: File, kind: str, undirected: bool) -> Iterator[tuple[Any, ...]]:
-    parser = _Parser(file, kind)
+def _records(text: Text, kind: str, undirected: bool) -> Iterator[tuple[Any, ...]]:
+    parser = _Parser(text, kind)
     for element in parser.elements():
         ids = [element.attributes.get(name, "") for name in IDS[kind]]
         data = [element.data.get(id_, key.default) for id_, key in parser.keys_of(kind).items()]
@@ -66,20 +66,20 @@ def _records(file: File, kind: str, undirected: bool) -> Iterator[tuple[Any, ...
         elif own in ("true", "1") and not parser.directed:
             problem = "has a directed edge in an undirected graph"
             fix = 'pass --undirected, or set edgedefault="directed"'
-            raise refusal(file.origin, element.line, problem, fix)
+            raise refusal(text.origin, element.line, problem, fix)
 
 
 class _Parser:
     """Collects the nodes or the edges of a document, and what it declares before them."""
 
-    def __init__(self, file: File, kind: str) -> None:
+    def __init__(self, text: Text, kind: str) -> None:
         self.directed: bool | None = None
-        self._file, self._kind = file, kind
+        self._source, self._kind = text, kind
         self._keys: dict[str, _Key] = {}
         self._open: list[tuple[str, _Element]] = []
         self._finished: list[_Element] = []
         self._text: list[str] = []
-        self._expat = expat.ParserCreate()
+        self._expat = expat.ParserCreate(text.declared and "utf-8")
         self._expat.buffer_text = True
         self._expat.StartElementHandler = self._start
         self._expat.EndElementHandler = self._end
@@ -90,14 +90,14 @@ class _Parser:
         return {id_: key for id_, key in self._keys.items() if key.domain in (kind, "all")}
 
     def elements(self) -> Iterator[_Element]:
-        for chunk in chain(self._file.chunks(), [b""]):
+        for chunk in chain(filter(None, self._source.decoded()), [b""]):
             try:
                 self._expat.Parse(chunk, not chunk)
             except InputError:
                 raise
             except (expat.ExpatError, LookupError, ValueError) as error:
                 raise InputError(
-                    f"{self._file.origin} is truncated or is not XML ({error}); export it again."
+                    f"{self._source.origin} is truncated or is not XML ({error}); export it again."
                 ) from error
             if sum(map(len, self._text)) > MAX_LINE_BYTES:
                 self._refuse(f"has a value above {MAX_LINE_BYTES >> 20} MiB", "remove it")
@@ -134,4 +134,4 @@ class _Parser:
         self._text.clear()
 
     def _refuse(self, problem: str, fix: str) -> None:
-        raise refusal(self._file.origin, self._expat.CurrentLineNumber, problem, fix)
+        raise refusal(self._source.origin, self._expat.CurrentLineNumber, problem, fix)

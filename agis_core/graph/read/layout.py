@@ -7,8 +7,19 @@ from dataclasses import dataclass
 
 from agis_core.errors import InputError
 from agis_core.graph.options import ReadOptions
-from agis_core.graph.read.columns import NUMBER, THING, Role, Sample, column, is_counter, shared
+from agis_core.graph.read.columns import (
+    NUMBER,
+    THING,
+    Ends,
+    Role,
+    Sample,
+    are_twins,
+    column,
+    is_counter,
+    shared,
+)
 from agis_core.graph.read.records import SPACE, Record, records
+from agis_core.graph.read.spelling import RUINED
 from agis_core.graph.read.table import refusal, shown
 
 Lines = Sequence[tuple[int, str]]
@@ -51,7 +62,9 @@ def detect_layout(
     separator = max(splits, key=lambda candidate: _fitness(candidate, splits, role))
     rows = splits[separator]
     marked_ids = options.comments is None and any(
-        MARK.match(cell) and not MARK.fullmatch(cell) for row in rows for cell in row.cells[1:2]
+        MARK.match(cell) and not is_remark(cell) and not re.match(RUINED, cell)
+        for row in rows
+        for cell in row.cells[1:2]
     )
     if marked_ids:
         head_rows = [(n, line) for n, line in head if not is_remark(line)]
@@ -78,6 +91,16 @@ def is_remark(line: str) -> bool:
     """Whether a comment mark stands by itself at the start, as it would in no id."""
     mark = MARK.match(line)
     return mark is not None and not line[mark.end() : mark.end() + 1].strip()
+
+
+def could_be_row(cells: Sequence[str], sample: Sample) -> bool:
+    """Whether a line that begins with a comment mark has the form of the table's rows."""
+    if not sample:
+        return len(cells) > 1
+    is_word = len(cells) > 0 and _is_words(MARK.sub("", cells[0], count=1))
+    if is_word and all(map(NUMBER.fullmatch, column(sample, 0))):
+        return False
+    return len(cells) > 1 and any(len(cells) == len(row) for row in sample)
 
 
 def first_lines(lines: Iterable[tuple[int, str]]) -> Lines:
@@ -155,6 +178,9 @@ def _find_header(
         if header is None and any(_is_like(cells, body) for cells in sample[:place]):
             problem = "looks like a header, but rows stand above it"
             raise refusal(origin, rows[place].line, problem, role.header_fix)
+        if header is None and isinstance(role, Ends) and _is_units(body):
+            problem = "could be a second row of headings"
+            raise refusal(origin, rows[place + 1].line, problem, "delete it, or pass --header")
         return place + 1, sample[place]
     place = _title_length(sample)
     first, body = sample[place], sample[place + 1 :]
@@ -203,6 +229,15 @@ def _over_numbers(cells: Sequence[str], body: Sample) -> bool:
     return any(values and all(map(NUMBER.fullmatch, values)) for values in columns)
 
 
+def _is_units(body: Sample) -> bool:
+    """Whether the first row holds words where the others' first two columns hold numbers."""
+    is_rule = bool(body) and RULE.fullmatch("".join(body[0])) is not None
+    numbers = [*column(body[1:], 0), *column(body[1:], 1)]
+    if is_rule or len(body) < 4 or not all(map(NUMBER.fullmatch, numbers)):
+        return False
+    return _over_numbers(body[0], body[1:])
+
+
 def _is_header(first: list[str], body: Sample) -> bool | None:
     """Whether a row without the usual names is a header; None if that cannot be told."""
     if len(first) > 2 and not first[0] and body and is_counter(column(body, 0)):
@@ -218,6 +253,8 @@ def _is_header(first: list[str], body: Sample) -> bool | None:
         return False
     if set(map(_template, ends)) & set(map(_template, values)):
         return False
+    if len(ends) == 2 and are_twins(*ends):
+        return True
     if all(HEADER_WORDS.fullmatch(cell[:40].casefold()) and len(cell) < 40 for cell in ends):
         return True
     if not any(map(_is_words, ends)) and set(map(_shape, ends)) <= set(map(_shape, values)):
@@ -252,7 +289,7 @@ def _commented_header(comments: Lines, separator: str, sample: Sample, role: Rol
 def _check_comments(comments: Lines, separator: str, sample: Sample, origin: str) -> None:
     glued = [(number, line) for number, line in comments if not is_remark(line)]
     for row in _split(glued, separator, marks_are_comments=False):
-        if _is_like(row.cells, sample):
+        if could_be_row(row.cells, sample) and _is_like(row.cells, sample):
             raise refusal(origin, row.line, "could be a comment or a row", ASK_COMMENTS)
 
 

@@ -26,8 +26,9 @@ def _records(text: Text, kind: str) -> Iterator[tuple[Any, ...]]:
         if not words or words[0].startswith(("#", "%")):
             continue
         if words[0] == kind:
-            # A vertex's label may hold spaces.
-            yield number, *line.split(maxsplit=2 if kind == "v" else 3)[1:], "", "", ""
+            # A vertex's label may hold spaces, or be followed by its degree.
+            spaced = kind == "v" and not "".join(words[2:]).isdigit()
+            yield number, *(line.split(maxsplit=2) if spaced else words)[1:], "", "", ""
         elif words[0] == "t" and begun and words[-1] != "-1":
             raise refusal(text.origin, number, "begins a second graph", "keep one in each file")
         elif words[0] not in ("t", "v", "e") and kind == "e":

@@ -12,6 +12,8 @@ from agis_core.graph.options import ReadOptions, describe
 from agis_core.graph.read.columns import Ends, Role, label_attribute
 from agis_core.graph.read.table import BLOCK_ROWS, Rows, Table
 
+SAMPLE_ROWS, SAMPLE_COLUMNS = 500, 8
+
 
 def open_object(source: Any, role: Role, options: ReadOptions) -> Table:
     origin = describe(source)
@@ -28,9 +30,14 @@ def open_object(source: Any, role: Role, options: ReadOptions) -> Table:
         return _table(origin, ["id", "label"], [ids, [label for _, label in source.items()]])
     names, columns = _columns(source, packages, origin)
     table = _table(origin, names, columns)
-    if any(names) or role.first is not None or role.second is not None:
-        table.chosen = role.choose(names, [], origin)
+    if any(names) or len(names) > 2 or role.first is not None or role.second is not None:
+        table.chosen = role.choose(names, _sample(columns), origin)
     return table
+
+
+def _sample(columns: list[Any]) -> list[list[str]]:
+    heads = [column[:SAMPLE_ROWS] for column in columns[:SAMPLE_COLUMNS]]
+    return [[str(cell).removesuffix(".0") for cell in row] for row in zip(*heads, strict=True)]
 
 
 def _columns(source: Any, packages: set[str], origin: str) -> tuple[list[str], list[Any]]:

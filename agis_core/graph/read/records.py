@@ -11,6 +11,7 @@ SPACE = " "  # as a separator: any run of spaces and tabs
 # What NetworkX writes after an edge.
 ATTRIBUTES = r"[ \t]\{(?:['\"].*)?\}[ \t]*$"
 _ATTRIBUTES = re.compile(ATTRIBUTES)
+_QUOTED = '"(?:[^"]|"")*+"?'
 _WORD = re.compile(r"[^ \t]+")
 
 
@@ -51,13 +52,14 @@ def _quoted(number: int, line: str, more: Iterator[tuple[int, str]], separator: 
     def tidy(text: str) -> str:
         if separator == SPACE:
             return text.replace("\t", " ").strip() + "\n"
-        return re.sub(f'" +(?={re.escape(separator)}|$)', '"', text) + "\n"
+        # The csv module allows spaces before an opening quote, but none after a closing one.
+        return re.sub(f"({_QUOTED})(?: +(?={re.escape(separator)}|$))?", r"\1", text) + "\n"
 
     def lines() -> Iterator[str]:
         nonlocal ran_out
         yield tidy(line)
         for _, text in more:
-            yield tidy(text)
+            yield tidy(f'"{text}')[1:]  # it begins inside quotes
         ran_out = True
 
     try:

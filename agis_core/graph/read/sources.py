@@ -106,5 +106,5 @@ def _open_graph_format(format_: str, text: Text, options: ReadOptions, threads: 
     if format_ == "mtx":
         return matrix.open_matrix_market(text, threads)
     if format_ == "graphml":
-        return open_graphml(text.file, options)
+        return open_graphml(text, options)
     return open_metis(text) if format_ == "metis" else open_lg(text)

@@ -41,11 +41,13 @@ class Text:
         self.file = file
         self.origin = file.origin
         self.notes: list[str] = []
-        self._encoding = encoding and _known(encoding)
-        self._is_utf8: bool | None = None  # unknown while all is ASCII
+        given, start = encoding and _known(encoding), next(file.chunks(), b"")
+        marked = next((name for mark, name in MARKS.items() if start.startswith(mark)), None)
+        self.declared = marked or given or _unmarked_utf16(start)
+        self._is_utf8 = True if self.declared else None  # unknown while all is ASCII
 
     def blocks(self) -> Iterator[Block]:
-        for block in self._whole_lines(self._decoded()):
+        for block in self._whole_lines(self.decoded()):
             if (nul := block.data.find(b"\0")) >= 0:
                 problem = "is binary data, or text in an unknown encoding"
                 raise refusal(self.origin, block.line_at(nul), problem, NAME_IT)
@@ -53,24 +55,20 @@ class Text:
 
     def head(self) -> str:
         """Enough of the beginning to tell the format by."""
-        data = _line_feeds(next(self._decoded(), b"")[: 1 << 16])
+        data = _line_feeds(next(self.decoded(), b"")[: 1 << 16])
         return data.decode(errors="replace").lstrip("\ufeff")
 
     def lines(self) -> Iterator[tuple[int, str]]:
         return chain.from_iterable(block.lines() for block in self.blocks())
 
-    def _decoded(self) -> Iterator[bytes]:
-        chunks = self.file.chunks()
-        head = next(chunks, b"")
-        marked = next((name for mark, name in MARKS.items() if head.startswith(mark)), None)
-        encoding = marked or self._encoding or _unmarked_utf16(head)
-        if encoding:
-            self._is_utf8 = True
-        if encoding in (None, "utf-8"):
-            yield from chain([head], chunks)
+    def decoded(self) -> Iterator[bytes]:
+        """The bytes in UTF-8 if their encoding is declared, and else as they are."""
+        encoding = self.declared
+        if encoding is None or encoding == "utf-8":
+            yield from self.file.chunks()
             return
         try:
-            for text in codecs.iterdecode(chain([head], chunks), str(encoding)):
+            for text in codecs.iterdecode(self.file.chunks(), encoding):
                 yield text.encode()
         except UnicodeError as error:
             raise InputError(
@@ -101,7 +99,7 @@ class Text:
         except UnicodeDecodeError as error:
             # One name in two encodings would become two vertices.
             if self._is_utf8 or _has_utf8_line(block.data):
-                problem = "is not UTF-8, the encoding of other lines"
+                problem = "is not UTF-8, unlike the rest"
                 raise refusal(self.origin, block.line_at(error.start), problem, NAME_IT) from None
             if self._is_utf8 is None:
                 self.notes.append("It is not UTF-8, and was read as Windows-1252 (see --encoding).")

@@ -12,7 +12,7 @@ import typer
 from agis_core.figures import counted
 from agis_core.graph import folders
 from agis_core.graph.cache import Cache
-from agis_core.graph.catalog import Catalog
+from agis_core.graph.catalog import NAME, Catalog
 from agis_core.graph.graph import ANY, Graph
 from agis_core.graph.opening import prepare_to
 from agis_core.graph.report import summary
@@ -168,7 +168,7 @@ def clear_cache(data_dir: DataDir = None) -> None:
 
 def _path_of(graph: str) -> str:
     """A path stands for itself, and a name for its version's folder."""
-    if not Path(graph).exists():
+    if NAME.fullmatch(graph) and not Path(graph).exists():
         catalog = Catalog()
         for entry in catalog.entries():
             if entry.name == graph:
