@@ -17,8 +17,9 @@ from agis_core.graph.opening import prepare_to
 from agis_core.graph.options import ReadOptions, Resources
 from agis_core.graph.prepare import stages
 from tests.graph.helpers import ARCS, EDGES, arcs_of, labels_of, lines, written
+from tests.graph.keep_store import LABELS, STORES
 
-KEPT_STORES = sorted(Path(__file__).with_name("stores").glob("*/"))
+KEPT_STORES = sorted(STORES.glob("*/"))
 
 
 @pytest.fixture(autouse=True)
@@ -142,10 +143,10 @@ def test_a_store_takes_no_reading_options_and_is_never_overwritten(store):
 @pytest.mark.parametrize("kept", KEPT_STORES, ids=lambda path: path.name)
 def test_a_store_from_an_earlier_release_still_opens_and_counts(kept):
     graph = open_graph(kept)
-    assert (arcs_of(graph), labels_of(graph)) == (ARCS, {"3": "mule", "4": "shop"})
+    assert (arcs_of(graph), labels_of(graph)) == (ARCS, LABELS)
     assert count(graph, "a->b->c->a", method="exact").estimate == 1
     assert count(graph, "triangle", method="sample", seed=1).estimate == pytest.approx(4, rel=0.1)
-    assert graph.version == open_graph(EDGES, labels_of(graph)).version
+    assert graph.version == open_graph(EDGES, LABELS).version
 
 
 def test_statistics_that_a_store_lacks_are_derived(tmp_path, monkeypatch):

@@ -1,0 +1,19 @@
+"""Keep a tiny store as this release writes it, so that later ones must go on opening it.
+
+    python -m tests.graph.keep_store NAME
+
+Add one whenever the stored arrays or the manifest change. Never replace one that was released.
+"""
+
+import sys
+from pathlib import Path
+
+from agis_core.graph.opening import prepare_to
+from agis_core.graph.options import ReadOptions, Resources
+from tests.graph.helpers import EDGES
+
+STORES = Path(__file__).with_name("stores")
+LABELS = {"3": "mule", "4": "shop"}
+
+if __name__ == "__main__":
+    prepare_to(EDGES, STORES / sys.argv[1], ReadOptions(labels=LABELS), Resources())
