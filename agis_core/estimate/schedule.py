@@ -1,5 +1,6 @@
 """What each batch index means. Work is counted by the kernels, in rough nanoseconds."""
 
+import math
 from typing import NamedTuple
 
 UNLIMITED = 2**62
@@ -31,4 +32,4 @@ def batches_for(work: float, first: int, sample_work: float) -> int:
     while work > 0 and batch_samples(index) < batch_samples(UNLIMITED):
         work -= batch_work(index, sample_work)
         index += 1
-    return index - first + int(min(max(work, 0) / batch_work(index, sample_work), UNLIMITED / 4))
+    return index - first + math.ceil(min(max(work, 0) / batch_work(index, sample_work), 2**52))

@@ -32,6 +32,7 @@ ARRAYS = (
     "vertex_class",
     "fine_classes",  # by Statistic and class; `vertex_class` and the vertex cells refer to these
     "coarse_classes",  # the edge cells refer to these
+    "coarse_of_fine",
     # Cells: `_members` in runs that start at `_offsets`, and `_keys` that describe each run.
     "vertex_members",  # keys: label, class
     "vertex_offsets",
@@ -95,6 +96,7 @@ class _Derivation:
         self._vertex_cells(fine)
         coarse = np.empty(self.vertices, np.int32)
         self._store("coarse_classes", classify(facts, coarse_key, coarse))
+        self._new("coarse_of_fine", np.int32, int(fine.max()) + 1)[fine] = coarse
         binning = kernels.Binning(coarse, int(coarse.max()) + 1, triangles, least=1)
         self._edge_cells("base", binning)
         mirrors = lists.middle.copy()

@@ -41,7 +41,7 @@ class Batch(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """Room for the samples that hit, when they are wanted one by one."""
+    """Room for the samples, when they are wanted one by one. Levels not reached hold -1."""
 
     matches: Vertices
     values: Floats
@@ -58,24 +58,23 @@ def sample_batch(
     while samples < batch.samples and space.work[0] < batch.work:
         if samples % len(dice.roots) == 0:
             draw_roots(sampler.graph, sampler.roots, dice.state, dice.roots)
-        value, work = sample(sampler, space, dice, dice.roots[samples % len(dice.roots)])
+        value, depth, work = sample(sampler, space, dice, dice.roots[samples % len(dice.roots)])
         samples += 1
         tree_work += work
-        if value > 0:
-            if hits < len(trace.values):
-                trace.values[hits] = value
-                for level in range(trace.matches.shape[1]):
-                    trace.matches[hits, level] = space.matched[level]
-            hits += 1
-            total += value
-            squares += value * value
-            largest = max(largest, value)
+        if samples <= len(trace.values):
+            trace.values[samples - 1] = value
+            for level in range(trace.matches.shape[1]):
+                trace.matches[samples - 1, level] = space.matched[level] if level < depth else -1
+        hits += value > 0
+        total += value
+        squares += value * value
+        largest = max(largest, value)
     return samples, total, squares, hits, largest, space.work[0], tree_work
 
 
 @inlined
-def sample(sampler: Sampler, space: Workspace, dice: Dice, root: Any) -> tuple[float, float]:
-    """One sample's value, and its estimate of the search tree's work (Knuth's method)."""
+def sample(sampler: Sampler, space: Workspace, dice: Dice, root: Any) -> tuple[float, int, float]:
+    """One sample's value, the levels that it matched, and its estimate of the search tree's work (Knuth's method)."""
     graph, program = sampler.graph, sampler.program
     space.work[0] += ROOT_WORK
     space.matched[0], space.matched[1] = root.first, root.second
@@ -85,15 +84,16 @@ def sample(sampler: Sampler, space: Workspace, dice: Dice, root: Any) -> tuple[f
         if level:
             value *= _draw(sampler, space, dice, level)
         if value == 0:
-            return 0.0, tree_work
+            return 0.0, max(level, sampler.roots.width), tree_work
         before = space.work[0]
         alive = narrow(graph, program, space, level)
         tree_work += value * (space.work[0] - before)
         if not alive:
-            return 0.0, tree_work
+            return 0.0, max(level + 1, sampler.roots.width), tree_work
     before = space.work[0]
     ways = placements(program, free_sizes(graph, program, space))
-    return value * ways * sampler.scale, tree_work + value * (space.work[0] - before)
+    tree_work += value * (space.work[0] - before)
+    return value * ways * sampler.scale, len(program.levels), tree_work
 
 
 @inlined

@@ -106,7 +106,9 @@ def sum_triangles(lists: Lists, triangles: Counts, out: Integers, first: int, en
 
 
 @kernel
-def join_triangles(lists: Lists, triangles: Counts, mirrors: Integers, first: int, end: int) -> None:
+def join_triangles(
+    lists: Lists, triangles: Counts, mirrors: Integers, first: int, end: int
+) -> None:
     """Give both slots of each edge the sum of its split counts. One thread only, in order.
 
     `mirrors` starts as `middle`: a vertex meets its higher neighbours in its list's own order.

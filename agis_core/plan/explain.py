@@ -15,7 +15,7 @@ from agis_core.plan.layout import Layout, lay_out
 from agis_core.plan.model import Guess, guess_levels
 from agis_core.plan.sampling import layouts
 from agis_core.plan.searching import search_layouts
-from agis_core.plan.strategy import make_plan
+from agis_core.plan.strategy import plan_stages
 
 STATISTICS = {
     Statistic.DEGREE: "degree",
@@ -49,7 +49,7 @@ def explain(query: Query, graph: Graph | None = None) -> Explanation:
     if query.method in PUBLISHED_METHODS:
         return _published(query, symmetry, anchored)
     if graph is not None:
-        design, search, schedule, _ = make_plan(graph, query)
+        design, search, schedule, *_ = next(plan_stages(graph, query))
         if design is not None:
             strategy = _strategy(schedule)
             return _sampled(strategy, design.layout, design.sampler.roots.width, anchored)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from agis_core.estimate.stopping import StoppingRule, Sums
 from agis_core.kernels.sampling import Batch
-from agis_core.plan.running import run_sampler
+from agis_core.plan.running import NO_TRACE, trace_sampler
 from agis_core.plan.samplers import Design
 
 TRUSTED_HITS = 16
@@ -29,12 +29,13 @@ class Trial:
     def __init__(self, design: Design, pilot: Pilot) -> None:
         self.design, self.pilot = design, pilot
         self.sums, self.work, self.tree_work = Sums(), 0, 0.0
+        self.trace = NO_TRACE  # of the latest run
 
     def run(self, work: float, samples: int = 2**31) -> "Trial":
         if self.design.is_empty:
             self.sums = Sums(samples=1)
             return self
-        outcome = run_sampler(self.design.sampler, self.pilot.batch(samples, work))
+        outcome, self.trace = trace_sampler(self.design.sampler, self.pilot.batch(samples, work))
         self.sums = self.sums.plus(outcome.sums)
         self.work += outcome.work
         self.pilot.work += outcome.work

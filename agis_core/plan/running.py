@@ -9,7 +9,7 @@ from agis_core.graph.graph import ANY
 from agis_core.kernels.draws import PROBE, PROBES, Dice
 from agis_core.kernels.intrinsics import LANES
 from agis_core.kernels.roots import ROOT, ROOTS_AT_ONCE
-from agis_core.kernels.sampling import Batch, Sampler, Trace, sample_batch
+from agis_core.kernels.sampling import ROOT_WORK, Batch, Sampler, Trace, sample_batch
 from agis_core.kernels.tables import SPAN, Adjacency, Program, Workspace
 from agis_core.pattern.pattern import MAX_VERTICES
 from agis_core.plan.problem import frozen
@@ -47,6 +47,15 @@ def run_sampler(sampler: Sampler, batch: Batch, trace: Trace = NO_TRACE) -> Outc
     )
     *sums, work, tree_work = sample_batch(sampler, space, dice, batch, trace)
     return Outcome(Sums._make(sums), work, tree_work)
+
+
+def trace_sampler(sampler: Sampler, batch: Batch) -> tuple[Outcome, Trace]:
+    room = min(batch.samples, batch.work // ROOT_WORK + 1)
+    trace = Trace(np.empty((room, len(sampler.program.levels)), np.int32), np.empty(room))
+    outcome = run_sampler(sampler, batch, trace)
+    return outcome, Trace(
+        trace.matches[: outcome.sums.samples], trace.values[: outcome.sums.samples]
+    )
 
 
 def _largest_degree(graph: Adjacency) -> int:

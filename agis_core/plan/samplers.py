@@ -19,7 +19,7 @@ from agis_core.kernels.draws import (
 )
 from agis_core.kernels.roots import Roots
 from agis_core.kernels.sampling import Sampler
-from agis_core.kernels.tables import Floats, Program, Vertices
+from agis_core.kernels.tables import Floats, Vertices
 from agis_core.kernels.weighing import (
     FACTOR,
     LEAST_FACTOR,
@@ -48,6 +48,7 @@ def _falling_powers() -> Floats:
 
 
 FALLING_POWERS = _falling_powers()
+NO_TABLE = np.empty((0, 0))
 
 
 class Design(NamedTuple):
@@ -55,6 +56,7 @@ class Design(NamedTuple):
 
     layout: Layout
     sampler: Sampler
+    ends: Floats  # of a root edge: the weights of its two ends, by coarse class
 
     @property
     def is_empty(self) -> bool:
@@ -68,6 +70,12 @@ def guided_sampler(problem: Problem, layout: Layout, root_width: int) -> Design:
     guesses = guess_levels(layout, root_width)
     least = [problem.pattern.edges[u].bit_count() for u in layout.core]
     return _from_guesses(problem, layout, root_width, guesses, least)
+
+
+def reweighed(problem: Problem, design: Design, by_class: Floats, ends: Floats) -> Design:
+    weights = design.sampler.weights._replace(by_class=by_class)
+    roots = _roots(problem, design.layout, weights, ends)
+    return Design(design.layout, design.sampler._replace(roots=roots, weights=weights), ends)
 
 
 def search_probe(problem: Problem, layout: Layout) -> Design:
@@ -96,16 +104,15 @@ def published_sampler(problem: Problem, beta: float | None) -> Design:
         )
         for step in published.steps(pattern, order)
     ]
-    unused = np.empty((0, 0))
     classes, statistics = problem.graph.arrays["vertex_class"], _statistics(problem, oriented)
-    weights = Weights(np.array(draws, DRAW), classes, unused, unused, statistics)
+    weights = Weights(np.array(draws, DRAW), classes, NO_TABLE, NO_TABLE, statistics)
     if problem.anchors:
         roots = _anchor_root(problem, layout)
     else:
         cumulative = np.empty(problem.graph.vertices)
         weigh_vertices(weights, cumulative)
         roots = Roots(cumulative, np.ones(0), statistics.list_end, classes, 0, False)
-    return _design(problem, layout, build_program(problem, layout), roots, weights)
+    return _design(problem, layout, roots, weights, NO_TABLE)
 
 
 def _from_guesses(
@@ -120,20 +127,19 @@ def _from_guesses(
     ]
     statistics = _statistics(problem, oriented=False)
     weights = Weights(np.array(draws, DRAW), arrays["vertex_class"], by_class, by_gauge, statistics)
-    if problem.anchors:
-        roots = _anchor_root(problem, layout)
-    elif root_width == 1:
-        roots = _vertex_roots(problem, layout, by_class[0])
-    else:
+    ends = NO_TABLE
+    if root_width == 2:
         ends = _class_weights(arrays["coarse_classes"], guesses[:2], least[:2])
-        roots = _edge_roots(problem, layout, ends, by_gauge[1])
-    return _design(problem, layout, build_program(problem, layout), roots, weights)
+    return _design(problem, layout, _roots(problem, layout, weights, ends), weights, ends)
 
 
 def _design(
-    problem: Problem, layout: Layout, program: Program, roots: Roots, weights: Weights
+    problem: Problem, layout: Layout, roots: Roots, weights: Weights, ends: Floats
 ) -> Design:
-    return Design(layout, Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats))
+    program = build_program(problem, layout)
+    return Design(
+        layout, Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats), ends
+    )
 
 
 def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list[int]) -> Floats:
@@ -142,6 +148,14 @@ def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list
     factors = [(level, *factor) for level, guess in enumerate(guesses) for factor in guess.factors]
     multiply_factors(statistics, np.array(factors, FACTOR), weights)
     return weights
+
+
+def _roots(problem: Problem, layout: Layout, weights: Weights, ends: Floats) -> Roots:
+    if problem.anchors:
+        return _anchor_root(problem, layout)
+    if len(ends):
+        return _edge_roots(problem, layout, ends, weights.by_gauge[1])
+    return _vertex_roots(problem, layout, weights.by_class[0])
 
 
 def _anchor_root(problem: Problem, layout: Layout) -> Roots:

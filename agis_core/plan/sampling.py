@@ -8,51 +8,64 @@ from agis_core.pattern.pattern import Pattern
 from agis_core.pattern.symmetry import Symmetry
 from agis_core.plan import published
 from agis_core.plan.layout import Layout, arrange, lay_out, starting_edges, starting_vertices
+from agis_core.plan.learning import learned
 from agis_core.plan.pilot import Pilot, Trial, ranked
 from agis_core.plan.problem import Problem
-from agis_core.plan.samplers import guided_sampler
+from agis_core.plan.samplers import Design, guided_sampler
 
 FIRST_SAMPLES = 32
 FIRST_WORK = 2_000_000
-PILOT_SHARE = 0.15
-MOST_PILOT_WORK = 150_000_000
-ENTRY_WORK = 1_000_000  # to build a rival and see a little of it
-MOST_RIVALS = 12
+FIRST_ROUND = 1_000_000
+PILOT_SHARE = 0.12
+MOST_PILOT_WORK = 200_000_000
+RIVAL_WORK = 3_000_000  # a round takes on one new rival for each this much of its work
+MOST_RIVALS = 10
 
 
 class Contest:
+    """Rounds of doubling work. After each, the better half of the field learns and goes on."""
+
     def __init__(self, problem: Problem, rule: StoppingRule, pilot: Pilot) -> None:
         self._problem, self._rule, self._pilot = problem, rule, pilot
         self._layouts = layouts(problem.symmetry, list(problem.anchors), problem.listing)
-        self._trials = [self._enter(*next(self._layouts)).run(FIRST_WORK, FIRST_SAMPLES)]
+        self._field = [guided_sampler(problem, *next(self._layouts))]
+        self._leader = Trial(self._field[0], pilot).run(FIRST_WORK, FIRST_SAMPLES)
+        self._round_work = FIRST_ROUND
 
     @property
-    def leader(self) -> Trial:
-        return self._trials[0]
+    def design(self) -> Design:
+        return self._field[0]
 
     @property
-    def projected_work(self) -> float:
-        return self.leader.projected_work(self._rule)
+    def is_trusted(self) -> bool:
+        return self._leader.is_trusted
 
-    def refine(self, rival_work: float) -> None:
-        """Spend a share of what is at stake, in doubling rounds that each halve the field."""
-        if self.leader.design.is_empty:
-            return
-        round_work = 2 * ENTRY_WORK
-        while self._pilot.work + round_work <= self._allowance(rival_work):
-            room = min(round_work // ENTRY_WORK - 1, MOST_RIVALS)
-            field = self._trials + [self._enter(*entry) for entry in islice(self._layouts, room)]
-            if len(field) == 1 and self.leader.is_trusted:
-                return
-            field = ranked([trial.run(round_work / len(field)) for trial in field], self._rule)
-            self._trials = field[: (len(field) + 1) // 2] if field[0].is_trusted else field
-            round_work *= 2
+    @property
+    def sample_work(self) -> float:
+        return self._leader.sample_work
 
-    def _allowance(self, rival_work: float) -> float:
-        return min(PILOT_SHARE * min(self.projected_work, rival_work), MOST_PILOT_WORK)
+    def refine(self, at_least: float, rival_work: float) -> float:
+        """Spend a share of what is at stake. Returns the work that sampling is expected to take."""
+        while True:
+            expected = max(self._leader.projected_work(self._rule), at_least)
+            allowance = min(PILOT_SHARE * min(expected, rival_work), MOST_PILOT_WORK)
+            if self._pilot.work + self._round_work > allowance:
+                return expected
+            self._play_round()
 
-    def _enter(self, layout: Layout, root_width: int) -> Trial:
-        return Trial(guided_sampler(self._problem, layout, root_width), self._pilot)
+    def _play_round(self) -> None:
+        entries = islice(self._layouts, min(self._round_work // RIVAL_WORK, MOST_RIVALS))
+        field = self._field + [guided_sampler(self._problem, *entry) for entry in entries]
+        trials = [Trial(design, self._pilot).run(self._round_work / len(field)) for design in field]
+        trials = ranked(trials, self._rule)
+        self._leader = trials[0]
+        if self._leader.is_trusted:
+            del trials[(len(trials) + 1) // 2 :]
+        self._field = [
+            learned(self._problem, trial.design, trial.trace) if trial.is_trusted else trial.design
+            for trial in trials
+        ]
+        self._round_work *= 2
 
 
 def layouts(

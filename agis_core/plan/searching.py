@@ -52,7 +52,10 @@ def plan_search(problem: Problem, pilot: Pilot, rival_work: float = math.inf) ->
         others = [Trial(search_probe(problem, other), pilot) for other in islice(layouts, orders)]
         each = min(stake / (50 * orders), MOST_PROBE_WORK)
         best = min((trial.run(each) for trial in (best, *others)), key=lambda t: t.search_work)
-    layout, sampler = best.design
+    # An estimate from few probes runs low, and a search that has begun is never given up.
+    while best.work < min(best.search_work / 50, rival_work / 10, MOST_PROBE_WORK):
+        best.run(best.work)
+    layout, sampler, _ = best.design
     slots = _root_slots(problem, layout)
     work = best.search_work + (0 if problem.anchors else 2 * problem.graph.vertices)
     least, most = LISTING_SHARD_WORK if problem.listing else SHARD_WORK

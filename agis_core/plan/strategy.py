@@ -1,13 +1,13 @@
-"""Decide, by counted work, whether a query samples, searches, or does one and then the other."""
+"""Decide, by counted work, which batches sample, with what, and whether the rest search."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from agis_core.estimate.query import Query
+from agis_core.estimate.query import PUBLISHED_METHODS, Query
 from agis_core.estimate.schedule import UNLIMITED, Schedule, batches_for
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.graph.graph import Graph
-from agis_core.plan.layout import Layout
 from agis_core.plan.pilot import Pilot
 from agis_core.plan.problem import Problem, bind
 from agis_core.plan.samplers import Design, published_sampler
@@ -17,64 +17,83 @@ from agis_core.plan.searching import Search, least_search_work, plan_search
 QUICK_SEARCH = 1_000_000  # no sampler is planned and run in much less
 LONG_SEARCH = 500_000_000
 SAMPLING_SHARE = 0.05  # ahead of a long search, so that a timeout still finds an estimate
+PATIENCE = 4  # a stage may take this many times the work expected of it
+LEAST_STAGE = 8_000_000
 
 
-class Plan(NamedTuple):
+class Stage(NamedTuple):
+    """The plan for the batches up to `end`. A query that gets there is harder than it looked."""
+
     design: Design | None
     search: Search | None
     schedule: Schedule
+    end: int
     expected_work: float
 
 
-def make_plan(graph: Graph, query: Query) -> Plan:
+def plan_stages(graph: Graph, query: Query) -> Iterator[Stage]:
+    """A stage depends on the graph, the query and its pilots, never on what batches found."""
     problem, pilot = bind(graph, query), Pilot(query.seed)
+    if query.method in PUBLISHED_METHODS:
+        design = published_sampler(problem, query.published_beta)
+        yield (
+            _absent(problem, design) if design.is_empty else _sampling(design, UNLIMITED, math.inf)
+        )
+        return
     if query.method == "exact":
-        return _searching(plan_search(problem, pilot))
-    if query.method == "auto":
-        return _cheapest(problem, StoppingRule(query), pilot)
-    if query.method == "sample":
-        contest = Contest(problem, StoppingRule(query), pilot)
-        contest.refine(math.inf)
-        return _sampling(problem, contest.leader.design, contest.projected_work)
-    return _sampling(problem, published_sampler(problem, query.published_beta), math.inf)
-
-
-def _cheapest(problem: Problem, rule: StoppingRule, pilot: Pilot) -> Plan:
-    least = least_search_work(problem)
-    search = plan_search(problem, pilot) if least < QUICK_SEARCH else None
-    if search and search.work < QUICK_SEARCH:
-        return _searching(search)
-    contest = Contest(problem, rule, pilot)
-    if contest.leader.design.is_empty:
-        return _sampling(problem, contest.leader.design, contest.projected_work)
-    contest.refine(search.work if search else least)
-    if contest.leader.is_trusted and contest.projected_work < least:
-        return _sampling(problem, contest.leader.design, contest.projected_work)
-    search = search or plan_search(problem, pilot, contest.projected_work)
-    contest.refine(search.work)
-    leader, projected = contest.leader, contest.projected_work
-    if leader.is_trusted and projected < search.work:
-        # Should the pilot have been far too hopeful, the search takes over.
-        sampling_work = max(search.work, 8 * projected)
-    elif search.work < LONG_SEARCH:
-        return _searching(search)
+        yield _searching(plan_search(problem, pilot), None, 0)
+        return
+    least = least_search_work(problem) if query.method == "auto" else math.inf
+    if least < QUICK_SEARCH:
+        search = plan_search(problem, pilot, QUICK_SEARCH)
+        if search.work < QUICK_SEARCH:
+            yield _searching(search, None, 0)
+            return
+        least = search.work / PATIENCE
+    contest = Contest(problem, StoppingRule(query), pilot)
+    if contest.design.is_empty:
+        yield _absent(problem, contest.design)
     else:
-        # With too few hits to judge by, sampling may cost as much as the search before it yields.
-        sampling_work = search.work * (SAMPLING_SHARE if leader.is_trusted else 0.5)
-    batches = batches_for(sampling_work, 0, leader.sample_work)
-    return Plan(leader.design, search, _schedule(search.layout, batches, search.shards), projected)
+        yield from _sampling_stages(problem, contest, pilot, least)
 
 
-def _searching(search: Search) -> Plan:
-    return Plan(None, search, _schedule(search.layout, 0, search.shards), search.work)
+def _sampling_stages(
+    problem: Problem, contest: Contest, pilot: Pilot, least_search: float
+) -> Iterator[Stage]:
+    """Raise the stakes, and with them the pilots, until a search is the cheaper way."""
+    first, stake = 0, 0.0
+    while True:
+        expected = contest.refine(stake, least_search)
+        if expected > least_search:
+            search = plan_search(problem, pilot, expected)
+            expected = contest.refine(stake, search.work)
+            if expected > search.work:
+                batches = batches_for(_head_start(contest, search), first, contest.sample_work)
+                yield _searching(search, contest.design, first + batches)
+                return
+        stake = max(PATIENCE * expected, LEAST_STAGE)
+        first += batches_for(stake, first, contest.sample_work)
+        yield _sampling(contest.design, first, expected)
+        stake *= 2
 
 
-def _sampling(problem: Problem, design: Design, work: float) -> Plan:
-    if design.is_empty:
-        program = design.sampler.program
-        return _searching(Search(problem.adjacency, design.layout, program, range(0), 1, 0))
-    return Plan(design, None, _schedule(design.layout, UNLIMITED, 0), work)
+def _head_start(contest: Contest, search: Search) -> float:
+    """The sampling to do before a search. With too few hits to judge by, it gets a fair chance."""
+    if search.work < LONG_SEARCH:
+        return 0
+    return search.work * (SAMPLING_SHARE if contest.is_trusted else 0.5)
 
 
-def _schedule(layout: Layout, sample_batches: int, search_batches: int) -> Schedule:
-    return Schedule(sample_batches, search_batches, layout.automorphisms)
+def _sampling(design: Design, end: int, work: float) -> Stage:
+    return Stage(design, None, Schedule(UNLIMITED, 0, design.layout.automorphisms), end, work)
+
+
+def _searching(search: Search, design: Design | None, first: int) -> Stage:
+    schedule = Schedule(first, search.shards, search.layout.automorphisms)
+    return Stage(design if first else None, search, schedule, UNLIMITED, search.work)
+
+
+def _absent(problem: Problem, design: Design) -> Stage:
+    """A search with no roots to try."""
+    nothing = Search(problem.adjacency, design.layout, design.sampler.program, range(0), 1, 0)
+    return _searching(nothing, None, 0)
