@@ -54,6 +54,7 @@ class CountOptions(_JobOptions, total=False):
 
 class CensusOptions(_JobOptions, total=False):
     directed: bool
+    total_error: float
 
 
 @dataclass(frozen=True)

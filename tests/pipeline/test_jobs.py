@@ -3,6 +3,7 @@
 import json
 import math
 import shutil
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -39,13 +40,14 @@ def test_an_anchored_query_gives_the_local_answer(pipeline, expected):
     assert answer(job.fields) == expected(request)
 
 
-@pytest.mark.parametrize(("size", "directed"), [(4, False), (3, True)])
-def test_a_census_is_one_job_with_the_local_table(pipeline, data_dir, size, directed):
-    job = pipeline.client.submit_census("payments", size, directed=directed, seed=5, wait=60)
+@pytest.mark.parametrize(
+    ("size", "options"), [(4, {"method": "sample", "total_error": 0.01}), (3, {"directed": True})]
+)
+def test_a_census_is_one_job_with_the_local_table(pipeline, data_dir, size, options):
+    job = pipeline.client.submit_census("web", size, **options, seed=5, wait=60)
     graph = Catalog(data_dir).open(job.census.graph_version)
-    local = agis_core.census(graph, size, directed=directed, seed=5)
-    assert job.status == local.status
-    assert job.census.shapes == local.shapes
+    local = agis_core.census(graph, size, **options, seed=5)
+    assert replace(job.census, seconds=0) == replace(local, seconds=0)
 
 
 def test_a_seed_is_chosen_and_pinned_at_acceptance(pipeline, expected):

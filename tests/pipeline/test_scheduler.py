@@ -1,6 +1,7 @@
 """The scheduler against real batches, in a world where anything may happen to a task."""
 
 import random
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -11,6 +12,8 @@ from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Status
 from agis_core.graph.catalog import Catalog
+from agis_core.motifs.local import run_census
+from agis_core.motifs.query import CensusQuery
 from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.metrics import Metrics
 from agis_services.aggregator.scheduler import Scheduler
@@ -26,16 +29,16 @@ class World:
     """Opens the graphs, and remembers each batch that it has run."""
 
     def __init__(self, data_dir):
-        self._catalog = Catalog(data_dir)
+        self.catalog = Catalog(data_dir)
         self._plans, self._partials = {}, {}
 
     def job(self, request, progress=b"", spec=None):
         options = {name: value for name, value in request.items() if name != "graph"}
-        version = self._catalog.resolve(request["graph"]).version
+        version = self.catalog.resolve(request["graph"]).version
         spec = spec or JobSpec(
             graph=request["graph"], graph_version=version, question=Query(**options), timeout=1e9
         )
-        return LiveJob(spec, self._catalog.open(version), 0, progress)
+        return LiveJob(spec, self.catalog.open(version), 0, progress)
 
     def report(self, task, keep=None, /, **changes):
         """What a worker sends, if it stops after `keep` batches."""
@@ -49,7 +52,7 @@ class World:
     def _batch(self, task, index):
         key = task.graph_version, repr(task.query)
         if key not in self._plans:
-            self._plans[key] = Batches(self._catalog.open(key[0]), Query(**task.query))
+            self._plans[key] = Batches(self.catalog.open(key[0]), Query(**task.query))
         if (key, index) not in self._partials:
             found = self._plans[key].run(index, 1, lambda: False)
             self._partials[key, index] = [partial.to_wire() for partial in found]
@@ -103,6 +106,20 @@ def test_no_fate_of_tasks_or_leaders_changes_the_answer(world, expected, request
                 scheduler.receive(world.report(task, keep), now)
     assert job.failure is None
     assert answer(job.view(Status.RUNNING, now)) == expected(request_)
+
+
+def test_a_census_resumes_in_either_round(world):
+    question = CensusQuery(4, seed=1, method="sample", total_error=0.005)
+    spec = replace(world.job(LONG).spec, question=question)
+    job = world.job(LONG, spec=spec)
+    while not job.done:
+        scheduler = scheduler_of([job], beat("a"))
+        for sent in list(scheduler.assign(0)):
+            scheduler.receive(world.report(sent.task), 0)
+        job = world.job(LONG, job.progress(), spec)
+    assert len(job.parts) > len(question.queries())
+    local = run_census(world.catalog.open(spec.graph_version), question)
+    assert job.view(Status.RUNNING, 0)["shapes"] == local.to_dict()["shapes"]
 
 
 def test_huge_jobs_share_the_cores_and_leave_room_for_a_new_one(world):

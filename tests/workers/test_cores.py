@@ -5,13 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 from agis_workers.cores import Cores
 
 
-def test_tasks_that_never_end_take_turns_and_never_exceed_the_cores():
+def test_jobs_that_never_end_take_turns_and_never_exceed_the_cores():
     cores, computing, crowds = Cores(2), set(), []
     served, everyone_served = set(), threading.Event()
 
     def task(name):
         give_up = time.monotonic() + 20
-        with cores.hold() as give_way:
+        with cores.hold(name) as give_way:
             while not everyone_served.is_set() and time.monotonic() < give_up:
                 computing.add(name)
                 served.add(name)

@@ -1,4 +1,4 @@
-"""Shares a worker's cores among its tasks, in turn.
+"""Shares a worker's cores among jobs, in turn.
 
 A worker holds more tasks than it has cores. They swap wherever the engine asks whether to stop,
 so a small job waits a few milliseconds behind a search that runs for minutes.
@@ -6,11 +6,16 @@ so a small job waits a few milliseconds behind a search that runs for minutes.
 
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 TURN_SECONDS = 0.01
+
+
+class _Waiter(NamedTuple):
+    job: str
+    turn: threading.Event
 
 
 class Cores:
@@ -18,20 +23,18 @@ class Cores:
 
     def __init__(self, count: int) -> None:
         self._free = count
-        self._waiting: deque[threading.Event] = deque()
+        self._waiting: list[_Waiter] = []
         self._lock = threading.Lock()
 
     @contextmanager
-    def hold(self) -> Iterator[Callable[[], None]]:
+    def hold(self, job: str) -> Iterator[Callable[[], None]]:
         """Hold a core. Call the function often: it gives way once the turn is over."""
-        self._acquire()
+        self._acquire(job)
         since = time.monotonic()
 
         def give_way() -> None:
             nonlocal since
-            if self._waiting and time.monotonic() - since >= TURN_SECONDS:
-                self._release()
-                self._acquire()
+            if self._waiting and time.monotonic() - since >= TURN_SECONDS and self._swap(job):
                 since = time.monotonic()
 
         try:
@@ -39,18 +42,28 @@ class Cores:
         finally:
             self._release()
 
-    def _acquire(self) -> None:
+    def _acquire(self, job: str) -> None:
         with self._lock:
             if self._free:
                 self._free -= 1
                 return
-            turn = threading.Event()
-            self._waiting.append(turn)
-        turn.wait()
+            self._waiting.append(waiter := _Waiter(job, threading.Event()))
+        waiter.turn.wait()
+
+    def _swap(self, job: str) -> bool:
+        """Wait while another job has the core. A swap within one job would only cost time."""
+        with self._lock:
+            rival = next((waiter for waiter in self._waiting if waiter.job != job), None)
+            if rival is None:
+                return False
+            self._waiting.remove(rival)
+            self._waiting.append(waiter := _Waiter(job, threading.Event()))
+        rival.turn.set()
+        return waiter.turn.wait()
 
     def _release(self) -> None:
         with self._lock:
             if self._waiting:
-                self._waiting.popleft().set()
+                self._waiting.pop(0).turn.set()
             else:
                 self._free += 1

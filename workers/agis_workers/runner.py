@@ -92,7 +92,7 @@ class Runner:
 
     def _run(self, task: Task, stopped: Callable[[], bool], partials: list[Partial]) -> Outcome:
         batches = self._plans.get(task.graph_version, task.query)
-        with self._cores.hold() as give_way:
+        with self._cores.hold(task.job) as give_way:
             cut_at = time.thread_time() + OPENING_SECONDS if task.count is None else math.inf
 
             def should_stop() -> bool:

@@ -1,12 +1,15 @@
 """An unfinished job in the aggregator's memory, which is only a copy of what Redis holds."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import msgpack
 
 from agis_core.estimate.fingerprint import fingerprint
-from agis_core.estimate.result import Status
+from agis_core.estimate.query import Query
+from agis_core.estimate.result import Result, Status
 from agis_core.graph.graph import Graph
+from agis_core.motifs.query import CensusQuery
 from agis_services.aggregator.part import Part
 from agis_services.store.job import JobSpec
 
@@ -18,12 +21,12 @@ class LiveJob:
         self.accepted = accepted  # on this process's monotonic clock
         self._graph = graph
         build, saved = msgpack.unpackb(progress, strict_map_key=False) if progress else ("", [])
+        self.parts: list[Part] = []
+        self._in_last_round = False
         # Another build's bits must not be mixed with ours, so after an upgrade the job starts over.
-        resumes = build == fingerprint()
-        self.parts = [
-            Part(index, query, saved[index] if resumes else None)
-            for index, query in enumerate(spec.queries())
-        ]
+        saved = saved if build == fingerprint() else []
+        self._add_parts(spec.queries(), saved)
+        self.advance(saved)
         self.started = any(part.tally.next_index for part in self.parts)
         self.obstacle: str | None = None  # why no worker is on it
         self.changed = False  # since it was last saved
@@ -41,6 +44,13 @@ class LiveJob:
     def failure(self) -> str | None:
         return next((part.failure for part in self.parts if part.failure), None)
 
+    def advance(self, saved: Sequence[list[Any]] = ()) -> None:
+        """Once a census's first queries are done, add those that their answers call for."""
+        question = self.spec.question
+        if isinstance(question, CensusQuery) and not self._in_last_round and self.done:
+            self._in_last_round = True
+            self._add_parts(question.recounts(self._results(Status.RUNNING, 0.0)), saved)
+
     def progress(self) -> bytes:
         packed: bytes = msgpack.packb([fingerprint(), [part.snapshot() for part in self.parts]])
         return packed
@@ -48,6 +58,12 @@ class LiveJob:
     def view(self, unfinished: Status, now: float, reason: str | None = None) -> dict[str, Any]:
         """The job as it stands. Queries that are not done get the status and reason given."""
         seconds = now - self.accepted
-        results = [part.tally.result(self._graph, unfinished, seconds) for part in self.parts]
-        view = self.spec.view(results, seconds)
+        view = self.spec.view(self._results(unfinished, seconds), seconds)
         return view | {"reason": reason} if reason else view
+
+    def _results(self, unfinished: Status, seconds: float) -> list[Result]:
+        return [part.tally.result(self._graph, unfinished, seconds) for part in self.parts]
+
+    def _add_parts(self, queries: list[Query], saved: Sequence[list[Any]]) -> None:
+        for index, query in enumerate(queries, start=len(self.parts)):
+            self.parts.append(Part(index, query, saved[index] if index < len(saved) else None))

@@ -111,6 +111,7 @@ class Scheduler:
         """Returns by how many the query's batches, folded or waiting, have grown."""
         index, samples, early = part.tally.next_index, part.tally.samples, len(part.early)
         part.receive(partials)
+        job.advance()
         job.changed = True
         self._metrics.batches.inc(part.tally.next_index - index)
         self._metrics.samples.inc(max(0, part.tally.samples - samples))

@@ -69,6 +69,10 @@ class CensusRequest(JobRequest):
     size: int = Field(description="The shapes' vertices: 3, 4 or 5.")
     directed: bool = Field(False, description="Count the 13 directed shapes of 3 vertices.")
     epsilon: float = Field(CensusQuery.epsilon, description="The relative error allowed.")
+    total_error: float = Field(
+        CensusQuery.total_error,
+        description="What all margins may add up to, as a share of the total.",
+    )
 
     def question(self) -> CensusQuery:
         return CensusQuery(**self._fields_of_question())
