@@ -1,0 +1,156 @@
+"""Time the questions that a fraud team asks: absent patterns, one account, a census, a command.
+
+    python -m benchmarks.queries [--graphs FOLDER] [PART...]
+
+The folder holds the public graphs, and their exact counts in counts.json.
+"""
+
+import argparse
+import csv
+import json
+import os
+import random
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import igraph
+
+import agis_core
+from agis_core.pattern.parse import parse_pattern
+from agis_core.pattern.pattern import members
+
+AMLSIM, BITCOIN, MICO = "amlsim/transactions.csv", "soc-sign-bitcoinotc.csv", "mico.txt.gz"
+
+
+def timed(function, *arguments, **options):
+    start = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - start
+
+
+def spread(seconds):
+    median, most = statistics.median(seconds), max(seconds)
+    return f"median {median * 1000:,.2f} ms, slowest {most * 1000:,.2f} ms of {len(seconds)}"
+
+
+def isoclass(text):
+    edges = parse_pattern(text).edges
+    pairs = [(u, v) for u, mask in enumerate(edges) for v in members(mask) if u < v]
+    return len(edges), igraph.Graph(pairs).isoclass()
+
+
+def absent(folder):
+    graph = agis_core.open_graph(folder / AMLSIM)
+    runs = [timed(agis_core.count, graph, "6-clique", seed=seed) for seed in range(21)][1:]
+    answers = {f"{result.estimate} ({result.status})" for result, _ in runs}
+    print(f"6-clique on amlsim: {', '.join(answers)}; {spread([seconds for _, seconds in runs])}")
+
+
+def anchored(folder):
+    graph = agis_core.open_graph(folder / AMLSIM)
+    with (folder / AMLSIM).open() as file:
+        payers = [row[0] for row in csv.reader(file)][1:]
+    # Each payment's payer, as a pipeline would ask, so busy accounts come up more often.
+    runs = [
+        timed(agis_core.count, graph, "ring-4", at={"a": payer}, seed=1)
+        for payer in random.Random(1).sample(payers, 1001)
+    ][1:]
+    in_rings = sum(result.estimate > 0 for result, _ in runs)
+    print(f"ring-4 at a payer on amlsim: {spread([s for _, s in runs])}; {in_rings} are in rings")
+
+
+def census(folder):
+    graph = agis_core.open_graph(folder / MICO)
+    cases = json.loads((folder / "counts.json").read_text())["mico"]["counts"]
+    exact = {isoclass(case["pattern"]): case["count"] for case in cases if case.get("induced")}
+    agis_core.census(graph, 4, seed=0)
+    for epsilon in (0.1, 0.2):
+        runs = [timed(agis_core.census, graph, 5, epsilon=epsilon, seed=seed) for seed in range(10)]
+        truth = [exact[isoclass(shape.pattern)] for shape in runs[0][0].shapes]
+        distances, misses = [], 0
+        for table, _ in runs:
+            rows = list(zip(table.shapes, truth, strict=True))
+            distances.append(sum(abs(row.concentration - n / sum(truth)) for row, n in rows) / 2)
+            misses += not all(row.low <= n <= row.high for row, n in rows)
+        print(
+            f"size-5 census of mico, epsilon {epsilon}: {spread([s for _, s in runs])}; variation "
+            f"distance median {statistics.median(distances):.4f}, largest {max(distances):.4f}; "
+            f"{misses} tables with a miss"
+        )
+
+
+def exact(folder):
+    """One thread each. igraph uses its own routine for each job, and VF2 where it has none."""
+    graph = agis_core.open_graph(folder / BITCOIN)
+    with (folder / BITCOIN).open() as file:
+        directed = igraph.Graph.TupleList((row[:2] for row in csv.reader(file)), directed=True)
+    plain = directed.simplify().as_undirected()
+
+    def count(pattern):
+        return agis_core.count(graph, pattern, method="exact", threads=1).estimate
+
+    def shapes(size, **options):
+        table = agis_core.census(graph, size, method="exact", threads=1, **options)
+        return sum(shape.estimate for shape in table.shapes)
+
+    def motifs(network, size):
+        return sum(n for n in network.motifs_randesu(size) if isinstance(n, int))
+
+    feed_forward = igraph.Graph([(0, 1), (1, 2), (0, 2)], directed=True)
+    theirs = {
+        "triangle": lambda: len(plain.list_triangles()),
+        "4-clique": lambda: len(plain.cliques(4, 4)),
+        "6-clique": lambda: len(plain.cliques(6, 6)),
+        "ring-3": lambda: len(directed.simple_cycles(min=3, max=3)),
+        "ring-4": lambda: len(directed.simple_cycles(min=4, max=4)),
+        "a->b->c a->c": lambda: directed.count_subisomorphisms_vf2(feed_forward),
+    }
+    jobs = {name: (partial(count, name), job) for name, job in theirs.items()} | {
+        "directed census, 3": (partial(shapes, 3, directed=True), partial(motifs, directed, 3)),
+        "census, 4": (partial(shapes, 4), partial(motifs, plain, 4)),
+    }
+    count("triangle")
+    print(f"{'exact, on bitcoin':20}{'count':>14}{'AGIS, ms':>11}{'igraph, ms':>12}{'ratio':>8}")
+    for name, (our_job, their_job) in jobs.items():
+        (ours, our_time), (expected, their_time) = timed(our_job), timed(their_job)
+        assert ours == expected, f"{name}: AGIS counts {ours} and igraph {expected}"
+        times = f"{our_time * 1000:11,.1f}{their_time * 1000:12,.1f}{their_time / our_time:8.1f}"
+        print(f"{name:20}{ours:14,}{times}", flush=True)
+
+
+def command(folder):
+    """Whole processes, with a data folder and a kernel cache of their own."""
+    with tempfile.TemporaryDirectory() as scratch:
+        settings = {"AGIS_DATA_DIR": f"{scratch}/data", "NUMBA_CACHE_DIR": f"{scratch}/kernels"}
+        line = [Path(sys.executable).with_name("agis"), "count", folder / MICO, "5-house"]
+        line += ["triangle-triangle", "--epsilon", "0.01", "--seed", "1"]
+
+        def seconds(**changes):
+            environment = os.environ | settings | changes
+            return timed(subprocess.run, line, env=environment, check=True, capture_output=True)[1]
+
+        print(f"agis count on mico, compiling and preparing: {seconds():.1f} s")
+        print(f"  preparing only: {seconds(AGIS_DATA_DIR=f'{scratch}/other'):.2f} s")
+        print(f"  cached: {spread([seconds() for _ in range(7)])}")
+
+
+def main():
+    parts = {part.__name__: part for part in (absent, anchored, census, exact, command)}
+    options = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    options.add_argument("--graphs", type=Path, default=Path("../shared/graphs"))
+    options.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
+    arguments = options.parse_args()
+    if not (arguments.graphs / "counts.json").exists():
+        options.error(f"{arguments.graphs} has no counts.json; name the folder with --graphs")
+    if unknown := set(arguments.parts) - set(parts):
+        options.error(f"there is no part {unknown.pop()}")
+    for name in arguments.parts or parts:
+        parts[name](arguments.graphs)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,90 @@
+"""The manual's examples are run, and must print what the page shows."""
+
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import agis_core
+from agis_core.errors import InputError
+from agis_core.pattern.parse import parse_pattern
+from tests.cli.running import agis
+
+DOCS = Path(__file__).parent.parent / "docs"
+TIME = re.compile(r"[\d.]+ m?s\b")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (DOCS / page).read_text(), re.M | re.S)
+
+
+def table_rows(page, first_header):
+    table = (DOCS / page).read_text().partition(f"| {first_header} |")[2].partition("\n\n")[0]
+    return [[cell.strip(" `") for cell in row.split("|")[1:-1]] for row in table.split("\n")[2:]]
+
+
+def steady(text):
+    """Output without what may differ between builds: times, spacing, and sampled figures."""
+    lines = (" ".join(TIME.sub("TIME", line).split()) for line in text.splitlines())
+    sampled = re.compile(r"about |samples|\d%? to \d")
+    return "".join(
+        (re.sub(r"\d[\d,.e-]*", "N", line) if sampled.search(line) else line) + "\n"
+        for line in lines
+    )
+
+
+def output_of(command):
+    if not command.startswith("agis "):
+        return subprocess.check_output(command, shell=True, text=True)
+    run = agis(*shlex.split(command.replace("\\\n", " "))[1:])
+    return run.out if run.code == 0 else run.err
+
+
+@pytest.mark.parametrize(
+    "page", ["census.md", "cli.md", "counting.md", "patterns.md", "walkthrough.md"]
+)
+def test_the_commands_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    """A line of three dots stands for any lines."""
+    monkeypatch.chdir(tmp_path)
+    steps = re.findall(
+        r"^\$ ((?:.*\\\n)*.*)\n((?:[^$].*\n)*)", "".join(blocks(page, "console")), re.M
+    )
+    assert steps
+    for command, shown in steps:
+        expected = "(?:.*\n)*".join(map(re.escape, steady(shown).split("...\n")))
+        printed = output_of(command)
+        assert re.fullmatch(expected, steady(printed)), f"$ {command}\n{printed}"
+
+
+def test_the_worked_example_of_embeddings_is_right():
+    pairs = "ann,bob bob,cy cy,bob cy,ann cy,dee"
+    graph = agis_core.open_graph([tuple(pair.split(",")) for pair in pairs.split()])
+    rows = table_rows("counting.md", "pattern")
+    assert len(rows) == 5
+    for pattern, embeddings, automorphisms, occurrences in rows:
+        result = agis_core.count(graph, pattern, method="exact")
+        assert (result.embeddings, result.estimate) == (int(embeddings), int(occurrences))
+        assert result.embeddings == int(automorphisms) * result.estimate
+
+
+def test_the_page_on_patterns_agrees_with_the_parser():
+    listed = [
+        [row["name"], row["meaning"], row["edges"]] for row in agis("patterns", "--json").json
+    ]
+    assert table_rows("patterns.md", "preset") == listed
+    for foreign, ours in table_rows("patterns.md", "write | the same as"):
+        assert parse_pattern(foreign) == parse_pattern(ours)
+    for refused, _ in table_rows("patterns.md", "pattern"):
+        with pytest.raises(InputError):
+            parse_pattern(refused)
+
+
+def test_the_librarys_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for block in blocks("library.md", "console"):
+        output_of(block.removeprefix("$ ").splitlines()[0])
+    names = {}
+    exec("\n".join(blocks("library.md", "python")), names)
+    assert names["rings"].estimate == 3
