@@ -111,7 +111,7 @@ def exact(folder):
     }
     jobs = {name: (partial(count, name), job) for name, job in theirs.items()} | {
         "directed census, 3": (partial(shapes, 3, directed=True), partial(motifs, directed, 3)),
-        "census, 4": (partial(shapes, 4), partial(motifs, plain, 4)),
+        "census, 3": (partial(shapes, 3), partial(motifs, plain, 3)),
     }
     count("triangle")
     print(f"{'exact, on bitcoin':20}{'count':>14}{'AGIS, ms':>11}{'igraph, ms':>12}{'ratio':>8}")

@@ -47,7 +47,7 @@ def run_census(
     progress: Callable[[Result], None] | None = None,
     cancel: threading.Event | None = None,
 ) -> Census:
-    """Count one shape after another. `progress` also sees each shape's final result."""
+    """Count one shape after another."""
     from agis_core.estimate.driver import checked_timeout, run
 
     query.check_against(graph)
@@ -67,8 +67,6 @@ def run_census(
                     continue
                 results[index] = answer(queries[index], timeout=share)
                 spent += results[index].seconds
-                if progress:
-                    progress(results[index])
             pending = [index for index in pending if results[index].status is Status.TIMEOUT]
         return list(results.values())
 

@@ -3,7 +3,7 @@
 import unicodedata
 
 from agis_core.errors import InputError
-from agis_core.pattern.pattern import MAX_VERTICES, Pattern, members
+from agis_core.pattern.pattern import Pattern, members
 from agis_core.pattern.presets import preset_text
 from agis_core.pattern.syntax import Link, PatternError, Statements
 
@@ -29,10 +29,6 @@ def parse_pattern(text: str) -> Pattern:
 def _ordered_names(names: list[str]) -> list[str]:
     if len(names) < 2:
         raise InputError("The pattern has no edge; give a preset or edges such as a->b->c->a.")
-    if len(names) > MAX_VERTICES:
-        raise InputError(
-            f"The pattern has {len(names)} vertices; choose one with at most {MAX_VERTICES}."
-        )
     if "".join(names).isdecimal():
         return sorted(names, key=lambda name: (len(name.lstrip("0")), name.lstrip("0")))
     return names

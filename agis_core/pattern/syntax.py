@@ -4,9 +4,12 @@ import re
 from typing import NamedTuple
 
 from agis_core.errors import InputError
+from agis_core.pattern.pattern import MAX_VERTICES
 from agis_core.pattern.presets import closest_preset, preset_text, resembles_preset
 
-_GAP = re.compile(r"(?:[\s,;]+|#[^\n]*)*")
+MAX_LINKS = 3 * MAX_VERTICES * (MAX_VERTICES - 1)  # more must repeat themselves
+
+_GAP = re.compile(r"(?:[\s,;]+|(?<![^\s,;])#[^\n]*)*")
 _QUOTED = r""""[^"\n]+"|'[^'\n]+'|`[^`\n]+`"""
 _BARE_VERTEX = re.compile(rf"(\w+)(?::([\w.]+|{_QUOTED}))?")
 _CYPHER_VERTEX = re.compile(rf"\(\s*+(\w*+)\s*+(?::\s*+([\w.-]+|{_QUOTED})\s*+)?(\))?")
@@ -105,6 +108,10 @@ class Statements:
             self.labels.setdefault(name, None)
         else:
             self._give_label(name, label[1:-1] if label[0] in "\"'`" else label, vertex.start(2))
+        if len(self.labels) > MAX_VERTICES:
+            raise self._fault(offset, f"{name} is one vertex too many; use at most {MAX_VERTICES}")
+        if len(self.links) >= MAX_LINKS:
+            raise self._fault(offset, f"there are over {MAX_LINKS} edges; state each only once")
         return name, vertex.end()
 
     def _match_cypher_vertex(self, offset: int) -> re.Match[str]:

@@ -103,7 +103,8 @@ def test_a_mistyped_preset_is_refused_with_a_suggestion(typed, meant):
         ("13-clique", "13 vertices"),
         ("gather-scatter-6", "13 vertices"),
         ("999999999-star", "at most 12"),
-        ("-".join("abcdefghijklm"), "13 vertices"),
+        ("-".join("abcdefghijklm"), "m is one vertex too many; use at most 12"),
+        ("a-b " * 400, "only once"),
         ("2-cycle", "starts at 3"),
         ("a-b " * MAX_TEXT, "characters"),
         (None, "is text"),
@@ -119,6 +120,7 @@ def test_a_bad_pattern_is_refused_with_its_cause(text, cause):
     ("text", "column", "cause"),
     [
         ("a->", 4, "its end"),
+        ("a-b#1 b#1-c", 4, "'#'"),
         ("a=>b", 2, "'='"),
         ("a->b:", 6, "a label"),
         ("(a-->(b)", 3, "the \\)"),

@@ -130,6 +130,6 @@ def census(
 def _local_census(
     graph: Graph, query: CensusQuery, threads: int | None, timeout: float | None
 ) -> Census:
-    with cancel_on_interrupt() as cancel, query_progress() as show:
+    with cancel_on_interrupt() as cancel, query_progress(one_line=True) as show:
         take = partial(run_census, graph, query, threads=threads, timeout=timeout)
         return stoppably(partial(take, progress=show, cancel=cancel), cancel)

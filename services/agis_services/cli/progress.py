@@ -19,10 +19,11 @@ LOG_SECONDS = 5.0  # between lines, when stderr is a file
 
 
 @contextmanager
-def query_progress() -> Iterator[Callable[[Result], None]]:
+def query_progress(*, one_line: bool = False) -> Iterator[Callable[[Result], None]]:
     """A function that shows running results, a line for each pattern. Print results afterwards."""
     with ExitStack() as stack:
-        yield _Bars(stack).show if sys.stderr.isatty() else _Log().show
+        display = _Bars(stack) if sys.stderr.isatty() else _Log()
+        yield lambda result: display.show("" if one_line else title(result), result)
 
 
 def _state(result: Result) -> str:
@@ -48,11 +49,11 @@ class _Log:
         self._started = time.monotonic()
         self._last_shown: dict[str, float] = {}
 
-    def show(self, result: Result) -> None:
-        now, name = time.monotonic(), title(result)
-        if now - self._last_shown.get(name, self._started) >= LOG_SECONDS:
-            self._last_shown[name] = now
-            note(f"{name}: {_state(result)}")
+    def show(self, line: str, result: Result) -> None:
+        now = time.monotonic()
+        if now - self._last_shown.get(line, self._started) >= LOG_SECONDS:
+            self._last_shown[line] = now
+            note(f"{title(result)}: {_state(result)}")
 
 
 class _Bars:
@@ -72,12 +73,16 @@ class _Bars:
             redirect_stdout=False,
         )
 
-    def show(self, result: Result) -> None:
+    def show(self, line: str, result: Result) -> None:
         if time.monotonic() - self._started < QUIET_SECONDS:
             return
         if not self._tasks:
             self._stack.enter_context(self._bars)
-        name = title(result)
-        if name not in self._tasks:
-            self._tasks[name] = self._bars.add_task(visible(name)[:30], total=1, state="")
-        self._bars.update(self._tasks[name], completed=_share_done(result), state=_state(result))
+        if line not in self._tasks:
+            self._tasks[line] = self._bars.add_task("", total=1, state="")
+        self._bars.update(
+            self._tasks[line],
+            description=visible(title(result))[:30],
+            completed=_share_done(result),
+            state=_state(result),
+        )
