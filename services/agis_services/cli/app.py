@@ -1,5 +1,7 @@
 """The commands put together, and the one place where errors become exit codes."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -47,6 +49,8 @@ def agis(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, by default the process's own, and exit with its code."""
+    if arguments is None:
+        _collect_garbage_less()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -58,6 +62,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _fail(error, ExitCode.FAILURE)
     except MemoryError:
         _fail(AgisError("There is not enough memory for this."), ExitCode.FAILURE)
+
+
+def _collect_garbage_less() -> None:
+    """A quick count spends a fifth of its time sweeping numba's objects, on import and at exit."""
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
 
 
 def _fail(error: Exception, code: ExitCode) -> NoReturn:
