@@ -15,9 +15,11 @@ def rounded_interval(
         return (f"{int(estimate):,}",) * 2 + (None if high is None else f"{int(high):,}",)
     place = Decimal(margin or estimate / 10).adjusted() - 1
     place = max(place, Decimal(estimate).adjusted() - 9, 0 if estimate >= 10 else -2)
+    # A bare lower bound may be far below the estimate, and keeps three digits of its own.
+    low_place = place if high is not None else min(place, max(Decimal(low).adjusted() - 2, 0))
     return (
         _rounded(estimate, place, ROUND_HALF_EVEN),
-        _rounded(low, place, ROUND_FLOOR),
+        _rounded(low, low_place, ROUND_FLOOR),
         None if high is None else _rounded(high, place, ROUND_CEILING),
     )
 

@@ -13,6 +13,7 @@ from agis_core.pattern.parse import parse_pattern
 from tests.cli.running import agis
 
 DOCS = Path(__file__).parent.parent / "docs"
+EXAMPLES = re.compile(r"^(?:(?: +AC\d+)+\n)+", re.M)
 TIME = re.compile(r"[\d.]+ m?s\b")
 
 
@@ -26,7 +27,11 @@ def table_rows(page, first_header):
 
 
 def steady(text):
-    """Output without what may differ between builds: times, spacing, and sampled figures."""
+    """Output without what may differ between builds: times, spacing, sampled figures, and the
+    order in which a table of examples lists its accounts."""
+    text = EXAMPLES.sub(
+        lambda rows: f"{sorted(map(sorted, map(str.split, rows[0].splitlines())))}\n", text
+    )
     lines = (" ".join(TIME.sub("TIME", line).split()) for line in text.splitlines())
     sampled = re.compile(r"about |samples|\d%? to \d")
     return "".join(

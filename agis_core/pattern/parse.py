@@ -64,6 +64,11 @@ def _masks(
 
 
 def _require_connected(names: list[str], edges: list[int]) -> None:
+    if not all(edges):
+        raise InputError(
+            f"The pattern is not connected, as {names[edges.index(0)]} has no edge; "
+            "give it one, or remove it."
+        )
     reached, frontier = 0, 1
     while frontier:
         u = frontier.bit_length() - 1

@@ -107,7 +107,8 @@ _NUMBER = re.compile(r"[0-9]{1,9}")
 _WORD = re.compile(r"[a-z]{2,}")
 _BY_NAME = {preset.name: preset for preset in PRESETS}
 _FAMILIES = {re.sub("[JK]", "#", name): preset for name, preset in _BY_NAME.items()}
-_BY_SPELLING = {"".join(_WORD.findall(name)): preset for name, preset in _BY_NAME.items()}
+_SYNONYMS = {"path": "K-chain", "square": "4-cycle", "complete": "K-clique", "loop": "ring-K"}
+_BY_SPELLING = {"".join(_WORD.findall(name)): name for name in _BY_NAME} | _SYNONYMS
 _SHAPE_WORDS = {word for name in _BY_NAME for word in _WORD.findall(name) if len(word) > 3}
 
 
@@ -150,4 +151,4 @@ def closest_preset(words: str) -> str | None:
     if not matches:
         return None
     given = iter(_NUMBER.findall(words))
-    return re.sub("[JK]", lambda _: next(given, "3"), _BY_SPELLING[matches[0]].name)
+    return re.sub("[JK]", lambda _: next(given, "3"), _BY_SPELLING[matches[0]])

@@ -175,4 +175,10 @@ def test_labels_stay_text_in_a_drawing():
     label = r"</text><a>$\x$ & \u202e"
     pattern = f"a:'{label}'->b->c !a-c".replace(r"\u202e", "\u202e")
     assert agis("explain", pattern, "--plot", "shape.svg").code == 0
-    assert {label, "a", "b", "c"} <= set(svg_texts("shape.svg"))
+    assert {f":{label}", "a", "b", "c"} <= set(svg_texts("shape.svg"))
+
+
+def test_a_census_for_people_says_that_its_confidence_is_for_the_whole_table():
+    headline, _, _, *rows = agis("census", "dense.txt", 4, "--method", "sample").out.splitlines()
+    assert headline.endswith("each within 10%, 99% confidence for all intervals together")
+    assert [row.count(" to ") for row in rows] == [2] * 6

@@ -38,22 +38,31 @@ def plot_pattern(pattern: Pattern, title: str, path: Path) -> None:
         axes = figure.add_axes((0, 0, 1, 1))
         _draw(axes, pattern, radius=15)
         for (x, y), name, label in zip(layout(pattern), pattern.names, pattern.labels, strict=True):
-            axes.text(x, y, _short(name), ha="center", va="center", zorder=4)
-            if label is not None:
-                axes.annotate(
-                    _short(label),
-                    (x, y),
-                    (0, 24 if y > 0.01 else -25),
-                    textcoords="offset points",
-                    ha="center",
-                    va="center",
-                    color=BLUE,
-                    bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
-                )
+            _name_vertex(axes, x, y, name, label)
         axes.set_title(_short(title, 60))
         if any(pattern.no_arcs):
             axes.set_title("dashed: forbidden", loc="right", y=0, va="top", color=RED, size=9)
         _save(figure, path)
+
+
+def _name_vertex(axes: Axes, x: float, y: float, name: str, label: str | None) -> None:
+    """A short name goes inside its disc. A long one goes outside, with the label."""
+    outside = "" if label is None else f":{_short(label)}"
+    if len(name) <= 3:
+        axes.text(x, y, _short(name), ha="center", va="center", zorder=4)
+    else:
+        outside = _short(name) + outside
+    if outside:
+        axes.annotate(
+            outside,
+            (x, y),
+            (0, 24 if y > 0.01 else -25),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            color=BLUE,
+            bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
+        )
 
 
 def plot_census(census: Census, path: Path) -> None:
