@@ -74,7 +74,7 @@ def sample_batch(
 
 @inlined
 def sample(sampler: Sampler, space: Workspace, dice: Dice, root: Any) -> tuple[float, int, float]:
-    """One sample's value, the levels that it matched, and its estimate of the search tree's work (Knuth's method)."""
+    """A sample's value, the levels that it matched, and Knuth's estimate of a search's work."""
     graph, program = sampler.graph, sampler.program
     space.work[0] += ROOT_WORK
     space.matched[0], space.matched[1] = root.first, root.second
