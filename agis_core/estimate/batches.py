@@ -2,16 +2,20 @@
 
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agis_core.estimate.credits import Credits
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
 from agis_core.estimate.schedule import BATCH_WORK, Schedule, batch_samples
 from agis_core.estimate.shards import Shard
-from agis_core.graph.graph import Graph
+from agis_core.graph import statistics
+from agis_core.graph.graph import NO_LABEL, Graph
 from agis_core.kernels.sampling import Batch
+from agis_core.plan.problem import frozen
 from agis_core.plan.running import run_sampler, trace_sampler
 from agis_core.plan.samplers import Design
 from agis_core.plan.searching import Search
@@ -95,10 +99,21 @@ class Batches:
 
 def compile_kernels() -> None:
     """Compile, or load from disk, every kernel that a query can call."""
-    from agis_core.graph.opening import graph_from_edges
-
-    graph = graph_from_edges([(0, 1), (1, 2), (2, 0)])
+    graph = _triangle()
     for method in ("sample", "exact", "paper"):
         # So tight a bound makes the planner use everything that it has.
-        query = Query("triangle", seed=0, epsilon=1e-5, method=method)
+        query = Query("triangle", seed=0, epsilon=1e-7, method=method)
         Batches(graph, query).run(0, 1, lambda: False)
+
+
+def _triangle() -> Graph:
+    """Built by hand, so that a worker loads no reader and writes no file."""
+    arrays: dict[str, NDArray[Any]] = {
+        "offsets": np.array([[0, 2, 4, 6]] * 3, np.int64),
+        "neighbors": np.array([1, 2, 0, 2, 0, 1], np.int32),
+        "labels": np.full(3, NO_LABEL, np.int32),
+    }
+    statistics.derive(
+        arrays, lambda name, dtype, shape: arrays.setdefault(name, np.zeros(shape, dtype)), 1
+    )
+    return Graph("triangle", False, (), {name: frozen(array) for name, array in arrays.items()})

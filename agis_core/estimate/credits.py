@@ -57,11 +57,10 @@ class Credits(NamedTuple):
 
     def sampled_top(self, graph: Graph, count: int, sums: Sums, delta: float) -> list[RankedVertex]:
         """Estimates whose intervals hold for all the graph's vertices at once."""
-        normal, outlier = Confidence.of(delta / graph.vertices)
+        confidence = Confidence.of(delta / graph.vertices)
         means = self.rows["sum"] / sums.samples
         variances = np.maximum(self.rows["sum_squares"] / sums.samples - means * means, 0)
-        unseen = outlier * sums.largest / sums.samples
-        margins = normal * np.sqrt(variances / sums.samples) + unseen
+        margins, unseen = confidence.margin(np.sqrt(variances), sums), confidence.margin(0.0, sums)
         leaders = self._leaders(count)
         rival = np.delete(means + margins, leaders).max(initial=unseen)
         return [

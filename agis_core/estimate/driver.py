@@ -20,7 +20,7 @@ from agis_core.kernels.jit import compile_seconds
 
 MAX_THREADS = 1024
 PROGRESS_SECONDS = 0.1
-WORTH_THREADS = 700_000  # less counted work than this ends before another thread could help
+WORTH_THREADS = 2_500_000  # less counted work than this ends before another thread could help
 
 
 def run(
@@ -63,7 +63,7 @@ class _Run:
         self.batches, self.tally = Batches(graph, query), Tally(query)
         self.changed = threading.Condition()
         self.early: dict[int, Partial] = {}
-        self.claimed, self.horizon, self.threads = 0, 0, 1
+        self.claimed = self.horizon = 0
         self.over = False
         self.failure: BaseException | None = None
         self.next_report = PROGRESS_SECONDS
@@ -71,8 +71,10 @@ class _Run:
     def finish(self, threads: int) -> Result:
         try:
             while not (self.claimed and self._poll()):
-                if self.threads < threads and self._work_left() > WORTH_THREADS:
-                    self._recruit(threads)
+                if threads > 1 and self._work_left() > WORTH_THREADS:
+                    for _ in range(threads - 1):
+                        _pool().submit(self._help)
+                    threads = 1
                 self._step(self._poll)
         finally:
             with self.changed:
@@ -88,11 +90,6 @@ class _Run:
             return self.batches.expected_work
         return self.tally.batches_wanted() * self.tally.batch_work()
 
-    def _recruit(self, threads: int) -> None:
-        self.threads = threads
-        for _ in range(threads - 1):
-            _pool().submit(self._help)
-
     def _help(self) -> None:
         try:
             while not self.over:
@@ -101,18 +98,20 @@ class _Run:
             self.failure, self.over = error, True
 
     def _step(self, should_stop: Callable[[], bool]) -> None:
+        """Run the next batch, unless those already claimed seem to be enough."""
         with self.changed:
-            if self.claimed >= self.horizon:
-                self.horizon = (
-                    self.tally.next_index + self.tally.batches_wanted() + self.threads - 1
-                )
-            if self.claimed >= self.horizon:
+            if self.claimed > self.tally.next_index and not self._is_wanted(self.claimed):
                 if not self.over:
                     self.changed.wait(PROGRESS_SECONDS / 4)
                 return
             index, self.claimed = self.claimed, self.claimed + 1
         for partial in self.batches.run(index, 1, should_stop):
             self._fold(partial)
+
+    def _is_wanted(self, index: int) -> bool:
+        if index >= self.horizon:
+            self.horizon = self.tally.next_index + self.tally.batches_wanted()
+        return index < self.horizon
 
     def _fold(self, partial: Partial) -> None:
         with self.changed:

@@ -1,6 +1,7 @@
 """A question about a graph: with the graph's version, it fixes the answer."""
 
 import secrets
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -104,7 +105,7 @@ class Query:
             if not isinstance(user_id, str | Integral):
                 raise InputError(f"The id for {name!r} must be text, not {user_id!r}.")
         anchors = {name: str(self.at[name]) for name in names if name in self.at}
-        if len(set(anchors.values())) < len(anchors):
+        if len({unicodedata.normalize("NFC", text) for text in anchors.values()}) < len(anchors):
             raise InputError("Two pattern vertices cannot be at one id; give each its own.")
         return anchors
 

@@ -2,13 +2,15 @@
 
 import math
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from agis_core.estimate.query import PUBLISHED_METHODS, Query
 
 LEAST_SAMPLES = 256
 # The guarded rule's weight on the largest sample; docs/accuracy.md has the reasoning.
-OUTLIER_WEIGHT = 2 / 3
+OUTLIER_WEIGHT = 0.85
 TOP_HITS = 200_000  # the matches that a sampled ranking rests on
 
 
@@ -39,7 +41,7 @@ class Sums(NamedTuple):
 
 
 class Confidence(NamedTuple):
-    """A half-width of `normal * deviation / sqrt(n) + outlier * largest / n`."""
+    """How many standard errors, and how many times the largest sample, an interval allows for."""
 
     normal: float
     outlier: float
@@ -49,6 +51,11 @@ class Confidence(NamedTuple):
         # Maths libraries differ in their last bits, and two hosts must not.
         normal = round(-NormalDist().inv_cdf(delta / 2), 9)
         return cls(normal, round(OUTLIER_WEIGHT * math.log(2 / delta), 9) * guarded)
+
+    def margin(self, deviation: Any, sums: Sums) -> Any:
+        """The half-width, for one deviation or an array of them."""
+        spread, outlier = self.normal * deviation, self.outlier * sums.largest
+        return np.sqrt(spread * spread * sums.samples + outlier * outlier) / sums.samples
 
 
 class StoppingRule:
@@ -61,11 +68,7 @@ class StoppingRule:
         self.least_hits = TOP_HITS if query.top else 1
 
     def margin(self, sums: Sums) -> float:
-        normal, outlier = self.confidence
-        return (
-            normal * sums.deviation / math.sqrt(sums.samples)
-            + outlier * sums.largest / sums.samples
-        )
+        return float(self.confidence.margin(sums.deviation, sums))
 
     def error(self, sums: Sums) -> float | None:
         """The relative error reached, once the samples can support one."""
@@ -87,5 +90,6 @@ class StoppingRule:
         allowed = sums.mean * self.epsilon / (1 + self.epsilon * self.guarded)
         spread = self.confidence.normal * sums.deviation / allowed
         outlier = self.confidence.outlier * sums.largest / allowed
-        root = (spread + math.sqrt(spread * spread + 4 * outlier)) / 2
-        return max(root * root, LEAST_SAMPLES, self.least_hits * sums.samples / sums.hits)
+        half = spread * spread / 2
+        needed = half + math.sqrt(half * half + outlier * outlier)
+        return max(needed, LEAST_SAMPLES, self.least_hits * sums.samples / sums.hits)

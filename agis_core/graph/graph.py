@@ -1,5 +1,6 @@
 """An opened graph: read-only arrays and the facts that describe them."""
 
+import unicodedata
 from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -48,7 +49,7 @@ class Graph:
 
     def vertex_of(self, user_id: str) -> int | None:
         """The vertex with this id, if there is one."""
-        wanted = user_id.encode(errors="surrogatepass")
+        wanted = unicodedata.normalize("NFC", user_id).encode(errors="surrogatepass")
         rank = bisect_left(range(self.vertices), wanted, key=self._id_at)
         if rank == self.vertices or self._id_at(rank) != wanted:
             return None

@@ -85,10 +85,11 @@ def layouts(
         yield lay_out(symmetry, core, groups, len(core)), width
 
 
-def _starts(pattern: Pattern) -> list[Sequence[int]]:
-    edges: list[Sequence[int]] = list(starting_edges(pattern))
-    vertices: list[Sequence[int]] = [(u,) for u in starting_vertices(pattern)]
-    labelled = [start for start in vertices if pattern.labels[start[0]] is not None]
-    # Edge cells know nothing of labels or direction.
-    first = labelled[:3] or vertices[: pattern.directed or not edges]
-    return list(dict.fromkeys([*first, *edges[:4], *vertices[:2], *edges[4:]]))
+def _starts(pattern: Pattern) -> Iterator[Sequence[int]]:
+    edges = starting_edges(pattern)
+    # Edge cells know nothing of labels or direction, so such patterns try vertices first.
+    plain = not pattern.directed and not any(pattern.labels)
+    yield from edges[: 4 * plain]
+    vertices = sorted(starting_vertices(pattern), key=lambda u: pattern.labels[u] is None)
+    yield from ((u,) for u in vertices[:3])
+    yield from edges[4 * plain :]
