@@ -79,21 +79,21 @@ def small_jobs(cluster, data_dir):
     describe(meter)
 
 
-def long_job(cluster, data_dir):
+def long_job(cluster, data_dir, rounds):
     pilot = count_here(agis_core.open_graph(prepared(data_dir)), HUGE | {"timeout": 1.5})
     request = HUGE | {"epsilon": pilot.error * math.sqrt(pilot.seconds / LONG_SECONDS)}
-    flags = [f"--{name}={request[name]}" for name in ("method", "epsilon", "seed")]
-    command = [*AGIS, "count", str(prepared(data_dir)), request["pattern"], *flags, "--json"]
-    began = time.perf_counter()
-    local = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
-    whole_process = time.perf_counter() - began
-
-    before, meter = cluster.metrics(), Meter(cluster)
-    job, seconds = Caller(cluster).ask(request)
     print(f"A long job ({request['pattern']} at epsilon {request['epsilon']:.2g})")
-    print(f"  agis count: {local['seconds']:.2f} s counting, {whole_process:.2f} s as a process")
-    print(f"  pipeline:   {seconds:.2f} s, {seconds / local['seconds']:.3f} times the counting")
-    print(f"  the same bits: {job['estimate'] == local['estimate']}")
+    for _ in range(rounds):
+        stolen_share()
+        local = agis_count(prepared(data_dir), request)
+        print(f"  agis count, without its start-up: {local['seconds']:.2f} s{stolen_share()}")
+        before, meter = cluster.metrics(), Meter(cluster)
+        job, seconds = Caller(cluster).ask(request)
+        print(
+            f"  pipeline: {seconds:.2f} s, {seconds / local['seconds']:.3f} times{stolen_share()}"
+        )
+        if job["estimate"] != local["estimate"]:
+            raise RuntimeError("The pipeline and `agis count` gave different answers.")
     tasks, aggregator_cpu = describe(meter)
     time.sleep(0.5)  # for the tasks that were still running
     after = cluster.metrics()
@@ -106,6 +106,18 @@ def long_job(cluster, data_dir):
         f"  a task holds a core for {task_seconds * 1000:.0f} ms, so by extrapolation one "
         f"aggregator feeds {task_seconds / aggregator_cpu:.0f} cores"
     )
+
+
+def agis_count(graph, request):
+    flags = [f"--{name}={request[name]}" for name in ("method", "epsilon", "seed")]
+    command = [*AGIS, "count", str(graph), request["pattern"], *flags, "--json"]
+    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+
+def stolen_share():
+    """Of the CPU time since the last call, what a virtual machine's host gave to others."""
+    stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
+    return f" (the host took {stolen:.0f}% of the CPU)" if stolen >= 1 else ""
 
 
 def shared_memory():
@@ -131,13 +143,15 @@ def shared_memory():
 
 
 def main():
-    given = arguments(__doc__, ["small", "long", "memory"]).parse_args()
+    parser = arguments(__doc__, ["small", "long", "memory"])
+    parser.add_argument("--rounds", type=int, default=3, help="how often to time the long job")
+    given = parser.parse_args()
     if {"small", "long"} & set(given.only):
         with catalog_with(given.graph) as data_dir, pipeline_on(data_dir) as cluster:
             if "small" in given.only:
                 small_jobs(cluster, data_dir)
             if "long" in given.only:
-                long_job(cluster, data_dir)
+                long_job(cluster, data_dir, given.rounds)
     if "memory" in given.only:
         shared_memory()
 

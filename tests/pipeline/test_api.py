@@ -27,6 +27,7 @@ TOKEN = "open-sesame-0123"
         ({"graph": "hub", "pattern": "ring-3"}, 422, "undirected"),
         ({"pattern": "a:mule-b"}, 422, "no label 'mule'"),
         ({"pattern": "a-b", "at": {"a": "nobody"}}, 422, "'nobody'"),
+        ({"pattern": "a-b", "at": {"a": 1.5}}, 422, "'at.a' is wrong"),
         ({"epsilon": 0}, 422, "epsilon must be above 0"),
         ({"epsilon": "0.1"}, 422, "'epsilon' is wrong"),
         ({"seed": True}, 422, "'seed' is wrong"),

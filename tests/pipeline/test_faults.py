@@ -41,7 +41,7 @@ def cluster(shared_cluster):
 
 @pytest.fixture(scope="module")
 def long_job(data_dir):
-    return lasting(data_dir, seconds=3)
+    return lasting(data_dir, seconds=2.5)
 
 
 @pytest.fixture

@@ -113,3 +113,14 @@ def test_a_job_that_no_worker_takes_ends_at_its_time_limit(empty):
     job = empty.client.submit(**SMALL, timeout=0.5, wait=60)
     assert (job.status, job.result.estimate, job.result.high) == ("timeout", None, None)
     assert "`agis worker`" in job.result.reason
+
+
+def test_an_aggregator_that_sees_a_graph_late_waits_for_it(empty, expected, data_dir, tmp_path):
+    empty.remove(*empty.aggregators)
+    empty.add_aggregator(data_dir=tmp_path)
+    empty.add_worker(ODD_WORKER)
+    empty.await_ready()
+    job = empty.client.submit(**SMALL, wait=0.5)
+    assert job.status == "queued"
+    (tmp_path / "graphs").symlink_to(data_dir / "graphs")
+    assert answer(empty.client.wait(job.id, 60).fields) == expected(SMALL)

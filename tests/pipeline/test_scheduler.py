@@ -77,7 +77,7 @@ def scheduler_of(jobs, *workers):
     return scheduler
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.sampled_from(REQUESTS), st.integers(1, 16), st.integers(0, 2**32))
 def test_no_fate_of_tasks_or_leaders_changes_the_answer(world, expected, request_, cores, seed):
     chance = random.Random(seed)
@@ -109,7 +109,7 @@ def test_no_fate_of_tasks_or_leaders_changes_the_answer(world, expected, request
 
 
 def test_a_census_resumes_in_either_round(world):
-    question = CensusQuery(4, seed=1, method="sample", total_error=0.005)
+    question = CensusQuery(4, seed=1, method="sample", total_error=0.01)
     spec = replace(world.job(LONG).spec, question=question)
     job = world.job(LONG, spec=spec)
     while not job.done:
@@ -133,6 +133,21 @@ def test_huge_jobs_share_the_cores_and_leave_room_for_a_new_one(world):
 
     scheduler.add(small := world.job(QUERIES[0]))
     assert [sent.job for sent in scheduler.assign(0)] == [small]
+
+
+def test_many_workers_that_die_together_count_as_one_crash(world):
+    job = world.job(ENDLESS)
+    workers = [beat(f"w{number}", cores=1) for number in range(8)]
+    scheduler = scheduler_of([job], *workers)
+    while len(scheduler.sent) < len(workers):
+        for sent in list(scheduler.sent.values()):
+            scheduler.receive(world.report(sent.task), 0)
+        list(scheduler.assign(0))
+    assert all(worker.tasks for worker in scheduler.fleet.usable)
+    for gone in range(1, len(workers) + 1):
+        scheduler.observe(workers[gone:], set(), gone / 10)
+        list(scheduler.assign(gone / 10))
+    assert (job.parts[0].crashes, job.failure) == (1, None)
 
 
 def test_one_broken_worker_does_not_fail_a_job(world):

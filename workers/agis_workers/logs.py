@@ -71,6 +71,7 @@ def start_logging(service: str, settings: Settings) -> None:
     handler.setFormatter(LineFormatter(service, settings.log_format == "json", settings.secrets()))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
+    sys.excepthook = lambda *error: logging.getLogger().critical("crashed", exc_info=error)
     for package in ("agis_core", "agis_workers", "agis_services"):
         logger = logging.getLogger(package)
         logger.handlers.clear()

@@ -58,6 +58,7 @@ class Task(Message):
     id: str
     job: str
     part: int  # which of the job's queries
+    graph: str
     graph_version: str
     query: dict[str, Any]
     first: int

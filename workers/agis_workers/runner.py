@@ -76,7 +76,9 @@ class Runner:
             outcome = self._run(task, stopped, partials)
         except MissingVersionError as error:
             outcome, reason = "missing", str(error)
-            log.warning("graph version missing", job=task.job, version=task.graph_version)
+            log.warning(
+                "graph version missing", job=task.job, graph=task.graph, version=task.graph_version
+            )
         except Exception as error:
             outcome, reason = "failed", describe(error)
             log.exception("batch failed", job=task.job, batch=task.first + len(partials))

@@ -8,6 +8,8 @@ from typing import Any
 import redis
 
 from agis_core.estimate.result import Status
+from agis_core.graph.catalog import MissingVersionError
+from agis_core.graph.graph import Graph
 from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.metrics import Metrics, Situation
 from agis_services.aggregator.scheduler import Scheduler
@@ -24,6 +26,7 @@ log = EventLog(__name__)
 TICK_SECONDS = 0.1
 SAVE_SECONDS = 0.2
 SAVING_SHARE = 0.05  # of our time, for a job whose snapshot is slow to make
+LATE_GRAPH_SECONDS = 60.0  # a network folder may show a new version to this host late
 
 
 class Leader:
@@ -106,15 +109,24 @@ class Leader:
 
     def _take_up(self, stored: StoredJob) -> LiveJob | None:
         spec, now = JobSpec.decode(stored.spec), time.monotonic()
-        if (opening := self._graphs.opening(spec.graph_version)) and not opening.done():
+        graph = self._graph_if_ready(spec.graph_version, stored.age)
+        if graph is None:
             self._next_review = now  # which finds the job again
             return None
-        job = LiveJob(
-            spec, self._graphs.open(spec.graph_version), now - stored.age, stored.progress
-        )
+        job = LiveJob(spec, graph, now - stored.age, stored.progress)
         job.save_after = now + SAVE_SECONDS
         self._scheduler.add(job)
         return job
+
+    def _graph_if_ready(self, version: str, job_age: float) -> Graph | None:
+        if (opening := self._graphs.opening(version)) and not opening.done():
+            return None
+        try:
+            return self._graphs.open(version)
+        except MissingVersionError:
+            if job_age < LATE_GRAPH_SECONDS:
+                return None
+            raise
 
     def _receive(self, packed: bytes) -> None:
         try:

@@ -36,6 +36,7 @@ class Part:
         self._frontier = self.tally.next_index  # no batch from here on has been sent
         self._gaps: list[tuple[int, int]] = []  # a heap of (first, end) to be sent again
         self._not_before = 0.0
+        self._crashed_at = -math.inf
 
     def snapshot(self) -> list[Any]:
         return [self.tally.to_wire(), self.errors, self.crashes]
@@ -101,7 +102,11 @@ class Part:
             if self.errors >= MOST_ERRORS:
                 self.failure = f"Batch {batch} failed {self.errors} times: {reason}"
 
-    def note_crash(self) -> None:
+    def note_crash(self, now: float, lease_seconds: float) -> None:
+        """Workers that die together, as in a power cut, count once: each try takes a lease."""
+        if now - self._crashed_at < lease_seconds / 2:
+            return
+        self._crashed_at = now
         self.crashes += 1
         if self.crashes >= MOST_CRASHES and not self.tally.done:
             self.failure = (

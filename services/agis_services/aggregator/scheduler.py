@@ -70,7 +70,7 @@ class Scheduler:
     def observe(self, alive: Iterable[Heartbeat], left: set[str], now: float) -> None:
         """Take back the tasks of workers that are gone, and those that no worker is on."""
         for worker in self.fleet.update(alive, now):
-            self._bury(worker, crashed=worker.name not in left)
+            self._bury(worker, now, crashed=worker.name not in left)
         for sent in [s for s in self.sent.values() if now - s.seen > self._lease_seconds]:
             log.warning("task overdue", job=sent.job.id, worker=sent.worker.name)
             sent.worker.doubted_until = now + self._lease_seconds
@@ -84,6 +84,7 @@ class Scheduler:
                     id=next(self._task_ids),
                     job=job.id,
                     part=part.index,
+                    graph=job.spec.graph,
                     graph_version=job.spec.graph_version,
                     query=part.query,
                     first=first,
@@ -139,13 +140,13 @@ class Scheduler:
                 part.note_error(task.first, worker.name, "the plan has no such batch.", now)
             self._release(sent)
 
-    def _bury(self, worker: Worker, crashed: bool) -> None:
+    def _bury(self, worker: Worker, now: float, crashed: bool) -> None:
         held = list(worker.tasks.values())
         if crashed:
             log.warning("worker lost", worker=worker.name, tasks=len(held))
-            for job, part in {(sent.job, sent.part) for sent in held}:
-                part.note_crash()
-                job.changed = True
+            for sent in held:
+                sent.part.note_crash(now, self._lease_seconds)
+                sent.job.changed = True
         for sent in held:
             self._take_back(sent, cause="worker_lost" if crashed else None)
 

@@ -66,6 +66,8 @@ def _sentence(error: Mapping[str, Any]) -> str:
     steps = error["loc"][1:]
     if error["type"] == "json_invalid" or not steps:
         return "The body must be a JSON object, sent with Content-Type: application/json."
+    if "at" in steps[:-2] and steps[-1] in ("str", "int"):  # the member of a union that was tried
+        steps = steps[:-1]
     field = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
     field = field.removeprefix(".")[:100]
     if error["type"] == "missing":

@@ -8,7 +8,7 @@ from typing import Any
 
 import redis
 
-from agis_core.errors import InputError
+from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Status
 from agis_core.estimate.tally import Tally
 from agis_core.graph.catalog import UnknownGraphError
@@ -126,7 +126,8 @@ class Producer:
         version = self.graphs.catalog.resolve(request.graph).version
         question = request.question()
         if opening := self.graphs.opening(version):
-            await asyncio.wait([asyncio.wrap_future(opening)])
+            with suppress(AgisError):  # `open` raises it again
+                await asyncio.shield(asyncio.wrap_future(opening))
         graph = self.graphs.open(version)
         question.check_against(graph)
         spec = JobSpec(

@@ -167,7 +167,7 @@ def _follow(client: "Client", jobs: list["Job"], show: Callable[["Job"], None]) 
             jobs = [job if job.ended else client.wait(job.id, each) for job in jobs]
             for job in jobs:
                 show(job)
-                if job.status is Status.QUEUED and job.fields["reason"] not in said:
+                if not job.ended and job.fields["reason"] not in said:
                     said.add(job.fields["reason"])
                     note(job.fields["reason"])
             if time.monotonic() > check_at and all(job.status is Status.QUEUED for job in jobs):
@@ -209,7 +209,7 @@ def _row(job: "Job") -> list[str]:
     if fields["kind"] == "count":
         result = job.result
         question = title(result)[:40]
-        if result.estimate is not None:
-            estimate = interval_text(result.estimate, result.low, result.high)[0]
+        if result.estimate or result.status is Status.EXACT:
+            estimate = interval_text(result.estimate or 0, result.low, result.high)[0]
     question = fields["name"] or question
     return [job.id, job.status, fields["graph"], question, estimate, duration(fields["seconds"])]

@@ -27,5 +27,6 @@ class Graphs:
     def open(self, version: str) -> Graph:
         if first := self._opening.pop(version, None):
             first.result()
+        graph = self.catalog.open(version)
         self._checked.add(version)
-        return self.catalog.open(version)
+        return graph
