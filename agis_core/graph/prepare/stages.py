@@ -74,7 +74,8 @@ def prepare(
         created=datetime.now(UTC).isoformat(timespec="seconds"),
     )
     manifest.write(workspace.store)
-    log.info("%s", summary(manifest))
+    # The library itself makes tiny graphs from lists, which are no news to anybody.
+    log.log(logging.DEBUG if isinstance(source, list) else logging.INFO, "%s", summary(manifest))
     return workspace.store
 
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from agis_core.errors import InputError
 
+INVISIBLE = " \u200b\u200e\u200f\u2060\ufeff"  # what copying from a page leaves around a value
 EXACT_BITS = {16: 11, 32: 24, 64: 53}
 
 
@@ -22,8 +23,10 @@ def as_text(column: pa.Array, name: str, origin: str) -> pa.Array:
             "name a column of text or numbers."
         ) from error
     text = pc.utf8_trim_whitespace(text.fill_null("") if text.null_count else text)
+    if bytes_of(text).max(initial=0) < 128:
+        return text
     # Whether an accent is its own character depends on the system that saved it.
-    return pc.utf8_normalize(text, "NFC") if bytes_of(text).max(initial=0) > 127 else text
+    return pc.utf8_normalize(pc.utf8_trim(text, INVISIBLE), "NFC")
 
 
 def bytes_of(text: pa.Array) -> NDArray[np.uint8]:

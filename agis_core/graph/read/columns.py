@@ -35,6 +35,7 @@ WEAK_ENDS = (("u", "v"), ("i", "j"), ("a", "b"), ("1", "2"), ("start", "end"))
 LABEL = f"({THING})*(label|type|class|category|kind|group|role)"
 INDEX = "|unnamed0|indexlevel0"
 MOST_SEARCHED_COLUMNS = 5000
+WIDEST_EDGE_LIST = 20  # without a header
 MOST_UNASKED_LABELS = 1000
 
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
@@ -183,7 +184,8 @@ class Ends(Role):
                 pairs = [(real[1], real[0])]
             elif len(real) == 2 or are_twins(left, right):
                 pairs = [(real[0], real[1])]
-        if len(pairs) == 1 and not (len(real) > 2 and _has_measures(sample, pairs[0])):
+        is_certain = len(real) == 2 and bool(sources and targets)
+        if len(pairs) == 1 and (is_certain or not _has_measures(sample, pairs[0])):
             return pairs[0]
         return None, None
 
@@ -248,12 +250,21 @@ def _has_measures(sample: Sample, indices: Sequence[int]) -> bool:
     return any(2 * sum(bool(MEASURE.fullmatch(c)) for c in cells) > len(cells) for cells in columns)
 
 
+def _is_matrix(sample: Sample, width: int) -> bool:
+    is_square = len(sample) == width and all(len(row) == width for row in sample)
+    is_binary = {cell for row in sample for cell in row} <= {"0", "1"}
+    return width > WIDEST_EDGE_LIST or (is_square and (width > 4 or is_binary))
+
+
 def _begins_with_ends(sample: Sample, width: int) -> bool:
     """Whether nothing speaks against the convention that unnamed columns begin with the ends."""
     if width <= 2:
         return width == 2
-    if _has_measures(sample, (0, 1)):
+    if _has_measures(sample, (0, 1)) or _is_matrix(sample, width):
         return False
+    between = set(column(sample, 1))
+    if len(between) == 1 < len(sample) and not NUMBER.fullmatch(between.pop()):
+        return False  # as in `a -> b`
     if len(sample) > 3 and is_counter(column(sample, 0)) and shared(sample, 1, 2) > 1:
         return False
     rivals = combinations(range(min(width, 8)), 2)

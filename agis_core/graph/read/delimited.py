@@ -6,12 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 
 from agis_core.errors import InputError
 from agis_core.figures import counted
 from agis_core.graph.options import MAX_LINE_BYTES, ReadOptions
-from agis_core.graph.read import spelling
+from agis_core.graph.read import columnar, spelling
 from agis_core.graph.read.columns import NUMBER, Ends, Role, column
 from agis_core.graph.read.layout import (
     ASK_COMMENTS,
@@ -21,11 +20,12 @@ from agis_core.graph.read.layout import (
     detect_layout,
     is_remark,
 )
-from agis_core.graph.read.records import ATTRIBUTES, SPACE, Record, records
+from agis_core.graph.read.records import SPACE, Record, records
 from agis_core.graph.read.table import SKIP, Fault, Rows, Table, refusal, shown
 from agis_core.graph.read.text import Block, Text
 from agis_core.graph.threads import map_ahead
 
+QUOTE_IT = "put quotes around a value that holds the separator, or pass --skip-bad-rows"
 FORMAT_NAMES = {",": "CSV", "\t": "TSV", SPACE: "whitespace-separated text"}
 
 
@@ -34,6 +34,7 @@ def open_delimited(text: Text, role: Role, options: ReadOptions, threads: int) -
     named_by_user = role.first is not None and role.second is not None
     if not named_by_user:
         _refuse_adjacency_lists(layout, text, role)
+        _refuse_tuples(layout, text)
     chosen = role.choose(layout.names, layout.sample, text.origin)
     if not named_by_user:
         _refuse_two_spellings(layout, chosen, text, role)
@@ -61,6 +62,12 @@ def open_delimited(text: Text, role: Role, options: ReadOptions, threads: int) -
     table = Table(text.origin, name, layout.names, chosen, rows, notes=text.notes)
     table.decimal_comma_likely = layout.separator == ";"
     return table
+
+
+def _refuse_tuples(layout: Layout, text: Text) -> None:
+    firsts = column(layout.sample, 0)
+    if firsts and all(re.fullmatch(r"[(\[][^)\]]*", cell) for cell in firsts):
+        raise refusal(text.origin, layout.first_line, "is in brackets", "write each edge as a,b")
 
 
 def _refuse_two_spellings(layout: Layout, chosen: tuple[int, int], text: Text, role: Role) -> None:
@@ -112,6 +119,8 @@ class Delimited:
         self._chosen = chosen
         self._comments = comments
         self._has_header = any(layout.names)
+        full_rows = [cells for cells in layout.sample if len(cells) == self._width]
+        self._ids_are_numbers = "".join(column(full_rows, chosen[0])).isdigit()
         self._any_width = any_width and not self._has_header
 
     def rows(self, columns: Sequence[int], threads: int) -> Iterator[Rows]:
@@ -119,7 +128,7 @@ class Delimited:
             return block, self._regular(block, columns)
 
         unclosed: Block | None = None
-        for block, rows in map_ahead(attempt, self._body(), threads):
+        for block, rows in map_ahead(attempt, columnar.cut_outside_quotes(self._body()), threads):
             if unclosed:
                 block, rows = Block(unclosed.data + block.data, unclosed.line), None
             if rows is None:
@@ -132,35 +141,39 @@ class Delimited:
 
     def _body(self) -> Iterator[Block]:
         for block in self._text.blocks():
-            if (block := _from_line(block, self._layout.first_line)).data:
+            if (block := block.from_line(self._layout.first_line)).data:
                 yield block
 
     def _regular(self, block: Block, columns: Sequence[int]) -> Rows | None:
-        """The rows of a block in which each line is plainly one row, else None."""
-        data = _single_spaced(block.data) if self._separator == SPACE else block.data
-        if self._may_have_comments(data) or not _is_plainly_quoted(data, self._separator):
+        """The rows of a block in which every row is plain and whole, else None."""
+        data = columnar.single_spaced(block.data) if self._separator == SPACE else block.data
+        if self._may_have_comments(data) or not columnar.is_plainly_quoted(data, self._separator):
             return None
-        width = self._width + data[: data.index(b"\n")].endswith(self._separator.encode())
-        table = _parse(data, self._separator, width, {*columns, width - 1})
-        if table is None and width > self._width:
-            width = self._width
-            table = _parse(data, self._separator, width, set(columns))
-        if table is None or table.num_rows != data.count(b"\n"):
+        padding = range(self._width, self._width + self._layout.padding)
+        table = columnar.parse(data, self._separator, padding.stop, {*columns, *padding})
+        if table is None:
             return None
+        numbers = np.arange(block.line, block.line + data.count(b"\n"))
+        if table.num_rows < len(numbers):
+            numbers = columnar.row_lines(block)
+            if table.num_rows != len(numbers) or self._has_line_breaks(table):
+                return None
         key = pc.utf8_trim_whitespace(table[str(self._chosen[0])])
         odd = pa.array(["", self._layout.names[self._chosen[0]]])
-        overflows = width > self._width and pc.max(pc.binary_length(table[str(width - 1)])).as_py()
+        overflows = any(pc.max(pc.binary_length(table[str(at)])).as_py() for at in padding)
         if overflows or pc.any(pc.is_in(key, odd)).as_py():
             return None
-        numbers = np.arange(block.line, block.line + table.num_rows)
         return Rows([table[str(index)].combine_chunks() for index in columns], numbers)
+
+    def _has_line_breaks(self, table: pa.Table) -> bool:
+        return any(pc.any(pc.match_substring(table[str(at)], "\n")).as_py() for at in self._chosen)
 
     def _may_have_comments(self, data: bytes) -> bool:
         if self._comments is False or not any(mark in data for mark in (b"#", b"%", b"/")):
             return False
         ending = r"\s" if self._layout.marked_ids else ""
         before = r"(^|\s)" if self._separator == SPACE else r"(^|\n)[ \t]*"
-        return _matches(data, f"{before}(#+|%+|//){ending}")
+        return columnar.matches(data, f"{before}(#+|%+|//){ending}")
 
     def _line_by_line(self, block: Block, columns: Sequence[int]) -> tuple[Rows, Block | None]:
         """A block's rows, and its tail if that ends inside quotes."""
@@ -168,11 +181,11 @@ class Delimited:
         for record in records(block.lines(), self._separator, self._is_comment):
             line, cells = record.line, self._without_remark(record.cells)
             if record.unclosed:
-                unclosed = _from_line(block, line)
+                unclosed = block.from_line(line)
             elif not record.cells:
                 # How many rows the quote swallowed is unknown, so this cannot be skipped.
                 raise self._broken_quotes(line)
-            elif fault := self._misfit(Record(line, cells)):
+            elif fault := self._misfit(record._replace(cells=cells)):
                 faults.append(fault)
             elif not self._repeats_header(cells):
                 picked.append((line, *[cells[at] if at < len(cells) else "" for at in columns]))
@@ -211,66 +224,24 @@ class Delimited:
             optional = not self._has_header and all(map(NUMBER.fullmatch, extra))
             if optional or self._any_width or MARK.match(extra[0]):
                 return None
-            fix = f"put quotes around a value that holds the separator, {SKIP.partition(', ')[2]}"
-        elif size < self._width and self._separator == SPACE and max(self._chosen) > 1:
-            fix = SKIP
-        else:
+        elif size == self._width:
+            # A separator within a value may have pushed an empty last cell over the edge.
+            is_last_optional = self._has_header and max(self._chosen) < size - 1
+            size = record.size - self._layout.padding
+            if size <= self._width or self._separator == SPACE or not is_last_optional:
+                return None
+        elif not self._is_suspect_when_short(record.cells):
             return None
+        fix = QUOTE_IT if size > self._width else SKIP
         return Fault(record.line, f"has {counted(size, 'column')}, not {self._width}", fix)
+
+    def _is_suspect_when_short(self, cells: list[str]) -> bool:
+        last = max(self._chosen)
+        if self._separator == SPACE and last > 1:
+            return True  # any cell may be the missing one
+        # A footer, such as `Exported by Ann, 2026`.
+        return self._ids_are_numbers and last < len(cells) and not cells[self._chosen[0]].isdigit()
 
     def _broken_quotes(self, line: int) -> InputError:
         problem = "has a quote that does not close at the end of a value"
         return refusal(self._text.origin, line, problem, 'close it, and write an inner one as ""')
-
-
-def _from_line(block: Block, line: int) -> Block:
-    if line <= block.line:
-        return block
-    *above, rest = block.data.split(b"\n", line - block.line)
-    return Block(rest, block.line + len(above))
-
-
-def _matches(data: bytes, pattern: str) -> bool:
-    return bool(pc.match_substring_regex(pa.scalar(data), pattern).as_py())
-
-
-def _is_plainly_quoted(data: bytes, separator: str) -> bool:
-    """Whether quotes stand only right around whole cells, within one line."""
-    if b'"' not in data:
-        return True
-    end = rf"\x{ord(separator):02x}\n"
-    return _matches(data, rf'^((("([^"\n]|"")*")|[^"{end}]*)[{end}])*$')
-
-
-def _single_spaced(data: bytes) -> bytes:
-    """Whitespace-separated lines with one space between cells and none around them."""
-    if b"{" in data:
-        data = re.sub(ATTRIBUTES.encode(), b"", data, flags=re.MULTILINE)
-    text = np.frombuffer(data.replace(b"\t", b" "), np.uint8)
-    space, feed = text == ord(" "), text == ord("\n")
-    if (leading := space & np.r_[True, (space | feed)[:-1]]).any():
-        text, space, feed = text[~leading], space[~leading], feed[~leading]
-    if (trailing := space & np.r_[feed[1:], False]).any():
-        text = text[~trailing]
-    return text.tobytes()
-
-
-def _parse(data: bytes, separator: str, width: int, wanted: set[int]) -> pa.Table | None:
-    names = [str(index) for index in sorted(wanted)]
-    try:
-        return pyarrow.csv.read_csv(
-            pa.BufferReader(data),
-            pyarrow.csv.ReadOptions(
-                use_threads=False,
-                block_size=len(data) + 1,
-                column_names=[str(index) for index in range(width)],
-            ),
-            pyarrow.csv.ParseOptions(delimiter=separator),
-            pyarrow.csv.ConvertOptions(
-                check_utf8=False,
-                include_columns=names,
-                column_types=dict.fromkeys(names, pa.string()),
-            ),
-        )
-    except pa.ArrowInvalid:
-        return None

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from statistics import median_low
 
 from agis_core.errors import InputError
 from agis_core.graph.options import ReadOptions
@@ -44,8 +45,9 @@ class Layout:
     names: list[str]  # one for each column; all empty if there is no header
     first_line: int  # where the rows begin
     sample: Sample
-    titles: int  # lines left out above the header
-    marked_ids: bool  # whether ids are seen to begin with a comment mark
+    titles: int = 0  # lines left out above the header
+    padding: int = 0  # empty cells that rows usually have after the last column
+    marked_ids: bool = False  # whether ids are seen to begin with a comment mark
 
 
 def detect_layout(
@@ -84,7 +86,10 @@ def detect_layout(
         if not names and options.comments is None:
             _check_comments(comments, separator, sample, origin)
     first_line = rows[start].line if start < len(rows) else rows[-1].line + 1
-    return Layout(separator, _padded(names, sample), first_line, sample, titles, marked_ids)
+    size = median_low(row.size for row in rows[start:] or rows)
+    names = _with_index(names, sample) if names else [""] * max(_width(sample), size, 2)
+    padding = max(size - len(names), 0)
+    return Layout(separator, names, first_line, sample, titles, padding, marked_ids)
 
 
 def is_remark(line: str) -> bool:
@@ -242,6 +247,8 @@ def _is_header(first: list[str], body: Sample) -> bool | None:
     """Whether a row without the usual names is a header; None if that cannot be told."""
     if len(first) > 2 and not first[0] and body and is_counter(column(body, 0)):
         return True
+    if len(body) > 2 and all(map(str.isdigit, first)) and 1 < len(first) < min(map(len, body)):
+        return None  # perhaps the numbers of vertices and edges
     if not body or not first or _recurs(first, body) or any(map(NUMBER.fullmatch, first)):
         return False
     if _over_numbers(first, body):
@@ -280,9 +287,9 @@ def _commented_header(comments: Lines, separator: str, sample: Sample, role: Rol
     """The names in a last comment such as `# FromNodeId ToNodeId` or `#,source,target`."""
     for number, line in comments[-1:]:
         for text in (MARK.sub("", line, count=1).lstrip(" "), line):
-            for _, cells, _ in _split([(number, text)], separator, marks_are_comments=False):
-                if len(cells) == _width(sample) and role.is_header(cells):
-                    return cells
+            for row in _split([(number, text)], separator, marks_are_comments=False):
+                if len(row.cells) == _width(sample) and role.is_header(row.cells):
+                    return row.cells
     return []
 
 
@@ -293,10 +300,7 @@ def _check_comments(comments: Lines, separator: str, sample: Sample, origin: str
             raise refusal(origin, row.line, "could be a comment or a row", ASK_COMMENTS)
 
 
-def _padded(names: list[str], sample: Sample) -> list[str]:
-    width = _width(sample)
-    if not names:
-        return [""] * max(width, 2)
-    if len(names) == width - 1 and is_counter(column(sample, 0)):
+def _with_index(names: list[str], sample: Sample) -> list[str]:
+    if len(names) == _width(sample) - 1 and len(sample) > 2 and is_counter(column(sample, 0)):
         return ["", *names]  # R gives its row names no heading
     return names

@@ -26,7 +26,7 @@ def open_matrix_market(text: Text, threads: int) -> Table:
         raise InputError(f"{text.origin} is a dense matrix; save it in coordinate form.")
     line, (height, width, entries) = _size(text)
     names = ["row", "column"] if "pattern" in kind else ["row", "column", "value"]
-    layout = Layout(SPACE, [""] * len(names), line + 1, sample=[], titles=0, marked_ids=False)
+    layout = Layout(SPACE, [""] * len(names), line + 1, sample=[])
     reader = Delimited(text, layout, (0, 1), comments=True, any_width=False)
 
     def rows(columns: Sequence[int]) -> Iterator[Rows]:

@@ -18,6 +18,7 @@ _WORD = re.compile(r"[^ \t]+")
 class Record(NamedTuple):
     line: int
     cells: list[str]  # trimmed, without the empty ones at the end; none if the quotes are broken
+    size: int = 0  # of cells, with those empty ones
     unclosed: bool = False  # whether the lines ran out inside quotes
 
 
@@ -40,10 +41,11 @@ def records(
             yield record
             continue
         cells = [cell.strip() for cell in cells]
+        size = len(cells)
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Record(number, cells)
+            yield Record(number, cells, size)
 
 
 def _quoted(number: int, line: str, more: Iterator[tuple[int, str]], separator: str) -> Record:
@@ -52,6 +54,8 @@ def _quoted(number: int, line: str, more: Iterator[tuple[int, str]], separator: 
     def tidy(text: str) -> str:
         if separator == SPACE:
             return text.replace("\t", " ").strip() + "\n"
+        if '" ' not in text:
+            return text + "\n"
         # The csv module allows spaces before an opening quote, but none after a closing one.
         return re.sub(f"({_QUOTED})(?: +(?={re.escape(separator)}|$))?", r"\1", text) + "\n"
 
@@ -66,4 +70,4 @@ def _quoted(number: int, line: str, more: Iterator[tuple[int, str]], separator: 
         reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True, strict=True)
         return Record(number, next(reader))
     except csv.Error:
-        return Record(number, [], ran_out)
+        return Record(number, [], unclosed=ran_out)

@@ -32,6 +32,10 @@ class Block(NamedTuple):
     def lines(self) -> Iterator[tuple[int, str]]:
         return enumerate(self.data.decode().split("\n")[:-1], self.line)
 
+    def from_line(self, line: int) -> "Block":
+        *above, rest = self.data.split(b"\n", max(line - self.line, 0))
+        return Block(rest, self.line + len(above))
+
     def line_at(self, offset: int) -> int:
         return self.line + self.data.count(b"\n", 0, offset)
 

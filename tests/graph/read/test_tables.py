@@ -51,6 +51,8 @@ LAYOUTS = {
     "joined files": CSV + CSV,
     "floats from pandas": "src,dst\n" + lines("{},{}.0"),
     "floats from numpy": lines("{}.000e+00 {}.000e+00"),
+    "zero-width spaces": CSV.replace("2,0", "\u200b2,0\u200e"),
+    "no header and few memos": lines("{},{},").replace("2,0,", "2,0,rent"),
     "ctrl-z": CSV + "\x1a",
 }
 
@@ -175,6 +177,13 @@ def test_a_bad_row_is_refused_by_line_or_else_counted(tmp_path, row):
         (CSV + '"5,6\n7,"8"\n', "Line 9 .*quote"),
         ("src,dst,amount\n-,-,$\n" + lines("{},{},5"), "Line 2 .*headings"),
         (lines() + "Total: 7 rows\n", "Line 8 "),
+        ("src,dst,amount\n" + lines("{},{},5") + "Exported by Ann, 2026\n", "Line 9 "),
+        ("src,dst,amount,memo\n" + lines("{},{},5,") + "Shop, Ltd,4,5,\n", "Line 9 .*quotes"),
+        ("src,dst,memo\n" + lines('{},{},"a\nb"') + "5,,x\n", "Line 16 .*no value in dst"),
+        (lines("{} -> {}"), "--source"),
+        (lines("({}, {})"), "brackets"),
+        ("0 1 1\n1 0 1\n1 1 0\n", "--source"),
+        ("9 99\n" + lines("{} {} 5"), "Line 1 .*--header"),
         ("1 2 3 4\n2 3\n3 4 1\n4 1 2 3 5\n", "adjacency"),
         (NAMED.encode() + "Zoë,x\n".encode("cp1252"), "Line 9 .*--encoding"),
         (NAMED.encode("utf-16")[:-1], "truncated"),
