@@ -40,6 +40,7 @@ def test_graphs_are_added_listed_and_removed(file):
     assert (entry["name"], entry["edges"], entry["directed"]) == ("pay", 7, False)
     assert entry["version"][:12] in agis("graph", "list").out
     assert agis("info", "pay", "--json").json[0]["version"] == entry["version"]
+    assert agis("count", "pay", "triangle", "--method", "exact", "--json").json[0]["estimate"] == 4
     assert agis("graph", "remove", "pay").code == 0
     assert agis("graph", "remove", "pay").code == 2
     assert "Deleted 1 unused version" in agis("graph", "reclaim").out

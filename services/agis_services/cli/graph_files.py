@@ -12,7 +12,7 @@ import typer
 from agis_core.figures import counted
 from agis_core.graph import folders
 from agis_core.graph.cache import Cache
-from agis_core.graph.catalog import NAME, Catalog
+from agis_core.graph.catalog import Catalog
 from agis_core.graph.graph import ANY, Graph
 from agis_core.graph.opening import prepare_to
 from agis_core.graph.report import summary
@@ -64,7 +64,7 @@ def info(
 ) -> None:
     """Describe a graph, and what was understood of its file."""
     with _without_summary():
-        opened = reading.open(_path_of(graph))
+        opened = reading.open(graph)
     manifest = opened.manifest
     if verify and opened.folder.exists():
         with working("Verifying"):
@@ -164,16 +164,6 @@ def list_cache(as_json: Json = False, data_dir: DataDir = None) -> None:
 def clear_cache(data_dir: DataDir = None) -> None:
     """Delete every cached graph. Named graphs and your own files stay."""
     say(f"Freed {_size(Cache().clear())}.")
-
-
-def _path_of(graph: str) -> str:
-    """A path stands for itself, and a name for its version's folder."""
-    if NAME.fullmatch(graph) and not Path(graph).exists():
-        catalog = Catalog()
-        for entry in catalog.entries():
-            if entry.name == graph:
-                return str(catalog.folder / entry.version)
-    return graph
 
 
 @contextmanager

@@ -5,10 +5,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from agis_core.graph.catalog import NAME, Catalog
 from agis_core.graph.opening import open_source
 from agis_core.graph.options import FORMATS, ReadOptions, Resources
 from agis_core.graph.store import StoredGraph
@@ -58,7 +60,17 @@ class ReadingFlags:
 
     def open(self, graph: str, threads: int | None = None) -> StoredGraph:
         with self.resources(threads) as resources:
-            return open_source(graph, self.options(), resources)
+            return open_source(_path_of(graph), self.options(), resources)
+
+
+def _path_of(graph: str) -> str:
+    """A path stands for itself, and a name for its version's folder."""
+    if NAME.fullmatch(graph) and not Path(graph).exists():
+        catalog = Catalog()
+        for entry in catalog.entries():
+            if entry.name == graph:
+                return str(catalog.folder / entry.version)
+    return graph
 
 
 class _PrepareDisplay:
