@@ -9,6 +9,7 @@ from agis_core.errors import InputError
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
 from agis_core.graph.graph import Graph
+from agis_core.motifs.recounts import recount_epsilons
 from agis_core.motifs.shapes import Shape, connected_shapes
 from agis_core.motifs.table import Census, overall_status, shape_counts
 
@@ -65,25 +66,15 @@ class CensusQuery:
     def recounts(self, results: Sequence[Result]) -> list[Query]:
         """The second and last round, from a result for each of `queries()`; often it is empty.
 
-        Common shapes make up most of the total's error and are the cheapest to sharpen. For a
-        given sum of margins, work is least when each epsilon goes as share ** (-1/3).
+        Common shapes make up most of the total's error, and are the cheapest to sharpen.
         """
         if self.total_error >= self.epsilon or overall_status(results) is not Status.CONVERGED:
             return []
-        total = sum(result.estimate or 0 for result in results)
-        sampled = [
-            (query, result.estimate / total, result.error)
-            for query, result in zip(self.queries(), results, strict=True)
-            if result.estimate and result.error
-        ]
-        if sum(share * error for _, share, error in sampled) <= self.total_error:
-            return []
-        scale = self.total_error / sum(share ** (2 / 3) for _, share, _ in sampled)
-        # Maths libraries differ in their last bits, and two hosts must not.
+        epsilons = recount_epsilons(results, self.total_error)
         return [
-            replace(query, seed=self.seed ^ _RECOUNT_SEED, epsilon=epsilon)
-            for query, share, error in sampled
-            if (epsilon := float(f"{scale * share ** (-1 / 3):.2g}")) < error
+            replace(query, seed=self.seed ^ _RECOUNT_SEED, epsilon=min(epsilon, self.epsilon))
+            for query in self.queries()
+            if (epsilon := epsilons.get(query.pattern))
         ]
 
     def check_against(self, graph: Graph) -> None:

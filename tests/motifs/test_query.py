@@ -57,7 +57,7 @@ def test_only_common_shapes_are_counted_again_and_with_new_samples():
     first = results((Status.CONVERGED, 990.0, 900.0, 1100.0), (Status.CONVERGED, 10.0, 9.0, 11.0))
     (recount,) = QUERY.recounts(first)
     assert (recount.pattern, recount.induced) == (first[0].pattern, True)
-    assert 0.99 * recount.epsilon + 0.01 * 0.1 <= QUERY.total_error
+    assert 0.99 * recount.epsilon + 0.01 * 0.1 == pytest.approx(QUERY.total_error, rel=0.01)
     assert recount.seed != QUERY.seed
 
     sharper = QUERY.table(first + results((Status.CONVERGED, 970.0, 940.0, 1000.0)), 1)
