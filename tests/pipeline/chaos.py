@@ -35,9 +35,10 @@ class Outcome(NamedTuple):
     different: list
     not_published_once: list
     longest_stall: float  # seconds from a fault's end to the next result
+    slowest_job: float  # seconds; undisturbed, each takes a fraction of one
 
 
-def steal_a_task(cluster, seconds=0.5):
+def steal_a_task(cluster, seconds=5):
     """Take a task from a worker's queue, as a dropped connection would."""
     queues = [keys.TASKS + name.decode() for name in cluster.redis.hkeys(keys.WORKERS)]
     tries = range(round(seconds / 0.5)) if queues else ()
@@ -147,6 +148,7 @@ def run(cluster, data_dir, *, jobs, faults, seed):
         ],
         not_published_once=list((published - accepted) + (accepted - published)),
         longest_stall=max(stalls, default=0),
+        slowest_job=max((job.result.seconds for *_, job in asked if job), default=0),
     )
 
 
@@ -184,6 +186,7 @@ def main():
         print(f"{times:4} x {name}")
     print(f"{outcome.jobs} jobs under {outcome.faults.total()} faults")
     print(f"longest wait for a result after a repair: {outcome.longest_stall:.1f} s")
+    print(f"slowest job, faults included: {outcome.slowest_job:.1f} s")
     wrong = {name: getattr(outcome, name) for name in ("lost", "different", "not_published_once")}
     for name, jobs in wrong.items():
         print(f"{name.replace('_', ' ')}: {len(jobs)}", *jobs, sep="\n  ")

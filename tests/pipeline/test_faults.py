@@ -134,14 +134,14 @@ def test_killing_redis_gives_503s_and_a_retrying_client_one_job(cluster, midway,
     assert all(process.running for process in (cluster.api, *cluster.aggregators, *cluster.workers))
 
 
-def test_a_full_redis_gives_503s_and_loses_nothing(cluster, midway):
+def test_a_full_redis_gives_503s_but_accepted_jobs_end(cluster, midway):
     with midway() as job:
         cluster.redis.config_set("maxmemory", 1)
         try:
             reply = cluster.http.post("/v1/jobs", json=SMALL)
             assert (reply.status_code, reply.headers["Retry-After"]) == (503, "1")
             assert "out of memory" in reply.json()["detail"]
-            assert cluster.client.job(job.id).id == job.id
+            assert cluster.client.wait(job.id, 60).ended
         finally:
             cluster.redis.config_set("maxmemory", 0)
 
@@ -149,7 +149,7 @@ def test_a_full_redis_gives_503s_and_loses_nothing(cluster, midway):
 def test_a_task_that_is_lost(cluster, midway):
     before = retries(cluster, "overdue")
     with midway():
-        assert chaos.steal_a_task(cluster, seconds=5)
+        assert chaos.steal_a_task(cluster)
     assert retries(cluster, "overdue") > before
 
 

@@ -35,7 +35,7 @@ def test_gauges_show_the_queue_and_the_workers(pipeline):
     eventually(lambda: pipeline.metrics()["agis_oldest_job_age_seconds"] > 0.2)
     busy = pipeline.metrics()
     assert (busy["agis_queue_depth"], busy["agis_workers"], busy["agis_worker_cores"]) == (1, 1, 2)
-    assert busy["agis_tasks_in_flight"] >= 2
+    eventually(lambda: pipeline.metrics()["agis_tasks_in_flight"] >= 2)
     assert busy["agis_redis_up"] == busy["agis_leader"] == 1
     pipeline.client.cancel(job.id)
     eventually(lambda: pipeline.metrics()["agis_queue_depth"] == 0)

@@ -1,9 +1,13 @@
 """Celery's configuration, and the sending of tasks. Nothing here imports numba."""
 
 from contextlib import suppress
+from functools import cached_property
+from typing import Any
 
 from celery import Celery
 from kombu import Queue
+from kombu.transport.redis import Channel
+from kombu.utils.json import dumps
 
 from agis_workers import keys
 from agis_workers.connection import SOCKET_SECONDS, broker_options
@@ -37,12 +41,25 @@ def queue_of(worker: str) -> Queue:
     return Queue(name, routing_key=name, no_declare=True)
 
 
+class _InsistentChannel(Channel):  # type: ignore[misc]
+    """Queues tasks even when Redis is full, so that the jobs already accepted can end."""
+
+    @cached_property
+    def _push(self) -> Any:
+        body = "return redis.call('LPUSH', KEYS[1], ARGV[1])"
+        return self.client.register_script(keys.script(body, when_full=True))
+
+    def _put(self, queue: str, message: dict[str, Any], **_: object) -> None:
+        self._push(keys=[queue], args=[dumps(message)])
+
+
 class Sender:
     """Sends tasks over one connection. It raises rather than retry."""
 
     def __init__(self, redis_url: str) -> None:
         self._app = celery_app(redis_url)
         self._connection = self._app.connection_for_write()
+        self._connection.transport.Channel = _InsistentChannel
         self._connection.connect()
         self._producer = self._app.amqp.Producer(self._connection, auto_declare=False)
 

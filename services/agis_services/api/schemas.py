@@ -1,5 +1,6 @@
 """The bodies of requests and replies, as the OpenAPI page shows them."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -38,8 +39,9 @@ class JobRequest(_Request):
         Field(None, description="The latest answer under each name is exported to Prometheus.")
     )
 
+    @abstractmethod
     def question(self) -> Query | CensusQuery:
-        raise NotImplementedError
+        """What is asked, checked and with its seed fixed."""
 
     def _fields_of_question(self) -> dict[str, Any]:
         fields = self.model_dump(exclude={"graph", "timeout", "name"}, exclude_none=True)
