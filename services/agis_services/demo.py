@@ -1,5 +1,6 @@
 """`make demo`: the whole pipeline finds what was planted in a generated bank's payments."""
 
+import signal
 import sys
 import tempfile
 from pathlib import Path
@@ -24,6 +25,7 @@ SUSPECT = {"fan-in-6": "a->hub:new b->hub c->hub d->hub e->hub f->hub"}
 
 
 def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up, as after Ctrl-C
     try:
         with library_notes(), tempfile.TemporaryDirectory(prefix="agis-demo-") as folder:
             run(Path(folder))

@@ -36,7 +36,10 @@ from agis_services.cli.terminal import note
 commands = typer.Typer()
 
 GraphFile = Annotated[
-    str, typer.Argument(metavar="GRAPH", help="A file, a prepared folder, or - for standard input.")
+    str,
+    typer.Argument(
+        metavar="GRAPH", help="A file, a prepared folder, a graph's name, or - for stdin."
+    ),
 ]
 
 
