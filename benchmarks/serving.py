@@ -3,7 +3,6 @@
 import argparse
 import http.client
 import json
-import os
 import statistics
 import tempfile
 import time
@@ -12,9 +11,10 @@ from pathlib import Path
 
 from agis_core.graph.catalog import Catalog
 from agis_core.graph.generate import write_edge_list
+from agis_workers.settings import Settings
 from tests.pipeline.cluster import Cluster
 
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+CORES = Settings().threads
 SLASHDOT = Path(__file__).parents[2] / "shared" / "graphs" / "soc-Slashdot0902.txt.gz"
 SMALL = {"graph": "bench", "pattern": "3-star-2-star", "method": "sample", "epsilon": 0.1}
 HUGE = {"graph": "bench", "pattern": "5-house", "method": "sample", "epsilon": 1e-9, "seed": 1}

@@ -34,18 +34,21 @@ class Plans:
         self._lock = threading.Lock()
 
     def get(self, graph_version: str, query: dict[str, Any]) -> Batches:
-        key = json.dumps([graph_version, query])
+        key = _key(graph_version, query)
         with self._lock:
             entry = self._entries.setdefault(key, _Entry())
             self._entries.move_to_end(key)
         with entry.building:
             if entry.batches is None:
-                try:
-                    entry.batches = Batches(self._catalog.open(graph_version), Query(**query))
-                    entry.nbytes = entry.batches.nbytes
-                finally:
-                    self._shrink()
+                entry.batches = Batches(self._catalog.open(graph_version), Query(**query))
+            entry.nbytes = entry.batches.nbytes  # a long query plans further stages as it runs
+            self._shrink()
             return entry.batches
+
+    def forget(self, graph_version: str, query: dict[str, Any]) -> None:
+        """After an error, so that the next try starts from a fresh plan."""
+        with self._lock:
+            self._entries.pop(_key(graph_version, query), None)
 
     def _shrink(self) -> None:
         with self._lock:
@@ -54,3 +57,7 @@ class Plans:
                 total > self._most_bytes and len(self._entries) > 1
             ):
                 total -= self._entries.popitem(last=False)[1].nbytes
+
+
+def _key(graph_version: str, query: dict[str, Any]) -> str:
+    return json.dumps([graph_version, query])

@@ -82,6 +82,8 @@ class Runner:
         except Exception as error:
             outcome, reason = "failed", describe(error)
             log.exception("batch failed", job=task.job, batch=task.first + len(partials))
+        if reason is not None:
+            self._plans.forget(task.graph_version, task.query)
         return Report(
             task=task.id,
             job=task.job,
