@@ -89,7 +89,7 @@ def run(rows, memory, folder, rivals):
     write_edge_list(file, rows, seed=1)
     os.sync()
     stages, peak = measured(prepare, file, store, memory)
-    (queries, vertices, edges), _ = measured(query, store)
+    (queries, vertices, edges), query_peak = measured(query, store)
     total = sum(stages.values())
     print(f"\n{rows:,} rows: {vertices:,} vertices, {edges:,} edges")
     print(f"  {'prepare':<32}{total:8.1f} s, peak {peak / 2**30:.2f} GiB of {memory}")
@@ -98,6 +98,7 @@ def run(rows, memory, folder, rivals):
     print(f"  {'bytes an edge':<32}{size_of(store) / edges:8.1f}")
     for name, seconds in queries.items():
         print(f"  {name:<32}{seconds * 1000:8.1f} ms", flush=True)
+    print(f"  {'peak of the queries':<32}{query_peak / 2**30:8.2f} GiB", flush=True)
     shutil.rmtree(store)
     for name, load in (
         {"igraph": load_igraph, "NetworKit": load_networkit}.items() if rivals else ()

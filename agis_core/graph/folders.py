@@ -21,7 +21,7 @@ def data_dir() -> Path:
 
 @contextmanager
 def staging(parent: Path) -> Iterator[Path]:
-    """A new folder to work in. If this process is killed, the next one here removes it."""
+    """A private folder to work in. If this process is killed, the next one here removes it."""
     from filelock import FileLock
 
     folder = parent / f"{STAGING}{secrets.token_hex(8)}"
@@ -30,7 +30,7 @@ def staging(parent: Path) -> Iterator[Path]:
         sweep(parent)
         with FileLock(f"{folder}.lock"):
             try:
-                folder.mkdir()
+                folder.mkdir(mode=0o700)
                 yield folder
             finally:
                 _remove_staging(folder)

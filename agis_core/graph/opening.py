@@ -129,7 +129,7 @@ def _is_file(source: Any) -> bool:
 
 def _can_write(folder: Path) -> bool:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # the files read may be private
     except OSError:
         return False
     return os.access(folder, os.W_OK)

@@ -101,6 +101,10 @@ def test_options_are_part_of_the_cache_key(file):
     assert len({open_graph(file, **given).version for given in options}) == 4
 
 
+def test_only_its_owner_can_read_the_cache(file):
+    assert open_graph(file).folder.parent.stat().st_mode & 0o777 == 0o700
+
+
 def test_a_damaged_cache_entry_is_prepared_again(file):
     overwrite_in_disguise(open_graph(file).folder / "neighbors.bin", b"\xff" * 4)
     assert arcs_of(open_graph(file)) == ARCS

@@ -51,10 +51,7 @@ def prepare(
 ) -> Path:
     """Build a store somewhere in the empty `folder`, and return it for the caller to publish."""
     if is_prepared(source, options):
-        copy = Path(shutil.copytree(source, folder / "graph", copy_function=shutil.copyfile))
-        copy.chmod(folder.stat().st_mode)
-        check_store(Path(source), lambda path: digest(copy / path.name))
-        return copy
+        return _copy(Path(source), folder / "graph", digest)
     workspace = Workspace(folder, resources)
     report = Report()
     directed, label_names = _build(source, options, resources, workspace, report)
@@ -76,6 +73,7 @@ def prepare(
     manifest.write(workspace.store)
     # The library itself makes tiny graphs from lists, which are no news to anybody.
     log.log(logging.DEBUG if isinstance(source, list) else logging.INFO, "%s", summary(manifest))
+    workspace.progress("Saving", None)
     return workspace.store
 
 
@@ -89,6 +87,14 @@ def with_statistics(graph: StoredGraph) -> StoredGraph:
     for array in workspace.stored.values():
         array.flags.writeable = False
     return replace(graph, arrays=MappingProxyType(base | workspace.stored))
+
+
+def _copy(store: Path, copy: Path, digest: Callable[[Path], str]) -> Path:
+    copy.mkdir()
+    # What is checked is the copy, so that a fault in copying is caught too.
+    manifest = check_store(store, lambda path: digest(shutil.copyfile(path, copy / path.name)))
+    manifest.write(copy)
+    return copy
 
 
 def _build(
