@@ -25,7 +25,7 @@ KEPT_STORES = sorted(STORES.glob("*/"))
 @pytest.fixture(autouse=True)
 def data(tmp_path, monkeypatch):
     monkeypatch.setenv("AGIS_DATA_DIR", str(tmp_path / "data"))
-    monkeypatch.setattr(digests, "SMALL", 0)  # so that these files are treated as large ones are
+    monkeypatch.setattr(digests, "SMALL", -1)  # so that these files are treated as large ones are
     return tmp_path / "data"
 
 
