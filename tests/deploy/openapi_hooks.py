@@ -1,0 +1,45 @@
+"""Loaded by Schemathesis. Random text names no graph, pattern or job, so left alone its requests
+would all stop at the first check."""
+
+import os
+import zlib
+from contextlib import suppress
+
+import schemathesis
+
+LONGEST_WAIT = 0.05
+REAL = {
+    "graph": ["payments", "hub"],
+    "pattern": ["triangle", "a->b:merchant<-c", "a-b-c, !a-c"],
+    "method": ["auto", "sample", "exact", "paper", "uniform"],
+    "size": [3, 4],
+}
+
+
+@schemathesis.hook
+def before_call(context, case, kwargs):
+    case.body = made_real(case.body)
+    if "id" in case.path_parameters and lot(case.path_parameters["id"]) % 2:
+        case.path_parameters["id"] = os.environ["REAL_JOB"]
+    if case.path == "/v1/results":  # every other route's wait ends with its job
+        with suppress(ValueError):
+            if float(str(case.query.get("wait"))) > LONGEST_WAIT:
+                case.query["wait"] = LONGEST_WAIT
+
+
+def made_real(value):
+    """A body in which most of the well-typed names stand for something."""
+    if isinstance(value, list):
+        return [made_real(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    real = {key: made_real(item) for key, item in value.items()}
+    for key in REAL.keys() & value.keys():
+        if type(value[key]) is type(REAL[key][0]) and (draw := lot((key, value))) % 8:
+            real[key] = REAL[key][draw // 8 % len(REAL[key])]
+    return real
+
+
+def lot(value):
+    """A number that looks random, but is the same in every run."""
+    return zlib.crc32(ascii(value).encode())

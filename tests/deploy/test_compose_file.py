@@ -1,0 +1,91 @@
+"""What can be seen in the Compose file and the Dockerfile without running them."""
+
+import re
+import tomllib
+
+import pytest
+
+from agis_workers.settings import Settings
+from tests.deploy import files
+from tests.deploy.files import COMPOSE_FILE, DOCKERFILE, ROOT, SECRETS, instructions, output_of
+from tests.deploy.stack import is_ours
+
+
+def test_the_file_follows_the_compose_specification():
+    output_of("check-jsonschema", "--builtin-schema", "vendor.compose-spec", COMPOSE_FILE)
+
+
+def test_hadolint_accepts_the_dockerfile():
+    output_of("hadolint", DOCKERFILE)
+
+
+@pytest.mark.parametrize("secret", SECRETS)
+def test_no_secret_has_a_default(secret):
+    done = files.compose_config({name: text for name, text in SECRETS.items() if name != secret})
+    assert done.returncode != 0
+    assert secret in done.stderr
+
+
+def test_each_secret_goes_only_to_those_that_need_it(services):
+    holders = {
+        secret: {name for name, service in services.items() if text in str(service)}
+        for secret, text in SECRETS.items()
+    }
+    assert holders == {
+        "AGIS_TOKEN": {"api", "cli"},
+        "REDIS_PASSWORD": {"redis", "api", "aggregator", "standby", "worker", "cli"},
+        "GRAFANA_PASSWORD": {"grafana"},
+    }
+
+
+def test_every_variable_can_be_set_from_the_env_file():
+    used = set(re.findall(r"\$\{(\w+)", COMPOSE_FILE.read_text()))
+    shown = set(re.findall(r"^#?(\w+)=", (ROOT / ".env.example").read_text(), re.M))
+    settings = {f"AGIS_{name.upper()}" for name in Settings.model_fields}
+    assert used == shown | settings - {"AGIS_DATA_DIR", "AGIS_REDIS_URL"}
+
+
+def test_ports_are_published_on_loopback_and_redis_has_none(services):
+    published = {
+        (name, port["host_ip"]) for name, service in services.items() for port in service["ports"]
+    }
+    assert published == {(name, "127.0.0.1") for name in ("api", "prometheus", "grafana")}
+
+
+def test_only_the_command_line_can_write_to_the_graphs(services):
+    mounts = {
+        name: mount["read_only"]
+        for name, service in services.items()
+        for mount in service["volumes"]
+        if mount["source"] == "graphs" and f"AGIS_DATA_DIR={mount['target']}" in instructions("ENV")
+    }
+    readers = ("api", "aggregator", "standby", "worker")
+    assert mounts == dict.fromkeys(readers, True) | {"cli": False}
+
+
+def test_every_lasting_service_is_checked_and_restarted(services):
+    lasting = [service for service in services.values() if "profiles" not in service]
+    assert len(lasting) == 7
+    assert all(each["healthcheck"] and each["restart"] == "unless-stopped" for each in lasting)
+
+
+def test_nothing_keeps_workers_from_being_scaled(services):
+    worker = services["worker"]
+    # A worker's health check finds it by its host name, which must be its own.
+    assert not worker["ports"] and not {"container_name", "hostname"} & set(worker)
+
+
+def test_our_containers_have_no_privileges(services):
+    assert instructions("USER") == ["10001:10001"]
+    assert all("user" not in service for service in services.values() if is_ours(service))
+    assert all(service["cap_drop"] == ["ALL"] for service in services.values())
+
+
+def test_the_build_sees_what_the_wheel_needs_and_nothing_else():
+    pyproject = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    packages = pyproject["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    needed = {package.split("/")[0] for package in packages}
+    needed |= {"pyproject.toml", "requirements.txt", pyproject["project"]["readme"]}
+    rules = re.findall(r"^[^#\n].*", (ROOT / ".dockerignore").read_text(), re.M)
+    assert rules[0] == "*"
+    assert {rule[1:] for rule in rules if rule.startswith("!")} == needed

@@ -1,0 +1,165 @@
+"""The Compose file's own commands, running: a graph goes in, and answers and charts come out."""
+
+import json
+import math
+import re
+import signal
+import time
+
+import httpx
+import psutil
+import pytest
+import redis
+
+from agis_core.graph.digests import stamp
+from agis_services.client import Client
+from agis_services.supervisor.process import stop_all
+from tests.deploy.files import GRAFANA, SECRETS, alert_rules, charts, dashboard, read_yaml
+from tests.deploy.stack import Stack
+from tests.pipeline.cluster import START_SECONDS, eventually
+from tests.pipeline.graphs import answer, local_answer
+
+OURS = ("api", "aggregator", "standby", "worker")
+RUNNING = ("prometheus", "redis", *OURS)
+QUERY = {"graph": "payments", "pattern": "4-chain", "method": "sample", "seed": 1}
+
+
+@pytest.fixture(scope="module")
+def stack(services, tmp_path_factory):
+    stack = Stack(services, tmp_path_factory.mktemp("stack"))
+    try:
+        for name in RUNNING:
+            stack.start(name)
+            if name == "redis":
+                await_health(stack, name)
+        add_graph(stack, "payments", accounts=30)
+        for name in RUNNING:
+            await_health(stack, name)
+        yield stack
+    finally:
+        stop_all(list(stack.processes.values()))
+
+
+@pytest.fixture(scope="module")
+def client(stack):
+    with Client(stack.published_url("api"), SECRETS["AGIS_TOKEN"]) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def prometheus(stack):
+    """Asks Prometheus at the address that Grafana is given."""
+    (source,) = read_yaml(GRAFANA / "provisioning/datasources/prometheus.yml")["datasources"]
+    url = stack.translate("grafana", source["url"])
+    assert url == stack.published_url("prometheus")
+    with httpx.Client(base_url=f"{url}/api/v1", trust_env=False) as http:
+        yield lambda path, **params: http.get(path, params=params).raise_for_status().json()["data"]
+
+
+def await_health(stack, name):
+    def healthy():
+        assert stack.processes[name].running, stack.log(name)
+        return stack.healthy(name)
+
+    eventually(healthy, START_SECONDS)
+
+
+def add_graph(stack, name, accounts):
+    """Everyone pays everyone."""
+    rows = "".join(f"a{payer},a{payee}\n" for payer in range(accounts) for payee in range(payer))
+    done = stack.run("cli", "graph", "add", name, "-", input=f"source,target\n{rows}")
+    assert done.returncode == 0, done.stderr
+
+
+def values(prometheus, expression):
+    result = prometheus("query", query=expression)["result"]
+    return [value for series in result if not math.isnan(value := float(series["value"][1]))]
+
+
+def test_a_graph_that_the_command_line_adds_is_counted_and_never_written_to(stack):
+    graphs = stack.volume("graphs")
+    before = {path: stamp(path) for path in graphs.rglob("*")}
+    done = stack.run(
+        "cli", "submit", "payments", "4-chain", "--method=sample", "--seed=1", "--json"
+    )
+    assert done.returncode == 0, done.stderr
+    assert {path: stamp(path) for path in graphs.rglob("*")} == before
+    assert answer(json.loads(done.stdout)) == local_answer(graphs, QUERY)
+
+
+def test_the_api_needs_its_token_and_redis_its_password(stack):
+    reply = httpx.get(f"{stack.published_url('api')}/v1/graphs", trust_env=False)
+    assert reply.status_code == 401
+    with (
+        redis.Redis.from_url(f"redis://{stack.address('redis', 6379)}") as stranger,
+        pytest.raises(redis.AuthenticationError),
+    ):
+        stranger.ping()
+
+
+def test_no_service_warns_and_no_secret_is_shown(stack, client):
+    client.submit(**QUERY, wait=60)
+    assert [name for name in OURS if re.search(" (warning|error) ", stack.log(name))] == []
+    for name, process in stack.processes.items():
+        shown = stack.log(name) + " ".join(psutil.Process(process.pid).cmdline())
+        assert not any(secret in shown for secret in SECRETS.values())
+
+
+def test_every_query_of_the_dashboard_returns_data(prometheus, client):
+    (variable,) = dashboard()["templating"]["list"]
+    metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variable["query"]).groups()
+
+    def scraped_twice_with_a_job_between():
+        client.submit(**QUERY, name="chains of four", wait=60)
+        time.sleep(0.5)
+        return values(prometheus, "rate(agis_job_duration_seconds_count[1m]) > 0")
+
+    eventually(scraped_twice_with_a_job_between, 60)
+    eventually(lambda: values(prometheus, "up == 1") == [1, 1])
+    (name,) = prometheus(f"label/{label}/values", **{"match[]": metric})
+    assert name == "chains of four"
+
+    found = {}
+    for panel in charts():
+        for target in panel["targets"]:
+            expression = target["expr"].replace("$__rate_interval", "1m").replace("$name", name)
+            found[panel["title"], target.get("legendFormat")] = values(prometheus, expression)
+    assert [place for place, data in found.items() if not data] == []
+    result = client.submit(**QUERY, wait=60).result
+    for field in ("low", "estimate", "high"):
+        assert found["$name", field] == [getattr(result, field)]
+    assert found["Workers", None] == found["Leader", None] == found["Redis", None] == [1]
+
+
+def test_a_graph_that_grows_sets_off_its_querys_alert_and_no_other(stack, prometheus, client):
+    client.submit(**QUERY, name="chains of four", wait=60)
+    eventually(lambda: values(prometheus, "agis_query_high"))
+    add_graph(stack, "payments", accounts=40)
+    client.submit(**QUERY, name="chains of four", wait=60)
+
+    def firing():
+        alerts = prometheus("alerts")["alerts"]
+        return [alert["labels"] for alert in alerts if alert["state"] == "firing"]
+
+    jumped = {"alertname": "AgisQueryJumped", "name": "chains of four", "severity": "warning"}
+    assert eventually(firing) == [jumped]
+    used = {name for rule in alert_rules() for name in re.findall(r"agis_\w+", rule["expr"])}
+    assert used <= set(prometheus("label/__name__/values"))
+
+
+def test_a_job_outlives_redis_and_the_health_checks_notice(stack, client):
+    job = client.submit(**QUERY, wait=60)
+    stack.processes["redis"].send(signal.SIGKILL)
+    stack.processes["redis"].wait()
+    for name in ("redis", "api", "aggregator", "worker"):
+        eventually(lambda name=name: not stack.healthy(name))
+    stack.start("redis")
+    assert client.job(job.id).fields == job.fields
+
+
+def test_each_service_stops_cleanly_within_its_grace_period(stack):
+    for name in OURS:
+        stack.processes[name].send(signal.SIGTERM)
+    for name in OURS:
+        stack.processes[name].wait(int(stack.services[name]["stop_grace_period"].rstrip("s")))
+        assert stack.processes[name].exit_code == 0, stack.log(name)
