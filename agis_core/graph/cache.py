@@ -14,7 +14,7 @@ from agis_core.graph.paths import files_of
 from agis_core.graph.store import FORMAT, DamagedStoreError, Manifest, StoredGraph, open_store
 
 # Raise this whenever a reader would make another graph, or a refusal, of a file that it took.
-READERS = 3
+READERS = 4
 
 log = logging.getLogger(__name__)
 

@@ -267,5 +267,7 @@ def _begins_with_ends(sample: Sample, width: int) -> bool:
         return False  # as in `a -> b`
     if len(sample) > 3 and is_counter(column(sample, 0)) and shared(sample, 1, 2) > 1:
         return False
-    rivals = combinations(range(min(width, 8)), 2)
+    # Small numbers in the first column are bound to turn up among the weights.
+    first = int(all(map(NUMBER.fullmatch, column(sample, 0))))
+    rivals = combinations(range(first, min(width, 8)), 2)
     return shared(sample, 0, 1) > 0 or all(shared(sample, *pair) < 2 for pair in rivals)

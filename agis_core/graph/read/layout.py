@@ -33,8 +33,8 @@ TITLE_LINES = 30
 MARK = re.compile(r"[ \t]*(#+|%+|//)")
 RULE = re.compile(r"[-=+|: ]{3,}")
 HEADER_WORDS = re.compile(
-    f"({THING}|merchant|item|product|device|card|company|label|type|class|category|group|column"
-    r"|col|field|weight|amount|time|date|value|first|second|left|right|\b[a-z]\b|[\W\d_]){1,12}"
+    f"(?=[a-z])({THING}|merchant|item|product|device|card|company|label|type|class|category|group|column"
+    r"|col|field|weight|amount|time|date|value|first|second|left|right|[\W\d_]){1,12}"
 )
 ASK_COMMENTS = "pass --comments if such lines are comments, or --no-comments if they are rows"
 
@@ -57,39 +57,47 @@ def detect_layout(
     declared = re.fullmatch(r'"?sep=(.)"?\W*', head[0][1], re.IGNORECASE) if head else None
     head = head[1:] if declared else head
     given = options.separator or (declared[1] if declared else None)
-    splits = {
-        separator: _split(head, separator, marks_are_comments=options.comments is not False)
-        for separator in ([_separator(given)] if given else SEPARATORS)
-    }
-    separator = max(splits, key=lambda candidate: _fitness(candidate, splits, role))
-    rows = splits[separator]
-    marked_ids = options.comments is None and any(
-        MARK.match(cell) and not is_remark(cell) and not re.match(RUINED, cell)
-        for row in rows
-        for cell in row.cells[1:2]
-    )
-    if marked_ids:
-        head_rows = [(n, line) for n, line in head if not is_remark(line)]
-        rows = _split(head_rows, separator, marks_are_comments=False)
+    separator, rows, marked_ids = _best_split(head, given, role, options.comments)
     if not rows:
         hint = "pass --no-comments if its lines are rows" if head else "check how it was made"
         raise InputError(f"{origin} is empty{' but for comments' * bool(head)}; {hint}.")
 
-    comments = [(n, line) for n, line in head if n < rows[0].line and MARK.match(line)]
     start, names = _find_header(rows, separator, role, options.header, origin)
     titles = start - bool(names)
     if start < len(rows) and names and RULE.fullmatch("".join(rows[start].cells)):
         start += 1
     sample = [row.cells for row in rows[start:]]
+    marked = [(number, line) for number, line in head if MARK.match(line)]
     if not names and options.header is not False:
+        comments = [(number, line) for number, line in marked if number < rows[0].line]
         names = _commented_header(comments, separator, sample, role)
         if not names and options.comments is None:
             _check_comments(comments, separator, sample, origin)
-    first_line = rows[start].line if start < len(rows) else rows[-1].line + 1
+    # What looks like a comment right below the header is judged with the other rows.
+    below = [number for number, _ in marked if start and number > rows[start - 1].line]
+    first_line = min([rows[start].line if sample else rows[-1].line + 1, *below])
     size = median_low(row.size for row in rows[start:] or rows)
     names = _with_index(names, sample) if names else [""] * max(_width(sample), size, 2)
     padding = max(size - len(names), 0)
     return Layout(separator, names, first_line, sample, titles, padding, marked_ids)
+
+
+def _best_split(
+    head: Lines, given: str | None, role: Role, comments: bool | None
+) -> tuple[str, list[Record], bool]:
+    """The separator, the rows that it gives, and whether ids begin with a comment mark."""
+    splits = {
+        separator: _split(head, separator, marks_are_comments=comments is not False)
+        for separator in ([_separator(given)] if given else SEPARATORS)
+    }
+    separator = max(splits, key=lambda candidate: _fitness(candidate, splits[candidate], role))
+    seconds = column([row.cells for row in splits[separator]], 1) if comments is None else []
+    if not any(
+        MARK.match(id_) and not (is_remark(id_) or re.match(RUINED, id_)) for id_ in seconds
+    ):
+        return separator, splits[separator], False
+    unremarked = [(number, line) for number, line in head if not is_remark(line)]
+    return separator, _split(unremarked, separator, marks_are_comments=False), True
 
 
 def is_remark(line: str) -> bool:
@@ -138,8 +146,9 @@ def _width(sample: Sample) -> int:
     return Counter(map(len, reversed(sample))).most_common(1)[0][0] if sample else 0
 
 
-def _fitness(separator: str, splits: dict[str, list[Record]], role: Role) -> tuple[bool, ...]:
-    sample = [row.cells for row in splits[separator]]
+def _fitness(separator: str, rows: list[Record], role: Role) -> tuple[bool, ...]:
+    """The signs that a separator is the right one, the weightiest first."""
+    sample = [row.cells for row in rows]
     header = _named_header(sample, separator, role)
     body = sample[header or 0 :]
     splits_most = 2 * sum(len(cells) > 1 for cells in body) >= len(body) > 0
@@ -256,8 +265,8 @@ def _is_header(first: list[str], body: Sample) -> bool | None:
     body = [row for row in body if row != first] or body
     values = {*column(body, 0), *column(body, 1)}
     ends = first[:2]
-    if all(len(value) == 1 for value in [*values, *ends]):
-        return False
+    if all(len(end) == 1 for end in ends):
+        return not any(len(value) == 1 for value in values)  # `u,v` heads longer ids
     if set(map(_template, ends)) & set(map(_template, values)):
         return False
     if len(ends) == 2 and are_twins(*ends):
@@ -294,9 +303,10 @@ def _commented_header(comments: Lines, separator: str, sample: Sample, role: Rol
 
 
 def _check_comments(comments: Lines, separator: str, sample: Sample, origin: str) -> None:
+    numbers = all(map(NUMBER.fullmatch, column(sample, 0)))
     glued = [(number, line) for number, line in comments if not is_remark(line)]
     for row in _split(glued, separator, marks_are_comments=False):
-        if could_be_row(row.cells, sample) and _is_like(row.cells, sample):
+        if could_be_row(row.cells, sample) and (not numbers or _recurs(row.cells, sample)):
             raise refusal(origin, row.line, "could be a comment or a row", ASK_COMMENTS)
 
 

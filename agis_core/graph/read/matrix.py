@@ -8,8 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from agis_core.errors import InputError
+from agis_core.graph.options import ReadOptions
 from agis_core.graph.read.cells import as_text
-from agis_core.graph.read.delimited import Delimited
+from agis_core.graph.read.columns import Ends
+from agis_core.graph.read.delimited import Delimited, open_delimited
 from agis_core.graph.read.layout import Layout
 from agis_core.graph.read.records import SPACE
 from agis_core.graph.read.table import SKIP, Rows, Table, flags, refusal
@@ -48,13 +50,11 @@ def open_matrix_market(text: Text, threads: int) -> Table:
     return table if height == width else _two_sided(table)
 
 
-def as_konect(table: Table, head: str) -> Table:
-    """The table as its KONECT header describes it, if it has one."""
-    kind = KONECT.match(head)
-    if not kind:
-        return table
-    table = replace(table, format=f"KONECT {table.format}", directed=kind[1] == "asym")
-    return _two_sided(table) if kind[1] == "bip" else table
+def open_konect(text: Text, kind: str, options: ReadOptions, threads: int) -> Table:
+    ends = Ends(options.source or "1", options.target or "2")
+    table = open_delimited(text, ends, replace(options, header=False, comments=True), threads)
+    table = replace(table, format=text.file.format_name("KONECT"), directed=kind == "asym")
+    return _two_sided(table) if kind == "bip" else table
 
 
 def _size(text: Text) -> tuple[int, list[int]]:

@@ -91,7 +91,9 @@ def _open(
     if format_ == "jsonl":
         return open_jsonl(text, role, resources.threads)
     if format_ == "table":
-        return matrix.as_konect(open_delimited(text, role, options, resources.threads), text.head())
+        if konect := isinstance(role, Ends) and matrix.KONECT.match(text.head()):
+            return matrix.open_konect(text, konect[1], options, resources.threads)
+        return open_delimited(text, role, options, resources.threads)
     if not isinstance(role, Ends):
         raise InputError(f"{file.origin} is a graph; give --labels a table of ids and labels.")
     return _open_graph_format(format_, text, options, resources.threads)

@@ -126,6 +126,8 @@ def test_ids_are_opaque(tmp_path, ids, header):
         ("5 7\n" + lines(), "numbers of vertices", {"header": True}, ARCS),
         (lines() + "#4 5\n", "Line 8 .*--comments", {"comments": True}, ARCS),
         (lines() + "#4 5\n", "--no-comments", {"comments": False}, ARCS | {("#4", "5")}),
+        ("src,dst\n#a,b\nc,d\n", "Line 2 ", {"comments": False}, {("#a", "b"), ("c", "d")}),
+        ("#a,b\nb,c\n", "Line 1 ", {"comments": False}, {("#a", "b"), ("b", "c")}),
         (lines("{}:{}"), "column", {"separator": ":"}, ARCS),
         (
             'src,dst\n"1,001",1001\n',
@@ -193,6 +195,11 @@ def test_a_bad_row_is_refused_by_line_or_else_counted(tmp_path, row):
 def test_a_broken_file_is_refused_with_its_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content)
+
+
+def test_ratings_among_the_ids_do_not_hide_a_bipartite_list(tmp_path):
+    graph = read(tmp_path, "1 70 2\n1 80 1\n2 70 1\n")
+    assert arcs_of(graph) == {("1", "70"), ("1", "80"), ("2", "70")}
 
 
 def test_a_named_encoding_is_used(tmp_path):
