@@ -8,10 +8,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from agis_services.store.ledger import DeposedError, Ledger
 from agis_services.supervisor.process import stop_all
 from agis_workers import keys
-from agis_workers.settings import Settings
 from tests.pipeline import chaos
 from tests.pipeline.cluster import Cluster, eventually, scrape
 from tests.pipeline.graphs import LONG, QUERIES, SMALL, answer, lasting
@@ -104,14 +102,6 @@ def test_a_leader_that_freezes_and_wakes_stands_down(cluster, midway):
         cluster.revive()
     eventually(lambda: len(cluster.events("the lease ran out")) > deposed)
     assert cluster.leader() is not leader
-
-
-def test_an_aggregator_that_does_not_lead_cannot_publish(cluster, midway):
-    with midway() as job:
-        usurper = Ledger(cluster.redis, Settings())
-        assert not usurper.elect()
-        with pytest.raises(DeposedError):
-            usurper.finish(job.id, "failed", b"{}", None)
 
 
 def test_killing_the_api_while_a_client_waits(cluster, midway):

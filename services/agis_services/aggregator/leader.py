@@ -101,7 +101,7 @@ class Leader:
 
     def _look_at(self, ids: Sequence[str | bytes]) -> None:
         """Take up the jobs that are new to us, and end those that were cancelled."""
-        for stored in self._ledger.load(ids) if ids else ():
+        for stored in self._ledger.load(ids):
             with self._isolating(stored.id):
                 job = self._jobs.get(stored.id) or self._take_up(stored)
                 if job and (stored.cancelled or job.done):

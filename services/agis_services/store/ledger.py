@@ -2,7 +2,7 @@
 
 import json
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import redis
@@ -11,7 +11,13 @@ from agis_services.store.job import to_json
 from agis_workers import keys
 from agis_workers.settings import Settings
 
-_FENCE = "if redis.call('GET', LEADER) ~= ARGV[1] then return false end"
+LOAD_AT_ONCE = 50
+
+# Any use renews the lease, so a leader that is working through a long queue keeps it.
+_FENCE = """
+if redis.call('GET', LEADER) ~= ARGV[1] then return false end
+if redis.call('PTTL', LEADER) < 0.9 * lease then redis.call('PEXPIRE', LEADER, lease) end
+"""
 
 _ELECT = """
 if redis.call('GET', LEADER) == ARGV[1] then redis.call('DEL', LEADER) end
@@ -20,12 +26,11 @@ return redis.call('SET', LEADER, ARGV[2], 'NX', 'PX', ARGV[3]) and 1 or 0
 
 _RESIGN = "return redis.call('DEL', LEADER)"
 
-# Renews the lease, drops what is spent, and lists the workers. An expired one is listed once more.
-# ARGV: the term, its lease (ms), the last inbox entry read, how long results are kept (ms).
+# Drops what is spent, and lists the workers. One whose lease has ended is listed one last time.
+# ARGV: the term, the last inbox entry read, how long results are kept (ms).
 _TICK = """
-redis.call('PEXPIRE', LEADER, ARGV[2])
-redis.call('XTRIM', INBOX, 'MINID', ARGV[3])
-local oldest = math.max(0, now - ARGV[4])
+redis.call('XTRIM', INBOX, 'MINID', ARGV[2])
+local oldest = math.max(0, now - ARGV[3])
 redis.call('XTRIM', RESULTS, 'MINID', oldest)
 redis.call('ZREMRANGEBYSCORE', ENDED, '-inf', oldest)
 local leases, workers = redis.call('ZRANGE', WORKER_LEASES, 0, -1, 'WITHSCORES'), {}
@@ -120,8 +125,9 @@ class Ledger:
         self._term = ""
         self._cursor = b"0-0"
         self._elect = client.register_script(keys.script(_ELECT, when_full=True))
+        fence = f"local lease = {self._lease_ms}{_FENCE}"
         self._fenced = {
-            body: client.register_script(keys.script(_FENCE + "\n" + body, when_full=True))
+            body: client.register_script(keys.script(fence + body, when_full=True))
             for body in (_RESIGN, _TICK, _LOAD, _SAVE, _FINISH, _FORGET)
         }
 
@@ -138,7 +144,7 @@ class Ledger:
     def tick(self) -> list[tuple[bytes, bool]]:
         """Renew the lease. Returns each worker's packed heartbeat, and whether it is alive."""
         kept_ms = self._settings.keep_seconds * 1000
-        workers = self._run(_TICK, self._lease_ms, self._cursor, kept_ms)
+        workers = self._run(_TICK, self._cursor, kept_ms)
         return [(packed, bool(alive)) for packed, alive in workers]
 
     def inbox(self, wait_seconds: float) -> list[dict[bytes, bytes]]:
@@ -155,12 +161,12 @@ class Ledger:
         ids: Any = self.redis.zrange(keys.LIVE, 0, -1)
         return [job_id.decode() for job_id in ids]
 
-    def load(self, ids: Iterable[str | bytes]) -> list[StoredJob]:
+    def load(self, ids: Sequence[str | bytes]) -> Iterator[StoredJob]:
         """Those of the jobs that are unfinished."""
-        return [
-            StoredJob(job_id.decode(), max(0, age) / 1000, spec, progress, bool(cancelled))
-            for job_id, age, spec, progress, cancelled in self._run(_LOAD, *ids)
-        ]
+        for start in range(0, len(ids), LOAD_AT_ONCE):
+            found = self._run(_LOAD, *ids[start : start + LOAD_AT_ONCE])
+            for job_id, age, spec, progress, cancel in found:
+                yield StoredJob(job_id.decode(), max(0, age) / 1000, spec, progress, bool(cancel))
 
     def last_view(self, job_id: str) -> dict[str, Any]:
         stored = self.redis.hget(keys.JOB + job_id, "view")

@@ -1,0 +1,117 @@
+"""The scripts that change a job's state, against a real server."""
+
+import asyncio
+import json
+import os
+
+import pytest
+
+from agis_core.estimate.query import Query
+from agis_core.motifs.query import CensusQuery
+from agis_services.aggregator.leader import Leader
+from agis_services.aggregator.metrics import Metrics
+from agis_services.store.graphs import Graphs
+from agis_services.store.intake import Intake
+from agis_services.store.job import JobSpec
+from agis_services.store.ledger import DeposedError, Ledger
+from agis_services.supervisor.embedded import embedded_redis
+from agis_services.supervisor.process import stop_all
+from agis_workers import keys
+from agis_workers.broker import Sender
+from agis_workers.connection import connect
+from agis_workers.settings import Settings
+from tests.pipeline.cluster import eventually
+
+SPEC = JobSpec(graph="g", graph_version="0" * 32, question=Query("triangle", seed=1), timeout=60)
+
+# As the first release stored them. Later releases must go on reading these.
+HEAD = {"format": 1, "graph": "g", "graph_version": "v", "timeout": 5.0, "name": None, "id": "ab"}
+FORMAT_1 = {
+    "count": '{"pattern":"a->b","seed":7,"epsilon":0.1,"delta":0.01,"induced":false,'
+    '"method":"auto","beta":null,"at":{"a":"007"},"examples":0,"top":3}',
+    "census": '{"size":4,"seed":7,"directed":false,"epsilon":0.1,"delta":0.01,"method":"auto",'
+    '"total_error":0.03}',
+}
+
+
+@pytest.fixture
+def url(tmp_path):
+    server, url = embedded_redis(tmp_path / "url", os.environ.get("AGIS_TEST_REDIS"))
+    server.start()
+    yield url
+    stop_all([server])
+
+
+@pytest.fixture
+def server(url):
+    """A server that holds one accepted job."""
+
+    async def accept():
+        intake = Intake(url, max_queue=1)
+        await intake.accept([(SPEC, {"id": SPEC.id})], None)
+        await intake.redis.aclose()
+
+    with connect(url) as client:
+        eventually(client.ping)
+        asyncio.run(accept())
+        yield client
+
+
+def leading(server, **settings):
+    ledger = Ledger(server, Settings(**settings))
+    assert ledger.elect()
+    return ledger
+
+
+def test_jobs_in_the_first_format_are_read():
+    stored = [
+        HEAD | {"kind": kind, "submitted": "", "question": json.loads(question)}
+        for kind, question in FORMAT_1.items()
+    ]
+    assert [JobSpec.decode(json.dumps(job).encode()).question for job in stored] == [
+        Query("a->b", seed=7, at={"a": "007"}, top=3),
+        CensusQuery(4, seed=7, epsilon=0.1, total_error=0.03),
+    ]
+
+
+def test_only_a_jobs_first_ending_is_kept_and_published(server):
+    ledger = leading(server)
+    assert ledger.finish(SPEC.id, "exact", b'{"first":1}', None)
+    assert not ledger.finish(SPEC.id, "cancelled", b'{"second":2}', None)
+    ledger.save(SPEC.id, b'{"late":3}', b"")
+    assert ledger.last_view(SPEC.id) == {"first": 1}
+    assert [fields[b"job"] for _, fields in server.xrange(keys.RESULTS)] == [b'{"first":1}']
+
+
+def test_a_leader_whose_lease_ran_out_can_change_nothing(server):
+    old = leading(server)
+    assert not Ledger(server, Settings()).elect()
+    server.delete(keys.LEADER)
+    new = leading(server)
+    for write in (
+        old.tick,
+        old.resign,
+        lambda: old.save(SPEC.id, b"{}", b"progress"),
+        lambda: old.finish(SPEC.id, "exact", b"{}", None),
+    ):
+        with pytest.raises(DeposedError):
+            write()
+    (job,) = new.load([SPEC.id])
+    assert (JobSpec.decode(job.spec), job.progress) == (SPEC, b"")
+
+
+def test_any_work_renews_the_lease(server):
+    ledger = leading(server, lease_seconds=600)
+    server.pexpire(keys.LEADER, 60_000)
+    assert len(list(ledger.load([SPEC.id] * 120))) == 120
+    assert server.pttl(keys.LEADER) > 60_000
+
+
+def test_a_job_in_a_newer_format_fails_with_the_fix(server, url, tmp_path):
+    server.hset(keys.JOB + SPEC.id, "spec", json.dumps({"format": keys.FORMAT_VERSION + 1}))
+    ledger, sender = leading(server), Sender(url)
+    Leader(ledger, sender, Graphs(tmp_path), Metrics(), Settings()).step()
+    sender.close()
+    view = ledger.last_view(SPEC.id)
+    assert view["status"] == "failed"
+    assert "upgrade the aggregator" in view["reason"]
