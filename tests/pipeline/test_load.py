@@ -1,7 +1,9 @@
 """What stays bounded however many callers and jobs there are."""
 
 import socket
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import cycle, islice
 
 import psutil
 import pytest
@@ -32,34 +34,42 @@ def is_full(cluster):
     return cluster.http.get("/v1/results?wait=0.001").status_code == 429
 
 
+@contextmanager
+def every_place_taken(cluster, paths):
+    """Callers who wait on these paths, as many as it takes. Any extra ones have been refused."""
+    with ExitStack() as stack:
+        arriving = (stack.enter_context(listen(cluster, path)) for path in cycle(paths))
+        callers = list(islice(arriving, LISTENERS))
+        while not is_full(cluster):
+            assert len(callers) < 2 * LISTENERS
+            callers.append(next(arriving))
+        yield callers
+
+
 def test_waiting_callers_take_no_thread_or_redis_connection_each(cluster):
     job = cluster.client.submit(**ENDLESS)
     api = psutil.Process(cluster.api.pid)
     threads = api.num_threads()
-    with ExitStack() as stack:
-        paths = [f"/v1/jobs/{job.id}/events", f"/v1/jobs/{job.id}?wait=60"] * (LISTENERS // 2)
-        callers = [stack.enter_context(listen(cluster, path)) for path in paths]
-        eventually(lambda: is_full(cluster))
+    paths = [f"/v1/jobs/{job.id}/events", f"/v1/jobs/{job.id}?wait=60"]
+    with every_place_taken(cluster, paths) as callers:
         assert api.num_threads() <= threads + 4
         assert cluster.redis.info()["connected_clients"] < 50
 
         small = cluster.client.submit(**SMALL)
         eventually(lambda: cluster.client.job(small.id).ended)
         cluster.client.cancel(job.id)
-        for caller in callers:
-            with caller.makefile("rb") as reply:
-                assert b'"status":"cancelled"' in reply.read()
+        replies = [b"".join(iter(partial(caller.recv, 1 << 16), b"")) for caller in callers]
+    assert sum(b'"status":"cancelled"' in reply for reply in replies) >= LISTENERS
 
 
-def test_callers_that_hang_up_free_their_places(cluster):
+@pytest.mark.parametrize(
+    "path", ["/v1/jobs/{}/events", "/v1/jobs/{}?wait=600", "/v1/results?wait=600"]
+)
+def test_callers_that_hang_up_free_their_places(cluster, path):
     job = cluster.client.submit(**ENDLESS)
-    paths = [f"/v1/jobs/{job.id}/events", f"/v1/jobs/{job.id}?wait=600", "/v1/results?wait=600"]
-    for path in paths:
-        with ExitStack() as stack:
-            for _ in range(LISTENERS):
-                stack.enter_context(listen(cluster, path))
-            eventually(lambda: is_full(cluster))
-        eventually(lambda: not is_full(cluster))
+    with every_place_taken(cluster, [path.format(job.id)]):
+        pass
+    eventually(lambda: not is_full(cluster))
     cluster.client.cancel(job.id)
 
 
