@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 UNLIMITED = 2**62
 BATCH_WORK = 4_000_000  # a batch of costly samples ends early, so that every call is short
+TYPICAL_WORK = 500  # of one sample
 FIRST_BATCH = 256
 BATCHES_PER_DOUBLING = 6
 

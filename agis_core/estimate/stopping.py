@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agis_core.estimate.query import PUBLISHED_METHODS, Query
+from agis_core.pattern.pattern import Pattern
 
 LEAST_SAMPLES = 256
 # The guarded rule's weight on the largest sample; docs/accuracy.md has the reasoning.
@@ -40,6 +41,9 @@ class Sums(NamedTuple):
         return math.sqrt(max(self.sum_squares / self.samples - self.mean * self.mean, 0.0))
 
 
+TYPICAL = Sums(samples=4, sum=4.0, sum_squares=5.0, hits=4, largest=2.0)  # of a good sampler
+
+
 class Confidence(NamedTuple):
     """How many standard errors, and how many times the largest sample, an interval allows for."""
 
@@ -47,15 +51,31 @@ class Confidence(NamedTuple):
     outlier: float
 
     @classmethod
-    def of(cls, delta: float, guarded: bool = True) -> "Confidence":
+    def of(cls, delta: float, caution: float = 1) -> "Confidence":
         # Maths libraries differ in their last bits, and two hosts must not.
         normal = round(-NormalDist().inv_cdf(delta / 2), 9)
-        return cls(normal, round(OUTLIER_WEIGHT * math.log(2 / delta), 9) * guarded)
+        return cls(normal, round(OUTLIER_WEIGHT * math.log(2 / delta), 9) * caution)
 
     def margin(self, deviation: Any, sums: Sums) -> Any:
         """The half-width, for one deviation or an array of them."""
         spread, outlier = self.normal * deviation, self.outlier * sums.largest
         return np.sqrt(spread * spread * sums.samples + outlier * outlier) / sums.samples
+
+
+def caution(pattern: Pattern) -> int:
+    """How much more to fear samples that are larger than any seen so far.
+
+    No stored statistic foretells how many neighbours two unjoined vertices share. A pattern that
+    needs three or more of them raises that number to a power, which makes its tail heavy.
+    """
+    edges = pattern.edges
+    shared = [
+        (edges[u] & edges[v]).bit_count()
+        for u in range(pattern.size)
+        for v in range(u)
+        if not edges[u] >> v & 1
+    ]
+    return (min(max([2, *shared]), 4) - 1) ** 2
 
 
 class StoppingRule:
@@ -64,7 +84,7 @@ class StoppingRule:
     def __init__(self, query: Query) -> None:
         self.epsilon = query.epsilon
         self.guarded = query.method not in PUBLISHED_METHODS
-        self.confidence = Confidence.of(query.delta, self.guarded)
+        self.confidence = Confidence.of(query.delta, caution(query.shape) * self.guarded)
         self.least_hits = TOP_HITS if query.top else 1
 
     def margin(self, sums: Sums) -> float:
@@ -83,7 +103,7 @@ class StoppingRule:
         error = self.error(sums)
         return error is not None and error <= self.epsilon and sums.hits >= self.least_hits
 
-    def samples_needed(self, sums: Sums) -> float:
+    def samples_needed(self, sums: Sums = TYPICAL) -> float:
         """How many samples like these would meet the rule."""
         if not sums.hits:
             return math.inf

@@ -8,14 +8,11 @@ from agis_core.estimate.credits import Credits
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
-from agis_core.estimate.schedule import UNLIMITED, Schedule, batch_work, batches_for
-from agis_core.estimate.stopping import StoppingRule, Sums
+from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Schedule, batch_work, batches_for
+from agis_core.estimate.stopping import TYPICAL, StoppingRule, Sums
 from agis_core.graph.graph import Graph
 from agis_core.pattern.symmetry import Relations, relations
 
-# Before the first partial: a typical sample's work, and a sampler of modest variance.
-TYPICAL_WORK = 500
-TYPICAL_SUMS = Sums(samples=4, sum=4.0, sum_squares=5.0, hits=4, largest=2.0)
 # A variance from few samples is too rough to send out more than this many times their number.
 MOST_GROWTH = 8
 
@@ -55,7 +52,7 @@ class Tally:
         until_search = self._schedule.sample_batches - self.next_index
         if self.done or until_search <= 0:
             return 0 if self.done else self._schedule.search_batches + until_search
-        needed = self._rule.samples_needed(self._sums if self.samples else TYPICAL_SUMS)
+        needed = self._rule.samples_needed(self._sums if self.samples else TYPICAL)
         more = min(needed - self.samples, MOST_GROWTH * max(self.samples, 2048))
         each = self._work_per_sample()
         return max(min(batches_for(more * each, self.next_index, each), until_search), 1)

@@ -1,7 +1,7 @@
 """Derive, once for a graph and for no pattern in particular, what the samplers weigh by."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from agis_core.graph.classes import VertexFacts, classify, coarse_key, fine_key
 from agis_core.graph.graph import ANY
+from agis_core.graph.options import Progress
 from agis_core.graph.scale import buckets
 
 if TYPE_CHECKING:
@@ -46,20 +47,31 @@ ARRAYS = (
 )
 
 
-def derive(arrays: Mapping[str, NDArray[Any]], allocate: Allocate, threads: int) -> None:
+def derive(
+    arrays: Mapping[str, NDArray[Any]],
+    allocate: Allocate,
+    threads: int,
+    progress: Progress = lambda stage, share: None,
+) -> None:
     """Create every array in ARRAYS from `offsets`, `neighbors` and `labels`."""
-    derivation = _Derivation(arrays, allocate, threads)
+    derivation = _Derivation(arrays, allocate, threads, progress)
     neighbor_degree = derivation.summarise()
     derivation.group(neighbor_degree)
     derivation.index_hubs()
 
 
 class _Derivation:
-    def __init__(self, arrays: Mapping[str, NDArray[Any]], allocate: Allocate, threads: int):
+    def __init__(
+        self,
+        arrays: Mapping[str, NDArray[Any]],
+        allocate: Allocate,
+        threads: int,
+        progress: Progress,
+    ) -> None:
         # Opening a graph needs ARRAYS, and must not import numba for it.
         from agis_core.kernels import statistics
 
-        self.kernels = statistics
+        self.kernels, self.progress, self.stage = statistics, progress, "Sampling clustering"
         self.arrays, self.allocate, self.threads = arrays, allocate, threads
         offsets = _frozen(arrays["offsets"])[ANY]
         self.vertices, self.slots = len(offsets) - 1, int(offsets[-1])
@@ -87,7 +99,9 @@ class _Derivation:
     def group(self, neighbor_degree: NDArray[np.float32]) -> None:
         """Count triangles, and sort the vertices and edges into cells."""
         kernels, lists = self.kernels, self.lists
+        self.stage = "Counting triangles"
         triangles = self._split_triangles()
+        self.stage = "Sorting into classes"
         twice = np.zeros(self.vertices, np.int64)
         self._in_order(lambda *span: kernels.sum_triangles(lists, triangles, twice, *span))
         facts = VertexFacts(self.arrays["offsets"], lists.middle, twice, neighbor_degree)
@@ -152,12 +166,16 @@ class _Derivation:
     def _in_parallel(self, work: Callable[[int, int], None]) -> None:
         pool = ThreadPoolExecutor(self.threads)
         try:
-            list(pool.map(work, self.bounds, self.bounds[1:]))
+            self._follow(pool.map(work, self.bounds, self.bounds[1:]))
         finally:
             pool.shutdown(cancel_futures=True)
 
     def _in_order(self, work: Callable[[int, int], None]) -> None:
-        list(map(work, self.bounds, self.bounds[1:]))
+        self._follow(map(work, self.bounds, self.bounds[1:]))
+
+    def _follow(self, calls: Iterator[None]) -> None:
+        for done, _ in enumerate(calls, 1):
+            self.progress(self.stage, done / (len(self.bounds) - 1))
 
     def _new(self, name: str, dtype: DTypeLike, *shape: int) -> NDArray[Any]:
         return np.asarray(self.allocate(name, dtype, shape))

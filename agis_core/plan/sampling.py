@@ -13,8 +13,8 @@ from agis_core.plan.pilot import Pilot, Trial, ranked
 from agis_core.plan.problem import Problem
 from agis_core.plan.samplers import Design, guided_sampler
 
-FIRST_SAMPLES = 32
-FIRST_WORK = 2_000_000
+FIRST_SAMPLES = 64
+FIRST_WORK = 1_000_000
 FIRST_ROUND = 1_000_000
 PILOT_SHARE = 0.12
 MOST_PILOT_WORK = 200_000_000
@@ -26,10 +26,10 @@ class Contest:
     """Rounds of doubling work. After each, the better half of the field learns and goes on."""
 
     def __init__(self, problem: Problem, rule: StoppingRule, pilot: Pilot) -> None:
-        self._problem, self._rule, self._pilot = problem, rule, pilot
+        self._problem, self._rule, self.pilot = problem, rule, pilot
         self._layouts = layouts(problem.symmetry, list(problem.anchors), problem.listing)
         self._field = [guided_sampler(problem, *next(self._layouts))]
-        self._leader = Trial(self._field[0], pilot).run(FIRST_WORK, FIRST_SAMPLES)
+        self._leader = Trial(self._field[0], pilot)
         self._round_work = FIRST_ROUND
 
     @property
@@ -46,17 +46,19 @@ class Contest:
 
     def refine(self, at_least: float, rival_work: float) -> float:
         """Spend a share of what is at stake. Returns the work that sampling is expected to take."""
+        if not self._leader.work:
+            self._leader.run(FIRST_WORK, FIRST_SAMPLES)
         while True:
             expected = max(self._leader.projected_work(self._rule), at_least)
             allowance = min(PILOT_SHARE * min(expected, rival_work), MOST_PILOT_WORK)
-            if self._pilot.work + self._round_work > allowance:
+            if self.pilot.work + self._round_work > allowance:
                 return expected
             self._play_round()
 
     def _play_round(self) -> None:
         entries = islice(self._layouts, min(self._round_work // RIVAL_WORK, MOST_RIVALS))
         field = self._field + [guided_sampler(self._problem, *entry) for entry in entries]
-        trials = [Trial(design, self._pilot).run(self._round_work / len(field)) for design in field]
+        trials = [Trial(design, self.pilot).run(self._round_work / len(field)) for design in field]
         trials = ranked(trials, self._rule)
         self._leader = trials[0]
         if self._leader.is_trusted:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from agis_core.estimate.query import PUBLISHED_METHODS, Query
-from agis_core.estimate.schedule import UNLIMITED, Schedule, batches_for
+from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Schedule, batches_for
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.graph.graph import Graph
 from agis_core.plan.pilot import Pilot
@@ -19,6 +19,7 @@ LONG_SEARCH = 500_000_000
 SAMPLING_SHARE = 0.05  # ahead of a long search, so that a timeout still finds an estimate
 PATIENCE = 4  # a stage may take this many times the work expected of it
 LEAST_STAGE = 8_000_000
+UNPILOTED_SAMPLES = 4096  # a query that may well end within these skips the pilot until then
 
 
 class Stage(NamedTuple):
@@ -50,22 +51,26 @@ def plan_stages(graph: Graph, query: Query) -> Iterator[Stage]:
             yield _searching(search, None, 0)
             return
         least = search.work / PATIENCE
-    contest = Contest(problem, StoppingRule(query), pilot)
+    rule = StoppingRule(query)
+    contest, first = Contest(problem, rule, pilot), 0
     if contest.design.is_empty:
         yield _absent(problem, contest.design)
-    else:
-        yield from _sampling_stages(problem, contest, pilot, least)
+        return
+    if rule.samples_needed() < UNPILOTED_SAMPLES / 2:
+        first = batches_for(UNPILOTED_SAMPLES, 0, 1)
+        yield _sampling(contest.design, first, rule.samples_needed() * TYPICAL_WORK)
+    yield from _piloted_stages(problem, contest, first, least)
 
 
-def _sampling_stages(
-    problem: Problem, contest: Contest, pilot: Pilot, least_search: float
+def _piloted_stages(
+    problem: Problem, contest: Contest, first: int, least_search: float
 ) -> Iterator[Stage]:
     """Raise the stakes, and with them the pilots, until a search is the cheaper way."""
-    first, stake = 0, 0.0
+    stake = LEAST_STAGE if first else 0.0
     while True:
         expected = contest.refine(stake, least_search)
         if expected > least_search:
-            search = plan_search(problem, pilot, expected)
+            search = plan_search(problem, contest.pilot, expected)
             expected = contest.refine(stake, search.work)
             if expected > search.work:
                 batches = batches_for(_head_start(contest, search), first, contest.sample_work)

@@ -55,8 +55,9 @@ def prepare(
     workspace = Workspace(folder, resources)
     report = Report()
     directed, label_names = _build(source, options, resources, workspace, report)
-    workspace.progress("Deriving statistics", None)
-    statistics.derive(dict(workspace.stored), workspace.allocate, workspace.threads)
+    statistics.derive(
+        dict(workspace.stored), workspace.allocate, workspace.threads, workspace.progress
+    )
     arrays = _describe_arrays(workspace, digest)
     manifest = Manifest(
         version=version_of(arrays, directed, label_names),
