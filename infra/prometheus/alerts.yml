@@ -10,6 +10,13 @@ groups:
         annotations:
           summary: No aggregator can use Redis.
 
+      - alert: AgisRedisNearlyFull
+        expr: max(agis_redis_used_bytes / (agis_redis_limit_bytes > 0)) > 0.8
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Redis uses {{ $value | humanizePercentage }} of its memory limit.
+
       - alert: AgisNoLeader
         expr: absent(agis_leader == 1) unless max(agis_redis_up) == 0
         for: 1m

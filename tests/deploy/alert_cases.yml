@@ -19,6 +19,20 @@ tests:
             exp_annotations: {summary: No aggregator can use Redis.}
       - {alertname: AgisNoLeader, eval_time: 15m}
 
+  - name: Redis fills up only if it has a limit
+    interval: 1m
+    input_series:
+      - {series: agis_redis_used_bytes, values: 900x4 700x4 900x4}
+      - {series: agis_redis_limit_bytes, values: 0x4 1000x9}
+    alert_rule_test:
+      - {alertname: AgisRedisNearlyFull, eval_time: 4m}
+      - {alertname: AgisRedisNearlyFull, eval_time: 9m}
+      - alertname: AgisRedisNearlyFull
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: Redis uses 90% of its memory limit.}
+
   - name: a change of leader is quiet, and losing both aggregators is not
     interval: 1m
     input_series:

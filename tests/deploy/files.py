@@ -43,9 +43,9 @@ def output_of(name, *arguments, **options):
     return done.stdout
 
 
-def compose_config(variables):
-    """Have Compose fill in its file from .env.example and these variables. It needs no engine."""
-    files = ("--file", COMPOSE_FILE, "--env-file", ROOT / ".env.example")
+def compose_config(variables, env_file=ROOT / ".env.example"):
+    """Have Compose fill in its file, which needs no engine."""
+    files = ("--file", COMPOSE_FILE, "--env-file", env_file)
     environment = {"PATH": os.environ["PATH"]} | variables
     return run("docker-compose", *files, "--profile", "tools", "config", env=environment)
 

@@ -1,6 +1,7 @@
 """What can be seen in the Compose file and the Dockerfile without running them."""
 
 import re
+import shutil
 import tomllib
 
 import pytest
@@ -24,6 +25,18 @@ def test_no_secret_has_a_default(secret):
     done = files.compose_config({name: text for name, text in SECRETS.items() if name != secret})
     assert done.returncode != 0
     assert secret in done.stderr
+
+
+def test_the_manuals_commands_make_a_private_env_file_that_compose_accepts(tmp_path):
+    files.program("openssl")
+    manual = (ROOT / "docs" / "deployment.md").read_text()
+    commands = manual.partition("```sh\n")[2].partition("docker compose up")[0]
+    shutil.copy(ROOT / ".env.example", tmp_path)
+    output_of("sh", "-ec", commands, cwd=tmp_path)
+    env_file = tmp_path / ".env"
+    assert env_file.stat().st_mode & 0o777 == 0o600
+    assert len(set(re.findall(r"=(\w{48})$", env_file.read_text(), re.M))) == len(SECRETS)
+    assert files.compose_config({}, env_file).returncode == 0
 
 
 def test_each_secret_goes_only_to_those_that_need_it(services):

@@ -44,7 +44,6 @@ def faults(value, hint, path=""):
     return found
 
 
-@pytest.mark.filterwarnings("ignore:Prefer using dashboardv2")
 def test_the_dashboard_follows_the_schema():
     assert faults(dashboard(), Dashboard) == []
     assert dashboard()["schemaVersion"] == Dashboard().schema_version

@@ -112,7 +112,7 @@ def test_every_query_of_the_dashboard_returns_data(prometheus, client):
     def scraped_twice_with_a_job_between():
         client.submit(**QUERY, name="chains of four", wait=60)
         time.sleep(0.5)
-        return values(prometheus, "rate(agis_job_duration_seconds_count[1m]) > 0")
+        return values(prometheus, f"{metric} and on () rate(agis_achieved_error_ratio_sum[1m]) > 0")
 
     eventually(scraped_twice_with_a_job_between, 60)
     eventually(lambda: values(prometheus, "up == 1") == [1, 1])
@@ -129,6 +129,7 @@ def test_every_query_of_the_dashboard_returns_data(prometheus, client):
     for field in ("low", "estimate", "high"):
         assert found["$name", field] == [getattr(result, field)]
     assert found["Workers", None] == found["Leader", None] == found["Redis", None] == [1]
+    assert [0] < found["Redis memory", "used"] < found["Redis memory", "limit"] == [2**30]
 
 
 def test_a_graph_that_grows_sets_off_its_querys_alert_and_no_other(stack, prometheus, client):
@@ -142,7 +143,7 @@ def test_a_graph_that_grows_sets_off_its_querys_alert_and_no_other(stack, promet
         return [alert["labels"] for alert in alerts if alert["state"] == "firing"]
 
     jumped = {"alertname": "AgisQueryJumped", "name": "chains of four", "severity": "warning"}
-    assert eventually(firing) == [jumped]
+    eventually(lambda: firing() == [jumped])
     used = {name for rule in alert_rules() for name in re.findall(r"agis_\w+", rule["expr"])}
     assert used <= set(prometheus("label/__name__/values"))
 
@@ -151,8 +152,8 @@ def test_a_job_outlives_redis_and_the_health_checks_notice(stack, client):
     job = client.submit(**QUERY, wait=60)
     stack.processes["redis"].send(signal.SIGKILL)
     stack.processes["redis"].wait()
-    for name in ("redis", "api", "aggregator", "worker"):
-        eventually(lambda name=name: not stack.healthy(name))
+    assert not any(map(stack.healthy, ("redis", "api", "worker")))
+    eventually(lambda: not stack.healthy("aggregator"))
     stack.start("redis")
     assert client.job(job.id).fields == job.fields
 

@@ -44,6 +44,7 @@ class Leader:
         self._jobs = self._scheduler.jobs
         self._readings = ledger.readings()
         self._next_tick = self._next_review = 0.0
+        self._redis_used = self._redis_limit = 0
 
     def step(self) -> None:
         """Do what is due, then wait up to a tick for news and act on it."""
@@ -72,6 +73,7 @@ class Leader:
         if now >= self._next_review:
             self._next_review = now + self._settings.lease_seconds
             self._review()
+            self._redis_used, self._redis_limit = self._ledger.memory()
         for job in list(self._jobs.values()):
             with self._isolating(job.id):
                 self._tend(job, now)
@@ -198,6 +200,8 @@ class Leader:
             workers=len(fleet.usable),
             unusable_workers=len(fleet.workers) - len(fleet.usable),
             worker_cores=fleet.cores,
+            redis_used_bytes=self._redis_used,
+            redis_limit_bytes=self._redis_limit,
             readings=dict(self._readings),
         )
 

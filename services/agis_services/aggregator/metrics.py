@@ -25,6 +25,8 @@ class Situation(NamedTuple):
     workers: int
     unusable_workers: int
     worker_cores: int
+    redis_used_bytes: int
+    redis_limit_bytes: int
     readings: Mapping[str, Reading]
 
 
@@ -36,6 +38,8 @@ _GAUGES = {
     "workers": "Live workers that take tasks.",
     "unusable_workers": "Live workers that are starting, stopping, or of another build.",
     "worker_cores": "The cores of the workers that take tasks.",
+    "redis_used_bytes": "The memory that Redis uses.",
+    "redis_limit_bytes": "The memory past which Redis takes no new job, or 0 for no limit.",
 }
 _READINGS = {
     "query_estimate": "A named query's latest estimate.",

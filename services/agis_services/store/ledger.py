@@ -161,6 +161,14 @@ class Ledger:
         ids: Any = self.redis.zrange(keys.LIVE, 0, -1)
         return [job_id.decode() for job_id in ids]
 
+    def memory(self) -> tuple[int, int]:
+        """The bytes that Redis uses and may use. Each is 0 if the server does not tell us."""
+        try:
+            facts = self.redis.info("memory")
+        except redis.ResponseError:
+            return 0, 0
+        return int(facts.get("used_memory", 0)), int(facts.get("maxmemory", 0))
+
     def load(self, ids: Sequence[str | bytes]) -> Iterator[StoredJob]:
         """Those of the jobs that are unfinished."""
         for start in range(0, len(ids), LOAD_AT_ONCE):
