@@ -68,7 +68,7 @@ def census(folder):
     cases = json.loads((folder / "counts.json").read_text())["mico"]["counts"]
     exact = {isoclass(case["pattern"]): case["count"] for case in cases if case.get("induced")}
     agis_core.census(graph, 4, seed=0)
-    for epsilon in (0.1, 0.2):
+    for epsilon in (0.1, 0.2, 0.4):
         runs = [timed(agis_core.census, graph, 5, epsilon=epsilon, seed=seed) for seed in range(10)]
         truth = [exact[isoclass(shape.pattern)] for shape in runs[0][0].shapes]
         distances, misses = [], 0
