@@ -3,7 +3,7 @@
     python -m benchmarks.prepare --edges 20_000_000 200_000_000 --memory 4G
 
 Each measurement runs in a process of its own. Memory is read from Linux's /proc. The files, about
-65 bytes an edge, go in a temporary folder that is deleted at the end.
+95 bytes an edge, go in a temporary folder that is deleted at the end.
 """
 
 import argparse
