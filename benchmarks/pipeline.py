@@ -22,7 +22,8 @@ from benchmarks.serving import (
 )
 
 SMALL_JOBS = 500
-LONG_SECONDS = 12
+PILOT_SECONDS = 5
+LONG_SECONDS = 15
 MEMORY_EDGES = 5_000_000
 MIB = 2**20
 
@@ -80,7 +81,7 @@ def small_jobs(cluster, data_dir):
 
 
 def long_job(cluster, data_dir, rounds):
-    pilot = count_here(agis_core.open_graph(prepared(data_dir)), HUGE | {"timeout": 1.5})
+    pilot = count_here(agis_core.open_graph(prepared(data_dir)), HUGE | {"timeout": PILOT_SECONDS})
     request = HUGE | {"epsilon": pilot.error * math.sqrt(pilot.seconds / LONG_SECONDS)}
     print(f"A long job ({request['pattern']} at epsilon {request['epsilon']:.2g})")
     for _ in range(rounds):

@@ -48,7 +48,8 @@ def steal_a_task(cluster, seconds=5):
 def replay_and_garble_reports(cluster, chance):
     """Overhear some reports, then send them again: shuffled, twice, and damaged."""
     heard, cursor = [], "$"
-    for _ in range(6):
+    give_up = time.monotonic() + 3
+    while len(heard) < 4 and time.monotonic() < give_up:
         for _, entries in cluster.redis.xread({keys.INBOX: cursor}, block=100):
             cursor = entries[-1][0]
             heard += [fields[b"report"] for _, fields in entries if b"report" in fields]

@@ -89,7 +89,7 @@ def test_a_timeout_ends_a_job_with_its_best_estimate(pipeline):
 
 
 def test_events_show_progress_and_end_with_the_result(pipeline):
-    job = pipeline.client.submit(**ENDLESS, timeout=1.5)
+    job = pipeline.client.submit(**ENDLESS, timeout=2)
     reply = pipeline.http.get(f"/v1/jobs/{job.id}/events")
     assert reply.headers["content-type"].startswith("text/event-stream")
     blocks = [block.split("\n") for block in reply.text.split("\n\n") if block.startswith("event")]

@@ -13,7 +13,7 @@ TASK_NAME = "agis.run_batches"
 # A task's size in counted work, roughly nanoseconds: worth its trip through Redis, and little
 # to waste when the job ends first.
 LEAST_TASK_WORK = 20_000_000
-MOST_TASK_WORK = 100_000_000
+MOST_TASK_WORK = 200_000_000
 MOST_TASK_BATCHES = 512
 
 Outcome = Literal[
