@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from agis_core.estimate.credits import Credits
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
-from agis_core.estimate.schedule import BATCH_WORK, Schedule, batch_samples
+from agis_core.estimate.schedule import BATCH_WORK, Pace, Schedule
 from agis_core.estimate.shards import Shard
 from agis_core.graph import statistics
 from agis_core.graph.graph import NO_LABEL, Graph
@@ -69,7 +69,7 @@ class Batches:
 
     def _sample(self, design: Design, schedule: Schedule, index: int) -> Partial:
         query = self._query
-        batch = Batch(query.seed, index, batch_samples(index), BATCH_WORK)
+        batch = Batch(query.seed, index, Pace(query.epsilon).samples(index), BATCH_WORK)
         if not (query.top or query.examples):
             sums, work, _ = run_sampler(design.sampler, batch)
             return Partial(index, schedule, work, *sums)

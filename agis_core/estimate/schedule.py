@@ -6,8 +6,8 @@ from typing import NamedTuple
 UNLIMITED = 2**62
 BATCH_WORK = 4_000_000  # a batch of costly samples ends early, so that every call is short
 TYPICAL_WORK = 500  # of one sample
-FIRST_BATCH = 256
-BATCHES_PER_DOUBLING = 6
+SMALLEST_BATCH, LARGEST_BATCH = 256, 65_536
+BATCHES_PER_DOUBLING = 5
 
 
 class Schedule(NamedTuple):
@@ -18,19 +18,22 @@ class Schedule(NamedTuple):
     automorphisms: int
 
 
-def batch_samples(index: int) -> int:
-    """Batches grow geometrically, so the stopping rule looks often but not too often."""
-    return FIRST_BATCH << min(index // BATCHES_PER_DOUBLING, 8)
+class Pace:
+    """Sampling batches grow geometrically: the stopping rule looks often, but not too often."""
 
+    def __init__(self, epsilon: float) -> None:
+        self._first = int(min(max(12 / epsilon, SMALLEST_BATCH), LARGEST_BATCH))
 
-def batch_work(index: int, sample_work: float) -> float:
-    return min(batch_samples(index) * sample_work, max(BATCH_WORK, sample_work))
+    def samples(self, index: int) -> int:
+        return min(self._first << min(index // BATCHES_PER_DOUBLING, 8), LARGEST_BATCH)
 
+    def work(self, index: int, sample_work: float) -> float:
+        return min(self.samples(index) * sample_work, max(BATCH_WORK, sample_work))
 
-def batches_for(work: float, first: int, sample_work: float) -> int:
-    """How many sampling batches from `first` it takes to do this much work."""
-    index = first
-    while work > 0 and batch_samples(index) < batch_samples(UNLIMITED):
-        work -= batch_work(index, sample_work)
-        index += 1
-    return index - first + math.ceil(min(max(work, 0) / batch_work(index, sample_work), 2**52))
+    def batches_for(self, work: float, first: int, sample_work: float) -> int:
+        """How many batches from `first` it takes to do this much work."""
+        index = first
+        while work > 0 and self.samples(index) < LARGEST_BATCH:
+            work -= self.work(index, sample_work)
+            index += 1
+        return index - first + math.ceil(min(max(work, 0) / self.work(index, sample_work), 2**52))

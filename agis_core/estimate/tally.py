@@ -8,7 +8,7 @@ from agis_core.estimate.credits import Credits
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
-from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Schedule, batch_work, batches_for
+from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Pace, Schedule
 from agis_core.estimate.stopping import TYPICAL, StoppingRule, Sums
 from agis_core.graph.graph import Graph
 from agis_core.pattern.symmetry import Relations, relations
@@ -24,7 +24,7 @@ class Tally:
         self.query = query
         self.next_index = 0
         self.done = False
-        self._rule = StoppingRule(query)
+        self._rule, self._pace = StoppingRule(query), Pace(query.epsilon)
         self._schedule = Schedule(UNLIMITED, 0, 1)
         self._sums = Sums()
         self._sample_work = self._search_work = self._found = 0
@@ -55,13 +55,13 @@ class Tally:
         needed = self._rule.samples_needed(self._sums if self.samples else TYPICAL)
         more = min(needed - self.samples, MOST_GROWTH * max(self.samples, 2048))
         each = self._work_per_sample()
-        return max(min(batches_for(more * each, self.next_index, each), until_search), 1)
+        return max(min(self._pace.batches_for(more * each, self.next_index, each), until_search), 1)
 
     def batch_work(self) -> int:
         """A guess at the next batch's counted work."""
         if self._searched:
             return max(self._search_work // self._searched, 1)
-        return int(batch_work(self.next_index, self._work_per_sample()))
+        return int(self._pace.work(self.next_index, self._work_per_sample()))
 
     def result(self, graph: Graph, unfinished: Status, seconds: float) -> Result:
         query = self.query

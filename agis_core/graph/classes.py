@@ -35,17 +35,18 @@ class VertexFacts(NamedTuple):
 
 
 Table = NDArray[np.float64]
-Key = Callable[[Table], NDArray[np.int64]]
+Key = Callable[[Table, int], NDArray[np.int64]]
 
 
-def coarse_key(table: Table) -> NDArray[np.int64]:
+def coarse_key(table: Table, largest_degree: int) -> NDArray[np.int64]:
     """Few enough classes to pair up: degree by half octaves, triangles by octaves."""
-    degree = (buckets(table[Statistic.DEGREE]) + 1) // 2
+    degree = _degree_key(table, largest_degree, ordinary=lambda bucket: (bucket + 1) // 2)
     return degree * BUCKETS + _octave(4 * table[Statistic.EDGE_TRIANGLES])
 
 
-def fine_key(table: Table) -> NDArray[np.int64]:
-    key = buckets(table[Statistic.DEGREE])
+def fine_key(table: Table, largest_degree: int) -> NDArray[np.int64]:
+    """Each fine class lies within one coarse class."""
+    key = _degree_key(table, largest_degree, ordinary=lambda bucket: bucket)
     for rounded in (
         _octave(4 * table[Statistic.EDGE_TRIANGLES]),
         _octave(table[Statistic.ROOT_NEIGHBOR_DEGREE] ** 2),
@@ -58,11 +59,12 @@ def fine_key(table: Table) -> NDArray[np.int64]:
 
 def classify(facts: VertexFacts, key: Key, out: NDArray[np.int32]) -> Table:
     """Write each vertex's class to `out`, and return the classes' statistics."""
-    keys = np.unique(np.concatenate([np.unique(key(table)) for _, table in _tables(facts)]))
+    top = int(facts.offsets[ANY, -1] - facts.offsets[ANY, -2])
+    keys = np.unique(np.concatenate([np.unique(key(table, top)) for _, table in _tables(facts)]))
     sums, sizes = np.zeros((len(Statistic), len(keys))), np.zeros(len(keys))
     largest = np.zeros(len(keys))
     for chunk, table in _tables(facts):
-        out[chunk] = classes = np.searchsorted(keys, key(table))
+        out[chunk] = classes = np.searchsorted(keys, key(table, top))
         sizes += np.bincount(classes, minlength=len(keys))
         for row, values in zip(sums, table, strict=True):
             row += np.bincount(classes, values, minlength=len(keys))
@@ -92,6 +94,16 @@ def _tables(facts: VertexFacts) -> Iterator[tuple[slice, Table]]:
             Statistic.LARGEST_DEGREE: degrees[ANY],
         }
         yield chunk, np.array([rows[statistic] for statistic in Statistic], np.float64)
+
+
+def _degree_key(
+    table: Table, largest: int, ordinary: Callable[[NDArray[np.int64]], NDArray[np.int64]]
+) -> NDArray[np.int64]:
+    """Weights are powers of degree, so hubs hold most of the weight and are rounded least."""
+    degree = table[Statistic.DEGREE].astype(np.int64)
+    bucket = buckets(degree)
+    key = np.where(degree * 24 > largest, BUCKETS + bucket, ordinary(bucket))
+    return np.where(degree * 3 > largest, 2 * BUCKETS + degree * 16 // max(largest, 1), key)
 
 
 def _octave(values: NDArray[Any]) -> NDArray[np.int64]:

@@ -16,7 +16,7 @@ FACTOR = record("level", "statistic", "used")
 # A class's mean can fall short of `used` while some member has plenty.
 LEAST_FACTOR = 0.25
 # The share of root draws that follows the square root of the weights, lest they be badly wrong.
-SAFE_SHARE = 0.05
+SAFE_SHARE = 0.03
 
 
 class Cells(NamedTuple):

@@ -27,7 +27,7 @@ def learned(problem: Problem, design: Design, trace: Trace) -> Design:
         learn_level(trace, level, grouping, boosts, lesson)
         return lesson.ratios
 
-    for level in range(len(problem.anchors), len(by_class)):
+    for level in range(len(problem.anchors), len(design.layout.core)):
         if level < width == 2:
             ends[level] *= ratios(level, coarse, ends.shape[1])
         elif not level or weights.draws["kind"][level] != UNIFORM:

@@ -20,6 +20,10 @@ class Guess(NamedTuple):
     gauge: int
     power: int
 
+    @property
+    def is_weighted(self) -> bool:
+        return bool(self.factors or self.power)
+
 
 def guess_levels(layout: Layout, root_width: int) -> list[Guess]:
     """The ends of a root edge are drawn together, and the second's gauge is that edge's."""

@@ -120,10 +120,11 @@ def _from_guesses(
 ) -> Design:
     arrays = problem.graph.arrays
     by_gauge = FALLING_POWERS[[guess.power for guess in guesses]]
-    by_class = _class_weights(arrays["fine_classes"], guesses, least)
+    by_class = NO_TABLE
+    if root_width == 1 or any(guess.is_weighted for guess in guesses[root_width:]):
+        by_class = _class_weights(arrays["fine_classes"], guesses, least)
     draws = [
-        (PROBED if guess.factors or guess.power else UNIFORM, guess.gauge, 0, 0, 0, 0)
-        for guess in guesses
+        (PROBED if guess.is_weighted else UNIFORM, guess.gauge, 0, 0, 0, 0) for guess in guesses
     ]
     statistics = _statistics(problem, oriented=False)
     weights = Weights(np.array(draws, DRAW), arrays["vertex_class"], by_class, by_gauge, statistics)

@@ -16,7 +16,7 @@ from agis_core.plan.samplers import Design, guided_sampler
 FIRST_SAMPLES = 64
 FIRST_WORK = 1_000_000
 FIRST_ROUND = 1_000_000
-PILOT_SHARE = 0.12
+PILOT_SHARE = 0.08
 MOST_PILOT_WORK = 200_000_000
 RIVAL_WORK = 3_000_000  # a round takes on one new rival for each this much of its work
 MOST_RIVALS = 10

@@ -16,6 +16,7 @@ from agis_core.plan.samplers import search_probe
 
 FIRST_PROBE_WORK = 50_000
 WORTH_COMPARING = 10_000_000
+HOPELESS = 1000  # no other order is likely to make up such a factor
 MOST_ORDERS = 12
 MOST_PROBE_WORK = 3_000_000
 SHARD_WORK = (500_000, 8_000_000)
@@ -47,13 +48,13 @@ def plan_search(problem: Problem, pilot: Pilot, rival_work: float = math.inf) ->
     layouts = search_layouts(problem.symmetry, list(problem.anchors), problem.listing)
     best = Trial(search_probe(problem, next(layouts)), pilot).run(FIRST_PROBE_WORK)
     stake = min(best.search_work, rival_work)
-    if stake > WORTH_COMPARING:
+    if stake > WORTH_COMPARING and best.search_work < HOPELESS * rival_work:
         orders = int(min(stake / WORTH_COMPARING, MOST_ORDERS))
         others = [Trial(search_probe(problem, other), pilot) for other in islice(layouts, orders)]
         each = min(stake / (50 * orders), MOST_PROBE_WORK)
         best = min((trial.run(each) for trial in (best, *others)), key=lambda t: t.search_work)
     # An estimate from few probes runs low, and a search that has begun is never given up.
-    while best.work < min(best.search_work / 50, rival_work / 10, MOST_PROBE_WORK):
+    while best.work < min(best.search_work / 50, MOST_PROBE_WORK) and best.search_work < rival_work:
         best.run(best.work)
     layout, sampler, _ = best.design
     slots = _root_slots(problem, layout)

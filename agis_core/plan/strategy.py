@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from agis_core.estimate.query import PUBLISHED_METHODS, Query
-from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Schedule, batches_for
+from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Pace, Schedule
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.graph.graph import Graph
 from agis_core.plan.pilot import Pilot
@@ -19,7 +19,7 @@ LONG_SEARCH = 500_000_000
 SAMPLING_SHARE = 0.05  # ahead of a long search, so that a timeout still finds an estimate
 PATIENCE = 4  # a stage may take this many times the work expected of it
 LEAST_STAGE = 8_000_000
-UNPILOTED_SAMPLES = 4096  # a query that may well end within these skips the pilot until then
+UNPILOTED_SAMPLES = 4096  # many queries end within these, before a pilot could pay
 
 
 class Stage(NamedTuple):
@@ -44,26 +44,26 @@ def plan_stages(graph: Graph, query: Query) -> Iterator[Stage]:
     if query.method == "exact":
         yield _searching(plan_search(problem, pilot), None, 0)
         return
+    rule, pace = StoppingRule(query), Pace(query.epsilon)
     least = least_search_work(problem) if query.method == "auto" else math.inf
-    if least < QUICK_SEARCH:
-        search = plan_search(problem, pilot, QUICK_SEARCH)
-        if search.work < QUICK_SEARCH:
+    if least < (quick := max(QUICK_SEARCH, rule.samples_needed() * TYPICAL_WORK / 4)):
+        search = plan_search(problem, pilot, quick)
+        if search.work < quick:
             yield _searching(search, None, 0)
             return
         least = search.work / PATIENCE
-    rule = StoppingRule(query)
     contest, first = Contest(problem, rule, pilot), 0
     if contest.design.is_empty:
         yield _absent(problem, contest.design)
         return
-    if rule.samples_needed() < UNPILOTED_SAMPLES / 2:
-        first = batches_for(UNPILOTED_SAMPLES, 0, 1)
-        yield _sampling(contest.design, first, rule.samples_needed() * TYPICAL_WORK)
-    yield from _piloted_stages(problem, contest, first, least)
+    if not query.top:
+        first = pace.batches_for(UNPILOTED_SAMPLES, 0, 1)
+        yield _sampling(contest.design, first, 0)
+    yield from _piloted_stages(problem, contest, pace, first, least)
 
 
 def _piloted_stages(
-    problem: Problem, contest: Contest, first: int, least_search: float
+    problem: Problem, contest: Contest, pace: Pace, first: int, least_search: float
 ) -> Iterator[Stage]:
     """Raise the stakes, and with them the pilots, until a search is the cheaper way."""
     stake = LEAST_STAGE if first else 0.0
@@ -73,11 +73,11 @@ def _piloted_stages(
             search = plan_search(problem, contest.pilot, expected)
             expected = contest.refine(stake, search.work)
             if expected > search.work:
-                batches = batches_for(_head_start(contest, search), first, contest.sample_work)
+                batches = pace.batches_for(_head_start(contest, search), first, contest.sample_work)
                 yield _searching(search, contest.design, first + batches)
                 return
         stake = max(PATIENCE * expected, LEAST_STAGE)
-        first += batches_for(stake, first, contest.sample_work)
+        first += pace.batches_for(stake, first, contest.sample_work)
         yield _sampling(contest.design, first, expected)
         stake *= 2
 
