@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from numbers import Integral, Real
 
+from agis_core.cores import usable_cores
 from agis_core.errors import InputError
 from agis_core.estimate.batches import Batches
 from agis_core.estimate.partial import Partial
@@ -147,8 +148,7 @@ if hasattr(os, "register_at_fork"):
 
 def _checked_threads(threads: int | None) -> int:
     if threads is None:
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
+        return usable_cores()
     if not isinstance(threads, Integral) or not 1 <= threads <= MAX_THREADS:
         raise InputError(
             f"threads must be a whole number from 1 to {MAX_THREADS}, not {threads!r}."

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+from agis_core.cores import usable_cores
 from agis_core.errors import InputError
 
 MAX_VERTICES = 2**31 - 2
@@ -81,7 +82,7 @@ class Resources:
             raise InputError(f"threads must be at least 1, not {threads}.")
         size = DEFAULT_MEMORY if memory is None else _memory_bytes(memory)
         # Each thread holds a few blocks of the input, so a small cap allows few threads.
-        return cls(size, min(threads or _cores(), size >> 28), progress or _ignore)
+        return cls(size, min(threads or usable_cores(), size >> 28), progress or _ignore)
 
 
 def is_path(source: object) -> bool:
@@ -93,12 +94,6 @@ def describe(source: Any) -> str:
     if not is_path(source):
         return f"the {type(source).__name__}"
     return "standard input" if str(source) == "-" else os.path.abspath(source)  # noqa: PTH100
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _memory_bytes(memory: int | str) -> int:

@@ -8,14 +8,9 @@ from urllib.parse import parse_qs, unquote, urlsplit
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 from redis import ConnectionPool, RedisError
 
+from agis_core.cores import usable_cores
 from agis_core.errors import InputError
 from agis_core.graph.folders import data_dir
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Settings(BaseModel):
@@ -26,7 +21,7 @@ class Settings(BaseModel):
     data_dir: Path = Field(default_factory=data_dir)
     redis_url: str | None = Field(default=None, repr=False)
     token: str | None = Field(default=None, repr=False)
-    threads: int = Field(default_factory=_usable_cores, ge=1, le=1024)
+    threads: int = Field(default_factory=usable_cores, ge=1, le=1024)
     max_queue: int = Field(default=1000, ge=1)
     max_listeners: int = Field(default=2000, ge=1)
     max_seconds: float = Field(default=3600, gt=0, le=1e9)

@@ -1,0 +1,84 @@
+import pytest
+from scipy.stats import binom
+
+import agis_core
+from agis_core.estimate.query import Query
+from agis_core.estimate.stopping import StoppingRule, Sums, caution
+from agis_core.pattern.parse import parse_pattern
+from tests.cases import clustered_graph
+
+BOOK = "0-3 0-4 1-3 1-4 2-3 2-4 3-4"
+THREE_PATHS = "0-2 0-3 0-4 1-2 1-3 1-4"
+
+
+def sums_of(values):
+    hits = sum(value > 0 for value in values)
+    return Sums(len(values), sum(values), sum(v * v for v in values), hits, max(values))
+
+
+def rule(**options):
+    return StoppingRule(Query("triangle", seed=0, **options))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "induced", "epsilon", "delta", "runs"),
+    [
+        (BOOK, False, 0.1, 0.01, 400),
+        (THREE_PATHS, False, 0.1, 0.01, 300),
+        ("5-clique", False, 0.1, 0.01, 400),
+        ("4-cycle", True, 0.1, 0.01, 300),
+        ("ring-4", False, 0.3, 0.2, 300),
+        ("5-house", False, 0.1, 0.001, 300),
+        ("diamond", False, 0.01, 0.01, 200),
+    ],
+)
+def test_no_more_runs_miss_than_delta_allows(pattern, induced, epsilon, delta, runs):
+    graph = clustered_graph()
+    truth = agis_core.count(graph, pattern, induced=induced, method="exact").estimate
+    results = [
+        agis_core.count(graph, pattern, epsilon, delta, seed, induced, "sample", threads=1)
+        for seed in range(runs)
+    ]
+    assert {result.status for result in results} == {"converged"}
+    # A rule that misses at exactly the promised rate passes this limit 999 times in 1,000.
+    limit = binom.ppf(0.999, runs, delta)
+    assert sum(abs(result.estimate - truth) > epsilon * truth for result in results) <= limit
+    assert sum(not result.low <= truth <= result.high for result in results) <= limit
+
+
+def test_the_published_rule_is_the_papers_formula():
+    sums = sums_of([1.0, 3.0] * 200)
+    assert rule(method="paper").error(sums) == pytest.approx(2.5758293 * 1 / 20 / 2)
+
+
+def test_one_large_sample_holds_the_guarded_rule_back():
+    sums = sums_of([1.0] * 999 + [35.0])
+    assert rule(method="paper").is_met(sums)
+    assert not rule().is_met(sums)
+
+
+def test_a_variance_that_rounds_below_zero_is_zero():
+    sums = Sums(300, 30.000000000000004, 3.0, 300, 0.1)
+    assert sums.deviation == 0
+    assert rule().is_met(sums)
+
+
+def test_samples_that_all_miss_never_converge():
+    assert not rule().is_met(Sums(samples=10**9))
+    assert not rule(method="paper").is_met(Sums(samples=10**9))
+
+
+@pytest.mark.parametrize("method", ["sample", "paper"])
+def test_the_samples_needed_are_the_fewest_that_meet_the_rule(method):
+    stopping, values = rule(method=method, epsilon=0.02), [0.0, 0.0, 1.0, 9.0]
+    repeats = stopping.samples_needed(sums_of(values)) / len(values)
+    assert stopping.is_met(sums_of(values * (int(repeats) + 1)))
+    assert not stopping.is_met(sums_of(values * (int(repeats) - 1)))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "expected"),
+    [("6-clique", 1), ("4-cycle", 1), (BOOK, 1), (THREE_PATHS, 4), ("scatter-gather-6", 9)],
+)
+def test_caution_grows_with_the_neighbours_that_unjoined_vertices_share(pattern, expected):
+    assert caution(parse_pattern(pattern)) == expected

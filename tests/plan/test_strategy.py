@@ -1,0 +1,44 @@
+from itertools import islice
+
+import pytest
+
+import agis_core
+from agis_core.estimate.query import Query
+from agis_core.plan.learning import learned
+from agis_core.plan.pilot import Pilot, Trial
+from agis_core.plan.problem import bind
+from agis_core.plan.samplers import guided_sampler
+from agis_core.plan.sampling import layouts
+from agis_core.plan.strategy import plan_stages
+from tests.cases import clustered_graph
+from tests.estimate.test_samplers import assert_unbiased
+
+
+@pytest.mark.parametrize("pattern", ["5-house", "scatter-gather-2", "bowtie"])
+def test_learning_lowers_the_variance_and_adds_no_bias(pattern):
+    graph, pilot = clustered_graph(), Pilot(seed=2)
+    problem = bind(graph, Query(pattern, seed=1, induced=True))
+    first = Trial(guided_sampler(problem, *next(layouts(problem.symmetry, [], False))), pilot)
+    design = learned(problem, first.design, first.run(10**8, 50_000).trace)
+    assert Trial(design, pilot).run(10**8, 50_000).sums.deviation < first.sums.deviation
+    truth = agis_core.count(graph, pattern, induced=True, method="exact").estimate
+    assert_unbiased(design, truth, 100_000)
+
+
+def test_auto_comes_to_a_search_however_long_sampling_goes_on():
+    stages = list(islice(plan_stages(clustered_graph(), Query("7-cycle", seed=1)), 30))
+    assert [bool(stage.search) for stage in stages] == [False] * (len(stages) - 1) + [True]
+    assert 1 < len(stages) < 30
+    assert [stage.end for stage in stages] == sorted({stage.end for stage in stages})
+
+
+def test_the_method_sample_never_searches():
+    query = Query("triangle", seed=1, method="sample")
+    assert not any(stage.search for stage in islice(plan_stages(clustered_graph(), query), 6))
+
+
+def test_a_tighter_bound_tips_auto_from_sampling_to_searching():
+    loose, tight = (
+        agis_core.count(clustered_graph(), "5-cycle", epsilon, seed=1) for epsilon in (0.2, 0.0005)
+    )
+    assert (loose.status, tight.status) == ("converged", "exact")
