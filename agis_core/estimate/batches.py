@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class Batches:
     """Plans each stage of a query once. Any number of threads may run its batches."""
 
     def __init__(self, graph: Graph, query: Query) -> None:
-        self._query = query
+        self._graph, self._query = graph, query
         self._planner, self._planning = plan_stages(graph, query), threading.Lock()
         self._stages = [next(self._planner)]
 
@@ -64,8 +65,16 @@ class Batches:
         if index >= self._stages[-1].end:
             with self._planning:
                 while index >= self._stages[-1].end:
-                    self._stages.append(next(self._planner))
+                    self._plan_next_stage()
         return next(stage for stage in self._stages if index < stage.end)
+
+    def _plan_next_stage(self) -> None:
+        try:
+            self._stages.append(next(self._planner))
+        except BaseException:
+            # A generator that has raised is spent, and the batch may be tried again.
+            self._planner = islice(plan_stages(self._graph, self._query), len(self._stages), None)
+            raise
 
     def _sample(self, design: Design, schedule: Schedule, index: int) -> Partial:
         query = self._query
@@ -87,9 +96,10 @@ class Batches:
         self, plan: Search, schedule: Schedule, index: int, should_stop: Callable[[], bool]
     ) -> Partial | None:
         number = index - schedule.sample_batches
-        if number >= plan.shards or not (shard := Shard(plan, self._query, number)).run(
-            should_stop
-        ):
+        if number >= plan.shards:
+            return None
+        shard = Shard(plan, self._query, number)
+        if not shard.run(should_stop):
             return None
         matches, credits = tuple(shard.matches), shard.credits()
         return Partial(

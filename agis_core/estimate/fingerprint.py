@@ -4,7 +4,10 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-DECIDING_PACKAGES = ("estimate", "kernels", "pattern", "plan")
+DECIDING_SOURCES = (
+    *(f"{package}/*.py" for package in ("estimate", "kernels", "motifs", "pattern", "plan")),
+    *(f"graph/{module}.py" for module in ("classes", "scale", "statistics")),
+)
 
 
 @cache
@@ -14,7 +17,7 @@ def fingerprint() -> str:
     Compilers and CPUs are left out: that code uses only arithmetic that IEEE 754 fixes.
     """
     root, digest = Path(__file__).parent.parent, hashlib.sha256()
-    for package in DECIDING_PACKAGES:
-        for source in sorted((root / package).glob("*.py")):
+    for sources in DECIDING_SOURCES:
+        for source in sorted(root.glob(sources)):
             digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]

@@ -16,6 +16,7 @@ class Schedule(NamedTuple):
     sample_batches: int
     search_batches: int
     automorphisms: int
+    stage_start: int = 0  # the first batch of the sampler now in use
 
 
 class Pace:

@@ -10,6 +10,7 @@ from agis_core.estimate.query import PUBLISHED_METHODS, Query
 from agis_core.pattern.pattern import Pattern
 
 LEAST_SAMPLES = 256
+LEAST_SELECTIVE_SAMPLES = 2048  # enough to look beyond the hubs that the weights favour
 # The guarded rule's weight on the largest sample; docs/accuracy.md has the reasoning.
 OUTLIER_WEIGHT = 0.85
 TOP_HITS = 200_000  # the matches that a sampled ranking rests on
@@ -85,6 +86,8 @@ class StoppingRule:
         self.epsilon = query.epsilon
         self.guarded = query.method not in PUBLISHED_METHODS
         self.confidence = Confidence.of(query.delta, caution(query.shape) * self.guarded)
+        selective = self.guarded and query.shape.selective
+        self.least_samples = LEAST_SELECTIVE_SAMPLES if selective else LEAST_SAMPLES
         self.least_hits = TOP_HITS if query.top else 1
 
     def margin(self, sums: Sums) -> float:
@@ -92,7 +95,7 @@ class StoppingRule:
 
     def error(self, sums: Sums) -> float | None:
         """The relative error reached, once the samples can support one."""
-        if sums.samples < LEAST_SAMPLES or not sums.hits:
+        if sums.samples < self.least_samples or not sums.hits:
             return None
         margin = self.margin(sums)
         # The promise is relative to the true count, which may be as low as mean - margin.
@@ -112,4 +115,4 @@ class StoppingRule:
         outlier = self.confidence.outlier * sums.largest / allowed
         half = spread * spread / 2
         needed = half + math.sqrt(half * half + outlier * outlier)
-        return max(needed, LEAST_SAMPLES, self.least_hits * sums.samples / sums.hits)
+        return max(needed, self.least_samples, self.least_hits * sums.samples / sums.hits)

@@ -1,5 +1,6 @@
 """Fold partials in index order, decide when to stop, and state the result."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
 from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Pace, Schedule
-from agis_core.estimate.stopping import TYPICAL, StoppingRule, Sums
+from agis_core.estimate.stopping import StoppingRule, Sums
 from agis_core.graph.graph import Graph
 from agis_core.pattern.symmetry import Relations, relations
 
@@ -26,7 +27,7 @@ class Tally:
         self.done = False
         self._rule, self._pace = StoppingRule(query), Pace(query.epsilon)
         self._schedule = Schedule(UNLIMITED, 0, 1)
-        self._sums = Sums()
+        self._sums = self._stage_sums = Sums()
         self._sample_work = self._search_work = self._found = 0
         self._examples: dict[frozenset[Any], tuple[int, ...]] = {}
         self._sampled_credits = self._searched_credits = Credits()
@@ -52,8 +53,9 @@ class Tally:
         until_search = self._schedule.sample_batches - self.next_index
         if self.done or until_search <= 0:
             return 0 if self.done else self._schedule.search_batches + until_search
-        needed = self._rule.samples_needed(self._sums if self.samples else TYPICAL)
-        more = min(needed - self.samples, MOST_GROWTH * max(self.samples, 2048))
+        missing = [self._rule.samples_needed(sums) - sums.samples for sums in self._evidence()]
+        more = min(*missing, MOST_GROWTH * max(self.samples, 2048))
+        more = more if self.samples else self._rule.samples_needed()
         each = self._work_per_sample()
         return max(min(self._pace.batches_for(more * each, self.next_index, each), until_search), 1)
 
@@ -99,7 +101,7 @@ class Tally:
             "next_index": self.next_index,
             "done": self.done,
             "schedule": list(self._schedule),
-            "sums": list(self._sums),
+            "sums": [list(self._sums), list(self._stage_sums)],
             "work": [self._sample_work, self._search_work],
             "found": f"{self._found:x}",
             "examples": [list(match) for match in self._examples.values()],
@@ -110,7 +112,8 @@ class Tally:
     def from_wire(cls, query: Query, values: dict[str, Any]) -> "Tally":
         tally = cls(query)
         tally.next_index, tally.done = values["next_index"], values["done"]
-        tally._schedule, tally._sums = Schedule(*values["schedule"]), Sums(*values["sums"])
+        tally._schedule = Schedule(*values["schedule"])
+        tally._sums, tally._stage_sums = map(Sums._make, values["sums"])
         tally._sample_work, tally._search_work = values["work"]
         tally._found = int(values["found"], 16)
         tally._sampled_credits, tally._searched_credits = map(Credits.unpack, values["credits"])
@@ -129,14 +132,26 @@ class Tally:
     def _work_per_sample(self) -> float:
         return self._sample_work / self.samples if self.samples else TYPICAL_WORK
 
+    def _evidence(self) -> list[Sums]:
+        """All the samples, and the latest stage's alone, which no early outlier holds back."""
+        is_separate = 0 < self._stage_sums.samples < self.samples and not self.query.top
+        return [self._sums, self._stage_sums] if is_separate else [self._sums]
+
+    def _error_or_worse(self, sums: Sums) -> float:
+        error = self._rule.error(sums)
+        return math.inf if error is None else error
+
     def _add_samples(self, partial: Partial) -> None:
+        if partial.index == partial.schedule.stage_start:
+            self._stage_sums = Sums()
         self._sums = self._sums.plus(partial.sums)
+        self._stage_sums = self._stage_sums.plus(partial.sums)
         self._sample_work += partial.work
         if partial.credits:
             self._sampled_credits = self._sampled_credits.plus(Credits.unpack(partial.credits))
         # Sampling finds the last few of a rare pattern's matches slowly, so half will do.
         enough_examples = len(self._examples) >= min(self.query.examples, self._sums.mean / 2)
-        self.done = enough_examples and self._rule.is_met(self._sums)
+        self.done = enough_examples and any(map(self._rule.is_met, self._evidence()))
 
     def _add_search(self, partial: Partial) -> None:
         self._found += partial.found
@@ -161,8 +176,8 @@ class Tally:
         return {"status": Status.EXACT, "error": 0.0, "top": top, **bounds}
 
     def _sampled(self, graph: Graph) -> dict[str, Any]:
-        query, sums = self.query, self._sums
-        at_least = max(self._found, len(self._examples), 1)
+        query, sums = self.query, min(self._evidence(), key=self._error_or_worse)
+        at_least = min(max(self._found, len(self._examples), 1), sums.mean)
         known: dict[str, Any] = {"estimate": sums.mean, "low": at_least}
         if (error := self._rule.error(sums)) is not None:
             margin = self._rule.margin(sums)
@@ -176,10 +191,8 @@ class Tally:
             known = self._sampled(graph)
             if known["estimate"] >= self._found:
                 return known | {"low": max(known["low"], self._found)}
-        if not self._searched:
-            return {"estimate": 0.0 if self.samples else None}
-        # Shards are spread evenly over the graph, so those done stand for the rest.
-        estimate = self._found * self._schedule.search_batches / self._searched
+        # Shards differ too much for those done to stand for the rest.
+        estimate = 0.0 if self.samples and not self._found else None
         top = self._searched_credits.searched_top(graph, self.query.top, complete=False)
         return {"estimate": estimate, "low": self._found, "top": top}
 
@@ -188,8 +201,8 @@ class Tally:
         if self.samples:
             facts.append(f"{self._sums.hits:,} of {self.samples:,} samples found a match")
         if self._searched:
-            share = self._searched / self._schedule.search_batches
-            facts.append(f"{share:.1%} of the search found {self._found:,}")
+            shards = f"{self._searched:,} of the search's {self._schedule.search_batches:,} parts"
+            facts.append(f"{shards} found {self._found:,}")
         if not facts:
             return "It stopped before its first batch ended."
         unproved = "" if self._sums.hits or self._found else "; that does not prove there are none"

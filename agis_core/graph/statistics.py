@@ -24,6 +24,7 @@ SLOTS_PER_CALL = 1 << 17
 HUB_BYTES_PER_SLOT = 6
 LEAST_HUB_DEGREE = 5
 
+# A store that lacks one of these has them all derived afresh, so rename any whose content changes.
 ARRAYS = (
     "first_higher",  # by vertex, the slot of its first higher neighbour: the degree orientation
     "clustering",  # by WHOLE or ORIENTED, and vertex

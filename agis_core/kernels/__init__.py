@@ -7,8 +7,10 @@ from pathlib import Path
 
 @cache
 def source_hash() -> str:
-    """One hash of every kernel's source. Importing this package does not import numba."""
+    """One hash of every kernel's source, and of the constants compiled into them."""
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    here = Path(__file__).parent
+    constants = [here.parent / "graph" / name for name in ("graph.py", "scale.py")]
+    for source in [*sorted(here.glob("*.py")), *constants]:
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]

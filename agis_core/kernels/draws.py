@@ -31,7 +31,7 @@ RANK = -2  # how many candidates lie above it
 # The last four are the sizes of the paper's auxiliary sets B, F1, I and F2.
 DRAW = record("kind", "gauge", "backward", "forward", "internal", "second_hop")
 
-PROBE = record("vertex", "width", "reading")
+PROBE = record("vertex", "width", "reading", "possible")
 
 
 class VertexStatistics(NamedTuple):
@@ -49,6 +49,7 @@ class Weights(NamedTuple):
     by_class: Floats  # by level and vertex class
     by_gauge: Floats  # by level and bucket
     published: VertexStatistics
+    flat_share: float  # of a probed draw's weight, added evenly lest the tables be badly wrong
 
 
 class Dice(NamedTuple):
@@ -123,10 +124,23 @@ def draw_probed(
     for index, probe in enumerate(probes):
         weight = by_class[np.uint32(weights.vertex_class[np.uint64(probe.vertex)])]
         weight *= by_gauge[np.uint64(bucket(probe.reading))] * probe.width
-        total += 0.0 if is_matched(matched, level, probe.vertex) else weight
+        weight = 0.0 if is_matched(matched, level, probe.vertex) else weight
+        total += weight
+        probe.possible = weight > 0
         dice.cumulative[index] = total
+    if weights.flat_share:
+        _flatten(dice.cumulative, probes, weights.flat_share * total / len(candidates))
     index, value = pick(dice.cumulative[: len(probes)], dice.state)
     return probes[index].vertex, value * probes[index].width
+
+
+@inlined
+def _flatten(cumulative: Floats, probes: Records, each: float) -> None:
+    """Add the same weight for each candidate that a possible probe stands for."""
+    added = 0.0
+    for index, probe in enumerate(probes):
+        added += each * probe.width * probe.possible
+        cumulative[index] += added
 
 
 @inlined

@@ -31,6 +31,7 @@ class Sampler(NamedTuple):
     roots: Roots
     weights: Weights
     scale: float  # from the program's count to occurrences
+    credit_work: int  # what a search would spend on each member of the tail's set
 
 
 class Batch(NamedTuple):
@@ -91,9 +92,9 @@ def sample(sampler: Sampler, space: Workspace, dice: Dice, root: Any) -> tuple[f
         if not alive:
             return 0.0, max(level + 1, sampler.roots.width), tree_work
     before = space.work[0]
-    ways = placements(program, free_sizes(graph, program, space))
-    tree_work += value * (space.work[0] - before)
-    return value * ways * sampler.scale, len(program.levels), tree_work
+    free = free_sizes(graph, program, space)
+    tree_work += value * (space.work[0] - before + sampler.credit_work * free.first)
+    return value * placements(program, free) * sampler.scale, len(program.levels), tree_work
 
 
 @inlined

@@ -7,6 +7,7 @@ from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.narrowing import is_matched, may_be_root, members, narrow
 from agis_core.kernels.sets import count_below
 from agis_core.kernels.tables import (
+    CREDIT_WORK,
     Adjacency,
     Floats,
     Integers,
@@ -144,7 +145,7 @@ def _credit_match(
     for level in range(depth):
         _credit(out, space.matched[level], ways)
     if len(program.groups):
-        space.work[0] += 3 * free.first
+        space.work[0] += CREDIT_WORK * free.first
         share = ways * program.groups[0].size / free.first
         for vertex in members(graph, space, program.groups[0].source):
             if not is_matched(space.matched, depth, vertex):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.kernels.draws import PUBLISHED, Weights, published_weight
-from agis_core.kernels.jit import kernel
+from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.roots import Roots
 from agis_core.kernels.tables import Floats, Integers, Records, record
 
@@ -15,8 +15,7 @@ from agis_core.kernels.tables import Floats, Integers, Records, record
 FACTOR = record("level", "statistic", "used")
 # A class's mean can fall short of `used` while some member has plenty.
 LEAST_FACTOR = 0.25
-# The share of root draws that follows the square root of the weights, lest they be badly wrong.
-SAFE_SHARE = 0.03
+LEAST_TURN = 0.03  # neither way round of an edge is starved, unless it is impossible
 
 
 class Cells(NamedTuple):
@@ -33,6 +32,8 @@ class CellWeights(NamedTuple):
     second: Floats
     by_gauge: Floats
     either_way: bool  # the high end may also be the first vertex
+    # Lest the weights be badly wrong, these shares follow their square root, its root, and so on.
+    safe_shares: Floats
 
 
 @kernel
@@ -47,22 +48,38 @@ def multiply_factors(statistics: Floats, factors: Records, out: Floats) -> None:
 @kernel
 def weigh_cells(cells: Cells, weights: CellWeights, out: Roots, spare: Floats) -> None:
     """Accumulate the cells' weights, and share each between an edge's two ways round."""
-    total = safe_total = 0.0
+    total = 0.0
     for cell in range(len(cells.gauge)):
         low, high = np.uint32(cells.low_class[cell]), np.uint32(cells.high_class[cell])
         forward = weights.first[low] * weights.second[high]
         backward = weights.first[high] * weights.second[low] * weights.either_way
         weight = (forward + backward) * weights.by_gauge[np.uint32(cells.gauge[cell])]
-        size = float(cells.offsets[cell + 1] - cells.offsets[cell])
-        total += weight * size
-        safe_total += math.sqrt(weight) * size
-        out.cumulative[cell], spare[cell] = total, safe_total
-        # Neither way round is starved, unless it is impossible.
-        lean = SAFE_SHARE * (forward + backward) * (min(forward, backward) > 0)
+        total += weight * _size(cells, cell)
+        out.cumulative[cell], spare[cell] = total, weight
+        lean = LEAST_TURN * (forward + backward) * (min(forward, backward) > 0)
         out.low_first[cell] = (forward + lean) / (forward + backward + 2 * lean) if weight else 1.0
-    safety = SAFE_SHARE * total / safe_total if total else 0.0
-    for cell in range(len(cells.gauge)):
-        out.cumulative[cell] += safety * spare[cell]
+    if total:
+        for share in weights.safe_shares:
+            _mix_in_roots(cells, spare, share * total, out.cumulative)
+
+
+@inlined
+def _mix_in_roots(cells: Cells, weights: Floats, amount: float, cumulative: Floats) -> None:
+    """Replace the weights by their square roots, and spread `amount` over the cells by those."""
+    for cell in range(len(weights)):
+        weights[cell] = math.sqrt(weights[cell])
+    total = added = 0.0
+    for cell in range(len(weights)):
+        total += weights[cell] * _size(cells, cell)
+    scale = amount / total
+    for cell in range(len(weights)):
+        added += weights[cell] * _size(cells, cell)
+        cumulative[cell] += added * scale
+
+
+@inlined
+def _size(cells: Cells, cell: int) -> float:
+    return float(cells.offsets[cell + 1] - cells.offsets[cell])
 
 
 @kernel

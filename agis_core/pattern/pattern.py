@@ -33,6 +33,18 @@ class Pattern(NamedTuple):
         )
         return any(self.arcs) or any(one_way_bans)
 
+    @property
+    def selective(self) -> bool:
+        """Whether it asks for labels, or for edges that are or are not returned.
+
+        Degrees say little about these: a hub may have no more such neighbours than a leaf has.
+        """
+        return any(self.labels) or any(
+            (self.arcs[v] | self.no_arcs[v]) >> u & 1
+            for u, targets in enumerate(self.arcs)
+            for v in members(targets)
+        )
+
     def induced(self) -> "Pattern":
         """Forbid every edge, and the reverse of every arc, that is not asked for."""
         everyone = (1 << self.size) - 1

@@ -12,10 +12,9 @@ TRUSTED_HITS = 16
 
 
 class Pilot:
-    """Hands out random streams that no batch uses, and counts the work done with them."""
+    """Hands out random streams that no batch uses."""
 
     def __init__(self, seed: int) -> None:
-        self.work = 0
         self._seed, self._stream = seed, 0
 
     def batch(self, samples: int, work: float) -> Batch:
@@ -38,7 +37,6 @@ class Trial:
         outcome, self.trace = trace_sampler(self.design.sampler, self.pilot.batch(samples, work))
         self.sums = self.sums.plus(outcome.sums)
         self.work += outcome.work
-        self.pilot.work += outcome.work
         self.tree_work += outcome.tree_work
         return self
 

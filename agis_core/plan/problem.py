@@ -19,6 +19,7 @@ class Problem(NamedTuple):
     labels: tuple[int, ...]  # by pattern vertex, in the graph's numbering
     anchors: dict[int, int]  # from pattern vertex to graph vertex
     listing: bool  # single matches are wanted, not only their number
+    ranking: bool  # and each vertex's share of them
 
 
 def bind(graph: Graph, query: Query) -> Problem:
@@ -34,7 +35,8 @@ def bind(graph: Graph, query: Query) -> Problem:
     )
     adjacency = Adjacency(*(graph.arrays[name] for name in Adjacency._fields))
     listing = bool(query.examples or query.top)
-    return Problem(graph, adjacency, pattern, Symmetry(pattern, anchors), labels, anchors, listing)
+    symmetry = Symmetry(pattern, anchors)
+    return Problem(graph, adjacency, pattern, symmetry, labels, anchors, listing, query.top > 0)
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

@@ -19,7 +19,7 @@ from agis_core.kernels.draws import (
 )
 from agis_core.kernels.roots import Roots
 from agis_core.kernels.sampling import Sampler
-from agis_core.kernels.tables import Floats, Vertices
+from agis_core.kernels.tables import CREDIT_WORK, Floats, Vertices
 from agis_core.kernels.weighing import (
     FACTOR,
     LEAST_FACTOR,
@@ -49,6 +49,9 @@ def _falling_powers() -> Floats:
 
 FALLING_POWERS = _falling_powers()
 NO_TABLE = np.empty((0, 0))
+# By whether the pattern is selective, and so its weights little more than a guess.
+SAFE_SHARES = {False: np.array([0.03]), True: np.array([0.2, 0.2, 0.2, 0.2])}
+FLAT_SHARES = {False: 0.0, True: 0.5}
 
 
 class Design(NamedTuple):
@@ -105,7 +108,7 @@ def published_sampler(problem: Problem, beta: float | None) -> Design:
         for step in published.steps(pattern, order)
     ]
     classes, statistics = problem.graph.arrays["vertex_class"], _statistics(problem, oriented)
-    weights = Weights(np.array(draws, DRAW), classes, NO_TABLE, NO_TABLE, statistics)
+    weights = Weights(np.array(draws, DRAW), classes, NO_TABLE, NO_TABLE, statistics, 0.0)
     if problem.anchors:
         roots = _anchor_root(problem, layout)
     else:
@@ -127,7 +130,8 @@ def _from_guesses(
         (PROBED if guess.is_weighted else UNIFORM, guess.gauge, 0, 0, 0, 0) for guess in guesses
     ]
     statistics = _statistics(problem, oriented=False)
-    weights = Weights(np.array(draws, DRAW), arrays["vertex_class"], by_class, by_gauge, statistics)
+    classes, flat_share = arrays["vertex_class"], FLAT_SHARES[problem.pattern.selective]
+    weights = Weights(np.array(draws, DRAW), classes, by_class, by_gauge, statistics, flat_share)
     ends = NO_TABLE
     if root_width == 2:
         ends = _class_weights(arrays["coarse_classes"], guesses[:2], least[:2])
@@ -137,10 +141,9 @@ def _from_guesses(
 def _design(
     problem: Problem, layout: Layout, roots: Roots, weights: Weights, ends: Floats
 ) -> Design:
-    program = build_program(problem, layout)
-    return Design(
-        layout, Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats), ends
-    )
+    program, credit_work = build_program(problem, layout), CREDIT_WORK * problem.ranking
+    sampler = Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats, credit_work)
+    return Design(layout, sampler, ends)
 
 
 def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list[int]) -> Floats:
@@ -161,7 +164,15 @@ def _roots(problem: Problem, layout: Layout, weights: Weights, ends: Floats) -> 
 
 def _anchor_root(problem: Problem, layout: Layout) -> Roots:
     anchor = np.array([problem.anchors[layout.core[0]]], np.int32)
-    return Roots(np.ones(1), np.ones(1), frozen(np.array([0, 1])), frozen(anchor), 1, False)
+    offsets, labels = problem.adjacency.offsets[ANY], problem.adjacency.labels
+    could_fit = all(
+        offsets[vertex + 1] - offsets[vertex] >= problem.pattern.edges[u].bit_count()
+        and problem.labels[u] in (NO_LABEL, labels[vertex])
+        for u, vertex in problem.anchors.items()
+    )
+    return Roots(
+        np.array([float(could_fit)]), np.ones(1), frozen(np.array([0, 1])), frozen(anchor), 1, False
+    )
 
 
 def _vertex_roots(problem: Problem, layout: Layout, by_class: Floats) -> Roots:
@@ -170,7 +181,13 @@ def _vertex_roots(problem: Problem, layout: Layout, by_class: Floats) -> Roots:
     first, end = (0, len(labels)) if label == NO_LABEL else labels.searchsorted([label, label + 1])
     offsets, classes = arrays["vertex_offsets"][first : end + 1], classes[first:end]
     cells = Cells(offsets, classes, classes, frozen(np.zeros_like(classes)))
-    weights = CellWeights(by_class, np.ones_like(by_class), FALLING_POWERS[0], False)
+    weights = CellWeights(
+        by_class,
+        np.ones_like(by_class),
+        FALLING_POWERS[0],
+        False,
+        SAFE_SHARES[problem.pattern.selective],
+    )
     return _cell_roots(cells, weights, arrays["vertex_members"], 1, False)
 
 
@@ -178,7 +195,11 @@ def _edge_roots(problem: Problem, layout: Layout, ends: Floats, by_gauge: Floats
     arrays, (first, second) = problem.graph.arrays, layout.core[:2]
     name = "base" if starts_at_base(layout) else "edge"
     cells = Cells(arrays[f"{name}_offsets"], *arrays[f"{name}_keys"])
-    weights = CellWeights(ends[0], ends[1], by_gauge, not layout.above[second] >> first & 1)
+    either_way, safe_shares = (
+        not layout.above[second] >> first & 1,
+        SAFE_SHARES[problem.pattern.selective],
+    )
+    weights = CellWeights(ends[0], ends[1], by_gauge, either_way, safe_shares)
     plain = layout.relations[first][second] == JOINED and problem.labels[second] == NO_LABEL
     return _cell_roots(cells, weights, arrays[f"{name}_members"], 2, not plain)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from agis_core.estimate.stopping import StoppingRule
+from agis_core.estimate.stopping import StoppingRule, caution
 from agis_core.pattern.pattern import Pattern
 from agis_core.pattern.symmetry import Symmetry
 from agis_core.plan import published
@@ -17,7 +17,7 @@ FIRST_SAMPLES = 64
 FIRST_WORK = 1_000_000
 FIRST_ROUND = 1_000_000
 PILOT_SHARE = 0.08
-MOST_PILOT_WORK = 200_000_000
+MOST_PILOT_WORK = 200_000_000  # at one go, since planning cannot be interrupted
 RIVAL_WORK = 3_000_000  # a round takes on one new rival for each this much of its work
 MOST_RIVALS = 10
 
@@ -30,7 +30,9 @@ class Contest:
         self._layouts = layouts(problem.symmetry, list(problem.anchors), problem.listing)
         self._field = [guided_sampler(problem, *next(self._layouts))]
         self._leader = Trial(self._field[0], pilot)
-        self._round_work = FIRST_ROUND
+        self._spent, self._round_work = 0, FIRST_ROUND
+        # Where tails are heavy, learning has much more to gain.
+        self._share = PILOT_SHARE * min(caution(problem.pattern), 4)
 
     @property
     def design(self) -> Design:
@@ -48,16 +50,17 @@ class Contest:
         """Spend a share of what is at stake. Returns the work that sampling is expected to take."""
         if not self._leader.work:
             self._leader.run(FIRST_WORK, FIRST_SAMPLES)
+        limit = self._spent + MOST_PILOT_WORK
         while True:
             expected = max(self._leader.projected_work(self._rule), at_least)
-            allowance = min(PILOT_SHARE * min(expected, rival_work), MOST_PILOT_WORK)
-            if self.pilot.work + self._round_work > allowance:
+            if self._spent + self._round_work > min(self._share * min(expected, rival_work), limit):
                 return expected
             self._play_round()
 
     def _play_round(self) -> None:
         entries = islice(self._layouts, min(self._round_work // RIVAL_WORK, MOST_RIVALS))
-        field = self._field + [guided_sampler(self._problem, *entry) for entry in entries]
+        rivals = (guided_sampler(self._problem, *entry) for entry in entries)
+        field = self._field + [rival for rival in rivals if not rival.is_empty]
         trials = [Trial(design, self.pilot).run(self._round_work / len(field)) for design in field]
         trials = ranked(trials, self._rule)
         self._leader = trials[0]
@@ -67,7 +70,8 @@ class Contest:
             learned(self._problem, trial.design, trial.trace) if trial.is_trusted else trial.design
             for trial in trials
         ]
-        self._round_work *= 2
+        self._spent += self._round_work
+        self._round_work = min(2 * self._round_work, MOST_PILOT_WORK // 2)
 
 
 def layouts(

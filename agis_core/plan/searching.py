@@ -61,6 +61,8 @@ def plan_search(problem: Problem, pilot: Pilot, rival_work: float = math.inf) ->
     work = best.search_work + (0 if problem.anchors else 2 * problem.graph.vertices)
     least, most = LISTING_SHARD_WORK if problem.listing else SHARD_WORK
     shards = max(int(min(work / min(max(work / 64, least), most), len(slots))), 1)
+    if len(problem.anchors) > 1:
+        shards = 1  # shards split the second level, which has one candidate
     return Search(problem.adjacency, layout, sampler.program, slots, shards, work)
 
 

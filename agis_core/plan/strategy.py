@@ -35,14 +35,16 @@ class Stage(NamedTuple):
 def plan_stages(graph: Graph, query: Query) -> Iterator[Stage]:
     """A stage depends on the graph, the query and its pilots, never on what batches found."""
     problem, pilot = bind(graph, query), Pilot(query.seed)
+    if query.method == "exact" or len(problem.anchors) == problem.pattern.size:
+        yield _searching(plan_search(problem, pilot), None, 0)
+        return
     if query.method in PUBLISHED_METHODS:
         design = published_sampler(problem, query.published_beta)
         yield (
-            _absent(problem, design) if design.is_empty else _sampling(design, UNLIMITED, math.inf)
+            _absent(problem, design)
+            if design.is_empty
+            else _sampling(design, range(UNLIMITED), math.inf)
         )
-        return
-    if query.method == "exact":
-        yield _searching(plan_search(problem, pilot), None, 0)
         return
     rule, pace = StoppingRule(query), Pace(query.epsilon)
     least = least_search_work(problem) if query.method == "auto" else math.inf
@@ -58,7 +60,7 @@ def plan_stages(graph: Graph, query: Query) -> Iterator[Stage]:
         return
     if not query.top:
         first = pace.batches_for(UNPILOTED_SAMPLES, 0, 1)
-        yield _sampling(contest.design, first, 0)
+        yield _sampling(contest.design, range(first), 0)
     yield from _piloted_stages(problem, contest, pace, first, least)
 
 
@@ -77,9 +79,9 @@ def _piloted_stages(
                 yield _searching(search, contest.design, first + batches)
                 return
         stake = max(PATIENCE * expected, LEAST_STAGE)
-        first += pace.batches_for(stake, first, contest.sample_work)
-        yield _sampling(contest.design, first, expected)
-        stake *= 2
+        end = first + pace.batches_for(stake, first, contest.sample_work)
+        yield _sampling(contest.design, range(first, end), expected)
+        first, stake = end, 2 * stake
 
 
 def _head_start(contest: Contest, search: Search) -> float:
@@ -89,8 +91,9 @@ def _head_start(contest: Contest, search: Search) -> float:
     return search.work * (SAMPLING_SHARE if contest.is_trusted else 0.5)
 
 
-def _sampling(design: Design, end: int, work: float) -> Stage:
-    return Stage(design, None, Schedule(UNLIMITED, 0, design.layout.automorphisms), end, work)
+def _sampling(design: Design, batches: range, work: float) -> Stage:
+    schedule = Schedule(UNLIMITED, 0, design.layout.automorphisms, batches.start)
+    return Stage(design, None, schedule, batches.stop, work)
 
 
 def _searching(search: Search, design: Design | None, first: int) -> Stage:

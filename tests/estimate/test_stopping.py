@@ -4,6 +4,7 @@ from scipy.stats import binom
 import agis_core
 from agis_core.estimate.query import Query
 from agis_core.estimate.stopping import StoppingRule, Sums, caution
+from agis_core.graph.opening import graph_from_edges
 from agis_core.pattern.parse import parse_pattern
 from tests.cases import clustered_graph
 
@@ -82,3 +83,19 @@ def test_the_samples_needed_are_the_fewest_that_meet_the_rule(method):
 )
 def test_caution_grows_with_the_neighbours_that_unjoined_vertices_share(pattern, expected):
     assert caution(parse_pattern(pattern)) == expected
+
+
+@pytest.mark.parametrize("pattern", ["x<->a x<->b x<->c x<->d", "a:m->x b:m->x c:m->x d:m->x"])
+def test_a_hub_with_few_wanted_neighbours_does_not_hide_the_other_matches(pattern):
+    payers = [f"payer{number}" for number in range(10)]
+    rows = [("hub", leaf) for leaf in range(5_000)] + [
+        (leaf, "hub") for leaf in range(5_000, 9_000)
+    ]
+    for account in ["hub", *(f"account{number}" for number in range(9))]:
+        rows += [row for payer in payers for row in ((payer, account), (account, payer))]
+    graph = graph_from_edges(rows, labels=dict.fromkeys(payers, "m"))
+    truth = agis_core.count(graph, pattern, method="exact").estimate
+    estimates = [
+        agis_core.count(graph, pattern, method="sample", seed=s).estimate for s in range(30)
+    ]
+    assert estimates == pytest.approx([truth] * 30, rel=0.2)

@@ -153,6 +153,13 @@ def test_a_store_from_an_earlier_release_still_opens_and_counts(kept):
     assert graph.version == open_graph(EDGES, LABELS).version
 
 
+@pytest.mark.parametrize("kept", KEPT_STORES, ids=lambda path: path.name)
+def test_a_kept_store_has_todays_statistics(kept):
+    """One version must give one answer, so an array whose content changes needs a new name."""
+    old, new = open_graph(kept).arrays, open_graph(EDGES, LABELS).arrays
+    assert [name for name in new if old[name].tobytes() != new[name].tobytes()] == []
+
+
 def test_statistics_that_a_store_lacks_are_derived(tmp_path, monkeypatch):
     with monkeypatch.context() as earlier:
         earlier.setattr(statistics, "derive", lambda *_: None)

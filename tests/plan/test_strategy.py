@@ -1,9 +1,12 @@
 from itertools import islice
+from unittest.mock import Mock
 
 import pytest
 
 import agis_core
+from agis_core.estimate.batches import Batches
 from agis_core.estimate.query import Query
+from agis_core.graph.opening import graph_from_edges
 from agis_core.plan.learning import learned
 from agis_core.plan.pilot import Pilot, Trial
 from agis_core.plan.problem import bind
@@ -42,3 +45,30 @@ def test_a_tighter_bound_tips_auto_from_sampling_to_searching():
         agis_core.count(clustered_graph(), "5-cycle", epsilon, seed=1) for epsilon in (0.2, 0.0005)
     )
     assert (loose.status, tight.status) == ("converged", "exact")
+
+
+def test_a_ranking_counts_its_tallying_as_part_of_a_search():
+    rows = [row for leaf in range(3_000) for row in (("hub", leaf), (leaf, "other hub"))]
+    query = Query("a->x b->x c->b", seed=1, top=5, method="exact", at={"x": "other hub"})
+    batches = Batches(graph_from_edges(rows), query)
+    actual = sum(partial.work for partial in batches.run(0, 10**6, lambda: False))
+    assert actual / 2 < batches.expected_work < 2 * actual
+
+
+@pytest.mark.parametrize("method", ["sample", "paper"])
+@pytest.mark.parametrize("at", [{"a": "leaf"}, {"a": "1", "b": "2", "c": "3"}])
+def test_anchors_that_plainly_cannot_match_give_an_exact_zero(method, at):
+    graph = graph_from_edges([(1, 2), (2, 3), (3, 4), (4, 1), (1, "leaf")])
+    result = agis_core.count(graph, "a-b-c-a", method=method, at=at)
+    assert (result.status, result.estimate) == ("exact", 0)
+
+
+def test_a_stage_that_failed_to_plan_is_planned_again_alike(monkeypatch):
+    query = Query("5-house", seed=1, method="sample")
+    batches = Batches(clustered_graph(), query)
+    with monkeypatch.context() as patch:
+        patch.setattr(Trial, "run", Mock(side_effect=MemoryError))
+        with pytest.raises(MemoryError):
+            batches.run(40, 1, lambda: False)
+    expected = Batches(clustered_graph(), query).run(40, 1, lambda: False)
+    assert batches.run(40, 1, lambda: False) == expected
