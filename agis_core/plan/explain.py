@@ -11,9 +11,9 @@ from agis_core.kernels.draws import RANK
 from agis_core.pattern.pattern import members
 from agis_core.pattern.symmetry import Symmetry
 from agis_core.plan import published
+from agis_core.plan.contest import layouts
 from agis_core.plan.layout import Layout, lay_out
 from agis_core.plan.model import Guess, guess_levels
-from agis_core.plan.sampling import layouts
 from agis_core.plan.searching import search_layouts
 from agis_core.plan.strategy import plan_stages
 

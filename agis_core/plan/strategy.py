@@ -8,10 +8,10 @@ from agis_core.estimate.query import PUBLISHED_METHODS, Query
 from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Pace, Schedule
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.graph.graph import Graph
+from agis_core.plan.contest import Contest
 from agis_core.plan.pilot import Pilot
 from agis_core.plan.problem import Problem, bind
 from agis_core.plan.samplers import Design, published_sampler
-from agis_core.plan.sampling import Contest
 from agis_core.plan.searching import Search, least_search_work, plan_search
 
 QUICK_SEARCH = 1_000_000  # no sampler is planned and run in much less
@@ -37,15 +37,16 @@ def plan_stages(graph: Graph, query: Query) -> Iterator[Stage]:
     problem, pilot = bind(graph, query), Pilot(query.seed)
     if query.method == "exact" or len(problem.anchors) == problem.pattern.size:
         yield _searching(plan_search(problem, pilot), None, 0)
-        return
-    if query.method in PUBLISHED_METHODS:
-        design = published_sampler(problem, query.published_beta)
-        yield (
-            _absent(problem, design)
-            if design.is_empty
-            else _sampling(design, range(UNLIMITED), math.inf)
-        )
-        return
+    elif query.method not in PUBLISHED_METHODS:
+        yield from _guided_stages(problem, query, pilot)
+    elif (design := published_sampler(problem, query.published_beta)).is_empty:
+        yield _absent(problem, design)
+    else:
+        yield _sampling(design, range(UNLIMITED), math.inf)
+
+
+def _guided_stages(problem: Problem, query: Query, pilot: Pilot) -> Iterator[Stage]:
+    """A search if one is quick; else the likeliest sampler, and pilots if that is not enough."""
     rule, pace = StoppingRule(query), Pace(query.epsilon)
     least = least_search_work(problem) if query.method == "auto" else math.inf
     if least < (quick := max(QUICK_SEARCH, rule.samples_needed() * TYPICAL_WORK / 4)):

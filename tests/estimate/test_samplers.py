@@ -6,10 +6,10 @@ from hypothesis import given, settings
 import agis_core
 from agis_core.estimate.query import Query
 from agis_core.graph.opening import graph_from_edges
+from agis_core.plan.contest import layouts
 from agis_core.plan.pilot import Pilot, Trial
 from agis_core.plan.problem import bind
 from agis_core.plan.samplers import guided_sampler, published_sampler
-from agis_core.plan.sampling import layouts
 from tests.cases import cases, clustered_graph
 
 # Thousands of means are compared, and chance passes five standard errors once in 1.7 million.

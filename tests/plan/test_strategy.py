@@ -7,11 +7,11 @@ import agis_core
 from agis_core.estimate.batches import Batches
 from agis_core.estimate.query import Query
 from agis_core.graph.opening import graph_from_edges
+from agis_core.plan.contest import layouts
 from agis_core.plan.learning import learned
 from agis_core.plan.pilot import Pilot, Trial
 from agis_core.plan.problem import bind
 from agis_core.plan.samplers import guided_sampler
-from agis_core.plan.sampling import layouts
 from agis_core.plan.strategy import plan_stages
 from tests.cases import clustered_graph
 from tests.estimate.test_samplers import assert_unbiased
