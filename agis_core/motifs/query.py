@@ -16,6 +16,7 @@ from agis_core.motifs.table import Census, overall_status, shape_counts
 SIZES = (3, 4, 5)
 DIRECTED_SIZES = (3,)
 SMALLEST_DELTA = 1e-10  # its share for each shape must still be a delta that a Query takes
+SMALLEST_TOTAL_ERROR = 1e-9
 _RECOUNT_SEED = 1 << 62  # a recount must not reuse the samples that chose it
 _FINISHED = (Status.CONVERGED, Status.EXACT)
 
@@ -40,7 +41,8 @@ class CensusQuery:
         checked = Query("a-b", self.seed, self.epsilon, self.delta, method=self.method)
         if checked.delta < SMALLEST_DELTA:
             raise InputError(f"A census needs a delta of at least {SMALLEST_DELTA}.")
-        if not isinstance(self.total_error, Real) or not 1e-9 <= float(self.total_error) <= 1:
+        total_error = self.total_error
+        if not isinstance(total_error, Real) or not SMALLEST_TOTAL_ERROR <= float(total_error) <= 1:
             raise InputError(
                 f"The total error must be from 1e-9 to 1, not {self.total_error!r}; try 0.02."
             )

@@ -9,11 +9,17 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from agis_core.estimate.query import MAX_LISTED, MAX_SEED, METHODS, Query, new_seed
 from agis_core.estimate.result import Result
 from agis_core.graph.catalog import Entry
-from agis_core.motifs.query import CensusQuery
+from agis_core.motifs.query import SIZES, SMALLEST_DELTA, SMALLEST_TOTAL_ERROR, CensusQuery
 from agis_core.motifs.table import Census
 from agis_core.pattern.parse import MAX_TEXT
 
 MOST_JOBS_A_REQUEST = 100
+_FRACTION = {"minimum": 1e-12, "exclusiveMaximum": 1}
+
+
+def _checked_by_query(default: object, description: str, **limits: Any) -> Any:
+    """A field whose limits the spec only shows: the query enforces them, in clearer words."""
+    return Field(default, description=description, json_schema_extra=limits)
 
 
 def _printable(text: str) -> str:
@@ -30,8 +36,11 @@ class _Request(BaseModel):
 class JobRequest(_Request):
     graph: str = Field(max_length=200, description="A name from GET /v1/graphs.")
     seed: int | None = Field(None, ge=0, le=MAX_SEED, description="Left out, one is chosen.")
-    delta: float = Field(Query.delta, description="The chance of a larger error than epsilon.")
-    method: str = Field(Query.method, max_length=20, description=f"One of {', '.join(METHODS)}.")
+    epsilon: float = _checked_by_query(Query.epsilon, "The relative error allowed.", **_FRACTION)
+    delta: float = _checked_by_query(Query.delta, "The chance of a larger error.", **_FRACTION)
+    method: Annotated[str, Field(max_length=20)] = _checked_by_query(
+        Query.method, "How to count; `auto` samples or searches.", enum=list(METHODS)
+    )
     timeout: float | None = Field(
         None, gt=0, description="Seconds from acceptance; at most the server's AGIS_MAX_SECONDS."
     )
@@ -54,9 +63,10 @@ class CountRequest(JobRequest):
     )
 
     pattern: str = Field(max_length=MAX_TEXT, description="A preset, or text: a->b->c->a.")
-    epsilon: float = Field(Query.epsilon, description="The relative error allowed.")
     induced: bool = Field(False, description="Allow no other edges among the matched vertices.")
-    beta: float | None = Field(None, description="The certainty threshold of the method `paper`.")
+    beta: float | None = _checked_by_query(
+        None, "The certainty threshold of the method `paper`.", minimum=0, maximum=1
+    )
     at: dict[str, str | int] = Field({}, description="Pattern vertices fixed at these ids.")
     examples: int = Field(0, ge=0, le=MAX_LISTED, description="List up to this many matches.")
     top: int = Field(0, ge=0, le=MAX_LISTED, description="List the ids in the most matches.")
@@ -68,12 +78,18 @@ class CountRequest(JobRequest):
 class CensusRequest(JobRequest):
     model_config = ConfigDict(json_schema_extra={"examples": [{"graph": "payments", "size": 4}]})
 
-    size: int = Field(description="The shapes' vertices: 3, 4 or 5.")
+    size: int = _checked_by_query(..., "The shapes' vertices.", enum=list(SIZES))
     directed: bool = Field(False, description="Count the 13 directed shapes of 3 vertices.")
-    epsilon: float = Field(CensusQuery.epsilon, description="The relative error allowed.")
-    total_error: float = Field(
+    delta: float = _checked_by_query(
+        CensusQuery.delta,
+        "The chance that any interval misses.",
+        **_FRACTION | {"minimum": SMALLEST_DELTA},
+    )
+    total_error: float = _checked_by_query(
         CensusQuery.total_error,
-        description="What all margins may add up to, as a share of the total.",
+        "What all margins may add up to, as a share of the total.",
+        minimum=SMALLEST_TOTAL_ERROR,
+        maximum=1,
     )
 
     def question(self) -> CensusQuery:
