@@ -22,6 +22,8 @@ def open_parquet(path: Path, origin: str, role: Role, progress: Progress) -> Tab
     if (path / "_delta_log").is_dir():
         raise InputError(f"{origin} is a Delta table, which keeps deleted rows; export it first.")
     parts = files_of(path)
+    if path.is_dir() and not any(map(_begins_as_parquet, parts)):
+        raise InputError(f"{origin} is a folder with no Parquet parts; name one of its files.")
     names, total = None, 0
     for part in parts:
         with _opened(part, path, origin) as file:
@@ -41,6 +43,11 @@ def open_parquet(path: Path, origin: str, role: Role, progress: Progress) -> Tab
                 progress("Reading", done / max(total, 1))
 
     return Table(origin, "Parquet", columns, role.choose(columns, [], origin), rows, unit="row")
+
+
+def _begins_as_parquet(part: Path) -> bool:
+    with part.open("rb") as raw:
+        return raw.read(len(MAGIC)) == MAGIC
 
 
 def _batches(part: Path, root: Path, origin: str, names: list[str]) -> Iterator[list[pa.Array]]:

@@ -156,6 +156,12 @@ def test_a_folder_of_parquet_parts_is_one_table_with_its_partitions(tmp_path):
         open_graph(tmp_path)
 
 
+def test_a_folder_of_other_files_is_not_called_corrupt(tmp_path):
+    written(tmp_path, "payer,payee\nann,bob\n", "payments.csv")
+    with pytest.raises(InputError, match="folder with no Parquet parts; name one of its files"):
+        open_graph(tmp_path)
+
+
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
