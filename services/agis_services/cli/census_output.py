@@ -24,7 +24,8 @@ def print_census(
     say(f"{census_title(census)}: {census_certainty(census)}")
     if census.reason:
         say(f"  {census.reason}")
-    facts = [counted(census.samples, "sample")] * (census.status is not Status.EXACT)
+    is_sampled = census.samples > 0 and census.status is not Status.EXACT
+    facts = [counted(census.samples, "sample")] if is_sampled else []
     facts += [duration(census.seconds), f"seed {census.seed}"]
     say(f"  {', '.join(facts + [f'{name} {value}' for name, value in extra.items() if value])}")
     if census.shapes:

@@ -98,6 +98,7 @@ def _print_top(result: Result) -> None:
     print_table(["id", "matches", "interval", f"in top {size}"], rows, right=["matches"], indent=4)
     sure = sum(row.certain for row in result.top)
     say(
-        f"  {sure} of these {size} belong in the top {size} at {confidence(result.delta)} "
-        "confidence; ids whose intervals overlap may be in either order."
+        f"  {sure} of these {size} are known to be in the top {size} at "
+        f"{confidence(result.delta)} confidence; ids whose intervals overlap may be in either "
+        "order."
     )
