@@ -4,6 +4,7 @@ import json
 import math
 import mmap
 import os
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
@@ -23,6 +24,9 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 # The arrays that say which graph this is. All others can be derived from them.
 BASE_ARRAYS = ("offsets", "neighbors", "labels", "id_bytes", "id_offsets", "id_rank", "id_vertex")
+# Up to this many bytes, loading a whole array costs less than a few queries' page faults would.
+SMALL_ARRAY = 32 << 20
+_HUGE_PAGES, _READ_NOW = 14, 22  # Linux's MADV_HUGEPAGE and MADV_POPULATE_READ
 
 
 class DamagedStoreError(InputError):
@@ -135,9 +139,17 @@ def map_array(path: Path, dtype: Any, shape: tuple[int, ...], write: bool = Fals
             file.fileno(), 0, access=mmap.ACCESS_WRITE if write else mmap.ACCESS_READ
         )
     if write:
-        with suppress(AttributeError, OSError):
-            mapped.madvise(mmap.MADV_HUGEPAGE)  # far fewer page faults, where it is offered
+        _advise(mapped, _HUGE_PAGES)
+    elif len(mapped) <= SMALL_ARRAY:
+        _advise(mapped, _HUGE_PAGES, _READ_NOW)
     return np.frombuffer(mapped, dtype).reshape(shape)
+
+
+def _advise(mapped: mmap.mmap, *hints: int) -> None:
+    """Spare the mapping most of its page faults, where Linux offers to."""
+    for hint in hints if sys.platform == "linux" else ():
+        with suppress(OSError):
+            mapped.madvise(hint)
 
 
 def _unreadable(folder: Path, name: str, error: OSError) -> InputError:
