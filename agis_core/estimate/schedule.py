@@ -7,7 +7,7 @@ UNLIMITED = 2**62
 BATCH_WORK = 4_000_000  # a batch of costly samples ends early, so that every call is short
 TYPICAL_WORK = 500  # of one sample
 SMALLEST_BATCH, LARGEST_BATCH = 256, 65_536
-BATCHES_PER_DOUBLING = 5
+BATCHES_PER_DOUBLING = 16
 
 
 class Schedule(NamedTuple):
@@ -34,7 +34,9 @@ class Pace:
     def batches_for(self, work: float, first: int, sample_work: float) -> int:
         """How many batches from `first` it takes to do this much work."""
         index = first
-        while work > 0 and self.samples(index) < LARGEST_BATCH:
-            work -= self.work(index, sample_work)
-            index += 1
-        return index - first + math.ceil(min(max(work, 0) / self.work(index, sample_work), 2**52))
+        while True:
+            each = self.work(index, sample_work)
+            alike = BATCHES_PER_DOUBLING - index % BATCHES_PER_DOUBLING
+            if work <= alike * each or self.samples(index) == LARGEST_BATCH:
+                return index - first + math.ceil(min(max(work, 0) / each, 2**52))
+            work, index = work - alike * each, index + alike

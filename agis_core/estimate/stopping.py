@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agis_core.estimate.query import PUBLISHED_METHODS, Query
-from agis_core.pattern.pattern import Pattern
+from agis_core.pattern.pattern import Pattern, members
 
 LEAST_SAMPLES = 256
 LEAST_SELECTIVE_SAMPLES = 2048  # enough to look beyond the hubs that the weights favour
@@ -71,10 +71,9 @@ def caution(pattern: Pattern) -> int:
     """
     edges = pattern.edges
     shared = [
-        (edges[u] & edges[v]).bit_count()
-        for u in range(pattern.size)
-        for v in range(u)
-        if not edges[u] >> v & 1
+        (around & edges[v]).bit_count()
+        for u, around in enumerate(edges)
+        for v in members(~around & (1 << u) - 1)
     ]
     return (min(max([2, *shared]), 4) - 1) ** 2
 
@@ -85,7 +84,8 @@ class StoppingRule:
     def __init__(self, query: Query) -> None:
         self.epsilon = query.epsilon
         self.guarded = query.method not in PUBLISHED_METHODS
-        self.confidence = Confidence.of(query.delta, caution(query.shape) * self.guarded)
+        self.caution = caution(query.shape) * self.guarded
+        self.confidence = Confidence.of(query.delta, self.caution)
         selective = self.guarded and query.shape.selective
         self.least_samples = LEAST_SELECTIVE_SAMPLES if selective else LEAST_SAMPLES
         self.least_hits = TOP_HITS if query.top else 1
@@ -97,10 +97,9 @@ class StoppingRule:
         """The relative error reached, once the samples can support one."""
         if sums.samples < self.least_samples or not sums.hits:
             return None
-        margin = self.margin(sums)
+        mean, margin = sums.mean, self.margin(sums)
         # The promise is relative to the true count, which may be as low as mean - margin.
-        base = sums.mean - margin * self.guarded
-        return margin / base if margin < sums.mean else None
+        return margin / (mean - margin * self.guarded) if margin < mean else None
 
     def is_met(self, sums: Sums) -> bool:
         error = self.error(sums)

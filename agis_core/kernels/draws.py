@@ -69,7 +69,12 @@ def pick(cumulative: Floats, state: State) -> tuple[int, float]:
         return 0, 0.0
     # The mark is in (0, total], so an entry without weight is never the first to reach it.
     index = count_below(cumulative, (1.0 - uniform(state)) * total)
-    return index, total / (cumulative[index] - (cumulative[index - 1] if index else 0.0))
+    return index, total / weight_at(cumulative, index)
+
+
+@inlined
+def weight_at(cumulative: Floats, index: int) -> float:
+    return float(cumulative[index] - (cumulative[index - 1] if index else 0.0))
 
 
 @inlined

@@ -63,9 +63,27 @@ def is_member(graph: Adjacency, space: Workspace, index: int, vertex: int) -> bo
 def narrow(graph: Adjacency, program: Program, space: Workspace, level: int) -> bool:
     """Make the sets that the vertex matched at `level` settles. False at a dead end."""
     first, end = program.levels[level].first_operation, program.levels[level].end_operation
-    space.work[0] += LEVEL_WORK + OPERATION_WORK * (end - first)
+    return _operate(graph, program, space, level, range(first, end))
+
+
+@inlined
+def has_deferred(program: Program) -> bool:
+    return bool(program.levels[-1].end_operation < len(program.operations))
+
+
+@inlined
+def run_deferred(graph: Adjacency, program: Program, space: Workspace) -> None:
+    deferred = range(program.levels[-1].end_operation, len(program.operations))
+    _operate(graph, program, space, len(program.levels), deferred)
+
+
+@inlined
+def _operate(
+    graph: Adjacency, program: Program, space: Workspace, level: int, indexes: range
+) -> bool:
+    space.work[0] += LEVEL_WORK + OPERATION_WORK * len(indexes)
     top = space.scratch_top[level]
-    for index in range(first, end):
+    for index in indexes:
         operation, span = program.operations[index], space.spans[index]
         if operation.kind == LIST:
             _point_at_list(graph, space.matched[operation.left], operation.right, span)

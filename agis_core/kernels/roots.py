@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agis_core.graph.graph import ANY
-from agis_core.kernels.draws import pick
-from agis_core.kernels.intrinsics import prefetch
+from agis_core.kernels.draws import weight_at
+from agis_core.kernels.intrinsics import choose, prefetch
 from agis_core.kernels.jit import inlined
 from agis_core.kernels.rng import State, below, uniform
 from agis_core.kernels.tables import Adjacency, Floats, Integers, Records, Vertices
@@ -28,8 +28,7 @@ class Roots(NamedTuple):
 
 @inlined
 def draw_roots(graph: Adjacency, roots: Roots, state: State, out: Records) -> None:
-    for root in out:
-        root.first, root.value = pick(roots.cumulative, state)
+    _choose_cells(roots.cumulative, state, out)
     if roots.width:
         _choose_members(roots, state, out)
         for root in out:
@@ -38,6 +37,21 @@ def draw_roots(graph: Adjacency, roots: Roots, state: State, out: Records) -> No
         _prefetch_list(graph, root.first)
         if roots.width == 2:
             _prefetch_list(graph, root.second)
+
+
+@inlined
+def _choose_cells(cumulative: Floats, state: State, out: Records) -> None:
+    """As `draws.pick` does for one, but the searches advance in step. `value` holds each mark."""
+    total, size = cumulative[-1], len(cumulative)
+    for root in out:
+        root.first, root.value = 0, (1.0 - uniform(state)) * total
+    while size > 1:
+        half = size >> 1
+        for root in out:
+            root.first += choose(cumulative[np.uint64(root.first + half - 1)] < root.value, half, 0)
+        size -= half
+    for root in out:
+        root.value = total / weight_at(cumulative, root.first)
 
 
 @inlined

@@ -13,16 +13,17 @@ from agis_core.kernels.draws import (
     draw_uniform,
 )
 from agis_core.kernels.jit import inlined, kernel
-from agis_core.kernels.narrowing import may_be_root, members, narrow
-from agis_core.kernels.rng import start_stream
+from agis_core.kernels.narrowing import has_deferred, may_be_root, members, narrow, run_deferred
+from agis_core.kernels.rng import State, start_stream, uniform
 from agis_core.kernels.roots import Roots, draw_roots
 from agis_core.kernels.sets import contains
 from agis_core.kernels.tables import Adjacency, Floats, Program, Vertices, Workspace
-from agis_core.kernels.tail import free_sizes, placements
+from agis_core.kernels.tail import careless_placements, free_sizes, placements
 
 ROOT_WORK = 100
 DRAW_WORK = 30
 PROBE_WORK = 8
+CHECKS_PER_DOUBT = 2.0  # above 1, so that a corrected value stays above 0
 
 
 class Sampler(NamedTuple):
@@ -91,10 +92,28 @@ def sample(sampler: Sampler, space: Workspace, dice: Dice, root: Any) -> tuple[f
         tree_work += value * (space.work[0] - before)
         if not alive:
             return 0.0, max(level + 1, sampler.roots.width), tree_work
+    if has_deferred(program):
+        value *= _spot_checked_placements(graph, program, space, dice.state)
+        return value * sampler.scale, len(program.levels), tree_work
     before = space.work[0]
     free = free_sizes(graph, program, space)
     tree_work += value * (space.work[0] - before + sampler.credit_work * free.first)
     return value * placements(program, free) * sampler.scale, len(program.levels), tree_work
+
+
+@inlined
+def _spot_checked_placements(
+    graph: Adjacency, program: Program, space: Workspace, state: State
+) -> float:
+    """The tail's placements, without bias. Collisions are few and dear to count, so only a random
+    share of the samples counts them, and subtracts that many times more."""
+    ways, doubt = careless_placements(program, space)
+    chance = min(CHECKS_PER_DOUBT * doubt, 1.0)
+    if ways == 0 or uniform(state) >= chance:
+        return ways
+    run_deferred(graph, program, space)
+    exact = placements(program, free_sizes(graph, program, space))
+    return exact if chance == 1 else ways - (ways - exact) / chance
 
 
 @inlined

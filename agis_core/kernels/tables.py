@@ -2,7 +2,8 @@
 
 A program matches a pattern's *core* one vertex a level. Each match runs that level's operations,
 which narrow the candidate sets of the vertices still to come. The remaining vertices, the
-*tail*, are independent of one another and are counted from the sizes of their sets.
+*tail*, are independent of one another and are counted from the sizes of their sets. Operations
+that only tell which tail vertices could collide may be *deferred*: they follow the last level's.
 """
 
 from typing import Any, NamedTuple
@@ -32,9 +33,9 @@ TRIANGLES = 6  # only a size: the common neighbours of the joined levels `left` 
 # A set smaller than `needed` is a dead end.
 OPERATION = record("kind", "left", "right", "needed")
 LEVEL = record("source", "first_operation", "end_operation")
-# `size` twins are chosen from set `source`. The masks name the levels whose vertices are, or may
-# be, in that set.
-GROUP = record("source", "size", "surely_in", "maybe_in")
+# `size` twins are chosen from set `source`, whose size set `sized_by` gives even if it is deferred.
+# The masks name the levels whose vertices are, or may be, in that set.
+GROUP = record("source", "sized_by", "size", "surely_in", "maybe_in")
 # A set that is the end of a hub's list also names that hub's row of bits.
 SPAN = record("start", "end", "in_scratch", "hub")
 NO_HUB = -1

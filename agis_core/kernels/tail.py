@@ -51,6 +51,18 @@ def placements(program: Program, free: FreeSizes) -> float:
 
 
 @inlined
+def careless_placements(program: Program, space: Workspace) -> tuple[float, float]:
+    """The ways if no vertices collided, and a bound on the share of those ways in which some do."""
+    ways, doubt, pairs, largest = 1.0, 0.0, 1, 1
+    for group in program.groups:
+        free = _size(space, group.sized_by) - popcount(group.surely_in)
+        ways *= binomial(free, group.size)
+        doubt += group.size * popcount(group.maybe_in) / max(free, 1)
+        pairs, largest = pairs * group.size, max(largest, free)
+    return ways, doubt + (pairs / largest if len(program.groups) == 2 else 0.0)
+
+
+@inlined
 def binomial(items: int, chosen: int) -> float:
     if items < chosen:
         return 0.0

@@ -77,5 +77,5 @@ def _require_connected(names: list[str], edges: list[int]) -> None:
     if apart := (1 << len(names)) - 1 & ~reached:
         raise InputError(
             f"The pattern is not connected; add an edge that joins {names[0]} to "
-            f"{names[next(members(apart))]}, or count the parts apart."
+            f"{names[members(apart)[0]]}, or count the parts apart."
         )

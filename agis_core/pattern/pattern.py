@@ -1,6 +1,5 @@
 """A pattern as bit masks over its vertices."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 MAX_VERTICES = 12
@@ -31,7 +30,7 @@ class Pattern(NamedTuple):
             for u, banned in enumerate(self.no_arcs)
             for v in members(banned)
         )
-        return any(self.arcs) or any(one_way_bans)
+        return any(self.arcs) or (any(self.no_arcs) and any(one_way_bans))
 
     @property
     def selective(self) -> bool:
@@ -39,11 +38,12 @@ class Pattern(NamedTuple):
 
         Degrees say little about these: a hub may have no more such neighbours than a leaf has.
         """
-        return any(self.labels) or any(
+        returns = (
             (self.arcs[v] | self.no_arcs[v]) >> u & 1
             for u, targets in enumerate(self.arcs)
             for v in members(targets)
         )
+        return any(self.labels) or (any(self.arcs) and any(returns))
 
     def induced(self) -> "Pattern":
         """Forbid every edge, and the reverse of every arc, that is not asked for."""
@@ -56,9 +56,12 @@ class Pattern(NamedTuple):
         return self._replace(no_arcs=tuple(no_arcs))
 
 
-def members(mask: int) -> Iterator[int]:
-    """The vertices in a mask, in ascending order."""
-    while mask:
-        lowest = mask & -mask
-        yield lowest.bit_length() - 1
-        mask ^= lowest
+def _subsets() -> list[tuple[int, ...]]:
+    subsets: list[tuple[int, ...]] = [()]
+    for vertex in range(MAX_VERTICES):
+        subsets += [(*subset, vertex) for subset in subsets]
+    return subsets
+
+
+# The vertices in a mask, in ascending order. Planning asks so often that a table pays.
+members = _subsets().__getitem__

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from agis_core.estimate.stopping import StoppingRule, caution
+from agis_core.estimate.stopping import StoppingRule
 from agis_core.pattern.pattern import Pattern
 from agis_core.pattern.symmetry import Symmetry
 from agis_core.plan import published
@@ -32,7 +32,7 @@ class Contest:
         self._leader = Trial(self._field[0], pilot)
         self._spent, self._round_work = 0, FIRST_ROUND
         # Where tails are heavy, learning has much more to gain.
-        self._share = PILOT_SHARE * min(caution(problem.pattern), 4)
+        self._share = PILOT_SHARE * min(rule.caution, 4)
 
     @property
     def design(self) -> Design:

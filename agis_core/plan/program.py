@@ -24,6 +24,7 @@ from agis_core.plan.layout import Layout
 from agis_core.plan.problem import Problem
 
 NO_SET = -1
+_Operation = tuple[int, int, int]  # kind, left, right
 
 # By a matched vertex's relation to a later one, its lists that the later must be in, or not in.
 REQUIRED: dict[int, tuple[int, ...]] = {
@@ -49,18 +50,21 @@ class _Candidates:
     bans: list[tuple[int, int]] = field(default_factory=list)
 
 
-def build_program(problem: Problem, layout: Layout) -> Program:
-    return _Builder(problem, layout).build()
+def build_program(problem: Problem, layout: Layout, *, deferring: bool) -> Program:
+    """With `deferring`, sets that only tell which tail vertices collide come after all levels."""
+    return _Builder(problem, layout).build(deferring)
 
 
 class _Builder:
     def __init__(self, problem: Problem, layout: Layout) -> None:
         self.problem, self.layout = problem, layout
         self.relations = problem.symmetry.relations
-        self.operations: dict[tuple[int, int, int], int] = {}  # equal sets are made once
+        self.operations: list[_Operation] = []
         self.needed: list[int] = []
+        self.made: dict[_Operation, int] = {}  # equal sets are made once
+        self.looked_up: dict[int, _Operation] = {}  # by a set's size, how to make its members
 
-    def build(self) -> Program:
+    def build(self, deferring: bool) -> Program:
         core, levels = self.layout.core, []
         waiting = [self._candidates(u, 1, core[:level]) for level, u in enumerate(core)]
         tail = [self._candidates(group[0], len(group), core) for group in self.layout.groups]
@@ -69,14 +73,18 @@ class _Builder:
             first = len(self.needed)
             for candidates in waiting[level + 1 :] + tail:
                 self._narrow(candidates, level)
-            if len(tail) == 2 and overlap == NO_SET and self._settled(tail, level):
-                overlap = self._overlap(*tail)
+            if not deferring and overlap == NO_SET and self._settled(tail, level):
+                overlap = self._overlap(tail)
             levels.append((waiting[level].source, first, len(self.needed)))
-        groups = [(group.source, group.size, *self._collisions(group.vertex)) for group in tail]
-        read = {source for source, _, _ in levels}
-        read.update(source for source, _, _, maybe in groups if maybe or self.problem.listing)
+        read = {candidates.source for candidates in waiting}
+        if deferring:
+            self._look_up_sizes(read)
+            overlap = self._overlap(tail)
+        groups = [self._group(candidates, read) for candidates in tail]
+        self._look_up_sizes(read)
+        operations = [(*each, n) for each, n in zip(self.operations, self.needed, strict=True)]
         return Program(
-            np.array(self._finished_operations(read), OPERATION),
+            np.array(operations, OPERATION),
             np.array(levels, LEVEL),
             np.array(groups, GROUP),
             overlap,
@@ -92,6 +100,8 @@ class _Builder:
         matched, vertex = self.layout.core[level], candidates.vertex
         relation = self.relations[matched][vertex]
         kinds, is_higher = REQUIRED[relation & ~APART], self.layout.above[vertex] >> matched & 1
+        if not (relation or is_higher or vertex in self.problem.anchors):
+            return
         if is_higher and kinds == (ANY,):
             kinds, is_higher = (HIGHER,), False
         lists = [self._set(LIST, level, kind) for kind in kinds]
@@ -130,8 +140,9 @@ class _Builder:
         self.needed[source] += candidates.size
 
     def _set(self, kind: int, left: int, right: int) -> int:
-        index = self.operations.setdefault((kind, left, right), len(self.needed))
+        index = self.made.setdefault((kind, left, right), len(self.needed))
         if index == len(self.needed):
+            self.operations.append((kind, left, right))
             self.needed.append(0)
         return index
 
@@ -142,11 +153,13 @@ class _Builder:
             for u in self.layout.core[level + 1 :]
         )
 
-    def _overlap(self, one: _Candidates, other: _Candidates) -> int:
-        for inner, outer in ((one, other), (other, one)):
+    def _overlap(self, tail: list[_Candidates]) -> int:
+        if len(tail) < 2:
+            return NO_SET
+        for inner, outer in (tail, tail[::-1]):
             if self._would_do_for(inner.vertex, outer.vertex):
                 return inner.source
-        return self._set(BOTH, one.source, other.source)
+        return self._set(BOTH, *(self._with_members(group.source) for group in tail))
 
     def _would_do_for(self, vertex: int, other: int) -> bool:
         """Whether any match of `vertex` meets the other's demands of the rest of the core."""
@@ -156,6 +169,13 @@ class _Builder:
             and not above[other] & ~above[vertex]
             and not any(theirs[u] & ~ours[u] for u in self.layout.core if u != vertex)
         )
+
+    def _group(self, group: _Candidates, read: set[int]) -> tuple[int, ...]:
+        """A GROUP. Adds its set to `read` if more than the size is needed."""
+        source, (surely, maybe) = group.source, self._collisions(group.vertex)
+        if maybe or self.problem.listing:
+            read.add(source := self._with_members(source))
+        return source, group.source, group.size, surely, maybe
 
     def _collisions(self, vertex: int) -> tuple[int, int]:
         """The masks of the levels whose matches are surely, and maybe, in a tail vertex's set."""
@@ -169,17 +189,20 @@ class _Builder:
                 maybe |= 1 << level
         return surely, maybe
 
-    def _finished_operations(self, read: set[int]) -> list[tuple[int, int, int, int]]:
+    def _look_up_sizes(self, read: set[int]) -> None:
         """Where only the size of an edge's common neighbourhood matters, look it up."""
-        operations = list(self.operations)
+        operations, core = self.operations, self.layout.core
         for kind, left, right in operations:
-            if kind not in (LIST, SINGLE):
+            if kind in (ABOVE, LABELLED, BOTH, ONLY):
                 read.update((left, right) if kind in (BOTH, ONLY) else (left,))
         for index, (kind, left, right) in enumerate(operations):
             if kind == BOTH and index not in read:
-                ends = [operations[left], operations[right]]
-                if all(end[::2] == (LIST, ANY) for end in ends):
-                    one, other = (self.layout.core[level] for _, level, _ in ends)
-                    if self.relations[one][other] & JOINED:
-                        operations[index] = (TRIANGLES, ends[0][1], ends[1][1])
-        return [(*each, needed) for each, needed in zip(operations, self.needed, strict=True)]
+                one, other = operations[left], operations[right]
+                are_lists = one[::2] == other[::2] == (LIST, ANY)
+                if are_lists and self.relations[core[one[1]]][core[other[1]]] & JOINED:
+                    self.looked_up[index] = operations[index]
+                    del self.made[operations[index]]
+                    operations[index] = (TRIANGLES, one[1], other[1])
+
+    def _with_members(self, index: int) -> int:
+        return self._set(*self.looked_up[index]) if index in self.looked_up else index

@@ -80,6 +80,6 @@ def _component(pattern: Pattern, start: int, within: int) -> int:
 def _forest_edges(pattern: Pattern, vertices: int) -> int:
     edges = vertices.bit_count()
     while vertices:
-        vertices &= ~_component(pattern, next(members(vertices)), vertices)
+        vertices &= ~_component(pattern, members(vertices)[0], vertices)
         edges -= 1
     return edges

@@ -1,5 +1,6 @@
 """Give a kernel the memory that it needs, and call it."""
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,28 @@ class Outcome(NamedTuple):
     tree_work: float
 
 
+class _Memory(threading.local):
+    """A thread's room for sampling, which its later batches use again."""
+
+    fits: tuple[int, int] = 0, 0  # operations, and the longest list
+
+    def for_sampler(self, sampler: Sampler) -> tuple[Workspace, Dice]:
+        operations, longest = len(sampler.program.operations), _largest_degree(sampler.graph)
+        if operations > self.fits[0] or longest != self.fits[1]:
+            self.space = new_workspace(sampler.graph, sampler.program)
+            self.dice = Dice(
+                np.empty(1, np.uint64),
+                np.empty(max(PROBES, longest)),
+                np.empty(PROBES, PROBE),
+                np.zeros(ROOTS_AT_ONCE, ROOT),
+            )
+            self.fits = operations, longest
+        return self.space, self.dice
+
+
+_memory = _Memory()
+
+
 def new_workspace(graph: Adjacency, program: Program) -> Workspace:
     # Only the pages that a walk touches become real memory.
     scratch = np.empty(len(program.operations) * _largest_degree(graph) + 2 * LANES, np.int32)
@@ -37,14 +60,7 @@ def new_workspace(graph: Adjacency, program: Program) -> Workspace:
 
 
 def run_sampler(sampler: Sampler, batch: Batch, trace: Trace = NO_TRACE) -> Outcome:
-    space = new_workspace(sampler.graph, sampler.program)
-    room = max(PROBES, _largest_degree(sampler.graph))
-    dice = Dice(
-        np.empty(1, np.uint64),
-        np.empty(room),
-        np.empty(PROBES, PROBE),
-        np.zeros(ROOTS_AT_ONCE, ROOT),
-    )
+    space, dice = _memory.for_sampler(sampler)
     *sums, work, tree_work = sample_batch(sampler, space, dice, batch, trace)
     return Outcome(Sums._make(sums), work, tree_work)
 
@@ -59,4 +75,4 @@ def trace_sampler(sampler: Sampler, batch: Batch) -> tuple[Outcome, Trace]:
 
 
 def _largest_degree(graph: Adjacency) -> int:
-    return max(int(graph.offsets[ANY, -1] - graph.offsets[ANY, -2]), 1)
+    return max(graph.offsets.item(ANY, -1) - graph.offsets.item(ANY, -2), 1)

@@ -19,7 +19,7 @@ from agis_core.kernels.draws import (
 )
 from agis_core.kernels.roots import Roots
 from agis_core.kernels.sampling import Sampler
-from agis_core.kernels.tables import CREDIT_WORK, Floats, Vertices
+from agis_core.kernels.tables import CREDIT_WORK, Floats, Program, Vertices
 from agis_core.kernels.weighing import (
     FACTOR,
     LEAST_FACTOR,
@@ -68,11 +68,18 @@ class Design(NamedTuple):
         return not (len(cumulative) and cumulative[-1])
 
 
+class _Odds(NamedTuple):
+    roots: Roots
+    weights: Weights
+    ends: Floats
+
+
 def guided_sampler(problem: Problem, layout: Layout, root_width: int) -> Design:
     """Weigh classes of vertices and cells of edges: the set-up does not grow with the graph."""
     guesses = guess_levels(layout, root_width)
     least = [problem.pattern.edges[u].bit_count() for u in layout.core]
-    return _from_guesses(problem, layout, root_width, guesses, least)
+    program = build_program(problem, layout, deferring=True)
+    return _design(problem, layout, program, _guessed(problem, layout, root_width, guesses, least))
 
 
 def reweighed(problem: Problem, design: Design, by_class: Floats, ends: Floats) -> Design:
@@ -84,7 +91,10 @@ def reweighed(problem: Problem, design: Design, by_class: Floats, ends: Floats) 
 def search_probe(problem: Problem, layout: Layout) -> Design:
     """A sampler that visits whatever a search would, dead ends included, to estimate its cost."""
     guesses = [Guess([(Statistic.DEGREE, 0)], NOTHING, 0)] * len(layout.core)
-    return _from_guesses(problem, layout, 1, guesses, [1] * len(guesses))
+    program = build_program(problem, layout, deferring=False)
+    return _design(
+        problem, layout, program, _guessed(problem, layout, 1, guesses, [1] * len(guesses))
+    )
 
 
 def published_sampler(problem: Problem, beta: float | None) -> Design:
@@ -115,12 +125,13 @@ def published_sampler(problem: Problem, beta: float | None) -> Design:
         cumulative = np.empty(problem.graph.vertices)
         weigh_vertices(weights, cumulative)
         roots = Roots(cumulative, np.ones(0), statistics.list_end, classes, 0, False)
-    return _design(problem, layout, roots, weights, NO_TABLE)
+    program = build_program(problem, layout, deferring=False)
+    return _design(problem, layout, program, _Odds(roots, weights, NO_TABLE))
 
 
-def _from_guesses(
+def _guessed(
     problem: Problem, layout: Layout, root_width: int, guesses: list[Guess], least: list[int]
-) -> Design:
+) -> _Odds:
     arrays = problem.graph.arrays
     by_gauge = FALLING_POWERS[[guess.power for guess in guesses]]
     by_class = NO_TABLE
@@ -135,13 +146,11 @@ def _from_guesses(
     ends = NO_TABLE
     if root_width == 2:
         ends = _class_weights(arrays["coarse_classes"], guesses[:2], least[:2])
-    return _design(problem, layout, _roots(problem, layout, weights, ends), weights, ends)
+    return _Odds(_roots(problem, layout, weights, ends), weights, ends)
 
 
-def _design(
-    problem: Problem, layout: Layout, roots: Roots, weights: Weights, ends: Floats
-) -> Design:
-    program, credit_work = build_program(problem, layout), CREDIT_WORK * problem.ranking
+def _design(problem: Problem, layout: Layout, program: Program, odds: _Odds) -> Design:
+    (roots, weights, ends), credit_work = odds, CREDIT_WORK * problem.ranking
     sampler = Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats, credit_work)
     return Design(layout, sampler, ends)
 

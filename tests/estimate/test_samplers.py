@@ -48,7 +48,10 @@ def test_every_sampler_is_unbiased_with_direction_labels_bans_and_anchors(case):
 @pytest.mark.parametrize("examples", [0, 1])
 @pytest.mark.parametrize(
     "pattern",
-    ["5-clique", "5-house", "4-cycle", "bowtie", "ring-4", "a:y-b b->c c-a c-d !d-a", "3-star"],
+    [
+        *("5-clique", "5-house", "4-cycle", "bowtie", "ring-4", "3-star", "triangle-2-star"),
+        "a:y-b b->c c-a c-d !d-a",
+    ],
 )
 def test_every_sampler_agrees_with_the_search_where_lists_are_long(pattern, examples):
     graph = clustered_graph()
@@ -56,6 +59,19 @@ def test_every_sampler_agrees_with_the_search_where_lists_are_long(pattern, exam
     assert expected > 0
     for design in designs(graph, Query(pattern, seed=1, examples=examples)):
         assert_unbiased(design, expected, 30_000)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "automorphisms"),
+    [("3-star-2-star", 12), ("triangle-triangle", 8), ("5-house", 2), ("a-b-c-a a-d-e", 2)],
+)
+def test_spot_checks_take_off_the_collisions_in_a_tail(pattern, automorphisms):
+    """In a complete graph every collision that can happen does, and little else varies."""
+    complete = graph_from_edges([(u, v) for u in range(80) for v in range(u)])
+    query = Query(pattern, seed=1)
+    expected = math.perm(80, query.shape.size) // automorphisms
+    for design in designs(complete, query):
+        assert_unbiased(design, expected, 20_000)
 
 
 @pytest.mark.parametrize("method", ["sample", "paper", "uniform"])

@@ -25,7 +25,7 @@ def test_every_order_and_sharding_of_a_search_gives_the_reference_count(case):
     plan = plan_search(problem, Pilot(0))
     for shards, layout in enumerate(search_layouts(problem.symmetry, [*problem.anchors], False), 1):
         variant = plan._replace(
-            layout=layout, program=build_program(problem, layout), shards=shards
+            layout=layout, program=build_program(problem, layout, deferring=False), shards=shards
         )
         parts = [Shard(variant, query, number) for number in range(shards)]
         assert all(part.run(lambda: False) for part in parts)
