@@ -13,6 +13,7 @@ from xml.etree import ElementTree
 import pytest
 
 import agis_core
+from agis_services.cli import exits
 from tests.cli.running import agis
 
 COMMAND = [sys.executable, "-m", "agis_services.cli"]
@@ -129,6 +130,17 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_estimate():
     code, out = interrupted_after(b", target ")
     assert code == 3
     assert out.startswith("6-cycle: cancelled, best estimate so far")
+
+
+def test_an_interrupt_that_comes_twice_at_once_is_one(monkeypatch):
+    monkeypatch.setattr(exits, "ECHO_SECONDS", 60)
+    with exits.cancel_on_interrupt() as cancel:
+        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
+        assert cancel.is_set()
+        monkeypatch.setattr(exits, "ECHO_SECONDS", 0)
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
 
 
 def test_ctrl_c_also_stops_the_first_compilation(tmp_path):

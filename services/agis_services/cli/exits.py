@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
@@ -15,6 +16,7 @@ from agis_services.cli.terminal import note, stderr
 Outcome = TypeVar("Outcome")
 
 WIND_UP_SECONDS = 0.8
+ECHO_SECONDS = 0.25  # wrappers such as `timeout` pass one interrupt on twice
 
 
 class ExitCode(IntEnum):
@@ -35,12 +37,15 @@ def exit_for(statuses: Iterable[Status]) -> ExitCode:
 @contextmanager
 def cancel_on_interrupt() -> Iterator[threading.Event]:
     """An event that Ctrl-C sets, so that work can wind up. A second Ctrl-C interrupts."""
-    cancel = threading.Event()
+    cancel, first = threading.Event(), None
 
     def on_interrupt(*_: object) -> None:
-        if cancel.is_set():
+        nonlocal first
+        if first is None:
+            first = time.monotonic()
+            cancel.set()
+        elif time.monotonic() - first >= ECHO_SECONDS:
             raise KeyboardInterrupt
-        cancel.set()
 
     previous = signal.signal(signal.SIGINT, on_interrupt)
     try:
