@@ -39,7 +39,9 @@ ARRAYS = (
     "vertex_members",  # keys: label, class
     "vertex_offsets",
     "vertex_keys",
-    "edge_members",  # keys: low end's class, high end's class, bucket of triangles
+    # Keys: the low and high ends' classes, then the buckets of three means: the triangles on an
+    # edge, and the neighbours that its low and its high end do not share with the other.
+    "edge_members",
     "edge_offsets",
     "edge_keys",
     "base_members",  # the same, for edges that are the lowest of a triangle, by such triangles
@@ -150,17 +152,18 @@ class _Derivation:
     def _edge_cells(self, name: str, binning: "Binning") -> None:
         kernels, lists = self.kernels, self.lists
         shape = (binning.classes, binning.classes, kernels.CELL_BUCKETS)
-        totals = np.zeros((2, np.prod(shape)), np.int64)
+        totals = np.zeros((np.prod(shape), 4), np.int64)
         self._in_order(lambda *span: kernels.size_cells(lists, binning, totals, *span))
-        used = np.flatnonzero(totals[0])
-        sizes, triangles = totals[:, used]
+        used = np.flatnonzero(totals[:, 0])
+        sizes, triangles, *degrees = totals[used].T
         low, high, _ = np.unravel_index(used, shape)
-        mean = buckets(np.rint(triangles / sizes))
-        self._store(f"{name}_keys", np.array([low, high, mean], np.int32))
+        unshared = [np.ceil((each - triangles) / sizes) - 1 for each in degrees]
+        means = buckets(np.array([np.rint(triangles / sizes), *unshared]))
+        self._store(f"{name}_keys", np.array([low, high, *means], np.int32))
         offsets = np.concatenate([[0], np.cumsum(sizes)])
         self._store(f"{name}_offsets", offsets)
         members = self._new(f"{name}_members", np.int32, 2 * int(offsets[-1]))
-        cursors = totals[0]
+        cursors = np.empty(len(totals), np.int64)
         cursors[used] = offsets[:-1]
         self._in_order(lambda *span: kernels.fill_cells(lists, binning, cursors, members, *span))
 

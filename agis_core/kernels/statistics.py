@@ -131,13 +131,16 @@ def set_hub_bits(lists: Lists, out: NDArray[np.uint64], first: int, end: int) ->
 
 @kernel
 def size_cells(lists: Lists, binning: Binning, out: Integers, first: int, end: int) -> None:
-    """Add up each cell's edges in row 0, and their triangles in row 1. One thread only."""
+    """Add up each cell's edges, their triangles, and their two ends' degrees. One thread only."""
     for vertex in range(first, end):
         for slot in range(lists.start[vertex], lists.middle[vertex]):
             if binning.triangles[slot] >= binning.least:
-                cell = _cell(binning, lists.neighbors[slot], vertex, slot)
-                out[0, cell] += 1
-                out[1, cell] += binning.triangles[slot]
+                low = lists.neighbors[slot]
+                totals = out[_cell(binning, low, vertex, slot)]
+                totals[0] += 1
+                totals[1] += binning.triangles[slot]
+                totals[2] += lists.end[low] - lists.start[low]
+                totals[3] += lists.end[vertex] - lists.start[vertex]
 
 
 @kernel

@@ -25,12 +25,15 @@ class Cells(NamedTuple):
     low_class: NDArray[np.int32]
     high_class: NDArray[np.int32]
     gauge: NDArray[np.int32]  # the bucket of the triangles on an edge
+    low_unshared: NDArray[np.int32]  # and of the neighbours that only its low end has
+    high_unshared: NDArray[np.int32]
 
 
 class CellWeights(NamedTuple):
     first: Floats  # by class
     second: Floats
     by_gauge: Floats
+    by_unshared: Floats  # by first or second vertex, and bucket; empty when that does not matter
     either_way: bool  # the high end may also be the first vertex
     # Lest the weights be badly wrong, these shares follow their square root, its root, and so on.
     safe_shares: Floats
@@ -50,9 +53,7 @@ def weigh_cells(cells: Cells, weights: CellWeights, out: Roots, spare: Floats) -
     """Accumulate the cells' weights, and share each between an edge's two ways round."""
     total = 0.0
     for cell in range(len(cells.gauge)):
-        low, high = np.uint32(cells.low_class[cell]), np.uint32(cells.high_class[cell])
-        forward = weights.first[low] * weights.second[high]
-        backward = weights.first[high] * weights.second[low] * weights.either_way
+        forward, backward = _both_ways(cells, weights, cell)
         weight = (forward + backward) * weights.by_gauge[np.uint32(cells.gauge[cell])]
         total += weight * _size(cells, cell)
         out.cumulative[cell], spare[cell] = total, weight
@@ -61,6 +62,19 @@ def weigh_cells(cells: Cells, weights: CellWeights, out: Roots, spare: Floats) -
     if total:
         for share in weights.safe_shares:
             _mix_in_roots(cells, spare, share * total, out.cumulative)
+
+
+@inlined
+def _both_ways(cells: Cells, weights: CellWeights, cell: int) -> tuple[float, float]:
+    """The weight of a cell's ends with the low one first, and with the high one first."""
+    low, high = np.uint32(cells.low_class[cell]), np.uint32(cells.high_class[cell])
+    forward = weights.first[low] * weights.second[high]
+    backward = weights.first[high] * weights.second[low] * weights.either_way
+    if len(weights.by_unshared):
+        low, high = np.uint32(cells.low_unshared[cell]), np.uint32(cells.high_unshared[cell])
+        forward *= weights.by_unshared[0, low] * weights.by_unshared[1, high]
+        backward *= weights.by_unshared[0, high] * weights.by_unshared[1, low]
+    return forward, backward
 
 
 @inlined

@@ -31,7 +31,7 @@ class CensusQuery:
     epsilon: float = Query.epsilon
     delta: float = Query.delta
     method: str = Query.method
-    total_error: float = 0.04  # what all the margins may add up to, as a share of all the counts
+    total_error: float = 0.03  # what all the margins may add up to, as a share of all the counts
 
     def __post_init__(self) -> None:
         if not isinstance(self.size, Integral) or self.size not in SIZES:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from agis_core.graph.classes import Statistic
 from agis_core.kernels.draws import NOTHING, RANK
 from agis_core.pattern.pattern import members
-from agis_core.pattern.symmetry import APART, FROM, TO
+from agis_core.pattern.symmetry import APART, FROM, JOINED, TO
 from agis_core.plan.layout import Layout
 
 
@@ -34,9 +34,10 @@ def guess_levels(layout: Layout, root_width: int) -> list[Guess]:
         ahead = layout.pattern.edges[vertex] & ~sum(1 << u for u in known)
         if level < root_width == 2:
             gauge, gauged = 0, _root_triangles(layout)
+            unshared = unshared_neighbors(layout, level)
         else:
-            gauge, gauged = _best_gauge(layout, level, ahead)
-        factors = _factors(layout, vertex, ahead, gauged)
+            (gauge, gauged), unshared = _best_gauge(layout, level, ahead), 0
+        factors = _factors(layout, vertex, ahead, gauged, unshared)
         guesses.append(Guess(factors, gauge, gauged.bit_count()))
     return guesses
 
@@ -47,6 +48,18 @@ def starts_at_base(layout: Layout) -> bool:
     common = layout.pattern.edges[first] & layout.pattern.edges[second]
     ordered = layout.above[second] >> first & 1
     return bool(ordered and any(layout.above[u] >> second & 1 for u in members(common)))
+
+
+def unshared_neighbors(layout: Layout, level: int) -> int:
+    """Of one end of the root edge, neighbours that the other end must lack, no two joined."""
+    end, other = layout.core[level], layout.core[1 - level]
+    edges, relations = layout.pattern.edges, layout.relations
+    chosen, common = 0, edges[end] & edges[other]
+    for u in members(edges[end] & layout.pattern.no_arcs[other]):
+        is_plain = relations[end][u] == JOINED and relations[other][u] == APART
+        if is_plain and not edges[u] & (chosen | common):
+            chosen |= 1 << u
+    return chosen
 
 
 def _root_triangles(layout: Layout) -> int:
@@ -71,8 +84,14 @@ def _best_gauge(layout: Layout, level: int, ahead: int) -> tuple[int, int]:
     return best
 
 
-def _factors(layout: Layout, vertex: int, ahead: int, gauged: int) -> list[tuple[Statistic, int]]:
-    """One factor for each neighbour ahead, and half factors for what lies beyond it."""
+def _factors(
+    layout: Layout, vertex: int, ahead: int, gauged: int, unshared: int
+) -> list[tuple[Statistic, int]]:
+    """One factor for each neighbour ahead, and half factors for what lies beyond it.
+
+    The `gauged` and `unshared` neighbours get their own factor from elsewhere.
+    """
+    gauged |= unshared
     edges, relations = layout.pattern.edges, layout.relations
     around = edges[vertex]
     done = around & ~ahead
@@ -96,7 +115,8 @@ def _factors(layout: Layout, vertex: int, ahead: int, gauged: int) -> list[tuple
         if not triangles:
             onward = (edges[u] & ~around).bit_count() - 1
             factors += [(Statistic.ROOT_NEIGHBOR_DEGREE, 0)] * min(onward + (onward > 0), 3)
-        if any(relations[u][v] & APART == APART for v in members(done)):
+        strangers = members(done & layout.pattern.no_arcs[u])
+        if not unshared >> u & 1 and any(relations[u][v] & APART == APART for v in strangers):
             factors.append((Statistic.ROOT_OPENNESS, 0))
         done |= 1 << u
     return factors

@@ -33,21 +33,24 @@ from agis_core.pattern.pattern import MAX_VERTICES
 from agis_core.pattern.symmetry import JOINED
 from agis_core.plan import published
 from agis_core.plan.layout import Layout, lay_out
-from agis_core.plan.model import Guess, guess_levels, starts_at_base
+from agis_core.plan.model import Guess, guess_levels, starts_at_base, unshared_neighbors
 from agis_core.plan.problem import Problem, frozen
 from agis_core.plan.program import build_program
 
 
 def _falling_powers() -> Floats:
-    """By power and bucket; 0 only where the bucket is one count, and that is too few."""
+    """By power and bucket, never 0."""
     table = np.ones((MAX_VERTICES, BUCKETS))
     for power in range(1, MAX_VERTICES):
         table[power] = table[power - 1] * np.maximum(MIDDLES - power + 1, LEAST_FACTOR)
-        table[power, : min(power, EXACT_BELOW)] = 0
     return table
 
 
-FALLING_POWERS = _falling_powers()
+POWERS_OF_MEANS = _falling_powers()
+# A bucket that is a single count can be too few.
+FALLING_POWERS = POWERS_OF_MEANS * (
+    np.arange(BUCKETS) >= np.minimum(np.arange(MAX_VERTICES), EXACT_BELOW)[:, None]
+)
 NO_TABLE = np.empty((0, 0))
 # By whether the pattern is selective, and so its weights little more than a guess.
 SAFE_SHARES = {False: np.array([0.03]), True: np.array([0.2, 0.2, 0.2, 0.2])}
@@ -189,11 +192,13 @@ def _vertex_roots(problem: Problem, layout: Layout, by_class: Floats) -> Roots:
     labels, classes = arrays["vertex_keys"]
     first, end = (0, len(labels)) if label == NO_LABEL else labels.searchsorted([label, label + 1])
     offsets, classes = arrays["vertex_offsets"][first : end + 1], classes[first:end]
-    cells = Cells(offsets, classes, classes, frozen(np.zeros_like(classes)))
+    zeros = frozen(np.zeros_like(classes))
+    cells = Cells(offsets, classes, classes, zeros, zeros, zeros)
     weights = CellWeights(
         by_class,
         np.ones_like(by_class),
         FALLING_POWERS[0],
+        NO_TABLE,
         False,
         SAFE_SHARES[problem.pattern.selective],
     )
@@ -208,7 +213,9 @@ def _edge_roots(problem: Problem, layout: Layout, ends: Floats, by_gauge: Floats
         not layout.above[second] >> first & 1,
         SAFE_SHARES[problem.pattern.selective],
     )
-    weights = CellWeights(ends[0], ends[1], by_gauge, either_way, safe_shares)
+    powers = [unshared_neighbors(layout, level).bit_count() for level in (0, 1)]
+    by_unshared = POWERS_OF_MEANS[powers] if any(powers) else NO_TABLE
+    weights = CellWeights(ends[0], ends[1], by_gauge, by_unshared, either_way, safe_shares)
     plain = layout.relations[first][second] == JOINED and problem.labels[second] == NO_LABEL
     return _cell_roots(cells, weights, arrays[f"{name}_members"], 2, not plain)
 

@@ -50,7 +50,7 @@ def test_every_sampler_is_unbiased_with_direction_labels_bans_and_anchors(case):
     "pattern",
     [
         *("5-clique", "5-house", "4-cycle", "bowtie", "ring-4", "3-star", "triangle-2-star"),
-        "a:y-b b->c c-a c-d !d-a",
+        *("a:y-b b->c c-a c-d !d-a", "a-b-c-d c-e !a-c !b-d !b-e"),
     ],
 )
 def test_every_sampler_agrees_with_the_search_where_lists_are_long(pattern, examples):

@@ -56,11 +56,18 @@ def test_cells_hold_each_edge_once_beside_others_like_it(arrays, joined, name):
     low, high = arrays[f"{name}_members"].reshape(-1, 2).T
     wanted = upward * (triangles >= (name == "base"))
     assert sorted(zip(low, high, strict=True)) == list(zip(*wanted.nonzero(), strict=True))
-    _, high_class, gauge = arrays[f"{name}_keys"].repeat(np.diff(arrays[f"{name}_offsets"]), axis=1)
+    high_class, gauge = arrays[f"{name}_keys"][1:3].repeat(np.diff(arrays[f"{name}_offsets"]), 1)
     own = buckets(triangles[low, high])
     assert np.all(abs(own - gauge) <= (own >= 8))
     largest = arrays["coarse_classes"][Statistic.LARGEST_DEGREE, high_class]
     assert np.all(joined.sum(axis=1)[high] <= largest)
+
+
+def test_a_cell_knows_the_neighbours_that_its_ends_do_not_share(arrays, joined):
+    low, high = arrays["edge_members"].reshape(-1, 2).T
+    unshared, offsets = joined @ (1 - joined) - 1, arrays["edge_offsets"]
+    sums = np.add.reduceat([unshared[low, high], unshared[high, low]], offsets[:-1], axis=1)
+    assert np.array_equal(arrays["edge_keys"][3:], buckets(np.ceil(sums / np.diff(offsets))))
 
 
 def test_hub_bits_repeat_the_highest_lists(arrays, joined):
