@@ -1,0 +1,90 @@
+"""Measure how often a converged estimate misses a known count by more than epsilon.
+
+    python -m benchmarks.coverage [--graphs FOLDER] [--method sample] [--epsilon 0.1] [--delta 0.01]
+
+The folder holds the public graphs, and their exact counts in counts.json. Every case is screened,
+and the worst are tried again on fresh seeds, since the worst of many is partly bad luck.
+"""
+
+import argparse
+import json
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import agis_core
+
+RETRIED_CASES = 5
+
+
+class Case(NamedTuple):
+    graph_name: str
+    graph: agis_core.Graph
+    pattern: str
+    induced: bool
+    truth: int
+
+    def __str__(self):
+        return f"{self.graph_name}, {self.pattern}{', induced' * self.induced}"
+
+
+def cases(folder):
+    for name, entry in json.loads((folder / "counts.json").read_text()).items():
+        labels = folder / entry["labels"] if "labels" in entry else None
+        graph = agis_core.open_graph(folder / entry["file"], labels, entry.get("label_column"))
+        for case in entry["counts"]:
+            if case["count"]:
+                yield Case(name, graph, case["pattern"], case.get("induced", False), case["count"])
+
+
+def trial(case, seeds, seconds, query):
+    """For each run that ended in time, whether it missed."""
+    missed, deadline = [], time.monotonic() + seconds
+    for seed in seeds:
+        result = agis_core.count(
+            case.graph, case.pattern, seed=seed, induced=case.induced, timeout=seconds, **query
+        )
+        if result.status != "timeout":
+            missed.append(abs(result.estimate - case.truth) > query["epsilon"] * case.truth)
+        if time.monotonic() > deadline:
+            break
+    return missed
+
+
+def rate(missed):
+    return f"{sum(missed):,} of {len(missed):,} runs miss ({sum(missed) / max(len(missed), 1):.2%})"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--graphs", type=Path, default=Path("../shared/graphs"))
+    parser.add_argument("--method", default="sample")
+    parser.add_argument("--epsilon", type=float, default=0.1)
+    parser.add_argument("--delta", type=float, default=0.01)
+    parser.add_argument("--threads", type=int)
+    parser.add_argument("--runs", type=int, default=200, help="a case's screening runs, at most")
+    parser.add_argument("--seconds", type=float, default=1, help="a case's screening time")
+    options = parser.parse_args()
+    if not (options.graphs / "counts.json").exists():
+        parser.error(f"{options.graphs} has no counts.json; name the folder with --graphs")
+    query = {name: getattr(options, name) for name in ("method", "epsilon", "delta", "threads")}
+
+    screened = {}
+    for number, case in enumerate(cases(options.graphs), 1):
+        seeds = range(number * 10**6, number * 10**6 + options.runs)
+        if missed := trial(case, seeds, options.seconds, query):
+            screened[case] = missed
+    print(f"{len(screened)} cases: {rate([miss for each in screened.values() for miss in each])}")
+
+    def excess(case):
+        return (sum(screened[case]) - options.delta * len(screened[case])) / len(
+            screened[case]
+        ) ** 0.5
+
+    for case in sorted(screened, key=excess, reverse=True)[:RETRIED_CASES]:
+        again = trial(case, range(10 * options.runs), 20 * options.seconds, query)
+        print(f"  {case}: {rate(screened[case])}; on fresh seeds, {rate(again)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
