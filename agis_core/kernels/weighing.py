@@ -61,7 +61,10 @@ def weigh_cells(cells: Cells, weights: CellWeights, out: Roots, spare: Floats) -
         out.low_first[cell] = (forward + lean) / (forward + backward + 2 * lean) if weight else 1.0
     if total:
         for share in weights.safe_shares:
-            _mix_in_roots(cells, spare, share * total, out.cumulative)
+            for cell in range(len(spare)):
+                spare[cell] = math.sqrt(spare[cell])
+            if share:
+                _spread(cells, spare, share * total, out.cumulative)
 
 
 @inlined
@@ -78,10 +81,8 @@ def _both_ways(cells: Cells, weights: CellWeights, cell: int) -> tuple[float, fl
 
 
 @inlined
-def _mix_in_roots(cells: Cells, weights: Floats, amount: float, cumulative: Floats) -> None:
-    """Replace the weights by their square roots, and spread `amount` over the cells by those."""
-    for cell in range(len(weights)):
-        weights[cell] = math.sqrt(weights[cell])
+def _spread(cells: Cells, weights: Floats, amount: float, cumulative: Floats) -> None:
+    """Add `amount` to the cells, shared out by these weights."""
     total = added = 0.0
     for cell in range(len(weights)):
         total += weights[cell] * _size(cells, cell)

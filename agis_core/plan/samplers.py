@@ -32,6 +32,7 @@ from agis_core.kernels.weighing import (
 from agis_core.pattern.pattern import MAX_VERTICES
 from agis_core.pattern.symmetry import JOINED
 from agis_core.plan import published
+from agis_core.plan.hedges import Hedge, hedge_for
 from agis_core.plan.layout import Layout, lay_out
 from agis_core.plan.model import Guess, guess_levels, starts_at_base, unshared_neighbors
 from agis_core.plan.problem import Problem, frozen
@@ -52,9 +53,6 @@ FALLING_POWERS = POWERS_OF_MEANS * (
     np.arange(BUCKETS) >= np.minimum(np.arange(MAX_VERTICES), EXACT_BELOW)[:, None]
 )
 NO_TABLE = np.empty((0, 0))
-# By whether the pattern is selective, and so its weights little more than a guess.
-SAFE_SHARES = {False: np.array([0.03]), True: np.array([0.2, 0.2, 0.2, 0.2])}
-FLAT_SHARES = {False: 0.0, True: 0.5}
 
 
 class Design(NamedTuple):
@@ -87,7 +85,7 @@ def guided_sampler(problem: Problem, layout: Layout, root_width: int) -> Design:
 
 def reweighed(problem: Problem, design: Design, by_class: Floats, ends: Floats) -> Design:
     weights = design.sampler.weights._replace(by_class=by_class)
-    roots = _roots(problem, design.layout, weights, ends)
+    roots = _roots(problem, design.layout, weights, ends, hedge_for(design.layout))
     return Design(design.layout, design.sampler._replace(roots=roots, weights=weights), ends)
 
 
@@ -144,12 +142,14 @@ def _guessed(
         (PROBED if guess.is_weighted else UNIFORM, guess.gauge, 0, 0, 0, 0) for guess in guesses
     ]
     statistics = _statistics(problem, oriented=False)
-    classes, flat_share = arrays["vertex_class"], FLAT_SHARES[problem.pattern.selective]
-    weights = Weights(np.array(draws, DRAW), classes, by_class, by_gauge, statistics, flat_share)
+    classes, hedge = arrays["vertex_class"], hedge_for(layout)
+    weights = Weights(
+        np.array(draws, DRAW), classes, by_class, by_gauge, statistics, hedge.flat_share
+    )
     ends = NO_TABLE
     if root_width == 2:
         ends = _class_weights(arrays["coarse_classes"], guesses[:2], least[:2])
-    return _Odds(_roots(problem, layout, weights, ends), weights, ends)
+    return _Odds(_roots(problem, layout, weights, ends, hedge), weights, ends)
 
 
 def _design(problem: Problem, layout: Layout, program: Program, odds: _Odds) -> Design:
@@ -166,12 +166,12 @@ def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list
     return weights
 
 
-def _roots(problem: Problem, layout: Layout, weights: Weights, ends: Floats) -> Roots:
+def _roots(problem: Problem, layout: Layout, weights: Weights, ends: Floats, hedge: Hedge) -> Roots:
     if problem.anchors:
         return _anchor_root(problem, layout)
     if len(ends):
-        return _edge_roots(problem, layout, ends, weights.by_gauge[1])
-    return _vertex_roots(problem, layout, weights.by_class[0])
+        return _edge_roots(problem, layout, ends, weights.by_gauge[1], hedge)
+    return _vertex_roots(problem, layout, weights.by_class[0], hedge)
 
 
 def _anchor_root(problem: Problem, layout: Layout) -> Roots:
@@ -187,35 +187,28 @@ def _anchor_root(problem: Problem, layout: Layout) -> Roots:
     )
 
 
-def _vertex_roots(problem: Problem, layout: Layout, by_class: Floats) -> Roots:
+def _vertex_roots(problem: Problem, layout: Layout, by_class: Floats, hedge: Hedge) -> Roots:
     arrays, label = problem.graph.arrays, problem.labels[layout.core[0]]
     labels, classes = arrays["vertex_keys"]
     first, end = (0, len(labels)) if label == NO_LABEL else labels.searchsorted([label, label + 1])
     offsets, classes = arrays["vertex_offsets"][first : end + 1], classes[first:end]
     zeros = frozen(np.zeros_like(classes))
     cells = Cells(offsets, classes, classes, zeros, zeros, zeros)
-    weights = CellWeights(
-        by_class,
-        np.ones_like(by_class),
-        FALLING_POWERS[0],
-        NO_TABLE,
-        False,
-        SAFE_SHARES[problem.pattern.selective],
-    )
+    ones = np.ones_like(by_class)
+    weights = CellWeights(by_class, ones, FALLING_POWERS[0], NO_TABLE, False, hedge.root_shares)
     return _cell_roots(cells, weights, arrays["vertex_members"], 1, False)
 
 
-def _edge_roots(problem: Problem, layout: Layout, ends: Floats, by_gauge: Floats) -> Roots:
+def _edge_roots(
+    problem: Problem, layout: Layout, ends: Floats, by_gauge: Floats, hedge: Hedge
+) -> Roots:
     arrays, (first, second) = problem.graph.arrays, layout.core[:2]
     name = "base" if starts_at_base(layout) else "edge"
     cells = Cells(arrays[f"{name}_offsets"], *arrays[f"{name}_keys"])
-    either_way, safe_shares = (
-        not layout.above[second] >> first & 1,
-        SAFE_SHARES[problem.pattern.selective],
-    )
+    either_way = not layout.above[second] >> first & 1
     powers = [unshared_neighbors(layout, level).bit_count() for level in (0, 1)]
     by_unshared = POWERS_OF_MEANS[powers] if any(powers) else NO_TABLE
-    weights = CellWeights(ends[0], ends[1], by_gauge, by_unshared, either_way, safe_shares)
+    weights = CellWeights(ends[0], ends[1], by_gauge, by_unshared, either_way, hedge.root_shares)
     plain = layout.relations[first][second] == JOINED and problem.labels[second] == NO_LABEL
     return _cell_roots(cells, weights, arrays[f"{name}_members"], 2, not plain)
 

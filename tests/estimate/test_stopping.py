@@ -6,7 +6,7 @@ from agis_core.estimate.query import Query
 from agis_core.estimate.stopping import StoppingRule, Sums, caution
 from agis_core.graph.opening import graph_from_edges
 from agis_core.pattern.parse import parse_pattern
-from tests.cases import clustered_graph
+from tests.cases import clustered_graph, clustered_rows
 
 BOOK = "0-3 0-4 1-3 1-4 2-3 2-4 3-4"
 THREE_PATHS = "0-2 0-3 0-4 1-2 1-3 1-4"
@@ -34,7 +34,24 @@ def rule(**options):
     ],
 )
 def test_no_more_runs_miss_than_delta_allows(pattern, induced, epsilon, delta, runs):
-    graph = clustered_graph()
+    assert_covered(clustered_graph(), pattern, induced, runs, epsilon, delta)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "induced", "payers", "payees"),
+    [
+        ("5-house", False, range(20), range(20)),
+        ("4-cycle", True, range(14), range(14, 28)),
+        (THREE_PATHS, True, range(10), range(10, 20)),
+    ],
+)
+def test_a_dense_group_of_ordinary_accounts_is_not_overlooked(pattern, induced, payers, payees):
+    """Each group holds a little more than epsilon of the count, and hubs hold most of the rest."""
+    group = [(f"new{payer}", f"new{payee}") for payer in payers for payee in payees]
+    assert_covered(graph_from_edges(clustered_rows(3000, seed=5) + group), pattern, induced, 100)
+
+
+def assert_covered(graph, pattern, induced, runs, epsilon=0.1, delta=0.01):
     truth = agis_core.count(graph, pattern, induced=induced, method="exact").estimate
     results = [
         agis_core.count(graph, pattern, epsilon, delta, seed, induced, "sample", threads=1)
