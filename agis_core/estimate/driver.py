@@ -72,7 +72,7 @@ class _Run:
     def finish(self, threads: int) -> Result:
         try:
             while not (self.claimed and self._poll()):
-                if threads > 1 and self._work_left() > WORTH_THREADS:
+                if threads > 1 and self._is_worth_threads():
                     for _ in range(threads - 1):
                         _pool().submit(self._help)
                     threads = 1
@@ -86,10 +86,15 @@ class _Run:
         cancelled = self.cancel is not None and self.cancel.is_set()
         return self._result(Status.CANCELLED if cancelled else Status.TIMEOUT)
 
-    def _work_left(self) -> float:
-        if not self.tally.next_index:
-            return self.batches.expected_work
-        return self.tally.batches_wanted() * self.tally.batch_work()
+    def _is_worth_threads(self) -> bool:
+        """Judged at the start, and again whenever the batches then expected were not enough."""
+        if not self.claimed:
+            return self.batches.expected_work > WORTH_THREADS
+        if self.claimed < self.horizon:
+            return False
+        wanted = self.tally.batches_wanted()
+        self.horizon = self.claimed + wanted
+        return wanted * self.tally.batch_work() > WORTH_THREADS
 
     def _help(self) -> None:
         try:
