@@ -36,7 +36,7 @@ class CellWeights(NamedTuple):
     by_unshared: Floats  # by first or second vertex, and bucket; empty when that does not matter
     either_way: bool  # the high end may also be the first vertex
     # Lest the weights be badly wrong, these shares follow their square root, its root, and so on.
-    safe_shares: Floats
+    root_shares: Floats
 
 
 @kernel
@@ -60,7 +60,7 @@ def weigh_cells(cells: Cells, weights: CellWeights, out: Roots, spare: Floats) -
         lean = LEAST_TURN * (forward + backward) * (min(forward, backward) > 0)
         out.low_first[cell] = (forward + lean) / (forward + backward + 2 * lean) if weight else 1.0
     if total:
-        for share in weights.safe_shares:
+        for share in weights.root_shares:
             for cell in range(len(spare)):
                 spare[cell] = math.sqrt(spare[cell])
             if share:
