@@ -14,9 +14,8 @@ from agis_core.estimate.query import Query
 from agis_core.estimate.schedule import BATCH_WORK, Pace, Schedule
 from agis_core.estimate.shards import Shard
 from agis_core.graph import statistics
-from agis_core.graph.graph import NO_LABEL, Graph
+from agis_core.graph.graph import NO_LABEL, Graph, frozen
 from agis_core.kernels.sampling import Batch
-from agis_core.plan.problem import frozen
 from agis_core.plan.running import run_sampler, trace_sampler
 from agis_core.plan.samplers import Design
 from agis_core.plan.searching import Search

@@ -13,6 +13,13 @@ ANY, OUT, IN = 0, 1, 2
 NO_LABEL = -1
 
 
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """A read-only view, like a graph's own arrays: numba compiles again for a writable one."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
     """A prepared graph. Vertices are numbered from 0 in ascending order of degree.

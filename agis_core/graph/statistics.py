@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from agis_core.graph.classes import VertexFacts, classify, coarse_key, fine_key
-from agis_core.graph.graph import ANY
+from agis_core.graph.graph import ANY, frozen
 from agis_core.graph.options import Progress
 from agis_core.graph.scale import buckets
 
@@ -76,13 +76,13 @@ class _Derivation:
 
         self.kernels, self.progress, self.stage = statistics, progress, "Sampling clustering"
         self.arrays, self.allocate, self.threads = arrays, allocate, threads
-        offsets = _frozen(arrays["offsets"])[ANY]
+        offsets = frozen(arrays["offsets"])[ANY]
         self.vertices, self.slots = len(offsets) - 1, int(offsets[-1])
         cuts = np.searchsorted(offsets, np.arange(0, self.slots, SLOTS_PER_CALL))
         self.bounds = sorted({0, *cuts.tolist(), self.vertices})
         middle = self._new("first_higher", np.int64, self.vertices)
-        neighbors = _frozen(arrays["neighbors"])
-        self.lists: Lists = statistics.Lists(neighbors, offsets[:-1], _frozen(middle), offsets[1:])
+        neighbors = frozen(arrays["neighbors"])
+        self.lists: Lists = statistics.Lists(neighbors, offsets[:-1], frozen(middle), offsets[1:])
         self._in_parallel(lambda *span: statistics.find_middles(self.lists, middle, *span))
 
     def summarise(self) -> NDArray[np.float32]:
@@ -186,10 +186,3 @@ class _Derivation:
 
     def _store(self, name: str, values: NDArray[Any]) -> None:
         self._new(name, values.dtype, *values.shape)[...] = values
-
-
-def _frozen(array: NDArray[Any]) -> NDArray[Any]:
-    """A read-only view: to numba a writable array is another type, to be compiled again."""
-    view = np.asarray(array).view()
-    view.flags.writeable = False
-    return view

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from agis_core.graph.graph import frozen
 from agis_core.kernels.draws import UNIFORM
 from agis_core.kernels.learning import Grouping, Lesson, learn_level
 from agis_core.kernels.sampling import Trace
 from agis_core.kernels.tables import Floats
-from agis_core.plan.problem import Problem, frozen
+from agis_core.plan.problem import Problem
 from agis_core.plan.samplers import Design, reweighed
 
 

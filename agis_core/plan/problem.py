@@ -1,8 +1,6 @@
 """A pattern bound to a graph: what every part of planning starts from."""
 
-from typing import Any, NamedTuple
-
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from agis_core.estimate.query import Query
 from agis_core.graph.graph import NO_LABEL, Graph
@@ -37,9 +35,3 @@ def bind(graph: Graph, query: Query) -> Problem:
     listing = bool(query.examples or query.top)
     symmetry = Symmetry(pattern, anchors)
     return Problem(graph, adjacency, pattern, symmetry, labels, anchors, listing, query.top > 0)
-
-
-def frozen(array: NDArray[Any]) -> NDArray[Any]:
-    """Make an array read-only like the graph's own, so that numba sees one type."""
-    array.flags.writeable = False
-    return array

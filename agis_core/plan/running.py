@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from agis_core.estimate.stopping import Sums
-from agis_core.graph.graph import ANY
+from agis_core.graph.graph import ANY, frozen
 from agis_core.kernels.draws import PROBE, PROBES, Dice
 from agis_core.kernels.intrinsics import LANES
 from agis_core.kernels.roots import ROOT, ROOTS_AT_ONCE
 from agis_core.kernels.sampling import ROOT_WORK, Batch, Sampler, Trace, sample_batch
 from agis_core.kernels.tables import SPAN, Adjacency, Program, Workspace
 from agis_core.pattern.pattern import MAX_VERTICES
-from agis_core.plan.problem import frozen
 
 NO_TRACE = Trace(np.empty((0, 0), np.int32), np.empty(0))
 
@@ -53,7 +52,7 @@ def new_workspace(graph: Adjacency, program: Program) -> Workspace:
         matched=np.zeros(MAX_VERTICES, np.int32),
         spans=np.zeros(len(program.operations), SPAN),
         scratch=scratch,
-        scratch_view=frozen(scratch.view()),
+        scratch_view=frozen(scratch),
         scratch_top=np.zeros(MAX_VERTICES + 1, np.int64),
         work=np.zeros(1, np.int64),
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agis_core.graph.classes import Statistic
-from agis_core.graph.graph import ANY, NO_LABEL
+from agis_core.graph.graph import ANY, NO_LABEL, frozen
 from agis_core.graph.scale import BUCKETS, EXACT_BELOW, MIDDLES
 from agis_core.graph.statistics import ORIENTED, WHOLE
 from agis_core.kernels.draws import (
@@ -35,7 +35,7 @@ from agis_core.plan import published
 from agis_core.plan.hedges import Hedge, hedge_for
 from agis_core.plan.layout import Layout, lay_out
 from agis_core.plan.model import Guess, guess_levels, starts_at_base, unshared_neighbors
-from agis_core.plan.problem import Problem, frozen
+from agis_core.plan.problem import Problem
 from agis_core.plan.program import build_program
 
 

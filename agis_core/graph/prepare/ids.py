@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
+from agis_core.graph.graph import frozen
 from agis_core.graph.options import MAX_VERTICES
 from agis_core.graph.prepare.sorting import sort_items
 from agis_core.graph.prepare.workspace import Workspace, slices
@@ -36,8 +37,10 @@ class Ids:
         """The part of numbering a column of strings that any thread may do."""
         _, offsets, text = column.buffers()
         hashed = HashedIds(
-            _read_only(offsets, np.int32)[column.offset : column.offset + len(column) + 1],
-            _read_only(text or b"", np.uint8),
+            frozen(np.frombuffer(offsets, np.int32))[
+                column.offset : column.offset + len(column) + 1
+            ],
+            frozen(np.frombuffer(text or b"", np.uint8)),
             np.empty(len(column), np.int64),
         )
         kernels.hash_ids(hashed.offsets, hashed.text, self._salt, hashed.hashes)
@@ -95,9 +98,3 @@ class Ids:
         grown = self._workspace.zeros(array.dtype, 2 * length)
         grown[: len(array)] = array
         return grown
-
-
-def _read_only(buffer: Any, dtype: Any) -> Array:
-    array = np.frombuffer(buffer, dtype)
-    array.flags.writeable = False  # one type, so that kernels compile once
-    return array

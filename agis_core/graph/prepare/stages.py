@@ -16,7 +16,7 @@ from agis_core.errors import InputError
 from agis_core.graph import statistics
 from agis_core.graph.digests import hash_file
 from agis_core.graph.folders import staging
-from agis_core.graph.graph import ANY
+from agis_core.graph.graph import ANY, frozen
 from agis_core.graph.opening import is_prepared
 from agis_core.graph.options import ReadOptions, Resources, describe
 from agis_core.graph.prepare import lists
@@ -85,9 +85,8 @@ def with_statistics(graph: StoredGraph) -> StoredGraph:
     with staging(Path(tempfile.gettempdir())) as folder:
         workspace = Workspace(folder, Resources.of())
         statistics.derive(base, workspace.allocate, workspace.threads)
-    for array in workspace.stored.values():
-        array.flags.writeable = False
-    return replace(graph, arrays=MappingProxyType(base | workspace.stored))
+    derived = {name: frozen(array) for name, array in workspace.stored.items()}
+    return replace(graph, arrays=MappingProxyType(base | derived))
 
 
 def _copy(store: Path, copy: Path, digest: Callable[[Path], str]) -> Path:
