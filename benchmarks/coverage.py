@@ -77,9 +77,8 @@ def main():
     print(f"{len(screened)} cases: {rate([miss for each in screened.values() for miss in each])}")
 
     def excess(case):
-        return (sum(screened[case]) - options.delta * len(screened[case])) / len(
-            screened[case]
-        ) ** 0.5
+        misses, runs = sum(screened[case]), len(screened[case])
+        return (misses - options.delta * runs) / runs**0.5
 
     for case in sorted(screened, key=excess, reverse=True)[:RETRIED_CASES]:
         again = trial(case, range(10 * options.runs), 20 * options.seconds, query)
