@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench chaos
+.PHONY: install demo test pin lint bench chaos
 
 install: .venv/installed
 
@@ -10,6 +10,9 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest
+
+pin: .venv/installed-dev
+	$(BIN)/python -m tests.pinned
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
