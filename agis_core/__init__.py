@@ -3,14 +3,15 @@
 What this module exports is the library's whole public surface.
 """
 
+from agis_core.catalog.opening import open_graph
+from agis_core.census.local import census
+from agis_core.census.table import Census, ShapeCount
 from agis_core.errors import AgisError, InputError
-from agis_core.estimate.counting import count
 from agis_core.estimate.result import RankedVertex, Result, Status
 from agis_core.graph.graph import Graph
-from agis_core.graph.opening import open_graph
-from agis_core.motifs.local import census
-from agis_core.motifs.table import Census, ShapeCount
+from agis_core.run.counting import count
 
+# `census` is this function, and its package is reached by `from agis_core.census.x import y`.
 __all__ = [
     "AgisError",
     "Census",

@@ -8,7 +8,7 @@ import time
 import psutil
 
 import agis_core
-from agis_core.graph.catalog import Catalog
+from agis_core.catalog.catalog import Catalog
 from agis_services.supervisor.process import AGIS
 from benchmarks.serving import (
     CORES,

@@ -19,10 +19,11 @@ from contextlib import suppress
 from pathlib import Path
 
 import agis_core
+from agis_core.catalog.opening import prepare_to
+from agis_core.generate import write_edge_list
 from agis_core.graph.folders import size_of
-from agis_core.graph.generate import write_edge_list
-from agis_core.graph.opening import prepare_to
-from agis_core.graph.options import ReadOptions, Resources
+from agis_core.read.options import ReadOptions
+from agis_core.resources import Resources
 
 PATTERNS = ("triangle", "4-cycle", "5-house", "3-star-2-star")
 

@@ -38,10 +38,10 @@ class Yardstick:
 
 def triangle_counters(graph, threads):
     """Each exact library's (count, seconds)."""
-    offsets = graph.arrays["offsets"][0]
+    offsets = graph.base.offsets[0]
     ends = (
         np.arange(graph.vertices).repeat(np.diff(offsets)),
-        graph.arrays["neighbors"][: offsets[-1]],
+        graph.base.neighbors[: offsets[-1]],
     )
     low, high = (end[ends[0] < ends[1]].astype(np.int64) for end in ends)
     return {"igraph": _igraph(low, high), "NetworKit": _networkit(low, high, threads)}

@@ -9,8 +9,8 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from agis_core.graph.catalog import Catalog
-from agis_core.graph.generate import write_edge_list
+from agis_core.catalog.catalog import Catalog
+from agis_core.generate import write_edge_list
 from agis_workers.settings import Settings
 from tests.pipeline.cluster import Cluster
 

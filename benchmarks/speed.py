@@ -17,8 +17,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import agis_core
-from agis_core.estimate.batches import compile_kernels
-from agis_core.graph.generate import write_edge_list
+from agis_core.generate import write_edge_list
+from agis_core.run.batches import compile_kernels
 from benchmarks.rivals import Yardstick, triangle_counters
 
 PUBLIC = {

@@ -8,8 +8,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 import agis_core
+from agis_core.catalog.opening import graph_from_edges
 from agis_core.estimate.query import Query
-from agis_core.graph.opening import graph_from_edges
 from tests import reference
 
 LABELS = ("x", "y")

@@ -2,7 +2,7 @@ import re
 import subprocess
 import sys
 
-from agis_core.graph.generate import write_payments
+from agis_core.generate import write_payments
 from agis_services import demo
 
 

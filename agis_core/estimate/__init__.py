@@ -1,1 +1,1 @@
-"""Batches, their partials, the stopping rule and the local driver."""
+"""Queries, partials, the stopping rule and results. No numba: the aggregator lives on this."""

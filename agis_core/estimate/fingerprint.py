@@ -5,8 +5,8 @@ from functools import cache
 from pathlib import Path
 
 DECIDING_SOURCES = (
-    *(f"{package}/*.py" for package in ("estimate", "kernels", "motifs", "pattern", "plan")),
-    *(f"graph/{module}.py" for module in ("classes", "scale", "statistics")),
+    *(f"{package}/*.py" for package in ("census", "estimate", "kernels", "pattern", "plan", "run")),
+    *("graph/arrays.py", "graph/scale.py", "prepare/classes.py", "prepare/statistics.py"),
 )
 
 

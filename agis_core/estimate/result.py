@@ -46,6 +46,11 @@ class Result:
     seconds: float = 0.0
     graph_version: str
     at: dict[str, str] = field(default_factory=dict)
+    beta: float | None = None
+    # These three are None in a result that release 0.1.0 stored.
+    examples_asked: int | None = None
+    top_asked: int | None = None
+    release: str | None = None
     examples: list[dict[str, str]] = field(default_factory=list)
     top: list[RankedVertex] = field(default_factory=list)
     reason: str | None = None  # why it failed, or what is known when it stopped short

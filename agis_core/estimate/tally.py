@@ -13,6 +13,7 @@ from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Pace, Schedule
 from agis_core.estimate.stopping import StoppingRule, Sums
 from agis_core.graph.graph import Graph
 from agis_core.pattern.symmetry import Relations, relations
+from agis_core.release import RELEASE
 
 # A variance from few samples is too rough to send out more than this many times their number.
 MOST_GROWTH = 8
@@ -88,6 +89,10 @@ class Tally:
             seconds=seconds,
             graph_version=graph.version,
             at=dict(query.at),
+            beta=query.published_beta,
+            examples_asked=query.examples,
+            top_asked=query.top,
+            release=RELEASE,
             examples=[
                 dict(zip(query.shape.names, map(graph.id_of, match), strict=True))
                 for match in self._examples.values()

@@ -1,1 +1,1 @@
-"""Read files, prepare them, and keep the prepared graphs."""
+"""The arrays of an opened graph, and their format on disk."""

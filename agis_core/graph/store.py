@@ -16,14 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
-from agis_core.graph import statistics
+from agis_core.graph.arrays import Base
 from agis_core.graph.digests import hash_file, hash_values
 from agis_core.graph.graph import Graph
 
 FORMAT = 1
 MANIFEST = "manifest.json"
-# The arrays that say which graph this is. All others can be derived from them.
-BASE_ARRAYS = ("offsets", "neighbors", "labels", "id_bytes", "id_offsets", "id_rank", "id_vertex")
 # Up to this many bytes, loading a whole array costs less than a few queries' page faults would.
 SMALL_ARRAY = 32 << 20
 _HUGE_PAGES, _READ_NOW = 14, 22  # Linux's MADV_HUGEPAGE and MADV_POPULATE_READ
@@ -93,7 +91,7 @@ def array_path(folder: Path, name: str) -> Path:
 
 def version_of(arrays: Mapping[str, Mapping[str, Any]], directed: bool, labels: list[str]) -> str:
     """The content hash: equal for equal graphs, whatever file they came from."""
-    return hash_values([arrays[name]["sha256"] for name in BASE_ARRAYS], directed, labels)[:32]
+    return hash_values([arrays[name]["sha256"] for name in Base._fields], directed, labels)[:32]
 
 
 def check_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> Manifest:
@@ -111,7 +109,8 @@ def check_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> Mani
     return manifest
 
 
-def open_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> StoredGraph:
+def map_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> StoredGraph:
+    """A store as it is: one from an earlier release may lack some statistics."""
     manifest = check_store(folder, digest)
     try:
         arrays = {
@@ -121,13 +120,7 @@ def open_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> Store
     except OSError as error:
         raise _unreadable(folder, "an array", error) from error
     labels, frozen = tuple(manifest.label_names), MappingProxyType(arrays)
-    graph = StoredGraph(manifest.version, manifest.directed, labels, frozen, manifest, folder)
-    if arrays.keys() >= set(statistics.ARRAYS):
-        return graph
-
-    from agis_core.graph.prepare.stages import with_statistics
-
-    return with_statistics(graph)
+    return StoredGraph(manifest.version, manifest.directed, labels, frozen, manifest, folder)
 
 
 def map_array(path: Path, dtype: Any, shape: tuple[int, ...], write: bool = False) -> NDArray[Any]:

@@ -13,7 +13,7 @@ from agis_core.kernels.jit import inlined, kernel
 
 Array = NDArray[Any]
 
-FORWARD, BACKWARD, BOTH = 1, 2, 3
+FORWARD, BACKWARD, MUTUAL = 1, 2, 3
 LOOKAHEAD = 64
 
 
@@ -155,7 +155,7 @@ def _pair(first: Any, second: Any, ways: Any) -> Any:
 @inlined
 def _parts(pair: Any) -> Any:
     bits = np.int64(pair)
-    return bits >> 33 & 0x7FFFFFFF, bits >> 2 & 0x7FFFFFFF, bits & BOTH
+    return bits >> 33 & 0x7FFFFFFF, bits >> 2 & 0x7FFFFFFF, bits & MUTUAL
 
 
 @inlined
@@ -180,7 +180,7 @@ def merge_repeats(pairs: Array) -> int:
     """Fold sorted pairs of the same vertices into one, in place. Returns how many remain."""
     size = 0
     for row in range(len(pairs)):
-        if size and pairs[size - 1] ^ pairs[row] <= np.uint64(BOTH):
+        if size and pairs[size - 1] ^ pairs[row] <= np.uint64(MUTUAL):
             pairs[size - 1] |= pairs[row]
         else:
             pairs[size] = pairs[row]
@@ -196,7 +196,7 @@ def count_degrees(pairs: Array, degrees: Array) -> int:
         first, second, ways = _parts(pairs[row])
         degrees[first] += 1
         degrees[second] += 1
-        mutual += ways == BOTH
+        mutual += ways == MUTUAL
     return mutual
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agis_core.estimate.query import PUBLISHED_METHODS, Query
 from agis_core.estimate.schedule import Schedule
-from agis_core.graph.classes import Statistic
+from agis_core.graph.arrays import Statistic
 from agis_core.graph.graph import Graph
 from agis_core.kernels.draws import RANK
 from agis_core.pattern.pattern import members

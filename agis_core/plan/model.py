@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from agis_core.graph.classes import Statistic
+from agis_core.graph.arrays import Statistic
 from agis_core.kernels.draws import NOTHING, RANK
 from agis_core.pattern.pattern import members
 from agis_core.pattern.symmetry import APART, FROM, JOINED, TO

@@ -31,7 +31,7 @@ def bind(graph: Graph, query: Query) -> Problem:
     labels = tuple(
         NO_LABEL if label is None else graph.label_names.index(label) for label in pattern.labels
     )
-    adjacency = Adjacency(*(graph.arrays[name] for name in Adjacency._fields))
+    adjacency = Adjacency._make(graph.arrays[name] for name in Adjacency._fields)
     listing = bool(query.examples or query.top)
     symmetry = Symmetry(pattern, anchors)
     return Problem(graph, adjacency, pattern, symmetry, labels, anchors, listing, query.top > 0)

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agis_core.graph.classes import Statistic
+from agis_core.graph.arrays import ORIENTED, WHOLE, Statistic
 from agis_core.graph.graph import ANY, NO_LABEL, frozen
 from agis_core.graph.scale import BUCKETS, EXACT_BELOW, MIDDLES
-from agis_core.graph.statistics import ORIENTED, WHOLE
 from agis_core.kernels.draws import (
     DRAW,
     NOTHING,

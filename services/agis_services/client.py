@@ -18,10 +18,10 @@ from urllib.parse import quote
 
 import httpx
 
+from agis_core.catalog.catalog import Entry
+from agis_core.census.table import Census
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Result, Status
-from agis_core.graph.catalog import Entry
-from agis_core.motifs.table import Census
 from agis_services.addresses import API_URL, is_loopback
 
 __all__ = ["CensusOptions", "Client", "CountOptions", "Health", "Job", "UnavailableError"]

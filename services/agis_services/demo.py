@@ -5,11 +5,11 @@ import sys
 import tempfile
 from pathlib import Path
 
+from agis_core.catalog.catalog import Catalog
 from agis_core.errors import AgisError
 from agis_core.estimate.result import Result, Status
-from agis_core.graph.catalog import Catalog
-from agis_core.graph.generate import Planted, write_payments
-from agis_core.graph.options import ReadOptions
+from agis_core.generate import Planted, write_payments
+from agis_core.read.options import ReadOptions
 from agis_services.cli.results import print_result
 from agis_services.cli.terminal import library_notes, note, say, working
 from agis_services.client import Client

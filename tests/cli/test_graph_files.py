@@ -1,6 +1,6 @@
 import pytest
 
-from agis_core.graph.catalog import Catalog
+from agis_core.catalog.catalog import Catalog
 from agis_services.store import pins
 from tests.cli.running import agis
 from tests.graph.helpers import lines, written

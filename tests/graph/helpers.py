@@ -22,8 +22,8 @@ def both_ways(arcs):
 
 
 def listed(graph, kind, vertex):
-    start, end = graph.arrays["offsets"][kind, vertex : vertex + 2]
-    return graph.arrays["neighbors"][start:end].tolist()
+    start, end = graph.base.offsets[kind, vertex : vertex + 2]
+    return graph.base.neighbors[start:end].tolist()
 
 
 def arcs_of(graph):
@@ -32,7 +32,7 @@ def arcs_of(graph):
 
 
 def labels_of(graph):
-    codes = enumerate(graph.arrays["labels"].tolist())
+    codes = enumerate(graph.base.labels.tolist())
     return {graph.id_of(vertex): graph.label_names[code] for vertex, code in codes if code >= 0}
 
 

@@ -8,8 +8,9 @@ Add one whenever the stored arrays or the manifest change. Never replace one tha
 import sys
 from pathlib import Path
 
-from agis_core.graph.opening import prepare_to
-from agis_core.graph.options import ReadOptions, Resources
+from agis_core.catalog.opening import prepare_to
+from agis_core.read.options import ReadOptions
+from agis_core.resources import Resources
 from tests.graph.helpers import EDGES
 
 STORES = Path(__file__).with_name("stores")

@@ -29,8 +29,8 @@ def run_checked(*arguments):
 
 
 def test_no_kernel_reads_or_writes_out_of_bounds():
-    tests = ["kernels/test_sets.py", "graph/test_statistics.py", "estimate/test_search.py"]
-    tests += ["estimate/test_listing.py", "estimate/test_samplers.py"]
+    tests = ["kernels/test_sets.py", "prepare/test_statistics.py", "run/test_search.py"]
+    tests += ["run/test_listing.py", "run/test_samplers.py"]
     run_checked("-m", "pytest", "-qx", "-k", "not unbiased", *(f"tests/{test}" for test in tests))
 
 

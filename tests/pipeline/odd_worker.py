@@ -23,7 +23,7 @@ def main():
     if build := os.environ.get("AGIS_ODD_BUILD"):
         fingerprint.fingerprint = lambda: build
 
-    from agis_core.estimate import batches
+    from agis_core.run import batches
 
     class OddBatches(batches.Batches):
         def __init__(self, graph, query):

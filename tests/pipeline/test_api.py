@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from agis_core.graph.catalog import Catalog
+from agis_core.catalog.catalog import Catalog
 from agis_services.supervisor.process import AGIS
 from agis_workers import keys
 from tests.pipeline.cluster import Cluster

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from agis_core.graph.catalog import Catalog
+from agis_core.catalog.catalog import Catalog
 from agis_services.supervisor.process import AGIS, Process
 from tests.cli.running import agis
 from tests.pipeline.cluster import eventually

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import agis_core
+from agis_core.catalog.catalog import Catalog
 from agis_core.errors import InputError
-from agis_core.graph.catalog import Catalog
 from agis_services.store.pins import pinned_versions
 from agis_workers import keys
 from agis_workers.settings import Settings

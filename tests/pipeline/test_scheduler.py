@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agis_core.estimate.batches import Batches
+from agis_core.catalog.catalog import Catalog
+from agis_core.census.local import run_census
+from agis_core.census.query import CensusQuery
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Status
-from agis_core.graph.catalog import Catalog
-from agis_core.motifs.local import run_census
-from agis_core.motifs.query import CensusQuery
+from agis_core.run.batches import Batches
 from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.metrics import Metrics
 from agis_services.aggregator.scheduler import Scheduler

@@ -4,17 +4,17 @@ from unittest.mock import Mock
 import pytest
 
 import agis_core
-from agis_core.estimate.batches import Batches
+from agis_core.catalog.opening import graph_from_edges
 from agis_core.estimate.query import Query
-from agis_core.graph.opening import graph_from_edges
 from agis_core.plan.contest import layouts
 from agis_core.plan.learning import learned
 from agis_core.plan.pilot import Pilot, Trial
 from agis_core.plan.problem import bind
 from agis_core.plan.samplers import guided_sampler
 from agis_core.plan.strategy import plan_stages
+from agis_core.run.batches import Batches
 from tests.cases import clustered_graph
-from tests.estimate.test_samplers import assert_unbiased
+from tests.run.test_samplers import assert_unbiased
 
 
 @pytest.mark.parametrize("pattern", ["5-house", "scatter-gather-2", "bowtie"])

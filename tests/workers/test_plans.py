@@ -2,9 +2,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from agis_core.catalog.catalog import Catalog
 from agis_core.estimate.query import Query
-from agis_core.graph.catalog import Catalog
-from agis_core.graph.generate import write_edge_list
+from agis_core.generate import write_edge_list
 from agis_workers.plans import Plans
 
 

@@ -11,8 +11,8 @@ from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 
 from agis_core.errors import InputError
-from agis_core.estimate.batches import compile_kernels
 from agis_core.estimate.fingerprint import fingerprint
+from agis_core.run.batches import compile_kernels
 from agis_workers.broker import celery_app, queue_of
 from agis_workers.connection import check_server_if_up
 from agis_workers.logs import EventLog, start_logging

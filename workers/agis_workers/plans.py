@@ -6,9 +6,9 @@ from collections import OrderedDict
 from dataclasses import dataclass, field
 from typing import Any
 
-from agis_core.estimate.batches import Batches
+from agis_core.catalog.catalog import Catalog
 from agis_core.estimate.query import Query
-from agis_core.graph.catalog import Catalog
+from agis_core.run.batches import Batches
 
 MOST_PLANS = 128
 MOST_BYTES = 1 << 30

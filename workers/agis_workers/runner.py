@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import redis
 
-from agis_core.estimate.batches import Batches
+from agis_core.catalog.catalog import Catalog, MissingVersionError
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
 from agis_core.estimate.tally import Tally
-from agis_core.graph.catalog import Catalog, MissingVersionError
+from agis_core.run.batches import Batches
 from agis_workers import keys
 from agis_workers.connection import connect
 from agis_workers.cores import Cores

@@ -7,8 +7,8 @@ from typing import Any
 
 import redis
 
+from agis_core.catalog.catalog import MissingVersionError
 from agis_core.estimate.result import Status
-from agis_core.graph.catalog import MissingVersionError
 from agis_core.graph.graph import Graph
 from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.metrics import Metrics, Situation

@@ -5,11 +5,11 @@ from typing import Any
 
 import msgpack
 
+from agis_core.census.query import CensusQuery
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
 from agis_core.graph.graph import Graph
-from agis_core.motifs.query import CensusQuery
 from agis_services.aggregator.part import Part
 from agis_services.store.job import JobSpec
 

@@ -8,8 +8,8 @@ import redis
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 
+from agis_core.catalog.catalog import UnknownGraphError
 from agis_core.errors import AgisError, InputError
-from agis_core.graph.catalog import UnknownGraphError
 from agis_services.api.producer import UnknownJobError
 from agis_services.api.schemas import CensusRequest, CountRequest
 from agis_services.api.updates import TooManyListenersError

@@ -8,10 +8,10 @@ from typing import Any
 
 import redis
 
+from agis_core.catalog.catalog import UnknownGraphError
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Status
 from agis_core.estimate.tally import Tally
-from agis_core.graph.catalog import UnknownGraphError
 from agis_services.api.schemas import JobRequest
 from agis_services.api.updates import ANY_ENDING, Updates
 from agis_services.store.graphs import Graphs

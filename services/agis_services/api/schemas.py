@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+from agis_core.catalog.catalog import Entry
+from agis_core.census.query import SIZES, SMALLEST_DELTA, SMALLEST_TOTAL_ERROR, CensusQuery
+from agis_core.census.table import Census
 from agis_core.estimate.query import MAX_LISTED, MAX_SEED, METHODS, Query, new_seed
 from agis_core.estimate.result import Result
-from agis_core.graph.catalog import Entry
-from agis_core.motifs.query import SIZES, SMALLEST_DELTA, SMALLEST_TOTAL_ERROR, CensusQuery
-from agis_core.motifs.table import Census
 from agis_core.pattern.parse import MAX_TEXT
 
 MOST_JOBS_A_REQUEST = 100

@@ -6,11 +6,11 @@ import signal
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from importlib.metadata import version
 
 import uvicorn
 from fastapi import FastAPI
 
+from agis_core.release import RELEASE
 from agis_services.addresses import http_url
 from agis_services.api.guard import MOST_BODY_BYTES, Guard
 from agis_services.api.problems import answer_errors
@@ -39,7 +39,7 @@ def create_app(settings: Settings) -> FastAPI:
     app = FastAPI(
         title="AGIS",
         summary="Count patterns in large graphs to a stated error.",
-        version=version("agis"),
+        version=RELEASE,
         lifespan=lifespan,
         max_body_size=MOST_BODY_BYTES,
         redoc_url=None,

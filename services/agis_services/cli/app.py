@@ -11,6 +11,7 @@ import typer
 
 from agis_core.errors import AgisError, InputError
 from agis_core.pattern.syntax import PatternError
+from agis_core.release import RELEASE
 from agis_services.cli import counting, explain, generate, graph_files, jobs, patterns, servers
 from agis_services.cli.exits import ExitCode
 from agis_services.cli.terminal import library_notes, note, point_at, say
@@ -28,9 +29,7 @@ for module in (counting, explain, patterns, generate, graph_files, jobs, servers
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        say(f"agis {version('agis')}")
+        say(f"agis {RELEASE}")
         raise typer.Exit
 
 

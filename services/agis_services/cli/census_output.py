@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import astuple, fields
 from typing import Any
 
+from agis_core.census.table import Census, ShapeCount
 from agis_core.estimate.result import Status
 from agis_core.figures import confidence, counted, duration, percent, percent_interval
-from agis_core.motifs.table import Census, ShapeCount
 from agis_services.cli.results import STOPPED_BY, interval_text
 from agis_services.cli.terminal import print_json, print_table, say
 

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from agis_core.motifs.table import Census, ShapeCount
-from agis_core.pattern.layout import layout
+from agis_core.census.table import Census, ShapeCount
+from agis_core.pattern.drawing import positions
 from agis_core.pattern.parse import parse_pattern
 from agis_core.pattern.pattern import Pattern
 from agis_services.cli.census_output import census_certainty, census_title, count_text, share_text
@@ -37,7 +37,9 @@ def plot_pattern(pattern: Pattern, title: str, path: Path) -> None:
         figure = Figure(figsize=(inches, inches))
         axes = figure.add_axes((0, 0, 1, 1))
         _draw(axes, pattern, radius=15)
-        for (x, y), name, label in zip(layout(pattern), pattern.names, pattern.labels, strict=True):
+        for (x, y), name, label in zip(
+            positions(pattern), pattern.names, pattern.labels, strict=True
+        ):
             _name_vertex(axes, x, y, name, label)
         axes.set_title(_short(title, 60))
         if any(pattern.no_arcs):
@@ -121,7 +123,7 @@ def _write_row(axes: Axes, row: float, *cells: str, color: str = INK) -> None:
 
 def _draw(axes: Axes, pattern: Pattern, radius: float) -> None:
     """The vertices, as discs of a radius in points, and the lines between them."""
-    points, large = layout(pattern), radius > 10
+    points, large = positions(pattern), radius > 10
     for u, v in combinations(range(pattern.size), 2):
         joined = pattern.edges[u] >> v & 1
         banned = (pattern.no_arcs[u] >> v & 1, pattern.no_arcs[v] >> u & 1)

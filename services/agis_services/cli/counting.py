@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
+from agis_core.census.local import run_census
+from agis_core.census.query import CensusQuery
+from agis_core.census.table import Census
 from agis_core.errors import InputError
 from agis_core.estimate.query import new_seed
 from agis_core.graph.graph import Graph
-from agis_core.motifs.local import run_census
-from agis_core.motifs.query import CensusQuery
-from agis_core.motifs.table import Census
 from agis_services.cli import jobs
 from agis_services.cli.census_output import print_census, print_census_csv
 from agis_services.cli.exits import cancel_on_interrupt, exit_for, stoppably
@@ -64,7 +64,7 @@ def count(
     for query in queries:
         query.check_against(opened)
 
-    from agis_core.estimate.driver import run
+    from agis_core.run.driver import run
 
     statuses = []
     with cancel_on_interrupt() as cancel:

@@ -34,7 +34,7 @@ def payments(
     as_json: Json = False,
 ) -> None:
     """Write payments.csv, accounts.csv and planted.json, and list what was planted."""
-    from agis_core.graph.generate import PAYMENT_FILES, write_payments
+    from agis_core.generate import PAYMENT_FILES, write_payments
 
     _refuse_to_replace([folder / name for name in PAYMENT_FILES], force)
     with working("Generating"):
@@ -64,7 +64,7 @@ def edges(
     force: Force = False,
 ) -> None:
     """Write a heavy-tailed edge list of any size, in little memory."""
-    from agis_core.graph.generate import write_edge_list
+    from agis_core.generate import write_edge_list
 
     _refuse_to_replace([file], force)
     with working("Generating"):

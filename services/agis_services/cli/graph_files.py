@@ -9,14 +9,14 @@ from typing import Annotated
 
 import typer
 
+from agis_core.catalog.cache import Cache
+from agis_core.catalog.catalog import Catalog
+from agis_core.catalog.opening import prepare_to
 from agis_core.figures import counted
 from agis_core.graph import folders
-from agis_core.graph.cache import Cache
-from agis_core.graph.catalog import Catalog
 from agis_core.graph.graph import ANY, Graph
-from agis_core.graph.opening import prepare_to
-from agis_core.graph.report import summary
 from agis_core.graph.store import Manifest, check_store
+from agis_core.prepare.report import summary
 from agis_services.cli.options import DataDir, Json, Threads, with_groups
 from agis_services.cli.reading import ReadingFlags
 from agis_services.cli.terminal import note, print_json, print_table, say, working
@@ -178,7 +178,7 @@ def _without_summary() -> Iterator[None]:
 
 
 def _facts(graph: Graph, manifest: Manifest) -> dict[str, object]:
-    before_last, last = graph.arrays["offsets"][ANY, -2:]
+    before_last, last = graph.base.offsets[ANY, -2:]
     return {
         "version": graph.version,
         "vertices": graph.vertices,

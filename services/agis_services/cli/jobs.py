@@ -21,8 +21,8 @@ from agis_services.cli.servers import Token
 from agis_services.cli.terminal import note, print_json, print_table, working
 
 if TYPE_CHECKING:
-    from agis_core.motifs.query import CensusQuery
-    from agis_core.motifs.table import Census
+    from agis_core.census.query import CensusQuery
+    from agis_core.census.table import Census
     from agis_services.client import Client, Job
 
 commands = typer.Typer()

@@ -10,10 +10,11 @@ from typing import Annotated, Any
 
 import typer
 
-from agis_core.graph.catalog import NAME, Catalog
-from agis_core.graph.opening import open_source
-from agis_core.graph.options import FORMATS, ReadOptions, Resources
+from agis_core.catalog.catalog import NAME, Catalog
+from agis_core.catalog.opening import open_source
 from agis_core.graph.store import StoredGraph
+from agis_core.read.options import FORMATS, ReadOptions
+from agis_core.resources import Resources
 from agis_services.cli.terminal import note, stderr
 
 SECONDS_BETWEEN_LOG_LINES = 10

@@ -3,7 +3,7 @@
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-from agis_core.graph.catalog import Catalog
+from agis_core.catalog.catalog import Catalog
 from agis_core.graph.graph import Graph
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
+from agis_core.census.query import CensusQuery
 from agis_core.errors import AgisError
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result
-from agis_core.motifs.query import CensusQuery
 from agis_workers.keys import FORMAT_VERSION
 
 

@@ -1,0 +1,1 @@
+"""Open a graph by file, folder or name."""

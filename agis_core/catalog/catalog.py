@@ -1,0 +1,195 @@
+"""Named graphs. A name points at a version, and a version never changes."""
+
+import json
+import os
+import re
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from agis_core.catalog.stores import open_store
+from agis_core.errors import AgisError, InputError
+from agis_core.graph import folders
+from agis_core.graph.digests import Digests
+from agis_core.graph.graph import Graph
+from agis_core.graph.store import DamagedStoreError, Manifest, check_store
+from agis_core.read.options import ReadOptions
+from agis_core.resources import Resources
+
+FORMAT = 1
+NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+VERSION = re.compile(r"[0-9a-f]{32}")
+MAX_OPEN = 16
+
+
+class UnknownGraphError(InputError):
+    """No graph has this name."""
+
+
+class MissingVersionError(AgisError):
+    """This host does not have a version of a graph."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    version: str
+    vertices: int
+    edges: int
+    directed: bool
+    labels: tuple[str, ...]
+    added: str  # ISO 8601, in UTC
+
+
+class Catalog:
+    """Safe to share between threads, processes and hosts. Only changes need write access."""
+
+    def __init__(self, data_dir: Path | None = None) -> None:
+        data_dir = Path(data_dir or folders.data_dir())
+        self.folder = data_dir / "graphs"
+        self._index = self.folder / "catalog.json"
+        self._digests = Digests(data_dir)
+        self._opened: OrderedDict[str, Graph] = OrderedDict()
+        self._opening = threading.Lock()
+
+    def add(
+        self,
+        name: str,
+        source: Any,
+        options: ReadOptions | None = None,
+        resources: Resources | None = None,
+    ) -> Entry:
+        """Prepare a source and point the name at it. The name's old version stays for its jobs."""
+        from agis_core.prepare.stages import prepare
+
+        if not NAME.fullmatch(name):
+            raise InputError(
+                f"{name!r} cannot name a graph; use up to 64 letters, digits, dots, dashes and "
+                "underscores, starting with a letter or digit."
+            )
+        self._read()
+        options, resources = options or ReadOptions(), resources or Resources.of()
+        with folders.staging(self.folder) as work:
+            draft = prepare(source, options, resources, work, self._digests.of)
+            entry = _entry(name, Manifest.read(draft))
+            with self._changing() as entries:
+                self._keep(draft, entry.version)
+                entries[name] = entry
+        return entry
+
+    def resolve(self, name: str) -> Entry:
+        return _lookup(self._read(), name)
+
+    def entries(self) -> list[Entry]:
+        return [entry for _, entry in sorted(self._read().items())]
+
+    def remove(self, name: str) -> Entry:
+        """Forget a name. Its version stays until it is reclaimed."""
+        self.resolve(name)
+        with self._changing() as entries:
+            return entries.pop(_lookup(entries, name).name)
+
+    def open(self, version: str) -> Graph:
+        """The graph of a version, mapped once however often it is asked for."""
+        folder = self.folder / version
+        if not VERSION.fullmatch(version) or not folder.is_dir():
+            self._opened.pop(version, None)
+            raise MissingVersionError(
+                f"The graph version {version} is not in {self.folder}; "
+                "share that folder with this host, or add the graph again."
+            )
+        # Checking a large graph can be slow, and must not hold up those that are open.
+        graph = self._opened.get(version) or open_store(folder, self._digests.of)
+        with self._opening:
+            graph = self._opened[version] = self._opened.pop(version, graph)
+            if len(self._opened) > MAX_OPEN:
+                self._opened.popitem(last=False)
+        return graph
+
+    def unnamed(self) -> list[str]:
+        """The versions on disk that no name points at."""
+        named = {entry.version for entry in self.entries()}
+        stored = {path.name for path in self.folder.glob("*") if VERSION.fullmatch(path.name)}
+        return sorted(stored - named)
+
+    def reclaim(self, in_use: Collection[str], grace: float = 0) -> list[str]:
+        """Delete the versions that no name or job has used for `grace` seconds, and list them."""
+        with self._changing():
+            unused = [
+                version
+                for version in self.unnamed()
+                if version not in in_use
+                and (not grace or time.time() - (self.folder / version).stat().st_mtime > grace)
+            ]
+            for version in unused:
+                folders.discard(self.folder / version)
+        return unused
+
+    def _keep(self, draft: Path, version: str) -> None:
+        folder = self.folder / version
+        with suppress(DamagedStoreError):
+            if check_store(folder, self._digests.of).arrays == Manifest.read(draft).arrays:
+                return
+        folders.discard(folder)
+        folders.publish(draft, folder)
+
+    @contextmanager
+    def _changing(self) -> Iterator[dict[str, Entry]]:
+        from filelock import FileLock
+
+        with folders.writing_to(self.folder), FileLock(self.folder / ".catalog.lock"):
+            before = self._read()
+            entries = dict(before)
+            yield entries
+            if entries == before:
+                return
+            for retired in set(before.values()) - set(entries.values()):
+                with suppress(OSError):
+                    os.utime(self.folder / retired.version)  # starts its grace period
+            graphs = [asdict(entry) for entry in entries.values()]
+            folders.replace_text(self._index, json.dumps({"format": FORMAT, "graphs": graphs}))
+
+    def _read(self) -> dict[str, Entry]:
+        try:
+            index = json.loads(self._index.read_bytes())
+            if index["format"] > FORMAT:
+                raise AgisError(
+                    f"The catalog {self._index} has format {index['format']}, newer than this "
+                    f"AGIS reads ({FORMAT}); upgrade AGIS."
+                )
+            entries = [Entry(**{**row, "labels": tuple(row["labels"])}) for row in index["graphs"]]
+        except FileNotFoundError:
+            return {}
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            raise AgisError(
+                f"The catalog {self._index} cannot be read ({error}); "
+                "restore it, or delete it and add the graphs again."
+            ) from error
+        return {entry.name: entry for entry in entries}
+
+
+def _entry(name: str, manifest: Manifest) -> Entry:
+    return Entry(
+        name=name,
+        version=manifest.version,
+        vertices=manifest.vertices,
+        edges=manifest.edges,
+        directed=manifest.directed,
+        labels=tuple(manifest.label_names),
+        added=datetime.now(UTC).isoformat(timespec="seconds"),
+    )
+
+
+def _lookup(entries: dict[str, Entry], name: str) -> Entry:
+    if name in entries:
+        return entries[name]
+    close = get_close_matches(name[:64], entries, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else "add it with `agis graph add NAME FILE`."
+    raise UnknownGraphError(f"There is no graph named {name[:80]!r}; {hint}")

@@ -1,0 +1,125 @@
+"""Open a graph from a file, a prepared folder or an object in memory."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from agis_core.catalog.cache import Cache
+from agis_core.catalog.stores import open_store
+from agis_core.errors import InputError
+from agis_core.graph import folders
+from agis_core.graph.digests import Digests
+from agis_core.graph.graph import Graph
+from agis_core.graph.store import Manifest, StoredGraph
+from agis_core.prepare.prepared import is_prepared
+from agis_core.read.options import ReadOptions, is_path
+from agis_core.read.paths import is_stream
+from agis_core.resources import Progress, Resources
+
+log = logging.getLogger(__name__)
+
+
+def open_graph(
+    path: Any,
+    labels: Any = None,
+    label_column: str | None = None,
+    *,
+    id_column: str | None = None,
+    source: str | None = None,
+    target: str | None = None,
+    undirected: bool = False,
+    where: Sequence[str] = (),
+    decimal: str | None = None,
+    date_order: str | None = None,
+    skip_bad_rows: bool = False,
+    format: str | None = None,
+    separator: str | None = None,
+    header: bool | None = None,
+    comments: bool | None = None,
+    encoding: str | None = None,
+    memory: int | str | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Graph:
+    """Open a graph. A file is prepared on first use and then cached.
+
+    `path` is a file, a folder of Parquet parts, a prepared folder, "-" for standard input, or an
+    object: a pandas, Polars or Arrow table, a NumPy array or list of pairs, a SciPy sparse matrix,
+    or a NetworkX or igraph graph. `labels` is a file, a table, or a mapping from id to label.
+    The other arguments are the reading flags of `agis prepare`; see docs/input.md.
+    """
+    options = ReadOptions(
+        labels=labels,
+        label_column=label_column,
+        id_column=id_column,
+        source=source,
+        target=target,
+        undirected=undirected,
+        where=where,
+        decimal=decimal,
+        date_order=date_order,
+        skip_bad_rows=skip_bad_rows,
+        format=format,
+        separator=separator,
+        header=header,
+        comments=comments,
+        encoding=encoding,
+    )
+    return open_source(path, options, Resources.of(memory, threads, progress))
+
+
+def graph_from_edges(
+    edges: Iterable[tuple[Any, ...]],
+    *,
+    undirected: bool = False,
+    labels: Mapping[Any, Any] | None = None,
+) -> Graph:
+    """A graph from (source, target) pairs. Ids and labels become text."""
+    return open_graph(list(edges), labels or None, undirected=undirected, threads=1)
+
+
+def open_source(source: Any, options: ReadOptions, resources: Resources) -> StoredGraph:
+    data_dir = folders.data_dir()
+    if is_prepared(source, options):
+        return open_store(Path(source), Digests(data_dir).of)
+    cache = Cache(data_dir)
+    parent = Path(tempfile.gettempdir())
+    if is_path(source) and _can_write(cache.folder):
+        parent = cache.folder
+    if _is_file(source) and (options.labels is None or _is_file(options.labels)):
+        if parent == cache.folder:
+            return cache.open(Path(source), options, resources)
+        log.warning("Cannot write to %s, so nothing is cached; set AGIS_DATA_DIR.", data_dir)
+
+    from agis_core.prepare.stages import prepare
+
+    with folders.staging(parent) as work:
+        return open_store(prepare(source, options, resources, work))
+
+
+def prepare_to(source: Any, folder: Path, options: ReadOptions, resources: Resources) -> Manifest:
+    """Prepare a graph into a folder that is new, or empty."""
+    from agis_core.prepare.stages import prepare
+
+    folder = folder.resolve()
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists; remove it, or name a new folder.")
+    with folders.staging(folder.parent) as work:
+        draft = prepare(source, options, resources, work, Digests(folders.data_dir()).of)
+        folders.publish(draft, folder)
+    return Manifest.read(folder)
+
+
+def _is_file(source: Any) -> bool:
+    return is_path(source) and not is_stream(Path(source))
+
+
+def _can_write(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # the files read may be private
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK)

@@ -1,0 +1,69 @@
+"""A graph's arrays by name and type. All are plain, read-only and C-ordered."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The rows of the paper's statistics.
+WHOLE, ORIENTED = 0, 1
+
+
+class Base(NamedTuple):
+    """The arrays that say which graph this is. All others can be derived from them."""
+
+    # Vertex v's ascending list of a kind is `neighbors[offsets[kind, v]:offsets[kind, v + 1]]`.
+    # The ANY lists come first. In an undirected graph the three rows of `offsets` are equal.
+    offsets: NDArray[np.int64]
+    neighbors: NDArray[np.int32]
+    labels: NDArray[np.int32]  # an index into the graph's `label_names`, or NO_LABEL
+    id_bytes: NDArray[np.uint8]  # the user's ids in UTF-8, in ascending order of their bytes
+    id_offsets: NDArray[np.int64]
+    id_rank: NDArray[np.int32]  # each vertex's place in that order
+    id_vertex: NDArray[np.int32]  # the vertex at each place
+
+
+class Statistics(NamedTuple):
+    """What the samplers weigh by.
+
+    A store that lacks one of these has them all derived afresh, so rename any whose content
+    changes.
+    """
+
+    first_higher: NDArray[np.int64]  # by vertex, the slot of its first higher neighbour
+    clustering: NDArray[np.float32]  # by WHOLE or ORIENTED, and vertex
+    neighbor_degree: NDArray[np.float32]
+    edge_triangles: NDArray[np.int32]  # by slot of the ANY lists
+    hub_bits: NDArray[np.uint64]  # the lists of the highest vertices again, a bit for each vertex
+    vertex_class: NDArray[np.int32]
+    fine_classes: NDArray[np.float64]  # by Statistic and `vertex_class`
+    coarse_classes: NDArray[np.float64]  # the edge cells refer to these
+    coarse_of_fine: NDArray[np.int32]
+    # Cells: `_members` in runs that start at `_offsets`, and `_keys` that describe each run.
+    vertex_members: NDArray[np.int32]
+    vertex_offsets: NDArray[np.int64]
+    vertex_keys: NDArray[np.int32]  # label, class
+    edge_members: NDArray[np.int32]
+    edge_offsets: NDArray[np.int64]
+    # The low and high ends' classes, then the buckets of three means: the triangles on an edge,
+    # and the neighbours that its low and its high end do not share with the other.
+    edge_keys: NDArray[np.int32]
+    # The same, for edges that are the lowest of a triangle, by such triangles.
+    base_members: NDArray[np.int32]
+    base_offsets: NDArray[np.int64]
+    base_keys: NDArray[np.int32]
+
+
+class Statistic(IntEnum):
+    """The rows of a table of class statistics. Each is a mean over the class, bar the last."""
+
+    DEGREE = 0
+    OUT_DEGREE = 1
+    IN_DEGREE = 2
+    HIGHER_DEGREE = 3
+    EDGE_TRIANGLES = 4  # the triangles on an average edge of the vertex
+    ROOT_CLUSTERING = 5  # square roots, for factors that count half
+    ROOT_OPENNESS = 6  # of 1 - clustering, kept above 0
+    ROOT_NEIGHBOR_DEGREE = 7
+    LARGEST_DEGREE = 8

@@ -1,0 +1,111 @@
+"""Attach labels to the vertices of a graph being prepared."""
+
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from agis_core.errors import InputError
+from agis_core.figures import counted
+from agis_core.graph.graph import NO_LABEL
+from agis_core.prepare.arena import Arena, slices
+from agis_core.prepare.ids import Ids
+from agis_core.prepare.report import Report
+from agis_core.read.cleaning import clean_labels
+from agis_core.read.options import MAX_LABELS, ReadOptions
+from agis_core.read.spelling import ungrouped
+from agis_core.read.table import Rows, Table, shown
+
+
+class Labels:
+    """`of` holds each id's index into `names`, by the number that the id got on arrival."""
+
+    def __init__(self, ids: Ids, arena: Arena) -> None:
+        self.names: list[str] = []
+        self.of = arena.zeros(np.int32, ids.size)
+        self.of[:] = NO_LABEL
+        self._ids = ids
+
+    def read(self, table: Table, options: ReadOptions, report: Report) -> None:
+        codes: dict[str, int] = {}
+        matched = unmatched = bad = 0
+        for raw in table.rows(table.chosen):
+            rows = clean_labels(raw, table, options.skip_bad_rows)
+            vertices = self._ids.number(self._ids.hash(rows.columns[0]), add=False)
+            self._assign(rows, vertices, _encode(rows.columns[1], codes, table), table)
+            if options.id_column is None and (vertices < 0).any():
+                self._refuse_respelled(rows, vertices, table)
+            matched += int((vertices >= 0).sum())
+            unmatched += int((vertices < 0).sum())
+            bad += rows.bad
+        id_column, label_column = (table.column_name(index) for index in table.chosen)
+        if unmatched and not matched:
+            raise InputError(
+                f"No id in {id_column} of {table.origin} is in the graph; "
+                "name the column of ids with --id-column, and spell them as the edges do."
+            )
+        if not codes and options.labels is not None:
+            raise InputError(f"{table.origin} has no labels in {label_column}; check the file.")
+        self._sort_names(codes, report)
+        report.bad_rows += bad
+        report.notes += [f"Labels are from {label_column}, by {id_column}.", *table.notes]
+        if unmatched:
+            report.notes.append(f"Left out {counted(unmatched, 'labelled id')} with no edge.")
+        report.notes += _near_twins(self.names)[:3]
+
+    def _refuse_respelled(self, rows: Rows, vertices: NDArray[Any], table: Table) -> None:
+        plain = self._ids.hash(ungrouped(rows.columns[0]))
+        missed = (vertices < 0) & (self._ids.number(plain, add=False) >= 0)
+        if missed.any():
+            row = int(missed.argmax())
+            problem = f"has the id {shown(rows.columns[0][row].as_py())} with grouped digits"
+            fix = "spell ids as the edges do, or pass --id-column if that is another id"
+            raise table.error(rows.numbers[row], problem, fix)
+
+    def _assign(
+        self, rows: Rows, vertices: NDArray[Any], codes: NDArray[Any], table: Table
+    ) -> None:
+        used = np.flatnonzero((vertices >= 0) & (codes != NO_LABEL))
+        vertices, codes = vertices[used], codes[used]
+        earlier = self.of[vertices]
+        self.of[vertices] = codes
+        clashes = (self.of[vertices] != codes) | ((earlier != NO_LABEL) & (earlier != codes))
+        if clashes.any():
+            row = int(used[clashes.argmax()])
+            problem = f"gives {shown(rows.columns[0][row].as_py())} one of two different labels"
+            raise table.error(rows.numbers[row], problem, "keep one label for each id")
+
+    def _sort_names(self, codes: dict[str, int], report: Report) -> None:
+        self.names = sorted(codes)
+        final = np.full(len(codes) + 1, NO_LABEL, np.int32)  # NO_LABEL indexes the last
+        final[[codes[name] for name in self.names]] = np.arange(len(codes))
+        for part in slices(len(self.of)):
+            self.of[part] = final[self.of[part]]
+            report.labelled += int((self.of[part] != NO_LABEL).sum())
+
+
+def _near_twins(names: list[str]) -> list[str]:
+    """Notes on labels that are kept apart, though they may be one typed in two ways."""
+    first: dict[str, str] = {}
+    notes = []
+    for name in names:
+        other = first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if other != name:
+            notes.append(f"{shown(other)} and {shown(name)} are two labels.")
+    return notes
+
+
+def _encode(column: Any, codes: dict[str, int], table: Table) -> NDArray[Any]:
+    encoded = pc.dictionary_encode(column)
+    known = [
+        codes.setdefault(name, len(codes)) if name else NO_LABEL
+        for name in encoded.dictionary.to_pylist()
+    ]
+    if len(codes) > MAX_LABELS:
+        raise InputError(
+            f"{table.origin} has more than {MAX_LABELS:,} different labels, which is the limit; "
+            "name a column of categories with --label-column."
+        )
+    return np.asarray(np.take(known, encoded.indices.to_numpy()), np.int32)

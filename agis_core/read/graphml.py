@@ -1,0 +1,137 @@
+"""GraphML, streamed through expat: its edges, their direction, and attributes by name."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
+from typing import Any
+from xml.parsers import expat
+
+from agis_core.errors import InputError
+from agis_core.read.columns import label_attribute
+from agis_core.read.options import MAX_LINE_BYTES, ReadOptions
+from agis_core.read.table import Table, in_blocks, refusal
+from agis_core.read.text import Text
+
+IDS = {"node": ("id",), "edge": ("source", "target")}
+
+
+@dataclass
+class _Element:
+    line: int
+    attributes: dict[str, str]
+    data: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class _Key:
+    name: str
+    domain: str
+    default: str = ""
+
+
+def open_graphml(text: Text, options: ReadOptions) -> Table:
+    header = _Parser(text, "node")
+    next(header.elements(), None)
+
+    def table(kind: str, chosen: tuple[int, int]) -> Table:
+        names = [*IDS[kind], *(key.name for key in header.keys_of(kind).values())]
+        rows = partial(in_blocks, _records(text, kind, options.undirected))
+        return Table(text.origin, text.file.format_name("GraphML"), names, chosen, rows)
+
+    def labels() -> Table | None:
+        def values(index: int) -> Iterator[str]:
+            return (record[index + 2] for record in _records(text, "node", False))
+
+        names = [key.name for key in header.keys_of("node").values()]
+        index = label_attribute(names, values, options.label_column, text.origin)
+        return None if index is None else table("node", (0, index + 1))
+
+    edges = table("edge", (0, 1))
+    edges.directed, edges.labels = header.directed is not False, labels
+    return edges
+
+
+def _records(text: Text, kind: str, undirected: bool) -> Iterator[tuple[Any, ...]]:
+    parser = _Parser(text, kind)
+    for element in parser.elements():
+        ids = [element.attributes.get(name, "") for name in IDS[kind]]
+        data = [element.data.get(id_, key.default) for id_, key in parser.keys_of(kind).items()]
+        yield element.line, *ids, *data
+        own = element.attributes.get("directed")
+        if kind == "node" or undirected or own is None:
+            continue
+        if own in ("false", "0") and parser.directed:
+            yield element.line, *reversed(ids), *data
+        elif own in ("true", "1") and not parser.directed:
+            problem = "has a directed edge in an undirected graph"
+            fix = 'pass --undirected, or set edgedefault="directed"'
+            raise refusal(text.origin, element.line, problem, fix)
+
+
+class _Parser:
+    """Collects the nodes or the edges of a document, and what it declares before them."""
+
+    def __init__(self, text: Text, kind: str) -> None:
+        self.directed: bool | None = None
+        self._source, self._kind = text, kind
+        self._keys: dict[str, _Key] = {}
+        self._open: list[tuple[str, _Element]] = []
+        self._finished: list[_Element] = []
+        self._text: list[str] = []
+        self._expat = expat.ParserCreate(text.declared and "utf-8")
+        self._expat.buffer_text = True
+        self._expat.StartElementHandler = self._start
+        self._expat.EndElementHandler = self._end
+        self._expat.CharacterDataHandler = self._text.append
+        self._expat.EntityDeclHandler = lambda *_: self._refuse("declares an entity", "remove it")
+
+    def keys_of(self, kind: str) -> dict[str, _Key]:
+        return {id_: key for id_, key in self._keys.items() if key.domain in (kind, "all")}
+
+    def elements(self) -> Iterator[_Element]:
+        for chunk in chain(filter(None, self._source.decoded()), [b""]):
+            try:
+                self._expat.Parse(chunk, not chunk)
+            except InputError:
+                raise
+            except (expat.ExpatError, LookupError, ValueError) as error:
+                raise InputError(
+                    f"{self._source.origin} is truncated or is not XML ({error}); export it again."
+                ) from error
+            if sum(map(len, self._text)) > MAX_LINE_BYTES:
+                self._refuse(f"has a value above {MAX_LINE_BYTES >> 20} MiB", "remove it")
+            yield from self._finished
+            self._finished.clear()
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        tag = name.rpartition(":")[2]
+        if not self._open and tag != "graphml":
+            self._refuse("does not begin a GraphML document", "export it as GraphML or CSV")
+        if any(outer == "data" for outer, _ in self._open):
+            tag = ""  # another schema's markup, such as a drawing
+        elif tag == "hyperedge":
+            self._refuse("has a hyperedge", "give edges with two ends")
+        elif tag == "key" and self.directed is None:
+            id_ = attributes.get("id", "")
+            self._keys[id_] = _Key(attributes.get("attr.name", id_), attributes.get("for", "all"))
+        elif tag == "graph" and len(self._open) == 1:
+            if self.directed is not None:
+                self._refuse("begins a second graph", "keep one in each file")
+            self.directed = attributes.get("edgedefault") != "undirected"
+        self._open.append((tag, _Element(self._expat.CurrentLineNumber, attributes)))
+        self._text.clear()
+
+    def _end(self, _: str) -> None:
+        tag, element = self._open.pop()
+        outer, parent = self._open[-1] if self._open else ("", element)
+        if tag == "data":
+            parent.data[element.attributes.get("key", "")] = "".join(self._text)
+        elif tag == "default" and outer == "key" and self.directed is None:
+            self._keys[parent.attributes.get("id", "")].default = "".join(self._text)
+        elif tag == self._kind and outer == "graph":
+            self._finished.append(element)
+        self._text.clear()
+
+    def _refuse(self, problem: str, fix: str) -> None:
+        raise refusal(self._source.origin, self._expat.CurrentLineNumber, problem, fix)

@@ -1,0 +1,134 @@
+"""JSON Lines: an object or an array on each line. A nested field is the column `outer.inner`."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.json
+
+from agis_core.errors import InputError
+from agis_core.read.columns import Role
+from agis_core.read.dialect import MARK, first_lines
+from agis_core.read.table import Fault, Rows, Table
+from agis_core.read.text import Block, Text
+from agis_core.threads import map_ahead
+
+
+class _Integer(str):
+    """A number, kept as it was written so that no digit is lost."""
+
+
+class _Fraction(str):
+    pass
+
+
+def _fraction(text: str) -> _Fraction:
+    return _Fraction(re.sub(r"\.0+$", "", text))
+
+
+_DECODER = json.JSONDecoder(
+    parse_int=_Integer, parse_float=_fraction, parse_constant=lambda _: None
+)
+_ARROW_TYPES: dict[type, Any] = {str: pa.string(), _Integer: pa.int64(), _Fraction: pa.float64()}
+
+
+def open_jsonl(text: Text, role: Role, threads: int) -> Table:
+    head = [line for _, line in first_lines(text.lines()) if not MARK.match(line)]
+    sample = [record for record in map(_record, head) if record]
+    if not sample or head[0].strip() == "[" or re.match(r"\s*\[\s*[{\[]", head[0]):
+        raise InputError(
+            f"{text.origin} is not JSON Lines; give one object on each line, as `jq -c '.[]'` does."
+        )
+    keys = list(dict.fromkeys(key for record in sample for key in record))
+    names = [key if isinstance(key, str) else "" for key in keys]
+    cells = [[_cell(record.get(key)) or "" for key in keys[:200]] for record in sample]
+    chosen = role.choose(names, cells, text.origin)
+
+    def rows(columns: Sequence[int]) -> Iterator[Rows]:
+        wanted = [keys[index] for index in columns]
+        schema = _schema(wanted, sample)
+        return map_ahead(partial(_parse, wanted, schema), text.blocks(), threads)
+
+    return Table(
+        text.origin, text.file.format_name("JSON Lines"), names, chosen, rows, notes=text.notes
+    )
+
+
+def _schema(keys: list[Any], sample: list[dict[Any, Any]]) -> pa.Schema | None:
+    """The types under which Arrow can read these fields exactly, if there are any."""
+    types = {}
+    for place, key in enumerate(keys):
+        kinds = {type(record.get(key)) for record in sample} - {type(None)}
+        if kinds == {_Integer, _Fraction}:
+            kinds = {_Fraction}
+        is_rounded_id = place < 2 and _Fraction in kinds
+        if not isinstance(key, str) or "." in key or len(kinds) != 1 or is_rounded_id:
+            return None
+        types[key] = _ARROW_TYPES.get(kinds.pop())
+    return None if None in types.values() else pa.schema(types)
+
+
+def _parse(keys: list[Any], schema: pa.Schema | None, block: Block) -> Rows:
+    lines = block.data.count(b"\n")
+    if schema and block.data.startswith(b"{") and block.data.count(b"}\n{") == lines - 1:
+        try:
+            table = pyarrow.json.read_json(
+                pa.BufferReader(block.data),
+                pyarrow.json.ReadOptions(use_threads=False, block_size=len(block.data) + 1),
+                pyarrow.json.ParseOptions(schema, unexpected_field_behavior="ignore"),
+            )
+            table.validate(full=True)
+            if table.num_rows == lines:
+                numbers = np.arange(block.line, block.line + lines)
+                return Rows([table[key].combine_chunks() for key in keys], numbers)
+        except pa.ArrowException:
+            pass  # the slow way finds the line
+    return _line_by_line(keys, block)
+
+
+def _line_by_line(keys: list[Any], block: Block) -> Rows:
+    picked, faults = [], []
+    for number, line in block.lines():
+        if not line.strip() or MARK.match(line):
+            continue
+        record = _record(line)
+        cells = [_cell((record or {}).get(key)) for key in keys]
+        if record is None:
+            faults.append(Fault(number, "is not one complete JSON object"))
+        elif None in cells:
+            faults.append(Fault(number, "holds a list or broken Unicode in place of a value"))
+        else:
+            picked.append((number, *cells))
+    return Rows.of(picked, len(keys), faults)
+
+
+def _record(line: str) -> dict[Any, Any] | None:
+    try:
+        value = _DECODER.decode(line.strip())
+        if isinstance(value, list):
+            return dict(enumerate(value))
+        return dict(_flattened(value, "")) if isinstance(value, dict) else None
+    except (ValueError, RecursionError):
+        return None
+
+
+def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        name = prefix + key.encode(errors="replace").decode()
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{name}.")
+        else:
+            yield name, value
+
+
+def _cell(value: Any) -> str | None:
+    """A value as text, or None if it has no such form."""
+    if isinstance(value, str):
+        return None if not value.isascii() and re.search("[\ud800-\udfff]", value) else value
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else None

@@ -1,0 +1,3 @@
+"""The release's number, which every result records."""
+
+RELEASE = "0.1.0"

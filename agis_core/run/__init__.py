@@ -1,0 +1,1 @@
+"""Run a query's batches, and drive them in this process."""

@@ -1,0 +1,130 @@
+"""A query's batches: each is a pure function of the graph, the query and its index."""
+
+import threading
+from collections.abc import Callable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agis_core.estimate.credits import Credits
+from agis_core.estimate.partial import Partial
+from agis_core.estimate.query import Query
+from agis_core.estimate.schedule import BATCH_WORK, Pace, Schedule
+from agis_core.graph.arrays import Base
+from agis_core.graph.graph import NO_LABEL, Graph, frozen
+from agis_core.kernels.sampling import Batch
+from agis_core.plan.running import run_sampler, trace_sampler
+from agis_core.plan.samplers import Design
+from agis_core.plan.searching import Search
+from agis_core.plan.strategy import Stage, plan_stages
+from agis_core.prepare import statistics
+from agis_core.run.shards import Shard
+
+# Samples repeat occurrences, so a batch offers more matches than are wanted.
+SPARE_EXAMPLES = 4
+
+
+class Batches:
+    """Plans each stage of a query once. Any number of threads may run its batches."""
+
+    def __init__(self, graph: Graph, query: Query) -> None:
+        self._graph, self._query = graph, query
+        self._planner, self._planning = plan_stages(graph, query), threading.Lock()
+        self._stages = [next(self._planner)]
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the plan's own tables."""
+        samplers = [stage.design.sampler for stage in self._stages if stage.design]
+        return sum(each.roots.cumulative.nbytes + each.weights.by_class.nbytes for each in samplers)
+
+    @property
+    def expected_work(self) -> float:
+        """The plan's first guess at the whole query's counted work."""
+        return self._stages[0].expected_work
+
+    def run(self, first: int, count: int, should_stop: Callable[[], bool]) -> list[Partial]:
+        """The partials from index `first` on; fewer when stopped, or when the plan ends."""
+        partials = []
+        for index in range(first, first + count):
+            # Having planned, the first samples are cheap, and far better than no answer.
+            if index and should_stop():
+                break
+            design, search, schedule, *_ = self._stage_of(index)
+            if design and index < schedule.sample_batches:
+                partials.append(self._sample(design, schedule, index))
+            elif search and (partial := self._search(search, schedule, index, should_stop)):
+                partials.append(partial)
+            else:
+                break
+        return partials
+
+    def _stage_of(self, index: int) -> Stage:
+        if index >= self._stages[-1].end:
+            with self._planning:
+                while index >= self._stages[-1].end:
+                    self._plan_next_stage()
+        return next(stage for stage in self._stages if index < stage.end)
+
+    def _plan_next_stage(self) -> None:
+        try:
+            self._stages.append(next(self._planner))
+        except BaseException:
+            # A generator that has raised is spent, and the batch may be tried again.
+            self._planner = islice(plan_stages(self._graph, self._query), len(self._stages), None)
+            raise
+
+    def _sample(self, design: Design, schedule: Schedule, index: int) -> Partial:
+        query = self._query
+        batch = Batch(query.seed, index, Pace(query.epsilon).samples(index), BATCH_WORK)
+        if not (query.top or query.examples):
+            sums, work, _ = run_sampler(design.sampler, batch)
+            return Partial(index, schedule, work, *sums)
+        (sums, work, _), trace = trace_sampler(design.sampler, batch)
+        hit = trace.values > 0
+        matches = trace.matches[hit][:, np.argsort(design.layout.core)]
+        examples = tuple(map(tuple, matches[: SPARE_EXAMPLES * query.examples].tolist()))
+        partial = Partial(index, schedule, work, *sums, matches=examples)
+        if query.top:
+            credits = Credits.of(matches.ravel(), trace.values[hit].repeat(query.shape.size))
+            partial = partial._replace(credits=credits.pack())
+        return partial
+
+    def _search(
+        self, plan: Search, schedule: Schedule, index: int, should_stop: Callable[[], bool]
+    ) -> Partial | None:
+        number = index - schedule.sample_batches
+        if number >= plan.shards:
+            return None
+        shard = Shard(plan, self._query, number)
+        if not shard.run(should_stop):
+            return None
+        matches, credits = tuple(shard.matches), shard.credits()
+        return Partial(
+            index, schedule, shard.work, found=shard.found, matches=matches, credits=credits
+        )
+
+
+def compile_kernels() -> None:
+    """Compile, or load from disk, every kernel that a query can call."""
+    graph = _triangle()
+    for method in ("sample", "exact", "paper"):
+        # So tight a bound makes the planner use everything that it has.
+        query = Query("triangle", seed=0, epsilon=1e-7, method=method)
+        Batches(graph, query).run(0, 1, lambda: False)
+
+
+def _triangle() -> Graph:
+    """Built by hand, so that a worker loads no reader and writes no file."""
+    arrays: dict[str, NDArray[Any]] = {
+        "offsets": np.array([[0, 2, 4, 6]] * 3, np.int64),
+        "neighbors": np.array([1, 2, 0, 2, 0, 1], np.int32),
+        "labels": np.full(3, NO_LABEL, np.int32),
+    }
+    arrays |= {name: np.empty(0) for name in Base._fields if name.startswith("id_")}
+    statistics.derive(
+        arrays, lambda name, dtype, shape: arrays.setdefault(name, np.zeros(shape, dtype)), 1
+    )
+    return Graph("triangle", False, (), {name: frozen(array) for name, array in arrays.items()})

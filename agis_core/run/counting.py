@@ -1,0 +1,53 @@
+"""The library's main function."""
+
+import os
+from collections.abc import Mapping
+
+from agis_core.errors import InputError
+from agis_core.estimate.query import Query, new_seed
+from agis_core.estimate.result import Result
+from agis_core.graph.graph import Graph
+from agis_core.pattern.files import pattern_text
+
+
+def count(
+    graph: Graph,
+    pattern: str | os.PathLike[str],
+    epsilon: float = 0.1,
+    delta: float = 0.01,
+    seed: int | None = None,
+    induced: bool = False,
+    method: str = "auto",
+    threads: int | None = None,
+    timeout: float | None = None,
+    *,
+    beta: float | None = None,
+    at: Mapping[str, str | int] | None = None,
+    examples: int = 0,
+    top: int = 0,
+) -> Result:
+    """Count a pattern's occurrences, within `epsilon` of the truth with probability 1 - `delta`.
+
+    `pattern` is a preset's name, pattern text, or a file that holds it. One `seed` gives one
+    answer on any number of `threads`. After `timeout` seconds the result is the best so far.
+    `at` fixes pattern vertices to ids; `examples` and `top` list matches and their busiest
+    vertices. docs/library.md has the details.
+    """
+    # numba takes a while to import, and many users of this package never count.
+    from agis_core.run.driver import run
+
+    if not isinstance(graph, Graph):
+        raise InputError("count takes an opened graph; pass it `agis_core.open_graph(...)`.")
+    query = Query(
+        pattern_text(pattern),
+        seed=new_seed() if seed is None else seed,
+        epsilon=epsilon,
+        delta=delta,
+        induced=induced,
+        method=method,
+        beta=beta,
+        at=at or {},  # type: ignore[arg-type]
+        examples=examples,
+        top=top,
+    )
+    return run(graph, query, threads=threads, timeout=timeout)

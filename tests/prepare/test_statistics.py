@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+from agis_core.graph.arrays import WHOLE, Statistic, Statistics
+from agis_core.graph.scale import buckets
+from tests.cases import clustered_graph
+
+
+@pytest.fixture(scope="module")
+def arrays():
+    return clustered_graph().arrays
+
+
+@pytest.fixture(scope="module")
+def joined(arrays):
+    offsets = arrays["offsets"][0]
+    matrix = np.zeros((len(offsets) - 1,) * 2)
+    matrix[np.arange(len(matrix)).repeat(np.diff(offsets)), arrays["neighbors"][: offsets[-1]]] = 1
+    return matrix
+
+
+def test_every_listed_array_is_stored(arrays):
+    assert set(Statistics._fields) <= set(arrays)
+
+
+def test_the_triangles_on_each_edge_are_exact(arrays, joined):
+    assert arrays["edge_triangles"].tolist() == (joined @ joined)[joined > 0].tolist()
+
+
+def test_the_orientation_points_to_higher_degrees(arrays, joined):
+    higher = arrays["offsets"][0, 1:] - arrays["first_higher"]
+    assert higher.tolist() == np.triu(joined).sum(axis=1).tolist()
+    assert np.all(np.diff(joined.sum(axis=1)) >= 0)
+
+
+def test_the_papers_statistics_are_close_and_never_zero(arrays, joined):
+    degrees = joined.sum(axis=1)
+    busy = degrees > 1
+    means = (joined @ degrees)[busy] / degrees[busy]
+    assert arrays["neighbor_degree"][WHOLE, busy] == pytest.approx(means, rel=1e-6)
+    sampled, degrees = arrays["clustering"][WHOLE, busy], degrees[busy]
+    exact = (joined @ joined * joined).sum(axis=1)[busy] / (degrees * (degrees - 1))
+    assert sampled.min() > 0
+    closed = np.floor(sampled * degrees + 0.25)  # the floor is half an observation
+    deviation = np.sqrt(np.sum(degrees * exact * (1 - exact)))
+    assert abs(closed.sum() - degrees @ exact) < 5 * deviation
+    assert np.all(closed[exact == 0] == 0)
+    assert np.all(closed[exact == 1] == degrees[exact == 1])
+
+
+@pytest.mark.parametrize("name", ["edge", "base"])
+def test_cells_hold_each_edge_once_beside_others_like_it(arrays, joined, name):
+    upward = np.triu(joined)
+    triangles = joined @ joined if name == "edge" else upward @ upward.T
+    low, high = arrays[f"{name}_members"].reshape(-1, 2).T
+    wanted = upward * (triangles >= (name == "base"))
+    assert sorted(zip(low, high, strict=True)) == list(zip(*wanted.nonzero(), strict=True))
+    high_class, gauge = arrays[f"{name}_keys"][1:3].repeat(np.diff(arrays[f"{name}_offsets"]), 1)
+    own = buckets(triangles[low, high])
+    assert np.all(abs(own - gauge) <= (own >= 8))
+    largest = arrays["coarse_classes"][Statistic.LARGEST_DEGREE, high_class]
+    assert np.all(joined.sum(axis=1)[high] <= largest)
+
+
+def test_a_cell_knows_the_neighbours_that_its_ends_do_not_share(arrays, joined):
+    low, high = arrays["edge_members"].reshape(-1, 2).T
+    unshared, offsets = joined @ (1 - joined) - 1, arrays["edge_offsets"]
+    sums = np.add.reduceat([unshared[low, high], unshared[high, low]], offsets[:-1], axis=1)
+    assert np.array_equal(arrays["edge_keys"][3:], buckets(np.ceil(sums / np.diff(offsets))))
+
+
+def test_hub_bits_repeat_the_highest_lists(arrays, joined):
+    bits = np.unpackbits(arrays["hub_bits"].view(np.uint8), axis=1, bitorder="little")
+    assert 0 < len(bits) < len(joined)
+    assert np.array_equal(bits[:, : len(joined)], joined[-len(bits) :])

@@ -1,0 +1,73 @@
+import csv
+import gzip
+import json
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from agis_core import generate
+from agis_core.errors import InputError
+from agis_core.generate import PAYMENT_FILES, write_edge_list, write_payments
+from tests.reference import Network, Shape, occurrences
+
+
+def rows(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_planted_rings_are_among_the_large_payments_of_new_accounts(tmp_path):
+    planted = write_payments(tmp_path, accounts=1000, payments=4000, plant={"ring-3": 2})
+    payments = rows(tmp_path / "payments.csv")
+    kinds = {row["id"]: row["kind"] for row in rows(tmp_path / "accounts.csv")}
+    large = Network((row["payer"], row["payee"]) for row in payments if float(row["amount"]) > 9000)
+    ring = Shape(arcs=[("a", "b"), ("b", "c"), ("c", "a")])
+
+    assert len(payments) == 4006
+    assert [occurrences(large, ring, at=match.accounts) for match in planted] == [1, 1]
+    assert [kinds[id_] for match in planted for id_ in match.accounts.values()] == ["new"] * 6
+    assert json.loads((tmp_path / "planted.json").read_text()) == [m._asdict() for m in planted]
+    assert [row["time"] for row in payments] == sorted(row["time"] for row in payments)
+    assert all(row["payer"] != row["payee"] for row in payments)
+
+
+def test_a_planted_pattern_takes_accounts_of_the_kinds_that_it_names(tmp_path):
+    (match,) = write_payments(tmp_path, accounts=100, payments=1, plant={"a-b:merchant": 1})
+    kinds = {row["id"]: row["kind"] for row in rows(tmp_path / "accounts.csv")}
+    assert kinds[match.accounts["b"]] == "merchant"
+    assert len(rows(tmp_path / "payments.csv")) == 2
+
+
+def test_the_seed_fixes_the_files(tmp_path):
+    def contents(name, seed):
+        write_payments(tmp_path / name, accounts=500, payments=900, plant={"ring-3": 1}, seed=seed)
+        write_edge_list(tmp_path / name / "edges.txt", 500, seed=seed)
+        return {(tmp_path / name / file).read_bytes() for file in (*PAYMENT_FILES, "edges.txt")}
+
+    assert contents("one", 1) == contents("again", 1)
+    assert contents("one", 1).isdisjoint(contents("other", 2))
+
+
+@pytest.mark.parametrize(
+    ("plant", "cause"),
+    [({"ring-4": 50}, "too few"), ({"a:mule-b": 1}, "kind"), ({"a-b-c !a-c": 1}, "forbidden")],
+)
+def test_what_cannot_be_planted_is_refused_and_leaves_no_file(tmp_path, plant, cause):
+    with pytest.raises(InputError, match=cause):
+        write_payments(tmp_path, accounts=100, payments=10, plant=plant)
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_edge_list_is_heavy_tailed_and_its_chunks_differ(tmp_path, monkeypatch):
+    monkeypatch.setattr(generate, "CHUNK_EDGES", 30_000)
+    write_edge_list(tmp_path / "edges.txt.gz", 100_000)
+    with gzip.open(tmp_path / "edges.txt.gz") as file:
+        edges = np.loadtxt(file, dtype=int)
+    degrees = sorted(Counter(edges.ravel()).values())
+
+    assert edges.shape == (100_000, 2)
+    assert edges.min() >= 0 and edges.max() < 10_000
+    assert (edges[:, 0] != edges[:, 1]).all()
+    assert len(np.unique(edges, axis=0)) > 95_000
+    assert degrees[-1] > 50 * degrees[len(degrees) // 2]
