@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agis_core.estimate.confidence import Confidence
 from agis_core.estimate.result import RankedVertex
-from agis_core.estimate.stopping import Confidence, Sums
+from agis_core.estimate.sums import Sums
 from agis_core.graph.graph import Graph
 
 ROW = np.dtype([("vertex", "<i4"), ("sum", "<f8"), ("sum_squares", "<f8")])

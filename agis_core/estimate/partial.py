@@ -1,11 +1,13 @@
 """What one batch reports."""
 
 import math
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from agis_core.estimate.credits import Credits
+from agis_core.estimate.collectors import COLLECTORS
 from agis_core.estimate.schedule import Schedule
-from agis_core.estimate.stopping import Sums
+from agis_core.estimate.sums import Sums
 
 
 class Partial(NamedTuple):
@@ -18,8 +20,7 @@ class Partial(NamedTuple):
     hits: int = 0
     largest: float = 0.0
     found: int = 0  # by a search batch, exactly
-    matches: tuple[tuple[int, ...], ...] = ()  # graph vertices, by pattern vertex
-    credits: bytes = b""  # packed Credits
+    collected: Mapping[str, Any] = MappingProxyType({})  # by the collector's name
 
     @property
     def sums(self) -> Sums:
@@ -27,16 +28,13 @@ class Partial(NamedTuple):
 
     def to_wire(self) -> list[Any]:
         """Plain values that msgpack can carry: it has no integers past 64 bits."""
-        schedule, matches = list(self.schedule), [list(match) for match in self.matches]
-        found = f"{self.found:x}"
-        return [self.index, schedule, self.work, *self.sums, found, matches, self.credits]
+        found, collected = f"{self.found:x}", dict(self.collected)
+        return [self.index, list(self.schedule), self.work, *self.sums, found, collected]
 
     @classmethod
     def from_wire(cls, values: Any) -> "Partial":
         try:
-            index, schedule, work, count, total, squares, hits, largest, found, matches, credits = (
-                values
-            )
+            index, schedule, work, count, total, squares, hits, largest, found, collected = values
             partial = cls(
                 _natural(index),
                 Schedule(*map(_natural, schedule)),
@@ -47,11 +45,11 @@ class Partial(NamedTuple):
                 _natural(hits),
                 _amount(largest),
                 _natural(int(found, 16)),
-                tuple(tuple(map(_natural, match)) for match in matches),
-                credits,
+                collected,
             )
-            Credits.unpack(credits)
-        except (TypeError, ValueError) as error:
+            for name, value in collected.items():
+                COLLECTORS[name].check(value)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"not a partial: {error}") from error
         if partial.hits > partial.count or (partial.hits == 0) != (partial.sum == 0):
             raise ValueError("not a partial: its sums contradict each other")

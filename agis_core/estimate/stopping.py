@@ -1,66 +1,18 @@
 """When the samples so far are enough, and what interval they support."""
 
 import math
-from statistics import NormalDist
-from typing import Any, NamedTuple
 
-import numpy as np
-
+from agis_core.estimate.collectors import needs_of
+from agis_core.estimate.confidence import Confidence
 from agis_core.estimate.query import PUBLISHED_METHODS, Query
+from agis_core.estimate.sums import Sums
 from agis_core.pattern.pattern import Pattern, members
 
 LEAST_SAMPLES = 256
 LEAST_SELECTIVE_SAMPLES = 2048  # enough to look beyond the hubs that the weights favour
-# The guarded rule's weight on the largest sample; docs/accuracy.md has the reasoning.
-OUTLIER_WEIGHT = 0.85
-TOP_HITS = 200_000  # the matches that a sampled ranking rests on
-
-
-class Sums(NamedTuple):
-    samples: int = 0
-    sum: float = 0.0
-    sum_squares: float = 0.0
-    hits: int = 0  # the samples above 0
-    largest: float = 0.0
-
-    def plus(self, other: "Sums") -> "Sums":
-        return Sums(
-            self.samples + other.samples,
-            self.sum + other.sum,
-            self.sum_squares + other.sum_squares,
-            self.hits + other.hits,
-            max(self.largest, other.largest),
-        )
-
-    @property
-    def mean(self) -> float:
-        return self.sum / self.samples if self.samples else 0.0
-
-    @property
-    def deviation(self) -> float:
-        # Rounding can take a variance of 0 below it.
-        return math.sqrt(max(self.sum_squares / self.samples - self.mean * self.mean, 0.0))
 
 
 TYPICAL = Sums(samples=4, sum=4.0, sum_squares=5.0, hits=4, largest=2.0)  # of a good sampler
-
-
-class Confidence(NamedTuple):
-    """How many standard errors, and how many times the largest sample, an interval allows for."""
-
-    normal: float
-    outlier: float
-
-    @classmethod
-    def of(cls, delta: float, caution: float = 1) -> "Confidence":
-        # Maths libraries differ in their last bits, and two hosts must not.
-        normal = round(-NormalDist().inv_cdf(delta / 2), 9)
-        return cls(normal, round(OUTLIER_WEIGHT * math.log(2 / delta), 9) * caution)
-
-    def margin(self, deviation: Any, sums: Sums) -> Any:
-        """The half-width, for one deviation or an array of them."""
-        spread, outlier = self.normal * deviation, self.outlier * sums.largest
-        return np.sqrt(spread * spread * sums.samples + outlier * outlier) / sums.samples
 
 
 def caution(pattern: Pattern) -> int:
@@ -88,7 +40,7 @@ class StoppingRule:
         self.confidence = Confidence.of(query.delta, self.caution)
         selective = self.guarded and query.shape.selective
         self.least_samples = LEAST_SELECTIVE_SAMPLES if selective else LEAST_SAMPLES
-        self.least_hits = TOP_HITS if query.top else 1
+        self.least_hits = needs_of(query).least_hits
 
     def margin(self, sums: Sums) -> float:
         return float(self.confidence.margin(sums.deviation, sums))

@@ -1,18 +1,16 @@
 """Fold partials in index order, decide when to stop, and state the result."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
-from agis_core.estimate.credits import Credits
+from agis_core.estimate.collectors import Basis, collectors_for, needs_of
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
 from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Pace, Schedule
-from agis_core.estimate.stopping import StoppingRule, Sums
+from agis_core.estimate.stopping import StoppingRule
+from agis_core.estimate.sums import Sums
 from agis_core.graph.graph import Graph
-from agis_core.pattern.symmetry import Relations, relations
 from agis_core.release import RELEASE
 
 # A variance from few samples is too rough to send out more than this many times their number.
@@ -30,8 +28,9 @@ class Tally:
         self._schedule = Schedule(UNLIMITED, 0, 1)
         self._sums = self._stage_sums = Sums()
         self._sample_work = self._search_work = self._found = 0
-        self._examples: dict[frozenset[Any], tuple[int, ...]] = {}
-        self._sampled_credits = self._searched_credits = Credits()
+        self._collectors = collectors_for(query)
+        # Credits are summed over all the samples, so they cannot rest on one stage's alone.
+        self._may_drop_stages = not needs_of(query).credits
 
     @property
     def samples(self) -> int:
@@ -42,8 +41,9 @@ class Tally:
             raise ValueError(f"partial {partial.index} is out of turn")
         self._schedule = partial.schedule
         self.next_index += 1
-        for match in partial.matches:
-            self._keep_example(match)
+        for collector in self._collectors:
+            if collector.name in partial.collected:
+                collector.add(partial.collected[collector.name], searched=self._searched > 0)
         if self._searched:
             self._add_search(partial)
         else:
@@ -93,10 +93,6 @@ class Tally:
             examples_asked=query.examples,
             top_asked=query.top,
             release=RELEASE,
-            examples=[
-                dict(zip(query.shape.names, map(graph.id_of, match), strict=True))
-                for match in self._examples.values()
-            ],
             **known,
         )
 
@@ -109,8 +105,7 @@ class Tally:
             "sums": [list(self._sums), list(self._stage_sums)],
             "work": [self._sample_work, self._search_work],
             "found": f"{self._found:x}",
-            "examples": [list(match) for match in self._examples.values()],
-            "credits": [self._sampled_credits.pack(), self._searched_credits.pack()],
+            "collected": [collector.snapshot() for collector in self._collectors],
         }
 
     @classmethod
@@ -121,25 +116,20 @@ class Tally:
         tally._sums, tally._stage_sums = map(Sums._make, values["sums"])
         tally._sample_work, tally._search_work = values["work"]
         tally._found = int(values["found"], 16)
-        tally._sampled_credits, tally._searched_credits = map(Credits.unpack, values["credits"])
-        for match in values["examples"]:
-            tally._keep_example(match)
+        for collector, snapshot in zip(tally._collectors, values["collected"], strict=True):
+            collector.restore(snapshot)
         return tally
 
     @property
     def _searched(self) -> int:
         return max(self.next_index - self._schedule.sample_batches, 0)
 
-    @cached_property
-    def _relations(self) -> Relations:
-        return relations(self.query.shape)
-
     def _work_per_sample(self) -> float:
         return self._sample_work / self.samples if self.samples else TYPICAL_WORK
 
     def _evidence(self) -> list[Sums]:
         """All the samples, and the latest stage's alone, which no early outlier holds back."""
-        is_separate = 0 < self._stage_sums.samples < self.samples and not self.query.top
+        is_separate = 0 < self._stage_sums.samples < self.samples and self._may_drop_stages
         return [self._sums, self._stage_sums] if is_separate else [self._sums]
 
     def _error_or_worse(self, sums: Sums) -> float:
@@ -152,44 +142,33 @@ class Tally:
         self._sums = self._sums.plus(partial.sums)
         self._stage_sums = self._stage_sums.plus(partial.sums)
         self._sample_work += partial.work
-        if partial.credits:
-            self._sampled_credits = self._sampled_credits.plus(Credits.unpack(partial.credits))
-        # Sampling finds the last few of a rare pattern's matches slowly, so half will do.
-        enough_examples = len(self._examples) >= min(self.query.examples, self._sums.mean / 2)
-        self.done = enough_examples and any(map(self._rule.is_met, self._evidence()))
+        is_enough = all(collector.is_satisfied(self._sums) for collector in self._collectors)
+        self.done = is_enough and any(map(self._rule.is_met, self._evidence()))
 
     def _add_search(self, partial: Partial) -> None:
         self._found += partial.found
         self._search_work += partial.work
-        if partial.credits:
-            self._searched_credits = self._searched_credits.plus(Credits.unpack(partial.credits))
         self.done = self._searched == self._schedule.search_batches
 
-    def _keep_example(self, match: Sequence[int]) -> None:
-        """Two matches are one occurrence when they make the same demands of the same vertices."""
-        if len(self._examples) < self.query.examples:
-            occurrence = frozenset(
-                (match[u], match[v], self.query.shape.labels[u], relation)
-                for u, row in enumerate(self._relations)
-                for v, relation in enumerate(row)
-            )
-            self._examples.setdefault(occurrence, tuple(match))
+    def _collected(self, graph: Graph, basis: Basis) -> dict[str, Any]:
+        fields: dict[str, Any] = {}
+        for collector in self._collectors:
+            fields |= collector.fields(graph, basis)
+        return fields
 
     def _exact(self, graph: Graph) -> dict[str, Any]:
-        top = self._searched_credits.searched_top(graph, self.query.top, complete=True)
         bounds = dict.fromkeys(("estimate", "low", "high"), self._found)
-        return {"status": Status.EXACT, "error": 0.0, "top": top, **bounds}
+        collected = self._collected(graph, Basis(is_complete=True))
+        return {"status": Status.EXACT, "error": 0.0, **bounds, **collected}
 
     def _sampled(self, graph: Graph) -> dict[str, Any]:
-        query, sums = self.query, min(self._evidence(), key=self._error_or_worse)
-        at_least = min(max(self._found, len(self._examples), 1), sums.mean)
-        known: dict[str, Any] = {"estimate": sums.mean, "low": at_least}
+        sums = min(self._evidence(), key=self._error_or_worse)
+        seen = max(self._found, 1, *(each.occurrences_seen() for each in self._collectors))
+        known: dict[str, Any] = {"estimate": sums.mean, "low": min(seen, sums.mean)}
         if (error := self._rule.error(sums)) is not None:
             margin = self._rule.margin(sums)
             known |= {"error": error, "low": sums.mean - margin, "high": sums.mean + margin}
-        if query.top:
-            known["top"] = self._sampled_credits.sampled_top(graph, query.top, sums, query.delta)
-        return known
+        return known | self._collected(graph, Basis(samples=sums))
 
     def _so_far(self, graph: Graph) -> dict[str, Any]:
         if self._sums.hits:
@@ -198,8 +177,7 @@ class Tally:
                 return known | {"low": max(known["low"], self._found)}
         # Shards differ too much for those done to stand for the rest.
         estimate = 0.0 if self.samples and not self._found else None
-        top = self._searched_credits.searched_top(graph, self.query.top, complete=False)
-        return {"estimate": estimate, "low": self._found, "top": top}
+        return {"estimate": estimate, "low": self._found, **self._collected(graph, Basis())}
 
     def _what_is_known(self) -> str:
         facts = []

@@ -63,7 +63,7 @@ class Statistic(IntEnum):
     IN_DEGREE = 2
     HIGHER_DEGREE = 3
     EDGE_TRIANGLES = 4  # the triangles on an average edge of the vertex
-    ROOT_CLUSTERING = 5  # square roots, for factors that count half
-    ROOT_OPENNESS = 6  # of 1 - clustering, kept above 0
-    ROOT_NEIGHBOR_DEGREE = 7
+    SQRT_CLUSTERING = 5  # square roots, for factors that count half
+    SQRT_OPENNESS = 6  # of 1 - clustering, kept above 0
+    SQRT_NEIGHBOR_DEGREE = 7
     LARGEST_DEGREE = 8

@@ -28,8 +28,20 @@ NOTHING = -1
 RANK = -2  # how many candidates lie above it
 # and from 0 up, the triangles on its edge to the vertex matched at that level.
 
-# The last four are the sizes of the paper's auxiliary sets B, F1, I and F2.
-DRAW = record("kind", "gauge", "backward", "forward", "internal", "second_hop")
+
+class Draw(NamedTuple):
+    """How one level's vertex is drawn."""
+
+    kind: int
+    covariate: int = NOTHING
+    # The sizes of the paper's auxiliary sets B, F1, I and F2.
+    backward: int = 0
+    forward: int = 0
+    internal: int = 0
+    second_hop: int = 0
+
+
+DRAW = record(*Draw._fields)
 
 PROBE = record("vertex", "width", "reading", "possible")
 
@@ -47,12 +59,12 @@ class Weights(NamedTuple):
     draws: Records  # by level
     vertex_class: NDArray[np.int32]
     by_class: Floats  # by level and vertex class
-    by_gauge: Floats  # by level and bucket
+    by_covariate: Floats  # by level and bucket
     published: VertexStatistics
     flat_share: float  # of a probed draw's weight, added evenly lest the tables be badly wrong
 
 
-class Dice(NamedTuple):
+class DrawSpace(NamedTuple):
     """One thread's random state, and room for a distribution."""
 
     state: State
@@ -105,37 +117,37 @@ def published_weight(statistics: VertexStatistics, draw: Any, vertex: int) -> fl
 
 @inlined
 def draw_published(
-    candidates: Vertices, matched: Vertices, weights: Weights, dice: Dice
+    candidates: Vertices, matched: Vertices, weights: Weights, drawing: DrawSpace
 ) -> tuple[int, float]:
     """Weigh every candidate, as the paper does."""
     draw, total = weights.draws[len(matched)], 0.0
     for place, vertex in enumerate(candidates):
         if not is_matched(matched, len(matched), vertex):
             total += published_weight(weights.published, draw, vertex)
-        dice.cumulative[place] = total
-    index, value = pick(dice.cumulative[: len(candidates)], dice.state)
+        drawing.cumulative[place] = total
+    index, value = pick(drawing.cumulative[: len(candidates)], drawing.state)
     return candidates[index], value
 
 
 @inlined
 def draw_probed(
-    graph: Adjacency, candidates: Vertices, matched: Vertices, weights: Weights, dice: Dice
+    graph: Adjacency, candidates: Vertices, matched: Vertices, weights: Weights, drawing: DrawSpace
 ) -> tuple[int, float]:
     """Weigh one candidate from each of a few strata, so that a hub costs no more than a leaf."""
-    level, probes = len(matched), dice.probes[: min(len(candidates), PROBES)]
-    _place_probes(candidates, probes, uniform(dice.state))
-    _read_gauges(graph, matched, weights.draws[level].gauge, candidates, probes)
-    by_class, by_gauge, total = weights.by_class[level], weights.by_gauge[level], 0.0
+    level, probes = len(matched), drawing.probes[: min(len(candidates), PROBES)]
+    _place_probes(candidates, probes, uniform(drawing.state))
+    _read_covariates(graph, matched, weights.draws[level].covariate, candidates, probes)
+    by_class, by_covariate, total = weights.by_class[level], weights.by_covariate[level], 0.0
     for index, probe in enumerate(probes):
         weight = by_class[np.uint32(weights.vertex_class[np.uint64(probe.vertex)])]
-        weight *= by_gauge[np.uint64(bucket(probe.reading))] * probe.width
+        weight *= by_covariate[np.uint64(bucket(probe.reading))] * probe.width
         weight = 0.0 if is_matched(matched, level, probe.vertex) else weight
         total += weight
         probe.possible = weight > 0
-        dice.cumulative[index] = total
+        drawing.cumulative[index] = total
     if weights.flat_share:
-        _flatten(dice.cumulative, probes, weights.flat_share * total / len(candidates))
-    index, value = pick(dice.cumulative[: len(probes)], dice.state)
+        _flatten(drawing.cumulative, probes, weights.flat_share * total / len(candidates))
+    index, value = pick(drawing.cumulative[: len(probes)], drawing.state)
     return probes[index].vertex, value * probes[index].width
 
 
@@ -160,12 +172,12 @@ def _place_probes(candidates: Vertices, probes: Records, jitter: float) -> None:
 
 
 @inlined
-def _read_gauges(
-    graph: Adjacency, matched: Vertices, gauge: int, candidates: Vertices, probes: Records
+def _read_covariates(
+    graph: Adjacency, matched: Vertices, covariate: int, candidates: Vertices, probes: Records
 ) -> None:
-    if gauge < 0:
+    if covariate < 0:
         return
-    start, end = graph.offsets[ANY, matched[gauge]], graph.offsets[ANY, matched[gauge] + 1]
+    start, end = graph.offsets[ANY, matched[covariate]], graph.offsets[ANY, matched[covariate] + 1]
     size = end - start
     for probe in probes:
         # When the candidates are the partner's whole list, their places in it are known.

@@ -21,7 +21,7 @@ class Grouping(NamedTuple):
     group: NDArray[np.int32]  # by class
 
 
-class Lesson(NamedTuple):
+class Corrections(NamedTuple):
     """By group."""
 
     ratios: Floats
@@ -29,10 +29,12 @@ class Lesson(NamedTuple):
 
 
 @kernel
-def learn_level(trace: Trace, level: int, grouping: Grouping, boosts: Floats, out: Lesson) -> None:
+def learn_level(
+    trace: Trace, level: int, grouping: Grouping, boosts: Floats, out: Corrections
+) -> None:
     """Find the factors for one level's weights that would most lower the second moment.
 
-    `boosts` says how much likelier earlier lessons have made each sample, and is kept up to date.
+    `boosts` says how much likelier earlier corrections have made each sample, and is kept up to date.
     `out` starts as zeros.
     """
     draws = total = squares = 0.0

@@ -7,8 +7,8 @@ from agis_core.kernels.jit import inlined, slicer
 from agis_core.kernels.sets import contains, count_below, has_bit, sift, sift_by_bits
 from agis_core.kernels.tables import (
     ABOVE,
-    BOTH,
     HIGHER,
+    INTERSECTION,
     LABELLED,
     LEVEL_WORK,
     LIST,
@@ -144,7 +144,7 @@ def _with_label(graph: Adjacency, ours: Vertices, label: int, out: Vertices) -> 
 
 @inlined
 def _combine(graph: Adjacency, space: Workspace, operation: Any, out: Vertices) -> tuple[int, int]:
-    left, right, keep_shared = operation.left, operation.right, operation.kind == BOTH
+    left, right, keep_shared = operation.left, operation.right, operation.kind == INTERSECTION
     if keep_shared and _reading_work(space, right, left) < _reading_work(space, left, right):
         left, right = right, left
     ours, theirs, hub = (

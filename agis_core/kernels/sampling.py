@@ -6,7 +6,7 @@ from agis_core.kernels.draws import (
     PROBED,
     PROBES,
     PUBLISHED,
-    Dice,
+    DrawSpace,
     Weights,
     draw_probed,
     draw_published,
@@ -51,16 +51,18 @@ class Trace(NamedTuple):
 
 @kernel
 def sample_batch(
-    sampler: Sampler, space: Workspace, dice: Dice, batch: Batch, trace: Trace
+    sampler: Sampler, space: Workspace, drawing: DrawSpace, batch: Batch, trace: Trace
 ) -> tuple[int, float, float, int, float, int, float]:
     """Returns the fields of Sums, the work done, and the samples' total of search tree work."""
-    start_stream(dice.state, batch.seed, batch.stream)
+    start_stream(drawing.state, batch.seed, batch.stream)
     space.work[0] = samples = hits = 0
     total = squares = largest = tree_work = 0.0
     while samples < batch.samples and space.work[0] < batch.work:
-        if samples % len(dice.roots) == 0:
-            draw_roots(sampler.graph, sampler.roots, dice.state, dice.roots)
-        value, depth, work = sample(sampler, space, dice, dice.roots[samples % len(dice.roots)])
+        if samples % len(drawing.roots) == 0:
+            draw_roots(sampler.graph, sampler.roots, drawing.state, drawing.roots)
+        value, depth, work = sample(
+            sampler, space, drawing, drawing.roots[samples % len(drawing.roots)]
+        )
         samples += 1
         tree_work += work
         if samples <= len(trace.values):
@@ -75,7 +77,9 @@ def sample_batch(
 
 
 @inlined
-def sample(sampler: Sampler, space: Workspace, dice: Dice, root: Any) -> tuple[float, int, float]:
+def sample(
+    sampler: Sampler, space: Workspace, drawing: DrawSpace, root: Any
+) -> tuple[float, int, float]:
     """A sample's value, the levels that it matched, and Knuth's estimate of a search's work."""
     graph, program = sampler.graph, sampler.program
     space.work[0] += ROOT_WORK
@@ -84,7 +88,7 @@ def sample(sampler: Sampler, space: Workspace, dice: Dice, root: Any) -> tuple[f
     tree_work = 0.0
     for level in range(len(program.levels)):
         if level:
-            value *= _draw(sampler, space, dice, level)
+            value *= _draw(sampler, space, drawing, level)
         if value == 0:
             return 0.0, max(level, sampler.roots.width), tree_work
         before = space.work[0]
@@ -93,7 +97,7 @@ def sample(sampler: Sampler, space: Workspace, dice: Dice, root: Any) -> tuple[f
         if not alive:
             return 0.0, max(level + 1, sampler.roots.width), tree_work
     if has_deferred(program):
-        value *= _spot_checked_placements(graph, program, space, dice.state)
+        value *= _spot_checked_placements(graph, program, space, drawing.state)
         return value * sampler.scale, len(program.levels), tree_work
     before = space.work[0]
     free = free_sizes(graph, program, space)
@@ -117,7 +121,7 @@ def _spot_checked_placements(
 
 
 @inlined
-def _draw(sampler: Sampler, space: Workspace, dice: Dice, level: int) -> float:
+def _draw(sampler: Sampler, space: Workspace, drawing: DrawSpace, level: int) -> float:
     """Match the vertex at `level`, and return one over the probability of that choice."""
     candidates = members(sampler.graph, space, sampler.program.levels[level].source)
     if level < sampler.roots.width:
@@ -127,11 +131,11 @@ def _draw(sampler: Sampler, space: Workspace, dice: Dice, level: int) -> float:
     space.work[0] += DRAW_WORK
     if weights.draws[level].kind == PROBED:
         space.work[0] += PROBE_WORK * min(len(candidates), PROBES)
-        vertex, value = draw_probed(sampler.graph, candidates, matched, weights, dice)
+        vertex, value = draw_probed(sampler.graph, candidates, matched, weights, drawing)
     elif weights.draws[level].kind == PUBLISHED:
         space.work[0] += PROBE_WORK * len(candidates)
-        vertex, value = draw_published(candidates, matched, weights, dice)
+        vertex, value = draw_published(candidates, matched, weights, drawing)
     else:
-        vertex, value = draw_uniform(candidates, matched, dice.state)
+        vertex, value = draw_uniform(candidates, matched, drawing.state)
     space.matched[level] = vertex
     return value

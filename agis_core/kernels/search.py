@@ -21,7 +21,7 @@ from agis_core.kernels.tail import FreeSizes, free_sizes, placements
 
 FINISHED, PAUSED, AT_MATCH = 0, 1, 2
 
-EXACT_IN_FLOAT = 2.0**48
+LEAST_SPILLED = 2.0**48  # below this, no product in `placements` was rounded
 TOTAL_LIMIT = 2**62
 
 # A shard is every `stride`th piece of the roots' adjacency slots, so a hub spans many shards.
@@ -125,7 +125,7 @@ def _count_tail(graph: Adjacency, program: Program, space: Workspace, out: Findi
     ways = placements(program, free)
     if ways == 0:
         return False
-    if ways < EXACT_IN_FLOAT:
+    if ways < LEAST_SPILLED:
         totals.found += int(ways)
     else:
         for column in range(len(free)):

@@ -26,8 +26,8 @@ LIST = 0  # the list of kind `right` of the vertex matched at level `left`
 SINGLE = 1  # the graph vertex `left` alone
 ABOVE = 2  # the members of set `left` above the vertex matched at level `right`
 LABELLED = 3  # the members of set `left` with the label `right`
-BOTH = 4  # the members of set `left` that are in set `right`
-ONLY = 5  # the members of set `left` that are not in set `right`
+INTERSECTION = 4  # the members of set `left` that are in set `right`
+DIFFERENCE = 5  # the members of set `left` that are not in set `right`
 TRIANGLES = 6  # only a size: the common neighbours of the joined levels `left` and `right`
 
 # A set smaller than `needed` is a dead end.

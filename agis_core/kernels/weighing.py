@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agis_core.graph.graph import frozen
 from agis_core.kernels.draws import PUBLISHED, Weights, published_weight
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.roots import Roots
@@ -24,19 +25,24 @@ class Cells(NamedTuple):
     offsets: Integers
     low_class: NDArray[np.int32]
     high_class: NDArray[np.int32]
-    gauge: NDArray[np.int32]  # the bucket of the triangles on an edge
+    triangles: NDArray[np.int32]  # the bucket of the triangles on an edge
     low_unshared: NDArray[np.int32]  # and of the neighbours that only its low end has
     high_unshared: NDArray[np.int32]
+
+    @classmethod
+    def of_vertices(cls, offsets: Integers, classes: NDArray[np.int32]) -> "Cells":
+        none = frozen(np.zeros_like(classes))
+        return cls(offsets, classes, classes, triangles=none, low_unshared=none, high_unshared=none)
 
 
 class CellWeights(NamedTuple):
     first: Floats  # by class
     second: Floats
-    by_gauge: Floats
+    by_triangles: Floats
     by_unshared: Floats  # by first or second vertex, and bucket; empty when that does not matter
     either_way: bool  # the high end may also be the first vertex
-    # Lest the weights be badly wrong, these shares follow their square root, its root, and so on.
-    root_shares: Floats
+    # Lest the weights be badly wrong, these shares follow weight^(1/2), ^(1/4), and so on.
+    tempered_shares: Floats
 
 
 @kernel
@@ -52,15 +58,15 @@ def multiply_factors(statistics: Floats, factors: Records, out: Floats) -> None:
 def weigh_cells(cells: Cells, weights: CellWeights, out: Roots, spare: Floats) -> None:
     """Accumulate the cells' weights, and share each between an edge's two ways round."""
     total = 0.0
-    for cell in range(len(cells.gauge)):
+    for cell in range(len(cells.triangles)):
         forward, backward = _both_ways(cells, weights, cell)
-        weight = (forward + backward) * weights.by_gauge[np.uint32(cells.gauge[cell])]
+        weight = (forward + backward) * weights.by_triangles[np.uint32(cells.triangles[cell])]
         total += weight * _size(cells, cell)
         out.cumulative[cell], spare[cell] = total, weight
         lean = LEAST_TURN * (forward + backward) * (min(forward, backward) > 0)
         out.low_first[cell] = (forward + lean) / (forward + backward + 2 * lean) if weight else 1.0
     if total:
-        for share in weights.root_shares:
+        for share in weights.tempered_shares:
             for cell in range(len(spare)):
                 spare[cell] = math.sqrt(spare[cell])
             if share:

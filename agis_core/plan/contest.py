@@ -1,4 +1,4 @@
-"""Choose a sampler: try the likeliest, and when much is at stake let others compete with it."""
+"""Choose a proposal: try the likeliest, and for a long query let others compete with it."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -11,15 +11,17 @@ from agis_core.plan.layout import Layout, arrange, lay_out, starting_edges, star
 from agis_core.plan.learning import learned
 from agis_core.plan.pilot import Pilot, Trial, ranked
 from agis_core.plan.problem import Problem
-from agis_core.plan.samplers import Design, guided_sampler
+from agis_core.plan.proposals import Proposal, guided_proposal
 
-FIRST_SAMPLES = 64
-FIRST_WORK = 1_000_000
-FIRST_ROUND = 1_000_000
-PILOT_SHARE = 0.08
+# The first look at the likeliest proposal ends at whichever of these comes first.
+FIRST_SAMPLES, FIRST_WORK = 64, 1_000_000
+FIRST_ROUND = 1_000_000  # a round of less work would cost more in Python than in samples
+PILOT_SHARE = 0.08  # of the work that the query is expected to take
+MOST_PILOT_BOOST = 4  # where tails are heavy, learning has this much more to gain
 MOST_PILOT_WORK = 200_000_000  # at one go, since planning cannot be interrupted
 RIVAL_WORK = 3_000_000  # a round takes on one new rival for each this much of its work
-MOST_RIVALS = 10
+MOST_RIVALS = 10  # new to one round
+EDGE_STARTS, VERTEX_STARTS = 4, 3  # later ones seldom win, so they wait for the other kind
 
 
 class Contest:
@@ -27,15 +29,14 @@ class Contest:
 
     def __init__(self, problem: Problem, rule: StoppingRule, pilot: Pilot) -> None:
         self._problem, self._rule, self.pilot = problem, rule, pilot
-        self._layouts = layouts(problem.symmetry, list(problem.anchors), problem.listing)
-        self._field = [guided_sampler(problem, *next(self._layouts))]
+        self._layouts = layouts(problem.symmetry, list(problem.anchors), problem.needs.listing)
+        self._field = [guided_proposal(problem, *next(self._layouts))]
         self._leader = Trial(self._field[0], pilot)
         self._spent, self._round_work = 0, FIRST_ROUND
-        # Where tails are heavy, learning has much more to gain.
-        self._share = PILOT_SHARE * min(rule.caution, 4)
+        self._share = PILOT_SHARE * min(rule.caution, MOST_PILOT_BOOST)
 
     @property
-    def design(self) -> Design:
+    def proposal(self) -> Proposal:
         return self._field[0]
 
     @property
@@ -47,7 +48,10 @@ class Contest:
         return self._leader.sample_work
 
     def refine(self, at_least: float, rival_work: float) -> float:
-        """Spend a share of what is at stake. Returns the work that sampling is expected to take."""
+        """Play rounds while they cost only a share of the cheaper of sampling and its rival.
+
+        Returns the work that sampling is then expected to take, which is `at_least` this much.
+        """
         if not self._leader.work:
             self._leader.run(FIRST_WORK, FIRST_SAMPLES)
         limit = self._spent + MOST_PILOT_WORK
@@ -59,15 +63,19 @@ class Contest:
 
     def _play_round(self) -> None:
         entries = islice(self._layouts, min(self._round_work // RIVAL_WORK, MOST_RIVALS))
-        rivals = (guided_sampler(self._problem, *entry) for entry in entries)
+        rivals = (guided_proposal(self._problem, *entry) for entry in entries)
         field = self._field + [rival for rival in rivals if not rival.is_empty]
-        trials = [Trial(design, self.pilot).run(self._round_work / len(field)) for design in field]
+        trials = [
+            Trial(proposal, self.pilot).run(self._round_work / len(field)) for proposal in field
+        ]
         trials = ranked(trials, self._rule)
         self._leader = trials[0]
         if self._leader.is_trusted:
             del trials[(len(trials) + 1) // 2 :]
         self._field = [
-            learned(self._problem, trial.design, trial.trace) if trial.is_trusted else trial.design
+            learned(self._problem, trial.proposal, trial.trace)
+            if trial.is_trusted
+            else trial.proposal
             for trial in trials
         ]
         self._spent += self._round_work
@@ -94,8 +102,9 @@ def layouts(
 def _starts(pattern: Pattern) -> Iterator[Sequence[int]]:
     edges = starting_edges(pattern)
     # Edge cells know nothing of labels or direction, so such patterns try vertices first.
-    plain = not pattern.directed and not any(pattern.labels)
-    yield from edges[: 4 * plain]
+    is_plain = not pattern.directed and not any(pattern.labels)
+    early = EDGE_STARTS if is_plain else 0
+    yield from edges[:early]
     vertices = sorted(starting_vertices(pattern), key=lambda u: pattern.labels[u] is None)
-    yield from ((u,) for u in vertices[:3])
-    yield from edges[4 * plain :]
+    yield from ((u,) for u in vertices[:VERTEX_STARTS])
+    yield from edges[early:]

@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
+from agis_core.estimate.collectors import needs_of
 from agis_core.estimate.query import PUBLISHED_METHODS, Query
 from agis_core.estimate.schedule import Schedule
 from agis_core.graph.arrays import Statistic
@@ -14,7 +15,8 @@ from agis_core.plan import published
 from agis_core.plan.contest import layouts
 from agis_core.plan.layout import Layout, lay_out
 from agis_core.plan.model import Guess, guess_levels
-from agis_core.plan.searching import search_layouts
+from agis_core.plan.proposals import Proposal
+from agis_core.plan.searching import Search, search_layouts
 from agis_core.plan.strategy import plan_stages
 
 STATISTICS = {
@@ -23,9 +25,9 @@ STATISTICS = {
     Statistic.IN_DEGREE: "in-degree",
     Statistic.HIGHER_DEGREE: "higher neighbours",
     Statistic.EDGE_TRIANGLES: "triangles per edge",
-    Statistic.ROOT_CLUSTERING: "sqrt(clustering)",
-    Statistic.ROOT_OPENNESS: "sqrt(1 - clustering)",
-    Statistic.ROOT_NEIGHBOR_DEGREE: "sqrt(mean neighbour degree)",
+    Statistic.SQRT_CLUSTERING: "sqrt(clustering)",
+    Statistic.SQRT_OPENNESS: "sqrt(1 - clustering)",
+    Statistic.SQRT_NEIGHBOR_DEGREE: "sqrt(mean neighbour degree)",
 }
 
 
@@ -45,16 +47,15 @@ class Explanation(NamedTuple):
 def explain(query: Query, graph: Graph | None = None) -> Explanation:
     """With no graph there is no pilot, so this is the plan that a pilot would start from."""
     anchored = [query.shape.names.index(name) for name in query.at]
-    symmetry, listing = Symmetry(query.shape, anchored), bool(query.examples or query.top)
+    symmetry, listing = Symmetry(query.shape, anchored), needs_of(query).listing
     if query.method in PUBLISHED_METHODS:
         return _published(query, symmetry, anchored)
     if graph is not None:
-        design, search, schedule, *_ = next(plan_stages(graph, query))
-        if design is not None:
-            strategy = _strategy(schedule)
-            return _sampled(strategy, design.layout, design.sampler.roots.width, anchored)
-        assert search is not None
-        return _searched(search.layout, anchored)
+        plan, schedule, *_ = next(plan_stages(graph, query))
+        if isinstance(plan, Proposal):
+            return _sampled(_strategy(schedule), plan.layout, plan.sampler.roots.width, anchored)
+        assert isinstance(plan, Search)
+        return _searched(plan.layout, anchored)
     if query.method == "exact":
         return _searched(next(search_layouts(symmetry, anchored, listing)), anchored)
     strategy = "Sample like this, unless a pilot on the graph finds a cheaper way."
@@ -100,10 +101,10 @@ def _sampled(strategy: str, layout: Layout, root_width: int, anchored: list[int]
 
 def _weight(layout: Layout, guess: Guess) -> str:
     powers = Counter(STATISTICS[statistic] for statistic, _ in guess.factors)
-    if guess.power and guess.gauge == RANK:
+    if guess.power and guess.covariate == RANK:
         powers["candidates above it"] = guess.power
     elif guess.power:
-        partner = layout.pattern.names[layout.core[guess.gauge]]
+        partner = layout.pattern.names[layout.core[guess.covariate]]
         powers[f"triangles on its edge to {partner}"] = guess.power
     return " * ".join(name + f"^{power}" * (power > 1) for name, power in powers.items())
 

@@ -4,34 +4,35 @@ import numpy as np
 
 from agis_core.graph.graph import frozen
 from agis_core.kernels.draws import UNIFORM
-from agis_core.kernels.learning import Grouping, Lesson, learn_level
+from agis_core.kernels.learning import Corrections, Grouping, learn_level
 from agis_core.kernels.sampling import Trace
 from agis_core.kernels.tables import Floats
 from agis_core.plan.problem import Problem
-from agis_core.plan.samplers import Design, reweighed
+from agis_core.plan.proposals import Proposal, reweighed
 
 
-def learned(problem: Problem, design: Design, trace: Trace) -> Design:
+def learned(problem: Problem, proposal: Proposal, trace: Trace) -> Proposal:
     """Level by level, coarse classes and then fine ones. Weights above 0 stay above 0."""
-    arrays, weights, width = (
-        problem.graph.arrays,
-        design.sampler.weights,
-        design.sampler.roots.width,
-    )
-    parents = arrays["coarse_of_fine"]
+    stored, weights = problem.graph.statistics, proposal.sampler.weights
+    width = proposal.sampler.roots.width
+    parents = stored.coarse_of_fine
     coarse = Grouping(weights.vertex_class, parents)
     fine = Grouping(weights.vertex_class, frozen(np.arange(len(parents), dtype=np.int32)))
-    by_class, ends, boosts = weights.by_class.copy(), design.ends.copy(), np.ones(len(trace.values))
+    by_class, ends, boosts = (
+        weights.by_class.copy(),
+        proposal.ends.copy(),
+        np.ones(len(trace.values)),
+    )
 
     def ratios(level: int, grouping: Grouping, groups: int) -> Floats:
-        lesson = Lesson(np.zeros(groups), np.zeros(groups))
-        learn_level(trace, level, grouping, boosts, lesson)
-        return lesson.ratios
+        corrections = Corrections(np.zeros(groups), np.zeros(groups))
+        learn_level(trace, level, grouping, boosts, corrections)
+        return corrections.ratios
 
-    for level in range(len(problem.anchors), len(design.layout.core)):
+    for level in range(len(problem.anchors), len(proposal.layout.core)):
         if level < width == 2:
             ends[level] *= ratios(level, coarse, ends.shape[1])
         elif not level or weights.draws["kind"][level] != UNIFORM:
-            by_class[level] *= ratios(level, coarse, arrays["coarse_classes"].shape[1])[parents]
+            by_class[level] *= ratios(level, coarse, stored.coarse_classes.shape[1])[parents]
             by_class[level] *= ratios(level, fine, len(parents))
-    return reweighed(problem, design, by_class, ends)
+    return reweighed(problem, proposal, by_class, ends)

@@ -10,14 +10,14 @@ from agis_core.plan.layout import Layout
 
 
 class Guess(NamedTuple):
-    """A level's weight: a product of statistics, and a falling power of its gauge.
+    """A level's weight: a product of statistics, and a falling power of its covariate.
 
     A factor is only used where a match needs that statistic to be above 0, or it always is.
     So no candidate that could complete a match has weight 0, and the estimate is unbiased.
     """
 
     factors: list[tuple[Statistic, int]]  # each less what earlier choices used up
-    gauge: int
+    covariate: int
     power: int
 
     @property
@@ -26,19 +26,19 @@ class Guess(NamedTuple):
 
 
 def guess_levels(layout: Layout, root_width: int) -> list[Guess]:
-    """The ends of a root edge are drawn together, and the second's gauge is that edge's."""
+    """The ends of a root edge are drawn together, and the second's covariate is that edge's."""
     core = layout.core
     guesses = []
     for level, vertex in enumerate(core):
         known = core[: max(level + 1, root_width)]
         ahead = layout.pattern.edges[vertex] & ~sum(1 << u for u in known)
         if level < root_width == 2:
-            gauge, gauged = 0, _root_triangles(layout)
+            covariate, covered = 0, _root_triangles(layout)
             unshared = unshared_neighbors(layout, level)
         else:
-            (gauge, gauged), unshared = _best_gauge(layout, level, ahead), 0
-        factors = _factors(layout, vertex, ahead, gauged, unshared)
-        guesses.append(Guess(factors, gauge, gauged.bit_count()))
+            (covariate, covered), unshared = _best_covariate(layout, level, ahead), 0
+        factors = _factors(layout, vertex, ahead, covered, unshared)
+        guesses.append(Guess(factors, covariate, covered.bit_count()))
     return guesses
 
 
@@ -70,8 +70,8 @@ def _root_triangles(layout: Layout) -> int:
     return common
 
 
-def _best_gauge(layout: Layout, level: int, ahead: int) -> tuple[int, int]:
-    """The gauge that speaks for most of the neighbours ahead, and the mask of those."""
+def _best_covariate(layout: Layout, level: int, ahead: int) -> tuple[int, int]:
+    """The covariate that speaks for most of the neighbours ahead, and the mask of those."""
     vertex, edges = layout.core[level], layout.pattern.edges
     # The rest of a vertex's orbit has met the same demands, so it shares these candidates.
     rivals = sum(1 << u for u in members(ahead) if layout.above[u] >> vertex & 1)
@@ -85,39 +85,39 @@ def _best_gauge(layout: Layout, level: int, ahead: int) -> tuple[int, int]:
 
 
 def _factors(
-    layout: Layout, vertex: int, ahead: int, gauged: int, unshared: int
+    layout: Layout, vertex: int, ahead: int, covered: int, unshared: int
 ) -> list[tuple[Statistic, int]]:
     """One factor for each neighbour ahead, and half factors for what lies beyond it.
 
-    The `gauged` and `unshared` neighbours get their own factor from elsewhere.
+    The `covered` and `unshared` neighbours get their own factor from elsewhere.
     """
-    gauged |= unshared
+    covered |= unshared
     edges, relations = layout.pattern.edges, layout.relations
     around = edges[vertex]
     done = around & ~ahead
     used = {
-        Statistic.DEGREE: done.bit_count() + gauged.bit_count(),
+        Statistic.DEGREE: done.bit_count() + covered.bit_count(),
         Statistic.OUT_DEGREE: (layout.pattern.arcs[vertex] & done).bit_count(),
         Statistic.IN_DEGREE: sum(relations[vertex][u] & FROM > 0 for u in members(done)),
         Statistic.HIGHER_DEGREE: sum(layout.above[u] >> vertex & 1 for u in members(done)),
     }
     factors = []
     while left := around & ~done:
-        u = max(members(left), key=lambda u: (gauged >> u & 1, (edges[u] & done).bit_count()))
+        u = max(members(left), key=lambda u: (covered >> u & 1, (edges[u] & done).bit_count()))
         triangles = (edges[u] & done).bit_count()
-        if not gauged >> u & 1:
+        if not covered >> u & 1:
             statistic = Statistic.EDGE_TRIANGLES if triangles else _degree(layout, vertex, u)
             factors.append((statistic, used.get(statistic, 0)))
             if statistic in used:
                 used[statistic] += 1
         if triangles > 1 and not layout.above[u] >> vertex & 1:
-            factors.append((Statistic.ROOT_CLUSTERING, 0))
+            factors.append((Statistic.SQRT_CLUSTERING, 0))
         if not triangles:
             onward = (edges[u] & ~around).bit_count() - 1
-            factors += [(Statistic.ROOT_NEIGHBOR_DEGREE, 0)] * min(onward + (onward > 0), 3)
+            factors += [(Statistic.SQRT_NEIGHBOR_DEGREE, 0)] * min(onward + (onward > 0), 3)
         strangers = members(done & layout.pattern.no_arcs[u])
         if not unshared >> u & 1 and any(relations[u][v] & APART == APART for v in strangers):
-            factors.append((Statistic.ROOT_OPENNESS, 0))
+            factors.append((Statistic.SQRT_OPENNESS, 0))
         done |= 1 << u
     return factors
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 
-from agis_core.estimate.stopping import StoppingRule, Sums
+from agis_core.estimate.stopping import StoppingRule
+from agis_core.estimate.sums import Sums
 from agis_core.kernels.sampling import Batch
+from agis_core.plan.proposals import Proposal
 from agis_core.plan.running import NO_TRACE, trace_sampler
-from agis_core.plan.samplers import Design
 
-TRUSTED_HITS = 16
+TRUSTED_HITS = 16  # with fewer, a variance says next to nothing
+SURE_DEVIATIONS = 2.5  # a mean is seldom further than this many standard errors from the truth
 
 
 class Pilot:
@@ -25,16 +27,16 @@ class Pilot:
 class Trial:
     """What a pilot has seen of one sampler."""
 
-    def __init__(self, design: Design, pilot: Pilot) -> None:
-        self.design, self.pilot = design, pilot
+    def __init__(self, proposal: Proposal, pilot: Pilot) -> None:
+        self.proposal, self.pilot = proposal, pilot
         self.sums, self.work, self.tree_work = Sums(), 0, 0.0
         self.trace = NO_TRACE  # of the latest run
 
     def run(self, work: float, samples: int = 2**31) -> "Trial":
-        if self.design.is_empty:
+        if self.proposal.is_empty:
             self.sums = Sums(samples=1)
             return self
-        outcome, self.trace = trace_sampler(self.design.sampler, self.pilot.batch(samples, work))
+        outcome, self.trace = trace_sampler(self.proposal.sampler, self.pilot.batch(samples, work))
         self.sums = self.sums.plus(outcome.sums)
         self.work += outcome.work
         self.tree_work += outcome.tree_work
@@ -55,14 +57,16 @@ class Trial:
     def surely_at_least(self) -> float:
         """A count that this trial's samples put the true one above."""
         sums = self.sums
-        return sums.mean - 2.5 * sums.deviation / math.sqrt(sums.samples)
+        return sums.mean - SURE_DEVIATIONS * sums.deviation / math.sqrt(sums.samples)
 
     def projected_work(self, rule: StoppingRule, at_least: float = 0.0) -> float:
         """The work to meet the rule, if the true count is `at_least`."""
         sums = self.sums
         # A sampler that falls short has heavy samples yet to show, and only seems steady.
         missing = (
-            at_least * sums.samples - sums.sum - 2.5 * sums.deviation * math.sqrt(sums.samples)
+            at_least * sums.samples
+            - sums.sum
+            - SURE_DEVIATIONS * sums.deviation * math.sqrt(sums.samples)
         )
         if missing > 0:
             sums = sums.plus(Sums(1, missing, missing * missing, 1, missing))

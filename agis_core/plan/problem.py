@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from agis_core.estimate.collectors import Needs, needs_of
 from agis_core.estimate.query import Query
 from agis_core.graph.graph import NO_LABEL, Graph
 from agis_core.kernels.tables import Adjacency
@@ -16,8 +17,7 @@ class Problem(NamedTuple):
     symmetry: Symmetry
     labels: tuple[int, ...]  # by pattern vertex, in the graph's numbering
     anchors: dict[int, int]  # from pattern vertex to graph vertex
-    listing: bool  # single matches are wanted, not only their number
-    ranking: bool  # and each vertex's share of them
+    needs: Needs
 
 
 def bind(graph: Graph, query: Query) -> Problem:
@@ -31,7 +31,14 @@ def bind(graph: Graph, query: Query) -> Problem:
     labels = tuple(
         NO_LABEL if label is None else graph.label_names.index(label) for label in pattern.labels
     )
-    adjacency = Adjacency._make(graph.arrays[name] for name in Adjacency._fields)
-    listing = bool(query.examples or query.top)
+    base, statistics = graph.base, graph.statistics
+    adjacency = Adjacency(
+        neighbors=base.neighbors,
+        offsets=base.offsets,
+        first_higher=statistics.first_higher,
+        labels=base.labels,
+        edge_triangles=statistics.edge_triangles,
+        hub_bits=statistics.hub_bits,
+    )
     symmetry = Symmetry(pattern, anchors)
-    return Problem(graph, adjacency, pattern, symmetry, labels, anchors, listing, query.top > 0)
+    return Problem(graph, adjacency, pattern, symmetry, labels, anchors, needs_of(query))

@@ -7,13 +7,13 @@ import numpy as np
 from agis_core.graph.graph import ANY, IN, NO_LABEL, OUT
 from agis_core.kernels.tables import (
     ABOVE,
-    BOTH,
+    DIFFERENCE,
     GROUP,
     HIGHER,
+    INTERSECTION,
     LABELLED,
     LEVEL,
     LIST,
-    ONLY,
     OPERATION,
     SINGLE,
     TRIANGLES,
@@ -119,7 +119,7 @@ class _Builder:
         while candidates.floors:
             self._apply(candidates, ABOVE, candidates.floors.pop())
         for other in lists:
-            self._apply(candidates, BOTH, other)
+            self._apply(candidates, INTERSECTION, other)
         if not candidates.later_neighbors:
             self._filter(candidates)
 
@@ -129,7 +129,7 @@ class _Builder:
             self._apply(candidates, LABELLED, candidates.label)
             candidates.label = NO_LABEL
         for level, kind in candidates.bans:
-            self._apply(candidates, ONLY, self._set(LIST, level, kind))
+            self._apply(candidates, DIFFERENCE, self._set(LIST, level, kind))
         candidates.bans.clear()
 
     def _apply(self, candidates: _Candidates, kind: int, right: int) -> None:
@@ -159,7 +159,7 @@ class _Builder:
         for inner, outer in (tail, tail[::-1]):
             if self._would_do_for(inner.vertex, outer.vertex):
                 return inner.source
-        return self._set(BOTH, *(self._with_members(group.source) for group in tail))
+        return self._set(INTERSECTION, *(self._with_members(group.source) for group in tail))
 
     def _would_do_for(self, vertex: int, other: int) -> bool:
         """Whether any match of `vertex` meets the other's demands of the rest of the core."""
@@ -173,7 +173,7 @@ class _Builder:
     def _group(self, group: _Candidates, read: set[int]) -> tuple[int, ...]:
         """A GROUP. Adds its set to `read` if more than the size is needed."""
         source, (surely, maybe) = group.source, self._collisions(group.vertex)
-        if maybe or self.problem.listing:
+        if maybe or self.problem.needs.listing:
             read.add(source := self._with_members(source))
         return source, group.source, group.size, surely, maybe
 
@@ -193,10 +193,10 @@ class _Builder:
         """Where only the size of an edge's common neighbourhood matters, look it up."""
         operations, core = self.operations, self.layout.core
         for kind, left, right in operations:
-            if kind in (ABOVE, LABELLED, BOTH, ONLY):
-                read.update((left, right) if kind in (BOTH, ONLY) else (left,))
+            if kind in (ABOVE, LABELLED, INTERSECTION, DIFFERENCE):
+                read.update((left, right) if kind in (INTERSECTION, DIFFERENCE) else (left,))
         for index, (kind, left, right) in enumerate(operations):
-            if kind == BOTH and index not in read:
+            if kind == INTERSECTION and index not in read:
                 one, other = operations[left], operations[right]
                 are_lists = one[::2] == other[::2] == (LIST, ANY)
                 if are_lists and self.relations[core[one[1]]][core[other[1]]] & JOINED:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agis_core.estimate.stopping import Sums
+from agis_core.estimate.sums import Sums
 from agis_core.graph.graph import ANY, frozen
-from agis_core.kernels.draws import PROBE, PROBES, Dice
+from agis_core.kernels.draws import PROBE, PROBES, DrawSpace
 from agis_core.kernels.intrinsics import LANES
 from agis_core.kernels.roots import ROOT, ROOTS_AT_ONCE
 from agis_core.kernels.sampling import ROOT_WORK, Batch, Sampler, Trace, sample_batch
@@ -28,18 +28,18 @@ class _Memory(threading.local):
 
     fits: tuple[int, int] = 0, 0  # operations, and the longest list
 
-    def for_sampler(self, sampler: Sampler) -> tuple[Workspace, Dice]:
+    def for_sampler(self, sampler: Sampler) -> tuple[Workspace, DrawSpace]:
         operations, longest = len(sampler.program.operations), _largest_degree(sampler.graph)
         if operations > self.fits[0] or longest != self.fits[1]:
             self.space = new_workspace(sampler.graph, sampler.program)
-            self.dice = Dice(
+            self.drawing = DrawSpace(
                 np.empty(1, np.uint64),
                 np.empty(max(PROBES, longest)),
                 np.empty(PROBES, PROBE),
                 np.zeros(ROOTS_AT_ONCE, ROOT),
             )
             self.fits = operations, longest
-        return self.space, self.dice
+        return self.space, self.drawing
 
 
 _memory = _Memory()
@@ -59,8 +59,8 @@ def new_workspace(graph: Adjacency, program: Program) -> Workspace:
 
 
 def run_sampler(sampler: Sampler, batch: Batch, trace: Trace = NO_TRACE) -> Outcome:
-    space, dice = _memory.for_sampler(sampler)
-    *sums, work, tree_work = sample_batch(sampler, space, dice, batch, trace)
+    space, drawing = _memory.for_sampler(sampler)
+    *sums, work, tree_work = sample_batch(sampler, space, drawing, batch, trace)
     return Outcome(Sums._make(sums), work, tree_work)
 
 

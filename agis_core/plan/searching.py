@@ -12,13 +12,17 @@ from agis_core.pattern.symmetry import Symmetry
 from agis_core.plan.layout import Layout, arrange, lay_out, starting_edges, starting_vertices
 from agis_core.plan.pilot import Pilot, Trial
 from agis_core.plan.problem import Problem
-from agis_core.plan.samplers import search_probe
+from agis_core.plan.proposals import search_probe
 
-FIRST_PROBE_WORK = 50_000
-WORTH_COMPARING = 10_000_000
+FIRST_PROBE_WORK = 50_000  # enough to tell a quick search from a long one
+WORTH_COMPARING = 10_000_000  # one more order is probed for each this much of the work in question
+PROBES_IN_SEARCH = 50  # probing may cost one part in this many
 HOPELESS = 1000  # no other order is likely to make up such a factor
 MOST_ORDERS = 12
-MOST_PROBE_WORK = 3_000_000
+MOST_PROBE_WORK = 3_000_000  # for one order
+ROOT_VISIT_WORK = 2  # for each vertex, even one that is passed over
+# A search is cut into this many shards, unless they would be smaller or larger than this.
+USUAL_SHARDS = 64
 SHARD_WORK = (500_000, 8_000_000)
 LISTING_SHARD_WORK = (4_000_000, 64_000_000)  # each such shard has more to send
 
@@ -30,6 +34,10 @@ class Search(NamedTuple):
     slots: range  # of the roots' adjacency lists
     shards: int
     work: float  # an estimate
+
+    @property
+    def nbytes(self) -> int:
+        return self.program.operations.nbytes
 
 
 def least_search_work(problem: Problem) -> float:
@@ -45,22 +53,25 @@ def least_search_work(problem: Problem) -> float:
 
 def plan_search(problem: Problem, pilot: Pilot, rival_work: float = math.inf) -> Search:
     """Probing costs a small share of the cheaper of the search and its rival."""
-    layouts = search_layouts(problem.symmetry, list(problem.anchors), problem.listing)
+    layouts = search_layouts(problem.symmetry, list(problem.anchors), problem.needs.listing)
     best = Trial(search_probe(problem, next(layouts)), pilot).run(FIRST_PROBE_WORK)
-    stake = min(best.search_work, rival_work)
-    if stake > WORTH_COMPARING and best.search_work < HOPELESS * rival_work:
-        orders = int(min(stake / WORTH_COMPARING, MOST_ORDERS))
+    cheaper = min(best.search_work, rival_work)
+    if cheaper > WORTH_COMPARING and best.search_work < HOPELESS * rival_work:
+        orders = int(min(cheaper / WORTH_COMPARING, MOST_ORDERS))
         others = [Trial(search_probe(problem, other), pilot) for other in islice(layouts, orders)]
-        each = min(stake / (50 * orders), MOST_PROBE_WORK)
+        each = min(cheaper / (PROBES_IN_SEARCH * orders), MOST_PROBE_WORK)
         best = min((trial.run(each) for trial in (best, *others)), key=lambda t: t.search_work)
     # An estimate from few probes runs low, and a search that has begun is never given up.
-    while best.work < min(best.search_work / 50, MOST_PROBE_WORK) and best.search_work < rival_work:
+    while (
+        best.work < min(best.search_work / PROBES_IN_SEARCH, MOST_PROBE_WORK)
+        and best.search_work < rival_work
+    ):
         best.run(best.work)
-    layout, sampler, _ = best.design
+    layout, sampler, _ = best.proposal
     slots = _root_slots(problem, layout)
-    work = best.search_work + (0 if problem.anchors else 2 * problem.graph.vertices)
-    least, most = LISTING_SHARD_WORK if problem.listing else SHARD_WORK
-    shards = max(int(min(work / min(max(work / 64, least), most), len(slots))), 1)
+    work = best.search_work + (0 if problem.anchors else ROOT_VISIT_WORK * problem.graph.vertices)
+    least, most = LISTING_SHARD_WORK if problem.needs.listing else SHARD_WORK
+    shards = max(int(min(work / min(max(work / USUAL_SHARDS, least), most), len(slots))), 1)
     if len(problem.anchors) > 1:
         shards = 1  # shards split the second level, which has one candidate
     return Search(problem.adjacency, layout, sampler.program, slots, shards, work)

@@ -1,8 +1,12 @@
-"""Decide, by counted work, which batches sample, with what, and whether the rest search."""
+"""Decide which batches sample, from what proposal, and whether the rest search exactly.
+
+The stages are planned one by one, as the batches reach them. A stage depends on the graph, the
+query and its pilots, never on what batches found: all that a later stage knows of the earlier ones
+is that they were not enough. Every cost is counted work, in rough nanoseconds.
+"""
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from agis_core.estimate.query import PUBLISHED_METHODS, Query
 from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Pace, Schedule
@@ -11,98 +15,105 @@ from agis_core.graph.graph import Graph
 from agis_core.plan.contest import Contest
 from agis_core.plan.pilot import Pilot
 from agis_core.plan.problem import Problem, bind
-from agis_core.plan.samplers import Design, published_sampler
+from agis_core.plan.proposals import Proposal, published_proposal
 from agis_core.plan.searching import Search, least_search_work, plan_search
+from agis_core.plan.stage import Stage
 
 QUICK_SEARCH = 1_000_000  # no sampler is planned and run in much less
-LONG_SEARCH = 500_000_000
-SAMPLING_SHARE = 0.05  # ahead of a long search, so that a timeout still finds an estimate
-PATIENCE = 4  # a stage may take this many times the work expected of it
-LEAST_STAGE = 8_000_000
+CHEAP_SAMPLE = TYPICAL_WORK / 4  # few samples cost less
+PROBE_ERROR = 4  # a first probe may overrate a search this many times
 UNPILOTED_SAMPLES = 4096  # many queries end within these, before a pilot could pay
-
-
-class Stage(NamedTuple):
-    """The plan for the batches up to `end`. A query that gets there is harder than it looked."""
-
-    design: Design | None
-    search: Search | None
-    schedule: Schedule
-    end: int
-    expected_work: float
+PATIENCE = 4  # a stage may take this many times the work expected of it
+LEAST_STAGE = 8_000_000  # planning a shorter one would cost more than it could save
+GROWTH = 2  # a query that outlasts a stage is taken to need this many times that stage's work
+# A long search first samples for a share of its own work, so that a timeout finds an estimate.
+LONG_SEARCH = 500_000_000
+HEAD_START = 0.05
+UNJUDGED_HEAD_START = 0.5  # the pilot had too few hits to judge sampling, so it gets a fair chance
 
 
 def plan_stages(graph: Graph, query: Query) -> Iterator[Stage]:
-    """A stage depends on the graph, the query and its pilots, never on what batches found."""
     problem, pilot = bind(graph, query), Pilot(query.seed)
     if query.method == "exact" or len(problem.anchors) == problem.pattern.size:
-        yield _searching(plan_search(problem, pilot), None, 0)
+        yield _search_stage(plan_search(problem, pilot))
     elif query.method not in PUBLISHED_METHODS:
         yield from _guided_stages(problem, query, pilot)
-    elif (design := published_sampler(problem, query.published_beta)).is_empty:
-        yield _absent(problem, design)
+    elif (proposal := published_proposal(problem, query.published_beta)).is_empty:
+        yield _absent(problem, proposal)
     else:
-        yield _sampling(design, range(UNLIMITED), math.inf)
+        yield _sampling_stage(proposal, range(UNLIMITED), math.inf)
 
 
 def _guided_stages(problem: Problem, query: Query, pilot: Pilot) -> Iterator[Stage]:
-    """A search if one is quick; else the likeliest sampler, and pilots if that is not enough."""
+    """The policy of `auto`. To `sample` a search is endless, so it takes steps 2 to 4 alone."""
     rule, pace = StoppingRule(query), Pace(query.epsilon)
-    least = least_search_work(problem) if query.method == "auto" else math.inf
-    if least < (quick := max(QUICK_SEARCH, rule.samples_needed() * TYPICAL_WORK / 4)):
-        search = plan_search(problem, pilot, quick)
-        if search.work < quick:
-            yield _searching(search, None, 0)
+    search_bound = least_search_work(problem) if query.method == "auto" else math.inf
+
+    # 1. Search at once if that beats even an easy run of samples.
+    easy_sampling = max(QUICK_SEARCH, rule.samples_needed() * CHEAP_SAMPLE)
+    if search_bound < easy_sampling:
+        search = plan_search(problem, pilot, easy_sampling)
+        if search.work < easy_sampling:
+            yield _search_stage(search)
             return
-        least = search.work / PATIENCE
-    contest, first = Contest(problem, rule, pilot), 0
-    if contest.design.is_empty:
-        yield _absent(problem, contest.design)
+        search_bound = search.work / PROBE_ERROR
+
+    # 2. Sample briefly from the likeliest proposal. That could never be enough for a ranking.
+    contest = Contest(problem, rule, pilot)
+    if contest.proposal.is_empty:
+        yield _absent(problem, contest.proposal)
         return
-    if not query.top:
-        first = pace.batches_for(UNPILOTED_SAMPLES, 0, 1)
-        yield _sampling(contest.design, range(first), 0)
-    yield from _piloted_stages(problem, contest, pace, first, least)
+    next_batch, least_sampling = 0, 0.0
+    if not problem.needs.credits:
+        next_batch, least_sampling = pace.batches_for(UNPILOTED_SAMPLES, 0, 1), LEAST_STAGE
+        yield _sampling_stage(contest.proposal, range(next_batch), 0)
 
-
-def _piloted_stages(
-    problem: Problem, contest: Contest, pace: Pace, first: int, least_search: float
-) -> Iterator[Stage]:
-    """Raise the stakes, and with them the pilots, until a search is the cheaper way."""
-    stake = LEAST_STAGE if first else 0.0
     while True:
-        expected = contest.refine(stake, least_search)
-        if expected > least_search:
-            search = plan_search(problem, contest.pilot, expected)
-            expected = contest.refine(stake, search.work)
-            if expected > search.work:
-                batches = pace.batches_for(_head_start(contest, search), first, contest.sample_work)
-                yield _searching(search, contest.design, first + batches)
-                return
-        stake = max(PATIENCE * expected, LEAST_STAGE)
-        end = first + pace.batches_for(stake, first, contest.sample_work)
-        yield _sampling(contest.design, range(first, end), expected)
-        first, stake = end, 2 * stake
+        # 3. Let a pilot improve the proposal, and say what sampling will cost.
+        sampling_work = contest.refine(least_sampling, search_bound)
+        if sampling_work > search_bound:
+            search = plan_search(problem, pilot, sampling_work)
+            sampling_work = contest.refine(least_sampling, search.work)
+            if sampling_work > search.work:
+                break
+        # 4. Sample for a few times that long. If the query goes on, the pilot was too hopeful.
+        budget = max(PATIENCE * sampling_work, LEAST_STAGE)
+        end = next_batch + pace.batches_for(budget, next_batch, contest.sample_work)
+        yield _sampling_stage(contest.proposal, range(next_batch, end), sampling_work)
+        next_batch, least_sampling = end, GROWTH * budget
+
+    # 5. The search is now the cheaper way, and is never given up.
+    end = next_batch + pace.batches_for(
+        _head_start(contest, search), next_batch, contest.sample_work
+    )
+    last = _search_stage(search, end)
+    if end > next_batch:
+        yield last._replace(plan=contest.proposal, end=end)
+    yield last
 
 
 def _head_start(contest: Contest, search: Search) -> float:
-    """The sampling to do before a search. With too few hits to judge by, it gets a fair chance."""
     if search.work < LONG_SEARCH:
         return 0
-    return search.work * (SAMPLING_SHARE if contest.is_trusted else 0.5)
+    return search.work * (HEAD_START if contest.is_trusted else UNJUDGED_HEAD_START)
 
 
-def _sampling(design: Design, batches: range, work: float) -> Stage:
-    schedule = Schedule(UNLIMITED, 0, design.layout.automorphisms, batches.start)
-    return Stage(design, None, schedule, batches.stop, work)
+def _sampling_stage(proposal: Proposal, batches: range, expected_work: float) -> Stage:
+    schedule = Schedule(
+        sample_batches=UNLIMITED,
+        search_batches=0,
+        automorphisms=proposal.layout.automorphisms,
+        stage_start=batches.start,
+    )
+    return Stage(proposal, schedule, batches.stop, expected_work)
 
 
-def _searching(search: Search, design: Design | None, first: int) -> Stage:
-    schedule = Schedule(first, search.shards, search.layout.automorphisms)
-    return Stage(design if first else None, search, schedule, UNLIMITED, search.work)
+def _search_stage(search: Search, first_batch: int = 0) -> Stage:
+    schedule = Schedule(first_batch, search.shards, search.layout.automorphisms)
+    return Stage(search, schedule, UNLIMITED, search.work)
 
 
-def _absent(problem: Problem, design: Design) -> Stage:
+def _absent(problem: Problem, proposal: Proposal) -> Stage:
     """A search with no roots to try."""
-    nothing = Search(problem.adjacency, design.layout, design.sampler.program, range(0), 1, 0)
-    return _searching(nothing, None, 0)
+    layout, program = proposal.layout, proposal.sampler.program
+    return _search_stage(Search(problem.adjacency, layout, program, range(0), shards=1, work=0))

@@ -35,7 +35,7 @@ def fine_key(table: Table, largest_degree: int) -> NDArray[np.int64]:
     key = _degree_key(table, largest_degree, ordinary=lambda bucket: bucket)
     for rounded in (
         _octave(4 * table[Statistic.EDGE_TRIANGLES]),
-        _octave(table[Statistic.ROOT_NEIGHBOR_DEGREE] ** 2),
+        _octave(table[Statistic.SQRT_NEIGHBOR_DEGREE] ** 2),
         _octave(table[Statistic.OUT_DEGREE]),
         _octave(table[Statistic.IN_DEGREE]),
     ):
@@ -74,9 +74,9 @@ def _tables(facts: VertexFacts) -> Iterator[tuple[slice, Table]]:
             Statistic.IN_DEGREE: degrees[IN],
             Statistic.HIGHER_DEGREE: offsets[ANY, 1:] - facts.first_higher[chunk],
             Statistic.EDGE_TRIANGLES: triangles,
-            Statistic.ROOT_CLUSTERING: np.sqrt(clustering),
-            Statistic.ROOT_OPENNESS: np.sqrt(1.01 - clustering),
-            Statistic.ROOT_NEIGHBOR_DEGREE: np.sqrt(facts.neighbor_degree[chunk]),
+            Statistic.SQRT_CLUSTERING: np.sqrt(clustering),
+            Statistic.SQRT_OPENNESS: np.sqrt(1.01 - clustering),
+            Statistic.SQRT_NEIGHBOR_DEGREE: np.sqrt(facts.neighbor_degree[chunk]),
             Statistic.LARGEST_DEGREE: degrees[ANY],
         }
         yield chunk, np.array([rows[statistic] for statistic in Statistic], np.float64)

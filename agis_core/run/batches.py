@@ -8,22 +8,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agis_core.estimate.credits import Credits
+from agis_core.estimate.collectors import collectors_for
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
-from agis_core.estimate.schedule import BATCH_WORK, Pace, Schedule
 from agis_core.graph.arrays import Base
 from agis_core.graph.graph import NO_LABEL, Graph, frozen
-from agis_core.kernels.sampling import Batch
-from agis_core.plan.running import run_sampler, trace_sampler
-from agis_core.plan.samplers import Design
+from agis_core.plan.proposals import Proposal
 from agis_core.plan.searching import Search
-from agis_core.plan.strategy import Stage, plan_stages
+from agis_core.plan.stage import Stage
+from agis_core.plan.strategy import plan_stages
 from agis_core.prepare import statistics
-from agis_core.run.shards import Shard
+from agis_core.run.request import Request
+from agis_core.run.samples import run_samples
+from agis_core.run.shards import run_shard
 
-# Samples repeat occurrences, so a batch offers more matches than are wanted.
-SPARE_EXAMPLES = 4
+# By the kind of plan, what runs one batch of it. None means that it was stopped, or has no more.
+RUNNERS: dict[type, Callable[[Any, Request], Partial | None]] = {
+    Proposal: run_samples,
+    Search: run_shard,
+}
 
 
 class Batches:
@@ -31,14 +34,14 @@ class Batches:
 
     def __init__(self, graph: Graph, query: Query) -> None:
         self._graph, self._query = graph, query
+        self._collectors = collectors_for(query)
         self._planner, self._planning = plan_stages(graph, query), threading.Lock()
         self._stages = [next(self._planner)]
 
     @property
     def nbytes(self) -> int:
         """The size of the plan's own tables."""
-        samplers = [stage.design.sampler for stage in self._stages if stage.design]
-        return sum(each.roots.cumulative.nbytes + each.weights.by_class.nbytes for each in samplers)
+        return sum(stage.plan.nbytes for stage in self._stages)
 
     @property
     def expected_work(self) -> float:
@@ -52,13 +55,11 @@ class Batches:
             # Having planned, the first samples are cheap, and far better than no answer.
             if index and should_stop():
                 break
-            design, search, schedule, *_ = self._stage_of(index)
-            if design and index < schedule.sample_batches:
-                partials.append(self._sample(design, schedule, index))
-            elif search and (partial := self._search(search, schedule, index, should_stop)):
-                partials.append(partial)
-            else:
+            stage = self._stage_of(index)
+            request = Request(self._query, self._collectors, stage.schedule, index, should_stop)
+            if (partial := RUNNERS[type(stage.plan)](stage.plan, request)) is None:
                 break
+            partials.append(partial)
         return partials
 
     def _stage_of(self, index: int) -> Stage:
@@ -75,36 +76,6 @@ class Batches:
             # A generator that has raised is spent, and the batch may be tried again.
             self._planner = islice(plan_stages(self._graph, self._query), len(self._stages), None)
             raise
-
-    def _sample(self, design: Design, schedule: Schedule, index: int) -> Partial:
-        query = self._query
-        batch = Batch(query.seed, index, Pace(query.epsilon).samples(index), BATCH_WORK)
-        if not (query.top or query.examples):
-            sums, work, _ = run_sampler(design.sampler, batch)
-            return Partial(index, schedule, work, *sums)
-        (sums, work, _), trace = trace_sampler(design.sampler, batch)
-        hit = trace.values > 0
-        matches = trace.matches[hit][:, np.argsort(design.layout.core)]
-        examples = tuple(map(tuple, matches[: SPARE_EXAMPLES * query.examples].tolist()))
-        partial = Partial(index, schedule, work, *sums, matches=examples)
-        if query.top:
-            credits = Credits.of(matches.ravel(), trace.values[hit].repeat(query.shape.size))
-            partial = partial._replace(credits=credits.pack())
-        return partial
-
-    def _search(
-        self, plan: Search, schedule: Schedule, index: int, should_stop: Callable[[], bool]
-    ) -> Partial | None:
-        number = index - schedule.sample_batches
-        if number >= plan.shards:
-            return None
-        shard = Shard(plan, self._query, number)
-        if not shard.run(should_stop):
-            return None
-        matches, credits = tuple(shard.matches), shard.credits()
-        return Partial(
-            index, schedule, shard.work, found=shard.found, matches=matches, credits=credits
-        )
 
 
 def compile_kernels() -> None:

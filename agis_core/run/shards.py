@@ -7,8 +7,9 @@ from itertools import combinations, islice
 
 import numpy as np
 
+from agis_core.estimate.collectors import Listing, Needs, needs_of
 from agis_core.estimate.credits import Credits
-from agis_core.estimate.query import Query
+from agis_core.estimate.partial import Partial
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.kernels.search import (
     AT_MATCH,
@@ -22,25 +23,38 @@ from agis_core.kernels.search import (
 )
 from agis_core.plan.running import new_workspace
 from agis_core.plan.searching import Search
+from agis_core.run.request import Request
 
 SPILL_ROOM = 1024
 PIECES_PER_SHARD = 64
 
 
+def run_shard(plan: Search, request: Request) -> Partial | None:
+    query, collectors, schedule, index, should_stop = request
+    number = index - schedule.sample_batches
+    if number >= plan.shards:
+        return None
+    shard = Shard(plan, needs_of(query), number)
+    if not shard.run(should_stop):
+        return None
+    collected = {collector.name: collector.of_search(shard.listing()) for collector in collectors}
+    return Partial(index, schedule, shard.work, found=shard.found, collected=collected)
+
+
 class Shard:
-    def __init__(self, plan: Search, query: Query, number: int) -> None:
+    def __init__(self, plan: Search, needs: Needs, number: int) -> None:
         self.found = 0
         self.matches: list[tuple[int, ...]] = []
-        self._plan, self._examples = plan, query.examples
+        self._plan, self._wanted = plan, needs.matches
         self._space = new_workspace(plan.graph, plan.program)
         self._cursor = _first_cursor(plan, number)
-        ranked = len(plan.graph.labels) if query.top else 0
+        ranked = len(plan.graph.labels) if needs.credits else 0
         self._out = Findings(
             totals=np.zeros(1, TOTALS),
             spills=np.empty((SPILL_ROOM, 3), np.int64),
             credits=np.zeros(ranked),
             credited=np.empty(ranked, np.int32),
-            pause_at_match=query.examples > 0,
+            pause_at_match=needs.matches > 0,
         )
 
     @property
@@ -57,14 +71,14 @@ class Shard:
             if state == FINISHED:
                 return True
             if state == AT_MATCH:
-                self.matches += islice(self._matches_here(), self._examples - len(self.matches))
-                self._out = self._out._replace(pause_at_match=len(self.matches) < self._examples)
+                self.matches += islice(self._matches_here(), self._wanted - len(self.matches))
+                self._out = self._out._replace(pause_at_match=len(self.matches) < self._wanted)
             if should_stop():
                 return False
 
-    def credits(self) -> bytes:
+    def listing(self) -> Listing:
         vertices = self._out.credited[: self._out.totals["credited"][0]]
-        return Credits.of(vertices, self._out.credits[vertices]).pack() if len(vertices) else b""
+        return Listing(self.matches, Credits.of(vertices, self._out.credits[vertices]))
 
     def _collect(self) -> None:
         found, spilled, credited = self._out.totals[0].item()
@@ -82,7 +96,7 @@ class Shard:
         if group:
             start, end, in_scratch, _ = space.spans[self._plan.program.groups["source"][0]].item()
             pool = space.scratch if in_scratch else self._plan.graph.neighbors
-            enough = pool[start:end][: self._examples + len(core) + len(group)]
+            enough = pool[start:end][: self._wanted + len(core) + len(group)]
             free = [vertex for vertex in enough.tolist() if vertex not in core]
         levels = np.argsort(layout.core + group).tolist()
         for tail in combinations(free, len(group)):

@@ -4,7 +4,8 @@ from scipy.stats import binom
 import agis_core
 from agis_core.catalog.opening import graph_from_edges
 from agis_core.estimate.query import Query
-from agis_core.estimate.stopping import StoppingRule, Sums, caution
+from agis_core.estimate.stopping import StoppingRule, caution
+from agis_core.estimate.sums import Sums
 from agis_core.pattern.parse import parse_pattern
 from tests.cases import clustered_graph, clustered_rows
 

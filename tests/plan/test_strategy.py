@@ -10,7 +10,8 @@ from agis_core.plan.contest import layouts
 from agis_core.plan.learning import learned
 from agis_core.plan.pilot import Pilot, Trial
 from agis_core.plan.problem import bind
-from agis_core.plan.samplers import guided_sampler
+from agis_core.plan.proposals import Proposal, guided_proposal
+from agis_core.plan.searching import Search
 from agis_core.plan.strategy import plan_stages
 from agis_core.run.batches import Batches
 from tests.cases import clustered_graph
@@ -21,23 +22,24 @@ from tests.run.test_samplers import assert_unbiased
 def test_learning_lowers_the_variance_and_adds_no_bias(pattern):
     graph, pilot = clustered_graph(), Pilot(seed=2)
     problem = bind(graph, Query(pattern, seed=1, induced=True))
-    first = Trial(guided_sampler(problem, *next(layouts(problem.symmetry, [], False))), pilot)
-    design = learned(problem, first.design, first.run(10**8, 50_000).trace)
-    assert Trial(design, pilot).run(10**8, 50_000).sums.deviation < first.sums.deviation
+    first = Trial(guided_proposal(problem, *next(layouts(problem.symmetry, [], False))), pilot)
+    proposal = learned(problem, first.proposal, first.run(10**8, 50_000).trace)
+    assert Trial(proposal, pilot).run(10**8, 50_000).sums.deviation < first.sums.deviation
     truth = agis_core.count(graph, pattern, induced=True, method="exact").estimate
-    assert_unbiased(design, truth, 100_000)
+    assert_unbiased(proposal, truth, 100_000)
 
 
 def test_auto_comes_to_a_search_however_long_sampling_goes_on():
     stages = list(islice(plan_stages(clustered_graph(), Query("7-cycle", seed=1)), 30))
-    assert [bool(stage.search) for stage in stages] == [False] * (len(stages) - 1) + [True]
+    assert [type(stage.plan) for stage in stages] == [Proposal] * (len(stages) - 1) + [Search]
     assert 1 < len(stages) < 30
     assert [stage.end for stage in stages] == sorted({stage.end for stage in stages})
 
 
 def test_the_method_sample_never_searches():
     query = Query("triangle", seed=1, method="sample")
-    assert not any(stage.search for stage in islice(plan_stages(clustered_graph(), query), 6))
+    stages = islice(plan_stages(clustered_graph(), query), 6)
+    assert [type(stage.plan) for stage in stages] == [Proposal] * 6
 
 
 def test_a_tighter_bound_tips_auto_from_sampling_to_searching():

@@ -55,9 +55,11 @@ def test_cells_hold_each_edge_once_beside_others_like_it(arrays, joined, name):
     low, high = arrays[f"{name}_members"].reshape(-1, 2).T
     wanted = upward * (triangles >= (name == "base"))
     assert sorted(zip(low, high, strict=True)) == list(zip(*wanted.nonzero(), strict=True))
-    high_class, gauge = arrays[f"{name}_keys"][1:3].repeat(np.diff(arrays[f"{name}_offsets"]), 1)
+    high_class, covariate = arrays[f"{name}_keys"][1:3].repeat(
+        np.diff(arrays[f"{name}_offsets"]), 1
+    )
     own = buckets(triangles[low, high])
-    assert np.all(abs(own - gauge) <= (own >= 8))
+    assert np.all(abs(own - covariate) <= (own >= 8))
     largest = arrays["coarse_classes"][Statistic.LARGEST_DEGREE, high_class]
     assert np.all(joined.sum(axis=1)[high] <= largest)
 

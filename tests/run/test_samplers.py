@@ -9,40 +9,40 @@ from agis_core.estimate.query import Query
 from agis_core.plan.contest import layouts
 from agis_core.plan.pilot import Pilot, Trial
 from agis_core.plan.problem import bind
-from agis_core.plan.samplers import guided_sampler, published_sampler
+from agis_core.plan.proposals import guided_proposal, published_proposal
 from tests.cases import cases, clustered_graph
 
 # Thousands of means are compared, and chance passes five standard errors once in 1.7 million.
 STANDARD_ERRORS = 5
 
 
-def designs(graph, query):
+def proposals(graph, query):
     problem = bind(graph, query)
-    yield from (published_sampler(problem, beta) for beta in (None, 0.0, 0.8))
-    for layout, width in layouts(problem.symmetry, [*problem.anchors], problem.listing):
-        yield guided_sampler(problem, layout, width)
+    yield from (published_proposal(problem, beta) for beta in (None, 0.0, 0.8))
+    for layout, width in layouts(problem.symmetry, [*problem.anchors], problem.needs.listing):
+        yield guided_proposal(problem, layout, width)
 
 
-def assert_unbiased(design, expected, samples):
-    sums = Trial(design, Pilot(seed=1)).run(work=2**60, samples=samples).sums
+def assert_unbiased(proposal, expected, samples):
+    sums = Trial(proposal, Pilot(seed=1)).run(work=2**60, samples=samples).sums
     allowed = STANDARD_ERRORS * sums.deviation / math.sqrt(sums.samples) + 1e-9 * expected
-    assert abs(sums.mean - expected) <= allowed, design.layout
+    assert abs(sums.mean - expected) <= allowed, proposal.layout
 
 
 @settings(max_examples=40)
 @given(cases(plain=True))
 def test_every_sampler_is_unbiased_on_plain_patterns(case):
     expected = case.occurrences()
-    for design in designs(case.graph, case.query()):
-        assert_unbiased(design, expected, 20_000)
+    for proposal in proposals(case.graph, case.query()):
+        assert_unbiased(proposal, expected, 20_000)
 
 
 @settings(max_examples=120)
 @given(cases())
 def test_every_sampler_is_unbiased_with_direction_labels_bans_and_anchors(case):
     expected = case.occurrences()
-    for design in designs(case.graph, case.query()):
-        assert_unbiased(design, expected, 20_000)
+    for proposal in proposals(case.graph, case.query()):
+        assert_unbiased(proposal, expected, 20_000)
 
 
 @pytest.mark.parametrize("examples", [0, 1])
@@ -57,8 +57,8 @@ def test_every_sampler_agrees_with_the_search_where_lists_are_long(pattern, exam
     graph = clustered_graph()
     expected = agis_core.count(graph, pattern, method="exact").estimate
     assert expected > 0
-    for design in designs(graph, Query(pattern, seed=1, examples=examples)):
-        assert_unbiased(design, expected, 30_000)
+    for proposal in proposals(graph, Query(pattern, seed=1, examples=examples)):
+        assert_unbiased(proposal, expected, 30_000)
 
 
 @pytest.mark.parametrize(
@@ -70,8 +70,8 @@ def test_spot_checks_take_off_the_collisions_in_a_tail(pattern, automorphisms):
     complete = graph_from_edges([(u, v) for u in range(80) for v in range(u)])
     query = Query(pattern, seed=1)
     expected = math.perm(80, query.shape.size) // automorphisms
-    for design in designs(complete, query):
-        assert_unbiased(design, expected, 20_000)
+    for proposal in proposals(complete, query):
+        assert_unbiased(proposal, expected, 20_000)
 
 
 @pytest.mark.parametrize("method", ["sample", "paper", "uniform"])

@@ -27,7 +27,7 @@ def test_every_order_and_sharding_of_a_search_gives_the_reference_count(case):
         variant = plan._replace(
             layout=layout, program=build_program(problem, layout, deferring=False), shards=shards
         )
-        parts = [Shard(variant, query, number) for number in range(shards)]
+        parts = [Shard(variant, problem.needs, number) for number in range(shards)]
         assert all(part.run(lambda: False) for part in parts)
         assert sum(part.found for part in parts) == expected
 

@@ -1,7 +1,7 @@
 import networkx
 
 from agis_core.pattern.parse import parse_pattern
-from agis_core.plan.hedges import is_tree_of_cliques
+from agis_core.plan.mixtures import is_tree_of_cliques
 
 
 def test_trees_of_cliques_are_the_graphs_whose_blocks_are_complete():

@@ -14,17 +14,17 @@ from agis_core.pattern.pattern import Pattern, members
 from agis_core.plan.layout import Layout
 
 
-class Hedge(NamedTuple):
-    root_shares: Floats  # added to the roots' weights, by their square root, its root, and so on
+class DefensiveMixture(NamedTuple):
+    tempered_shares: Floats  # added to the roots' weights, by weight^(1/2), ^(1/4), and so on
     flat_share: float  # added evenly to the weights of a later draw
 
 
-SLIGHT = Hedge(np.array([0.03]), 0.0)
-MODERATE = Hedge(np.array([0.0, 0.0, 0.0, 0.25]), 0.2)
-STRONG = Hedge(np.array([0.2, 0.2, 0.2, 0.2]), 0.5)
+SLIGHT = DefensiveMixture(np.array([0.03]), 0.0)
+MODERATE = DefensiveMixture(np.array([0.0, 0.0, 0.0, 0.25]), 0.2)
+STRONG = DefensiveMixture(np.array([0.2, 0.2, 0.2, 0.2]), 0.5)
 
 
-def hedge_for(layout: Layout) -> Hedge:
+def mixture_for(layout: Layout) -> DefensiveMixture:
     pattern = layout.pattern
     if pattern.selective or caution(pattern) > 1:
         return STRONG

@@ -1,0 +1,24 @@
+"""Run one batch of samples."""
+
+import numpy as np
+
+from agis_core.estimate.collectors import Hits
+from agis_core.estimate.partial import Partial
+from agis_core.estimate.schedule import BATCH_WORK, Pace
+from agis_core.kernels.sampling import Batch
+from agis_core.plan.proposals import Proposal
+from agis_core.plan.running import run_sampler, trace_sampler
+from agis_core.run.request import Request
+
+
+def run_samples(proposal: Proposal, request: Request) -> Partial:
+    query, collectors, schedule, index, _ = request
+    batch = Batch(query.seed, index, Pace(query.epsilon).samples(index), BATCH_WORK)
+    if not collectors:
+        outcome = run_sampler(proposal.sampler, batch)
+        return Partial(index, schedule, outcome.work, *outcome.sums)
+    outcome, trace = trace_sampler(proposal.sampler, batch)
+    hit = trace.values > 0
+    hits = Hits(trace.matches[hit][:, np.argsort(proposal.layout.core)], trace.values[hit])
+    collected = {collector.name: collector.of_samples(hits) for collector in collectors}
+    return Partial(index, schedule, outcome.work, *outcome.sums, collected=collected)
