@@ -11,7 +11,7 @@ from pathlib import Path
 
 from agis_core.catalog.catalog import Catalog
 from agis_core.generate import write_edge_list
-from agis_workers.settings import Settings
+from agis_workers.shared.settings import Settings
 from tests.pipeline.cluster import Cluster
 
 CORES = Settings().threads

@@ -14,7 +14,7 @@ from agis_services.cli.results import print_result
 from agis_services.cli.terminal import library_notes, note, say, working
 from agis_services.client import Client
 from agis_services.supervisor import Supervisor
-from agis_workers.settings import Settings
+from agis_workers.shared.settings import Settings
 
 SEED = 1
 EVERYDAY = ("triangle", "5-house", "ring-4", "fan-in-5", "scatter-gather-3")

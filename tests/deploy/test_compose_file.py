@@ -6,7 +6,7 @@ import tomllib
 
 import pytest
 
-from agis_workers.settings import Settings
+from agis_workers.shared.settings import Settings
 from tests.deploy import files
 from tests.deploy.files import COMPOSE_FILE, DOCKERFILE, ROOT, SECRETS, instructions, output_of
 from tests.deploy.stack import is_ours

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import msgpack
 
 from agis_core.errors import AgisError
-from agis_workers import keys
+from agis_workers.shared import keys
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import LONG, QUERIES, add_graphs, answer, local_answer
 

@@ -20,9 +20,9 @@ from agis_services.client import Client
 from agis_services.listening import free_port
 from agis_services.supervisor.embedded import embedded_redis
 from agis_services.supervisor.process import AGIS, Process, stop_all
-from agis_workers import keys
-from agis_workers.connection import connect
 from agis_workers.presence import ready_here
+from agis_workers.shared import keys
+from agis_workers.shared.connection import connect
 
 LEASE_SECONDS = 1.5
 # A first start compiles the kernels.

@@ -10,7 +10,7 @@ import pytest
 
 from agis_core.catalog.catalog import Catalog
 from agis_services.supervisor.process import AGIS
-from agis_workers import keys
+from agis_workers.shared import keys
 from tests.pipeline.cluster import Cluster
 from tests.pipeline.graphs import SMALL
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pytest
 
 from agis_services.supervisor.process import stop_all
-from agis_workers import keys
+from agis_workers.shared import keys
 from tests.pipeline import chaos
 from tests.pipeline.cluster import Cluster, eventually, scrape
 from tests.pipeline.graphs import LONG, QUERIES, SMALL, answer, lasting

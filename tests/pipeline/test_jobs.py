@@ -13,8 +13,8 @@ import agis_core
 from agis_core.catalog.catalog import Catalog
 from agis_core.errors import InputError
 from agis_services.store.pins import pinned_versions
-from agis_workers import keys
-from agis_workers.settings import Settings
+from agis_workers.shared import keys
+from agis_workers.shared.settings import Settings
 from tests.pipeline.cluster import eventually
 from tests.pipeline.graphs import ENDLESS, HUB_LEAVES, LONG, QUERIES, SMALL, answer
 

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from agis_core.errors import InputError
-from agis_workers import keys
+from agis_workers.shared import keys
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import ENDLESS, SMALL
 

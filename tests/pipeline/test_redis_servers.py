@@ -11,9 +11,9 @@ import redis
 from agis_services.listening import free_port
 from agis_services.supervisor.embedded import server_binary
 from agis_services.supervisor.process import AGIS, Process
-from agis_workers import keys
-from agis_workers.broker import Sender
-from agis_workers.connection import connect
+from agis_workers.shared import keys
+from agis_workers.shared.broker import Sender
+from agis_workers.shared.connection import connect
 from tests.pipeline.cluster import Cluster
 from tests.pipeline.graphs import SMALL, answer
 

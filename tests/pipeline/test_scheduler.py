@@ -18,7 +18,7 @@ from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.metrics import Metrics
 from agis_services.aggregator.scheduler import Scheduler
 from agis_services.store.job import JobSpec
-from agis_workers.messages import Heartbeat, Report
+from agis_workers.shared.messages import Heartbeat, Report
 from tests.pipeline.graphs import ENDLESS, LONG, QUERIES, answer
 
 LEASE = 5

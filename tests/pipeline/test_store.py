@@ -16,10 +16,10 @@ from agis_services.store.job import JobSpec
 from agis_services.store.ledger import DeposedError, Ledger
 from agis_services.supervisor.embedded import embedded_redis
 from agis_services.supervisor.process import stop_all
-from agis_workers import keys
-from agis_workers.broker import Sender
-from agis_workers.connection import connect
-from agis_workers.settings import Settings
+from agis_workers.shared import keys
+from agis_workers.shared.broker import Sender
+from agis_workers.shared.connection import connect
+from agis_workers.shared.settings import Settings
 from tests.pipeline.cluster import eventually
 
 SPEC = JobSpec(graph="g", graph_version="0" * 32, question=Query("triangle", seed=1), timeout=60)

@@ -21,7 +21,7 @@ from agis_services.client import Client
 from agis_services.listening import free_port
 from agis_services.store.pins import pinned_versions
 from agis_services.supervisor.process import AGIS, Process, stop_all
-from agis_workers.settings import Settings
+from agis_workers.shared.settings import Settings
 from tests.cli.running import agis
 from tests.pipeline.cluster import START_SECONDS, eventually
 from tests.pipeline.graphs import ENDLESS, SMALL, answer

@@ -1,1 +1,1 @@
-"""The Celery app, its tasks and the wire messages."""
+"""The worker, and what it shares with the other services."""

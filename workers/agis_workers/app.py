@@ -13,12 +13,12 @@ from celery.worker.state import maybe_shutdown
 from agis_core.errors import InputError
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.run.batches import compile_kernels
-from agis_workers.broker import celery_app, queue_of
-from agis_workers.connection import check_server_if_up
-from agis_workers.logs import EventLog, start_logging
-from agis_workers.messages import TASK_NAME, MalformedMessageError, Task
 from agis_workers.runner import Runner
-from agis_workers.settings import Settings
+from agis_workers.shared.broker import celery_app, queue_of
+from agis_workers.shared.connection import check_server_if_up
+from agis_workers.shared.logs import EventLog, start_logging
+from agis_workers.shared.messages import TASK_NAME, MalformedMessageError, Task
+from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
 

@@ -12,10 +12,10 @@ import redis
 
 from agis_core.errors import AgisError
 from agis_core.estimate.fingerprint import fingerprint
-from agis_workers import keys
-from agis_workers.connection import connect
-from agis_workers.logs import EventLog
-from agis_workers.messages import Heartbeat, MalformedMessageError, Task
+from agis_workers.shared import keys
+from agis_workers.shared.connection import connect
+from agis_workers.shared.logs import EventLog
+from agis_workers.shared.messages import Heartbeat, MalformedMessageError, Task
 
 log = EventLog(__name__)
 

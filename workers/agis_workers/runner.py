@@ -12,11 +12,13 @@ from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
 from agis_core.estimate.tally import Tally
 from agis_core.run.batches import Batches
-from agis_workers import keys
-from agis_workers.connection import connect
 from agis_workers.cores import Cores
-from agis_workers.logs import EventLog
-from agis_workers.messages import (
+from agis_workers.plans import Plans
+from agis_workers.presence import Presence
+from agis_workers.shared import keys
+from agis_workers.shared.connection import connect
+from agis_workers.shared.logs import EventLog
+from agis_workers.shared.messages import (
     LEAST_TASK_WORK,
     MOST_TASK_BATCHES,
     MOST_TASK_WORK,
@@ -25,9 +27,7 @@ from agis_workers.messages import (
     Task,
     describe,
 )
-from agis_workers.plans import Plans
-from agis_workers.presence import Presence
-from agis_workers.settings import Settings
+from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
 

@@ -7,7 +7,7 @@ from agis_core.estimate.fingerprint import fingerprint
 from agis_services.addresses import NO_WORKER
 from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.part import Part
-from agis_workers.messages import Heartbeat, Task
+from agis_workers.shared.messages import Heartbeat, Task
 
 
 @dataclass(eq=False)

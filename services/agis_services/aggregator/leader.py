@@ -16,10 +16,10 @@ from agis_services.aggregator.scheduler import Scheduler
 from agis_services.store.graphs import Graphs
 from agis_services.store.job import JobSpec, to_json
 from agis_services.store.ledger import DeposedError, Ledger, Reading, StoredJob
-from agis_workers.broker import Sender
-from agis_workers.logs import EventLog
-from agis_workers.messages import Heartbeat, MalformedMessageError, Report, describe
-from agis_workers.settings import Settings
+from agis_workers.shared.broker import Sender
+from agis_workers.shared.logs import EventLog
+from agis_workers.shared.messages import Heartbeat, MalformedMessageError, Report, describe
+from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
 

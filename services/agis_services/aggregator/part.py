@@ -8,7 +8,7 @@ from typing import Any
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
 from agis_core.estimate.tally import Tally
-from agis_workers.messages import LEAST_TASK_WORK, MOST_TASK_BATCHES, MOST_TASK_WORK
+from agis_workers.shared.messages import LEAST_TASK_WORK, MOST_TASK_BATCHES, MOST_TASK_WORK
 
 # Both are counted since the tally last advanced, so faults spread over a long job never add up.
 MOST_ERRORS = 3

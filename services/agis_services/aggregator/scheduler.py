@@ -13,8 +13,8 @@ from agis_services.aggregator.fleet import Fleet, SentTask, Worker
 from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.metrics import Metrics
 from agis_services.aggregator.part import Part
-from agis_workers.logs import EventLog
-from agis_workers.messages import Heartbeat, Report, Task
+from agis_workers.shared.logs import EventLog
+from agis_workers.shared.messages import Heartbeat, Report, Task
 
 log = EventLog(__name__)
 

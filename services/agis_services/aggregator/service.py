@@ -12,10 +12,10 @@ from agis_services.aggregator.metrics import Metrics
 from agis_services.listening import naming_the_port, stop_on_signals
 from agis_services.store.graphs import Graphs
 from agis_services.store.ledger import DeposedError, Ledger
-from agis_workers.broker import Sender
-from agis_workers.connection import check_format, check_server_if_up, connect
-from agis_workers.logs import EventLog, start_logging
-from agis_workers.settings import Settings
+from agis_workers.shared.broker import Sender
+from agis_workers.shared.connection import check_format, check_server_if_up, connect
+from agis_workers.shared.logs import EventLog, start_logging
+from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
 

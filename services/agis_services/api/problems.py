@@ -15,7 +15,7 @@ from agis_services.api.schemas import CensusRequest, CountRequest
 from agis_services.api.updates import TooManyListenersError
 from agis_services.store.intake import KeyReusedError, QueueFullError
 from agis_services.store.job import to_json
-from agis_workers.logs import EventLog
+from agis_workers.shared.logs import EventLog
 
 log = EventLog(__name__)
 

@@ -17,8 +17,8 @@ from agis_services.api.updates import ANY_ENDING, Updates
 from agis_services.store.graphs import Graphs
 from agis_services.store.intake import Intake, Retried, View
 from agis_services.store.job import JobSpec
-from agis_workers.logs import EventLog
-from agis_workers.settings import Settings
+from agis_workers.shared.logs import EventLog
+from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
 

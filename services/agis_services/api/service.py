@@ -17,9 +17,9 @@ from agis_services.api.problems import answer_errors
 from agis_services.api.producer import Producer
 from agis_services.api.routes import router
 from agis_services.listening import listen, naming_the_port, require_token_off_loopback
-from agis_workers.connection import check_server_if_up
-from agis_workers.logs import EventLog, start_logging
-from agis_workers.settings import Settings
+from agis_workers.shared.connection import check_server_if_up
+from agis_workers.shared.logs import EventLog, start_logging
+from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
 

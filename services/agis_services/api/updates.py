@@ -9,7 +9,7 @@ import redis
 
 from agis_core.errors import AgisError
 from agis_services.store.intake import Intake, View
-from agis_workers import keys
+from agis_workers.shared import keys
 
 ANY_ENDING = "*"
 RECONNECT_SECONDS = 0.25

@@ -11,7 +11,7 @@ from agis_services.cli.options import DataDir, Threads, with_groups
 from agis_services.cli.terminal import say
 
 if TYPE_CHECKING:
-    from agis_workers.settings import Settings
+    from agis_workers.shared.settings import Settings
 
 commands = typer.Typer()
 
@@ -43,7 +43,7 @@ class ServiceFlags:
     ] = None
 
     def settings(self, **more: object) -> "Settings":
-        from agis_workers.settings import Settings
+        from agis_workers.shared.settings import Settings
 
         return Settings.load(redis_url=self.redis_url, log_format=self.log_format, **more)
 
@@ -64,7 +64,7 @@ def up(
     """Run the whole pipeline on this machine, until Ctrl-C."""
     from agis_services.listening import stop_on_signals
     from agis_services.supervisor import StoppedError, Supervisor
-    from agis_workers.logs import start_logging
+    from agis_workers.shared.logs import start_logging
 
     settings = flags.settings(token=token, threads=threads)
     start_logging("up", settings)

@@ -12,8 +12,8 @@ from redis.backoff import NoBackoff
 from agis_core.errors import AgisError, InputError
 from agis_services.addresses import NO_AGGREGATOR
 from agis_services.store.job import JobSpec, to_json
-from agis_workers import keys
-from agis_workers.connection import CLIENT_OPTIONS, SOCKET_SECONDS
+from agis_workers.shared import keys
+from agis_workers.shared.connection import CLIENT_OPTIONS, SOCKET_SECONDS
 
 MOST_CONNECTIONS = 32
 

@@ -10,7 +10,7 @@ from agis_core.census.query import CensusQuery
 from agis_core.errors import AgisError
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result
-from agis_workers.keys import FORMAT_VERSION
+from agis_workers.shared.keys import FORMAT_VERSION
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import redis
 
 from agis_services.store.job import to_json
-from agis_workers import keys
-from agis_workers.settings import Settings
+from agis_workers.shared import keys
+from agis_workers.shared.settings import Settings
 
 LOAD_AT_ONCE = 50
 

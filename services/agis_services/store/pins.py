@@ -3,9 +3,9 @@
 import redis
 
 from agis_core.errors import InputError
-from agis_workers import keys
-from agis_workers.connection import connect
-from agis_workers.settings import Settings
+from agis_workers.shared import keys
+from agis_workers.shared.connection import connect
+from agis_workers.shared.settings import Settings
 
 _PINNED = """
 local versions = {}

@@ -16,10 +16,10 @@ from agis_services.client import Client, UnavailableError
 from agis_services.listening import free_port, naming_the_port, require_token_off_loopback
 from agis_services.supervisor.embedded import embedded_redis
 from agis_services.supervisor.process import AGIS, Process, stop_all
-from agis_workers.connection import connect
-from agis_workers.logs import EventLog
 from agis_workers.presence import ready_here
-from agis_workers.settings import Settings
+from agis_workers.shared.connection import connect
+from agis_workers.shared.logs import EventLog
+from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
 

@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from agis_workers.logs import LineFormatter
-from agis_workers.settings import Settings
+from agis_workers.shared.logs import LineFormatter
+from agis_workers.shared.settings import Settings
 
 SETTINGS = Settings(token='to"ken', redis_url="rediss://me:p%40ss@cache:6380/0?ssl_password=phrase")
 

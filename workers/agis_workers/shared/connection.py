@@ -10,8 +10,8 @@ from redis.connection import parse_url
 from redis.retry import Retry
 
 from agis_core.errors import AgisError
-from agis_workers import keys
-from agis_workers.logs import EventLog
+from agis_workers.shared import keys
+from agis_workers.shared.logs import EventLog
 
 log = EventLog(__name__)
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
-from agis_workers.settings import Settings
+from agis_workers.shared.settings import Settings
 
 _URL_PASSWORD = re.compile(r"(://[^/:@\s]*:)[^@\s]+(?=@)")
 _BARE_WORD = re.compile(r"[\w.:/@+-]+", re.ASCII)

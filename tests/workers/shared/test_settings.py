@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from agis_core.errors import InputError
-from agis_workers.settings import Settings
+from agis_workers.shared.settings import Settings
 
 
 def test_a_flag_wins_over_its_variable_and_an_empty_variable_is_unset(monkeypatch):
@@ -46,5 +46,5 @@ def test_with_no_redis_the_fix_is_named(tmp_path):
 
 
 def test_every_setting_is_documented():
-    manual = (Path(__file__).parents[2] / "docs" / "settings.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs" / "settings.md").read_text()
     assert [name for name in Settings.model_fields if f"`AGIS_{name.upper()}`" not in manual] == []

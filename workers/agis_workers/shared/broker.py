@@ -1,4 +1,4 @@
-"""Celery's configuration, and the sending of tasks. Nothing here imports numba."""
+"""Celery's configuration, and the sending of tasks."""
 
 from contextlib import suppress
 from functools import cached_property
@@ -9,9 +9,9 @@ from kombu import Queue
 from kombu.transport.redis import Channel
 from kombu.utils.json import dumps
 
-from agis_workers import keys
-from agis_workers.connection import SOCKET_SECONDS, broker_options
-from agis_workers.messages import TASK_NAME, Task
+from agis_workers.shared import keys
+from agis_workers.shared.connection import SOCKET_SECONDS, broker_options
+from agis_workers.shared.messages import TASK_NAME, Task
 
 
 def celery_app(redis_url: str) -> Celery:

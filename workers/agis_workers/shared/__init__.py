@@ -1,0 +1,1 @@
+"""What the API, the aggregator and the workers share. Nothing here imports numba."""
