@@ -56,7 +56,7 @@ def replay_and_garble_reports(cluster, chance):
     damaged = [b"", b"\xc1", chance.randbytes(40), msgpack.packb({"version": 99})]
     for packed in heard:
         report = msgpack.unpackb(packed, strict_map_key=False)
-        changes = [{"partials": [["not a partial"]]}, {"part": 999}, {"partials": None}]
+        changes = [{"partials": [["not a partial"]]}, {"place": 999}, {"partials": None}]
         damaged += [packed[:-1], *(msgpack.packb(report | change) for change in changes)]
     messages = heard * 2 + damaged
     chance.shuffle(messages)

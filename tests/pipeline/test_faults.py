@@ -17,7 +17,7 @@ from tests.pipeline.graphs import LONG, QUERIES, SMALL, answer, lasting
 DIES_BEFORE_PUBLISHING = """
 import os, signal
 from agis_services.cli import main
-from agis_services.store.ledger import Ledger
+from agis_services.jobstore.ledger import Ledger
 Ledger.finish = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 main()
 """

@@ -12,7 +12,7 @@ import pytest
 import agis_core
 from agis_core.catalog.catalog import Catalog
 from agis_core.errors import InputError
-from agis_services.store.pins import pinned_versions
+from agis_services.jobstore.pins import pinned_versions
 from agis_workers.shared import keys
 from agis_workers.shared.settings import Settings
 from tests.pipeline.cluster import eventually

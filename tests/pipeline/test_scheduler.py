@@ -17,7 +17,7 @@ from agis_core.run.batches import Batches
 from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.metrics import Metrics
 from agis_services.aggregator.scheduler import Scheduler
-from agis_services.store.job import JobSpec
+from agis_services.jobstore.job import JobSpec
 from agis_workers.shared.messages import Heartbeat, Report
 from tests.pipeline.graphs import ENDLESS, LONG, QUERIES, answer
 
@@ -45,7 +45,7 @@ class World:
         count = task.count or 3
         indices = range(task.first, task.first + (count if keep is None else min(keep, count)))
         partials = [wire for index in indices for wire in self._batch(task, index)]
-        fields = {"task": task.id, "job": task.job, "part": task.part, "partials": partials}
+        fields = {"task": task.id, "job": task.job, "place": task.place, "partials": partials}
         fields |= {"fingerprint": fingerprint(), "outcome": "done" if keep is None else "returned"}
         return Report.unpack(Report(**fields | changes).pack())
 
@@ -117,7 +117,7 @@ def test_a_census_resumes_in_either_round(world):
         for sent in list(scheduler.assign(0)):
             scheduler.receive(world.report(sent.task), 0)
         job = world.job(LONG, job.progress(), spec)
-    assert len(job.parts) > len(question.queries())
+    assert len(job.queries) > len(question.queries())
     local = run_census(world.catalog.open(spec.graph_version), question)
     assert job.view(Status.RUNNING, 0)["shapes"] == local.to_dict()["shapes"]
 
@@ -147,7 +147,7 @@ def test_many_workers_that_die_together_count_as_one_crash(world):
     for gone in range(1, len(workers) + 1):
         scheduler.observe(workers[gone:], set(), gone / 10)
         list(scheduler.assign(gone / 10))
-    assert (job.parts[0].crashes, job.failure) == (1, None)
+    assert (job.queries[0].crashes, job.failure) == (1, None)
 
 
 def test_one_broken_worker_does_not_fail_a_job(world):
@@ -174,10 +174,10 @@ def test_another_builds_partials_and_progress_are_never_folded(world, monkeypatc
     scheduler = scheduler_of([job], beat("a"))
     (sent,) = scheduler.assign(0)
     scheduler.receive(world.report(sent.task, task="theirs", fingerprint="another"), 0)
-    assert job.parts[0].tally.next_index == 0
+    assert job.queries[0].tally.next_index == 0
 
     scheduler.receive(world.report(sent.task), 0)
     progress = job.progress()
-    assert world.job(LONG, progress).parts[0].tally.next_index == 3
+    assert world.job(LONG, progress).queries[0].tally.next_index == 3
     monkeypatch.setattr("agis_services.aggregator.live_job.fingerprint", lambda: "upgraded")
-    assert world.job(LONG, progress).parts[0].tally.next_index == 0
+    assert world.job(LONG, progress).queries[0].tally.next_index == 0

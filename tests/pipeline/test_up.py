@@ -18,8 +18,8 @@ import redis
 from agis_services.addresses import API_URL
 from agis_services.cli import jobs
 from agis_services.client import Client
+from agis_services.jobstore.pins import pinned_versions
 from agis_services.listening import free_port
-from agis_services.store.pins import pinned_versions
 from agis_services.supervisor.process import AGIS, Process, stop_all
 from agis_workers.shared.settings import Settings
 from tests.cli.running import agis

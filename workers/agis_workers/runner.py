@@ -12,7 +12,6 @@ from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
 from agis_core.estimate.tally import Tally
 from agis_core.run.batches import Batches
-from agis_workers.cores import Cores
 from agis_workers.plans import Plans
 from agis_workers.presence import Presence
 from agis_workers.shared import keys
@@ -28,6 +27,7 @@ from agis_workers.shared.messages import (
     describe,
 )
 from agis_workers.shared.settings import Settings
+from agis_workers.turns import Turns
 
 log = EventLog(__name__)
 
@@ -48,7 +48,7 @@ class Runner:
         self.presence = Presence(client, cores, slots, settings.lease_seconds)
         self._push = client.register_script(keys.script(_PUSH, when_full=True))
         self._plans = Plans(Catalog(settings.data_dir))
-        self._cores = Cores(cores)
+        self._turns = Turns(cores)
         self._stop_at = math.inf
 
     def drain(self) -> None:
@@ -87,7 +87,7 @@ class Runner:
         return Report(
             task=task.id,
             job=task.job,
-            part=task.part,
+            place=task.place,
             fingerprint=fingerprint(),
             outcome=outcome,
             partials=[partial.to_wire() for partial in partials],
@@ -96,7 +96,7 @@ class Runner:
 
     def _run(self, task: Task, stopped: Callable[[], bool], partials: list[Partial]) -> Outcome:
         batches = self._plans.get(task.graph_version, task.query)
-        with self._cores.hold(task.job) as give_way:
+        with self._turns.hold(task.job) as give_way:
             cut_at = time.thread_time() + OPENING_SECONDS if task.count is None else math.inf
 
             def should_stop() -> bool:

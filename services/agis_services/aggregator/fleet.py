@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from agis_core.estimate.fingerprint import fingerprint
 from agis_services.addresses import NO_WORKER
 from agis_services.aggregator.live_job import LiveJob
-from agis_services.aggregator.part import Part
+from agis_services.aggregator.live_query import LiveQuery
 from agis_workers.shared.messages import Heartbeat, Task
 
 
@@ -35,7 +35,7 @@ class Worker:
 class SentTask:
     task: Task
     job: LiveJob
-    part: Part
+    query: LiveQuery
     worker: Worker
     seen: float  # when it was sent, or last listed in a heartbeat
 
@@ -62,16 +62,16 @@ class Fleet:
     def has_room(self, extra: bool) -> bool:
         return any(worker.has_room(extra) for worker in self.usable)
 
-    def choose(self, job: LiveJob, part: Part, extra: bool, now: float) -> Worker | None:
+    def choose(self, job: LiveJob, query: LiveQuery, extra: bool, now: float) -> Worker | None:
         """The least busy worker that should have a task of this query now, if any."""
         version = job.spec.graph_version
         able = [worker for worker in self.usable if worker.lacks.get(version, 0) <= now]
         # A broken worker is always the least busy, so wait for a sound one if there is any.
-        sound = [w for w in able if w.name not in part.failed_on and w.doubted_until <= now]
+        sound = [w for w in able if w.name not in query.failed_on and w.doubted_until <= now]
         free = [worker for worker in sound or able if worker.has_room(extra)]
-        if part.suspect:
+        if query.suspect:
             # Kept apart, the query that kills workers cannot use up its victims' tries.
-            free = [w for w in free if not any(sent.part.suspect for sent in w.tasks.values())]
+            free = [w for w in free if not any(sent.query.suspect for sent in w.tasks.values())]
         return min(free, key=lambda w: len(w.tasks) / w.heartbeat.cores, default=None)
 
     def obstacle(self, job: LiveJob) -> str | None:

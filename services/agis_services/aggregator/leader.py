@@ -13,9 +13,9 @@ from agis_core.graph.graph import Graph
 from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.metrics import Metrics, Situation
 from agis_services.aggregator.scheduler import Scheduler
-from agis_services.store.graphs import Graphs
-from agis_services.store.job import JobSpec, to_json
-from agis_services.store.ledger import DeposedError, Ledger, Reading, StoredJob
+from agis_services.graphs import Graphs
+from agis_services.jobstore.job import JobSpec, to_json
+from agis_services.jobstore.ledger import DeposedError, Ledger, Reading, StoredJob
 from agis_workers.shared.broker import Sender
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.messages import Heartbeat, MalformedMessageError, Report, describe

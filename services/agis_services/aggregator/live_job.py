@@ -10,8 +10,8 @@ from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
 from agis_core.graph.graph import Graph
-from agis_services.aggregator.part import Part
-from agis_services.store.job import JobSpec
+from agis_services.aggregator.live_query import LiveQuery
+from agis_services.jobstore.job import JobSpec
 
 
 class LiveJob:
@@ -21,38 +21,38 @@ class LiveJob:
         self.accepted = accepted  # on this process's monotonic clock
         self._graph = graph
         build, saved = msgpack.unpackb(progress, strict_map_key=False) if progress else ("", [])
-        self.parts: list[Part] = []
+        self.queries: list[LiveQuery] = []
         self._in_last_round = False
         # Another build's bits must not be mixed with ours, so after an upgrade the job starts over.
         saved = saved if build == fingerprint() else []
-        self._add_parts(spec.queries(), saved)
+        self._add_queries(spec.queries(), saved)
         self.advance(saved)
-        self.started = any(part.tally.next_index for part in self.parts)
+        self.started = any(query.tally.next_index for query in self.queries)
         self.obstacle: str | None = None  # why no worker is on it
         self.changed = False  # since it was last saved
         self.save_after = 0.0
 
     @property
     def tasks_out(self) -> int:
-        return sum(part.tasks_out for part in self.parts)
+        return sum(query.tasks_out for query in self.queries)
 
     @property
     def done(self) -> bool:
-        return all(part.tally.done for part in self.parts)
+        return all(query.tally.done for query in self.queries)
 
     @property
     def failure(self) -> str | None:
-        return next((part.failure for part in self.parts if part.failure), None)
+        return next((query.failure for query in self.queries if query.failure), None)
 
     def advance(self, saved: Sequence[list[Any]] = ()) -> None:
         """Once a census's first queries are done, add those that their answers call for."""
         question = self.spec.question
         if isinstance(question, CensusQuery) and not self._in_last_round and self.done:
             self._in_last_round = True
-            self._add_parts(question.recounts(self._results(Status.RUNNING, 0.0)), saved)
+            self._add_queries(question.recounts(self._results(Status.RUNNING, 0.0)), saved)
 
     def progress(self) -> bytes:
-        packed: bytes = msgpack.packb([fingerprint(), [part.snapshot() for part in self.parts]])
+        packed: bytes = msgpack.packb([fingerprint(), [query.snapshot() for query in self.queries]])
         return packed
 
     def view(self, unfinished: Status, now: float, reason: str | None = None) -> dict[str, Any]:
@@ -62,8 +62,10 @@ class LiveJob:
         return view | {"reason": reason} if reason else view
 
     def _results(self, unfinished: Status, seconds: float) -> list[Result]:
-        return [part.tally.result(self._graph, unfinished, seconds) for part in self.parts]
+        return [query.tally.result(self._graph, unfinished, seconds) for query in self.queries]
 
-    def _add_parts(self, queries: list[Query], saved: Sequence[list[Any]]) -> None:
-        for index, query in enumerate(queries, start=len(self.parts)):
-            self.parts.append(Part(index, query, saved[index] if index < len(saved) else None))
+    def _add_queries(self, queries: list[Query], saved: Sequence[list[Any]]) -> None:
+        for index, query in enumerate(queries, start=len(self.queries)):
+            self.queries.append(
+                LiveQuery(index, query, saved[index] if index < len(saved) else None)
+            )

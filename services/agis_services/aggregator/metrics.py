@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from agis_services.store.ledger import Reading
+from agis_services.jobstore.ledger import Reading
 
 OUTCOMES = ("converged", "exact", "timeout", "cancelled", "failed")
 RETRY_CAUSES = ("error", "missing_graph", "overdue", "worker_lost")

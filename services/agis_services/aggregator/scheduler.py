@@ -11,8 +11,8 @@ from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.partial import Partial
 from agis_services.aggregator.fleet import Fleet, SentTask, Worker
 from agis_services.aggregator.live_job import LiveJob
+from agis_services.aggregator.live_query import LiveQuery
 from agis_services.aggregator.metrics import Metrics
-from agis_services.aggregator.part import Part
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.messages import Heartbeat, Report, Task
 
@@ -39,7 +39,7 @@ class Scheduler:
         """Its tasks keep their slots until their workers, seeing that it has ended, report."""
         self._idle.pop(job_id, None)
         if job := self.jobs.pop(job_id, None):
-            self._metrics.wasted.inc(sum(len(part.early) for part in job.parts))
+            self._metrics.wasted.inc(sum(len(query.early) for query in job.queries))
 
     def assign(self, now: float) -> Iterator[SentTask]:
         """One task for each job that has none, in turn; then more for those that have fewest."""
@@ -61,8 +61,8 @@ class Scheduler:
         partials = self._partials_in(report)
         sent, job = self.sent.get(report.task), self.jobs.get(report.job)
         folded = 0
-        if job and partials and report.part < len(job.parts):
-            folded = self._fold(job, job.parts[report.part], partials)
+        if job and partials and report.place < len(job.queries):
+            folded = self._fold(job, job.queries[report.place], partials)
         self._metrics.wasted.inc(len(report.partials) - folded)
         if sent:
             self._settle(sent, report, partials, now)
@@ -77,22 +77,22 @@ class Scheduler:
             self._take_back(sent, cause="overdue")
 
     def _place(self, job: LiveJob, now: float, extra: bool) -> SentTask | None:
-        for part in sorted(job.parts, key=lambda part: part.tasks_out):
-            if part.wants_a_task(now) and (worker := self.fleet.choose(job, part, extra, now)):
-                first, count = part.next_run(self.fleet.cores)
+        for query in sorted(job.queries, key=lambda query: query.tasks_out):
+            if query.wants_a_task(now) and (worker := self.fleet.choose(job, query, extra, now)):
+                first, count = query.next_run(self.fleet.cores)
                 task = Task(
                     id=next(self._task_ids),
                     job=job.id,
-                    part=part.index,
+                    place=query.place,
                     graph=job.spec.graph,
                     graph_version=job.spec.graph_version,
-                    query=part.query,
+                    query=query.fields,
                     first=first,
                     count=count,
                 )
-                sent = SentTask(task, job, part, worker, seen=now)
+                sent = SentTask(task, job, query, worker, seen=now)
                 self.sent[task.id] = worker.tasks[task.id] = sent
-                part.tasks_out += 1
+                query.tasks_out += 1
                 self._idle.pop(job.id, None)
                 return sent
         return None
@@ -108,20 +108,20 @@ class Scheduler:
             self._metrics.malformed.inc()
             return None
 
-    def _fold(self, job: LiveJob, part: Part, partials: list[Partial]) -> int:
+    def _fold(self, job: LiveJob, query: LiveQuery, partials: list[Partial]) -> int:
         """Returns by how many the query's batches, folded or waiting, have grown."""
-        index, samples, early = part.tally.next_index, part.tally.samples, len(part.early)
-        part.receive(partials)
+        index, samples, early = query.tally.next_index, query.tally.samples, len(query.early)
+        query.receive(partials)
         job.advance()
         job.changed = True
-        self._metrics.batches.inc(part.tally.next_index - index)
-        self._metrics.samples.inc(max(0, part.tally.samples - samples))
-        return int(part.tally.next_index - index + len(part.early) - early)
+        self._metrics.batches.inc(query.tally.next_index - index)
+        self._metrics.samples.inc(max(0, query.tally.samples - samples))
+        return int(query.tally.next_index - index + len(query.early) - early)
 
     def _settle(
         self, sent: SentTask, report: Report, partials: list[Partial] | None, now: float
     ) -> None:
-        task, part, worker = sent.task, sent.part, sent.worker
+        task, query, worker = sent.task, sent.query, sent.worker
         received = len(partials or ())
         if report.outcome == "missing":
             worker.lacks[task.graph_version] = now + ASK_AGAIN_SECONDS
@@ -130,14 +130,14 @@ class Scheduler:
         worker.lacks.pop(task.graph_version, None)
         if report.outcome == "failed" or partials is None:
             reason = report.reason or "its worker sent a malformed partial."
-            part.note_error(task.first + received, worker.name, reason, now)
+            query.note_error(task.first + received, worker.name, reason, now)
             self._take_back(sent, cause="error", received=received)
         elif report.outcome == "returned":
             self._take_back(sent, cause=None, received=received)
         else:
             # A short run means that the plan has no more batches, so the tally must not want one.
-            if not received and task.first == part.tally.next_index:
-                part.note_error(task.first, worker.name, "the plan has no such batch.", now)
+            if not received and task.first == query.tally.next_index:
+                query.note_error(task.first, worker.name, "the plan has no such batch.", now)
             self._release(sent)
 
     def _bury(self, worker: Worker, now: float, crashed: bool) -> None:
@@ -145,14 +145,14 @@ class Scheduler:
         if crashed:
             log.warning("worker lost", worker=worker.name, tasks=len(held))
             for sent in held:
-                sent.part.note_crash(now, self._lease_seconds)
+                sent.query.note_crash(now, self._lease_seconds)
                 sent.job.changed = True
         for sent in held:
             self._take_back(sent, cause="worker_lost" if crashed else None)
 
     def _take_back(self, sent: SentTask, cause: str | None, received: int = 0) -> None:
         task = sent.task
-        sent.part.give_back(task.first + received, task.first + (task.count or 0))
+        sent.query.give_back(task.first + received, task.first + (task.count or 0))
         self._release(sent)
         if cause and sent.job.id in self.jobs:
             self._metrics.retries.labels(cause).inc()
@@ -160,6 +160,6 @@ class Scheduler:
 
     def _release(self, sent: SentTask) -> None:
         del self.sent[sent.task.id], sent.worker.tasks[sent.task.id]
-        sent.part.tasks_out -= 1
+        sent.query.tasks_out -= 1
         if sent.job.id in self.jobs and not sent.job.tasks_out:
             self._idle[sent.job.id] = sent.job

@@ -9,9 +9,9 @@ from prometheus_client import disable_created_metrics, start_http_server
 
 from agis_services.aggregator.leader import Leader
 from agis_services.aggregator.metrics import Metrics
+from agis_services.graphs import Graphs
+from agis_services.jobstore.ledger import DeposedError, Ledger
 from agis_services.listening import naming_the_port, stop_on_signals
-from agis_services.store.graphs import Graphs
-from agis_services.store.ledger import DeposedError, Ledger
 from agis_workers.shared.broker import Sender
 from agis_workers.shared.connection import check_format, check_server_if_up, connect
 from agis_workers.shared.logs import EventLog, start_logging

@@ -13,8 +13,8 @@ from agis_core.errors import AgisError, InputError
 from agis_services.api.producer import UnknownJobError
 from agis_services.api.schemas import CensusRequest, CountRequest
 from agis_services.api.updates import TooManyListenersError
-from agis_services.store.intake import KeyReusedError, QueueFullError
-from agis_services.store.job import to_json
+from agis_services.jobstore.intake import KeyReusedError, QueueFullError
+from agis_services.jobstore.job import to_json
 from agis_workers.shared.logs import EventLog
 
 log = EventLog(__name__)

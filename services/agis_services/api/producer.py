@@ -14,9 +14,9 @@ from agis_core.estimate.result import Status
 from agis_core.estimate.tally import Tally
 from agis_services.api.schemas import JobRequest
 from agis_services.api.updates import ANY_ENDING, Updates
-from agis_services.store.graphs import Graphs
-from agis_services.store.intake import Intake, Retried, View
-from agis_services.store.job import JobSpec
+from agis_services.graphs import Graphs
+from agis_services.jobstore.intake import Idempotency, Intake, StoredView
+from agis_services.jobstore.job import JobSpec
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.settings import Settings
 
@@ -43,23 +43,23 @@ class Producer:
         if len(requests) > self._settings.max_queue:
             raise InputError(f"Send at most {self._settings.max_queue} jobs in one request.")
         asked = [request.model_dump(exclude_defaults=True) for request in requests] if key else []
-        retried = Retried.of(key, asked) if key else None
+        idempotency = Idempotency.of(key, asked) if key else None
         try:
             jobs = await self._check_all(requests)
         except InputError:
             # The graph may have changed since the first try, which was accepted.
-            if retried and (earlier := await self.intake.recall(retried)):
+            if idempotency and (earlier := await self.intake.recall(idempotency)):
                 return earlier
             raise
-        ids = await self.intake.accept(jobs, retried)
+        ids = await self.intake.accept(jobs, idempotency)
         for job_id, (spec, _) in zip(ids, jobs, strict=True):
             event = "accepted" if job_id == spec.id else "repeated"
             log.info(event, job=job_id, kind=spec.kind, graph=spec.graph, name=spec.name)
         return ids
 
-    async def wait(self, ids: Sequence[str], seconds: float, gone: Gone) -> list[View]:
+    async def wait(self, ids: Sequence[str], seconds: float, gone: Gone) -> list[StoredView]:
         """The jobs once all have ended, or as they stand when the time is up."""
-        views: list[View] = []
+        views: list[StoredView] = []
         async with aclosing(self.follow(ids, seconds)) as states:
             async for state in states:
                 if views and not all(view.ended for view in state) and await gone():
@@ -67,25 +67,27 @@ class Producer:
                 views = state
         return views
 
-    async def follow(self, ids: Sequence[str], seconds: float) -> AsyncGenerator[list[View], None]:
+    async def follow(
+        self, ids: Sequence[str], seconds: float
+    ) -> AsyncGenerator[list[StoredView], None]:
         """The jobs now, and again after each change or silence, until all have ended."""
         deadline = time.monotonic() + seconds
-        with self.updates.watching(ids) as watch:
+        with self.updates.listening_to(ids) as listener:
             while True:
-                if watch.stale:
-                    watch.stale = False
+                if listener.stale:
+                    listener.stale = False
                     # Once we have something to say, an outage is no reason to fail the request.
-                    with suppress(*[redis.RedisError] if watch.views else []):
+                    with suppress(*[redis.RedisError] if listener.views else []):
                         for view in await self.read(ids):
-                            watch.see(view)
-                views = [watch.views[job_id] for job_id in ids]
+                            listener.see(view)
+                views = [listener.views[job_id] for job_id in ids]
                 yield views
                 left = deadline - time.monotonic()
                 if left <= 0 or self.updates.closing or all(view.ended for view in views):
                     return
-                await watch.sleep(min(left, REREAD_SECONDS))
+                await listener.sleep(min(left, REREAD_SECONDS))
 
-    async def read(self, ids: Sequence[str]) -> list[View]:
+    async def read(self, ids: Sequence[str]) -> list[StoredView]:
         views = await self.intake.read(ids)
         if missing := set(ids) - {view.id for view in views}:
             raise UnknownJobError(
@@ -99,13 +101,13 @@ class Producer:
     ) -> list[tuple[str, bytes]]:
         """Results published after the cursor, waiting for the first if there is none yet."""
         deadline = time.monotonic() + seconds
-        with self.updates.watching([ANY_ENDING]) as watch:
+        with self.updates.listening_to([ANY_ENDING]) as listener:
             while True:
                 found = await self.intake.results_after(cursor, limit)
                 left = deadline - time.monotonic()
                 if found or left <= 0 or self.updates.closing or await gone():
                     return found
-                await watch.sleep(min(left, REREAD_SECONDS))
+                await listener.sleep(min(left, REREAD_SECONDS))
 
     async def _check_all(
         self, requests: Sequence[JobRequest]

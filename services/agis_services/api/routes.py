@@ -11,7 +11,7 @@ from fastapi.responses import StreamingResponse
 
 from agis_services.api import schemas
 from agis_services.api.producer import Producer, UnknownJobError
-from agis_services.store.intake import View
+from agis_services.jobstore.intake import StoredView
 
 CANCEL_SECONDS = 2.0
 
@@ -171,7 +171,7 @@ def _producer(request: Request, wait: float = 0) -> Producer:
 
 async def _submit(
     request: Request, jobs: list[schemas.JobRequest], wait: float, key: str | None
-) -> list[View]:
+) -> list[StoredView]:
     producer = _producer(request, wait)
     return await producer.wait(await producer.submit(jobs, key), wait, request.is_disconnected)
 
@@ -188,13 +188,13 @@ async def _events(producer: Producer, job_id: str) -> AsyncIterator[bytes]:
                 last = view
 
 
-def _one(view: View) -> Response:
+def _one(view: StoredView) -> Response:
     response = _json(view.json, 200 if view.ended else 202)
     response.headers["Location"] = f"/v1/jobs/{view.id}"
     return response
 
 
-def _listing(views: list[View]) -> bytes:
+def _listing(views: list[StoredView]) -> bytes:
     return b'{"jobs":[%s]}' % b",".join(view.json for view in views)
 
 

@@ -23,7 +23,7 @@ from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
 
-DRAIN_SECONDS = 5
+SHUTDOWN_SECONDS = 5
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -31,9 +31,9 @@ def create_app(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        listening = asyncio.create_task(producer.updates.listen())
+        relaying = asyncio.create_task(producer.updates.relay())
         yield
-        listening.cancel()
+        relaying.cancel()
         await producer.intake.redis.aclose()
 
     app = FastAPI(
@@ -63,17 +63,21 @@ def serve(settings: Settings, host: str, port: int) -> None:
     app = create_app(settings)
     check_server_if_up(settings.find_redis())
     with naming_the_port(host, port, "--port"):
-        listener = listen(host, port)
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        server_socket = listen(host, port)
+    server_socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     _allow_open_files(2 * settings.max_listeners + 1024)
-    log.info("listening", url=http_url(host, listener.getsockname()[1]))
+    log.info("listening", url=http_url(host, server_socket.getsockname()[1]))
     config = uvicorn.Config(
-        app, log_config=None, access_log=False, ws="none", timeout_graceful_shutdown=DRAIN_SECONDS
+        app,
+        log_config=None,
+        access_log=False,
+        ws="none",
+        timeout_graceful_shutdown=SHUTDOWN_SECONDS,
     )
     # Once it has drained, uvicorn raises again the signal that stopped it.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
-        _Server(config, app.state.producer).run([listener])
+        _Server(config, app.state.producer).run([server_socket])
     log.info("stopped")
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 import redis
 
 from agis_core.errors import AgisError
-from agis_services.store.intake import Intake, View
+from agis_services.jobstore.intake import Intake, StoredView
 from agis_workers.shared import keys
 
 ANY_ENDING = "*"
@@ -19,15 +19,15 @@ class TooManyListenersError(AgisError):
     """As many requests are waiting as AGIS_MAX_LISTENERS allows."""
 
 
-class Watch:
+class Listener:
     """The latest views of some jobs. It holds one of each, however slow its reader is."""
 
     def __init__(self) -> None:
-        self.views: dict[str, View] = {}
+        self.views: dict[str, StoredView] = {}
         self.stale = True  # an update may have been missed, so read the store
         self.woken = asyncio.Event()
 
-    def see(self, view: View) -> None:
+    def see(self, view: StoredView) -> None:
         known = self.views.get(view.id)
         if known is None or not known.ended:
             self.views[view.id] = view
@@ -47,36 +47,36 @@ class Updates:
         self.closing = False
         self._intake = intake
         self._max_listeners = max_listeners
-        self._listeners = 0
-        self._watches: defaultdict[str, set[Watch]] = defaultdict(set)
+        self._waiting = 0
+        self._listeners: defaultdict[str, set[Listener]] = defaultdict(set)
 
     def require_room(self) -> None:
-        if self._listeners >= self._max_listeners:
+        if self._waiting >= self._max_listeners:
             raise TooManyListenersError(
                 f"{self._max_listeners:,} requests are waiting already; try again shortly."
             )
 
     @contextmanager
-    def watching(self, ids: Iterable[str]) -> Iterator[Watch]:
-        watch, subjects = Watch(), set(ids)
-        self._listeners += 1
+    def listening_to(self, ids: Iterable[str]) -> Iterator[Listener]:
+        listener, subjects = Listener(), set(ids)
+        self._waiting += 1
         for subject in subjects:
-            self._watches[subject].add(watch)
+            self._listeners[subject].add(listener)
         try:
-            yield watch
+            yield listener
         finally:
-            self._listeners -= 1
+            self._waiting -= 1
             for subject in subjects:
-                self._watches[subject].remove(watch)
-                if not self._watches[subject]:
-                    del self._watches[subject]
+                self._listeners[subject].remove(listener)
+                if not self._listeners[subject]:
+                    del self._listeners[subject]
 
     def close(self) -> None:
         """Have every waiting request answer now with what it knows."""
         self.closing = True
         self._wake_all()
 
-    async def listen(self) -> None:
+    async def relay(self) -> None:
         """Pass on updates until cancelled."""
         while True:
             with suppress(redis.RedisError, OSError):
@@ -98,15 +98,15 @@ class Updates:
 
     def _pass_on(self, update: bytes) -> None:
         job_id, state, job = update.split(b" ", 2)
-        view = View(job_id.decode(), job, ended=state == b"ended")
-        for watch in self._watches.get(view.id, ()):
-            watch.see(view)
-            watch.woken.set()
-        for watch in self._watches.get(ANY_ENDING, ()) if view.ended else ():
-            watch.woken.set()
+        view = StoredView(job_id.decode(), job, ended=state == b"ended")
+        for listener in self._listeners.get(view.id, ()):
+            listener.see(view)
+            listener.woken.set()
+        for listener in self._listeners.get(ANY_ENDING, ()) if view.ended else ():
+            listener.woken.set()
 
     def _wake_all(self) -> None:
-        for watches in self._watches.values():
-            for watch in watches:
-                watch.stale = True
-                watch.woken.set()
+        for listeners in self._listeners.values():
+            for listener in listeners:
+                listener.stale = True
+                listener.woken.set()

@@ -217,7 +217,7 @@ def _size(size: float) -> str:
 def _reclaim(catalog: Catalog, grace: float) -> int:
     if not catalog.unnamed():
         return 0
-    from agis_services.store.pins import pinned_versions
+    from agis_services.jobstore.pins import pinned_versions
 
     pinned = pinned_versions()
     if pinned is None:

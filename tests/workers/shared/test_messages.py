@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from agis_workers.shared.messages import WIRE_VERSION, MalformedMessageError, Report
 
 REPORT = Report(
-    task="t", job="j", part=0, fingerprint="f", outcome="done", partials=[[1e-300, 0.1 + 0.2]]
+    task="t", job="j", place=0, fingerprint="f", outcome="done", partials=[[1e-300, 0.1 + 0.2]]
 )
 
 

@@ -57,7 +57,7 @@ class Task(Message):
 
     id: str
     job: str
-    part: int  # which of the job's queries
+    place: int  # which of the job's queries
     graph: str
     graph_version: str
     query: dict[str, Any]
@@ -72,7 +72,7 @@ class Report(Message):
 
     task: str
     job: str
-    part: int = Field(ge=0)
+    place: int = Field(ge=0)
     fingerprint: str
     outcome: Outcome
     partials: list[Any]

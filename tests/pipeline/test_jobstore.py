@@ -10,10 +10,10 @@ from agis_core.census.query import CensusQuery
 from agis_core.estimate.query import Query
 from agis_services.aggregator.leader import Leader
 from agis_services.aggregator.metrics import Metrics
-from agis_services.store.graphs import Graphs
-from agis_services.store.intake import Intake
-from agis_services.store.job import JobSpec
-from agis_services.store.ledger import DeposedError, Ledger
+from agis_services.graphs import Graphs
+from agis_services.jobstore.intake import Intake
+from agis_services.jobstore.job import JobSpec
+from agis_services.jobstore.ledger import DeposedError, Ledger
 from agis_services.supervisor.embedded import embedded_redis
 from agis_services.supervisor.process import stop_all
 from agis_workers.shared import keys

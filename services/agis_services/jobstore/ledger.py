@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import redis
 
-from agis_services.store.job import to_json
+from agis_services.jobstore.job import to_json
 from agis_workers.shared import keys
 from agis_workers.shared.settings import Settings
 

@@ -20,12 +20,12 @@ MOST_EARLY = 50_000
 RETRY_SECONDS = 0.2
 
 
-class Part:
+class LiveQuery:
     """Partials may arrive twice, late or in any order; the tally sees each once, in order."""
 
-    def __init__(self, index: int, query: Query, saved: list[Any] | None = None) -> None:
-        self.index = index
-        self.query = query.to_dict()
+    def __init__(self, place: int, query: Query, saved: list[Any] | None = None) -> None:
+        self.place = place
+        self.fields = query.to_dict()
         self.tally = Tally.from_wire(query, saved[0]) if saved else Tally(query)
         self.errors: int = saved[1] if saved else 0
         self.crashes: int = saved[2] if saved else 0

@@ -2,11 +2,11 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from agis_workers.cores import Cores
+from agis_workers.turns import Turns
 
 
 def test_jobs_that_never_end_take_turns_and_never_exceed_the_cores():
-    cores, computing, crowds = Cores(2), set(), []
+    cores, computing, crowds = Turns(2), set(), []
     served, everyone_served = set(), threading.Event()
 
     def task(name):

@@ -18,7 +18,7 @@ class _Waiter(NamedTuple):
     turn: threading.Event
 
 
-class Cores:
+class Turns:
     """A first-come, first-served semaphore; `threading.Semaphore` lets a releaser barge back."""
 
     def __init__(self, count: int) -> None:

@@ -11,7 +11,7 @@ from redis.backoff import NoBackoff
 
 from agis_core.errors import AgisError, InputError
 from agis_services.addresses import NO_AGGREGATOR
-from agis_services.store.job import JobSpec, to_json
+from agis_services.jobstore.job import JobSpec, to_json
 from agis_workers.shared import keys
 from agis_workers.shared.connection import CLIENT_OPTIONS, SOCKET_SECONDS
 
@@ -81,7 +81,7 @@ class KeyReusedError(InputError):
     """An idempotency key came with another request than the first time."""
 
 
-class View(NamedTuple):
+class StoredView(NamedTuple):
     """A job as callers see it, in the JSON that is stored."""
 
     id: str
@@ -89,14 +89,14 @@ class View(NamedTuple):
     ended: bool
 
 
-class Retried(NamedTuple):
+class Idempotency(NamedTuple):
     """What lets a repeated request be known: the caller's key, and a digest of what was asked."""
 
     keys: list[str]  # one for each job in the request
     digest: str
 
     @classmethod
-    def of(cls, key: str, requests: Sequence[Any]) -> "Retried":
+    def of(cls, key: str, requests: Sequence[Any]) -> "Idempotency":
         return cls([_digest([key, place]) for place in range(len(requests))], _digest(requests))
 
 
@@ -120,12 +120,15 @@ class Intake:
         )
 
     async def accept(
-        self, jobs: Sequence[tuple[JobSpec, dict[str, Any]]], retried: Retried | None
+        self, jobs: Sequence[tuple[JobSpec, dict[str, Any]]], idempotency: Idempotency | None
     ) -> list[str]:
         """Store all the jobs, each with its first view, or none. A repeat gets the first ids."""
-        values: list[str | bytes | int] = [self._max_queue, retried.digest if retried else ""]
+        values: list[str | bytes | int] = [
+            self._max_queue,
+            idempotency.digest if idempotency else "",
+        ]
         for place, (spec, view) in enumerate(jobs):
-            key = retried.keys[place] if retried else ""
+            key = idempotency.keys[place] if idempotency else ""
             values += [spec.id, key, spec.graph_version, spec.encode(), to_json(view)]
         reply = await self._accept(args=values)
         if reply == b"conflict":
@@ -138,25 +141,27 @@ class Intake:
             )
         return [job_id.decode() for job_id in reply]
 
-    async def recall(self, retried: Retried) -> list[str] | None:
+    async def recall(self, idempotency: Idempotency) -> list[str] | None:
         """The jobs that this very request made before, if it did."""
-        stored: list[Any] = await self.redis.mget([keys.IDEMPOTENCY + key for key in retried.keys])
-        if all(value and value.startswith(retried.digest.encode()) for value in stored):
-            return [value.decode().removeprefix(retried.digest) for value in stored]
+        stored: list[Any] = await self.redis.mget(
+            [keys.IDEMPOTENCY + key for key in idempotency.keys]
+        )
+        if all(value and value.startswith(idempotency.digest.encode()) for value in stored):
+            return [value.decode().removeprefix(idempotency.digest) for value in stored]
         return None
 
-    async def read(self, ids: Sequence[str]) -> list[View]:
+    async def read(self, ids: Sequence[str]) -> list[StoredView]:
         """Those of the jobs that exist."""
         led, found = await self._read(args=ids)
         return [
-            View(job_id.decode(), view if ended or led else _unattended(view), bool(ended))
+            StoredView(job_id.decode(), view if ended or led else _unattended(view), bool(ended))
             for job_id, view, ended in found
         ]
 
     async def cancel(self, job_id: str) -> None:
         await self._cancel(args=[job_id])
 
-    async def newest(self, offset: int, limit: int) -> list[View]:
+    async def newest(self, offset: int, limit: int) -> list[StoredView]:
         return await self.read(await self._list(args=[offset, limit]))
 
     async def results_after(self, cursor: str, limit: int) -> list[tuple[str, bytes]]:
