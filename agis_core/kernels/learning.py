@@ -34,8 +34,8 @@ def learn_level(
 ) -> None:
     """Find the factors for one level's weights that would most lower the second moment.
 
-    `boosts` says how much likelier earlier corrections have made each sample, and is kept up to date.
-    `out` starts as zeros.
+    `boosts` says how much likelier earlier corrections have made each sample, and is kept up to
+    date. `out` starts as zeros.
     """
     draws = total = squares = 0.0
     for sample, value in enumerate(trace.values):
