@@ -13,6 +13,7 @@ from agis_services.aggregator.metrics import Metrics
 from agis_services.graphs import Graphs
 from agis_services.jobstore.intake import Intake
 from agis_services.jobstore.job import JobSpec
+from agis_services.jobstore.kinds import CensusQuestion, CountQuestion
 from agis_services.jobstore.ledger import DeposedError, Ledger
 from agis_services.supervisor.embedded import embedded_redis
 from agis_services.supervisor.process import stop_all
@@ -22,7 +23,8 @@ from agis_workers.shared.connection import connect
 from agis_workers.shared.settings import Settings
 from tests.pipeline.cluster import eventually
 
-SPEC = JobSpec(graph="g", graph_version="0" * 32, question=Query("triangle", seed=1), timeout=60)
+TRIANGLES = CountQuestion(Query("triangle", seed=1))
+SPEC = JobSpec(graph="g", graph_version="0" * 32, question=TRIANGLES, timeout=60)
 
 # As the first release stored them. Later releases must go on reading these.
 HEAD = {"format": 1, "graph": "g", "graph_version": "v", "timeout": 5.0, "name": None, "id": "ab"}
@@ -69,8 +71,8 @@ def test_jobs_in_the_first_format_are_read():
         for kind, question in FORMAT_1.items()
     ]
     assert [JobSpec.decode(json.dumps(job).encode()).question for job in stored] == [
-        Query("a->b", seed=7, at={"a": "007"}, top=3),
-        CensusQuery(4, seed=7, epsilon=0.1, total_error=0.03),
+        CountQuestion(Query("a->b", seed=7, at={"a": "007"}, top=3)),
+        CensusQuestion(CensusQuery(4, seed=7, epsilon=0.1, total_error=0.03)),
     ]
 
 

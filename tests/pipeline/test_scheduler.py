@@ -18,6 +18,7 @@ from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.metrics import Metrics
 from agis_services.aggregator.scheduler import Scheduler
 from agis_services.jobstore.job import JobSpec
+from agis_services.jobstore.kinds import CensusQuestion, CountQuestion
 from agis_workers.shared.messages import Heartbeat, Report
 from tests.pipeline.graphs import ENDLESS, LONG, QUERIES, answer
 
@@ -36,7 +37,10 @@ class World:
         options = {name: value for name, value in request.items() if name != "graph"}
         version = self.catalog.resolve(request["graph"]).version
         spec = spec or JobSpec(
-            graph=request["graph"], graph_version=version, question=Query(**options), timeout=1e9
+            graph=request["graph"],
+            graph_version=version,
+            question=CountQuestion.from_dict(options),
+            timeout=1e9,
         )
         return LiveJob(spec, self.catalog.open(version), 0, progress)
 
@@ -110,7 +114,7 @@ def test_no_fate_of_tasks_or_leaders_changes_the_answer(world, expected, request
 
 def test_a_census_resumes_in_either_round(world):
     question = CensusQuery(4, seed=1, method="sample", total_error=0.01)
-    spec = replace(world.job(LONG).spec, question=question)
+    spec = replace(world.job(LONG).spec, question=CensusQuestion(question))
     job = world.job(LONG, spec=spec)
     while not job.done:
         scheduler = scheduler_of([job], beat("a"))

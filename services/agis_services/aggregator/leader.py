@@ -161,10 +161,14 @@ class Leader:
         job.save_after = began + max(SAVE_SECONDS, (time.monotonic() - began) / SAVING_SHARE)
 
     def _end(self, job: LiveJob, unless_done: Status, reason: str | None = None) -> None:
-        self._finish(job.view(unless_done, time.monotonic(), reason))
+        view = job.view(unless_done, time.monotonic(), reason)
+        # Only answers that keep their promise are charted: a rough one would look like a jump.
+        if job.done and job.spec.name and (interval := job.spec.question.charted(view)):
+            self._finish(view, (job.spec.name, Reading(*interval, time.time())))
+        else:
+            self._finish(view)
 
-    def _finish(self, view: dict[str, Any]) -> None:
-        named = _reading_of(view)
+    def _finish(self, view: dict[str, Any], named: tuple[str, Reading] | None = None) -> None:
         if self._ledger.finish(view["id"], view["status"], to_json(view), named):
             self._metrics.record(view)
             seconds, reason = round(view["seconds"], 4), view["reason"]
@@ -204,11 +208,3 @@ class Leader:
             redis_limit_bytes=self._redis_limit,
             readings=dict(self._readings),
         )
-
-
-def _reading_of(view: dict[str, Any]) -> tuple[str, Reading] | None:
-    """Only answers that keep their promise are charted: a rough one would look like a jump."""
-    if view["status"] in (Status.CONVERGED, Status.EXACT) and view["name"] and "estimate" in view:
-        estimate, low, high = (float(view[field]) for field in ("estimate", "low", "high"))
-        return view["name"], Reading(estimate, low, high, time.time())
-    return None

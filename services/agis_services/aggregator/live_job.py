@@ -5,7 +5,6 @@ from typing import Any
 
 import msgpack
 
-from agis_core.census.query import CensusQuery
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
@@ -22,10 +21,10 @@ class LiveJob:
         self._graph = graph
         build, saved = msgpack.unpackb(progress, strict_map_key=False) if progress else ("", [])
         self.queries: list[LiveQuery] = []
-        self._in_last_round = False
+        self._rounds = 1  # begun so far
         # Another build's bits must not be mixed with ours, so after an upgrade the job starts over.
         saved = saved if build == fingerprint() else []
-        self._add_queries(spec.queries(), saved)
+        self._add_queries(spec.question.first_round(), saved)
         self.advance(saved)
         self.started = any(query.tally.next_index for query in self.queries)
         self.obstacle: str | None = None  # why no worker is on it
@@ -45,11 +44,13 @@ class LiveJob:
         return next((query.failure for query in self.queries if query.failure), None)
 
     def advance(self, saved: Sequence[list[Any]] = ()) -> None:
-        """Once a census's first queries are done, add those that their answers call for."""
-        question = self.spec.question
-        if isinstance(question, CensusQuery) and not self._in_last_round and self.done:
-            self._in_last_round = True
-            self._add_queries(question.recounts(self._results(Status.RUNNING, 0.0)), saved)
+        """Once a round is done, begin the one that its results call for."""
+        while self.done:
+            results = self._results(Status.RUNNING, 0.0)
+            if not (queries := self.spec.question.next_round(self._rounds, results)):
+                return
+            self._rounds += 1
+            self._add_queries(queries, saved)
 
     def progress(self) -> bytes:
         packed: bytes = msgpack.packb([fingerprint(), [query.snapshot() for query in self.queries]])
@@ -65,7 +66,6 @@ class LiveJob:
         return [query.tally.result(self._graph, unfinished, seconds) for query in self.queries]
 
     def _add_queries(self, queries: list[Query], saved: Sequence[list[Any]]) -> None:
-        for index, query in enumerate(queries, start=len(self.queries)):
-            self.queries.append(
-                LiveQuery(index, query, saved[index] if index < len(saved) else None)
-            )
+        for place, query in enumerate(queries, start=len(self.queries)):
+            tally = saved[place] if place < len(saved) else None
+            self.queries.append(LiveQuery(place, query, tally))

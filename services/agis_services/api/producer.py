@@ -54,7 +54,7 @@ class Producer:
         ids = await self.intake.accept(jobs, idempotency)
         for job_id, (spec, _) in zip(ids, jobs, strict=True):
             event = "accepted" if job_id == spec.id else "repeated"
-            log.info(event, job=job_id, kind=spec.kind, graph=spec.graph, name=spec.name)
+            log.info(event, job=job_id, kind=spec.question.kind, graph=spec.graph, name=spec.name)
         return ids
 
     async def wait(self, ids: Sequence[str], seconds: float, gone: Gone) -> list[StoredView]:
@@ -139,5 +139,7 @@ class Producer:
             timeout=min(request.timeout or self._settings.max_seconds, self._settings.max_seconds),
             name=request.name,
         )
-        queued = [Tally(query).result(graph, Status.QUEUED, 0.0) for query in spec.queries()]
+        queued = [
+            Tally(query).result(graph, Status.QUEUED, 0.0) for query in question.first_round()
+        ]
         return spec, spec.view(queued, 0.0)

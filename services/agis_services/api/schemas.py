@@ -12,6 +12,7 @@ from agis_core.census.table import Census
 from agis_core.estimate.query import MAX_LISTED, MAX_SEED, METHODS, Query, new_seed
 from agis_core.estimate.result import Result
 from agis_core.pattern.parse import MAX_TEXT
+from agis_services.jobstore.kinds import CensusQuestion, CountQuestion, Question
 
 MOST_JOBS_A_REQUEST = 100
 _FRACTION = {"minimum": 1e-12, "exclusiveMaximum": 1}
@@ -49,7 +50,7 @@ class JobRequest(_Request):
     )
 
     @abstractmethod
-    def question(self) -> Query | CensusQuery:
+    def question(self) -> Question:
         """What is asked, checked and with its seed fixed."""
 
     def _fields_of_question(self) -> dict[str, Any]:
@@ -71,8 +72,8 @@ class CountRequest(JobRequest):
     examples: int = Field(0, ge=0, le=MAX_LISTED, description="List up to this many matches.")
     top: int = Field(0, ge=0, le=MAX_LISTED, description="List the ids in the most matches.")
 
-    def question(self) -> Query:
-        return Query(**self._fields_of_question())
+    def question(self) -> Question:
+        return CountQuestion.from_dict(self._fields_of_question())
 
 
 class CensusRequest(JobRequest):
@@ -92,8 +93,8 @@ class CensusRequest(JobRequest):
         maximum=1,
     )
 
-    def question(self) -> CensusQuery:
-        return CensusQuery(**self._fields_of_question())
+    def question(self) -> Question:
+        return CensusQuestion.from_dict(self._fields_of_question())
 
 
 class BatchRequest(_Request):

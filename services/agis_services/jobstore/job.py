@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
-from agis_core.census.query import CensusQuery
 from agis_core.errors import AgisError
-from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result
+from agis_services.jobstore.kinds import KINDS, Question
 from agis_workers.shared.keys import FORMAT_VERSION
 
 
@@ -19,7 +18,7 @@ class JobSpec:
 
     graph: str
     graph_version: str
-    question: Query | CensusQuery
+    question: Question
     timeout: float
     name: str | None = None
     id: str = field(default_factory=lambda: secrets.token_hex(10))
@@ -27,31 +26,20 @@ class JobSpec:
         default_factory=lambda: datetime.now(UTC).isoformat(timespec="milliseconds")
     )
 
-    @property
-    def kind(self) -> str:
-        return "count" if isinstance(self.question, Query) else "census"
-
-    def queries(self) -> list[Query]:
-        return [self.question] if isinstance(self.question, Query) else self.question.queries()
-
     def view(self, results: list[Result], seconds: float) -> dict[str, Any]:
         """The flat object that callers see, from one result for each query."""
-        if isinstance(self.question, Query):
-            answer = results[0].to_dict()
-        else:
-            answer = self.question.table(results, seconds).to_dict()
         return {
             "id": self.id,
-            "kind": self.kind,
+            "kind": self.question.kind,
             "graph": self.graph,
             "name": self.name,
             "submitted": self.submitted,
             "timeout": self.timeout,
-            **answer,
+            **self.question.answer(results, seconds),
         }
 
     def encode(self) -> bytes:
-        head = {"format": FORMAT_VERSION, "kind": self.kind}
+        head = {"format": FORMAT_VERSION, "kind": self.question.kind}
         return to_json(head | vars(self) | {"question": self.question.to_dict()})
 
     @classmethod
@@ -62,8 +50,9 @@ class JobSpec:
                 f"The job is stored in format {found}, and this AGIS reads up to format "
                 f"{FORMAT_VERSION}; upgrade the aggregator."
             )
-        question = {"count": Query, "census": CensusQuery}[values.pop("kind")]
-        return cls(**values | {"question": question(**values["question"])})
+        if (kind := values.pop("kind")) not in KINDS:
+            raise AgisError(f"This AGIS knows no job of the kind {kind!r}; upgrade the aggregator.")
+        return cls(**values | {"question": KINDS[kind].from_dict(values["question"])})
 
 
 def to_json(values: object) -> bytes:
