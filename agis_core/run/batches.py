@@ -18,12 +18,13 @@ from agis_core.plan.searching import Search
 from agis_core.plan.stage import Stage
 from agis_core.plan.strategy import plan_stages
 from agis_core.prepare import statistics
+from agis_core.run.pausing import Paused
 from agis_core.run.request import Request
 from agis_core.run.samples import run_samples
 from agis_core.run.shards import run_shard
 
-# By the kind of plan, what runs one batch of it. None means that it was stopped, or has no more.
-RUNNERS: dict[type, Callable[[Any, Request], Partial | None]] = {
+# By the kind of plan, what runs one batch of it. None means that the plan has no such batch.
+RUNNERS: dict[type, Callable[[Any, Request], Partial | Paused | None]] = {
     Proposal: run_samples,
     Search: run_shard,
 }
@@ -55,12 +56,16 @@ class Batches:
             # Having planned, the first samples are cheap, and far better than no answer.
             if index and should_stop():
                 break
-            stage = self._stage_of(index)
-            request = Request(self._query, self._collectors, stage.schedule, index, should_stop)
-            if (partial := RUNNERS[type(stage.plan)](stage.plan, request)) is None:
+            if not isinstance(partial := self.begin(index, should_stop), Partial):
                 break
             partials.append(partial)
         return partials
+
+    def begin(self, index: int, should_stop: Callable[[], bool]) -> Partial | Paused | None:
+        """Run one batch until it ends or is stopped. None if the plan has no such batch."""
+        stage = self._stage_of(index)
+        request = Request(self._query, self._collectors, stage.schedule, index, should_stop)
+        return RUNNERS[type(stage.plan)](stage.plan, request)
 
     def _stage_of(self, index: int) -> Stage:
         if index >= self._stages[-1].end:

@@ -23,22 +23,25 @@ from agis_core.kernels.search import (
 )
 from agis_core.plan.running import new_workspace
 from agis_core.plan.searching import Search
+from agis_core.run.pausing import Paused, run_or_pause
 from agis_core.run.request import Request
 
 SPILL_ROOM = 1024
 PIECES_PER_SHARD = 64
 
 
-def run_shard(plan: Search, request: Request) -> Partial | None:
+def run_shard(plan: Search, request: Request) -> Partial | Paused | None:
     query, collectors, schedule, index, should_stop = request
     number = index - schedule.sample_batches
     if number >= plan.shards:
         return None
     shard = Shard(plan, needs_of(query), number)
-    if not shard.run(should_stop):
-        return None
-    collected = {collector.name: collector.of_search(shard.listing()) for collector in collectors}
-    return Partial(index, schedule, shard.work, found=shard.found, collected=collected)
+
+    def finish() -> Partial:
+        collected = {each.name: each.of_search(shard.listing()) for each in collectors}
+        return Partial(index, schedule, shard.work, found=shard.found, collected=collected)
+
+    return run_or_pause(shard.run, finish, should_stop)
 
 
 class Shard:
