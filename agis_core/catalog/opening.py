@@ -40,6 +40,10 @@ def open_graph(
     header: bool | None = None,
     comments: bool | None = None,
     encoding: str | None = None,
+    columns: Sequence[str] = (),
+    time: str | None = None,
+    time_unit: str | None = None,
+    keep: Sequence[str] | None = None,
     memory: int | str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -67,6 +71,10 @@ def open_graph(
         header=header,
         comments=comments,
         encoding=encoding,
+        columns=columns,
+        time=time,
+        time_unit=time_unit,
+        keep=keep,
     )
     return open_source(path, options, Resources.of(memory, threads, progress))
 

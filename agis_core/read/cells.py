@@ -1,5 +1,8 @@
 """A column of any type as text."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -8,15 +11,23 @@ from numpy.typing import NDArray
 from agis_core.errors import InputError
 
 INVISIBLE = " \u200b\u200e\u200f\u2060\ufeff"  # what copying from a page leaves around a value
+SAMPLE_ROWS, SAMPLE_COLUMNS = 2000, 200
 EXACT_BITS = {16: 11, 32: 24, 64: 53}
+
+
+def plain(column: pa.Array) -> pa.Array:
+    """Without dictionaries and views, which many of Arrow's functions do not take."""
+    if pa.types.is_dictionary(column.type):
+        return plain(column.dictionary).take(column.indices)
+    if pa.types.is_string_view(column.type):
+        return column.cast(pa.string())
+    return column.cast(pa.binary()) if pa.types.is_binary_view(column.type) else column
 
 
 def as_text(column: pa.Array, name: str, origin: str) -> pa.Array:
     """Trimmed strings, with empty ones for missing values."""
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary.cast(_plain(column.type.value_type)).take(column.indices)
     try:
-        text = column.cast(pa.string())
+        text = plain(column).cast(pa.string())
     except pa.ArrowException as error:
         raise InputError(
             f"{name} of {origin} holds values of type {column.type}; "
@@ -27,6 +38,23 @@ def as_text(column: pa.Array, name: str, origin: str) -> pa.Array:
         return text
     # Whether an accent is its own character depends on the system that saved it.
     return pc.utf8_normalize(pc.utf8_trim(text, INVISIBLE), "NFC")
+
+
+def sample_of(columns: Sequence[pa.Array]) -> list[tuple[str, ...]]:
+    """Rows of text from short columns. What has no such form is empty."""
+    texts = []
+    for column in columns:
+        try:
+            texts.append(as_ids(column, "", "", whole=False).to_pylist())
+        except InputError:
+            texts.append([""] * len(column))
+    return list(zip(*texts, strict=True))
+
+
+def sampled(size: int) -> NDArray[np.int64]:
+    """The places of the first rows, and of as many spread over the rest, which may be sorted."""
+    head = np.arange(min(size, SAMPLE_ROWS))
+    return np.concatenate([head, np.arange(SAMPLE_ROWS, size, max(1, size // SAMPLE_ROWS))])
 
 
 def bytes_of(text: pa.Array) -> NDArray[np.uint8]:
@@ -47,15 +75,14 @@ def as_ids(column: pa.Array, name: str, origin: str, whole: bool) -> pa.Array:
                 f"{name} of {origin} holds {column.filter(pc.invert(exact))[0].as_py()}, "
                 "which is no exact whole number; store ids as integers or text."
             )
+    elif pa.types.is_decimal(column.type):
+        with suppress(pa.ArrowInvalid):  # Oracle's NUMBER arrives with ten decimal places
+            column = column.cast(pa.decimal256(76, 0))
     elif _is_uuid(column.type):
         column = pa.array([value and str(value) for value in column.to_pylist()], pa.string())
     elif pa.types.is_fixed_size_binary(column.type):
         column = pa.array([value and value.hex() for value in column.to_pylist()], pa.string())
     return as_text(column, name, origin)
-
-
-def _plain(type_: pa.DataType) -> pa.DataType:
-    return pa.string() if pa.types.is_string_view(type_) else type_
 
 
 def _is_uuid(type_: pa.DataType) -> bool:

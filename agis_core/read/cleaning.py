@@ -1,5 +1,7 @@
 """From a reader's rows to ids and labels: trimmed text, filtered, with bad rows refused."""
 
+from collections.abc import Sequence
+
 import pyarrow.compute as pc
 
 from agis_core.read.cells import as_ids, bytes_of
@@ -10,13 +12,14 @@ from agis_core.read.table import SKIP, Rows, Table, flags, shown
 
 
 class EdgeCleaner:
-    """`clean` takes rows of `columns`, and leaves their sources and targets. Thread-safe."""
+    """`clean` takes rows of `columns`, and leaves their ends and `extra` columns. Thread-safe."""
 
-    def __init__(self, table: Table, options: ReadOptions) -> None:
+    def __init__(self, table: Table, options: ReadOptions, extra: Sequence[int] = ()) -> None:
         self._table = table
         self._skip_bad_rows = options.skip_bad_rows
         self._filters = [Filter(text, table, options) for text in options.where]
-        self.columns = [*table.chosen, *(filter_.column for filter_ in reversed(self._filters))]
+        compared = [filter_.column for filter_ in reversed(self._filters)]
+        self.columns = [*table.chosen, *extra, *compared]
 
     def clean(self, rows: Rows) -> Rows:
         for filter_ in self._filters:

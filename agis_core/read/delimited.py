@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -31,6 +32,13 @@ FORMAT_NAMES = {",": "CSV", "\t": "TSV", SPACE: "whitespace-separated text"}
 
 def open_delimited(text: Text, role: Role, options: ReadOptions, threads: int) -> Table:
     dialect = detect_dialect(text.lines(), role, options, text.origin)
+    if options.columns:
+        if len(options.columns) != len(dialect.names):
+            raise InputError(
+                f"--columns gives {counted(len(options.columns), 'name')}, but {text.origin} has "
+                f"{counted(len(dialect.names), 'column')}; give one name for each."
+            )
+        dialect = replace(dialect, names=list(options.columns))
     named_by_user = role.first is not None and role.second is not None
     if not named_by_user:
         _refuse_adjacency_lists(dialect, text, role)
@@ -60,6 +68,7 @@ def open_delimited(text: Text, role: Role, options: ReadOptions, threads: int) -
     name = FORMAT_NAMES.get(dialect.separator, f"{dialect.separator!r}-separated text")
     name = text.file.format_name(name) + ", without a header" * (not any(dialect.names))
     table = Table(text.origin, name, dialect.names, chosen, rows, notes=text.notes)
+    table.sample = dialect.sample
     table.decimal_comma_likely = dialect.separator == ";"
     return table
 

@@ -13,11 +13,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
-from agis_core.read import values
-from agis_core.read.cells import as_ids, as_text
+from agis_core.read import dates, values
+from agis_core.read.cells import as_text
 from agis_core.read.columns import column_index
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import SKIP, Rows, Table, flags, shown
+from agis_core.read.typed import Column
 
 MAX_FILTER_LENGTH = 2000
 OPERATORS = {
@@ -35,7 +36,6 @@ COMPARISON = re.compile(
     rf"""({QUOTED}|[^<>=!"'`]++)\s*({"|".join(OPERATORS)})\s*+({QUOTED}|[^<>=!"'`][^<>=]*)"""
 )
 NUMBER = re.compile(r"[+-]?((0|[1-9]\d*(_\d{3})*)(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
-MICROSECONDS_A_DAY = 86_400 * 10**6
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def parse_filter(text: str) -> Comparison:
     if is_quoted and is_equality and isinstance(value, Decimal):
         value = bare
     if isinstance(value, str):
-        if (not is_quoted or not is_equality) and re.match(values.NUMERIC_DATE, bare):
+        if (not is_quoted or not is_equality) and re.match(dates.NUMERIC_DATE, bare):
             raise _refusal(text, "has an unclear date; write it as YYYY-MM-DD")
         if not is_equality:
             raise _refusal(text, "orders by text; give a plain number, or a date as YYYY-MM-DD")
@@ -102,14 +102,17 @@ class Filter:
             self._value = comparison.text  # ids are opaque
         self._table = table
         self._name = table.column_name(self.column)
-        self._options = options
+        self._cells = Column(table, self.column, options)
 
     def apply_to_last_column(self, rows: Rows) -> None:
         """Keep the rows that pass, and drop the column that was compared."""
         cells = rows.columns[-1]
         if isinstance(self._value, str):
-            text = as_ids(cells, self._name, self._table.origin, whole=False)
-            passed = self._compare(flags(pc.equal(text, self._value)), True)
+            text = self._cells.text(cells)
+            same = pc.equal(text, self._value)
+            if self._value.lower() in ("true", "false") and self.column not in self._table.chosen:
+                same = pc.equal(values.booleans(text), self._value.lower() == "true")
+            passed = self._compare(flags(same.fill_null(False)), True)
         elif isinstance(self._value, Decimal):
             passed = self._compare_numbers(rows, self._value)
         else:
@@ -120,9 +123,8 @@ class Filter:
 
     def _compare_numbers(self, rows: Rows, value: Decimal) -> NDArray[np.bool_]:
         text = as_text(rows.columns[-1], self._name, self._table.origin)
-        mark = self._options.decimal or ("." if _is_numeric(rows.columns[-1].type) else None)
-        plain, unclear = values.plain_numbers(text, mark, self._table.decimal_comma_likely)
-        self._refuse_unclear(rows, text, unclear, "number", "pass --decimal '.' or ','")
+        plain, unclear = self._cells.numbers(rows.columns[-1])
+        self._refuse_unclear(rows, text, unclear, "number")
         plain = plain.filter(self._drop_unread(rows, text, plain, "a number", SKIP))
         numbers = plain.cast(pa.float64()).to_numpy()
         passed: NDArray[np.bool_] = self._compare(numbers, float(value))
@@ -134,26 +136,24 @@ class Filter:
 
     def _compare_times(self, rows: Rows, value: date) -> NDArray[np.bool_]:
         text = rows.columns[-1]
-        if pa.types.is_timestamp(text.type) or pa.types.is_date(text.type):
-            times = text.cast(pa.timestamp("us"), safe=False)
-        else:
+        times, unclear = self._cells.times(text)
+        if times.null_count:
             text = as_text(text, self._name, self._table.origin)
-            times, unclear = values.times(text, self._options.date_order)
-            self._refuse_unclear(rows, text, unclear, "date", "pass --date-order dmy or mdy")
-        bound = values.microseconds(value)
+        self._refuse_unclear(rows, text, unclear, "date")
+        bound = dates.microseconds(value)
         seconds = f"{bound // 10**6} for {datetime.fromtimestamp(bound // 10**6, UTC):%F %R} UTC"
         fix = f"write it as YYYY-MM-DD, or if it counts seconds since 1970, compare with {seconds}"
         times = times.filter(self._drop_unread(rows, text, times, "a date", fix))
         # A date without a time stands for the whole day.
-        unit = 1 if isinstance(value, datetime) else MICROSECONDS_A_DAY
+        unit = 1 if isinstance(value, datetime) else dates.MICROSECONDS_A_DAY
         return np.asarray(self._compare(times.cast(pa.int64()).to_numpy() // unit, bound // unit))
 
     def _refuse_unclear(
-        self, rows: Rows, text: pa.Array, unclear: NDArray[np.bool_], kind: str, fix: str
+        self, rows: Rows, text: pa.Array, unclear: NDArray[np.bool_], kind: str
     ) -> None:
         if unclear.any():
             row = int(unclear.argmax())
-            problem = f"has the ambiguous {kind} {shown(text[row].as_py())} in {self._name}"
+            problem, fix = self._cells.ambiguity(kind, text[row].as_py())
             raise self._table.error(rows.numbers[row], problem, fix)
 
     def _drop_unread(
@@ -169,7 +169,3 @@ class Filter:
 
         rows.reject(flags(read.is_null()), why)
         return read.is_valid()
-
-
-def _is_numeric(type_: pa.DataType) -> bool:
-    return bool(pa.types.is_floating(type_) or pa.types.is_decimal(type_))

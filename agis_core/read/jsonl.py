@@ -53,9 +53,8 @@ def open_jsonl(text: Text, role: Role, threads: int) -> Table:
         schema = _schema(wanted, sample)
         return map_ahead(partial(_parse, wanted, schema), text.blocks(), threads)
 
-    return Table(
-        text.origin, text.file.format_name("JSON Lines"), names, chosen, rows, notes=text.notes
-    )
+    name = text.file.format_name("JSON Lines")
+    return Table(text.origin, name, names, chosen, rows, notes=text.notes, sample=cells)
 
 
 def _schema(keys: list[Any], sample: list[dict[Any, Any]]) -> pa.Schema | None:

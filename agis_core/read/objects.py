@@ -8,11 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from agis_core.errors import InputError
+from agis_core.read.cells import SAMPLE_COLUMNS, plain, sample_of, sampled
 from agis_core.read.columns import Ends, Role, label_attribute
 from agis_core.read.options import ReadOptions, describe
 from agis_core.read.table import BLOCK_ROWS, Rows, Table
-
-SAMPLE_ROWS, SAMPLE_COLUMNS = 500, 8
 
 
 def open_object(source: Any, role: Role, options: ReadOptions) -> Table:
@@ -31,13 +30,19 @@ def open_object(source: Any, role: Role, options: ReadOptions) -> Table:
     names, columns = _columns(source, packages, origin)
     table = _table(origin, names, columns)
     if any(names) or len(names) > 2 or role.first is not None or role.second is not None:
-        table.chosen = role.choose(names, _sample(columns), origin)
+        table.chosen = role.choose(names, table.sample, origin)
     return table
 
 
-def _sample(columns: list[Any]) -> list[list[str]]:
-    heads = [column[:SAMPLE_ROWS] for column in columns[:SAMPLE_COLUMNS]]
-    return [[str(cell).removesuffix(".0") for cell in row] for row in zip(*heads, strict=True)]
+def _sample(columns: list[Any], origin: str) -> list[tuple[str, ...]]:
+    places = sampled(len(columns[0]))
+
+    def picked(column: Any) -> Any:
+        if isinstance(column, list):
+            return [column[place] for place in places]
+        return column.take(places) if isinstance(column, pa.ChunkedArray) else column[places]
+
+    return sample_of([_as_arrow(picked(column), origin) for column in columns[:SAMPLE_COLUMNS]])
 
 
 def _columns(source: Any, packages: set[str], origin: str) -> tuple[list[str], list[Any]]:
@@ -50,7 +55,8 @@ def _columns(source: Any, packages: set[str], origin: str) -> tuple[list[str], l
         source = source.collect()
     if hasattr(source, "__arrow_c_stream__") and not hasattr(source, "dtype"):
         table = pa.table(source)
-        return table.column_names, table.columns
+        columns = [pa.chunked_array(map(plain, c.chunks)) if len(c) else c for c in table.columns]
+        return table.column_names, columns
     if isinstance(source, np.ndarray):
         return _array_columns(source, origin)
     if isinstance(source, Iterable) and not isinstance(source, bytes | Mapping):
@@ -150,7 +156,8 @@ def _table(origin: str, names: list[str], columns: list[Any]) -> Table:
 
     if len(names) < 2:
         raise InputError(f"There are fewer than two columns in {origin}; give one for each end.")
-    return Table(origin, "an object in memory", names, (0, 1), rows, unit="row")
+    sample = _sample(columns, origin)
+    return Table(origin, "an object in memory", names, (0, 1), rows, unit="row", sample=sample)
 
 
 def _as_arrow(values: Any, origin: str) -> pa.Array:

@@ -13,7 +13,7 @@ MAX_LABELS = 65_536
 MAX_LINE_BYTES = 16 << 20
 
 FORMATS = ("table", "jsonl", "parquet", "mtx", "metis", "graphml", "lg")
-CHOICES = {"format": FORMATS, "decimal": (".", ","), "date_order": ("dmy", "mdy")}
+CHOICES = {"format": FORMATS, "decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd")}
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,17 @@ class ReadOptions:
     header: bool | None = None
     comments: bool | None = None
     encoding: str | None = None
+    columns: Sequence[str] = ()
+    time: str | None = None
+    time_unit: str | None = None
+    keep: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         where = (self.where,) if isinstance(self.where, str) else tuple(self.where or ())
         object.__setattr__(self, "where", where)
+        object.__setattr__(self, "columns", _listed(self.columns or ()))
+        if self.keep is not None:
+            object.__setattr__(self, "keep", _listed(self.keep))
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 flag, listed = name.replace("_", "-"), ", ".join(map(repr, choices))
@@ -50,6 +57,13 @@ class ReadOptions:
         if self.labels is not None:
             values["labels"] = (describe(self.labels), None)
         return {name: value for name, (value, default) in values.items() if value != default}
+
+
+def _listed(names: str | Sequence[str]) -> tuple[str, ...]:
+    """A sequence of names, or one text that has commas between them."""
+    if isinstance(names, str):
+        names = names.split(",") if names else ()
+    return tuple(str(name).strip() for name in names)
 
 
 def is_path(source: object) -> bool:

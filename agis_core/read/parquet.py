@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from agis_core.errors import InputError
+from agis_core.read.cells import SAMPLE_COLUMNS, plain, sample_of, sampled
 from agis_core.read.columns import Role
 from agis_core.read.paths import files_of
 from agis_core.read.table import BLOCK_ROWS, Rows, Table
@@ -42,7 +43,12 @@ def open_parquet(path: Path, origin: str, role: Role, progress: Progress) -> Tab
                 done += len(arrays[0])
                 progress("Reading", done / max(total, 1))
 
-    return Table(origin, "Parquet", columns, role.choose(columns, [], origin), rows, unit="row")
+    batches = (
+        batch for part in parts for batch in _batches(part, path, origin, columns[:SAMPLE_COLUMNS])
+    )
+    sample = sample_of([plain(array).take(sampled(len(array))) for array in next(batches, [])])
+    chosen = role.choose(columns, sample, origin)
+    return Table(origin, "Parquet", columns, chosen, rows, unit="row", sample=sample)
 
 
 def _begins_as_parquet(part: Path) -> bool:
@@ -77,7 +83,11 @@ def _opened(part: Path, root: Path, origin: str) -> Iterator[pq.ParquetFile]:
         with part.open("rb") as raw:
             # Buffered and not ahead of need, since one row group can be larger than memory.
             yield pq.ParquetFile(
-                raw, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True
+                raw,
+                buffer_size=1 << 20,
+                pre_buffer=False,
+                page_checksum_verification=True,
+                coerce_int96_timestamp_unit="us",  # in nanoseconds, the year 9999 wraps round
             )
     except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
         name, fix = (origin, "copy it again") if part == root else (part, "mend or move it")

@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
+from agis_core.read.cells import plain
 
 BLOCK_ROWS = 1 << 17
 SKIP = "mend it, or pass --skip-bad-rows"
@@ -30,6 +31,9 @@ class Rows:
     bad: int = 0  # rows already left out, of which `fault` is the first
     fault: Fault | None = None
     filtered_out: int = 0
+
+    def __post_init__(self) -> None:
+        self.columns = [plain(column) for column in self.columns]
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -72,12 +76,16 @@ class Table:
     notes: list[str] = field(default_factory=list)
     # The labels that the source itself holds, if any.
     labels: Callable[[], "Table | None"] = lambda: None
+    sample: Sequence[Sequence[str]] = ()  # some of its rows as text, to judge columns by
 
     def column_name(self, index: int) -> str:
         return self.names[index] or f"column {index + 1}"
 
+    def place(self, number: Any) -> str:
+        return f"{self.unit.capitalize()} {number} of {self.origin}"
+
     def error(self, number: Any, problem: str, fix: str) -> InputError:
-        return refusal(self.origin, number, problem, fix, self.unit)
+        return InputError(f"{self.place(number)} {problem}; {fix}.")
 
 
 def refusal(origin: str, number: Any, problem: str, fix: str, unit: str = "line") -> InputError:

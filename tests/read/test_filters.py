@@ -87,7 +87,7 @@ def test_an_ambiguous_value_is_never_skipped_and_an_option_settles_it(cells, tes
     [
         *((["5", cell], "> 1") for cell in ("", None, "n/a", "NaN", "5 kg", "1,2,3")),
         ([5.0, float("nan")], "> 1"),
-        *((["2026-12-01", c], "> 2026-01-01") for c in ("", "2026-02-30", "1/2/26", "1797206400")),
+        *((["2026-12-01", c], "> 2026-01-01") for c in ("", "2026-02-30", "1/2/326", "1797206400")),
         ([date(2026, 12, 1), None], "> 2026-01-01"),
     ],
 )

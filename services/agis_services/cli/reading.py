@@ -43,8 +43,12 @@ class ReadingFlags:
     header: Annotated[bool | None, _option("", "Whether a row names the columns.")] = None
     comments: Annotated[bool | None, _option("", "Whether #, % and // begin comments.")] = None
     encoding: Annotated[str | None, _option("NAME", "Such as utf-8 or cp1251.")] = None
-    decimal: Annotated[str | None, _option("MARK", "The decimal mark, for --where: . or ,")] = None
-    date_order: Annotated[str | None, _option("ORDER", "For --where: dmy or mdy.")] = None
+    decimal: Annotated[str | None, _option("MARK", "The decimal mark: . or ,")] = None
+    date_order: Annotated[str | None, _option("ORDER", "dmy, mdy or ymd.")] = None
+    columns: Annotated[str | None, _option("A,B,...", "Names for columns that have none.")] = None
+    time: Annotated[str | None, _option("COLUMN", "When each payment was made.")] = None
+    time_unit: Annotated[str | None, _option("UNIT", "What a time that is a number counts.")] = None
+    keep: Annotated[str | None, _option("A,B,...", "The columns to store for queries.")] = None
     memory: Annotated[str, _option("SIZE", "The most that preparing a file may use.")] = "2G"
 
     def options(self) -> ReadOptions:
