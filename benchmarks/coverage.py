@@ -2,19 +2,23 @@
 
     python -m benchmarks.coverage [--graphs FOLDER] [--method sample] [--epsilon 0.1] [--delta 0.01]
 
-The folder holds the public graphs, and their exact counts in counts.json. Every case is screened,
-and the worst are tried again on fresh seeds, since the worst of many is partly bad luck.
+A graph's true counts come from the folder's counts.json, or else from exact search. Every case is
+screened, and the worst are tried again on fresh seeds, since the worst of many is partly bad luck.
 """
 
 import argparse
-import json
 import time
-from pathlib import Path
+from itertools import product
 from typing import NamedTuple
 
 import agis_core
+from benchmarks.graphs import WHERE_TO_GET, add_graphs_option
 
 RETRIED_CASES = 5
+PLAIN = ("triangle", "3-star", "4-chain", "4-cycle", "diamond", "4-clique", "5-house", "bowtie")
+DIRECTED = ("ring-3", "ring-4", "fan-in-3", "scatter-gather-3", "bipartite-2-2")
+LABELLED = ("a:{0}-b-c-a", "a:{0}-b-c:{0}-d-a")
+SEARCH_SECONDS = 5  # a case that takes longer to count exactly is left out
 
 
 class Case(NamedTuple):
@@ -28,13 +32,25 @@ class Case(NamedTuple):
         return f"{self.graph_name}, {self.pattern}{', induced' * self.induced}"
 
 
-def cases(folder):
-    for name, entry in json.loads((folder / "counts.json").read_text()).items():
-        labels = folder / entry["labels"] if "labels" in entry else None
-        graph = agis_core.open_graph(folder / entry["file"], labels, entry.get("label_column"))
-        for case in entry["counts"]:
+def cases(public):
+    for name in public.files:
+        graph = public.open(name)
+        for case in public.known_counts(name) or searched_counts(name, graph):
             if case["count"]:
                 yield Case(name, graph, case["pattern"], case.get("induced", False), case["count"])
+
+
+def searched_counts(name, graph):
+    patterns = [*PLAIN, *DIRECTED * graph.directed]
+    patterns += [text.format(label) for label in graph.label_names[-1:] for text in LABELLED]
+    for pattern, induced in product(patterns, (False, True)):
+        result = agis_core.count(
+            graph, pattern, induced=induced, method="exact", timeout=SEARCH_SECONDS
+        )
+        if result.status == "exact":
+            yield {"pattern": pattern, "induced": induced, "count": result.estimate}
+        else:
+            print(f"Left out, as too slow to search: {Case(name, graph, pattern, induced, 0)}")
 
 
 def trial(case, seeds, seconds, query):
@@ -57,7 +73,7 @@ def rate(missed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--graphs", type=Path, default=Path("../shared/graphs"))
+    add_graphs_option(parser)
     parser.add_argument("--method", default="sample")
     parser.add_argument("--epsilon", type=float, default=0.1)
     parser.add_argument("--delta", type=float, default=0.01)
@@ -65,8 +81,8 @@ def main():
     parser.add_argument("--runs", type=int, default=200, help="a case's screening runs, at most")
     parser.add_argument("--seconds", type=float, default=1, help="a case's screening time")
     options = parser.parse_args()
-    if not (options.graphs / "counts.json").exists():
-        parser.error(f"{options.graphs} has no counts.json; name the folder with --graphs")
+    if not options.graphs.files:
+        parser.error(f"{options.graphs.folder} holds no graph; {WHERE_TO_GET}")
     query = {name: getattr(options, name) for name in ("method", "epsilon", "delta", "threads")}
 
     screened = {}

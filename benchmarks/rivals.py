@@ -16,7 +16,12 @@ from agis_core.pattern.pattern import members
 
 
 class Yardstick:
-    """The published algorithm in C++."""
+    """The published algorithm in C++, from a source file that is no part of AGIS.
+
+    The program takes an edge list, patterns such as "0-1 1-2", and the flags --epsilon, --runs,
+    --threads and --timeout. For each pattern it prints a line of JSON with `seconds` and
+    `timed_out`.
+    """
 
     def __init__(self, source: Path, scratch: Path):
         self.binary = scratch / "yardstick"

@@ -1,9 +1,8 @@
 """Set `auto` beside the published method, the uniform baseline, exact search and other tools.
 
-    python -m benchmarks.speed [--shared FOLDER] [--plots FOLDER] [PART...]
+    python -m benchmarks.speed [--graphs FOLDER] [--epsilon 0.01] [--plots FOLDER] [PART...]
 
-The shared folder may hold public graphs (graphs/) and the published algorithm in C++
-(yardstick/). Without it, generated graphs are used and the yardstick is left out.
+It uses those of mico, slashdot and enron that the folder holds, or else a generated graph.
 """
 
 import argparse
@@ -19,13 +18,10 @@ from matplotlib.figure import Figure
 import agis_core
 from agis_core.generate import write_edge_list
 from agis_core.run.batches import compile_kernels
+from benchmarks.graphs import WHERE_TO_GET, add_graphs_option
 from benchmarks.rivals import Yardstick, triangle_counters
 
-PUBLIC = {
-    "mico": "mico.txt.gz",
-    "slashdot": "soc-Slashdot0902.txt.gz",
-    "enron": "email-Enron.txt.gz",
-}
+GRAPHS = ("mico", "slashdot", "enron")
 PATTERNS = (
     "4-clique",
     "4-clique-2-dot",
@@ -45,10 +41,11 @@ RUNS = 3
 class Bench:
     def __init__(self, options, scratch):
         self.options, self.scratch = options, scratch
-        source = options.shared / "yardstick/yardstick.cpp"
-        self.yardstick = Yardstick(source, scratch) if source.exists() else None
-        public = {name: options.shared / "graphs" / file for name, file in PUBLIC.items()}
-        self.files = {name: file for name, file in public.items() if file.exists()}
+        self.yardstick = Yardstick(options.yardstick, scratch) if options.yardstick else None
+        public = options.graphs.files
+        self.files = {name: public[name] for name in GRAPHS if name in public}
+        if missing := [name for name in GRAPHS if name not in public]:
+            print(f"{options.graphs.folder} lacks {', '.join(missing)}; {WHERE_TO_GET}.")
         self.files = self.files or {"generated": self.generated(1_000_000)}
 
     def generated(self, edges):
@@ -76,9 +73,9 @@ class Bench:
             for method in methods
         }
         if self.yardstick:
-            shared = {name: getattr(self.options, name) for name in ("threads", "timeout")}
+            limits = {name: getattr(self.options, name) for name in ("threads", "timeout")}
             times["yardstick"] = self.yardstick.seconds(
-                file, patterns, epsilon=epsilon, runs=RUNS, **shared
+                file, patterns, epsilon=epsilon, runs=RUNS, **limits
             )
         return times
 
@@ -89,14 +86,16 @@ class Bench:
 
     def save(self, figure, name):
         self.options.plots.mkdir(parents=True, exist_ok=True)
-        figure.savefig(self.options.plots / f"{name}.png", dpi=80)
+        file = self.options.plots / f"{name}.png"
+        figure.savefig(file, dpi=80)
+        print(f"The plot is {file}.")
 
 
 def table(bench):
-    """Milliseconds to an error of 1%; a rival that runs out counts as its time limit."""
-    rows, ratios = [], {}
+    """Milliseconds to reach the error; a run that is out of time counts as its time limit."""
+    rows, ratios, error = [], {}, bench.options.epsilon
     for name, file in bench.files.items():
-        times = bench.race(file, PATTERNS, 0.01, (*SAMPLERS, "exact"))
+        times = bench.race(file, PATTERNS, error, (*SAMPLERS, "exact"))
         for pattern, *seconds in zip(PATTERNS, *times.values(), strict=True):
             rows.append([name, pattern, *map(bench.cell, seconds)])
             ours, *theirs = (each or bench.options.timeout for each in seconds)
@@ -106,7 +105,7 @@ def table(bench):
         rows.append(
             [f"**{title}**", "over auto", "1", *(f"{summary(r):,.1f}" for r in ratios.values())]
         )
-    print_table(["graph", "pattern", *times], rows)
+    print_table(["graph", f"pattern, at epsilon {error}", *times], rows)
 
 
 def triangles(bench):
@@ -217,7 +216,9 @@ def main():
     parts = {part.__name__: part for part in (table, triangles, epsilon, size, accuracy, threads)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--shared", type=Path, default=Path("../shared"))
+    add_graphs_option(parser)
+    parser.add_argument("--epsilon", type=float, default=0.01, help="of the part `table`")
+    parser.add_argument("--yardstick", type=Path, metavar="CPP", help="see rivals.Yardstick")
     parser.add_argument("--plots", type=Path, default=Path("build/plots"))
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--timeout", type=float, default=2)
@@ -231,7 +232,6 @@ def main():
         for name in options.parts or parts:
             print(f"\n{parts[name].__doc__}\n")
             parts[name](bench)
-    print(f"\nPlots are in {options.plots}.")
 
 
 if __name__ == "__main__":
