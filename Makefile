@@ -1,12 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test pin lint bench chaos
+.PHONY: install demo quick test pin lint bench chaos
 
 install: .venv/installed
 
 demo: .venv/installed
 	$(BIN)/python -m agis_services.demo
+
+# These need no server, and take under a minute together once the kernels are compiled.
+QUICK := $(addprefix tests/, census estimate pattern plan prepare read workers \
+	kernels/test_sets.py test_figures.py test_manual.py test_pinned.py)
+
+quick: .venv/installed-dev
+	$(BIN)/python -m pytest --quiet $(QUICK)
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest

@@ -11,8 +11,14 @@ import agis_core
 from agis_core.errors import InputError
 from agis_core.pattern.parse import parse_pattern
 from tests.cli.running import agis
+from tests.deploy import files
 
-DOCS = Path(__file__).parent.parent / "docs"
+ROOT = Path(__file__).parent.parent
+DOCS = ROOT / "docs"
+SOURCE_FOLDERS = (
+    *(".", "agis_core", "services", "workers"),
+    *("services/agis_services", "workers/agis_workers"),
+)
 EXAMPLES = re.compile(r"^(?:(?: +AC\d+)+\n)+", re.M)
 TIME = re.compile(r"[\d.]+ m?s\b")
 
@@ -93,3 +99,21 @@ def test_the_librarys_examples_run(tmp_path, monkeypatch):
     names = {}
     exec("\n".join(blocks("library.md", "python")), names)
     assert names["rings"].estimate == 3
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda p: p.name
+)
+def test_the_files_that_a_page_names_exist(page):
+    text = page.read_text()
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", text)
+    assert [link for link in links if not (page.parent / link).exists()] == []
+    sources = re.findall(r"`((?:\w+/)+\w+\.py)`", text)
+    assert [
+        s for s in sources if not any((ROOT / top / s).exists() for top in SOURCE_FOLDERS)
+    ] == []
+
+
+def test_the_workflow_follows_githubs_schema():
+    workflow = ROOT / ".github/workflows/ci.yml"
+    files.output_of("check-jsonschema", "--builtin-schema", "vendor.github-workflows", workflow)
