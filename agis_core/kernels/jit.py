@@ -16,6 +16,7 @@ import platformdirs
 from numba.core import caching, event
 
 from agis_core.kernels import source_hash
+from agis_core.kernels.entries import Entries
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -62,9 +63,13 @@ class _CacheImpl(caching.CompileResultCacheImpl):  # type: ignore[misc]
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _CacheImpl
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = Entries(Path(self.cache_path), self._impl.filename_base)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba's version first imports every compiler extension, which a cache hit never uses.
-        with suppress(OSError):
+        with suppress(Exception):
             if (compiled := self._load_overload(signature, context)) is not None:
                 return compiled
         _say_once(logging.INFO, "Compiling kernels. This happens once, and can take a minute.")
