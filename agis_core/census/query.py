@@ -6,8 +6,9 @@ from numbers import Integral, Real
 from typing import Any
 
 from agis_core.census.recounts import recount_epsilons
+from agis_core.census.rows import overall_status, shape_counts
 from agis_core.census.shapes import Shape, connected_shapes
-from agis_core.census.table import Census, overall_status, shape_counts
+from agis_core.census.table import Census
 from agis_core.errors import InputError
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status

@@ -16,14 +16,14 @@ class _Candidate(NamedTuple):
 
 def recount_epsilons(results: Sequence[Result], total_error: float) -> dict[str, float]:
     """By pattern, the epsilons that bring the sum of share * error down in the fewest samples."""
-    total = sum(result.estimate or 0 for result in results)
+    total = math.fsum(result.estimate or 0 for result in results)
     candidates = [
         _candidate(result, result.estimate / total, result.error)
         for result in results
         if result.estimate and result.error
     ]
     candidates.sort(key=lambda shape: shape.leeway / shape.error)
-    if sum(shape.share * shape.error for shape in candidates) <= total_error:
+    if math.fsum(shape.share * shape.error for shape in candidates) <= total_error:
         return {}
     # A recount starts from nothing, so a small gain is not worth one: try every cut.
     cuts = [(candidates[:cut], candidates[cut:]) for cut in range(1, len(candidates) + 1)]
@@ -44,8 +44,8 @@ def _samples(again: list[_Candidate], kept: list[_Candidate], total_error: float
 
 
 def _room(kept: list[_Candidate], total_error: float) -> float:
-    return total_error - sum(shape.share * shape.error for shape in kept)
+    return total_error - math.fsum(shape.share * shape.error for shape in kept)
 
 
 def _weight(again: list[_Candidate]) -> float:
-    return sum(shape.share * shape.leeway for shape in again)
+    return math.fsum(shape.share * shape.leeway for shape in again)
