@@ -1,5 +1,6 @@
 """Named graphs. A name points at a version, and a version never changes."""
 
+import gc
 import json
 import os
 import re
@@ -8,12 +9,13 @@ import time
 from collections import OrderedDict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from datetime import UTC, datetime
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from agis_core.catalog.entry import Entry
 from agis_core.catalog.stores import open_store
 from agis_core.errors import AgisError, InputError
 from agis_core.graph import folders
@@ -35,17 +37,6 @@ class UnknownGraphError(InputError):
 
 class MissingVersionError(AgisError):
     """This host does not have a version of a graph."""
-
-
-@dataclass(frozen=True)
-class Entry:
-    name: str
-    version: str
-    vertices: int
-    edges: int
-    directed: bool
-    labels: tuple[str, ...]
-    added: str  # ISO 8601, in UTC
 
 
 class Catalog:
@@ -100,7 +91,6 @@ class Catalog:
         """The graph of a version, mapped once however often it is asked for."""
         folder = self.folder / version
         if not VERSION.fullmatch(version) or not folder.is_dir():
-            self._opened.pop(version, None)
             raise MissingVersionError(
                 f"The graph version {version} is not in {self.folder}; "
                 "share that folder with this host, or add the graph again."
@@ -112,6 +102,21 @@ class Catalog:
             if len(self._opened) > MAX_OPEN:
                 self._opened.popitem(last=False)
         return graph
+
+    def release(self) -> None:
+        """Let go of the open versions that no name points at: a mapped file keeps its disk space.
+
+        A process that lasts should call this now and then. Whoever holds a graph can go on with it.
+        """
+        if not self._opened:
+            return
+        named = {entry.version for entry in self.entries()}
+        with self._opening:
+            retired = self._opened.keys() - named
+            for version in retired:
+                del self._opened[version]
+        if retired:
+            gc.collect()  # a plan that has been dropped may refer to its graph in a cycle
 
     def unnamed(self) -> list[str]:
         """The versions on disk that no name points at."""

@@ -18,13 +18,26 @@ from urllib.parse import quote
 
 import httpx
 
-from agis_core.catalog.catalog import Entry
+from agis_core.catalog.entry import Entry
 from agis_core.census.table import Census
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Result, Status
 from agis_services.addresses import API_URL, is_loopback
 
-__all__ = ["CensusOptions", "Client", "CountOptions", "Health", "Job", "UnavailableError"]
+# This module is also the package `agis_client`, whose users have no `agis_core` to import from.
+__all__ = [
+    "AgisError",
+    "Census",
+    "CensusOptions",
+    "Client",
+    "CountOptions",
+    "Health",
+    "InputError",
+    "Job",
+    "Result",
+    "Status",
+    "UnavailableError",
+]
 
 _POLL_SECONDS = 20.0
 _REPLY_SECONDS = 15.0

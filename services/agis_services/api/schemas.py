@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from agis_core.catalog.catalog import Entry
+from agis_core.catalog.entry import Entry
 from agis_core.census.query import SIZES, SMALLEST_DELTA, SMALLEST_TOTAL_ERROR, CensusQuery
 from agis_core.census.table import Census
 from agis_core.estimate.query import MAX_LISTED, MAX_SEED, METHODS, Query, new_seed
