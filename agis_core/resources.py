@@ -40,9 +40,14 @@ class Resources:
         return cls(size, min(threads or usable_cores(), size >> 28), progress or _ignore)
 
 
+def size_in_bytes(size: int | str) -> int | None:
+    """Of a size such as 4G, or None if it is not one."""
+    match = re.fullmatch(r"(\d{1,18}(?:\.\d+)?) *(?:([kmgt])i?)?b?", str(size).strip().lower())
+    return int(float(match[1]) * 1024 ** " kmgt".index(match[2] or " ")) if match else None
+
+
 def _memory_bytes(memory: int | str) -> int:
-    match = re.fullmatch(r"(\d{1,18}(?:\.\d+)?) *(?:([kmgt])i?)?b?", str(memory).strip().lower())
-    size = int(float(match[1]) * 1024 ** " kmgt".index(match[2] or " ")) if match else 0
+    size = size_in_bytes(memory) or 0
     if size < MIN_MEMORY:
         raise InputError(f"--memory must be a size of at least 512M, such as 4G, not {memory!r}.")
     return size

@@ -1,10 +1,13 @@
 """Files prepared on first use, found again by their content and the options that read them."""
 
 import logging
+import os
 import shutil
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from agis_core.catalog.stores import open_store
 from agis_core.errors import InputError
@@ -12,12 +15,14 @@ from agis_core.graph import folders
 from agis_core.graph.arrays import Statistics
 from agis_core.graph.digests import Digests, hash_values, stamp
 from agis_core.graph.store import FORMAT, DamagedStoreError, Manifest, StoredGraph
+from agis_core.prepare.report import warn
 from agis_core.read.options import ReadOptions, describe
-from agis_core.read.paths import files_of
-from agis_core.resources import Resources
+from agis_core.read.paths import files_of, paths_in
+from agis_core.resources import Resources, size_in_bytes
 
 # Raise this whenever a reader would make another graph, or a refusal, of a file that it took.
-READERS = 4
+READERS = 5
+DEFAULT_SIZE = "20G"
 
 log = logging.getLogger(__name__)
 
@@ -28,17 +33,17 @@ class Cache:
         self._digests = Digests(self._data_dir)
         self.folder = self._data_dir / "cache" / "graphs"
 
-    def open(self, path: Path, options: ReadOptions, resources: Resources) -> StoredGraph:
-        """The graph that the file holds now, prepared if it has not been."""
-        files = files_of(path) + (files_of(Path(options.labels)) if options.labels else [])
+    def open(self, source: Any, options: ReadOptions, resources: Resources) -> StoredGraph:
+        """The graph that the files hold now, prepared if it has not been."""
+        limit, files = _size_limit(), _files(source) + _files(options.labels)
         stamps = [stamp(file) for file in files]
-        slot = hash_values(describe(path), options.given())[:16]
+        slot = hash_values(_identity(source), options.given())[:16]
         content = hash_values(
             [(describe(file), self._digests.of(file)) for file in files], _build()
         )
         entry = self.folder / f"{slot}-{content[:32]}"
         with suppress(DamagedStoreError):
-            return open_store(entry, self._digests.of)
+            return self._reuse(entry)
 
         from filelock import FileLock
 
@@ -47,17 +52,38 @@ class Cache:
         with folders.staging(self.folder) as work, FileLock(self.folder / f".{slot}.lock"):
             # Another process may have prepared it while this one waited.
             with suppress(DamagedStoreError):
-                return open_store(entry, self._digests.of)
+                return self._reuse(entry)
+            name = describe(source)
             if entry.exists():
-                log.warning("The cached copy of %s was damaged; preparing it again.", path)
+                log.warning("The cached copy of %s was damaged; preparing it again.", name)
             for stale in self.folder.glob(f"{slot}-*"):
                 folders.discard(stale)
-            draft = prepare(path, options, resources, work, self._digests.of)
-            if stamps != [stamp(file) for file in files]:
-                raise InputError(f"{path} changed while it was read; try again when it is whole.")
+            draft = prepare(source, options, resources, work, self._digests.of)
+            if stamps != [stamp(file) for file in _files(source) + _files(options.labels)]:
+                raise InputError(f"{name} changed while it was read; try again when it is whole.")
             graph = open_store(draft, self._digests.of)
             folders.publish(draft, entry)
+            self._trim(limit, entry)
             return replace(graph, folder=entry)
+
+    def _reuse(self, entry: Path) -> StoredGraph:
+        graph = open_store(entry, self._digests.of)
+        with suppress(OSError):
+            os.utime(entry)  # when it was last used
+        warn(graph.manifest)
+        return graph
+
+    def _trim(self, limit: int, kept: Path) -> None:
+        """Delete the graphs that were used longest ago. Those that are open keep working."""
+        found = []
+        for folder in self.folder.glob("[!.]*"):
+            with suppress(OSError):
+                found.append((folder.stat().st_mtime_ns, folders.size_of(folder), folder))
+        total = sum(size for _, size, _ in found)
+        for _, size, folder in sorted(found):
+            if total > limit and folder != kept:
+                folders.discard(folder)
+                total -= size
 
     def entries(self) -> list[tuple[Manifest, int]]:
         """Each readable cached graph and its size in bytes, oldest first."""
@@ -77,6 +103,23 @@ class Cache:
         folders.sweep(self.folder)
         shutil.rmtree(self._digests.folder, ignore_errors=True)
         return freed
+
+
+def _size_limit() -> int:
+    given = os.environ.get("AGIS_CACHE_SIZE") or DEFAULT_SIZE
+    if (size := size_in_bytes(given)) is None:
+        raise InputError(f"AGIS_CACHE_SIZE must be a size such as {DEFAULT_SIZE}, not {given!r}.")
+    return size
+
+
+def _files(source: Any) -> list[Path]:
+    return [file for path in paths_in(source) or () for file in files_of(path)]
+
+
+def _identity(source: Any) -> object:
+    if isinstance(source, Mapping):
+        return [(str(kind), _identity(own)) for kind, own in source.items()]
+    return list(map(describe, paths_in(source) or ()))
 
 
 def _build() -> tuple[object, ...]:

@@ -15,8 +15,8 @@ from agis_core.graph.digests import Digests
 from agis_core.graph.graph import Graph
 from agis_core.graph.store import Manifest, StoredGraph
 from agis_core.prepare.prepared import is_prepared
-from agis_core.read.options import ReadOptions, is_path
-from agis_core.read.paths import is_stream
+from agis_core.read.options import ReadOptions
+from agis_core.read.paths import is_stream, paths_in
 from agis_core.resources import Progress, Resources
 
 log = logging.getLogger(__name__)
@@ -44,15 +44,20 @@ def open_graph(
     time: str | None = None,
     time_unit: str | None = None,
     keep: Sequence[str] | None = None,
+    sheet: str | None = None,
+    kinds: Sequence[str] = (),
+    merge_ids: Sequence[str] = (),
+    exact_ids: bool = False,
     memory: int | str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Graph:
     """Open a graph. A file is prepared on first use and then cached.
 
-    `path` is a file, a folder of Parquet parts, a prepared folder, "-" for standard input, or an
-    object: a pandas, Polars or Arrow table, a NumPy array or list of pairs, a SciPy sparse matrix,
-    or a NetworkX or igraph graph. `labels` is a file, a table, or a mapping from id to label.
+    `path` is a file, an archive, a folder of parts, a glob or a list of those; a prepared folder;
+    "-" for standard input; or an object: a pandas, Polars or Arrow table, a NumPy array or list of
+    pairs, a SciPy sparse matrix, or a NetworkX or igraph graph. A dict joins files or tables as
+    the types of edge that its keys name. `labels` is a file, a table, or a dict from id to label.
     The other arguments are the reading flags of `agis prepare`; see docs/input.md.
     """
     options = ReadOptions(
@@ -75,6 +80,10 @@ def open_graph(
         time=time,
         time_unit=time_unit,
         keep=keep,
+        sheet=sheet,
+        kinds=kinds,
+        merge_ids=merge_ids,
+        exact_ids=exact_ids,
     )
     return open_source(path, options, Resources.of(memory, threads, progress))
 
@@ -95,11 +104,12 @@ def open_source(source: Any, options: ReadOptions, resources: Resources) -> Stor
         return open_store(Path(source), Digests(data_dir).of)
     cache = Cache(data_dir)
     parent = Path(tempfile.gettempdir())
-    if is_path(source) and _can_write(cache.folder):
+    if paths_in(source) and _can_write(cache.folder):
         parent = cache.folder
-    if _is_file(source) and (options.labels is None or _is_file(options.labels)):
+    labels_are_files = not isinstance(options.labels, Mapping) and _is_files(options.labels)
+    if _is_files(source) and (options.labels is None or labels_are_files):
         if parent == cache.folder:
-            return cache.open(Path(source), options, resources)
+            return cache.open(source, options, resources)
         log.warning("Cannot write to %s, so nothing is cached; set AGIS_DATA_DIR.", data_dir)
 
     from agis_core.prepare.stages import prepare
@@ -121,8 +131,9 @@ def prepare_to(source: Any, folder: Path, options: ReadOptions, resources: Resou
     return Manifest.read(folder)
 
 
-def _is_file(source: Any) -> bool:
-    return is_path(source) and not is_stream(Path(source))
+def _is_files(source: Any) -> bool:
+    paths = paths_in(source)
+    return paths is not None and not any(map(is_stream, paths))
 
 
 def _can_write(folder: Path) -> bool:

@@ -1,7 +1,5 @@
 """An opened graph: read-only arrays and the facts that describe them."""
 
-import unicodedata
-from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from agis_core.graph.arrays import Base, Statistics
+from agis_core.graph.lookup import rank_of
 
 # The rows of `offsets`: which of a vertex's three sorted lists is meant.
 ANY, OUT, IN = 0, 1, 2
@@ -54,12 +53,9 @@ class Graph:
         return self._id_at(int(self.base.id_rank[vertex])).decode()
 
     def vertex_of(self, user_id: str) -> int | None:
-        """The vertex with this id, if there is one."""
-        wanted = unicodedata.normalize("NFC", user_id).encode(errors="surrogatepass")
-        rank = bisect_left(range(self.vertices), wanted, key=self._id_at)
-        if rank == self.vertices or self._id_at(rank) != wanted:
-            return None
-        return int(self.base.id_vertex[rank])
+        """The vertex with this id, in any spelling that its standard allows, if there is one."""
+        rank = rank_of(user_id, self.vertices, self._id_at)
+        return None if rank is None else int(self.base.id_vertex[rank])
 
     def _id_at(self, rank: int) -> bytes:
         start, end = self.base.id_offsets[rank : rank + 2]

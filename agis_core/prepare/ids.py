@@ -2,11 +2,13 @@
 
 import secrets
 from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
@@ -17,6 +19,8 @@ from agis_core.prepare.sorting import sort_items
 from agis_core.read.options import MAX_VERTICES
 
 Array = NDArray[Any]
+
+SOURCE, TARGET, BOTH_ENDS = 1, 2, 3  # where an id has been seen
 
 
 class HashedIds(NamedTuple):
@@ -32,6 +36,7 @@ class Ids:
         self._salt = secrets.randbits(63)  # so that no set of ids is always slow
         zeros = arena.zeros
         self._table = kernels.IdTable(zeros(np.int64, 2, 2), zeros(np.int64, 1), zeros(np.uint8, 0))
+        self._seen_at = [zeros(np.uint8, 0), zeros(np.uint8, 0)]
 
     def hash(self, column: pa.Array) -> HashedIds:
         """The part of numbering a column of strings that any thread may do."""
@@ -53,6 +58,34 @@ class Ids:
         numbers = np.empty(len(ids.hashes), np.int32)
         self.size = kernels.number_ids(self._table, self.size, add, *ids, numbers)
         return numbers
+
+    def number_ends(self, ends: Sequence[HashedIds]) -> tuple[Array, Array]:
+        """The numbers of some rows' sources and of their targets."""
+        numbered = [self.number(end) for end in ends]
+        for place, numbers in enumerate(numbered):
+            self._seen_at[place] = self._grown(self._seen_at[place], self.size)
+            self._seen_at[place][numbers] = (SOURCE, TARGET)[place]
+        return numbered[0], numbered[1]
+
+    def ends(self) -> Array:
+        """For each number, SOURCE, TARGET or BOTH_ENDS."""
+        return np.asarray(self._seen_at[0][: self.size] | self._seen_at[1][: self.size])
+
+    def find(self, column: pa.Array) -> Array:
+        """Each id's number, or -1."""
+        return self.number(self.hash(column), add=False)
+
+    def text_of(self, number: int) -> str:
+        start, end = self._table.offsets[number : number + 2]
+        return self._table.text[start:end].tobytes().decode()
+
+    def pieces(self) -> Iterator[tuple[slice, pa.Array]]:
+        """All the ids, with the numbers that each piece has."""
+        for part in slices(self.size):
+            offsets = self._table.offsets[part.start : part.stop + 1]
+            text = pa.py_buffer(self._table.text[offsets[0] : offsets[-1]])
+            starts = pa.py_buffer((offsets - offsets[0]).astype(np.int32))
+            yield part, pa.StringArray.from_buffers(len(offsets) - 1, starts, text)
 
     def store_sorted(self) -> Array:
         """Store the ids in byte order and return their numbers in it. Ends all numbering."""
@@ -98,3 +131,35 @@ class Ids:
         grown = self._arena.zeros(array.dtype, 2 * length)
         grown[: len(array)] = array
         return grown
+
+
+class Aliases:
+    """Ids by their plain spelling, and the `pairs` of numbers whose ids have the same one."""
+
+    def __init__(
+        self, ids: Ids, respell: Callable[[pa.Array], pa.Array] | None, arena: Arena
+    ) -> None:
+        self._ids, self._plain = ids, Ids(arena)
+        owners = arena.zeros(np.int32, ids.size if respell else 0)
+        pairs = [np.empty((0, 2), np.int32)]
+        for part, written in ids.pieces() if respell else ():
+            plain = respell(written) if respell else written
+            if plain is written:
+                continue
+            is_changed = pc.not_equal(plain, written)
+            numbers = (part.start + pc.indices_nonzero(is_changed).to_numpy()).astype(np.int32)
+            plain, known = plain.filter(is_changed), self._plain.size
+            aliases = self._plain.number(self._plain.hash(plain))
+            owners[aliases[aliases >= known]] = numbers[aliases >= known]
+            twins = ids.find(plain)
+            twins = np.where(twins >= 0, twins, owners[aliases])
+            pairs.append(np.stack([numbers, twins], axis=1)[numbers != twins])
+        self.owners = owners[: self._plain.size]  # for each plain spelling, an id that has another
+        self.pairs = np.concatenate(pairs)
+
+    def find(self, plain: pa.Array) -> Array:
+        """The number of an id that is spelled so at its plainest, or -1."""
+        numbers, aliases = self._ids.find(plain), self._plain.find(plain)
+        wanted = (numbers < 0) & (aliases >= 0)
+        numbers[wanted] = self.owners[aliases[wanted]]
+        return numbers

@@ -11,12 +11,14 @@ from agis_core.errors import InputError
 from agis_core.figures import counted
 from agis_core.graph.graph import NO_LABEL
 from agis_core.prepare.arena import Arena, slices
+from agis_core.prepare.identity import Finder
 from agis_core.prepare.ids import Ids
 from agis_core.prepare.report import Report
 from agis_core.read.cleaning import clean_labels
 from agis_core.read.options import MAX_LABELS, ReadOptions
-from agis_core.read.spelling import ungrouped
-from agis_core.read.table import Rows, Table, shown
+from agis_core.read.table import Fault, Rows, Table, shown
+
+MOST_NEAR_MISSES = 1000
 
 
 class Labels:
@@ -26,21 +28,21 @@ class Labels:
         self.names: list[str] = []
         self.of = arena.zeros(np.int32, ids.size)
         self.of[:] = NO_LABEL
-        self._ids = ids
+        self._near_misses: dict[int, Fault] = {}  # by vertex
 
-    def read(self, table: Table, options: ReadOptions, report: Report) -> None:
+    def read(self, table: Table, finder: Finder, options: ReadOptions, report: Report) -> None:
         codes: dict[str, int] = {}
         matched = unmatched = bad = 0
         for raw in table.rows(table.chosen):
-            rows = clean_labels(raw, table, options.skip_bad_rows)
-            vertices = self._ids.number(self._ids.hash(rows.columns[0]), add=False)
+            rows = clean_labels(raw, table, options)
+            vertices = finder.find(rows.columns[0])
             self._assign(rows, vertices, _encode(rows.columns[1], codes, table), table)
-            if options.id_column is None and (vertices < 0).any():
-                self._refuse_respelled(rows, vertices, table)
+            self._note_near_misses(rows, vertices, finder)
             matched += int((vertices >= 0).sum())
             unmatched += int((vertices < 0).sum())
             bad += rows.bad
         id_column, label_column = (table.column_name(index) for index in table.chosen)
+        self._question_near_misses(table, options.id_column is None or not matched, report)
         if unmatched and not matched:
             raise InputError(
                 f"No id in {id_column} of {table.origin} is in the graph; "
@@ -55,14 +57,29 @@ class Labels:
             report.notes.append(f"Left out {counted(unmatched, 'labelled id')} with no edge.")
         report.notes += _near_twins(self.names)[:3]
 
-    def _refuse_respelled(self, rows: Rows, vertices: NDArray[Any], table: Table) -> None:
-        plain = self._ids.hash(ungrouped(rows.columns[0]))
-        missed = (vertices < 0) & (self._ids.number(plain, add=False) >= 0)
-        if missed.any():
-            row = int(missed.argmax())
-            problem = f"has the id {shown(rows.columns[0][row].as_py())} with grouped digits"
-            fix = "spell ids as the edges do, or pass --id-column if that is another id"
-            raise table.error(rows.numbers[row], problem, fix)
+    def _note_near_misses(self, rows: Rows, vertices: NDArray[Any], finder: Finder) -> None:
+        missed = np.flatnonzero(vertices < 0)
+        if not len(missed) or len(self._near_misses) > MOST_NEAR_MISSES:
+            return
+        ids = rows.columns[0].take(missed)
+        for spelling, near in finder.near_misses(ids).items():
+            fix = f"pass --merge-ids {spelling.name} if those are one id, or --exact-ids if not"
+            for row in np.flatnonzero(near >= 0)[:MOST_NEAR_MISSES]:
+                problem = f"has {shown(ids[row].as_py())}, which differs from an id of the edges"
+                fault = Fault(
+                    rows.numbers[missed[row]], f"{problem} only in {spelling.spoken}", fix
+                )
+                self._near_misses.setdefault(int(near[row]), fault)
+
+    def _question_near_misses(self, table: Table, refuse: bool, report: Report) -> None:
+        """An id that is left without a label was probably meant."""
+        faults = [
+            fault for vertex, fault in self._near_misses.items() if self.of[vertex] == NO_LABEL
+        ]
+        if faults and refuse:
+            raise table.error(*min(faults))
+        if faults:
+            report.warnings.append(str(table.error(*min(faults))))
 
     def _assign(
         self, rows: Rows, vertices: NDArray[Any], codes: NDArray[Any], table: Table

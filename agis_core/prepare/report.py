@@ -1,10 +1,18 @@
 """What was understood of a source, to be told after every prepare."""
 
+import logging
 from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from agis_core.figures import counted
 from agis_core.graph.store import Manifest
+from agis_core.read.options import ReadOptions
+
+if TYPE_CHECKING:  # opening a cached graph does not import Arrow
+    from agis_core.read.table import Table
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -18,11 +26,46 @@ class Report:
     filtered_out: int = 0
     labelled: int = 0
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # told whenever the file is opened
+    verdicts: list[dict[str, str]] = field(default_factory=list)
+    settled: dict[str, Any] = field(default_factory=dict)  # options that were worked out
 
     @classmethod
     def of(cls, manifest: Manifest) -> "Report":
         known = {field.name for field in fields(cls)}
         return cls(**{name: value for name, value in manifest.report.items() if name in known})
+
+    def start_counting(self) -> None:
+        self.rows = self.self_loops = self.bad_rows = self.filtered_out = 0
+
+    def take(self, table: "Table", options: ReadOptions) -> None:
+        """Keep what was understood of a table, once its rows are read and counted."""
+        self.format, self.notes, self.warnings = table.format, [*table.notes], [*table.warnings]
+        self.columns = [
+            " + ".join(map(table.column_name, (*owners, index)))
+            for owners, index in zip(table.qualifiers, table.chosen, strict=True)
+        ]
+        self.verdicts = [verdict._asdict() for verdict in table.verdicts]
+        if self.self_loops == self.rows - self.bad_rows - self.filtered_out > 1:
+            self.warnings.append("Every row is a self-loop; check --source and --target.")
+        self.settled = {
+            "merge_ids": list(table.merged),
+            "kinds": list(table.kinds or options.kinds),
+        }
+        if table.has_columns:
+            self.settled |= {"source": table.id_name(0), "target": table.id_name(1)}
+
+
+def settled_options(manifest: Manifest) -> ReadOptions:
+    """The options that read more rows as this graph's were read, without its labels."""
+    values = manifest.options | Report.of(manifest).settled
+    wanted = {field.name for field in fields(ReadOptions)} - {"labels", "id_column", "label_column"}
+    return ReadOptions(**{name: value for name, value in values.items() if name in wanted})
+
+
+def warn(manifest: Manifest) -> None:
+    for warning in Report.of(manifest).warnings:
+        log.warning("Warning about %s: %s", Path(manifest.source).name, warning)
 
 
 def summary(manifest: Manifest) -> str:

@@ -22,11 +22,12 @@ from agis_core.graph.store import (
 from agis_core.kernels import adjacency as kernels
 from agis_core.prepare import lists, statistics
 from agis_core.prepare.arena import Arena
+from agis_core.prepare.identity import Finder, read_settled
 from agis_core.prepare.ids import HashedIds, Ids
 from agis_core.prepare.labels import Labels
 from agis_core.prepare.pairs import Pairs, SortedPairs
 from agis_core.prepare.prepared import is_prepared
-from agis_core.prepare.report import Report, summary
+from agis_core.prepare.report import Report, summary, warn
 from agis_core.read.cleaning import EdgeCleaner
 from agis_core.read.options import ReadOptions, describe
 from agis_core.read.sources import open_edges, open_labels
@@ -67,6 +68,7 @@ def prepare(
     manifest.write(arena.store)
     # The library itself makes tiny graphs from lists, which are no news to anybody.
     log.log(logging.DEBUG if isinstance(source, list) else logging.INFO, "%s", summary(manifest))
+    warn(manifest)
     arena.progress("Saving", None)
     return arena.store
 
@@ -87,18 +89,21 @@ def _build(
     # The labels file is opened first, so that a mistake in it costs no time.
     label_table = open_labels(options, resources, arena.new_path())
     table = open_edges(source, options, resources, arena.new_path())
-    ids = Ids(arena)
-    pairs = SortedPairs(_read_pairs(table, options, ids, arena, report), arena)
+
+    def read(ids: Ids) -> SortedPairs:
+        report.start_counting()
+        return SortedPairs(_read_pairs(table, options, ids, arena, report), arena)
+
+    ids, pairs = read_settled(read, table, options, arena)
     directed = table.directed and not options.undirected
-    report.format, report.notes = table.format, list(table.notes)
-    report.columns = [table.column_name(index) for index in table.chosen]
+    report.take(table, options)
     if not ids.size:
         raise _no_edges(table, report)
     kept = report.rows - report.bad_rows - report.filtered_out - report.self_loops
 
     labels = Labels(ids, arena)
     if label_table := label_table or table.labels():
-        labels.read(label_table, options, report)
+        labels.read(label_table, Finder(ids, table, options, arena), options, report)
     elif options.label_column or options.id_column:
         raise InputError(f"{table.origin} holds no labels; give a file of them with --labels.")
 
@@ -123,7 +128,7 @@ def _read_pairs(
 
     for rows, ends in map_ahead(digest, table.rows(cleaner.columns), arena.threads):
         pairs = np.empty(len(rows), np.uint64)
-        size = kernels.pack_pairs(ids.number(ends[0]), ids.number(ends[1]), ways, pairs)
+        size = kernels.pack_pairs(*ids.number_ends(ends), ways, pairs)
         report.rows += len(rows) + rows.bad + rows.filtered_out
         report.bad_rows += rows.bad
         report.filtered_out += rows.filtered_out

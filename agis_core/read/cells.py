@@ -61,6 +61,12 @@ def bytes_of(text: pa.Array) -> NDArray[np.uint8]:
     return np.frombuffer(text.buffers()[2] or b"", np.uint8)
 
 
+def holds_any(text: pa.Array, marks: bytes) -> bool:
+    """Whether one of these bytes may be in it: a quick way to rule a pattern out."""
+    data = (text.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+    return any(mark in data for mark in marks)
+
+
 def as_ids(column: pa.Array, name: str, origin: str, whole: bool) -> pa.Array:
     """As text, where 7.0 is 7: pandas turns a column of integers with a gap into floats."""
     if pa.types.is_floating(column.type):

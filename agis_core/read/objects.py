@@ -1,6 +1,7 @@
 """Graphs and tables that are already in memory. Their packages are never imported here."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
 from functools import partial
 from typing import Any
 
@@ -9,13 +10,19 @@ import pyarrow as pa
 
 from agis_core.errors import InputError
 from agis_core.read.cells import SAMPLE_COLUMNS, plain, sample_of, sampled
-from agis_core.read.columns import Ends, Role, label_attribute
+from agis_core.read.columns import label_attribute
+from agis_core.read.detect import shapes
+from agis_core.read.detect.roles import Ends, Role
+from agis_core.read.detect.rules import first_rule
 from agis_core.read.options import ReadOptions, describe
+from agis_core.read.spelling import EXACT_FLOATS
 from agis_core.read.table import BLOCK_ROWS, Rows, Table
 
 
-def open_object(source: Any, role: Role, options: ReadOptions) -> Table:
-    origin = describe(source)
+def open_object(source: Any, role: Role, options: ReadOptions, origin: str = "") -> Table:
+    origin = origin or describe(source)
+    if isinstance(source, Mapping):  # of labels, which are no paths
+        origin = f"the {type(source).__name__}"
     packages = {cls.__module__.partition(".")[0] for cls in type(source).__mro__}
     if isinstance(role, Ends):
         if "networkx" in packages and hasattr(source, "is_directed"):
@@ -29,9 +36,21 @@ def open_object(source: Any, role: Role, options: ReadOptions) -> Table:
         return _table(origin, ["id", "label"], [ids, [label for _, label in source.items()]])
     names, columns = _columns(source, packages, origin)
     table = _table(origin, names, columns)
-    if any(names) or len(names) > 2 or role.first is not None or role.second is not None:
-        table.chosen = role.choose(names, table.sample, origin)
-    return table
+    if isinstance(role, Ends) and not any(names) and options.format is None and table.sample:
+        _refuse_other_shapes(table, role)
+    is_pairs = not any(names) and len(names) == 2 and role == type(role)()
+    return table if is_pairs else role.choose(table)
+
+
+def _refuse_other_shapes(table: Table, role: Role) -> None:
+    rows = [[cell for cell in row if cell] for row in table.sample]
+    rule = first_rule(shapes.RULES, rows) if len(table.names) > 2 and all(rows) else None
+    if rule and not (rule is shapes.EVEN_LISTS and role.is_named):
+        raise InputError(
+            f"The rows of {table.origin} look like {shapes.SPOKEN[rule.verdict]}, as "
+            f"{rule.reason}; give pairs (`.T` turns two rows into them), a NetworkX graph or a "
+            'SciPy sparse matrix, or pass format="table" if each row is one edge.'
+        )
 
 
 def _sample(columns: list[Any], origin: str) -> list[tuple[str, ...]]:
@@ -47,6 +66,11 @@ def _sample(columns: list[Any], origin: str) -> list[tuple[str, ...]]:
 
 def _columns(source: Any, packages: set[str], origin: str) -> tuple[list[str], list[Any]]:
     if "pandas" in packages and source.ndim == 2:
+        if len(source) > 3 and source.index.equals(source.columns):
+            raise InputError(
+                f"The rows and columns of {origin} have the same names, as an adjacency matrix "
+                "has; pass networkx.from_pandas_adjacency of it, or name the columns."
+            )
         if any(name is not None for name in source.index.names):
             source = source.reset_index(allow_duplicates=True)
         names = ["" if isinstance(name, int) else str(name) for name in source.columns]
@@ -185,5 +209,8 @@ def _text(value: Any) -> str | None:
     if isinstance(value, float | np.floating):
         if np.isnan(value):
             return None
-        return str(int(value)) if float(value).is_integer() else str(value)
+        is_exact = float(value).is_integer() and abs(float(value)) < EXACT_FLOATS
+        return str(int(value)) if is_exact else str(value)
+    if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
+        return f"{value.to_integral_value():f}"
     return value.decode() if isinstance(value, bytes) else str(value)

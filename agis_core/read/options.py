@@ -1,7 +1,7 @@
 """How to read a graph, and the limits on what it holds."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -12,7 +12,21 @@ MAX_ID_BYTES = 1024
 MAX_LABELS = 65_536
 MAX_LINE_BYTES = 16 << 20
 
-FORMATS = ("table", "jsonl", "parquet", "mtx", "metis", "graphml", "lg")
+FORMATS = (
+    *("table", "excel", "parquet", "feather", "jsonl", "json", "adjlist", "matrix", "transposed"),
+    *("graphml", "gexf", "gml", "pajek", "dimacs", "mtx", "metis", "lg"),
+)
+SPELLINGS = (
+    "apostrophes",
+    "ethereum",
+    "uuid",
+    "iban",
+    "spaces",
+    "floats",
+    "grouping",
+    "zeros",
+    "case",
+)
 CHOICES = {"format": FORMATS, "decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd")}
 
 
@@ -39,11 +53,23 @@ class ReadOptions:
     time: str | None = None
     time_unit: str | None = None
     keep: Sequence[str] | None = None
+    sheet: str | None = None
+    kinds: Sequence[str] = ()
+    merge_ids: Sequence[str] = ()
+    exact_ids: bool = False
 
     def __post_init__(self) -> None:
         where = (self.where,) if isinstance(self.where, str) else tuple(self.where or ())
         object.__setattr__(self, "where", where)
-        object.__setattr__(self, "columns", _listed(self.columns or ()))
+        for name in ("columns", "kinds", "merge_ids"):
+            object.__setattr__(self, name, _listed(getattr(self, name) or ()))
+        for name in ("source", "target", "id_column"):
+            if isinstance(several := getattr(self, name), list | tuple):
+                object.__setattr__(self, name, "+".join(map(str, several)))
+        if len(self.kinds) > 2 or not all(kind and ":" not in kind for kind in self.kinds):
+            raise InputError("--kinds takes one or two names without a colon, as in buyer,shop.")
+        if unknown := set(self.merge_ids) - set(SPELLINGS):
+            raise InputError(f"--merge-ids takes {', '.join(SPELLINGS)}, not {min(unknown)!r}.")
         if self.keep is not None:
             object.__setattr__(self, "keep", _listed(self.keep))
         for name, choices in CHOICES.items():
@@ -55,7 +81,8 @@ class ReadOptions:
         """The options that are not at their defaults, as plain values."""
         values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
         if self.labels is not None:
-            values["labels"] = (describe(self.labels), None)
+            is_mapping = isinstance(self.labels, Mapping)  # of labels, which are no paths
+            values["labels"] = ("the dict" if is_mapping else describe(self.labels), None)
         return {name: value for name, (value, default) in values.items() if value != default}
 
 
@@ -72,6 +99,9 @@ def is_path(source: object) -> bool:
 
 def describe(source: Any) -> str:
     """What to call a source in a manifest."""
+    members = list(source.values()) if isinstance(source, Mapping) else source
+    if isinstance(members, list | tuple) and members and all(map(is_path, members)):
+        return describe(members[0]) + f" and {len(members) - 1:,} more" * (len(members) > 1)
     if not is_path(source):
         return f"the {type(source).__name__}"
     return "standard input" if str(source) == "-" else os.path.abspath(source)  # noqa: PTH100

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from agis_core.read.options import MAX_LINE_BYTES
 
 SPACE = " "  # as a separator: any run of spaces and tabs
+MARK = re.compile(r"[ \t]*(#+|%+|//)")  # begins a comment
 # What NetworkX writes after an edge.
 ATTRIBUTES = r"[ \t]\{(?:['\"].*)?\}[ \t]*$"
 _ATTRIBUTES = re.compile(ATTRIBUTES)
@@ -35,7 +36,7 @@ def records(
             line = _ATTRIBUTES.sub("", line)
         if '"' not in line:
             cells = _WORD.findall(line) if separator == SPACE else line.split(separator)
-        elif (record := _quoted(number, line, stream, separator)).cells:
+        elif (record := _quoted(number, _doubled(line, separator), stream, separator)).cells:
             cells = record.cells
         else:
             yield record
@@ -46,6 +47,14 @@ def records(
             cells.pop()
         if cells:
             yield Record(number, cells, size)
+
+
+def _doubled(line: str, separator: str) -> str:
+    r"""Spark and MySQL write an inner quote as \". A line is read so only if it has to be."""
+    if '\\"' not in line or _quoted(0, line, iter(()), separator).cells:
+        return line
+    doubled = re.sub(r'\\([\\"])', lambda escape: escape[1].replace('"', '""'), line)
+    return doubled if _quoted(0, doubled, iter(()), separator).cells else line
 
 
 def _quoted(number: int, line: str, more: Iterator[tuple[int, str]], separator: str) -> Record:

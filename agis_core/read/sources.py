@@ -1,51 +1,50 @@
-"""Find the reader for a source."""
+"""From whatever the user gave to one table of edges, or of labels."""
 
-import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
-from agis_core.errors import InputError
-from agis_core.read import matrix
-from agis_core.read.columns import Ends, IdAndLabel, Role
-from agis_core.read.delimited import open_delimited
-from agis_core.read.graphml import open_graphml
-from agis_core.read.jsonl import open_jsonl
-from agis_core.read.lg import open_lg
-from agis_core.read.metis import open_metis
+import pyarrow as pa
+
+from agis_core.read import spelling
+from agis_core.read.archives import files_in
+from agis_core.read.cleaning import with_compound_ids
+from agis_core.read.columns import column
+from agis_core.read.detect.names import id_spaces
+from agis_core.read.detect.roles import Ends, IdAndLabel, Role, UnclearColumnsError
+from agis_core.read.formats.registry import open_file
 from agis_core.read.objects import open_object
-from agis_core.read.options import ReadOptions, is_path
-from agis_core.read.parquet import MAGIC, open_parquet
+from agis_core.read.options import ReadOptions, describe, is_path
+from agis_core.read.paths import paths_in
+from agis_core.read.several import join_kinds, join_parts
 from agis_core.read.streams import File
 from agis_core.read.table import Table
-from agis_core.read.text import Text
+from agis_core.read.views import with_constants, with_gephi_directions
 from agis_core.resources import Resources
 
-# Matched against the first lines that are neither blank nor comments.
-OPENINGS = {
-    "graphml": r"<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)",
-    "jsonl": r"""\{\s*("|$)|\[\s*([{\["]|-?\d+\s*,|$)""",
-    "lg": r"t\s+(#.*|\d+(\s+\d+)?)\s*\nv\s|(v\s+\d+\s+\S.*\n){2}",
-}
-# These would pass for tables, with nonsense for edges.
-FOREIGN_OPENINGS = {
-    "Pajek": r"(?i)\*(vertices|network)\s",
-    "GML": r'(Creator ".*\n)?(Version .*\n)?graph\s*\[',
-    "DOT": r"(strict\s+)?(di)?graph\b[^\n,]*\n?\{",
-    "DIMACS": r"(c( .*)?\n)*p\s+[a-z]+\s+\d+\s+\d+",
-    "GDF": r"nodedef>",
-}
-SUFFIXES = {
-    **dict.fromkeys((".graph", ".metis", ".chaco"), "metis"),
-    **dict.fromkeys((".parquet", ".pq"), "parquet"),
-    **dict.fromkeys((".jsonl", ".ndjson"), "jsonl"),
-    ".graphml": "graphml",
-    ".mtx": "mtx",
-    ".lg": "lg",
-}
+Scratch = Callable[[], Path]
 
 
 def open_edges(source: Any, options: ReadOptions, resources: Resources, spool: Path) -> Table:
-    return _open(source, Ends(options.source, options.target), options, resources, spool)
+    """Working copies, as of standard input, get paths that begin as `spool` does."""
+    scratch = _paths_like(spool)
+    if isinstance(source, Mapping) and source and all(map(_is_table, source.values())):
+        tables = {
+            str(kind): _one_of_several(own, options, resources, scratch)
+            for kind, own in source.items()
+        }
+        table = join_kinds(tables, describe(source), options)
+    else:
+        table = _edges(source, options, resources, scratch)
+        table = with_compound_ids(table, options.exact_ids)
+    if options.kinds:
+        table.kinds = tuple(options.kinds) if len(set(options.kinds)) == 2 else ()
+    table.merged = tuple(options.merge_ids)
+    if not options.exact_ids:
+        _merge_standard_spellings(table)
+    return table
 
 
 def open_labels(options: ReadOptions, resources: Resources, spool: Path) -> Table | None:
@@ -53,61 +52,64 @@ def open_labels(options: ReadOptions, resources: Resources, spool: Path) -> Tabl
         return None
     role = IdAndLabel(options.id_column, options.label_column)
     # The two files need not share a layout.
-    return _open(options.labels, role, ReadOptions(encoding=options.encoding), resources, spool)
+    own = ReadOptions(encoding=options.encoding, exact_ids=options.exact_ids)
+    table = _open(options.labels, role, own, resources, _paths_like(spool))
+    return with_compound_ids(table, options.exact_ids)
 
 
-def detect_format(text: Text) -> str:
-    """By content where that tells, else by the file's name."""
-    head = text.head()
-    if not head.strip():
-        raise InputError(f"{text.origin} is empty; check how it was made.")
-    if matrix.BANNER.match(head):
-        return "mtx"
-    lines = (line.strip()[:500] for line in head.splitlines())
-    opening = "\n".join([line for line in lines if line[:1] not in ("", "#", "%")][:200]) + "\n"
-    for name, pattern in OPENINGS.items():
-        if re.match(pattern, opening, re.MULTILINE):
-            return name
-    for name, pattern in FOREIGN_OPENINGS.items():
-        if re.match(pattern, opening):
-            raise InputError(
-                f"{text.origin} looks like a {name} file, which AGIS does not read; "
-                "export it as CSV or GraphML, or pass --format table if it is a list of edges."
-            )
-    return SUFFIXES.get(text.file.suffix, "table")
+def _is_table(source: Any) -> bool:
+    """Unlike a list of ids, as in a mapping from names to columns or from ids to neighbours."""
+    if isinstance(source, list | tuple):
+        return bool(source) and (isinstance(source[0], tuple | Mapping) or bool(paths_in(source)))
+    return is_path(source) or hasattr(source, "columns")
+
+
+def _edges(source: Any, options: ReadOptions, resources: Resources, scratch: Scratch) -> Table:
+    role = Ends(options.source, options.target, options.columns)
+    table = _open(source, role, options, resources, scratch)
+    if not options.kinds and (spaces := id_spaces(*(table.names[at] for at in table.chosen))):
+        table.kinds = spaces
+    return table if options.undirected else with_gephi_directions(table)
+
+
+def _one_of_several(
+    source: Any, options: ReadOptions, resources: Resources, scratch: Scratch
+) -> Table:
+    """The flags that name columns apply to the kinds that have them."""
+    try:
+        return _edges(source, options, resources, scratch)
+    except UnclearColumnsError:
+        unnamed = replace(options, source=None, target=None, columns=())
+        return _edges(source, unnamed, resources, scratch)
 
 
 def _open(
-    source: Any, role: Role, options: ReadOptions, resources: Resources, spool: Path
+    source: Any, role: Role, options: ReadOptions, resources: Resources, scratch: Scratch
 ) -> Table:
-    if not is_path(source):
+    if isinstance(source, Mapping) or not (paths := paths_in(source)):
         return open_object(source, role, options)
-    file = File.at(Path(source), spool, resources.progress)
-    if file.path.is_dir() or (options.format is None and file.begins_with(MAGIC + b"\x15")):
-        return open_parquet(file.path, file.origin, role, resources.progress)
-    text = Text(file, options.encoding)
-    format_ = options.format or detect_format(text)
-    if format_ == "parquet":
-        return open_parquet(file.path, file.origin, role, resources.progress)
-    if format_ == "jsonl":
-        return open_jsonl(text, role, resources.threads)
-    if format_ == "table":
-        if konect := isinstance(role, Ends) and matrix.KONECT.match(text.head()):
-            return matrix.open_konect(text, konect[1], options, resources.threads)
-        return open_delimited(text, role, options, resources.threads)
-    if not isinstance(role, Ends):
-        raise InputError(f"{file.origin} is a graph; give --labels a table of ids and labels.")
-    return _open_graph_format(format_, text, options, resources.threads)
+
+    def open_(file: File, role: Role) -> Table:
+        return with_constants(open_file(file, role, options, resources.threads), file.partition)
+
+    files = files_in(paths, resources.progress, scratch)
+    if len(files) == 1:
+        return open_(files[0], role)
+    return join_parts(
+        files, open_, role, str(source) if is_path(source) else describe(source), options
+    )
 
 
-def _open_graph_format(format_: str, text: Text, options: ReadOptions, threads: int) -> Table:
-    if options.source is not None or options.target is not None:
-        raise InputError(
-            f"{text.origin} is in the format {format_}, which fixes the ends of its edges; "
-            "leave out --source and --target, or pass --format table."
-        )
-    if format_ == "mtx":
-        return matrix.open_matrix_market(text, threads)
-    if format_ == "graphml":
-        return open_graphml(text, options)
-    return open_metis(text) if format_ == "metis" else open_lg(text)
+def _merge_standard_spellings(table: Table) -> None:
+    """Where the sample already shows the need, the rows do not have to be read twice."""
+    seen = {id_ for at in table.chosen for id_ in column(table.sample, at)}
+    ids = pa.array(sorted(seen), pa.string())
+    for standard in spelling.STANDARDS:
+        if standard.name not in table.merged and len(standard.apply(ids).unique()) < len(ids):
+            table.merged += (standard.name,)
+            ids = standard.apply(ids).unique()
+
+
+def _paths_like(spool: Path) -> Scratch:
+    numbers = count()
+    return lambda: spool.with_name(f"{spool.name}-{next(numbers)}")

@@ -1,35 +1,142 @@
-"""Ids that were numbers to a spreadsheet or to pandas, and came out spelled another way."""
+"""The ways in which one id comes to be written twice, and the ways in which it is ruined."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-# What cannot be mended: a long number that has lost its last digits, or a formula's error.
-RUINED = r"^(\d([.,]\d{1,5})?E\+[1-9]\d|#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!))$"
-GROUPED = "^[1-9][0-9]{0,2}([,. '\u00a0\u202f][0-9]{3})+$"
+from agis_core import standards
+from agis_core.read.cells import holds_any
+from agis_core.read.table import flags
+
+JOINT = ":"  # between the pieces of a compound id
+FORMULA_ERROR = r"^#(N/A|NV|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|#{3,})$"
+# Without a point or a plus, as in 80012E10, it may be a hexadecimal id.
+EXPONENT = r"-?\d(?:[.,]\d+[eE]\+?|[eE]\+)\d{1,3}"
+POINT_ZERO = r"-?(?:0|[1-9]\d*)[.,](?:0|00|0{4,})"  # 7.000 may be seven thousand
 # pandas writes the first once a column has had a gap, and NumPy's savetxt the second.
-FLOATS = (r"^-?(0|[1-9][0-9]{0,14})\.0$", r"^-?[0-9](\.[0-9]+)?[eE]\+0[0-9]$")
+FLOAT_COLUMN = r"-?(0|[1-9][0-9]{0,15})\.0|-?[0-9](\.[0-9]+)?[eE]\+[01][0-9]"
+EXACT_FLOATS = 2.0**53
+CAPITALS = bytes(range(ord("A"), ord("Z") + 1))
 
 
-def float_spelling(ids: Sequence[str]) -> str | None:
-    """The pattern by which all of these are whole numbers written as floats, if there is one."""
-    for pattern in FLOATS if ids else ():
-        if all(re.match(pattern, id_) and float(id_).is_integer() for id_ in ids):
-            return pattern
-    return None
+class Spelling(NamedTuple):
+    name: str  # for --merge-ids
+    spoken: str  # how two such ids differ
+    pattern: str  # of the ids that it may change
+    marks: bytes  # each of those has one of these
+    plain: Callable[[pa.Array], pa.Array]
+    shortest: int = 2
+
+    def apply(self, ids: pa.Array, compound: bool = False) -> pa.Array:
+        """The ids in their plainest spelling: the same array, if they all have it."""
+        if not len(ids) or not holds_any(ids, self.marks):
+            return ids
+        if compound:
+            pieces = pc.split_pattern(ids, JOINT)
+            plain = self.apply(pieces.values)
+            return pc.binary_join(pa.ListArray.from_arrays(pieces.offsets, plain), JOINT)
+        if pc.max(pc.binary_length(ids)).as_py() < self.shortest:
+            return ids
+        fits = pc.match_substring_regex(ids, f"^(?:{self.pattern})$")
+        if not fits.true_count:
+            return ids
+        return pc.replace_with_mask(ids, fits, self.plain(ids.filter(fits)))
 
 
-def as_integers(ids: pa.Array, spelling: str) -> pa.Array:
-    """The same ids, with each whole number of that spelling written as an integer."""
+def _replacing(pattern: str, replacement: str = "") -> Callable[[pa.Array], pa.Array]:
+    return lambda ids: pc.replace_substring_regex(ids, pattern, replacement)
+
+
+def _as_integers(floats: pa.Array) -> pa.Array:
+    numbers = _values(floats)
+    exact = pc.and_(pc.equal(numbers, pc.floor(numbers)), pc.less(pc.abs(numbers), EXACT_FLOATS))
+    integers = pc.if_else(exact, numbers, None).cast(pa.int64()).cast(pa.string())
+    return pc.coalesce(integers, pc.replace_substring_regex(floats, r"[.,]0+$", ""))
+
+
+def _values(floats: pa.Array) -> pa.Array:
+    return pc.replace_substring(floats, ",", ".").cast(pa.float64())
+
+
+_GAP, _ODD_GAP = f"[{standards.SPACES}]", f"[{standards.SPACES[1:]}]"
+STANDARDS = (
+    Spelling("ethereum", "the case of an address", standards.ETHEREUM, b"xX", pc.ascii_lower, 42),
+    Spelling("uuid", "the case of a UUID", standards.UUID, b"-", pc.ascii_lower, 36),
+    Spelling(
+        "iban",
+        "the spaces or case of an IBAN",
+        standards.IBAN,
+        b" \xc2\xe2" + CAPITALS.lower(),
+        lambda ids: pc.ascii_upper(_replacing(_GAP)(ids)),
+        13,
+    ),
+    Spelling(
+        "spaces", "a no-break space", f".*{_ODD_GAP}.*", b"\xc2\xe2", _replacing(_ODD_GAP, " ")
+    ),
+)
+FLOATS = Spelling("floats", "a decimal point", f"{POINT_ZERO}|{EXPONENT}", b".,+", _as_integers)
+APOSTROPHES = Spelling(
+    "apostrophes",
+    "a spreadsheet's mark for text",
+    "'[^']+|=\".+\"",
+    b"'=",
+    _replacing('^\'(.*)|^="(.*)"$', r"\1\2"),
+)
+GROUPING = Spelling(
+    "grouping",
+    "grouped digits",
+    f"[1-9][0-9]{{0,2}}([,.'{standards.SPACES}][0-9]{{3}})+",
+    b",.' \xc2\xe2",
+    _replacing("[^0-9]"),
+)
+ZEROS = Spelling("zeros", "leading zeros", "0[0-9]+", b"0", _replacing("^0+([0-9])", r"\1"))
+CASE = Spelling("case", "letter case", r".*\p{Lu}.*", CAPITALS + b"\xc3\xce\xd0", pc.utf8_lower)
+SPELLINGS = (APOSTROPHES, *STANDARDS, FLOATS, GROUPING, ZEROS, CASE)
+
+
+def merged(ids: pa.Array, names: Iterable[str], compound: bool = False) -> pa.Array:
+    for spelling in SPELLINGS:
+        if spelling.name in names:
+            ids = spelling.apply(ids, compound)
+    return ids
+
+
+def is_float_column(ids: Sequence[str]) -> bool:
+    """Whether all of these are whole numbers that were written as floats."""
+    return bool(ids) and all(re.fullmatch(FLOAT_COLUMN, id_) and float(id_) % 1 == 0 for id_ in ids)
+
+
+def without_points(ids: pa.Array) -> pa.Array:
+    """Floats as integers, but for those that are ruined, which are left to be refused."""
     ids = pc.utf8_trim_whitespace(ids)
-    numbers = pc.if_else(pc.match_substring_regex(ids, spelling), ids, None).cast(pa.float64())
-    whole = pc.if_else(pc.equal(numbers, pc.floor(numbers)), numbers, None)
-    return pc.coalesce(whole.cast(pa.int64()).cast(pa.string()), ids)
+    return pc.if_else(pa.array(ruined(ids)), ids, FLOATS.apply(ids))
 
 
-def ungrouped(ids: pa.Array) -> pa.Array:
-    """1234 for each id like 1,234, and empty text for the others."""
-    digits = pc.replace_substring_regex(ids, "[^0-9]", "")
-    return pc.if_else(pc.match_substring_regex(ids, GROUPED), digits, "")
+def ruined(ids: pa.Array) -> NDArray[np.bool_]:
+    """Which are a formula's error, or a whole number that may have lost its last digits."""
+    if not holds_any(ids, b"#+.,"):
+        return np.zeros(len(ids), bool)
+    suspect = rf"^(?:{EXPONENT}|\d{{16,}}\.0)$|{FORMULA_ERROR}"
+    found = flags(pc.match_substring_regex(ids, suspect)).copy()
+    if found.any():
+        found[found] = _has_lost_digits(ids.filter(pa.array(found)))
+    return found
+
+
+def _has_lost_digits(ids: pa.Array) -> NDArray[np.bool_]:
+    is_error = pc.starts_with(ids, "#")
+    ids = pc.if_else(is_error, "1e+99", ids)
+    numbers = np.abs(_values(ids).to_numpy())
+    mantissas = pc.replace_substring_regex(ids, r"[eE].*|\D", "")
+    written = pc.binary_length(mantissas).to_numpy()
+    needed = np.floor(np.log10(np.maximum(numbers, 1))) + 1
+    # Java leaves out only zeros, and R writes 1e+05 only where that is exact and shorter.
+    is_java = flags(pc.match_substring_regex(ids, r"\.\d+E\d"))
+    is_r = flags(pc.match_substring(ids, "e")) & (pc.binary_length(ids).to_numpy() < needed)
+    is_exact = (written >= needed) | is_java | (is_r & (written < 6))
+    return np.asarray((numbers >= EXACT_FLOATS) | ((numbers == np.floor(numbers)) & ~is_exact))

@@ -5,18 +5,19 @@ import lzma
 import re
 import shutil
 import sys
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
 import pyarrow as pa
 
 from agis_core.errors import InputError
-from agis_core.read.paths import is_stream
 from agis_core.resources import Progress
 
 CHUNK = 1 << 21
@@ -25,14 +26,14 @@ SIGNATURES = {
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
     "xz": rb"\xfd7zXZ\x00",
-    "zip": rb"PK\x03\x04",
 }
-ARCHIVE_SUFFIXES = (".gz", ".bz2", ".zst", ".zstd", ".xz", ".zip")
+COMPRESSED_SUFFIXES = (".gz", ".bz2", ".zst", ".zstd", ".xz")
 BROKEN = (
     OSError,
     EOFError,
     zlib.error,
     lzma.LZMAError,
+    tarfile.TarError,
     zipfile.BadZipFile,
     pa.ArrowException,
     RuntimeError,  # an encrypted zip file, or one packed by an unknown method
@@ -47,67 +48,94 @@ class File:
     path: Path
     origin: str
     progress: Progress
+    scratch: Callable[[], Path]  # gives a new path for a working copy
+    member: zipfile.ZipInfo | None = None  # if the path is a zip archive that holds it
+    partition: Mapping[str, str] = field(default_factory=dict)  # columns that its folders give
 
     @classmethod
-    def at(cls, path: Path, spool: Path, progress: Progress) -> "File":
-        """Standard input and pipes are first copied to `spool`."""
-        if not is_stream(path):
-            return cls(path, str(path), progress)
-        piped = str(path) == "-"
-        with ExitStack() as stack:
-            stream = sys.stdin.buffer if piped else stack.enter_context(path.open("rb"))
-            shutil.copyfileobj(stream, stack.enter_context(spool.open("wb")), CHUNK)
-        return cls(spool, "standard input" if piped else str(path), progress)
+    def piped(cls, path: Path, progress: Progress, scratch: Callable[[], Path]) -> "File":
+        """A copy of standard input or a pipe."""
+        is_stdin, copy = str(path) == "-", scratch()
+        with (
+            nullcontext(sys.stdin.buffer) if is_stdin else path.open("rb") as stream,
+            copy.open("wb") as out,
+        ):
+            shutil.copyfileobj(stream, out, CHUNK)
+        return cls(copy, "standard input" if is_stdin else str(path), progress, scratch)
+
+    @property
+    def name(self) -> Path:
+        """Its origin, without the suffix of a compressor."""
+        name = Path(self.origin)
+        return name.with_suffix("") if name.suffix.lower() in COMPRESSED_SUFFIXES else name
 
     @property
     def suffix(self) -> str:
-        name = Path(self.origin.lower())
-        return (name.with_suffix("") if name.suffix in ARCHIVE_SUFFIXES else name).suffix
+        return self.name.suffix.lower()
 
-    @property
+    @cached_property
     def compression(self) -> str | None:
-        with self.path.open("rb") as file:
-            head = file.read(10)
+        with self.refusing_damage(), self._packed() as raw:
+            head = raw.read(10)
         return next((name for name, magic in SIGNATURES.items() if re.match(magic, head)), None)
 
-    def begins_with(self, magic: bytes) -> bool:
-        with self.path.open("rb") as file:
-            return file.read(len(magic)) == magic
+    @cached_property
+    def start(self) -> bytes:
+        """Enough bytes to tell a binary format by."""
+        with self.opened() as stream:
+            return bytes(stream.read(512))
 
     def format_name(self, name: str) -> str:
-        return f"{name} in {self.compression}" if self.compression else name
+        packing = self.compression or (self.member and "zip")
+        return f"{name} in {packing}" if packing else name
 
     def chunks(self) -> Iterator[bytes]:
-        size = max(self.path.stat().st_size, 1)
+        size = max(self.member.file_size if self.member else self.path.stat().st_size, 1)
+        with self.refusing_damage(), self._packed() as raw, self._unpacked(raw) as stream:
+            while chunk := stream.read(CHUNK):
+                self.progress("Reading", raw.tell() / size)
+                yield chunk
+
+    @contextmanager
+    def opened(self) -> Iterator[IO[bytes]]:
+        with self.refusing_damage(), self._packed() as raw, self._unpacked(raw) as stream:
+            yield stream
+
+    def on_disk(self) -> Path:
+        """A path to its unpacked bytes, for the formats that are not read from front to back."""
+        if not self.compression and not self.member:
+            return self.path
+        with (path := self.scratch()).open("wb") as copy:
+            copy.writelines(self.chunks())
+        return path
+
+    @contextmanager
+    def refusing_damage(self) -> Iterator[None]:
         try:
-            with self.path.open("rb") as raw, self._unpacked(raw) as stream:
-                while chunk := stream.read(CHUNK):
-                    self.progress("Reading", raw.tell() / size)
-                    yield chunk
+            yield
         except BROKEN as error:
             raise InputError(
                 f"{self.origin} is truncated or corrupt ({error}); copy or download it again."
             ) from error
 
+    @contextmanager
+    def _packed(self) -> Iterator[IO[bytes]]:
+        with self.path.open("rb") as raw:
+            if self.member is None:
+                yield raw
+            else:
+                with zipfile.ZipFile(raw) as archive, archive.open(self.member) as member:
+                    yield member
+
     def _unpacked(self, raw: IO[bytes]) -> Any:
         match self.compression:
             case "gzip":
-                return gzip.open(raw)
+                return gzip.GzipFile(fileobj=raw)
             case "bzip2":
                 # Python's own reader takes a damaged later stream for the end of the file.
                 return pa.CompressedInputStream(raw, "bz2")
             case "zstd":
                 return pa.CompressedInputStream(raw, "zstd")
             case "xz":
-                return lzma.open(raw)
-            case "zip":
-                return self._only_member(zipfile.ZipFile(raw))
+                return lzma.LZMAFile(raw)
         return raw
-
-    def _only_member(self, archive: zipfile.ZipFile) -> IO[bytes]:
-        names = [name for name in archive.namelist() if not re.search("/$|^__MACOSX", name)]
-        if {"[Content_Types].xml", "content.xml"} & set(names):
-            raise InputError(f"{self.origin} is a spreadsheet or document; save it as CSV.")
-        if len(names) != 1:
-            raise InputError(f"{self.origin} holds {len(names)} files; unpack it and name one.")
-        return archive.open(names[0])

@@ -13,7 +13,12 @@ from agis_core.errors import InputError
 from agis_core.read.cells import plain
 
 BLOCK_ROWS = 1 << 17
+NUMBERS_A_PART = 1 << 40
 SKIP = "mend it, or pass --skip-bad-rows"
+
+
+class EmptyError(InputError):
+    """A file holds nothing, which is no fault in one part of several."""
 
 
 class Fault(NamedTuple):
@@ -22,6 +27,15 @@ class Fault(NamedTuple):
     number: int
     problem: str
     fix: str = SKIP
+
+
+class Verdict(NamedTuple):
+    """What a rule of detection decided."""
+
+    question: str
+    verdict: str
+    rule: str
+    reason: str
 
 
 @dataclass
@@ -69,7 +83,8 @@ class Table:
     format: str
     names: Sequence[str]  # empty text for a column without one
     chosen: tuple[int, int]  # the source and target, or the id and label
-    rows: Callable[[Sequence[int]], Iterator[Rows]]  # of the columns at these indices
+    # The columns at these indices, which begin with the chosen two. It may be called again.
+    rows: Callable[[Sequence[int]], Iterator[Rows]]
     unit: str = "line"
     directed: bool = True
     decimal_comma_likely: bool = False
@@ -77,19 +92,41 @@ class Table:
     # The labels that the source itself holds, if any.
     labels: Callable[[], "Table | None"] = lambda: None
     sample: Sequence[Sequence[str]] = ()  # some of its rows as text, to judge columns by
+    warnings: list[str] = field(default_factory=list)  # notes that may mean a wrong count
+    verdicts: list[Verdict] = field(default_factory=list)
+    has_columns: bool = False  # whether the two were chosen, and not fixed by its format
+    # For each chosen column, those that say whose id it is, such as a bank's.
+    qualifiers: tuple[tuple[int, ...], tuple[int, ...]] = ((), ())
+    may_drop_qualifiers: bool = False  # if the ids turn out to be distinct without them
+    is_compound: bool = False  # whether its rows have ids of several pieces
+    kinds: tuple[str, ...] = ()  # of the two ends, if the same id at each is two vertices
+    merged: tuple[str, ...] = ()  # the names of the spellings that are made alike
+    constants: int = 0  # how many of the last columns come from its folders
+    parts: Sequence[str] = ()  # the origins of several files, which `numbers` then tell apart
 
     def column_name(self, index: int) -> str:
         return self.names[index] or f"column {index + 1}"
 
+    def id_name(self, place: int) -> str:
+        """What --source or --target would call the columns of one end."""
+        names = [name.casefold() for name in self.names]
+        return "+".join(
+            self.names[at] if names[at] and names.count(names[at]) == 1 else str(at + 1)
+            for at in (*self.qualifiers[place], self.chosen[place])
+        )
+
     def place(self, number: Any) -> str:
-        return f"{self.unit.capitalize()} {number} of {self.origin}"
+        part, own = divmod(int(number), NUMBERS_A_PART)
+        return (
+            f"{self.unit.capitalize()} {own} of {self.parts[part] if self.parts else self.origin}"
+        )
 
     def error(self, number: Any, problem: str, fix: str) -> InputError:
         return InputError(f"{self.place(number)} {problem}; {fix}.")
 
 
-def refusal(origin: str, number: Any, problem: str, fix: str, unit: str = "line") -> InputError:
-    return InputError(f"{unit.capitalize()} {number} of {origin} {problem}; {fix}.")
+def refusal(origin: str, number: Any, problem: str, fix: str) -> InputError:
+    return InputError(f"Line {number} of {origin} {problem}; {fix}.")
 
 
 def shown(text: object) -> str:
@@ -97,9 +134,11 @@ def shown(text: object) -> str:
     return repr(text) if len(str(text)) <= 60 else f"{str(text)[:57]!r}..."
 
 
-def in_blocks(records: Iterable[Sequence[Any]], columns: Sequence[int]) -> Iterator[Rows]:
+def in_blocks(
+    records: Callable[[], Iterable[Sequence[Any]]], columns: Sequence[int]
+) -> Iterator[Rows]:
     """Rows from records that are a number followed by every column's text, or a Fault."""
-    stream = iter(records)
+    stream = iter(records())
     while block := list(islice(stream, BLOCK_ROWS // 4)):
         faults = [record for record in block if isinstance(record, Fault)]
         picked = [

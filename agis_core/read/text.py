@@ -22,6 +22,8 @@ MARKS = {
 # Windows-1252 with its five gaps filled. It gives each byte its own character, so the ids of any
 # one-byte code page stay distinct.
 WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+IDLE = re.compile(rb"(?m)^[ \t,;|]*(?:[#%].*)?\n")  # a line that is blank or a comment
+MAX_IDLE_LINES, MAX_IDLE_BYTES = 1 << 21, 64 << 20  # above a spreadsheet's million empty rows
 NAME_IT = "name the right one with --encoding, or save the file as UTF-8"
 
 
@@ -51,7 +53,7 @@ class Text:
         self._is_utf8 = True if self.declared else None  # unknown while all is ASCII
 
     def blocks(self) -> Iterator[Block]:
-        for block in self._whole_lines(self.decoded()):
+        for block in self._with_content(self._whole_lines(self.decoded())):
             if (nul := block.data.find(b"\0")) >= 0:
                 problem = "is binary data, or text in an unknown encoding"
                 raise refusal(self.origin, block.line_at(nul), problem, NAME_IT)
@@ -64,6 +66,18 @@ class Text:
 
     def lines(self) -> Iterator[tuple[int, str]]:
         return chain.from_iterable(block.lines() for block in self.blocks())
+
+    def whole(self, limit: int) -> str:
+        """For a document, whose lines may have any length."""
+        data = bytearray()
+        for chunk in self.decoded():
+            data += chunk
+            if len(data) > limit:
+                raise InputError(
+                    f"{self.origin} is larger than the limit of {limit >> 20} MiB for its format; "
+                    "export it as CSV, Parquet, JSON Lines or GraphML."
+                )
+        return self._as_utf8(Block(_line_feeds(bytes(data)), 1)).data.decode()
 
     def decoded(self) -> Iterator[bytes]:
         """The bytes in UTF-8 if their encoding is declared, and else as they are."""
@@ -96,6 +110,21 @@ class Text:
                 line += data.count(b"\n")
         if rest := rest.rstrip(b"\r\x1a"):  # DOS ends a file with Ctrl-Z
             yield Block(rest + b"\n", line)
+
+    def _with_content(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        """A few kilobytes can unpack to a billion blank lines, which would take minutes."""
+        lines = size = total = 0
+        for block in blocks:
+            total += len(block.data)
+            probe = block.data[: block.data.find(b"\n", 2048) + 1 or None]
+            if 10 * len(IDLE.findall(probe)) > 9 * probe.count(b"\n"):
+                lines, size = lines + block.data.count(b"\n"), size + len(block.data)
+                if (lines > MAX_IDLE_LINES or size > MAX_IDLE_BYTES) and 2 * size > total:
+                    raise InputError(
+                        f"{self.origin} is mostly blank lines or comments, past the limit of "
+                        f"{MAX_IDLE_LINES:,} lines or {MAX_IDLE_BYTES >> 20} MiB; remove them."
+                    )
+            yield block
 
     def _as_utf8(self, block: Block) -> Block:
         try:

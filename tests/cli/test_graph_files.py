@@ -1,7 +1,7 @@
 import pytest
-from agis_services.store import pins
 
 from agis_core.catalog.catalog import Catalog
+from agis_services.jobstore import pins
 from tests.cli.running import agis
 from tests.graph.helpers import lines, written
 

@@ -126,7 +126,8 @@ def test_a_labels_file_is_read_like_any_table(tmp_path, content, options):
     ("content", "message"),
     [
         ("id,label\n0,a\n1,b\n0,b\n", "'0' one of two different labels"),
-        ("id,label\n00,a\n01,b\n", "No id .*--id-column"),
+        ("id,label\n70,a\n71,b\n", "No id .*--id-column"),
+        ("id,label\n00,a\n1,b\n", "Line 2 .*leading zeros.*--merge-ids zeros"),
         ("id,label\n0,a\n,b\n", "Line 3 .*no value in id"),
         ('id,label\n0,a\n"1,001",b\n', "Line 3 .*grouped digits"),
         ("id,p,q\n0,a,b\n", "--label-column"),

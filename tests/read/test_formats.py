@@ -157,12 +157,6 @@ def test_a_folder_of_parquet_parts_is_one_table_with_its_partitions(tmp_path):
         open_graph(tmp_path)
 
 
-def test_a_folder_of_other_files_is_not_called_corrupt(tmp_path):
-    written(tmp_path, "payer,payee\nann,bob\n", "payments.csv")
-    with pytest.raises(InputError, match="folder with no Parquet parts; name one of its files"):
-        open_graph(tmp_path)
-
-
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
@@ -170,7 +164,7 @@ def test_a_folder_of_other_files_is_not_called_corrupt(tmp_path):
         ("g.jsonl", JSONL + '{"src": 1, "dst": null}\n', "Line 8 .*no value in dst"),
         ("g.jsonl", JSONL + '{"src": 1, "dst": [2, 3]}\n', "Line 8 .*list"),
         ("g.jsonl", '{"src": "a", "dst": "\\udc00"}\n', "Line 1 .*Unicode"),
-        ("g.json", json.dumps([{"src": 1, "dst": 2}], indent=1), "not JSON Lines"),
+        ("g.json", json.dumps([{"src": 1, "dst": 2}], indent=1)[:-1], "truncated"),
         ("g.parquet", parquet(src=[1, None], dst=[2, 3]), "Row 2 .*no value in src"),
         ("g.parquet", parquet(src=[2.0**53], dst=[2]), "no exact whole number"),
         ("g.mtx", MTX.removesuffix("4 5\n"), "truncated"),
@@ -180,12 +174,14 @@ def test_a_folder_of_other_files_is_not_called_corrupt(tmp_path):
         ("g.lg", LG + LG, "Line 11 .*second graph"),
         ("g.graphml", GRAPHML[:-12], "truncated"),
         ("g.graphml", '<!DOCTYPE g [<!ENTITY a "b">]>' + GRAPHML, "entity"),
-        ("g.gexf", '<?xml version="1.0"?><gexf/>', "GraphML"),
-        ("g.net", "*Vertices 2\n1 a\n2 b\n*Arcs\n1 2\n", "Pajek"),
-        ("g.gml", "graph [\nnode [\nid 0\n]\n]\n", "GML"),
-        ("g.col", "c x\np edge 2 1\ne 1 2\n", "DIMACS"),
+        ("g.gexf", '<?xml version="1.0"?><gexf/>', "cannot be read as GEXF"),
+        ("g.net", "*Vertices 2\n1 a\n2 b\n*Arcs\n1 3\n", "Pajek .*none of its 2 vertices"),
+        ("g.gml", "graph [\nnode [\nid 0\n]\n", "truncated"),
+        ("g.col", "c x\np edge 3 3\ne 1 2\n", "promises 3 edges"),
+        ("g.dot", "digraph g {\na -> b\n}", "DOT"),
+        ("g.xls", "<html><table><tr><td>a</td><td>b</td></tr></table></html>", "HTML"),
     ],
-    ids=range(18),
+    ids=range(20),
 )
 def test_a_broken_or_foreign_format_is_refused(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):

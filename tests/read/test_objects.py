@@ -73,7 +73,7 @@ def test_labels_may_be_a_mapping_or_a_table(labels):
         (np.array([SOURCES, TARGETS]), "shape"),
         (scipy.sparse.csr_array((2, 3)), "square"),
         (nx.Graph([(1, "1")]), "same id"),
-        (["ab", "cd"], "no pair"),
+        ([1, 2], "no pair"),
         ([], "no edges"),
         (7, "cannot be read"),
     ],

@@ -110,7 +110,7 @@ def test_ids_are_opaque(tmp_path, ids, header):
         (lines("{n},{},{}"), "--source", {"source": "2", "target": "3"}, ARCS),
         (lines("2026-01-01 {} {}"), "--source", {"source": "2", "target": "3"}, ARCS),
         (
-            "Time,From Bank,Account,To Bank,Account\n" + lines("1,8,{},9,{}"),
+            "Time,Branch,Account,Branch,Account\n" + lines("1,8,{},9,{}"),
             "--source",
             {"source": "3", "target": "5"},
             ARCS,
@@ -184,7 +184,7 @@ def test_a_bad_row_is_refused_by_line_or_else_counted(tmp_path, row):
         ("src,dst,memo\n" + lines('{},{},"a\nb"') + "5,,x\n", "Line 16 .*no value in dst"),
         (lines("{} -> {}"), "--source"),
         (lines("({}, {})"), "brackets"),
-        ("0 1 1\n1 0 1\n1 1 0\n", "--source"),
+        ("0 1 1\n1 0 1\n1 1 0\n", "--format matrix"),
         ("9 99\n" + lines("{} {} 5"), "Line 1 .*--header"),
         ("1 2 3 4\n2 3\n3 4 1\n4 1 2 3 5\n", "adjacency"),
         (NAMED.encode() + "Zoë,x\n".encode("cp1252"), "Line 9 .*--encoding"),

@@ -16,7 +16,7 @@ from agis_core.figures import counted
 from agis_core.graph import folders
 from agis_core.graph.graph import ANY, Graph
 from agis_core.graph.store import Manifest, check_store
-from agis_core.prepare.report import summary
+from agis_core.prepare.report import Report, summary
 from agis_services.cli.options import DataDir, Json, Threads, with_groups
 from agis_services.cli.reading import ReadingFlags
 from agis_services.cli.terminal import note, print_json, print_table, say, working
@@ -47,7 +47,7 @@ def prepare(
 ) -> None:
     """Prepare a file into a folder that opens at once, here or on another host."""
     with reading.resources(threads) as resources:
-        manifest = prepare_to(file, out, reading.options(), resources)
+        manifest = prepare_to(reading.files(file), out, reading.options(), resources)
     say(f"Prepared {out}: version {manifest.version}, {_size(folders.size_of(out))}.")
 
 
@@ -76,6 +76,12 @@ def info(
     for name, value in facts.items():
         say(f"{name.replace('_', ' '):<12}{_for_people(value)}")
     say(summary(manifest))
+    report = Report.of(manifest)
+    for warning in report.warnings:
+        say(f"Warning: {warning}")
+    if report.verdicts:
+        headers = ("question", "verdict", "rule", "reason")
+        print_table(headers, [[verdict[name] for name in headers] for verdict in report.verdicts])
     if verify:
         say(f"All {len(manifest.arrays)} arrays match their hashes.")
 
@@ -93,7 +99,7 @@ def add_graph(
     """Prepare a file and name it. Jobs running on the name's old version keep that."""
     catalog = Catalog()
     with reading.resources(threads) as resources:
-        entry = catalog.add(name, file, reading.options(), resources)
+        entry = catalog.add(name, reading.files(file), reading.options(), resources)
     if as_json:
         print_json(asdict(entry))
     else:
@@ -169,8 +175,8 @@ def clear_cache(data_dir: DataDir = None) -> None:
 @contextmanager
 def _without_summary() -> Iterator[None]:
     """Keep a prepare from saying what it understood, where that is the command's own output."""
-    logger = logging.getLogger("agis_core.graph")
-    logger.setLevel(logging.WARNING)
+    logger = logging.getLogger("agis_core.prepare")
+    logger.setLevel(logging.ERROR)
     try:
         yield
     finally:

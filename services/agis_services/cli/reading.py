@@ -1,5 +1,6 @@
 """The flags that say how to read a graph, for every command that takes a file."""
 
+import re
 import sys
 import time
 from collections.abc import Iterator
@@ -26,7 +27,9 @@ def _option(metavar: str, help_: str, *names: str) -> Any:
 
 @dataclass(frozen=True)
 class ReadingFlags:
-    source: Annotated[str | None, _option("COLUMN", "Where edges start: a name or number.")] = None
+    source: Annotated[
+        str | None, _option("COLUMN", "Where edges start: a name or number, or A+B.")
+    ] = None
     target: Annotated[str | None, _option("COLUMN", "Where edges end: a name or number.")] = None
     undirected: Annotated[bool, _option("", "Ignore direction.", "--undirected")] = False
     where: Annotated[
@@ -49,10 +52,33 @@ class ReadingFlags:
     time: Annotated[str | None, _option("COLUMN", "When each payment was made.")] = None
     time_unit: Annotated[str | None, _option("UNIT", "What a time that is a number counts.")] = None
     keep: Annotated[str | None, _option("A,B,...", "The columns to store for queries.")] = None
+    sheet: Annotated[str | None, _option("NAME", "Which sheet of a workbook.")] = None
+    kinds: Annotated[str | None, _option("A,B", "The ends' kinds, if each has its own ids.")] = None
+    merge_ids: Annotated[
+        str | None, _option("HOW", "Merge ids that differ only in zeros, case or grouping.")
+    ] = None
+    exact_ids: Annotated[bool, _option("", "Take ids as they are written.", "--exact-ids")] = False
+    also: Annotated[
+        list[str] | None, _option("[TYPE=]FILE", "More rows, or with TYPE another kind of edge.")
+    ] = None
     memory: Annotated[str, _option("SIZE", "The most that preparing a file may use.")] = "2G"
 
     def options(self) -> ReadOptions:
-        return ReadOptions(**{key: value for key, value in asdict(self).items() if key != "memory"})
+        values = asdict(self)
+        del values["memory"], values["also"]
+        return ReadOptions(**values)
+
+    def files(self, first: str) -> Any:
+        """The source that a command's file and --also stand for."""
+        if not self.also:
+            return first
+        own = Path(first).name.partition(".")[0]
+        kinds = {own: [first]}
+        for given in self.also:
+            typed = None if Path(given).exists() else re.fullmatch(r"(\w+)=(.+)", given)
+            kind, file = typed.groups() if typed else (own, given)
+            kinds.setdefault(kind, []).append(file)
+        return kinds if len(kinds) > 1 else kinds[own]
 
     @contextmanager
     def resources(self, threads: int | None = None) -> Iterator[Resources]:
@@ -65,7 +91,7 @@ class ReadingFlags:
 
     def open(self, graph: str, threads: int | None = None) -> StoredGraph:
         with self.resources(threads) as resources:
-            return open_source(_path_of(graph), self.options(), resources)
+            return open_source(self.files(_path_of(graph)), self.options(), resources)
 
 
 def _path_of(graph: str) -> str:

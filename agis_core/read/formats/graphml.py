@@ -9,10 +9,13 @@ from xml.parsers import expat
 
 from agis_core.errors import InputError
 from agis_core.read.columns import label_attribute
-from agis_core.read.options import MAX_LINE_BYTES, ReadOptions
+from agis_core.read.formats.job import Job
+from agis_core.read.options import MAX_LINE_BYTES
 from agis_core.read.table import Table, in_blocks, refusal
 from agis_core.read.text import Text
 
+MAX_DEPTH, MAX_KEYS = 100, 1000
+MAX_TAG_BYTES = 1 << 20
 IDS = {"node": ("id",), "edge": ("source", "target")}
 
 
@@ -30,32 +33,49 @@ class _Key:
     default: str = ""
 
 
-def open_graphml(text: Text, options: ReadOptions) -> Table:
+def open_graphml(job: Job) -> Table:
+    text, options = job.text, job.options
     header = _Parser(text, "node")
     next(header.elements(), None)
+    names = [key.name for key in header.keys_of("node").values()]
+    renamed = _igraph_names(text, names)
 
     def table(kind: str, chosen: tuple[int, int]) -> Table:
         names = [*IDS[kind], *(key.name for key in header.keys_of(kind).values())]
-        rows = partial(in_blocks, _records(text, kind, options.undirected))
+        rows = partial(in_blocks, partial(_records, text, kind, options.undirected, renamed))
         return Table(text.origin, text.file.format_name("GraphML"), names, chosen, rows)
 
     def labels() -> Table | None:
         def values(index: int) -> Iterator[str]:
-            return (record[index + 2] for record in _records(text, "node", False))
+            return (record[index + 2] for record in _records(text, "node", False, {}))
 
-        names = [key.name for key in header.keys_of("node").values()]
         index = label_attribute(names, values, options.label_column, text.origin)
         return None if index is None else table("node", (0, index + 1))
 
     edges = table("edge", (0, 1))
     edges.directed, edges.labels = header.directed is not False, labels
+    if renamed:
+        edges.notes.append("Vertices are known by their attribute `name`, as in igraph.")
     return edges
 
 
-def _records(text: Text, kind: str, undirected: bool) -> Iterator[tuple[Any, ...]]:
+def _igraph_names(text: Text, attributes: list[str]) -> dict[str, str]:
+    """igraph numbers its nodes n0, n1, ... and keeps their own ids in the attribute `name`."""
+    names: dict[str, str] = {}
+    for _, id_, *data in _records(text, "node", False, {}) if "name" in attributes else ():
+        if id_ != f"n{len(names)}":
+            return {}
+        names[id_] = data[attributes.index("name")].strip()
+    return names if len(set(names.values()) - {""}) == len(names) else {}
+
+
+def _records(
+    text: Text, kind: str, undirected: bool, renamed: dict[str, str]
+) -> Iterator[tuple[Any, ...]]:
     parser = _Parser(text, kind)
     for element in parser.elements():
         ids = [element.attributes.get(name, "") for name in IDS[kind]]
+        ids = [renamed.get(id_, id_) for id_ in ids]
         data = [element.data.get(id_, key.default) for id_, key in parser.keys_of(kind).items()]
         yield element.line, *ids, *data
         own = element.attributes.get("directed")
@@ -90,7 +110,9 @@ class _Parser:
         return {id_: key for id_, key in self._keys.items() if key.domain in (kind, "all")}
 
     def elements(self) -> Iterator[_Element]:
+        fed = 0
         for chunk in chain(filter(None, self._source.decoded()), [b""]):
+            fed += len(chunk)
             try:
                 self._expat.Parse(chunk, not chunk)
             except InputError:
@@ -101,6 +123,8 @@ class _Parser:
                 ) from error
             if sum(map(len, self._text)) > MAX_LINE_BYTES:
                 self._refuse(f"has a value above {MAX_LINE_BYTES >> 20} MiB", "remove it")
+            if chunk and fed - self._expat.CurrentByteIndex > MAX_LINE_BYTES:
+                self._refuse_long_tag()  # expat holds an unfinished tag, and scans it again
             yield from self._finished
             self._finished.clear()
 
@@ -108,11 +132,17 @@ class _Parser:
         tag = name.rpartition(":")[2]
         if not self._open and tag != "graphml":
             self._refuse("does not begin a GraphML document", "export it as GraphML or CSV")
-        if any(outer == "data" for outer, _ in self._open):
+        if len(self._open) >= MAX_DEPTH:
+            self._refuse(f"is nested deeper than the limit of {MAX_DEPTH} elements", "flatten it")
+        if sum(map(len, attributes.values())) > MAX_TAG_BYTES:
+            self._refuse_long_tag()
+        if self._open and self._open[-1][0] in ("data", ""):
             tag = ""  # another schema's markup, such as a drawing
         elif tag == "hyperedge":
             self._refuse("has a hyperedge", "give edges with two ends")
         elif tag == "key" and self.directed is None:
+            if len(self._keys) >= MAX_KEYS:
+                self._refuse(f"passes the limit of {MAX_KEYS:,} keys", "remove some")
             id_ = attributes.get("id", "")
             self._keys[id_] = _Key(attributes.get("attr.name", id_), attributes.get("for", "all"))
         elif tag == "graph" and len(self._open) == 1:
@@ -132,6 +162,12 @@ class _Parser:
         elif tag == self._kind and outer == "graph":
             self._finished.append(element)
         self._text.clear()
+
+    def _refuse_long_tag(self) -> None:
+        problem = (
+            f"has an attribute or a comment longer than the limit of {MAX_TAG_BYTES >> 20} MiB"
+        )
+        self._refuse(problem, "remove it")
 
     def _refuse(self, problem: str, fix: str) -> None:
         raise refusal(self._source.origin, self._expat.CurrentLineNumber, problem, fix)

@@ -11,10 +11,12 @@ import pyarrow as pa
 import pyarrow.json
 
 from agis_core.errors import InputError
-from agis_core.read.columns import Role
-from agis_core.read.dialect import MARK, first_lines
+from agis_core.read.detect.dialect import first_lines
+from agis_core.read.formats.job import Job
+from agis_core.read.records import MARK
+from agis_core.read.spelling import EXACT_FLOATS
 from agis_core.read.table import Fault, Rows, Table
-from agis_core.read.text import Block, Text
+from agis_core.read.text import Block
 from agis_core.threads import map_ahead
 
 
@@ -27,7 +29,8 @@ class _Fraction(str):
 
 
 def _fraction(text: str) -> _Fraction:
-    return _Fraction(re.sub(r"\.0+$", "", text))
+    """7.0 is 7, unless it is so long that it has been rounded."""
+    return _Fraction(re.sub(r"\.0+$", "", text) if abs(float(text)) < EXACT_FLOATS else text)
 
 
 _DECODER = json.JSONDecoder(
@@ -36,7 +39,8 @@ _DECODER = json.JSONDecoder(
 _ARROW_TYPES: dict[type, Any] = {str: pa.string(), _Integer: pa.int64(), _Fraction: pa.float64()}
 
 
-def open_jsonl(text: Text, role: Role, threads: int) -> Table:
+def open_jsonl(job: Job) -> Table:
+    text = job.text
     head = [line for _, line in first_lines(text.lines()) if not MARK.match(line)]
     sample = [record for record in map(_record, head) if record]
     if not sample or head[0].strip() == "[" or re.match(r"\s*\[\s*[{\[]", head[0]):
@@ -46,15 +50,15 @@ def open_jsonl(text: Text, role: Role, threads: int) -> Table:
     keys = list(dict.fromkeys(key for record in sample for key in record))
     names = [key if isinstance(key, str) else "" for key in keys]
     cells = [[_cell(record.get(key)) or "" for key in keys[:200]] for record in sample]
-    chosen = role.choose(names, cells, text.origin)
 
     def rows(columns: Sequence[int]) -> Iterator[Rows]:
         wanted = [keys[index] for index in columns]
         schema = _schema(wanted, sample)
-        return map_ahead(partial(_parse, wanted, schema), text.blocks(), threads)
+        return map_ahead(partial(_parse, wanted, schema), text.blocks(), job.threads)
 
     name = text.file.format_name("JSON Lines")
-    return Table(text.origin, name, names, chosen, rows, notes=text.notes, sample=cells)
+    table = Table(text.origin, name, names, (0, 1), rows, notes=text.notes, sample=cells)
+    return job.role.choose(table)
 
 
 def _schema(keys: list[Any], sample: list[dict[Any, Any]]) -> pa.Schema | None:
@@ -98,7 +102,7 @@ def _line_by_line(keys: list[Any], block: Block) -> Rows:
         cells = [_cell((record or {}).get(key)) for key in keys]
         if record is None:
             faults.append(Fault(number, "is not one complete JSON object"))
-        elif None in cells:
+        elif None in cells[:2]:
             faults.append(Fault(number, "holds a list or broken Unicode in place of a value"))
         else:
             picked.append((number, *cells))

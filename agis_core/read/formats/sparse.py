@@ -1,4 +1,4 @@
-"""Matrix Market and KONECT: edge lists whose first line says what kind of graph they hold."""
+"""Matrix Market: an edge list whose first line says what kind of graph it holds."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,19 +9,20 @@ import pyarrow.compute as pc
 
 from agis_core.errors import InputError
 from agis_core.read.cells import as_text
-from agis_core.read.columns import Ends
-from agis_core.read.delimited import Delimited, open_delimited
-from agis_core.read.dialect import Dialect
+from agis_core.read.detect.dialect import Dialect
+from agis_core.read.detect.roles import Ends
+from agis_core.read.formats.delimited import Delimited
+from agis_core.read.formats.job import Job
 from agis_core.read.options import ReadOptions
 from agis_core.read.records import SPACE
 from agis_core.read.table import SKIP, Rows, Table, flags, refusal
 from agis_core.read.text import Text
 
 BANNER = re.compile(r"\s*%+\s*MatrixMarket\b(.*)", re.IGNORECASE)
-KONECT = re.compile(r"\s*%\s*(sym|asym|bip)(\s+(\w*(weighted|signed)|positive|dynamic)\b|\s*\n)")
 
 
-def open_matrix_market(text: Text, threads: int) -> Table:
+def open_matrix_market(job: Job) -> Table:
+    text = job.text
     banner = BANNER.match(text.head())
     kind = set(banner[1].lower().split() if banner else ())
     if "array" in kind:
@@ -29,11 +30,11 @@ def open_matrix_market(text: Text, threads: int) -> Table:
     line, (height, width, entries) = _size(text)
     names = ["row", "column"] if "pattern" in kind else ["row", "column", "value"]
     dialect = Dialect(SPACE, [""] * len(names), line + 1, sample=[])
-    reader = Delimited(text, dialect, (0, 1), comments=True, any_width=False)
+    reader = Delimited(text, dialect, (0, 1), Ends(), ReadOptions(comments=True, exact_ids=True))
 
     def rows(columns: Sequence[int]) -> Iterator[Rows]:
         seen = 0
-        for block in reader.rows(columns, threads):
+        for block in reader.rows(columns, job.threads):
             seen += len(block) + block.bad
             _check_indices(block, 0, height)
             _check_indices(block, 1, width)
@@ -47,14 +48,7 @@ def open_matrix_market(text: Text, threads: int) -> Table:
     name = text.file.format_name("Matrix Market")
     table = Table(text.origin, name, names, (0, 1), rows, notes=text.notes)
     table.directed = not kind & {"symmetric", "skew-symmetric", "hermitian"}
-    return table if height == width else _two_sided(table)
-
-
-def open_konect(text: Text, kind: str, options: ReadOptions, threads: int) -> Table:
-    ends = Ends(options.source or "1", options.target or "2")
-    table = open_delimited(text, ends, replace(options, header=False, comments=True), threads)
-    table = replace(table, format=text.file.format_name("KONECT"), directed=kind == "asym")
-    return _two_sided(table) if kind == "bip" else table
+    return table if height == width else two_sided(table)
 
 
 def _size(text: Text) -> tuple[int, list[int]]:
@@ -74,7 +68,7 @@ def _check_indices(rows: Rows, place: int, size: int) -> None:
     rows.reject(outside, lambda _: (f"has no index from 1 to {size} in column {place + 1}", SKIP))
 
 
-def _two_sided(table: Table) -> Table:
+def two_sided(table: Table) -> Table:
     """Where each side is numbered from 1, the same number on both is two vertices."""
 
     def rows(columns: Sequence[int]) -> Iterator[Rows]:

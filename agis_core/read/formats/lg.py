@@ -4,13 +4,16 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from agis_core.read.formats.job import Job
 from agis_core.read.table import Fault, Table, in_blocks, refusal
 from agis_core.read.text import Text
 
 
-def open_lg(text: Text) -> Table:
+def open_lg(job: Job) -> Table:
+    text = job.text
+
     def table(kind: str, names: list[str]) -> Table:
-        rows = partial(in_blocks, _records(text, kind))
+        rows = partial(in_blocks, partial(_records, text, kind))
         return Table(text.origin, text.file.format_name(".lg"), names, (0, 1), rows)
 
     edges = table("e", ["source", "target", "label"])

@@ -1,8 +1,7 @@
-"""CSV, TSV and whitespace edge lists. Arrow parses each regular block; the rest go line by line."""
+"""The rows of a text table. Arrow parses each regular block; the rest go line by line."""
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,108 +9,19 @@ import pyarrow.compute as pc
 
 from agis_core.errors import InputError
 from agis_core.figures import counted
-from agis_core.read import columnar, spelling
-from agis_core.read.columns import NUMBER, Ends, Role, column
-from agis_core.read.dialect import (
-    ASK_COMMENTS,
-    MARK,
-    Dialect,
-    could_be_row,
-    detect_dialect,
-    is_remark,
-)
+from agis_core.read.columns import NUMBER, column
+from agis_core.read.detect import strays
+from agis_core.read.detect.dialect import Dialect, could_be_row, is_remark
+from agis_core.read.detect.roles import Ends, Role
+from agis_core.read.formats import columnar
 from agis_core.read.options import MAX_LINE_BYTES, ReadOptions
-from agis_core.read.records import SPACE, Record, records
-from agis_core.read.table import SKIP, Fault, Rows, Table, refusal, shown
+from agis_core.read.records import MARK, SPACE, Record, records
+from agis_core.read.spelling import FORMULA_ERROR
+from agis_core.read.table import SKIP, Fault, Rows, refusal, shown
 from agis_core.read.text import Block, Text
 from agis_core.threads import map_ahead
 
 QUOTE_IT = "put quotes around a value that holds the separator, or pass --skip-bad-rows"
-FORMAT_NAMES = {",": "CSV", "\t": "TSV", SPACE: "whitespace-separated text"}
-
-
-def open_delimited(text: Text, role: Role, options: ReadOptions, threads: int) -> Table:
-    dialect = detect_dialect(text.lines(), role, options, text.origin)
-    if options.columns:
-        if len(options.columns) != len(dialect.names):
-            raise InputError(
-                f"--columns gives {counted(len(options.columns), 'name')}, but {text.origin} has "
-                f"{counted(len(dialect.names), 'column')}; give one name for each."
-            )
-        dialect = replace(dialect, names=list(options.columns))
-    named_by_user = role.first is not None and role.second is not None
-    if not named_by_user:
-        _refuse_adjacency_lists(dialect, text, role)
-        _refuse_tuples(dialect, text)
-    chosen = role.choose(dialect.names, dialect.sample, text.origin)
-    if not named_by_user:
-        _refuse_two_spellings(dialect, chosen, text, role)
-    spellings = [spelling.float_spelling(column(dialect.sample, index)) for index in chosen]
-    if any(spellings):
-        text.notes.append("Whole numbers such as 7.0 were read as 7.")
-    if dialect.titles:
-        text.notes.append(f"Left out {counted(dialect.titles, 'line')} of title.")
-    reader = Delimited(text, dialect, chosen, options.comments, named_by_user)
-
-    def rows(columns: Sequence[int]) -> Iterator[Rows]:
-        seen = 0
-        for block in reader.rows(columns, threads):
-            seen += len(block) + block.bad
-            for place, pattern in enumerate(spellings):
-                if pattern:
-                    block.columns[place] = spelling.as_integers(block.columns[place], pattern)
-            yield block
-        if options.header is None and isinstance(role, Ends) and _begins_with_sizes(dialect, seen):
-            problem = "could give the numbers of vertices and edges"
-            raise refusal(text.origin, dialect.first_line, problem, role.header_fix)
-
-    name = FORMAT_NAMES.get(dialect.separator, f"{dialect.separator!r}-separated text")
-    name = text.file.format_name(name) + ", without a header" * (not any(dialect.names))
-    table = Table(text.origin, name, dialect.names, chosen, rows, notes=text.notes)
-    table.sample = dialect.sample
-    table.decimal_comma_likely = dialect.separator == ";"
-    return table
-
-
-def _refuse_tuples(dialect: Dialect, text: Text) -> None:
-    firsts = column(dialect.sample, 0)
-    if firsts and all(re.fullmatch(r"[(\[][^)\]]*", cell) for cell in firsts):
-        raise refusal(text.origin, dialect.first_line, "is in brackets", "write each edge as a,b")
-
-
-def _refuse_two_spellings(
-    dialect: Dialect, chosen: tuple[int, int], text: Text, role: Role
-) -> None:
-    ids = sorted({id_ for index in chosen for id_ in column(dialect.sample, index)})
-    plain = spelling.ungrouped(pa.array(ids, pa.string())).to_pylist()
-    if twice := sorted(set(plain).intersection(ids)):
-        raise InputError(
-            f"{text.origin} has both {shown(ids[plain.index(twice[0])])} and {shown(twice[0])}; "
-            f"spell each id one way, or name the columns with {' and '.join(role.flags)} "
-            "if these are two."
-        )
-
-
-def _begins_with_sizes(dialect: Dialect, rows: int) -> bool:
-    """Whether the first row reads as `vertices edges`, and the other rows bear that out."""
-    first, *others = dialect.sample or [[]]
-    ids = {*column(others, 0), *column(others, 1)}
-    if any(dialect.names) or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in {*first, *ids}):
-        return False
-    if rows < 4 or not first or rows - 1 not in (int(first[-1]), 2 * int(first[-1])):
-        return False
-    return len(ids) <= int(first[0]) >= max(map(int, ids), default=0)
-
-
-def _refuse_adjacency_lists(dialect: Dialect, text: Text, role: Role) -> None:
-    widths = {len(cells) for cells in dialect.sample if not any(map(MARK.match, cells))} - {0, 1}
-    ends = {*column(dialect.sample, 0), *column(dialect.sample, 1)}
-    ragged = len(widths) > 2 and len(ends.intersection(column(dialect.sample, 3))) > 0
-    if not any(dialect.names) and (ragged or text.file.suffix == ".adjlist"):
-        raise InputError(
-            f"{text.origin} looks like adjacency lists; give one edge on each line, pass "
-            f"--format metis, or name two columns with {' and '.join(role.flags)}."
-        )
 
 
 class Delimited:
@@ -120,21 +30,55 @@ class Delimited:
         text: Text,
         dialect: Dialect,
         chosen: tuple[int, int],
-        comments: bool | None,
-        any_width: bool,
+        role: Role,
+        options: ReadOptions,
     ) -> None:
         self._text = text
         self._dialect = dialect
         self._separator = dialect.separator
         self._width = len(dialect.names)
         self._chosen = chosen
-        self._comments = comments
+        self._role = role
+        self._comments = options.comments
         self._has_header = any(dialect.names)
         full_rows = [cells for cells in dialect.sample if len(cells) == self._width]
         self._ids_are_numbers = "".join(column(full_rows, chosen[0])).isdigit()
-        self._any_width = any_width and not self._has_header
+        self._any_width = role.is_named and not self._has_header
+        self._strays = strays.Strays(dialect.names, chosen, dialect.sample)
+        self._has_totals = isinstance(role, Ends) and not options.exact_ids
 
     def rows(self, columns: Sequence[int], threads: int) -> Iterator[Rows]:
+        """Each block is held until the next has rows, since the last ones may be a footer."""
+        held, seen = None, 0
+        for rows in self._blocks(columns, threads):
+            seen += len(rows)
+            if held is not None and len(rows):
+                yield held
+                held = None
+            if held is None:
+                held = rows
+            elif rows.bad:
+                held.bad, held.fault = held.bad + rows.bad, held.fault or rows.fault
+        if held is not None:
+            if self._has_totals:
+                self._reject_footers(held, seen)
+            yield held
+
+    def _reject_footers(self, rows: Rows, seen: int) -> None:
+        last = slice(max(len(rows) - strays.LAST_ROWS, 0), None)
+        footers = np.zeros(len(rows), bool)
+        ends = zip(*(cells[last].to_pylist() for cells in rows.columns[:2]), strict=True)
+        footers[last] = [
+            self._strays.is_footer(source.strip(), target.strip(), above)
+            for above, (source, target) in enumerate(ends, seen - len(footers[last]))
+        ]
+        sources = rows.columns[0]
+        rows.reject(
+            footers,
+            lambda row: (f"looks like a footer ({shown(sources[row].as_py())})", strays.FIX),
+        )
+
+    def _blocks(self, columns: Sequence[int], threads: int) -> Iterator[Rows]:
         def attempt(block: Block) -> tuple[Block, Rows | None]:
             return block, self._regular(block, columns)
 
@@ -169,10 +113,8 @@ class Delimited:
             numbers = columnar.row_lines(block)
             if table.num_rows != len(numbers) or self._has_line_breaks(table):
                 return None
-        key = pc.utf8_trim_whitespace(table[str(self._chosen[0])])
-        odd = pa.array(["", self._dialect.names[self._chosen[0]]])
         overflows = any(pc.max(pc.binary_length(table[str(at)])).as_py() for at in padding)
-        if overflows or pc.any(pc.is_in(key, odd)).as_py():
+        if overflows or self._strays.may_be_among(*(table[str(at)] for at in self._chosen)):
             return None
         return Rows([table[str(index)].combine_chunks() for index in columns], numbers)
 
@@ -196,9 +138,15 @@ class Delimited:
             elif not record.cells:
                 # How many rows the quote swallowed is unknown, so this cannot be skipped.
                 raise self._broken_quotes(line)
-            elif fault := self._misfit(record._replace(cells=cells)):
+            elif self._repeats_header(cells):
+                continue
+            elif self._has_totals and self._strays.is_other_header(cells):
+                # The rows below it would be misread, so this cannot be skipped either.
+                fix = "split the file there and give both parts, whose columns are matched by name"
+                raise refusal(self._text.origin, line, "is a second header, unlike the first", fix)
+            elif fault := self._misfit(record._replace(cells=cells)) or self._total(line, cells):
                 faults.append(fault)
-            elif not self._repeats_header(cells):
+            else:
                 picked.append((line, *[cells[at] if at < len(cells) else "" for at in columns]))
         return Rows.of(picked, len(columns), faults), unclosed
 
@@ -211,12 +159,13 @@ class Delimited:
         if is_remark(line):
             return True
         cells = next(records([(number, line)], self._separator, lambda *_: False)).cells
-        if self._dialect.marked_ids or (cells and re.match(spelling.RUINED, cells[0])):
+        if self._dialect.marked_ids or (cells and re.match(FORMULA_ERROR, cells[0])):
             return False
         unmarked = [MARK.sub("", cell, count=1) for cell in cells]
         if not could_be_row(cells, self._dialect.sample) or self._repeats_header(unmarked):
             return True
-        raise refusal(self._text.origin, number, "could be a comment or a row", ASK_COMMENTS)
+        problem = "could be a comment or a row"
+        raise refusal(self._text.origin, number, problem, self._role.comments_fix)
 
     def _without_remark(self, cells: list[str]) -> list[str]:
         if self._separator == SPACE and self._comments is not False and "#" in cells:
@@ -224,7 +173,12 @@ class Delimited:
         return cells
 
     def _repeats_header(self, cells: list[str]) -> bool:
-        return self._has_header and cells == self._dialect.names
+        return self._has_header and (
+            cells == self._dialect.names or self._strays.repeats_header(cells)
+        )
+
+    def _total(self, line: int, cells: list[str]) -> Fault | None:
+        return self._strays.total(line, cells) if self._has_totals else None
 
     def _misfit(self, record: Record) -> Fault | None:
         """A row of another width is fine only if its cells cannot have shifted."""

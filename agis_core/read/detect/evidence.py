@@ -1,0 +1,144 @@
+"""What a table's sample shows about its columns, and about pairs of them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations
+from statistics import median_low
+
+from agis_core.read.columns import NUMBER, Names, Sample, column, squashed
+from agis_core.read.detect import names as hints
+from agis_core.read.detect.names import Pair
+
+DATE = re.compile(
+    r"(\d{4}([-/])\d\d\2\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d/\d\d/\d\d|\d\d?-[A-Za-z]{3}-\d\d(\d\d)?)"
+    r"([ T].*)?|[012]?\d:[0-5]\d:[0-5]\d"
+)
+FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
+MOST_COMPARED_COLUMNS = 40
+
+
+def width_of(sample: Sample) -> int:
+    """The most common number of cells; of equals, the later one's, since titles come first."""
+    return Counter(map(len, reversed(sample))).most_common(1)[0][0] if sample else 0
+
+
+def shared(sample: Sample, first: int, second: int) -> int:
+    """How many values two columns have in common. An edge's ends usually have many."""
+    return len(set(column(sample, first)) & set(column(sample, second)))
+
+
+def is_counter(cells: Sequence[str]) -> bool:
+    return any(list(cells) == [str(n + start) for n in range(len(cells))] for start in (0, 1))
+
+
+def texture(cell: str) -> str:
+    """The coarsest thing that the ids of one file have in common."""
+    if NUMBER.fullmatch(cell):
+        return "integer" if cell.lstrip("-").isdigit() else "fraction"
+    return "code" if re.search(r"\d", cell) else "word"
+
+
+def template(cell: str) -> str:
+    return re.sub(r"\d+", "9", cell)
+
+
+class Cells:
+    """The filled cells of one column."""
+
+    def __init__(self, name: str, cells: list[str]) -> None:
+        self.cells = cells
+        self.is_named_as_accounts = bool(hints.ACCOUNT.search(squashed(name)))
+        self.is_named_as_measures = bool(hints.MEASURE.search(squashed(name)))
+
+    @cached_property
+    def values(self) -> set[str]:
+        """Loosely spelled, since a fault in spelling does not make it the wrong column."""
+        return {cell.casefold().removesuffix(".0").lstrip("'0") for cell in self.cells}
+
+    @cached_property
+    def is_numbers(self) -> bool:
+        return all(map(NUMBER.fullmatch, self.cells))
+
+    @cached_property
+    def is_dates(self) -> bool:
+        return self._mostly(DATE)
+
+    @cached_property
+    def is_fractions(self) -> bool:
+        return self._mostly(FRACTION)
+
+    @property
+    def is_unique(self) -> bool:
+        return len(self.values) == len(self.cells)
+
+    @cached_property
+    def is_sorted(self) -> bool:
+        return self.cells == sorted(self.cells, key=lambda cell: (len(cell), cell))
+
+    @cached_property
+    def form(self) -> tuple[str, int]:
+        """How its ids usually begin, and their usual length."""
+        starts = Counter(re.sub(r"\d.*", "", cell) for cell in self.cells)
+        return starts.most_common(1)[0][0], median_low(map(len, self.cells))
+
+    def _mostly(self, pattern: re.Pattern[str]) -> bool:
+        return 2 * sum(bool(pattern.fullmatch(cell)) for cell in self.cells) > len(self.cells)
+
+
+class Evidence:
+    def __init__(self, names: Names, sample: Sample) -> None:
+        self.names = names
+        self.sample = sample
+        self.real = hints.without_index(names)
+        self._columns: dict[int, Cells] = {}
+
+    def __getitem__(self, index: int) -> Cells:
+        if index not in self._columns:
+            self._columns[index] = Cells(self.names[index], column(self.sample, index))
+        return self._columns[index]
+
+    def shared(self, pair: Pair) -> int:
+        return len(self[pair[0]].values & self[pair[1]].values)
+
+    def distinct(self, pair: Pair) -> int:
+        return len(self[pair[0]].values | self[pair[1]].values)
+
+    def overlap(self, pair: Pair) -> float:
+        return self.shared(pair) / max(self.distinct(pair), 1)
+
+    def loops(self, pair: Pair) -> float:
+        """The share of rows that have one value in both columns."""
+        rows = [row for row in self.sample if len(row) > max(pair) and row[pair[0]]]
+        return sum(row[pair[0]] == row[pair[1]] for row in rows) / max(len(rows), 1)
+
+    @cached_property
+    def could_be_ids(self) -> list[int]:
+        return [
+            at
+            for at in self.real[:MOST_COMPARED_COLUMNS]
+            if 2 * len(self[at].cells) > len(self.sample)
+            and len(self[at].values) > 2
+            and not (self[at].is_dates or self[at].is_fractions or self[at].is_named_as_measures)
+        ]
+
+    @cached_property
+    def could_be_ends(self) -> list[Pair]:
+        """The pairs of columns that draw on one set of ids, the likeliest first."""
+        pairs = [
+            pair
+            for pair in combinations(self.could_be_ids, 2)
+            if (self.shared(pair) > 2 or self._are_alike(pair)) and self.loops(pair) < 0.5
+        ]
+        return sorted(pairs, key=lambda pair: (-self.named_as_accounts(pair), -self.overlap(pair)))
+
+    def named_as_accounts(self, pair: Pair) -> bool:
+        return all(self[at].is_named_as_accounts for at in pair)
+
+    def _are_alike(self, pair: Pair) -> bool:
+        """Among millions of accounts, a sample's two ends may have none in common."""
+        one, other = self[pair[0]], self[pair[1]]
+        is_telling = one.form[0] or one.form[1] > 5
+        is_sparse = min(len(one.values), len(other.values)) > 500
+        return bool(is_sparse and is_telling and one.form == other.form)

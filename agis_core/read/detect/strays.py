@@ -1,0 +1,123 @@
+"""Rows that are as wide as payments and are none: a second header, a total, a trailer."""
+
+import re
+from collections.abc import Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from agis_core.read.columns import Names, Sample, squashed
+from agis_core.read.detect.evidence import texture
+from agis_core.read.detect.roles import Ends
+from agis_core.read.table import Fault, shown
+
+TOTALS = (
+    *("total", "totals", "subtotal", "sub-total", "sub total", "grand total", "sum", "summe"),
+    *("gesamt", "zwischensumme", "trailer", "footer", "closing balance", "opening balance"),
+)
+USUAL_NAMES = (
+    "source",
+    "target",
+    "src",
+    "dst",
+    "from",
+    "to",
+    "payer",
+    "payee",
+    "sender",
+    "receiver",
+)
+FOOTER = re.compile(
+    rf"\W*({'|'.join(TOTALS)}|trl|trlr|eof|end|count|page|exported|generated|printed|created|report"
+    r"|elapsed|(\d+ )?(rows?|records?|transactions))(?![^\W_]).*",
+    re.IGNORECASE,
+)
+LAST_ROWS = 4  # how many may be a footer
+FIX = "delete it or pass --skip-bad-rows, or pass --exact-ids if it is a payment"
+
+
+class Strays:
+    """Judges a row by the ids that the sample's other rows have."""
+
+    def __init__(self, names: Names, chosen: tuple[int, int], sample: Sample) -> None:
+        self._names = [squashed(name) for name in names]
+        self._chosen = chosen
+        spelled = {
+            variant
+            for name in names[:200]
+            for variant in (name, name.replace("_", " "), name.replace(" ", "_"), squashed(name))
+        }
+        words = {*spelled, *map(str.upper, spelled), *USUAL_NAMES, *TOTALS}
+        words |= {f"{total}:" for total in TOTALS}
+        self._words = {squashed(word) for word in words} - {""}
+        pairs = [(row[chosen[0]], row[chosen[1]]) for row in sample if len(row) > max(chosen)]
+        rows = [
+            pair
+            for pair in (pairs[:-LAST_ROWS] if len(pairs) > 2 * LAST_ROWS else pairs[:-1])
+            if squashed(pair[0]) not in self._words
+        ]
+        self._known = {id_ for pair in rows for id_ in pair}
+        self._textures = set(map(texture, self._known)) if len(rows) > 2 else None
+        self._header_key = names[chosen[0]]
+        self._keys = pc.ascii_lower(pa.array(["", *sorted(words)]))
+
+    def may_be_among(self, sources: pa.ChunkedArray, targets: pa.ChunkedArray) -> bool:
+        """Whether these rows need a look one by one."""
+        sources = pc.utf8_trim_whitespace(sources)
+        suspect = pc.is_in(pc.ascii_lower(sources), self._keys)
+        if not pc.any(suspect).as_py():
+            return False
+        pairs = zip(*(ids.filter(suspect).to_pylist() for ids in (sources, targets)), strict=True)
+        return any(
+            source in ("", self._header_key)
+            or self._are_names(source, target)
+            or self._is_total(source, target.strip())
+            for source, target in set(pairs)
+        )
+
+    def repeats_header(self, cells: Sequence[str]) -> bool:
+        """Whether it is the header again, in any letter case."""
+        if len(cells) != len(self._names) or not any(self._names):
+            return False
+        key = cells[self._chosen[0]]
+        is_same = squashed(key) == self._names[self._chosen[0]] and key not in self._known
+        return is_same and list(map(squashed, cells)) == self._names
+
+    def is_other_header(self, cells: Sequence[str]) -> bool:
+        """Whether the rows below it have other columns, or the same in another order."""
+        if len(cells) <= max(self._chosen):
+            return False
+        source, target = (cells[at] for at in self._chosen)
+        if not self._are_names(source, target) or {source, target} & self._known:
+            return False
+        is_reordered = len(source) > 1 and set(map(squashed, cells)) <= set(self._names)
+        return is_reordered or Ends().has_usual_names(cells)
+
+    def total(self, line: int, cells: Sequence[str]) -> Fault | None:
+        if len(cells) > max(self._chosen) and self._is_total(*(cells[at] for at in self._chosen)):
+            return Fault(line, f"looks like a total ({shown(cells[self._chosen[0]])})", FIX)
+        return None
+
+    def is_footer(self, source: str, target: str, above: int) -> bool:
+        """For one of the last rows. A trailer counts those `above` it, or one or two more."""
+        if self._textures is None or source in self._known or not source or not target:
+            return False
+        foreign = [self._is_foreign(source), self._is_foreign(target)]
+        worded = [bool(FOOTER.fullmatch(end)) for end in (f"{source} {target}", target)]
+        is_count = target.isdecimal() and len(target) < 19 and 0 <= int(target) - above <= 2
+        if is_count and foreign[0] and (target not in self._known or len(source) == 1):
+            return True
+        if any(worded) and (any(foreign) or all(worded)):
+            return worded[0] or foreign[0]
+        return all(foreign) and texture(source) != texture(target)
+
+    def _are_names(self, source: str, target: str) -> bool:
+        return source[:1].isalpha() and {squashed(source), squashed(target)} <= self._words
+
+    def _is_total(self, source: str, target: str) -> bool:
+        if source.lower().rstrip(":") not in TOTALS or source in self._known:
+            return False
+        return source == target or self._is_foreign(source) or self._is_foreign(target)
+
+    def _is_foreign(self, cell: str) -> bool:
+        return self._textures is not None and texture(cell) not in self._textures

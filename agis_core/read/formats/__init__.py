@@ -1,0 +1,1 @@
+"""One reader for each format. `registry` tells which a file needs."""

@@ -1,0 +1,116 @@
+"""Tables with a row for each vertex or each end: adjacency lists, matrices, transposed edges."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from agis_core.errors import InputError
+from agis_core.read.columns import NUMBER
+from agis_core.read.detect.dialect import is_remark, split_head
+from agis_core.read.detect.evidence import texture
+from agis_core.read.detect.header import is_words, recurs
+from agis_core.read.detect.shapes import NAMED_MATRIX
+from agis_core.read.formats.job import Job
+from agis_core.read.records import MARK, Record, records
+from agis_core.read.table import Fault, Table, in_blocks, refusal
+
+Edges = Iterator[tuple[Any, ...]]
+
+
+def open_lists(job: Job) -> Table:
+    """Each row is a vertex, then those that it has an edge to."""
+    rows, (top, *body) = _rows(job)
+    has_header = job.options.header
+    if has_header is None:
+        is_odd = not recurs(top, body) and all(map(is_words, top))
+        has_header = is_odd and bool(re.search("(?i)neighbo|adjacen|target", " ".join(top[1:])))
+        has_header |= is_odd and bool(body) and not any(is_words(row[0]) for row in body)
+
+    def edges() -> Edges:
+        for place, (line, (vertex, *others), *_) in enumerate(rows()):
+            if place or not has_header:
+                cells = (other for other in others if other not in ("", ":", "->"))
+                yield from ((line, vertex.removesuffix(":"), other.rstrip(",")) for other in cells)
+
+    return _table(job, "adjacency lists", ["source", "target"], edges)
+
+
+def open_matrix(job: Job) -> Table:
+    """Each entry that is not zero is an edge from its row to its column."""
+    rows, sample = _rows(job)
+    top = sample[0]
+    has_names = job.options.header
+    if has_names is None:
+        has_names = bool(NAMED_MATRIX.applies(sample)) or not all(map(NUMBER.fullmatch, top))
+    has_corner = not top[0] or len(sample) < 2 or len(top) == len(sample[1])
+    names = top[has_corner:] if has_names else [str(at) for at in range(len(top))]
+
+    def edges() -> Edges:
+        height = 0
+        for place, (line, cells, size, _) in enumerate(rows()):
+            if has_names and not place:
+                continue
+            vertex, entries = (cells[0], cells[1:]) if has_names else (str(place), cells)
+            height += 1
+            if not len(entries) <= len(names) <= size - has_names:
+                yield Fault(line, f"does not have {len(names):,} entries")
+            elif odd := [entry for entry in set(entries) if entry and not NUMBER.fullmatch(entry)]:
+                yield Fault(line, f"has {odd[0][:40]!r} where a matrix has numbers")
+            else:
+                zeros = {entry for entry in set(entries) if not float(entry.replace(",", ".") or 0)}
+                pairs = zip(names, entries, strict=False)
+                yield from ((line, vertex, to, entry) for to, entry in pairs if entry not in zeros)
+        if height != len(names) and (not has_names or NAMED_MATRIX.applies(sample)):
+            raise InputError(
+                f"{job.file.origin} is truncated, or no square matrix: it has {height:,} rows and "
+                f"{len(names):,} columns; copy it again, or give its rows and columns names."
+            )
+
+    return _table(job, "an adjacency matrix", ["row", "column", "value"], edges)
+
+
+def open_transposed(job: Job) -> Table:
+    """A row of sources, a row of targets, and perhaps one of weights."""
+    rows, _ = _rows(job)
+
+    def edges() -> Edges:
+        stream = rows()
+        lines = [record.cells for record, _ in zip(stream, range(4), strict=False)]
+        if len(lines) not in (2, 3) or len(set(map(len, lines))) > 1:
+            raise InputError(
+                f"{job.file.origin} is not two or three rows of one length; leave out --format."
+            )
+        columns = list(zip(*lines, strict=True))
+        is_named = job.role.has_usual_names(columns[0]) or (
+            len(columns) > 1 and texture(columns[0][0]) == "word" != texture(columns[1][0])
+        )
+        for cells in columns[is_named if job.options.header is None else job.options.header :]:
+            yield 1, *cells, ""
+
+    return _table(job, "a transposed list of edges", ["source", "target", "weight"], edges)
+
+
+def _rows(job: Job) -> tuple[Callable[[], Iterator[Record]], list[list[str]]]:
+    """A way to go through all the rows, and the first of them."""
+    text, options = job.text, job.options
+    head = split_head(text.lines(), job.role, options, text.origin)
+
+    def is_comment(_: int, line: str) -> bool:
+        if options.comments is False or not MARK.match(line):
+            return False
+        return not head.marked_ids or is_remark(line)
+
+    def rows() -> Iterator[Record]:
+        for record in records(text.lines(), head.separator, is_comment):
+            if not record.cells:
+                raise refusal(text.origin, record.line, "has a broken quote", "close it")
+            if record.line >= head.rows[0].line:
+                yield record
+
+    return rows, [row.cells for row in head.rows if row.cells] or [[""]]
+
+
+def _table(job: Job, format_: str, names: list[str], edges: Callable[[], Edges]) -> Table:
+    name, rows = job.file.format_name(format_), partial(in_blocks, edges)
+    return Table(job.file.origin, name, names, (0, 1), rows, notes=job.text.notes)

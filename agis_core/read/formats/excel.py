@@ -1,0 +1,82 @@
+"""Workbooks of Excel and LibreOffice. A sheet is saved as text, and read as any table is."""
+
+import csv
+from dataclasses import replace
+from datetime import date
+from itertools import islice
+from typing import Any
+
+from agis_core.errors import InputError
+from agis_core.read.columns import listing
+from agis_core.read.detect.header import TITLE_LINES
+from agis_core.read.formats.job import Job
+from agis_core.read.formats.tables import open_table
+from agis_core.read.spelling import EXACT_FLOATS
+from agis_core.read.streams import File
+from agis_core.read.table import EmptyError, Table, shown
+
+
+def open_workbook(job: Job) -> Table:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    origin, path = job.file.origin, job.file.scratch()
+    try:
+        with job.file.on_disk().open("rb") as raw, CalamineWorkbook.from_filelike(raw) as book:
+            sheet = _sheet(book, job)
+            with path.open("w", encoding="utf-8", newline="") as copy:
+                csv.writer(copy).writerows(map(_texts, sheet.iter_rows()))
+            has_others = len(book.sheet_names) > 1
+    except CalamineError as error:
+        raise InputError(
+            f"{origin} is truncated, locked or no workbook ({error}); save it again, or as CSV."
+        ) from error
+    file = File(path, origin, job.file.progress, job.file.scratch)
+    options = replace(job.options, format=None, separator=",", encoding="utf-8")
+    table = open_table(replace(job, file=file, options=options))
+    table.format, table.unit = table.format.replace("CSV", "a workbook"), "row"
+    if has_others:
+        table.notes.append(f"Only the sheet {shown(sheet.name)} was read (see --sheet).")
+    return table
+
+
+def _sheet(book: Any, job: Job) -> Any:
+    """The one that was asked for, the only one with cells, or the only one with a usual header."""
+    origin, wanted = job.file.origin, job.options.sheet
+    names = listing(book.sheet_names).replace("columns", "sheets", 1)
+    if wanted is not None:
+        for name in book.sheet_names:
+            if name.casefold() == wanted.casefold():
+                return book.get_sheet_by_name(name)
+        raise InputError(f"{origin} has no sheet {shown(wanted)}; {names}.")
+    sheets = [sheet for sheet in map(book.get_sheet_by_name, book.sheet_names) if sheet.height]
+    if not sheets:
+        raise EmptyError(f"{origin} is empty; check how it was made.")
+    headed = [
+        sheet
+        for sheet in sheets
+        if any(job.role.is_header(_texts(row)) for row in islice(sheet.iter_rows(), TITLE_LINES))
+    ]
+    for found in (sheets, headed):
+        if len(found) == 1:
+            return found[0]
+    raise InputError(
+        f"It is unclear which sheet of {origin} to read ({names}); {job.role.sheet_fix}."
+    )
+
+
+def _texts(row: list[Any]) -> list[str]:
+    return [_text(cell) for cell in row]
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        if cell.is_integer():
+            return str(int(cell)) if abs(cell) < EXACT_FLOATS else f"{cell:.16e}"
+        # With a fourth decimal, 9.125 cannot be taken for thousands.
+        return repr(cell) + "0" * (repr(cell)[-4:-3] == ".")
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    if isinstance(cell, date):
+        return cell.isoformat()
+    # One line for each row, so that a refusal names the right one.
+    return " ".join(str(cell).splitlines())

@@ -1,0 +1,167 @@
+"""Several files as one table: parts with the same columns, or kinds of edge with their own."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import pyarrow as pa
+
+from agis_core.errors import InputError
+from agis_core.read import spelling
+from agis_core.read.cleaning import with_compound_ids
+from agis_core.read.columns import column, places_by_name, squashed
+from agis_core.read.detect import names as hints
+from agis_core.read.detect.roles import Role, UnclearColumnsError
+from agis_core.read.options import ReadOptions
+from agis_core.read.streams import File
+from agis_core.read.table import NUMBERS_A_PART, EmptyError, Rows, Table, shown
+from agis_core.read.views import both_ways, with_constants
+
+Opener = Callable[[File, Role], Table]
+PICK = "pick the files with a glob, or give each kind of edge a type with --also TYPE=FILE"
+
+
+def join_parts(
+    files: list[File], open_: Opener, role: Role, origin: str, options: ReadOptions
+) -> Table:
+    """The first part with rows sets the columns. The others are opened one at a time."""
+    first, leader = _leader(files, open_, role, origin)
+    follower = replace(role, leader=leader)
+
+    def rows(columns: Sequence[int]) -> Iterator[Rows]:
+        for number, file in enumerate(files[first:], first):
+            try:
+                part = leader if number == first else open_(file, follower)
+            except EmptyError:
+                continue
+            except UnclearColumnsError as error:
+                problem = f"{file.origin} has other columns than {leader.origin}"
+                raise InputError(f"{problem}; {PICK}.") from error
+            if part is not leader:
+                _compare(leader, part, options)
+            yield from _selected(part, places_by_name(leader.names, part.names), columns, number)
+            _gather(joined, part, leader)
+
+    parts = [file.origin for file in files]
+    joined = replace(leader, origin=origin, rows=rows, parts=parts, labels=lambda: None)
+    joined.format = f"{len(files):,} files of {leader.format}"
+    joined.notes, joined.warnings = list(leader.notes), list(leader.warnings)
+    return joined
+
+
+def join_kinds(tables: Mapping[str, Table], origin: str, options: ReadOptions) -> Table:
+    """Each table's ends and other columns, and a column that holds the name of its kind."""
+    has_type = any(squashed(name) == "type" for table in tables.values() for name in table.names)
+    typed = "edge_type" if has_type else "type"
+    directed = any(table.directed for table in tables.values())
+    members = [
+        with_constants(_as_member(table, directed, options), {typed: kind})
+        for kind, table in tables.items()
+    ]
+    others: dict[str, str] = {}
+    for table in members:
+        for at, name in enumerate(table.names):
+            if name and at not in table.chosen:
+                others.setdefault(squashed(name), name)
+    ends = [members[0].column_name(at) for at in members[0].chosen]
+    layouts = [[*t.chosen, *places_by_name(list(others.values()), t.names)] for t in members]
+    parts = [list(table.parts or [table.origin]) for table in members]
+
+    def rows(columns: Sequence[int]) -> Iterator[Rows]:
+        for number, (table, places) in enumerate(zip(members, layouts, strict=True)):
+            yield from _selected(table, places, columns, sum(map(len, parts[:number])))
+            _gather(joined, table)
+
+    format_ = " and ".join(f"{table.format} ({kind})" for kind, table in tables.items())
+    joined = Table(origin, format_, [*ends, *others.values()], (0, 1), rows, directed=directed)
+    joined.parts = [part for own in parts for part in own]
+    joined.is_compound = any(table.is_compound for table in members)
+    joined.verdicts = [verdict for table in members for verdict in table.verdicts]
+    joined.decimal_comma_likely = any(table.decimal_comma_likely for table in members)
+    joined.sample = [
+        [row[at] if at is not None and at < len(row) else "" for at in places]
+        for table, places in zip(members, layouts, strict=True)
+        for row in table.sample
+    ]
+    joined.notes.append(f"The column `{typed}` says which kind each edge is.")
+    return joined
+
+
+def _leader(files: list[File], open_: Opener, role: Role, origin: str) -> tuple[int, Table]:
+    for number, file in enumerate(files):
+        try:
+            table = open_(file, role)
+        except EmptyError:
+            continue
+        except UnclearColumnsError as error:
+            raise InputError(f"{error} If it does not belong with the others, {PICK}.") from error
+        if table.sample:
+            return number, table
+    raise EmptyError(f"The files of {origin} are all empty; check how they were made.")
+
+
+def _as_member(table: Table, directed: bool, options: ReadOptions) -> Table:
+    """Device 7 is not account 7, so what is not an account gets its kind before its id."""
+    names = [table.names[at] for at in table.chosen]
+    kinds = table.kinds or [hints.kind_of(name, hints.OTHERS) or "" for name in names]
+    if table.may_drop_qualifiers:  # the other files would not know the banks
+        table = replace(table, qualifiers=((), ())) if _needs_no_qualifier(table) else table
+    table = with_compound_ids(table, options.exact_ids, kinds)
+    return both_ways(table) if directed and not table.directed else table
+
+
+def _needs_no_qualifier(table: Table) -> bool:
+    ids = {
+        (row[end], row[owner])
+        for end, (owner,) in zip(table.chosen, table.qualifiers, strict=True)
+        for row in table.sample
+        if len(row) > max(end, owner)
+    }
+    return len(dict(ids)) == len(ids)
+
+
+def _selected(
+    table: Table, places: Sequence[int | None], columns: Sequence[int], part: int
+) -> Iterator[Rows]:
+    """A table's rows in the joined table's terms. A column that it lacks is null."""
+    wanted = [places[at] for at in columns]
+    for rows in table.rows([place for place in wanted if place is not None]):
+        own = iter(rows.columns)
+        missing = partial(pa.nulls, len(rows), pa.string())
+        rows.columns = [missing() if place is None else next(own) for place in wanted]
+        rows.numbers = rows.numbers + part * NUMBERS_A_PART
+        if rows.fault:
+            rows.fault = rows.fault._replace(number=rows.fault.number + part * NUMBERS_A_PART)
+        yield rows
+
+
+def _gather(joined: Table, part: Table, leader: Table | None = None) -> None:
+    notes = list(part.notes)
+    if leader and part.sample:
+        known = set(map(squashed, leader.names))
+        extra = [name for name in part.names if name and squashed(name) not in known]
+        notes += [
+            f"Left out the column {shown(name)}, which the first file lacks." for name in extra
+        ]
+    joined.notes += [note for note in notes[:10] if note not in joined.notes]
+    joined.warnings += [warning for warning in part.warnings if warning not in joined.warnings]
+
+
+def _compare(leader: Table, part: Table, options: ReadOptions) -> None:
+    if part.directed != leader.directed and not options.undirected:
+        raise InputError(
+            f"Only one of {leader.origin} and {part.origin} is directed; pass --undirected."
+        )
+    if options.exact_ids or spelling.ZEROS.name in options.merge_ids:
+        return
+    samples = [{id_ for at in t.chosen for id_ in column(t.sample, at)} for t in (leader, part)]
+    padded = [{id_ for id_ in ids if id_.isdigit() and id_[0] == "0" != id_} for ids in samples]
+    for own, other in ((0, 1), (1, 0)):
+        bare = samples[other] - samples[own]
+        lost = sorted(id_ for id_ in padded[own] if id_.lstrip("0") in bare)
+        if lost and not padded[other]:
+            raise InputError(
+                f"Only one of {leader.origin} and {part.origin} spells ids with leading zeros, as "
+                f"in {shown(lost[0])}; pass --merge-ids zeros if the other lost them, or "
+                "--exact-ids if its ids are other accounts."
+            )
