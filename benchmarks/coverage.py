@@ -1,9 +1,11 @@
 """Measure how often a converged estimate misses a known count by more than epsilon.
 
     python -m benchmarks.coverage [--graphs FOLDER] [--method sample] [--epsilon 0.1] [--delta 0.01]
+    python -m benchmarks.coverage --hiding 0 100 [--payments 1000000]
 
-A graph's true counts come from the folder's counts.json, or else from exact search. Every case is
-screened, and the worst are tried again on fresh seeds, since the worst of many is partly bad luck.
+A public graph's true counts come from the folder's counts.json, or else from exact search.
+`--hiding` takes those cases of benchmarks/hiding.py instead. Every case is screened, and one that
+looks bad is tried again on fresh seeds, since the worst of many is partly bad luck.
 """
 
 import argparse
@@ -13,8 +15,9 @@ from typing import NamedTuple
 
 import agis_core
 from benchmarks.graphs import WHERE_TO_GET, add_graphs_option
+from benchmarks.hiding import draw_hiding, hide
 
-RETRIED_CASES = 5
+RETRIAL = 10  # times as many runs, and as much time
 PLAIN = ("triangle", "3-star", "4-chain", "4-cycle", "diamond", "4-clique", "5-house", "bowtie")
 DIRECTED = ("ring-3", "ring-4", "fan-in-3", "scatter-gather-3", "bipartite-2-2")
 LABELLED = ("a:{0}-b-c-a", "a:{0}-b-c:{0}-d-a")
@@ -38,6 +41,12 @@ def cases(public):
         for case in public.known_counts(name) or searched_counts(name, graph):
             if case["count"]:
                 yield Case(name, graph, case["pattern"], case.get("induced", False), case["count"])
+
+
+def hiding_cases(seeds, payments):
+    for hiding in (draw_hiding(seed, payments) for seed in seeds):
+        if hidden := hide(hiding):
+            yield Case(str(hiding), hidden[0], hiding.pattern, False, hidden[1])
 
 
 def searched_counts(name, graph):
@@ -74,6 +83,8 @@ def rate(missed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add_graphs_option(parser)
+    parser.add_argument("--hiding", type=int, nargs=2, metavar=("FIRST", "END"))
+    parser.add_argument("--payments", type=int, default=1_000_000, help="around a hiding place")
     parser.add_argument("--method", default="sample")
     parser.add_argument("--epsilon", type=float, default=0.1)
     parser.add_argument("--delta", type=float, default=0.01)
@@ -81,24 +92,24 @@ def main():
     parser.add_argument("--runs", type=int, default=200, help="a case's screening runs, at most")
     parser.add_argument("--seconds", type=float, default=1, help="a case's screening time")
     options = parser.parse_args()
-    if not options.graphs.files:
+    if not (options.hiding or options.graphs.files):
         parser.error(f"{options.graphs.folder} holds no graph; {WHERE_TO_GET}")
     query = {name: getattr(options, name) for name in ("method", "epsilon", "delta", "threads")}
 
-    screened = {}
-    for number, case in enumerate(cases(options.graphs), 1):
+    if options.hiding:
+        chosen = hiding_cases(range(*options.hiding), options.payments)
+    else:
+        chosen = cases(options.graphs)
+    screened = []
+    for number, case in enumerate(chosen, 1):
         seeds = range(number * 10**6, number * 10**6 + options.runs)
-        if missed := trial(case, seeds, options.seconds, query):
-            screened[case] = missed
-    print(f"{len(screened)} cases: {rate([miss for each in screened.values() for miss in each])}")
-
-    def excess(case):
-        misses, runs = sum(screened[case]), len(screened[case])
-        return (misses - options.delta * runs) / runs**0.5
-
-    for case in sorted(screened, key=excess, reverse=True)[:RETRIED_CASES]:
-        again = trial(case, range(10 * options.runs), 20 * options.seconds, query)
-        print(f"  {case}: {rate(screened[case])}; on fresh seeds, {rate(again)}", flush=True)
+        screened.append(missed := trial(case, seeds, options.seconds, query))
+        if not missed:
+            print(f"  {case}: no run ended in time", flush=True)
+        elif sum(missed) > options.delta * len(missed):
+            again = trial(case, range(RETRIAL * options.runs), RETRIAL * options.seconds, query)
+            print(f"  {case}: {rate(missed)}; on fresh seeds, {rate(again)}", flush=True)
+    print(f"{len(screened)} cases: {rate([miss for each in screened for miss in each])}")
 
 
 if __name__ == "__main__":

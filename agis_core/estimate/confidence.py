@@ -19,10 +19,10 @@ class Confidence(NamedTuple):
     outlier: float
 
     @classmethod
-    def of(cls, delta: float, caution: float = 1) -> "Confidence":
+    def of(cls, delta: float, guarded: bool = True) -> "Confidence":
         # Maths libraries differ in their last bits, and two hosts must not.
         normal = round(-NormalDist().inv_cdf(delta / 2), 9)
-        return cls(normal, round(OUTLIER_WEIGHT * math.log(2 / delta), 9) * caution)
+        return cls(normal, round(OUTLIER_WEIGHT * math.log(2 / delta), 9) * guarded)
 
     def margin(self, deviation: Any, sums: Sums) -> Any:
         """The half-width, for one deviation or an array of them."""

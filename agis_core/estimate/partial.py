@@ -37,7 +37,7 @@ class Partial(NamedTuple):
             index, schedule, work, count, total, squares, hits, largest, found, collected = values
             partial = cls(
                 _natural(index),
-                Schedule(*map(_natural, schedule)),
+                Schedule._make([*map(_natural, schedule[:-1]), _amount(schedule[-1])]),
                 _natural(work),
                 _natural(count),
                 _amount(total),
@@ -49,7 +49,7 @@ class Partial(NamedTuple):
             )
             for name, value in collected.items():
                 COLLECTORS[name].check(value)
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise ValueError(f"not a partial: {error}") from error
         if partial.hits > partial.count or (partial.hits == 0) != (partial.sum == 0):
             raise ValueError("not a partial: its sums contradict each other")

@@ -15,6 +15,7 @@ from agis_core.release import RELEASE
 
 # A variance from few samples is too rough to send out more than this many times their number.
 MOST_GROWTH = 8
+LEAST_GROWN = 2048  # but fewer samples than this count as this many
 
 
 class Tally:
@@ -54,8 +55,11 @@ class Tally:
         until_search = self._schedule.sample_batches - self.next_index
         if self.done or until_search <= 0:
             return 0 if self.done else self._schedule.search_batches + until_search
-        missing = [self._rule.samples_needed(sums) - sums.samples for sums in self._evidence()]
-        more = min(*missing, MOST_GROWTH * max(self.samples, 2048))
+        suspected = self._schedule.suspected
+        missing = [
+            self._rule.samples_needed(sums, suspected) - sums.samples for sums in self._evidence()
+        ]
+        more = min(*missing, MOST_GROWTH * max(self.samples, LEAST_GROWN))
         more = more if self.samples else self._rule.samples_needed()
         each = self._work_per_sample()
         return max(min(self._pace.batches_for(more * each, self.next_index, each), until_search), 1)
@@ -143,7 +147,9 @@ class Tally:
         self._stage_sums = self._stage_sums.plus(partial.sums)
         self._sample_work += partial.work
         is_enough = all(collector.is_satisfied(self._sums) for collector in self._collectors)
-        self.done = is_enough and any(map(self._rule.is_met, self._evidence()))
+        self.done = is_enough and any(
+            self._rule.is_met(sums, partial.schedule.suspected) for sums in self._evidence()
+        )
 
     def _add_search(self, partial: Partial) -> None:
         self._found += partial.found

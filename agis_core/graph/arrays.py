@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 # The rows of the paper's statistics.
 WHOLE, ORIENTED = 0, 1
+# The rows of `blocks`: a vertex's neighbours in its block, and the others on its own side.
+WIDTH, PEERS = 0, 1
 
 
 class Base(NamedTuple):
@@ -35,15 +37,20 @@ class Statistics(NamedTuple):
     clustering: NDArray[np.float32]  # by WHOLE or ORIENTED, and vertex
     neighbor_degree: NDArray[np.float32]
     edge_triangles: NDArray[np.int32]  # by slot of the ANY lists
+    edge_squares: NDArray[np.int32]  # the 4-cycles through the edge, likewise
     hub_bits: NDArray[np.uint64]  # the lists of the highest vertices again, a bit for each vertex
     vertex_class: NDArray[np.int32]
     fine_classes: NDArray[np.float64]  # by Statistic and `vertex_class`
     coarse_classes: NDArray[np.float64]  # the edge cells refer to these
     coarse_of_fine: NDArray[np.int32]
+    broad_classes: NDArray[np.float64]  # by degree alone; the square cells refer to these
+    # A *block* is the complete bipartite graph that best explains a vertex's bundles.
+    block_class: NDArray[np.uint16]  # by vertex; 0 for one with no bundle
+    blocks: NDArray[np.float64]  # by WIDTH or PEERS, and `block_class`
     # Cells: `_members` in runs that start at `_offsets`, and `_keys` that describe each run.
-    vertex_members: NDArray[np.int32]
-    vertex_offsets: NDArray[np.int64]
-    vertex_keys: NDArray[np.int32]  # label, class
+    root_members: NDArray[np.int32]
+    root_offsets: NDArray[np.int64]
+    root_keys: NDArray[np.int32]  # of vertices: label, class, block class
     edge_members: NDArray[np.int32]
     edge_offsets: NDArray[np.int64]
     # The low and high ends' classes, then the buckets of three means: the triangles on an edge,
@@ -53,6 +60,10 @@ class Statistics(NamedTuple):
     base_members: NDArray[np.int32]
     base_offsets: NDArray[np.int64]
     base_keys: NDArray[np.int32]
+    # The same, for edges on a square, with the bucket of their mean squares as a last key.
+    square_members: NDArray[np.int32]
+    square_offsets: NDArray[np.int64]
+    square_keys: NDArray[np.int32]
 
 
 class Statistic(IntEnum):

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from agis_core.graph.graph import ANY
 from agis_core.kernels.buckets import bucket
 from agis_core.kernels.intrinsics import choose
-from agis_core.kernels.jit import inlined
+from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.narrowing import is_matched
 from agis_core.kernels.rng import State, below, uniform
 from agis_core.kernels.sets import contains, count_below
-from agis_core.kernels.tables import Adjacency, Floats, Records, Vertices, record
+from agis_core.kernels.tables import Adjacency, Floats, Records, Vertices, Workspace, record
+from agis_core.kernels.wedges import wedges_to
 
-UNIFORM, PUBLISHED, PROBED = 0, 1, 2
+UNIFORM, PUBLISHED, PROBED, LEAPING = 0, 1, 2, 3
 
 PROBES = 16
 # Lists ascend in degree, so their ends hold the heavy vertices and get the narrow strata.
@@ -26,6 +27,7 @@ STRATA = (np.arange(PROBES + 1) ** 3 / PROBES**3).astype(np.float64)
 # What a probed draw weighs besides the candidate's class:
 NOTHING = -1
 RANK = -2  # how many candidates lie above it
+OVERLAP = -3  # the wedges that end at it
 # and from 0 up, the triangles on its edge to the vertex matched at that level.
 
 
@@ -43,7 +45,7 @@ class Draw(NamedTuple):
 
 DRAW = record(*Draw._fields)
 
-PROBE = record("vertex", "width", "reading", "possible")
+PROBE = record("vertex", "width", "reading", "possible", "block")
 
 
 class VertexStatistics(NamedTuple):
@@ -62,6 +64,8 @@ class Weights(NamedTuple):
     by_covariate: Floats  # by level and bucket
     published: VertexStatistics
     flat_share: float  # of a probed draw's weight, added evenly lest the tables be badly wrong
+    block_class: NDArray[np.uint16]  # by vertex
+    block_edges: Floats  # by block class
 
 
 class DrawSpace(NamedTuple):
@@ -71,6 +75,7 @@ class DrawSpace(NamedTuple):
     cumulative: Floats
     probes: Records
     roots: Records
+    following: Floats  # one item: the weight that this sample adds to the vertices of blocks
 
 
 @inlined
@@ -147,8 +152,41 @@ def draw_probed(
         drawing.cumulative[index] = total
     if weights.flat_share:
         _flatten(drawing.cumulative, probes, weights.flat_share * total / len(candidates))
+    if drawing.following[0]:
+        _follow_blocks(drawing.cumulative, probes, weights, drawing.following[0] * total)
     index, value = pick(drawing.cumulative[: len(probes)], drawing.state)
     return probes[index].vertex, value * probes[index].width
+
+
+@outlined
+def draw_leaping(
+    space: Workspace,
+    candidates: Vertices,
+    leap: tuple[int, int],
+    weights: Weights,
+    drawing: DrawSpace,
+) -> tuple[int, float]:
+    """Weigh every candidate by its wedges. `leap` is the level, and the set that counted them."""
+    (level, wedges), total = leap, 0.0
+    for place, vertex in enumerate(candidates):
+        if not is_matched(space.matched, level, vertex):
+            weight = weights.by_covariate[level, bucket(wedges_to(space, wedges, vertex))]
+            total += weight * weights.by_class[level, weights.vertex_class[vertex]]
+        drawing.cumulative[place] = total
+    index, value = pick(drawing.cumulative[: len(candidates)], drawing.state)
+    return candidates[index], value
+
+
+@inlined
+def _follow_blocks(cumulative: Floats, probes: Records, weights: Weights, amount: float) -> None:
+    """Add `amount` to the possible probes, shared out by the sizes of their blocks."""
+    total = added = 0.0
+    for probe in probes:
+        probe.block = weights.block_class[np.uint64(probe.vertex)] * probe.possible
+        total += weights.block_edges[probe.block] * probe.width
+    for index, probe in enumerate(probes if total else probes[:0]):
+        added += weights.block_edges[probe.block] * probe.width
+        cumulative[index] += added * (amount / total)
 
 
 @inlined

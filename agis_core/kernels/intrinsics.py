@@ -87,7 +87,7 @@ def atomic_add(_: Any, counts: Any, index: Any, amount: Any) -> Any:
     """counts[index] += amount, safely beside other threads."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array = _array(context, builder, counts, args[0])
+        array = context.make_array(counts)(context, builder, args[0])
         if context.enable_boundscheck:
             cgutils.do_boundscheck(context, builder, args[1], array.nitems)
         builder.atomic_rmw("add", builder.gep(array.data, [args[1]]), args[2], "monotonic")

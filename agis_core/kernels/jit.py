@@ -37,6 +37,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, compile_(function))
 
 
+def outlined(function: Function) -> Function:
+    """A long helper that is seldom called, and so is kept out of its callers' loops."""
+    return cast(Function, numba.njit(**OPTIONS, no_cpython_wrapper=True)(function))
+
+
 def slicer(function: Function) -> Function:
     """A helper that returns a view. Without its runtime numba only allows that by pasting it in."""
     return cast(Function, numba.njit(**OPTIONS, inline="always")(function))

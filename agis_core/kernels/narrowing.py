@@ -14,13 +14,16 @@ from agis_core.kernels.tables import (
     LIST,
     NO_HUB,
     OPERATION_WORK,
+    OVERLAP,
     SINGLE,
     TRIANGLES,
+    WEDGES,
     Adjacency,
     Program,
     Vertices,
     Workspace,
 )
+from agis_core.kernels.wedges import count_wedges, wedges_to
 
 
 @slicer
@@ -44,11 +47,11 @@ def may_be_root(graph: Adjacency, program: Program, vertex: int) -> bool:
 
 
 @inlined
-def triangles_on(graph: Adjacency, one: int, other: int) -> int:
-    """The triangles on an edge, looked up in the shorter of its ends' lists."""
+def slot_of(graph: Adjacency, one: int, other: int) -> int:
+    """Where an edge is, or would be, in the shorter of its ends' lists."""
     low, high = min(one, other), max(one, other)
     start, end = graph.offsets[ANY, low], graph.offsets[ANY, low + 1]
-    return int(graph.edge_triangles[start + count_below(graph.neighbors[start:end], high)])
+    return int(start + count_below(graph.neighbors[start:end], high))
 
 
 @inlined
@@ -91,11 +94,14 @@ def _operate(
             _point_above(graph, space, operation, span)
         elif operation.kind == TRIANGLES:
             ends = space.matched[operation.left], space.matched[operation.right]
-            span.start, span.end = 0, triangles_on(graph, *ends)
+            span.start, span.end = 0, graph.edge_triangles[slot_of(graph, *ends)]
+        elif operation.kind == OVERLAP:
+            leap = space.matched[operation.right]
+            span.start, span.end = 0, wedges_to(space, operation.left, leap)
         else:
             size = _write(graph, space, operation, space.scratch[top:])
             span.start, span.end, span.in_scratch, span.hub = top, top + size, 1, NO_HUB
-            top += size
+            top += 2 * size if operation.kind == WEDGES else size
         if span.end - span.start < operation.needed:
             return False
     space.scratch_top[level + 1] = top
@@ -125,6 +131,9 @@ def _write(graph: Adjacency, space: Workspace, operation: Any, out: Vertices) ->
     if operation.kind == SINGLE:
         out[0] = operation.left
         return 1
+    if operation.kind == WEDGES:
+        middles = members(graph, space, operation.left)
+        return count_wedges(graph, middles, (operation.right, operation.least), space, out)
     if operation.kind == LABELLED:
         size, work = _with_label(graph, members(graph, space, operation.left), operation.right, out)
     else:

@@ -12,7 +12,10 @@ from agis_core.kernels.rng import State, below, uniform
 from agis_core.kernels.tables import Adjacency, Floats, Integers, Records, Vertices
 
 ROOTS_AT_ONCE = 16
-ROOT = np.dtype([("first", np.int64), ("second", np.int64), ("value", np.float64)], align=True)
+ROOT = np.dtype(
+    [("first", np.int64), ("second", np.int64), ("value", np.float64), ("following", np.float64)],
+    align=True,
+)
 
 
 class Roots(NamedTuple):
@@ -24,11 +27,14 @@ class Roots(NamedTuple):
     members: Vertices
     width: int  # the vertices in a member; 0 when every vertex is its own cell
     check_second: bool  # an edge's second vertex has more to satisfy than being a neighbour
+    following: Floats = np.empty(0)  # by cell, what later draws add to the vertices of blocks
 
 
 @inlined
 def draw_roots(graph: Adjacency, roots: Roots, state: State, out: Records) -> None:
     _choose_cells(roots.cumulative, state, out)
+    for root in out:
+        root.following = roots.following[root.first] if len(roots.following) else 0.0
     if roots.width:
         _choose_members(roots, state, out)
         for root in out:

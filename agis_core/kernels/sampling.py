@@ -2,12 +2,15 @@
 
 from typing import Any, NamedTuple
 
+from agis_core.kernels.bridges import bridges
 from agis_core.kernels.draws import (
+    LEAPING,
     PROBED,
     PROBES,
     PUBLISHED,
     DrawSpace,
     Weights,
+    draw_leaping,
     draw_probed,
     draw_published,
     draw_uniform,
@@ -84,6 +87,7 @@ def sample(
     graph, program = sampler.graph, sampler.program
     space.work[0] += ROOT_WORK
     space.matched[0], space.matched[1] = root.first, root.second
+    drawing.following[0] = root.following
     value = root.value if may_be_root(graph, program, root.first) else 0.0
     tree_work = 0.0
     for level in range(len(program.levels)):
@@ -96,6 +100,9 @@ def sample(
         tree_work += value * (space.work[0] - before)
         if not alive:
             return 0.0, max(level + 1, sampler.roots.width), tree_work
+    if program.bridged:
+        value *= bridges(graph, space, len(program.levels))
+        return value * sampler.scale, len(program.levels), tree_work
     if has_deferred(program):
         value *= _spot_checked_placements(graph, program, space, drawing.state)
         return value * sampler.scale, len(program.levels), tree_work
@@ -135,6 +142,10 @@ def _draw(sampler: Sampler, space: Workspace, drawing: DrawSpace, level: int) ->
     elif weights.draws[level].kind == PUBLISHED:
         space.work[0] += PROBE_WORK * len(candidates)
         vertex, value = draw_published(candidates, matched, weights, drawing)
+    elif weights.draws[level].kind == LEAPING:
+        space.work[0] += 2 * PROBE_WORK * len(candidates)
+        leap = level, sampler.program.levels[level].wedges
+        vertex, value = draw_leaping(space, candidates, leap, weights, drawing)
     else:
         vertex, value = draw_uniform(candidates, matched, drawing.state)
     space.matched[level] = vertex

@@ -59,8 +59,8 @@ def search(
             if not _next_root(graph, shard):
                 return FINISHED
             space.matched[0] = shard.root
-            # With no second level to split by, a root belongs to its first piece.
-            repeated = len(program.levels) == 1 and shard.low > 0
+            # A root that is not split belongs to its first piece.
+            repeated = program.whole_roots and shard.low > 0
             if repeated or not may_be_root(graph, program, shard.root):
                 continue
         elif not _next_candidate(graph, program, space, cursor):
@@ -113,7 +113,7 @@ def _descend(graph: Adjacency, program: Program, space: Workspace, cursor: Curso
     frame = cursor.frames[shard.level]
     candidates = members(graph, space, program.levels[shard.level].source)
     frame.next, frame.end = 0, len(candidates)
-    if shard.level == 1:
+    if shard.level == 1 and not program.whole_roots:
         frame.next = count_below(candidates, shard.low)
         frame.end = count_below(candidates, shard.high)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agis_core.graph.scale import BUCKETS, EXACT_BELOW
+from agis_core.graph.scale import EXACT_BELOW
 from agis_core.kernels.buckets import bucket
 from agis_core.kernels.intrinsics import atomic_add, prefetch
 from agis_core.kernels.jit import inlined, kernel, slicer
@@ -14,7 +14,6 @@ from agis_core.kernels.sets import contains, count_below
 from agis_core.kernels.tables import Integers, Vertices
 
 Counts = NDArray[np.int32]
-CELL_BUCKETS = (BUCKETS + EXACT_BELOW) // 2
 
 
 class Lists(NamedTuple):
@@ -37,12 +36,13 @@ class Marks(NamedTuple):
 
 
 class Binning(NamedTuple):
-    """Sorts edges into cells by their ends' classes and the triangles on them."""
+    """Sorts edges into cells by their ends' classes, and the triangles and squares on them."""
 
     vertex_class: Counts
-    classes: int
+    shape: tuple[int, int, int, int]  # how many values each of those four can take
     triangles: Counts
-    least: int  # edges with fewer triangles are left out
+    squares: Counts  # empty when they do not matter
+    wanted: Counts  # only edges where this is above 0 get a cell; empty for all
 
 
 @kernel
@@ -106,9 +106,7 @@ def sum_triangles(lists: Lists, triangles: Counts, out: Integers, first: int, en
 
 
 @kernel
-def join_triangles(
-    lists: Lists, triangles: Counts, mirrors: Integers, first: int, end: int
-) -> None:
+def join_halves(lists: Lists, counts: Counts, mirrors: Integers, first: int, end: int) -> None:
     """Give both slots of each edge the sum of its split counts. One thread only, in order.
 
     `mirrors` starts as `middle`: a vertex meets its higher neighbours in its list's own order.
@@ -117,7 +115,7 @@ def join_triangles(
         for slot in range(lists.start[vertex], lists.middle[vertex]):
             mirror = mirrors[lists.neighbors[slot]]
             mirrors[lists.neighbors[slot]] += 1
-            triangles[slot] = triangles[mirror] = triangles[slot] + triangles[mirror]
+            counts[slot] = counts[mirror] = counts[slot] + counts[mirror]
 
 
 @kernel
@@ -131,16 +129,17 @@ def set_hub_bits(lists: Lists, out: NDArray[np.uint64], first: int, end: int) ->
 
 @kernel
 def size_cells(lists: Lists, binning: Binning, out: Integers, first: int, end: int) -> None:
-    """Add up each cell's edges, their triangles, and their two ends' degrees. One thread only."""
+    """Add up each cell's edges, triangles, two ends' degrees, and squares. One thread only."""
     for vertex in range(first, end):
         for slot in range(lists.start[vertex], lists.middle[vertex]):
-            if binning.triangles[slot] >= binning.least:
+            if _is_wanted(binning, slot):
                 low = lists.neighbors[slot]
                 totals = out[_cell(binning, low, vertex, slot)]
                 totals[0] += 1
                 totals[1] += binning.triangles[slot]
                 totals[2] += lists.end[low] - lists.start[low]
                 totals[3] += lists.end[vertex] - lists.start[vertex]
+                totals[4] += binning.squares[slot] if len(binning.squares) else 0
 
 
 @kernel
@@ -150,17 +149,30 @@ def fill_cells(
     """Write each edge, low end first, at its cell's cursor. One thread only."""
     for vertex in range(first, end):
         for slot in range(lists.start[vertex], lists.middle[vertex]):
-            if binning.triangles[slot] >= binning.least:
+            if _is_wanted(binning, slot):
                 cell = _cell(binning, lists.neighbors[slot], vertex, slot)
                 out[2 * cursors[cell]], out[2 * cursors[cell] + 1] = lists.neighbors[slot], vertex
                 cursors[cell] += 1
 
 
 @inlined
+def _is_wanted(binning: Binning, slot: int) -> bool:
+    return len(binning.wanted) == 0 or binning.wanted[slot] > 0
+
+
+@inlined
 def _cell(binning: Binning, low: int, high: int, slot: int) -> int:
-    ends = binning.vertex_class[low] * binning.classes + binning.vertex_class[high]
-    fine = bucket(binning.triangles[slot])
-    return int(ends * CELL_BUCKETS + min(fine, (fine + EXACT_BELOW) // 2))
+    cell = binning.vertex_class[low] * binning.shape[1] + binning.vertex_class[high]
+    cell = cell * binning.shape[2] + _half_octave(binning.triangles[slot])
+    if len(binning.squares):
+        cell = cell * binning.shape[3] + _half_octave(binning.squares[slot])
+    return int(cell)
+
+
+@inlined
+def _half_octave(count: int) -> int:
+    fine = bucket(count)
+    return min(fine, (fine + EXACT_BELOW) // 2)
 
 
 @slicer

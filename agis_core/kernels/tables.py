@@ -4,6 +4,9 @@ A program matches a pattern's *core* one vertex a level. Each match runs that le
 which narrow the candidate sets of the vertices still to come. The remaining vertices, the
 *tail*, are independent of one another and are counted from the sizes of their sets. Operations
 that only tell which tail vertices could collide may be *deferred*: they follow the last level's.
+
+A *leap* is a level whose vertex is joined to no earlier one, and is found by counting wedges. A
+*bridge* is a tail of two vertices that close a square on the first edge.
 """
 
 from typing import Any, NamedTuple
@@ -29,10 +32,13 @@ LABELLED = 3  # the members of set `left` with the label `right`
 INTERSECTION = 4  # the members of set `left` that are in set `right`
 DIFFERENCE = 5  # the members of set `left` that are not in set `right`
 TRIANGLES = 6  # only a size: the common neighbours of the joined levels `left` and `right`
+WEDGES = 7  # the vertices that are in `least` or more lists of kind `right` of set `left`'s members
+OVERLAP = 8  # only a size: the wedges of set `left` that end at the vertex matched at level `right`
 
 # A set smaller than `needed` is a dead end.
-OPERATION = record("kind", "left", "right", "needed")
-LEVEL = record("source", "first_operation", "end_operation")
+OPERATION = record("kind", "left", "right", "least", "needed")
+# A leap's candidates in set `source` are among the ends of set `wedges`.
+LEVEL = record("source", "wedges", "first_operation", "end_operation")
 # `size` twins are chosen from set `source`, whose size set `sized_by` gives even if it is deferred.
 # The masks name the levels whose vertices are, or may be, in that set.
 GROUP = record("source", "sized_by", "size", "surely_in", "maybe_in")
@@ -53,6 +59,7 @@ class Adjacency(NamedTuple):
     first_higher: Integers
     labels: NDArray[np.int32]
     edge_triangles: NDArray[np.int32]
+    edge_squares: NDArray[np.int32]
     hub_bits: NDArray[np.uint64]
 
 
@@ -62,6 +69,9 @@ class Program(NamedTuple):
     groups: Records  # the tail: none, one or two
     overlap: int  # the set that two groups share
     root_label: int
+    leaps: int
+    bridged: bool
+    whole_roots: bool  # a search gains nothing by splitting a root's second level among shards
 
 
 class Workspace(NamedTuple):
@@ -72,4 +82,5 @@ class Workspace(NamedTuple):
     scratch: Vertices
     scratch_view: Vertices  # read-only, so that it has the type of the graph's own lists
     scratch_top: Integers  # by level
+    meetings: NDArray[np.int32]  # zeros by vertex, to count wedges in; empty with no leap
     work: Integers

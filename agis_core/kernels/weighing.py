@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.graph import frozen
-from agis_core.kernels.draws import PUBLISHED, Weights, published_weight
+from agis_core.graph.scale import MIDDLES
+from agis_core.kernels.draws import PUBLISHED, Weights, published_weight, weight_at
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.roots import Roots
 from agis_core.kernels.tables import Floats, Integers, Records, record
@@ -17,6 +18,7 @@ FACTOR = record("level", "statistic", "used")
 # A class's mean can fall short of `used` while some member has plenty.
 LEAST_FACTOR = 0.25
 LEAST_TURN = 0.03  # neither way round of an edge is starved, unless it is impossible
+NO_KEYS = frozen(np.empty(0, np.int32))
 
 
 class Cells(NamedTuple):
@@ -28,6 +30,7 @@ class Cells(NamedTuple):
     triangles: NDArray[np.int32]  # the bucket of the triangles on an edge
     low_unshared: NDArray[np.int32]  # and of the neighbours that only its low end has
     high_unshared: NDArray[np.int32]
+    squares: NDArray[np.int32] = NO_KEYS  # the bucket of the squares on an edge, where they matter
 
     @classmethod
     def of_vertices(cls, offsets: Integers, classes: NDArray[np.int32]) -> "Cells":
@@ -61,6 +64,8 @@ def weigh_cells(cells: Cells, weights: CellWeights, out: Roots, spare: Floats) -
     for cell in range(len(cells.triangles)):
         forward, backward = _both_ways(cells, weights, cell)
         weight = (forward + backward) * weights.by_triangles[np.uint32(cells.triangles[cell])]
+        if len(cells.squares):
+            weight *= MIDDLES[np.uint32(cells.squares[cell])]
         total += weight * _size(cells, cell)
         out.cumulative[cell], spare[cell] = total, weight
         lean = LEAST_TURN * (forward + backward) * (min(forward, backward) > 0)
@@ -71,6 +76,29 @@ def weigh_cells(cells: Cells, weights: CellWeights, out: Roots, spare: Floats) -
                 spare[cell] = math.sqrt(spare[cell])
             if share:
                 _spread(cells, spare, share * total, out.cumulative)
+
+
+@kernel
+def count_possible(roots: Roots, blocks: NDArray[np.int32], out: Floats) -> None:
+    """By block class, add up the vertices whose cells have any weight."""
+    for cell, block in enumerate(blocks):
+        if weight_at(roots.cumulative, cell) > 0:
+            out[block] += roots.offsets[cell + 1] - roots.offsets[cell]
+
+
+@kernel
+def favour_blocks(roots: Roots, blocks: NDArray[np.int32], each: Floats, following: float) -> None:
+    """Add `each` of its block class to every possible vertex.
+
+    A sample follows blocks as far as its root was drawn for being in one.
+    """
+    before = added = 0.0
+    for cell, block in enumerate(blocks):
+        own, before = roots.cumulative[cell] - before, roots.cumulative[cell]
+        extra = each[block] * (roots.offsets[cell + 1] - roots.offsets[cell]) * (own > 0)
+        added += extra
+        roots.cumulative[cell] += added
+        roots.following[cell] = following * extra / (own + extra) if extra > own / 8 else 0.0
 
 
 @inlined

@@ -25,7 +25,7 @@ class Symmetry:
     """The automorphisms that leave the `fixed` vertices in place. They are never listed."""
 
     def __init__(self, pattern: Pattern, fixed: Collection[int] = ()) -> None:
-        self.pattern, self.relations = pattern, relations(pattern)
+        self.pattern, self.relations, self.fixed = pattern, relations(pattern), fixed
         self._related = [_masks_by_value(row, skip=u) for u, row in enumerate(self.relations)]
         colors = [
             u if u in fixed else (pattern.labels[u], *sorted(row))

@@ -7,8 +7,17 @@ from agis_core.estimate.stopping import StoppingRule
 from agis_core.pattern.pattern import Pattern
 from agis_core.pattern.symmetry import Symmetry
 from agis_core.plan import published
-from agis_core.plan.layout import Layout, arrange, lay_out, starting_edges, starting_vertices
+from agis_core.plan.layout import (
+    MOST_GROUPS,
+    Layout,
+    arrange,
+    bridged_layout,
+    lay_out,
+    starting_edges,
+    starting_vertices,
+)
 from agis_core.plan.learning import learned
+from agis_core.plan.mixtures import is_foretold
 from agis_core.plan.pilot import Pilot, Trial, ranked
 from agis_core.plan.problem import Problem
 from agis_core.plan.proposals import Proposal, guided_proposal
@@ -17,7 +26,6 @@ from agis_core.plan.proposals import Proposal, guided_proposal
 FIRST_SAMPLES, FIRST_WORK = 64, 1_000_000
 FIRST_ROUND = 1_000_000  # a round of less work would cost more in Python than in samples
 PILOT_SHARE = 0.08  # of the work that the query is expected to take
-MOST_PILOT_BOOST = 4  # where tails are heavy, learning has this much more to gain
 MOST_PILOT_WORK = 200_000_000  # at one go, since planning cannot be interrupted
 RIVAL_WORK = 3_000_000  # a round takes on one new rival for each this much of its work
 MOST_RIVALS = 10  # new to one round
@@ -33,7 +41,6 @@ class Contest:
         self._field = [guided_proposal(problem, *next(self._layouts))]
         self._leader = Trial(self._field[0], pilot)
         self._spent, self._round_work = 0, FIRST_ROUND
-        self._share = PILOT_SHARE * min(rule.caution, MOST_PILOT_BOOST)
 
     @property
     def proposal(self) -> Proposal:
@@ -57,7 +64,7 @@ class Contest:
         limit = self._spent + MOST_PILOT_WORK
         while True:
             expected = max(self._leader.projected_work(self._rule), at_least)
-            if self._spent + self._round_work > min(self._share * min(expected, rival_work), limit):
+            if self._spent + self._round_work > min(PILOT_SHARE * min(expected, rival_work), limit):
                 return expected
             self._play_round()
 
@@ -86,24 +93,31 @@ def layouts(
     symmetry: Symmetry, anchored: Sequence[int], listing: bool
 ) -> Iterator[tuple[Layout, int]]:
     """Layouts with the width of their roots, the likeliest first."""
-    clique = published.is_plain_clique(symmetry.pattern)
+    pattern = symmetry.pattern
+    bridged = None if anchored or listing else bridged_layout(symmetry)
+    if bridged and is_foretold(pattern, bridged.bridge):
+        yield bridged, 2
+    clique = published.is_plain_clique(pattern)
+    most_groups = 0 if listing else MOST_GROUPS  # a listing needs every vertex drawn
     unordered = []
-    for start in [anchored] if anchored else _starts(symmetry.pattern):
-        core, groups = arrange(symmetry, start, 0 if listing else 2)
+    for start in [anchored] if anchored else _starts(pattern):
+        core, groups = arrange(symmetry, start, most_groups)
         layout = lay_out(symmetry, core, groups, len(core) * clique)
         width = 1 if anchored else len(start)
         yield layout, width
         if layout.repeats > 1:
             unordered.append((core, groups, width))
+        if width == 1 and (leaping := arrange(symmetry, start, most_groups, True))[0] != core:
+            yield lay_out(symmetry, *leaping, 0), width
     for core, groups, width in unordered:
         yield lay_out(symmetry, core, groups, len(core)), width
 
 
 def _starts(pattern: Pattern) -> Iterator[Sequence[int]]:
-    edges = starting_edges(pattern)
-    # Edge cells know nothing of labels or direction, so such patterns try vertices first.
-    is_plain = not pattern.directed and not any(pattern.labels)
-    early = EDGE_STARTS if is_plain else 0
+    # Edge cells know nothing of blocks, so they serve only where blocks cannot hide matches.
+    edges = starting_edges(pattern) if is_foretold(pattern) else []
+    # Nor do they know of direction, so such patterns try vertices first.
+    early = 0 if pattern.directed else EDGE_STARTS
     yield from edges[:early]
     vertices = sorted(starting_vertices(pattern), key=lambda u: pattern.labels[u] is None)
     yield from ((u,) for u in vertices[:VERTEX_STARTS])

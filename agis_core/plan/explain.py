@@ -8,7 +8,7 @@ from agis_core.estimate.query import PUBLISHED_METHODS, Query
 from agis_core.estimate.schedule import Schedule
 from agis_core.graph.arrays import Statistic
 from agis_core.graph.graph import Graph
-from agis_core.kernels.draws import RANK
+from agis_core.kernels.draws import OVERLAP, RANK
 from agis_core.pattern.pattern import members
 from agis_core.pattern.symmetry import Symmetry
 from agis_core.plan import published
@@ -94,6 +94,8 @@ def _sampled(strategy: str, layout: Layout, root_width: int, anchored: list[int]
     for level, guess in enumerate(guess_levels(layout, root_width)):
         weight = _weight(layout, guess if level else guess._replace(power=0))
         together = "one end of the first edge; " * (level < root_width == 2)
+        if layout.bridge and level == 1:
+            weight = " * ".join(filter(None, [weight, "squares on that edge"]))
         how = "weighted" if weight else "uniform"
         reasons.append((how, together + (f"by {weight}" if weight else "nothing depends on it")))
     return _explanation(strategy, layout, reasons, anchored)
@@ -103,6 +105,8 @@ def _weight(layout: Layout, guess: Guess) -> str:
     powers = Counter(STATISTICS[statistic] for statistic, _ in guess.factors)
     if guess.power and guess.covariate == RANK:
         powers["candidates above it"] = guess.power
+    elif guess.covariate == OVERLAP:
+        powers["wedges that end at it"] = guess.power
     elif guess.power:
         partner = layout.pattern.names[layout.core[guess.covariate]]
         powers[f"triangles on its edge to {partner}"] = guess.power
@@ -110,18 +114,26 @@ def _weight(layout: Layout, guess: Guess) -> str:
 
 
 def _searched(layout: Layout, anchored: list[int]) -> Explanation:
-    reasons = [("searched", "every candidate is tried")] * len(layout.core)
+    reasons = [
+        (
+            "searched",
+            "found by counting wedges" if level in layout.leaps else "every candidate is tried",
+        )
+        for level in range(len(layout.core))
+    ]
     return _explanation("Search exactly.", layout, reasons, anchored)
 
 
 def _explanation(
     strategy: str, layout: Layout, reasons: list[tuple[str, str]], anchored: list[int]
 ) -> Explanation:
-    names, order = layout.pattern.names, sum(layout.groups, layout.core)
+    names, order = layout.pattern.names, sum(layout.groups, layout.core) + layout.bridge
     counted = ("counted", "nothing depends on it, so its number of candidates is enough")
     steps = []
     for level, u in enumerate(order):
         how, why = reasons[level] if level < len(reasons) else counted
+        if u in layout.bridge:
+            why = "it closes a square on the first edge, and their number is stored"
         if u in anchored:
             how, why = "fixed", "the query names it"
         if lower := [names[v] for v in members(layout.above[u])]:

@@ -31,7 +31,9 @@ def learned(problem: Problem, proposal: Proposal, trace: Trace) -> Proposal:
 
     for level in range(len(problem.anchors), len(proposal.layout.core)):
         if level < width == 2:
-            ends[level] *= ratios(level, coarse, ends.shape[1])
+            # A bridge's ends are weighed by other classes, and its squares leave little to learn.
+            if not proposal.layout.bridge:
+                ends[level] *= ratios(level, coarse, ends.shape[1])
         elif not level or weights.draws["kind"][level] != UNIFORM:
             by_class[level] *= ratios(level, coarse, stored.coarse_classes.shape[1])[parents]
             by_class[level] *= ratios(level, fine, len(parents))

@@ -1,39 +1,56 @@
 """How far a sampler distrusts its own weights.
 
-Weights follow degrees, so they pass over a small, dense group of ordinary accounts. A run that
-never meets such a group stops early and low, and a share of flatter draws is what finds it.
+Weights follow degrees and triangles. Where those do not foretell a pattern's matches, a run could
+pass over a group of ordinary accounts that holds many, and stop early and low. So some samples
+start in the blocks that preparing found, and some follow much flatter weights.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from agis_core.estimate.stopping import caution
 from agis_core.kernels.tables import Floats
 from agis_core.pattern.pattern import Pattern, members
 from agis_core.plan.layout import Layout
 
 
 class DefensiveMixture(NamedTuple):
-    tempered_shares: Floats  # added to the roots' weights, by weight^(1/2), ^(1/4), and so on
-    flat_share: float  # added evenly to the weights of a later draw
+    """Each share is added to weights that sum to 1."""
+
+    tempered_shares: Floats  # of the roots, by weight^(1/2), ^(1/4), and so on
+    flat_share: float  # of a later draw, evenly
+    block_share: float  # of the roots, by the matches that their blocks could hold
 
 
-SLIGHT = DefensiveMixture(np.array([0.03]), 0.0)
-MODERATE = DefensiveMixture(np.array([0.0, 0.0, 0.0, 0.25]), 0.2)
-STRONG = DefensiveMixture(np.array([0.2, 0.2, 0.2, 0.2]), 0.5)
+SLIGHT = DefensiveMixture(np.array([0.03]), 0.0, 0.0)
+WARY = DefensiveMixture(np.array([0.0, 0.0, 0.0, 0.25]), 0.2, 0.3)
 
 
 def mixture_for(layout: Layout) -> DefensiveMixture:
-    pattern = layout.pattern
-    if pattern.selective or caution(pattern) > 1:
-        return STRONG
-    # Degrees and triangles foretell these well, but not how often other cycles close.
-    return SLIGHT if len(layout.core) <= 2 or is_tree_of_cliques(pattern) else MODERATE
+    return SLIGHT if is_foretold(layout.pattern, layout.bridge) else WARY
 
 
-def is_tree_of_cliques(pattern: Pattern) -> bool:
+def is_foretold(pattern: Pattern, bridge: tuple[int, ...] = ()) -> bool:
+    """Whether the degrees, and the triangles and squares on edges, say where the matches are."""
+    if pattern.selective:
+        return False
+    kept = (1 << pattern.size) - 1 - sum(1 << u for u in bridge)
+    edges = [around & kept if kept >> u & 1 else 0 for u, around in enumerate(pattern.edges)]
+    return _is_tree_of_cliques(edges, kept.bit_count()) or _hangs_on_one_edge(edges)
+
+
+def _is_tree_of_cliques(edges: list[int], size: int) -> bool:
     """Whether every cycle lies within a clique."""
-    closed = [around | 1 << u for u, around in enumerate(pattern.edges)]
-    blocks = {closed[u] & closed[v] for u, mask in enumerate(pattern.edges) for v in members(mask)}
-    return sum(block.bit_count() - 1 for block in blocks) == pattern.size - 1
+    closed = [around | 1 << u for u, around in enumerate(edges)]
+    cliques = {closed[u] & closed[v] for u, mask in enumerate(edges) for v in members(mask)}
+    return sum(clique.bit_count() - 1 for clique in cliques) == size - 1
+
+
+def _hangs_on_one_edge(edges: list[int]) -> bool:
+    """Whether the ends of one edge touch all the others."""
+    total = sum(around.bit_count() for around in edges) // 2
+    return any(
+        around.bit_count() + edges[v].bit_count() - 1 == total
+        for around in edges
+        for v in members(around)
+    )

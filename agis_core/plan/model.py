@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from agis_core.graph.arrays import Statistic
-from agis_core.kernels.draws import NOTHING, RANK
+from agis_core.kernels.draws import NOTHING, OVERLAP, RANK
 from agis_core.pattern.pattern import members
 from agis_core.pattern.symmetry import APART, FROM, JOINED, TO
 from agis_core.plan.layout import Layout
@@ -31,10 +31,12 @@ def guess_levels(layout: Layout, root_width: int) -> list[Guess]:
     guesses = []
     for level, vertex in enumerate(core):
         known = core[: max(level + 1, root_width)]
-        ahead = layout.pattern.edges[vertex] & ~sum(1 << u for u in known)
+        ahead = layout.pattern.edges[vertex] & ~sum(1 << u for u in known + layout.bridge)
         if level < root_width == 2:
             covariate, covered = 0, _root_triangles(layout)
             unshared = unshared_neighbors(layout, level)
+        elif level in layout.leaps:
+            covariate, covered, unshared = OVERLAP, layout.leaps[level], 0
         else:
             (covariate, covered), unshared = _best_covariate(layout, level, ahead), 0
         factors = _factors(layout, vertex, ahead, covered, unshared)

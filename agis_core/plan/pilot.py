@@ -70,7 +70,7 @@ class Trial:
         )
         if missing > 0:
             sums = sums.plus(Sums(1, missing, missing * missing, 1, missing))
-        return rule.samples_needed(sums) * self.sample_work
+        return rule.samples_needed(sums, self.proposal.suspected) * self.sample_work
 
 
 def ranked(trials: Sequence[Trial], rule: StoppingRule) -> list[Trial]:

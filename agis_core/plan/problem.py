@@ -38,6 +38,7 @@ def bind(graph: Graph, query: Query) -> Problem:
         first_higher=statistics.first_higher,
         labels=base.labels,
         edge_triangles=statistics.edge_triangles,
+        edge_squares=statistics.edge_squares,
         hub_bits=statistics.hub_bits,
     )
     symmetry = Symmetry(pattern, anchors)

@@ -15,8 +15,10 @@ from agis_core.kernels.tables import (
     LEVEL,
     LIST,
     OPERATION,
+    OVERLAP,
     SINGLE,
     TRIANGLES,
+    WEDGES,
     Program,
 )
 from agis_core.pattern.symmetry import APART, FROM, JOINED, NOT_FROM, NOT_TO, TO
@@ -24,7 +26,7 @@ from agis_core.plan.layout import Layout
 from agis_core.plan.problem import Problem
 
 NO_SET = -1
-_Operation = tuple[int, int, int]  # kind, left, right
+_Operation = tuple[int, int, int, int]  # kind, left, right, least
 
 # By a matched vertex's relation to a later one, its lists that the later must be in, or not in.
 REQUIRED: dict[int, tuple[int, ...]] = {
@@ -34,6 +36,7 @@ REQUIRED: dict[int, tuple[int, ...]] = {
     JOINED | FROM: (IN,),
     JOINED | TO | FROM: (OUT, IN),
 }
+REVERSED = {ANY: ANY, OUT: IN, IN: OUT}
 BANNED = {0: (), NOT_TO: (OUT,), NOT_FROM: (IN,), APART: (ANY,)}
 
 
@@ -46,6 +49,7 @@ class _Candidates:
     label: int  # until it is applied
     later_neighbors: int
     source: int = NO_SET
+    wedges: int = NO_SET  # that a leap's candidates came from
     floors: list[int] = field(default_factory=list)  # levels to exceed, not yet applied
     bans: list[tuple[int, int]] = field(default_factory=list)
 
@@ -63,6 +67,8 @@ class _Builder:
         self.needed: list[int] = []
         self.made: dict[_Operation, int] = {}  # equal sets are made once
         self.looked_up: dict[int, _Operation] = {}  # by a set's size, how to make its members
+        # By a leap's middles and its vertex's list back to them, the size of their intersection.
+        self.overlaps: dict[tuple[int, _Operation], _Operation] = {}
 
     def build(self, deferring: bool) -> Program:
         core, levels = self.layout.core, []
@@ -73,9 +79,11 @@ class _Builder:
             first = len(self.needed)
             for candidates in waiting[level + 1 :] + tail:
                 self._narrow(candidates, level)
+            if level + 1 in self.layout.leaps:
+                self._leap(waiting[level + 1], level + 1, waiting + tail)
             if not deferring and overlap == NO_SET and self._settled(tail, level):
                 overlap = self._overlap(tail)
-            levels.append((waiting[level].source, first, len(self.needed)))
+            levels.append((waiting[level].source, waiting[level].wedges, first, len(self.needed)))
         read = {candidates.source for candidates in waiting}
         if deferring:
             self._look_up_sizes(read)
@@ -88,7 +96,10 @@ class _Builder:
             np.array(levels, LEVEL),
             np.array(groups, GROUP),
             overlap,
-            self.problem.labels[core[0]],
+            root_label=self.problem.labels[core[0]],
+            leaps=len(self.layout.leaps),
+            bridged=bool(self.layout.bridge),
+            whole_roots=len(core) == 1 or (len(core) == 2 and bool(self.layout.leaps)),
         )
 
     def _candidates(self, vertex: int, size: int, before: tuple[int, ...]) -> _Candidates:
@@ -123,6 +134,20 @@ class _Builder:
         if not candidates.later_neighbors:
             self._filter(candidates)
 
+    def _leap(self, candidates: _Candidates, level: int, others: list[_Candidates]) -> None:
+        """Find a vertex's candidates at the far ends of the wedges through its twins."""
+        twins = self.layout.leaps[level]
+        middle = next(each for each in others if twins >> each.vertex & 1)
+        relation = self.relations[candidates.vertex][middle.vertex]
+        back = REQUIRED[relation & ~APART][0]
+        wedges = self._set(WEDGES, middle.source, REVERSED[back], twins.bit_count())
+        self._move(candidates, wedges)
+        candidates.wedges = wedges
+        self.overlaps[middle.source, (LIST, level, back, 0)] = OVERLAP, wedges, level, 0
+        while candidates.floors:
+            self._apply(candidates, ABOVE, candidates.floors.pop())
+        self._filter(candidates)
+
     def _filter(self, candidates: _Candidates) -> None:
         """Labels and bans read the whole set, so they wait until it is at its smallest."""
         if candidates.label != NO_LABEL:
@@ -139,10 +164,11 @@ class _Builder:
         candidates.source = source
         self.needed[source] += candidates.size
 
-    def _set(self, kind: int, left: int, right: int) -> int:
-        index = self.made.setdefault((kind, left, right), len(self.needed))
+    def _set(self, kind: int, left: int, right: int, least: int = 0) -> int:
+        operation = kind, left, right, least
+        index = self.made.setdefault(operation, len(self.needed))
         if index == len(self.needed):
-            self.operations.append((kind, left, right))
+            self.operations.append(operation)
             self.needed.append(0)
         return index
 
@@ -190,19 +216,24 @@ class _Builder:
         return surely, maybe
 
     def _look_up_sizes(self, read: set[int]) -> None:
-        """Where only the size of an edge's common neighbourhood matters, look it up."""
-        operations, core = self.operations, self.layout.core
-        for kind, left, right in operations:
-            if kind in (ABOVE, LABELLED, INTERSECTION, DIFFERENCE):
+        """Where only the size of an intersection matters, and it is known, look it up."""
+        operations = self.operations
+        for kind, left, right, _ in operations:
+            if kind in (ABOVE, LABELLED, INTERSECTION, DIFFERENCE, WEDGES):
                 read.update((left, right) if kind in (INTERSECTION, DIFFERENCE) else (left,))
-        for index, (kind, left, right) in enumerate(operations):
-            if kind == INTERSECTION and index not in read:
-                one, other = operations[left], operations[right]
-                are_lists = one[::2] == other[::2] == (LIST, ANY)
-                if are_lists and self.relations[core[one[1]]][core[other[1]]] & JOINED:
-                    self.looked_up[index] = operations[index]
-                    del self.made[operations[index]]
-                    operations[index] = (TRIANGLES, one[1], other[1])
+        for index, (kind, left, right, _) in enumerate(operations):
+            if kind == INTERSECTION and index not in read and (size := self._size_of(left, right)):
+                self.looked_up[index] = operations[index]
+                del self.made[operations[index]]
+                operations[index] = size
+
+    def _size_of(self, left: int, right: int) -> _Operation | None:
+        """An operation that gives the size of two sets' intersection without making it."""
+        one, other, core = self.operations[left], self.operations[right], self.layout.core
+        are_lists = one[::2] == other[::2] == (LIST, ANY)
+        if are_lists and self.relations[core[one[1]]][core[other[1]]] & JOINED:
+            return TRIANGLES, one[1], other[1], 0
+        return self.overlaps.get((left, other))
 
     def _with_members(self, index: int) -> int:
         return self._set(*self.looked_up[index]) if index in self.looked_up else index

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agis_core.graph.arrays import ORIENTED, WHOLE, Statistic
+from agis_core.graph.arrays import ORIENTED, PEERS, WHOLE, WIDTH, Statistic
 from agis_core.graph.graph import ANY
 from agis_core.kernels.draws import (
     DRAW,
+    LEAPING,
     NOTHING,
+    OVERLAP,
     PROBED,
     PUBLISHED,
     UNIFORM,
@@ -39,6 +41,7 @@ class Proposal(NamedTuple):
     layout: Layout
     sampler: Sampler
     ends: Floats  # of a root edge: the weights of its two ends, by coarse class
+    suspected: float  # what one sample could be worth, were a dense block full of matches
 
     @property
     def nbytes(self) -> int:
@@ -53,6 +56,7 @@ class Proposal(NamedTuple):
 
 class _Odds(NamedTuple):
     roots: Roots
+    suspected: float
     weights: Weights
     ends: Floats
 
@@ -69,8 +73,10 @@ def guided_proposal(problem: Problem, layout: Layout, root_width: int) -> Propos
 
 def reweighed(problem: Problem, proposal: Proposal, by_class: Floats, ends: Floats) -> Proposal:
     weights = proposal.sampler.weights._replace(by_class=by_class)
-    roots = guided_roots(problem, proposal.layout, weights, ends, mixture_for(proposal.layout))
-    return Proposal(proposal.layout, proposal.sampler._replace(roots=roots, weights=weights), ends)
+    layout = proposal.layout
+    roots, suspected = guided_roots(problem, layout, weights, ends, mixture_for(layout))
+    sampler = proposal.sampler._replace(roots=roots, weights=weights)
+    return Proposal(layout, sampler, ends, suspected)
 
 
 def search_probe(problem: Problem, layout: Layout) -> Proposal:
@@ -108,10 +114,12 @@ def published_proposal(problem: Problem, beta: float | None) -> Proposal:
         by_covariate=NO_TABLE,
         published=_statistics(problem, oriented),
         flat_share=0.0,
+        block_class=problem.graph.statistics.block_class,
+        block_edges=np.empty(0),
     )
     roots = published_roots(problem, layout, weights)
     program = build_program(problem, layout, deferring=False)
-    return _proposal(problem, layout, program, _Odds(roots, weights, NO_TABLE))
+    return _proposal(problem, layout, program, _Odds(roots, 0.0, weights, NO_TABLE))
 
 
 def _guessed(
@@ -122,22 +130,35 @@ def _guessed(
     by_class = NO_TABLE
     if root_width == 1 or any(guess.is_weighted for guess in guesses[root_width:]):
         by_class = _class_weights(stored.fine_classes, guesses, least)
-    draws = [Draw(PROBED if guess.is_weighted else UNIFORM, guess.covariate) for guess in guesses]
-    statistics = _statistics(problem, oriented=False)
-    classes, mixture = stored.vertex_class, mixture_for(layout)
+    draws = [Draw(_kind_of_draw(guess), guess.covariate) for guess in guesses]
+    mixture = mixture_for(layout)
     weights = Weights(
-        np.array(draws, DRAW), classes, by_class, by_covariate, statistics, mixture.flat_share
+        draws=np.array(draws, DRAW),
+        vertex_class=stored.vertex_class,
+        by_class=by_class,
+        by_covariate=by_covariate,
+        published=_statistics(problem, oriented=False),
+        flat_share=mixture.flat_share,
+        block_class=stored.block_class,
+        block_edges=stored.blocks[WIDTH] * stored.blocks[PEERS],
     )
     ends = NO_TABLE
     if root_width == 2:
-        ends = _class_weights(stored.coarse_classes, guesses[:2], least[:2])
-    return _Odds(guided_roots(problem, layout, weights, ends, mixture), weights, ends)
+        classes = stored.broad_classes if layout.bridge else stored.coarse_classes
+        ends = _class_weights(classes, guesses[:2], least[:2])
+    return _Odds(*guided_roots(problem, layout, weights, ends, mixture), weights, ends)
+
+
+def _kind_of_draw(guess: Guess) -> int:
+    if guess.covariate == OVERLAP:
+        return LEAPING
+    return PROBED if guess.is_weighted else UNIFORM
 
 
 def _proposal(problem: Problem, layout: Layout, program: Program, odds: _Odds) -> Proposal:
-    (roots, weights, ends), credit_work = odds, CREDIT_WORK * problem.needs.credits
+    (roots, suspected, weights, ends), credit_work = odds, CREDIT_WORK * problem.needs.credits
     sampler = Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats, credit_work)
-    return Proposal(layout, sampler, ends)
+    return Proposal(layout, sampler, ends, suspected)
 
 
 def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list[int]) -> Floats:

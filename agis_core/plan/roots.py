@@ -8,6 +8,7 @@ from agis_core.kernels.roots import Roots
 from agis_core.kernels.tables import Floats, Vertices
 from agis_core.kernels.weighing import Cells, CellWeights, weigh_cells, weigh_vertices
 from agis_core.pattern.symmetry import JOINED
+from agis_core.plan.blocks import with_blocks
 from agis_core.plan.layout import Layout
 from agis_core.plan.mixtures import DefensiveMixture
 from agis_core.plan.model import starts_at_base, unshared_neighbors
@@ -17,12 +18,15 @@ from agis_core.plan.problem import Problem
 
 def guided_roots(
     problem: Problem, layout: Layout, weights: Weights, ends: Floats, mixture: DefensiveMixture
-) -> Roots:
-    """Edges if there are weights for their `ends`, and else vertices."""
+) -> tuple[Roots, float]:
+    """Edges if there are weights for their `ends`, and else vertices.
+
+    Also returns what one sample could be worth, were a dense block full of matches.
+    """
     if problem.anchors:
-        return _anchor_root(problem, layout)
+        return _anchor_root(problem, layout), 0.0
     if len(ends):
-        return _edge_roots(problem, layout, ends, weights.by_covariate[1], mixture)
+        return _edge_roots(problem, layout, ends, weights.by_covariate[1], mixture), 0.0
     return _vertex_roots(problem, layout, weights.by_class[0], mixture)
 
 
@@ -56,11 +60,11 @@ def _anchor_root(problem: Problem, layout: Layout) -> Roots:
 
 def _vertex_roots(
     problem: Problem, layout: Layout, by_class: Floats, mixture: DefensiveMixture
-) -> Roots:
+) -> tuple[Roots, float]:
     stored, label = problem.graph.statistics, problem.labels[layout.core[0]]
-    labels, classes = stored.vertex_keys
+    labels, classes, block_class = stored.root_keys
     first, end = (0, len(labels)) if label == NO_LABEL else labels.searchsorted([label, label + 1])
-    cells = Cells.of_vertices(stored.vertex_offsets[first : end + 1], classes[first:end])
+    cells = Cells.of_vertices(stored.root_offsets[first : end + 1], classes[first:end])
     weights = CellWeights(
         first=by_class,
         second=np.ones_like(by_class),
@@ -69,14 +73,19 @@ def _vertex_roots(
         either_way=False,
         tempered_shares=mixture.tempered_shares,
     )
-    return _cell_roots(cells, weights, stored.vertex_members, width=1, check_second=False)
+    roots = _cell_roots(cells, weights, stored.root_members, width=1, check_second=False)
+    if not mixture.block_share:
+        return roots, 0.0
+    return with_blocks(roots, block_class[first:end], stored.blocks, layout, mixture.block_share)
 
 
 def _edge_roots(
     problem: Problem, layout: Layout, ends: Floats, by_triangles: Floats, mixture: DefensiveMixture
 ) -> Roots:
     stored, (first, second) = problem.graph.statistics, layout.core[:2]
-    if starts_at_base(layout):
+    if layout.bridge:
+        cells, members = Cells(stored.square_offsets, *stored.square_keys), stored.square_members
+    elif starts_at_base(layout):
         cells, members = Cells(stored.base_offsets, *stored.base_keys), stored.base_members
     else:
         cells, members = Cells(stored.edge_offsets, *stored.edge_keys), stored.edge_members

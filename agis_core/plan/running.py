@@ -1,5 +1,6 @@
 """Give a kernel the memory that it needs, and call it."""
 
+import operator
 import threading
 from typing import NamedTuple
 
@@ -23,22 +24,29 @@ class Outcome(NamedTuple):
     tree_work: float
 
 
+class _Room(NamedTuple):
+    sets: int
+    longest_set: int
+    meetings: int
+
+
 class _Memory(threading.local):
     """A thread's room for sampling, which its later batches use again."""
 
-    fits: tuple[int, int] = 0, 0  # operations, and the longest list
+    fits = _Room(0, 0, 0)
 
     def for_sampler(self, sampler: Sampler) -> tuple[Workspace, DrawSpace]:
-        operations, longest = len(sampler.program.operations), _largest_degree(sampler.graph)
-        if operations > self.fits[0] or longest != self.fits[1]:
-            self.space = new_workspace(sampler.graph, sampler.program)
+        room = _room_for(sampler.graph, sampler.program)
+        if any(map(operator.gt, room, self.fits)) or room.longest_set < self.fits.longest_set:
+            self.space = _workspace(room)
             self.drawing = DrawSpace(
-                np.empty(1, np.uint64),
-                np.empty(max(PROBES, longest)),
-                np.empty(PROBES, PROBE),
-                np.zeros(ROOTS_AT_ONCE, ROOT),
+                state=np.empty(1, np.uint64),
+                cumulative=np.empty(max(PROBES, room.longest_set)),
+                probes=np.empty(PROBES, PROBE),
+                roots=np.zeros(ROOTS_AT_ONCE, ROOT),
+                following=np.zeros(1),
             )
-            self.fits = operations, longest
+            self.fits = room
         return self.space, self.drawing
 
 
@@ -46,14 +54,28 @@ _memory = _Memory()
 
 
 def new_workspace(graph: Adjacency, program: Program) -> Workspace:
-    # Only the pages that a walk touches become real memory.
-    scratch = np.empty(len(program.operations) * _largest_degree(graph) + 2 * LANES, np.int32)
+    return _workspace(_room_for(graph, program))
+
+
+def _room_for(graph: Adjacency, program: Program) -> _Room:
+    operations = len(program.operations)
+    if not program.leaps:
+        longest = max(graph.offsets.item(ANY, -1) - graph.offsets.item(ANY, -2), 1)
+        return _Room(operations, longest, meetings=0)
+    # A leap can reach every vertex, and keeps a count beside each.
+    return _Room(operations + program.leaps, len(graph.labels), meetings=len(graph.labels))
+
+
+def _workspace(room: _Room) -> Workspace:
+    # Only the pages that a walk touches become real memory. A bridge makes one set more.
+    scratch = np.empty((room.sets + 1) * room.longest_set + 2 * LANES, np.int32)
     return Workspace(
         matched=np.zeros(MAX_VERTICES, np.int32),
-        spans=np.zeros(len(program.operations), SPAN),
+        spans=np.zeros(room.sets, SPAN),
         scratch=scratch,
         scratch_view=frozen(scratch),
         scratch_top=np.zeros(MAX_VERTICES + 1, np.int64),
+        meetings=np.zeros(room.meetings, np.int32),
         work=np.zeros(1, np.int64),
     )
 
@@ -71,7 +93,3 @@ def trace_sampler(sampler: Sampler, batch: Batch) -> tuple[Outcome, Trace]:
     return outcome, Trace(
         trace.matches[: outcome.sums.samples], trace.values[: outcome.sums.samples]
     )
-
-
-def _largest_degree(graph: Adjacency) -> int:
-    return max(graph.offsets.item(ANY, -1) - graph.offsets.item(ANY, -2), 1)

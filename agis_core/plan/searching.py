@@ -9,7 +9,14 @@ from agis_core.graph.graph import ANY, NO_LABEL
 from agis_core.kernels.tables import LEVEL_WORK, OPERATION_WORK, Adjacency, Program
 from agis_core.pattern.pattern import Pattern
 from agis_core.pattern.symmetry import Symmetry
-from agis_core.plan.layout import Layout, arrange, lay_out, starting_edges, starting_vertices
+from agis_core.plan.layout import (
+    MOST_GROUPS,
+    Layout,
+    arrange,
+    lay_out,
+    starting_edges,
+    starting_vertices,
+)
 from agis_core.plan.pilot import Pilot, Trial
 from agis_core.plan.problem import Problem
 from agis_core.plan.proposals import search_probe
@@ -67,7 +74,7 @@ def plan_search(problem: Problem, pilot: Pilot, rival_work: float = math.inf) ->
         and best.search_work < rival_work
     ):
         best.run(best.work)
-    layout, sampler, _ = best.proposal
+    layout, sampler, *_ = best.proposal
     slots = _root_slots(problem, layout)
     work = best.search_work + (0 if problem.anchors else ROOT_VISIT_WORK * problem.graph.vertices)
     least, most = LISTING_SHARD_WORK if problem.needs.listing else SHARD_WORK
@@ -81,10 +88,12 @@ def search_layouts(symmetry: Symmetry, anchored: Sequence[int], listing: bool) -
     """Layouts that meet each occurrence once, the likeliest first."""
     seen = set()
     for start in [anchored] if anchored else _starts(symmetry.pattern):
-        core, groups = arrange(symmetry, start, 1 if listing else 2)
-        if tuple(core) not in seen:
-            seen.add(tuple(core))
-            yield lay_out(symmetry, core, groups, len(core))
+        for leaping in (True, False):
+            # A listing goes through the members of its tail, which it can for one group.
+            core, groups = arrange(symmetry, start, 1 if listing else MOST_GROUPS, leaping)
+            if tuple(core) not in seen:
+                seen.add(tuple(core))
+                yield lay_out(symmetry, core, groups, len(core))
 
 
 def _starts(pattern: Pattern) -> Iterator[Sequence[int]]:

@@ -104,6 +104,7 @@ def _sampling_stage(proposal: Proposal, batches: range, expected_work: float) ->
         search_batches=0,
         automorphisms=proposal.layout.automorphisms,
         stage_start=batches.start,
+        suspected=proposal.suspected,
     )
     return Stage(proposal, schedule, batches.stop, expected_work)
 

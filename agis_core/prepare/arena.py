@@ -3,7 +3,7 @@
 import math
 import os
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.store import array_path, map_array
+from agis_core.prepare.passes import Means
 from agis_core.resources import Resources
+from agis_core.threads import map_ahead
 
 # The interpreter, the compiler and the blocks being parsed.
 OVERHEAD = 384 << 20
@@ -32,6 +34,10 @@ class Arena:
         # Each thread sorts one run into another, and a few more are being filled or used.
         self.run_size = self._room // (8 * 3 * (self.threads + 2))
         self._names = (folder / f"scratch-{number}" for number in count())
+
+    @property
+    def means(self) -> Means:
+        return Means(self.allocate, self.threads, self.progress, self.zeros)
 
     def new_path(self) -> Path:
         return next(self._names)
@@ -54,6 +60,16 @@ class Arena:
         sizes = tuple(map(int, np.atleast_1d(shape)))
         self.stored[name] = _create(array_path(self.store, name), dtype, sizes)
         return self.stored[name]
+
+    def describe(self, digest: Callable[[Path], str]) -> dict[str, dict[str, Any]]:
+        """The stored arrays, as a manifest lists them."""
+        self.progress("Hashing", None)
+        paths = [array_path(self.store, name) for name in self.stored]
+        digests = map_ahead(digest, paths, self.threads)
+        return {
+            name: {"dtype": array.dtype.str, "shape": list(array.shape), "sha256": sha256}
+            for (name, array), sha256 in zip(self.stored.items(), digests, strict=True)
+        }
 
     def _release(self, size: int) -> None:
         self._room += size

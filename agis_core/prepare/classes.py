@@ -24,20 +24,24 @@ Table = NDArray[np.float64]
 Key = Callable[[Table, int], NDArray[np.int64]]
 
 
+def broad_key(table: Table, largest_degree: int) -> NDArray[np.int64]:
+    return octave(table[Statistic.DEGREE])
+
+
 def coarse_key(table: Table, largest_degree: int) -> NDArray[np.int64]:
     """Few enough classes to pair up: degree by half octaves, triangles by octaves."""
     degree = _degree_key(table, largest_degree, ordinary=lambda bucket: (bucket + 1) // 2)
-    return degree * BUCKETS + _octave(4 * table[Statistic.EDGE_TRIANGLES])
+    return degree * BUCKETS + octave(4 * table[Statistic.EDGE_TRIANGLES])
 
 
 def fine_key(table: Table, largest_degree: int) -> NDArray[np.int64]:
     """Each fine class lies within one coarse class."""
     key = _degree_key(table, largest_degree, ordinary=lambda bucket: bucket)
     for rounded in (
-        _octave(4 * table[Statistic.EDGE_TRIANGLES]),
-        _octave(table[Statistic.SQRT_NEIGHBOR_DEGREE] ** 2),
-        _octave(table[Statistic.OUT_DEGREE]),
-        _octave(table[Statistic.IN_DEGREE]),
+        octave(4 * table[Statistic.EDGE_TRIANGLES]),
+        octave(table[Statistic.SQRT_NEIGHBOR_DEGREE] ** 2),
+        octave(table[Statistic.OUT_DEGREE]),
+        octave(table[Statistic.IN_DEGREE]),
     ):
         key = key * BUCKETS + rounded
     return key
@@ -92,6 +96,6 @@ def _degree_key(
     return np.where(degree * 3 > largest, 2 * BUCKETS + degree * 16 // max(largest, 1), key)
 
 
-def _octave(values: NDArray[Any]) -> NDArray[np.int64]:
+def octave(values: NDArray[Any]) -> NDArray[np.int64]:
     """0 for 0 alone, and then one step for each doubling."""
     return np.asarray(np.frexp(np.ceil(values))[1], np.int64)

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from agis_core.errors import InputError
+from agis_core.graph.arrays import Base
 from agis_core.graph.digests import hash_file
 from agis_core.graph.graph import ANY
 from agis_core.graph.store import (
     Manifest,
-    array_path,
     check_store,
     version_of,
 )
@@ -51,8 +51,8 @@ def prepare(
     arena = Arena(folder, resources)
     report = Report()
     directed, label_names = _build(source, options, resources, arena, report)
-    statistics.derive(dict(arena.stored), arena.allocate, arena.threads, arena.progress)
-    arrays = _describe_arrays(arena, digest)
+    statistics.derive(Base._make(arena.stored[name] for name in Base._fields), arena.means)
+    arrays = arena.describe(digest)
     manifest = Manifest(
         version=version_of(arrays, directed, label_names),
         directed=directed,
@@ -140,13 +140,3 @@ def _no_edges(table: Table, report: Report) -> InputError:
     if report.filtered_out:
         return InputError(f"--where leaves no edges of {table.origin}; loosen the filter.")
     return InputError(f"{table.origin} has no edges; give one row for each, such as `a,b`.")
-
-
-def _describe_arrays(arena: Arena, digest: Callable[[Path], str]) -> dict[str, dict[str, Any]]:
-    arena.progress("Hashing", None)
-    paths = [array_path(arena.store, name) for name in arena.stored]
-    digests = map_ahead(digest, paths, arena.threads)
-    return {
-        name: {"dtype": array.dtype.str, "shape": list(array.shape), "sha256": sha256}
-        for (name, array), sha256 in zip(arena.stored.items(), digests, strict=True)
-    }

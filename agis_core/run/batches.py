@@ -18,6 +18,7 @@ from agis_core.plan.searching import Search
 from agis_core.plan.stage import Stage
 from agis_core.plan.strategy import plan_stages
 from agis_core.prepare import statistics
+from agis_core.prepare.passes import Means
 from agis_core.run.pausing import Paused
 from agis_core.run.request import Request
 from agis_core.run.samples import run_samples
@@ -100,7 +101,6 @@ def _triangle() -> Graph:
         "labels": np.full(3, NO_LABEL, np.int32),
     }
     arrays |= {name: np.empty(0) for name in Base._fields if name.startswith("id_")}
-    statistics.derive(
-        arrays, lambda name, dtype, shape: arrays.setdefault(name, np.zeros(shape, dtype)), 1
-    )
+    means = Means(lambda name, dtype, shape: arrays.setdefault(name, np.zeros(shape, dtype)), 1)
+    statistics.derive(Base(**arrays), means)
     return Graph("triangle", False, (), {name: frozen(array) for name, array in arrays.items()})

@@ -6,7 +6,9 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest.mock import Mock
 
+import platformdirs
 import pytest
 
 from agis_core import AgisError, InputError, count, open_graph
@@ -145,7 +147,12 @@ def test_a_store_takes_no_reading_options_and_is_never_overwritten(store):
         prepare_to(EDGES, store, ReadOptions(), Resources())
 
 
-@pytest.mark.parametrize("kept", KEPT_STORES, ids=lambda path: path.name)
+@pytest.fixture(params=KEPT_STORES, ids=lambda path: path.name)
+def kept(request, tmp_path):
+    """A copy, since opening an old store adds to its folder."""
+    return Path(shutil.copytree(request.param, tmp_path / "kept"))
+
+
 def test_a_store_from_an_earlier_release_still_opens_and_counts(kept):
     graph = open_graph(kept)
     assert (arcs_of(graph), labels_of(graph)) == (ARCS, LABELS)
@@ -154,20 +161,58 @@ def test_a_store_from_an_earlier_release_still_opens_and_counts(kept):
     assert graph.version == open_graph(EDGES, LABELS).version
 
 
-@pytest.mark.parametrize("kept", KEPT_STORES, ids=lambda path: path.name)
 def test_a_kept_store_has_todays_statistics(kept):
     """One version must give one answer, so an array whose content changes needs a new name."""
     old, new = open_graph(kept).arrays, open_graph(EDGES, LABELS).arrays
     assert [name for name in new if old[name].tobytes() != new[name].tobytes()] == []
 
 
-def test_statistics_that_a_store_lacks_are_derived(tmp_path, monkeypatch):
+@pytest.fixture
+def bare(tmp_path, monkeypatch):
+    """A store with no statistics, and a user's cache folder with nothing in it."""
+    monkeypatch.setattr(platformdirs, "user_cache_dir", lambda _: str(tmp_path / "user-cache"))
     with monkeypatch.context() as earlier:
         earlier.setattr(statistics, "derive", lambda *_: None)
         prepare_to(EDGES, tmp_path / "old", ReadOptions(), Resources())
-    old, new = open_graph(tmp_path / "old").arrays, open_graph(EDGES).arrays
-    assert all(old[name].tobytes() == new[name].tobytes() for name in new)
-    assert not any(array.flags.writeable for array in old.values())
+    return tmp_path / "old"
+
+
+@pytest.mark.parametrize(
+    ("read_only", "kept_in"), [((), "old"), (("old",), "user-cache"), (("old", "user-cache"), None)]
+)
+def test_statistics_that_a_store_lacks_are_derived_once_if_they_can_be_kept(
+    bare, tmp_path, monkeypatch, caplog, read_only, kept_in
+):
+    new, before = open_graph(EDGES).arrays, {file: file.read_bytes() for file in bare.iterdir()}
+    make_folder = Path.mkdir
+
+    def refusing(folder, *args, **options):  # permissions do not stop root
+        if set(read_only) & set(folder.parts):
+            raise OSError(errno.EROFS, "Read-only file system")
+        make_folder(folder, *args, **options)
+
+    monkeypatch.setattr(Path, "mkdir", refusing)
+    monkeypatch.setattr(statistics, "derive", derive := Mock(wraps=statistics.derive))
+    for _ in range(2):
+        old = open_graph(bare).arrays
+        assert all(old[name].tobytes() == new[name].tobytes() for name in new)
+        assert not any(array.flags.writeable for array in old.values())
+    assert {file: file.read_bytes() for file in before} == before
+    assert [path.parent.name for path in tmp_path.glob("*/statistics-*")] == [kept_in] * bool(
+        kept_in
+    )
+    assert derive.call_count == (1 if kept_in else 2)
+    assert (
+        caplog.text.count("happens once" if kept_in else "each opening is slow")
+        == derive.call_count
+    )
+
+
+def test_damaged_statistics_beside_a_store_are_derived_again(bare):
+    expected = open_graph(bare).statistics.edge_squares.tolist()
+    (damaged,) = bare.glob("statistics-*/edge_squares.bin")
+    damaged.write_bytes(b"")
+    assert open_graph(bare).statistics.edge_squares.tolist() == expected
 
 
 def test_a_name_moves_to_a_new_version_and_the_old_stays_until_reclaimed(store):

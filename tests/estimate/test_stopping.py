@@ -4,9 +4,8 @@ from scipy.stats import binom
 import agis_core
 from agis_core.catalog.opening import graph_from_edges
 from agis_core.estimate.query import Query
-from agis_core.estimate.stopping import StoppingRule, caution
+from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
-from agis_core.pattern.parse import parse_pattern
 from tests.cases import clustered_graph, clustered_rows
 
 BOOK = "0-3 0-4 1-3 1-4 2-3 2-4 3-4"
@@ -95,12 +94,14 @@ def test_the_samples_needed_are_the_fewest_that_meet_the_rule(method):
     assert not stopping.is_met(sums_of(values * (int(repeats) - 1)))
 
 
-@pytest.mark.parametrize(
-    ("pattern", "expected"),
-    [("6-clique", 1), ("4-cycle", 1), (BOOK, 1), (THREE_PATHS, 4), ("scatter-gather-6", 9)],
-)
-def test_caution_grows_with_the_neighbours_that_unjoined_vertices_share(pattern, expected):
-    assert caution(parse_pattern(pattern)) == expected
+def test_the_rule_waits_until_a_block_of_a_share_epsilon_would_have_been_met():
+    steady = sums_of([100.0] * 300)
+    assert rule().is_met(steady, suspected=100.0)
+    # One sample in 500 would meet a block that holds a tenth of the count.
+    assert not rule().is_met(steady, suspected=5000.0)
+    needed = round(rule().samples_needed(steady, suspected=5000.0)) + 1
+    assert (1 - 1 / 500) ** needed == pytest.approx(0.01, rel=0.15)
+    assert rule().is_met(sums_of([100.0] * needed), suspected=5000.0)
 
 
 @pytest.mark.parametrize("pattern", ["x<->a x<->b x<->c x<->d", "a:m->x b:m->x c:m->x d:m->x"])

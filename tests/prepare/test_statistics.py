@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from agis_core.graph.arrays import WHOLE, Statistic, Statistics
+from agis_core.catalog.opening import graph_from_edges
+from agis_core.graph.arrays import WHOLE, WIDTH, Statistic, Statistics
 from agis_core.graph.scale import buckets
-from tests.cases import clustered_graph
+from tests.cases import clustered_graph, clustered_rows
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +26,32 @@ def test_every_listed_array_is_stored(arrays):
 
 def test_the_triangles_on_each_edge_are_exact(arrays, joined):
     assert arrays["edge_triangles"].tolist() == (joined @ joined)[joined > 0].tolist()
+
+
+def test_the_squares_on_each_edge_are_exact(arrays, joined):
+    degrees = joined.sum(axis=1)
+    paths = joined @ joined @ joined - degrees - degrees[:, None] + 1
+    assert arrays["edge_squares"].tolist() == paths[joined > 0].tolist()
+
+
+@pytest.mark.parametrize(("payers", "payees"), [(12, 12), (3, 80), (40, 6)])
+def test_a_block_among_ordinary_accounts_is_measured(payers, payees):
+    group = [(f"payer{u}", f"payee{v}") for u in range(payers) for v in range(payees)]
+    graph = graph_from_edges(clustered_rows(20_000, seed=1) + group)
+    sides = graph.statistics.blocks[:, graph.statistics.block_class]
+    for name, own, other in (("payer", payers, payees), ("payee", payees, payers)):
+        width, peers = np.median([sides[:, graph.vertex_of(f"{name}{u}")] for u in range(own)], 0)
+        assert other / 2 < width < other * 2
+        assert (own - 1) / 2 < peers < (own - 1) * 2
+
+
+def test_neighbours_that_share_a_rare_label_or_pay_back_are_a_bundle():
+    rows = [("collector", f"mule{u}") for u in range(50)]
+    rows += [row for u in range(50) for row in (("friend", f"pal{u}"), (f"pal{u}", "friend"))]
+    rows += [("shop", f"customer{u}") for u in range(5_000)]
+    graph = graph_from_edges(rows, labels={f"mule{u}": "mule" for u in range(50)})
+    widths = graph.statistics.blocks[WIDTH, graph.statistics.block_class]
+    assert [widths[graph.vertex_of(id_)] for id_ in ("collector", "friend", "shop")] == [50, 50, 0]
 
 
 def test_the_orientation_points_to_higher_degrees(arrays, joined):

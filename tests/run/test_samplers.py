@@ -50,6 +50,7 @@ def test_every_sampler_is_unbiased_with_direction_labels_bans_and_anchors(case):
     "pattern",
     [
         *("5-clique", "5-house", "4-cycle", "bowtie", "ring-4", "3-star", "triangle-2-star"),
+        *("scatter-gather-3", "bipartite-3-3", "a-b-c-d-a a-e-f b-g", "a-b-c-d-a a-e-f-b e-b"),
         *("a:y-b b->c c-a c-d !d-a", "a-b-c-d c-e !a-c !b-d !b-e"),
     ],
 )
