@@ -19,9 +19,15 @@ from agis_core.errors import InputError
 from agis_core.graph.arrays import Base
 from agis_core.graph.digests import hash_file, hash_values
 from agis_core.graph.graph import Graph
+from agis_core.graph.schema import Schema
 
-FORMAT = 1
+FORMAT = 2  # format 1 kept no payments and had no schema
 MANIFEST = "manifest.json"
+# With `Base`, these say which graph this is. `graph/payments.py` describes them.
+ROW_ARRAYS = (
+    *("payment_offsets", "payment_entries", "payment_values"),
+    *("account_values", "idle_account_values", "text_bytes", "text_offsets"),
+)
 # Up to this many bytes, loading a whole array costs less than a few queries' page faults would.
 SMALL_ARRAY = 32 << 20
 _HUGE_PAGES, _READ_NOW = 14, 22  # Linux's MADV_HUGEPAGE and MADV_POPULATE_READ
@@ -48,9 +54,11 @@ class Manifest:
     options: dict[str, Any]
     report: dict[str, Any]
     created: str
+    schema: dict[str, Any] | None = None  # None for a bare edge list
+    format: int = FORMAT
 
     def write(self, folder: Path) -> None:
-        values = {"format": FORMAT, **asdict(self)}
+        values = {"format": self.format, **asdict(self)}
         text = json.dumps({**values, "checksum": hash_values(values)}, indent=1)
         (folder / MANIFEST).write_text(text + "\n", encoding="utf-8")
 
@@ -70,7 +78,7 @@ class Manifest:
             )
         if values.pop("checksum", None) != hash_values(values):
             raise DamagedStoreError(folder, f"{MANIFEST} does not match its checksum")
-        return cls(**{field.name: values[field.name] for field in fields(cls)})
+        return cls(**{field.name: values.get(field.name) for field in fields(cls)})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,9 +97,18 @@ def array_path(folder: Path, name: str) -> Path:
     return folder / f"{name}.bin"
 
 
-def version_of(arrays: Mapping[str, Mapping[str, Any]], directed: bool, labels: list[str]) -> str:
+def version_of(
+    arrays: Mapping[str, Mapping[str, Any]],
+    directed: bool,
+    labels: list[str],
+    schema: Schema | None = None,
+) -> str:
     """The content hash: equal for equal graphs, whatever file they came from."""
-    return hash_values([arrays[name]["sha256"] for name in Base._fields], directed, labels)[:32]
+    shape = [arrays[name]["sha256"] for name in Base._fields], directed, labels
+    if schema is None:
+        return hash_values(*shape)[:32]
+    rows = {name: arrays[name]["sha256"] for name in ROW_ARRAYS if name in arrays}
+    return hash_values(*shape, rows, schema.identity())[:32]
 
 
 def check_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> Manifest:

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 _ROOT = Path(__file__).parent
-_CONSTANTS = [_ROOT.parent / "graph" / name for name in ("graph.py", "scale.py")]
+_CONSTANTS = [_ROOT.parent / "graph" / name for name in ("graph.py", "scale.py", "schema.py")]
 _IMPORT = re.compile(r"^from agis_core\.kernels([\w.]*) import (\w*)", re.MULTILINE)
 
 

@@ -33,6 +33,7 @@ class Arena:
         self._room = (resources.memory - OVERHEAD) // 2
         # Each thread sorts one run into another, and a few more are being filled or used.
         self.run_size = self._room // (8 * 3 * (self.threads + 2))
+        self.sort_size = self._room // 48  # payments being sorted at once
         self._names = (folder / f"scratch-{number}" for number in count())
 
     @property

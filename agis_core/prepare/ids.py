@@ -87,7 +87,7 @@ class Ids:
             starts = pa.py_buffer((offsets - offsets[0]).astype(np.int32))
             yield part, pa.StringArray.from_buffers(len(offsets) - 1, starts, text)
 
-    def store_sorted(self) -> Array:
+    def store_sorted(self, name: str = "id") -> Array:
         """Store the ids in byte order and return their numbers in it. Ends all numbering."""
         arena = self._arena
         table = self._table = self._table._replace(slots=arena.zeros(np.int64, 1, 2))
@@ -96,11 +96,12 @@ class Ids:
             order[part] = np.arange(part.start, part.stop)
         # A radix sort from the last bytes to the first, in which an id joins once it is reached.
         sort_items(order, self._lengths, arena)
-        for depth in reversed(range(0, int(self._lengths(order[-1])), 4)):
+        longest = int(self._lengths(order[-1])) if self.size else 0
+        for depth in reversed(range(0, longest, 4)):
             reached = bisect_right(order, depth, key=self._lengths)
             sort_items(order[reached:], partial(self._digits, depth), arena)
-        offsets = arena.allocate("id_offsets", np.int64, self.size + 1)
-        text = arena.allocate("id_bytes", np.uint8, table.offsets[self.size])
+        offsets = arena.allocate(f"{name}_offsets", np.int64, self.size + 1)
+        text = arena.allocate(f"{name}_bytes", np.uint8, table.offsets[self.size])
         kernels.copy_ids(table, order, offsets, text)
         return order
 

@@ -13,6 +13,7 @@ from agis_core.graph.graph import NO_LABEL
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.identity import Finder
 from agis_core.prepare.ids import Ids
+from agis_core.prepare.payments.keeping import Keeper
 from agis_core.prepare.report import Report
 from agis_core.read.cleaning import clean_labels
 from agis_core.read.options import MAX_LABELS, ReadOptions
@@ -30,14 +31,17 @@ class Labels:
         self.of[:] = NO_LABEL
         self._near_misses: dict[int, Fault] = {}  # by vertex
 
-    def read(self, table: Table, finder: Finder, options: ReadOptions, report: Report) -> None:
+    def read(
+        self, table: Table, finder: Finder, options: ReadOptions, report: Report, keeper: Keeper
+    ) -> None:
         codes: dict[str, int] = {}
         matched = unmatched = bad = 0
-        for raw in table.rows(table.chosen):
+        for raw in table.rows([*table.chosen, *keeper.account_columns(table)]):
             rows = clean_labels(raw, table, options)
             vertices = finder.find(rows.columns[0])
             self._assign(rows, vertices, _encode(rows.columns[1], codes, table), table)
             self._note_near_misses(rows, vertices, finder)
+            keeper.add_accounts(rows, vertices)
             matched += int((vertices >= 0).sum())
             unmatched += int((vertices < 0).sum())
             bad += rows.bad

@@ -59,6 +59,25 @@ def mirror(pairs: SortedPairs, renumbered: Array, arena: Arena) -> Iterator[Pair
         arena.progress("Sorting edges", done / max(pairs.size, 1))
 
 
+def rank_ids(by_id: Array, arena: Arena) -> Array:
+    """Each arrival number's place in the order of ids, which is its number as an account."""
+    ranks = arena.zeros(np.int32, len(by_id))
+    for part in slices(len(by_id)):
+        ranks[by_id[part]] = np.arange(part.start, part.stop)
+    return ranks
+
+
+def store_shape(
+    pairs: SortedPairs, by_id: Array, labels: Array, directed: bool, arena: Arena
+) -> Degrees:
+    """Number the vertices and write their lists."""
+    degrees = count_degrees(pairs, len(by_id), arena)
+    arena.progress("Numbering vertices", None)
+    renumbered = number_vertices(by_id, degrees.of, labels, arena)
+    store_lists(SortedPairs(mirror(pairs, renumbered, arena), arena), degrees, directed, arena)
+    return degrees
+
+
 def store_lists(pairs: SortedPairs, degrees: Degrees, directed: bool, arena: Arena) -> None:
     """Write the lists front to back, from pairs that are there once from either end."""
     both = 2 * degrees.edges

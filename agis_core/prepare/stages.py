@@ -14,6 +14,7 @@ from agis_core.errors import InputError
 from agis_core.graph.arrays import Base
 from agis_core.graph.digests import hash_file
 from agis_core.graph.graph import ANY
+from agis_core.graph.schema import Schema
 from agis_core.graph.store import (
     Manifest,
     check_store,
@@ -26,8 +27,10 @@ from agis_core.prepare.identity import Finder, read_settled
 from agis_core.prepare.ids import HashedIds, Ids
 from agis_core.prepare.labels import Labels
 from agis_core.prepare.pairs import Pairs, SortedPairs
+from agis_core.prepare.payments.keeping import Keeper, notes_on
 from agis_core.prepare.prepared import is_prepared
 from agis_core.prepare.report import Report, summary, warn
+from agis_core.prepare.slicing import Slicer
 from agis_core.read.cleaning import EdgeCleaner
 from agis_core.read.options import ReadOptions, describe
 from agis_core.read.sources import open_edges, open_labels
@@ -50,11 +53,11 @@ def prepare(
         return _copy(Path(source), folder / "graph", digest)
     arena = Arena(folder, resources)
     report = Report()
-    directed, label_names = _build(source, options, resources, arena, report)
+    directed, label_names, schema = _build(source, options, resources, arena, report)
     statistics.derive(Base._make(arena.stored[name] for name in Base._fields), arena.means)
     arrays = arena.describe(digest)
     manifest = Manifest(
-        version=version_of(arrays, directed, label_names),
+        version=version_of(arrays, directed, label_names, schema),
         directed=directed,
         vertices=len(arena.stored["labels"]),
         edges=int(arena.stored["offsets"][ANY, -1]) // 2,
@@ -64,6 +67,7 @@ def prepare(
         options=options.given(),
         report=asdict(report),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
+        schema=asdict(schema) if schema else None,
     )
     manifest.write(arena.store)
     # The library itself makes tiny graphs from lists, which are no news to anybody.
@@ -83,18 +87,19 @@ def _copy(store: Path, copy: Path, digest: Callable[[Path], str]) -> Path:
 
 def _build(
     source: Any, options: ReadOptions, resources: Resources, arena: Arena, report: Report
-) -> tuple[bool, list[str]]:
-    """Write the base arrays. Returns whether the graph is directed, and its labels."""
+) -> tuple[bool, list[str], Schema | None]:
+    """Write all but the statistics. Returns whether it is directed, its labels and its schema."""
     arena.progress("Reading", None)
     # The labels file is opened first, so that a mistake in it costs no time.
     label_table = open_labels(options, resources, arena.new_path())
     table = open_edges(source, options, resources, arena.new_path())
 
-    def read(ids: Ids) -> SortedPairs:
+    def read(ids: Ids) -> tuple[SortedPairs, Keeper]:
         report.start_counting()
-        return SortedPairs(_read_pairs(table, options, ids, arena, report), arena)
+        keeper = Keeper(table, options, arena)
+        return SortedPairs(_read_pairs(table, options, ids, keeper, arena, report), arena), keeper
 
-    ids, pairs = read_settled(read, table, options, arena)
+    ids, (pairs, keeper) = read_settled(read, table, options, arena)
     directed = table.directed and not options.undirected
     report.take(table, options)
     if not ids.size:
@@ -103,32 +108,36 @@ def _build(
 
     labels = Labels(ids, arena)
     if label_table := label_table or table.labels():
-        labels.read(label_table, Finder(ids, table, options, arena), options, report)
+        labels.read(label_table, Finder(ids, table, options, arena), options, report, keeper)
     elif options.label_column or options.id_column:
         raise InputError(f"{table.origin} holds no labels; give a file of them with --labels.")
 
-    degrees = lists.count_degrees(pairs, ids.size, arena)
+    by_id = ids.store_sorted()
+    degrees = lists.store_shape(pairs, by_id, labels.of, directed, arena)
     report.repeats = kept - (degrees.arcs if directed else degrees.edges)
-    arena.progress("Numbering vertices", None)
-    renumbered = lists.number_vertices(ids.store_sorted(), degrees.of, labels.of, arena)
-    pairs = SortedPairs(lists.mirror(pairs, renumbered, arena), arena)
-    lists.store_lists(pairs, degrees, directed, arena)
-    return directed, labels.names
+    if not keeper.is_wanted:
+        return directed, labels.names, None
+    schema = keeper.store(lists.rank_ids(by_id, arena), directed)
+    report.notes += notes_on(schema)
+    return directed, labels.names, schema
 
 
 def _read_pairs(
-    table: Table, options: ReadOptions, ids: Ids, arena: Arena, report: Report
+    table: Table, options: ReadOptions, ids: Ids, keeper: Keeper, arena: Arena, report: Report
 ) -> Iterator[Pairs]:
-    cleaner = EdgeCleaner(table, options)
+    slicer = Slicer(table, options)
+    cleaner = EdgeCleaner(table, options, [*keeper.choice.indices, *slicer.columns])
     ways = kernels.FORWARD if table.directed and not options.undirected else kernels.MUTUAL
 
     def digest(raw: Rows) -> tuple[Rows, list[HashedIds]]:
-        rows = cleaner.clean(raw)
-        return rows, [ids.hash(column) for column in rows.columns]
+        rows = cleaner.clean(slicer.apply(raw))
+        return rows, [ids.hash(column) for column in rows.columns[:2]]
 
     for rows, ends in map_ahead(digest, table.rows(cleaner.columns), arena.threads):
         pairs = np.empty(len(rows), np.uint64)
-        size = kernels.pack_pairs(*ids.number_ends(ends), ways, pairs)
+        payers, payees = ids.number_ends(ends)
+        size = kernels.pack_pairs(payers, payees, ways, pairs)
+        keeper.add_payments(rows, payers, payees)
         report.rows += len(rows) + rows.bad + rows.filtered_out
         report.bad_rows += rows.bad
         report.filtered_out += rows.filtered_out

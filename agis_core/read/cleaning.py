@@ -1,4 +1,4 @@
-"""From a reader's rows to ids and labels: trimmed text, filtered, with bad rows refused."""
+"""From a reader's rows to ids and labels: trimmed text, with bad rows refused."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,7 +8,6 @@ import pyarrow.compute as pc
 
 from agis_core.read import spelling
 from agis_core.read.cells import as_ids, holds_any
-from agis_core.read.filters import Filter
 from agis_core.read.options import MAX_ID_BYTES, ReadOptions
 from agis_core.read.table import SKIP, Rows, Table, shown
 
@@ -21,14 +20,10 @@ class EdgeCleaner:
     def __init__(self, table: Table, options: ReadOptions, extra: Sequence[int] = ()) -> None:
         self._table = table
         self._options = options
-        self._filters = [Filter(text, table, options) for text in options.where]
-        compared = [filter_.column for filter_ in reversed(self._filters)]
-        self.columns = [*table.chosen, *extra, *compared]
+        self.columns = [*table.chosen, *extra]
 
     def clean(self, rows: Rows) -> Rows:
         table = self._table
-        for filter_ in self._filters:
-            filter_.apply_to_last_column(rows)
         for place in (0, 1):
             _check_ids(rows, place, table.chosen[place], table, self._options.exact_ids)
         for place in (0, 1):

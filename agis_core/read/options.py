@@ -27,7 +27,12 @@ SPELLINGS = (
     "zeros",
     "case",
 )
-CHOICES = {"format": FORMATS, "decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd")}
+CHOICES = {
+    "format": FORMATS,
+    "decimal": (".", ","),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "time_unit": ("s", "ms", "us", "ns"),
+}
 
 
 @dataclass(frozen=True)

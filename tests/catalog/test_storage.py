@@ -131,7 +131,7 @@ def test_damage_to_any_file_of_a_store_is_refused(store):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"format": 2}, "upgrade AGIS"), ({"directed": False}, "checksum")]
+    ("change", "message"), [({"format": 3}, "upgrade AGIS"), ({"directed": False}, "checksum")]
 )
 def test_a_newer_or_edited_manifest_is_refused(store, change, message):
     manifest = store / "manifest.json"
@@ -261,10 +261,10 @@ def test_names_and_versions_are_never_paths(data):
 def test_a_newer_catalog_is_refused_and_left_alone():
     catalog = Catalog()
     catalog.folder.mkdir(parents=True)
-    index = written(catalog.folder, '{"format": 2}', "catalog.json")
+    index = written(catalog.folder, '{"format": 3}', "catalog.json")
     with pytest.raises(AgisError, match="upgrade AGIS"):
         catalog.add("pay", EDGES)
-    assert index.read_text() == '{"format": 2}'
+    assert index.read_text() == '{"format": 3}'
 
 
 def test_a_kill_leaves_the_catalog_as_it_was_and_the_next_run_cleans_up(data, file):

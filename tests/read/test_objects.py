@@ -36,7 +36,7 @@ OBJECTS = {
 
 @pytest.mark.parametrize("name", OBJECTS)
 def test_every_kind_of_object_gives_the_same_graph(name):
-    graph = open_graph(OBJECTS[name])
+    graph = open_graph(OBJECTS[name], keep="none")
     assert arcs_of(graph) == ARCS
     assert graph.version == open_graph(EDGES).version
 

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agis_core import InputError, open_graph
+from agis_core.pattern.grammar import OPERATORS, parse_condition
 from agis_core.read import values
-from agis_core.read.filters import OPERATORS, parse_filter
 from tests.graph.helpers import arcs_of, read
 
 
@@ -62,6 +62,34 @@ def test_every_filter_must_pass_and_the_others_are_counted(tmp_path):
     assert graph.manifest.options["where"] == ["kind = wire", "AMOUNT>10"]
 
 
+@pytest.mark.parametrize(
+    ("condition", "payers"),
+    [
+        ("payer_country != payee_country", "bc"),
+        ("payer_country != 'payee_country'", "abc"),
+        ("amount between 11.7 and 13", "ab"),
+        ("not (amount < 12 or payer_country in ('FR', 'US'))", "b"),
+        ("`Fee ($)` >= 0.9 * amount", "b"),
+        ("Fee ($) = 1", "ac"),
+        ("(amount + 1) / 2 > 7 or payee_country not in [DE, x-y]", None),
+        ("payee_country = x-y", "c"),
+        ("cleared - day >= 36h", "c"),
+    ],
+)
+def test_the_whole_language_slices(tmp_path, condition, payers):
+    content = (
+        "src,dst,amount,Fee ($),payer_country,payee_country,day,cleared\n"
+        "a,z,11.70,1,DE,DE,2026-01-01,2026-01-02\n"
+        "b,z,13,11.7,DE,FR,2026-01-01,2026-01-01\n"
+        "c,z,99,1,US,x-y,2026-01-01,2026-01-03\n"
+    )
+    if payers is None:
+        with pytest.raises(InputError, match="no column 'x'"):
+            read(tmp_path, content, where=[condition])
+    else:
+        assert arcs_of(read(tmp_path, content, where=[condition])) == {(p, "z") for p in payers}
+
+
 def test_a_filter_on_an_end_compares_ids_as_text(tmp_path):
     assert arcs_of(read(tmp_path, "src,dst\n7,a\n007,b\nx,c\n", where=["src = 7"])) == {("7", "a")}
 
@@ -100,11 +128,13 @@ def test_an_unreadable_value_is_an_error_not_a_dropped_row(cells, test):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("amount", "not one comparison"),
-        ("amount >", "not one comparison"),
-        ("amount => 5", "not one comparison"),
-        ("amount > 5 and amount < 9", "not one comparison"),
-        ("kind = a or b", "not one comparison"),
+        ("amount", "in place of a comparison"),
+        ("amount >", "column 9 .* its end in place of a column or a value"),
+        ("amount => 5", "found '>'"),
+        ("kind = a or b", "in place of a comparison"),
+        ("amount * amount > fee", "multiplied or divided by a number"),
+        ("(" * 40 + "amount > 5" + ")" * 40, "nests over 32 deep"),
+        ("amount in (" + "1," * 5000 + "2)", "keep it to 8,192"),
         ("amount > 9,000", "plain number"),
         ("amount != 9,000", "comma"),
         ("day > 01/02/2026", "YYYY-MM-DD"),
@@ -112,9 +142,9 @@ def test_an_unreadable_value_is_an_error_not_a_dropped_row(cells, test):
         ("day != 2026-02-03 25:00", "YYYY-MM-DD"),
     ],
 )
-def test_a_filter_that_is_not_one_clear_comparison_is_refused(text, message):
+def test_an_unclear_condition_is_refused(text, message):
     with pytest.raises(InputError, match=message):
-        parse_filter(text)
+        parse_condition(text)
 
 
 def test_a_filter_that_fits_no_column_or_no_row_says_so():
@@ -125,6 +155,7 @@ def test_a_filter_that_fits_no_column_or_no_row_says_so():
 
 
 WORDS = [*OPERATORS, *"a '\"`-.,/:T+e", "0", "12", "2026", "0001-01-01", "9999-12-31", "dec", "pm"]
+WORDS += [" and ", " or ", "not ", " in ", " between ", *"()[]*", "3d"]
 TEXTS = st.text() | st.lists(st.sampled_from(WORDS), max_size=9).map("".join)
 
 
@@ -132,7 +163,7 @@ TEXTS = st.text() | st.lists(st.sampled_from(WORDS), max_size=9).map("".join)
 @given(TEXTS, st.sampled_from(["", "a >", "a = "]))
 def test_any_text_gives_a_comparison_or_a_clean_error(text, start):
     with suppress(InputError):
-        assert parse_filter(start + text).symbol in OPERATORS
+        assert parse_condition(start + text).readings
 
 
 @settings(max_examples=200)

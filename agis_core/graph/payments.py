@@ -1,0 +1,105 @@
+"""The payments of an opened graph: lists in time order, and each payment's values.
+
+Accounts are numbered by the order of their ids, and not by degree as vertices are. New accounts
+therefore never reorder the old ones, and lists that were sorted stay sorted.
+"""
+
+from bisect import bisect_left
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agis_core.graph.graph import Graph, frozen
+from agis_core.graph.schema import MISSING, NO_TIME, TEXT, UNREAD, Column, Schema
+from agis_core.graph.store import StoredGraph
+
+ENTRY = np.dtype([("time", "<i8"), ("row", "<i4"), ("other", "<i4")])
+MAX_PAYMENTS = 2**31 - 2
+
+
+class Lists(NamedTuple):
+    """Every payment three times: as paid, as received, and by pair.
+
+    With A accounts, list `view * A + account` is `entries[offsets[list]:offsets[list + 1]]`. The
+    first two views are by time and row, and the third is the first again, by payee and then time.
+    A payment's row is its place in the first view as stored.
+    """
+
+    offsets: NDArray[np.int64]
+    entries: NDArray[Any]  # of ENTRY
+    sieve: NDArray[np.uint16]  # for each list of the first two views, a Bloom filter of `other`
+    repeats: NDArray[np.int32]  # for each of those lists, the most entries with one `other`
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, NDArray[Any]]) -> "Lists":
+        offsets, entries, sieve, repeats = (frozen(arrays[f"payment_{n}"]) for n in cls._fields)
+        return cls(offsets, entries.reshape(-1).view(ENTRY), sieve, repeats)
+
+    @property
+    def accounts(self) -> int:
+        return len(self.repeats) // 2
+
+    @property
+    def payments(self) -> int:
+        return len(self.entries) // 3
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self)
+
+
+@dataclass(frozen=True, eq=False)
+class Payments:
+    """What a graph holds besides its shape. A bare edge list has no `lists` and no columns."""
+
+    schema: Schema
+    lists: Lists | None
+    values: NDArray[np.int64]  # by column and row
+    account_values: NDArray[np.int64]  # by column and account
+    text_bytes: NDArray[np.uint8]  # every text of any column, in ascending order of its bytes
+    text_offsets: NDArray[np.int64]
+    is_outdated: bool  # its release kept no payments
+
+    @classmethod
+    def of(cls, graph: Graph) -> "Payments":
+        arrays, no_values = graph.arrays, frozen(np.empty((0, 0), np.int64))
+        manifest = graph.manifest if isinstance(graph, StoredGraph) else None
+        return cls(
+            Schema.from_dict(manifest.schema) if manifest and manifest.schema else Schema(),
+            Lists.of(arrays) if "payment_entries" in arrays else None,
+            arrays.get("payment_values", no_values),
+            arrays.get("account_values", no_values),
+            arrays.get("text_bytes", np.empty(0, np.uint8)),
+            arrays.get("text_offsets", np.zeros(1, np.int64)),
+            manifest is not None and manifest.format < 2,
+        )
+
+    def code_of(self, text: str) -> int | None:
+        """The value that stands for this text, if any column holds it."""
+        wanted, size = text.encode(errors="surrogatepass"), len(self.text_offsets) - 1
+        code = bisect_left(range(size), wanted, key=self._text_at)
+        return code if code < size and self._text_at(code) == wanted else None
+
+    def time_of(self, row: int) -> str:
+        assert self.lists is not None and self.schema.time is not None
+        time = int(self.lists.entries["time"][row])
+        return self.shown(self.schema.time, MISSING if time == NO_TIME else time)
+
+    def shown(self, column: Column, code: int) -> str:
+        """A value as text. A missing one is empty."""
+        if code == MISSING or column.kind == UNREAD:
+            return ""
+        if column.kind == TEXT:
+            return self._text_at(code).decode()
+        value = column.value_of(code)
+        return (
+            value.replace(tzinfo=None).isoformat() if isinstance(value, datetime) else f"{value:f}"
+        )
+
+    def _text_at(self, code: int) -> bytes:
+        start, end = self.text_offsets[code : code + 2]
+        return self.text_bytes[start:end].tobytes()

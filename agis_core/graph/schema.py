@@ -1,0 +1,70 @@
+"""The columns that a graph keeps, and how their values are written as 64-bit integers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from typing import Any
+
+NUMBER, DATE, TEXT, UNREAD = "number", "date", "text", "unread"
+PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+MISSING = -(2**63)
+LATEST = 2**61  # no time is further from 0, so that adding a duration cannot overflow
+NO_TIME = -LATEST
+# A number below EXACT stands for itself. Above it, each DECADE of codes holds one power of ten,
+# to 17 digits, so that codes still sort as their numbers do.
+EXACT = 10**18
+LEAST_DIGITS = 10**16
+DECADE = 9 * LEAST_DIGITS
+
+
+@dataclass(frozen=True)
+class Column:
+    """A number is held times 10**decimals, a date as seconds likewise, and text by its rank."""
+
+    name: str
+    kind: str
+    decimals: int = 0
+    unit: str | None = None  # of a date, or of a time that counts from 1970: a key of PER_SECOND
+    fault: str | None = None  # the sentence for a query that needs it as a number or a date
+    has_gaps: bool = False  # some values are missing
+    is_time: bool = False  # then every code stands for itself
+
+    def value_of(self, code: int) -> Decimal | datetime:
+        if self.kind == DATE:
+            return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=code)
+        digits, power = abs(code), 0
+        if digits >= EXACT and not self.is_time:
+            decade, rest = divmod(digits - EXACT, DECADE)
+            digits, power = LEAST_DIGITS + rest, decade + 2
+        return Decimal(f"{'-' * (code < 0)}{digits}e{power - self.decimals}")
+
+
+@dataclass(frozen=True)
+class Schema:
+    ends: tuple[str, ...] = ()  # the names of the payer's and the payee's columns
+    time: Column | None = None
+    columns: tuple[Column, ...] = ()  # the rows of `payment_values`
+    account_columns: tuple[Column, ...] = ()  # the rows of `account_values`
+    left_out: tuple[str, ...] = ()  # the source's other columns
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Schema":
+        return cls(
+            tuple(values["ends"]),
+            Column(**values["time"]) if values["time"] else None,
+            tuple(Column(**column) for column in values["columns"]),
+            tuple(Column(**column) for column in values["account_columns"]),
+            tuple(values["left_out"]),
+        )
+
+    def identity(self) -> list[Any]:
+        """What the version covers. A fault's line is left out, as it depends on row order."""
+        return [
+            list(self.ends),
+            *(
+                [list(vars(replace(each, fault=each.fault and "")).values()) for each in group]
+                for group in ([self.time] if self.time else [], self.columns, self.account_columns)
+            ),
+        ]
