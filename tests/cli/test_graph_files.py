@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from agis_core.catalog.catalog import Catalog
@@ -62,3 +64,10 @@ def test_a_version_that_a_job_may_use_is_not_reclaimed(file, monkeypatch, answer
 def test_bad_input_gets_one_line_and_exit_code_2(file, arguments):
     run = agis("info", *(argument.format(file) for argument in arguments))
     assert (run.code, len(run.err.splitlines())) == (2, 1)
+
+
+def test_info_gives_each_verdict_its_reason_and_says_everything_once(file):
+    file.write_text(file.read_text() + "007,7,1\n7,007,1\n")
+    run = agis("info", file)
+    assert re.search(r"ends +src and dst +paired names +they are named as a pair", run.out)
+    assert [(run.out + run.err).count(text) for text in ("9 rows", "leading zeros")] == [1, 1]

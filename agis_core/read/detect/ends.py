@@ -196,9 +196,12 @@ def _has_better_names(guess: Guess) -> bool:
 
 
 def _has_arrow(guess: Guess) -> bool:
-    between = set(guess.ends[1].cells)
-    is_mark = len(between) == 1 < len(guess.table.sample) and not NUMBER.fullmatch(between.pop())
-    return guess.has_choice and not any(guess.table.names) and is_mark
+    table, (first, second) = guess.table, guess.ends
+    if not guess.has_choice or any(table.names) or not len(second.values) == 1 < len(table.sample):
+        return False
+    # Where all pay one account, what follows it is a measure, or else it is spelled as they are.
+    is_hub = table[2].is_numbers > first.is_numbers or second.form[0] == first.form[0]
+    return not (second.is_numbers or is_hub)
 
 
 def _numbers_the_rows(guess: Guess) -> bool:
@@ -211,6 +214,8 @@ def _numbers_the_rows(guess: Guess) -> bool:
     if not guess.is_telling or not first.is_unique or (1, 2) not in guess.rivals:
         return False
     own, rival = table.overlap((0, 1)), table.overlap((1, 2))
+    if second.is_unique and not table.have_one_range((1, 2)):
+        return False
     if len(second.values - first.values) < 2:  # as in a tree, where each child has one row
         return rival > max(0.9, 1.3 * own)
     return rival > 1.5 * own or (first.form != second.form == table[2].form and not own)
@@ -223,7 +228,16 @@ def _shares_nothing(guess: Guess) -> bool:
     # Small numbers in the first column are bound to turn up among the weights.
     first = int(all(map(NUMBER.fullmatch, column(table.sample, 0))))
     others = combinations(range(first, min(len(table.names), 8)), 2)
-    return any(shared(table.sample, *pair) > 1 for pair in others)
+    rivals = [pair for pair in others if shared(table.sample, *pair) > 1]
+    # The ids at one side of a bipartite graph may well turn up among the amounts.
+    return any(map(table.have_one_range, rivals)) if len(table[0].values) > 4 else bool(rivals)
+
+
+def _holds_times(guess: Guess) -> bool:
+    """Ids of ten digits would be at both ends, and would not all lie within a few years."""
+    first, second = guess.ends
+    is_bare = guess.has_choice and not any(guess.table.names)
+    return is_bare and first.is_epochs and first.form != second.form == guess.table[2].form
 
 
 def _fits_worse(guess: Guess) -> bool:
@@ -247,6 +261,7 @@ def _objection(name: str, reason: str, applies: Callable[[Guess], object]) -> Ru
 
 OBJECTIONS = (
     _objection("dates", "one holds dates", lambda guess: any(end.is_dates for end in guess.ends)),
+    _objection("times", "the first holds seconds since 1970", _holds_times),
     _objection("amounts", "one holds amounts", _holds_amounts),
     _objection(
         "self-loops",

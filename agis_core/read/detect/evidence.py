@@ -16,6 +16,7 @@ DATE = re.compile(
     r"([ T].*)?|[012]?\d:[0-5]\d:[0-5]\d"
 )
 FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
+EPOCH = re.compile(r"1\d{9}(\d{3}){0,3}")
 MOST_COMPARED_COLUMNS = 40
 
 
@@ -69,6 +70,16 @@ class Cells:
     def is_fractions(self) -> bool:
         return self._mostly(FRACTION)
 
+    @cached_property
+    def is_epochs(self) -> bool:
+        return self._mostly(EPOCH)
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The range of its numbers, without the lowest and the highest tenth."""
+        numbers = sorted(float(cell.replace(",", ".")) for cell in self.cells) or [0.0]
+        return numbers[len(numbers) // 10], numbers[-1 - len(numbers) // 10]
+
     @property
     def is_unique(self) -> bool:
         return len(self.values) == len(self.cells)
@@ -107,6 +118,13 @@ class Evidence:
 
     def overlap(self, pair: Pair) -> float:
         return self.shared(pair) / max(self.distinct(pair), 1)
+
+    def have_one_range(self, pair: Pair) -> bool:
+        """False for numbers that cover different ranges, and so share values only by chance."""
+        if not all(self[at].is_numbers for at in pair):
+            return True
+        lows, highs = zip(*(self[at].span for at in pair), strict=True)
+        return 2 * (min(highs) - max(lows)) >= max(highs) - min(lows)
 
     def loops(self, pair: Pair) -> float:
         """The share of rows that have one value in both columns."""

@@ -33,7 +33,10 @@ ACCOUNT = re.compile(
     "acc(oun)?t|customer|client|party|user|iban|wallet|addr|card|node|merchant|payer|payee"
     "|sender|receiver|benefic|debtor|creditor"
 )
-MEASURE = re.compile("amount|amt|balance|weight|time|date|step|count$|price|value|score|rat(e|ing)")
+MEASURE = re.compile(
+    "amount|amt|balance|weight|time|(?<!candi)date|step|(?<!ac)count$|price|value|score"
+    "|(?<!corpo)rate|rating"
+)
 # Kinds of thing, which are often numbered each on its own.
 HOLDERS = "customer|client|user|person|member|cardholder|buyer|author"
 ACCOUNTS = "account|acct|card"

@@ -19,7 +19,7 @@ WIDE = 100  # more columns than a table of payments has, if all of them are numb
 
 def _is_named_matrix(rows: Sample) -> bool:
     top, *body = rows
-    if not body or len(body[0]) - len(top) not in (0, 1):
+    if len(body) < 2 or len(body[0]) - len(top) not in (0, 1):
         return False
     names = top[len(top) + 1 - len(body[0]) :]  # R leaves the corner out
     is_whole = len(body) == len(names) or len(body) < len(names) > WIDE
@@ -30,7 +30,11 @@ def _is_named_matrix(rows: Sample) -> bool:
     if len(names) == 3 and is_counter(names) and not _is_binary(entries):
         return False
     firsts = column(body, 0)
-    return len(set(firsts)) == len(body) and set(firsts) <= set(names)
+    return (
+        len(set(firsts)) == len(body)
+        and len(set(names)) == len(names)
+        and set(firsts) <= set(names)
+    )
 
 
 def _is_bare_matrix(rows: Sample) -> bool:
