@@ -124,7 +124,7 @@ class Evidence:
         if not all(self[at].is_numbers for at in pair):
             return True
         lows, highs = zip(*(self[at].span for at in pair), strict=True)
-        return 2 * (min(highs) - max(lows)) >= max(highs) - min(lows)
+        return bool(2 * (min(highs) - max(lows)) >= max(highs) - min(lows))
 
     def loops(self, pair: Pair) -> float:
         """The share of rows that have one value in both columns."""
