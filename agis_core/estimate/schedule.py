@@ -8,6 +8,8 @@ BATCH_WORK = 4_000_000  # a batch of costly samples ends early, so that every ca
 TYPICAL_WORK = 500  # of one sample
 SMALLEST_BATCH, LARGEST_BATCH = 256, 65_536
 BATCHES_PER_DOUBLING = 16
+MOST_DOUBLINGS = (LARGEST_BATCH // SMALLEST_BATCH).bit_length() - 1
+FIRST_BATCH = 12  # divided by epsilon: a little more than the least that could meet the rule
 
 
 class Schedule(NamedTuple):
@@ -24,10 +26,14 @@ class Pace:
     """Sampling batches grow geometrically: the stopping rule looks often, but not too often."""
 
     def __init__(self, epsilon: float) -> None:
-        self._first = int(min(max(12 / epsilon, SMALLEST_BATCH), LARGEST_BATCH))
+        self._first = int(min(max(FIRST_BATCH / epsilon, SMALLEST_BATCH), LARGEST_BATCH))
 
     def samples(self, index: int) -> int:
-        return min(self._first << min(index // BATCHES_PER_DOUBLING, 8), LARGEST_BATCH)
+        return min(self._first << min(index // BATCHES_PER_DOUBLING, MOST_DOUBLINGS), LARGEST_BATCH)
+
+    def batches_holding(self, samples: int) -> int:
+        """How many of the first batches hold this many samples."""
+        return self.batches_for(samples, 0, sample_work=1)
 
     def work(self, index: int, sample_work: float) -> float:
         return min(self.samples(index) * sample_work, max(BATCH_WORK, sample_work))

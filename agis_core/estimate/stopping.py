@@ -12,7 +12,9 @@ LEAST_SAMPLES = 256
 # epsilon, the blocks have had a fair look.
 MOST_WARY_SAMPLES = 800
 
-TYPICAL = Sums(samples=4, sum=4.0, sum_squares=5.0, hits=4, largest=2.0)  # of a good sampler
+# The samples of a good sampler, when the count is large.
+LARGE = 2.0**64
+TYPICAL = Sums(samples=4, sum=4 * LARGE, sum_squares=5 * LARGE**2, hits=4, largest=2 * LARGE)
 
 
 class StoppingRule:
@@ -23,6 +25,8 @@ class StoppingRule:
         self.guarded = query.method not in PUBLISHED_METHODS
         self.confidence = Confidence.of(query.delta, self.guarded)
         self.least_hits = needs_of(query).least_hits
+        # Below this, one match that no sample met would be an error of epsilon. So `auto` searches.
+        self.least_count = 1 / query.epsilon if query.method == "auto" else 0.0
 
     def margin(self, sums: Sums) -> float:
         return float(self.confidence.margin(sums.deviation, sums))
@@ -40,11 +44,12 @@ class StoppingRule:
         error = self.error(sums)
         if error is None or error > self.epsilon or sums.hits < self.least_hits:
             return False
-        return sums.samples >= self._samples_to_rule_out(sums, suspected)
+        is_ruled_out = sums.samples >= self._samples_to_rule_out(sums, suspected)
+        return is_ruled_out and sums.mean >= self.least_count
 
     def samples_needed(self, sums: Sums = TYPICAL, suspected: float = 0.0) -> float:
         """How many samples like these would meet the rule: with no hits, no number would."""
-        if not sums.hits:
+        if not sums.hits or sums.mean < self.least_count:
             return math.inf
         allowed = sums.mean * self.epsilon / (1 + self.epsilon * self.guarded)
         spread = self.confidence.normal * sums.deviation / allowed

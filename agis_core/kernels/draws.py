@@ -45,7 +45,7 @@ class Draw(NamedTuple):
 
 DRAW = record(*Draw._fields)
 
-PROBE = record("vertex", "width", "reading", "possible", "block")
+PROBE = record("vertex", "width", "reading", "possible")
 
 
 class VertexStatistics(NamedTuple):
@@ -75,7 +75,7 @@ class DrawSpace(NamedTuple):
     cumulative: Floats
     probes: Records
     roots: Records
-    following: Floats  # one item: the weight that this sample adds to the vertices of blocks
+    following: Floats  # one item: how often this sample's draws keep to the blocks
 
 
 @inlined
@@ -152,8 +152,6 @@ def draw_probed(
         drawing.cumulative[index] = total
     if weights.flat_share:
         _flatten(drawing.cumulative, probes, weights.flat_share * total / len(candidates))
-    if drawing.following[0]:
-        _follow_blocks(drawing.cumulative, probes, weights, drawing.following[0] * total)
     index, value = pick(drawing.cumulative[: len(probes)], drawing.state)
     return probes[index].vertex, value * probes[index].width
 
@@ -175,18 +173,6 @@ def draw_leaping(
         drawing.cumulative[place] = total
     index, value = pick(drawing.cumulative[: len(candidates)], drawing.state)
     return candidates[index], value
-
-
-@inlined
-def _follow_blocks(cumulative: Floats, probes: Records, weights: Weights, amount: float) -> None:
-    """Add `amount` to the possible probes, shared out by the sizes of their blocks."""
-    total = added = 0.0
-    for probe in probes:
-        probe.block = weights.block_class[np.uint64(probe.vertex)] * probe.possible
-        total += weights.block_edges[probe.block] * probe.width
-    for index, probe in enumerate(probes if total else probes[:0]):
-        added += weights.block_edges[probe.block] * probe.width
-        cumulative[index] += added * (amount / total)
 
 
 @inlined

@@ -25,6 +25,8 @@ from agis_core.kernels.tables import (
 )
 from agis_core.kernels.wedges import count_wedges, wedges_to
 
+LOOKUP_WORK = 8  # in a sorted list, where a hub's bitmap takes 1
+
 
 @slicer
 def members(graph: Adjacency, space: Workspace, index: int) -> Vertices:
@@ -173,4 +175,4 @@ def _combine(graph: Adjacency, space: Workspace, operation: Any, out: Vertices) 
 def _reading_work(space: Workspace, read: int, probed: int) -> int:
     """Roughly, the cost of going through one set and looking its members up in the other."""
     size = space.spans[read].end - space.spans[read].start
-    return int(size * 8 if space.spans[probed].hub == NO_HUB else size)
+    return int(size * LOOKUP_WORK if space.spans[probed].hub == NO_HUB else size)

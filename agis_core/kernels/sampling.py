@@ -15,6 +15,7 @@ from agis_core.kernels.draws import (
     draw_published,
     draw_uniform,
 )
+from agis_core.kernels.following import NO_VERTEX, SCAN_WORK, Survey, balanced, survey
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.narrowing import has_deferred, may_be_root, members, narrow, run_deferred
 from agis_core.kernels.rng import State, start_stream, uniform
@@ -137,8 +138,7 @@ def _draw(sampler: Sampler, space: Workspace, drawing: DrawSpace, level: int) ->
     matched, weights = space.matched[:level], sampler.weights
     space.work[0] += DRAW_WORK
     if weights.draws[level].kind == PROBED:
-        space.work[0] += PROBE_WORK * min(len(candidates), PROBES)
-        vertex, value = draw_probed(sampler.graph, candidates, matched, weights, drawing)
+        vertex, value = _draw_guided(sampler, space, drawing, candidates, level)
     elif weights.draws[level].kind == PUBLISHED:
         space.work[0] += PROBE_WORK * len(candidates)
         vertex, value = draw_published(candidates, matched, weights, drawing)
@@ -150,3 +150,21 @@ def _draw(sampler: Sampler, space: Workspace, drawing: DrawSpace, level: int) ->
         vertex, value = draw_uniform(candidates, matched, drawing.state)
     space.matched[level] = vertex
     return value
+
+
+@inlined
+def _draw_guided(
+    sampler: Sampler, space: Workspace, drawing: DrawSpace, candidates: Vertices, level: int
+) -> tuple[int, float]:
+    matched, weights = space.matched[:level], sampler.weights
+    found = Survey(0.0, 0.0, 0, NO_VERTEX)
+    if drawing.following[0]:
+        space.work[0] += SCAN_WORK * len(candidates)
+        found = survey(candidates, matched, weights, drawing)
+    vertex, value = found.vertex, 0.0
+    if vertex == NO_VERTEX:
+        space.work[0] += PROBE_WORK * min(len(candidates), PROBES)
+        vertex, value = draw_probed(sampler.graph, candidates, matched, weights, drawing)
+        if not (value and found.blocks):
+            return vertex, value
+    return vertex, balanced(found, (vertex, value), level, weights, drawing.following[0])

@@ -87,10 +87,10 @@ def count_possible(roots: Roots, blocks: NDArray[np.int32], out: Floats) -> None
 
 
 @kernel
-def favour_blocks(roots: Roots, blocks: NDArray[np.int32], each: Floats, following: float) -> None:
+def favour_blocks(roots: Roots, blocks: NDArray[np.int32], each: Floats) -> None:
     """Add `each` of its block class to every possible vertex.
 
-    A sample follows blocks as far as its root was drawn for being in one.
+    `roots.following` is left with the share of each cell's weight that was added.
     """
     before = added = 0.0
     for cell, block in enumerate(blocks):
@@ -98,7 +98,7 @@ def favour_blocks(roots: Roots, blocks: NDArray[np.int32], each: Floats, followi
         extra = each[block] * (roots.offsets[cell + 1] - roots.offsets[cell]) * (own > 0)
         added += extra
         roots.cumulative[cell] += added
-        roots.following[cell] = following * extra / (own + extra) if extra > own / 8 else 0.0
+        roots.following[cell] = extra / (own + extra) if extra else 0.0
 
 
 @inlined

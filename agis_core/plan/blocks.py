@@ -12,8 +12,9 @@ from agis_core.kernels.weighing import LEAST_FACTOR, count_possible, favour_bloc
 from agis_core.pattern.pattern import Pattern, members
 from agis_core.plan.layout import Layout
 
-# A sample that starts in a block adds this much to each later draw's weights, to stay in it.
-FOLLOWING = 4.0
+# A sample keeps to the blocks as far as its root was drawn for being in one, and at most this often.
+FOLLOWING = 0.8
+LEAST_FAVOUR = 0.5  # following costs a look at every candidate, so it takes this much cause
 
 
 def with_blocks(
@@ -32,7 +33,8 @@ def with_blocks(
     tempered = np.sqrt(rooms)
     shares = (rooms / room + tempered / math.fsum(tempered)) * (share / 2)
     roots, total = roots._replace(following=np.empty(len(block_class))), roots.cumulative[-1]
-    favour_blocks(roots, block_class, shares * total / np.maximum(sizes, 1), FOLLOWING)
+    favour_blocks(roots, block_class, shares * total / np.maximum(sizes, 1))
+    roots.following[:] *= FOLLOWING * (roots.following > LEAST_FAVOUR)
     return roots, room / layout.automorphisms * float(roots.cumulative[-1] / total) / (share / 2)
 
 

@@ -1,5 +1,6 @@
 """Choose a proposal: try the likeliest, and for a long query let others compete with it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
@@ -40,7 +41,7 @@ class Contest:
         self._layouts = layouts(problem.symmetry, list(problem.anchors), problem.needs.listing)
         self._field = [guided_proposal(problem, *next(self._layouts))]
         self._leader = Trial(self._field[0], pilot)
-        self._spent, self._round_work = 0, FIRST_ROUND
+        self._spent, self._round_work, self._least_work = 0, FIRST_ROUND, 0.0
 
     @property
     def proposal(self) -> Proposal:
@@ -54,18 +55,22 @@ class Contest:
     def sample_work(self) -> float:
         return self._leader.sample_work
 
-    def refine(self, at_least: float, rival_work: float) -> float:
-        """Play rounds while they cost only a share of the cheaper of sampling and its rival.
+    @property
+    def expected_work(self) -> float:
+        """Of sampling until the rule is met."""
+        return max(self._leader.projected_work(self._rule), self._least_work)
 
-        Returns the work that sampling is then expected to take, which is `at_least` this much.
-        """
+    def expect_at_least(self, work: float) -> None:
+        self._least_work = work
+
+    def improve(self, search_work: float = math.inf) -> None:
+        """Play rounds while they cost only a share of the cheaper of sampling and searching."""
         if not self._leader.work:
             self._leader.run(FIRST_WORK, FIRST_SAMPLES)
         limit = self._spent + MOST_PILOT_WORK
-        while True:
-            expected = max(self._leader.projected_work(self._rule), at_least)
-            if self._spent + self._round_work > min(PILOT_SHARE * min(expected, rival_work), limit):
-                return expected
+        while self._spent + self._round_work <= min(
+            PILOT_SHARE * min(self.expected_work, search_work), limit
+        ):
             self._play_round()
 
     def _play_round(self) -> None:

@@ -26,8 +26,11 @@ SLIGHT = DefensiveMixture(np.array([0.03]), 0.0, 0.0)
 WARY = DefensiveMixture(np.array([0.0, 0.0, 0.0, 0.25]), 0.2, 0.3)
 
 
-def mixture_for(layout: Layout) -> DefensiveMixture:
-    return SLIGHT if is_foretold(layout.pattern, layout.bridge) else WARY
+def mixture_for(layout: Layout, root_width: int) -> DefensiveMixture:
+    # From a vertex, a few probes would pass over the one edge that holds many triangles.
+    pattern = layout.pattern
+    is_tree = sum(around.bit_count() for around in pattern.edges) == 2 * (pattern.size - 1)
+    return SLIGHT if (root_width == 2 or is_tree) and is_foretold(pattern, layout.bridge) else WARY
 
 
 def is_foretold(pattern: Pattern, bridge: tuple[int, ...] = ()) -> bool:

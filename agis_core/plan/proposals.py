@@ -73,8 +73,8 @@ def guided_proposal(problem: Problem, layout: Layout, root_width: int) -> Propos
 
 def reweighed(problem: Problem, proposal: Proposal, by_class: Floats, ends: Floats) -> Proposal:
     weights = proposal.sampler.weights._replace(by_class=by_class)
-    layout = proposal.layout
-    roots, suspected = guided_roots(problem, layout, weights, ends, mixture_for(layout))
+    layout, mixture = proposal.layout, mixture_for(proposal.layout, proposal.sampler.roots.width)
+    roots, suspected = guided_roots(problem, layout, weights, ends, mixture)
     sampler = proposal.sampler._replace(roots=roots, weights=weights)
     return Proposal(layout, sampler, ends, suspected)
 
@@ -131,7 +131,7 @@ def _guessed(
     if root_width == 1 or any(guess.is_weighted for guess in guesses[root_width:]):
         by_class = _class_weights(stored.fine_classes, guesses, least)
     draws = [Draw(_kind_of_draw(guess), guess.covariate) for guess in guesses]
-    mixture = mixture_for(layout)
+    mixture = mixture_for(layout, root_width)
     weights = Weights(
         draws=np.array(draws, DRAW),
         vertex_class=stored.vertex_class,

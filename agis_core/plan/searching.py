@@ -58,30 +58,39 @@ def least_search_work(problem: Problem) -> float:
     return (graph.vertices if is_star else graph.edges) * (LEVEL_WORK + 2 * OPERATION_WORK)
 
 
-def plan_search(problem: Problem, pilot: Pilot, rival_work: float = math.inf) -> Search:
-    """Probing costs a small share of the cheaper of the search and its rival."""
-    layouts = search_layouts(problem.symmetry, list(problem.anchors), problem.needs.listing)
-    best = Trial(search_probe(problem, next(layouts)), pilot).run(FIRST_PROBE_WORK)
-    cheaper = min(best.search_work, rival_work)
-    if cheaper > WORTH_COMPARING and best.search_work < HOPELESS * rival_work:
-        orders = int(min(cheaper / WORTH_COMPARING, MOST_ORDERS))
-        others = [Trial(search_probe(problem, other), pilot) for other in islice(layouts, orders)]
-        each = min(cheaper / (PROBES_IN_SEARCH * orders), MOST_PROBE_WORK)
-        best = min((trial.run(each) for trial in (best, *others)), key=lambda t: t.search_work)
-    # An estimate from few probes runs low, and a search that has begun is never given up.
+def plan_search(problem: Problem, pilot: Pilot, sampling_work: float = math.inf) -> Search:
+    """Probing costs a small share of the cheaper of the search and sampling."""
+    best = _cheapest_order(problem, pilot, sampling_work)
+    # Few probes mostly miss the dear roots, and a search that has begun is never given up.
     while (
         best.work < min(best.search_work / PROBES_IN_SEARCH, MOST_PROBE_WORK)
-        and best.search_work < rival_work
+        and best.search_work < sampling_work
     ):
         best.run(best.work)
-    layout, sampler, *_ = best.proposal
+    layout, program = best.proposal.layout, best.proposal.sampler.program
     slots = _root_slots(problem, layout)
     work = best.search_work + (0 if problem.anchors else ROOT_VISIT_WORK * problem.graph.vertices)
-    least, most = LISTING_SHARD_WORK if problem.needs.listing else SHARD_WORK
-    shards = max(int(min(work / min(max(work / USUAL_SHARDS, least), most), len(slots))), 1)
+    return Search(problem.adjacency, layout, program, slots, _shards(problem, work, slots), work)
+
+
+def _cheapest_order(problem: Problem, pilot: Pilot, sampling_work: float) -> Trial:
+    layouts = search_layouts(problem.symmetry, list(problem.anchors), problem.needs.listing)
+    first = Trial(search_probe(problem, next(layouts)), pilot).run(FIRST_PROBE_WORK)
+    cheaper = min(first.search_work, sampling_work)
+    if cheaper <= WORTH_COMPARING or first.search_work >= HOPELESS * sampling_work:
+        return first
+    orders = int(min(cheaper / WORTH_COMPARING, MOST_ORDERS))
+    others = [Trial(search_probe(problem, other), pilot) for other in islice(layouts, orders)]
+    each = min(cheaper / (PROBES_IN_SEARCH * orders), MOST_PROBE_WORK)
+    return min((trial.run(each) for trial in (first, *others)), key=lambda t: t.search_work)
+
+
+def _shards(problem: Problem, work: float, slots: range) -> int:
     if len(problem.anchors) > 1:
-        shards = 1  # shards split the second level, which has one candidate
-    return Search(problem.adjacency, layout, sampler.program, slots, shards, work)
+        return 1  # shards split the second level, which has one candidate
+    least, most = LISTING_SHARD_WORK if problem.needs.listing else SHARD_WORK
+    each = min(max(work / USUAL_SHARDS, least), most)
+    return max(int(min(work / each, len(slots))), 1)
 
 
 def search_layouts(symmetry: Symmetry, anchored: Sequence[int], listing: bool) -> Iterator[Layout]:

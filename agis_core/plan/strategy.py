@@ -21,7 +21,7 @@ from agis_core.plan.stage import Stage
 
 QUICK_SEARCH = 1_000_000  # no sampler is planned and run in much less
 CHEAP_SAMPLE = TYPICAL_WORK / 4  # few samples cost less
-PROBE_ERROR = 4  # a first probe may overrate a search this many times
+OVERRATING = 4  # a search that was probed only briefly may be this many times cheaper than it seems
 UNPILOTED_SAMPLES = 4096  # many queries end within these, before a pilot could pay
 PATIENCE = 4  # a stage may take this many times the work expected of it
 LEAST_STAGE = 8_000_000  # planning a shorter one would cost more than it could save
@@ -45,51 +45,60 @@ def plan_stages(graph: Graph, query: Query) -> Iterator[Stage]:
 
 
 def _guided_stages(problem: Problem, query: Query, pilot: Pilot) -> Iterator[Stage]:
-    """The policy of `auto`. To `sample` a search is endless, so it takes steps 2 to 4 alone."""
-    rule, pace = StoppingRule(query), Pace(query.epsilon)
-    search_bound = least_search_work(problem) if query.method == "auto" else math.inf
+    """The policy of `auto`. `sample` follows it too, but may never search."""
+    rule, pace, may_search = StoppingRule(query), Pace(query.epsilon), query.method == "auto"
+    least_search = least_search_work(problem)  # the least that a search is believed to cost
 
     # 1. Search at once if that beats even an easy run of samples.
     easy_sampling = max(QUICK_SEARCH, rule.samples_needed() * CHEAP_SAMPLE)
-    if search_bound < easy_sampling:
+    if may_search and least_search < easy_sampling:
         search = plan_search(problem, pilot, easy_sampling)
         if search.work < easy_sampling:
             yield _search_stage(search)
             return
-        search_bound = search.work / PROBE_ERROR
+        least_search = search.work / OVERRATING
 
-    # 2. Sample briefly from the likeliest proposal. That could never be enough for a ranking.
-    contest = Contest(problem, rule, pilot)
+    # 2. Sample briefly from the likeliest proposal. A `top` list always needs more, and skips this.
+    contest, next_batch = Contest(problem, rule, pilot), 0
     if contest.proposal.is_empty:
         yield _absent(problem, contest.proposal)
         return
-    next_batch, least_sampling = 0, 0.0
     if not problem.needs.credits:
-        next_batch, least_sampling = pace.batches_for(UNPILOTED_SAMPLES, 0, 1), LEAST_STAGE
+        next_batch = pace.batches_holding(UNPILOTED_SAMPLES)
         yield _sampling_stage(contest.proposal, range(next_batch), 0)
+        contest.expect_at_least(LEAST_STAGE)
 
     while True:
-        # 3. Let a pilot improve the proposal, and say what sampling will cost.
-        sampling_work = contest.refine(least_sampling, search_bound)
-        if sampling_work > search_bound:
-            search = plan_search(problem, pilot, sampling_work)
-            sampling_work = contest.refine(least_sampling, search.work)
-            if sampling_work > search.work:
-                break
-        # 4. Sample for a few times that long. If the query goes on, the pilot was too hopeful.
-        budget = max(PATIENCE * sampling_work, LEAST_STAGE)
+        # 3. Let pilots improve the proposal, and see whether a search is cheaper than sampling.
+        if not may_search:
+            contest.improve()
+        elif cheaper := _search_if_cheaper(problem, contest, least_search):
+            break
+        # 4. Sample for a few times the work expected. If the query goes on, the pilots were wrong.
+        budget = max(PATIENCE * contest.expected_work, LEAST_STAGE)
         end = next_batch + pace.batches_for(budget, next_batch, contest.sample_work)
-        yield _sampling_stage(contest.proposal, range(next_batch, end), sampling_work)
-        next_batch, least_sampling = end, GROWTH * budget
+        yield _sampling_stage(contest.proposal, range(next_batch, end), contest.expected_work)
+        contest.expect_at_least(GROWTH * budget)
+        next_batch = end
 
-    # 5. The search is now the cheaper way, and is never given up.
-    end = next_batch + pace.batches_for(
-        _head_start(contest, search), next_batch, contest.sample_work
-    )
-    last = _search_stage(search, end)
+    # 5. Search, after a head start for sampling. A search is never given up.
+    head_start = _head_start(contest, cheaper)
+    end = next_batch + pace.batches_for(head_start, next_batch, contest.sample_work)
+    searching = _search_stage(cheaper, end)
     if end > next_batch:
-        yield last._replace(plan=contest.proposal, end=end)
-    yield last
+        # Its schedule already announces the search, so that the search's batches are sent in time.
+        yield Stage(contest.proposal, searching.schedule, end, cheaper.work)
+    yield searching
+
+
+def _search_if_cheaper(problem: Problem, contest: Contest, least_search: float) -> Search | None:
+    """Sampling is expected to take forever if the pilots find no match, or only a handful exist."""
+    contest.improve(search_work=least_search)
+    if contest.expected_work <= least_search:
+        return None
+    search = plan_search(problem, contest.pilot, contest.expected_work)
+    contest.improve(search_work=search.work)  # a dear search is worth a longer pilot
+    return search if search.work < contest.expected_work else None
 
 
 def _head_start(contest: Contest, search: Search) -> float:

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 from scipy.stats import binom
 
@@ -78,7 +80,7 @@ def test_one_large_sample_holds_the_guarded_rule_back():
 def test_a_variance_that_rounds_below_zero_is_zero():
     sums = Sums(300, 30.000000000000004, 3.0, 300, 0.1)
     assert sums.deviation == 0
-    assert rule().is_met(sums)
+    assert rule(method="sample").is_met(sums)
 
 
 def test_samples_that_all_miss_never_converge():
@@ -118,3 +120,11 @@ def test_a_hub_with_few_wanted_neighbours_does_not_hide_the_other_matches(patter
         agis_core.count(graph, pattern, method="sample", seed=s).estimate for s in range(30)
     ]
     assert estimates == pytest.approx([truth] * 30, rel=0.2)
+
+
+def test_auto_trusts_no_estimate_in_which_one_match_would_be_the_whole_error():
+    few, many = (sums_of([count] * 1000) for count in (9.0, 10.0))
+    assert rule().is_met(many)
+    assert not rule().is_met(few)
+    assert rule().samples_needed(few) == math.inf
+    assert rule(method="sample").is_met(few)
