@@ -117,6 +117,9 @@ services:
     environment:
       <<: *settings
       AGIS_URL: http://api:8750
+      # Docker hands a host's proxy to every container, and no proxy knows this name.
+      NO_PROXY: api
+      no_proxy: api
       AGIS_TOKEN: ${AGIS_TOKEN:?set it in .env}
     volumes: ["graphs:/var/lib/agis"]
 

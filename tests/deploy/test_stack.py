@@ -4,6 +4,7 @@ import json
 import math
 import re
 import signal
+import socket
 import time
 
 import httpx
@@ -12,7 +13,8 @@ import pytest
 import redis
 
 from agis_core.graph.digests import stamp
-from agis_services.client import Client
+from agis_services.client import Client, UnavailableError
+from agis_services.listening import free_port
 from agis_services.supervisor.process import stop_all
 from tests.deploy.files import GRAFANA, SECRETS, alert_rules, charts, dashboard, read_yaml
 from tests.deploy.stack import Stack
@@ -85,6 +87,24 @@ def test_a_graph_that_the_command_line_adds_is_counted_and_never_written_to(stac
     assert done.returncode == 0, done.stderr
     assert {path: stamp(path) for path in graphs.rglob("*")} == before
     assert answer(json.loads(done.stdout)) == local_answer(graphs, QUERY)
+
+
+def test_the_command_line_reaches_the_api_past_the_hosts_proxy(stack, monkeypatch):
+    resolve, proxy = socket.getaddrinfo, f"http://127.0.0.1:{free_port()}"
+    monkeypatch.setattr(socket, "getaddrinfo", lambda _, *rest: resolve("127.0.0.1", *rest))
+    url = stack.published_url("api").replace("127.0.0.1", "api")
+    from_docker = {"HTTP_PROXY": proxy, "NO_PROXY": "intranet"}
+    from_docker |= {name.lower(): value for name, value in from_docker.items()}
+
+    def health(variables):
+        for name in from_docker:
+            monkeypatch.setenv(name, variables[name])
+        with Client(url, patience=0) as client:
+            return client.health()
+
+    with pytest.raises(UnavailableError):
+        health(from_docker)
+    assert health(from_docker | stack.services["cli"]["environment"]).workers == 1
 
 
 def test_the_api_needs_its_token_and_redis_its_password(stack):
