@@ -1,6 +1,5 @@
 """Named graphs. A name points at a version, and a version never changes."""
 
-import gc
 import json
 import os
 import re
@@ -14,6 +13,7 @@ from datetime import UTC, datetime
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 from agis_core.catalog.entry import Entry
 from agis_core.catalog.stores import open_store
@@ -48,6 +48,7 @@ class Catalog:
         self._index = self.folder / "catalog.json"
         self._digests = Digests(data_dir)
         self._opened: OrderedDict[str, Graph] = OrderedDict()
+        self._mapped: WeakValueDictionary[str, Graph] = WeakValueDictionary()  # held by anyone
         self._opening = threading.Lock()
 
     def add(
@@ -96,12 +97,16 @@ class Catalog:
                 "share that folder with this host, or add the graph again."
             )
         # Checking a large graph can be slow, and must not hold up those that are open.
-        graph = self._opened.get(version) or open_store(folder, self._digests.of)
+        graph = self._mapped.get(version) or open_store(folder, self._digests.of)
         with self._opening:
-            graph = self._opened[version] = self._opened.pop(version, graph)
+            graph = self._opened[version] = self._mapped.setdefault(version, graph)
+            self._opened.move_to_end(version)
             if len(self._opened) > MAX_OPEN:
                 self._opened.popitem(last=False)
         return graph
+
+    def is_open(self, version: str) -> bool:
+        return version in self._mapped
 
     def release(self) -> None:
         """Let go of the open versions that no name points at: a mapped file keeps its disk space.
@@ -112,11 +117,8 @@ class Catalog:
             return
         named = {entry.version for entry in self.entries()}
         with self._opening:
-            retired = self._opened.keys() - named
-            for version in retired:
+            for version in self._opened.keys() - named:
                 del self._opened[version]
-        if retired:
-            gc.collect()  # a plan that has been dropped may refer to its graph in a cycle
 
     def unnamed(self) -> list[str]:
         """The versions on disk that no name points at."""
@@ -124,14 +126,23 @@ class Catalog:
         stored = {path.name for path in self.folder.glob("*") if VERSION.fullmatch(path.name)}
         return sorted(stored - named)
 
-    def reclaim(self, in_use: Collection[str], grace: float = 0) -> list[str]:
-        """Delete the versions that no name or job has used for `grace` seconds, and list them."""
+    def reclaim(
+        self, in_use: Collection[str], grace: float = 0, grace_of_last: float = 0
+    ) -> list[str]:
+        """Delete the versions that no name or job has used for `grace` seconds, and list them.
+
+        The one that lost its name last may be given longer.
+        """
         with self._changing():
+            now = time.time()
+            ages = {each: now - (self.folder / each).stat().st_mtime for each in self.unnamed()}
+            graces = dict.fromkeys(ages, grace)
+            if ages:
+                graces[min(ages, key=ages.__getitem__)] = max(grace, grace_of_last)
             unused = [
                 version
-                for version in self.unnamed()
-                if version not in in_use
-                and (not grace or time.time() - (self.folder / version).stat().st_mtime > grace)
+                for version, age in ages.items()
+                if version not in in_use and (not graces[version] or age > graces[version])
             ]
             for version in unused:
                 folders.discard(self.folder / version)

@@ -21,8 +21,9 @@ from agis_services.cli.options import DataDir, Json, Threads, with_groups
 from agis_services.cli.reading import ReadingFlags
 from agis_services.cli.terminal import note, print_json, print_table, say, working
 
-# A job pins its version a moment after looking the name up, perhaps in a Redis not known here.
-GRACE_SECONDS = 3600
+# How long a version that has lost its name is kept. A job pins its version a moment after looking
+# the name up; but a host may see the catalog late, and jobs may be in a Redis not known here.
+SHORT_GRACE_SECONDS, LONG_GRACE_SECONDS = 5, 3600
 
 commands = typer.Typer()
 graph_commands = typer.Typer(help="Keep the named graphs that jobs count in.", no_args_is_help=True)
@@ -104,7 +105,7 @@ def add_graph(
         print_json(asdict(entry))
     else:
         say(f"Added {name}: version {entry.version}, {counted(entry.edges, 'edge')}.")
-    _reclaim(catalog, GRACE_SECONDS)
+    _reclaim(catalog)
 
 
 @graph_commands.command("list")
@@ -134,7 +135,7 @@ def remove_graph(name: Name, data_dir: DataDir = None) -> None:
     catalog = Catalog()
     entry = catalog.remove(name)
     say(f"Removed {name}.")
-    _reclaim(catalog, GRACE_SECONDS)
+    _reclaim(catalog)
     if entry.version in catalog.unnamed():
         note("Its files stay for jobs that use them; `agis graph reclaim` frees the space.")
 
@@ -142,7 +143,7 @@ def remove_graph(name: Name, data_dir: DataDir = None) -> None:
 @graph_commands.command("reclaim")
 def reclaim_graphs(data_dir: DataDir = None) -> None:
     """Delete now the versions that no name or job uses."""
-    say(f"Deleted {counted(_reclaim(Catalog(), grace=0), 'unused version')}.")
+    say(f"Deleted {counted(_reclaim(Catalog(), at_once=True), 'unused version')}.")
 
 
 @cache_commands.command("list")
@@ -220,13 +221,16 @@ def _size(size: float) -> str:
     return f"{size:.3g} TB"
 
 
-def _reclaim(catalog: Catalog, grace: float) -> int:
+def _reclaim(catalog: Catalog, at_once: bool = False) -> int:
     if not catalog.unnamed():
         return 0
-    from agis_services.jobstore.pins import pinned_versions
+    from agis_services.jobstore.pins import knows_a_redis, pinned_versions
 
     pinned = pinned_versions()
     if pinned is None:
         note("Old versions were kept: Redis did not say which of them its jobs use.")
         return 0
-    return len(catalog.reclaim(pinned, grace))
+    if at_once:
+        return len(catalog.reclaim(pinned))
+    grace = SHORT_GRACE_SECONDS if knows_a_redis() else LONG_GRACE_SECONDS
+    return len(catalog.reclaim(pinned, grace, grace_of_last=LONG_GRACE_SECONDS))

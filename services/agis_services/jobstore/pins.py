@@ -16,15 +16,20 @@ return versions
 """
 
 
+def knows_a_redis(settings: Settings | None = None) -> bool:
+    try:
+        return bool((settings or Settings.load()).find_redis())
+    except InputError:
+        return False
+
+
 def pinned_versions(settings: Settings | None = None) -> set[str] | None:
     """None when Redis does not answer: the jobs that it has stored may yet resume."""
     settings = settings or Settings.load()
-    try:
-        url = settings.find_redis()
-    except InputError:
+    if not knows_a_redis(settings):
         return set()
     try:
-        with connect(url) as client:
+        with connect(settings.find_redis()) as client:
             versions = client.register_script(keys.script(_PINNED, when_full=True))()
     except redis.RedisError:
         return None
