@@ -56,7 +56,7 @@ groups:
     rules:
       # The depth, not the oldest job's age: jobs with short time limits never grow old.
       - alert: AgisQueueStalled
-        expr: max(agis_queue_depth) > 0 and sum(increase(agis_batches_total[1m])) == 0
+        expr: max(agis_queue_depth) > 0 and sum(increase(agis_work_seconds_total[1m])) == 0
         for: 5m
         labels: {severity: critical}
         annotations:
@@ -68,6 +68,14 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The queue is {{ $value | humanizePercentage }} full.
+
+      # It waits for longer than its window, so that one burst or one restart does not set it off.
+      - alert: AgisRequestsRefused
+        expr: sum by (status) (increase(agis_refusals_total[2m])) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The API keeps turning callers away with {{ $labels.status }}.
 
       - alert: AgisJobsFailing
         expr: sum(increase(agis_jobs_total{outcome="failed"}[15m])) > 0

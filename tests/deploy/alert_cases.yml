@@ -94,8 +94,8 @@ tests:
     interval: 15s
     input_series:
       - {series: 'agis_queue_depth{instance="a"}', values: 0x39 3x80}
-      - {series: 'agis_batches_total{instance="a"}', values: 0x39 1+1x39 40x40}
-      - {series: 'agis_batches_total{instance="b"}', values: 0x120}
+      - {series: 'agis_work_seconds_total{instance="a"}', values: 0x39 1+1x39 40x40}
+      - {series: 'agis_work_seconds_total{instance="b"}', values: 0x120}
     alert_rule_test:
       - {alertname: AgisQueueStalled, eval_time: 9m}
       - {alertname: AgisQueueStalled, eval_time: 19m}
@@ -119,6 +119,20 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: The queue is 90% full.}
+
+  - name: one burst of refusals passes, and a steady trickle does not
+    interval: 1m
+    input_series:
+      - {series: 'agis_refusals_total{status="429"}', values: 0x2 500x27}
+      - {series: 'agis_refusals_total{status="503"}', values: 0x14 1+1x15}
+    alert_rule_test:
+      - {alertname: AgisRequestsRefused, eval_time: 4m}
+      - {alertname: AgisRequestsRefused, eval_time: 9m}
+      - alertname: AgisRequestsRefused
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, status: "503"}
+            exp_annotations: {summary: The API keeps turning callers away with 503.}
 
   - name: one failure is told of, and timeouts and a restarted counter are not
     interval: 1m

@@ -25,7 +25,8 @@ from tests.pipeline.graphs import LONG, QUERIES, add_graphs, answer, local_answe
 
 CALLERS = 4
 JOB_SECONDS = 120
-MOST_JOBS = 5000
+MOST_JOBS = 20_000
+FLAPS = 3
 
 
 class Outcome(NamedTuple):
@@ -83,6 +84,18 @@ def _fill_redis(cluster, chance):
     cluster.redis.config_set("maxmemory", 0)
 
 
+def _flapping(link_name):
+    def fault(cluster, chance):
+        """Partitions either side of the lease, with too little time between them to settle."""
+        lease = cluster.settings["lease_seconds"]
+        for _ in range(FLAPS):
+            with getattr(cluster, link_name).cut():
+                time.sleep(chance.uniform(0.5, 1.5) * lease)
+            time.sleep(chance.uniform(0, 0.3) * lease)
+
+    return fault
+
+
 def _a_worker(cluster, chance):
     return [chance.choice(cluster.workers)]
 
@@ -104,6 +117,9 @@ FAULTS = {
     "drain a worker": _signalling(signal.SIGTERM, _a_worker),
     "drain the leader": _signalling(signal.SIGTERM, _the_leader),
     "fill Redis": _fill_redis,
+    "fail over to a replica": lambda cluster, _: cluster.fail_over(),
+    "cut the workers off, again and again": _flapping("worker_link"),
+    "cut the API and the aggregators off, again and again": _flapping("link"),
     "drop every connection": lambda cluster, _: cluster.redis.client_kill_filter(_type="normal"),
     "lose a task": lambda cluster, _: steal_a_task(cluster),
     "replay and garble reports": replay_and_garble_reports,
@@ -174,13 +190,13 @@ def _strike(cluster, fault, chance):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=200, help="at least this many")
-    parser.add_argument("--faults", type=int, default=30)
+    parser.add_argument("--faults", type=int, default=2 * len(FAULTS))
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--lease", type=float, default=5, help="AGIS_LEASE_SECONDS")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         data_dir = add_graphs(Path(scratch) / "data")
-        parts = {"workers": 2, "aggregators": 2, "lease_seconds": given.lease}
+        parts = {"workers": 2, "aggregators": 2, "linked": True, "lease_seconds": given.lease}
         with Cluster(scratch, data_dir, **parts) as cluster:
             outcome = run(cluster, data_dir, jobs=given.jobs, faults=given.faults, seed=given.seed)
     for name, times in sorted(outcome.faults.items()):

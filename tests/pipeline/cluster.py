@@ -8,8 +8,9 @@ import os
 import signal
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import httpx
 import redis
@@ -23,6 +24,7 @@ from agis_services.supervisor.process import AGIS, Process, stop_all
 from agis_workers.presence import ready_here
 from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
+from tests.pipeline.network import Link
 
 LEASE_SECONDS = 1.5
 # A first start compiles the kernels.
@@ -43,6 +45,10 @@ def eventually(condition, seconds=30):
     raise AssertionError(f"Still not so after {seconds} s: {condition}") from trouble
 
 
+def port_of(url):
+    return urlsplit(url).port
+
+
 def scrape(url):
     """Each sample's value, under a key such as 'agis_jobs_total{exact}' or 'agis_workers'."""
     samples = {}
@@ -56,16 +62,26 @@ def scrape(url):
 class Cluster:
     """Use it as a context manager. Keyword arguments are settings: `max_queue=5`.
 
-    `folder` takes Redis's data and the logs; `data_dir` holds the catalog.
+    `folder` takes Redis's data and the logs; `data_dir` holds the catalog. With `linked`, the
+    workers reach Redis over `worker_link` and the other parts over `link`.
     """
 
     def __init__(
-        self, folder, data_dir, *, workers=1, aggregators=1, redis_server=None, **settings
+        self,
+        folder,
+        data_dir,
+        *,
+        workers=1,
+        aggregators=1,
+        redis_server=None,
+        linked=False,
+        **settings,
     ):
         self.folder = Path(folder)
-        self.server, self.redis_url = redis_server or embedded_redis(
-            self.folder / "redis" / "url", os.environ.get("AGIS_TEST_REDIS")
-        )
+        self.server, self.server_url = redis_server or _server(self.folder / "redis")
+        self.redis_url = self.server_url
+        self.password = urlsplit(self.server_url).password
+        self._linked, self._worker_settings = linked, {}
         self.settings = {
             "data_dir": data_dir,
             "redis_url": self.redis_url,
@@ -82,7 +98,10 @@ class Cluster:
         with ExitStack() as cleanup:
             self._log = cleanup.enter_context((self.folder / "services.log").open("ab"))
             cleanup.callback(lambda: self.kill(self.server, *self._services))
-            self.redis = cleanup.enter_context(connect(self.redis_url))
+            self.redis = connect(self.server_url)
+            cleanup.callback(lambda: self.redis.close())
+            if self._linked:
+                self._lay_links(cleanup)
             self.server.start()
             eventually(self.redis.ping)
             self._start_api(cleanup)
@@ -98,7 +117,7 @@ class Cluster:
         self._cleanup.close()
 
     def add_worker(self, command=(*AGIS, "worker"), **settings):
-        self.workers.append(self._start("worker", command, settings))
+        self.workers.append(self._start("worker", command, self._worker_settings | settings))
         return self.workers[-1]
 
     def add_aggregator(self, agis=AGIS, **settings):
@@ -107,6 +126,49 @@ class Cluster:
         self.aggregators.append(aggregator := self._start("aggregator", command, settings))
         self.metrics_urls[aggregator] = f"http://127.0.0.1:{port}/metrics"
         return aggregator
+
+    def adopt(self, process):
+        """Start a process that ends with the cluster."""
+        self._services.append(process)
+        process.start()
+        return process
+
+    def reconfigure(self, **settings):
+        """Change the settings of the API, and of the parts that are added from now on."""
+        self.settings |= settings
+        self.kill(self.api)
+        self.api = self._start("api", (*AGIS, "api", "--port", str(port_of(self.url))), {})
+
+    def add_replica(self, of=None):
+        """A server that has caught up with the primary, and its URL."""
+        folder = self.folder / f"replica-{len(self._services)}"
+        folder.mkdir()
+        (folder / "url").write_text(f"redis://:{self.password}@127.0.0.1:{free_port()}/0")
+        replica, url = _server(folder)
+        self.adopt(replica)
+        with connect(url) as client, connect(of or self.server_url) as primary:
+            eventually(client.ping)
+            for server in (client, primary):
+                server.config_set("masterauth", self.password, "repl-diskless-sync-delay", 0)
+            client.replicaof("127.0.0.1", port_of(of or self.server_url))
+            eventually(lambda: _has_caught_up(client.info()))
+        return replica, url
+
+    def fail_over(self):
+        """Swap roles with a new replica, losing nothing. Open connections stay where they are."""
+        replica, url = self.add_replica()
+        eventually(lambda: self.redis.execute_command("FAILOVER", "TO", "127.0.0.1", port_of(url)))
+        self._services.append(self.server)
+        self.redis.close()
+        self.server, self.server_url, self.redis = replica, url, connect(url)
+        eventually(lambda: self.redis.role()[0] == b"master")
+        self.link.target = self.worker_link.target = port_of(url)
+
+    @contextmanager
+    def delayed(self, round_trip_seconds):
+        self.link.round_trip_seconds = self.worker_link.round_trip_seconds = round_trip_seconds
+        yield
+        self.link.round_trip_seconds = self.worker_link.round_trip_seconds = 0
 
     def remove(self, *processes):
         """Stop workers or aggregators for good, with SIGTERM."""
@@ -167,6 +229,14 @@ class Cluster:
         metrics = self.metrics()
         return metrics.get("agis_workers", -1) + metrics.get("agis_unusable_workers", 0)
 
+    def _lay_links(self, cleanup):
+        self.link, self.worker_link = (
+            cleanup.enter_context(closing(Link(port_of(self.server_url)))) for _ in range(2)
+        )
+        start = f"redis://:{self.password}@127.0.0.1"
+        self.redis_url = self.settings["redis_url"] = f"{start}:{self.link.port}/0"
+        self._worker_settings = {"redis_url": f"{start}:{self.worker_link.port}/0"}
+
     def _start_api(self, cleanup):
         port, token = free_port(), self.settings.get("token")
         self.url = f"http://127.0.0.1:{port}"
@@ -182,6 +252,13 @@ class Cluster:
             f"AGIS_{setting.upper()}": str(value)
             for setting, value in (self.settings | settings).items()
         }
-        self._services.append(process := Process(name, command, variables, self._log))
-        process.start()
-        return process
+        return self.adopt(Process(name, command, variables, self._log))
+
+
+def _server(folder):
+    return embedded_redis(folder / "url", os.environ.get("AGIS_TEST_REDIS"))
+
+
+def _has_caught_up(facts):
+    is_saving = facts["aof_rewrite_in_progress"] or facts["aof_rewrite_scheduled"]
+    return facts["master_link_status"] == "up" and not is_saving

@@ -1,5 +1,6 @@
 """The real worker, with faults that certain seeds set off. Run it as a script."""
 
+import hashlib
 import os
 import signal
 import time
@@ -8,13 +9,23 @@ RAISES = 9001  # every batch raises
 KILLS = 9002  # every batch kills the process
 CRAWLS = 9003  # batch 0 takes CRAWL_SECONDS, as a search of one hub might
 NEVER_ENDS = 9004  # batch 0 runs until it is told to stop
-CRAWL_SECONDS = 4
+CRAWL_SECONDS = 2
 
 
-def _dawdle(seconds, should_stop):
-    end = time.monotonic() + seconds
-    while time.monotonic() < end and not should_stop():
-        time.sleep(0.003)
+def _dawdler(seconds):
+    """Uses this much CPU time, over as many calls as it takes."""
+
+    def advance(should_stop):
+        nonlocal seconds
+        while seconds > 0:
+            began = time.thread_time()
+            hashlib.sha256(bytes(1 << 20))  # which lets other threads run, as a kernel does
+            seconds -= time.thread_time() - began
+            if should_stop():
+                return False
+        return True
+
+    return advance
 
 
 def main():
@@ -24,22 +35,23 @@ def main():
         fingerprint.fingerprint = lambda: build
 
     from agis_core.run import batches
+    from agis_core.run.pausing import run_or_pause
 
     class OddBatches(batches.Batches):
         def __init__(self, graph, query):
             super().__init__(graph, query)
             self.odd_seed = query.seed
 
-        def run(self, first, count, should_stop):
+        def begin(self, index, should_stop):
             if self.odd_seed == RAISES:
                 raise RuntimeError("the disk is on fire")
             if self.odd_seed == KILLS:
                 os.kill(os.getpid(), signal.SIGKILL)
-            if self.odd_seed in (CRAWLS, NEVER_ENDS) and first == 0:
-                _dawdle(CRAWL_SECONDS if self.odd_seed == CRAWLS else 600, should_stop)
-                if should_stop():
-                    return []
-            return super().run(first, count, should_stop)
+            begin = super().begin
+            if self.odd_seed in (CRAWLS, NEVER_ENDS) and index == 0:
+                advance = _dawdler(CRAWL_SECONDS if self.odd_seed == CRAWLS else 600)
+                return run_or_pause(advance, lambda: begin(0, lambda: False), should_stop)
+            return begin(index, should_stop)
 
     batches.Batches = OddBatches
 

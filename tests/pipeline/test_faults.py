@@ -25,7 +25,8 @@ main()
 
 @pytest.fixture(scope="module")
 def shared_cluster(tmp_path_factory, data_dir):
-    with Cluster(tmp_path_factory.mktemp("faults"), data_dir, workers=3, aggregators=2) as cluster:
+    folder = tmp_path_factory.mktemp("faults")
+    with Cluster(folder, data_dir, workers=3, aggregators=2, linked=True) as cluster:
         yield cluster
 
 

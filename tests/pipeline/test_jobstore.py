@@ -18,7 +18,6 @@ from agis_services.jobstore.ledger import DeposedError, Ledger
 from agis_services.supervisor.embedded import embedded_redis
 from agis_services.supervisor.process import stop_all
 from agis_workers.shared import keys
-from agis_workers.shared.broker import Sender
 from agis_workers.shared.connection import connect
 from agis_workers.shared.settings import Settings
 from tests.pipeline.cluster import eventually
@@ -65,6 +64,13 @@ def leading(server, **settings):
     return ledger
 
 
+def loaded(ledger):
+    jobs = []
+    ledger.load([SPEC.id], jobs.append)
+    ledger.exchange()
+    return jobs
+
+
 def test_jobs_in_the_first_format_are_read():
     stored = [
         HEAD | {"kind": kind, "submitted": "", "question": json.loads(question)}
@@ -77,10 +83,12 @@ def test_jobs_in_the_first_format_are_read():
 
 
 def test_only_a_jobs_first_ending_is_kept_and_published(server):
-    ledger = leading(server)
-    assert ledger.finish(SPEC.id, "exact", b'{"first":1}', None)
-    assert not ledger.finish(SPEC.id, "cancelled", b'{"second":2}', None)
+    ledger, took_effect = leading(server), []
+    ledger.finish(SPEC.id, "exact", b'{"first":1}', None, took_effect.append)
+    ledger.finish(SPEC.id, "cancelled", b'{"second":2}', None, took_effect.append)
     ledger.save(SPEC.id, b'{"late":3}', b"")
+    ledger.exchange()
+    assert took_effect == [True, False]
     assert ledger.last_view(SPEC.id) == {"first": 1}
     assert [fields[b"job"] for _, fields in server.xrange(keys.RESULTS)] == [b'{"first":1}']
 
@@ -91,29 +99,42 @@ def test_a_leader_whose_lease_ran_out_can_change_nothing(server):
     server.delete(keys.LEADER)
     new = leading(server)
     for write in (
-        old.tick,
         old.resign,
+        lambda: old.tick(print),
+        lambda: old.send("worker", "task"),
         lambda: old.save(SPEC.id, b"{}", b"progress"),
-        lambda: old.finish(SPEC.id, "exact", b"{}", None),
+        lambda: old.finish(SPEC.id, "exact", b"{}", None, print),
     ):
+        write()
         with pytest.raises(DeposedError):
-            write()
-    (job,) = new.load([SPEC.id])
+            old.exchange()
+    (job,) = loaded(new)
     assert (JobSpec.decode(job.spec), job.progress) == (SPEC, b"")
+    assert not server.exists(keys.TASKS + "worker")
+
+
+def test_a_term_ends_when_the_inbox_has_lost_what_the_leader_read(server):
+    ledger = leading(server)
+    assert ledger.exchange() == [{b"job": SPEC.id.encode()}]
+    server.delete(keys.INBOX)
+    ledger.tick(print)
+    with pytest.raises(DeposedError):
+        ledger.exchange()
 
 
 def test_any_work_renews_the_lease(server):
     ledger = leading(server, lease_seconds=600)
     server.pexpire(keys.LEADER, 60_000)
-    assert len(list(ledger.load([SPEC.id] * 120))) == 120
+    assert len(loaded(ledger)) == 1
     assert server.pttl(keys.LEADER) > 60_000
 
 
-def test_a_job_in_a_newer_format_fails_with_the_fix(server, url, tmp_path):
+def test_a_job_in_a_newer_format_fails_with_the_fix(server, tmp_path):
     server.hset(keys.JOB + SPEC.id, "spec", json.dumps({"format": keys.FORMAT_VERSION + 1}))
-    ledger, sender = leading(server), Sender(url)
-    Leader(ledger, sender, Graphs(tmp_path), Metrics(), Settings()).step()
-    sender.close()
+    ledger = leading(server)
+    leader = Leader(ledger, Graphs(tmp_path), Metrics(), Settings())
+    while ledger.live_ids():
+        leader.step()
     view = ledger.last_view(SPEC.id)
     assert view["status"] == "failed"
     assert "upgrade the aggregator" in view["reason"]

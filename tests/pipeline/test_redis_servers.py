@@ -1,23 +1,29 @@
 """The kinds of Redis server that an operator may bring."""
 
 import os
+import re
 import shutil
 import subprocess
 import tempfile
+from pathlib import Path
 
 import pytest
 import redis
 
 from agis_services.listening import free_port
 from agis_services.supervisor.embedded import server_binary
-from agis_services.supervisor.process import AGIS, Process
+from agis_services.supervisor.process import AGIS, Process, stop_all
 from agis_workers.shared import keys
-from agis_workers.shared.broker import Sender
+from agis_workers.shared.broker import celery_app
 from agis_workers.shared.connection import connect
-from tests.pipeline.cluster import Cluster
-from tests.pipeline.graphs import SMALL, answer
+from agis_workers.shared.probe import COMMANDS
+from tests.pipeline.cluster import Cluster, eventually
+from tests.pipeline.graphs import ENDLESS, SMALL, answer
 
 PASSWORD, ENCODED = "p@ss/w:rd#1", "p%40ss%2Fw%3Ard%231"
+ROOT = Path(__file__).parents[2]
+BINARY = os.environ.get("AGIS_TEST_REDIS") or server_binary()
+LEAST_ACL = re.search(r"```acl\n(.*?)```", (ROOT / "docs/redis.md").read_text(), re.S)[1].split()
 
 
 def server(binary, folder, **config):
@@ -46,7 +52,7 @@ def test_redis_over_tls_works_and_its_certificate_is_checked(tmp_path, data_dir,
             with pytest.raises(redis.ConnectionError, match="certificate verify failed"):
                 connect(refused).ping()
             with pytest.raises(redis.ConnectionError, match="certificate verify"):
-                Sender(refused)
+                celery_app(refused).connection_for_read().channel()
 
 
 def test_a_careless_server_on_a_socket_gets_warnings_and_a_newer_format_is_refused(
@@ -54,7 +60,7 @@ def test_a_careless_server_on_a_socket_gets_warnings_and_a_newer_format_is_refus
 ):
     with tempfile.TemporaryDirectory() as short:  # a socket's path has a low limit
         config = {"unixsocket": f"{short}/r.sock", "maxmemory-policy": "allkeys-lru"}
-        process = server(os.environ.get("AGIS_TEST_REDIS") or server_binary(), tmp_path, **config)
+        process = server(BINARY, tmp_path, **config)
         url = f"unix://:{ENCODED}@{short}/r.sock?db=1"
         with Cluster(tmp_path, data_dir, redis_server=(process, url)) as cluster:
             assert answer(cluster.client.submit(**SMALL, wait=60).fields) == expected(SMALL)
@@ -65,6 +71,63 @@ def test_a_careless_server_on_a_socket_gets_warnings_and_a_newer_format_is_refus
             assert "refused the password" in refusal(url.replace(ENCODED, "wrong"))
             cluster.redis.set(keys.FORMAT, keys.FORMAT_VERSION + 1)
             assert "upgrade AGIS" in refusal(url)
+
+
+def test_the_documented_acl_is_what_is_probed_and_covers_every_script():
+    sources = [*(ROOT / "services").rglob("*.py"), *(ROOT / "workers").rglob("*.py")]
+    called = re.findall(r"redis\.call\('(\w+)'", "".join(path.read_text() for path in sources))
+    probed = {f"+{line.split()[0]}" for line in COMMANDS}
+    assert {word for word in LEAST_ACL if word[0] == "+"} == probed | {"+script|load"}
+    assert {f"+{command.lower()}" for command in called} <= probed
+
+
+def test_the_least_acl_will_do_whatever_the_url_and_celerys_variables_say(
+    tmp_path, data_dir, expected, monkeypatch
+):
+    nowhere = f"redis://127.0.0.1:{free_port()}"
+    for name in ("CELERY_BROKER_URL", "CELERY_BROKER_READ_URL", "CELERY_RESULT_BACKEND"):
+        monkeypatch.setenv(name, nowhere)
+    with Cluster(tmp_path, data_dir, workers=0, aggregators=0, max_queue=1) as cluster:
+        cluster.redis.execute_command(*LEAST_ACL)
+        url = cluster.server_url.replace(f":{cluster.password}", "agis:PASSWORD")
+        cluster.reconfigure(redis_url=f"{url}?protocol=3&decode_responses=true")
+        cluster.add_aggregator()
+        cluster.add_worker()
+        cluster.await_ready()
+        job = cluster.client.submit(**SMALL, name="named", wait=60)
+        assert answer(job.fields) == expected(SMALL)
+        assert next(cluster.client.results(after="0")).id == cluster.client.jobs()[0].id
+        endless = cluster.client.submit(**ENDLESS)
+        assert cluster.http.post("/v1/jobs", json=SMALL).status_code == 429
+        eventually(lambda: cluster.metrics()["agis_refusals_total{429}"] == 1)
+        assert cluster.client.cancel(endless.id).status == "cancelled"
+        assert {entry["object"] for entry in cluster.redis.acl_log(100)} <= {
+            "info",
+            "client|setinfo",
+        }
+        assert len(cluster.events("lacks +info")) == 3
+        assert not cluster.events("not answering")
+
+        cluster.kill(cluster.api, *cluster.aggregators, *cluster.workers)
+        for withheld, named in [
+            (["resetchannels", "-xadd"], "the channel &agis:updates, +xadd;"),
+            (["resetkeys", "~agis:job:*"], "needs the keys ~agis:*;"),
+            (["-evalsha"], "'evalsha' command"),
+        ]:
+            cluster.redis.execute_command(*LEAST_ACL, *withheld)
+            assert named in refusal(url)
+
+
+@pytest.mark.parametrize("database", [0, 1])
+def test_cluster_mode_is_refused_by_name(tmp_path, database):
+    config = {"port": (port := free_port()), "cluster-port": free_port(), "cluster-enabled": "yes"}
+    (process := server(BINARY, tmp_path, **config)).start()
+    try:
+        with connect(url := f"redis://:{ENCODED}@127.0.0.1:{port}") as client:
+            eventually(client.ping)
+        assert "cluster mode" in refusal(f"{url}/{database}")
+    finally:
+        stop_all([process])
 
 
 def refusal(url):

@@ -77,7 +77,7 @@ def scheduler_of(jobs, *workers):
     scheduler = Scheduler(Metrics(), LEASE)
     scheduler.observe(workers, set(), 0)
     for job in jobs:
-        scheduler.add(job)
+        scheduler.add(job, 0)
     return scheduler
 
 
@@ -95,7 +95,7 @@ def test_no_fate_of_tasks_or_leaders_changes_the_answer(world, expected, request
         scheduler.observe(workers, set(), now)
         travelling += [sent.task for sent in scheduler.assign(now)]
         fate = chance.choices(
-            ["done", "twice", "cut", "lost", "save", "failover"], [20, 4, 4, 4, 4, 1]
+            ["done", "twice", "cut", "paused", "lost", "save", "failover"], [20, 4, 4, 4, 4, 4, 1]
         )[0]
         if fate == "save":
             saved = job.progress()
@@ -105,7 +105,10 @@ def test_no_fate_of_tasks_or_leaders_changes_the_answer(world, expected, request
         elif travelling:
             task = travelling.pop(chance.randrange(len(travelling)))
             travelling += [task] * (fate == "twice")
-            if fate != "lost":
+            if fate == "paused":
+                keep = chance.randrange(task.count or 3)
+                scheduler.receive(world.report(task, keep, outcome="paused"), now)
+            elif fate != "lost":
                 keep = chance.randrange(3) if fate == "cut" else None
                 scheduler.receive(world.report(task, keep), now)
     assert job.failure is None
@@ -131,11 +134,11 @@ def test_huge_jobs_share_the_cores_and_leave_room_for_a_new_one(world):
     scheduler = scheduler_of(huge, beat("a", cores=4))
     for _ in range(4):
         for sent in list(scheduler.sent.values()):
-            scheduler.receive(world.report(sent.task), 0)
+            scheduler.receive(world.report(sent.task, seconds=0.1), 0)
         list(scheduler.assign(0))
     assert [job.tasks_out for job in huge] == [3, 3]
 
-    scheduler.add(small := world.job(QUERIES[0]))
+    scheduler.add(small := world.job(QUERIES[0]), 0)
     assert [sent.job for sent in scheduler.assign(0)] == [small]
 
 
@@ -151,7 +154,7 @@ def test_many_workers_that_die_together_count_as_one_crash(world):
     for gone in range(1, len(workers) + 1):
         scheduler.observe(workers[gone:], set(), gone / 10)
         list(scheduler.assign(gone / 10))
-    assert (job.queries[0].crashes, job.failure) == (1, None)
+    assert (len(job.queries[0].faults.crashes), job.failure) == (1, None)
 
 
 def test_one_broken_worker_does_not_fail_a_job(world):

@@ -2,36 +2,46 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from agis_core.catalog.catalog import Catalog
 from agis_core.estimate.query import Query
-from agis_core.generate import write_edge_list
-from agis_workers.plans import Plans
+from agis_core.run.batches import Batches
+from agis_core.run.pausing import Paused
+from agis_workers.plans import KeptQuery, Plans
+from agis_workers.shared.messages import Task
+from tests.cases import clustered_graph
 
 
-@pytest.fixture(scope="module")
-def catalog(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("plans")
-    write_edge_list(folder / "edges.txt", 2000)
-    Catalog(folder).add("edges", folder / "edges.txt")
-    return Catalog(folder)
+def plan(plans, job):
+    query = Query("5-house", 1, method="paper").to_dict()
+    task = Task.model_construct(job=job, place=0, query=query)
+    batches = plans.get(task, clustered_graph()).plan()
+    plans.weigh(task)
+    return batches
 
 
-def plan(plans, catalog, seed):
-    query = Query("5-house", seed, method="paper").to_dict()
-    return plans.get(catalog.resolve("edges").version, query)
-
-
-def test_many_threads_share_one_build(catalog):
-    plans = Plans(catalog)
+def test_many_threads_share_one_build_until_the_job_ends():
+    plans = Plans()
     with ThreadPoolExecutor(8) as pool:
-        built = list(pool.map(lambda _: plan(plans, catalog, 1), range(8)))
+        built = list(pool.map(lambda _: plan(plans, "a"), range(8)))
     assert all(each is built[0] for each in built)
+    plans.forget_jobs(["a"])
+    assert plans.jobs() == []
+    assert plan(plans, "a") is not built[0]
 
 
 @pytest.mark.parametrize("limit", ["most_plans", "most_bytes"])
-def test_the_least_recently_used_plan_is_dropped(catalog, limit):
-    room_for_two = 2 if limit == "most_plans" else 2.5 * plan(Plans(catalog), catalog, 1).nbytes
-    plans = Plans(catalog, **{limit: room_for_two})
-    first, second, _, _ = (plan(plans, catalog, seed) for seed in (1, 2, 1, 3))
-    assert plan(plans, catalog, 1) is first
-    assert plan(plans, catalog, 2) is not second
+def test_the_least_recently_used_plan_is_dropped(limit):
+    plans = Plans(**{limit: 2 if limit == "most_plans" else 2.5 * plan(Plans(), "a").nbytes})
+    first, second, _, _ = (plan(plans, job) for job in "abac")
+    assert plan(plans, "a") is first
+    assert plan(plans, "b") is not second
+
+
+def test_a_batch_that_pauses_at_every_chance_and_loses_its_plan_gives_the_same_partial():
+    query = Query("7-cycle", 1, method="exact", examples=3, top=3)
+    kept, pauses = KeptQuery(clustered_graph(), query), 0
+    with ThreadPoolExecutor(4) as pool:
+        while isinstance(partial := pool.submit(kept.run, 0, lambda: True).result(), Paused):
+            kept.drop_plan()
+            pauses += 1
+    assert pauses > 1
+    assert [partial] == Batches(clustered_graph(), query).run(0, 1, lambda: False)

@@ -2,6 +2,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+from agis_workers.shared.fairness import Priority
 from agis_workers.turns import Turns
 
 
@@ -11,7 +12,7 @@ def test_jobs_that_never_end_take_turns_and_never_exceed_the_cores():
 
     def task(name):
         give_up = time.monotonic() + 20
-        with cores.hold(name) as give_way:
+        with cores.hold(name, Priority.USUAL, seconds=name) as give_way:
             while not everyone_served.is_set() and time.monotonic() < give_up:
                 computing.add(name)
                 served.add(name)
@@ -26,3 +27,17 @@ def test_jobs_that_never_end_take_turns_and_never_exceed_the_cores():
         list(pool.map(task, range(6)))
     assert everyone_served.is_set()
     assert max(crowds) == 2
+
+
+def test_only_a_task_in_a_hurry_passes_one_that_cannot_give_way():
+    core, ran = Turns(1), []
+
+    def task(priority):
+        with core.hold(priority.name, priority, seconds=0):
+            ran.append(priority)
+
+    with ThreadPoolExecutor(2) as pool, core.hold("planning", Priority.USUAL, seconds=9):
+        pool.submit(task, Priority.USUAL)
+        pool.submit(task, Priority.NEW).result(timeout=20)
+        assert ran == [Priority.NEW]
+    assert ran == [Priority.NEW, Priority.USUAL]

@@ -15,9 +15,9 @@ from agis_core.estimate.fingerprint import fingerprint
 from agis_core.run.batches import compile_kernels
 from agis_workers.runner import Runner
 from agis_workers.shared.broker import celery_app, queue_of
-from agis_workers.shared.connection import check_server_if_up
 from agis_workers.shared.logs import EventLog, start_logging
 from agis_workers.shared.messages import TASK_NAME, MalformedMessageError, Task
+from agis_workers.shared.probe import check_server_if_up
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
@@ -28,8 +28,8 @@ def worker_app(settings: Settings) -> Celery:
     app.conf.update(
         agis=settings,
         worker_pool="threads",
-        # Room for the tasks that keep the cores busy, and for small jobs to join them.
-        worker_concurrency=2 * settings.threads + 8,
+        # Half are kept for new jobs, which spend most of their time on the way through Redis.
+        worker_concurrency=4 * settings.threads + 24,
         worker_consumer=f"{__name__}:PromptConsumer",
         worker_enable_remote_control=False,
         worker_enable_prefetch_count_reduction=False,

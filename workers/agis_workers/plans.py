@@ -1,63 +1,105 @@
-"""A worker's cache of built plans, shared by all its threads."""
+"""What a worker keeps of a query between its tasks: its plan, and the batches that are paused."""
 
-import json
 import threading
+import time
 from collections import OrderedDict
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Collection
 
-from agis_core.catalog.catalog import Catalog
+from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
+from agis_core.graph.graph import Graph
 from agis_core.run.batches import Batches
+from agis_core.run.pausing import Paused, ShouldStop
+from agis_workers.shared.messages import Task
 
-MOST_PLANS = 128
+MOST_PLANS = 2048
 MOST_BYTES = 1 << 30
 
 
-@dataclass
-class _Entry:
-    building: threading.Lock = field(default_factory=threading.Lock)
-    batches: Batches | None = None
-    nbytes: int = 0
+class KeptQuery:
+    """Any number of threads may run its batches."""
+
+    def __init__(self, graph: Graph, query: Query) -> None:
+        self.query = query
+        self._graph = graph
+        self._batches: Batches | None = None
+        self._paused: dict[int, tuple[float, Paused]] = {}  # by index, with the seconds spent
+        self._planning, self._pausing = threading.Lock(), threading.Lock()
+
+    @property
+    def nbytes(self) -> int:
+        batches = self._batches
+        return batches.nbytes if batches else 0
+
+    def plan(self) -> Batches:
+        with self._planning:
+            batches = self._batches = self._batches or Batches(self._graph, self.query)
+        return batches
+
+    def drop_plan(self) -> None:
+        """The paused batches stay: they may stand for minutes of work."""
+        self._batches = None
+
+    def run(self, index: int, should_stop: ShouldStop) -> Partial | Paused | None:
+        """Run a batch, from where it was last stopped if that was here."""
+        began = time.thread_time()
+        with self._pausing:
+            spent, paused = self._paused.pop(index, (0.0, None))
+        state = paused.resume(should_stop) if paused else self.plan().begin(index, should_stop)
+        if isinstance(state, Paused):
+            spent += time.thread_time() - began
+            with self._pausing:
+                # A task that was sent twice must not undo its twin's longer run.
+                if spent >= self._paused.get(index, (0.0, None))[0]:
+                    self._paused[index] = spent, state
+        return state
 
 
 class Plans:
-    """Builds each plan once, and drops the least recently used past either limit."""
+    """Keeps each query until its job ends. Past either limit, the least recently used plans go."""
 
-    def __init__(
-        self, catalog: Catalog, most_plans: int = MOST_PLANS, most_bytes: int = MOST_BYTES
-    ) -> None:
-        self._catalog = catalog
+    def __init__(self, most_plans: int = MOST_PLANS, most_bytes: int = MOST_BYTES) -> None:
         self._most_plans = most_plans
         self._most_bytes = most_bytes
-        self._entries: OrderedDict[str, _Entry] = OrderedDict()
+        self._kept: dict[str, dict[int, KeptQuery]] = {}  # by job and place
+        self._sizes: OrderedDict[KeptQuery, int] = OrderedDict()
+        self._nbytes = 0
         self._lock = threading.Lock()
 
-    def get(self, graph_version: str, query: dict[str, Any]) -> Batches:
-        key = _key(graph_version, query)
+    def jobs(self) -> list[str]:
         with self._lock:
-            entry = self._entries.setdefault(key, _Entry())
-            self._entries.move_to_end(key)
-        with entry.building:
-            if entry.batches is None:
-                entry.batches = Batches(self._catalog.open(graph_version), Query(**query))
-            entry.nbytes = entry.batches.nbytes  # a long query plans further stages as it runs
-            self._shrink()
-            return entry.batches
+            return list(self._kept)
 
-    def forget(self, graph_version: str, query: dict[str, Any]) -> None:
-        """After an error, so that the next try starts from a fresh plan."""
+    def get(self, task: Task, graph: Graph) -> KeptQuery:
         with self._lock:
-            self._entries.pop(_key(graph_version, query), None)
+            queries = self._kept.setdefault(task.job, {})
+            if task.place not in queries:
+                queries[task.place] = KeptQuery(graph, Query(**task.query))
+            return queries[task.place]
 
-    def _shrink(self) -> None:
+    def weigh(self, task: Task) -> None:
+        """After each task, since a long query plans further stages as it runs."""
         with self._lock:
-            total = sum(entry.nbytes for entry in self._entries.values())
-            while len(self._entries) > self._most_plans or (
-                total > self._most_bytes and len(self._entries) > 1
+            if kept := self._kept.get(task.job, {}).get(task.place):
+                self._nbytes -= self._sizes.pop(kept, 0)
+                self._sizes[kept] = kept.nbytes
+                self._nbytes += self._sizes[kept]
+            while len(self._sizes) > self._most_plans or (
+                self._nbytes > self._most_bytes and len(self._sizes) > 1
             ):
-                total -= self._entries.popitem(last=False)[1].nbytes
+                self._drop_plan(next(iter(self._sizes)))
 
+    def forget_query(self, task: Task) -> None:
+        with self._lock:
+            if kept := self._kept.get(task.job, {}).pop(task.place, None):
+                self._drop_plan(kept)
 
-def _key(graph_version: str, query: dict[str, Any]) -> str:
-    return json.dumps([graph_version, query])
+    def forget_jobs(self, jobs: Collection[str]) -> None:
+        with self._lock:
+            for job in jobs:
+                for kept in self._kept.pop(job, {}).values():
+                    self._drop_plan(kept)
+
+    def _drop_plan(self, kept: KeptQuery) -> None:
+        self._nbytes -= self._sizes.pop(kept, 0)
+        kept.drop_plan()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 from agis_core.estimate.fingerprint import fingerprint
 from agis_services.addresses import NO_WORKER
@@ -10,11 +11,20 @@ from agis_services.aggregator.live_query import LiveQuery
 from agis_workers.shared.messages import Heartbeat, Task
 
 
+class Lane(Enum):
+    """Which of a worker's slots a task may take."""
+
+    EXPRESS = auto()  # one half is kept for urgent and new jobs
+    MAIN = auto()  # the other is for any job that has no task out
+    SPARE = auto()  # and for further tasks, as far as it takes to keep the cores busy
+
+
 @dataclass(eq=False)
 class Worker:
     heartbeat: Heartbeat
     tasks: dict[str, "SentTask"] = field(default_factory=dict)
     lacks: dict[str, float] = field(default_factory=dict)  # graph version: when to ask again
+    express_tasks: int = 0
     doubted_until: float = 0.0  # it lost a task, so others are preferred
 
     @property
@@ -25,10 +35,18 @@ class Worker:
     def usable(self) -> bool:
         return self.heartbeat.accepting and self.heartbeat.fingerprint == fingerprint()
 
-    def has_room(self, extra: bool) -> bool:
-        """A job's extra tasks only keep the cores busy. The other slots are for jobs with none."""
-        cores, slots = self.heartbeat.cores, self.heartbeat.slots
-        return len(self.tasks) < (min(slots, cores + 1 + cores // 4) if extra else slots)
+    @property
+    def has_suspect(self) -> bool:
+        return any(sent.query.faults.suspect for sent in self.tasks.values())
+
+    def has_room(self, lane: Lane) -> bool:
+        cores, express_slots = self.heartbeat.cores, self.heartbeat.slots // 2
+        if lane is Lane.EXPRESS:
+            return self.express_tasks < express_slots
+        slots = self.heartbeat.slots - express_slots
+        if lane is Lane.SPARE:
+            slots = min(slots, cores + 1 + cores // 4)
+        return len(self.tasks) - self.express_tasks < slots
 
 
 @dataclass(eq=False)
@@ -37,6 +55,8 @@ class SentTask:
     job: LiveJob
     query: LiveQuery
     worker: Worker
+    lane: Lane
+    resumes: bool  # a batch that was paused
     seen: float  # when it was sent, or last listed in a heartbeat
 
 
@@ -59,19 +79,25 @@ class Fleet:
         self.cores = sum(worker.heartbeat.cores for worker in self.usable)
         return list(before.values())
 
-    def has_room(self, extra: bool) -> bool:
-        return any(worker.has_room(extra) for worker in self.usable)
+    def has_room(self, lane: Lane) -> bool:
+        return any(worker.has_room(lane) for worker in self.usable)
 
-    def choose(self, job: LiveJob, query: LiveQuery, extra: bool, now: float) -> Worker | None:
-        """The least busy worker that should have a task of this query now, if any."""
+    def choose(
+        self, job: LiveJob, query: LiveQuery, lane: Lane, now: float, holder: str | None = None
+    ) -> Worker | None:
+        """The least busy worker that should have a task of this query now, if any.
+
+        A paused batch waits for its `holder`, unless that is unfit: any other starts it over.
+        """
         version = job.spec.graph_version
         able = [worker for worker in self.usable if worker.lacks.get(version, 0) <= now]
         # A broken worker is always the least busy, so wait for a sound one if there is any.
-        sound = [w for w in able if w.name not in query.failed_on and w.doubted_until <= now]
-        free = [worker for worker in sound or able if worker.has_room(extra)]
-        if query.suspect:
+        sound = [w for w in able if w.name not in query.faults.failed_on and w.doubted_until <= now]
+        fit = [worker for worker in sound or able if worker.name == holder] or sound or able
+        free = [worker for worker in fit if worker.has_room(lane)]
+        if query.faults.suspect:
             # Kept apart, the query that kills workers cannot use up its victims' tries.
-            free = [w for w in free if not any(sent.query.suspect for sent in w.tasks.values())]
+            free = [w for w in free if not w.has_suspect]
         return min(free, key=lambda w: len(w.tasks) / w.heartbeat.cores, default=None)
 
     def obstacle(self, job: LiveJob) -> str | None:

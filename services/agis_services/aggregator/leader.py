@@ -1,8 +1,9 @@
 """One term of leadership: take up the stored jobs, and carry each to its end."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 import redis
@@ -12,11 +13,11 @@ from agis_core.estimate.result import Status
 from agis_core.graph.graph import Graph
 from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.metrics import Metrics, Situation
-from agis_services.aggregator.scheduler import Scheduler
+from agis_services.aggregator.scheduler import BUSY, Scheduler
 from agis_services.graphs import Graphs
 from agis_services.jobstore.job import JobSpec, to_json
-from agis_services.jobstore.ledger import DeposedError, Ledger, Reading, StoredJob
-from agis_workers.shared.broker import Sender
+from agis_services.jobstore.ledger import DeposedError, Ledger, Reading, StoredJob, Tick
+from agis_workers.shared.broker import Envelopes
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.messages import Heartbeat, MalformedMessageError, Report, describe
 from agis_workers.shared.settings import Settings
@@ -25,7 +26,9 @@ log = EventLog(__name__)
 
 TICK_SECONDS = 0.1
 SAVE_SECONDS = 0.2
-SAVING_SHARE = 0.05  # of our time, for a job whose snapshot is slow to make
+SAVING_SHARE = 0.1  # of our time, when snapshots are many or slow to make
+SAVING_SECONDS = 0.01  # in one tick
+LOAD_AT_ONCE = 50
 LATE_GRAPH_SECONDS = 60.0  # a network folder may show a new version to this host late
 
 
@@ -33,32 +36,39 @@ class Leader:
     """Holds nothing that cannot be rebuilt, so any trouble with Redis simply ends the term."""
 
     def __init__(
-        self, ledger: Ledger, sender: Sender, graphs: Graphs, metrics: Metrics, settings: Settings
+        self, ledger: Ledger, graphs: Graphs, metrics: Metrics, settings: Settings
     ) -> None:
         self._ledger = ledger
-        self._sender = sender
+        self._envelopes = Envelopes()
         self._metrics = metrics
         self._settings = settings
         self._graphs = graphs
         self._scheduler = Scheduler(metrics, settings.lease_seconds)
         self._jobs = self._scheduler.jobs
         self._readings = ledger.readings()
+        self._to_load: dict[str, None] = {}  # jobs that are new to us or cancelled, in order
         self._next_tick = self._next_review = 0.0
         self._redis_used = self._redis_limit = 0
 
     def step(self) -> None:
-        """Do what is due, then wait up to a tick for news and act on it."""
-        if time.monotonic() >= self._next_tick:
-            self._tick()
+        """Say all that is due in one round trip, wait up to a tick for news, and act on it."""
         for sent in self._scheduler.assign(time.monotonic()):
-            self._sender.send(sent.worker.name, sent.task)
+            self._ledger.send(sent.worker.name, self._envelopes.wrap(sent.worker.name, sent.task))
             self._metrics.tasks.inc()
             sent.job.started = True
-        entries = self._ledger.inbox(TICK_SECONDS)
-        for entry in entries:
-            if b"job" not in entry:
+        if ids := list(islice(self._to_load, LOAD_AT_ONCE)):
+            self._ledger.load(ids, self._look_at)
+            for job_id in ids:
+                del self._to_load[job_id]
+        if is_tick_due := time.monotonic() >= self._next_tick:
+            self._ledger.tick(self._observe)
+        for entry in self._ledger.exchange(TICK_SECONDS):
+            if b"job" in entry:
+                self._to_load[entry[b"job"].decode()] = None
+            else:
                 self._receive(entry.get(b"report", b""))
-        self._look_at([entry[b"job"] for entry in entries if b"job" in entry])
+        if is_tick_due:
+            self._tend_all()
 
     def hand_over(self) -> None:
         """Save every job's progress and free the lease, so that a standby carries on at once."""
@@ -66,10 +76,10 @@ class Leader:
             with self._isolating(job.id):
                 self._save(job)
         self._ledger.resign()
+        self._ledger.exchange()
 
-    def _tick(self) -> None:
+    def _tend_all(self) -> None:
         now = time.monotonic()
-        self._observe_workers(now)
         if now >= self._next_review:
             self._next_review = now + self._settings.lease_seconds
             self._review()
@@ -77,12 +87,13 @@ class Leader:
         for job in list(self._jobs.values()):
             with self._isolating(job.id):
                 self._tend(job, now)
+        self._save_those_due(now)
         self._publish_situation(now)
         self._next_tick = time.monotonic() + TICK_SECONDS / 2
 
-    def _observe_workers(self, now: float) -> None:
+    def _observe(self, tick: Tick) -> None:
         alive, left = [], set()
-        for packed, is_alive in self._ledger.tick():
+        for packed, is_alive in tick.workers:
             try:
                 heartbeat = Heartbeat.unpack(packed)
             except MalformedMessageError:
@@ -92,22 +103,23 @@ class Leader:
                 alive.append(heartbeat)
             elif not heartbeat.accepting:
                 left.add(heartbeat.worker)
-        self._scheduler.observe(alive, left, now)
+        self._scheduler.observe(alive, left, time.monotonic())
+        for status, times in tick.refusals.items():
+            self._metrics.refusals.labels(status).inc(times)
 
     def _review(self) -> None:
         """The inbox is only the quick way to hear of a job; the set of live jobs is the truth."""
         live = self._ledger.live_ids()
         for job_id in self._jobs.keys() - set(live):
             self._scheduler.remove(job_id)
-        self._look_at([job_id for job_id in live if job_id not in self._jobs])
+        self._to_load |= dict.fromkeys(job_id for job_id in live if job_id not in self._jobs)
 
-    def _look_at(self, ids: Sequence[str | bytes]) -> None:
-        """Take up the jobs that are new to us, and end those that were cancelled."""
-        for stored in self._ledger.load(ids):
-            with self._isolating(stored.id):
-                job = self._jobs.get(stored.id) or self._take_up(stored)
-                if job and (stored.cancelled or job.done):
-                    self._end(job, Status.CANCELLED)
+    def _look_at(self, stored: StoredJob) -> None:
+        """Take up a job that is new to us, and end one that was cancelled."""
+        with self._isolating(stored.id):
+            job = self._jobs.get(stored.id) or self._take_up(stored)
+            if job and (stored.cancelled or job.done):
+                self._end(job, Status.CANCELLED)
 
     def _take_up(self, stored: StoredJob) -> LiveJob | None:
         spec, now = JobSpec.decode(stored.spec), time.monotonic()
@@ -117,7 +129,7 @@ class Leader:
             return None
         job = LiveJob(spec, graph, now - stored.age, stored.progress)
         job.save_after = now + SAVE_SECONDS
-        self._scheduler.add(job)
+        self._scheduler.add(job, now)
         return job
 
     def _graph_if_ready(self, version: str, job_age: float) -> Graph | None:
@@ -143,22 +155,32 @@ class Leader:
                 self._end(job, Status.FAILED, None if job.done else job.failure)
 
     def _tend(self, job: LiveJob, now: float) -> None:
-        obstacle = self._scheduler.fleet.obstacle(job)
+        obstacle = self._scheduler.why_waiting(job, now)
         if obstacle != job.obstacle:
             job.obstacle, job.changed = obstacle, True
         if job.failure:
             self._end(job, Status.FAILED, job.failure)
         elif now - job.accepted >= job.spec.timeout:
-            self._end(job, Status.TIMEOUT, obstacle)
-        elif now >= job.save_after and (job.changed or job.tasks_out):
-            self._save(job)
+            # A job that has had its turns says instead how far it got.
+            self._end(job, Status.TIMEOUT, None if obstacle == BUSY and job.started else obstacle)
+
+    def _save_those_due(self, now: float) -> None:
+        due = (job for job in self._jobs.values() if now >= job.save_after)
+        for job in sorted(due, key=lambda job: job.save_after):
+            if time.monotonic() - now > SAVING_SECONDS:
+                break
+            if job.changed or job.tasks_out:
+                with self._isolating(job.id):
+                    self._save(job)
 
     def _save(self, job: LiveJob) -> None:
-        began = time.monotonic()
-        view = job.view(Status.RUNNING if job.started else Status.QUEUED, began, job.obstacle)
+        began = time.thread_time()
+        status = Status.RUNNING if job.started else Status.QUEUED
+        view = job.view(status, time.monotonic(), job.obstacle)
         self._ledger.save(job.id, to_json(view), job.progress())
         job.changed = False
-        job.save_after = began + max(SAVE_SECONDS, (time.monotonic() - began) / SAVING_SHARE)
+        for_every_job = (time.thread_time() - began) * len(self._jobs)
+        job.save_after = time.monotonic() + max(SAVE_SECONDS, for_every_job / SAVING_SHARE)
 
     def _end(self, job: LiveJob, unless_done: Status, reason: str | None = None) -> None:
         view = job.view(unless_done, time.monotonic(), reason)
@@ -169,12 +191,16 @@ class Leader:
             self._finish(view)
 
     def _finish(self, view: dict[str, Any], named: tuple[str, Reading] | None = None) -> None:
-        if self._ledger.finish(view["id"], view["status"], to_json(view), named):
+        def record(is_first_ending: bool) -> None:
+            if not is_first_ending:
+                return
             self._metrics.record(view)
             seconds, reason = round(view["seconds"], 4), view["reason"]
             log.info("ended", job=view["id"], status=view["status"], seconds=seconds, reason=reason)
             if named:
                 self._readings[named[0]] = named[1]
+
+        self._ledger.finish(view["id"], view["status"], to_json(view), named, record)
         self._scheduler.remove(view["id"])
 
     @contextmanager

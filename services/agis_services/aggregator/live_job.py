@@ -19,11 +19,12 @@ class LiveJob:
         self.id = spec.id
         self.accepted = accepted  # on this process's monotonic clock
         self._graph = graph
-        build, saved = msgpack.unpackb(progress, strict_map_key=False) if progress else ("", [])
+        build, state = msgpack.unpackb(progress, strict_map_key=False) if progress else ("", [])
         self.queries: list[LiveQuery] = []
         self._rounds = 1  # begun so far
         # Another build's bits must not be mixed with ours, so after an upgrade the job starts over.
-        saved = saved if build == fingerprint() else []
+        cpu_seconds, saved = state if build == fingerprint() else (0.0, [])
+        self.cpu_seconds: float = cpu_seconds  # that the workers have spent on it
         self._add_queries(spec.question.first_round(), saved)
         self.advance(saved)
         self.started = any(query.tally.next_index for query in self.queries)
@@ -41,7 +42,7 @@ class LiveJob:
 
     @property
     def failure(self) -> str | None:
-        return next((query.failure for query in self.queries if query.failure), None)
+        return next(filter(None, (query.faults.failure for query in self.queries)), None)
 
     def advance(self, saved: Sequence[list[Any]] = ()) -> None:
         """Once a round is done, begin the one that its results call for."""
@@ -53,7 +54,8 @@ class LiveJob:
             self._add_queries(queries, saved)
 
     def progress(self) -> bytes:
-        packed: bytes = msgpack.packb([fingerprint(), [query.snapshot() for query in self.queries]])
+        state = [self.cpu_seconds, [query.snapshot() for query in self.queries]]
+        packed: bytes = msgpack.packb([fingerprint(), state])
         return packed
 
     def view(self, unfinished: Status, now: float, reason: str | None = None) -> dict[str, Any]:

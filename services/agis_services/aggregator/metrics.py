@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 from agis_services.jobstore.ledger import Reading
 
 OUTCOMES = ("converged", "exact", "timeout", "cancelled", "failed")
+REFUSALS = ("429", "503")
 RETRY_CAUSES = ("error", "missing_graph", "overdue", "worker_lost")
 SECONDS = (0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3600)
 ERRORS = (0, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1)
@@ -68,6 +69,10 @@ class Metrics(Collector):
         self.batches = Counter("batches", "Batches folded into results.", **ours)
         self.wasted = Counter("wasted_batches", "Batches that were run but not needed.", **ours)
         self.tasks = Counter("tasks", "Tasks sent to workers.", **ours)
+        self.work = Counter("work_seconds", "The CPU time of the tasks that reported.", **ours)
+        self.refusals = Counter(
+            "refusals", "Requests that the APIs turned away.", ["status"], **ours
+        )
         self.retries = Counter("task_retries", "Tasks sent again, by cause.", ["cause"], **ours)
         self.malformed = Counter("malformed_messages", "Unreadable messages dropped.", **ours)
         self.redis_up = Gauge("redis_up", "1 if this aggregator can reach Redis.", **ours)
@@ -75,6 +80,8 @@ class Metrics(Collector):
             self.jobs.labels(outcome)
         for cause in RETRY_CAUSES:
             self.retries.labels(cause)
+        for status in REFUSALS:
+            self.refusals.labels(status)
         ProcessCollector(**ours)
         self.registry.register(self)
 

@@ -1,10 +1,8 @@
 """The aggregator process: stand by, lead when the lease is free, and outlive Redis."""
 
 import threading
-from contextlib import closing
 
 import redis
-from kombu.exceptions import KombuError
 from prometheus_client import disable_created_metrics, start_http_server
 
 from agis_services.aggregator.leader import Leader
@@ -12,9 +10,9 @@ from agis_services.aggregator.metrics import Metrics
 from agis_services.graphs import Graphs
 from agis_services.jobstore.ledger import DeposedError, Ledger
 from agis_services.listening import naming_the_port, stop_on_signals
-from agis_workers.shared.broker import Sender
-from agis_workers.shared.connection import check_format, check_server_if_up, connect
+from agis_workers.shared.connection import connect
 from agis_workers.shared.logs import EventLog, start_logging
+from agis_workers.shared.probe import check_format, check_server, check_server_if_up
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
@@ -34,14 +32,17 @@ def aggregate(settings: Settings, metrics_host: str, metrics_port: int) -> None:
         server, _ = start_http_server(metrics_port, metrics_host, metrics.registry)
     log.info("standing by", metrics_port=server.server_port)
     ledger, graphs = Ledger(connect(url), settings), Graphs(settings.data_dir)
+    graphs.keep_releasing()
     trouble = None
     while not stop.is_set():
         try:
+            if trouble:  # it may be another server now, or one that was never checked
+                check_server(ledger.redis)
+                trouble = None
             _lead_if_free(ledger, graphs, metrics, settings, stop)
-            trouble = None
         except DeposedError:
             log.warning("the lease ran out; standing by")
-        except (redis.RedisError, KombuError) as error:
+        except redis.RedisError as error:
             metrics.redis_up.set(0)
             if type(error) is not trouble:
                 log.warning("cannot use Redis; retrying", error=error)
@@ -60,8 +61,7 @@ def _lead_if_free(
     if not ledger.elect():
         return
     log.info("leading")
-    with closing(Sender(settings.find_redis())) as sender:
-        leader = Leader(ledger, sender, graphs, metrics, settings)
-        while not stop.is_set():
-            leader.step()
-        leader.hand_over()
+    leader = Leader(ledger, graphs, metrics, settings)
+    while not stop.is_set():
+        leader.step()
+    leader.hand_over()

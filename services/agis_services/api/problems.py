@@ -19,6 +19,7 @@ from agis_workers.shared.logs import EventLog
 
 log = EventLog(__name__)
 
+TRY_AGAIN = (429, 503)
 RETRY_AFTER_SECONDS = 1
 _STATUS = {
     UnknownGraphError: 404,
@@ -27,13 +28,20 @@ _STATUS = {
     InputError: 422,
     QueueFullError: 429,
     TooManyListenersError: 429,
-    AgisError: 503,  # the catalog or a graph cannot be read on this host
+    AgisError: 503,  # the catalog cannot be read on this host, or a replica is missing
+}
+_REDIS_STATES = {
+    redis.OutOfMemoryError: "is out of memory",
+    redis.ReadOnlyError: "has become a replica",
+    redis.exceptions.NoPermissionError: "denies AGIS a right that it needs",
+    redis.ResponseError: "refuses a command, which the API's log names",
+    redis.RedisError: "is not answering",
 }
 _FIELDS = {*CountRequest.model_fields, *CensusRequest.model_fields}
 
 
 def problem(status: int, sentence: str, headers: Mapping[str, str] | None = None) -> Response:
-    if status in (429, 503):
+    if status in TRY_AGAIN:
         headers = {"Retry-After": str(RETRY_AFTER_SECONDS)}
     return Response(to_json({"detail": sentence}), status, headers, "application/json")
 
@@ -51,7 +59,7 @@ async def _ours(_: Request, error: Exception) -> Response:
 
 async def _redis(_: Request, error: Exception) -> Response:
     log.warning("request refused: cannot use Redis", error=error)
-    state = "is out of memory" if isinstance(error, redis.OutOfMemoryError) else "is not answering"
+    state = next(text for kind, text in _REDIS_STATES.items() if isinstance(error, kind))
     return problem(503, f"Redis {state}; try again shortly, with the same Idempotency-Key.")
 
 

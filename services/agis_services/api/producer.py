@@ -12,6 +12,7 @@ from agis_core.catalog.catalog import UnknownGraphError
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Status
 from agis_core.estimate.tally import Tally
+from agis_core.graph.graph import Graph
 from agis_services.api.schemas import JobRequest
 from agis_services.api.updates import ANY_ENDING, Updates
 from agis_services.graphs import Graphs
@@ -33,7 +34,7 @@ class UnknownJobError(InputError):
 
 class Producer:
     def __init__(self, settings: Settings) -> None:
-        self.intake = Intake(settings.find_redis(), settings.max_queue)
+        self.intake = Intake(settings.find_redis(), settings.max_queue, settings.redis_replicas)
         self.updates = Updates(self.intake, settings.max_listeners)
         self.graphs = Graphs(settings.data_dir)
         self._settings = settings
@@ -125,16 +126,12 @@ class Producer:
 
     async def _check(self, request: JobRequest) -> tuple[JobSpec, dict[str, Any]]:
         """Pin the graph's version and the seed. Returns the job and its first view."""
-        version = self.graphs.catalog.resolve(request.graph).version
+        graph = await self._latest(request.graph)
         question = request.question()
-        if opening := self.graphs.opening(version):
-            with suppress(AgisError):  # `open` raises it again
-                await asyncio.shield(asyncio.wrap_future(opening))
-        graph = self.graphs.open(version)
         question.check_against(graph)
         spec = JobSpec(
             graph=request.graph,
-            graph_version=version,
+            graph_version=graph.version,
             question=question,
             timeout=min(request.timeout or self._settings.max_seconds, self._settings.max_seconds),
             name=request.name,
@@ -143,3 +140,12 @@ class Producer:
             Tally(query).result(graph, Status.QUEUED, 0.0) for query in question.first_round()
         ]
         return spec, spec.view(queued, 0.0)
+
+    async def _latest(self, name: str) -> Graph:
+        """Looked up again after a slow opening, since a replaced version is soon deleted."""
+        while opening := self.graphs.opening(version := self.graphs.catalog.resolve(name).version):
+            with suppress(AgisError):  # `open` raises it again
+                await asyncio.shield(asyncio.wrap_future(opening))
+            if self.graphs.catalog.resolve(name).version == version:
+                break
+        return self.graphs.open(version)

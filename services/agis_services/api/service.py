@@ -4,6 +4,7 @@ import asyncio
 import resource
 import signal
 import socket
+from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
@@ -15,10 +16,11 @@ from agis_services.addresses import http_url
 from agis_services.api.guard import MOST_BODY_BYTES, Guard
 from agis_services.api.problems import answer_errors
 from agis_services.api.producer import Producer
+from agis_services.api.refusals import CountRefusals, report_refusals
 from agis_services.api.routes import router
 from agis_services.listening import listen, naming_the_port, require_token_off_loopback
-from agis_workers.shared.connection import check_server_if_up
 from agis_workers.shared.logs import EventLog, start_logging
+from agis_workers.shared.probe import check_server_if_up
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
@@ -27,13 +29,16 @@ SHUTDOWN_SECONDS = 5
 
 
 def create_app(settings: Settings) -> FastAPI:
-    producer = Producer(settings)
+    producer, refusals = Producer(settings), Counter[int]()
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        producer.graphs.keep_releasing()
         relaying = asyncio.create_task(producer.updates.relay())
+        reporting = asyncio.create_task(report_refusals(refusals, producer.intake))
         yield
         relaying.cancel()
+        reporting.cancel()
         await producer.intake.redis.aclose()
 
     app = FastAPI(
@@ -48,6 +53,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.producer = producer
     app.include_router(router)
     app.add_middleware(Guard, token=settings.token)
+    app.add_middleware(CountRefusals, counts=refusals)
     answer_errors(app)
     if settings.token:
         spec = app.openapi()
@@ -61,7 +67,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
     require_token_off_loopback(host, settings.token)
     start_logging("api", settings)
     app = create_app(settings)
-    check_server_if_up(settings.find_redis())
+    check_server_if_up(settings.find_redis(), settings.redis_replicas)
     with naming_the_port(host, port, "--port"):
         server_socket = listen(host, port)
     server_socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -1,11 +1,13 @@
 """Tells waiting requests of changes to jobs, all through one subscription to Redis."""
 
 import asyncio
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 import redis
+from redis.asyncio.client import PubSub
 
 from agis_core.errors import AgisError
 from agis_services.jobstore.intake import Intake, StoredView
@@ -13,6 +15,7 @@ from agis_workers.shared import keys
 
 ANY_ENDING = "*"
 RECONNECT_SECONDS = 0.25
+PING_SECONDS = 2.0
 
 
 class TooManyListenersError(AgisError):
@@ -84,17 +87,24 @@ class Updates:
             await asyncio.sleep(RECONNECT_SECONDS)
 
     async def _subscribe(self) -> None:
+        """Pings find out a dead connection, and a demoted server, which still relays updates."""
         async with self._intake.redis.pubsub() as channel:
             await channel.subscribe(keys.UPDATES)
-            while True:
-                message = await channel.get_message(timeout=10)
-                if message is None:
-                    await channel.ping()  # which finds out a dead connection
-                elif message["type"] == "subscribe":
+            while await self._hear(channel, PING_SECONDS):
+                await channel.ping()
+
+    async def _hear(self, channel: PubSub, seconds: float) -> bool:
+        """Pass on updates for so long. False if nothing came, not even the answer to a ping."""
+        deadline, heard = time.monotonic() + seconds, False
+        while (left := deadline - time.monotonic()) > 0:
+            if message := await channel.get_message(timeout=left):
+                heard = True
+                if message["type"] == "subscribe":
                     self._wake_all()
                 elif message["type"] == "message":
                     with suppress(ValueError):
                         self._pass_on(message["data"])
+        return heard
 
     def _pass_on(self, update: bytes) -> None:
         job_id, state, job = update.split(b" ", 2)

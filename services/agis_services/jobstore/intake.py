@@ -2,22 +2,22 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import redis.asyncio
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
+from redis.commands.core import AsyncScript
 
 from agis_core.errors import AgisError, InputError
 from agis_services.addresses import NO_AGGREGATOR
 from agis_services.jobstore.job import JobSpec, to_json
 from agis_workers.shared import keys
-from agis_workers.shared.connection import CLIENT_OPTIONS, SOCKET_SECONDS
+from agis_workers.shared.connection import connect_async
 
 MOST_CONNECTIONS = 32
+REPLICA_SECONDS = 2.0
 
 # Storing a job and telling the aggregator of it are one step, so no crash can come between them.
+# A repeat writes too, or waiting for replicas would have nothing to wait for.
 # ARGV: the queue's limit, the request's digest, then five values for each job.
 _ACCEPT = """
 local limit, digest = tonumber(ARGV[1]), ARGV[2]
@@ -26,7 +26,8 @@ for i = 3, #ARGV, 5 do
     local earlier = ARGV[i + 1] ~= '' and redis.call('GET', IDEMPOTENCY .. ARGV[i + 1])
     if earlier and earlier:sub(1, #digest) ~= digest then return 'conflict' end
     table.insert(ids, earlier and earlier:sub(#digest + 1) or ARGV[i])
-    if not earlier then table.insert(fresh, i) end
+    if earlier then redis.call('SET', IDEMPOTENCY .. ARGV[i + 1], earlier, 'KEEPTTL')
+    else table.insert(fresh, i) end
 end
 if #fresh > 0 and redis.call('ZCARD', LIVE) + #fresh > limit then return 'full' end
 for _, i in ipairs(fresh) do
@@ -68,6 +69,10 @@ end
 return ids
 """
 
+_REFUSED = """
+for i = 1, #ARGV, 2 do redis.call('HINCRBY', REFUSALS, ARGV[i], ARGV[i + 1]) end
+"""
+
 _HEALTH = """
 return {redis.call('EXISTS', LEADER), redis.call('ZCOUNT', WORKER_LEASES, '(' .. now, '+inf')}
 """
@@ -75,6 +80,10 @@ return {redis.call('EXISTS', LEADER), redis.call('ZCOUNT', WORKER_LEASES, '(' ..
 
 class QueueFullError(AgisError):
     """As many jobs are unfinished as AGIS_MAX_QUEUE allows."""
+
+
+class UnreplicatedError(AgisError):
+    """Fewer replicas than AGIS_REDIS_REPLICAS have confirmed a write."""
 
 
 class KeyReusedError(InputError):
@@ -103,20 +112,14 @@ class Idempotency(NamedTuple):
 class Intake:
     """However many callers there are, it holds at most MOST_CONNECTIONS to Redis."""
 
-    def __init__(self, redis_url: str, max_queue: int) -> None:
-        pool = redis.asyncio.BlockingConnectionPool.from_url(
-            redis_url,
-            max_connections=MOST_CONNECTIONS,
-            timeout=SOCKET_SECONDS,
-            retry=Retry(NoBackoff(), 0),
-            **CLIENT_OPTIONS,
-        )
-        self.redis = redis.asyncio.Redis.from_pool(pool)
+    def __init__(self, redis_url: str, max_queue: int, replicas: int = 0) -> None:
+        self.redis = connect_async(redis_url, MOST_CONNECTIONS)
         self._max_queue = max_queue
+        self._replicas = replicas
         self._accept = self.redis.register_script(keys.script(_ACCEPT, when_full=False))
-        self._read, self._cancel, self._list, self._health = (
+        self._read, self._cancel, self._list, self._refused, self._health = (
             self.redis.register_script(keys.script(body, when_full=True))
-            for body in (_READ, _CANCEL, _LIST, _HEALTH)
+            for body in (_READ, _CANCEL, _LIST, _REFUSED, _HEALTH)
         )
 
     async def accept(
@@ -130,7 +133,7 @@ class Intake:
         for place, (spec, view) in enumerate(jobs):
             key = idempotency.keys[place] if idempotency else ""
             values += [spec.id, key, spec.graph_version, spec.encode(), to_json(view)]
-        reply = await self._accept(args=values)
+        reply = await self._write_safely(self._accept, values)
         if reply == b"conflict":
             raise KeyReusedError(
                 "This Idempotency-Key came with a different request before; use a new key."
@@ -177,6 +180,23 @@ class Intake:
         """Whether an aggregator leads, and how many workers are alive."""
         led, workers = await self._health()
         return bool(led), workers
+
+    async def count_refusals(self, by_status: Mapping[int, int]) -> None:
+        await self._refused(args=[number for pair in by_status.items() for number in pair])
+
+    async def _write_safely(self, script: AsyncScript, values: list[str | bytes | int]) -> Any:
+        """Run a script whose writes a failover must not lose, once the caller is told of them."""
+        if not self._replicas:
+            return await script(args=values)
+        async with self.redis.client() as one_connection:  # WAIT covers only its own writes
+            reply = await script(args=values, client=one_connection)
+            copies = await one_connection.wait(self._replicas, int(REPLICA_SECONDS * 1000))
+        if copies < self._replicas:
+            raise UnreplicatedError(
+                f"Only {copies} of the {self._replicas} replicas of Redis that must confirm a "
+                "request did; try again shortly, with the same Idempotency-Key."
+            )
+        return reply
 
 
 def _unattended(view: bytes) -> bytes:

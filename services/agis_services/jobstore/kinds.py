@@ -24,6 +24,7 @@ class Question(ABC):
     """
 
     kind: ClassVar[str]
+    urgent: ClassVar[bool] = False  # its tasks go before all others; keep them short
 
     @classmethod
     @abstractmethod

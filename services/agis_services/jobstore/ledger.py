@@ -1,8 +1,12 @@
-"""The aggregator's side of the store. Every write first checks that the writer still leads."""
+"""The aggregator's side of the store. Every write first checks that the writer still leads.
+
+Calls are gathered, and go to Redis together in `exchange`, so that a slow network costs the
+leader one round trip however much it has to say. Each call's `then` is given its reply.
+"""
 
 import json
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import redis
@@ -11,7 +15,7 @@ from agis_services.jobstore.job import to_json
 from agis_workers.shared import keys
 from agis_workers.shared.settings import Settings
 
-LOAD_AT_ONCE = 50
+ENTRIES_AT_ONCE = 128
 
 # Any use renews the lease, so a leader that is working through a long queue keeps it.
 _FENCE = """
@@ -28,7 +32,9 @@ _RESIGN = "return redis.call('DEL', LEADER)"
 
 # Drops what is spent, and lists the workers. One whose lease has ended is listed one last time.
 # ARGV: the term, the last inbox entry read, how long results are kept (ms).
+# If that entry is gone, a failover has lost writes that the leader knows of, so its term is over.
 _TICK = """
+if ARGV[2] ~= '0-0' and #redis.call('XRANGE', INBOX, ARGV[2], ARGV[2]) == 0 then return false end
 redis.call('XTRIM', INBOX, 'MINID', ARGV[2])
 local oldest = math.max(0, now - ARGV[3])
 redis.call('XTRIM', RESULTS, 'MINID', oldest)
@@ -43,7 +49,9 @@ for i = 1, #leases, 2 do
         redis.call('DEL', TASKS .. name)
     end
 end
-return workers
+local refusals = redis.call('HGETALL', REFUSALS)
+redis.call('DEL', REFUSALS)
+return {workers, refusals}
 """
 
 _LOAD = """
@@ -91,6 +99,8 @@ redis.call('PUBLISH', UPDATES, id .. ' ended ' .. view)
 return 1
 """
 
+_SEND = "return redis.call('LPUSH', TASKS .. ARGV[2], ARGV[3])"
+
 _FORGET = "return redis.call('HDEL', NAMED, ARGV[2])"
 
 
@@ -104,6 +114,11 @@ class StoredJob(NamedTuple):
     spec: bytes
     progress: bytes  # empty until it is first saved
     cancelled: bool
+
+
+class Tick(NamedTuple):
+    workers: list[tuple[bytes, bool]]  # each packed heartbeat, and whether its worker is alive
+    refusals: dict[str, int]  # by HTTP status, since the last tick
 
 
 class Reading(NamedTuple):
@@ -128,33 +143,94 @@ class Ledger:
         fence = f"local lease = {self._lease_ms}{_FENCE}"
         self._fenced = {
             body: client.register_script(keys.script(fence + body, when_full=True))
-            for body in (_RESIGN, _TICK, _LOAD, _SAVE, _FINISH, _FORGET)
+            for body in (_RESIGN, _TICK, _LOAD, _SAVE, _FINISH, _SEND, _FORGET)
         }
+        self._calls: list[tuple[list[Any], Callable[[Any], None] | None]] = []
 
     def elect(self) -> bool:
         """Begin a new term, if nobody else holds the lease."""
         term = secrets.token_hex(8)
         won = self._elect(args=[self._term, term, self._lease_ms])
-        self._term, self._cursor = term, b"0-0"
+        self._term, self._cursor, self._calls = term, b"0-0", []
+        if won:
+            loading = self.redis.pipeline(transaction=False)
+            for script in self._fenced.values():
+                loading.script_load(script.script)
+            loading.execute()
         return bool(won)
 
-    def resign(self) -> None:
-        self._run(_RESIGN)
+    def exchange(self, wait_seconds: float = 0) -> list[dict[bytes, bytes]]:
+        """Make the gathered calls, and return the inbox's next entries.
 
-    def tick(self) -> list[tuple[bytes, bool]]:
-        """Renew the lease. Returns each worker's packed heartbeat, and whether it is alive."""
-        kept_ms = self._settings.keep_seconds * 1000
-        workers = self._run(_TICK, self._cursor, kept_ms)
-        return [(packed, bool(alive)) for packed, alive in workers]
-
-    def inbox(self, wait_seconds: float) -> list[dict[bytes, bytes]]:
-        """The next entries. Reading takes nothing away, so a deposed reader does no harm."""
-        block = int(wait_seconds * 1000)
-        streams: Any = self.redis.xread({keys.INBOX: self._cursor}, count=128, block=block)
+        It waits for an entry only if no reply is awaited. Reading takes nothing away, so a
+        deposed reader does no harm.
+        """
+        calls, self._calls = self._calls, []
+        trip = self.redis.pipeline(transaction=False)
+        for words, _ in calls:
+            trip.evalsha(*words)
+        block = None if any(then for _, then in calls) else int(wait_seconds * 1000) or None
+        trip.xread({keys.INBOX: self._cursor}, count=ENTRIES_AT_ONCE, block=block)
+        *replies, streams = trip.execute(raise_on_error=False)
+        for (_, then), reply in zip(calls, replies, strict=True):
+            if reply is None:
+                raise DeposedError
+            if isinstance(reply, Exception):
+                raise reply
+            if then:
+                then(reply)
+        if isinstance(streams, Exception):
+            raise streams
         entries = streams[0][1] if streams else []
         if entries:
             self._cursor = entries[-1][0]
         return [fields for _, fields in entries]
+
+    def resign(self) -> None:
+        self._call(_RESIGN)
+
+    def tick(self, then: Callable[[Tick], None]) -> None:
+        """Renew the lease, and hear of the workers and the APIs."""
+
+        def read(reply: Any) -> None:
+            workers, counts = reply
+            refusals = {code.decode(): int(n) for code, n in zip(*[iter(counts)] * 2, strict=True)}
+            then(Tick([(packed, bool(alive)) for packed, alive in workers], refusals))
+
+        self._call(_TICK, self._cursor, self._settings.keep_seconds * 1000, then=read)
+
+    def load(self, ids: Sequence[str], then: Callable[[StoredJob], None]) -> None:
+        """`then` is given each of the jobs that is unfinished."""
+
+        def read(found: Any) -> None:
+            for job_id, age, spec, progress, cancel in found:
+                then(StoredJob(job_id.decode(), max(0, age) / 1000, spec, progress, bool(cancel)))
+
+        self._call(_LOAD, *ids, then=read)
+
+    def send(self, worker: str, message: str) -> None:
+        self._call(_SEND, worker, message)
+
+    def save(self, job_id: str, view: bytes, progress: bytes) -> None:
+        self._call(_SAVE, job_id, view, progress)
+
+    def finish(
+        self,
+        job_id: str,
+        status: str,
+        view: bytes,
+        named: tuple[str, Reading] | None,
+        then: Callable[[bool], None],
+    ) -> None:
+        """End a job and publish its result. `then` is given False if it had ended already."""
+        kept = (self._settings.keep_seconds, self._settings.keep_jobs)
+        reading = (named[0], to_json(named[1])) if named else ()
+        self._call(_FINISH, job_id, status, view, *kept, keys.FORMAT_VERSION, *reading, then=then)
+
+    def forget_reading(self, name: str) -> None:
+        self._call(_FORGET, name)
+
+    # These are rare, and ask at once.
 
     def live_ids(self) -> list[str]:
         """The unfinished jobs, oldest first."""
@@ -169,37 +245,15 @@ class Ledger:
             return 0, 0
         return int(facts.get("used_memory", 0)), int(facts.get("maxmemory", 0))
 
-    def load(self, ids: Sequence[str | bytes]) -> Iterator[StoredJob]:
-        """Those of the jobs that are unfinished."""
-        for start in range(0, len(ids), LOAD_AT_ONCE):
-            found = self._run(_LOAD, *ids[start : start + LOAD_AT_ONCE])
-            for job_id, age, spec, progress, cancel in found:
-                yield StoredJob(job_id.decode(), max(0, age) / 1000, spec, progress, bool(cancel))
-
     def last_view(self, job_id: str) -> dict[str, Any]:
         stored = self.redis.hget(keys.JOB + job_id, "view")
         return dict(json.loads(stored)) if stored else {"id": job_id}
-
-    def save(self, job_id: str, view: bytes, progress: bytes) -> None:
-        self._run(_SAVE, job_id, view, progress)
-
-    def finish(
-        self, job_id: str, status: str, view: bytes, named: tuple[str, Reading] | None
-    ) -> bool:
-        """End a job and publish its result. False if it had ended already."""
-        kept = (self._settings.keep_seconds, self._settings.keep_jobs)
-        reading = (named[0], to_json(named[1])) if named else ()
-        return bool(self._run(_FINISH, job_id, status, view, *kept, keys.FORMAT_VERSION, *reading))
 
     def readings(self) -> dict[str, Reading]:
         stored: Any = self.redis.hgetall(keys.NAMED)
         return {name.decode(): Reading(*json.loads(values)) for name, values in stored.items()}
 
-    def forget_reading(self, name: str) -> None:
-        self._run(_FORGET, name)
-
-    def _run(self, body: str, *values: str | bytes | int) -> Any:
-        reply = self._fenced[body](args=[self._term, *values])
-        if reply is None:
-            raise DeposedError
-        return reply
+    def _call(
+        self, body: str, *values: str | bytes | int, then: Callable[[Any], None] | None = None
+    ) -> None:
+        self._calls.append(([self._fenced[body].sha, 0, self._term, *values], then))

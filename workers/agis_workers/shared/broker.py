@@ -1,23 +1,28 @@
-"""Celery's configuration, and the sending of tasks."""
+"""Celery's configuration, and how its messages go into and out of the workers' queues."""
 
-from contextlib import suppress
-from functools import cached_property
+import os
+import time
+from queue import Empty
 from typing import Any
 
 from celery import Celery
-from kombu import Queue
-from kombu.transport.redis import Channel
-from kombu.utils.json import dumps
+from kombu import Connection, Queue
+from kombu.transport import memory, redis
+from kombu.utils.json import dumps, loads
 
 from agis_workers.shared import keys
-from agis_workers.shared.connection import SOCKET_SECONDS, broker_options
+from agis_workers.shared.connection import pool_options
 from agis_workers.shared.messages import TASK_NAME, Task
+
+MOST_AT_ONCE = 64
 
 
 def celery_app(redis_url: str) -> Celery:
-    app = Celery("agis", set_as_current=False)
+    # These would win over the settings below. They are meant for another program on the host.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+    app = _Celery("agis", set_as_current=False)
     app.conf.update(
-        **broker_options(redis_url),
         accept_content=["msgpack"],
         task_serializer="msgpack",
         task_ignore_result=True,
@@ -27,9 +32,8 @@ def celery_app(redis_url: str) -> Celery:
         broker_transport_options={
             "ack_emulation": False,
             "priority_steps": [0],
-            "socket_timeout": SOCKET_SECONDS,
-            "socket_connect_timeout": SOCKET_SECONDS,
-            "health_check_interval": 4,
+            "health_check_interval": 2,
+            "pool_options": lambda: pool_options(redis_url),
         },
     )
     return app
@@ -41,29 +45,63 @@ def queue_of(worker: str) -> Queue:
     return Queue(name, routing_key=name, no_declare=True)
 
 
-class _InsistentChannel(Channel):  # type: ignore[misc]
-    """Queues tasks even when Redis is full, so that the jobs already accepted can end."""
+class _Celery(Celery):  # type: ignore[misc]
+    def _connection(self, url: str | None, **_: object) -> Connection:
+        """The broker is always our Redis, whatever a flag says."""
+        options = self.conf.broker_transport_options
+        return Connection("AGIS_REDIS_URL", transport=_Transport, transport_options=options)
 
-    @cached_property
-    def _push(self) -> Any:
-        body = "return redis.call('LPUSH', KEYS[1], ARGV[1])"
-        return self.client.register_script(keys.script(body, when_full=True))
 
+class _Channel(redis.Channel):  # type: ignore[misc]
+    """Connects as the rest of AGIS does, and takes all the waiting tasks in one round trip."""
+
+    def _connparams(self, asynchronous: bool = False) -> dict[str, Any]:
+        options: dict[str, Any] = self.connection.client.transport_options["pool_options"]()
+        self.connection_class = options["connection_class"]
+        # kombu's subclass of it tells the event loop when it disconnects.
+        return options | {"connection_class": super()._connparams(asynchronous)["connection_class"]}
+
+    def _brpop_start(self, timeout: float | None = None) -> None:
+        queues, connection = self.active_queues, self.client.connection
+        wait = timeout or self.brpop_timeout
+        connection.send_command(
+            "BLMPOP", wait, len(queues), *queues, "RIGHT", "COUNT", MOST_AT_ONCE
+        )
+        self._in_poll, self._brpop_sent_at = connection, time.monotonic()
+
+    def _brpop_read(self, **_: object) -> bool:
+        try:
+            reply = self.client.connection.read_response()
+        finally:
+            self._in_poll = None
+        if not reply:
+            raise Empty
+        queue, messages = reply
+        for message in messages:
+            self.connection._deliver(loads(message), queue.decode())
+        return True
+
+
+class _Transport(redis.Transport):  # type: ignore[misc]
+    Channel = _Channel
+
+
+class _Tray(memory.Channel):  # type: ignore[misc]
     def _put(self, queue: str, message: dict[str, Any], **_: object) -> None:
-        self._push(keys=[queue], args=[dumps(message)])
+        self.last: str = dumps(message)
 
 
-class Sender:
-    """Sends tasks over one connection. It raises rather than retry."""
+class Envelopes:
+    """Has Celery write a task's message and not send it, so that many can share a round trip."""
 
-    def __init__(self, redis_url: str) -> None:
-        self._app = celery_app(redis_url)
-        self._connection = self._app.connection_for_write()
-        self._connection.transport.Channel = _InsistentChannel
-        self._connection.connect()
-        self._producer = self._app.amqp.Producer(self._connection, auto_declare=False)
+    def __init__(self) -> None:
+        self._app = celery_app("")
+        connection = Connection("memory://")
+        connection.transport.Channel = _Tray
+        self._tray: _Tray = connection.default_channel
+        self._producer = self._app.amqp.Producer(connection, auto_declare=False)
 
-    def send(self, worker: str, task: Task) -> None:
+    def wrap(self, worker: str, task: Task) -> str:
         self._app.send_task(
             TASK_NAME,
             args=[task.pack()],
@@ -75,8 +113,4 @@ class Sender:
             ignore_result=True,
             retry=False,
         )
-
-    def close(self) -> None:
-        with suppress(*self._connection.connection_errors):
-            self._connection.release()
-        self._app.close()
+        return self._tray.last

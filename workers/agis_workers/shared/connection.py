@@ -1,85 +1,129 @@
-"""Reaching Redis: the same address and TLS options for redis-py and for Celery."""
+"""Connections to Redis that follow its primary, for redis-py, its asyncio twin and Celery alike."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
-from urllib.parse import quote
 
 import redis
+import redis.asyncio
+import redis.asyncio.retry
 from redis.backoff import NoBackoff
-from redis.connection import parse_url
+from redis.exceptions import MasterDownError
 from redis.retry import Retry
 
-from agis_core.errors import AgisError
-from agis_workers.shared import keys
-from agis_workers.shared.logs import EventLog
-
-log = EventLog(__name__)
+from agis_workers.shared.address import parse_address
+from agis_workers.shared.primary import Primary, primary_at
 
 SOCKET_SECONDS = 3.0
-CLIENT_OPTIONS: dict[str, Any] = {
+_OPTIONS: dict[str, Any] = {
     "socket_timeout": SOCKET_SECONDS,
     "socket_connect_timeout": SOCKET_SECONDS,
     "protocol": 2,
 }
-OLDEST_REDIS = 7
 
 
 def connect(url: str) -> redis.Redis:
     """A client that never repeats a command by itself: each caller knows what is safe."""
-    options = CLIENT_OPTIONS | {"retry": Retry(NoBackoff(), 0), "max_connections": 10_000}
-    return redis.Redis.from_url(url, **options)
+    return redis.Redis.from_pool(redis.ConnectionPool(**pool_options(url)))
 
 
-def broker_options(url: str) -> dict[str, Any]:
-    """Celery's settings for this server. Left alone, Celery would accept any certificate."""
-    parts = parse_url(url)  # type: ignore[no-untyped-call]
-    user, password = (quote(parts.get(name, ""), safe="") for name in ("username", "password"))
-    login = f"{user}:{password}@" if user or password else ""
-    database = parts.get("db", 0)
-    if "path" in parts:
-        return {"broker_url": f"redis+socket://{login}{parts['path']}?virtual_host={database}"}
-    host = parts.get("host", "localhost")
-    host = f"[{host}]" if ":" in host else host
-    options: dict[str, Any] = {
-        "broker_url": f"redis://{login}{host}:{parts.get('port', 6379)}/{database}"
-    }
-    if url.startswith("rediss:"):
-        given = {name: value for name, value in parts.items() if name.startswith("ssl_")}
-        strict = {"ssl_cert_reqs": "required", "ssl_check_hostname": True}
-        options["broker_use_ssl"] = strict | given
-    return options
+def pool_options(url: str) -> dict[str, Any]:
+    options = _options(url, redis.connection, _Following)
+    return options | {"retry": Retry(NoBackoff(), 0), "max_connections": 10_000}
 
 
-def check_server(client: redis.Redis) -> None:
-    """Refuse a server that we cannot use, and warn of one that may lose jobs."""
-    check_format(client)
-    with suppress(redis.OutOfMemoryError):
-        client.set(keys.FORMAT, keys.FORMAT_VERSION, nx=True)
-    facts = client.info()  # hosted services often forbid CONFIG GET, but not INFO
-    version = str(facts.get("redis_version", OLDEST_REDIS))
-    if int(version.split(".")[0]) < OLDEST_REDIS:
-        raise AgisError(f"Redis {version} is too old; use Redis {OLDEST_REDIS} or later.")
-    if not facts.get("aof_enabled"):
-        log.warning("Redis has persistence off, so a restart loses jobs; set appendonly yes")
-    if (policy := facts.get("maxmemory_policy", "noeviction")) != "noeviction":
-        log.warning("Redis may evict jobs; set maxmemory-policy noeviction", policy=policy)
+def connect_async(url: str, most_connections: int) -> redis.asyncio.Redis:
+    """Like `connect`. Past so many connections, a command waits for one."""
+    options = _options(url, redis.asyncio.connection, _AsyncFollowing)
+    options.setdefault("timeout", SOCKET_SECONDS)
+    pool = redis.asyncio.BlockingConnectionPool(
+        max_connections=most_connections, retry=redis.asyncio.retry.Retry(NoBackoff(), 0), **options
+    )
+    return redis.asyncio.Redis.from_pool(pool)
 
 
-def check_server_if_up(url: str) -> None:
-    """The check at start-up. A service outlives an absent Redis, but not a wrong password."""
-    try:
-        with connect(url) as client:
-            check_server(client)
-    except redis.AuthenticationError:
-        raise AgisError("Redis refused the password; correct it in AGIS_REDIS_URL.") from None
-    except redis.RedisError as error:
-        log.warning("Redis is not answering yet", error=error)
+def _options(url: str, flavour: Any, following: type) -> dict[str, Any]:
+    address = parse_address(url)
+    options: dict[str, Any] = _OPTIONS | flavour.parse_url(address.url)
+    plain = options.get("connection_class", flavour.Connection)
+    return options | {"connection_class": _mixed(following, plain), "primary": primary_at(address)}
 
 
-def check_format(client: redis.Redis) -> None:
-    stored = client.get(keys.FORMAT)
-    if stored is not None and int(stored) > keys.FORMAT_VERSION:
-        raise AgisError(
-            f"Redis holds jobs in format {int(stored)}, and this AGIS reads up to format "
-            f"{keys.FORMAT_VERSION}; upgrade AGIS."
-        )
+@cache
+def _mixed(following: type, plain: type) -> type:
+    return type(plain.__name__, (following, plain), {})
+
+
+class _OfAnEra:
+    """Left alone, redis-py keeps its connections to a demoted server for ever.
+
+    Once one of ours has cause to doubt the server, the idle ones are made again as they leave the
+    pool, and those that are held, as by a subscription, break at their next command.
+    """
+
+    def __init__(self, *, primary: Primary, **options: Any) -> None:
+        super().__init__(**options)
+        self._primary = primary
+        self._era: int | None = None  # while it is connected
+
+    @property
+    def _is_stale(self) -> bool:
+        return self._era not in (None, self._primary.era)
+
+    def _connect(self) -> Any:
+        era = self._primary.era
+        self._primary.aim(self)
+        self._era = era
+        return super()._connect()  # type: ignore[misc]
+
+    def disconnect(self, *arguments: Any, **options: Any) -> Any:
+        self._era = None
+        return super().disconnect(*arguments, **options)  # type: ignore[misc]
+
+    @contextmanager
+    def _doubting(self) -> Iterator[None]:
+        era = self._era
+        try:
+            yield
+        except (redis.ReadOnlyError, MasterDownError, redis.TimeoutError):
+            if era is not None:
+                self._primary.doubt(era)
+            raise
+
+
+_MOVED = "The connection was dropped, since Redis may have a new primary."
+
+
+class _Following(_OfAnEra):
+    def connect(self) -> None:
+        if self._is_stale:
+            self.disconnect()
+        super().connect()  # type: ignore[misc]
+
+    def send_packed_command(self, *arguments: Any, **options: Any) -> None:
+        if self._is_stale:
+            self.disconnect()
+            raise redis.ConnectionError(_MOVED)
+        super().send_packed_command(*arguments, **options)  # type: ignore[misc]
+
+    def read_response(self, *arguments: Any, **options: Any) -> Any:
+        with self._doubting():
+            return super().read_response(*arguments, **options)  # type: ignore[misc]
+
+
+class _AsyncFollowing(_OfAnEra):
+    async def connect(self) -> None:
+        if self._is_stale:
+            await self.disconnect(nowait=True)
+        await super().connect()  # type: ignore[misc]
+
+    async def send_packed_command(self, *arguments: Any, **options: Any) -> None:
+        if self._is_stale:
+            await self.disconnect(nowait=True)
+            raise redis.ConnectionError(_MOVED)
+        await super().send_packed_command(*arguments, **options)  # type: ignore[misc]
+
+    async def read_response(self, *arguments: Any, **options: Any) -> Any:
+        with self._doubting():
+            return await super().read_response(*arguments, **options)  # type: ignore[misc]

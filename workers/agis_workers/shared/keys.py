@@ -1,4 +1,4 @@
-"""The layout of our data in Redis. docs/pipeline.md describes each key."""
+"""The layout of our data in Redis. docs/redis.md describes each key."""
 
 FORMAT_VERSION = 1
 
@@ -14,9 +14,11 @@ LEADER = "agis:leader"
 WORKERS = "agis:workers"
 WORKER_LEASES = "agis:worker-leases"
 TASKS = "agis:tasks:"
+REFUSALS = "agis:refusals"
 UPDATES = "agis:updates"  # a channel, not a key
 
 _NAMES = {name: key for name, key in globals().items() if name.isupper() and isinstance(key, str)}
+EVERY_KEY = [key for key in _NAMES.values() if key != UPDATES]  # those that end in : are prefixes
 
 
 def script(body: str, *, when_full: bool) -> str:

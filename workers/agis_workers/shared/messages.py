@@ -6,19 +6,23 @@ import msgpack
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from agis_core.errors import AgisError
+from agis_workers.shared.fairness import Priority
 
 WIRE_VERSION = 1
 TASK_NAME = "agis.run_batches"
 
-# A task's size in counted work, roughly nanoseconds: worth its trip through Redis, and little
-# to waste when the job ends first.
-LEAST_TASK_WORK = 20_000_000
-MOST_TASK_WORK = 200_000_000
+# The CPU time after which a worker ends a task, even inside a batch: enough to be worth the trip
+# through Redis, and little to waste when the job ends first.
+LEAST_TASK_SECONDS, MOST_TASK_SECONDS = 0.05, 0.5
+# Counted work is roughly nanoseconds. A task gets less than its time allows, so that few are cut.
+WORK_A_SECOND = 400_000_000
+LEAST_TASK_WORK = int(LEAST_TASK_SECONDS * WORK_A_SECOND)
 MOST_TASK_BATCHES = 512
 
 Outcome = Literal[
     "done",  # every batch that was asked for and exists
     "returned",  # the worker stopped early; the rest may go to anyone
+    "paused",  # the same, but the next batch is begun, and this worker can resume it
     "missing",  # this host lacks the graph version
     "failed",  # the batch after the last partial raised an error
 ]
@@ -65,6 +69,9 @@ class Task(Message):
     # None marks a query's opening task, sent before anything is known of its plan: it runs
     # from batch 0 until the stopping rule is met or LEAST_TASK_WORK is spent.
     count: int | None
+    seconds: float  # of CPU time, after which it stops
+    job_seconds: float  # that the job has had so far
+    priority: Priority = Field(strict=False)
 
 
 class Report(Message):
@@ -77,6 +84,7 @@ class Report(Message):
     outcome: Outcome
     partials: list[Any]
     reason: str | None = None
+    seconds: float = Field(default=0.0, ge=0, allow_inf_nan=False)  # of CPU time
 
 
 class Heartbeat(Message):

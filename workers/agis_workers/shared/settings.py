@@ -11,6 +11,7 @@ from redis import ConnectionPool, RedisError
 from agis_core.cores import usable_cores
 from agis_core.errors import InputError
 from agis_core.graph.folders import data_dir
+from agis_workers.shared.address import parse_address
 
 
 class Settings(BaseModel):
@@ -20,6 +21,7 @@ class Settings(BaseModel):
 
     data_dir: Path = Field(default_factory=data_dir)
     redis_url: str | None = Field(default=None, repr=False)
+    redis_replicas: int = Field(default=0, ge=0, le=100)
     token: str | None = Field(default=None, repr=False)
     threads: int = Field(default_factory=usable_cores, ge=1, le=1024)
     max_queue: int = Field(default=1000, ge=1)
@@ -69,10 +71,10 @@ class Settings(BaseModel):
 
     def secrets(self) -> list[str]:
         """Every text that must stay out of the logs."""
-        address = urlsplit(self.redis_url or "")
-        options = parse_qs(address.query)
+        url = self.redis_url or ""
+        address, options = urlsplit(parse_address(url).url), parse_qs(url.partition("?")[2])
         found = [self.token, address.password, unquote(address.password or "")]
-        found += options.get("password", []) + options.get("ssl_password", [])
+        found += [text for name in options if name.endswith("password") for text in options[name]]
         return [secret for secret in found if secret]
 
     @field_validator("token")
@@ -88,11 +90,12 @@ class Settings(BaseModel):
         if url is None:
             return None
         try:
-            ConnectionPool.from_url(url).make_connection()  # which does not connect yet
+            ConnectionPool.from_url(parse_address(url).url).make_connection()  # not connected
         except (ValueError, TypeError, RedisError):
             # The parser's own message may quote the password.
             raise ValueError(
-                "write it as redis://:PASSWORD@HOST:6379/0, rediss://... or unix:///PATH, "
+                "write it as redis://:PASSWORD@HOST:6379/0, rediss://..., unix:///PATH or "
+                "redis+sentinel://:PASSWORD@HOST:26379,HOST:26379/PRIMARY_NAME/0, "
                 "with the password's punctuation percent-encoded and only redis-py's options"
             ) from None
         return url

@@ -1,0 +1,77 @@
+"""Whose turn it is, and for how long. It goes by CPU time, so it is the same for every kind."""
+
+from collections.abc import Callable, Iterator
+
+from agis_services.aggregator.fleet import Fleet, Lane, SentTask
+from agis_services.aggregator.live_job import LiveJob
+from agis_workers.shared.fairness import FairChoice, Priority
+from agis_workers.shared.messages import LEAST_TASK_SECONDS, MOST_TASK_SECONDS
+
+# A job is new until it has had this much CPU time, or is this old.
+NEW_CPU_SECONDS, NEW_AGE_SECONDS = 0.1, 1.0
+ROUND_SECONDS = 2.0  # tasks are cut short so that every job could have one in this time
+
+Place = Callable[[LiveJob, Lane], SentTask | None]
+
+
+def priority(job: LiveJob, now: float) -> Priority:
+    if job.spec.question.urgent:
+        return Priority.URGENT
+    is_new = now - job.accepted < NEW_AGE_SECONDS and job.cpu_seconds < NEW_CPU_SECONDS
+    return Priority.NEW if is_new else Priority.USUAL
+
+
+def task_seconds(job: LiveJob, jobs: int, cores: int) -> float:
+    """A job's tasks grow as it proves long."""
+    seconds = min(2 * job.cpu_seconds, ROUND_SECONDS * cores / jobs, MOST_TASK_SECONDS)
+    return max(seconds, LEAST_TASK_SECONDS)
+
+
+class Line:
+    """The jobs that want slots."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self.idle: dict[LiveJob, float] = {}  # with no task out: since when, longest first
+        self.served: set[LiveJob] = set()
+        self._fleet = fleet
+        # Of those that have had nothing, the latest comes first: the other turns serve the rest,
+        # and a small job need not wait out a burst of long ones.
+        self._choice = FairChoice[LiveJob](
+            lambda job: (not job.spec.question.urgent, job.cpu_seconds, -job.accepted)
+        )
+
+    def join(self, job: LiveJob, now: float) -> None:
+        self.served.discard(job)
+        self.idle[job] = now
+
+    def leave(self, job: LiveJob) -> None:
+        self.served.discard(job)
+        self.idle.pop(job, None)
+
+    def serve(self, place: Place, now: float) -> Iterator[SentTask]:
+        """Offer slots until none is left. `place` sends a job's next task, if it has one."""
+        if self._fleet.has_room(Lane.EXPRESS):
+            urgent = [job for job in (*self.idle, *self.served) if job.spec.question.urgent]
+            yield from self._spread(urgent, place, Lane.EXPRESS)
+            for job in [job for job in self.idle if priority(job, now) is Priority.NEW]:
+                yield from self._offer(job, place, Lane.EXPRESS)
+        waiting = self.idle.copy()
+        while waiting and self._fleet.has_room(Lane.MAIN):
+            del waiting[job := self._choice.among(waiting)]
+            yield from self._offer(job, place, Lane.MAIN)
+        yield from self._spread(list(self.served), place, Lane.SPARE)
+
+    def _spread(self, jobs: list[LiveJob], place: Place, lane: Lane) -> Iterator[SentTask]:
+        """As many tasks as they want, each to the job that has fewest."""
+        while jobs and self._fleet.has_room(lane):
+            job = min(jobs, key=lambda job: (job.tasks_out, job.cpu_seconds))
+            if not (sent := self._offer(job, place, lane)):
+                jobs.remove(job)
+            yield from sent
+
+    def _offer(self, job: LiveJob, place: Place, lane: Lane) -> list[SentTask]:
+        if not (sent := place(job, lane)):
+            return []
+        self.idle.pop(job, None)
+        self.served.add(job)
+        return [sent]
