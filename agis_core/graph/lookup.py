@@ -35,10 +35,7 @@ def _spellings(user_id: str) -> list[list[str]]:
     if re.fullmatch(IBAN, user_id):
         compact = [char for char in user_id if char not in SPACES]
         gaps = ["", *SPACES]
-        return [
-            [gap + case for gap in (gaps if at % 4 == 0 else [""]) for case in _cases(char)]
-            for at, char in enumerate(compact)
-        ]
+        return [[gap + case for gap in gaps for case in _cases(char)] for char in compact]
     pieces = re.split(f"([{SPACES}])", user_id[:2000])
     return [list(SPACES) if at % 2 else [piece] for at, piece in enumerate(pieces)]
 

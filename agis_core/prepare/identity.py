@@ -3,7 +3,10 @@
 This looks at each distinct id once, not at each row, and the order of the rows cannot sway it.
 """
 
+import re
+from collections import Counter
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -15,7 +18,7 @@ from agis_core.figures import counted
 from agis_core.prepare.arena import Arena
 from agis_core.prepare.ids import BOTH_ENDS, SOURCE, TARGET, Aliases, Array, Ids
 from agis_core.read import spelling
-from agis_core.read.cells import holds_any
+from agis_core.read.cells import bytes_of, holds_any
 from agis_core.read.columns import column
 from agis_core.read.detect.evidence import texture
 from agis_core.read.detect.names import two_kinds
@@ -26,6 +29,7 @@ from agis_core.read.table import Table, flags, shown
 Outcome = TypeVar("Outcome")
 
 MISSING = ("NULL", "null", "NaN", "nan", "None", "NA", "N/A", "n/a", "<NA>", "-", "?")
+FEW = 10
 LIST = r"[^,;|]+([,;|][^,;|]+)+|\S*\d\S*( \S*\d\S*)+"
 SURELY_LIST = r"""\[['"].*['"]\]|[^,;]+@[^,;]+([,;][^,;]+@[^,;]+)+"""
 
@@ -79,6 +83,7 @@ class _Audit:
             if twins[found.name].pairs.size:
                 self._question(found, twins[found.name])
         self._refuse_lists()
+        self._compare_ends()
         self._warn_of_false_ids()
         return False
 
@@ -163,21 +168,78 @@ class _Audit:
                 "give each edge a row of its own, or pass --exact-ids if that is one id."
             )
 
+    def _compare_ends(self) -> None:
+        """Refuse ends that would share their ids if they were written alike."""
+        table, (sources, targets) = self._table, self._sampled
+        rounded = [spelling.seem_rounded(ids) for ids in self._sampled]
+        if set(rounded) == {True, False}:
+            name = table.column_name(table.chosen[rounded.index(True)])
+            raise InputError(
+                f"The long ids in {name} of {table.origin} have lost their last digits, ruined by "
+                "a spreadsheet or a float; export them as text, or pass --exact-ids."
+            )
+        if table.kinds or self._options.kinds or 4 * len(sources & targets) > len(targets):
+            return
+        known = {spelling.essence(id_): id_ for id_ in sorted(sources - targets)}
+        twins = [
+            (known[essence], id_)
+            for id_ in sorted(targets - sources)
+            if (essence := spelling.essence(id_)) in known
+            and _punctuation(id_) != _punctuation(known[essence])  # 1.11 is not 11.1
+        ]
+        habits = Counter(tuple(map(_punctuation, pair)) for pair in twins)
+        if max(habits.values(), default=0) > max(2, len(sources & targets)):
+            one, other = map(shown, twins[0])
+            raise InputError(
+                f"The two ends in {table.origin} would share their ids if they were spelled "
+                f"alike, as {one} and {other} are not; spell each id one way, or pass "
+                "--exact-ids if those are two."
+            )
+
     def _warn_of_false_ids(self) -> None:
-        table = self._table
-        sampled = {id_ for at in table.chosen for id_ in column(table.sample, at)} - set(MISSING)
+        sampled = set.union(*self._sampled)
+        words = {id_ for id_ in sampled if texture(id_) == "word"}
         missing = np.flatnonzero(self._ids.find(pa.array(MISSING)) >= 0)
-        if len(missing) and sampled and "word" not in map(texture, sampled):
+        if len(missing) and sampled - words and words <= set(MISSING):
             self.warnings.append(
                 f"{shown(MISSING[missing[0]])} is an id here; if it means no value, leave its "
                 "rows out with --where."
             )
-        long = [id_ for id_ in sampled if len(id_) > 15 and id_.isdigit()]
-        if len(long) > 5 and all(id_.rstrip("0") == id_[:15].rstrip("0") for id_ in long):
+        elif len(words) < len(sampled) // 3 and (word := self._lone_word(sampled - words)):
             self.warnings.append(
-                "Its long ids all end in zeros, as after a spreadsheet has cut them to 15 digits; "
+                f"{shown(word)} is an id here, among numbers; if its row is a heading or a total, "
+                "delete it."
+            )
+        if spelling.seem_rounded(sampled):
+            self.warnings.append(
+                "Its long ids all end as if a spreadsheet or a float had cut them to 15 digits; "
                 "if so, different accounts have become one."
             )
+
+    def _lone_word(self, others: set[str]) -> str | None:
+        """One of a few ids without a digit, where the others are numbers."""
+        if self._is_compound or not all(map(str.isdecimal, others)):
+            return None
+        words: list[str] = []
+        for _, ids in self._ids.pieces():
+            if bytes_of(ids).max(initial=0) > ord("9"):
+                words += ids.filter(pc.match_substring_regex(ids, r"^\D+$"))[:FEW].to_pylist()
+        return min(words) if 0 < len(words) < FEW else None
+
+    @cached_property
+    def _sampled(self) -> list[set[str]]:
+        """Some ids of each end, spelled as they were numbered."""
+        table = self._table
+        ends = (pa.array(column(table.sample, at), pa.string()).unique() for at in table.chosen)
+        spelled = (spelling.merged(ids, table.merged).to_pylist() for ids in ends)
+        return [
+            set(
+                spelling.without_points(pa.array(ids)).to_pylist()
+                if spelling.is_float_column(ids)
+                else ids
+            )
+            for ids in spelled
+        ]
 
     def _has(self, pattern: str) -> bool:
         found = (pc.match_substring_regex(ids, f"^{pattern}$") for _, ids in self._ids.pieces())
@@ -186,6 +248,10 @@ class _Audit:
     def _has_small_letters(self) -> bool:
         small = spelling.CAPITALS.lower() + b"\xc3\xce\xd0"
         return any(holds_any(ids, small) for _, ids in self._ids.pieces())
+
+
+def _punctuation(id_: str) -> str:
+    return re.sub(r"[^\W_]", "", id_)
 
 
 def _without_needless_banks(ids: Ids, table: Table, arena: Arena) -> Ids:

@@ -73,7 +73,7 @@ STANDARDS = (
         standards.IBAN,
         b" \xc2\xe2" + CAPITALS.lower(),
         lambda ids: pc.ascii_upper(_replacing(_GAP)(ids)),
-        13,
+        15,
     ),
     Spelling(
         "spaces", "a no-break space", f".*{_ODD_GAP}.*", b"\xc2\xe2", _replacing(_ODD_GAP, " ")
@@ -104,6 +104,21 @@ def merged(ids: pa.Array, names: Iterable[str], compound: bool = False) -> pa.Ar
         if spelling.name in names:
             ids = spelling.apply(ids, compound)
     return ids
+
+
+def essence(id_: str) -> str:
+    """What is left of an id without its wrapping, its punctuation and its case."""
+    bare = re.sub(r"^b(?=['\"])|[.,]0+$", "", id_)
+    return re.sub(r"(?!^-)[\W_]", "", bare).casefold().lstrip("0")
+
+
+def seem_rounded(ids: Iterable[str]) -> bool | None:
+    """Whether the long numbers all end as a spreadsheet or a float leaves them, if any can tell."""
+    long = {id_ for id_ in ids if 15 < len(id_) < 40 and id_.isdecimal()}
+    if len(long) < 5:
+        return None
+    are_cut = not any(id_[15:].strip("0") for id_ in long)
+    return are_cut or all(int(id_) == float(id_) > 8 * EXACT_FLOATS for id_ in long)
 
 
 def is_float_column(ids: Sequence[str]) -> bool:
@@ -138,5 +153,6 @@ def _has_lost_digits(ids: pa.Array) -> NDArray[np.bool_]:
     # Java leaves out only zeros, and R writes 1e+05 only where that is exact and shorter.
     is_java = flags(pc.match_substring_regex(ids, r"\.\d+E\d"))
     is_r = flags(pc.match_substring(ids, "e")) & (pc.binary_length(ids).to_numpy() < needed)
+    is_java = is_java & ((needed - written < 6) | (written < 3))  # few ids end in six zeros
     is_exact = (written >= needed) | is_java | (is_r & (written < 6))
     return np.asarray((numbers >= EXACT_FLOATS) | ((numbers == np.floor(numbers)) & ~is_exact))

@@ -15,9 +15,10 @@ MISLEADING = {
     "spans": (
         "account,counterparty,start,end",
         lambda a, b, n: f"{a},{b},{n + 100},{n + 103}",
-        "named as accounts",
+        "spans of time",
         1,
     ),
+    "batches": ("account,counterparty,a,b", "{a},{b},9{n},8{n}", "named as accounts", 1),
     "dates": (
         "debit,credit,from,to",
         lambda a, b, n: f"{a},{b},2026/03/{n % 28 + 1:02},2026/04/01",
@@ -36,6 +37,27 @@ MISLEADING = {
         "few values",
         1,
     ),
+    "hours": ("x,y,from,to", lambda a, b, n: f"{a},{b},9:{n % 60:02},17:00", "dates", 1),
+    "years": (
+        "owner,company,from,to",
+        lambda a, b, n: f"{a},{b},{1990 + n % 10},{2010 + n % 9}",
+        "spans of time",
+        1,
+    ),
+    "states": (
+        "debit,credit,from,to",
+        lambda a, b, n: f"{a},{b},{('new', 'open')[n % 2]},done",
+        "few values",
+        1,
+    ),
+    "ports": ("client,server,src,dst", "{a},{b},4000{n},443", "share far more", 1),
+    "one wrong end": (
+        "source,account,destination",
+        lambda a, b, n: f"{('web', 'app')[n % 2]},{a},{b}",
+        "share far more",
+        2,
+    ),
+    "a time first": ("", "17700{n:05},{a},{b}", "seconds since 1970", 2),
     "transaction numbers": ("", lambda a, b, n: f"{3 * n + 2},{a},{b},50", "every row", 2),
     "transaction codes": ("", "TX{n},{a},{b}", "every row|share no id", 2),
     "record types": ("", "D,{a},{b},50", "share no id", 2),
@@ -104,6 +126,7 @@ def honest_graphs(ledger):
         ("", "{a},{b}"),
         ("", "{a} {b} {amount} {time}"),
         ("", "A{a}\tA{b}\t{amount}.50"),
+        ("", "A{a},A{b},{country}"),
         ("start,end,weight,time", "{a},{b},{amount},{time}"),
         ("payer,payee,fee,step", "A{a},A{b},{n},{n}"),
     ],
@@ -112,7 +135,14 @@ def test_honest_files_that_look_odd_are_read(tmp_path, ledger, header, row):
     prefix = "A" * ("A{a}" in row)
     for name, pairs in honest_graphs(ledger).items():
         lines = (
-            row.format(a=a, b=b, n=n, amount=5000 + n * 37 % 900, time=1_770_000_000 + 60 * n)
+            row.format(
+                a=a,
+                b=b,
+                n=n,
+                amount=5000 + n * 37 % 900,
+                time=1_770_000_000 + 60 * n,
+                country=f"{COUNTRIES[n % 4]},{COUNTRIES[n % 3]}",
+            )
             for n, (a, b) in enumerate(pairs)
         )
         graph = read(tmp_path, "\n".join([header, *lines]))
@@ -120,6 +150,12 @@ def test_honest_files_that_look_odd_are_read(tmp_path, ledger, header, row):
             name
         )
         assert graph.manifest.report["warnings"] == [], name
+
+
+@pytest.mark.parametrize("spell", ["0704.{:04}1", "17000{:05}", "2{:03}01"])
+def test_ids_may_look_like_amounts_or_times(tmp_path, ledger, spell):
+    content = ledger.text("from,to,n", lambda a, b, n: f"{spell.format(a)},{spell.format(b)},{n}")
+    assert arcs_of(read(tmp_path, content)) == ledger.arcs(spell)
 
 
 def test_exchange_rates_are_a_graph_of_currencies(tmp_path):

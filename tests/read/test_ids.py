@@ -34,6 +34,7 @@ STANDARD = {
     "uuid": (identifier, lambda n: identifier(n).upper()),
     "iban": (iban, lambda n: grouped(iban(n))),
     "iban in small letters": (iban, lambda n: grouped(iban(n).lower(), "\u00a0")),
+    "iban in other groups": (iban, lambda n: f"DE89 37040044 {n:010}"),
     "no-break space": ("Firm {}".format, "Firm\u00a0{}".format),
 }
 ACCIDENTAL = {
@@ -96,6 +97,33 @@ def test_a_column_spelled_otherwise_is_refused_and_a_flag_settles_it(
     assert read(tmp_path, content, exact_ids=True).vertices == 2 * ledger.accounts
 
 
+@pytest.mark.parametrize("other", ["+49{}", "'49{}'", "b'49{}'", "49-{}", "49{}.000"])
+def test_ends_that_would_share_ids_if_spelled_alike_are_refused(tmp_path, ledger, other):
+    content = ledger.text("payer,payee", lambda a, b, _: f"{other.format(a)},49{b}")
+    with pytest.raises(InputError, match=r"spell each id one way.*--exact-ids"):
+        read(tmp_path, content)
+
+
+@pytest.mark.parametrize("cut", [lambda n: n // 1000 * 1000, lambda n: int(float(n))])
+def test_a_column_that_lost_its_last_digits_is_refused(tmp_path, ledger, cut):
+    first = 412345678901234567
+    content = ledger.text(
+        "payer,payee", lambda a, b, _: f"{first + 1001 * a},{cut(first + 1001 * b)}"
+    )
+    with pytest.raises(InputError, match=r"payee .* lost their last digits"):
+        read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("source", "target"), [("1{}", "-1{}"), ("1.1{}", "11.{}"), ("c_{}", "m_{}")]
+)
+def test_two_sides_may_have_similar_ids(tmp_path, ledger, source, target):
+    content = ledger.text(
+        "src,dst", lambda a, b, _: f"{source.format(a + 1)}x,{target.format(b + 1)}x"
+    )
+    assert read(tmp_path, content).vertices == 2 * ledger.accounts
+
+
 @pytest.mark.parametrize(
     "spell",
     [
@@ -114,7 +142,14 @@ def test_ids_that_the_file_uses_as_such_stay_apart(tmp_path, ledger, spell):
 
 @pytest.mark.parametrize(
     "ruined",
-    ["4,12345678901234E+016", "1.23457E+11", "1.23457e+06", "4.123456789012345e+17", "1.2E+05"],
+    [
+        "4,12345678901234E+016",
+        "1.23457E+11",
+        "1.23457e+06",
+        "4.123456789012345e+17",
+        "1.2E+05",
+        "4.12346E12",
+    ],
 )
 def test_an_id_that_an_exponent_has_ruined_is_refused(tmp_path, ledger, ruined):
     content = ledger.text("payer;payee", "{a};{b}") + f"{ruined};1\n2;1\n"
@@ -134,6 +169,8 @@ def test_a_rounded_float_is_refused_in_json_and_in_lists(tmp_path):
 def test_what_only_may_be_wrong_is_warned_of(tmp_path, ledger, caplog):
     read(tmp_path, ledger.text("payer,payee", "{a},{b}") + "NULL,1\n2,1\n")
     assert "'NULL' is an id here" in caplog.text
+    read(tmp_path, ledger.text("payer,payee", "{a},{b}") + "Zahler,Ziel\n2,1\n")
+    assert "'Zahler' is an id here, among numbers" in caplog.text
     read(tmp_path, ledger.text("payer,payee", "412345678901{a:03}0,412345678901{b:03}0"))
     assert "cut them to 15 digits" in caplog.text
 

@@ -13,10 +13,11 @@ from agis_core.read.detect.names import Pair
 
 DATE = re.compile(
     r"(\d{4}([-/])\d\d\2\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d/\d\d/\d\d|\d\d?-[A-Za-z]{3}-\d\d(\d\d)?)"
-    r"([ T].*)?|[012]?\d:[0-5]\d:[0-5]\d"
+    r"([ T].*)?|[012]?\d(:[0-5]\d){1,2}"
 )
 FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
 EPOCH = re.compile(r"1\d{9}(\d{3}){0,3}")
+PERIOD = re.compile(rf"(19|20)\d\d(-?[01]\d([0-3]\d)?)?|{EPOCH.pattern}")  # or else an id
 MOST_COMPARED_COLUMNS = 40
 
 
@@ -50,7 +51,8 @@ class Cells:
 
     def __init__(self, name: str, cells: list[str]) -> None:
         self.cells = cells
-        self.is_named_as_accounts = bool(hints.ACCOUNT.search(squashed(name)))
+        self.is_attribute = bool(hints.ATTRIBUTE.search(squashed(name)))
+        self.is_named_as_accounts = bool(hints.ACCOUNT.search(squashed(name))) > self.is_attribute
         self.is_named_as_measures = bool(hints.MEASURE.search(squashed(name)))
 
     @cached_property
@@ -75,6 +77,20 @@ class Cells:
         return self._mostly(EPOCH)
 
     @cached_property
+    def is_periods(self) -> bool:
+        return all(map(PERIOD.fullmatch, self.cells))
+
+    @cached_property
+    def is_words(self) -> bool:
+        return not any(map(str.isdigit, "".join(self.values)))
+
+    @property
+    def suggests_accounts(self) -> bool:
+        """By its name, or by holding codes such as C1043, which no measure does."""
+        is_codes = not (self.is_numbers or self.is_words or self.is_attribute)
+        return self.is_named_as_accounts or is_codes
+
+    @cached_property
     def span(self) -> tuple[float, float]:
         """The range of its numbers, without the lowest and the highest tenth."""
         numbers = sorted(float(cell.replace(",", ".")) for cell in self.cells) or [0.0]
@@ -91,8 +107,9 @@ class Cells:
     @cached_property
     def form(self) -> tuple[str, int]:
         """How its ids usually begin, and their usual length."""
-        starts = Counter(re.sub(r"\d.*", "", cell) for cell in self.cells)
-        return starts.most_common(1)[0][0], median_low(map(len, self.cells))
+        cells = self.cells or [""]
+        starts = Counter(re.sub(r"\d.*", "", cell) for cell in cells)
+        return starts.most_common(1)[0][0], median_low(map(len, cells))
 
     def _mostly(self, pattern: re.Pattern[str]) -> bool:
         return 2 * sum(bool(pattern.fullmatch(cell)) for cell in self.cells) > len(self.cells)
@@ -125,6 +142,13 @@ class Evidence:
             return True
         lows, highs = zip(*(self[at].span for at in pair), strict=True)
         return bool(2 * (min(highs) - max(lows)) >= max(highs) - min(lows))
+
+    def ascends(self, pair: Pair) -> bool:
+        """Whether the second value is never below the first."""
+        rows = (
+            [(len(row[at]), row[at]) for at in pair] for row in self.sample if len(row) > max(pair)
+        )
+        return all(first <= second for first, second in rows)
 
     def loops(self, pair: Pair) -> float:
         """The share of rows that have one value in both columns."""

@@ -31,11 +31,16 @@ INDEX = "|unnamed0|indexlevel0"
 BANK = "(bank|bic|swift|sortcode|routing|blz|institution)(id|code|number|no|name)?"
 ACCOUNT = re.compile(
     "acc(oun)?t|customer|client|party|user|iban|wallet|addr|card|node|merchant|payer|payee"
-    "|sender|receiver|benefic|debtor|creditor"
+    "|sender|receiver|benefic|debtor|creditor|buyer|seller|caller|callee|owner|server"
+)
+# What describes a payment or its ends, and takes its values from one list for both.
+ATTRIBUTE = re.compile(
+    "country|city|state|region|location|zip|currency|ccy|bank|bic|branch|type|status|categor"
+    "|channel|group|class|edby"
 )
 MEASURE = re.compile(
     "amount|amt|balance|weight|time|(?<!candi)date|step|(?<!ac)count$|price|value|score"
-    "|(?<!corpo)rate|rating"
+    "|(?<!corpo)rate|rating|fee|tax|qty|quantity"
 )
 # Kinds of thing, which are often numbered each on its own.
 HOLDERS = "customer|client|user|person|member|cardholder|buyer|author"

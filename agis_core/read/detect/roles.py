@@ -16,6 +16,7 @@ from agis_core.read.columns import (
 from agis_core.read.detect import ends
 from agis_core.read.detect import names as hints
 from agis_core.read.detect.evidence import Evidence
+from agis_core.read.detect.objections import PLAIN_OBJECTIONS, Guess
 from agis_core.read.detect.rules import first_rule
 from agis_core.read.table import Table, Verdict
 
@@ -124,7 +125,7 @@ class Ends(Role):
         table.chosen = first, second
         named = ends.named(evidence, table.chosen)
         table.verdicts.append(Verdict(ends.QUESTION, named, "flags", "they were asked for"))
-        if rule := first_rule(ends.PLAIN_OBJECTIONS, ends.Guess(evidence, table.chosen)):
+        if rule := first_rule(PLAIN_OBJECTIONS, Guess(evidence, table.chosen)):
             table.warnings.append(f"Check that {named} are the ends: {rule.reason}.")
 
     def _guess(self, table: Table, evidence: Evidence) -> None:
@@ -133,7 +134,9 @@ class Ends(Role):
             pair, verdicts = ends.guess_ends(Evidence([""] * len(table.names), table.sample))
         if pair is None:
             why = [f"{verdict.verdict}, as {verdict.reason}" for verdict in verdicts[:1]]
-            why += [f"perhaps {ends.named(evidence, p)}" for p in evidence.could_be_ends[:1]]
+            refused = {verdict.verdict for verdict in verdicts}
+            others = (ends.named(evidence, pair) for pair in evidence.could_be_ends)
+            why += [f"perhaps {other}" for other in others if f"not {other}" not in refused][:1]
             raise self._unclear(table, f": {'; '.join(why)}" if why else "")
         table.chosen = pair
         table.verdicts += verdicts

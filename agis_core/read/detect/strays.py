@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import product
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,19 +15,15 @@ from agis_core.read.table import Fault, shown
 TOTALS = (
     *("total", "totals", "subtotal", "sub-total", "sub total", "grand total", "sum", "summe"),
     *("gesamt", "zwischensumme", "trailer", "footer", "closing balance", "opening balance"),
+    *("gesamtsumme", "totale", "totaal", "somme", "suma", "total général", "total general"),
 )
-USUAL_NAMES = (
-    "source",
-    "target",
-    "src",
-    "dst",
-    "from",
-    "to",
-    "payer",
-    "payee",
-    "sender",
-    "receiver",
+USUAL_ENDS = (
+    *("source", "target", "src", "dst", "from", "to"),
+    *("payer", "payee", "sender", "receiver"),
 )
+USUAL_NAMES = tuple(map("".join, product(USUAL_ENDS, ("", "_", " "), ("id", "account", "address"))))
+# The types of the first and the last record in a bank's batch file.
+RECORD_TYPES = re.compile(r"h|hdr|head|header|0?[01]|t|tr|z|f|9+", re.IGNORECASE)
 FOOTER = re.compile(
     rf"\W*({'|'.join(TOTALS)}|trl|trlr|eof|end|count|page|exported|generated|printed|created|report"
     r"|elapsed|(\d+ )?(rows?|records?|transactions))(?![^\W_]).*",
@@ -47,7 +44,7 @@ class Strays:
             for name in names[:200]
             for variant in (name, name.replace("_", " "), name.replace(" ", "_"), squashed(name))
         }
-        words = {*spelled, *map(str.upper, spelled), *USUAL_NAMES, *TOTALS}
+        words = {*spelled, *map(str.upper, spelled), *USUAL_ENDS, *USUAL_NAMES, *TOTALS}
         words |= {f"{total}:" for total in TOTALS}
         self._words = {squashed(word) for word in words} - {""}
         pairs = [(row[chosen[0]], row[chosen[1]]) for row in sample if len(row) > max(chosen)]
@@ -57,7 +54,10 @@ class Strays:
             if squashed(pair[0]) not in self._words
         ]
         self._known = {id_ for pair in rows for id_ in pair}
+        self._later = {id_ for pair in rows[1:] for id_ in pair}
         self._textures = set(map(texture, self._known)) if len(rows) > 2 else None
+        self._shortest = min(map(len, self._known), default=0)
+        self._firsts = {row[0] for row in sample[1:-LAST_ROWS] if row}
         self._header_key = names[chosen[0]]
         self._keys = pc.ascii_lower(pa.array(["", *sorted(words)]))
 
@@ -105,11 +105,22 @@ class Strays:
         foreign = [self._is_foreign(source), self._is_foreign(target)]
         worded = [bool(FOOTER.fullmatch(end)) for end in (f"{source} {target}", target)]
         is_count = target.isdecimal() and len(target) < 19 and 0 <= int(target) - above <= 2
-        if is_count and foreign[0] and (target not in self._known or len(source) == 1):
+        is_type = foreign[0] or (source == "99" and self._shortest > 2)
+        if is_count and is_type and (target not in self._known or len(source) == 1):
             return True
         if any(worded) and (any(foreign) or all(worded)):
             return worded[0] or foreign[0]
         return all(foreign) and texture(source) != texture(target)
+
+    def is_other_record(self, cells: Sequence[str]) -> bool:
+        """For one of the first or last rows: whether its first cell says that it is no payment."""
+        if 0 in self._chosen or not self._firsts or cells[0] in self._firsts:
+            return False
+        is_flag = {cells[0].lower(), *map(str.lower, self._firsts)} in ({"0", "1"}, {"t", "f"})
+        is_typed = len(self._firsts) == 1 and RECORD_TYPES.fullmatch(cells[0]) and not is_flag
+        is_worded = FOOTER.fullmatch(cells[0]) and "word" not in map(texture, self._firsts)
+        ends = {cells[at] for at in self._chosen if at < len(cells)}
+        return bool(is_typed or is_worded) and not ends & self._later
 
     def _are_names(self, source: str, target: str) -> bool:
         return source[:1].isalpha() and {squashed(source), squashed(target)} <= self._words

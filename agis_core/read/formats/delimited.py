@@ -49,20 +49,36 @@ class Delimited:
 
     def rows(self, columns: Sequence[int], threads: int) -> Iterator[Rows]:
         """Each block is held until the next has rows, since the last ones may be a footer."""
-        held, seen = None, 0
-        for rows in self._blocks(columns, threads):
+        held, last, seen = None, Block(b"", 0), 0
+        for block, rows in self._blocks(columns, threads):
+            if not seen and self._has_totals:
+                self._reject_other_records(rows, block, slice(1))
             seen += len(rows)
             if held is not None and len(rows):
                 yield held
                 held = None
             if held is None:
-                held = rows
+                held, last = rows, block
             elif rows.bad:
                 held.bad, held.fault = held.bad + rows.bad, held.fault or rows.fault
         if held is not None:
             if self._has_totals:
                 self._reject_footers(held, seen)
+                self._reject_other_records(held, last, slice(-strays.LAST_ROWS, None))
             yield held
+
+    def _reject_other_records(self, rows: Rows, block: Block, part: slice) -> None:
+        if 0 in self._chosen:
+            return
+        others = np.zeros(len(rows), bool)
+        for row in range(len(rows))[part]:
+            block = block.from_line(int(rows.numbers[row]))
+            cells = next(
+                records(block.lines(), self._separator, lambda *_: False), Record(0, [])
+            ).cells
+            others[row] = bool(cells) and self._strays.is_other_record(cells)
+        if others.sum() < strays.LAST_ROWS:  # or else the column has just moved on
+            rows.reject(others, lambda _: ("looks like a header or footer record", strays.FIX))
 
     def _reject_footers(self, rows: Rows, seen: int) -> None:
         last = slice(max(len(rows) - strays.LAST_ROWS, 0), None)
@@ -78,7 +94,7 @@ class Delimited:
             lambda row: (f"looks like a footer ({shown(sources[row].as_py())})", strays.FIX),
         )
 
-    def _blocks(self, columns: Sequence[int], threads: int) -> Iterator[Rows]:
+    def _blocks(self, columns: Sequence[int], threads: int) -> Iterator[tuple[Block, Rows]]:
         def attempt(block: Block) -> tuple[Block, Rows | None]:
             return block, self._regular(block, columns)
 
@@ -88,7 +104,7 @@ class Delimited:
                 block, rows = Block(unclosed.data + block.data, unclosed.line), None
             if rows is None:
                 rows, unclosed = self._line_by_line(block, columns)
-            yield rows
+            yield block, rows
             if unclosed and len(unclosed.data) > MAX_LINE_BYTES:
                 break
         if unclosed:

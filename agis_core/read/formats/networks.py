@@ -15,7 +15,8 @@ from agis_core.read.table import Table
 MAX_DOCUMENT_BYTES = 256 << 20
 # An array of records, an object over several lines, or one that lists nodes or links.
 JSON_OPENING = (
-    r'\[\s*[{\[]|\{\n|\{(?=[^\n]*"(nodes|links|edges)"\s*:\s*\[\s*[{\]])(?![^\n]*\}\n\{")'
+    r'\[\s*[{\[]|\{\n|\{(?![^\n]*\n\{")'
+    r'(?=[^\n]*"((nodes|links|edges)"\s*:\s*\[\s*[{\]]|graph"\s*:\s*\{))'
 )
 
 
