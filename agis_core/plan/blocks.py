@@ -12,7 +12,7 @@ from agis_core.kernels.weighing import LEAST_FACTOR, count_possible, favour_bloc
 from agis_core.pattern.pattern import Pattern, members
 from agis_core.plan.layout import Layout
 
-# A sample keeps to the blocks as far as its root was drawn for being in one, and at most this often.
+# A sample keeps to the blocks as far as its root was drawn for being in one, up to this share.
 FOLLOWING = 0.8
 LEAST_FAVOUR = 0.5  # following costs a look at every candidate, so it takes this much cause
 

@@ -1,4 +1,4 @@
-"""Groups of quiet accounts that hold a fifth or so of a count, which weights by degree pass over."""
+"""Groups of quiet accounts that hold about a fifth of a count, and that degrees do not show."""
 
 from functools import cache
 from itertools import pairwise, product
