@@ -12,10 +12,10 @@ from pathlib import Path
 from agis_core.catalog.catalog import Catalog
 from agis_core.generate import write_edge_list
 from agis_workers.shared.settings import Settings
+from benchmarks.graphs import FOLDER, PublicGraphs
 from tests.pipeline.cluster import Cluster
 
 CORES = Settings().threads
-SLASHDOT = Path(__file__).parents[2] / "shared" / "graphs" / "soc-Slashdot0902.txt.gz"
 SMALL = {"graph": "bench", "pattern": "3-star-2-star", "method": "sample", "epsilon": 0.1}
 HUGE = {"graph": "bench", "pattern": "5-house", "method": "sample", "epsilon": 1e-9, "seed": 1}
 
@@ -26,8 +26,8 @@ def arguments(description, parts):
     parser.add_argument(
         "--graph",
         type=Path,
-        default=SLASHDOT if SLASHDOT.exists() else None,
-        help="default: SNAP's Slashdot graph if it is there, or a generated one of its size",
+        default=PublicGraphs(FOLDER).files.get("slashdot"),
+        help=f"default: SNAP's Slashdot graph if it is in {FOLDER}, or a generated one of its size",
     )
     return parser
 
