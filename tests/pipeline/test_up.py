@@ -96,6 +96,27 @@ def test_up_restarts_each_part_that_dies_and_ctrl_c_leaves_nothing(home, expecte
     assert not any(map(alive, third))
 
 
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="it stands in for a full disk")
+def test_up_says_that_redis_has_a_full_disk_slows_down_and_recovers(home):
+    def restarts():
+        lines = home.with_name("up.log").read_text().splitlines()
+        return [line for line in lines if "restarting" in line]
+
+    with agis_up(home, "--workers", "0") as (up, url), Client(url) as client:
+        files = [*(home / "redis").glob("*/*.incr.aof"), home / "redis" / "redis.log"]
+        for file in files:
+            file.unlink(missing_ok=True)
+            file.symlink_to("/dev/full")
+        next(part for part in parts_of(up) if "server" in part.name()).kill()
+        eventually(lambda: len(restarts()) >= 3, seconds=60)
+        for file in files:
+            file.unlink()
+            file.touch()
+        assert [re.search(r"in_seconds=(\d+)", line)[1] for line in restarts()[:3]] == list("124")
+        assert "No space left on device" in restarts()[2]
+        assert client.submit(**SMALL).status == "queued"
+
+
 def test_up_is_private_and_single_and_says_that_it_has_no_worker(home, monkeypatch):
     monkeypatch.setattr(jobs, "UNATTENDED_SECONDS", 0.5)
     with agis_up(home, "--workers", "0") as (up, url):

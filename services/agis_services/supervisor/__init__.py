@@ -16,14 +16,11 @@ from agis_services.client import Client, UnavailableError
 from agis_services.listening import free_port, naming_the_port, require_token_off_loopback
 from agis_services.supervisor.embedded import embedded_redis
 from agis_services.supervisor.process import AGIS, Process, stop_all
+from agis_services.supervisor.restarting import restart_the_dead
 from agis_workers.presence import ready_here
 from agis_workers.shared.connection import connect
-from agis_workers.shared.logs import EventLog
 from agis_workers.shared.settings import Settings
 
-log = EventLog(__name__)
-
-RESTART_SECONDS = 1.0
 REDIS_SECONDS = 5.0
 
 
@@ -75,7 +72,9 @@ class Supervisor:
                 self._await(lambda: self._workers_ready(server))
             with Client(self.url, self._settings.token, patience=0) as client:
                 self._await(lambda: client.health().aggregator)
-            watcher = threading.Thread(target=self._restart_the_dead, daemon=True)
+            watcher = threading.Thread(
+                target=restart_the_dead, args=(self.processes, self._stop), daemon=True
+            )
             watcher.start()
             cleanup.callback(watcher.join)
             cleanup.callback(self._stop.set)
@@ -129,6 +128,8 @@ class Supervisor:
         def answers() -> bool:
             try:
                 return bool(server.ping())
+            except redis.exceptions.NoPermissionError:
+                return True  # the services name what is missing
             except redis.RedisError as error:
                 ours = not self._settings.redis_url
                 if ours or isinstance(error, redis.BusyLoadingError) or time.monotonic() < give_up:
@@ -152,18 +153,8 @@ class Supervisor:
                     return
             for process in self.processes:
                 if not process.running:
-                    logged = self._settings.embedded_url_file.with_name("redis.log")
-                    where = logged if process.name == "redis" else "the lines above"
-                    raise AgisError(f"The {process.name} stopped while starting; see {where}.")
+                    words = process.last_words()
+                    why = f", and said: {words}" if words else "; see the lines above."
+                    raise AgisError(f"The {process.name} stopped while starting{why}")
             if self._stop.wait(0.05):
                 raise StoppedError("The pipeline was stopped before it was ready.")
-
-    def _restart_the_dead(self) -> None:
-        while not self._stop.wait(RESTART_SECONDS):
-            for process in self.processes:
-                if not process.running:
-                    log.warning("restarting", part=process.name, exit_code=process.exit_code)
-                    try:
-                        process.start()
-                    except OSError as error:
-                        log.warning("cannot restart", part=process.name, error=error)

@@ -12,7 +12,7 @@ from agis_core.errors import AgisError
 from agis_core.graph.folders import writing_to
 from agis_services.addresses import LOOPBACK
 from agis_services.listening import free_port
-from agis_services.supervisor.process import Process
+from agis_services.supervisor.process import OverheardProcess, Process
 
 
 def server_binary() -> str:
@@ -43,7 +43,6 @@ def embedded_redis(
             f"port {port}",
             f"requirepass {password}",
             f"dir {_quoted(folder)}",
-            "logfile redis.log",
             "loglevel warning",
             # With everysec, a server that is killed can lose jobs that it has acknowledged.
             "appendonly yes",
@@ -55,7 +54,8 @@ def embedded_redis(
         url = f"redis://:{password}@{LOOPBACK}:{port}/0"
         (folder / "redis.conf").write_text("\n".join(config) + "\n")
         url_file.write_text(url + "\n")
-    return Process("redis", [binary or server_binary(), str(folder / "redis.conf")]), url
+    command = [binary or server_binary(), str(folder / "redis.conf")]
+    return OverheardProcess("redis", command, folder / "redis.log"), url
 
 
 def _address(url_file: Path) -> tuple[int, str]:

@@ -5,12 +5,17 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 from typing import IO
 
 AGIS = (sys.executable, "-P", "-m", "agis_services.cli")
 STOP_SECONDS = 10.0
+LAST_LINES = 3
 
 _PR_SET_PDEATHSIG = 1
 # Linux signals a child when the thread that started it ends, so one lasting thread starts them all.
@@ -25,7 +30,7 @@ class Process:
         name: str,
         command: Sequence[str],
         environment: Mapping[str, str] | None = None,
-        output: IO[bytes] | None = None,
+        output: IO[bytes] | int | None = None,
     ) -> None:
         self.name = name
         self._command = command
@@ -62,16 +67,47 @@ class Process:
                 self._child.kill()
                 self._child.wait()
 
+    def last_words(self) -> str | None:
+        """What it said before it ended, unless its output went straight to its reader."""
+        return None
+
     def _spawn(self) -> subprocess.Popen[bytes]:
         return subprocess.Popen(
             self._command,
             env=self._environment,
             stdin=subprocess.DEVNULL,
             stdout=self._output or subprocess.DEVNULL,
-            stderr=self._output,
+            stderr=subprocess.STDOUT if self._output else None,
             start_new_session=True,
             preexec_fn=_die_with_parent() if sys.platform == "linux" else None,
         )
+
+
+class OverheardProcess(Process):
+    """Its output is copied to a file. The last lines are also kept here, for a full disk."""
+
+    def __init__(self, name: str, command: Sequence[str], log_file: Path) -> None:
+        super().__init__(name, command, output=subprocess.PIPE)
+        self._log_file = log_file
+        self._lines: deque[str] = deque(maxlen=LAST_LINES)
+
+    def start(self) -> None:
+        super().start()
+        assert self._child is not None
+        self._lines.clear()
+        self._listener = threading.Thread(target=self._hear, args=[self._child.stdout], daemon=True)
+        self._listener.start()
+
+    def last_words(self) -> str | None:
+        self._listener.join(1)
+        return " | ".join(self._lines) or None
+
+    def _hear(self, output: IO[bytes]) -> None:
+        with output:
+            for line in output:
+                self._lines.append(line.decode(errors="replace").strip())
+                with suppress(OSError), self._log_file.open("ab") as file:
+                    file.write(line)
 
 
 def stop_all(processes: Sequence[Process]) -> None:
