@@ -22,6 +22,7 @@ from agis_core.plan.mixtures import is_foretold
 from agis_core.plan.pilot import Pilot, Trial, ranked
 from agis_core.plan.problem import Problem
 from agis_core.plan.proposals import Proposal, guided_proposal
+from agis_core.plan.running import NO_TRACE
 
 # The first look at the likeliest proposal ends at whichever of these comes first.
 FIRST_SAMPLES, FIRST_WORK = 64, 1_000_000
@@ -90,6 +91,7 @@ class Contest:
             else trial.proposal
             for trial in trials
         ]
+        self._leader.trace = NO_TRACE  # megabytes, which would last as long as the query
         self._spent += self._round_work
         self._round_work = min(2 * self._round_work, MOST_PILOT_WORK // 2)
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
 from agis_core.kernels.sampling import Batch
+from agis_core.plan.abandoning import abandon_if_asked
 from agis_core.plan.proposals import Proposal
 from agis_core.plan.running import NO_TRACE, trace_sampler
 
@@ -20,6 +21,7 @@ class Pilot:
         self._seed, self._stream = seed, 0
 
     def batch(self, samples: int, work: float) -> Batch:
+        abandon_if_asked()
         self._stream -= 1
         return Batch(self._seed, self._stream, samples, max(int(work), 1))
 

@@ -1,8 +1,10 @@
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from agis_core.estimate.query import Query
+from agis_core.plan.abandoning import AbandonedError, abandoning
 from agis_core.run.batches import Batches
 from agis_core.run.pausing import Paused
 from agis_workers.plans import KeptQuery, Plans
@@ -45,3 +47,30 @@ def test_a_batch_that_pauses_at_every_chance_and_loses_its_plan_gives_the_same_p
             pauses += 1
     assert pauses > 1
     assert [partial] == Batches(clustered_graph(), query).run(0, 1, lambda: False)
+
+
+def test_planning_that_is_abandoned_again_and_again_gives_the_same_partial():
+    query = Query("5-house", 1, method="sample", epsilon=1e-9)
+    kept = KeptQuery(clustered_graph(), query)
+    for patience in (0, 2, 4):
+        answers = iter([False] * patience + [True])
+        with pytest.raises(AbandonedError), abandoning(answers.__next__):
+            kept.run(1, lambda: False)
+    partial = kept.run(1, lambda: False)
+    assert [partial] == Batches(clustered_graph(), query).run(1, 1, lambda: False)
+
+
+def test_a_long_querys_plan_keeps_none_of_its_pilots_samples():
+    def planned(seed):
+        batches = Batches(clustered_graph(), Query("5-house", seed, method="sample", epsilon=1e-9))
+        batches.run(1, 1, lambda: False)
+        return batches
+
+    planned(1)  # loads the kernels
+    tracemalloc.start()
+    try:
+        kept = planned(2)
+        held, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert held < kept.nbytes + 1_000_000

@@ -11,14 +11,17 @@ from agis_core.catalog.catalog import Catalog, MissingVersionError
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.tally import Tally
+from agis_core.plan.abandoning import AbandonedError, abandoning
 from agis_core.run.pausing import ShouldStop
 from agis_workers.plans import Plans
 from agis_workers.presence import Presence
 from agis_workers.shared import keys
 from agis_workers.shared.chores import TIDY_SECONDS, repeat
 from agis_workers.shared.connection import connect
+from agis_workers.shared.fairness import Priority
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.messages import (
+    LEAST_TASK_SECONDS,
     LEAST_TASK_WORK,
     MOST_TASK_BATCHES,
     Outcome,
@@ -67,12 +70,20 @@ class Runner:
     def _out_of_time(self) -> bool:
         return time.monotonic() > self._stop_at
 
+    def _has_outstayed(self, task: Task, began: float) -> bool:
+        """Whether a job that was let in as a small one should plan later, in its turn."""
+        is_long = time.thread_time() - began > LEAST_TASK_SECONDS
+        return task.priority is Priority.NEW and is_long and self._turns.is_crowded
+
     def _report(self, task: Task, stopped: ShouldStop) -> Report:
         partials: list[Partial] = []
         outcome: Outcome
         reason, began = None, time.thread_time()
         try:
-            outcome = self._run(task, stopped, partials)
+            with abandoning(lambda: stopped() or self._has_outstayed(task, began)):
+                outcome = self._run(task, stopped, partials)
+        except AbandonedError:
+            outcome = "returned"
         except MissingVersionError as error:
             outcome, reason = "missing", str(error)
             log.warning(

@@ -36,6 +36,10 @@ class Turns:
         self._choice = FairChoice[_Seat](lambda seat: (seat.priority, seat.seconds))
         self._lock = threading.Lock()
 
+    @property
+    def is_crowded(self) -> bool:
+        return len(self._running) + len(self._waiting) > self._cores
+
     @contextmanager
     def hold(self, job: str, priority: Priority, seconds: float) -> Iterator[Callable[[], None]]:
         """Hold a core. Call the function often: it gives way once the turn is over."""

@@ -1,6 +1,6 @@
 """Whose turn it is, and for how long. It goes by CPU time, so it is the same for every kind."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from agis_services.aggregator.fleet import Fleet, Lane, SentTask
 from agis_services.aggregator.live_job import LiveJob
@@ -27,6 +27,10 @@ def task_seconds(job: LiveJob, jobs: int, cores: int) -> float:
     return max(seconds, LEAST_TASK_SECONDS)
 
 
+def _rank(job: LiveJob) -> tuple[bool, float]:
+    return not job.spec.question.urgent, job.cpu_seconds
+
+
 class Line:
     """The jobs that want slots."""
 
@@ -34,11 +38,7 @@ class Line:
         self.idle: dict[LiveJob, float] = {}  # with no task out: since when, longest first
         self.served: set[LiveJob] = set()
         self._fleet = fleet
-        # Of those that have had nothing, the latest comes first: the other turns serve the rest,
-        # and a small job need not wait out a burst of long ones.
-        self._choice = FairChoice[LiveJob](
-            lambda job: (not job.spec.question.urgent, job.cpu_seconds, -job.accepted)
-        )
+        self._choices = {lane: FairChoice(_rank) for lane in (Lane.EXPRESS, Lane.MAIN)}
 
     def join(self, job: LiveJob, now: float) -> None:
         self.served.discard(job)
@@ -53,13 +53,17 @@ class Line:
         if self._fleet.has_room(Lane.EXPRESS):
             urgent = [job for job in (*self.idle, *self.served) if job.spec.question.urgent]
             yield from self._spread(urgent, place, Lane.EXPRESS)
-            for job in [job for job in self.idle if priority(job, now) is Priority.NEW]:
-                yield from self._offer(job, place, Lane.EXPRESS)
-        waiting = self.idle.copy()
-        while waiting and self._fleet.has_room(Lane.MAIN):
-            del waiting[job := self._choice.among(waiting)]
-            yield from self._offer(job, place, Lane.MAIN)
+            new = (job for job in self.idle if priority(job, now) is Priority.NEW)
+            yield from self._in_turn(new, place, Lane.EXPRESS)
+        yield from self._in_turn(self.idle, place, Lane.MAIN)
         yield from self._spread(list(self.served), place, Lane.SPARE)
+
+    def _in_turn(self, jobs: Iterable[LiveJob], place: Place, lane: Lane) -> Iterator[SentTask]:
+        """One task each."""
+        waiting = dict.fromkeys(jobs)
+        while waiting and self._fleet.has_room(lane):
+            del waiting[job := self._choices[lane].among(waiting)]
+            yield from self._offer(job, place, lane)
 
     def _spread(self, jobs: list[LiveJob], place: Place, lane: Lane) -> Iterator[SentTask]:
         """As many tasks as they want, each to the job that has fewest."""

@@ -1,6 +1,6 @@
 """The rule by which the aggregator shares slots, and each worker its cores."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Reversible
 from enum import IntEnum
 from typing import Any, Generic, TypeVar
 
@@ -16,15 +16,16 @@ class Priority(IntEnum):
 class FairChoice(Generic[Waiter]):
     """Every other turn goes to whoever ranks first, by having had least.
 
-    The rest go to whoever has waited longest, so that a stream of newcomers starves nobody.
+    Among equals that is the latest, so that a small job need not wait out a burst of long ones.
+    The other turns go to whoever has waited longest, so that a stream of newcomers starves nobody.
     """
 
     def __init__(self, rank: Callable[[Waiter], Any]) -> None:
         self._rank = rank
         self._by_rank = False
 
-    def among(self, longest_waiting_first: Collection[Waiter]) -> Waiter:
+    def among(self, longest_waiting_first: Reversible[Waiter]) -> Waiter:
         self._by_rank = not self._by_rank
         if self._by_rank:
-            return min(longest_waiting_first, key=self._rank)
+            return min(reversed(longest_waiting_first), key=self._rank)
         return next(iter(longest_waiting_first))
