@@ -11,6 +11,7 @@ from agis_core.estimate.sums import Sums
 from agis_core.graph.graph import Graph
 
 ROW = np.dtype([("vertex", "<i4"), ("sum", "<f8"), ("sum_squares", "<f8")])
+_BYTES = np.dtype((np.void, ROW.itemsize))  # numpy copies these much faster than rows
 EXACT_IN_FLOAT = 2.0**53
 
 
@@ -36,12 +37,16 @@ class Credits(NamedTuple):
         return self.rows.tobytes()
 
     def plus(self, other: "Credits") -> "Credits":
-        new = other.rows[~np.isin(other.rows["vertex"], self.rows["vertex"])]
-        new["sum"] = new["sum_squares"] = 0
-        rows = np.insert(self.rows, self.rows["vertex"].searchsorted(new["vertex"]), new)
-        places = rows["vertex"].searchsorted(other.rows["vertex"])
+        if not len(self.rows):
+            return other
+        ours, theirs = self.rows["vertex"], other.rows["vertex"]
+        places = ours.searchsorted(theirs)
+        is_new = ours[np.minimum(places, len(ours) - 1)] != theirs
+        new = other.rows.view(_BYTES)[is_new]
+        rows = np.insert(self.rows.view(_BYTES), places[is_new], new).view(ROW)
+        moved = (places + np.cumsum(is_new))[~is_new]
         for column in ("sum", "sum_squares"):
-            rows[column][places] += other.rows[column]
+            rows[column][moved] += other.rows[column][~is_new]
         return Credits(rows)
 
     def searched_top(self, graph: Graph, count: int, complete: bool) -> list[RankedVertex]:
@@ -63,17 +68,21 @@ class Credits(NamedTuple):
         variances = np.maximum(self.rows["sum_squares"] / sums.samples - means * means, 0)
         margins, unseen = confidence.margin(np.sqrt(variances), sums), confidence.margin(0.0, sums)
         leaders = self._leaders(count)
-        rival = np.delete(means + margins, leaders).max(initial=unseen)
+        rival = float(np.delete(means + margins, leaders).max(initial=unseen))
+        columns = (column[leaders].tolist() for column in (self.rows["vertex"], means, margins))
         return [
             RankedVertex(
-                id=graph.id_of(self.rows["vertex"][place]),
-                estimate=float(means[place]),
-                low=max(float(means[place] - margins[place]), 1.0),
-                high=float(means[place] + margins[place]),
-                certain=bool(means[place] - margins[place] > rival),
+                id=graph.id_of(vertex),
+                estimate=mean,
+                low=max(mean - margin, 1.0),
+                high=mean + margin,
+                certain=mean - margin > rival,
             )
-            for place in leaders
+            for vertex, mean, margin in zip(*columns, strict=True)
         ]
 
     def _leaders(self, count: int) -> NDArray[np.intp]:
-        return np.argsort(-self.rows["sum"], kind="stable")[:count]
+        sums = self.rows["sum"]
+        least = np.partition(sums, -count)[-count] if count < len(sums) else 0
+        places = np.flatnonzero(sums >= least)
+        return places[np.argsort(-sums[places], kind="stable")[:count]]

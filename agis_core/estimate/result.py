@@ -1,6 +1,6 @@
 """What a query answers."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -57,7 +57,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values, ready for JSON."""
-        return asdict(self) | {"status": self.status.value}
+        top = [vars(ranked).copy() for ranked in self.top]  # `asdict` is slow on a thousand
+        return asdict(replace(self, top=[])) | {"status": self.status.value, "top": top}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Result":

@@ -50,7 +50,7 @@ class Graph:
 
     def id_of(self, vertex: int) -> str:
         """The user's own id for a vertex."""
-        return self._id_at(int(self.base.id_rank[vertex])).decode()
+        return self._id_at(self.base.id_rank.item(vertex)).decode()
 
     def vertex_of(self, user_id: str) -> int | None:
         """The vertex with this id, in any spelling that its standard allows, if there is one."""
@@ -58,7 +58,7 @@ class Graph:
         return None if rank is None else int(self.base.id_vertex[rank])
 
     def _id_at(self, rank: int) -> bytes:
-        start, end = self.base.id_offsets[rank : rank + 2]
+        start, end = self.base.id_offsets[rank : rank + 2].tolist()
         return self.base.id_bytes[start:end].tobytes()
 
     def __repr__(self) -> str:

@@ -65,10 +65,10 @@ def leading(server, **settings):
 
 
 def loaded(ledger):
-    jobs = []
-    ledger.load([SPEC.id], jobs.append)
+    jobs = {}
+    ledger.load([SPEC.id], jobs.update)
     ledger.exchange()
-    return jobs
+    return [job for job in jobs.values() if job]
 
 
 def test_jobs_in_the_first_format_are_read():

@@ -14,6 +14,7 @@ from agis_core.graph.graph import Graph
 from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.metrics import Metrics, Situation
 from agis_services.aggregator.scheduler import BUSY, Scheduler
+from agis_services.aggregator.shelf import LARGE_BYTES, SHELVED, Shelf
 from agis_services.graphs import Graphs
 from agis_services.jobstore.job import JobSpec, to_json
 from agis_services.jobstore.ledger import DeposedError, Ledger, Reading, StoredJob, Tick
@@ -28,6 +29,7 @@ TICK_SECONDS = 0.1
 SAVE_SECONDS = 0.2
 SAVING_SHARE = 0.1  # of our time, when snapshots are many or slow to make
 SAVING_SECONDS = 0.01  # in one tick
+SAVED_BYTES_A_SECOND = 8 << 20  # Redis writes them all to its disk and its replicas
 LOAD_AT_ONCE = 50
 LATE_GRAPH_SECONDS = 60.0  # a network folder may show a new version to this host late
 
@@ -45,6 +47,7 @@ class Leader:
         self._graphs = graphs
         self._scheduler = Scheduler(metrics, settings.lease_seconds)
         self._jobs = self._scheduler.jobs
+        self._shelf = Shelf()
         self._readings = ledger.readings()
         self._to_load: dict[str, None] = {}  # jobs that are new to us or cancelled, in order
         self._next_tick = self._next_review = 0.0
@@ -57,9 +60,7 @@ class Leader:
             self._metrics.tasks.inc()
             sent.job.started = True
         if ids := list(islice(self._to_load, LOAD_AT_ONCE)):
-            self._ledger.load(ids, self._look_at)
-            for job_id in ids:
-                del self._to_load[job_id]
+            self._ledger.load(ids, self._look_at_all)
         if is_tick_due := time.monotonic() >= self._next_tick:
             self._ledger.tick(self._observe)
         for entry in self._ledger.exchange(TICK_SECONDS):
@@ -87,6 +88,8 @@ class Leader:
         for job in list(self._jobs.values()):
             with self._isolating(job.id):
                 self._tend(job, now)
+        self._make_room(now)
+        self._to_load |= dict.fromkeys(self._shelf.wanted(self._jobs.values(), now))
         self._save_those_due(now)
         self._publish_situation(now)
         self._next_tick = time.monotonic() + TICK_SECONDS / 2
@@ -112,14 +115,26 @@ class Leader:
         live = self._ledger.live_ids()
         for job_id in self._jobs.keys() - set(live):
             self._scheduler.remove(job_id)
-        self._to_load |= dict.fromkeys(job_id for job_id in live if job_id not in self._jobs)
+        known = self._jobs.keys() | self._shelf.jobs.keys()
+        self._to_load |= dict.fromkeys(job_id for job_id in live if job_id not in known)
+
+    def _look_at_all(self, found: dict[str, StoredJob | None]) -> None:
+        for job_id, stored in found.items():
+            del self._to_load[job_id]
+            if stored:
+                self._look_at(stored)
+            self._shelf.jobs.pop(job_id, None)
+        if any(stored and len(stored.progress) > LARGE_BYTES for stored in found.values()):
+            self._make_room(time.monotonic())
 
     def _look_at(self, stored: StoredJob) -> None:
-        """Take up a job that is new to us, and end one that was cancelled."""
+        """Take up a job that is new to us, and end one that was cancelled or is out of time."""
         with self._isolating(stored.id):
             job = self._jobs.get(stored.id) or self._take_up(stored)
             if job and (stored.cancelled or job.done):
                 self._end(job, Status.CANCELLED)
+            elif job and (now := time.monotonic()) >= job.deadline:
+                self._tend(job, now)
 
     def _take_up(self, stored: StoredJob) -> LiveJob | None:
         spec, now = JobSpec.decode(stored.spec), time.monotonic()
@@ -130,6 +145,7 @@ class Leader:
         job = LiveJob(spec, graph, now - stored.age, stored.progress)
         job.save_after = now + SAVE_SECONDS
         self._scheduler.add(job, now)
+        self._shelf.take(job, now)
         return job
 
     def _graph_if_ready(self, version: str, job_age: float) -> Graph | None:
@@ -150,7 +166,7 @@ class Leader:
             self._metrics.malformed.inc()
             return
         with self._isolating(report.job):
-            self._scheduler.receive(report, time.monotonic())
+            self._scheduler.receive(report, time.monotonic(), len(packed))
             if (job := self._jobs.get(report.job)) and (job.done or job.failure):
                 self._end(job, Status.FAILED, None if job.done else job.failure)
 
@@ -160,9 +176,19 @@ class Leader:
             job.obstacle, job.changed = obstacle, True
         if job.failure:
             self._end(job, Status.FAILED, job.failure)
-        elif now - job.accepted >= job.spec.timeout:
+        elif now >= job.deadline:
             # A job that has had its turns says instead how far it got.
             self._end(job, Status.TIMEOUT, None if obstacle == BUSY and job.started else obstacle)
+
+    def _make_room(self, now: float) -> None:
+        while job := self._shelf.surplus(self._jobs.values(), now):
+            with self._isolating(job.id):
+                progress = job.progress()
+                if job.nbytes > LARGE_BYTES:  # now that it is measured
+                    view = job.view(Status.RUNNING, now, SHELVED)
+                    self._ledger.save(job.id, to_json(view), progress)
+                    self._scheduler.remove(job.id)
+                    self._shelf.put(job)
 
     def _save_those_due(self, now: float) -> None:
         due = (job for job in self._jobs.values() if now >= job.save_after)
@@ -179,8 +205,8 @@ class Leader:
         view = job.view(status, time.monotonic(), job.obstacle)
         self._ledger.save(job.id, to_json(view), job.progress())
         job.changed = False
-        for_every_job = (time.thread_time() - began) * len(self._jobs)
-        job.save_after = time.monotonic() + max(SAVE_SECONDS, for_every_job / SAVING_SHARE)
+        each = max((time.thread_time() - began) / SAVING_SHARE, job.nbytes / SAVED_BYTES_A_SECOND)
+        job.save_after = time.monotonic() + max(SAVE_SECONDS, each * len(self._jobs))
 
     def _end(self, job: LiveJob, unless_done: Status, reason: str | None = None) -> None:
         view = job.view(unless_done, time.monotonic(), reason)
@@ -221,11 +247,12 @@ class Leader:
             self._ledger.forget_reading(stalest)
             del self._readings[stalest]
         fleet = self._scheduler.fleet
-        oldest = min((job.accepted for job in self._jobs.values()), default=now)
+        accepted = [job.accepted for job in self._jobs.values()]
+        accepted += [job.accepted for job in self._shelf.jobs.values()]
         self._metrics.situation = Situation(
-            queue_depth=len(self._jobs),
+            queue_depth=len(accepted),
             queue_limit=self._settings.max_queue,
-            oldest_job_age_seconds=max(0, now - oldest),
+            oldest_job_age_seconds=max(0, now - min(accepted, default=now)),
             tasks_in_flight=len(self._scheduler.sent),
             workers=len(fleet.usable),
             unusable_workers=len(fleet.workers) - len(fleet.usable),

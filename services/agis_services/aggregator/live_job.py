@@ -18,6 +18,8 @@ class LiveJob:
         self.spec = spec
         self.id = spec.id
         self.accepted = accepted  # on this process's monotonic clock
+        self.deadline = accepted + spec.timeout
+        self.nbytes = len(progress)  # at most: what was last saved, and every report since
         self._graph = graph
         build, state = msgpack.unpackb(progress, strict_map_key=False) if progress else ("", [])
         self.queries: list[LiveQuery] = []
@@ -56,6 +58,7 @@ class LiveJob:
     def progress(self) -> bytes:
         state = [self.cpu_seconds, [query.snapshot() for query in self.queries]]
         packed: bytes = msgpack.packb([fingerprint(), state])
+        self.nbytes = len(packed)
         return packed
 
     def view(self, unfinished: Status, now: float, reason: str | None = None) -> dict[str, Any]:

@@ -11,8 +11,8 @@ from agis_core.estimate.tally import Tally
 from agis_services.aggregator.faults import Faults
 from agis_workers.shared.messages import LEAST_TASK_WORK, MOST_TASK_BATCHES, WORK_A_SECOND
 
-# How many partials may wait behind one slow batch.
-MOST_EARLY = 50_000
+# Of the partials that may wait behind one slow batch.
+MOST_EARLY_BYTES = 4 << 20
 
 
 class LiveQuery:
@@ -26,6 +26,7 @@ class LiveQuery:
         self.early: dict[int, Partial] = {}
         self.paused: dict[int, str] = {}  # by batch, the worker that has set it aside
         self.tasks_out = 0
+        self.partial_bytes = 0  # of each, in the last report
         self._frontier = self.tally.next_index  # no batch from here on has been sent
         self._gaps: list[tuple[int, int]] = []  # a heap of (first, end) to be sent again
 
@@ -57,9 +58,8 @@ class LiveQuery:
         if self.faults.suspect or not self.tally.next_index:
             return False
         ahead = self._frontier - self.tally.next_index
-        return self._has_gap() or (
-            len(self.early) < MOST_EARLY and ahead < self.tally.batches_wanted()
-        )
+        has_room = len(self.early) * self.partial_bytes < MOST_EARLY_BYTES
+        return self._has_gap() or (has_room and ahead < self.tally.batches_wanted())
 
     def next_run(self, cores: int, seconds: float) -> tuple[int, int | None]:
         """The `first` and `count` of a task of at most so long, for a fleet of this many cores."""

@@ -62,13 +62,16 @@ class Scheduler:
         has_waited = now - self._line.idle.get(job, now) > LONG_WAIT_SECONDS
         return self.fleet.obstacle(job) or (BUSY if has_waited else None)
 
-    def receive(self, report: Report, now: float) -> None:
+    def receive(self, report: Report, now: float, nbytes: int = 0) -> None:
         """Fold a report's partials, even if its task was given up or sent by another leader."""
         partials = self._partials_in(report)
         sent, job = self.sent.get(report.task), self.jobs.get(report.job)
         folded = 0
         if job and partials and report.place < len(job.queries):
-            folded = self._fold(job, job.queries[report.place], partials)
+            query = job.queries[report.place]
+            query.partial_bytes = nbytes // len(partials)
+            job.nbytes += nbytes
+            folded = self._fold(job, query, partials)
         self._metrics.wasted.inc(len(report.partials) - folded)
         if sent:
             sent.job.cpu_seconds += report.seconds

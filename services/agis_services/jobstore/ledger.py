@@ -16,6 +16,7 @@ from agis_workers.shared import keys
 from agis_workers.shared.settings import Settings
 
 ENTRIES_AT_ONCE = 128
+BYTES_AT_ONCE = 4 << 20
 
 # Any use renews the lease, so a leader that is working through a long queue keeps it.
 _FENCE = """
@@ -54,14 +55,16 @@ redis.call('DEL', REFUSALS)
 return {workers, refusals}
 """
 
+# ARGV: the term, after how many bytes to stop, then the jobs.
 _LOAD = """
-local jobs = {}
-for i = 2, #ARGV do
+local jobs, room = {}, tonumber(ARGV[2])
+for i = 3, #ARGV do
     local accepted = redis.call('ZSCORE', LIVE, ARGV[i])
-    if accepted then
-        local job = redis.call('HMGET', JOB .. ARGV[i], 'spec', 'progress', 'cancel')
-        table.insert(jobs, {ARGV[i], now - accepted, job[1] or '', job[2] or '', job[3] or ''})
-    end
+    local job = redis.call('HMGET', JOB .. ARGV[i], 'spec', 'progress', 'cancel')
+    local spec, progress, cancel = job[1] or '', job[2] or '', job[3] or ''
+    table.insert(jobs, accepted and {now - accepted, spec, progress, cancel} or {})
+    room = room - #progress
+    if room <= 0 then break end
 end
 return jobs
 """
@@ -199,14 +202,17 @@ class Ledger:
 
         self._call(_TICK, self._cursor, self._settings.keep_seconds * 1000, then=read)
 
-    def load(self, ids: Sequence[str], then: Callable[[StoredJob], None]) -> None:
-        """`then` is given each of the jobs that is unfinished."""
+    def load(self, ids: Sequence[str], then: Callable[[dict[str, StoredJob | None]], None]) -> None:
+        """`then` is given the first jobs, fewer if they are large; None for one that has ended."""
+
+        def stored(job_id: str, age: int, spec: bytes, progress: bytes, cancel: bytes) -> StoredJob:
+            return StoredJob(job_id, max(0, age) / 1000, spec, progress, bool(cancel))
 
         def read(found: Any) -> None:
-            for job_id, age, spec, progress, cancel in found:
-                then(StoredJob(job_id.decode(), max(0, age) / 1000, spec, progress, bool(cancel)))
+            pairs = zip(ids, found, strict=False)
+            then({job_id: stored(job_id, *values) if values else None for job_id, values in pairs})
 
-        self._call(_LOAD, *ids, then=read)
+        self._call(_LOAD, BYTES_AT_ONCE, *ids, then=read)
 
     def send(self, worker: str, message: str) -> None:
         self._call(_SEND, worker, message)
