@@ -56,8 +56,8 @@ def files_of(path: Path) -> list[Path]:
             raise InputError(f"No file matches {path}; check the path.")
     elif stat.S_ISDIR(_mode(path)) and not (files := _walk(path)):
         raise InputError(f"The folder {path} is empty; give a file, or a folder of parts.")
-    if files != [path]:
-        _refuse_lake_tables(path, files)
+    if files != [path] and (kind := lake_around(files)):
+        raise lake_refusal(path, kind)
     for file in files:
         try:
             if is_stream(file):
@@ -96,11 +96,13 @@ def lake_refusal(origin: object, kind: str) -> InputError:
     )
 
 
-def _refuse_lake_tables(path: Path, files: list[Path]) -> None:
+def lake_around(files: Sequence[Path]) -> str | None:
+    """The kind of table that one of these files is in, if any."""
     for folder in {above for own in {file.parent for file in files} for above in _upwards(own)}:
         for kind, mark in LAKE_TABLES.items():
             if glob.glob(mark, root_dir=folder):  # noqa: PTH207
-                raise lake_refusal(path, kind)
+                return kind
+    return None
 
 
 def _upwards(folder: Path) -> list[Path]:

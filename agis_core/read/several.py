@@ -18,6 +18,7 @@ from agis_core.read.table import NUMBERS_A_PART, EmptyError, Rows, Table, shown
 from agis_core.read.views import both_ways, with_constants
 
 Opener = Callable[[File, Role], Table]
+MOST_WARNINGS = 10
 PICK = "pick the files with a glob, or give each kind of edge a type with --also TYPE=FILE"
 
 
@@ -29,6 +30,7 @@ def join_parts(
     follower = replace(role, leader=leader)
 
     def rows(columns: Sequence[int]) -> Iterator[Rows]:
+        seen: dict[int, str] = {}
         for number, file in enumerate(files[first:], first):
             try:
                 part = leader if number == first else open_(file, follower)
@@ -39,6 +41,7 @@ def join_parts(
                 raise InputError(f"{problem}; {PICK}.") from error
             if part is not leader:
                 _compare(leader, part, options)
+            _warn_of_copy(part, seen)
             yield from _selected(part, places_by_name(leader.names, part.names), columns, number)
             _gather(joined, part, leader)
 
@@ -88,15 +91,17 @@ def join_kinds(tables: Mapping[str, Table], origin: str, options: ReadOptions) -
 
 
 def _leader(files: list[File], open_: Opener, role: Role, origin: str) -> tuple[int, Table]:
+    heading: Sequence[str] = ()  # Neo4j's and Hadoop's parts may have it in a file of its own
     for number, file in enumerate(files):
         try:
-            table = open_(file, role)
+            table = open_(file, replace(role, heading=heading))
         except EmptyError:
             continue
         except UnclearColumnsError as error:
             raise InputError(f"{error} If it does not belong with the others, {PICK}.") from error
         if table.sample:
             return number, table
+        heading = table.own_names
     raise EmptyError(f"The files of {origin} are all empty; check how they were made.")
 
 
@@ -145,6 +150,15 @@ def _gather(joined: Table, part: Table, leader: Table | None = None) -> None:
         ]
     joined.notes += [note for note in notes[:10] if note not in joined.notes]
     joined.warnings += [warning for warning in part.warnings if warning not in joined.warnings]
+    del joined.warnings[MOST_WARNINGS:]
+
+
+def _warn_of_copy(part: Table, seen: dict[int, str]) -> None:
+    """A download that was saved twice would double its payments."""
+    twin = seen.setdefault(hash(tuple(map(tuple, part.sample))), part.origin)
+    if twin != part.origin and len(part.sample) > 1:
+        warning = f"{part.origin} begins with the same rows as {twin}; if it is a copy, remove it."
+        part.warnings += [warning] * (warning not in part.warnings)
 
 
 def _compare(leader: Table, part: Table, options: ReadOptions) -> None:

@@ -17,7 +17,7 @@ from agis_core.read.detect.roles import Ends, IdAndLabel, Role, UnclearColumnsEr
 from agis_core.read.formats.registry import open_file
 from agis_core.read.objects import open_object
 from agis_core.read.options import ReadOptions, describe, is_path
-from agis_core.read.paths import paths_in
+from agis_core.read.paths import lake_around, paths_in
 from agis_core.read.several import join_kinds, join_parts
 from agis_core.read.streams import File
 from agis_core.read.table import Table
@@ -95,9 +95,14 @@ def _open(
     files = files_in(paths, resources.progress, scratch)
     if len(files) == 1:
         return open_(files[0], role)
-    return join_parts(
-        files, open_, role, str(source) if is_path(source) else describe(source), options
-    )
+    origin = str(source) if is_path(source) else describe(source)
+    table = join_parts(files, open_, role, origin, options)
+    if kind := lake_around(paths):  # a list may be what the table's own library gave
+        table.warnings.append(
+            f"These files are in a table of {kind}; unless its log names them as current, they "
+            "may hold deleted or superseded rows."
+        )
+    return table
 
 
 def _merge_standard_spellings(table: Table) -> None:

@@ -104,6 +104,10 @@ class Table:
     constants: int = 0  # how many of the last columns come from its folders
     parts: Sequence[str] = ()  # the origins of several files, which `numbers` then tell apart
 
+    @property
+    def own_names(self) -> Sequence[str]:
+        return self.names[: len(self.names) - self.constants]
+
     def column_name(self, index: int) -> str:
         return self.names[index] or f"column {index + 1}"
 

@@ -22,7 +22,7 @@ MARKS = {
 # Windows-1252 with its five gaps filled. It gives each byte its own character, so the ids of any
 # one-byte code page stay distinct.
 WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-IDLE = re.compile(rb"(?m)^[ \t,;|]*(?:[#%].*)?\n")  # a line that is blank or a comment
+IDLE = re.compile(rb"(?m)^[ \t,;|\"]*(?:(?:[#%]|//).*)?\n")  # a line that is blank or a comment
 MAX_IDLE_LINES, MAX_IDLE_BYTES = 1 << 21, 64 << 20  # above a spreadsheet's million empty rows
 NAME_IT = "name the right one with --encoding, or save the file as UTF-8"
 

@@ -63,11 +63,29 @@ def test_a_graph_keeps_its_names_direction_and_weights(tmp_path, ledger, writer)
         ('[{"to": 2, "from": 1},\n{"to": 3, "from": 2}]', {"12", "23"}),
         ('{"src": 1, "dst": 2, "links": []}\n{"src": 2, "dst": 3, "links": []}', {"12", "23"}),
         ("Source,Target,Type\n1,2,Directed\n2,3,Undirected\n", {"12", "23", "32"}),
+        ("*Vertices 2\n*Matrix\n0 5\n0 0\n", {"12"}),
+        ("p tw 3 1\n1 2\n", {"12", "21"}),
+        ('{"nodes": [], "links": [{"source": {"id": 1}, "target": {"id": 2}}]}', {"12"}),
+        ('{"graph": {"directed": false, "edges": [{"source": 1, "target": 2}]}}', {"12", "21"}),
+        (
+            '<gexf xmlns="http://www.gexf.net/1.3"><graph><edges><edge source="1" target="2"/>'
+            '<edge source="2" target="3" type="directed"/></edges></graph></gexf>',
+            {"12", "21", "23"},
+        ),
     ],
-    ids=range(9),
+    ids=range(14),
 )
 def test_the_corners_of_the_formats(tmp_path, content, arcs):
     assert set(map("".join, arcs_of(read(tmp_path, content)))) == arcs
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("SQL", "INSERT INTO pay VALUES (1, 2);\n"), ("TGF", "1 a\n2 b\n#\n1 2\n")],
+)
+def test_a_format_that_would_pass_for_a_table_is_refused_by_its_name(tmp_path, name, content):
+    with pytest.raises(InputError, match=f" {name} "):
+        read(tmp_path, content, f"g.{name.lower()}")
 
 
 def test_gephis_undirected_edges_go_both_ways(tmp_path, ledger):
@@ -107,6 +125,19 @@ def test_a_workbook_is_refused_by_sheet_and_row(tmp_path):
         read(tmp_path, path.read_bytes()[:-50], "cut.xlsx")
 
 
+def test_rows_that_may_go_on_in_another_sheet_are_warned_of(tmp_path, caplog):
+    open_graph(workbook(tmp_path, A=[["payer", "payee"], [1, 2]], B=[[2, 3]]))
+    assert "Warning about book.xlsx: Only the sheet 'A'" in caplog.text
+
+
+def test_a_stray_cell_far_out_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["CZ500000"] = 1
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(InputError, match="reaches to the cell CZ500000"):
+        open_graph(tmp_path / "book.xlsx")
+
+
 def test_feather_is_read_as_a_file_and_as_a_stream(tmp_path, ledger):
     table = pa.table(pd.DataFrame(ledger.pairs, columns=["payer", "payee"]))
     pyarrow.feather.write_feather(table, tmp_path / "file", chunksize=5)
@@ -133,8 +164,9 @@ def test_sparks_times_reach_the_year_9999(tmp_path):
         ('<graphml><graph><node id="' + "x" * (30 << 20), "attribute .*limit"),
         ("\n" * (30 << 20), "blank lines"),
         ("0 1\n" + " \n#\n" * (8 << 20), "blank lines"),
+        ("0,1\n" + '//\n"",""\n' * (1 << 20), "blank lines"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_small_file_that_unpacks_to_endless_work_is_refused(
     tmp_path, monkeypatch, content, message

@@ -75,6 +75,20 @@ def test_pieces_without_a_header_follow_the_first(tmp_path, ledger, header):
     assert len(arcs_of(open_graph(tmp_path, where=["day < 2026-12-02"]))) == 5
 
 
+def test_a_header_may_be_a_file_of_its_own(tmp_path, ledger):
+    header = written(tmp_path, "amount,payee,payer\n", "header.csv")
+    rows = ledger.rows("{a},{b},{a}")
+    parts = [written(tmp_path, "".join(rows[at::2]), f"{at}.csv") for at in (0, 1)]
+    parts[0].write_text(parts[0].read_text() + "1,9999,2\n")
+    assert arcs_of(open_graph([header, *parts])) == ledger.arcs() | {("2", "9999")}
+
+
+def test_a_part_that_was_saved_twice_is_warned_of(days, caplog):
+    shutil.copy(days / "part-2.csv", days / "part-2 (1).csv")
+    open_graph(days)
+    assert "same rows as" in caplog.text
+
+
 def test_a_cut_tar_archive_is_refused_wherever_it_ends(tmp_path):
     with tarfile.open(whole := tmp_path / "all.tar", "w", format=tarfile.USTAR_FORMAT) as archive:
         for name in ("a.csv", "../b.csv"):
@@ -104,6 +118,8 @@ def test_a_table_that_keeps_superseded_rows_is_refused(tmp_path, kind, mark):
     for source in (table, part.parent, table.parent, f"{part.parent}/*.parquet", archive):
         with pytest.raises(InputError, match=f"{kind} table"):
             open_graph(source)
+    listed = open_graph([part, shutil.copy(part, part.with_name("more.parquet"))])
+    assert "superseded" in listed.manifest.report["warnings"][0]
 
 
 def test_files_of_different_kinds_are_types_of_edge(tmp_path, ledger):

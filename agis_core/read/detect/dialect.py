@@ -50,7 +50,7 @@ def split_head(
     head = first_lines(lines)
     declared = re.fullmatch(r'"?sep=(.)"?\W*', head[0][1], re.IGNORECASE) if head else None
     head = head[1:] if declared else head
-    given = options.separator or (declared[1] if declared else None)
+    given = options.separator or (declared[1] if declared else _as_in_leader(head, role))
     splits = {
         separator: _split(head, separator, marks_are_comments=options.comments is not False)
         for separator in ([given_separator(given)] if given else SEPARATORS)
@@ -69,6 +69,12 @@ def split_head(
         hint = role.comments_fix if head else "check how it was made"
         raise EmptyError(f"{origin} is empty{' but for comments' * bool(head)}; {hint}.")
     return Head(head, separator, rows, marked_ids, verdict)
+
+
+def _as_in_leader(head: Lines, role: Role) -> str | None:
+    """The separator of a part that begins with the first part's header, which saves trying all."""
+    names = list(role.leader.own_names) if role.leader and head else []
+    return next((s for s in SEPARATORS[:-1] if names and head[0][1].split(s) == names), None)
 
 
 def detect_dialect(head: Head, role: Role, options: ReadOptions, origin: str) -> Dialect:

@@ -33,6 +33,7 @@ class Role:
     second: str | None = None
     names: Names = ()  # for all the columns, in place of the table's own
     leader: Table | None = None  # an earlier part, whose columns this one has too
+    heading: Names = ()  # from an earlier part that has no rows, for a table without names
     flags: ClassVar[tuple[str, str]]
     question: ClassVar[str]
     header_fix: ClassVar[str]
@@ -67,6 +68,8 @@ class Role:
         table.has_columns = True
         if self.names:
             self._rename(table)
+        elif not any(table.names) and len(table.names) == len(self.heading):
+            table.names = list(self.heading)
         if self.leader:
             return _follow(self.leader, table)
         first, second = (
@@ -179,8 +182,8 @@ def _follow(leader: Table, table: Table) -> Table:
     places = places_by_name(leader.names, table.names)
     first, second = (places[at] for at in leader.chosen)
     # Where a file was cut into pieces, only the first has the header.
-    widths = {len(table.names), len(leader.names) - leader.constants}
-    by_place = not (any(table.names) and any(leader.names[: len(leader.names) - leader.constants]))
+    widths = {len(table.names), len(leader.own_names)}
+    by_place = not (any(table.names) and any(leader.own_names))
     if first is None or second is None or (by_place and (len(widths) > 1 or any(table.names))):
         raise UnclearColumnsError(f"{table.origin} has other columns than {leader.origin}.")
     if by_place:

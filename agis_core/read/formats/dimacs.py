@@ -31,9 +31,9 @@ def _records(text: Text, mark: str) -> Iterator[tuple[Any, ...]]:
         raise refusal(text.origin, first, problem, "mend it, or pass --format table")
     promised = int(words[3])
     for number, words in lines:
-        if words[0] == mark:
+        if words[0] == mark or words[0].isdecimal():  # PACE leaves the mark out
             seen += 1
-            yield number, *words[1:4], "", "", ""
+            yield number, *words[words[0] == mark :][:3], "", "", ""
         elif words[0] not in ("n", "v"):
             yield Fault(number, f"does not begin with {mark}")
     # Some collections list each edge from both ends, and count it once or twice.

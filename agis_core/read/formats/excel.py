@@ -1,9 +1,13 @@
 """Workbooks of Excel and LibreOffice. A sheet is saved as text, and read as any table is."""
 
 import csv
+import fnmatch
+import re
+import zipfile
 from dataclasses import replace
 from datetime import date
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from agis_core.errors import InputError
@@ -15,17 +19,21 @@ from agis_core.read.spelling import EXACT_FLOATS
 from agis_core.read.streams import File
 from agis_core.read.table import EmptyError, Table, shown
 
+MAX_CELLS = 50_000_000
+CORNER = re.compile(r'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
+
 
 def open_workbook(job: Job) -> Table:
     from python_calamine import CalamineError, CalamineWorkbook
 
     origin, path = job.file.origin, job.file.scratch()
+    _refuse_vast_sheets(source := job.file.on_disk(), job)
     try:
-        with job.file.on_disk().open("rb") as raw, CalamineWorkbook.from_filelike(raw) as book:
+        with source.open("rb") as raw, CalamineWorkbook.from_filelike(raw) as book:
             sheet = _sheet(book, job)
+            others = [book.get_sheet_by_name(n) for n in book.sheet_names if n != sheet.name]
             with path.open("w", encoding="utf-8", newline="") as copy:
                 csv.writer(copy).writerows(map(_texts, sheet.iter_rows()))
-            has_others = len(book.sheet_names) > 1
     except CalamineError as error:
         raise InputError(
             f"{origin} is truncated, locked or no workbook ({error}); save it again, or as CSV."
@@ -34,9 +42,29 @@ def open_workbook(job: Job) -> Table:
     options = replace(job.options, format=None, separator=",", encoding="utf-8")
     table = open_table(replace(job, file=file, options=options))
     table.format, table.unit = table.format.replace("CSV", "a workbook"), "row"
-    if has_others:
-        table.notes.append(f"Only the sheet {shown(sheet.name)} was read (see --sheet).")
+    if others:
+        # Rows that outgrow a sheet go on in the next, without a header.
+        may_go_on = job.options.sheet is None and any(o.width == sheet.width for o in others)
+        told = table.warnings if may_go_on else table.notes
+        told.append(f"Only the sheet {shown(sheet.name)} was read (see --sheet).")
     return table
+
+
+def _refuse_vast_sheets(path: Path, job: Job) -> None:
+    """A sheet is held in memory as a rectangle, which one stray cell can make enormous."""
+    if not zipfile.is_zipfile(path):
+        return
+    with job.file.refusing_damage(), zipfile.ZipFile(path) as book:
+        for name in fnmatch.filter(book.namelist(), "xl/worksheets/*.xml"):
+            with book.open(name) as sheet:
+                corner = CORNER.search(sheet.read(4096).decode(errors="replace"))
+            letters, rows = corner.groups() if corner else ("", "0")
+            columns = sum((ord(letter) - 64) * 26**at for at, letter in enumerate(letters[::-1]))
+            if columns * int(rows) > MAX_CELLS:
+                raise InputError(
+                    f"A sheet of {job.file.origin} reaches to the cell {letters}{rows}, past the "
+                    f"limit of {MAX_CELLS:,} cells; delete what is there, or save it as CSV."
+                )
 
 
 def _sheet(book: Any, job: Job) -> Any:

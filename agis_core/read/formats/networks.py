@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Callable
 from typing import Any
+from xml.etree import ElementTree
 
 from agis_core.errors import InputError
 from agis_core.read.detect.roles import Ends
@@ -13,6 +14,7 @@ from agis_core.read.objects import open_object
 from agis_core.read.table import Table
 
 MAX_DOCUMENT_BYTES = 256 << 20
+GEXF_ADDRESS = r"https?://(www\.)?gexf\.net/1\.\d(draft)?"
 # An array of records, an object over several lines, or one that lists nodes or links.
 JSON_OPENING = (
     r'\[\s*[{\[]|\{\n|\{(?![^\n]*\n\{")'
@@ -34,13 +36,28 @@ def open_gexf(job: Job) -> Table:
     def parse(nx: Any, text: str) -> Any:
         if "<!ENTITY" in text:
             raise ValueError("it declares an entity")
-        graph = nx.read_gexf(io.BytesIO(re.sub(r"^\s*<\?xml.*?\?>", "", text).encode()))
+        graph = nx.read_gexf(io.BytesIO(_plain_gexf(text)))
         for node, data in graph.nodes(data=True):
             if data.get("label") == node:
                 del data["label"]
         return graph
 
     return _graph(job, "GEXF", parse)
+
+
+def _plain_gexf(text: str) -> bytes:
+    """NetworkX knows each version by one address, and takes no edges of both directions."""
+    text = re.sub(r"^\s*<\?xml.*?\?>", "", text)
+    root = ElementTree.fromstring(re.sub(GEXF_ADDRESS, "http://gexf.net/1.3", text))
+    for graph in root.iterfind("{*}graph"):
+        default, edges = graph.get("defaultedgetype", "undirected"), graph.findall(".//{*}edge")
+        directed = "directed" in (default, *(edge.get("type") for edge in edges))
+        graph.set("defaultedgetype", "directed" if directed else "undirected")
+        for edge in edges:
+            is_arc = edge.attrib.pop("type", default) == "directed"
+            if directed and not is_arc:
+                edge.set("type", "mutual")
+    return bytes(ElementTree.tostring(root))
 
 
 def open_pajek(job: Job) -> Table:
@@ -54,18 +71,29 @@ def open_json(job: Job) -> Table:
         document = json.loads(text)
         if isinstance(document, list):
             return document
-        key = next((key for key in ("links", "edges") if key in document), None)
-        if key is None or not isinstance(job.role, Ends):
+        if not {"links", "edges"} & set(document):
+            document = document.get("graph", {})  # the JSON Graph Format
+        links = document.get("links", document.get("edges"))
+        if links is None or not isinstance(job.role, Ends):
             raise ValueError("it is neither an array of records nor a graph with links")
-        links = document[key]
         if not all("source" in link and "target" in link for link in links):
             return links
         job.refuse_named_ends("json")
-        links = [{name: value for name, value in link.items() if name != "key"} for link in links]
-        whole = {"nodes": [], "directed": True, **document, "multigraph": True, key: links}
-        return nx.node_link_graph(whole, edges=key)
+        return nx.node_link_graph(_plain_links(document, links), edges="links")
 
     return _graph(job, "JSON", parse)
+
+
+def _plain_links(document: dict[str, Any], links: list[dict[str, Any]]) -> dict[str, Any]:
+    for link in links:
+        link.pop("key", None)
+        for end in ("source", "target"):
+            if isinstance(link[end], dict):  # D3 puts the node itself there, once it has drawn it
+                link[end] = link[end]["id"]
+    nodes = [node for node in document.get("nodes", ()) if isinstance(node, dict) and "id" in node]
+    is_undirected = document.get("options", {}).get("type") == "undirected"  # as in Graphology
+    directed = document.get("directed", not is_undirected)
+    return {"nodes": nodes, "links": links, "directed": directed, "multigraph": True}
 
 
 def _graph(job: Job, format_: str, parse: Callable[[Any, str], Any]) -> Table:
@@ -102,26 +130,17 @@ def _pajek(nx: Any, text: str) -> Any:
     """A section at a time: NetworkX would read a second one as more of the first."""
     graphs, names, promised = [], {}, 0
     for section in re.split(r"(?m)^[ \t]*(?=\*)", text):
-        title, *lines = [line for line in section.splitlines() if line.strip()[:1] not in "%"] or [
-            ""
-        ]
+        lines = [line for line in section.splitlines() if line.strip()[:1] not in "%"]
+        title = lines.pop(0) if lines else ""
         kind, *words = title.lower().split() or [""]
         if kind == "*vertices" and not promised:
             promised = int(words[0])
             for line in lines:
                 number, *name = re.findall(r'"([^"]*)"|(\S+)', line)[:2]
                 names[number[1]] = "".join(name[0]) if name else number[1]
-        elif kind in ("*arcs", "*edges", "*arcslist", "*edgeslist"):
-            if kind.endswith("list"):
-                rows = map(str.split, lines)
-                lines = [f"{first} {other}" for first, *others in rows for other in others]
-            if any(len(line.split()) < 2 for line in lines):
-                raise ValueError("an edge has one end")
-            graphs += (
-                [nx.parse_pajek(["*vertices 0", kind.removesuffix("list"), *lines])]
-                if lines
-                else []
-            )
+        elif kind in ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix"):
+            if lines:
+                graphs.append(nx.parse_pajek(["*vertices 0", *_pajek_edges(kind, lines, promised)]))
         elif kind not in ("", "*network") or graphs:
             raise ValueError(f"AGIS does not read its section {title[:40]}")
     directed = any(graph.is_directed() for graph in graphs)
@@ -132,3 +151,19 @@ def _pajek(nx: Any, text: str) -> Any:
         raise ValueError(f"an edge names none of its {promised:,} vertices")
     nx.set_node_attributes(whole, names, "caption")
     return _by_names(nx, whole, "caption")
+
+
+def _pajek_edges(kind: str, lines: list[str], vertices: int) -> list[str]:
+    """A section with one edge on each line."""
+    rows = [line.split() for line in lines]
+    if kind.endswith("list"):
+        pairs = (f"{first} {other}" for first, *others in rows for other in others)
+        return [kind.removesuffix("list"), *pairs]
+    if kind == "*matrix":
+        if {len(rows), *map(len, rows)} != {vertices}:
+            raise ValueError("its matrix does not have a row and a column for each vertex")
+        entries = ((a, b, x) for a, row in enumerate(rows, 1) for b, x in enumerate(row, 1))
+        return ["*arcs", *(f"{a} {b} {x}" for a, b, x in entries if float(x))]
+    if min(map(len, rows)) < 2:
+        raise ValueError("an edge has one end")
+    return [kind, *lines]

@@ -64,6 +64,9 @@ FOREIGN_OPENINGS = {
     "an XML spreadsheet": rf"{_XML}<(\w+:)?Workbook\b",
     "a DOT file": r"(strict\s+)?(di)?graph\b[^\n,]*\n?\{",
     "a GDF file": r"nodedef>",
+    "a LEDA file": r"LEDA\.GRAPH\n",
+    "a UCINET file": r"(?i:dl[\s,]+n\s*=)",
+    "an SQL dump": r"(--.*\n|/\*.*\n)*+(?i:insert into|create table|drop table) .*[(;]",
 }
 
 
@@ -98,12 +101,14 @@ def _detect(job: Job) -> tuple[str, str, str]:
         return "mtx", "signature", "its first line says so"
     lines = (line.strip()[:2000] for line in head.splitlines())
     opening = "\n".join([line for line in lines if line[:1] not in ("", "#", "%")][:200]) + "\n"
-    for foreign, pattern in FOREIGN_OPENINGS.items():
-        if re.match(pattern, opening):
-            raise InputError(
-                f"{job.file.origin} is {foreign}, whatever its name says, and AGIS does not read "
-                "those; save it as CSV, or pass --format table if it is a list of edges."
-            )
+    foreign = [name for name, pattern in FOREIGN_OPENINGS.items() if re.match(pattern, opening)]
+    if job.file.suffix == ".tgf":  # its list of vertices looks like one of edges
+        foreign.append("a TGF file")
+    if foreign:
+        raise InputError(
+            f"{job.file.origin} is {foreign[0]}, which AGIS does not read; save it as CSV, or "
+            "pass --format table if it is a list of edges."
+        )
     for name, format_ in FORMATS.items():
         if format_.opening and re.match(format_.opening, opening, re.MULTILINE):
             return name, "opening", "its first lines have that form"
