@@ -1,7 +1,13 @@
-"""Ids that a standard lets be written in several ways, as patterns for both `re` and Arrow."""
+"""What may be written in several ways. The ids are patterns for both `re` and Arrow."""
 
 SPACES = " \u00a0\u2007\u2009\u202f"  # the ordinary space, then those that only look like it
 ETHEREUM = "0[xX][0-9a-fA-F]{40}"  # EIP-55 uses letter case as a checksum
 UUID = "[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}"  # RFC 9562: in either case
 # ISO 13616: spaces are only for the eye. Banks group by fours, or by the national parts.
 IBAN = f"[A-Za-z]{{2}}[0-9]{{2}}([{SPACES}]?[A-Za-z0-9]){{11,30}}"
+
+# How files say yes and no.
+BOOLEANS = {
+    "true": ("true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero", "vero", "waar", "ja", "oui"),
+    "false": ("false", "f", "no", "n", "0", "falsch", "faux", "falso", "onwaar", "nein", "non"),
+}

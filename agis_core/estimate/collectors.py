@@ -17,6 +17,7 @@ from agis_core.estimate.credits import Credits
 from agis_core.estimate.query import Query
 from agis_core.estimate.sums import Sums
 from agis_core.graph.graph import Graph
+from agis_core.graph.payments import payments_of
 from agis_core.pattern.symmetry import Relations, relations
 
 # Samples repeat occurrences, so a batch offers more matches than are wanted.
@@ -162,6 +163,28 @@ class Examples(Collector):
         )
 
 
+class PaymentExamples(Examples):
+    """The same for the matcher, whose matches are a motif's number, its vertices and its rows."""
+
+    def fields(self, graph: Graph, basis: Basis) -> dict[str, Any]:
+        return {"examples": [self._shown(graph, *match) for match in self._kept.values()]}
+
+    def _occurrence(self, match: Sequence[int]) -> frozenset[Any]:
+        return frozenset(enumerate(match))  # the matcher lays each match in one way only
+
+    def _shown(self, graph: Graph, number: int, *match: int) -> dict[str, str]:
+        terms, payments = self.query.terms, payments_of(graph)
+        motif, width, schema = terms.motifs[number], terms.description.width, payments.schema
+        names = width.centre if width else motif.shape.names
+        shown = dict(zip(names, map(graph.id_of, match), strict=False))
+        for edge, row in zip(motif.edges, match[len(names) :] if payments.lists else (), strict=False):
+            if schema.time:
+                shown[f"{edge.name}.{schema.time.name}"] = payments.time_of(row)
+            for column, code in zip(schema.columns, payments.values[:, row].tolist(), strict=True):
+                shown[f"{edge.name}.{column.name}"] = payments.shown(column, code)
+        return shown
+
+
 class Ranking(Collector):
     """The vertices that are in the most occurrences."""
 
@@ -209,7 +232,8 @@ COLLECTORS: dict[str, type[Collector]] = {kind.name: kind for kind in (Examples,
 
 def collectors_for(query: Query) -> list[Collector]:
     """None for a plain count."""
-    return [kind(query) for name, kind in COLLECTORS.items() if getattr(query, name)]
+    kinds = COLLECTORS if query.terms.is_static else COLLECTORS | {"examples": PaymentExamples}
+    return [kind(query) for name, kind in kinds.items() if getattr(query, name)]
 
 
 def needs_of(query: Query) -> Needs:

@@ -2,15 +2,17 @@
 
 import secrets
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
 from agis_core.errors import InputError
+from agis_core.estimate.payments.rules import rules_for
+from agis_core.estimate.payments.terms import Terms, checked_conditions, checked_duration
 from agis_core.graph.graph import Graph
-from agis_core.pattern.parse import parse_pattern
+from agis_core.pattern.parse import describe_pattern
 from agis_core.pattern.pattern import Pattern
 
 PUBLISHED_METHODS = ("paper", "uniform")
@@ -39,6 +41,12 @@ class Query:
     at: Mapping[str, str] = field(default_factory=dict)
     examples: int = 0
     top: int = 0
+    within: int | float | str | None = None
+    order: str | None = None
+    ties: bool = False
+    where: Sequence[str] = ()
+    per: str | None = None
+    missing_ok: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -52,18 +60,51 @@ class Query:
             "at": self._checked_anchors(),
             "examples": _whole("examples", self.examples, MAX_LISTED),
             "top": _whole("top", self.top, MAX_LISTED),
+            "within": checked_duration(self.within),
+            "ties": bool(self.ties),
+            "where": checked_conditions(self.where),
+            "missing_ok": bool(self.missing_ok),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
+        self.terms.check()
+        if self.method in PUBLISHED_METHODS and not self.terms.is_static:
+            raise InputError(
+                f"The method {self.method!r} counts one shape with no times or conditions; "
+                "use auto, sample or exact."
+            )
 
     @cached_property
+    def terms(self) -> Terms:
+        """What the query asks of a match."""
+        described = describe_pattern(self.pattern)
+        conditions = (*described.conditions, *self.where)
+        return Terms(
+            described,
+            self.within,
+            self.order,
+            self.ties,
+            conditions,
+            self.per,
+            self.induced,
+            self.at,
+        )
+
+    @property
     def shape(self) -> Pattern:
-        """The parsed pattern, with what `induced` forbids."""
-        pattern = parse_pattern(self.pattern)
-        return pattern.induced() if self.induced else pattern
+        """The parsed pattern, with what `induced` forbids; of a range, the largest."""
+        return self.terms.motifs[-1].shape
+
+    def misses_an_anchor(self, graph: Graph) -> bool:
+        return any(graph.vertex_of(user_id) is None for user_id in self.at.values())
 
     def check_against(self, graph: Graph) -> None:
         """Refuse what this graph cannot answer, where a count of 0 would mislead."""
+        self.check_shape_against(graph)
+        for motif in () if self.terms.is_static else self.terms.motifs:
+            rules_for(graph, self.terms, motif)
+
+    def check_shape_against(self, graph: Graph) -> None:
         if self.shape.directed and not graph.directed:
             raise InputError(
                 f"The pattern {self.pattern!r} is directed but the graph is undirected; "
@@ -72,9 +113,12 @@ class Query:
         for label in self.shape.labels:
             if label is not None and label not in graph.label_names:
                 raise InputError(f"The graph has no label {label!r}; {_known_labels(graph)}.")
-        for user_id in self.at.values():
+        for user_id in () if self.missing_ok else self.at.values():
             if graph.vertex_of(user_id) is None:
-                raise InputError(f"The graph has no vertex with the id {user_id!r}.")
+                raise InputError(
+                    f"The graph has no vertex with the id {user_id!r}; "
+                    "check it, or count such an id as 0 with --missing-ok."
+                )
 
     @property
     def published_beta(self) -> float | None:
@@ -84,7 +128,7 @@ class Query:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values from which `Query(**values)` makes an equal query."""
-        return asdict(self)
+        return asdict(self) | {"where": list(self.where)}
 
     def _checked_beta(self) -> float | None:
         if self.beta is None:
@@ -96,15 +140,19 @@ class Query:
         return float(self.beta)
 
     def _checked_anchors(self) -> dict[str, str]:
-        names = self.shape.names
-        for name, user_id in self.at.items():
+        described = describe_pattern(self.pattern)
+        names = described.width.centre if described.width else described.motifs[0].shape.names
+        at = dict(described.anchors) | dict(self.at)
+        if any(str(at[name]) != user_id for name, user_id in described.anchors):
+            raise InputError("The pattern and `at` put one vertex at two ids; keep one.")
+        for name, user_id in at.items():
             if name not in names:
                 raise InputError(
                     f"The pattern has no vertex {name!r}; its vertices are {', '.join(names)}."
                 )
             if not isinstance(user_id, str | Integral):
                 raise InputError(f"The id for {name!r} must be text, not {user_id!r}.")
-        anchors = {name: str(self.at[name]) for name in names if name in self.at}
+        anchors = {name: str(at[name]) for name in names if name in at}
         if len({unicodedata.normalize("NFC", text) for text in anchors.values()}) < len(anchors):
             raise InputError("Two pattern vertices cannot be at one id; give each its own.")
         return anchors

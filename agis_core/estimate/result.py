@@ -47,6 +47,13 @@ class Result:
     graph_version: str
     at: dict[str, str] = field(default_factory=dict)
     beta: float | None = None
+    within: int | float | str | None = None
+    order: str | None = None
+    ties: bool = False
+    where: list[str] = field(default_factory=list)
+    per: str | None = None  # "payments" or "accounts"; None for a count of shapes or of centres
+    missing_ok: bool = False
+    notes: list[str] = field(default_factory=list)  # where the query may not mean what it seems to
     # These three are None in a result that release 0.1.0 stored.
     examples_asked: int | None = None
     top_asked: int | None = None

@@ -80,7 +80,7 @@ class Tally:
             known = self._so_far(graph) | {"status": unfinished}
             if unfinished in (Status.TIMEOUT, Status.CANCELLED):
                 known["reason"] = self._what_is_known()
-        if known.get("estimate") is not None:
+        if known.get("estimate") is not None and query.terms.is_static:
             known["embeddings"] = known["estimate"] * self._schedule.automorphisms
         return Result(
             pattern=query.pattern,
@@ -94,6 +94,13 @@ class Tally:
             graph_version=graph.version,
             at=dict(query.at),
             beta=query.published_beta,
+            within=query.within,
+            order=query.order,
+            ties=query.ties,
+            where=list(query.where),
+            per=None if query.terms.description.width else query.terms.unit,
+            missing_ok=query.missing_ok,
+            notes=query.terms.notes + _missing_anchors(graph, query),
             examples_asked=query.examples,
             top_asked=query.top,
             release=RELEASE,
@@ -196,3 +203,9 @@ class Tally:
             return "It stopped before its first batch ended."
         unproved = "" if self._sums.hits or self._found else "; that does not prove there are none"
         return f"{' and '.join(facts)}{unproved}."
+
+
+def _missing_anchors(graph: Graph, query: Query) -> list[str]:
+    ids = query.at.values() if query.missing_ok else ()
+    missing = (user_id for user_id in ids if graph.vertex_of(user_id) is None)
+    return [f"The graph has no vertex with the id {user_id!r}." for user_id in missing]

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -103,3 +104,13 @@ class Payments:
     def _text_at(self, code: int) -> bytes:
         start, end = self.text_offsets[code : code + 2]
         return self.text_bytes[start:end].tobytes()
+
+
+_OPENED: WeakKeyDictionary[Graph, Payments] = WeakKeyDictionary()
+
+
+def payments_of(graph: Graph) -> Payments:
+    """The same object for as long as the graph lives."""
+    if (payments := _OPENED.get(graph)) is None:
+        payments = _OPENED[graph] = Payments.of(graph)
+    return payments

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from agis_core.errors import InputError
 from agis_core.pattern.parse import MAX_TEXT
-from agis_core.pattern.presets import preset_text
+from agis_core.pattern.presets import is_preset
 
-# No pattern has a slash or a dot outside a label or a comment.
-_FILE_NAME = re.compile(r"[^:#\n>]*[/\\.][^:#\n>]*")
+# No pattern has a slash or a dot outside a label, a comment, a range or a WHERE clause.
+_FILE_NAME = re.compile(r"(?i)(?!.*(-\[|\swhere\s|\d\.\.\d))[^:#\n>]*[/\\.][^:#\n>]*")
 _BARE_PAIR = re.compile(r"^([ \t]*\w+)[ \t,]+(\w+[ \t]*)$", re.MULTILINE)
 _COMMENT = re.compile(r"#.*")
 
@@ -18,7 +18,7 @@ def pattern_text(argument: str | os.PathLike[str]) -> str:
     """The content of the file that the argument names, or else the argument itself."""
     if isinstance(argument, os.PathLike):
         return _read(Path(argument))
-    if not isinstance(argument, str) or len(argument) > MAX_TEXT or preset_text(argument):
+    if not isinstance(argument, str) or len(argument) > MAX_TEXT or is_preset(argument):
         return argument
     # Unlike Path's, these accept any text, however long or strange.
     is_file = os.path.exists(argument) and not os.path.isdir(argument)  # noqa: PTH110, PTH112

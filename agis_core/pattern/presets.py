@@ -103,6 +103,16 @@ PRESETS = (
     ),
 )
 
+# The presets that may end in +: their centre's vertices, and each kind of arm.
+OPEN_WIDTHS = {
+    "fan-in": (("hub",), ("payer->hub",)),
+    "fan-out": (("hub",), ("hub->payee",)),
+    "scatter-gather": (("s", "t"), ("s->x->t",)),
+    "gather-scatter": (("hub",), ("payer->hub", "hub->payee")),
+}
+OPEN_NAME = re.compile(r"([a-z-]+)-([0-9]{1,9})\+")
+RANGE = re.compile(r"([0-9]{1,9})\.\.([0-9]{1,9})")
+
 _NUMBER = re.compile(r"[0-9]{1,9}")
 _WORD = re.compile(r"[a-z]{2,}")
 _BY_NAME = {preset.name: preset for preset in PRESETS}
@@ -125,9 +135,36 @@ def preset_text(name: str) -> str | None:
     if family.vertices(*numbers) > MAX_VERTICES:
         raise InputError(
             f"{name} has {family.vertices(*numbers)} vertices; "
-            f"choose a pattern with at most {MAX_VERTICES}."
+            f"choose a pattern with at most {MAX_VERTICES}"
+            + f", or count its centres with {name}+" * (family.name[:-2] in OPEN_WIDTHS)
+            + "."
         )
     return family.text(*numbers)
+
+
+def is_preset(name: str) -> bool:
+    """Whether it is a preset's name, with any range or open width."""
+    return bool(OPEN_NAME.fullmatch(name) or preset_texts(name))
+
+
+def preset_texts(name: str) -> list[str]:
+    """The edges of a preset at each of its sizes: one, or those of a range as in ring-3..8."""
+    sizes = RANGE.search(name)
+    if sizes is None:
+        return [text] if (text := preset_text(name)) else []
+    if not preset_text(RANGE.sub(sizes[2], name, 1)):
+        return []
+    if int(sizes[1]) > int(sizes[2]):
+        raise InputError(f"{name} holds no size; put the smaller number first.")
+    names = (RANGE.sub(str(size), name, 1) for size in range(int(sizes[1]), int(sizes[2]) + 1))
+    return [text for each in names if (text := preset_text(each))]
+
+
+def widest_text(family: str, width: int) -> str:
+    """The edges of an open-width family at this width, or at the most that a pattern can have."""
+    preset = _BY_NAME[f"{family}-K"]
+    fitting = (k for k in range(MAX_VERTICES, 0, -1) if preset.vertices(k) <= MAX_VERTICES)
+    return preset.text(min(width, next(fitting)))
 
 
 def resembles_preset(words: str, *, alone: bool) -> bool:

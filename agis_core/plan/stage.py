@@ -12,6 +12,12 @@ class Plan(Protocol):
     def nbytes(self) -> int: ...
 
 
+class Nothing(NamedTuple):
+    """The plan of a query whose count is known to be 0."""
+
+    nbytes: int = 0
+
+
 class Stage(NamedTuple):
     plan: Plan
     schedule: Schedule

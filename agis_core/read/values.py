@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from agis_core.read.dates import times as times
 from agis_core.read.table import flags
+from agis_core.standards import BOOLEANS
 
 GAPS = " '\u00a0\u202f\u2019"  # what groups digits, besides the mark that is not the decimal one
 # The codes of ISO 4217 that are most traded, and of the largest crypto-assets.
@@ -19,8 +20,7 @@ CURRENCIES = (
     "|BTC|ETH|USDC|USDT"
 )
 CURRENCY = rf"(?:(?i:{CURRENCIES})|[A-Z]{{0,2}}\p{{Sc}}|kr\.?|zł|Kč|Ft|Fr\.|Rs\.?)"
-TRUE = ("true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero", "vero", "waar", "ja", "oui")
-FALSE = ("false", "f", "no", "n", "0", "falsch", "faux", "falso", "onwaar", "nein", "non")
+TRUE, FALSE = BOOLEANS["true"], BOOLEANS["false"]
 
 
 class Parsed(NamedTuple):

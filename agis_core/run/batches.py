@@ -1,7 +1,7 @@
 """A query's batches: each is a pure function of the graph, the query and its index."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -11,15 +11,20 @@ from numpy.typing import NDArray
 from agis_core.estimate.collectors import collectors_for
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
+from agis_core.estimate.schedule import UNLIMITED, Schedule
 from agis_core.graph.arrays import Base
 from agis_core.graph.graph import NO_LABEL, Graph, frozen
+from agis_core.plan.payments import searching, strategy
+from agis_core.plan.payments.sampler import Sampler
+from agis_core.plan.payments.widths import Sweeps
 from agis_core.plan.proposals import Proposal
 from agis_core.plan.searching import Search
-from agis_core.plan.stage import Stage
+from agis_core.plan.stage import Nothing, Stage
 from agis_core.plan.strategy import plan_stages
 from agis_core.prepare import statistics
 from agis_core.prepare.passes import Means
 from agis_core.run.pausing import Paused
+from agis_core.run.payments.runners import run_sampler, run_search, run_sweeps
 from agis_core.run.request import Request
 from agis_core.run.samples import run_samples
 from agis_core.run.shards import run_shard
@@ -28,16 +33,20 @@ from agis_core.run.shards import run_shard
 RUNNERS: dict[type, Callable[[Any, Request], Partial | Paused | None]] = {
     Proposal: run_samples,
     Search: run_shard,
+    Sampler: run_sampler,
+    searching.Search: run_search,
+    Sweeps: run_sweeps,
+    Nothing: lambda _, request: None if request.index else Partial(0, request.schedule, 0),
 }
 
 
 class Batches:
-    """Plans each stage of a query once. Any number of threads may run its batches."""
+    """Plans each stage of a query once, on `threads`. Any number may then run its batches."""
 
-    def __init__(self, graph: Graph, query: Query) -> None:
-        self._graph, self._query = graph, query
+    def __init__(self, graph: Graph, query: Query, threads: int = 1) -> None:
+        self._graph, self._query, self._threads = graph, query, threads
         self._collectors = collectors_for(query)
-        self._planner, self._planning = plan_stages(graph, query), threading.Lock()
+        self._planner, self._planning = self._plan(), threading.Lock()
         self._stages = [next(self._planner)]
 
     @property
@@ -68,6 +77,15 @@ class Batches:
         request = Request(self._query, self._collectors, stage.schedule, index, should_stop)
         return RUNNERS[type(stage.plan)](stage.plan, request)
 
+    def _plan(self) -> Iterator[Stage]:
+        graph, query = self._graph, self._query
+        if query.missing_ok and query.misses_an_anchor(graph):
+            query.check_against(graph)
+            return iter([Stage(Nothing(), Schedule(0, 1, 1), UNLIMITED, 0)])
+        if query.terms.is_static:
+            return plan_stages(graph, query)
+        return strategy.plan_stages(graph, query, self._threads)
+
     def _stage_of(self, index: int) -> Stage:
         if index >= self._stages[-1].end:
             with self._planning:
@@ -80,7 +98,7 @@ class Batches:
             self._stages.append(next(self._planner))
         except BaseException:
             # A generator that has raised is spent, and the batch may be tried again.
-            self._planner = islice(plan_stages(self._graph, self._query), len(self._stages), None)
+            self._planner = islice(self._plan(), len(self._stages), None)
             raise
 
 

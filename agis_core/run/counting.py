@@ -1,7 +1,8 @@
 """The library's main function."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
 
 from agis_core.errors import InputError
 from agis_core.estimate.query import Query, new_seed
@@ -25,13 +26,23 @@ def count(
     at: Mapping[str, str | int] | None = None,
     examples: int = 0,
     top: int = 0,
+    within: float | str | timedelta | None = None,
+    order: str | None = None,
+    ties: bool = False,
+    where: str | Sequence[str] = (),
+    per: str | None = None,
+    missing_ok: bool = False,
 ) -> Result:
     """Count a pattern's occurrences, within `epsilon` of the truth with probability 1 - `delta`.
 
     `pattern` is a preset's name, pattern text, or a file that holds it. One `seed` gives one
     answer on any number of `threads`. After `timeout` seconds the result is the best so far.
     `at` fixes pattern vertices to ids; `examples` and `top` list matches and their busiest
-    vertices. docs/library.md has the details.
+    vertices. With `missing_ok`, an id that the graph lacks counts 0. docs/library.md has the
+    details.
+
+    `within`, `order`, `ties` and `where` ask about the payments inside a match, and `per` says
+    whether one match is a set of "payments" or of "accounts"; see docs/payments.md.
     """
     # numba takes a while to import, and many users of this package never count.
     from agis_core.run.driver import run
@@ -49,5 +60,11 @@ def count(
         at=at or {},  # type: ignore[arg-type]
         examples=examples,
         top=top,
+        within=within,  # type: ignore[arg-type]
+        order=order,
+        ties=ties,
+        where=where,
+        per=per,
+        missing_ok=missing_ok,
     )
     return run(graph, query, threads=threads, timeout=timeout)

@@ -35,7 +35,8 @@ def run(
 ) -> Result:
     """Answer a query. `progress` is called on this thread, about ten times a second."""
     clock = _Clock(checked_timeout(timeout))
-    return _Run(graph, query, clock, progress, cancel).finish(_checked_threads(threads))
+    threads = _checked_threads(threads)
+    return _Run(graph, query, threads, clock, progress, cancel).finish(threads)
 
 
 class _Clock:
@@ -56,12 +57,13 @@ class _Run:
         self,
         graph: Graph,
         query: Query,
+        threads: int,
         clock: _Clock,
         progress: Callable[[Result], None] | None,
         cancel: threading.Event | None,
     ) -> None:
         self.graph, self.clock, self.progress, self.cancel = graph, clock, progress, cancel
-        self.batches, self.tally = Batches(graph, query), Tally(query)
+        self.batches, self.tally = Batches(graph, query, threads), Tally(query)
         self.changed = threading.Condition()
         self.early: dict[int, Partial] = {}
         self.claimed = self.horizon = 0

@@ -1,0 +1,134 @@
+"""All that a match of one motif must obey on one graph."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import pairwise, product
+from typing import NamedTuple
+
+from agis_core.errors import InputError
+from agis_core.estimate.payments.binding import Binder, account_of, ticks_per_second
+from agis_core.estimate.payments.checks import (
+    EACH,
+    FALSE,
+    NEXT,
+    PREV,
+    Kind,
+    Term,
+    Test,
+    check_of,
+    distinct,
+    owners_of,
+    renamed,
+)
+from agis_core.estimate.payments.columns import OUTDATED, owners_in
+from agis_core.estimate.payments.terms import Terms
+from agis_core.estimate.payments.timing import Timing
+from agis_core.graph.graph import Graph
+from agis_core.graph.payments import Payments, payments_of
+from agis_core.graph.schema import Column
+from agis_core.pattern.conditions import EQUAL, Number, Span, conjuncts, literal
+from agis_core.pattern.motif import Motif
+
+
+class Rules(NamedTuple):
+    motif: Motif
+    anchors: dict[int, int]  # from vertex to account
+    timing: Timing
+    tests: tuple[Test, ...]  # all else that must hold, labels included
+    slice: tuple[Test, ...]  # on the edge EACH: only such payments can be a forbidden edge
+    by_accounts: bool
+
+    @property
+    def is_impossible(self) -> bool:
+        return self.timing.is_impossible or FALSE in self.tests
+
+
+def rules_for(graph: Graph, terms: Terms, motif: Motif) -> Rules:
+    """Raises InputError for what the graph cannot answer."""
+    payments, width = payments_of(graph), terms.description.width
+    _require_rows(payments, terms)
+    tests, on_each = _labels(graph, motif), []
+    if terms.conditions or any(edge.conditions for edge in motif.edges):
+        binder = Binder(graph, payments, owners_in(motif, width and width.centre))
+        for test in (part for text in terms.conditions for part in conjuncts(binder.bind(text))):
+            on_each += [test] * (owners_of(test) == ({EACH}, set()))
+            tests += _spread(test, motif, range(len(motif.edges)))
+        for at, edge in enumerate(motif.edges):
+            tests += (t for text in edge.conditions for t in _spread(binder.bind(text), motif, [at]))
+    timing = Timing(len(motif.edges))
+    for earlier, later in _ordered_pairs(motif, terms.order):
+        timing.limit(later, earlier, 0 if terms.ties else -1)
+    tests = [test for test in distinct(tests) if not timing.absorb(test)]
+    _close(timing, terms, payments.schema.time)
+    names = motif.shape.names
+    anchors = {names.index(name): account_of(graph, user_id) for name, user_id in terms.at.items()}
+    known = {vertex: account for vertex, account in anchors.items() if account is not None}
+    tests += [FALSE] * (len(set(known.values())) < len(anchors))
+    return Rules(motif, known, timing, tuple(tests), tuple(on_each), terms.by_accounts)
+
+
+def _require_rows(payments: Payments, terms: Terms) -> None:
+    time = payments.schema.time
+    asked = "a window" if terms.within is not None else "an order" if terms.order else None
+    if payments.is_outdated and (asked or terms.needs_rows):
+        raise InputError(OUTDATED)
+    if asked and time is None:
+        raise InputError(
+            f"The graph has no times, which {asked} needs; name their column with --time, "
+            "and a file's columns with --columns if it has no header."
+        )
+    if asked and time and time.fault:
+        raise InputError(time.fault)
+    if terms.needs_rows and payments.lists is None and not terms.conditions:
+        raise InputError(
+            "The graph keeps its pairs of accounts but not its rows; "
+            "prepare it with --keep all to count payments."
+        )
+
+
+def _labels(graph: Graph, motif: Motif) -> list[Test]:
+    return [
+        check_of([(Term(Kind.LABEL, vertex), 1)], -graph.label_names.index(label), EQUAL)
+        for vertex, label in enumerate(motif.shape.labels)
+        if label is not None
+    ]
+
+
+def _spread(test: Test, motif: Motif, each: Sequence[int]) -> Iterator[Test]:
+    """The test for every edge, or pair of edges, that it speaks of."""
+    edges, _ = owners_of(test)
+    pairs = motif.flow() if edges & {PREV, NEXT} else [(0, 0)]
+    for edge, (into, out) in product(each if EACH in edges else [0], pairs):
+        places = {at: at for at in edges} | {EACH: edge, PREV: into, NEXT: out}
+        yield renamed(test, places, range(motif.shape.size))
+
+
+def _ordered_pairs(motif: Motif, order: str | None) -> list[tuple[int, int]]:
+    if order == "written":
+        return list(pairwise(range(len(motif.edges))))
+    return motif.flow() if order == "flow" else []
+
+
+def _close(timing: Timing, terms: Terms, time: Column | None) -> None:
+    if not timing.close():
+        fix = "allow equal times with --ties, or write first a vertex that is on every cycle"
+        raise InputError(
+            "The order contradicts itself, as some payment would come before itself; "
+            f"{'loosen the order or the conditions on times' if terms.conditions else fix}."
+        )
+    if terms.within is not None:
+        assert time is not None
+        timing.confine(window_of(terms.within, time))
+    if time is not None and time.has_gaps:
+        timing.require_times(of_all=terms.within is not None or terms.order is not None)
+
+
+def window_of(within: int | float | str, time: Column) -> int:
+    """A duration in the ticks that times are stored in."""
+    length = literal(within) if isinstance(within, str) else None
+    if isinstance(length, Span):
+        units = length.seconds * ticks_per_second(time, length.text)
+    else:
+        units = length.value if isinstance(length, Number) else Fraction(str(within))
+    return math.floor(units * 10**time.decimals)

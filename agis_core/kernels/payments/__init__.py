@@ -1,0 +1,1 @@
+"""The matcher: patterns of payments, laid edge by edge on lists that are sorted by time."""

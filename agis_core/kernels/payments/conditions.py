@@ -1,0 +1,113 @@
+"""Judge conditions on the payments that are laid. Floats settle most; the rest are worked out."""
+
+from typing import Any
+
+import numpy as np
+
+from agis_core.graph.graph import NO_LABEL
+from agis_core.graph.schema import DECADE, EXACT, LATEST, LEAST_DIGITS, MISSING, NO_TIME
+from agis_core.kernels.jit import inlined
+from agis_core.kernels.payments.lists import between, entry_at, value_of, wide
+from agis_core.kernels.payments.references import called, multiply_add
+from agis_core.kernels.payments.tables import (
+    ACCEPT,
+    ACCOUNT,
+    LABEL,
+    LAST_ROW,
+    PAID,
+    PAYER,
+    RANGE_WORK,
+    TERM_WORK,
+    TIME,
+    VALUE,
+    Matcher,
+)
+from agis_core.pattern.conditions import ABOVE, BELOW, EQUAL
+
+ROUNDING = 2.0**-40  # of a sum of floats, relative to its terms
+WIDEST = 2.0**160  # terms up to this leave a doubtful sum well within 128 bits
+POWERS = np.array([float(10**power) for power in range(100)])
+
+
+@inlined
+def _code(m: Matcher, term: Any) -> int:
+    if term.kind < ACCOUNT:
+        frame = m.frames[term.owner]
+        if term.kind == VALUE:
+            return value_of(m.rows, term.column, frame.row)
+        if term.kind == TIME:
+            return MISSING if frame.time == NO_TIME else int(frame.time)
+        return int(frame.payer if term.kind == PAYER else frame.payee)
+    account = int(m.accounts[term.owner])
+    if term.kind == ACCOUNT:
+        return account
+    if term.kind == LABEL:
+        is_known = account < len(m.rows.vertices)
+        return wide(m.rows.labels[m.rows.vertices[account]]) if is_known else NO_LABEL
+    is_known = account < m.rows.account_values.shape[1]
+    return int(m.rows.account_values[term.column, account]) if is_known else MISSING
+
+
+@inlined
+def _decoded(term: Any, code: int) -> tuple[int, int]:
+    """A number's digits and its power of ten."""
+    if abs(code) < EXACT or term.kind == TIME:
+        return code, 0
+    decade, rest = divmod(abs(code) - EXACT, DECADE)
+    return (LEAST_DIGITS + rest) * (1 if code > 0 else -1), decade + 2
+
+
+@called
+def _exact_sign(m: Matcher, comparison: Any) -> int:
+    total = (comparison.high, comparison.low)
+    for at in range(comparison.first_term, comparison.end_term):
+        term = m.program.terms[at]
+        factor = (term.high, term.low)
+        digits, power = _decoded(term, _code(m, term))
+        for _ in range(power):
+            factor = multiply_add((0, 0), factor, 10)
+        total = multiply_add(total, factor, digits)
+    return BELOW if total[0] < 0 else ABOVE if total[0] | total[1] else EQUAL
+
+
+@inlined
+def _sign(m: Matcher, comparison: Any) -> int:
+    """0 if a value is missing."""
+    total, size = 0.0, abs(comparison.constant)
+    for at in range(comparison.first_term, comparison.end_term):
+        term = m.program.terms[at]
+        code = _code(m, term)
+        if code == MISSING:
+            return 0
+        digits, power = _decoded(term, code)
+        part = term.factor * (digits * POWERS[power])
+        total, size = total + part, size + abs(part)
+    total += comparison.constant
+    if 2.0**53 <= size < WIDEST and abs(total) <= size * ROUNDING:
+        return _exact_sign(m, comparison)
+    return BELOW * (total < 0) + EQUAL * (total == 0) + ABOVE * (total > 0)
+
+
+@called
+def passes(m: Matcher, test: int) -> bool:
+    while test >= 0:
+        comparison = m.program.comparisons[test]
+        m.state[0].work += TERM_WORK * (1 + comparison.end_term - comparison.first_term)
+        test = comparison.if_true if _sign(m, comparison) & comparison.signs else comparison.if_false
+    return test == ACCEPT
+
+
+@called
+def is_banned(m: Matcher, step: Any) -> bool:
+    """Whether a forbidden edge is there: at any time, among the payments of the slice."""
+    spare = m.frames[len(m.program.steps)]
+    for place in range(step.first_ban, step.end_ban):
+        ban = m.program.bans[place]
+        spare.payer, spare.payee = m.accounts[ban.payer], m.accounts[ban.payee]
+        m.state[0].work += RANGE_WORK
+        start, end = between(m.rows, wide(PAID), spare.payer, spare.payee, (NO_TIME, 0), (LATEST, LAST_ROW))
+        for at in range(start, end):
+            spare.time, spare.row, _ = entry_at(m.rows, at)
+            if spare.row <= m.state[0].newest and passes(m, m.program.facts[0].slice):
+                return True
+    return False

@@ -1,0 +1,128 @@
+"""Read the lists of payments, stored or fresh, and find ranges of keys in them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agis_core.kernels.intrinsics import choose
+from agis_core.kernels.jit import inlined
+from agis_core.kernels.payments.references import called
+from agis_core.kernels.payments.tables import BY_PAIR, PAID, Fresh, Rows
+from agis_core.kernels.rows.lists import sieve_place
+
+Key = tuple[int, int]
+Span = tuple[int, int]
+wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # to numba, `int` keeps 32 bits
+
+
+class Entry(NamedTuple):
+    time: int
+    row: int
+    other: int
+
+
+# `fresh` is an argument of its own below so that numba, seeing None, compiles its branch away.
+@inlined
+def _entry(rows: Rows, fresh: Fresh | None, at: int) -> Entry:
+    if fresh is not None and at >= len(rows.entries):
+        own = fresh.entries[at - len(rows.entries)]
+        return Entry(own.time, wide(own.row), wide(own.other))
+    entry = rows.entries[np.uint64(at)]
+    return Entry(entry.time, wide(entry.row), wide(entry.other))
+
+
+@inlined
+def _span(rows: Rows, fresh: Fresh | None, view: int, account: int) -> Span:
+    accounts = len(rows.vertices)
+    if fresh is not None and (fresh.spans[account, view, 2] > 0 or account >= accounts):
+        shift = len(rows.entries)
+        return shift + fresh.spans[account, view, 0], shift + fresh.spans[account, view, 1]
+    place = np.uint64(view * accounts + account)
+    return rows.offsets[place], rows.offsets[place + np.uint64(1)]
+
+
+@inlined
+def _value(rows: Rows, fresh: Fresh | None, column: int, row: int) -> int:
+    stored = len(rows.entries) // 3
+    if fresh is not None and row >= stored:
+        return int(fresh.values[column, row - stored])
+    return int(rows.values[column, row])
+
+
+@inlined
+def entry_at(rows: Rows, at: int) -> Entry:
+    return _entry(rows, rows.fresh, at)
+
+
+@inlined
+def span_of(rows: Rows, view: int, account: int) -> Span:
+    return _span(rows, rows.fresh, view, account)
+
+
+@inlined
+def value_of(rows: Rows, column: int, row: int) -> int:
+    return _value(rows, rows.fresh, column, row)
+
+
+@inlined
+def may_hold(rows: Rows, span: Span, other: int) -> bool:
+    """False only if a list of the first two views has no payment with this account."""
+    start, end = span
+    if start == end or start >= len(rows.entries):
+        return start < end
+    word, bits = sieve_place(start, end - start, other)
+    return bool(rows.sieve[np.uint64(word)] & bits == bits)
+
+
+@inlined
+def is_before(key: Key, other: Key) -> bool:
+    return (key[0] < other[0]) | ((key[0] == other[0]) & (key[1] < other[1]))
+
+
+@inlined
+def _precedes(rows: Rows, at: int, payee: int, key: Key) -> bool:
+    """In a list by pair; or, with a negative payee, in one by time."""
+    entry = entry_at(rows, at)
+    is_earlier = is_before((entry.time, entry.row), key)
+    if payee < 0:
+        return is_earlier
+    return (entry.other < payee) | ((entry.other == payee) & is_earlier)
+
+
+@inlined
+def seek(rows: Rows, span: Span, payee: int, key: Key) -> int:
+    """The place of the first entry that does not precede the key."""
+    at, size = span[0], span[1] - span[0]
+    while size > 1:
+        half = size >> 1
+        at, size = choose(_precedes(rows, at + half - 1, payee, key), at + half, at), size - half
+    return at + (size > 0 and _precedes(rows, at, payee, key))
+
+
+@inlined
+def seek_near(rows: Rows, span: Span, payee: int, key: Key) -> int:
+    """The same, for a place that is likely to be near the start."""
+    (at, end), leap = span, 1
+    while at + leap <= end and _precedes(rows, at + leap - 1, payee, key):
+        at, leap = at + leap, leap * 4
+    return seek(rows, (at, min(at + leap - 1, end)), payee, key)
+
+
+@called
+def during(rows: Rows, view: int, account: int, low: Key, high: Key) -> Span:
+    """An account's payments from one key up to another."""
+    first, end = span_of(rows, view, account)
+    start = seek(rows, (first, end), -1, low)
+    return start, seek_near(rows, (start, end), -1, high)
+
+
+@called
+def between(rows: Rows, view: int, account: int, other: int, low: Key, high: Key) -> Span:
+    """The same with one other account, whose own lists are read only if there may be any."""
+    if not may_hold(rows, span_of(rows, view, account), other):
+        return 0, 0
+    payer, payee = (account, other) if view == PAID else (other, account)
+    first, end = span_of(rows, BY_PAIR, payer)
+    start = seek(rows, (first, end), max(payee, 0), low)
+    return start, seek_near(rows, (start, end), max(payee, 0), high)

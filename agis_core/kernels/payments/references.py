@@ -1,0 +1,86 @@
+"""Pass a named tuple of arrays as one pointer, and add whole numbers in 128 bits.
+
+numba passes each array as seven words. The matcher has over twenty arrays, so by value every call
+would take longer to compile than the helper that it calls.
+"""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import lower_getattr_generic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, models, register_model
+
+from agis_core.kernels.jit import OPTIONS
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def called(function: Function) -> Function:
+    """Compile a helper that is too long, or too rarely needed, to be pasted into its callers."""
+    return cast(Function, numba.njit(**OPTIONS, no_cpython_wrapper=True)(function))
+
+
+class Reference(types.Type):  # type: ignore[misc]
+    """It has the fields of its tuple. One that is a named tuple itself is a reference too."""
+
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"Reference{hashlib.sha256(target.name.encode()).hexdigest()[:16]}")
+
+    def field(self, name: str) -> Any:
+        kind = self.target.types[self.target.fields.index(name)]
+        return Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
+
+
+@register_model(Reference)
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Reference) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):  # type: ignore[misc]
+    key = Reference
+
+    def generic_resolve(self, kind: Reference, name: str) -> Any:
+        return kind.field(name) if name in kind.target.fields else None
+
+
+@lower_getattr_generic(Reference)  # type: ignore[untyped-decorator]
+def _read_field(context: Any, builder: Any, kind: Reference, pointer: Any, name: str) -> Any:
+    address = cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name))
+    return address if isinstance(kind.field(name), Reference) else builder.load(address)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def refer(_: Any, values: Any) -> Any:
+    """A reference that is valid until the calling function returns."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.alloca_once_value(builder, args[0])
+
+    return Reference(values)(values), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def multiply_add(_: Any, total: Any, factor: Any, value: Any) -> Any:
+    """total + factor * value, modulo 2**128. The first two are pairs of a high and a low word."""
+    word, wide, pair = ir.IntType(64), ir.IntType(128), types.UniTuple(types.int64, 2)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def joined(words: Any) -> Any:
+            high, low = (builder.zext(each, wide) for each in cgutils.unpack_tuple(builder, words))
+            return builder.or_(builder.shl(high, wide(64)), low)
+
+        product = builder.mul(joined(args[1]), builder.sext(args[2], wide))
+        result = builder.add(joined(args[0]), product)
+        words = [builder.trunc(each, word) for each in (builder.lshr(result, wide(64)), result)]
+        return context.make_tuple(builder, pair, words)
+
+    return pair(pair, pair, types.int64), build

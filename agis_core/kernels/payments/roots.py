@@ -1,0 +1,69 @@
+"""Go through a shard's roots: the stored entries of one view, in pieces."""
+
+import numpy as np
+
+from agis_core.kernels.jit import inlined
+from agis_core.kernels.payments.lists import seek, wide
+from agis_core.kernels.payments.references import called
+from agis_core.kernels.payments.tables import ENTRY_WORK, NONE, Integers, Matcher
+
+
+@inlined
+def list_holding(offsets: Integers, first: int, at: int) -> int:
+    """The list, from `first` on, that holds an entry."""
+    leap = 1
+    while first + leap < len(offsets) and offsets[first + leap] <= at:
+        first, leap = first + leap, leap * 2
+    while leap > 1:
+        leap >>= 1
+        if first + leap < len(offsets) and offsets[first + leap] <= at:
+            first += leap
+    return first
+
+
+@inlined
+def _pass_gate(m: Matcher, account: int, stop: int) -> int:
+    """The next root of this account that the gate lets through, found by merging the two lists."""
+    state, facts, entries = m.state[0], m.program.facts[0], m.rows.entries
+    at, gate, low, high = state.root, state.gate, facts.gate_low, facts.gate_high
+    place = facts.gate_view * len(m.rows.vertices) + account
+    end = m.rows.offsets[place + 1]
+    if gate == NONE:
+        gate = m.rows.offsets[place]
+        if at > m.rows.offsets[state.list]:
+            gate = seek(m.rows, (gate, end), -1, (entries[at].time + low, wide(0)))
+    while at < stop and gate < end:
+        gap = entries[np.uint64(gate)].time - entries[np.uint64(at)].time
+        is_behind = gap < low
+        if (gap <= high) & ~is_behind:
+            if gate != at or (gate + 1 < end and entries[gate + 1].time - entries[at].time <= high):
+                state.gate = gate
+                return int(at)
+        gate, at = gate + is_behind, at + 1 - is_behind
+    return stop
+
+
+@called
+def next_root(m: Matcher) -> bool:
+    """Leave one entry in the root's frame, unless the piece has no more. False at the shard's end."""
+    state, step, frame = m.state[0], m.program.steps[0], m.frames[0]
+    offsets, accounts = m.rows.offsets, len(m.rows.vertices)
+    if state.root >= state.piece_end:
+        if state.next_piece >= state.end:
+            return False
+        state.root, state.piece_end = state.next_piece, min(state.next_piece + state.piece_size, state.end)
+        state.next_piece += state.piece_size * state.stride
+        state.list, state.gate = list_holding(offsets, state.list, state.root), NONE
+        state.work += ENTRY_WORK * (state.piece_end - state.root)
+    while state.root < state.piece_end:
+        while offsets[state.list + 1] <= state.root:
+            state.list, state.gate = state.list + 1, NONE
+        account, stop = state.list - frame.side * accounts, min(offsets[state.list + 1], state.piece_end)
+        at = state.root if offsets[state.list + 1] - offsets[state.list] >= state.least else stop
+        if at < stop and m.program.facts[0].gate_view != NONE:
+            at = _pass_gate(m, account, stop)
+        state.root = min(at + 1, stop)
+        if at < stop and step.earliest <= m.rows.entries[at].time <= step.latest:
+            m.accounts[0], frame.at, frame.end = account, at, at + 1
+            break
+    return True

@@ -1,0 +1,144 @@
+"""Weigh payments: a step's weight is the product of what can hang from the account that it opens.
+
+A step's weights lie in a *plane*, in the order of its view, summed from the start of each list.
+Each kernel touches only its own range of accounts, so threads can share the work.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.payments.conditions import passes
+from agis_core.kernels.payments.references import called, refer
+from agis_core.kernels.payments.steps import join
+from agis_core.kernels.payments.tables import (
+    ACCEPT,
+    NONE,
+    Floats,
+    Matcher,
+    Records,
+    Rows,
+    record,
+)
+
+# The payments of an account in these views, from `low` to `high` after the one being weighed. A
+# step that opens counts with its weights, or 1 each if its plane is NONE. One that closes counts
+# at both its ends, each time as the square root of the most payments that it could find.
+FACTOR = record("first_view", "last_view", "plane", "low", "high", "closes")
+LEAST_SHARE = 2.0**-50  # of a running sum, so that adding a weight always changes it
+
+
+class Pass(NamedTuple):
+    factors: Records
+    view: int  # of the lists that are gone through
+    first: int  # the range of their accounts
+    end: int
+    planes: Floats
+    by_row: Floats  # the product at the far end; empty if there is nothing there
+    room: Floats  # two rows, as long as the longest of the lists
+
+
+@kernel
+def weigh_far_ends(all_rows: Rows, whole: Pass) -> None:
+    """Write `by_row`."""
+    rows, job = refer(all_rows), refer(whole)
+    entries, by_row, product = all_rows.entries, whole.by_row, whole.room[0]
+    for account in range(job.first, job.end):
+        start, end = _span(rows, job.view, account)
+        _multiply_factors(rows, job, account)
+        for at in range(start, end):
+            by_row[np.uint64(entries[at].row)] = product[at - start]
+
+
+@kernel
+def weigh_step(matcher: Matcher, level: int, whole: Pass, plane: Floats, totals: Floats) -> None:
+    """Write the step's plane for one view, and each list's total."""
+    m, job, step = refer(matcher), refer(whole), matcher.program.steps[level]
+    entries, by_row, product = matcher.rows.entries, whole.by_row, whole.room[0]
+    matcher.frames[level].side = job.view
+    shift = job.view * (len(entries) // 3)
+    for account in range(job.first, job.end):
+        (start, end), total = _span(m.rows, job.view, account), 0.0
+        _multiply_factors(m.rows, job, account)
+        for at in range(start, end):
+            entry = entries[np.uint64(at)]
+            weight = product[at - start] * (by_row[np.uint64(entry.row)] if len(by_row) else 1.0)
+            if not step.earliest <= entry.time <= step.latest or NONE != step.anchor != entry.other:
+                weight = 0.0
+            if step.own_test != ACCEPT and weight > 0 and not _passes(m, level, account, entry):
+                weight = 0.0
+            product[at - start] = weight
+        for at in range(start, end):
+            weight = product[at - start]
+            total += max(weight, total * LEAST_SHARE) if weight > 0 else 0.0
+            plane[at - shift] = total
+        totals[account] = total
+
+
+@inlined
+def _passes(m: Matcher, level: int, account: int, entry: Any) -> bool:
+    step, frame = m.program.steps[level], m.frames[level]
+    m.accounts[step.pivot], frame.time, frame.row = account, entry.time, entry.row
+    join(m, level, np.int64(entry.other))  # type: ignore[arg-type]
+    return passes(m, step.own_test)
+
+
+@inlined
+def _span(rows: Rows, view: int, account: int) -> tuple[int, int]:
+    place = view * len(rows.vertices) + account
+    return rows.offsets[place], rows.offsets[place + 1]
+
+
+@called
+def _multiply_factors(rows: Rows, job: Pass, account: int) -> None:
+    start, end = _span(rows, job.view, account)
+    product, mass = job.room[0], job.room[1]
+    for place in range(end - start):
+        product[place] = 1.0
+    for factor in job.factors if end > start else job.factors[:0]:
+        for place in range(end - start):
+            mass[place] = 0.0
+        for view in range(factor.first_view, factor.last_view + 1):
+            _add_masses(rows, job, factor, view, account)
+        for place in range(end - start):
+            product[place] *= math.sqrt(mass[place]) if factor.closes else mass[place]
+
+
+@inlined
+def _first_from(entries: Records, at: int, end: int, time: int) -> int:
+    """Four entries at a time, since a branch for each would often be mispredicted."""
+    while at + 4 <= end:
+        passed = 0
+        for ahead in range(4):
+            passed += entries[np.uint64(at + ahead)].time < time
+        at += passed
+        if passed < 4:
+            return at
+    while at < end and entries[np.uint64(at)].time < time:
+        at += 1
+    return at
+
+
+@inlined
+def _add_masses(rows: Rows, job: Pass, factor: Any, view: int, account: int) -> None:
+    """Sweep the factor's list with two pointers, beside the list being weighed."""
+    (start, end), (first, last) = _span(rows, job.view, account), _span(rows, view, account)
+    if first == last:
+        return
+    entries, mass, low, high = rows.entries, job.room[1], first, first
+    most = rows.repeats[view * len(rows.vertices) + account] if factor.closes else last - first
+    is_weighed, shift = factor.plane != NONE, view * (len(entries) // 3) + 1
+    sums = job.planes[factor.plane + view - factor.first_view if is_weighed else 0]
+    soonest, latest = factor.low, factor.high
+    for at in range(start, end):
+        time = entries[np.uint64(at)].time
+        low = _first_from(entries, low, last, time + soonest)
+        high = _first_from(entries, high, last, time + latest + 1)
+        if is_weighed:
+            before = sums[np.uint64(max(low, first + 1) - shift)] * (low > first)
+            through = sums[np.uint64(max(high, first + 1) - shift)] * (high > first)
+            mass[np.uint64(at - start)] += through - before
+        else:
+            mass[np.uint64(at - start)] += min(high - low, most)

@@ -1,0 +1,170 @@
+"""Exhaustive search: depth first, with its stack in arrays so that a call can pause and resume."""
+
+from typing import Any, NamedTuple
+
+from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.payments.judging import has_rival, is_least
+from agis_core.kernels.payments.lists import entry_at, may_hold, seek_near, span_of, wide
+from agis_core.kernels.payments.references import called, refer
+from agis_core.kernels.payments.returns import forget_returns, may_return
+from agis_core.kernels.payments.roots import next_root
+from agis_core.kernels.payments.steps import (
+    count_rest,
+    has_earlier,
+    is_inside,
+    lay,
+    limits_of,
+    open_view,
+    set_limits,
+    target_of,
+)
+from agis_core.kernels.payments.tables import (
+    NONE,
+    PAID,
+    RANGE_WORK,
+    RECEIVED,
+    Integers,
+    Listed,
+    Matcher,
+    Records,
+    record,
+)
+
+FINISHED, PAUSED, AT_MATCH = 0, 1, 2
+
+# A payment, and then the matches that it completes. `work` is the work that it may take, and
+# afterwards what is left: below 0, there may be more matches.
+ARRIVAL = record("payer", "payee", "time", "row", "matches", "work")
+
+
+@kernel
+def search(matcher: Matcher, rival: Matcher, out: Listed, until: int) -> int:
+    """Go on until the roots end, the work count reaches `until`, or `out` has been filled."""
+    m, judge, state = refer(matcher), refer(rival), matcher.state[0]
+    while True:
+        outcome = advance(m, until)
+        if outcome != AT_MATCH:
+            return outcome
+        if is_least(m, judge):
+            state.found += 1
+            if len(out.rows):
+                write_match(m, out)
+                if state.listed == len(out.rows):
+                    return PAUSED
+
+
+@kernel
+def search_arrivals(matcher: Matcher, rival: Matcher, arrivals: Records, out: Listed, each: int) -> None:
+    """Add the matches whose newest row is the arrival's, and lies at the root. List `each` at most."""
+    m, judge, state = refer(matcher), refer(rival), matcher.state[0]
+    for arrival in arrivals:
+        until = state.work + arrival.work
+        for view in range(m.program.steps[0].first_view, m.program.steps[0].last_view + 1):
+            _start_at(m, arrival, view)
+            while advance(m, until) == AT_MATCH:
+                is_old = m.program.facts[0].by_accounts and has_rival(m, judge, arrival.row - 1, wide(1))
+                if not is_old and is_least(m, judge):
+                    arrival.matches += 1
+                    if arrival.matches <= each and state.listed < len(out.rows):
+                        write_match(m, out)
+        arrival.work = until - state.work - (state.work == until)
+
+
+@inlined
+def _start_at(m: Matcher, arrival: Any, view: int) -> None:
+    state, frame = m.state[0], m.frames[0]
+    ends = (arrival.payer, arrival.payee) if view == PAID else (arrival.payee, arrival.payer)
+    state.level, state.newest, frame.last_side = 0, arrival.row, view
+    m.accounts[0], frame.target = ends
+    set_limits(m, wide(0))
+    is_wanted = is_inside(frame, (arrival.time, arrival.row))
+    is_wanted &= not NONE != m.program.facts[0].anchor != ends[0]
+    frame.low_time, frame.low_row = arrival.time, arrival.row
+    frame.high_time, frame.high_row = arrival.time, arrival.row + is_wanted
+    open_view(m, wide(0), view)
+
+
+@inlined
+def write_match(m: Matcher, out: Listed) -> None:
+    place = m.state[0].listed
+    for slot in range(len(m.accounts)):
+        out.accounts[place, m.program.vertices[slot]] = m.accounts[slot]
+    for level in range(len(m.program.steps)):
+        edge, frame = m.program.steps[level].edge, m.frames[level]
+        out.rows[place, edge], out.times[place, edge] = frame.row, frame.time
+    m.state[0].listed = place + 1
+
+
+@called
+def advance(m: Matcher, until: int) -> int:
+    """Go on to the next assignment. It is in the frames, and counts if `is_least` says so."""
+    state, last = m.state[0], len(m.program.steps) - 1
+    level, outcome = state.level, PAUSED
+    while state.work < until:
+        if not _lay_next(m, level):
+            if level > 0:
+                level -= 1
+            elif not next_root(m):
+                outcome = FINISHED
+                break
+        elif level == last:
+            outcome = AT_MATCH
+            break
+        else:
+            if level == 0:
+                forget_returns(m)
+            level += 1
+            _open(m, level)
+            if level == last and state.in_bulk:
+                state.found += count_rest(m, level)
+                level -= 1
+    state.level = level
+    return outcome
+
+
+@inlined
+def _open(m: Matcher, level: int) -> None:
+    step, frame, gate = m.program.steps[level], m.frames[level], m.state[0].gate
+    set_limits(m, level)
+    frame.target, frame.last_side = target_of(m, step), step.last_view
+    if level > 1 or gate == NONE or frame.target != NONE:
+        open_view(m, level, step.first_view)
+        return
+    (low, high), end = limits_of(frame), span_of(m.rows, step.first_view, m.accounts[0])[1]
+    m.state[0].work += RANGE_WORK // 2
+    frame.side, frame.at = step.first_view, seek_near(m.rows, (gate, end), -1, low)
+    frame.end = seek_near(m.rows, (frame.at, end), -1, high)
+
+
+@inlined
+def skip_strangers(m: Matcher, level: int) -> None:
+    """Pass over the entries whose far ends the next step could not close on."""
+    step, frame = m.program.steps[level], m.frames[level]
+    span, at, end = span_of(m.rows, step.peek_view, m.accounts[step.peek]), frame.at, frame.end
+    while at < end and not may_hold(m.rows, span, entry_at(m.rows, at).other):
+        at += 1
+    m.state[0].work += 2 * (at - frame.at)
+    frame.at = at
+
+
+@inlined
+def _lay_next(m: Matcher, level: int) -> bool:
+    step, frame = m.program.steps[level], m.frames[level]
+    while True:
+        if step.peek != NONE and frame.at < frame.end:
+            skip_strangers(m, level)
+        if frame.at >= frame.end:
+            if frame.side == frame.last_side:
+                return False
+            open_view(m, level, frame.last_side)
+            continue
+        frame.at += 1
+        if not lay(m, level, entry_at(m.rows, frame.at - 1)):
+            continue
+        if step.hops and not may_return(m, step, m.accounts[step.far], frame.time):
+            continue
+        if step.takes_first and frame.target != NONE:
+            frame.at = frame.end
+        elif step.takes_first and has_earlier(m, level):
+            continue
+        return True

@@ -1,0 +1,174 @@
+"""One step of a program: find its range of payments, lay one of them, or count them all."""
+
+from typing import Any
+
+from agis_core.kernels.jit import inlined
+from agis_core.kernels.payments.conditions import is_banned, passes
+from agis_core.kernels.payments.lists import (
+    Entry,
+    Key,
+    Span,
+    between,
+    during,
+    entry_at,
+    is_before,
+    wide,
+)
+from agis_core.kernels.payments.references import called
+from agis_core.kernels.payments.tables import (
+    ACCEPT,
+    ENTRY_WORK,
+    LAST_ROW,
+    NONE,
+    PAID,
+    RANGE_WORK,
+    Matcher,
+)
+
+SHORT_RANGE = 16  # is scanned more quickly than each placed account is looked up
+
+
+@inlined
+def limits_of(frame: Any) -> tuple[Key, Key]:
+    return (frame.low_time, frame.low_row), (frame.high_time, frame.high_row)
+
+
+@inlined
+def is_inside(frame: Any, key: Key) -> bool:
+    low, high = limits_of(frame)
+    return is_before(key, high) and not is_before(key, low)
+
+
+@inlined
+def set_limits(m: Matcher, level: int) -> None:
+    """The keys that the earlier levels leave to this one."""
+    step, frame = m.program.steps[level], m.frames[level]
+    low, high = (step.earliest, wide(0)), (step.latest, wide(LAST_ROW))
+    for at in range(step.first_lower, step.first_upper):
+        bound = m.program.bounds[at]
+        laid = m.frames[bound.level]
+        key = (laid.time + bound.gap, (laid.row + 1) * bound.by_row)
+        low = key if is_before(low, key) else low
+    for at in range(step.first_upper, step.end_upper):
+        bound = m.program.bounds[at]
+        laid = m.frames[bound.level]
+        key = (laid.time + bound.gap, laid.row if bound.by_row else LAST_ROW)
+        high = key if is_before(key, high) else high
+    frame.low_time, frame.low_row = low
+    frame.high_time, frame.high_row = high
+
+
+@inlined
+def target_of(m: Matcher, step: Any) -> int:
+    return int(step.anchor if step.opens else m.accounts[step.far])
+
+
+@inlined
+def _with_target(m: Matcher, level: int, target: int) -> Span:
+    step, frame = m.program.steps[level], m.frames[level]
+    low, high = limits_of(frame)
+    m.state[0].work += RANGE_WORK
+    return between(m.rows, frame.side, m.accounts[step.pivot], target, low, high)
+
+
+@inlined
+def open_view(m: Matcher, level: int, view: int) -> None:
+    """Find the entries inside the frame's limits."""
+    step, frame = m.program.steps[level], m.frames[level]
+    frame.side = view
+    if frame.target != NONE:
+        frame.at, frame.end = _with_target(m, level, frame.target)
+        return
+    low, high = limits_of(frame)
+    m.state[0].work += RANGE_WORK
+    frame.at, frame.end = during(m.rows, view, m.accounts[step.pivot], low, high)
+
+
+@inlined
+def fits(m: Matcher, level: int, time: int, row: int) -> bool:
+    """Lay a payment between the step's accounts, and say whether it may stay."""
+    step, frame = m.program.steps[level], m.frames[level]
+    for earlier in range(level * step.has_twin):
+        if m.frames[earlier].row == row:
+            return False
+    frame.time, frame.row = time, row
+    return row <= m.state[0].newest and (step.test == ACCEPT or passes(m, step.test))
+
+
+@inlined
+def _is_placed(m: Matcher, slots: int, account: int) -> bool:
+    is_placed = False
+    for slot in range(slots):
+        is_placed |= m.accounts[slot] == account
+    return is_placed
+
+
+@inlined
+def join(m: Matcher, level: int, other: int) -> None:
+    step, frame = m.program.steps[level], m.frames[level]
+    pivot = m.accounts[step.pivot]
+    m.accounts[step.far] = other
+    frame.payer, frame.payee = (pivot, other) if frame.side == PAID else (other, pivot)
+
+
+@inlined
+def lay(m: Matcher, level: int, entry: Entry) -> bool:
+    """Lay one of the frame's entries, with its far end, and say whether it may stay."""
+    step, frame = m.program.steps[level], m.frames[level]
+    other = entry.other if frame.target == NONE else frame.target
+    m.state[0].work += ENTRY_WORK
+    if step.opens and (_is_placed(m, step.far, other) or NONE != step.anchor != other):
+        return False
+    join(m, level, other)
+    if not fits(m, level, entry.time, entry.row):
+        return False
+    return step.first_ban == step.end_ban or not is_banned(m, step)
+
+
+@called
+def has_earlier(m: Matcher, level: int) -> bool:
+    """Whether an earlier payment of the same pair would have fitted."""
+    step, frame = m.program.steps[level], m.frames[level]
+    key, low, is_found = (frame.time, frame.row), limits_of(frame)[0], False
+    m.state[0].work += RANGE_WORK
+    start, at = between(m.rows, frame.side, m.accounts[step.pivot], m.accounts[step.far], low, key)
+    while at > start and not is_found:
+        at -= 1
+        entry = entry_at(m.rows, at)
+        is_found = fits(m, level, entry.time, entry.row)
+    frame.time, frame.row = key
+    return is_found
+
+
+@inlined
+def _taken(m: Matcher, level: int) -> int:
+    """How many of the frame's entries lead to a placed account, or are laid already."""
+    step, frame, taken = m.program.steps[level], m.frames[level], 0
+    if not step.opens:
+        join(m, level, frame.target)
+        for earlier in range(level * step.has_twin):
+            laid = m.frames[earlier]
+            is_same = laid.payer == frame.payer and laid.payee == frame.payee
+            taken += is_same and is_inside(frame, (laid.time, laid.row))
+    elif frame.end - frame.at <= SHORT_RANGE:
+        m.state[0].work += ENTRY_WORK * (frame.end - frame.at)
+        for at in range(frame.at, frame.end):
+            taken += _is_placed(m, step.far, entry_at(m.rows, at).other)
+    else:
+        for slot in range(step.far):
+            if slot != step.pivot:
+                start, end = _with_target(m, level, m.accounts[slot])
+                taken += end - start
+    return taken
+
+
+@called
+def count_rest(m: Matcher, level: int) -> int:
+    """The payments that could be laid at the last step, from its open view on."""
+    frame, count = m.frames[level], 0
+    while True:
+        if frame.at < frame.end:
+            count += frame.end - frame.at - _taken(m, level)
+        if frame.side == frame.last_side:
+            return count
+        open_view(m, level, frame.last_side)

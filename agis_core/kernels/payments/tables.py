@@ -1,0 +1,144 @@
+"""The data that the matcher follows: a graph's rows, a program of steps, and a search's state.
+
+A program lays one pattern edge at each *level*. Its step lists the payments of an account that is
+already placed, the *pivot*. The step either *opens* the far end, or closes on one that is placed.
+Accounts are held in *slots*, numbered as they are placed: the root's pivot is slot 0.
+
+Payments are ordered by their *key*: the time, and then the row.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Records = NDArray[Any]
+
+
+def record(*fields: str, floats: tuple[str, ...] = ()) -> np.dtype[Any]:
+    kinds = [(name, "i8") for name in fields] + [(name, "f8") for name in floats]
+    return np.dtype(kinds, align=True)
+
+
+PAID, RECEIVED, BY_PAIR = 0, 1, 2  # the views of `graph/payments.py`
+NONE = -1
+LAST_ROW = 2**31 - 1
+NEVER = 2**62
+
+STEP = record(
+    *("edge", "pivot", "far", "opens"),
+    *("first_view", "last_view"),  # an edge with no direction is looked for in both
+    "anchor",  # the account that the far end must be, or NONE
+    *("earliest", "latest"),
+    *("first_lower", "first_upper", "end_upper"),  # its bounds
+    "test",  # the first comparison of all that can now be judged
+    "own_test",  # likewise, of what concerns this payment and its ends alone
+    *("first_ban", "end_ban"),
+    "has_twin",  # an earlier step joins the same accounts, and may have taken the payment
+    "takes_first",  # by accounts, a pair's first payment serves whenever a later one would
+    *("peek", "peek_view"),  # the next step needs the far end in this list of this slot
+    "hops",  # the far end must reach the program's home in so many payments; 0 if it need not
+)
+# A limit on a step's key: an earlier level's time plus a gap, and perhaps its row too.
+BOUND = record("level", "gap", "by_row")
+BAN = record("payer", "payee")  # slots
+
+# Conditions are lists of comparisons, each of which says where to go next.
+ACCEPT, REJECT = -1, -2
+COMPARISON = record(
+    *("first_term", "end_term", "signs", "if_true", "if_false", "high", "low"), floats=("constant",)
+)
+# `high` and `low` are the words of the constant, or of the factor, modulo 2**128.
+TERM = record("kind", "owner", "column", "high", "low", floats=("factor",))
+TIME, VALUE, PAYER, PAYEE, ACCOUNT, LABEL, ACCOUNT_VALUE = range(7)
+
+# When another assignment may stand for the same match, so that a judge must choose between them.
+NO_RIVALS, RIVALS_ON_TIES, RIVALS = 0, 1, 2
+FACTS = record(
+    "anchor",  # of slot 0
+    *("rivals", "by_accounts"),
+    "counts_last",  # the last step's payments can be counted from the size of their range
+    "slice",  # the first comparison that a payment must pass to be a forbidden edge
+    # A root is worth trying only if its pivot has a payment in this view, this far from it in time.
+    *("gate_view", "gate_low", "gate_high"),
+    # The slot that paths return to, how far in time from the root, and whether in time order.
+    *("home", "home_low", "home_high", "home_in_order", "most_hops"),
+)
+
+FRAME = record(
+    *("at", "end", "side", "last_side"),  # the entries still to try, and their view
+    "target",  # the far end if it is known, and the entries are then by pair; or NONE
+    *("low_time", "low_row", "high_time", "high_row"),  # from the low key, up to the high one
+    *("time", "row", "payer", "payee"),  # the payment that is laid
+    *("choice", "is_less"),  # for a judge
+    *("draws", "drawn"),  # for a sampler
+    floats=("value", "offset"),
+)
+STATE = record(
+    *("level", "work", "found", "listed"),
+    "in_bulk",  # matches may be counted without being seen
+    "newest",  # later rows have not arrived yet
+    # The roots are every `stride`th piece of the entries up to `end`.
+    *("next_piece", "piece_size", "stride", "end", "root", "piece_end", "list", "gate"),
+    "least",  # a list with fewer entries holds no roots
+    # What `returns.py` has found out for the root in hand.
+    *("stamp", "depth", "head", "level_end", "tail", "due", "root_work", "spent"),
+)
+RETURN = record("stamp", "account", "hops", "latest", "scanned")
+
+# Counted work, in rough nanoseconds.
+ENTRY_WORK, RANGE_WORK, TERM_WORK = 4, 30, 3
+
+
+class Fresh(NamedTuple):
+    """Payments that are not stored yet. Each list that they touch is held here, whole."""
+
+    spans: Integers  # by account and view: its start, end and limit in `entries`; limit 0 if stored
+    entries: Records
+    values: Integers  # by column, and row less the stored rows
+
+
+class Rows(NamedTuple):
+    """What is matched on. An entry's place past the stored entries is one in `fresh`."""
+
+    offsets: Integers
+    entries: Records
+    sieve: NDArray[np.uint16]
+    repeats: NDArray[np.int32]
+    values: Integers
+    account_values: Integers
+    labels: NDArray[np.int32]  # by vertex
+    vertices: NDArray[np.int32]  # by account
+    fresh: Fresh | None = None
+
+
+class Program(NamedTuple):
+    facts: Records
+    steps: Records
+    bounds: Records
+    bans: Records
+    comparisons: Records
+    terms: Records
+    levels: Integers  # by pattern edge
+    vertices: Integers  # by slot, the pattern's vertex
+    relations: Integers  # by accounts: what the shape demands of each pair of its vertices
+
+
+class Matcher(NamedTuple):
+    rows: Rows
+    program: Program
+    state: Records
+    frames: Records  # by level, and one more for a payment that may be a forbidden edge
+    accounts: Integers  # by slot
+    returns: Records  # a hash table, whose size is a power of two
+    queue: Integers  # places in it; at most half as many
+
+
+class Listed(NamedTuple):
+    """Room for matches."""
+
+    accounts: NDArray[np.int32]  # by match and pattern vertex
+    rows: NDArray[np.int32]  # by match and pattern edge
+    times: Integers  # likewise

@@ -1,0 +1,1 @@
+"""Find the centres of fans and scatters of any width."""
