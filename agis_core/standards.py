@@ -8,6 +8,19 @@ IBAN = f"[A-Za-z]{{2}}[0-9]{{2}}([{SPACES}]?[A-Za-z0-9]){{11,30}}"
 
 # How files say yes and no.
 BOOLEANS = {
-    "true": ("true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero", "vero", "waar", "ja", "oui"),
+    "true": (
+        "true",
+        "t",
+        "yes",
+        "y",
+        "1",
+        "wahr",
+        "vrai",
+        "verdadero",
+        "vero",
+        "waar",
+        "ja",
+        "oui",
+    ),
     "false": ("false", "f", "no", "n", "0", "falsch", "faux", "falso", "onwaar", "nein", "non"),
 }

@@ -177,7 +177,9 @@ class PaymentExamples(Examples):
         motif, width, schema = terms.motifs[number], terms.description.width, payments.schema
         names = width.centre if width else motif.shape.names
         shown = dict(zip(names, map(graph.id_of, match), strict=False))
-        for edge, row in zip(motif.edges, match[len(names) :] if payments.lists else (), strict=False):
+        for edge, row in zip(
+            motif.edges, match[len(names) :] if payments.lists else (), strict=False
+        ):
             if schema.time:
                 shown[f"{edge.name}.{schema.time.name}"] = payments.time_of(row)
             for column, code in zip(schema.columns, payments.values[:, row].tolist(), strict=True):

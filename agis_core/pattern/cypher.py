@@ -19,7 +19,9 @@ KEYWORD = re.compile(
     r"(?i)(match|where|return)(?:\s++(?![-<,;]|$)|(?=\())|\w+\s*+=\s*+(?=\()", re.ASCII
 )
 RETURN = re.compile(rf"(?i)(?:{QUOTED})|\b(return)\s")
-PLAIN_RETURN = re.compile(r"(?i)\s*(count\(\s*(\*|\w+)\s*\)(\s+as\s+\w+)?|\*|[\w.]+(\s*,\s*[\w.]+)*)[\s;]*")
+PLAIN_RETURN = re.compile(
+    r"(?i)\s*(count\(\s*(\*|\w+)\s*\)(\s+as\s+\w+)?|\*|[\w.]+(\s*,\s*[\w.]+)*)[\s;]*"
+)
 
 
 class Details(NamedTuple):
@@ -43,7 +45,9 @@ def read_details(text: str) -> Details:
         return Details(found["name"], tuple(conditions))
     least, most = found["least"] or "1", found["most" if found["dots"] else "least"]
     if not most or not 1 <= int(least) <= int(most):
-        raise ValueError("a path needs a least and a most length from 1 up; write one such as *3..6")
+        raise ValueError(
+            "a path needs a least and a most length from 1 up; write one such as *3..6"
+        )
     return Details("", tuple(conditions), range(int(least), int(most) + 1))
 
 

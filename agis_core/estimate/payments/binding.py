@@ -55,7 +55,9 @@ class Binder:
         if comparison.is_plain_equality:
             if len(fields) == 2 and TEXT in (fields[0].column.kind, fields[1].column.kind):
                 return self._same(fields[0], fields[1], comparison.signs)
-            if len(fields) == 1 and (test := self._is(fields[0], sides.constants[0][1], comparison.signs)):
+            if len(fields) == 1 and (
+                test := self._is(fields[0], sides.constants[0][1], comparison.signs)
+            ):
                 return test
         return self._measured(sides, comparison.signs)
 
@@ -115,12 +117,19 @@ class Binder:
         timed = [each for _, each in constants if not isinstance(each, Number)]
         dates = sum(factor for factor, field in sides.columns if field.column.kind == DATE)
         if dates and constants and not any(isinstance(each, Moment) for each in timed):
-            name = next(field.column.name for _, field in sides.columns if field.column.kind == DATE)
+            name = next(
+                field.column.name for _, field in sides.columns if field.column.kind == DATE
+            )
             raise InputError(f"{name} holds dates; compare it with one, written as YYYY-MM-DD.")
         # The sum is in the units of its first column.
-        ticks = [ticks_per_second(f.column, timed[0].text if timed else None) for _, f in sides.columns]
+        ticks = [
+            ticks_per_second(f.column, timed[0].text if timed else None) for _, f in sides.columns
+        ]
         terms = [
-            (field.term, factor * Fraction(ticks[0] or 1, own or ticks[0] or 1) / 10**field.column.decimals)
+            (
+                field.term,
+                factor * Fraction(ticks[0] or 1, own or ticks[0] or 1) / 10**field.column.decimals,
+            )
             for (factor, field), own in zip(sides.columns, ticks, strict=True)
         ]
         start = end = Fraction(0)

@@ -58,7 +58,10 @@ def check_of(
     scale = math.lcm(*(number.denominator for number in numbers))
     common = math.gcd(*(int(number * scale) for number in numbers)) or 1
     if next((factor for _, factor in ordered if factor), 1) < 0:
-        scale, signs = -scale, signs & EQUAL | (BELOW * bool(signs & ABOVE)) | (ABOVE * (signs & BELOW))
+        scale, signs = (
+            -scale,
+            signs & EQUAL | (BELOW * bool(signs & ABOVE)) | (ABOVE * (signs & BELOW)),
+        )
     whole = tuple((term, int(factor * scale) // common) for term, factor in ordered)
     return Check(whole, int(constant * scale) // common, signs)
 

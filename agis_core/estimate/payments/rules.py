@@ -55,7 +55,9 @@ def rules_for(graph: Graph, terms: Terms, motif: Motif) -> Rules:
             on_each += [test] * (owners_of(test) == ({EACH}, set()))
             tests += _spread(test, motif, range(len(motif.edges)))
         for at, edge in enumerate(motif.edges):
-            tests += (t for text in edge.conditions for t in _spread(binder.bind(text), motif, [at]))
+            tests += (
+                t for text in edge.conditions for t in _spread(binder.bind(text), motif, [at])
+            )
     timing = Timing(len(motif.edges))
     for earlier, later in _ordered_pairs(motif, terms.order):
         timing.limit(later, earlier, 0 if terms.ties else -1)
@@ -131,4 +133,4 @@ def window_of(within: int | float | str, time: Column) -> int:
         units = length.seconds * ticks_per_second(time, length.text)
     else:
         units = length.value if isinstance(length, Number) else Fraction(str(within))
-    return math.floor(units * 10**time.decimals)
+    return math.floor(units * Fraction(10) ** time.decimals)

@@ -139,7 +139,9 @@ def checked_duration(within: Any) -> int | float | str | None:
         length = literal(within.strip().lower() if not within.endswith("M") else within)
         if isinstance(length, Span) or (isinstance(length, Number) and length.value >= 0):
             return length.text
-    elif isinstance(within, Real) and not isinstance(within, bool) and 0 <= float(within) < math.inf:
+    elif (
+        isinstance(within, Real) and not isinstance(within, bool) and 0 <= float(within) < math.inf
+    ):
         return min(int(within), 2**63 - 1) if isinstance(within, Integral) else float(within)
     raise InputError(
         f"within is a duration such as 90m, 6h or 3d, or a number from 0 up, not {within!r:.60}."

@@ -85,7 +85,7 @@ def _sign(m: Matcher, comparison: Any) -> int:
     total += comparison.constant
     if 2.0**53 <= size < WIDEST and abs(total) <= size * ROUNDING:
         return _exact_sign(m, comparison)
-    return BELOW * (total < 0) + EQUAL * (total == 0) + ABOVE * (total > 0)
+    return int(BELOW * (total < 0) + EQUAL * (total == 0) + ABOVE * (total > 0))
 
 
 @called
@@ -93,7 +93,9 @@ def passes(m: Matcher, test: int) -> bool:
     while test >= 0:
         comparison = m.program.comparisons[test]
         m.state[0].work += TERM_WORK * (1 + comparison.end_term - comparison.first_term)
-        test = comparison.if_true if _sign(m, comparison) & comparison.signs else comparison.if_false
+        test = (
+            comparison.if_true if _sign(m, comparison) & comparison.signs else comparison.if_false
+        )
     return test == ACCEPT
 
 
@@ -105,7 +107,9 @@ def is_banned(m: Matcher, step: Any) -> bool:
         ban = m.program.bans[place]
         spare.payer, spare.payee = m.accounts[ban.payer], m.accounts[ban.payee]
         m.state[0].work += RANGE_WORK
-        start, end = between(m.rows, wide(PAID), spare.payer, spare.payee, (NO_TIME, 0), (LATEST, LAST_ROW))
+        start, end = between(
+            m.rows, wide(PAID), spare.payer, spare.payee, (NO_TIME, 0), (LATEST, LAST_ROW)
+        )
         for at in range(start, end):
             spare.time, spare.row, _ = entry_at(m.rows, at)
             if spare.row <= m.state[0].newest and passes(m, m.program.facts[0].slice):

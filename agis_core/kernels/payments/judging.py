@@ -86,7 +86,9 @@ def _finds_rival(m: Matcher, judge: Matcher, any_will_do: int) -> bool:
     _begin(m, judge, level, any_will_do)
     while level >= 0:
         frame = judge.frames[level]
-        time, row, other = _next_of_pair(m, judge, level) if by_accounts else _next_own(m, judge, level)
+        time, row, other = (
+            _next_of_pair(m, judge, level) if by_accounts else _next_own(m, judge, level)
+        )
         if row == LAST_ROW:
             level -= 1
         elif lay(judge, level, Entry(time, row, other)):
@@ -116,7 +118,9 @@ def _next_own(m: Matcher, judge: Matcher, level: int) -> Entry:
     while frame.choice < len(m.program.steps):
         laid = m.frames[frame.choice]
         frame.choice += 1
-        frame.side, frame.target = (PAID, laid.payee) if laid.payer == pivot else (RECEIVED, laid.payer)
+        frame.side, frame.target = (
+            (PAID, laid.payee) if laid.payer == pivot else (RECEIVED, laid.payer)
+        )
         if (
             (laid.payer == pivot or laid.payee == pivot)
             and step.first_view <= frame.side <= step.last_view
@@ -137,7 +141,9 @@ def _next_of_pair(m: Matcher, judge: Matcher, level: int) -> Entry:
             return Entry(wide(0), wide(LAST_ROW), wide(0))
         frame.choice, frame.target = frame.choice + 1, m.accounts[slot]
         if step.first_view <= view <= step.last_view and (
-            _may_take(m, judge, step.far, slot) if step.opens else frame.target == judge.accounts[step.far]
+            _may_take(m, judge, step.far, slot)
+            if step.opens
+            else frame.target == judge.accounts[step.far]
         ):
             open_view(judge, level, view)
     # Going back from the root finds the match just before it, and not the pair's first of all.

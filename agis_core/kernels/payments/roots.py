@@ -35,30 +35,37 @@ def _pass_gate(m: Matcher, account: int, stop: int) -> int:
     while at < stop and gate < end:
         gap = entries[np.uint64(gate)].time - entries[np.uint64(at)].time
         is_behind = gap < low
-        if (gap <= high) & ~is_behind:
-            if gate != at or (gate + 1 < end and entries[gate + 1].time - entries[at].time <= high):
-                state.gate = gate
-                return int(at)
+        if (gap <= high) & ~is_behind and (
+            gate != at or (gate + 1 < end and entries[gate + 1].time - entries[at].time <= high)
+        ):
+            state.gate = gate
+            return int(at)
         gate, at = gate + is_behind, at + 1 - is_behind
     return stop
 
 
 @called
 def next_root(m: Matcher) -> bool:
-    """Leave one entry in the root's frame, unless the piece has no more. False at the shard's end."""
+    """Leave one entry in the root's frame, if the piece has any more. False at the shard's end."""
     state, step, frame = m.state[0], m.program.steps[0], m.frames[0]
     offsets, accounts = m.rows.offsets, len(m.rows.vertices)
     if state.root >= state.piece_end:
         if state.next_piece >= state.end:
             return False
-        state.root, state.piece_end = state.next_piece, min(state.next_piece + state.piece_size, state.end)
+        state.root, state.piece_end = (
+            state.next_piece,
+            min(state.next_piece + state.piece_size, state.end),
+        )
         state.next_piece += state.piece_size * state.stride
         state.list, state.gate = list_holding(offsets, state.list, state.root), NONE
         state.work += ENTRY_WORK * (state.piece_end - state.root)
     while state.root < state.piece_end:
         while offsets[state.list + 1] <= state.root:
             state.list, state.gate = state.list + 1, NONE
-        account, stop = state.list - frame.side * accounts, min(offsets[state.list + 1], state.piece_end)
+        account, stop = (
+            state.list - frame.side * accounts,
+            min(offsets[state.list + 1], state.piece_end),
+        )
         at = state.root if offsets[state.list + 1] - offsets[state.list] >= state.least else stop
         if at < stop and m.program.facts[0].gate_view != NONE:
             at = _pass_gate(m, account, stop)

@@ -1,6 +1,6 @@
 """Exhaustive search: depth first, with its stack in arrays so that a call can pause and resume."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.payments.judging import has_rival, is_least
@@ -22,8 +22,6 @@ from agis_core.kernels.payments.tables import (
     NONE,
     PAID,
     RANGE_WORK,
-    RECEIVED,
-    Integers,
     Listed,
     Matcher,
     Records,
@@ -54,15 +52,19 @@ def search(matcher: Matcher, rival: Matcher, out: Listed, until: int) -> int:
 
 
 @kernel
-def search_arrivals(matcher: Matcher, rival: Matcher, arrivals: Records, out: Listed, each: int) -> None:
-    """Add the matches whose newest row is the arrival's, and lies at the root. List `each` at most."""
+def search_arrivals(
+    matcher: Matcher, rival: Matcher, arrivals: Records, out: Listed, each: int
+) -> None:
+    """Add the matches whose newest row is the arrival's and lies at the root. List up to `each`."""
     m, judge, state = refer(matcher), refer(rival), matcher.state[0]
     for arrival in arrivals:
         until = state.work + arrival.work
         for view in range(m.program.steps[0].first_view, m.program.steps[0].last_view + 1):
             _start_at(m, arrival, view)
             while advance(m, until) == AT_MATCH:
-                is_old = m.program.facts[0].by_accounts and has_rival(m, judge, arrival.row - 1, wide(1))
+                is_old = m.program.facts[0].by_accounts and has_rival(
+                    m, judge, arrival.row - 1, wide(1)
+                )
                 if not is_old and is_least(m, judge):
                     arrival.matches += 1
                     if arrival.matches <= each and state.listed < len(out.rows):

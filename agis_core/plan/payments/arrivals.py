@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from agis_core.kernels.payments.search import search_arrivals
 from agis_core.kernels.payments.tables import Listed, Records, Rows
 from agis_core.plan.payments.problem import Problem

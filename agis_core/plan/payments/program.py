@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agis_core.estimate.payments.checks import EACH, Kind, Term, check_of, owners_of, renamed, signature
+from agis_core.estimate.payments.checks import (
+    EACH,
+    Kind,
+    Term,
+    check_of,
+    owners_of,
+    renamed,
+    signature,
+)
 from agis_core.estimate.payments.rules import Rules
 from agis_core.estimate.payments.timing import FOREVER
 from agis_core.kernels.payments import tables
@@ -20,6 +28,7 @@ from agis_core.plan.payments.ordering import Order, order_edges
 from agis_core.plan.payments.symmetry import uniqueness
 
 NO_RELATIONS = np.empty((0, 0), np.int64)
+NO_HOME = (NONE, 0, 0, 0, 0)
 LEAST_HOPS = 2  # a shorter way home is as quickly tried as looked up
 
 
@@ -61,7 +70,10 @@ class Template:
         if not self.rules.tests:
             return ()
         step, vertices = self.route.program.steps[level], self.route.program.vertices
-        edge, ends = int(step["edge"]), {int(vertices[step[end]]): at for at, end in enumerate(("pivot", "far"))}
+        edge, ends = (
+            int(step["edge"]),
+            {int(vertices[step[end]]): at for at, end in enumerate(("pivot", "far"))},
+        )
         owned = ((test, *owners_of(test)) for test in self.rules.tests)
         own = (test for test, edges, others in owned if edges <= {edge} and others <= ends.keys())
         return tuple(signature(renamed(test, {edge: 0}, ends)) for test in own)
@@ -97,7 +109,9 @@ class _Writer:
         for edge in order.edges:
             self._links.append(self._link(edge))
         self._slots = [self._vertices.index(vertex) for vertex in range(len(self._vertices))]
-        self._levels = {edge: level for level, edge in enumerate(order.edges)} | {EACH: len(order.edges)}
+        self._levels = {edge: level for level, edge in enumerate(order.edges)} | {
+            EACH: len(order.edges)
+        }
         self._placed_at = [0, *(level for level, link in enumerate(self._links) if link.opens)]
         self._lowering = Lowering(self._levels, self._slots)
         self._tests = [(test, *owners_of(test)) for test in self._rules.tests]
@@ -152,11 +166,17 @@ class _Writer:
             return most[first][second] if is_upper else most[second][first]
 
         kept = [other for other in self._order[:level] if gap(other, edge) < FOREVER]
-        by_row = {o for o in kept if ((edge, o) if is_upper else (o, edge)) in precedes and not gap(o, edge)}
+        by_row = {
+            o
+            for o in kept
+            if ((edge, o) if is_upper else (o, edge)) in precedes and not gap(o, edge)
+        }
         for other in [each for each in kept if each not in by_row]:
             own = gap(other, edge)
             if any(
-                via != other and gap(other, via) < FOREVER and gap(other, via) + gap(via, edge) <= own
+                via != other
+                and gap(other, via) < FOREVER
+                and gap(other, via) + gap(via, edge) <= own
                 for via in kept
             ):
                 kept.remove(other)
@@ -183,7 +203,9 @@ class _Writer:
             first_bound,
             first_bound + len(lower),
             len(self._bounds),
-            self._lowering.all_of(t for t, *owners in self._tests if self._level_of(*owners) == level),
+            self._lowering.all_of(
+                t for t, *owners in self._tests if self._level_of(*owners) == level
+            ),
             self._lowering.all_of(t for t, e, v in self._tests if e <= {link.edge} and v <= ends),
             first_ban,
             len(self._bans),
@@ -212,13 +234,21 @@ class _Writer:
         link = self._links[level]
         if level and link.opens and self._vertices[link.far] not in self._rules.anchors:
             for later in self._links[level + 1 :]:
-                if later.far == link.far and later.pivot != link.pivot and later.first_view == later.last_view:
+                if (
+                    later.far == link.far
+                    and later.pivot != link.pivot
+                    and later.first_view == later.last_view
+                ):
                     return later.pivot, later.first_view
         return NONE, 0
 
     def _facts(self, last: Any) -> tuple[int, ...]:
         rules, rivals = self._rules, self._template.uniqueness.rivals
-        is_free = last["test"] == ACCEPT and last["anchor"] == NONE and last["first_ban"] == last["end_ban"]
+        is_free = (
+            last["test"] == ACCEPT
+            and last["anchor"] == NONE
+            and last["first_ban"] == last["end_ban"]
+        )
         return (
             rules.anchors.get(self._vertices[0], NONE),
             rivals,
@@ -231,18 +261,24 @@ class _Writer:
         root, second = self._links[0], self._links[:2][-1]
         if second is root or second.pivot or second.first_view != second.last_view:
             return NONE, 0, 0
-        return second.first_view, -self._most[second.edge][root.edge], self._most[root.edge][second.edge]
+        return (
+            second.first_view,
+            -self._most[second.edge][root.edge],
+            self._most[root.edge][second.edge],
+        )
 
     def _way_home(self) -> tuple[dict[int, int], tuple[int, ...]]:
         """By level, how far its far end is from one of the root's ends, along the edges left."""
-        homes = [{
-            level: path
-            for level, link in enumerate(self._links)
-            if level and link.opens and (path := self._path(level, home))
-        } for home in (0, 1)] if len(self._links) > len(self._vertices) - 1 > 2 else [{}]  # fmt: skip
+        if not len(self._links) >= len(self._vertices) > 3:
+            return {}, NO_HOME
+        opening = [level for level, link in enumerate(self._links) if level and link.opens]
+        homes = [
+            {level: path for level in opening if (path := self._path(level, home))}
+            for home in (0, 1)
+        ]
         paths = max(homes, key=len)
         if max(map(len, paths.values()), default=0) < LEAST_HOPS:
-            return {}, (NONE, 0, 0, 0, 0)
+            return {}, NO_HOME
         root, most = self._order[0], self._most
         edges = {edge for level, path in paths.items() for edge in (self._order[level], *path)}
         in_order = all(
@@ -250,7 +286,10 @@ class _Writer:
             for level, path in paths.items()
             for earlier, later in zip((self._order[level], *path), path, strict=False)
         )
-        low, high = -max(most[edge][root] for edge in edges), max(most[root][edge] for edge in edges)
+        low, high = (
+            -max(most[edge][root] for edge in edges),
+            max(most[root][edge] for edge in edges),
+        )
         hops = {level: len(path) for level, path in paths.items()}
         return hops, (homes.index(paths), low, high, in_order, max(hops.values()))
 

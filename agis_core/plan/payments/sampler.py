@@ -75,7 +75,9 @@ def sampler_for(problem: Problem, forest: Forest, weighed: Weighed, draws: int) 
         route = problem.templates[motif].route
         table = np.array(list(zip(forest.planes[motif], _draws(route, draws), strict=True)), DRAW)
         weights = Weights(weighed.planes, weighed.lists[motif], table)
-        parts.append(Part(motif, route, weights, cuts[place] / cuts[-1], cuts[place + 1] / cuts[-1]))
+        parts.append(
+            Part(motif, route, weights, cuts[place] / cuts[-1], cuts[place + 1] / cuts[-1])
+        )
     bound = max(roots, default=0.0) * cuts[-1]
     return Sampler(problem.rows, tuple(parts), bound, problem.needs.listing)
 

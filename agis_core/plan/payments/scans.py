@@ -7,7 +7,15 @@ import numpy as np
 
 from agis_core.kernels.payments import tables
 from agis_core.kernels.payments.search import FINISHED, search
-from agis_core.kernels.payments.tables import LAST_ROW, NO_RIVALS, NONE, Listed, Matcher, Program, Rows
+from agis_core.kernels.payments.tables import (
+    LAST_ROW,
+    NO_RIVALS,
+    NONE,
+    Listed,
+    Matcher,
+    Program,
+    Rows,
+)
 from agis_core.plan.payments.program import Route
 
 SMALL_TABLE, LARGE_TABLE = 1 << 10, 1 << 18  # places for the accounts that can return
@@ -91,7 +99,11 @@ class Scan:
     def share_done(self) -> float:
         """Of its roots."""
         start, end = self.roots.start, self.roots.end
-        return 1.0 if self.is_finished else max(int(self._state["root"]) - start, 1) / max(end - start, 1)
+        return (
+            1.0
+            if self.is_finished
+            else max(int(self._state["root"]) - start, 1) / max(end - start, 1)
+        )
 
     def count(self, work: int) -> None:
         """Add the next matches to `found`, without seeing each where that is quicker."""

@@ -4,7 +4,6 @@ As in `plan/strategy.py`, all that a later stage knows of the earlier ones is th
 enough. Every cost is counted work, and is the same whether or not the weights were at hand.
 """
 
-import math
 from collections.abc import Iterator
 
 from agis_core.estimate.query import Query
@@ -12,7 +11,7 @@ from agis_core.estimate.schedule import BATCH_WORK, UNLIMITED, Pace, Schedule
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
 from agis_core.graph.graph import Graph
-from agis_core.plan.payments.problem import Problem, bind
+from agis_core.plan.payments.problem import bind
 from agis_core.plan.payments.sampler import Sampler, sampler_for
 from agis_core.plan.payments.searching import Probe, Search
 from agis_core.plan.payments.weights import Forest
@@ -40,7 +39,11 @@ def plan_stages(graph: Graph, query: Query, threads: int = 1) -> Iterator[Stage]
 
     # 1. Search at once if that beats weighing the payments.
     least = LEAST_SAMPLING + LEAST_WEIGHING * len(problem.rows.entries) // 3
-    if query.method == "exact" or not problem.templates or (may_search and probe.ends_within(least)):
+    if (
+        query.method == "exact"
+        or not problem.templates
+        or (may_search and probe.ends_within(least))
+    ):
         probe.ends_within(GLANCE)
         yield _search_stage(probe.search())
         return
@@ -64,7 +67,9 @@ def plan_stages(graph: Graph, query: Query, threads: int = 1) -> Iterator[Stage]
         if may_search and probe.ends_within(expected):
             break
         # 4. Sample for a few times that long; but only briefly if the pilot could not tell.
-        budget = max(PATIENCE * expected if pilot.is_trusted else 8 * pilot.work, spent, LEAST_SAMPLING)
+        budget = max(
+            PATIENCE * expected if pilot.is_trusted else 8 * pilot.work, spent, LEAST_SAMPLING
+        )
         end = next_batch + pace.batches_for(budget, next_batch, pilot.sample_work)
         yield Stage(pilot.sampler, Schedule(UNLIMITED, 0, 1, next_batch), end, expected)
         next_batch, spent = end, spent + budget

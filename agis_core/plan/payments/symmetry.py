@@ -20,7 +20,9 @@ Fits = Callable[[int, Images, Images], bool]  # an edge that has just been sent;
 
 
 class Uniqueness(NamedTuple):
-    precedes: frozenset[tuple[int, int]] = frozenset()  # edges, of which the first has the lower key
+    precedes: frozenset[tuple[int, int]] = (
+        frozenset()
+    )  # edges, of which the first has the lower key
     is_reversible: bool = False  # its two vertices can change places under the same payments
     rivals: int = NO_RIVALS
 
@@ -56,7 +58,9 @@ class _Renamings:
         for place, edge in enumerate(order):
             fixed = {each: each for each in order[:place]}
             for image in order[place + 1 :]:
-                if self._is_alike(edge, image) and any(self._all(self._keeps, fixed | {edge: image})):
+                if self._is_alike(edge, image) and any(
+                    self._all(self._keeps, fixed | {edge: image})
+                ):
                     precedes.add((edge, image))
         in_place = self._all(self._keeps, {edge: edge for edge in order})
         is_reversible = self._rules.motif.shape.size == 2 and len(list(in_place)) > 1
@@ -76,7 +80,7 @@ class _Renamings:
         return NO_RIVALS
 
     def _before(self, precedes: frozenset[tuple[int, int]], tie: int) -> list[int]:
-        """For each edge, those whose keys are surely higher; with `tie` 1, if no times are equal."""
+        """For each edge, those whose keys are surely higher; with `tie` 1, if all times differ."""
         most, size = self._most, len(self._edges)
         after = [
             sum(1 << j for j in range(size) if i != j and (most[j][i] < tie or (i, j) in precedes))
@@ -90,7 +94,11 @@ class _Renamings:
         """Whether one set of payments could obey the rules both as it lies and as it is renamed."""
         image, most = edges[edge], self._most
         return not any(
-            (after[edge] >> other & after[sent] >> image | after[other] >> edge & after[image] >> sent) & 1
+            (
+                after[edge] >> other & after[sent] >> image
+                | after[other] >> edge & after[image] >> sent
+            )
+            & 1
             or most[edge][other] + most[sent][image] < 0
             or most[other][edge] + most[image][sent] < 0
             for other, sent in edges.items()
@@ -100,7 +108,8 @@ class _Renamings:
         timing = self._rules.timing
         return (
             self._edges[edge].directed == self._edges[image].directed
-            and (timing.earliest[edge], timing.latest[edge]) == (timing.earliest[image], timing.latest[image])
+            and (timing.earliest[edge], timing.latest[edge])
+            == (timing.earliest[image], timing.latest[image])
             and sorted(self._most[edge]) == sorted(self._most[image])
         )
 

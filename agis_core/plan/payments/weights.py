@@ -9,9 +9,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from agis_core.graph.graph import Graph
-from agis_core.kernels.payments.sampling.weighing import FACTOR, Pass, weigh_far_ends, weigh_step
-from agis_core.kernels.payments.tables import ACCEPT, NONE, PAID, Floats, Program, Rows
 from agis_core.graph.schema import LATEST, NO_TIME
+from agis_core.kernels.payments.sampling.weighing import FACTOR, Pass, weigh_far_ends, weigh_step
+from agis_core.kernels.payments.tables import NONE, PAID, Floats, Program, Rows
 from agis_core.plan.payments.problem import Problem
 from agis_core.plan.payments.program import Template
 from agis_core.plan.payments.scans import new_matcher
@@ -80,7 +80,10 @@ class Forest:
     def _add(self, template: Template) -> list[int]:
         """Returns each level's first plane."""
         program, timing = template.route.program, template.rules.timing
-        steps = [dict(zip(program.steps.dtype.names or (), row, strict=True)) for row in program.steps.tolist()]
+        steps = [
+            dict(zip(program.steps.dtype.names or (), row, strict=True))
+            for row in program.steps.tolist()
+        ]
         planes = [NONE] * len(steps)
 
         def gap(edge: int, other: int) -> int:
@@ -150,7 +153,9 @@ class _Passes:
             totals[:anchor] = totals[anchor + 1 :] = 0
         return totals
 
-    def _run(self, work: Callable[[Pass], None], factors: tuple[Factor, ...], view: int, by_row: Floats) -> None:
+    def _run(
+        self, work: Callable[[Pass], None], factors: tuple[Factor, ...], view: int, by_row: Floats
+    ) -> None:
         table = np.array(list(factors), FACTOR)
         first, *others = (
             Pass(table, view, *part, self._planes, by_row, room)

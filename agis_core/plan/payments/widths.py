@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agis_core.estimate.payments.binding import account_of
 from agis_core.estimate.payments.rules import rules_for
+from agis_core.estimate.payments.timing import FOREVER
 from agis_core.estimate.query import Query
+from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.graph.graph import Graph
 from agis_core.kernels.payments.tables import NO_RIVALS, NONE, Listed, Records, Rows
 from agis_core.kernels.payments.widths import sweeps as kernels
 from agis_core.kernels.payments.widths.sweeps import CENTRE, Arms, Paths, Sweep
-from agis_core.estimate.payments.timing import FOREVER
-from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.plan.payments.program import Route, Template
 from agis_core.plan.payments.rows import rows_of
 from agis_core.plan.payments.scans import Scan, room_for, roots_of
@@ -42,7 +41,7 @@ class Sweeps(NamedTuple):
         return sum(table.nbytes for arm in self.arms for table in arm.program)
 
     def centres(self, accounts: range, *, is_measured: bool = False) -> Iterator[Records]:
-        """Blocks of CENTRE, by account. Many are empty, so that the caller can stop between them."""
+        """Blocks of CENTRE, by account. Many are empty, so that a caller can stop between them."""
         inside = np.zeros((2, len(self.rows.vertices)), np.int32)
         sizes = np.zeros(3, np.int64)
         sweep = Sweep(self.least, self.window, self.gap, is_measured, inside, sizes, NO_CENTRES)
@@ -71,9 +70,14 @@ class Sweeps(NamedTuple):
             run = kernels.sweep_fans if len(kinds) == 1 else kernels.sweep_gather_scatters
             yield out[: run(sweep._replace(out=out), *kinds)]
 
-    def _scatters(self, sweep: Sweep, accounts: range, part: int = 0, parts: int = 1) -> Iterator[Records]:
+    def _scatters(
+        self, sweep: Sweep, accounts: range, part: int = 0, parts: int = 1
+    ) -> Iterator[Records]:
         """Of the payees whose numbers leave `part` when divided by `parts`."""
-        latest, held = np.zeros(len(self.rows.vertices), np.int32), [room_for(self.arms[0].program, 0)]
+        latest, held = (
+            np.zeros(len(self.rows.vertices), np.int32),
+            [room_for(self.arms[0].program, 0)],
+        )
         for block in self._listed(self.arms[0], accounts):
             if parts > 1:
                 block = Listed._make(each[block.accounts[:, 2] % parts == part] for each in block)
@@ -126,9 +130,20 @@ def plan_widths(graph: Graph, query: Query) -> Sweeps:
     each = PATHS_PER_SHARD if len(width.centre) > 1 else ARMS_PER_SHARD
     parts = 1 if width.centre[0] in terms.at or not arms else min(payments // each + 1, MOST_SHARDS)
     view = int(arms[0].program.steps["first_view"][0]) if arms else 0
-    shards = tuple(range(*part) for part in shares(rows.offsets[view * accounts :][: accounts + 1], parts))
+    shards = tuple(
+        range(*part) for part in shares(rows.offsets[view * accounts :][: accounts + 1], parts)
+    )
     gap = NONE if terms.order is None else int(not terms.ties)
-    return Sweeps(rows, tuple(arms), width.least, window, gap, whole, shards, parts * ARMS_PER_SHARD * ARM_WORK)
+    return Sweeps(
+        rows,
+        tuple(arms),
+        width.least,
+        window,
+        gap,
+        whole,
+        shards,
+        parts * ARMS_PER_SHARD * ARM_WORK,
+    )
 
 
 def _unjudged(route: Route) -> Route:
@@ -143,6 +158,12 @@ def _joined(blocks: list[Listed]) -> Listed:
 
 def _sweep_paths(sweep: Sweep, listed: Listed, latest: kernels.Accounts) -> Records:
     size = len(listed.rows)
-    paths = Paths(listed.accounts, listed.times, latest, np.empty(size, np.int32), np.empty((3, size, 2), np.int64))
+    paths = Paths(
+        listed.accounts,
+        listed.times,
+        latest,
+        np.empty(size, np.int32),
+        np.empty((3, size, 2), np.int64),
+    )
     out = np.empty(size // sweep.least + 1, CENTRE)
     return out[: kernels.sweep_scatter_gathers(sweep._replace(out=out), paths)]

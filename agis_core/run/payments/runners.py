@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agis_core.estimate.collectors import SPARE_EXAMPLES, Hits, Listing, Needs, needs_of
+from agis_core.estimate.collectors import SPARE_EXAMPLES, Listing, Needs, needs_of
 from agis_core.estimate.credits import Credits
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.schedule import BATCH_WORK, Pace
-from agis_core.kernels.payments.tables import NONE, Listed, Rows
+from agis_core.kernels.payments.tables import NONE, Rows
 from agis_core.plan.payments.sampler import Sampler
 from agis_core.plan.payments.searching import Search
 from agis_core.plan.payments.widths import Sweeps
@@ -26,7 +26,9 @@ def run_sampler(sampler: Sampler, request: Request) -> Partial:
     sums, work, hits = sampler.run(query.seed, index, samples)
     collected: dict[str, Any] = {}
     if collectors:
-        kept = _Kept(sampler.rows, needs_of(query)._replace(matches=SPARE_EXAMPLES * query.examples))
+        kept = _Kept(
+            sampler.rows, needs_of(query)._replace(matches=SPARE_EXAMPLES * query.examples)
+        )
         for motif, listed, values in hits:
             kept.add(motif, listed.accounts, listed.rows, values)
         # The credits are weighed already, so these are passed on as a search's would be.
@@ -67,7 +69,11 @@ def run_sweeps(sweeps: Sweeps, request: Request) -> Partial | Paused | None:
                 kept.add(0, np.column_stack(ends), np.empty((len(centres), 0), np.int32))
             yield
 
-    return _run_shard(pieces(request.index), kept, request) if request.index < len(sweeps.shards) else None
+    return (
+        _run_shard(pieces(request.index), kept, request)
+        if request.index < len(sweeps.shards)
+        else None
+    )
 
 
 def _run_shard(pieces: Iterator[None], kept: "_Kept", request: Request) -> Partial | Paused:
@@ -76,7 +82,9 @@ def _run_shard(pieces: Iterator[None], kept: "_Kept", request: Request) -> Parti
 
     def finish() -> Partial:
         collected = {each.name: each.of_search(kept.listing()) for each in request.collectors}
-        return Partial(request.index, request.schedule, kept.work, found=kept.found, collected=collected)
+        return Partial(
+            request.index, request.schedule, kept.work, found=kept.found, collected=collected
+        )
 
     return run_or_pause(advance, finish, request.should_stop)
 
@@ -95,9 +103,17 @@ class _Kept:
         """How many more matches it wants to see at once."""
         return BLOCK if self._needs.credits else self._needs.matches - len(self._matches)
 
-    def add(self, motif: int, accounts: NDArray[Any], rows: NDArray[Any], values: NDArray[Any] | None = None) -> None:
+    def add(
+        self,
+        motif: int,
+        accounts: NDArray[Any],
+        rows: NDArray[Any],
+        values: NDArray[Any] | None = None,
+    ) -> None:
         vertices, wanted = self._vertices[accounts], self._needs.matches - len(self._matches)
-        self._matches += ([motif, *match] for match in np.hstack([vertices[:wanted], rows[:wanted]]).tolist())
+        self._matches += (
+            [motif, *match] for match in np.hstack([vertices[:wanted], rows[:wanted]]).tolist()
+        )
         if self._needs.credits and len(vertices):
             each = np.ones(vertices.size) if values is None else values.repeat(vertices.shape[1])
             self._credits = self._credits.plus(Credits.of(vertices.ravel(), each))

@@ -61,7 +61,11 @@ def sample(
     for _ in range(own):
         value = _one_sample(m, judge, weights, batch.rng) / (batch.high - batch.low)
         if value > 0:
-            sums.hits, sums.sum, sums.largest = sums.hits + 1, sums.sum + value, max(sums.largest, value)
+            sums.hits, sums.sum, sums.largest = (
+                sums.hits + 1,
+                sums.sum + value,
+                max(sums.largest, value),
+            )
             sums.sum_squares += value * value
             if len(values):
                 values[m.state[0].listed] = value

@@ -32,7 +32,7 @@ LEAST_SHARE = 2.0**-50  # of a running sum, so that adding a weight always chang
 
 class Pass(NamedTuple):
     factors: Records
-    view: int  # of the lists that are gone through
+    side: int  # the view of the lists that are gone through
     first: int  # the range of their accounts
     end: int
     planes: Floats
@@ -46,7 +46,7 @@ def weigh_far_ends(all_rows: Rows, whole: Pass) -> None:
     rows, job = refer(all_rows), refer(whole)
     entries, by_row, product = all_rows.entries, whole.by_row, whole.room[0]
     for account in range(job.first, job.end):
-        start, end = _span(rows, job.view, account)
+        start, end = _span(rows, job.side, account)
         _multiply_factors(rows, job, account)
         for at in range(start, end):
             by_row[np.uint64(entries[at].row)] = product[at - start]
@@ -57,10 +57,10 @@ def weigh_step(matcher: Matcher, level: int, whole: Pass, plane: Floats, totals:
     """Write the step's plane for one view, and each list's total."""
     m, job, step = refer(matcher), refer(whole), matcher.program.steps[level]
     entries, by_row, product = matcher.rows.entries, whole.by_row, whole.room[0]
-    matcher.frames[level].side = job.view
-    shift = job.view * (len(entries) // 3)
+    matcher.frames[level].side = job.side
+    shift = job.side * (len(entries) // 3)
     for account in range(job.first, job.end):
-        (start, end), total = _span(m.rows, job.view, account), 0.0
+        (start, end), total = _span(m.rows, job.side, account), 0.0
         _multiply_factors(m.rows, job, account)
         for at in range(start, end):
             entry = entries[np.uint64(at)]
@@ -93,7 +93,7 @@ def _span(rows: Rows, view: int, account: int) -> tuple[int, int]:
 
 @called
 def _multiply_factors(rows: Rows, job: Pass, account: int) -> None:
-    start, end = _span(rows, job.view, account)
+    start, end = _span(rows, job.side, account)
     product, mass = job.room[0], job.room[1]
     for place in range(end - start):
         product[place] = 1.0
@@ -124,7 +124,7 @@ def _first_from(entries: Records, at: int, end: int, time: int) -> int:
 @inlined
 def _add_masses(rows: Rows, job: Pass, factor: Any, view: int, account: int) -> None:
     """Sweep the factor's list with two pointers, beside the list being weighed."""
-    (start, end), (first, last) = _span(rows, job.view, account), _span(rows, view, account)
+    (start, end), (first, last) = _span(rows, job.side, account), _span(rows, view, account)
     if first == last:
         return
     entries, mass, low, high = rows.entries, job.room[1], first, first

@@ -131,7 +131,11 @@ def _take_paths(paths: Paths, payee: int) -> int:
     """Move a payee's paths to the first two arrays of items, and say how many."""
     size, link = 0, paths.latest[payee]
     while link:
-        middle, first, second = paths.accounts[link - 1, 1], paths.times[link - 1, 0], paths.times[link - 1, 1]
+        middle, first, second = (
+            paths.accounts[link - 1, 1],
+            paths.times[link - 1, 0],
+            paths.times[link - 1, 1],
+        )
         paths.items[0, size, 0], paths.items[1, size, 0] = max(first, second), min(first, second)
         paths.items[0, size, 1] = paths.items[1, size, 1] = middle
         size, link = size + 1, paths.earlier[link - 1]
@@ -149,16 +153,24 @@ def sweep_gather_scatters(sweep: Sweep, received: Arms, paid: Arms) -> int:
     s, found, start, own = refer(sweep), 0, 0, 0
     while start < len(received.centres):
         centre, best = received.centres[start], sweep.out[found]
-        end, own = _run_end(received.centres, start, centre), _run_end(paid.centres, own, centre - 1)
+        end, own = (
+            _run_end(received.centres, start, centre),
+            _run_end(paid.centres, own, centre - 1),
+        )
         hub = _Hub(received.items[start:end], paid.items[own : _run_end(paid.centres, own, centre)])
         best.account, best.partner = centre, NONE
         _widest_both_ways(s, hub, best)
         if sweep.gap != NONE:
-            low, high = sweep.least, best.width if sweep.is_measured else min(best.width, sweep.least)
+            low, high = (
+                sweep.least,
+                best.width if sweep.is_measured else min(best.width, sweep.least),
+            )
             best.width = 0
             while low <= high:
                 middle = (low + high) >> 1
-                low, high = (middle + 1, high) if _flows(s, hub, middle, best) else (low, middle - 1)
+                low, high = (
+                    (middle + 1, high) if _flows(s, hub, middle, best) else (low, middle - 1)
+                )
         found, start = found + (best.width >= sweep.least), end
     return found
 
@@ -176,7 +188,9 @@ def _widest_both_ways(s: Sweep, hub: _Hub, best: Any) -> None:
     while back < len(ins) and out_back < len(outs):
         start = min(ins[back, 0], outs[out_back, 0])
         front = _move(s, PAYERS, ins, front, _after(ins, front, len(ins), start + s.window), 1)
-        out_front = _move(s, PAYEES, outs, out_front, _after(outs, out_front, len(outs), start + s.window), 1)
+        out_front = _move(
+            s, PAYEES, outs, out_front, _after(outs, out_front, len(outs), start + s.window), 1
+        )
         if _width(s) > best.width:
             best.width, best.start = _width(s), start
             best.end = max(ins[front - 1, 0], outs[out_front - 1, 0])
@@ -196,8 +210,22 @@ def _flows(s: Sweep, hub: _Hub, width: int, best: Any) -> bool:
             front = _move(s, PAYERS, ins, front, front + 1, 1)
         if s.sizes[PAYERS] < width:
             break
-        out_front = _move(s, PAYEES, outs, out_front, _after(outs, out_front, len(outs), ins[back, 0] + s.window), 1)
-        out_back = _move(s, PAYEES, outs, out_back, _after(outs, out_back, out_front, ins[front - 1, 0] + s.gap - 1), -1)
+        out_front = _move(
+            s,
+            PAYEES,
+            outs,
+            out_front,
+            _after(outs, out_front, len(outs), ins[back, 0] + s.window),
+            1,
+        )
+        out_back = _move(
+            s,
+            PAYEES,
+            outs,
+            out_back,
+            _after(outs, out_back, out_front, ins[front - 1, 0] + s.gap - 1),
+            -1,
+        )
         if out_front > tried and _splits_later(s, hub, width, (front, out_back, out_front)):
             best.width, best.start, best.end = width, ins[back, 0], outs[out_front - 1, 0]
         tried, back = out_front, _move(s, PAYERS, ins, back, back + 1, -1)
@@ -211,7 +239,14 @@ def _splits_later(s: Sweep, hub: _Hub, width: int, window: tuple[int, int, int])
     """Trade early payees for later payers until enough of them differ, and then put all back."""
     (ins, outs), (front, out_back, out_front) = hub, window
     while _width(s) < width <= s.sizes[PAYEES] and front < len(ins):
-        out_back = _move(s, PAYEES, outs, out_back, _after(outs, out_back, out_front, ins[front, 0] + s.gap - 1), -1)
+        out_back = _move(
+            s,
+            PAYEES,
+            outs,
+            out_back,
+            _after(outs, out_back, out_front, ins[front, 0] + s.gap - 1),
+            -1,
+        )
         front = _move(s, PAYERS, ins, front, front + 1, 1)
     is_wide = _width(s) >= width
     _move(s, PAYERS, ins, front, window[0], 1)
