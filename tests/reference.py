@@ -11,6 +11,7 @@ Vertices and ids are any hashable values, and are compared as they are given.
 from collections import Counter
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import product
 
 # The four ways in which an ordered pair (u, v) can be joined: (u->v is there, v->u is there).
 APART, FORWARD, BACKWARD, MUTUAL = (False, False), (True, False), (False, True), (True, True)
@@ -141,3 +142,80 @@ def _whole(total, symmetry):
     share = Fraction(total, symmetry)
     assert share.denominator == 1, "automorphisms must divide embeddings"
     return share.numerator
+
+
+@dataclass
+class Rule:
+    """A query on payments, which are dicts that hold `src`, `dst`, `time` and other columns.
+
+    A `where` takes the payments by edge and the accounts by vertex. A `keep` takes one payment.
+    """
+
+    written: list  # (from, to, is directed), repeats included
+    shape: Shape
+    within: int | None = None
+    order: str | None = None
+    ties: bool = False
+    keep: object = None
+    where: object = None
+    pairwise: object = None  # takes a payment in and a payment out that flow would order
+    at: dict = field(default_factory=dict)
+
+    def flow(self):
+        arcs = [(u, v) for u, v, directed in self.written if directed]
+        first, reached = self.written[0][0], set()
+        for _ in arcs:
+            reached |= {v for u, v in arcs if u == first or u in reached}
+        return [
+            (p, q)
+            for p, (_, into, is_arc) in enumerate(self.written)
+            for q, (out, _, is_also) in enumerate(self.written)
+            if is_arc and is_also and into == out and not (out == first and first in reached)
+        ]
+
+    def holds(self, chosen, accounts):
+        times = [payment["time"] for payment in chosen]
+        in_line = [(at - 1, at) for at in range(1, len(chosen))]
+        pairs = self.flow() if self.order == "flow" else in_line if self.order else []
+        return (
+            (self.within is None or max(times) - min(times) <= self.within)
+            and all(times[p] < times[q] or (self.ties and times[p] == times[q]) for p, q in pairs)
+            and (not self.where or self.where(chosen, accounts))
+            and (
+                not self.pairwise
+                or all(self.pairwise(chosen[p], chosen[q]) for p, q in self.flow())
+            )
+        )
+
+
+def assignments(payments, rule, labels=None, undirected=False):
+    """Every way to lay payments on the edges, as (accounts by vertex, places by edge)."""
+    kept = [at for at, each in enumerate(payments) if not rule.keep or rule.keep(each)]
+    ends = {at: (payments[at]["src"], payments[at]["dst"]) for at in kept}
+    for accounts in embeddings(Network(ends.values(), labels, undirected), rule.shape, rule.at):
+        choices = []
+        for u, v, directed in rule.written:
+            pair = accounts[u], accounts[v]
+            ways = [pair] if directed else [pair, pair[::-1]]
+            choices.append([at for at in kept if ends[at] in ways])
+        for places in product(*choices):
+            is_distinct = len(set(places)) == len(places)
+            if is_distinct and rule.holds([payments[at] for at in places], accounts):
+                yield accounts, places
+
+
+def payment_sets(payments, rule, **graph):
+    return {frozenset(places) for _, places in assignments(payments, rule, **graph)}
+
+
+def account_sets(payments, rule, **graph):
+    """The occurrences that some payments fit, each as the set of its embeddings."""
+    renamings, names = automorphisms(rule.shape, rule.at), rule.shape.vertices
+    return {
+        frozenset(tuple(accounts[renaming[name]] for name in names) for renaming in renamings)
+        for accounts, _ in assignments(payments, rule, **graph)
+    }
+
+
+def centres(payments, rule, names):
+    return {tuple(accounts[name] for name in names) for accounts, _ in assignments(payments, rule)}

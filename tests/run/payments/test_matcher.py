@@ -1,0 +1,166 @@
+import os
+import random
+
+import numpy as np
+import pytest
+
+from agis_core import InputError, count
+from agis_core.estimate.query import Query
+from agis_core.kernels.payments.search import ARRIVAL
+from agis_core.plan.payments import searching, symmetry, widths
+from agis_core.plan.payments.arrivals import Arrivals
+from agis_core.plan.payments.problem import bind
+from agis_core.plan.payments.sampler import sampler_for
+from agis_core.plan.payments.weights import Forest
+from tests import reference
+from tests.reference import Rule, Shape
+from tests.run.payments.cases import KEEPS, PAIRWISE, case, graph_of, sample
+
+CASES = int(os.environ.get("AGIS_TEST_CASES", "400"))
+
+
+@pytest.fixture(scope="module")
+def cases():
+    """Each with its true count. One whose order contradicts itself must have no match."""
+    kept = []
+    for each in map(case, range(CASES)):
+        try:
+            query = Query(each.pattern, 0, **each.options)
+            query.check_against(each.sample.graph)
+            kept.append((each, query, len(each.matches())))
+        except InputError as error:
+            assert "contradicts itself" in str(error) and not each.matches()
+    assert sum(true > 0 for *_, true in kept) > CASES / 3
+    return kept
+
+
+def test_a_search_finds_the_true_count(cases, monkeypatch):
+    for each, _, true in cases:
+        result = count(each.sample.graph, each.pattern, method="exact", **each.options)
+        assert (result.status, result.estimate) == ("exact", true), each[1:3]
+
+
+def test_shards_list_every_match_once(cases, monkeypatch):
+    monkeypatch.setattr(searching, "SMALL_SHARD", 300)
+    for each, query, true in cases:
+        if true <= 1000 and not query.terms.is_static:
+            options = each.options | {"examples": 1000, "method": "exact", "threads": 1}
+            result = count(each.sample.graph, each.pattern, **options)
+            assert result.estimate == len(result.examples) == true, each[1:3]
+
+
+def test_the_judge_alone_can_count_each_match_once(cases, monkeypatch):
+    monkeypatch.setattr(symmetry, "MOST_TRIES", 0)
+    for each, _, true in cases:
+        result = count(each.sample.graph, each.pattern, method="exact", **each.options)
+        assert result.estimate == true, each[1:3]
+
+
+@pytest.mark.parametrize("draws", [1, 3])
+def test_samples_are_unbiased_and_bounded(cases, draws):
+    for each, query, true in cases:
+        problem = bind(each.sample.graph, query)
+        forest = Forest(problem)
+        sampler = sampler_for(problem, forest, forest.weigh(each.sample.graph, 1), draws)
+        sums = sampler.run(seed=1, stream=0, samples=6000).sums
+        assert sums.largest <= sampler.bound * (1 + 1e-9), each[1:3]
+        # No value is above the bound, so the variance is at most this.
+        deviation = (
+            min(sums.deviation, sampler.bound) if sums.hits > 50 else (true * sampler.bound) ** 0.5
+        )
+        assert abs(sums.mean - true) <= 5 * deviation / 6000**0.5 + 1e-6, each[1:3]
+
+
+def arrivals_of(rows):
+    stored = rows.entries[: len(rows.entries) // 3]
+    arrivals = np.zeros(len(stored), ARRIVAL)
+    sizes = np.diff(rows.offsets[: len(rows.vertices) + 1])
+    arrivals["payer"], arrivals["payee"] = np.arange(len(sizes)).repeat(sizes), stored["other"]
+    arrivals["time"], arrivals["row"], arrivals["work"] = stored["time"], stored["row"], 10**9
+    return arrivals
+
+
+def test_the_matches_that_payments_complete_add_up_to_the_count(cases):
+    for each, query, true in cases:
+        if not any(query.shape.no_arcs):
+            problem = bind(each.sample.graph, query)
+            arrivals = arrivals_of(problem.rows)
+            Arrivals(problem).match(problem.rows, arrivals)
+            assert arrivals["matches"].sum() == true, each[1:3]
+
+
+def written(family, k):
+    numbers = range(k)
+    ins, outs = [(f"s{n}", "hub") for n in numbers], [("hub", f"t{n}") for n in numbers]
+    through = [("s", f"x{n}") for n in numbers] + [(f"x{n}", "t") for n in numbers]
+    arcs = {"fan-in": ins, "fan-out": outs, "gather-scatter": ins + outs}.get(family, through)
+    return [(*arc, True) for arc in arcs], Shape(arcs=arcs)
+
+
+@pytest.mark.parametrize("family", ["fan-in", "fan-out", "scatter-gather", "gather-scatter"])
+def test_an_open_width_counts_the_centres_of_the_closed_one(family, monkeypatch):
+    for name, value in {
+        "BLOCK": 7,
+        "MOST_PATHS": 9,
+        "MOST_PARTS": 8,
+        "PATHS_PER_SHARD": 20,
+    }.items():
+        monkeypatch.setattr(widths, name, value)
+    names, seen = ("s", "t") if family == "scatter-gather" else ("hub",), set()
+    for seed in range(CASES // 5):
+        rng = random.Random(seed)
+        payments, graph, _ = sample(8 * (seed % 5), size=44)
+        k = rng.choice([1, 2, 2, 2] if family == "gather-scatter" else [1, 2, 2, 3])
+        order = rng.choice([None, "flow", "flow", "written"])
+        rule = Rule(*written(family, k), rng.choice([None, 0, 2, 4, 6]), order, rng.random() < 0.4)
+        rule.at = {rng.choice(names): str(rng.randrange(6))} if rng.random() < 0.15 else {}
+        where = []
+        for field, table in (("keep", KEEPS), ("pairwise", PAIRWISE)):
+            if rng.random() < 0.25:
+                where.append(rng.choice(sorted(table)))
+                setattr(rule, field, table[where[-1]])
+        options = {name: getattr(rule, name) for name in ("within", "order", "ties", "at")}
+        result = count(graph, f"{family}-{k}+", where=where, examples=100, **options)
+        true = reference.centres(payments, rule, names)
+        assert result.estimate == len(true), (k, options, where)
+        assert {tuple(each.values()) for each in result.examples} == true
+        seen.add(len(true))
+    assert len(seen) > 3
+
+
+@pytest.mark.parametrize("order", [None, "flow"])
+def test_a_range_is_the_sum_of_its_rings_however_far_they_are_pruned(order):
+    payments = [
+        {"src": str(rng.randrange(40)), "dst": str(rng.randrange(40)), "time": time, "amount": 1}
+        for rng in [random.Random(5)]
+        for time in range(400 if order else 130)
+    ]
+
+    within = 180 if order else 90
+
+    def rings(path, times, longest):
+        for each in payments:
+            later = [*times, each["time"]]
+            follows = each["src"] == path[-1] and later[-1] > (times[-1] if order else times[0])
+            if follows and max(later) - min(later) <= within:
+                if each["dst"] == path[0]:
+                    yield len(path)
+                elif each["dst"] not in path and len(path) < longest:
+                    yield from rings([*path, each["dst"]], later, longest)
+
+    starts = [each for each in payments if each["src"] != each["dst"]]
+    true = sum(n >= 3 for p in starts for n in rings([p["src"], p["dst"]], [p["time"]], 9))
+    graph, options = graph_of(payments), {"order": order, "within": within}
+    assert count(graph, "ring-3..9", method="exact", **options).estimate == true > 50
+    sampled = count(graph, "ring-3..9", method="sample", seed=1, **options)
+    assert sampled.low <= true <= sampled.high
+
+
+@pytest.mark.parametrize("where", KEEPS)
+@pytest.mark.parametrize(
+    "pattern", ["triangle", "ring-3", "a->b->c !a->c", "a:mule-b-c", "a->b a->b"]
+)
+def test_conditions_on_bare_columns_count_the_slice(pattern, where):
+    payments, graph, _ = sample(3, size=60)
+    expected = count(graph_of(payments, where=where), pattern, method="exact").estimate
+    assert count(graph, pattern, where=where, method="exact").estimate == expected > 0
