@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 import agis_core
 from agis_core.generate import write_edge_list
-from agis_core.run.batches import compile_kernels
+from agis_core.run.compiling import compile_kernels
 from benchmarks.graphs import WHERE_TO_GET, add_graphs_option
 from benchmarks.rivals import Yardstick, triangle_counters
 

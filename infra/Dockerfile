@@ -23,7 +23,7 @@ USER 10001:10001
 
 # Compile the kernels, so that a worker or `graph add` starts at once. They suit this CPU model
 # only, so their folder stays writable.
-RUN python -c "from agis_core.run.batches import compile_kernels; compile_kernels()" \
+RUN python -c "from agis_core.run.compiling import compile_kernels; compile_kernels()" \
     && agis generate payments /tmp/sample \
     && agis info /tmp/sample/payments.csv --data-dir /tmp/sample \
         --labels /tmp/sample/accounts.csv --label-column kind \

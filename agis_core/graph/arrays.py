@@ -34,7 +34,7 @@ class Statistics(NamedTuple):
     """
 
     first_higher: NDArray[np.int64]  # by vertex, the slot of its first higher neighbour
-    clustering: NDArray[np.float32]  # by WHOLE or ORIENTED, and vertex
+    local_clustering: NDArray[np.float32]  # by WHOLE or ORIENTED, and vertex
     neighbor_degree: NDArray[np.float32]
     edge_triangles: NDArray[np.int32]  # by slot of the ANY lists
     edge_squares: NDArray[np.int32]  # the 4-cycles through the edge, likewise

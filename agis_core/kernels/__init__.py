@@ -6,25 +6,25 @@ from functools import cache
 from pathlib import Path
 
 _ROOT = Path(__file__).parent
-_CONSTANTS = [_ROOT.parent / "graph" / name for name in ("graph.py", "scale.py", "schema.py")]
-_IMPORT = re.compile(r"^from agis_core\.kernels([\w.]*) import (\w*)", re.MULTILINE)
+_IMPORT = re.compile(r"^from agis_core\.([\w.]+) import (\w*)", re.MULTILINE)
 
 
 @cache
 def source_hash(folder: Path = _ROOT) -> str:
     """One hash of a folder's kernels, the kernels that they import, and their constants."""
     digest = hashlib.sha256()
-    for source in [*sorted(_with_imports(set(folder.glob("*.py")))), *_CONSTANTS]:
+    for source in sorted(_with_imports(set(folder.glob("*.py")))):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 
 
 def _with_imports(sources: set[Path]) -> set[Path]:
     named = {
-        _ROOT.joinpath(*filter(None, parts)).with_suffix(".py")
+        _ROOT.parent.joinpath(*filter(None, parts)).with_suffix(".py")
         for source in sources
+        if source.is_relative_to(_ROOT)
         for module, name in _IMPORT.findall(source.read_text(encoding="utf-8"))
         for parts in (module.split("."), [*module.split("."), name])
     }
-    more = {path for path in named if path.is_file() and path.is_relative_to(_ROOT)} - sources
+    more = {path for path in named if path.is_file()} - sources
     return _with_imports(sources | more) if more else sources

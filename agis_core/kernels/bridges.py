@@ -6,14 +6,14 @@ from agis_core.kernels.narrowing import slot_of
 from agis_core.kernels.sets import sift
 from agis_core.kernels.tables import Adjacency, Workspace
 
-LOOKUP_WORK = 40
+EDGE_WORK = 40  # to find an edge's slot
 
 
 @outlined
 def bridges(graph: Adjacency, space: Workspace, depth: int) -> int:
     """The paths of three edges between the first two vertices, through no other matched one."""
     first, second, others = space.matched[0], space.matched[1], space.matched[2:depth]
-    space.work[0] += LOOKUP_WORK * (1 + 2 * len(others))
+    space.work[0] += EDGE_WORK * (1 + 2 * len(others))
     paths = int(graph.edge_squares[slot_of(graph, first, second)])
     for vertex in others:
         near, far = _are_joined(graph, vertex, first), _are_joined(graph, vertex, second)

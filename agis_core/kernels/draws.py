@@ -27,7 +27,7 @@ STRATA = (np.arange(PROBES + 1) ** 3 / PROBES**3).astype(np.float64)
 # What a probed draw weighs besides the candidate's class:
 NOTHING = -1
 RANK = -2  # how many candidates lie above it
-OVERLAP = -3  # the wedges that end at it
+SHARED = -3  # the middle vertices that it shares with those matched, which a leap counted
 # and from 0 up, the triangles on its edge to the vertex matched at that level.
 
 

@@ -51,9 +51,9 @@ class _Locator(caching.UserWideCacheLocator):  # type: ignore[misc]
     """Keys the cache on a whole subpackage: numba alone misses an edit to a callee's module."""
 
     def get_cache_path(self) -> str:
-        root = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("agis"))
+        folder = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("agis"))
         checked = "-checked" if numba.config.BOUNDSCHECK else ""
-        return str(root / f"kernels-{source_hash(Path(self._py_file).parent)}{checked}")
+        return str(folder / f"kernels-{source_hash(Path(self._py_file).parent)}{checked}")
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], source: str) -> "_Locator":

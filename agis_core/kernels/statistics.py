@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agis_core.graph.arrays import ORIENTED, WHOLE
 from agis_core.graph.scale import EXACT_BELOW
 from agis_core.kernels.buckets import bucket
 from agis_core.kernels.intrinsics import atomic_add, prefetch
 from agis_core.kernels.jit import inlined, kernel, slicer
-from agis_core.kernels.rng import State, below, start_stream
-from agis_core.kernels.sets import contains, count_below
+from agis_core.kernels.sets import count_below
 from agis_core.kernels.tables import Integers, Vertices
 
 Counts = NDArray[np.int32]
@@ -23,11 +23,6 @@ class Lists(NamedTuple):
     start: Integers
     middle: Integers
     end: Integers
-
-
-class Summary(NamedTuple):
-    clustering: NDArray[np.float32]
-    neighbor_degree: NDArray[np.float32]
 
 
 class Marks(NamedTuple):
@@ -53,23 +48,17 @@ def find_middles(lists: Lists, out: Integers, first: int, end: int) -> None:
 
 
 @kernel
-def summarise(lists: Lists, out: Summary, state: State, first: int, end: int) -> None:
-    """The paper's mean neighbour degree, and its clustering coefficient from d(v) samples."""
+def average_degrees(lists: Lists, out: NDArray[np.float32], first: int, end: int) -> None:
+    """The mean degree of each vertex's neighbours, in the WHOLE graph and the ORIENTED one."""
     for vertex in range(first, end):
-        neighbors = lists.neighbors[lists.start[vertex] : lists.end[vertex]]
-        degree, degrees, closed = len(neighbors), 0, 0
-        start_stream(state, 0, vertex)
+        whole = oriented = 0
         for slot in range(lists.start[vertex], lists.end[vertex]):
-            _look_ahead(lists, slot)
-            degrees += lists.end[lists.neighbors[slot]] - lists.start[lists.neighbors[slot]]
-        for _ in range(degree if degree > 1 else 0):
-            one, other = below(state, degree), below(state, degree - 1)
-            other += other >= one
-            closed += _joined(lists, neighbors[min(one, other)], neighbors[max(one, other)])
-        if degree:
-            out.neighbor_degree[vertex] = degrees / degree
-            # A floor keeps the sampler unbiased; half an observation keeps its tails light.
-            out.clustering[vertex] = max(closed, 0.5) / degree
+            neighbor = np.uint32(lists.neighbors[np.uint64(slot)])
+            whole += lists.end[neighbor] - lists.start[neighbor]
+            if slot >= lists.middle[vertex]:
+                oriented += lists.end[neighbor] - lists.middle[neighbor]
+        out[WHOLE, vertex] = whole / max(lists.end[vertex] - lists.start[vertex], 1)
+        out[ORIENTED, vertex] = oriented / max(lists.end[vertex] - lists.middle[vertex], 1)
 
 
 @kernel
@@ -97,12 +86,17 @@ def find_triangles(lists: Lists, marks: Marks, out: Counts, first: int, end: int
 
 @kernel
 def sum_triangles(lists: Lists, triangles: Counts, out: Integers, first: int, end: int) -> None:
-    """From `find_triangles`' split counts, twice the triangles at each vertex. One thread only."""
+    """From `find_triangles`' split counts, twice the triangles at each vertex. One thread only.
+
+    In the ORIENTED graph a triangle is only at its lowest vertex.
+    """
     for vertex in range(first, end):
         for slot in range(lists.start[vertex], lists.end[vertex]):
             if triangles[slot]:
-                out[vertex] += triangles[slot]
-                out[lists.neighbors[slot]] += triangles[slot]
+                out[WHOLE, vertex] += triangles[slot]
+                out[WHOLE, lists.neighbors[slot]] += triangles[slot]
+                if slot < lists.middle[vertex]:
+                    out[ORIENTED, lists.neighbors[slot]] += 2 * triangles[slot]
 
 
 @kernel
@@ -178,11 +172,6 @@ def _half_octave(count: int) -> int:
 @slicer
 def _higher(lists: Lists, vertex: int) -> Vertices:
     return lists.neighbors[lists.middle[vertex] : lists.end[vertex]]
-
-
-@inlined
-def _joined(lists: Lists, low: int, high: int) -> bool:
-    return contains(_higher(lists, low), high)
 
 
 @inlined

@@ -8,7 +8,7 @@ from agis_core.estimate.query import PUBLISHED_METHODS, Query
 from agis_core.estimate.schedule import Schedule
 from agis_core.graph.arrays import Statistic
 from agis_core.graph.graph import Graph
-from agis_core.kernels.draws import OVERLAP, RANK
+from agis_core.kernels.draws import RANK, SHARED
 from agis_core.pattern.pattern import members
 from agis_core.pattern.symmetry import Symmetry
 from agis_core.plan import published
@@ -105,7 +105,7 @@ def _weight(layout: Layout, guess: Guess) -> str:
     powers = Counter(STATISTICS[statistic] for statistic, _ in guess.factors)
     if guess.power and guess.covariate == RANK:
         powers["candidates above it"] = guess.power
-    elif guess.covariate == OVERLAP:
+    elif guess.covariate == SHARED:
         powers["wedges that end at it"] = guess.power
     elif guess.power:
         partner = layout.pattern.names[layout.core[guess.covariate]]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from agis_core.graph.arrays import Statistic
-from agis_core.kernels.draws import NOTHING, OVERLAP, RANK
+from agis_core.kernels.draws import NOTHING, RANK, SHARED
 from agis_core.pattern.pattern import members
 from agis_core.pattern.symmetry import APART, FROM, JOINED, TO
 from agis_core.plan.layout import Layout
@@ -36,7 +36,7 @@ def guess_levels(layout: Layout, root_width: int) -> list[Guess]:
             covariate, covered = 0, _root_triangles(layout)
             unshared = unshared_neighbors(layout, level)
         elif level in layout.leaps:
-            covariate, covered, unshared = OVERLAP, layout.leaps[level], 0
+            covariate, covered, unshared = SHARED, layout.leaps[level], 0
         else:
             (covariate, covered), unshared = _best_covariate(layout, level, ahead), 0
         factors = _factors(layout, vertex, ahead, covered, unshared)

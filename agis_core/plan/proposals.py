@@ -10,9 +10,9 @@ from agis_core.kernels.draws import (
     DRAW,
     LEAPING,
     NOTHING,
-    OVERLAP,
     PROBED,
     PUBLISHED,
+    SHARED,
     UNIFORM,
     Draw,
     VertexStatistics,
@@ -79,7 +79,7 @@ def reweighed(problem: Problem, proposal: Proposal, by_class: Floats, ends: Floa
     return Proposal(layout, sampler, ends, suspected)
 
 
-def search_probe(problem: Problem, layout: Layout) -> Proposal:
+def descents(problem: Problem, layout: Layout) -> Proposal:
     """A sampler that visits whatever a search would, dead ends included, to estimate its cost."""
     guesses = [Guess([(Statistic.DEGREE, 0)], NOTHING, 0)] * len(layout.core)
     program = build_program(problem, layout, deferring=False)
@@ -150,7 +150,7 @@ def _guessed(
 
 
 def _kind_of_draw(guess: Guess) -> int:
-    if guess.covariate == OVERLAP:
+    if guess.covariate == SHARED:
         return LEAPING
     return PROBED if guess.is_weighted else UNIFORM
 
@@ -174,5 +174,5 @@ def _statistics(problem: Problem, oriented: bool) -> VertexStatistics:
     offsets = problem.adjacency.offsets[ANY]
     starts = stored.first_higher if oriented else offsets[:-1]
     return VertexStatistics(
-        starts, offsets[1:], stored.clustering[row], stored.neighbor_degree[row]
+        starts, offsets[1:], stored.local_clustering[row], stored.neighbor_degree[row]
     )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from agis_core.pattern.pattern import Pattern, members
 
 
-class Step(NamedTuple):
+class Auxiliaries(NamedTuple):
     """A vertex in the order, with the sizes of its auxiliary sets (Definition 5)."""
 
     vertex: int
@@ -39,7 +39,7 @@ def matching_order(pattern: Pattern, first: Sequence[int] = ()) -> list[int]:
     return order
 
 
-def steps(pattern: Pattern, order: Sequence[int]) -> list[Step]:
+def steps(pattern: Pattern, order: Sequence[int]) -> list[Auxiliaries]:
     result, rest = [], (1 << pattern.size) - 1
     for u in order:
         hop = pattern.edges[u] & rest
@@ -47,7 +47,7 @@ def steps(pattern: Pattern, order: Sequence[int]) -> list[Step]:
         backward = (pattern.edges[u] & ~rest).bit_count()
         internal, second_hop = _forest_edges(pattern, hop), _edge_ends(pattern, hop, far)
         sure = certainty(pattern, far, rest)
-        result.append(Step(u, backward, hop.bit_count(), internal, second_hop, sure))
+        result.append(Auxiliaries(u, backward, hop.bit_count(), internal, second_hop, sure))
         rest ^= 1 << u
     return result
 

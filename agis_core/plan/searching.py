@@ -1,4 +1,4 @@
-"""Plan an exact search: probe a few orders, keep the cheapest, and cut it into shards."""
+"""Plan an exact search: try a few orders by random descents, and cut the cheapest into shards."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -19,14 +19,14 @@ from agis_core.plan.layout import (
 )
 from agis_core.plan.pilot import Pilot, Trial
 from agis_core.plan.problem import Problem
-from agis_core.plan.proposals import search_probe
+from agis_core.plan.proposals import descents
 
-FIRST_PROBE_WORK = 50_000  # enough to tell a quick search from a long one
-WORTH_COMPARING = 10_000_000  # one more order is probed for each this much of the work in question
-PROBES_IN_SEARCH = 50  # probing may cost one part in this many
+FIRST_DESCENTS_WORK = 50_000  # enough to tell a quick search from a long one
+WORTH_COMPARING = 10_000_000  # one more order is tried for each this much of the work in question
+DESCENTS_IN_SEARCH = 50  # descents may cost one part in this many
 HOPELESS = 1000  # no other order is likely to make up such a factor
 MOST_ORDERS = 12
-MOST_PROBE_WORK = 3_000_000  # for one order
+MOST_DESCENTS_WORK = 3_000_000  # for one order
 ROOT_VISIT_WORK = 2  # for each vertex, even one that is passed over
 # A search is cut into this many shards, unless they would be smaller or larger than this.
 USUAL_SHARDS = 64
@@ -59,11 +59,11 @@ def least_search_work(problem: Problem) -> float:
 
 
 def plan_search(problem: Problem, pilot: Pilot, sampling_work: float = math.inf) -> Search:
-    """Probing costs a small share of the cheaper of the search and sampling."""
+    """Descents cost a small share of the cheaper of the search and sampling."""
     best = _cheapest_order(problem, pilot, sampling_work)
-    # Few probes mostly miss the dear roots, and a search that has begun is never given up.
+    # A few descents mostly miss the dear roots, and a search that has begun is never given up.
     while (
-        best.work < min(best.search_work / PROBES_IN_SEARCH, MOST_PROBE_WORK)
+        best.work < min(best.search_work / DESCENTS_IN_SEARCH, MOST_DESCENTS_WORK)
         and best.search_work < sampling_work
     ):
         best.run(best.work)
@@ -75,13 +75,13 @@ def plan_search(problem: Problem, pilot: Pilot, sampling_work: float = math.inf)
 
 def _cheapest_order(problem: Problem, pilot: Pilot, sampling_work: float) -> Trial:
     layouts = search_layouts(problem.symmetry, list(problem.anchors), problem.needs.listing)
-    first = Trial(search_probe(problem, next(layouts)), pilot).run(FIRST_PROBE_WORK)
+    first = Trial(descents(problem, next(layouts)), pilot).run(FIRST_DESCENTS_WORK)
     cheaper = min(first.search_work, sampling_work)
     if cheaper <= WORTH_COMPARING or first.search_work >= HOPELESS * sampling_work:
         return first
     orders = int(min(cheaper / WORTH_COMPARING, MOST_ORDERS))
-    others = [Trial(search_probe(problem, other), pilot) for other in islice(layouts, orders)]
-    each = min(cheaper / (PROBES_IN_SEARCH * orders), MOST_PROBE_WORK)
+    others = [Trial(descents(problem, other), pilot) for other in islice(layouts, orders)]
+    each = min(cheaper / (DESCENTS_IN_SEARCH * orders), MOST_DESCENTS_WORK)
     return min((trial.run(each) for trial in (first, *others)), key=lambda t: t.search_work)
 
 

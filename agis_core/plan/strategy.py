@@ -21,7 +21,7 @@ from agis_core.plan.stage import Stage
 
 QUICK_SEARCH = 1_000_000  # no sampler is planned and run in much less
 CHEAP_SAMPLE = TYPICAL_WORK / 4  # few samples cost less
-OVERRATING = 4  # a search that was probed only briefly may be this many times cheaper than it seems
+OVERRATING = 4  # a search that had only a few descents may be this many times cheaper than it seems
 UNPILOTED_SAMPLES = 4096  # many queries end within these, before a pilot could pay
 PATIENCE = 4  # a stage may take this many times the work expected of it
 LEAST_STAGE = 8_000_000  # planning a shorter one would cost more than it could save

@@ -35,7 +35,7 @@ class Means(NamedTuple):
 
 class Passes:
     def __init__(self, offsets: NDArray[np.int64], means: Means) -> None:
-        self.stage, self._means = "Sampling clustering", means
+        self.stage, self._means = "Averaging degrees", means
         cuts = np.searchsorted(offsets, np.arange(0, offsets[-1], SLOTS_PER_CALL))
         self._bounds = sorted({0, *cuts.tolist(), len(offsets) - 1})
 

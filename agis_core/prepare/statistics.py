@@ -9,6 +9,8 @@ from agis_core.graph.arrays import ORIENTED, WHOLE, Base
 from agis_core.graph.graph import ANY, frozen
 from agis_core.kernels import statistics as kernels
 from agis_core.kernels.statistics import Counts
+from agis_core.kernels.tables import Integers
+from agis_core.prepare.arena import slices
 from agis_core.prepare.cells import binning, store_edge_cells, store_root_cells
 from agis_core.prepare.classes import Key, VertexFacts, broad_key, classify, coarse_key, fine_key
 from agis_core.prepare.overlaps import find_overlaps
@@ -16,12 +18,15 @@ from agis_core.prepare.passes import Means, Passes
 
 HUB_BYTES_PER_SLOT = 6
 LEAST_HUB_DEGREE = 5
+# Of as many pairs of neighbours as there are neighbours, so many are taken to be joined. A floor
+# keeps the paper's sampler unbiased, and one this high keeps its tails light.
+LEAST_CLOSED = 0.5
 
 
 def derive(base: Base, means: Means) -> None:
     """Create every array of Statistics from `offsets`, `neighbors` and `labels`."""
     derivation = _Derivation(base, means)
-    derivation.group(derivation.summarise())
+    derivation.group(derivation.average_degrees())
     derivation.index_hubs()
 
 
@@ -36,19 +41,11 @@ class _Derivation:
         )
         self.passes.in_parallel(lambda *span: kernels.find_middles(self.lists, middle, *span))
 
-    def summarise(self) -> NDArray[np.float32]:
-        """The paper's statistics. Returns the whole graph's mean neighbour degrees."""
-        clustering = self.means.new("clustering", np.float32, 2, self.vertices)
-        neighbor_degree = self.means.new("neighbor_degree", np.float32, 2, self.vertices)
-
-        def summarise_both(first: int, end: int) -> None:
-            views = {WHOLE: self.lists, ORIENTED: self.lists._replace(start=self.lists.middle)}
-            for row, lists in views.items():
-                out = kernels.Summary(clustering[row], neighbor_degree[row])
-                kernels.summarise(lists, out, np.zeros(1, np.uint64), first, end)
-
-        self.passes.in_parallel(summarise_both)
-        return np.asarray(neighbor_degree[WHOLE])
+    def average_degrees(self) -> NDArray[np.float32]:
+        """Returns the whole graph's mean neighbour degrees."""
+        out = self.means.new("neighbor_degree", np.float32, 2, self.vertices)
+        self.passes.in_parallel(lambda *span: kernels.average_degrees(self.lists, out, *span))
+        return np.asarray(out[WHOLE])
 
     def group(self, neighbor_degree: NDArray[np.float32]) -> None:
         """Count triangles and overlaps, and sort the vertices and edges into cells."""
@@ -60,9 +57,10 @@ class _Derivation:
         triangles = self._split_triangles()
 
         passes.stage = "Sorting into classes"
-        twice = np.zeros(self.vertices, np.int64)
+        twice = means.scratch(np.int64, 2, self.vertices)
         passes.in_order(lambda *span: kernels.sum_triangles(lists, triangles, twice, *span))
-        facts = VertexFacts(self.base.offsets, lists.middle, twice, neighbor_degree)
+        self._store_clustering(twice)
+        facts = VertexFacts(self.base.offsets, lists.middle, twice[WHOLE], neighbor_degree)
         fine = means.new("vertex_class", np.int32, self.vertices)
         means.store("fine_classes", classify(facts, fine_key, fine))
         store_root_cells(self.base.labels, fine, block_class, means)
@@ -83,6 +81,15 @@ class _Derivation:
         hubs = min(worth_it, self.slots * HUB_BYTES_PER_SLOT // (8 * words))
         bits = self.means.new("hub_bits", np.uint64, hubs, words)
         self.passes.in_parallel(lambda *span: kernels.set_hub_bits(self.lists, bits, *span))
+
+    def _store_clustering(self, twice_triangles: Integers) -> None:
+        """The paper samples these. One unlucky draw for a hub would then spoil every query."""
+        out = self.means.new("local_clustering", np.float32, 2, self.vertices)
+        for part in slices(self.vertices):
+            for row, start in ((WHOLE, self.lists.start), (ORIENTED, self.lists.middle)):
+                degree = np.maximum(self.lists.end[part] - start[part], 1)
+                closed = twice_triangles[row, part] / np.maximum(degree - 1, 1)
+                out[row, part] = np.maximum(closed, LEAST_CLOSED) / degree
 
     def _classify(self, name: str, facts: VertexFacts, key: Key) -> Counts:
         classes = self.means.scratch(np.int32, self.vertices)

@@ -5,15 +5,11 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from agis_core.estimate.collectors import collectors_for
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
 from agis_core.estimate.schedule import UNLIMITED, Schedule
-from agis_core.graph.arrays import Base
-from agis_core.graph.graph import NO_LABEL, Graph, frozen
+from agis_core.graph.graph import Graph
 from agis_core.plan.payments import searching, strategy
 from agis_core.plan.payments.sampler import Sampler
 from agis_core.plan.payments.widths import Sweeps
@@ -21,8 +17,6 @@ from agis_core.plan.proposals import Proposal
 from agis_core.plan.searching import Search
 from agis_core.plan.stage import Nothing, Stage
 from agis_core.plan.strategy import plan_stages
-from agis_core.prepare import statistics
-from agis_core.prepare.passes import Means
 from agis_core.run.pausing import Paused
 from agis_core.run.payments.runners import run_sampler, run_search, run_sweeps
 from agis_core.run.request import Request
@@ -100,25 +94,3 @@ class Batches:
             # A generator that has raised is spent, and the batch may be tried again.
             self._planner = islice(self._plan(), len(self._stages), None)
             raise
-
-
-def compile_kernels() -> None:
-    """Compile, or load from disk, every kernel that a query can call."""
-    graph = _triangle()
-    for method in ("sample", "exact", "paper"):
-        # So tight a bound makes the planner use everything that it has.
-        query = Query("triangle", seed=0, epsilon=1e-7, method=method)
-        Batches(graph, query).run(0, 1, lambda: False)
-
-
-def _triangle() -> Graph:
-    """Built by hand, so that a worker loads no reader and writes no file."""
-    arrays: dict[str, NDArray[Any]] = {
-        "offsets": np.array([[0, 2, 4, 6]] * 3, np.int64),
-        "neighbors": np.array([1, 2, 0, 2, 0, 1], np.int32),
-        "labels": np.full(3, NO_LABEL, np.int32),
-    }
-    arrays |= {name: np.empty(0) for name in Base._fields if name.startswith("id_")}
-    means = Means(lambda name, dtype, shape: arrays.setdefault(name, np.zeros(shape, dtype)), 1)
-    statistics.derive(Base(**arrays), means)
-    return Graph("triangle", False, (), {name: frozen(array) for name, array in arrays.items()})

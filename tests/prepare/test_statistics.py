@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from agis_core.catalog.opening import graph_from_edges
-from agis_core.graph.arrays import WHOLE, WIDTH, Statistic, Statistics
+from agis_core.graph.arrays import ORIENTED, WHOLE, WIDTH, Statistic, Statistics
 from agis_core.graph.scale import buckets
 from tests.cases import clustered_graph, clustered_rows
 
@@ -60,19 +60,16 @@ def test_the_orientation_points_to_higher_degrees(arrays, joined):
     assert np.all(np.diff(joined.sum(axis=1)) >= 0)
 
 
-def test_the_papers_statistics_are_close_and_never_zero(arrays, joined):
-    degrees = joined.sum(axis=1)
+@pytest.mark.parametrize("row", [WHOLE, ORIENTED])
+def test_the_papers_statistics_are_exact_but_never_zero(arrays, joined, row):
+    lists = joined if row == WHOLE else np.triu(joined)
+    degrees = lists.sum(axis=1)
     busy = degrees > 1
-    means = (joined @ degrees)[busy] / degrees[busy]
-    assert arrays["neighbor_degree"][WHOLE, busy] == pytest.approx(means, rel=1e-6)
-    sampled, degrees = arrays["clustering"][WHOLE, busy], degrees[busy]
-    exact = (joined @ joined * joined).sum(axis=1)[busy] / (degrees * (degrees - 1))
-    assert sampled.min() > 0
-    closed = np.floor(sampled * degrees + 0.25)  # the floor is half an observation
-    deviation = np.sqrt(np.sum(degrees * exact * (1 - exact)))
-    assert abs(closed.sum() - degrees @ exact) < 5 * deviation
-    assert np.all(closed[exact == 0] == 0)
-    assert np.all(closed[exact == 1] == degrees[exact == 1])
+    means = (lists @ degrees)[busy] / degrees[busy]
+    assert arrays["neighbor_degree"][row, busy] == pytest.approx(means, rel=1e-6)
+    closed, degrees = (lists @ joined * lists).sum(axis=1)[busy], degrees[busy]
+    floored = np.maximum(closed / (degrees * (degrees - 1)), 0.5 / degrees)
+    assert arrays["local_clustering"][row, busy] == pytest.approx(floored, rel=1e-6)
 
 
 @pytest.mark.parametrize("name", ["edge", "base"])

@@ -12,7 +12,7 @@ from celery.worker.state import maybe_shutdown
 
 from agis_core.errors import InputError
 from agis_core.estimate.fingerprint import fingerprint
-from agis_core.run.batches import compile_kernels
+from agis_core.run.compiling import compile_kernels
 from agis_workers.runner import Runner
 from agis_workers.shared.broker import celery_app, queue_of
 from agis_workers.shared.logs import EventLog, start_logging
