@@ -41,6 +41,11 @@ def test_parts_are_matched_by_the_names_of_their_columns(days, ledger, way):
     assert len(arcs_of(open_graph(source, where=["amount > 9"]))) == len(ledger.pairs) // 2
 
 
+def test_a_glob_that_the_shell_expanded_is_told_to_be_quoted(days):
+    run = agis("count", days / "part-1.csv", days / "part-2.csv", "triangle")
+    assert (run.code, "glob in quotes" in run.err) == (2, True)
+
+
 def test_a_new_part_is_noticed_and_a_fault_is_told_by_its_file(days, ledger):
     assert open_graph(f"{days}/*").vertices == ledger.accounts
     written(days, "payer,payee\n1,9999\n", "part-4.csv")

@@ -122,6 +122,15 @@ def test_a_matrix_with_names_is_read(tmp_path, ledger, spell, corner):
         open_graph(frame)
 
 
+@pytest.mark.parametrize("gap", [0, None])
+def test_a_pivot_table_is_refused_as_such_and_read_as_such(tmp_path, ledger, gap):
+    frame = pd.DataFrame(matrix_of(ledger)).rename_axis("payer").iloc[:, :-1].replace({0: gap})
+    with pytest.raises(InputError, match="--format matrix"):
+        read(tmp_path, frame.to_csv())
+    arcs = {arc for arc in ledger.arcs() if arc[1] != str(ledger.accounts - 1)}
+    assert arcs_of(read(tmp_path, frame.to_csv(), format="matrix")) == arcs
+
+
 def test_a_bare_matrix_is_refused_as_such_and_read_as_such(tmp_path, ledger):
     np.savetxt(path := tmp_path / "g.txt", matrix_of(ledger), fmt="%.1f")
     with pytest.raises(InputError, match="--format matrix"):

@@ -67,6 +67,12 @@ def _holds_amounts(guess: Guess) -> bool:
     return has_fractions and not is_bare and not (guess.is_strong and guess.is_one_set)
 
 
+def _holds_bits(guess: Guess) -> bool:
+    table = guess.table
+    are_bits = all(set(end.cells) <= {"0", "1"} for end in guess.ends)
+    return are_bits and not guess.is_strong and len(table.real) > 4 < len(table.sample)
+
+
 def _holds_currencies(guess: Guess) -> bool:
     """A graph of exchange rates has no accounts beside them."""
     table = guess.table
@@ -202,6 +208,7 @@ OBJECTIONS = (
         "they are equal in every row",
         lambda guess: guess.is_telling and guess.table.loops(guess.pair) > 0.99,
     ),
+    _objection("bits", "they hold only 0 and 1, as in a matrix", _holds_bits),
     _objection("spans", "they begin and end spans of time", _holds_spans),
     _objection("currencies", "they hold currencies", _holds_currencies),
     _objection("categories", "they hold few values, and two others many", _holds_categories),

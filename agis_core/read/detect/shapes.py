@@ -37,6 +37,22 @@ def _is_named_matrix(rows: Sample) -> bool:
     )
 
 
+def _is_cross_table(rows: Sample) -> bool:
+    """As a pivot table has it, where not every account is both a row and a column."""
+    top, *body = rows
+    if len(top) < 5 or len(body) < 3 or len(set(top)) < len(top):
+        return False
+    entries = [[*row[1:], *[""] * (len(top) - len(row))] for row in body[:100]]
+    cells = list(chain.from_iterable(entries))
+    if len(set(column(body, 0))) < len(body) or not all(map(NUMBER.fullmatch, filter(None, cells))):
+        return False
+    gaps = ("", "0", "0.0")
+    has_no_targets = 4 * sum(row[0] in gaps for row in entries) > len(entries)
+    # Adjacency lists have their gaps at the end, and ids where a table repeats its zeros.
+    is_holed = any("" in row[1:] or len(set(row[1:])) < len(row) - 1 for row in body)
+    return has_no_targets and is_holed and 3 * sum(cell in gaps for cell in cells) > len(cells)
+
+
 def _is_bare_matrix(rows: Sample) -> bool:
     width = len(rows[0])
     is_square = len(rows) == width or 3 < len(rows) < width > WIDE
@@ -100,6 +116,7 @@ EVEN_LISTS: Rule[Sample] = Rule(
 RULES: tuple[Rule[Sample], ...] = (
     NAMED_MATRIX,
     Rule("square", MATRIX, "it is a square of numbers", _is_bare_matrix),
+    Rule("cross table", MATRIX, "it has names around numbers that are mostly 0", _is_cross_table),
     Rule("two long rows", TRANSPOSED, "it has a long row for each end", _is_transposed),
     Rule("ragged", ADJACENCY, "each id has one row, with any number of others", _is_ragged),
     EVEN_LISTS,

@@ -1,6 +1,9 @@
 """`agis count` and `agis census`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -59,7 +62,8 @@ def count(
 
     Ctrl-C stops and prints the best estimate so far.
     """
-    queries = flags.queries(patterns)
+    with _minding_globs(graph, patterns):
+        queries = flags.queries(patterns)
     opened = reading.open(graph, threads)
     for query in queries:
         query.check_against(opened)
@@ -136,3 +140,18 @@ def _local_census(
     with cancel_on_interrupt() as cancel, query_progress(one_line=True) as show:
         take = partial(run_census, graph, query, threads=threads, timeout=timeout)
         return stoppably(partial(take, progress=show, cancel=cancel), cancel)
+
+
+@contextmanager
+def _minding_globs(graph: str, patterns: list[str]) -> Iterator[None]:
+    """A shell makes one graph and many patterns of `days/*.csv`."""
+    try:
+        yield
+    except InputError as error:
+        suffix = Path(graph).suffix
+        if suffix and len(patterns) > 1 and patterns[0].endswith(suffix):
+            raise InputError(
+                f"{patterns[0]} is no pattern; to read several files as one graph, put their "
+                "glob in quotes, or give the others with --also."
+            ) from error
+        raise
