@@ -16,7 +16,7 @@ from agis_core.graph.graph import frozen
 from agis_core.kernels import adjacency as kernels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.sorting import sort_items
-from agis_core.read.options import MAX_VERTICES
+from agis_core.read.options import MAX_IDS
 
 Array = NDArray[Any]
 
@@ -116,9 +116,9 @@ class Ids:
     def _reserve(self, ids: int, text_bytes: int) -> None:
         slots, offsets, text = self._table
         most = self.size + ids
-        if most > MAX_VERTICES:
+        if most > MAX_IDS:
             raise InputError(
-                f"The graph reaches the limit of {MAX_VERTICES:,} vertices; slice it with --where."
+                f"The graph reaches the limit of {MAX_IDS:,} vertices; slice it with --where."
             )
         if 3 * most > 2 * len(slots):
             slots = self._arena.zeros(np.int64, 1 << (3 * most // 2).bit_length(), 2)

@@ -14,7 +14,7 @@ from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.identity import Finder
 from agis_core.prepare.ids import Ids
 from agis_core.prepare.payments.keeping import Keeper
-from agis_core.prepare.report import Report
+from agis_core.prepare.report import ReadReport
 from agis_core.read.cleaning import clean_labels
 from agis_core.read.options import MAX_LABELS, ReadOptions
 from agis_core.read.table import Fault, Rows, Table, shown
@@ -32,7 +32,7 @@ class Labels:
         self._near_misses: dict[int, Fault] = {}  # by vertex
 
     def read(
-        self, table: Table, finder: Finder, options: ReadOptions, report: Report, keeper: Keeper
+        self, table: Table, finder: Finder, options: ReadOptions, report: ReadReport, keeper: Keeper
     ) -> None:
         codes: dict[str, int] = {}
         matched = unmatched = bad = 0
@@ -75,7 +75,7 @@ class Labels:
                 )
                 self._near_misses.setdefault(int(near[row]), fault)
 
-    def _question_near_misses(self, table: Table, refuse: bool, report: Report) -> None:
+    def _question_near_misses(self, table: Table, refuse: bool, report: ReadReport) -> None:
         """An id that is left without a label was probably meant."""
         faults = [
             fault for vertex, fault in self._near_misses.items() if self.of[vertex] == NO_LABEL
@@ -98,7 +98,7 @@ class Labels:
             problem = f"gives {shown(rows.columns[0][row].as_py())} one of two different labels"
             raise table.error(rows.numbers[row], problem, "keep one label for each id")
 
-    def _sort_names(self, codes: dict[str, int], report: Report) -> None:
+    def _sort_names(self, codes: dict[str, int], report: ReadReport) -> None:
         self.names = sorted(codes)
         final = np.full(len(codes) + 1, NO_LABEL, np.int32)  # NO_LABEL indexes the last
         final[[codes[name] for name in self.names]] = np.arange(len(codes))

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Report:
+class ReadReport:
     format: str = ""
     columns: list[str] = field(default_factory=list)
     rows: int = 0
@@ -31,7 +31,7 @@ class Report:
     settled: dict[str, Any] = field(default_factory=dict)  # options that were worked out
 
     @classmethod
-    def of(cls, manifest: Manifest) -> "Report":
+    def of(cls, manifest: Manifest) -> "ReadReport":
         known = {field.name for field in fields(cls)}
         return cls(**{name: value for name, value in manifest.report.items() if name in known})
 
@@ -58,18 +58,18 @@ class Report:
 
 def settled_options(manifest: Manifest) -> ReadOptions:
     """The options that read more rows as this graph's were read, without its labels."""
-    values = manifest.options | Report.of(manifest).settled
+    values = manifest.options | ReadReport.of(manifest).settled
     wanted = {field.name for field in fields(ReadOptions)} - {"labels", "id_column", "label_column"}
     return ReadOptions(**{name: value for name, value in values.items() if name in wanted})
 
 
 def warn(manifest: Manifest) -> None:
-    for warning in Report.of(manifest).warnings:
+    for warning in ReadReport.of(manifest).warnings:
         log.warning("Warning about %s: %s", Path(manifest.source).name, warning)
 
 
 def summary(manifest: Manifest) -> str:
-    report = Report.of(manifest)
+    report = ReadReport.of(manifest)
     arrow = " -> " if manifest.directed else " - "
     rows = [
         counted(report.rows, "row"),

@@ -29,7 +29,7 @@ from agis_core.prepare.labels import Labels
 from agis_core.prepare.pairs import Pairs, SortedPairs
 from agis_core.prepare.payments.keeping import Keeper, notes_on
 from agis_core.prepare.prepared import is_prepared
-from agis_core.prepare.report import Report, summary, warn
+from agis_core.prepare.report import ReadReport, summary, warn
 from agis_core.prepare.slicing import Slicer
 from agis_core.read.cleaning import EdgeCleaner
 from agis_core.read.options import ReadOptions, describe
@@ -52,7 +52,7 @@ def prepare(
     if is_prepared(source, options):
         return _copy(Path(source), folder / "graph", digest)
     arena = Arena(folder, resources)
-    report = Report()
+    report = ReadReport()
     directed, label_names, schema = _build(source, options, resources, arena, report)
     statistics.derive(Base._make(arena.stored[name] for name in Base._fields), arena.means)
     arrays = arena.describe(digest)
@@ -86,7 +86,7 @@ def _copy(store: Path, copy: Path, digest: Callable[[Path], str]) -> Path:
 
 
 def _build(
-    source: Any, options: ReadOptions, resources: Resources, arena: Arena, report: Report
+    source: Any, options: ReadOptions, resources: Resources, arena: Arena, report: ReadReport
 ) -> tuple[bool, list[str], Schema | None]:
     """Write all but the statistics. Returns whether it is directed, its labels and its schema."""
     arena.progress("Reading", None)
@@ -123,7 +123,7 @@ def _build(
 
 
 def _read_pairs(
-    table: Table, options: ReadOptions, ids: Ids, keeper: Keeper, arena: Arena, report: Report
+    table: Table, options: ReadOptions, ids: Ids, keeper: Keeper, arena: Arena, report: ReadReport
 ) -> Iterator[Pairs]:
     slicer = Slicer(table, options)
     cleaner = EdgeCleaner(table, options, [*keeper.choice.indices, *slicer.columns])
@@ -145,7 +145,7 @@ def _read_pairs(
         yield pairs[:size]
 
 
-def _no_edges(table: Table, report: Report) -> InputError:
+def _no_edges(table: Table, report: ReadReport) -> InputError:
     if report.filtered_out:
         return InputError(f"--where leaves no edges of {table.origin}; loosen the filter.")
     return InputError(f"{table.origin} has no edges; give one row for each, such as `a,b`.")

@@ -7,7 +7,7 @@ from typing import Any
 
 from agis_core.errors import InputError
 
-MAX_VERTICES = 2**31 - 2
+MAX_IDS = 2**31 - 2
 MAX_ID_BYTES = 1024
 MAX_LABELS = 65_536
 MAX_LINE_BYTES = 16 << 20

@@ -10,7 +10,7 @@ from agis_core import InputError, open_graph
 from agis_core.catalog.opening import graph_from_edges
 from agis_core.graph.graph import ANY, IN, OUT
 from agis_core.prepare import arena, ids, labels, pairs, stages
-from agis_core.prepare.report import Report, summary
+from agis_core.prepare.report import ReadReport, summary
 from agis_core.prepare.sorting import radix_sort
 from agis_core.read import objects
 from agis_core.read.options import ReadOptions
@@ -64,7 +64,7 @@ def test_memory_does_not_grow_with_the_edges(tmp_path, monkeypatch):
         (folder := tmp_path / str(rows)).mkdir()
         space = arena.Arena(folder, resources)
         tracemalloc.start()
-        stages._build(edges, ReadOptions(), resources, space, Report())
+        stages._build(edges, ReadOptions(), resources, space, ReadReport())
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.25 * peaks[1]
@@ -148,7 +148,7 @@ def test_limits_are_refused_by_name(monkeypatch):
     monkeypatch.setattr(labels, "MAX_LABELS", 1)
     with pytest.raises(InputError, match="more than 1 different labels"):
         graph_from_edges(EDGES, labels={0: "a", 1: "b"})
-    monkeypatch.setattr(ids, "MAX_VERTICES", 4)
+    monkeypatch.setattr(ids, "MAX_IDS", 4)
     with pytest.raises(InputError, match="limit of 4 vertices"):
         graph_from_edges(EDGES)
     for memory in ("100M", "lots", "-4G"):

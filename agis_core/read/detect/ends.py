@@ -8,7 +8,7 @@ from agis_core.read.columns import squashed
 from agis_core.read.detect import names as hints
 from agis_core.read.detect.evidence import Evidence
 from agis_core.read.detect.names import Pair
-from agis_core.read.detect.objections import OBJECTIONS, Guess
+from agis_core.read.detect.objections import OBJECTIONS, Pairing
 from agis_core.read.detect.rules import first_rule
 from agis_core.read.table import Verdict
 
@@ -16,7 +16,7 @@ QUESTION = "ends"
 WIDEST_EDGE_LIST = 20  # without a header
 
 
-class Proposal(NamedTuple):
+class Suggestion(NamedTuple):
     name: str
     reason: str
     pairs: Callable[[Evidence], list[Pair]]
@@ -27,16 +27,16 @@ def guess_ends(table: Evidence) -> tuple[Pair | None, list[Verdict]]:
     """The one pair that is proposed and meets no objection, and how that came about."""
     verdicts: list[Verdict] = []
     tried: set[Pair] = set()
-    for proposal in PROPOSALS:
+    for suggestion in SUGGESTIONS:
         standing = []
-        for pair in sorted(set(proposal.pairs(table)) - tried)[:20]:
+        for pair in sorted(set(suggestion.pairs(table)) - tried)[:20]:
             tried.add(pair)
-            if rule := first_rule(OBJECTIONS, Guess(table, pair, proposal.is_strong)):
+            if rule := first_rule(OBJECTIONS, Pairing(table, pair, suggestion.is_strong)):
                 verdicts.append(rule.on(QUESTION)._replace(verdict=f"not {named(table, pair)}"))
             else:
                 standing.append(pair)
         if len(standing) == 1:
-            found = Verdict(QUESTION, named(table, standing[0]), proposal.name, proposal.reason)
+            found = Verdict(QUESTION, named(table, standing[0]), suggestion.name, suggestion.reason)
             return standing[0], [*verdicts, found]
         if standing:
             break
@@ -99,28 +99,28 @@ def _holder_and_merchant(table: Evidence) -> list[Pair]:
     return [] if has_sides else [(s, t) for s in payers for t in columns("merchant")]
 
 
-PROPOSALS = (
-    Proposal("bank and account", "each follows its bank", _accounts_after_banks, is_strong=True),
-    Proposal(
+SUGGESTIONS = (
+    Suggestion("bank and account", "each follows its bank", _accounts_after_banks, is_strong=True),
+    Suggestion(
         "paired names",
         "they are named as a pair of ends",
         lambda table: hints.named_pairs(table.names, hints.ENDS),
         is_strong=True,
     ),
-    Proposal("opposite names", "one is named as a source and one as a target", _opposite_names),
-    Proposal(
+    Suggestion("opposite names", "one is named as a source and one as a target", _opposite_names),
+    Suggestion(
         "short names",
         "they are named as u and v are",
         lambda table: hints.named_pairs(table.names, hints.WEAK_ENDS),
     ),
-    Proposal("twin names", "they come first and are named alike", _twins),
-    Proposal(
+    Suggestion("twin names", "they come first and are named alike", _twins),
+    Suggestion(
         "two columns",
         "there are no others",
         lambda table: _leading(table) if len(table.real) == 2 else [],
     ),
-    Proposal("merchant", "they name who pays and a merchant", _holder_and_merchant),
-    Proposal(
+    Suggestion("merchant", "they name who pays and a merchant", _holder_and_merchant),
+    Suggestion(
         "first two",
         "columns without names begin with the ends",
         lambda table: (

@@ -46,7 +46,7 @@ def template(cell: str) -> str:
     return re.sub(r"\d+", "9", cell)
 
 
-class Cells:
+class Profile:
     """The filled cells of one column."""
 
     def __init__(self, name: str, cells: list[str]) -> None:
@@ -120,11 +120,11 @@ class Evidence:
         self.names = names
         self.sample = sample
         self.real = hints.without_index(names)
-        self._columns: dict[int, Cells] = {}
+        self._columns: dict[int, Profile] = {}
 
-    def __getitem__(self, index: int) -> Cells:
+    def __getitem__(self, index: int) -> Profile:
         if index not in self._columns:
-            self._columns[index] = Cells(self.names[index], column(self.sample, index))
+            self._columns[index] = Profile(self.names[index], column(self.sample, index))
         return self._columns[index]
 
     def shared(self, pair: Pair) -> int:

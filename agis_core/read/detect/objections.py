@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from agis_core.read.columns import squashed
 from agis_core.read.detect import names as hints
-from agis_core.read.detect.evidence import Cells, Evidence, is_counter, shared
+from agis_core.read.detect.evidence import Evidence, Profile, is_counter, shared
 from agis_core.read.detect.names import Pair
 from agis_core.read.detect.rules import Rule
 from agis_core.read.values import CURRENCIES
@@ -15,13 +15,13 @@ from agis_core.read.values import CURRENCIES
 FEWEST_TELLING_ROWS = 8
 
 
-class Guess(NamedTuple):
+class Pairing(NamedTuple):
     table: Evidence
     pair: Pair
     is_strong: bool = False
 
     @property
-    def ends(self) -> list[Cells]:
+    def ends(self) -> list[Profile]:
         return [self.table[at] for at in self.pair]
 
     @property
@@ -46,88 +46,96 @@ class Guess(NamedTuple):
         return self.table.overlap(self.pair) > 0.5 > self.table.loops(self.pair)
 
 
-def _holds_dates(guess: Guess) -> bool:
-    return any(end.is_dates for end in guess.ends) and (guess.has_choice or not guess.is_one_set)
-
-
-def _holds_spans(guess: Guess) -> bool:
-    table = guess.table
-    is_named = [squashed(table.names[at]) for at in guess.pair] == ["start", "end"]
-    if not guess.is_telling or not (is_named or all(end.is_periods for end in guess.ends)):
-        return False
-    rivals = [pair for pair in guess.separate_rivals if not table[pair[0]].is_attribute]
-    return bool(rivals) and table.ascends(guess.pair) and not table.named_as_accounts(guess.pair)
-
-
-def _holds_amounts(guess: Guess) -> bool:
-    is_bare = not guess.has_choice and (
-        not any(guess.table.names) or all(hints.sides(guess.table.names))
+def _holds_dates(pairing: Pairing) -> bool:
+    return any(end.is_dates for end in pairing.ends) and (
+        pairing.has_choice or not pairing.is_one_set
     )
-    has_fractions = any(end.is_fractions for end in guess.ends)
-    return has_fractions and not is_bare and not (guess.is_strong and guess.is_one_set)
 
 
-def _holds_bits(guess: Guess) -> bool:
-    table = guess.table
-    are_bits = all(set(end.cells) <= {"0", "1"} for end in guess.ends)
-    return are_bits and not guess.is_strong and len(table.real) > 4 < len(table.sample)
+def _holds_spans(pairing: Pairing) -> bool:
+    table = pairing.table
+    is_named = [squashed(table.names[at]) for at in pairing.pair] == ["start", "end"]
+    if not pairing.is_telling or not (is_named or all(end.is_periods for end in pairing.ends)):
+        return False
+    rivals = [pair for pair in pairing.separate_rivals if not table[pair[0]].is_attribute]
+    return (
+        bool(rivals) and table.ascends(pairing.pair) and not table.named_as_accounts(pairing.pair)
+    )
 
 
-def _holds_currencies(guess: Guess) -> bool:
+def _holds_amounts(pairing: Pairing) -> bool:
+    is_bare = not pairing.has_choice and (
+        not any(pairing.table.names) or all(hints.sides(pairing.table.names))
+    )
+    has_fractions = any(end.is_fractions for end in pairing.ends)
+    return has_fractions and not is_bare and not (pairing.is_strong and pairing.is_one_set)
+
+
+def _holds_bits(pairing: Pairing) -> bool:
+    table = pairing.table
+    are_bits = all(set(end.cells) <= {"0", "1"} for end in pairing.ends)
+    return are_bits and not pairing.is_strong and len(table.real) > 4 < len(table.sample)
+
+
+def _holds_currencies(pairing: Pairing) -> bool:
     """A graph of exchange rates has no accounts beside them."""
-    table = guess.table
-    values = set.union(*(end.values for end in guess.ends))
+    table = pairing.table
+    values = set.union(*(end.values for end in pairing.ends))
     if not values or not all(re.fullmatch(CURRENCIES, value.upper()) for value in values):
         return False
     accounts = [at for at in table.real[:100] if table[at].is_named_as_accounts]
-    return len(set(accounts) - set(guess.pair)) > 1 or bool(guess.separate_rivals)
+    return len(set(accounts) - set(pairing.pair)) > 1 or bool(pairing.separate_rivals)
 
 
-def _holds_categories(guess: Guess) -> bool:
-    table, own = guess.table, guess.table.distinct(guess.pair)
-    are_words = all(end.is_words for end in guess.ends)
+def _holds_categories(pairing: Pairing) -> bool:
+    table, own = pairing.table, pairing.table.distinct(pairing.pair)
+    are_words = all(end.is_words for end in pairing.ends)
 
     def outnumbers(rival: Pair) -> bool:
         if table.named_as_accounts(rival):
             return own <= 300 and table.distinct(rival) >= own * (1.5 if own <= 12 else 5)
-        if table.named_as_accounts(guess.pair) or table[rival[0]].is_attribute:
+        if table.named_as_accounts(pairing.pair) or table[rival[0]].is_attribute:
             return False
         is_few = own <= (4 * are_words if table[rival[0]].is_numbers else 12)
         return is_few and table.distinct(rival) >= 2 * own and table.have_one_range(rival)
 
-    return guess.is_telling and any(map(outnumbers, guess.separate_rivals))
+    return pairing.is_telling and any(map(outnumbers, pairing.separate_rivals))
 
 
-def _has_better_names(guess: Guess) -> bool:
-    table = guess.table
-    if guess.is_strong or table.named_as_accounts(guess.pair):
+def _has_better_names(pairing: Pairing) -> bool:
+    table = pairing.table
+    if pairing.is_strong or table.named_as_accounts(pairing.pair):
         return False
     return any(
         table.named_as_accounts(rival)
-        and (not set(rival) & set(guess.pair) or not table.shared(guess.pair))
-        for rival in guess.rivals
+        and (not set(rival) & set(pairing.pair) or not table.shared(pairing.pair))
+        for rival in pairing.rivals
     )
 
 
-def _has_arrow(guess: Guess) -> bool:
-    table, (first, second) = guess.table, guess.ends
-    if not guess.has_choice or any(table.names) or not len(second.values) == 1 < len(table.sample):
+def _has_arrow(pairing: Pairing) -> bool:
+    table, (first, second) = pairing.table, pairing.ends
+    if (
+        not pairing.has_choice
+        or any(table.names)
+        or not len(second.values) == 1 < len(table.sample)
+    ):
         return False
     # Where all pay one account, what follows it is a measure, or else it is spelled as they are.
     is_hub = table[2].is_numbers > first.is_numbers or second.form[0] == first.form[0]
     return not (second.is_numbers or is_hub)
 
 
-def _numbers_the_rows(guess: Guess) -> bool:
-    table, (first, second) = guess.table, guess.ends
-    if not guess.has_choice or any(table.names):
+def _numbers_the_rows(pairing: Pairing) -> bool:
+    table, (first, second) = pairing.table, pairing.ends
+    if not pairing.has_choice or any(table.names):
         return False
     if 50 * len(table[2].values) < len(second.values):  # the third is a rating or a type
         return False
     if len(first.cells) > 3 and is_counter(first.cells[:100]) and shared(table.sample, 1, 2) > 1:
         # A chain is numbered too, but its ends are then the same ids.
         return table.overlap((0, 1)) < max(0.75, table.overlap((1, 2)))
-    if not guess.is_telling or not first.is_unique or (1, 2) not in guess.rivals:
+    if not pairing.is_telling or not first.is_unique or (1, 2) not in pairing.rivals:
         return False
     own, rival = table.overlap((0, 1)), table.overlap((1, 2))
     if second.is_unique and not table.have_one_range((1, 2)):
@@ -137,9 +145,9 @@ def _numbers_the_rows(guess: Guess) -> bool:
     return rival > 1.5 * own or (first.form != second.form == table[2].form and not own)
 
 
-def _shares_nothing(guess: Guess) -> bool:
-    table, (first, second) = guess.table, guess.ends
-    if not guess.has_choice or any(table.names) or table.shared(guess.pair):
+def _shares_nothing(pairing: Pairing) -> bool:
+    table, (first, second) = pairing.table, pairing.ends
+    if not pairing.has_choice or any(table.names) or table.shared(pairing.pair):
         return False
     # Small numbers in the first column are bound to turn up among the weights.
     others = combinations(range(int(first.is_numbers), min(len(table.names), 8)), 2)
@@ -157,25 +165,25 @@ def _shares_nothing(guess: Guess) -> bool:
     )
 
 
-def _holds_times(guess: Guess) -> bool:
+def _holds_times(pairing: Pairing) -> bool:
     """Ids of ten digits would be at both ends."""
-    if not guess.has_choice or any(guess.table.names):
+    if not pairing.has_choice or any(pairing.table.names):
         return False
     return any(
-        one.is_epochs and not other.is_epochs and other.form == guess.table[2].form
-        for one, other in (guess.ends, guess.ends[::-1])
+        one.is_epochs and not other.is_epochs and other.form == pairing.table[2].form
+        for one, other in (pairing.ends, pairing.ends[::-1])
     )
 
 
-def _fits_worse(guess: Guess) -> bool:
-    table, own = guess.table, guess.table.overlap(guess.pair)
-    if not guess.is_telling or table.named_as_accounts(guess.pair):
+def _fits_worse(pairing: Pairing) -> bool:
+    table, own = pairing.table, pairing.table.overlap(pairing.pair)
+    if not pairing.is_telling or table.named_as_accounts(pairing.pair):
         return False
 
     def is_better(rival: Pair) -> bool:
         if table.overlap(rival) <= max(0.5, 2 * own) or table.distinct(rival) <= 5:
             return False
-        new = [table[at] for at in rival if at not in guess.pair]
+        new = [table[at] for at in rival if at not in pairing.pair]
         # A time or a running number can cover the range of the ids by chance.
         if new[-1].is_sorted or new[-1].is_unique:
             return False
@@ -183,19 +191,19 @@ def _fits_worse(guess: Guess) -> bool:
             is_one_kind = not hints.two_kinds(*(table.names[at] for at in rival))
             return is_one_kind and (len(new) == 2 or not own)
         if any(table.names) and (
-            guess.is_strong or 2 * table.distinct(rival) < table.distinct(guess.pair)
+            pairing.is_strong or 2 * table.distinct(rival) < table.distinct(pairing.pair)
         ):
             return False
-        is_weight = guess.pair[0] in rival and new[-1].is_numbers
-        is_category = new[-1].is_words and not guess.ends[1].is_words
-        return table.shared(rival) >= 3 * table.shared(guess.pair) and not (
+        is_weight = pairing.pair[0] in rival and new[-1].is_numbers
+        is_category = new[-1].is_words and not pairing.ends[1].is_words
+        return table.shared(rival) >= 3 * table.shared(pairing.pair) and not (
             is_weight or is_category
         )
 
-    return any(map(is_better, guess.rivals))
+    return any(map(is_better, pairing.rivals))
 
 
-def _objection(name: str, reason: str, applies: Callable[[Guess], object]) -> Rule[Guess]:
+def _objection(name: str, reason: str, applies: Callable[[Pairing], object]) -> Rule[Pairing]:
     return Rule(name, "not these", reason, applies)
 
 
@@ -206,7 +214,7 @@ OBJECTIONS = (
     _objection(
         "self-loops",
         "they are equal in every row",
-        lambda guess: guess.is_telling and guess.table.loops(guess.pair) > 0.99,
+        lambda pairing: pairing.is_telling and pairing.table.loops(pairing.pair) > 0.99,
     ),
     _objection("bits", "they hold only 0 and 1, as in a matrix", _holds_bits),
     _objection("spans", "they begin and end spans of time", _holds_spans),

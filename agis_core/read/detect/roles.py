@@ -16,7 +16,7 @@ from agis_core.read.columns import (
 from agis_core.read.detect import ends
 from agis_core.read.detect import names as hints
 from agis_core.read.detect.evidence import Evidence
-from agis_core.read.detect.objections import PLAIN_OBJECTIONS, Guess
+from agis_core.read.detect.objections import PLAIN_OBJECTIONS, Pairing
 from agis_core.read.detect.rules import first_rule
 from agis_core.read.table import Table, Verdict
 
@@ -128,7 +128,7 @@ class Ends(Role):
         table.chosen = first, second
         named = ends.named(evidence, table.chosen)
         table.verdicts.append(Verdict(ends.QUESTION, named, "flags", "they were asked for"))
-        if rule := first_rule(PLAIN_OBJECTIONS, Guess(evidence, table.chosen)):
+        if rule := first_rule(PLAIN_OBJECTIONS, Pairing(evidence, table.chosen)):
             table.warnings.append(f"Check that {named} are the ends: {rule.reason}.")
 
     def _guess(self, table: Table, evidence: Evidence) -> None:

@@ -11,17 +11,17 @@ from agis_core.read.detect.dialect import is_remark, split_head
 from agis_core.read.detect.evidence import texture
 from agis_core.read.detect.header import is_words, recurs
 from agis_core.read.detect.shapes import NAMED_MATRIX
-from agis_core.read.formats.job import Job
+from agis_core.read.formats.request import ReadRequest
 from agis_core.read.records import MARK, Record, records
 from agis_core.read.table import Fault, Table, in_blocks, refusal
 
 Edges = Iterator[tuple[Any, ...]]
 
 
-def open_lists(job: Job) -> Table:
+def open_lists(request: ReadRequest) -> Table:
     """Each row is a vertex, then those that it has an edge to."""
-    rows, (top, *body) = _rows(job)
-    has_header = job.options.header
+    rows, (top, *body) = _rows(request)
+    has_header = request.options.header
     if has_header is None:
         is_odd = not recurs(top, body) and all(map(is_words, top))
         has_header = is_odd and bool(re.search("(?i)neighbo|adjacen|target", " ".join(top[1:])))
@@ -33,17 +33,17 @@ def open_lists(job: Job) -> Table:
                 cells = (other for other in others if other not in ("", ":", "->"))
                 yield from ((line, vertex.removesuffix(":"), other.rstrip(",")) for other in cells)
 
-    return _table(job, "adjacency lists", ["source", "target"], edges)
+    return _table(request, "adjacency lists", ["source", "target"], edges)
 
 
-def open_matrix(job: Job) -> Table:
+def open_matrix(request: ReadRequest) -> Table:
     """Each entry that is not zero is an edge from its row to its column."""
-    rows, sample = _rows(job)
+    rows, sample = _rows(request)
     top = sample[0]
-    has_names = job.options.header
+    has_names = request.options.header
     if has_names is None:
         has_names = bool(NAMED_MATRIX.applies(sample)) or not all(map(NUMBER.fullmatch, top))
-    has_corner = not top[0] or len(sample) < 2 or len(top) == len(sample[1])
+    has_corner = not top[0] or len(top) == max(map(len, sample))  # R leaves it out
     names = top[has_corner:] if has_names else [str(at) for at in range(len(top))]
 
     def edges() -> Edges:
@@ -63,38 +63,40 @@ def open_matrix(job: Job) -> Table:
                 yield from ((line, vertex, to, entry) for to, entry in pairs if entry not in zeros)
         if height != len(names) and (not has_names or NAMED_MATRIX.applies(sample)):
             raise InputError(
-                f"{job.file.origin} is truncated, or no square matrix: it has {height:,} rows and "
-                f"{len(names):,} columns; copy it again, or give its rows and columns names."
+                f"{request.file.origin} is truncated, or no square matrix: it has {height:,} "
+                f"rows and {len(names):,} columns; copy it again, or name its rows and columns."
             )
 
-    return _table(job, "an adjacency matrix", ["row", "column", "value"], edges)
+    return _table(request, "an adjacency matrix", ["row", "column", "value"], edges)
 
 
-def open_transposed(job: Job) -> Table:
+def open_transposed(request: ReadRequest) -> Table:
     """A row of sources, a row of targets, and perhaps one of weights."""
-    rows, _ = _rows(job)
+    rows, _ = _rows(request)
 
     def edges() -> Edges:
         stream = rows()
         lines = [record.cells for record, _ in zip(stream, range(4), strict=False)]
         if len(lines) not in (2, 3) or len(set(map(len, lines))) > 1:
             raise InputError(
-                f"{job.file.origin} is not two or three rows of one length; leave out --format."
+                f"{request.file.origin} is not two or three rows of one length; leave out --format."
             )
         columns = list(zip(*lines, strict=True))
-        is_named = job.role.has_usual_names(columns[0]) or (
+        is_named = request.role.has_usual_names(columns[0]) or (
             len(columns) > 1 and texture(columns[0][0]) == "word" != texture(columns[1][0])
         )
-        for cells in columns[is_named if job.options.header is None else job.options.header :]:
+        for cells in columns[
+            is_named if request.options.header is None else request.options.header :
+        ]:
             yield 1, *cells, ""
 
-    return _table(job, "a transposed list of edges", ["source", "target", "weight"], edges)
+    return _table(request, "a transposed list of edges", ["source", "target", "weight"], edges)
 
 
-def _rows(job: Job) -> tuple[Callable[[], Iterator[Record]], list[list[str]]]:
+def _rows(request: ReadRequest) -> tuple[Callable[[], Iterator[Record]], list[list[str]]]:
     """A way to go through all the rows, and the first of them."""
-    text, options = job.text, job.options
-    head = split_head(text.lines(), job.role, options, text.origin)
+    text, options = request.text, request.options
+    head = split_head(text.lines(), request.role, options, text.origin)
 
     def is_comment(_: int, line: str) -> bool:
         if options.comments is False or not MARK.match(line):
@@ -111,6 +113,8 @@ def _rows(job: Job) -> tuple[Callable[[], Iterator[Record]], list[list[str]]]:
     return rows, [row.cells for row in head.rows if row.cells] or [[""]]
 
 
-def _table(job: Job, format_: str, names: list[str], edges: Callable[[], Edges]) -> Table:
-    name, rows = job.file.format_name(format_), partial(in_blocks, edges)
-    return Table(job.file.origin, name, names, (0, 1), rows, notes=job.text.notes)
+def _table(
+    request: ReadRequest, format_: str, names: list[str], edges: Callable[[], Edges]
+) -> Table:
+    name, rows = request.file.format_name(format_), partial(in_blocks, edges)
+    return Table(request.file.origin, name, names, (0, 1), rows, notes=request.text.notes)

@@ -11,19 +11,19 @@ import pyarrow.parquet as pq
 
 from agis_core.errors import InputError
 from agis_core.read.cells import SAMPLE_COLUMNS, sample_of, sampled
-from agis_core.read.formats.job import Job
+from agis_core.read.formats.request import ReadRequest
 from agis_core.read.table import BLOCK_ROWS, Rows, Table
 from agis_core.read.views import with_constants
 
 Batches = Callable[[list[str]], Iterator[pa.RecordBatch]]  # that hold the columns of these names
 
 
-def open_parquet(job: Job) -> Table:
-    path = job.file.on_disk()
+def open_parquet(request: ReadRequest) -> Table:
+    path = request.file.on_disk()
 
     @contextmanager
     def opened() -> Iterator[pq.ParquetFile]:
-        with _refusing_damage(job, "Parquet"), path.open("rb") as raw:
+        with _refusing_damage(request, "Parquet"), path.open("rb") as raw:
             # Buffered and not ahead of need, since one row group can be larger than memory.
             yield pq.ParquetFile(
                 raw,
@@ -38,19 +38,19 @@ def open_parquet(job: Job) -> Table:
             done = 0
             for batch in file.iter_batches(BLOCK_ROWS, columns=sorted(set(names))):
                 done += len(batch)
-                job.file.progress("Reading", done / max(file.metadata.num_rows, 1))
+                request.file.progress("Reading", done / max(file.metadata.num_rows, 1))
                 yield batch
 
     with opened() as file:
         names = file.schema_arrow.names
-    return _table(job, "Parquet", names, batches)
+    return _table(request, "Parquet", names, batches)
 
 
-def open_feather(job: Job) -> Table:
-    path = job.file.on_disk()
-    with _refusing_damage(job, "Feather"):
-        names = _feather(path, job.file.start)[0].names
-    return _table(job, "Feather", names, lambda _: _feather(path, job.file.start)[1])
+def open_feather(request: ReadRequest) -> Table:
+    path = request.file.on_disk()
+    with _refusing_damage(request, "Feather"):
+        names = _feather(path, request.file.start)[0].names
+    return _table(request, "Feather", names, lambda _: _feather(path, request.file.start)[1])
 
 
 def _feather(path: Path, start: bytes) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
@@ -66,10 +66,10 @@ def _feather(path: Path, start: bytes) -> tuple[pa.Schema, Iterator[pa.RecordBat
     return stream.schema, iter(stream)
 
 
-def _table(job: Job, format_: str, names: list[str], batches: Batches) -> Table:
+def _table(request: ReadRequest, format_: str, names: list[str], batches: Batches) -> Table:
     def rows(columns: Sequence[int]) -> Iterator[Rows]:
         wanted, done = [names[index] for index in columns], 0
-        with _refusing_damage(job, format_):
+        with _refusing_damage(request, format_):
             for whole in batches(wanted):
                 whole.validate(full=True)
                 for start in range(0, len(whole), BLOCK_ROWS):
@@ -83,17 +83,19 @@ def _table(job: Job, format_: str, names: list[str], batches: Batches) -> Table:
                     yield Rows([batch.column(place) for place in places], numbers)
                     done += len(batch)
 
-    table = Table(job.file.origin, job.file.format_name(format_), names, (0, 1), rows, unit="row")
+    table = Table(
+        request.file.origin, request.file.format_name(format_), names, (0, 1), rows, unit="row"
+    )
     if first := next(rows(range(min(len(names), SAMPLE_COLUMNS))), None):
         table.sample = sample_of([cells.take(sampled(len(cells))) for cells in first.columns])
-    return job.role.choose(with_constants(table, job.file.partition))
+    return request.role.choose(with_constants(table, request.file.partition))
 
 
 @contextmanager
-def _refusing_damage(job: Job, format_: str) -> Iterator[None]:
+def _refusing_damage(request: ReadRequest, format_: str) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError, LookupError, UnicodeError) as error:
         raise InputError(
-            f"{job.file.origin} is truncated, corrupt or no {format_} file; copy it again."
+            f"{request.file.origin} is truncated, corrupt or no {format_} file; copy it again."
         ) from error

@@ -5,13 +5,13 @@ from functools import partial
 from typing import Any
 
 from agis_core.errors import InputError
-from agis_core.read.formats.job import Job
+from agis_core.read.formats.request import ReadRequest
 from agis_core.read.table import Fault, Table, in_blocks, refusal
 from agis_core.read.text import Text
 
 
-def open_dimacs(job: Job) -> Table:
-    text = job.text
+def open_dimacs(request: ReadRequest) -> Table:
+    text = request.text
     first = next((words[0] for _, words in _lines(text) if words[0] in ("e", "a")), "e")
     rows = partial(in_blocks, partial(_records, text, first))
     name, names = text.file.format_name("DIMACS"), ["source", "target", "weight"]

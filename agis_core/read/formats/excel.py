@@ -13,7 +13,7 @@ from typing import Any
 from agis_core.errors import InputError
 from agis_core.read.columns import listing
 from agis_core.read.detect.header import TITLE_LINES
-from agis_core.read.formats.job import Job
+from agis_core.read.formats.request import ReadRequest
 from agis_core.read.formats.tables import open_table
 from agis_core.read.spelling import EXACT_FLOATS
 from agis_core.read.streams import File
@@ -23,14 +23,14 @@ MAX_CELLS = 50_000_000
 CORNER = re.compile(r'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 
 
-def open_workbook(job: Job) -> Table:
+def open_workbook(request: ReadRequest) -> Table:
     from python_calamine import CalamineError, CalamineWorkbook
 
-    origin, path = job.file.origin, job.file.scratch()
-    _refuse_vast_sheets(source := job.file.on_disk(), job)
+    origin, path = request.file.origin, request.file.scratch()
+    _refuse_vast_sheets(source := request.file.on_disk(), request)
     try:
         with source.open("rb") as raw, CalamineWorkbook.from_filelike(raw) as book:
-            sheet = _sheet(book, job)
+            sheet = _sheet(book, request)
             others = [book.get_sheet_by_name(n) for n in book.sheet_names if n != sheet.name]
             with path.open("w", encoding="utf-8", newline="") as copy:
                 csv.writer(copy).writerows(map(_texts, sheet.iter_rows()))
@@ -38,23 +38,23 @@ def open_workbook(job: Job) -> Table:
         raise InputError(
             f"{origin} is truncated, locked or no workbook ({error}); save it again, or as CSV."
         ) from error
-    file = File(path, origin, job.file.progress, job.file.scratch)
-    options = replace(job.options, format=None, separator=",", encoding="utf-8")
-    table = open_table(replace(job, file=file, options=options))
+    file = File(path, origin, request.file.progress, request.file.scratch)
+    options = replace(request.options, format=None, separator=",", encoding="utf-8")
+    table = open_table(replace(request, file=file, options=options))
     table.format, table.unit = table.format.replace("CSV", "a workbook"), "row"
     if others:
         # Rows that outgrow a sheet go on in the next, without a header.
-        may_go_on = job.options.sheet is None and any(o.width == sheet.width for o in others)
+        may_go_on = request.options.sheet is None and any(o.width == sheet.width for o in others)
         told = table.warnings if may_go_on else table.notes
         told.append(f"Only the sheet {shown(sheet.name)} was read (see --sheet).")
     return table
 
 
-def _refuse_vast_sheets(path: Path, job: Job) -> None:
+def _refuse_vast_sheets(path: Path, request: ReadRequest) -> None:
     """A sheet is held in memory as a rectangle, which one stray cell can make enormous."""
     if not zipfile.is_zipfile(path):
         return
-    with job.file.refusing_damage(), zipfile.ZipFile(path) as book:
+    with request.file.refusing_damage(), zipfile.ZipFile(path) as book:
         for name in fnmatch.filter(book.namelist(), "xl/worksheets/*.xml"):
             with book.open(name) as sheet:
                 corner = CORNER.search(sheet.read(4096).decode(errors="replace"))
@@ -62,14 +62,14 @@ def _refuse_vast_sheets(path: Path, job: Job) -> None:
             columns = sum((ord(letter) - 64) * 26**at for at, letter in enumerate(letters[::-1]))
             if columns * int(rows) > MAX_CELLS:
                 raise InputError(
-                    f"A sheet of {job.file.origin} reaches to the cell {letters}{rows}, past the "
-                    f"limit of {MAX_CELLS:,} cells; delete what is there, or save it as CSV."
+                    f"A sheet of {request.file.origin} reaches to the cell {letters}{rows}, past "
+                    f"the limit of {MAX_CELLS:,} cells; delete what is there, or save it as CSV."
                 )
 
 
-def _sheet(book: Any, job: Job) -> Any:
+def _sheet(book: Any, request: ReadRequest) -> Any:
     """The one that was asked for, the only one with cells, or the only one with a usual header."""
-    origin, wanted = job.file.origin, job.options.sheet
+    origin, wanted = request.file.origin, request.options.sheet
     names = listing(book.sheet_names).replace("columns", "sheets", 1)
     if wanted is not None:
         for name in book.sheet_names:
@@ -82,13 +82,15 @@ def _sheet(book: Any, job: Job) -> Any:
     headed = [
         sheet
         for sheet in sheets
-        if any(job.role.is_header(_texts(row)) for row in islice(sheet.iter_rows(), TITLE_LINES))
+        if any(
+            request.role.is_header(_texts(row)) for row in islice(sheet.iter_rows(), TITLE_LINES)
+        )
     ]
     for found in (sheets, headed):
         if len(found) == 1:
             return found[0]
     raise InputError(
-        f"It is unclear which sheet of {origin} to read ({names}); {job.role.sheet_fix}."
+        f"It is unclear which sheet of {origin} to read ({names}); {request.role.sheet_fix}."
     )
 
 

@@ -9,7 +9,7 @@ from xml.parsers import expat
 
 from agis_core.errors import InputError
 from agis_core.read.columns import label_attribute
-from agis_core.read.formats.job import Job
+from agis_core.read.formats.request import ReadRequest
 from agis_core.read.options import MAX_LINE_BYTES
 from agis_core.read.table import Table, in_blocks, refusal
 from agis_core.read.text import Text
@@ -33,8 +33,8 @@ class _Key:
     default: str = ""
 
 
-def open_graphml(job: Job) -> Table:
-    text, options = job.text, job.options
+def open_graphml(request: ReadRequest) -> Table:
+    text, options = request.text, request.options
     header = _Parser(text, "node")
     next(header.elements(), None)
     names = [key.name for key in header.keys_of("node").values()]

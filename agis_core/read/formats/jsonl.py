@@ -12,7 +12,7 @@ import pyarrow.json
 
 from agis_core.errors import InputError
 from agis_core.read.detect.dialect import first_lines
-from agis_core.read.formats.job import Job
+from agis_core.read.formats.request import ReadRequest
 from agis_core.read.records import MARK
 from agis_core.read.spelling import EXACT_FLOATS
 from agis_core.read.table import Fault, Rows, Table
@@ -39,8 +39,8 @@ _DECODER = json.JSONDecoder(
 _ARROW_TYPES: dict[type, Any] = {str: pa.string(), _Integer: pa.int64(), _Fraction: pa.float64()}
 
 
-def open_jsonl(job: Job) -> Table:
-    text = job.text
+def open_jsonl(request: ReadRequest) -> Table:
+    text = request.text
     head = [line for _, line in first_lines(text.lines()) if not MARK.match(line)]
     sample = [record for record in map(_record, head) if record]
     if not sample or head[0].strip() == "[" or re.match(r"\s*\[\s*[{\[]", head[0]):
@@ -54,11 +54,11 @@ def open_jsonl(job: Job) -> Table:
     def rows(columns: Sequence[int]) -> Iterator[Rows]:
         wanted = [keys[index] for index in columns]
         schema = _schema(wanted, sample)
-        return map_ahead(partial(_parse, wanted, schema), text.blocks(), job.threads)
+        return map_ahead(partial(_parse, wanted, schema), text.blocks(), request.threads)
 
     name = text.file.format_name("JSON Lines")
     table = Table(text.origin, name, names, (0, 1), rows, notes=text.notes, sample=cells)
-    return job.role.choose(table)
+    return request.role.choose(table)
 
 
 def _schema(keys: list[Any], sample: list[dict[Any, Any]]) -> pa.Schema | None:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from agis_core.read.formats.job import Job
+from agis_core.read.formats.request import ReadRequest
 from agis_core.read.table import Fault, Table, in_blocks, refusal
 from agis_core.read.text import Text
 
 
-def open_lg(job: Job) -> Table:
-    text = job.text
+def open_lg(request: ReadRequest) -> Table:
+    text = request.text
 
     def table(kind: str, names: list[str]) -> Table:
         rows = partial(in_blocks, partial(_records, text, kind))

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import repeat
 
 from agis_core.errors import InputError
-from agis_core.read.formats.job import Job
+from agis_core.read.formats.request import ReadRequest
 from agis_core.read.table import Table, in_blocks, refusal
 from agis_core.read.text import Text
 
@@ -14,8 +14,8 @@ SIZES = re.compile(r"\s*(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))
 FIX = "mend it, or pass --format table if this is a list of edges"
 
 
-def open_metis(job: Job) -> Table:
-    text = job.text
+def open_metis(request: ReadRequest) -> Table:
+    text = request.text
     name, names = text.file.format_name("METIS"), ["vertex", "neighbour", "weight"]
     rows = partial(in_blocks, partial(_edges, text))
     return Table(text.origin, name, names, (0, 1), rows, directed=False, notes=text.notes)

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 from agis_core.errors import InputError
 from agis_core.read.detect.roles import Ends
-from agis_core.read.formats.job import Job
+from agis_core.read.formats.request import ReadRequest
 from agis_core.read.objects import open_object
 from agis_core.read.table import Table
 
@@ -22,17 +22,17 @@ JSON_OPENING = (
 )
 
 
-def open_gml(job: Job) -> Table:
+def open_gml(request: ReadRequest) -> Table:
     def parse(nx: Any, text: str) -> Any:
         # A repeated edge is an error to NetworkX unless the file announces it.
         text = re.sub(r"(?m)^\s*multigraph\s+\d\s*$", "", text)
         text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
         return _by_names(nx, nx.parse_gml(text, label="id"), "label", "name")
 
-    return _graph(job, "GML", parse)
+    return _graph(request, "GML", parse)
 
 
-def open_gexf(job: Job) -> Table:
+def open_gexf(request: ReadRequest) -> Table:
     def parse(nx: Any, text: str) -> Any:
         if "<!ENTITY" in text:
             raise ValueError("it declares an entity")
@@ -42,7 +42,7 @@ def open_gexf(job: Job) -> Table:
                 del data["label"]
         return graph
 
-    return _graph(job, "GEXF", parse)
+    return _graph(request, "GEXF", parse)
 
 
 def _plain_gexf(text: str) -> bytes:
@@ -60,11 +60,11 @@ def _plain_gexf(text: str) -> bytes:
     return bytes(ElementTree.tostring(root))
 
 
-def open_pajek(job: Job) -> Table:
-    return _graph(job, "Pajek", _pajek)
+def open_pajek(request: ReadRequest) -> Table:
+    return _graph(request, "Pajek", _pajek)
 
 
-def open_json(job: Job) -> Table:
+def open_json(request: ReadRequest) -> Table:
     """A node-link graph, as NetworkX and D3 write it, or an array of records."""
 
     def parse(nx: Any, text: str) -> Any:
@@ -74,14 +74,14 @@ def open_json(job: Job) -> Table:
         if not {"links", "edges"} & set(document):
             document = document.get("graph", {})  # the JSON Graph Format
         links = document.get("links", document.get("edges"))
-        if links is None or not isinstance(job.role, Ends):
+        if links is None or not isinstance(request.role, Ends):
             raise ValueError("it is neither an array of records nor a graph with links")
         if not all("source" in link and "target" in link for link in links):
             return links
-        job.refuse_named_ends("json")
+        request.refuse_named_ends("json")
         return nx.node_link_graph(_plain_links(document, links), edges="links")
 
-    return _graph(job, "JSON", parse)
+    return _graph(request, "JSON", parse)
 
 
 def _plain_links(document: dict[str, Any], links: list[dict[str, Any]]) -> dict[str, Any]:
@@ -96,11 +96,11 @@ def _plain_links(document: dict[str, Any], links: list[dict[str, Any]]) -> dict[
     return {"nodes": nodes, "links": links, "directed": directed, "multigraph": True}
 
 
-def _graph(job: Job, format_: str, parse: Callable[[Any, str], Any]) -> Table:
+def _graph(request: ReadRequest, format_: str, parse: Callable[[Any, str], Any]) -> Table:
     import networkx
 
-    origin = job.file.origin
-    text = job.text.whole(MAX_DOCUMENT_BYTES)
+    origin = request.file.origin
+    text = request.text.whole(MAX_DOCUMENT_BYTES)
     try:
         graph = parse(networkx, text)
     except InputError:
@@ -110,8 +110,8 @@ def _graph(job: Job, format_: str, parse: Callable[[Any, str], Any]) -> Table:
             f"{origin} is truncated, or cannot be read as {format_} ({str(error)[:200]}); "
             "export it again, or as CSV."
         ) from error
-    table = open_object(graph, job.role, job.options, origin)
-    table.format, table.notes = job.file.format_name(format_), job.text.notes
+    table = open_object(graph, request.role, request.options, origin)
+    table.format, table.notes = request.file.format_name(format_), request.text.notes
     return table
 
 

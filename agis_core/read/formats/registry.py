@@ -10,10 +10,10 @@ from agis_core.read.detect.roles import Ends, Role
 from agis_core.read.formats import adjacency, arrow, excel, networks, sparse
 from agis_core.read.formats.dimacs import open_dimacs
 from agis_core.read.formats.graphml import open_graphml
-from agis_core.read.formats.job import Job
 from agis_core.read.formats.jsonl import open_jsonl
 from agis_core.read.formats.lg import open_lg
 from agis_core.read.formats.metis import open_metis
+from agis_core.read.formats.request import ReadRequest
 from agis_core.read.formats.tables import open_table
 from agis_core.read.options import ReadOptions
 from agis_core.read.streams import File
@@ -21,7 +21,7 @@ from agis_core.read.table import EmptyError, Table, Verdict
 
 
 class Format(NamedTuple):
-    read: Callable[[Job], Table]
+    read: Callable[[ReadRequest], Table]
     suffixes: tuple[str, ...] = ()
     magic: bytes = b""  # a pattern for its first bytes
     opening: str = ""  # a pattern for its first lines that are neither blank nor comments
@@ -71,16 +71,16 @@ FOREIGN_OPENINGS = {
 
 
 def open_file(file: File, role: Role, options: ReadOptions, threads: int) -> Table:
-    job = Job(file, role, options, threads)
+    request = ReadRequest(file, role, options, threads)
     name, rule, reason = (
-        (options.format, "flags", "it was asked for") if options.format else _detect(job)
+        (options.format, "flags", "it was asked for") if options.format else _detect(request)
     )
     format_ = FORMATS[name]
     if not format_.has_columns and not isinstance(role, Ends):
         raise InputError(f"{file.origin} is a graph; give --labels a table of ids and labels.")
     if not format_.has_columns:
-        job.refuse_named_ends(name)
-    table = format_.read(job)
+        request.refuse_named_ends(name)
+    table = format_.read(request)
     table.verdicts.insert(0, Verdict("format", name, rule, reason))
     if not table.sample and not format_.has_columns:
         first = next(table.rows(range(min(len(table.names), SAMPLE_COLUMNS))), None)
@@ -89,30 +89,30 @@ def open_file(file: File, role: Role, options: ReadOptions, threads: int) -> Tab
     return table
 
 
-def _detect(job: Job) -> tuple[str, str, str]:
+def _detect(request: ReadRequest) -> tuple[str, str, str]:
     """A format's name, and the rule and the reason for it."""
     for name, format_ in FORMATS.items():
-        if format_.magic and re.match(format_.magic, job.file.start):
+        if format_.magic and re.match(format_.magic, request.file.start):
             return name, "signature", "its first bytes say so"
-    head = job.text.head()
-    if not head.strip() and not any(line.strip() for _, line in job.text.lines()):
-        raise EmptyError(f"{job.file.origin} is empty; check how it was made.")
+    head = request.text.head()
+    if not head.strip() and not any(line.strip() for _, line in request.text.lines()):
+        raise EmptyError(f"{request.file.origin} is empty; check how it was made.")
     if sparse.BANNER.match(head):  # in another encoding
         return "mtx", "signature", "its first line says so"
     lines = (line.strip()[:2000] for line in head.splitlines())
     opening = "\n".join([line for line in lines if line[:1] not in ("", "#", "%")][:200]) + "\n"
     foreign = [name for name, pattern in FOREIGN_OPENINGS.items() if re.match(pattern, opening)]
-    if job.file.suffix == ".tgf":  # its list of vertices looks like one of edges
+    if request.file.suffix == ".tgf":  # its list of vertices looks like one of edges
         foreign.append("a TGF file")
     if foreign:
         raise InputError(
-            f"{job.file.origin} is {foreign[0]}, which AGIS does not read; save it as CSV, or "
+            f"{request.file.origin} is {foreign[0]}, which AGIS does not read; save it as CSV, or "
             "pass --format table if it is a list of edges."
         )
     for name, format_ in FORMATS.items():
         if format_.opening and re.match(format_.opening, opening, re.MULTILINE):
             return name, "opening", "its first lines have that form"
     for name, format_ in FORMATS.items():
-        if job.file.suffix in format_.suffixes:
-            return name, "suffix", f"its name ends in {job.file.suffix}"
+        if request.file.suffix in format_.suffixes:
+            return name, "suffix", f"its name ends in {request.file.suffix}"
     return "table", "default", "it has no mark of another format"

@@ -12,7 +12,7 @@ from agis_core.read.cells import as_text
 from agis_core.read.detect.dialect import Dialect
 from agis_core.read.detect.roles import Ends
 from agis_core.read.formats.delimited import Delimited
-from agis_core.read.formats.job import Job
+from agis_core.read.formats.request import ReadRequest
 from agis_core.read.options import ReadOptions
 from agis_core.read.records import SPACE
 from agis_core.read.table import SKIP, Rows, Table, flags, refusal
@@ -21,8 +21,8 @@ from agis_core.read.text import Text
 BANNER = re.compile(r"\s*%+\s*MatrixMarket\b(.*)", re.IGNORECASE)
 
 
-def open_matrix_market(job: Job) -> Table:
-    text = job.text
+def open_matrix_market(request: ReadRequest) -> Table:
+    text = request.text
     banner = BANNER.match(text.head())
     kind = set(banner[1].lower().split() if banner else ())
     if "array" in kind:
@@ -34,7 +34,7 @@ def open_matrix_market(job: Job) -> Table:
 
     def rows(columns: Sequence[int]) -> Iterator[Rows]:
         seen = 0
-        for block in reader.rows(columns, job.threads):
+        for block in reader.rows(columns, request.threads):
             seen += len(block) + block.bad
             _check_indices(block, 0, height)
             _check_indices(block, 1, width)

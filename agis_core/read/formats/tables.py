@@ -16,7 +16,7 @@ from agis_core.read.detect.roles import Ends
 from agis_core.read.detect.rules import Rule, first_rule
 from agis_core.read.formats import adjacency, sparse
 from agis_core.read.formats.delimited import Delimited
-from agis_core.read.formats.job import Job
+from agis_core.read.formats.request import ReadRequest
 from agis_core.read.records import MARK, SPACE, records
 from agis_core.read.table import Rows, Table, refusal
 from agis_core.read.text import Text
@@ -25,53 +25,59 @@ FORMAT_NAMES = {",": "CSV", "\t": "TSV", SPACE: "whitespace-separated text"}
 KONECT = re.compile(r"\s*%\s*(sym|asym|bip)(\s+(\w*(weighted|signed)|positive|dynamic)\b|\s*\n)")
 
 
-def open_table(job: Job) -> Table:
-    text, options = job.text, job.options
-    is_edges = isinstance(job.role, Ends)
+def open_table(request: ReadRequest) -> Table:
+    text, options = request.text, request.options
+    is_edges = isinstance(request.role, Ends)
     if is_edges and (konect := KONECT.match(text.head())):
-        return _open_konect(job, konect[1])
-    head = split_head(text.lines(), job.role, options, text.origin)
-    shape = _shape(head, job) if is_edges and options.format is None else None
+        return _open_konect(request, konect[1])
+    head = split_head(text.lines(), request.role, options, text.origin)
+    shape = _shape(head, request) if is_edges and options.format is None else None
     if shape is None:
-        return _open_delimited(job, head)
+        return _open_delimited(request, head)
     if shape is not shapes.NAMED_MATRIX:
         raise InputError(
             f"{text.origin} looks like {shapes.SPOKEN[shape.verdict]}, as {shape.reason}; pass "
             f"--format {shape.verdict} if so, or --format table if each row is one edge."
         )
-    job.refuse_named_ends(shape.verdict)
-    table = adjacency.open_matrix(job)
+    request.refuse_named_ends(shape.verdict)
+    table = adjacency.open_matrix(request)
     table.verdicts += [head.verdict, shape.on("layout")]
     return table
 
 
-def _shape(head: Head, job: Job) -> Rule[Sample] | None:
+def _shape(head: Head, request: ReadRequest) -> Rule[Sample] | None:
     rows = [row.cells for row in head.rows if row.cells]
-    header = named_header(rows, head.separator, job.role)
+    header = named_header(rows, head.separator, request.role)
     if not rows or (header is not None and len(rows[header]) >= max(map(len, rows))):
         return None
     rule = first_rule(shapes.RULES, rows[header + 1 :] or rows if header is not None else rows)
-    is_doubtful = rule is shapes.EVEN_LISTS and (job.role.is_named or job.role.names)
+    is_doubtful = rule is shapes.EVEN_LISTS and (request.role.is_named or request.role.names)
     return None if is_doubtful else rule
 
 
-def _open_konect(job: Job, kind: str) -> Table:
-    role = replace(job.role, first=job.options.source or "1", second=job.options.target or "2")
-    job = replace(job, role=role, options=replace(job.options, header=False, comments=True))
-    table = _open_delimited(job, split_head(job.text.lines(), role, job.options, job.file.origin))
-    table = replace(table, format=job.file.format_name("KONECT"), directed=kind == "asym")
+def _open_konect(request: ReadRequest, kind: str) -> Table:
+    role = replace(
+        request.role, first=request.options.source or "1", second=request.options.target or "2"
+    )
+    request = replace(
+        request, role=role, options=replace(request.options, header=False, comments=True)
+    )
+    table = _open_delimited(
+        request, split_head(request.text.lines(), role, request.options, request.file.origin)
+    )
+    table = replace(table, format=request.file.format_name("KONECT"), directed=kind == "asym")
     return sparse.two_sided(table) if kind == "bip" else table
 
 
-def _open_delimited(job: Job, head: Head) -> Table:
-    text, role, options = job.text, job.role, job.options
+def _open_delimited(request: ReadRequest, head: Head) -> Table:
+    text, role, options = request.text, request.role, request.options
     dialect = detect_dialect(head, role, options, text.origin)
     if not role.is_named:
         _refuse_tuples(dialect, text)
 
     def rows(columns: Sequence[int]) -> Iterator[Rows]:
         seen = 0
-        for block in reader.rows(columns, job.threads):
+        for block in reader.rows(columns, request.threads):
             seen += len(block) + block.bad
             for place in floats:
                 block.columns[place] = spelling.without_points(block.columns[place])

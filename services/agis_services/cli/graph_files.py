@@ -16,7 +16,7 @@ from agis_core.figures import counted
 from agis_core.graph import folders
 from agis_core.graph.graph import ANY, Graph
 from agis_core.graph.store import Manifest, check_store
-from agis_core.prepare.report import Report, summary
+from agis_core.prepare.report import ReadReport, summary
 from agis_services.cli.options import DataDir, Json, Threads, with_groups
 from agis_services.cli.reading import ReadingFlags
 from agis_services.cli.terminal import note, print_json, print_table, say, working
@@ -77,7 +77,7 @@ def info(
     for name, value in facts.items():
         say(f"{name.replace('_', ' '):<12}{_for_people(value)}")
     say(summary(manifest))
-    report = Report.of(manifest)
+    report = ReadReport.of(manifest)
     for warning in report.warnings:
         say(f"Warning: {warning}")
     if report.verdicts:

@@ -11,7 +11,7 @@ from agis_core.read.text import Text
 
 
 @dataclass(frozen=True)
-class Job:
+class ReadRequest:
     file: File
     role: Role
     options: ReadOptions
