@@ -142,6 +142,16 @@ def test_huge_jobs_share_the_cores_and_leave_room_for_a_new_one(world):
     assert [sent.job for sent in scheduler.assign(0)] == [small]
 
 
+def test_a_burst_of_new_jobs_leaves_a_slot_for_the_next(world):
+    scheduler = scheduler_of([world.job(ENDLESS) for _ in range(30)], beat("a"))
+    assert len(list(scheduler.assign(0))) == 9
+
+    small = world.job(QUERIES[0])
+    small.accepted = 0.1
+    scheduler.add(small, 0.1)
+    assert [sent.job for sent in scheduler.assign(0.1)] == [small]
+
+
 def test_many_workers_that_die_together_count_as_one_crash(world):
     job = world.job(ENDLESS)
     workers = [beat(f"w{number}", cores=1) for number in range(8)]

@@ -6,8 +6,6 @@ from agis_services.aggregator.scheduler import BUSY
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import ENDLESS, SMALL, answer
 
-SEARCH = {"graph": "web", "pattern": "12-cycle", "method": "exact"}
-
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory, data_dir):
@@ -29,8 +27,11 @@ def crowd(cluster):
         cluster.client.cancel(job.id)
 
 
-def test_small_jobs_pass_more_endless_searches_than_there_are_slots(cluster, crowd, expected):
-    searches = crowd(SEARCH, 40)
+@pytest.mark.parametrize("pattern", ["12-cycle", "ring-3..12"], ids=["of a shape", "of payments"])
+def test_small_jobs_pass_more_endless_searches_than_there_are_slots(
+    cluster, crowd, expected, pattern
+):
+    searches = crowd({"graph": "web", "pattern": pattern, "method": "exact"}, 40)
     eventually(lambda: all(job.status == "running" for job in cluster.client.jobs(len(searches))))
     for job in cluster.client.submit_many([SMALL] * 20, wait=60):
         assert answer(job.fields) == expected(SMALL)

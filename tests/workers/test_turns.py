@@ -41,3 +41,25 @@ def test_only_a_task_in_a_hurry_passes_one_that_cannot_give_way():
         pool.submit(task, Priority.NEW).result(timeout=20)
         assert ran == [Priority.NEW]
     assert ran == [Priority.NEW, Priority.USUAL]
+
+
+def test_planning_gives_way_to_other_jobs_and_never_leaves_its_own_waiting_on_a_core():
+    core, plan, ran = Turns(1), threading.Lock(), []
+
+    def task(job):
+        with core.hold(job, Priority.USUAL, seconds=0):
+            if job == "other" or plan.acquire(timeout=5):
+                ran.append(job)
+
+    with (
+        ThreadPoolExecutor(2) as pool,
+        core.hold("own", Priority.USUAL, seconds=9) as give_way,
+        plan,
+    ):
+        pool.submit(task, "own")
+        other, give_up = pool.submit(task, "other"), time.monotonic() + 20
+        while not other.done() and time.monotonic() < give_up:
+            time.sleep(0.002)
+            give_way(is_planning=True)
+        assert ran == ["other"]
+    assert ran == ["other", "own"]

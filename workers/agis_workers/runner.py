@@ -49,7 +49,7 @@ class Runner:
         self.presence = Presence(client, cores, slots, settings.lease_seconds)
         self._push = client.register_script(keys.script(_PUSH, when_full=True))
         self._catalog, self._plans = Catalog(settings.data_dir), Plans()
-        self._turns = Turns(cores)
+        self.turns = Turns(cores)
         self._stop_at = math.inf
         repeat(self._tidy, TIDY_SECONDS)
 
@@ -73,15 +73,14 @@ class Runner:
     def _has_outstayed(self, task: Task, began: float) -> bool:
         """Whether a job that was let in as a small one should plan later, in its turn."""
         is_long = time.thread_time() - began > LEAST_TASK_SECONDS
-        return task.priority is Priority.NEW and is_long and self._turns.is_crowded
+        return task.priority in (Priority.NEW, Priority.BURST) and is_long and self.turns.is_crowded
 
     def _report(self, task: Task, stopped: ShouldStop) -> Report:
         partials: list[Partial] = []
         outcome: Outcome
         reason, began = None, time.thread_time()
         try:
-            with abandoning(lambda: stopped() or self._has_outstayed(task, began)):
-                outcome = self._run(task, stopped, partials)
+            outcome = self._run(task, stopped, partials)
         except AbandonedError:
             outcome = "returned"
         except MissingVersionError as error:
@@ -111,8 +110,15 @@ class Runner:
         # An opening task's tally only saves needless batches; the aggregator's own decides.
         tally = Tally(kept.query) if task.count is None else None
         work_left = math.inf if tally is None else LEAST_TASK_WORK
-        with self._turns.hold(task.job, task.priority, task.job_seconds) as give_way:
-            stop_at = time.thread_time() + task.seconds
+        began = time.thread_time()
+        with (
+            self.turns.hold(task.job, task.priority, task.job_seconds) as give_way,
+            abandoning(
+                lambda: stopped() or self._has_outstayed(task, began),
+                lambda: give_way(is_planning=True),
+            ),
+        ):
+            stop_at = began + task.seconds
 
             def should_stop() -> bool:
                 give_way()

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 
 from agis_workers.shared.fairness import FairChoice, Priority
 
@@ -23,17 +24,26 @@ class _Seat:
     seconds: float  # that its job has had
     began: float = 0.0  # its present turn
     heard: float = 0.0
+    is_planning: bool = False  # when it last gave way
     admitted: threading.Event = field(default_factory=threading.Event)
 
 
+def _rank(seat: _Seat) -> tuple[Priority, float]:
+    return seat.priority, seat.seconds
+
+
 class Turns:
-    """Planning cannot give way, so a task in a hurry may run beside one that has fallen silent."""
+    """Some calls are long, so a task in a hurry may run beside one that has fallen silent.
+
+    A job's other tasks may need the plan that one of them is making, and would hold their cores
+    idle for it. So none of them runs while that one waits.
+    """
 
     def __init__(self, cores: int) -> None:
         self._cores = cores
         self._running: set[_Seat] = set()
         self._waiting: list[_Seat] = []  # longest first
-        self._choice = FairChoice[_Seat](lambda seat: (seat.priority, seat.seconds))
+        self._choice = FairChoice(_rank)
         self._lock = threading.Lock()
 
     @property
@@ -41,18 +51,20 @@ class Turns:
         return len(self._running) + len(self._waiting) > self._cores
 
     @contextmanager
-    def hold(self, job: str, priority: Priority, seconds: float) -> Iterator[Callable[[], None]]:
+    def hold(self, job: str, priority: Priority, seconds: float) -> Iterator[Callable[..., None]]:
         """Hold a core. Call the function often: it gives way once the turn is over."""
         seat = _Seat(job, priority, seconds)
-        self._queue(seat)
+        with self._lock:
+            self._queue(seat)
+        self._await_turn(seat)
         try:
-            yield lambda: self._give_way(seat)
+            yield partial(self._give_way, seat)
         finally:
             with self._lock:
                 self._running.remove(seat)
                 self._fill()
 
-    def _give_way(self, seat: _Seat) -> None:
+    def _give_way(self, seat: _Seat, *, is_planning: bool = False) -> None:
         seat.heard = time.monotonic()
         if seat.heard - seat.began < TURN_SECONDS:
             return
@@ -61,19 +73,24 @@ class Turns:
             has_rival = any(other.job != seat.job for other in self._waiting)
             if not has_rival and len(self._running) <= self._cores:
                 return
-        seat.seconds += seat.heard - seat.began
-        self._queue(seat)
+            if is_planning and any(other.job == seat.job for other in self._running - {seat}):
+                return
+            seat.seconds += seat.heard - seat.began
+            seat.is_planning = is_planning
+            self._queue(seat)
+        self._await_turn(seat)
 
     def _queue(self, seat: _Seat) -> None:
-        with self._lock:
-            seat.admitted.clear()
-            self._running.discard(seat)
-            self._waiting.append(seat)
-            self._fill()
+        seat.admitted.clear()
+        self._running.discard(seat)
+        self._waiting.append(seat)
+        self._fill()
+
+    def _await_turn(self, seat: _Seat) -> None:
         while not seat.admitted.wait(None if seat.priority is Priority.USUAL else TURN_SECONDS):
             with self._lock:
                 if seat in self._waiting and self._has_silent_core():
-                    self._admit(seat)
+                    self._admit(min(reversed(self._waiting), key=_rank))
 
     def _fill(self) -> None:
         while self._waiting and len(self._running) < self._cores:
@@ -85,6 +102,7 @@ class Turns:
         return heard < self._cores and len(self._running) < 2 * self._cores
 
     def _admit(self, seat: _Seat) -> None:
+        seat = next((s for s in self._waiting if s.is_planning and s.job == seat.job), seat)
         self._waiting.remove(seat)
         self._running.add(seat)
         seat.began = seat.heard = time.monotonic()

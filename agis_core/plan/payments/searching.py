@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.kernels.payments.tables import Rows
+from agis_core.plan.abandoning import abandon_if_asked
 from agis_core.plan.payments.problem import Problem
 from agis_core.plan.payments.scans import LARGE_TABLE, SMALL_TABLE, Roots, Scan, roots_of
 
@@ -56,8 +58,10 @@ class Probe:
         """Whether the whole search is expected to. This costs a small share of that work."""
         for scan in self._scans:
             left = work - sum(each.work * each.roots.stride for each in self._scans)
-            if left > 0 and not scan.is_finished:
-                scan.count(math.ceil(min(left / scan.roots.stride, 2.0**31)))
+            until = scan.work + math.ceil(min(left / scan.roots.stride, 2.0**31))
+            while scan.work < until and not scan.is_finished:
+                abandon_if_asked()
+                scan.count(min(until - scan.work, BATCH_WORK))
         spent = sum(each.work * each.roots.stride for each in self._scans)
         return spent <= work and all(scan.is_finished for scan in self._scans)
 

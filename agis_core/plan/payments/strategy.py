@@ -11,6 +11,7 @@ from agis_core.estimate.schedule import BATCH_WORK, UNLIMITED, Pace, Schedule
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
 from agis_core.graph.graph import Graph
+from agis_core.plan.abandoning import abandon_if_asked
 from agis_core.plan.payments.problem import bind
 from agis_core.plan.payments.sampler import Sampler, sampler_for
 from agis_core.plan.payments.searching import Probe, Search
@@ -110,6 +111,7 @@ class _Pilot:
     def extend(self, most_work: float) -> None:
         """Until it can be trusted, or has taken this much work."""
         while not self._rounds or (not self.is_trusted and self.work < most_work):
+            abandon_if_asked()
             samples = min(max(self._sums.samples, PILOT_SAMPLES), 1 << 16)
             outcome = self._sampler.run(self._seed, PILOT_STREAMS + self._rounds, samples)
             self._sums, self.work = self._sums.plus(outcome.sums), self.work + outcome.work

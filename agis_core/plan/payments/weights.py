@@ -12,6 +12,7 @@ from agis_core.graph.graph import Graph
 from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.kernels.payments.sampling.weighing import FACTOR, Pass, weigh_far_ends, weigh_step
 from agis_core.kernels.payments.tables import NONE, PAID, Floats, Program, Rows
+from agis_core.plan.abandoning import abandon_if_asked
 from agis_core.plan.payments.problem import Problem
 from agis_core.plan.payments.program import Template
 from agis_core.plan.payments.scans import new_matcher
@@ -156,6 +157,7 @@ class _Passes:
     def _run(
         self, work: Callable[[Pass], None], factors: tuple[Factor, ...], view: int, by_row: Floats
     ) -> None:
+        abandon_if_asked(may_wait=False)
         table = np.array(list(factors), FACTOR)
         first, *others = (
             Pass(table, view, *part, self._planes, by_row, room)

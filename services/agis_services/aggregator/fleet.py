@@ -15,8 +15,13 @@ class Lane(Enum):
     """Which of a worker's slots a task may take."""
 
     EXPRESS = auto()  # one half is kept for urgent and new jobs
-    MAIN = auto()  # the other is for any job that has no task out
+    BURST = auto()  # but new jobs that came in a burst leave half of those free
+    MAIN = auto()  # the other half is for any job that has no task out
     SPARE = auto()  # and for further tasks, as far as it takes to keep the cores busy
+
+    @property
+    def is_express(self) -> bool:
+        return self in (Lane.EXPRESS, Lane.BURST)
 
 
 @dataclass(eq=False)
@@ -41,8 +46,8 @@ class Worker:
 
     def has_room(self, lane: Lane) -> bool:
         cores, express_slots = self.heartbeat.cores, self.heartbeat.slots // 2
-        if lane is Lane.EXPRESS:
-            return self.express_tasks < express_slots
+        if lane.is_express:
+            return self.express_tasks < express_slots / (2 if lane is Lane.BURST else 1)
         slots = self.heartbeat.slots - express_slots
         if lane is Lane.SPARE:
             slots = min(slots, cores + 1 + cores // 4)

@@ -30,6 +30,7 @@ class LiveJob:
         self._add_queries(spec.question.first_round(), saved)
         self.advance(saved)
         self.started = any(query.tally.next_index for query in self.queries)
+        self.came_in_burst = False
         self.obstacle: str | None = None  # why no worker is on it
         self.changed = False  # since it was last saved
         self.save_after = 0.0

@@ -42,7 +42,7 @@ class Scheduler:
 
     def add(self, job: LiveJob, now: float) -> None:
         self.jobs[job.id] = job
-        self._line.join(job, now)
+        self._line.arrive(job, now)
         self._accused.add(job)  # perhaps, by an earlier leader
 
     def remove(self, job_id: str) -> None:
@@ -130,7 +130,7 @@ class Scheduler:
         )
         sent = SentTask(task, job, query, worker, lane, resumes=resumed is not None, seen=now)
         self.sent[task.id] = worker.tasks[task.id] = sent
-        worker.express_tasks += lane is Lane.EXPRESS
+        worker.express_tasks += lane.is_express
         query.tasks_out += 1
         return sent
 
@@ -211,7 +211,7 @@ class Scheduler:
 
     def _release(self, sent: SentTask, now: float) -> None:
         del self.sent[sent.task.id], sent.worker.tasks[sent.task.id]
-        sent.worker.express_tasks -= sent.lane is Lane.EXPRESS
+        sent.worker.express_tasks -= sent.lane.is_express
         sent.query.tasks_out -= 1
         if sent.job.id in self.jobs and not sent.job.tasks_out:
             self._line.join(sent.job, now)

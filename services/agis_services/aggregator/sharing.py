@@ -1,6 +1,8 @@
 """Whose turn it is, and for how long. It goes by CPU time, so it is the same for every kind."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from weakref import ref
 
 from agis_services.aggregator.fleet import Fleet, Lane, SentTask
 from agis_services.aggregator.live_job import LiveJob
@@ -9,6 +11,7 @@ from agis_workers.shared.messages import LEAST_TASK_SECONDS, MOST_TASK_SECONDS
 
 # A job is new until it has had this much CPU time, or is this old.
 NEW_CPU_SECONDS, NEW_AGE_SECONDS = 0.1, 1.0
+BURST_JOBS, BURST_SECONDS = 8, 0.05  # so many jobs accepted within this time are a burst
 ROUND_SECONDS = 2.0  # tasks are cut short so that every job could have one in this time
 
 Place = Callable[[LiveJob, Lane], SentTask | None]
@@ -17,8 +20,9 @@ Place = Callable[[LiveJob, Lane], SentTask | None]
 def priority(job: LiveJob, now: float) -> Priority:
     if job.spec.question.urgent:
         return Priority.URGENT
-    is_new = now - job.accepted < NEW_AGE_SECONDS and job.cpu_seconds < NEW_CPU_SECONDS
-    return Priority.NEW if is_new else Priority.USUAL
+    if now - job.accepted >= NEW_AGE_SECONDS or job.cpu_seconds >= NEW_CPU_SECONDS:
+        return Priority.USUAL
+    return Priority.BURST if job.came_in_burst else Priority.NEW
 
 
 def task_seconds(job: LiveJob, jobs: int, cores: int) -> float:
@@ -38,7 +42,16 @@ class Line:
         self.idle: dict[LiveJob, float] = {}  # with no task out: since when, longest first
         self.served: set[LiveJob] = set()
         self._fleet = fleet
-        self._choices = {lane: FairChoice(_rank) for lane in (Lane.EXPRESS, Lane.MAIN)}
+        self._choices = {lane: FairChoice(_rank) for lane in Lane}
+        self._latest: deque[tuple[float, ref[LiveJob]]] = deque(maxlen=BURST_JOBS)
+
+    def arrive(self, job: LiveJob, now: float) -> None:
+        """Long jobs pass for small ones at first, so a burst could take every express slot."""
+        self.join(job, now)
+        self._latest.append((job.accepted, ref(job)))  # an ended job must not keep its graph
+        close = [each() for at, each in self._latest if abs(job.accepted - at) < BURST_SECONDS]
+        for each in filter(None, close) if len(close) == BURST_JOBS else ():
+            each.came_in_burst = True
 
     def join(self, job: LiveJob, now: float) -> None:
         self.served.discard(job)
@@ -53,8 +66,9 @@ class Line:
         if self._fleet.has_room(Lane.EXPRESS):
             urgent = [job for job in (*self.idle, *self.served) if job.spec.question.urgent]
             yield from self._spread(urgent, place, Lane.EXPRESS)
-            new = (job for job in self.idle if priority(job, now) is Priority.NEW)
-            yield from self._in_turn(new, place, Lane.EXPRESS)
+            for wanted, lane in (Priority.NEW, Lane.EXPRESS), (Priority.BURST, Lane.BURST):
+                new = (job for job in self.idle if priority(job, now) is wanted)
+                yield from self._in_turn(new, place, lane)
         yield from self._in_turn(self.idle, place, Lane.MAIN)
         yield from self._spread(list(self.served), place, Lane.SPARE)
 

@@ -10,7 +10,8 @@ Waiter = TypeVar("Waiter")
 class Priority(IntEnum):
     URGENT = 0  # a kind of job that goes first
     NEW = 1  # a job that has just come, and may well be small
-    USUAL = 2
+    BURST = 2  # the same, but it came with many others
+    USUAL = 3
 
 
 class FairChoice(Generic[Waiter]):
