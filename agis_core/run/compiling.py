@@ -1,5 +1,6 @@
 """Have every kernel ready before the first query, as a worker must."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,13 @@ from agis_core.prepare import statistics
 from agis_core.prepare.passes import Means
 from agis_core.run.batches import Batches
 
+# A range of rings and an open width go to the matcher of payments on any graph.
+MATCHER_QUERIES = (
+    ("ring-2..3", "sample"),
+    ("ring-2..3", "exact"),
+    *((f"{width}-2+", "auto") for width in ("fan-in", "scatter-gather", "gather-scatter")),
+)
+
 
 def compile_kernels() -> None:
     """Compile, or load from disk, every kernel that a query can call."""
@@ -20,6 +28,10 @@ def compile_kernels() -> None:
         # `top` needs so many samples that the planner starts with a pilot.
         query = Query("5-cycle", seed=0, method=method, top=1)
         Batches(graph, query).run(0, 1, lambda: False)
+    directed = replace(graph, directed=True)
+    for pattern, method in MATCHER_QUERIES:
+        query = Query(pattern, seed=0, method=method)
+        Batches(directed, query).run(0, 1, lambda: False)
 
 
 def _small_graph() -> Graph:
@@ -35,6 +47,7 @@ def _small_graph() -> Graph:
         "labels": np.full(len(joined), NO_LABEL, np.int32),
     }
     arrays |= {name: np.empty(0) for name in Base._fields if name.startswith("id_")}
+    arrays |= dict.fromkeys(("id_rank", "id_vertex"), np.arange(len(joined), dtype=np.int32))
     means = Means(lambda name, dtype, shape: arrays.setdefault(name, np.zeros(shape, dtype)), 1)
     statistics.derive(Base(**arrays), means)
     return Graph("small", False, (), {name: frozen(array) for name, array in arrays.items()})

@@ -1,22 +1,38 @@
 import subprocess
 import sys
 
-# Prints the kernels that the planner or a runner imports, but that are still not loaded.
+from tests.kernels.test_builds import ROOT
+
+# Prints the kernels that the planner or a runner imports, but that are still not loaded; then
+# those that queries on a stored graph call with other types.
 SCRIPT = """
 import sys
 from numba.core.dispatcher import Dispatcher
+from agis_core.kernels.payments.widths import sweeps
 from agis_core.run.compiling import compile_kernels
 
+def loaded():
+    names = [name for name in sys.modules if name.startswith(("agis_core.plan.", "agis_core.run."))]
+    values = [value for name in names for value in vars(sys.modules[name]).values()]
+    values += [value for name, value in vars(sweeps).items() if name.startswith("sweep_")]
+    return {value: len(value.signatures) for value in values if isinstance(value, Dispatcher)}
+
 compile_kernels()
-for name, module in sorted(sys.modules.items()):
-    if name.startswith(("agis_core.plan.", "agis_core.run.")) and ".payments" not in name:
-        for value in vars(module).values():
-            if isinstance(value, Dispatcher) and not value.signatures:
-                print(value.py_func.__qualname__)
-print("checked")
+before = loaded()
+print(*(kernel.__name__ for kernel, signatures in before.items() if not signatures))
+
+import agis_core
+from tests.run.payments.cases import sample
+
+graph = next(each.graph for each in map(sample, range(9)) if not each.undirected)
+for method in ("sample", "exact"):
+    agis_core.count(graph, "a->b->c->d", method=method, within=5, order="flow", timeout=5)
+for pattern in ("fan-out-2+", "scatter-gather-2+", "gather-scatter-2+"):
+    agis_core.count(graph, pattern, within=5)
+print(*(kernel.__name__ for kernel in before if loaded()[kernel] > before[kernel]), "checked")
 """
 
 
 def test_no_kernel_is_left_for_a_workers_first_query_to_compile():
-    run = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, check=True)
-    assert run.stdout.split() == ["checked"]
+    printed = subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=ROOT, text=True)
+    assert printed.split() == ["checked"]
