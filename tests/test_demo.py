@@ -1,4 +1,3 @@
-import re
 import subprocess
 import sys
 
@@ -11,8 +10,9 @@ def test_the_demo_names_every_planted_account(tmp_path):
         [sys.executable, "-m", "agis_services.demo"], capture_output=True, text=True, timeout=300
     )
     assert run.returncode == 0, run.stderr
-    write_payments(tmp_path, plant=demo.PLANTED, seed=demo.SEED)
-    planted = set(re.findall(r"AC\d+", (tmp_path / "planted.json").read_text()))
-    assert len(planted) == 37
+    matches = write_payments(tmp_path, plant=demo.PLANTED, seed=demo.SEED)
+    # Of an open width, the centre is named.
+    planted = {id_ for m in matches for name, id_ in m.accounts.items() if name.isalpha()}
+    assert len(planted) == 34
     assert planted <= set(run.stdout.split())
     assert all(f"\n{pattern}: " in run.stdout for pattern in demo.EVERYDAY)

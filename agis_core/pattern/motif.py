@@ -1,5 +1,6 @@
 """A pattern as it was written: each edge stands for one payment."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 from agis_core.pattern.pattern import Pattern
@@ -32,6 +33,12 @@ class Motif(NamedTuple):
             if edge.directed or not {ends, ends[::-1]} & arcs:
                 kept.setdefault(ends if edge.directed else frozenset(ends), edge)
         return self._replace(edges=tuple(kept.values()))
+
+    def ordered_pairs(self, order: str | None) -> list[tuple[int, int]]:
+        """The edges of which this order puts the first before the second."""
+        if order == "written":
+            return list(pairwise(range(len(self.edges))))
+        return self.flow() if order == "flow" else []
 
     def flow(self) -> list[tuple[int, int]]:
         """Each edge into a vertex with each edge out of it. A ring starts and ends at `first`."""

@@ -11,8 +11,9 @@ import os
 import random
 import secrets
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Any, Self, TypedDict, Unpack
 from urllib.parse import quote
 
@@ -21,7 +22,7 @@ import httpx
 from agis_core.catalog.entry import Entry
 from agis_core.census.table import Census
 from agis_core.errors import AgisError, InputError
-from agis_core.estimate.result import Result, Status
+from agis_core.estimate.result import Result, Status, duration_text
 from agis_services.addresses import API_URL, is_loopback
 
 # This module is also the package `agis_client`, whose users have no `agis_core` to import from.
@@ -57,10 +58,19 @@ class _JobOptions(TypedDict, total=False):
     name: str | None
 
 
-class CountOptions(_JobOptions, total=False):
+class _MatchOptions(TypedDict, total=False):
+    within: float | str | timedelta | None
+    order: str | None
+    ties: bool
+    where: str | Sequence[str]
+    per: str | None
     induced: bool
-    beta: float | None
     at: Mapping[str, str | int]
+    missing_ok: bool
+
+
+class CountOptions(_JobOptions, _MatchOptions, total=False):
+    beta: float | None
     examples: int
     top: int
 
@@ -287,9 +297,11 @@ def _retry_after(response: httpx.Response) -> float:
 
 
 def _plain(value: Any) -> object:
-    """Lets a query hold any mapping, and the NumPy numbers that come out of a data frame."""
+    """Lets a query hold any mapping, a timedelta, and a data frame's NumPy numbers."""
     if isinstance(value, Mapping):
         return dict(value)
+    if isinstance(value, timedelta):
+        return duration_text(value)
     if hasattr(value, "item"):
         return value.item()
     raise InputError(f"A query cannot hold {value!r}; use text and numbers.")

@@ -3,7 +3,9 @@
 import signal
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from agis_core.catalog.catalog import Catalog
 from agis_core.errors import AgisError
@@ -12,16 +14,43 @@ from agis_core.generate import Planted, write_payments
 from agis_core.read.options import ReadOptions
 from agis_services.cli.results import print_result
 from agis_services.cli.terminal import library_notes, note, say, working
-from agis_services.client import Client
+from agis_services.client import Client, CountOptions
 from agis_services.supervisor import Supervisor
 from agis_workers.shared.settings import Settings
 
 SEED = 1
 EVERYDAY = ("triangle", "5-house", "ring-4", "fan-in-5", "scatter-gather-3")
-PLANTED = {"ring-4": 3, "ring-6": 1, "fan-in-6": 2, "scatter-gather-3": 1}
-LARGE = "amount > 9000"
-# Large payments reach big firms every day, so a fan is only suspect around a new account.
-SUSPECT = {"fan-in-6": "a->hub:new b->hub c->hub d->hub e->hub f->hub"}
+PASSED_ON = "next.amount <= prev.amount and next.amount >= 0.9 * prev.amount"
+
+
+class Hunt(NamedTuple):
+    question: str
+    pattern: str
+    copies: int  # that are planted
+    options: CountOptions
+
+
+HUNTS = (
+    Hunt(
+        "Where did money go round a ring in two days, losing at most a tenth at each hop?",
+        "ring-4..8",
+        5,
+        {"order": "flow", "within": "2d", "where": [PASSED_ON]},
+    ),
+    Hunt(
+        "Who paid whom through four or more others in one day?",
+        "scatter-gather-4+",
+        1,
+        {"order": "flow", "within": "1d"},
+    ),
+    Hunt(
+        "Which new account did ten or more others pay in one day?",
+        "fan-in-10+",
+        2,
+        {"within": "1d", "where": ["hub.kind = 'new'"]},
+    ),
+)
+PLANTED = {hunt.pattern: hunt.copies for hunt in HUNTS}
 
 
 def main() -> None:
@@ -37,57 +66,47 @@ def main() -> None:
 
 
 def run(folder: Path) -> None:
-    planted = _add_graphs(folder)
+    planted = _add_graph(folder)
     say("Starting Redis, the API, a worker and the aggregator. A first start compiles the kernels.")
     settings = Settings(data_dir=folder, log_level="warning")
     with Supervisor(settings, port=0, metrics_port=0) as up, Client(up.url) as client:
+        missed = sum(_hunt(client, hunt, planted) for hunt in HUNTS)
         _survey(client)
-        missed = _hunt(client, planted)
+    say()
     if missed:
         raise AgisError(f"{missed} of the {len(planted)} planted matches were not found.")
     say(f"All {len(planted)} planted matches were found, and the pipeline has stopped.")
     say("To do the same with your own payments, see docs/walkthrough.md.")
 
 
-def _add_graphs(folder: Path) -> list[Planted]:
+def _add_graph(folder: Path) -> list[Planted]:
     with working("Generating and preparing payments"):
         planted = write_payments(folder, plant=PLANTED, seed=SEED)
-        catalog = Catalog(folder)
-        entries = [
-            catalog.add(
-                name,
-                folder / "payments.csv",
-                ReadOptions(labels=folder / "accounts.csv", label_column="kind", where=where),
-            )
-            for name, where in (("payments", ()), ("large-payments", (LARGE,)))
-        ]
-    for entry in entries:
-        say(f"Added the graph {entry.name}: {entry.vertices:,} accounts, {entry.edges:,} edges.")
+        options = ReadOptions(labels=folder / "accounts.csv", label_column="kind")
+        entry = Catalog(folder).add("payments", folder / "payments.csv", options)
+    say(f"Added the graph {entry.name}: {entry.vertices:,} accounts, {entry.edges:,} edges.")
     return planted
 
 
 def _survey(client: Client) -> None:
-    _heading("How common is each pattern among all payments, to within 2%?")
+    _heading("How common is each shape, at any time, to within 2%?")
     jobs = [client.submit("payments", pattern, epsilon=0.02, seed=SEED) for pattern in EVERYDAY]
     for job in jobs:
         print_result(_answer(client, job.id))
 
 
-def _hunt(client: Client, planted: list[Planted]) -> int:
-    """Name the accounts in each suspect pattern. Returns how many planted matches were missed."""
-    _heading(f"Which accounts form rings and fans among the large payments ({LARGE})?")
-    missed = 0
-    for name in PLANTED:
-        pattern = SUSPECT.get(name, name)
-        job = client.submit("large-payments", pattern, method="exact", examples=20, seed=SEED)
-        result = _answer(client, job.id)
-        print_result(result)
-        named = [set(match.values()) for match in result.examples]
-        found = [set(each.accounts.values()) in named for each in planted if each.pattern == name]
-        say(f"  Planted: {len(found)}. Among those above: {sum(found)}.")
-        say()
-        missed += found.count(False)
-    return missed
+def _hunt(client: Client, hunt: Hunt, planted: list[Planted]) -> int:
+    """Name the accounts in a suspect pattern. Returns how many planted matches were missed."""
+    _heading(hunt.question)
+    options = hunt.options | {"method": "exact", "examples": 20, "seed": SEED}
+    result = _answer(client, client.submit("payments", hunt.pattern, **options).id)
+    # The payments' own columns would not fit on a screen.
+    named = [{name: id_ for name, id_ in m.items() if "." not in name} for m in result.examples]
+    print_result(replace(result, examples=named))
+    own = [each.accounts.items() for each in planted if each.pattern == hunt.pattern]
+    found = sum(any(match.items() <= accounts for match in named) for accounts in own)
+    say(f"  Planted: {len(own)}. Among those above: {found}.")
+    return len(own) - found
 
 
 def _answer(client: Client, job_id: str) -> Result:

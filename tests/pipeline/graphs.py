@@ -28,6 +28,28 @@ QUERIES = [
     {"graph": "payments", "pattern": "ring-4", "examples": 3, "top": 3, "seed": 6},
     {"graph": "payments", "pattern": "a->b:merchant<-c, !a-c", "method": "sample", "seed": 7},
     {"graph": "hub", "pattern": "triangle", "seed": 8},
+    {
+        "graph": "payments",
+        "pattern": "ring-3..6",
+        "order": "flow",
+        "within": "60d",
+        "where": ["next.amount >= 0.1 * prev.amount"],
+        "method": "sample",
+        "seed": 9,
+    },
+    {
+        "graph": "payments",
+        "pattern": "a->b a->b a->b",
+        "within": 86_400,
+        "order": "written",
+        "ties": True,
+        "per": "accounts",
+        "examples": 2,
+        "seed": 10,
+    },
+    {"graph": "payments", "pattern": "fan-in-5+", "within": "1d", "top": 2, "seed": 11},
+    {"graph": "payments", "pattern": "5-house", "where": "amount > 20", "top": 2, "seed": 12},
+    {"graph": "payments", "pattern": "ring-4", "at": {"a": "?"}, "missing_ok": True, "seed": 13},
 ]
 
 

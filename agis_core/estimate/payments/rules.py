@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import pairwise, product
+from itertools import product
 from typing import NamedTuple
 
 from agis_core.errors import InputError
@@ -58,9 +58,7 @@ def rules_for(graph: Graph, terms: Terms, motif: Motif) -> Rules:
             tests += (
                 t for text in edge.conditions for t in _spread(binder.bind(text), motif, [at])
             )
-    timing = Timing(len(motif.edges))
-    for earlier, later in _ordered_pairs(motif, terms.order):
-        timing.limit(later, earlier, 0 if terms.ties else -1)
+    timing = _order(motif, terms)
     tests = [test for test in distinct(tests) if not timing.absorb(test)]
     _close(timing, terms, payments.schema.time)
     names = motif.shape.names
@@ -68,6 +66,12 @@ def rules_for(graph: Graph, terms: Terms, motif: Motif) -> Rules:
     known = {vertex: account for vertex, account in anchors.items() if account is not None}
     tests += [FALSE] * (len(set(known.values())) < len(anchors))
     return Rules(motif, known, timing, tuple(tests), tuple(on_each), terms.by_accounts)
+
+
+def rules_of_order(terms: Terms, motif: Motif) -> Rules:
+    """The rules that need no graph. Any accounts stand in for the anchors'."""
+    anchors = {motif.shape.names.index(name): account for account, name in enumerate(terms.at)}
+    return Rules(motif, anchors, _order(motif, terms), (), (), terms.by_accounts)
 
 
 def _require_rows(payments: Payments, terms: Terms) -> None:
@@ -106,18 +110,23 @@ def _spread(test: Test, motif: Motif, each: Sequence[int]) -> Iterator[Test]:
         yield renamed(test, places, range(motif.shape.size))
 
 
-def _ordered_pairs(motif: Motif, order: str | None) -> list[tuple[int, int]]:
-    if order == "written":
-        return list(pairwise(range(len(motif.edges))))
-    return motif.flow() if order == "flow" else []
+def _order(motif: Motif, terms: Terms) -> Timing:
+    timing = Timing(len(motif.edges))
+    for earlier, later in motif.ordered_pairs(terms.order):
+        timing.limit(later, earlier, 0 if terms.ties else -1)
+    if not timing.close():
+        raise InputError(
+            "The order contradicts itself, as some payment would come before itself; "
+            "allow equal times with --ties, or write first a vertex that is on every cycle."
+        )
+    return timing
 
 
 def _close(timing: Timing, terms: Terms, time: Column | None) -> None:
     if not timing.close():
-        fix = "allow equal times with --ties, or write first a vertex that is on every cycle"
         raise InputError(
             "The order contradicts itself, as some payment would come before itself; "
-            f"{'loosen the order or the conditions on times' if terms.conditions else fix}."
+            "loosen the order or the conditions on times."
         )
     if terms.within is not None:
         assert time is not None

@@ -10,6 +10,7 @@ from typing import Any
 
 from agis_core.errors import InputError
 from agis_core.estimate.payments.columns import owners_in
+from agis_core.estimate.result import duration_text
 from agis_core.pattern.conditions import Number, Span, literal, words_of
 from agis_core.pattern.grammar import parse_condition
 from agis_core.pattern.motif import Description, Motif
@@ -80,6 +81,15 @@ class Terms:
         return not (self._relates_payments or self.conditions or several or self.needs_rows)
 
     @property
+    def counts_shapes(self) -> bool:
+        """Whether a match is an occurrence of one shape, of which no payment is a part."""
+        return self.unit is None and len(self.motifs) == 1 and not self.description.width
+
+    def is_about_rows(self, condition: str) -> bool:
+        """Whether it names only bare columns, and so could slice a file as that is read."""
+        return _owners_of(condition).isdisjoint(owners_in(self._longest))
+
+    @property
     def width_needs_search(self) -> bool:
         """Whether an open width's arms depend on each other in ways that a sweep cannot follow."""
         width = self.description.width
@@ -113,8 +123,7 @@ class Terms:
 
     @cached_property
     def _owners(self) -> set[str]:
-        trees = (parse_condition(text).readings[0] for text in self.conditions)
-        return {word.owner for tree in trees for word in words_of(tree) if word.owner}
+        return {owner for text in self.conditions for owner in _owners_of(text)}
 
     @property
     def _has_pairs(self) -> bool:
@@ -129,10 +138,14 @@ class Terms:
         return any(owners[name].is_edge for name in self._owners if name in owners)
 
 
+def _owners_of(condition: str) -> set[str]:
+    return {word.owner for word in words_of(parse_condition(condition).readings[0]) if word.owner}
+
+
 def checked_duration(within: Any) -> int | float | str | None:
     """As a plain value that JSON can carry."""
     if isinstance(within, timedelta):
-        within = f"{within / timedelta(milliseconds=1):.3f}".rstrip("0").rstrip(".") + "ms"
+        within = duration_text(within)
     if within is None:
         return None
     if isinstance(within, str):

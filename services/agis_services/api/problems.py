@@ -37,6 +37,7 @@ _REDIS_STATES = {
     redis.ResponseError: "refuses a command, which the API's log names",
     redis.RedisError: "is not answering",
 }
+_UNIONS = {"at": 2, "within": 1, "where": 1}  # with how far down the choice of types lies
 _FIELDS = {*CountRequest.model_fields, *CensusRequest.model_fields}
 
 
@@ -74,8 +75,10 @@ def _sentence(error: Mapping[str, Any]) -> str:
     steps = error["loc"][1:]
     if error["type"] == "json_invalid" or not steps:
         return "The body must be a JSON object, sent with Content-Type: application/json."
-    if "at" in steps[:-2] and steps[-1] in ("str", "int"):  # the member of a union that was tried
-        steps = steps[:-1]
+    for name, depth in _UNIONS.items():
+        if name in steps[:-depth]:  # the step after it is the member that was tried
+            at = steps.index(name) + depth
+            steps = (*steps[:at], *steps[at + 1 :])
     field = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
     field = field.removeprefix(".")[:100]
     if error["type"] == "missing":

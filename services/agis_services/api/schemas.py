@@ -58,17 +58,36 @@ class JobRequest(_Request):
         return {"seed": new_seed()} | fields
 
 
-class CountRequest(JobRequest):
+class MatchFields(_Request):
+    """What a match is, for every request that holds a pattern."""
+
+    within: Annotated[str, Field(max_length=200)] | int | float | None = Field(
+        None, description="The longest that a match may take: 90m, 6h, 3d, or a plain number."
+    )
+    order: Literal["flow", "written"] | None = Field(
+        None, description="Money comes in before it goes out; or the edges happen as written."
+    )
+    ties: bool = Field(False, description="Let `order` allow equal times.")
+    where: list[str] | str = Field(
+        [], description="Conditions that must all hold, such as next.amount <= prev.amount."
+    )
+    per: Literal["payments", "accounts"] | None = Field(
+        None, description="What one match is a set of."
+    )
+    induced: bool = Field(False, description="Allow no other edges among the matched vertices.")
+    at: dict[str, str | int] = Field({}, description="Pattern vertices fixed at these ids.")
+    missing_ok: bool = Field(False, description="Count 0 if the graph lacks an id of `at`.")
+
+
+class CountRequest(MatchFields, JobRequest):
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"graph": "payments", "pattern": "ring-4"}]}
     )
 
     pattern: str = Field(max_length=MAX_TEXT, description="A preset, or text: a->b->c->a.")
-    induced: bool = Field(False, description="Allow no other edges among the matched vertices.")
     beta: float | None = _checked_by_query(
         None, "The certainty threshold of the method `paper`.", minimum=0, maximum=1
     )
-    at: dict[str, str | int] = Field({}, description="Pattern vertices fixed at these ids.")
     examples: int = Field(0, ge=0, le=MAX_LISTED, description="List up to this many matches.")
     top: int = Field(0, ge=0, le=MAX_LISTED, description="List the ids in the most matches.")
 

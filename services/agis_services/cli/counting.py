@@ -15,6 +15,7 @@ from agis_core.errors import InputError
 from agis_core.estimate.query import new_seed
 from agis_core.graph.graph import Graph
 from agis_services.cli import jobs
+from agis_services.cli.asking import open_for_queries
 from agis_services.cli.census_output import print_census, print_census_csv
 from agis_services.cli.exits import cancel_on_interrupt, exit_for, stoppably
 from agis_services.cli.options import (
@@ -63,10 +64,7 @@ def count(
     Ctrl-C stops and prints the best estimate so far.
     """
     with _minding_globs(graph, patterns):
-        queries = flags.queries(patterns)
-    opened = reading.open(graph, threads)
-    for query in queries:
-        query.check_against(opened)
+        opened, queries = open_for_queries(graph, patterns, flags, reading, threads)
 
     from agis_core.run.driver import run
 

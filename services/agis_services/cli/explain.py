@@ -1,5 +1,6 @@
 """`agis explain`: how a pattern would be counted."""
 
+from dataclasses import asdict, replace
 from typing import Annotated
 
 import typer
@@ -7,16 +8,17 @@ import typer
 from agis_core.errors import InputError
 from agis_core.estimate.query import Query
 from agis_core.figures import counted
+from agis_core.graph.graph import Graph
 from agis_core.pattern.parse import parse_pattern
 from agis_core.pattern.presets import preset_text
+from agis_services.cli.asking import open_for_queries
 from agis_services.cli.options import (
-    Anchors,
     Beta,
     DataDir,
     Delta,
     Epsilon,
-    Induced,
     Json,
+    MatchFlags,
     Method,
     Plot,
     QueryFlags,
@@ -39,43 +41,66 @@ def explain(
     epsilon: Epsilon = Query.epsilon,
     delta: Delta = Query.delta,
     seed: Annotated[int, typer.Option(help="Of the pilot that chooses a plan for --graph.")] = 0,
-    induced: Induced = False,
     method: Method = Query.method,
     beta: Beta = None,
-    at: Anchors = None,
     plot: Plot = None,
     as_json: Json = False,
     *,
+    match: MatchFlags,
     reading: ReadingFlags,
     data_dir: DataDir = None,
 ) -> None:
-    """Show a pattern's matching order, and which steps are weighted and why."""
-    (query,) = QueryFlags(epsilon, delta, seed, induced, method, beta, at).queries([pattern])
-    if graph is None and reading != ReadingFlags():
+    """Show the order in which a pattern is matched, how, and under what conditions."""
+    flags = QueryFlags(
+        epsilon=epsilon, delta=delta, seed=seed, method=method, beta=beta, **asdict(match)
+    )
+    if graph is not None:
+        opened, (query,) = open_for_queries(graph, [pattern], flags, reading)
+    elif replace(reading, where=None) != ReadingFlags():
         raise InputError("There is no graph for those flags to read; give --graph FILE.")
-    opened = None if graph is None else reading.open(graph)
-    if opened is not None:
-        query.check_against(opened)
-
-    from agis_core.plan.explain import explain
-
-    plan = explain(query, opened)
-    if as_json:
-        steps = [step._asdict() for step in plan.steps]
-        print_json({"pattern": query.pattern, **plan._asdict(), "steps": steps})
     else:
-        say(f"{title(query)}: {_description(query, plan.automorphisms)}")
-        say(f"  {plan.strategy}")
-        rows = (
-            (number, step.vertex, " ".join(step.joined_to), step.how, step.why)
-            for number, step in enumerate(plan.steps, 1)
-        )
-        print_table(("step", "vertex", "joined to", "how", "why"), rows, indent=2)
+        opened, (query,) = None, flags.queries([pattern])
+    (_explain_shape if query.terms.is_static else _explain_payments)(query, opened, as_json)
     if plot:
         from agis_services.cli.charts import plot_pattern
 
         plot_pattern(parse_pattern(query.pattern), title(query), plot)
         note(f"Drew {plot}.")
+
+
+def _explain_shape(query: Query, graph: Graph | None, as_json: bool) -> None:
+    from agis_core.plan.explain import explain
+
+    plan = explain(query, graph)
+    if as_json:
+        steps = [step._asdict() for step in plan.steps]
+        print_json({"pattern": query.pattern, **plan._asdict(), "steps": steps})
+        return
+    say(f"{title(query)}: {_description(query, plan.automorphisms)}")
+    for line in (*query.terms.notes, plan.strategy):
+        say(f"  {line}")
+    rows = (
+        (number, step.vertex, " ".join(step.joined_to), step.how, step.why)
+        for number, step in enumerate(plan.steps, 1)
+    )
+    print_table(("step", "vertex", "joined to", "how", "why"), rows, indent=2)
+
+
+def _explain_payments(query: Query, graph: Graph | None, as_json: bool) -> None:
+    from agis_core.plan.payments.explain import explain
+
+    plan, terms = explain(query, graph), query.terms
+    unit = "centre" if terms.description.width else f"set of {terms.unit or 'accounts'}"
+    if as_json:
+        steps = [step._asdict() for step in plan.steps]
+        print_json({"pattern": query.pattern, "match": unit, **plan._asdict(), "steps": steps})
+        return
+    say(f"{title(query)}: one match is a {unit}")
+    for line in (*(f"where {text}" for text in plan.conditions), *terms.notes, plan.strategy):
+        say(f"  {line}")
+    if plan.steps:
+        rows = ((number, *step) for number, step in enumerate(plan.steps, 1))
+        print_table(("step", "edge", "payment", "how", "why"), rows, indent=2)
 
 
 def _description(query: Query, automorphisms: int) -> str:

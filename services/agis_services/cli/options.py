@@ -17,7 +17,10 @@ from agis_core.pattern.files import pattern_text
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take a dataclass of flags as one parameter. Typer sees each of its fields."""
+    """Let a command take a dataclass of flags as one parameter. Typer sees each of its fields.
+
+    A flag that two groups have goes to both, and has the first one's help.
+    """
     parameters = inspect.signature(command, eval_str=True).parameters
     groups: dict[str, Any] = {
         name: parameter.annotation
@@ -25,19 +28,19 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         if is_dataclass(parameter.annotation)
     }
     fields = {name: inspect.signature(groups[name], eval_str=True).parameters for name in groups}
-    flat = [
-        field.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for name, parameter in parameters.items()
-        for field in (fields[name].values() if name in groups else [parameter])
-    ]
+    flags: dict[str, inspect.Parameter] = {}
+    for name, parameter in parameters.items():
+        for field in fields[name].values() if name in groups else [parameter]:
+            flags.setdefault(field.name, field.replace(kind=inspect.Parameter.KEYWORD_ONLY))
+    flat = list(flags.values())
 
     @functools.wraps(command)
     def regroup(**values: Any) -> None:
         grouped = {
-            name: group(**{field: values.pop(field) for field in fields[name]})
+            name: group(**{field: values[field] for field in fields[name]})
             for name, group in groups.items()
         }
-        command(**values, **grouped)
+        command(**{name: values[name] for name in parameters if name not in groups}, **grouped)
 
     regroup.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     regroup.__annotations__ = {field.name: field.annotation for field in flat}
@@ -117,17 +120,49 @@ Anchors = Annotated[
 ]
 
 
-@dataclass(frozen=True)
-class QueryFlags:
+@dataclass(frozen=True, kw_only=True)
+class MatchFlags:
+    """What a match is, for every command that takes a pattern."""
+
+    within: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="The longest that a match may take: 90m, 6h, 3d."),
+    ] = None
+    order: Annotated[
+        str | None,
+        typer.Option(
+            metavar="flow|written", help="Money comes in before it goes out; or edges as written."
+        ),
+    ] = None
+    ties: Annotated[bool, typer.Option("--ties", help="Let --order allow equal times.")] = False
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TEST", help="As in 'amount > 9000' or 'next.amount <= prev.amount'."),
+    ] = None
+    per: Annotated[
+        str | None, typer.Option(metavar="payments|accounts", help="What one match is a set of.")
+    ] = None
+    induced: Induced = False
+    at: Anchors = None
+    missing_ok: Annotated[
+        bool, typer.Option("--missing-ok", help="Count 0 if the graph lacks an id of --at.")
+    ] = False
+
+    def match_options(self) -> dict[str, Any]:
+        """These flags as arguments of a Query."""
+        given = {name: getattr(self, name) for name in MatchFlags.__dataclass_fields__}
+        return given | {"where": list(self.where or ()), "at": parse_anchors(self.at or ())}
+
+
+@dataclass(frozen=True, kw_only=True)
+class QueryFlags(MatchFlags):
     """What `count` and `submit` ask of a graph."""
 
     epsilon: Epsilon = Query.epsilon
     delta: Delta = Query.delta
     seed: Seed = None
-    induced: Induced = False
     method: Method = Query.method
     beta: Beta = None
-    at: Anchors = None
     examples: Annotated[int, typer.Option(metavar="N", help="List up to N real matches.")] = 0
     top: Annotated[int, typer.Option(metavar="N", help="List the N ids in the most matches.")] = 0
     timeout: Timeout = None
@@ -141,12 +176,11 @@ class QueryFlags:
                 seed=seed,
                 epsilon=self.epsilon,
                 delta=self.delta,
-                induced=self.induced,
                 method=self.method,
                 beta=self.beta,
-                at=parse_anchors(self.at or ()),
                 examples=self.examples,
                 top=self.top,
+                **self.match_options(),
             )
             for pattern in patterns
         ]

@@ -17,6 +17,10 @@ _SYNTAX = (
     ("a:mule->b", "a has the label mule"),
     ("a-b-c, !a-c", "a and c are not joined"),
     ("(a)-->(b:mule)", "as in Cypher or GraphFrames"),
+    ("a-[p]->b-[q:WIRE]->c", "edges with names for --where; q is of the type WIRE"),
+    ("(a {id: 5})-[*3..6]->(a)", "a ring of 3 to 6 payments through the account 5"),
+    ("ring-3..8", "a preset at each of these sizes"),
+    ("fan-in-20+", "the centres of fans, scatter-gathers or gather-scatters this wide or more"),
 )
 
 

@@ -91,10 +91,10 @@ class ReadingFlags:
 
     def open(self, graph: str, threads: int | None = None) -> StoredGraph:
         with self.resources(threads) as resources:
-            return open_source(self.files(_path_of(graph)), self.options(), resources)
+            return open_source(self.files(path_of(graph)), self.options(), resources)
 
 
-def _path_of(graph: str) -> str:
+def path_of(graph: str) -> str:
     """A path stands for itself, and a name for its version's folder."""
     if NAME.fullmatch(graph) and not Path(graph).exists():
         catalog = Catalog()

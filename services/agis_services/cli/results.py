@@ -20,8 +20,8 @@ def print_result(
         print_json({**extra, **result.to_dict()})
         return
     say(f"{title(result)}: {_headline(result)}")
-    if result.reason:
-        say(f"  {result.reason}")
+    for line in filter(None, (_terms(result), *result.notes, result.reason)):
+        say(f"  {line}")
     facts = _facts(result) + [f"{name} {value}" for name, value in extra.items() if value]
     say(f"  {', '.join(facts)}")
     if result.examples:
@@ -68,6 +68,18 @@ def _headline(result: Result) -> str:
     return f"{state}, best estimate so far {estimate} ({bounds})"
 
 
+def _terms(result: Result) -> str:
+    """What the query asked of a match besides its shape."""
+    order = f"in {result.order} order{' with ties' * result.ties}"
+    parts = (
+        f"per {result.per}" * bool(result.per),
+        order * bool(result.order),
+        f"within {result.within}" * (result.within is not None),
+        *(f"where {text}" for text in result.where),
+    )
+    return ", ".join(filter(None, parts))
+
+
 def _facts(result: Result) -> list[str]:
     facts = []
     if result.status is not Status.EXACT:
@@ -79,9 +91,12 @@ def _facts(result: Result) -> list[str]:
 
 
 def _print_examples(result: Result) -> None:
-    names = list(result.examples[0])
+    # Those of a range differ in size, and the largest has every column.
+    names = list(max(result.examples, key=len))
     say("  Examples:")
-    print_table(names, ([match[name] for name in names] for match in result.examples), indent=4)
+    print_table(
+        names, ([match.get(name, "") for name in names] for match in result.examples), indent=4
+    )
 
 
 def _print_top(result: Result) -> None:
