@@ -45,7 +45,7 @@ def write_payments(
     require("accounts", accounts, 100, MAX_PAYMENTS)
     require("payments", payments, 1, MAX_PAYMENTS)
     require("seed", seed, 0, 2**63 - 1)
-    ledger, planted = _Ledger(accounts, payments, np.random.default_rng(seed)), []
+    ledger, planted = _Ledger(accounts, payments, np.random.default_rng(seed)), list[Planted]()
     for text, copies in (plant or {}).items():
         require(f"the copies of {text}", copies, 1, accounts)
         described = describe_pattern(text)

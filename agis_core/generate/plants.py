@@ -30,7 +30,7 @@ class Plant(NamedTuple):
         order, size = _in_order(earlier), len(self.edges)
         start, length = random.integers((DAYS - 1) * DAY), random.integers(4 * HOUR, 23 * HOUR)
         seconds = np.empty(size, np.int64)
-        seconds[order] = start + np.sort(random.choice(length, size, replace=size > length))
+        seconds[order] = start + np.sort(random.choice(length, size, replace=False))
         ends = np.array([edge[:2] for edge in self.edges]).T
         return np.array([*ends, self._cents(order, earlier, random), seconds])
 
@@ -65,7 +65,7 @@ def plant_of(described: Description, copy: int) -> Plant:
 
 def _widened(width: Width) -> Plant:
     """The centre with its least number of arms, which may be more than a pattern can hold."""
-    vertices, edges = {name: at for at, name in enumerate(width.centre)}, []
+    vertices, edges = {name: at for at, name in enumerate(width.centre)}, list[Edge]()
     for arm in width.arms:
         for number in range(1, width.least + 1):
             names = (

@@ -79,4 +79,5 @@ def _seconds(flow: _Flow, busy_days: Indices, random: np.random.Generator) -> In
     count = len(busy_days)
     busy = busy_days + DAYS // 3 * random.integers(3, size=count)
     days = np.where(random.random(count) < flow.in_bursts, busy, random.integers(DAYS, size=count))
-    return days * DAY + random.normal(14 * HOUR, 4 * HOUR, count).astype(np.int64) % DAY
+    clock = random.normal(14 * HOUR, 4 * HOUR, count).astype(np.int64) % DAY
+    return np.asarray(days * DAY + clock)

@@ -1,6 +1,7 @@
 """Open a graph for a command's queries, whose --where may have to slice the file instead."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -29,17 +30,23 @@ def open_for_queries(
     where = flags.where or []
     of_rows = [text for text in where if all(q.terms.is_about_rows(text) for q in drafts)]
     may_slice = bool(of_rows) and not is_store(Path(path_of(graph)))
-    if not (may_slice and (is_stream(Path(graph)) or flags.method in PUBLISHED_METHODS)):
-        queries = flags.queries(patterns)
-        opened = replace(reading, where=None).open(graph, threads)
-        try:
-            return _checked(opened, queries)
-        except InputError:
-            if not may_slice:
-                raise
-        _checked(opened, _without(of_rows, flags).queries(patterns))
-    queries = _without(of_rows, flags).queries(patterns)
-    return _checked(replace(reading, where=of_rows).open(graph, threads), queries)
+
+    def sliced() -> tuple[StoredGraph, list[Query]]:
+        queries = _without(of_rows, flags).queries(patterns)
+        return _checked(replace(reading, where=of_rows).open(graph, threads), queries)
+
+    if may_slice and (is_stream(Path(graph)) or flags.method in PUBLISHED_METHODS):
+        return sliced()
+    queries = flags.queries(patterns)
+    opened = replace(reading, where=None).open(graph, threads)
+    try:
+        return _checked(opened, queries)
+    except InputError:
+        if may_slice:
+            _checked(opened, _without(of_rows, flags).queries(patterns))
+            with suppress(InputError):  # the first error says it as well
+                return sliced()
+        raise
 
 
 def _without(conditions: list[str], flags: QueryFlags) -> QueryFlags:

@@ -92,7 +92,7 @@ def _facts(result: Result) -> list[str]:
 
 def _print_examples(result: Result) -> None:
     # Those of a range differ in size, and the largest has every column.
-    names = list(max(result.examples, key=len))
+    names = max((list(match) for match in result.examples), key=len)
     say("  Examples:")
     print_table(
         names, ([match.get(name, "") for name in names] for match in result.examples), indent=4
