@@ -65,7 +65,7 @@ class Weights(NamedTuple):
     published: VertexStatistics
     flat_share: float  # of a probed draw's weight, added evenly lest the tables be badly wrong
     block_class: NDArray[np.uint16]  # by vertex
-    block_edges: Floats  # by block class
+    block_edges: NDArray[np.int64]  # by block class
 
 
 class DrawSpace(NamedTuple):

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agis_core.kernels.draws import DrawSpace, Weights, pick
+from agis_core.kernels.draws import DrawSpace, Weights, pick, weight_at
+from agis_core.kernels.intrinsics import choose
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.narrowing import is_matched
 from agis_core.kernels.rng import uniform
-from agis_core.kernels.tables import Vertices
+from agis_core.kernels.sets import count_below
+from agis_core.kernels.tables import Floats, Vertices
 
-SCAN_WORK = 2  # for each candidate
+SCAN_WORK = 1  # for each candidate
 NO_VERTEX = -1
 
 
@@ -30,18 +31,20 @@ class Survey(NamedTuple):
 
 @outlined
 def survey(candidates: Vertices, matched: Vertices, weights: Weights, drawing: DrawSpace) -> Survey:
-    by_class, blocks, classes = weights.by_class[len(matched)], 0.0, 0.0
-    for place, vertex in enumerate(candidates):
-        weight = by_class[np.uint32(weights.vertex_class[np.uint32(vertex)])]
-        block = weights.block_class[np.uint32(vertex)]
-        if block and weight and not is_matched(matched, len(matched), vertex):
-            blocks += weights.block_edges[block]
+    by_class, cumulative = weights.by_class[len(matched)], drawing.cumulative[: len(candidates)]
+    blocks, classes = 0, 0.0
+    for place in range(len(candidates)):
+        vertex = np.uint32(candidates[np.uint64(place)])
+        weight = by_class[np.uint32(weights.vertex_class[vertex])]
+        blocks += choose(weight > 0, weights.block_edges[weights.block_class[vertex]], 0)
         classes += weight
-        drawing.cumulative[np.uint64(place)] = blocks
-    vertex = NO_VERTEX
+        cumulative[np.uint64(place)] = blocks
+    for used in matched:
+        blocks -= _leave_out(candidates, used, cumulative)
+    drawn = NO_VERTEX
     if blocks and uniform(drawing.state) < drawing.following[0]:
-        vertex = candidates[pick(drawing.cumulative[: len(candidates)], drawing.state)[0]]
-    return Survey(blocks, classes, len(candidates), vertex)
+        drawn = candidates[pick(cumulative, drawing.state)[0]]
+    return Survey(float(blocks), classes, len(candidates), drawn)
 
 
 @inlined
@@ -55,3 +58,15 @@ def balanced(
     by_block = weights.block_edges[weights.block_class[vertex]] / found.blocks
     odds = following * by_block + (1 - following) * usual
     return float((value * usual if value else 1.0) / odds)
+
+
+@inlined
+def _leave_out(candidates: Vertices, vertex: int, cumulative: Floats) -> int:
+    """Take a vertex's weight out, and return it. Whole numbers leave no rounding behind."""
+    place = count_below(candidates, vertex)
+    if place == len(candidates) or candidates[place] != vertex:
+        return 0
+    own = weight_at(cumulative, place)
+    for later in range(place, len(cumulative)):
+        cumulative[np.uint64(later)] -= own
+    return int(own)

@@ -44,8 +44,9 @@ class CellWeights(NamedTuple):
     by_triangles: Floats
     by_unshared: Floats  # by first or second vertex, and bucket; empty when that does not matter
     either_way: bool  # the high end may also be the first vertex
-    # Lest the weights be badly wrong, these shares follow weight^(1/2), ^(1/4), and so on.
-    tempered_shares: Floats
+    # Lest the weights be badly wrong, a share more follows them with so many square roots taken.
+    tempered_share: float
+    tempering: int
 
 
 @kernel
@@ -60,22 +61,22 @@ def multiply_factors(statistics: Floats, factors: Records, out: Floats) -> None:
 @kernel
 def weigh_cells(cells: Cells, weights: CellWeights, out: Roots, spare: Floats) -> None:
     """Accumulate the cells' weights, and share each between an edge's two ways round."""
-    total = 0.0
+    total = tempered_total = 0.0
     for cell in range(len(cells.triangles)):
         forward, backward = _both_ways(cells, weights, cell)
         weight = (forward + backward) * weights.by_triangles[np.uint32(cells.triangles[cell])]
         if len(cells.squares):
             weight *= MIDDLES[np.uint32(cells.squares[cell])]
-        total += weight * _size(cells, cell)
-        out.cumulative[cell], spare[cell] = total, weight
-        lean = LEAST_TURN * (forward + backward) * (min(forward, backward) > 0)
-        out.low_first[cell] = (forward + lean) / (forward + backward + 2 * lean) if weight else 1.0
-    if total:
-        for share in weights.tempered_shares:
-            for cell in range(len(spare)):
-                spare[cell] = math.sqrt(spare[cell])
-            if share:
-                _spread(cells, spare, share * total, out.cumulative)
+        tempered = math.sqrt(weight)
+        for _ in range(1, weights.tempering):
+            tempered = math.sqrt(tempered)
+        size = float(cells.offsets[cell + 1] - cells.offsets[cell])
+        total, tempered_total = total + weight * size, tempered_total + tempered * size
+        out.cumulative[cell], spare[cell] = total, tempered_total
+        out.low_first[cell] = _low_first(forward, backward)
+    scale = weights.tempered_share * total / tempered_total if total else 0.0
+    for cell in range(len(spare)):
+        out.cumulative[cell] += scale * spare[cell]
 
 
 @kernel
@@ -115,20 +116,11 @@ def _both_ways(cells: Cells, weights: CellWeights, cell: int) -> tuple[float, fl
 
 
 @inlined
-def _spread(cells: Cells, weights: Floats, amount: float, cumulative: Floats) -> None:
-    """Add `amount` to the cells, shared out by these weights."""
-    total = added = 0.0
-    for cell in range(len(weights)):
-        total += weights[cell] * _size(cells, cell)
-    scale = amount / total
-    for cell in range(len(weights)):
-        added += weights[cell] * _size(cells, cell)
-        cumulative[cell] += added * scale
-
-
-@inlined
-def _size(cells: Cells, cell: int) -> float:
-    return float(cells.offsets[cell + 1] - cells.offsets[cell])
+def _low_first(forward: float, backward: float) -> float:
+    if not backward:
+        return 1.0
+    lean = LEAST_TURN * (forward + backward) * (forward > 0)
+    return (forward + lean) / (forward + backward + 2 * lean)
 
 
 @kernel

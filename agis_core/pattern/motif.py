@@ -26,6 +26,8 @@ class Motif(NamedTuple):
 
     def distinct(self) -> "Motif":
         """With each edge once, as the shape has them."""
+        if len({1 << edge.source | 1 << edge.target for edge in self.edges}) == len(self.edges):
+            return self
         arcs = {edge[:2] for edge in self.edges if edge.directed}
         kept: dict[object, Edge] = {}
         for edge in self.edges:

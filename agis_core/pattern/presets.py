@@ -113,6 +113,7 @@ OPEN_WIDTHS = {
 OPEN_NAME = re.compile(r"([a-z-]+)-([0-9]{1,9})\+")
 RANGE = re.compile(r"([0-9]{1,9})\.\.([0-9]{1,9})")
 
+_NAME = re.compile(r"[a-z0-9-]+")
 _NUMBER = re.compile(r"[0-9]{1,9}")
 _WORD = re.compile(r"[a-z]{2,}")
 _BY_NAME = {preset.name: preset for preset in PRESETS}
@@ -124,11 +125,13 @@ _SHAPE_WORDS = {word for name in _BY_NAME for word in _WORD.findall(name) if len
 
 def preset_text(name: str) -> str | None:
     """The edges of the preset with this name, or None when there is none."""
+    if not _NAME.fullmatch(name):
+        return None
     numbers = [int(digits) for digits in _NUMBER.findall(name)]
     if name in _BY_NAME and name == _BY_NAME[name].example:
         return _BY_NAME[name].text()
     family = _FAMILIES.get(_NUMBER.sub("#", name))
-    if family is None or "#" in name:
+    if family is None:
         return None
     if min(numbers) < family.least:
         raise InputError(f"{name} is too small; {family.name} starts at {family.least}.")

@@ -21,6 +21,7 @@ _ARROW = re.compile(rf"\s*+(<?-(?:(\[(?:{QUOTED}|[^\]\n])*+\])-|-)?>?)\s*+")
 _HYPHENATED = re.compile(r"\w+(?:-\w+)*")
 _LONG_WORD = re.compile(r"[A-Za-z]{3}")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff]")
+_PLAIN = Details()  # of an edge with no brackets
 
 # Whether an arrow has a head at its (left, right) end.
 _HEADS = {
@@ -59,7 +60,7 @@ class Link(NamedTuple):
     directed: bool
     forbidden: bool
     offset: int
-    details: Details = Details()
+    details: Details = _PLAIN
 
 
 class Statements:
@@ -115,7 +116,7 @@ class Statements:
             heads, details = self._read_arrow(arrow)
             right, end = self._read_vertex(arrow.end())
             link = Link(left, right, any(heads), forbidden, arrow.start(1), details)
-            for hop in self._hops_of(link) if details.hops != Details().hops else [link]:
+            for hop in self._hops_of(link) if details.hops != _PLAIN.hops else [link]:
                 if heads != (True, False):
                     self.links.append(hop)
                 if heads[0]:
@@ -123,7 +124,7 @@ class Statements:
             left = right
         if forbidden and len(self.links) != links_before + 1:
             raise self._fault(start, "! must forbid exactly one edge; write !a-b or !a->b for each")
-        if forbidden and self.links[-1].details[1:] != Details()[1:]:
+        if forbidden and self.links[-1].details[1:] != _PLAIN[1:]:
             raise self._fault(start, "a forbidden edge has no type or length; write !a->b")
         return end
 
@@ -133,7 +134,7 @@ class Statements:
             fault = f"{arrow[1]} is ambiguous; write a-b for either direction or a<->b for both"
             raise self._fault(arrow.start(1), fault)
         try:
-            return heads, cypher.read_details(arrow[2]) if arrow[2] else Details()
+            return heads, cypher.read_details(arrow[2]) if arrow[2] else _PLAIN
         except ValueError as error:
             raise self._fault(arrow.start(1), str(error)) from None
 

@@ -15,6 +15,13 @@ from agis_core.plan.layout import Layout
 # A sample keeps to the blocks as far as its root was drawn for being in one, up to this share.
 FOLLOWING = 0.8
 LEAST_FAVOUR = 0.5  # following costs a look at every candidate, so it takes this much cause
+MOST_EDGES = 2**21  # so that a float holds the sum over any list exactly
+NO_BLOCKS = np.empty(0, np.int64)
+
+
+def block_edges(blocks: Floats) -> NDArray[np.int64]:
+    """By block class, the weight that a following draw gives a vertex."""
+    return np.array(np.ceil(np.minimum(blocks[WIDTH] * blocks[PEERS], MOST_EDGES)), np.int64)
 
 
 def with_blocks(

@@ -7,9 +7,6 @@ start in the blocks that preparing found, and some follow much flatter weights.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from agis_core.kernels.tables import Floats
 from agis_core.pattern.pattern import Pattern, members
 from agis_core.plan.layout import Layout
 
@@ -17,13 +14,14 @@ from agis_core.plan.layout import Layout
 class DefensiveMixture(NamedTuple):
     """Each share is added to weights that sum to 1."""
 
-    tempered_shares: Floats  # of the roots, by weight^(1/2), ^(1/4), and so on
+    tempered_share: float  # of the roots, by flatter weights
+    tempering: int  # the square roots that flatten those
     flat_share: float  # of a later draw, evenly
     block_share: float  # of the roots, by the matches that their blocks could hold
 
 
-SLIGHT = DefensiveMixture(np.array([0.03]), 0.0, 0.0)
-WARY = DefensiveMixture(np.array([0.0, 0.0, 0.0, 0.25]), 0.2, 0.3)
+SLIGHT = DefensiveMixture(tempered_share=0.03, tempering=1, flat_share=0.0, block_share=0.0)
+WARY = DefensiveMixture(tempered_share=0.25, tempering=4, flat_share=0.2, block_share=0.3)
 
 
 def mixture_for(layout: Layout, root_width: int) -> DefensiveMixture:

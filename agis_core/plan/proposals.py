@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agis_core.graph.arrays import ORIENTED, PEERS, WHOLE, WIDTH, Statistic
+from agis_core.graph.arrays import ORIENTED, WHOLE, Statistic
 from agis_core.graph.graph import ANY
 from agis_core.kernels.draws import (
     DRAW,
@@ -26,6 +26,7 @@ from agis_core.kernels.weighing import (
     multiply_factors,
 )
 from agis_core.plan import published
+from agis_core.plan.blocks import NO_BLOCKS, block_edges
 from agis_core.plan.layout import Layout, lay_out
 from agis_core.plan.mixtures import mixture_for
 from agis_core.plan.model import Guess, guess_levels
@@ -115,7 +116,7 @@ def published_proposal(problem: Problem, beta: float | None) -> Proposal:
         published=_statistics(problem, oriented),
         flat_share=0.0,
         block_class=problem.graph.statistics.block_class,
-        block_edges=np.empty(0),
+        block_edges=NO_BLOCKS,
     )
     roots = published_roots(problem, layout, weights)
     program = build_program(problem, layout, deferring=False)
@@ -140,7 +141,7 @@ def _guessed(
         published=_statistics(problem, oriented=False),
         flat_share=mixture.flat_share,
         block_class=stored.block_class,
-        block_edges=stored.blocks[WIDTH] * stored.blocks[PEERS],
+        block_edges=block_edges(stored.blocks) if mixture.block_share else NO_BLOCKS,
     )
     ends = NO_TABLE
     if root_width == 2:

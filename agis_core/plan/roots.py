@@ -71,7 +71,8 @@ def _vertex_roots(
         by_triangles=FALLING_POWERS[0],
         by_unshared=NO_TABLE,
         either_way=False,
-        tempered_shares=mixture.tempered_shares,
+        tempered_share=mixture.tempered_share,
+        tempering=mixture.tempering,
     )
     roots = _cell_roots(cells, weights, stored.root_members, width=1, check_second=False)
     if not mixture.block_share:
@@ -96,7 +97,8 @@ def _edge_roots(
         by_triangles=by_triangles,
         by_unshared=POWERS_OF_MEANS[powers] if any(powers) else NO_TABLE,
         either_way=not layout.above[second] >> first & 1,
-        tempered_shares=mixture.tempered_shares,
+        tempered_share=mixture.tempered_share,
+        tempering=mixture.tempering,
     )
     plain = layout.relations[first][second] == JOINED and problem.labels[second] == NO_LABEL
     return _cell_roots(cells, weights, members, width=2, check_second=not plain)
