@@ -234,7 +234,7 @@ COLLECTORS: dict[str, type[Collector]] = {kind.name: kind for kind in (Examples,
 
 def collectors_for(query: Query) -> list[Collector]:
     """None for a plain count."""
-    kinds = COLLECTORS if query.terms.is_static else COLLECTORS | {"examples": PaymentExamples}
+    kinds = COLLECTORS if query.terms.counts_shapes else COLLECTORS | {"examples": PaymentExamples}
     return [kind(query) for name, kind in kinds.items() if getattr(query, name)]
 
 

@@ -80,7 +80,7 @@ class Tally:
             known = self._so_far(graph) | {"status": unfinished}
             if unfinished in (Status.TIMEOUT, Status.CANCELLED):
                 known["reason"] = self._what_is_known()
-        if known.get("estimate") is not None and query.terms.is_static:
+        if known.get("estimate") is not None and query.terms.counts_shapes:
             known["embeddings"] = known["estimate"] * self._schedule.automorphisms
         return Result(
             pattern=query.pattern,

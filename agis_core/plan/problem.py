@@ -21,7 +21,7 @@ class Problem(NamedTuple):
 
 
 def bind(graph: Graph, query: Query) -> Problem:
-    query.check_against(graph)
+    query.check_shape_against(graph)
     pattern = query.shape
     anchors = {
         pattern.names.index(name): vertex

@@ -12,12 +12,14 @@ from agis_core.estimate.schedule import UNLIMITED, Schedule
 from agis_core.graph.graph import Graph
 from agis_core.plan.payments import searching, strategy
 from agis_core.plan.payments.sampler import Sampler
+from agis_core.plan.payments.slices import slice_for
 from agis_core.plan.payments.widths import Sweeps
 from agis_core.plan.proposals import Proposal
 from agis_core.plan.searching import Search
 from agis_core.plan.stage import Nothing, Stage
 from agis_core.plan.strategy import plan_stages
 from agis_core.run.pausing import Paused
+from agis_core.run.payments.renumbering import Renumbering
 from agis_core.run.payments.runners import run_sampler, run_search, run_sweeps
 from agis_core.run.request import Request
 from agis_core.run.samples import run_samples
@@ -39,7 +41,11 @@ class Batches:
 
     def __init__(self, graph: Graph, query: Query, threads: int = 1) -> None:
         self._graph, self._query, self._threads = graph, query, threads
-        self._collectors = collectors_for(query)
+        self._slice = slice_for(graph, query)
+        self._collectors = [
+            Renumbering(each, self._slice.originals) if self._slice else each
+            for each in collectors_for(query)
+        ]
         self._planner, self._planning = self._plan(), threading.Lock()
         self._stages = [next(self._planner)]
 
@@ -76,8 +82,8 @@ class Batches:
         if query.missing_ok and query.misses_an_anchor(graph):
             query.check_against(graph)
             return iter([Stage(Nothing(), Schedule(0, 1, 1), UNLIMITED, 0)])
-        if query.terms.is_static:
-            return plan_stages(graph, query)
+        if query.terms.is_static or self._slice:
+            return plan_stages(self._slice.graph if self._slice else graph, query)
         return strategy.plan_stages(graph, query, self._threads)
 
     def _stage_of(self, index: int) -> Stage:

@@ -38,6 +38,7 @@ class Rules(NamedTuple):
     tests: tuple[Test, ...]  # all else that must hold, labels included
     slice: tuple[Test, ...]  # on the edge EACH: only such payments can be a forbidden edge
     by_accounts: bool
+    only_slices: bool = False  # every condition is in `slice`
 
     @property
     def is_impossible(self) -> bool:
@@ -48,11 +49,12 @@ def rules_for(graph: Graph, terms: Terms, motif: Motif) -> Rules:
     """Raises InputError for what the graph cannot answer."""
     payments, width = payments_of(graph), terms.description.width
     _require_rows(payments, terms)
-    tests, on_each = _labels(graph, motif), []
+    tests, on_each, only_slices = _labels(graph, motif), list[Test](), True
     if terms.conditions or any(edge.conditions for edge in motif.edges):
         binder = Binder(graph, payments, owners_in(motif, width and width.centre))
         for test in (part for text in terms.conditions for part in conjuncts(binder.bind(text))):
-            on_each += [test] * (owners_of(test) == ({EACH}, set()))
+            is_bare = owners_of(test) == ({EACH}, set())
+            on_each, only_slices = on_each + [test] * is_bare, only_slices and is_bare
             tests += _spread(test, motif, range(len(motif.edges)))
         for at, edge in enumerate(motif.edges):
             tests += (
@@ -65,7 +67,7 @@ def rules_for(graph: Graph, terms: Terms, motif: Motif) -> Rules:
     anchors = {names.index(name): account_of(graph, user_id) for name, user_id in terms.at.items()}
     known = {vertex: account for vertex, account in anchors.items() if account is not None}
     tests += [FALSE] * (len(set(known.values())) < len(anchors))
-    return Rules(motif, known, timing, tuple(tests), tuple(on_each), terms.by_accounts)
+    return Rules(motif, known, timing, tuple(tests), tuple(on_each), terms.by_accounts, only_slices)
 
 
 def rules_of_order(terms: Terms, motif: Motif) -> Rules:

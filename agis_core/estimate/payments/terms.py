@@ -77,13 +77,13 @@ class Terms:
     @cached_property
     def is_static(self) -> bool:
         """Whether it is one shape on the whole graph, which needs no payments."""
-        several = len(self.motifs) > 1 or self.description.width
-        return not (self._relates_payments or self.conditions or several or self.needs_rows)
+        return self.counts_shapes and not self.conditions
 
     @property
     def counts_shapes(self) -> bool:
         """Whether a match is an occurrence of one shape, of which no payment is a part."""
-        return self.unit is None and len(self.motifs) == 1 and not self.description.width
+        is_one_shape = len(self.motifs) == 1 and not self.description.width
+        return is_one_shape and not (self._relates_payments or self.needs_rows)
 
     def is_about_rows(self, condition: str) -> bool:
         """Whether it names only bare columns, and so could slice a file as that is read."""

@@ -4,6 +4,7 @@ As in `plan/strategy.py`, all that a later stage knows of the earlier ones is th
 enough. Every cost is counted work, and is the same whether or not the weights were at hand.
 """
 
+import math
 from collections.abc import Iterator
 
 from agis_core.estimate.query import Query
@@ -11,6 +12,7 @@ from agis_core.estimate.schedule import BATCH_WORK, UNLIMITED, Pace, Schedule
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
 from agis_core.graph.graph import Graph
+from agis_core.pattern.symmetry import Symmetry
 from agis_core.plan.abandoning import abandon_if_asked
 from agis_core.plan.payments.problem import bind
 from agis_core.plan.payments.sampler import Sampler, sampler_for
@@ -31,6 +33,18 @@ MOST_FEARED = 64
 
 
 def plan_stages(graph: Graph, query: Query, threads: int = 1) -> Iterator[Stage]:
+    renamings = _automorphisms(query) if query.terms.counts_shapes else 1
+    for stage in _stages(graph, query, threads):
+        yield stage._replace(schedule=stage.schedule._replace(automorphisms=renamings))
+
+
+def _automorphisms(query: Query) -> int:
+    shape = query.shape
+    symmetry = Symmetry(shape, [shape.names.index(name) for name in query.at])
+    return math.prod(orbit.bit_count() for orbit in symmetry.orbits(range(shape.size)))
+
+
+def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
     if query.terms.description.width:
         sweeps = plan_widths(graph, query)
         yield Stage(sweeps, Schedule(0, len(sweeps.shards), 1), UNLIMITED, sweeps.work)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agis_core.estimate.collectors import SPARE_EXAMPLES, Listing, Needs, needs_of
+from agis_core.estimate.collectors import SPARE_EXAMPLES, Listing, needs_of
 from agis_core.estimate.credits import Credits
 from agis_core.estimate.partial import Partial
+from agis_core.estimate.query import Query
 from agis_core.estimate.schedule import BATCH_WORK, Pace
 from agis_core.kernels.payments.tables import NONE, Rows
 from agis_core.plan.payments.sampler import Sampler
@@ -26,9 +27,7 @@ def run_sampler(sampler: Sampler, request: Request) -> Partial:
     sums, work, hits = sampler.run(query.seed, index, samples)
     collected: dict[str, Any] = {}
     if collectors:
-        kept = _Kept(
-            sampler.rows, needs_of(query)._replace(matches=SPARE_EXAMPLES * query.examples)
-        )
+        kept = _Kept(sampler.rows, query, SPARE_EXAMPLES)
         for motif, listed, values in hits:
             kept.add(motif, listed.accounts, listed.rows, values)
         # The credits are weighed already, so these are passed on as a search's would be.
@@ -38,7 +37,7 @@ def run_sampler(sampler: Sampler, request: Request) -> Partial:
 
 
 def run_search(search: Search, request: Request) -> Partial | Paused | None:
-    kept = _Kept(search.rows, needs_of(request.query))
+    kept = _Kept(search.rows, request.query)
 
     def pieces(shard: int) -> Iterator[None]:
         kept.found = search.found
@@ -58,7 +57,7 @@ def run_search(search: Search, request: Request) -> Partial | Paused | None:
 
 
 def run_sweeps(sweeps: Sweeps, request: Request) -> Partial | Paused | None:
-    kept = _Kept(sweeps.rows, needs_of(request.query))
+    kept = _Kept(sweeps.rows, request.query)
 
     def pieces(shard: int) -> Iterator[None]:
         kept.work = int(sweeps.work) // len(sweeps.shards)
@@ -92,9 +91,10 @@ def _run_shard(pieces: Iterator[None], kept: "_Kept", request: Request) -> Parti
 class _Kept:
     """What a batch has found, and what it keeps of that for the collectors."""
 
-    def __init__(self, rows: Rows, needs: Needs) -> None:
+    def __init__(self, rows: Rows, query: Query, spare: int = 1) -> None:
         self.found = self.work = 0
-        self._vertices, self._needs = rows.vertices, needs
+        self._vertices, self._only_vertices = rows.vertices, query.terms.counts_shapes
+        self._needs = needs_of(query)._replace(matches=spare * query.examples)
         self._matches: list[list[int]] = []
         self._credits = Credits()
 
@@ -111,9 +111,8 @@ class _Kept:
         values: NDArray[Any] | None = None,
     ) -> None:
         vertices, wanted = self._vertices[accounts], self._needs.matches - len(self._matches)
-        self._matches += (
-            [motif, *match] for match in np.hstack([vertices[:wanted], rows[:wanted]]).tolist()
-        )
+        for named, paid in zip(vertices[:wanted].tolist(), rows[:wanted].tolist(), strict=True):
+            self._matches.append(named if self._only_vertices else [motif, *named, *paid])
         if self._needs.credits and len(vertices):
             each = np.ones(vertices.size) if values is None else values.repeat(vertices.shape[1])
             self._credits = self._credits.plus(Credits.of(vertices.ravel(), each))

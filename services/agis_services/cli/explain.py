@@ -60,7 +60,13 @@ def explain(
         raise InputError("There is no graph for those flags to read; give --graph FILE.")
     else:
         opened, (query,) = None, flags.queries([pattern])
-    (_explain_shape if query.terms.is_static else _explain_payments)(query, opened, as_json)
+
+    from agis_core.plan.payments.slices import slice_for
+
+    if opened is not None and (sliced := slice_for(opened, query)):
+        _explain_shape(query, sliced.graph, as_json)
+    else:
+        (_explain_shape if query.terms.is_static else _explain_payments)(query, opened, as_json)
     if plot:
         from agis_services.cli.charts import plot_pattern
 
@@ -77,7 +83,8 @@ def _explain_shape(query: Query, graph: Graph | None, as_json: bool) -> None:
         print_json({"pattern": query.pattern, **plan._asdict(), "steps": steps})
         return
     say(f"{title(query)}: {_description(query, plan.automorphisms)}")
-    for line in (*query.terms.notes, plan.strategy):
+    slicing = (f"on the slice where {text}" for text in query.terms.conditions)
+    for line in (*slicing, *query.terms.notes, plan.strategy):
         say(f"  {line}")
     rows = (
         (number, step.vertex, " ".join(step.joined_to), step.how, step.why)

@@ -7,7 +7,7 @@ import pytest
 from agis_core import InputError, count
 from agis_core.estimate.query import Query
 from agis_core.kernels.payments.search import ARRIVAL
-from agis_core.plan.payments import searching, symmetry, widths
+from agis_core.plan.payments import searching, slices, symmetry, widths
 from agis_core.plan.payments.arrivals import Arrivals
 from agis_core.plan.payments.problem import bind
 from agis_core.plan.payments.sampler import sampler_for
@@ -160,7 +160,31 @@ def test_a_range_is_the_sum_of_its_rings_however_far_they_are_pruned(order):
 @pytest.mark.parametrize(
     "pattern", ["triangle", "ring-3", "a->b->c !a->c", "a:mule-b-c", "a->b a->b"]
 )
-def test_conditions_on_bare_columns_count_the_slice(pattern, where):
+@pytest.mark.parametrize("most_pairs", [0, 1000], ids=["by the matcher", "as a shape"])
+def test_conditions_on_bare_columns_count_the_slice(pattern, where, most_pairs, monkeypatch):
+    monkeypatch.setattr(slices, "MOST_PAIRS", most_pairs)
+    monkeypatch.setattr(slices, "_KEPT", {})
     payments, graph, _ = sample(3, size=60)
-    expected = count(graph_of(payments, where=where), pattern, method="exact").estimate
-    assert count(graph, pattern, where=where, method="exact").estimate == expected > 0
+    options = {"method": "exact", "examples": 1000, "top": 6}
+    expected = count(graph_of(payments, where=where), pattern, **options)
+    result = count(graph, pattern, where=where, **options)
+    assert (result.estimate, result.embeddings) == (expected.estimate, expected.embeddings) > (0, 0)
+    assert set(result.top) == set(expected.top)
+    named = [sorted(sorted(m.values()) for m in each.examples) for each in (result, expected)]
+    assert named[0] == named[1]
+
+
+@pytest.mark.parametrize("seed", [3, 7], ids=["directed", "undirected"])
+def test_a_slice_is_sampled_as_if_it_had_been_prepared(seed):
+    payments, graph, undirected = sample(seed, size=60)
+    where, options = "amount > 1.1", {"method": "sample", "seed": 1, "examples": 2}
+    expected = count(graph_of(payments, where=where, undirected=undirected), "4-cycle", **options)
+    result = count(graph, "4-cycle", where=where, **options)
+    assert (result.estimate, result.examples) == (expected.estimate, expected.examples)
+
+
+@pytest.mark.parametrize("method", ["auto", "sample", "exact"])
+def test_a_slice_may_lose_a_label_or_everything(method):
+    graph = sample(3, size=60).graph
+    for where in ("src in ('1', '2') and dst in ('1', '2', '4')", "amount > 5"):
+        assert count(graph, "a:shop-b-c", where=where, method=method).estimate == 0
