@@ -25,6 +25,12 @@ MISLEADING = {
         "dates",
         1,
     ),
+    "dates in words": (
+        "debit,credit,from,to",
+        lambda a, b, n: f"{a},{b},{n % 28 + 1} Mar {2000 + n % 25},{n % 27 + 1} May 2026",
+        "dates",
+        1,
+    ),
     "currencies": (
         "customer,counterparty,from,to",
         lambda a, b, n: f"{a},{b},{MONEY[n % 3]},{MONEY[n % 3 - 1]}",

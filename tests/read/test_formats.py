@@ -179,9 +179,12 @@ def test_a_folder_of_parquet_parts_is_one_table_with_its_partitions(tmp_path):
         ("g.gml", "graph [\nnode [\nid 0\n]\n", "truncated"),
         ("g.col", "c x\np edge 3 3\ne 1 2\n", "promises 3 edges"),
         ("g.dot", "digraph g {\na -> b\n}", "DOT"),
+        ("g.txt", "/* Created by igraph */\ndigraph {\n0 -> 1;\n}", "DOT"),
+        ("g.lgl", "# a\nb 1\nc 2\n# b\nc 1\n", "LGL"),
+        ("g.json", '{"a": ["b", "c"], "b": ["c"]}', "adjacency lists"),
         ("g.xls", "<html><table><tr><td>a</td><td>b</td></tr></table></html>", "HTML"),
     ],
-    ids=range(20),
+    ids=range(23),
 )
 def test_a_broken_or_foreign_format_is_refused(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):

@@ -7,14 +7,15 @@ from functools import cached_property
 from itertools import combinations
 from statistics import median_low
 
+import pyarrow as pa
+
+from agis_core.read import dates
 from agis_core.read.columns import NUMBER, Names, Sample, column, squashed
 from agis_core.read.detect import names as hints
 from agis_core.read.detect.names import Pair
 
-DATE = re.compile(
-    r"(\d{4}([-/])\d\d\2\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d/\d\d/\d\d|\d\d?-[A-Za-z]{3}-\d\d(\d\d)?)"
-    r"([ T].*)?|[012]?\d(:[0-5]\d){1,2}"
-)
+CLOCK = re.compile(r"[012]?\d(:[0-5]\d){1,2}")
+DATE_OR_ID = re.compile(r"\d+|\d\d?[-.]\d\d?[-.]\d\d?")  # such as a sort code
 FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
 EPOCH = re.compile(r"1\d{9}(\d{3}){0,3}")
 PERIOD = re.compile(rf"(19|20)\d\d(-?[01]\d([0-3]\d)?)?|{EPOCH.pattern}")  # or else an id
@@ -66,7 +67,12 @@ class Profile:
 
     @cached_property
     def is_dates(self) -> bool:
-        return self._mostly(DATE)
+        some = self.cells[:: len(self.cells) // 50 + 1]
+        # Whatever follows a clock, such as the name of a zone, makes it no less a date.
+        days = [re.sub(r"(:\d\d) .*", r"\1", c) for c in some if not DATE_OR_ID.fullmatch(c)]
+        times, unclear = dates.times(pa.array(days, pa.string()), None)
+        found = len(days) - times.null_count + int(unclear.sum())
+        return 2 * found > len(some) or self._mostly(CLOCK)
 
     @cached_property
     def is_fractions(self) -> bool:

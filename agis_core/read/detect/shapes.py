@@ -1,5 +1,6 @@
 """Tables that hold a graph, but not as one edge in each row."""
 
+import re
 from collections import Counter
 from itertools import chain
 
@@ -14,6 +15,7 @@ SPOKEN = {
     MATRIX: "an adjacency matrix",
     TRANSPOSED: "a transposed list of edges",
 }
+LIST_HEAD = re.compile(r"(\S+):(?:\s+(.*))?")  # as in `7: 8, 9`
 WIDE = 100  # more columns than a table of payments has, if all of them are numbers
 
 
@@ -94,6 +96,11 @@ def _is_ragged(rows: Sample) -> bool:
     return recur or (are_alike and (len(widths) > 3 or not later[0].isdigit()))
 
 
+def _has_list_heads(rows: Sample) -> bool:
+    heads = [head[1] for row in rows if row and (head := LIST_HEAD.fullmatch(row[0]))]
+    return len(set(heads)) == len(rows) > 2
+
+
 def _has_even_lists(rows: Sample) -> bool:
     """As many neighbours for every vertex. Two could as well be a target and a weight."""
     width, firsts = len(rows[0]), set(column(rows, 0))
@@ -119,5 +126,6 @@ RULES: tuple[Rule[Sample], ...] = (
     Rule("cross table", MATRIX, "it has names around numbers that are mostly 0", _is_cross_table),
     Rule("two long rows", TRANSPOSED, "it has a long row for each end", _is_transposed),
     Rule("ragged", ADJACENCY, "each id has one row, with any number of others", _is_ragged),
+    Rule("colons", ADJACENCY, "each row begins with a new id and a colon", _has_list_heads),
     EVEN_LISTS,
 )

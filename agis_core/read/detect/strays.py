@@ -16,6 +16,7 @@ TOTALS = (
     *("total", "totals", "subtotal", "sub-total", "sub total", "grand total", "sum", "summe"),
     *("gesamt", "zwischensumme", "trailer", "footer", "closing balance", "opening balance"),
     *("gesamtsumme", "totale", "totaal", "somme", "suma", "total général", "total general"),
+    *("saldo", "endsaldo", "anfangssaldo", "solde", "solde final", "solde initial", "saldo final"),
 )
 USUAL_ENDS = (
     *("source", "target", "src", "dst", "from", "to"),
@@ -29,8 +30,14 @@ FOOTER = re.compile(
     r"|elapsed|(\d+ )?(rows?|records?|transactions))(?![^\W_]).*",
     re.IGNORECASE,
 )
+RULINGS = frozenset(mark * length for mark in "-=*_" for length in range(3, 81))
 LAST_ROWS = 4  # how many may be a footer
 FIX = "delete it or pass --skip-bad-rows, or pass --exact-ids if it is a payment"
+
+
+def is_ruling(cells: Sequence[str]) -> bool:
+    """Whether it is a line drawn across a report, as under the header of each page."""
+    return len(cells) > 1 and RULINGS.issuperset(cells)
 
 
 class Strays:
@@ -59,7 +66,7 @@ class Strays:
         self._shortest = min(map(len, self._known), default=0)
         self._firsts = {row[0] for row in sample[1:-LAST_ROWS] if row}
         self._header_key = names[chosen[0]]
-        self._keys = pc.ascii_lower(pa.array(["", *sorted(words)]))
+        self._keys = pc.ascii_lower(pa.array(["", *words, *RULINGS]))
 
     def may_be_among(self, sources: pa.ChunkedArray, targets: pa.ChunkedArray) -> bool:
         """Whether these rows need a look one by one."""
@@ -70,6 +77,7 @@ class Strays:
         pairs = zip(*(ids.filter(suspect).to_pylist() for ids in (sources, targets)), strict=True)
         return any(
             source in ("", self._header_key)
+            or is_ruling([source, target.strip()])
             or self._are_names(source, target)
             or self._is_total(source, target.strip())
             for source, target in set(pairs)

@@ -10,7 +10,7 @@ from agis_core.read.columns import NUMBER
 from agis_core.read.detect.dialect import is_remark, split_head
 from agis_core.read.detect.evidence import texture
 from agis_core.read.detect.header import is_words, recurs
-from agis_core.read.detect.shapes import NAMED_MATRIX
+from agis_core.read.detect.shapes import LIST_HEAD, NAMED_MATRIX
 from agis_core.read.formats.request import ReadRequest
 from agis_core.read.records import MARK, Record, records
 from agis_core.read.table import Fault, Table, in_blocks, refusal
@@ -29,9 +29,11 @@ def open_lists(request: ReadRequest) -> Table:
 
     def edges() -> Edges:
         for place, (line, (vertex, *others), *_) in enumerate(rows()):
+            if head := LIST_HEAD.fullmatch(vertex):
+                vertex, others = head[1], [cell.strip("[],") for cell in (head[2] or "", *others)]
             if place or not has_header:
                 cells = (other for other in others if other not in ("", ":", "->"))
-                yield from ((line, vertex.removesuffix(":"), other.rstrip(",")) for other in cells)
+                yield from ((line, vertex, other.rstrip(",")) for other in cells)
 
     return _table(request, "adjacency lists", ["source", "target"], edges)
 

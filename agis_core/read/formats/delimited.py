@@ -154,7 +154,7 @@ class Delimited:
             elif not record.cells:
                 # How many rows the quote swallowed is unknown, so this cannot be skipped.
                 raise self._broken_quotes(line)
-            elif self._repeats_header(cells):
+            elif self._repeats_header(cells) or (self._has_totals and strays.is_ruling(cells)):
                 continue
             elif self._has_totals and self._strays.is_other_header(cells):
                 # The rows below it would be misread, so this cannot be skipped either.

@@ -47,6 +47,11 @@ def open_jsonl(request: ReadRequest) -> Table:
         raise InputError(
             f"{text.origin} is not JSON Lines; give one object on each line, as `jq -c '.[]'` does."
         )
+    if all(isinstance(value, list) for value in sample[0].values()):
+        raise InputError(
+            f"{text.origin} holds only lists, as adjacency lists or columns do; give one object "
+            "for each edge."
+        )
     keys = list(dict.fromkeys(key for record in sample for key in record))
     names = [key if isinstance(key, str) else "" for key in keys]
     cells = [[_cell(record.get(key)) or "" for key in keys[:200]] for record in sample]

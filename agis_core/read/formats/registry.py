@@ -62,12 +62,13 @@ FORMATS = {
 FOREIGN_OPENINGS = {
     "an HTML page": rf"{_XML}<(?i:html|table|meta|head|body|div|style)\b",
     "an XML spreadsheet": rf"{_XML}<(\w+:)?Workbook\b",
-    "a DOT file": r"(strict\s+)?(di)?graph\b[^\n,]*\n?\{",
+    "a DOT file": r"(/[*/].*\n)*+(strict\s+)?(di)?graph\b[^\n,]*\n?\{",
     "a GDF file": r"nodedef>",
     "a LEDA file": r"LEDA\.GRAPH\n",
     "a UCINET file": r"(?i:dl[\s,]+n\s*=)",
     "an SQL dump": r"(--.*\n|/\*.*\n)*+(?i:insert into|create table|drop table) .*[(;]",
 }
+FOREIGN_SUFFIXES = {"a TGF file": ".tgf", "an LGL file": ".lgl"}
 
 
 def open_file(file: File, role: Role, options: ReadOptions, threads: int) -> Table:
@@ -102,8 +103,7 @@ def _detect(request: ReadRequest) -> tuple[str, str, str]:
     lines = (line.strip()[:2000] for line in head.splitlines())
     opening = "\n".join([line for line in lines if line[:1] not in ("", "#", "%")][:200]) + "\n"
     foreign = [name for name, pattern in FOREIGN_OPENINGS.items() if re.match(pattern, opening)]
-    if request.file.suffix == ".tgf":  # its list of vertices looks like one of edges
-        foreign.append("a TGF file")
+    foreign += [name for name, suffix in FOREIGN_SUFFIXES.items() if request.file.suffix == suffix]
     if foreign:
         raise InputError(
             f"{request.file.origin} is {foreign[0]}, which AGIS does not read; save it as CSV, or "
