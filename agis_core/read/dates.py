@@ -33,6 +33,13 @@ MOMENT = (
     r"^(?P<day>.*?)(?:(?:,? +|t|:)(?P<clock>\d\d?:\d\d(?::\d\d)?|\d\d\.\d\d\.\d\d)"
     rf"(?:[.,](?P<fraction>\d+))?\pZ?(?P<suffix>(?:[ap]\.?m\.?)? ?(?:{ZONE})?))?$"
 )
+MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?Z?$"
+# A time of day in a column of its own. Databases that have no such type put their day zero first.
+_NO_DAY = r"(?:1899-12-3[01]|19[07]0-01-01)[ T]"
+CLOCK = (
+    rf"(?i)(?:{_NO_DAY})?[012]?\d([:.][0-5]\d){{1,2}}([.,]\d+)?( ?([ap]m|uhr|{ZONE}))?"
+    r"|([012]?\d)?[0-5]\d[0-5]\d|[0-5]?\d|\d[0-5]\d"
+)
 # Spreadsheets count days from here. The numbers that are taken for such days are 1954 to 2119.
 DAY_ZERO = date(1899, 12, 30)
 DAY_NUMBERS = (20_000, 80_000)
@@ -63,6 +70,19 @@ def times(text: pa.Array, order: str | None) -> tuple[pa.Array, NDArray[np.bool_
     return moments, unclear.to_numpy(zero_copy_only=False)
 
 
+def with_clocks(days: pa.Array, clocks: pa.Array) -> pa.Array:
+    """Text for `times`, from a column of dates and one of times of day."""
+    clocks = pc.if_else(pc.utf8_is_decimal(clocks), pc.utf8_lpad(clocks, 6, "0"), clocks)
+    for pattern, replacement in (
+        (rf"(?i)^{_NO_DAY}| ?uhr$", ""),
+        (r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3"),
+        (r"^(\d\d?)\.(\d\d)", r"\1:\2"),
+        (r"^(\d\d?:\d\d)\.(\d\d)", r"\1:\2"),
+    ):
+        clocks = pc.replace_substring_regex(clocks, pattern, replacement)
+    return pc.binary_join_element_wise(pc.replace_substring_regex(days, MIDNIGHT, ""), clocks, " ")
+
+
 def from_day_numbers(days: pa.Array) -> pa.Array:
     """A spreadsheet's dates, to the second: the fraction of a day is seldom written in full."""
     inside = pc.and_(pc.greater_equal(days, DAY_NUMBERS[0]), pc.less(days, DAY_NUMBERS[1]))
@@ -80,11 +100,11 @@ def microseconds(moment: date) -> int:
 def order_shown(text: pa.Array) -> str | None:
     """The order that a column's own dates prove, or "unclear" where the year may come first."""
     days = pc.unique(_parts(text)[0]).drop_null().to_pylist()
-    found = (re.fullmatch(NUMERIC_DATE, day) for day in days)
-    fields = [(day[1], day[3], day[4]) for day in found if day and len(day[1]) < 3]
-    if not fields:
+    found = [d for day in days if (d := re.fullmatch(NUMERIC_DATE, day)) and len(d[1]) < 3]
+    # A spreadsheet rewrites only the dates that fit its own order, so two marks prove nothing.
+    if len({day[2] for day in found}) != 1:
         return None
-    first, second, third = ({int(field) for field in place} for place in zip(*fields, strict=True))
+    first, second, third = ({int(day[place]) for day in found} for place in (1, 3, 4))
     # Of 26-03-15 and 26-03-16, it is more likely the day that changes than the year.
     if len(first) < len(third) and max(second) <= 12 and max(third) <= 31:
         return "unclear"
@@ -95,9 +115,10 @@ def order_shown(text: pa.Array) -> str | None:
 
 def _parts(text: pa.Array) -> list[pa.Array]:
     text = pc.utf8_lower(pc.if_else(pc.less_equal(pc.binary_length(text), 80), text, None))
-    if pc.any(pc.match_substring_regex(text, r"^\d{8}[t ]?\d{6}")).as_py():
-        compact = r"^(\d{8})[t ]?(\d\d)(\d\d)(\d\d)(z?)$"
-        text = pc.replace_substring_regex(text, compact, r"\1 \2:\3:\4\5")
+    if pc.any(pc.match_substring_regex(text, r"^\d{8}[t ]?\d{4}")).as_py():
+        text = pc.replace_substring_regex(text, r"^(\d{8}[t ]?\d{4})(z?)$", r"\100\2")
+        compact = r"^(\d{8})[t ]?(\d\d)(\d\d)(\d\d)(\d{3})?(z?)$"
+        text = pc.replace_substring_regex(text, compact, r"\1 \2:\3:\4.\5000\6")
     parts: list[pa.Array] = pc.extract_regex(text, MOMENT).flatten()
     return parts
 

@@ -17,15 +17,8 @@ FORMATS = (
     *("graphml", "gexf", "gml", "pajek", "dimacs", "mtx", "metis", "lg"),
 )
 SPELLINGS = (
-    "apostrophes",
-    "ethereum",
-    "uuid",
-    "iban",
-    "spaces",
-    "floats",
-    "grouping",
-    "zeros",
-    "case",
+    *("apostrophes", "ethereum", "uuid", "iban", "spaces", "floats"),
+    *("grouping", "zeros", "case", "typography"),
 )
 CHOICES = {
     "format": FORMATS,

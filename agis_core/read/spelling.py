@@ -96,7 +96,16 @@ GROUPING = Spelling(
 )
 ZEROS = Spelling("zeros", "leading zeros", "0[0-9]+", b"0", _replacing("^0+([0-9])", r"\1"))
 CASE = Spelling("case", "letter case", r".*\p{Lu}.*", CAPITALS + b"\xc3\xce\xd0", pc.utf8_lower)
-SPELLINGS = (APOSTROPHES, *STANDARDS, FLOATS, GROUPING, ZEROS, CASE)
+TYPOGRAPHY = Spelling(
+    "typography",
+    "a final point, or the shape of a character",
+    ".*[\u2018\u2019\uff01-\uff5e].*|.+[.]",
+    b".\xe2\xef",
+    lambda ids: pc.utf8_rtrim(
+        _replacing("[\u2018\u2019]", "'")(pc.utf8_normalize(ids, "NFKC")), "."
+    ),
+)
+SPELLINGS = (APOSTROPHES, *STANDARDS, FLOATS, GROUPING, ZEROS, CASE, TYPOGRAPHY)
 
 
 def merged(ids: pa.Array, names: Iterable[str], compound: bool = False) -> pa.Array:

@@ -258,3 +258,12 @@ def test_decimals_and_string_views_are_ids_like_any_other(ledger):
 
 def test_the_flag_knows_every_spelling():
     assert tuple(found.name for found in spelling.SPELLINGS) == options.SPELLINGS
+
+
+@pytest.mark.parametrize("other", ["O\u2019Neil 1", "O'Neil 1.", "\uff2f'Neil 1"])
+def test_a_name_typed_another_way_is_warned_of_and_merged_on_request(tmp_path, ledger, other):
+    content = ledger.text("payer,payee", "O'Neil {a},O'Neil {b}") + f"{other},O'Neil 2\n"
+    graph = read(tmp_path, content)
+    assert graph.vertices == ledger.accounts + 1
+    assert "--merge-ids typography" in graph.manifest.report["warnings"][0]
+    assert arcs_of(read(tmp_path, content, merge_ids="typography")) == ledger.arcs("O'Neil {}")

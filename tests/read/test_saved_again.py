@@ -14,6 +14,7 @@ from agis_core import InputError, count, open_graph
 from tests.graph.helpers import written
 
 NAMES = ("payer", "payee", "date", "amount")
+SPLIT = ("payer", "payee", "date", "time", "amount")
 WINDOW, LEAST = timedelta(days=3), Decimal("1000.5")
 DAY_ZERO = datetime(1899, 12, 30)
 
@@ -80,11 +81,15 @@ SAVED = {
     "British": {"time": "%d/%m/%Y %H:%M", "amount": lambda x: f"GBP {x:,.2f}"},
     "Oracle": {"time": "%d-%b-%y %I.%M.%S.000000 %p", "quoting": csv.QUOTE_ALL},
     "SAP": {
-        "names": ("payer", "payee", "date", "time", "amount"),
+        "names": SPLIT,
         "time": "%d.%m.%Y|%H:%M:%S",
         "amount": lambda x: german(abs(x)) + "-" * (x < 0),
         "delimiter": "\t",
     },
+    "mainframe": {"names": SPLIT, "time": "%Y%m%d|%H%M%S"},
+    "Access": {"names": SPLIT, "time": "%Y-%m-%d 00:00:00|1899-12-30 %H:%M:%S"},
+    "a statement": {"names": SPLIT, "time": "%d.%m.%Y|%H.%M Uhr"},
+    "digits alone": {"time": "%Y%m%d%H%M"},
     "accounts": {"amount": lambda x: f"({-x:,})" if x < 0 else f" {x:,} "},
     "day numbers": {"time": lambda moment: f"{(moment - DAY_ZERO) / timedelta(days=1):.6f}"},
     "zones": {"time": in_some_zone},
@@ -141,3 +146,23 @@ def test_a_time_that_was_lost_is_refused_by_line(tmp_path, payments, cell, cause
     path = written(tmp_path, table(payments, below=f"7,8,{cell},5\n"))
     with pytest.raises(InputError, match=f"Line {len(payments) + 2} .*{cause}"):
         answer(path)
+
+
+@pytest.mark.parametrize(
+    ("columns", "time", "cause"),
+    [
+        ("date time", "%Y-%m-%d|%H%M", "split over date and time"),
+        ("date hour minute", "%Y-%m-%d|%H|%M", "split over date and hour"),
+        ("year month day", "%Y|%m|%d", "split over day and month"),
+        ("timestamp", "%y%m%d%H%M", "may be a date and a time of day"),
+        ("timestamp", lambda moment: f"{int(since_1970(moment)):.5E}", "last digits"),
+    ],
+)
+def test_a_time_that_would_give_the_wrong_order_is_refused(
+    tmp_path, payments, columns, time, cause
+):
+    names = ("payer", "payee", *columns.split(), "amount")
+    graph = open_graph(written(tmp_path, table(payments, time, names=names)))
+    assert count(graph, "ring-3", method="exact").estimate == len(payments) // 3
+    with pytest.raises(InputError, match=cause):
+        count(graph, "ring-3", order="flow")

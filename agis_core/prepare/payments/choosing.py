@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from agis_core.errors import InputError
+from agis_core.prepare.payments.clocks import doubt_about, holds_clocks, holds_days, may_hold_clocks
 from agis_core.read.columns import column_index
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import Table
@@ -20,7 +21,6 @@ TIME_NAMES = (
     "(time)?step|t|day|when",
 )
 _ROW_INDEX = re.compile(r"unnamed\d+|indexlevel\d+")
-_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?")
 
 
 class Choice(NamedTuple):
@@ -28,6 +28,7 @@ class Choice(NamedTuple):
     time: int | None = None
     clock: int | None = None  # a time of day that completes the time's dates
     is_asked: bool = False  # the user chose them
+    doubt: str | None = None  # why the time is not to be relied on
 
     @property
     def indices(self) -> list[int]:
@@ -44,7 +45,7 @@ def choose_columns(table: Table, options: ReadOptions) -> Choice:
         return Choice([])
     others = [at for at in range(len(table.names)) if at not in table.chosen]
     named = named_columns(table, others)
-    time, clock = _time_columns(table, named, options)
+    timing = _time_columns(table, named, options)
     if keep is None:
         kept = named[:MOST_UNASKED]
     elif keep == ("all",):
@@ -52,8 +53,8 @@ def choose_columns(table: Table, options: ReadOptions) -> Choice:
     else:
         asked = (name for name in keep if keep != ("none",))
         kept = sorted({column_index(name, table.names, table.origin, "--keep") for name in asked})
-    columns = [at for at in kept if at not in (time, clock, *table.chosen)]
-    return Choice(by_name(table, columns), time, clock, is_asked=keep is not None)
+    columns = [at for at in kept if at not in (*timing.indices, *table.chosen)]
+    return timing._replace(columns=by_name(table, columns), is_asked=keep is not None)
 
 
 def named_columns(table: Table, indices: list[int]) -> list[int]:
@@ -71,13 +72,13 @@ def sample_of(table: Table, index: int) -> list[str]:
     return [cell for row in table.sample if index < len(row) and (cell := row[index].strip())]
 
 
-def _time_columns(
-    table: Table, named: list[int], options: ReadOptions
-) -> tuple[int | None, int | None]:
-    clocks = [at for at in named[: 4 * MOST_UNASKED] if _holds_clocks(table, at)]
+def _time_columns(table: Table, named: list[int], options: ReadOptions) -> Choice:
+    named = named[: 4 * MOST_UNASKED]
     if options.time is None:
-        others = [at for at in named[: 4 * MOST_UNASKED] if at not in clocks]
-        time = _likeliest_time(table, others, options)
+        clocks = [at for at in named if may_hold_clocks(table, at)]
+        if clocks and not any(holds_days(table, at, options) for at in named):
+            clocks = [at for at in clocks if ":" in sample_of(table, at)[0]]  # else it counts steps
+        time = _likeliest_time(table, [at for at in named if at not in clocks], options)
     else:
         time = column_index(options.time, table.names, table.origin, "--time")
         if time in table.chosen:
@@ -85,12 +86,13 @@ def _time_columns(
                 f"{table.column_name(time)} is an end of the edges; give --time another column, "
                 "or name the ends with --source and --target."
             )
-    has_days = (
-        time is not None
-        and Column(table, time, options).kind == "time"
-        and not any(":" in cell for cell in sample_of(table, time))
-    )
-    return time, clocks[0] if has_days and len(clocks) == 1 else None
+    if time is None:
+        return Choice([])
+    others = [at for at in named if at != time]
+    clocks = [at for at in others if holds_clocks(table, at)]
+    if len(clocks) == 1 and holds_days(table, time, options):
+        return Choice([], time, clocks[0])
+    return Choice([], time, doubt=doubt_about(table, time, others, options))
 
 
 def _likeliest_time(table: Table, indices: list[int], options: ReadOptions) -> int | None:
@@ -102,11 +104,6 @@ def _likeliest_time(table: Table, indices: list[int], options: ReadOptions) -> i
         found = [at for at in indices if Column(table, at, options).kind == "time"]
         found = found or [at for at in indices if _plain(table.names[at]).endswith("timestamp")]
     return found[0] if len(found) == 1 else None
-
-
-def _holds_clocks(table: Table, index: int) -> bool:
-    cells = sample_of(table, index)
-    return bool(cells) and all(map(_CLOCK.fullmatch, cells))
 
 
 def _plain(name: str) -> str:

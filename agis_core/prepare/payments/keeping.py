@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
@@ -26,6 +25,7 @@ from agis_core.prepare.payments.indexing import Unsorted, index_payments
 from agis_core.prepare.payments.spool import Block, Spool
 from agis_core.prepare.payments.values import Typist
 from agis_core.read.cells import as_text
+from agis_core.read.dates import with_clocks
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import Rows, Table
 
@@ -112,8 +112,10 @@ class Keeper:
         times = self._arena.zeros(np.int64, self._payments.size)
         if (index := self.choice.time) is None:
             return None, times
-        typist = Typist(self._table, index, self._options, self._time_blocks, times, self._arena)
         name = self._table.names[index] or "time"
+        if self.choice.doubt:
+            return Column(name, UNREAD, fault=self.choice.doubt), times
+        typist = Typist(self._table, index, self._options, self._time_blocks, times, self._arena)
         time = replace(typist.as_measure(is_time=True), name=name, is_time=True)
         if time.kind in (TEXT, UNREAD):
             times[:] = 0
@@ -127,7 +129,7 @@ class Keeper:
             return
         for days, clocks in zip(self._payments.blocks(2), self._payments.blocks(3), strict=True):
             parts = (as_text(each.cells, "The time", self._table.origin) for each in (days, clocks))
-            yield days._replace(cells=pc.binary_join_element_wise(*parts, " "))
+            yield days._replace(cells=with_clocks(*parts))
 
     def _read_payments(self, texts: Ids) -> tuple[list[Column], Array]:
         indices, spool = self.choice.columns, self._payments

@@ -29,7 +29,7 @@ MOST_DECIMALS = 30
 EPOCH_SECONDS = (4 * 10**8, 4 * 10**9)  # 1982 to 2096: such times are taken to count from 1970
 MEND = "mend it, or prepare the graph with --skip-bad-rows to let such rows match nothing"
 _CODE_NAME = re.compile(r"(?<![a-z])(id|ref|hash|no)$|number|iban|card|account")
-_COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
+_COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d([0-5]\d(\d{3})?)?)?")
 
 
 class _Outcome(NamedTuple):

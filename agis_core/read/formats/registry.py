@@ -16,6 +16,7 @@ from agis_core.read.formats.metis import open_metis
 from agis_core.read.formats.request import ReadRequest
 from agis_core.read.formats.tables import open_table
 from agis_core.read.options import ReadOptions
+from agis_core.read.records import MARK
 from agis_core.read.streams import File
 from agis_core.read.table import EmptyError, Table, Verdict
 
@@ -62,7 +63,7 @@ FORMATS = {
 FOREIGN_OPENINGS = {
     "an HTML page": rf"{_XML}<(?i:html|table|meta|head|body|div|style)\b",
     "an XML spreadsheet": rf"{_XML}<(\w+:)?Workbook\b",
-    "a DOT file": r"(/[*/].*\n)*+(strict\s+)?(di)?graph\b[^\n,]*\n?\{",
+    "a DOT file": r"(/\*.*\n)*+(strict\s+)?(di)?graph\b[^\n,]*\n?\{",
     "a GDF file": r"nodedef>",
     "a LEDA file": r"LEDA\.GRAPH\n",
     "a UCINET file": r"(?i:dl[\s,]+n\s*=)",
@@ -101,7 +102,7 @@ def _detect(request: ReadRequest) -> tuple[str, str, str]:
     if sparse.BANNER.match(head):  # in another encoding
         return "mtx", "signature", "its first line says so"
     lines = (line.strip()[:2000] for line in head.splitlines())
-    opening = "\n".join([line for line in lines if line[:1] not in ("", "#", "%")][:200]) + "\n"
+    opening = "\n".join([line for line in lines if line and not MARK.match(line)][:200]) + "\n"
     foreign = [name for name, pattern in FOREIGN_OPENINGS.items() if re.match(pattern, opening)]
     foreign += [name for name, suffix in FOREIGN_SUFFIXES.items() if request.file.suffix == suffix]
     if foreign:

@@ -1,0 +1,78 @@
+"""Times that are split over columns, or ruined. Either would put payments in the wrong order."""
+
+import re
+
+import pyarrow as pa
+
+from agis_core.read import dates
+from agis_core.read.columns import NUMBER, column, squashed
+from agis_core.read.options import ReadOptions
+from agis_core.read.table import Table, shown
+from agis_core.read.typed import Column
+
+_CLOCK_NAME = re.compile(r".*(time|zeit|clock)|hours?|hora|heure|stunde")
+_ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+\d\d")  # as a spreadsheet saves a long number
+# As seconds since 1970, these would be after 2033.
+_SHORT_COMPACT = re.compile(r"[23]\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d")
+
+
+def holds_clocks(table: Table, index: int) -> bool:
+    """Whether a column holds times of day that `dates.with_clocks` reads."""
+    cells = column(table.sample, index)
+    if not cells or not all(re.fullmatch(dates.CLOCK, cell) for cell in cells):
+        return False
+    if all(":" in cell and len(cell) < 19 for cell in cells):
+        return True
+    # Digits and points may be anything, and four digits may lack their hours or their seconds.
+    return _is_named_as_clocks(table, index) and not all(
+        cell.isdigit() and len(cell) < 5 for cell in cells
+    )
+
+
+def holds_days(table: Table, index: int, options: ReadOptions) -> bool:
+    """Whether a column holds dates without a time of day."""
+    cells = column(table.sample, index)
+    if not cells or any(":" in re.sub(dates.MIDNIGHT, "", cell) for cell in cells):
+        return False
+    if not re.fullmatch(r"(19|20)\d{6}", cells[0]) and Column(table, index, options).kind != "time":
+        return False
+    times = Column(table, index, options).times(pa.array(cells)).values.drop_null()
+    return not (times.to_numpy() % dates.MICROSECONDS_A_DAY).any()
+
+
+def may_hold_clocks(table: Table, index: int) -> bool:
+    """Also in a form that could mean several things, such as 1159 or 0.49."""
+    cells = column(table.sample, index)
+    is_small = all(NUMBER.fullmatch(c) and float(c.replace(",", ".")) < 240_000 for c in cells)
+    is_likely = is_small and len(set(cells)) > 1 and _is_named_as_clocks(table, index)
+    return is_likely or holds_clocks(table, index)
+
+
+def doubt_about(table: Table, time: int, others: list[int], options: ReadOptions) -> str | None:
+    """Why a column cannot serve as the whole time, if there is a reason."""
+    name, cells = table.column_name(time), column(table.sample, time)
+    if cells and all(map(_ROUNDED.fullmatch, cells)):
+        return (
+            f"{name} has times such as {shown(cells[0])}, whose last digits a spreadsheet has "
+            "cut off; export them in full."
+        )
+    if cells and not options.time_unit and all(map(_SHORT_COMPACT.fullmatch, cells)):
+        return (
+            f"{shown(cells[0])} in {name} may be a date and a time of day; write its year in "
+            "full if so, or pass --time-unit s if it counts seconds."
+        )
+    if options.time is not None:
+        return None
+    is_day = squashed(name) == "day"
+    rest = [at for at in others if is_day and squashed(table.names[at]) == "month"]
+    rest += [at for at in others if may_hold_clocks(table, at)]
+    if not rest or not (is_day or holds_days(table, time, options)):
+        return None
+    return (
+        f"The time may be split over {name} and {table.column_name(rest[0])}; write it in one "
+        "column, or name the column that is enough with --time."
+    )
+
+
+def _is_named_as_clocks(table: Table, index: int) -> bool:
+    return bool(_CLOCK_NAME.fullmatch(squashed(table.names[index])))
