@@ -1,31 +1,26 @@
-"""Small jobs alone, beside long ones and far from Redis, and memory over many of them."""
+"""Small jobs alone, beside long ones, and far from Redis."""
 
 import itertools
-import operator
 import random
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import msgpack
-import psutil
 
 from agis_workers.shared import keys
 from benchmarks.serving import HUGE, SMALL, Caller, arguments, catalog_with, pipeline_on, spread
 
 CALLERS = 8
-FLOOD_JOBS = 1500
+FLOOD_JOBS = 1000
 LIGHT_JOBS = 300
 LIGHT_RATE = 30  # jobs a second
-KEPT_JOBS = 1000
-MIB = 2**20
 SEARCH = {"graph": "bench", "pattern": "12-cycle", "method": "exact"}
 CROWDS = {
-    "alone": (HUGE, 0),
-    "beside 30 long searches": (SEARCH, 30),
-    "beside 900 long sampled jobs": (HUGE, 900),
+    "searches": ("long searches", SEARCH, 30),
+    "samples": ("long sampled jobs", HUGE, 900),
 }
-ADVANCE_SECONDS = 200
+ADVANCE_SECONDS = 400
 DISTANT_CALLERS, ROUND_TRIP_SECONDS = 32, 0.02
 
 seeds = itertools.count()
@@ -84,33 +79,26 @@ def cpu_seconds(cluster, ids):
     return [msgpack.unpackb(each, strict_map_key=False)[1][0] if each else 0 for each in saved]
 
 
-def await_advance(cluster, ids, before):
-    """The seconds until every job has got further than `before`."""
-    began = time.perf_counter()
-    while behind := sum(map(operator.le, cpu_seconds(cluster, ids), before)):
-        if time.perf_counter() - began > ADVANCE_SECONDS:
-            raise RuntimeError(f"{behind} long jobs did not advance in {ADVANCE_SECONDS} s.")
-        time.sleep(1)
-    return time.perf_counter() - began
+def quiet(cluster):
+    print("Small jobs alone")
+    report("random arrivals", light_stream, cluster, LIGHT_JOBS)
+    report(f"{CALLERS} callers", flood, cluster, FLOOD_JOBS)
 
 
-def latency(cluster):
-    for name, (request, count) in CROWDS.items():
-        print(f"Small jobs {name}")
-        with crowd(cluster, request, count) as ids:
-            began = time.perf_counter()
-            report("random arrivals, from the start", light_stream, cluster, LIGHT_JOBS)
-            if not ids:
-                report(f"{CALLERS} callers", flood, cluster, FLOOD_JOBS)
-                continue
-            await_advance(cluster, ids, [0] * count)
-            print(f"  every long job had had a turn within {time.perf_counter() - began:.0f} s")
-            before, began = cpu_seconds(cluster, ids), time.perf_counter()
-            report("random arrivals, after that", light_stream, cluster, LIGHT_JOBS)
-            report(f"{CALLERS} callers", flood, cluster, FLOOD_JOBS)
-            advanced = sum(map(operator.gt, cpu_seconds(cluster, ids), before))
-            seconds = time.perf_counter() - began
-            print(f"  {advanced} of {count} advanced during those {seconds:.0f} s")
+def crowded(cluster, name, request, count):
+    """The small jobs start as soon as the long ones are in, and go on until all have advanced."""
+    print(f"Small jobs beside {count} {name}")
+    with crowd(cluster, request, count) as ids:
+        began = time.perf_counter()
+        waits = light_stream(cluster, LIGHT_JOBS)
+        print(f"  the first {len(waits)} random arrivals: {spread(waits)}")
+        while behind := cpu_seconds(cluster, ids).count(0):
+            if time.perf_counter() - began > ADVANCE_SECONDS:
+                raise RuntimeError(f"{behind} long jobs did not advance in {ADVANCE_SECONDS} s.")
+            waits += light_stream(cluster, LIGHT_JOBS // 2)
+        print(f"  all {len(waits)} random arrivals: {spread(waits)}")
+        print(f"  every long job had had a turn within {time.perf_counter() - began:.0f} s")
+        report(f"{CALLERS} callers", flood, cluster, FLOOD_JOBS)
 
 
 def distance(data_dir):
@@ -126,37 +114,17 @@ def distance(data_dir):
     print(f"  {far / near:.2f} times as many")
 
 
-def memory(cluster, jobs):
-    before = cluster.redis.info()["used_memory"]
-    kept = len(flood(cluster, KEPT_JOBS))
-    each = (cluster.redis.info()["used_memory"] - before) / kept
-    print(f"Redis keeps {each / 1000:.1f} kB for each ended job")
-    parts = {"API": cluster.api, "aggregator": cluster.leader(), "worker": cluster.workers[0]}
-    parts["Redis"] = cluster.server
-    print(f"Resident memory in MiB, with AGIS_KEEP_JOBS={KEPT_JOBS}")
-    print("".join(f"{name:>12}" for name in ("jobs", *parts, "Redis data")))
-    done = 0
-    for _ in range(5):
-        done += len(flood(cluster, jobs // 5))
-        sizes = [psutil.Process(part.pid).memory_info().rss for part in parts.values()]
-        sizes.append(cluster.redis.info()["used_memory"])
-        print(f"{done:12,}" + "".join(f"{size / MIB:12.1f}" for size in sizes))
-
-
 def main():
-    parser = arguments(__doc__, ["latency", "distance", "memory"])
-    parser.add_argument("--jobs", type=int, default=10_000, help="how many to watch memory over")
-    given = parser.parse_args()
+    given = arguments(__doc__, ["alone", *CROWDS, "distance"]).parse_args()
     with catalog_with(given.graph) as data_dir:
-        if "latency" in given.only:
-            with pipeline_on(data_dir) as cluster:
-                flood(cluster, LIGHT_JOBS)
-                latency(cluster)
+        with pipeline_on(data_dir) as cluster:
+            flood(cluster, LIGHT_JOBS)
+            if "alone" in given.only:
+                quiet(cluster)
+            for part in filter(CROWDS.get, given.only):
+                crowded(cluster, *CROWDS[part])
         if "distance" in given.only:
             distance(data_dir)
-        if "memory" in given.only:
-            with pipeline_on(data_dir, keep_jobs=KEPT_JOBS) as cluster:
-                memory(cluster, given.jobs)
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ class Outcome(NamedTuple):
     lost: list
     different: list
     not_published_once: list
-    longest_stall: float  # seconds from a fault's end to the next result
+    stalls: dict  # by fault, the most seconds from its end to the next result
     slowest_job: float  # seconds; undisturbed, each takes a fraction of one
 
 
@@ -148,7 +148,7 @@ def run(cluster, data_dir, *, jobs, faults, seed):
     with ThreadPoolExecutor(CALLERS) as pool:
         callers = [pool.submit(call) for _ in range(CALLERS)]
         try:
-            stalls = [_strike(cluster, FAULTS[name], chance) for name in plan]
+            stalls = [(name, _strike(cluster, FAULTS[name], chance)) for name in plan]
         finally:
             calm.set()
     asked = [each for caller in callers for each in caller.result()]
@@ -164,7 +164,7 @@ def run(cluster, data_dir, *, jobs, faults, seed):
             if job and answer(job.fields) != local_answer(data_dir, request)
         ],
         not_published_once=list((published - accepted) + (accepted - published)),
-        longest_stall=max(stalls, default=0),
+        stalls={name: max(s for n, s in stalls if n == name) for name in plan},
         slowest_job=max((job.result.seconds for *_, job in asked if job), default=0),
     )
 
@@ -200,9 +200,8 @@ def main():
         with Cluster(scratch, data_dir, **parts) as cluster:
             outcome = run(cluster, data_dir, jobs=given.jobs, faults=given.faults, seed=given.seed)
     for name, times in sorted(outcome.faults.items()):
-        print(f"{times:4} x {name}")
+        print(f"{times:4} x {name}: the next result within {outcome.stalls[name]:.1f} s")
     print(f"{outcome.jobs} jobs under {outcome.faults.total()} faults")
-    print(f"longest wait for a result after a repair: {outcome.longest_stall:.1f} s")
     print(f"slowest job, faults included: {outcome.slowest_job:.1f} s")
     wrong = {name: getattr(outcome, name) for name in ("lost", "different", "not_published_once")}
     for name, jobs in wrong.items():

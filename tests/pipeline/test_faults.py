@@ -126,6 +126,7 @@ def test_killing_redis_gives_503s_and_a_retrying_client_one_job(cluster, midway,
 
 
 def test_a_full_redis_gives_503s_but_accepted_jobs_end(cluster, midway):
+    refused = cluster.metrics()["agis_refusals_total{503}"]
     with midway() as job:
         cluster.redis.config_set("maxmemory", 1)
         try:
@@ -135,6 +136,7 @@ def test_a_full_redis_gives_503s_but_accepted_jobs_end(cluster, midway):
             assert cluster.client.wait(job.id, 60).ended
         finally:
             cluster.redis.config_set("maxmemory", 0)
+    eventually(lambda: cluster.metrics()["agis_refusals_total{503}"] > refused)
 
 
 def test_a_task_that_is_lost(cluster, midway):
