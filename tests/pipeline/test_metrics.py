@@ -6,12 +6,12 @@ import httpx
 import pytest
 
 from tests.pipeline.cluster import eventually
-from tests.pipeline.graphs import ENDLESS, SMALL
+from tests.pipeline.graphs import ENDLESS, LONG, SMALL
 
 
 def test_counters_move_with_each_job(pipeline):
     before = pipeline.metrics()
-    sampled = pipeline.client.submit(**SMALL, wait=60).result
+    sampled = pipeline.client.submit(**LONG | {"epsilon": 0.05}, wait=60).result
     eventually(lambda: pipeline.metrics()["agis_samples_total"] > before["agis_samples_total"])
     assert (
         pipeline.metrics()["agis_samples_total"] - before["agis_samples_total"] == sampled.samples
