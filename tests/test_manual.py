@@ -54,7 +54,16 @@ def output_of(command):
 
 
 @pytest.mark.parametrize(
-    "page", ["census.md", "cli.md", "counting.md", "patterns.md", "payments.md", "walkthrough.md"]
+    "page",
+    [
+        "census.md",
+        "cli.md",
+        "counting.md",
+        "input.md",
+        "patterns.md",
+        "payments.md",
+        "walkthrough.md",
+    ],
 )
 def test_the_commands_print_what_the_page_shows(page, tmp_path, monkeypatch):
     """A line of three dots stands for any lines."""

@@ -1,6 +1,5 @@
 """The files that a source stands for, with those in zip and tar archives."""
 
-import re
 import shutil
 import tarfile
 import zipfile
@@ -16,11 +15,6 @@ from agis_core.resources import Progress
 ZIP = b"PK\x03\x04"
 MOST_MEMBERS = 100_000
 WORKBOOK_MEMBERS = {"[Content_Types].xml", "content.xml"}
-LAKE_MEMBERS = {
-    "Delta Lake": r"(^|/)_delta_log/",
-    "Hudi": r"(^|/)\.hoodie/",
-    "Iceberg": r"(^|/)metadata/[^/]*\.metadata\.json$",
-}
 
 
 def files_in(given: Sequence[Path], progress: Progress, scratch: Callable[[], Path]) -> list[File]:
@@ -89,10 +83,11 @@ def _tarred(file: File) -> Iterator[File]:
 def _is_data(archive: File, name: str, number: int) -> bool:
     if number >= MOST_MEMBERS:
         raise InputError(f"{archive.origin} holds over {MOST_MEMBERS:,} files; unpack it first.")
-    for kind, pattern in LAKE_MEMBERS.items():
-        if re.search(pattern, name):
+    path = PurePosixPath(name)
+    for kind, mark in paths.LAKE_TABLES.items():
+        if any(part.match(mark) for part in (path, *path.parents)):
             raise paths.lake_refusal(archive.origin, kind)
-    return paths.is_data(PurePosixPath(name).parts)
+    return paths.is_data(path.parts)
 
 
 def _inside(archive: File, name: str) -> File:

@@ -97,7 +97,10 @@ def is_path(source: object) -> bool:
 
 def describe(source: Any) -> str:
     """What to call a source in a manifest."""
-    members = list(source.values()) if isinstance(source, Mapping) else source
+    members = source
+    if isinstance(source, Mapping):
+        groups = (own if isinstance(own, list) else [own] for own in source.values())
+        members = [member for group in groups for member in group]
     if isinstance(members, list | tuple) and members and all(map(is_path, members)):
         return describe(members[0]) + f" and {len(members) - 1:,} more" * (len(members) > 1)
     if not is_path(source):

@@ -98,15 +98,12 @@ def lake_refusal(origin: object, kind: str) -> InputError:
 
 def lake_around(files: Sequence[Path]) -> str | None:
     """The kind of table that one of these files is in, if any."""
-    for folder in {above for own in {file.parent for file in files} for above in _upwards(own)}:
+    folders = {folder.resolve() for folder in {file.parent for file in files}}
+    for folder in {above for own in folders for above in (own, *own.parents)}:
         for kind, mark in LAKE_TABLES.items():
             if glob.glob(mark, root_dir=folder):  # noqa: PTH207
                 return kind
     return None
-
-
-def _upwards(folder: Path) -> list[Path]:
-    return [folder.resolve(), *folder.resolve().parents]
 
 
 def _walk(path: Path) -> list[Path]:

@@ -7,7 +7,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from agis_core.read.dates import times as times
 from agis_core.read.table import flags
 from agis_core.standards import BOOLEANS
 

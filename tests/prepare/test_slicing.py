@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from agis_core import InputError, open_graph
 from agis_core.pattern.grammar import OPERATORS, parse_condition
-from agis_core.read import values
+from agis_core.read import dates, values
 from tests.graph.helpers import arcs_of, read
 
 
@@ -170,5 +170,5 @@ def test_any_text_gives_a_comparison_or_a_clean_error(text, start):
 @given(st.lists(TEXTS, min_size=1, max_size=3))
 def test_any_cell_is_read_or_marked(cells):
     numbers, _ = values.plain_numbers(pa.array(cells), None, comma_likely=False)
-    times, _ = values.times(pa.array(cells), None)
+    times, _ = dates.times(pa.array(cells), None)
     assert len(numbers.cast(pa.float64())) == len(times) == len(cells)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agis_core.errors import InputError
 from agis_core.prepare.payments.clocks import doubt_about, holds_clocks, holds_days, may_hold_clocks
-from agis_core.read.columns import column_index
+from agis_core.read.columns import column_index, squashed
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import Table
 from agis_core.read.typed import Column
@@ -60,7 +60,7 @@ def choose_columns(table: Table, options: ReadOptions) -> Choice:
 def named_columns(table: Table, indices: list[int]) -> list[int]:
     """Those that have names, and are not a frame's row index."""
     names = table.names
-    return [at for at in indices if names[at] and not _ROW_INDEX.fullmatch(_plain(names[at]))]
+    return [at for at in indices if names[at] and not _ROW_INDEX.fullmatch(squashed(names[at]))]
 
 
 def by_name(table: Table, indices: list[int]) -> list[int]:
@@ -98,13 +98,9 @@ def _time_columns(table: Table, named: list[int], options: ReadOptions) -> Choic
 def _likeliest_time(table: Table, indices: list[int], options: ReadOptions) -> int | None:
     """None if there is none, or several are as likely."""
     for pattern in TIME_NAMES:
-        if found := [at for at in indices if re.fullmatch(pattern, _plain(table.names[at]))]:
+        if found := [at for at in indices if re.fullmatch(pattern, squashed(table.names[at]))]:
             break
     else:
         found = [at for at in indices if Column(table, at, options).kind == "time"]
-        found = found or [at for at in indices if _plain(table.names[at]).endswith("timestamp")]
+        found = found or [at for at in indices if squashed(table.names[at]).endswith("timestamp")]
     return found[0] if len(found) == 1 else None
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name[:200].casefold())
