@@ -99,6 +99,10 @@ class Collector(ABC):
         """Whether sampling may stop, as far as this collector goes."""
         return True
 
+    def notes(self, basis: Basis) -> list[str]:
+        """What its part of the Result leaves out."""
+        return []
+
     def occurrences_seen(self) -> int:
         """A number that the count cannot be below."""
         return 0
@@ -144,8 +148,15 @@ class Examples(Collector):
         self._kept = {self._occurrence(match): match for match in snapshot}
 
     def is_satisfied(self, sums: Sums) -> bool:
-        # Sampling finds the last few of a rare pattern's matches slowly, so half will do.
-        return len(self._kept) >= min(self.query.examples, sums.mean / 2)
+        # Only a search can show that there are no more, and `auto` comes to one if it must. Other
+        # methods would find the last few of a rare pattern slowly or never, so half will do.
+        may_search, wanted = self.query.method == "auto", self.query.examples
+        return len(self._kept) >= (wanted if may_search else min(wanted, sums.mean / 2))
+
+    def notes(self, basis: Basis) -> list[str]:
+        if basis.is_complete or len(self._kept) == self.query.examples or not self._kept:
+            return []
+        return [f"There may be more matches than the {len(self._kept):,} examples that were met."]
 
     def occurrences_seen(self) -> int:
         return len(self._kept)

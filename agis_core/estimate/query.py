@@ -98,6 +98,12 @@ class Query:
     def misses_an_anchor(self, graph: Graph) -> bool:
         return any(graph.vertex_of(user_id) is None for user_id in self.at.values())
 
+    def notes_on(self, graph: Graph) -> list[str]:
+        """Where it means something that its author may not expect."""
+        ids = self.at.values() if self.missing_ok else ()
+        missing = (user_id for user_id in ids if graph.vertex_of(user_id) is None)
+        return self.terms.notes + [f"The graph has no vertex with the id {i!r}." for i in missing]
+
     def check_against(self, graph: Graph) -> None:
         """Refuse what this graph cannot answer, where a count of 0 would mislead."""
         self.check_shape_against(graph)

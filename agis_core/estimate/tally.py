@@ -82,6 +82,7 @@ class Tally:
                 known["reason"] = self._what_is_known()
         if known.get("estimate") is not None and query.terms.counts_shapes:
             known["embeddings"] = known["estimate"] * self._schedule.automorphisms
+        known["notes"] = query.notes_on(graph) + known["notes"]
         return Result(
             pattern=query.pattern,
             epsilon=query.epsilon,
@@ -100,7 +101,6 @@ class Tally:
             where=list(query.where),
             per=None if query.terms.description.width else query.terms.unit,
             missing_ok=query.missing_ok,
-            notes=query.terms.notes + _missing_anchors(graph, query),
             examples_asked=query.examples,
             top_asked=query.top,
             release=RELEASE,
@@ -164,8 +164,9 @@ class Tally:
         self.done = self._searched == self._schedule.search_batches
 
     def _collected(self, graph: Graph, basis: Basis) -> dict[str, Any]:
-        fields: dict[str, Any] = {}
+        fields: dict[str, Any] = {"notes": []}
         for collector in self._collectors:
+            fields["notes"] += collector.notes(basis)
             fields |= collector.fields(graph, basis)
         return fields
 
@@ -203,9 +204,3 @@ class Tally:
             return "It stopped before its first batch ended."
         unproved = "" if self._sums.hits or self._found else "; that does not prove there are none"
         return f"{' and '.join(facts)}{unproved}."
-
-
-def _missing_anchors(graph: Graph, query: Query) -> list[str]:
-    ids = query.at.values() if query.missing_ok else ()
-    missing = (user_id for user_id in ids if graph.vertex_of(user_id) is None)
-    return [f"The graph has no vertex with the id {user_id!r}." for user_id in missing]

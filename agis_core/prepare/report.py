@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 class ReadReport:
     format: str = ""
     columns: list[str] = field(default_factory=list)
+    id_type: str = ""  # Arrow's name for the type of the ids, if the source's columns have types
     rows: int = 0
     self_loops: int = 0
     repeats: int = 0

@@ -130,6 +130,8 @@ def _read_pairs(
     ways = kernels.FORWARD if table.directed and not options.undirected else kernels.MUTUAL
 
     def digest(raw: Rows) -> tuple[Rows, list[HashedIds]]:
+        if table.unit == "row":
+            report.id_type = str(raw.columns[0].type).removeprefix("large_")
         rows = cleaner.clean(slicer.apply(raw))
         return rows, [ids.hash(column) for column in rows.columns[:2]]
 

@@ -34,12 +34,12 @@ def run(
     cancel: threading.Event | None = None,
 ) -> Result:
     """Answer a query. `progress` is called on this thread, about ten times a second."""
-    clock = _Clock(checked_timeout(timeout))
-    threads = _checked_threads(threads)
+    clock = Clock(checked_timeout(timeout))
+    threads = checked_threads(threads)
     return _Run(graph, query, threads, clock, progress, cancel).finish(threads)
 
 
-class _Clock:
+class Clock:
     """The seconds that a query has taken, less any spent compiling."""
 
     def __init__(self, limit: float) -> None:
@@ -58,7 +58,7 @@ class _Run:
         graph: Graph,
         query: Query,
         threads: int,
-        clock: _Clock,
+        clock: Clock,
         progress: Callable[[Result], None] | None,
         cancel: threading.Event | None,
     ) -> None:
@@ -153,7 +153,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of its threads
 
 
-def _checked_threads(threads: int | None) -> int:
+def checked_threads(threads: int | None) -> int:
     if threads is None:
         return usable_cores()
     if not isinstance(threads, Integral) or not 1 <= threads <= MAX_THREADS:

@@ -29,7 +29,7 @@ class Search(NamedTuple):
         return sum(table.nbytes for _, roots in self.roots for table in roots.route.program)
 
     def scans(self, shard: int) -> Iterator[tuple[int, Scan]]:
-        table = _table_for(self.work / self.shards)
+        table = table_for(self.work / self.shards)
         for motif, roots in self.roots:
             size = max((roots.end - roots.start) // (self.shards * PIECES_PER_SHARD), 1)
             yield motif, Scan(self.rows, roots.share(shard, self.shards, size), table)
@@ -51,7 +51,7 @@ class Probe:
             stride = min(max(size // PROBED_ROOTS, 1), LONGEST_STRIDE)
             share = roots.share(stride // 2, stride, 1)
             self._scans.append(
-                Scan(problem.rows, share, _table_for(len(problem.rows.entries) * 10))
+                Scan(problem.rows, share, table_for(len(problem.rows.entries) * 10))
             )
 
     def ends_within(self, work: float) -> bool:
@@ -64,6 +64,11 @@ class Probe:
                 scan.count(min(until - scan.work, BATCH_WORK))
         spent = sum(each.work * each.roots.stride for each in self._scans)
         return spent <= work and all(scan.is_finished for scan in self._scans)
+
+    @property
+    def expected_matches(self) -> float:
+        """A rough guess, which a burst between two probed roots can put far too low."""
+        return math.fsum(scan.found * scan.roots.stride / scan.share_done for scan in self._scans)
 
     def search(self) -> Search:
         rows, scans = self._problem.rows, self._scans
@@ -78,5 +83,5 @@ class Probe:
         return Search(rows, self._roots, max(min(int(shards), most), 1), work)
 
 
-def _table_for(work: float) -> int:
+def table_for(work: float) -> int:
     return min(max(1 << int(work / WORK_PER_PLACE).bit_length() >> 1, SMALL_TABLE), LARGE_TABLE)

@@ -45,6 +45,11 @@ def uniqueness(rules: Rules, order: Sequence[int]) -> Uniqueness:
         return Uniqueness(rivals=RIVALS)
 
 
+def keeping_renamings(rules: Rules, order: Sequence[int]) -> Iterator[tuple[Images, Images]]:
+    """Of edges and of vertices: enough of those that keep every rule to make up all the others."""
+    return _Renamings(rules, order).generators(uniqueness(rules, order))
+
+
 class _Renamings:
     def __init__(self, rules: Rules, order: Sequence[int]) -> None:
         self._rules, self._order, self._edges = rules, order, rules.motif.edges
@@ -65,6 +70,13 @@ class _Renamings:
         in_place = self._all(self._keeps, {edge: edge for edge in order})
         is_reversible = self._rules.motif.shape.size == 2 and len(list(in_place)) > 1
         return Uniqueness(frozenset(precedes), is_reversible)
+
+    def generators(self, known: Uniqueness) -> Iterator[tuple[Images, Images]]:
+        for edge, image in sorted(known.precedes):
+            fixed = {each: each for each in self._order[: self._order.index(edge)]}
+            yield next(self._all(self._keeps, fixed | {edge: image}))
+        if known.is_reversible:
+            yield {}, {0: 1, 1: 0}
 
     def rivals(self, known: Uniqueness) -> int:
         for rivals, tie in ((RIVALS, 1), (RIVALS_ON_TIES, 0)):
