@@ -8,6 +8,7 @@ from agis_core.census.local import census
 from agis_core.census.table import Census, ShapeCount
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import RankedVertex, Result, Status
+from agis_core.findings.library import features, matches
 from agis_core.graph.graph import Graph
 from agis_core.run.counting import count
 
@@ -23,5 +24,7 @@ __all__ = [
     "Status",
     "census",
     "count",
+    "features",
+    "matches",
     "open_graph",
 ]

@@ -158,7 +158,7 @@ def _by_name(records: Sequence[Mapping[Any, Any]]) -> dict[str, list[Any]]:
 
 def _attributed(origin: str, ends: list[Any], attributes: dict[str, Any], directed: bool) -> Table:
     table = _table(origin, ["source", "target", *attributes], [*ends, *attributes.values()])
-    table.directed = directed
+    table.directed, table.unit = directed, "edge"
     return table
 
 
@@ -193,6 +193,8 @@ def _as_arrow(values: Any, origin: str) -> pa.Array:
             return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
     except (pa.ArrowException, TypeError):
         pass  # mixed or unusual values, which are converted one by one
+    if len(values) and all(type(each) is int and abs(each) < 2**63 for each in values):
+        return pa.array(values, pa.int64())
     try:
         return pa.array(list(map(_text, values)), pa.string())
     except UnicodeError as error:

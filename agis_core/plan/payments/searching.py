@@ -50,9 +50,7 @@ class Probe:
             size = roots.end - roots.start
             stride = min(max(size // PROBED_ROOTS, 1), LONGEST_STRIDE)
             share = roots.share(stride // 2, stride, 1)
-            self._scans.append(
-                Scan(problem.rows, share, table_for(len(problem.rows.entries) * 10))
-            )
+            self._scans.append(Scan(problem.rows, share, table_for(len(problem.rows.entries) * 10)))
 
     def ends_within(self, work: float) -> bool:
         """Whether the whole search is expected to. This costs a small share of that work."""

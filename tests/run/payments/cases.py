@@ -50,6 +50,10 @@ class Case(NamedTuple):
     options: dict
     rule: Rule
 
+    def assignments(self):
+        graph = {"labels": LABELS, "undirected": self.sample.undirected}
+        return reference.assignments(self.sample.payments, self.rule, **graph)
+
     def matches(self, payments=None):
         find = (
             reference.payment_sets if self.options["per"] == "payments" else reference.account_sets

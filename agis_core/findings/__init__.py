@@ -1,0 +1,1 @@
+"""What follows a count: every match, features for models, cases, and a baseline."""

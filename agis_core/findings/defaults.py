@@ -1,0 +1,45 @@
+"""What `scan` and the default features assume where the user has not said."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from agis_core.errors import InputError
+from agis_core.graph.graph import Graph
+from agis_core.graph.payments import payments_of
+from agis_core.graph.schema import NUMBER
+
+WINDOW = "7d"
+# The likeliest first. A balance or a fee is money too, but not what was paid.
+AMOUNT_NAMES = (
+    r"^(amount|amt|value|betrag|montant|importe|bedrag)$",
+    r"(amount|amt|value).?(paid|sent)",
+    r"^(?!.*(fee|balance|tax)).*(amount|amt|value|betrag|montant|importe|bedrag|total|sum|paid)",
+)
+
+
+def usual_options(graph: Graph, options: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The options with a week's window and the order of flow, if the times allow; and notes."""
+    time, options = payments_of(graph).schema.time, dict(options)
+    if time is None or time.fault:
+        return options, ["The graph has no times, so there is no window and no order."]
+    options.setdefault("order", "flow")
+    if "within" in options:
+        return options, []
+    if time.unit is None:
+        return options, ["There is no window, as the times have no unit; give one with --within."]
+    return options | {"within": WINDOW}, [f"The window is {WINDOW}; choose another with --within."]
+
+
+def amount_in(graph: Graph, name: str | None) -> int | None:
+    """The place of the column of amounts, if there is one."""
+    columns = payments_of(graph).schema.columns
+    numbers = {c.name: at for at, c in enumerate(columns) if c.kind == NUMBER and not c.fault}
+    if name is None:
+        found = (own for each in AMOUNT_NAMES for own in numbers if re.search(each, own.casefold()))
+        return numbers.get(next(found, ""))
+    if name not in numbers:
+        fault = next((column.fault for column in columns if column.name == name), None)
+        known = f"use {', '.join(map(repr, numbers))}" if numbers else "it has none"
+        raise InputError(fault or f"The graph has no column of numbers {name!r:.60}; {known}.")
+    return numbers[name]

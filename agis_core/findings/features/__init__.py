@@ -1,0 +1,1 @@
+"""Features for models: a row for each account, or for each payment."""

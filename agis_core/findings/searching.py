@@ -1,0 +1,69 @@
+"""Cut an exact search into stretches of roots. Matches come in the order of their roots."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from agis_core.estimate.collectors import Needs
+from agis_core.estimate.query import Query
+from agis_core.estimate.schedule import BATCH_WORK
+from agis_core.graph.graph import Graph
+from agis_core.kernels.payments.tables import Listed, Rows
+from agis_core.plan.payments.problem import Problem, bind
+from agis_core.plan.payments.scans import Roots, Scan, roots_of
+from agis_core.plan.payments.searching import Probe, table_for
+
+BLOCK = 1 << 15  # matches
+MATCH_WORK = 30  # of listing one, which a probe may only have counted
+GLANCE = 4_000_000_000  # a search is probed this far to size its stretches
+FEW, SMALL, LARGE, MOST = 16, 2_000_000, 30_000_000, 2048  # stretches, and their work
+
+
+class Stretch(NamedTuple):
+    motif: int
+    rows: Rows
+    roots: Roots
+    work: float  # expected
+    matches: float  # likewise
+
+    def blocks(self, most_work: float = math.inf) -> Iterator[Listed]:
+        """Many are empty, so that the caller can stop between them."""
+        scan = Scan(self.rows, self.roots, table_for(self.work))
+        while not scan.is_finished:
+            if scan.work > most_work:
+                raise OverworkError
+            yield scan.list(BATCH_WORK, BLOCK)
+
+
+class OverworkError(Exception):
+    """A stretch took more work than it was allowed."""
+
+
+def listing_problem(graph: Graph, query: Query) -> Problem:
+    return bind(graph, query)._replace(needs=Needs(matches=1))
+
+
+def stretches_of(problem: Problem) -> list[Stretch]:
+    stretches = []
+    for motif, template in problem.templates.items():
+        probe = Probe(problem._replace(templates={motif: template}))
+        probe.ends_within(GLANCE)
+        matches = probe.expected_matches
+        work = probe.search().work + MATCH_WORK * matches
+        wanted = int(max(min(work / SMALL, FEW), min(work / LARGE, MOST), 1))
+        views = list(roots_of(problem.rows, template.route))
+        for roots in views:
+            size = roots.end - roots.start
+            parts = min(wanted, size)
+            cuts = [roots.start + size * at // parts for at in range(parts)]
+            stretches += (
+                Stretch(
+                    motif,
+                    problem.rows,
+                    roots._replace(start=start, end=end),
+                    *(whole / parts / len(views) for whole in (work, matches)),
+                )
+                for start, end in pairwise([*cuts, roots.end])
+            )
+    return stretches

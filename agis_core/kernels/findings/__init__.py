@@ -1,0 +1,1 @@
+"""Kernels for features and baselines. The matching itself is in `kernels/payments/`."""
