@@ -20,7 +20,7 @@ from agis_core.prepare import stages, statistics
 from agis_core.read.options import ReadOptions
 from agis_core.resources import Resources
 from tests.graph.helpers import ARCS, EDGES, arcs_of, labels_of, lines, written
-from tests.graph.keep_store import LABELS, STORES
+from tests.graph.keep_store import LABELS, STORES, prepared_anew
 
 KEPT_STORES = sorted(STORES.glob("*/"))
 
@@ -158,12 +158,32 @@ def test_a_store_from_an_earlier_release_still_opens_and_counts(kept):
     assert (arcs_of(graph), labels_of(graph)) == (ARCS, LABELS)
     assert count(graph, "a->b->c->a", method="exact").estimate == 1
     assert count(graph, "triangle", method="sample", seed=1).estimate == pytest.approx(4, rel=0.1)
-    assert graph.version == open_graph(EDGES, LABELS).version
+    assert graph.version == prepared_anew(graph).version
+
+
+@pytest.mark.parametrize(
+    ("pattern", "options", "true"),
+    [
+        ("ring-3", {"order": "flow", "within": "2d"}, 2),
+        ("ring-3", {"order": "flow", "where": "next.amount >= 0.9 * prev.amount"}, 1),
+        ("a->b a->b", {"per": "payments"}, 1),
+        ("a->b", {"where": "type = 'CARD' and amount > 1000000"}, 1),
+        ("a->b", {"where": "b.age = 7"}, 3),
+    ],
+)
+def test_a_kept_store_has_its_payments_or_says_how_to_get_them(kept, pattern, options, true):
+    graph = open_graph(kept)
+    if graph.manifest.format == 1:
+        with pytest.raises(InputError, match="prepare it again"):
+            count(graph, pattern, **options)
+    else:
+        assert count(graph, pattern, method="exact", **options).estimate == true
 
 
 def test_a_kept_store_has_todays_statistics(kept):
     """One version must give one answer, so an array whose content changes needs a new name."""
-    old, new = open_graph(kept).arrays, open_graph(EDGES, LABELS).arrays
+    graph = open_graph(kept)
+    old, new = graph.arrays, prepared_anew(graph).arrays
     assert [name for name in new if old[name].tobytes() != new[name].tobytes()] == []
 
 

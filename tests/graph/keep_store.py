@@ -8,6 +8,9 @@ Add one whenever the stored arrays or the manifest change. Never replace one tha
 import sys
 from pathlib import Path
 
+import pyarrow as pa
+
+from agis_core import open_graph
 from agis_core.catalog.opening import prepare_to
 from agis_core.read.options import ReadOptions
 from agis_core.resources import Resources
@@ -15,6 +18,26 @@ from tests.graph.helpers import EDGES
 
 STORES = Path(__file__).with_name("stores")
 LABELS = {"3": "mule", "4": "shop"}
+ROWS = [*EDGES, EDGES[0]]
+PAYMENTS = pa.table(
+    {
+        "payer": [payer for payer, _ in ROWS],
+        "payee": [payee for _, payee in ROWS],
+        "time": [f"2026-03-0{day}T09:00" for day in (1, 2, 3, 4, 4, 5, 6, 1)],
+        "amount": ["13", "11.7", "11", "5", "5", "0.25", "1e30", "400"],
+        "type": ["WIRE", "WIRE", "WIRE", "CASH", "", "CARD", "CARD", "CASH"],
+    }
+)
+ACCOUNTS = pa.table({"id": [*LABELS, "idle"], "role": [*LABELS.values(), "shop"], "age": [7, 9, 1]})
+
+
+def prepared_anew(kept):
+    """What today's release makes of a kept store's source. The first format had no payments."""
+    if kept.manifest.format == 1:
+        return open_graph(EDGES, LABELS)
+    return open_graph(PAYMENTS, ACCOUNTS, "role")
+
 
 if __name__ == "__main__":
-    prepare_to(EDGES, STORES / sys.argv[1], ReadOptions(labels=LABELS), Resources())
+    options = ReadOptions(labels=ACCOUNTS, label_column="role")
+    prepare_to(PAYMENTS, STORES / sys.argv[1], options, Resources())

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agis_core.errors import InputError
-from agis_core.pattern.parse import MAX_TEXT, parse_pattern
+from agis_core.pattern.parse import MAX_TEXT, describe_pattern, parse_pattern
 from agis_core.pattern.presets import PRESETS
 from agis_core.pattern.syntax import PatternError
 from tests.reference import APART, BACKWARD, FORWARD, MUTUAL, Shape
@@ -21,6 +21,8 @@ from tests.reference import APART, BACKWARD, FORWARD, MUTUAL, Shape
         ("(a)-->(b:mule)<--(c)", "a->b:mule c->b"),
         ("(a)-[]->(b); (b)-[e]->(a)", "a<->b"),
         ("(a)<-[]-(b)--(c)-[]-(d); !(a)-[]->(c)", "a<-b-c-d !a->c"),
+        ("MATCH (a)-->(b), (b)-[p:WIRE]->(c) WHERE p.amount > 5 RETURN count(*)", "a->b->c"),
+        ("match (a {id: 5})-[*2]->(b)", "a b a->_1->b"),
         ("(a: high-risk)-->(b)", "a:'high-risk'->b"),
         ("a-b a:mule", "a:mule-b"),
         ("a-b, !a->b", "a<-b, !a->b"),
@@ -58,6 +60,16 @@ def test_two_ways_to_write_a_pattern_agree(text, same):
 )
 def test_vertices_keep_their_names_in_a_fixed_order(text, names):
     assert parse_pattern(text).names == names
+
+
+def test_cypher_gives_its_lengths_anchors_and_conditions():
+    text = "MATCH (a {id: 5, town: 'Rome'})-[:WIRE|ACH*3..6]->(a) WHERE amount > 9 RETURN count(*)"
+    described = describe_pattern(text)
+    assert [len(motif.edges) for motif in described.motifs] == [3, 4, 5, 6]
+    assert described.anchors == (("a", "5"),)
+    assert described.conditions == ("a.`town` = 'Rome'", "amount > 9")
+    on_edges = {edge.conditions for motif in described.motifs for edge in motif.edges}
+    assert on_edges == {("`type` in ('WIRE', 'ACH')",)}
 
 
 @pytest.mark.parametrize("preset", PRESETS, ids=lambda preset: preset.name)
@@ -102,7 +114,10 @@ def test_a_mistyped_preset_is_refused_with_a_suggestion(typed, meant):
         ("ring-4:mule", "must stand alone"),
         ("a-b c-d", "not connected"),
         ("a-b !b-c", "not connected"),
-        ("MATCH (a)-->(b)", "MATCH has no edge"),
+        ("MATCH (a) RETURN count(*)", "no edge"),
+        ("MATCH (a)-->(b) RETURN sum(a.age)", "only a count"),
+        ("(a)-[*1..2]->(b)-[*1..2]->(c)", "only one path"),
+        ("(a)-[*2..20]->(b)", "over 12 vertices"),
         ("13-clique", "13 vertices"),
         ("gather-scatter-6", "13 vertices"),
         ("999999999-star", "at most 12"),
@@ -127,7 +142,10 @@ def test_a_bad_pattern_is_refused_with_its_cause(text, cause):
         ("a=>b", 2, "'='"),
         ("a->b:", 6, "a label"),
         ("(a-->(b)", 3, "the \\)"),
-        ("(a)-[:PAID]->(b)", 4, "no types"),
+        ("(a)-[:PAID:LATE]->(b)", 4, "is no edge"),
+        ("(a)-[*]->(b)", 4, "a least and a most length"),
+        ("(a {id 5})-->(b)", 4, "property is unclear"),
+        ("a->b->c !(a)-[:WIRE]->(c)", 9, "has no type"),
         ("(a)<-->(b)", 4, "ambiguous"),
         ("a-b b-b", 6, "itself"),
         ("a:x-b a:y", 9, "one label"),
