@@ -10,11 +10,14 @@ from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import RankedVertex, Result, Status
 from agis_core.findings.library import features, matches
 from agis_core.graph.graph import Graph
+from agis_core.live.alert import Alert
+from agis_core.live.watcher import Watcher
 from agis_core.run.counting import count
 
 # `census` is this function, and its package is reached by `from agis_core.census.x import y`.
 __all__ = [
     "AgisError",
+    "Alert",
     "Census",
     "Graph",
     "InputError",
@@ -22,6 +25,7 @@ __all__ = [
     "Result",
     "ShapeCount",
     "Status",
+    "Watcher",
     "census",
     "count",
     "features",

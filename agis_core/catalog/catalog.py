@@ -12,10 +12,11 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 from agis_core.catalog.entry import Entry
+from agis_core.catalog.lineage import Lineage
 from agis_core.catalog.stores import open_store
 from agis_core.errors import AgisError, InputError
 from agis_core.graph import folders
@@ -37,6 +38,13 @@ class UnknownGraphError(InputError):
 
 class MissingVersionError(AgisError):
     """This host does not have a version of a graph."""
+
+
+class Line(NamedTuple):
+    """All that the catalog holds for one name."""
+
+    entry: Entry
+    lineage: Lineage
 
 
 class Catalog:
@@ -71,22 +79,44 @@ class Catalog:
         with folders.staging(self.folder) as work:
             draft = prepare(source, options, resources, work, self._digests.of)
             entry = _entry(name, Manifest.read(draft))
-            with self._changing() as entries:
+            with self._changing() as lines:
                 self._keep(draft, entry.version)
-                entries[name] = entry
+                # The clock tells it from a graph of this name that was removed.
+                last = lines[name].lineage.origin if name in lines else 0
+                lines[name] = Line(entry, Lineage(max(time.time_ns() // 1000, last + 1)))
+        return entry
+
+    def advance(self, name: str, before: Lineage, draft: Path, after: Lineage) -> Entry:
+        """Point a name at a store that was made from its version, unless it was replaced since."""
+        entry = _entry(name, Manifest.read(draft))
+        with self._changing() as lines:
+            if _lookup(lines, name).lineage != before:
+                raise AgisError(f"The graph {name} was replaced meanwhile, so nothing was added.")
+            self._keep(draft, entry.version)
+            lines[name] = Line(entry, after)
         return entry
 
     def resolve(self, name: str) -> Entry:
+        return self.trace(name).entry
+
+    def trace(self, name: str) -> Line:
         return _lookup(self._read(), name)
 
+    def lines(self) -> dict[str, Line]:
+        return dict(sorted(self._read().items()))
+
     def entries(self) -> list[Entry]:
-        return [entry for _, entry in sorted(self._read().items())]
+        return [line.entry for line in self.lines().values()]
+
+    def digest(self, path: Path) -> str:
+        """A file's hash, remembered for whoever opens it next."""
+        return self._digests.of(path)
 
     def remove(self, name: str) -> Entry:
         """Forget a name. Its version stays until it is reclaimed."""
         self.resolve(name)
-        with self._changing() as entries:
-            return entries.pop(_lookup(entries, name).name)
+        with self._changing() as lines:
+            return lines.pop(_lookup(lines, name).entry.name).entry
 
     def open(self, version: str) -> Graph:
         """The graph of a version, mapped once however often it is asked for."""
@@ -151,28 +181,36 @@ class Catalog:
     def _keep(self, draft: Path, version: str) -> None:
         folder = self.folder / version
         with suppress(DamagedStoreError):
-            if check_store(folder, self._digests.of).arrays == Manifest.read(draft).arrays:
+            held, drafted = (
+                check_store(folder, self._digests.of).arrays,
+                Manifest.read(draft).arrays,
+            )
+            if all(held.get(name) == array for name, array in drafted.items()):
                 return
         folders.discard(folder)
         folders.publish(draft, folder)
 
     @contextmanager
-    def _changing(self) -> Iterator[dict[str, Entry]]:
+    def _changing(self) -> Iterator[dict[str, Line]]:
         from filelock import FileLock
 
         with folders.writing_to(self.folder), FileLock(self.folder / ".catalog.lock"):
             before = self._read()
-            entries = dict(before)
-            yield entries
-            if entries == before:
+            lines = dict(before)
+            yield lines
+            if lines == before:
                 return
-            for retired in set(before.values()) - set(entries.values()):
+            for retired in set(before.values()) - set(lines.values()):
                 with suppress(OSError):
-                    os.utime(self.folder / retired.version)  # starts its grace period
-            graphs = [asdict(entry) for entry in entries.values()]
-            folders.replace_text(self._index, json.dumps({"format": FORMAT, "graphs": graphs}))
+                    os.utime(self.folder / retired.entry.version)  # starts its grace period
+            index = {
+                "format": FORMAT,
+                "graphs": [asdict(line.entry) for line in lines.values()],
+                "lineages": {name: asdict(line.lineage) for name, line in lines.items()},
+            }
+            folders.replace_text(self._index, json.dumps(index))
 
-    def _read(self) -> dict[str, Entry]:
+    def _read(self) -> dict[str, Line]:
         try:
             index = json.loads(self._index.read_bytes())
             if index["format"] > FORMAT:
@@ -181,6 +219,7 @@ class Catalog:
                     f"AGIS reads ({FORMAT}); upgrade AGIS."
                 )
             entries = [Entry(**{**row, "labels": tuple(row["labels"])}) for row in index["graphs"]]
+            lineages = {name: Lineage(**row) for name, row in index.get("lineages", {}).items()}
         except FileNotFoundError:
             return {}
         except (OSError, ValueError, LookupError, TypeError) as error:
@@ -188,7 +227,7 @@ class Catalog:
                 f"The catalog {self._index} cannot be read ({error}); "
                 "restore it, or delete it and add the graphs again."
             ) from error
-        return {entry.name: entry for entry in entries}
+        return {entry.name: Line(entry, lineages.get(entry.name, Lineage())) for entry in entries}
 
 
 def _entry(name: str, manifest: Manifest) -> Entry:
@@ -203,7 +242,7 @@ def _entry(name: str, manifest: Manifest) -> Entry:
     )
 
 
-def _lookup(entries: dict[str, Entry], name: str) -> Entry:
+def _lookup(entries: dict[str, Line], name: str) -> Line:
     if name in entries:
         return entries[name]
     close = get_close_matches(name[:64], entries, n=1)

@@ -56,11 +56,13 @@ def _keep(graph: StoredGraph, missing: list[str], place: Path, digest: Digest) -
         # Another process may have made it while this one waited.
         with suppress(DamagedStoreError):
             return map_store(place, digest).arrays
-        log.warning(
-            "%s is from an earlier AGIS. Adding today's statistics in %s; this happens once.",
-            graph.folder,
-            place,
-        )
+        if len(missing) == len(Statistics._fields):  # appending leaves them to the first query
+            log.info("Deriving the statistics of %s; this happens once.", graph.folder)
+        else:
+            cause = (
+                "%s is from an earlier AGIS. Adding today's statistics in %s; this happens once."
+            )
+            log.warning(cause, graph.folder, place)
         draft = _derive(graph, missing, work, digest)
         folders.discard(place)
         folders.publish(draft, place)

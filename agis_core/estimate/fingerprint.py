@@ -5,7 +5,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-DECIDING_PACKAGES = ("census", "estimate", "findings", "kernels", "pattern", "plan", "run")
+DECIDING_PACKAGES = ("census", "estimate", "findings", "kernels", "live", "pattern", "plan", "run")
 DECIDING_SOURCES = (
     *(f"{package}/**/*.py" for package in DECIDING_PACKAGES),
     *("graph/arrays.py", "graph/scale.py", "prepare/classes.py", "prepare/statistics.py"),

@@ -57,6 +57,11 @@ class Graph:
         rank = rank_of(user_id, self.vertices, self._id_at)
         return None if rank is None else int(self.base.id_vertex[rank])
 
+    def account_of(self, user_id: str) -> int | None:
+        """Its number in the lists of payments."""
+        vertex = self.vertex_of(user_id)
+        return None if vertex is None else int(self.base.id_rank[vertex])
+
     def _id_at(self, rank: int) -> bytes:
         start, end = self.base.id_offsets[rank : rank + 2].tolist()
         return self.base.id_bytes[start:end].tobytes()

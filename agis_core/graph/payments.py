@@ -106,11 +106,20 @@ class Payments:
         return self.text_bytes[start:end].tobytes()
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class PaymentsView(Graph):
+    """A graph that brings its own payments, such as one that has more than it has stored."""
+
+    payments: Payments
+
+
 _OPENED: WeakKeyDictionary[Graph, Payments] = WeakKeyDictionary()
 
 
 def payments_of(graph: Graph) -> Payments:
     """The same object for as long as the graph lives."""
+    if isinstance(graph, PaymentsView):
+        return graph.payments
     if (payments := _OPENED.get(graph)) is None:
         payments = _OPENED[graph] = Payments.of(graph)
     return payments

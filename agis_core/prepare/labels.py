@@ -4,12 +4,14 @@ import unicodedata
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
 from agis_core.figures import counted
 from agis_core.graph.graph import NO_LABEL
+from agis_core.prepare.appending.texts import store_idle_labels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.identity import Finder
 from agis_core.prepare.ids import Ids
@@ -30,6 +32,8 @@ class Labels:
         self.of = arena.zeros(np.int32, ids.size)
         self.of[:] = NO_LABEL
         self._near_misses: dict[int, Fault] = {}  # by vertex
+        self._idle: list[tuple[pa.Array, NDArray[Any]]] = []  # labelled ids that have no edge
+        self._arena = arena
 
     def read(
         self, table: Table, finder: Finder, options: ReadOptions, report: ReadReport, keeper: Keeper
@@ -39,7 +43,9 @@ class Labels:
         for raw in table.rows([*table.chosen, *keeper.account_columns(table)]):
             rows = clean_labels(raw, table, options)
             vertices = finder.find(rows.columns[0])
-            self._assign(rows, vertices, _encode(rows.columns[1], codes, table), table)
+            self._assign(rows, vertices, own := _encode(rows.columns[1], codes, table), table)
+            if (is_idle := (vertices < 0) & (own != NO_LABEL)).any():
+                self._idle.append((rows.columns[0].filter(is_idle), own[is_idle]))
             self._note_near_misses(rows, vertices, finder)
             keeper.add_accounts(rows, vertices)
             matched += int((vertices >= 0).sum())
@@ -105,6 +111,10 @@ class Labels:
         for part in slices(len(self.of)):
             self.of[part] = final[self.of[part]]
             report.labelled += int((self.of[part] != NO_LABEL).sum())
+        if self._idle:  # so that an account has its label when its first payment is appended
+            ids, own = zip(*self._idle, strict=True)
+            every = pa.concat_arrays([piece.cast(pa.large_string()) for piece in ids])
+            store_idle_labels(every, final[np.concatenate(own)], self._arena)
 
 
 def _near_twins(names: list[str]) -> list[str]:

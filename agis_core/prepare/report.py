@@ -30,6 +30,7 @@ class ReadReport:
     warnings: list[str] = field(default_factory=list)  # told whenever the file is opened
     verdicts: list[dict[str, str]] = field(default_factory=list)
     settled: dict[str, Any] = field(default_factory=dict)  # options that were worked out
+    conventions: dict[str, dict[str, str]] = field(default_factory=dict)  # likewise, by column
 
     @classmethod
     def of(cls, manifest: Manifest) -> "ReadReport":

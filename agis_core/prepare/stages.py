@@ -119,6 +119,7 @@ def _build(
         return directed, labels.names, None
     schema = keeper.store(lists.rank_ids(by_id, arena), directed)
     report.notes += notes_on(schema)
+    report.conventions = {name: own for name, own in keeper.conventions.items() if own}
     return directed, labels.names, schema
 
 

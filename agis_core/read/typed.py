@@ -78,6 +78,13 @@ class Column:
         """The problem and the fix for a "number" or a "date" that has two readings."""
         return f"has the ambiguous {kind} {shown(cell)} in {self.name}", FIXES[kind]
 
+    def conventions(self, kind: str) -> dict[str, str]:
+        """The option that its sample settles for a "number" or a "date", if it does."""
+        if kind == "date":
+            return {"date_order": self._date_order} if self._date_order else {}
+        mark = self._decimal_mark[0] if kind == "number" else None
+        return {"decimal": mark} if mark else {}
+
     @cached_property
     def counts_days(self) -> bool:
         """Whether it holds dates that a spreadsheet saved as their day numbers."""

@@ -102,7 +102,7 @@ class Binder:
 
     def _code(self, field: Field, text: str) -> int | None:
         if field.is_account:
-            return account_of(self._graph, text)
+            return self._graph.account_of(text)
         if field.term.kind != Kind.LABEL:
             return self._payments.code_of(text)
         labels = self._graph.label_names
@@ -164,8 +164,3 @@ def ticks_per_second(column: Column, needed_for: str | None) -> int:
             f"give a number in the same units, or {fix}."
         )
     return PER_SECOND[column.unit] if column.unit else 0
-
-
-def account_of(graph: Graph, user_id: str) -> int | None:
-    vertex = graph.vertex_of(user_id)
-    return None if vertex is None else int(graph.base.id_rank[vertex])

@@ -7,7 +7,7 @@ from itertools import product
 from typing import NamedTuple
 
 from agis_core.errors import InputError
-from agis_core.estimate.payments.binding import Binder, account_of, ticks_per_second
+from agis_core.estimate.payments.binding import Binder, ticks_per_second
 from agis_core.estimate.payments.checks import (
     EACH,
     FALSE,
@@ -64,7 +64,7 @@ def rules_for(graph: Graph, terms: Terms, motif: Motif) -> Rules:
     tests = [test for test in distinct(tests) if not timing.absorb(test)]
     _close(timing, terms, payments.schema.time)
     names = motif.shape.names
-    anchors = {names.index(name): account_of(graph, user_id) for name, user_id in terms.at.items()}
+    anchors = {names.index(name): graph.account_of(user_id) for name, user_id in terms.at.items()}
     known = {vertex: account for vertex, account in anchors.items() if account is not None}
     tests += [FALSE] * (len(set(known.values())) < len(anchors))
     return Rules(motif, known, timing, tuple(tests), tuple(on_each), terms.by_accounts, only_slices)

@@ -4,10 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from agis_core.graph.graph import NO_LABEL
 from agis_core.graph.schema import DECADE, EXACT, LATEST, LEAST_DIGITS, MISSING, NO_TIME
 from agis_core.kernels.jit import inlined
-from agis_core.kernels.payments.lists import between, entry_at, value_of, wide
+from agis_core.kernels.payments.lists import (
+    account_value_of,
+    between,
+    entry_at,
+    label_of,
+    value_of,
+    wide,
+)
 from agis_core.kernels.payments.references import called, multiply_add
 from agis_core.kernels.payments.tables import (
     ACCEPT,
@@ -42,10 +48,8 @@ def _code(m: Matcher, term: Any) -> int:
     if term.kind == ACCOUNT:
         return account
     if term.kind == LABEL:
-        is_known = account < len(m.rows.vertices)
-        return wide(m.rows.labels[m.rows.vertices[account]]) if is_known else NO_LABEL
-    is_known = account < m.rows.account_values.shape[1]
-    return int(m.rows.account_values[term.column, account]) if is_known else MISSING
+        return label_of(m.rows, account)
+    return account_value_of(m.rows, term.column, account)
 
 
 @inlined

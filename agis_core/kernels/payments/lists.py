@@ -51,6 +51,30 @@ def _value(rows: Rows, fresh: Fresh | None, column: int, row: int) -> int:
 
 
 @inlined
+def _label(rows: Rows, fresh: Fresh | None, account: int) -> int:
+    if fresh is not None and account >= len(rows.vertices):
+        return int(fresh.accounts[0, account - len(rows.vertices)])
+    return wide(rows.labels[rows.vertices[account]])
+
+
+@inlined
+def _account_value(rows: Rows, fresh: Fresh | None, column: int, account: int) -> int:
+    if fresh is not None and account >= len(rows.vertices):
+        return int(fresh.accounts[column + 1, account - len(rows.vertices)])
+    return int(rows.account_values[column, account])
+
+
+@inlined
+def label_of(rows: Rows, account: int) -> int:
+    return _label(rows, rows.fresh, account)
+
+
+@inlined
+def account_value_of(rows: Rows, column: int, account: int) -> int:
+    return _account_value(rows, rows.fresh, column, account)
+
+
+@inlined
 def entry_at(rows: Rows, at: int) -> Entry:
     return _entry(rows, rows.fresh, at)
 

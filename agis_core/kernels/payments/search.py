@@ -1,17 +1,14 @@
 """Exhaustive search: depth first, with its stack in arrays so that a call can pause and resume."""
 
-from typing import Any
-
 from agis_core.kernels.jit import inlined, kernel
-from agis_core.kernels.payments.judging import has_rival, is_least
-from agis_core.kernels.payments.lists import entry_at, may_hold, seek_near, span_of, wide
+from agis_core.kernels.payments.judging import is_least
+from agis_core.kernels.payments.lists import entry_at, may_hold, seek_near, span_of
 from agis_core.kernels.payments.references import called, refer
 from agis_core.kernels.payments.returns import forget_returns, may_return
 from agis_core.kernels.payments.roots import next_root
 from agis_core.kernels.payments.steps import (
     count_rest,
     has_earlier,
-    is_inside,
     lay,
     limits_of,
     open_view,
@@ -20,19 +17,12 @@ from agis_core.kernels.payments.steps import (
 )
 from agis_core.kernels.payments.tables import (
     NONE,
-    PAID,
     RANGE_WORK,
     Listed,
     Matcher,
-    Records,
-    record,
 )
 
 FINISHED, PAUSED, AT_MATCH = 0, 1, 2
-
-# A payment, and then the matches that it completes. `work` is the work that it may take, and
-# afterwards what is left: below 0, there may be more matches.
-ARRIVAL = record("payer", "payee", "time", "row", "matches", "work")
 
 
 @kernel
@@ -49,41 +39,6 @@ def search(matcher: Matcher, rival: Matcher, out: Listed, until: int) -> int:
                 write_match(m, out)
                 if state.listed == len(out.rows):
                     return PAUSED
-
-
-@kernel
-def search_arrivals(
-    matcher: Matcher, rival: Matcher, arrivals: Records, out: Listed, each: int
-) -> None:
-    """Add the matches whose newest row is the arrival's and lies at the root. List up to `each`."""
-    m, judge, state = refer(matcher), refer(rival), matcher.state[0]
-    for arrival in arrivals:
-        until = state.work + arrival.work
-        for view in range(m.program.steps[0].first_view, m.program.steps[0].last_view + 1):
-            _start_at(m, arrival, view)
-            while advance(m, until) == AT_MATCH:
-                is_old = m.program.facts[0].by_accounts and has_rival(
-                    m, judge, arrival.row - 1, wide(1)
-                )
-                if not is_old and is_least(m, judge):
-                    arrival.matches += 1
-                    if arrival.matches <= each and state.listed < len(out.rows):
-                        write_match(m, out)
-        arrival.work = until - state.work - (state.work == until)
-
-
-@inlined
-def _start_at(m: Matcher, arrival: Any, view: int) -> None:
-    state, frame = m.state[0], m.frames[0]
-    ends = (arrival.payer, arrival.payee) if view == PAID else (arrival.payee, arrival.payer)
-    state.level, state.newest, frame.last_side = 0, arrival.row, view
-    m.accounts[0], frame.target = ends
-    set_limits(m, wide(0))
-    is_wanted = is_inside(frame, (arrival.time, arrival.row))
-    is_wanted &= not NONE != m.program.facts[0].anchor != ends[0]
-    frame.low_time, frame.low_row = arrival.time, arrival.row
-    frame.high_time, frame.high_row = arrival.time, arrival.row + is_wanted
-    open_view(m, wide(0), view)
 
 
 @inlined

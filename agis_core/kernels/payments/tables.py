@@ -98,6 +98,7 @@ class Fresh(NamedTuple):
     spans: Integers  # by account and view: its start, end and limit in `entries`; limit 0 if stored
     entries: Records
     values: Integers  # by column, and row less the stored rows
+    accounts: Integers  # by label and then column, and account less the stored accounts
 
 
 class Rows(NamedTuple):

@@ -11,6 +11,7 @@ from agis_core.read.table import Table
 from agis_core.read.typed import Column
 
 MOST_UNASKED = 32
+EPOCH_SECONDS = (4 * 10**8, 4 * 10**9)  # 1982 to 2096: such times are taken to count from 1970
 _WHEN = "timestamp|datetime|time|date|ts|dt|zeit|datum|fecha"
 # Names without their gaps, the likeliest first.
 TIME_NAMES = (

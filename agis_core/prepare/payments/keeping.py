@@ -44,6 +44,7 @@ class Keeper:
         self._payments, self._accounts = Spool(arena.new_path()), Spool(arena.new_path())
         self._account_table: Table | None = None
         self._account_indices: list[int] = []
+        self.conventions: dict[str, dict[str, str]] = {}  # by column, for rows that come later
 
     @property
     def is_wanted(self) -> bool:
@@ -121,6 +122,7 @@ class Keeper:
             times[:] = 0
             fault = f"{time.name} holds no times; name the column that does with --time."
             return Column(time.name, UNREAD, fault=time.fault or fault), times
+        self.conventions[name] = typist.conventions(time)
         return time, np.maximum(times, NO_TIME, out=times) if time.has_gaps else times
 
     def _time_blocks(self) -> Iterator[Block]:
@@ -142,7 +144,9 @@ class Keeper:
             column: Column | None = typist.as_measure()
             if column and column.kind == TEXT:
                 column = typist.as_text(column, texts, None if self.choice.is_asked else MOST_TEXTS)
-            columns += [column] if column else []
+            if column:
+                columns.append(column)
+                self.conventions[column.name] = typist.conventions(column)
         return columns, values[: len(columns)]
 
     def _read_accounts(self, texts: Ids) -> tuple[list[Column], Array]:

@@ -16,7 +16,7 @@ from agis_core.graph.schema import DATE, MISSING, NUMBER, PER_SECOND, TEXT, UNRE
 from agis_core.kernels.rows import numbers as kernels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.ids import Ids
-from agis_core.prepare.payments.choosing import sample_of
+from agis_core.prepare.payments.choosing import EPOCH_SECONDS, sample_of
 from agis_core.prepare.payments.spool import Block
 from agis_core.read import typed
 from agis_core.read.options import MAX_ID_BYTES, ReadOptions
@@ -26,7 +26,6 @@ from agis_core.threads import map_ahead
 Array = NDArray[Any]
 
 MOST_DECIMALS = 30
-EPOCH_SECONDS = (4 * 10**8, 4 * 10**9)  # 1982 to 2096: such times are taken to count from 1970
 MEND = "mend it, or prepare the graph with --skip-bad-rows to let such rows match nothing"
 _CODE_NAME = re.compile(r"(?<![a-z])(id|ref|hash|no)$|number|iban|card|account")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d([0-5]\d(\d{3})?)?)?")
@@ -71,6 +70,9 @@ class Typist:
             )
         except (InputError, pa.ArrowException) as error:
             return self._unread(error)
+
+    def conventions(self, column: Column) -> dict[str, str]:
+        return self._cells.conventions(column.kind)
 
     def as_text(self, column: Column, texts: Ids, most: int | None) -> Column | None:
         """Number its texts in `texts`. None if it has over `most` different ones."""
@@ -165,11 +167,11 @@ class Typist:
     def _numbers(self, block: Block, powers: Array) -> _Outcome:
         digits, cells = self._codes[block.rows], block.cells
         if pa.types.is_string(cells.type) and not cells.null_count and self._options.decimal != ",":
-            seen = _parse(cells, digits, powers)
+            seen = parse_numbers(cells, digits, powers)
             if not seen & (kernels.ODD | kernels.THREE_DECIMALS) and digits.min() != MISSING:
                 return _Outcome(len(cells), seen=seen)  # nothing could be read another way
         plain, unclear = self._cells.numbers(cells)
-        seen = _parse(plain.fill_null(""), digits, powers)
+        seen = parse_numbers(plain.fill_null(""), digits, powers)
         return self._judge(block, plain, unclear, NUMBER)._replace(seen=seen)
 
     def _dates(self, block: Block) -> _Outcome:
@@ -190,7 +192,7 @@ class Typist:
         return _Outcome(int((~absent).sum()), int(unread.sum()), fault, bool(unclear.any()))
 
 
-def _parse(text: pa.Array, digits: Array, powers: Array) -> int:
+def parse_numbers(text: pa.Array, digits: Array, powers: Array) -> int:
     _, offsets, data = text.buffers()
     starts = frozen(np.frombuffer(offsets, np.int32))[text.offset : text.offset + len(text) + 1]
     return kernels.parse_numbers(

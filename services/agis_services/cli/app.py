@@ -12,7 +12,16 @@ import typer
 from agis_core.errors import AgisError, InputError
 from agis_core.pattern.syntax import PatternError
 from agis_core.release import RELEASE
-from agis_services.cli import counting, explain, generate, graph_files, jobs, patterns, servers
+from agis_services.cli import (
+    appending,
+    counting,
+    explain,
+    generate,
+    graph_files,
+    jobs,
+    patterns,
+    servers,
+)
 from agis_services.cli.exits import ExitCode
 from agis_services.cli.terminal import library_notes, note, point_at, say
 
@@ -23,7 +32,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (counting, explain, patterns, generate, graph_files, jobs, servers):
+for module in (counting, explain, patterns, generate, graph_files, appending, jobs, servers):
     app.add_typer(module.commands)
 
 

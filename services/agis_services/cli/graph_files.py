@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from agis_core.catalog.cache import Cache
-from agis_core.catalog.catalog import Catalog
+from agis_core.catalog.catalog import Catalog, Line
 from agis_core.catalog.opening import prepare_to
 from agis_core.figures import counted
 from agis_core.graph import folders
@@ -99,13 +99,16 @@ def add_graph(
 ) -> None:
     """Prepare a file and name it. Jobs running on the name's old version keep that."""
     catalog = Catalog()
+    replaced = catalog.lines().get(name)
     with reading.resources(threads) as resources:
         entry = catalog.add(name, reading.files(file), reading.options(), resources)
     if as_json:
         print_json(asdict(entry))
     else:
         say(f"Added {name}: version {entry.version}, {counted(entry.edges, 'edge')}.")
-    _reclaim(catalog)
+    if replaced:
+        note(_replacement(replaced))
+    reclaim_unused(catalog)
 
 
 @graph_commands.command("list")
@@ -135,7 +138,7 @@ def remove_graph(name: Name, data_dir: DataDir = None) -> None:
     catalog = Catalog()
     entry = catalog.remove(name)
     say(f"Removed {name}.")
-    _reclaim(catalog)
+    reclaim_unused(catalog)
     if entry.version in catalog.unnamed():
         note("Its files stay for jobs that use them; `agis graph reclaim` frees the space.")
 
@@ -143,7 +146,7 @@ def remove_graph(name: Name, data_dir: DataDir = None) -> None:
 @graph_commands.command("reclaim")
 def reclaim_graphs(data_dir: DataDir = None) -> None:
     """Delete now the versions that no name or job uses."""
-    say(f"Deleted {counted(_reclaim(Catalog(), at_once=True), 'unused version')}.")
+    say(f"Deleted {counted(reclaim_unused(Catalog(), at_once=True), 'unused version')}.")
 
 
 @cache_commands.command("list")
@@ -171,6 +174,16 @@ def list_cache(as_json: Json = False, data_dir: DataDir = None) -> None:
 def clear_cache(data_dir: DataDir = None) -> None:
     """Delete every cached graph. Named graphs and your own files stay."""
     say(f"Freed {_size(Cache().clear())}.")
+
+
+def _replacement(old: Line) -> str:
+    entry, days = old.entry, old.lineage.keep_days
+    return (
+        f"This replaced version {entry.version} of {entry.name}, which had "
+        f"{counted(entry.edges, 'edge')}, and any payments that were appended or sent to it. "
+        + f"It no longer keeps only its last {days or 0:g} days. " * bool(days)
+        + "To add a file to a graph, use `agis graph append`."
+    )
 
 
 @contextmanager
@@ -221,7 +234,7 @@ def _size(size: float) -> str:
     return f"{size:.3g} TB"
 
 
-def _reclaim(catalog: Catalog, at_once: bool = False) -> int:
+def reclaim_unused(catalog: Catalog, at_once: bool = False) -> int:
     if not catalog.unnamed():
         return 0
     from agis_services.jobstore.pins import knows_a_redis, pinned_versions

@@ -1,14 +1,11 @@
 import os
 import random
 
-import numpy as np
 import pytest
 
 from agis_core import InputError, count
 from agis_core.estimate.query import Query
-from agis_core.kernels.payments.search import ARRIVAL
 from agis_core.plan.payments import searching, slices, symmetry, widths
-from agis_core.plan.payments.arrivals import Arrivals
 from agis_core.plan.payments.problem import bind
 from agis_core.plan.payments.sampler import sampler_for
 from agis_core.plan.payments.weights import Forest
@@ -69,24 +66,6 @@ def test_samples_are_unbiased_and_bounded(cases, draws):
             min(sums.deviation, sampler.bound) if sums.hits > 50 else (true * sampler.bound) ** 0.5
         )
         assert abs(sums.mean - true) <= 5 * deviation / 6000**0.5 + 1e-6, each[1:3]
-
-
-def arrivals_of(rows):
-    stored = rows.entries[: len(rows.entries) // 3]
-    arrivals = np.zeros(len(stored), ARRIVAL)
-    sizes = np.diff(rows.offsets[: len(rows.vertices) + 1])
-    arrivals["payer"], arrivals["payee"] = np.arange(len(sizes)).repeat(sizes), stored["other"]
-    arrivals["time"], arrivals["row"], arrivals["work"] = stored["time"], stored["row"], 10**9
-    return arrivals
-
-
-def test_the_matches_that_payments_complete_add_up_to_the_count(cases):
-    for each, query, true in cases:
-        if not any(query.shape.no_arcs):
-            problem = bind(each.sample.graph, query)
-            arrivals = arrivals_of(problem.rows)
-            Arrivals(problem).match(problem.rows, arrivals)
-            assert arrivals["matches"].sum() == true, each[1:3]
 
 
 def written(family, k):

@@ -1,0 +1,1 @@
+"""The inner loops of adding payments to a prepared graph."""

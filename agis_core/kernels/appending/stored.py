@@ -1,0 +1,91 @@
+"""Look things up in a prepared graph's sorted arrays, and take its payments out again."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agis_core.kernels.jit import inlined, kernel
+
+Array = NDArray[Any]
+
+
+class Texts(NamedTuple):
+    offsets: Array
+    bytes: Array
+
+
+class Paid(NamedTuple):
+    """The first view of a graph's lists, whose places are its rows."""
+
+    offsets: Array
+    entries: Array
+    values: Array
+    tick: int  # what its times are multiplied by
+
+
+@inlined
+def _compare(ours: Texts, at: int, theirs: Texts, place: int) -> int:
+    start, first = np.int64(ours.offsets[at]), np.int64(theirs.offsets[place])
+    size, length = ours.offsets[at + 1] - start, theirs.offsets[place + 1] - first
+    for step in range(min(size, length)):
+        gap = np.int64(ours.bytes[start + step]) - np.int64(theirs.bytes[first + step])
+        if gap != 0:
+            return int(gap)
+    return int(size - length)
+
+
+@kernel
+def find_texts(known: Texts, wanted: Texts, ranks: Array) -> None:
+    """Each wanted text's place among the known ones, which are sorted, or -1."""
+    for row in range(len(ranks)):
+        low, high, ranks[row] = 0, len(known.offsets) - 1, -1
+        while low < high:
+            middle = (low + high) >> 1
+            order = _compare(known, middle, wanted, row)
+            if order == 0:
+                ranks[row] = middle
+                break
+            low, high = (middle + 1, high) if order < 0 else (low, middle)
+
+
+@inlined
+def _first_from(paid: Paid, payer: int, time: int, payee: int) -> int:
+    low, high = paid.offsets[payer], paid.offsets[payer + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        entry = paid.entries[middle]
+        is_before = (entry.time * paid.tick, np.int64(entry.other)) < (time, np.int64(payee))
+        low, high = (middle + 1, high) if is_before else (low, middle)
+    return int(low)
+
+
+@kernel
+def find_equals(paid: Paid, ends: Array, times: Array, values: Array, is_held: Array) -> None:
+    """Which of these payments equal a stored one in every column."""
+    for row in range(len(is_held)):
+        payer, payee = ends[0, row], ends[1, row]
+        if payer >= len(paid.offsets) - 1:
+            continue
+        for at in range(_first_from(paid, payer, times[row], payee), paid.offsets[payer + 1]):
+            entry = paid.entries[at]
+            if is_held[row] or entry.time * paid.tick != times[row] or entry.other != payee:
+                break
+            is_held[row] = True
+            for column in range(len(values)):
+                is_held[row] &= values[column, row] == paid.values[column, at]
+
+
+@kernel
+def copy_payments(paid: Paid, earliest: int, ends: Array, times: Array, values: Array) -> None:
+    """Write the stored payments from a time on as the first rows."""
+    size = 0
+    for payer in range(len(paid.offsets) - 1):
+        for at in range(paid.offsets[payer], paid.offsets[payer + 1]):
+            entry = paid.entries[at]
+            if entry.time * paid.tick >= earliest:
+                ends[0, size], ends[1, size] = payer, entry.other
+                times[size] = entry.time * paid.tick
+                for column in range(len(values)):
+                    values[column, size] = paid.values[column, at]
+                size += 1

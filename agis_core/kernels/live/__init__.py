@@ -1,0 +1,1 @@
+"""Match payments as they arrive."""

@@ -1,0 +1,105 @@
+"""Merge new payments into the fresh lists. A stored list is copied when it is first touched."""
+
+from typing import NamedTuple
+
+from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.payments.lists import span_of, wide
+from agis_core.kernels.payments.references import refer
+from agis_core.kernels.payments.tables import BY_PAIR, RECEIVED, Integers, Records, Rows
+from agis_core.kernels.rows.sorting import ROW_BITS, sort_items
+
+START, END, LIMIT = 0, 1, 2  # of a span
+
+
+class Merge(NamedTuple):
+    arrivals: Records  # by time and row
+    items: Integers  # by view, the arrivals in the order of their lists; then room to sort them
+    used: Integers  # one number: how many of the fresh entries are given out
+
+
+@kernel
+def sort_arrivals(rows: Rows, merge: Merge) -> int:
+    """Fill in the items, and return how many fresh entries the merge will use in all."""
+    own, needed = refer(rows), merge.used[0]
+    for view in range(3):
+        items = merge.items[view]
+        for at in range(len(items)):
+            arrival = merge.arrivals[at]
+            account = arrival.payee if view == RECEIVED else arrival.payer
+            items[at, 0], items[at, 1] = account << 32 | arrival.payee * (view == BY_PAIR), at
+        sort_items(items, 0, len(items), merge.items[3])
+        first = 0
+        while first < len(items):
+            end = _end_of_list(items, first)
+            needed += _room_needed(own, view, items[first, 0] >> 32, end - first)
+            first = end
+    return int(needed)
+
+
+@kernel
+def merge_arrivals(rows: Rows, merge: Merge) -> None:
+    own = refer(rows)
+    for view in range(3):
+        items, first = merge.items[view], 0
+        while first < len(items):
+            end, account = _end_of_list(items, first), items[first, 0] >> 32
+            room = _room_needed(own, view, account, end - first)
+            if room:
+                _move_list(own, view, account, merge.used[0], room)
+                merge.used[0] += room
+            _merge_list(own, view, merge.arrivals, items[first:end])
+            first = end
+
+
+@inlined
+def _end_of_list(items: Integers, first: int) -> int:
+    end = first + 1
+    while end < len(items) and items[end, 0] >> 32 == items[first, 0] >> 32:
+        end += 1
+    return end
+
+
+@inlined
+def _room_needed(rows: Rows, view: int, account: int, more: int) -> int:
+    """0 if the list has it. A list that has outgrown its room once is given more to spare."""
+    assert rows.fresh is not None
+    spans = rows.fresh.spans
+    if spans[account, view, END] + more <= spans[account, view, LIMIT]:
+        return 0
+    start, end = span_of(rows, view, account)
+    size = end - start + more
+    return size + 2 + (size >> 1 if spans[account, view, LIMIT] else size >> 3)
+
+
+@inlined
+def _move_list(rows: Rows, view: int, account: int, to: int, room: int) -> None:
+    assert rows.fresh is not None
+    (start, end), fresh, stored = span_of(rows, view, account), rows.fresh, len(rows.entries)
+    if start >= stored:
+        for at in range(end - start):
+            fresh.entries[to + at] = fresh.entries[start - stored + at]
+    else:
+        for at in range(end - start):
+            fresh.entries[to + at] = rows.entries[start + at]
+    span = fresh.spans[account, view]
+    span[START], span[END], span[LIMIT] = to, to + end - start, to + room
+
+
+@inlined
+def _merge_list(rows: Rows, view: int, arrivals: Records, items: Integers) -> None:
+    """From the back, so that payments in time order move nothing. Their rows are the highest."""
+    assert rows.fresh is not None
+    entries, span = rows.fresh.entries, rows.fresh.spans[items[0, 0] >> 32, view]
+    first, at = span[START], span[END]
+    span[END] += len(items)
+    for shift in range(len(items), 0, -1):
+        arrival, payee = arrivals[items[shift - 1, 1]], items[shift - 1, 0] & ROW_BITS
+        while at > first and (payee, arrival.time) < (
+            wide(entries[at - 1].other) * (view == BY_PAIR),
+            entries[at - 1].time,
+        ):
+            at -= 1
+            entries[at + shift] = entries[at]
+        entry = entries[at + shift - 1]
+        entry.time, entry.row = arrival.time, arrival.row
+        entry.other = arrival.payer if view == RECEIVED else arrival.payee

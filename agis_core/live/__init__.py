@@ -1,0 +1,1 @@
+"""Watches: match each new payment against all those before it."""

@@ -1,0 +1,130 @@
+"""Match the payments of a timeline against watches, and put what is found in the user's words."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from agis_core.graph.payments import payments_of
+from agis_core.graph.schema import MISSING, NO_TIME, NUMBER, UNREAD, Column, Schema
+from agis_core.live.alert import Alert, FreshCount
+from agis_core.live.centres import Centres
+from agis_core.live.matching import Example, Shapes
+from agis_core.live.timeline import Arrived, Timeline
+from agis_core.live.watch import Watch
+
+
+class BoundWatch:
+    """A watch on one timeline, while its schema lasts. Any number of threads may use it."""
+
+    def __init__(self, timeline: Timeline, watch: Watch) -> None:
+        self.watch, self.schema = watch, timeline.schema
+        self.searches = _plan(timeline, watch, reserves=True)
+        self.searches.prepare()
+
+
+def alerts_on(
+    timeline: Timeline,
+    watches: Mapping[str, BoundWatch],
+    blocks: Sequence[tuple[int, Arrived]],
+) -> list[Alert]:
+    """For consecutive blocks, each with its first sequence number. By payment, and then watch."""
+    sequences = np.concatenate([first + arrived.places for first, arrived in blocks])
+    if not len(sequences):
+        return []
+    start, found = blocks[0][1].first, []
+    blank = timeline.arrivals(start, start + len(sequences))
+    for name, bound in watches.items():
+        arrivals, examples = blank.copy(), defaultdict(list)
+        arrivals["work"] = bound.watch.max_work
+        for example in bound.searches.match(timeline.rows, arrivals):
+            examples[example.row].append(example)
+        places = np.flatnonzero((arrivals["matches"] > 0) | (arrivals["work"] < 0))
+        outcomes = arrivals[places][["row", "matches", "work"]].tolist()
+        for sequence, (row, matches, work) in zip(
+            sequences[places].tolist(), outcomes, strict=True
+        ):
+            found.append((sequence, name, row, matches, work < 0, examples[row]))
+    found.sort(key=lambda each: each[:2])
+    rows = {each[2] for each in found}
+    words = _Words(timeline, rows.union(*(one.rows for each in found for one in each[5])))
+    return [
+        Alert(
+            watch=name,
+            sequence=sequence,
+            payment=words.payments[row],
+            matches=matches,
+            at_least=at_least,
+            examples=list(map(words.example, own)),
+        )
+        for sequence, name, row, matches, at_least, own in found
+    ]
+
+
+def count_anchored(timeline: Timeline, watch: Watch, sequence: int) -> FreshCount:
+    """The count of an anchored query on all that the timeline holds. It only reads."""
+    count = _plan(timeline, watch, reserves=False).count(timeline.rows, watch.max_work)
+    words = _Words(timeline, {row for example in count.examples for row in example.rows})
+    examples = list(map(words.example, count.examples))
+    return FreshCount(
+        matches=count.matches, at_least=count.at_least, examples=examples, sequence=sequence
+    )
+
+
+def _plan(timeline: Timeline, watch: Watch, *, reserves: bool) -> Shapes | Centres:
+    watch.query.check_shape_against(timeline.graph)
+    kind = Centres if watch.query.terms.description.width else Shapes
+    return kind(timeline.view(reserves=reserves), watch)
+
+
+class _Words:
+    """Some rows as payments, with their own column names and their values as text."""
+
+    def __init__(self, timeline: Timeline, rows: Iterable[int]) -> None:
+        self._timeline = timeline
+        self._ids = _Ids(timeline)
+        wanted = np.array(sorted(rows), np.int64)
+        self.payments: dict[int, dict[str, str]] = {}
+        if len(wanted):
+            names, columns = zip(*self._columns(wanted, timeline.schema), strict=True)
+            shown = (dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True))
+            self.payments = dict(zip(wanted.tolist(), shown, strict=True))
+
+    def example(self, example: Example) -> dict[str, Any]:
+        shown: dict[str, Any] = {
+            "accounts": {name: self._ids[account] for name, account in example.accounts.items()},
+            "payments": [self.payments[row] for row in example.rows],
+        }
+        return shown | {"arms_left_out": example.left_out} if example.left_out else shown
+
+    def _columns(self, rows: Any, schema: Schema) -> Iterable[tuple[str, list[str]]]:
+        timeline, own = self._timeline, self._timeline.rows
+        stored, fresh = np.split(rows, [rows.searchsorted(timeline.stored_rows)])
+        fresh, entries = fresh - timeline.stored_rows, own.entries[stored]
+        payers = own.offsets[: len(own.vertices) + 1].searchsorted(stored, "right") - 1
+        ends = np.hstack([[payers, entries["other"]], timeline.additions.ends[:, fresh]])
+        for name, accounts in zip(timeline.form.ends, ends.tolist(), strict=True):
+            yield name, [self._ids[account] for account in accounts]
+        codes = timeline.additions.codes[:, fresh]
+        if schema.time and schema.time.kind != UNREAD:
+            times = np.concatenate([entries["time"], codes[0]])
+            yield self._shown(schema.time, np.where(times == NO_TIME, MISSING, times))
+        for at, column in enumerate(schema.columns):
+            if column.kind != UNREAD:
+                yield self._shown(column, np.concatenate([own.values[at, stored], codes[at + 1]]))
+
+    def _shown(self, column: Column, codes: Any) -> tuple[str, list[str]]:
+        if column.kind == NUMBER and not column.decimals and (abs(codes + 1) < 10**17).all():
+            return column.name, list(map(str, codes.tolist()))
+        payments = payments_of(self._timeline.view(reserves=False))
+        return column.name, [payments.shown(column, code) for code in codes.tolist()]
+
+
+class _Ids(dict[int, str]):
+    def __init__(self, timeline: Timeline) -> None:
+        self._accounts = timeline.additions.accounts
+
+    def __missing__(self, account: int) -> str:
+        text = self[account] = self._accounts.text_of(account)
+        return text

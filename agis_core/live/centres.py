@@ -1,0 +1,140 @@
+"""Plan and run the searches of a watch that has an open width."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from agis_core.estimate.payments.rules import Rules, rules_for
+from agis_core.graph.graph import Graph
+from agis_core.graph.schema import LATEST, NO_TIME
+from agis_core.kernels.live import centres as kernels
+from agis_core.kernels.live.centres import Made, Question, Room, Width
+from agis_core.kernels.payments.tables import LAST_ROW, NONE, Records, Rows
+from agis_core.kernels.payments.widths.sweeps import CENTRE, Paths, Sweep
+from agis_core.live.matching import MOST_LISTED, Count, Example, Rooted
+from agis_core.live.watch import Watch
+from agis_core.plan.payments.program import Template
+from agis_core.plan.payments.scans import room_for
+
+MOST_ARMS = 1 << 20  # of one centre at once; a search that needs more says "at least"
+MOST_SHOWN = 100  # arms in an example
+KNOWN_CENTRES = 1 << 18
+
+
+class Centres:
+    """A centre is a match from the payment with which it first reaches the width, and for good."""
+
+    def __init__(self, graph: Graph, watch: Watch) -> None:
+        terms, self._examples = watch.query.terms, watch.query.examples
+        assert terms.description.width is not None
+        self._width = width = terms.description.width
+        self._rules = rules = rules_for(graph, terms, terms.motifs[0])
+        arms = [rules_for(graph, terms, arm)._replace(by_accounts=False) for arm in width.arms]
+        self._gap = NONE if terms.order is None else int(not terms.ties)
+        self._needs_whole = terms.width_needs_search
+        self._rooms: list[tuple[Room, Sweep]] = []  # one for each thread at work
+        self._arms: list[Rooted] = []
+        if rules.is_impossible:
+            return
+        if len(width.centre) > 1:
+            self._family, (path,) = kernels.SCATTER_GATHER, arms
+            self._arms = [Rooted.at(Template(path), edge) for edge in (0, 1)]
+            self._listers = [self._at_centre(path, edge, edge) for edge in (0, 1)]
+        else:
+            self._family = kernels.FAN if len(arms) == 1 else kernels.GATHER_SCATTER
+            self._arms = [Rooted.at(Template(arm), 0, self._vertex(arm, 0)) for arm in arms]
+            self._listers = [self._at_centre(arm, 0, 0) for arm in (arms[0], arms[-1])]
+        whole = Template(self._standing_in(rules)._replace(by_accounts=True))
+        self._listers.append(Rooted(whole.route) if self._needs_whole else self._listers[0])
+
+    def prepare(self) -> None:
+        """Nothing is left to plan."""
+
+    def match(self, rows: Rows, arrivals: Records) -> Iterator[Example]:
+        """Fills in the records of ARRIVAL."""
+        if not self._arms:
+            return
+        out = self._room_for(min(self._examples * len(arrivals), MOST_LISTED // MOST_SHOWN))
+        with self._working(rows) as (width, sweep):
+            for arm in self._arms:
+                (search, _), done = arm.search(rows), 0
+                while done < len(arrivals):
+                    done += kernels.find_centres(width, sweep, search, arrivals[done:], out)
+                    yield from self._take_examples(out, width.room)
+
+    def count(self, rows: Rows, work: int) -> Count:
+        """Whether the centre at which the query is anchored is one."""
+        if not self._arms:
+            return Count(0, False, [])
+        ends = [self._rules.anchors[self._vertex(self._rules, at)] for at in self._places]
+        question = Question(ends[0], [*ends, NONE][1], NO_TIME, LATEST, LAST_ROW)
+        out = self._room_for(1)
+        with self._working(rows) as (width, sweep):
+            width.room.progress["until"] = width.room.progress["work"] + work
+            verdict = kernels.judge_centre(width, sweep, question, out)
+            examples = self._take_examples(out, width.room)
+        return Count(int(verdict == kernels.YES), verdict == kernels.UNKNOWN, examples)
+
+    @property
+    def _places(self) -> range:
+        return range(len(self._width.centre))
+
+    def _vertex(self, rules: Rules, place: int) -> int:
+        return rules.motif.shape.names.index(self._width.centre[place])
+
+    def _standing_in(self, rules: Rules) -> Rules:
+        return rules._replace(anchors={self._vertex(rules, at): at for at in self._places})
+
+    def _at_centre(self, arm: Rules, edge: int, place: int) -> Rooted:
+        return Rooted.at(Template(self._standing_in(arm)), edge, self._vertex(arm, place))
+
+    def _room_for(self, centres: int) -> Made:
+        arms = room_for(self._listers[0].route.program, centres * MOST_SHOWN)
+        return Made(np.empty(centres, kernels.MADE), arms, min(self._examples, centres), MOST_SHOWN)
+
+    @contextmanager
+    def _working(self, rows: Rows) -> Iterator[tuple[Width, Sweep]]:
+        assert rows.fresh is not None
+        accounts = len(rows.fresh.spans)
+        try:
+            room, sweep = self._rooms.pop()
+        except IndexError:
+            room, sweep = self._new_room(accounts)
+        if len(room.seen) < accounts:
+            known, (room, sweep) = room.known, self._new_room(accounts)
+            room = room._replace(known=known)
+        first, second, whole = (lister.search(rows)[0] for lister in self._listers)
+        yield Width(self._family, first, second, whole, self._needs_whole, room), sweep
+        self._rooms.append((room, sweep))
+
+    def _new_room(self, accounts: int) -> tuple[Room, Sweep]:
+        """Little of it is ever written to."""
+        paths = Paths(
+            np.zeros((MOST_ARMS, 3), np.int32),
+            np.empty((MOST_ARMS, 2), np.int64),
+            np.zeros(1, np.int32),
+            np.empty(MOST_ARMS, np.int32),
+            np.empty((3, MOST_ARMS, 2), np.int64),
+        )
+        can_be_undone = any(self._rules.motif.shape.no_arcs)
+        room = Room(
+            paths.items[:2],
+            np.zeros(MOST_ARMS, np.int32),
+            paths,
+            np.zeros(accounts, np.int64),
+            np.zeros(1 if can_be_undone else KNOWN_CENTRES, kernels.KNOWN),
+            np.zeros(1, kernels.PROGRESS),
+        )
+        inside, sizes = np.zeros((2, accounts), np.int32), np.zeros(3, np.int64)
+        limits = (self._width.least, self._rules.timing.window, self._gap, False)
+        return room, Sweep(*limits, inside, sizes, np.empty(2, CENTRE))
+
+    def _take_examples(self, out: Made, room: Room) -> list[Example]:
+        progress, examples = room.progress[0], []
+        for row, account, partner, first, end, arms in out.centres[: progress["made"]].tolist():
+            accounts = dict(zip(self._width.centre, (account, partner), strict=False))
+            rows = list(dict.fromkeys(out.arms.rows[first:end].ravel().tolist()))
+            examples.append(Example(row, accounts, rows, arms - (end - first)))
+        progress["made"] = progress["listed"] = 0
+        return examples

@@ -1,0 +1,38 @@
+"""Have the kernels of watches ready before the first payment, as a worker must."""
+
+import numpy as np
+import pyarrow as pa
+
+from agis_core.graph.arrays import Base
+from agis_core.graph.graph import NO_LABEL, Graph, frozen
+from agis_core.live.alerting import BoundWatch, alerts_on, count_anchored
+from agis_core.live.timeline import Timeline
+from agis_core.live.watch import Watch
+from agis_core.prepare.appending.additions import compile_numbers
+from agis_core.run.compiling import compile_kernels
+
+
+def compile_all_kernels() -> None:
+    """Compile, or load from disk, every kernel that a query or a watch can call."""
+    compile_kernels()
+    compile_numbers()
+    timeline = Timeline(_one_edge())
+    arrived = timeline.add(pa.record_batch([["b"], ["a"], pa.nulls(1)], ["0", "1", "2"]))
+    for pattern, vertex in (("a->b->a", "a"), ("fan-in-1+", "hub")):
+        watch = Watch.of({"pattern": pattern, "at": {vertex: "a"}})
+        alerts_on(timeline, {"": BoundWatch(timeline, watch)}, [(1, arrived)])
+        count_anchored(timeline, watch, 1)
+
+
+def _one_edge() -> Graph:
+    """From a to b."""
+    base = Base(
+        offsets=np.array([[0, 1, 2], [2, 3, 3], [3, 3, 4]], np.int64),
+        neighbors=np.array([1, 0, 1, 0], np.int32),
+        labels=np.full(2, NO_LABEL, np.int32),
+        id_bytes=np.frombuffer(b"ab", np.uint8),
+        id_offsets=np.arange(3, dtype=np.int64),
+        id_rank=np.arange(2, dtype=np.int32),
+        id_vertex=np.arange(2, dtype=np.int32),
+    )
+    return Graph("edge", True, (), {name: frozen(each) for name, each in base._asdict().items()})

@@ -1,0 +1,103 @@
+"""Plan and run the searches of a watch whose pattern has a fixed shape."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from agis_core.estimate.payments.rules import rules_for
+from agis_core.graph.graph import Graph
+from agis_core.kernels.live.arrivals import Search, search_anchor, search_arrivals
+from agis_core.kernels.payments.tables import Listed, Matcher, Records, Rows
+from agis_core.live.watch import Watch
+from agis_core.pattern.motif import Motif
+from agis_core.plan.payments.program import Route, Template
+from agis_core.plan.payments.scans import new_matchers, room_for
+
+MOST_LISTED = 1 << 14  # by one call
+
+
+class Example(NamedTuple):
+    row: int  # of the payment that completed it
+    accounts: dict[str, int]
+    rows: list[int]
+    left_out: int = 0  # payments of a wide centre
+
+
+class Count(NamedTuple):
+    matches: int
+    at_least: bool
+    examples: list[Example]
+
+
+class Rooted(NamedTuple):
+    """A route that has an arrival at its root."""
+
+    route: Route
+    lead: int = 0
+
+    @classmethod
+    def at(cls, template: Template, edge: int, pivot: int | None = None) -> "Rooted":
+        lead = max(-row[edge] for row in template.rules.timing.most)
+        return cls(template.rooted(edge, pivot), lead)
+
+    def search(self, rows: Rows) -> tuple[Search, Matcher]:
+        """With its judge."""
+        program = self.route.program
+        own = program._replace(steps=program.steps.copy())
+        matcher, judge = new_matchers(rows, self.route._replace(program=own))
+        return Search(matcher, program.steps, self.lead), judge
+
+
+class Shapes:
+    """Over all of a graph's rows, the matches that they complete add up to the query's count.
+
+    That holds unless the query forbids an edge, since a later payment can then undo a match.
+    """
+
+    def __init__(self, graph: Graph, watch: Watch) -> None:
+        terms, self._examples = watch.query.terms, watch.query.examples
+        rules = [rules_for(graph, terms, motif) for motif in terms.motifs]
+        self._templates = [Template(each) for each in rules if not each.is_impossible]
+        self._routes: list[tuple[Motif, Rooted]] | None = None
+
+    def prepare(self) -> list[tuple[Motif, Rooted]]:
+        if self._routes is None:
+            self._routes = [
+                (template.rules.motif, Rooted.at(template, edge))
+                for template in self._templates
+                for edge in range(len(template.rules.motif.edges))
+            ]
+        return self._routes
+
+    def match(self, rows: Rows, arrivals: Records) -> Iterator[Example]:
+        """Fills in the records of ARRIVAL."""
+        lateness = int((arrivals["latest"] - arrivals["time"]).max())
+        for motif, rooted in self.prepare():
+            if rooted.lead > lateness:
+                continue
+            (search, judge), done = rooted.search(rows), 0
+            state = search.matcher.state[0]
+            room = room_for(rooted.route.program, min(self._examples * len(arrivals), MOST_LISTED))
+            while done < len(arrivals):
+                state["listed"] = 0
+                done += search_arrivals(search, judge, arrivals[done:], room, self._examples)
+                yield from _examples(motif, room, state["listed"])
+
+    def count(self, rows: Rows, work: int) -> Count:
+        """All the matches of an anchored query."""
+        matches, examples = 0, list[Example]()
+        for template in self._templates:
+            search, judge = Rooted(template.route).search(rows)
+            room = room_for(template.route.program, self._examples - len(examples))
+            matches += search_anchor(search, judge, room, work)
+            state = search.matcher.state[0]
+            examples += _examples(template.rules.motif, room, state["listed"])
+            work -= int(state["work"])
+        return Count(matches, work <= 0, examples)
+
+
+def _examples(motif: Motif, room: Listed, size: Any) -> Iterator[Example]:
+    names = motif.shape.names
+    for accounts, rows in zip(
+        room.accounts[:size].tolist(), room.rows[:size].tolist(), strict=True
+    ):
+        yield Example(max(rows), dict(zip(names, accounts, strict=True)), rows)

@@ -1,0 +1,169 @@
+"""A graph and the payments that have arrived since, as the matcher reads them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from agis_core.graph.graph import Graph, frozen
+from agis_core.graph.payments import ENTRY, Payments, PaymentsView
+from agis_core.graph.schema import NO_TIME
+from agis_core.kernels.live.arrivals import ARRIVAL
+from agis_core.kernels.live.lists import Merge, merge_arrivals, sort_arrivals
+from agis_core.kernels.payments.tables import Fresh, Records, Rows
+from agis_core.plan.payments.rows import rows_of
+from agis_core.prepare.appending.additions import Additions
+from agis_core.prepare.appending.form import Form
+from agis_core.prepare.appending.idle import IdleAccounts
+from agis_core.prepare.appending.names import Names
+
+Array = NDArray[Any]
+
+# Memory that is never written to costs nothing, and moving the lists would hold up the stream.
+LEAST_ENTRIES, MOST_FIRST_ENTRIES = 1 << 22, 1 << 27
+SPARE_ACCOUNTS = 1 << 16
+
+
+class Arrived(NamedTuple):
+    """What became of a block. A self-loop or a repeat gets no row."""
+
+    first: int  # among the fresh rows
+    places: Array  # in the block, of the payments that have rows
+    repeats: int
+
+
+class Timeline:
+    """Any number of threads may read it, but only while none adds to it or binds a watch."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph, self.form = graph, Form(graph)
+        self.additions = Additions(graph, self.form)
+        self.schema = self.additions.schema
+        self._idle, self._woken = IdleAccounts(self.additions), 0
+        self._stored = rows_of(graph)
+        self.stored_rows = len(self._stored.entries) // 3
+        self._facts = np.empty((1 + len(self.schema.account_columns), 0), np.int64)
+        self._start_lists()
+        self.additions.warm_up()
+
+    def add(self, block: pa.RecordBatch) -> Arrived:
+        first, additions = self.additions.size, self.additions
+        added = additions.add(block, drop_repeats=True)
+        if additions.schema != self.schema:  # some codes have changed
+            self.schema = additions.schema
+            if additions.tick != self._tick:
+                self._start_lists()
+        self._merge()
+        return Arrived(first, *added)
+
+    def arrivals(self, first: int, end: int) -> Records:
+        """Some of the fresh rows, as records of ARRIVAL."""
+        additions, arrivals = self.additions, np.zeros(end - first, ARRIVAL)
+        arrivals["payer"], arrivals["payee"] = additions.ends[:, first:end]
+        arrivals["time"], arrivals["latest"] = (
+            additions.codes[0, first:end],
+            self._latest[first:end],
+        )
+        arrivals["row"] = np.arange(self.stored_rows + first, self.stored_rows + end)
+        return arrivals
+
+    def view(self, *, reserves: bool) -> Graph:
+        """To bind a query to. If it `reserves`, an id or a text gets its number before it comes."""
+
+        def number(names: Names, text: str) -> int | None:
+            texts = pa.array([text.encode(errors="replace").decode()])
+            code = int((names.number if reserves else names.find)(texts)[0])
+            if reserves:
+                self._merge()
+            return None if code < 0 else code
+
+        graph, own = self.graph, self.additions.payments
+        stored = {each.name: getattr(own, each.name) for each in fields(own)}
+        stored["schema"] = self.schema
+        payments = _Payments(**stored, texts=self.additions.texts, number_of=number)
+        return _View(
+            *(graph.version, graph.directed, graph.label_names, graph.arrays),
+            payments=payments,
+            number_of=lambda id_: number(self.additions.accounts, id_),
+        )
+
+    def _start_lists(self) -> None:
+        self._tick, entries = self.additions.tick, rows_of(self.graph).entries
+        if self._tick != 1:
+            entries = entries.copy()
+            entries["time"] *= np.where(entries["time"] == NO_TIME, 1, self._tick)
+        self._stored = self._stored._replace(entries=frozen(entries))
+        self._entries = np.empty(min(2 * len(entries), MOST_FIRST_ENTRIES) + LEAST_ENTRIES, ENTRY)
+        self._spans = np.zeros((0, 3, 3), np.int64)
+        self._used, self._merged = np.zeros(1, np.int64), 0
+        self._latest = np.empty(0, np.int64)
+        self._merge()
+
+    def _merge(self) -> None:
+        """Bring the lists up to the additions."""
+        additions, first = self.additions, self._merged
+        self._admit_accounts()
+        self._refer()
+        if first == additions.size:
+            return
+        self._note_latest(first, additions.size)
+        arrivals = self.arrivals(first, additions.size)
+        items = np.empty((4, len(arrivals), 2), np.int64)
+        merge = Merge(arrivals[arrivals["time"].argsort(kind="stable")], items, self._used)
+        if (needed := sort_arrivals(self.rows, merge)) > len(self._entries):
+            self._entries = _grown(self._entries, int(self._used[0]), 2 * needed)
+            self._refer()
+        merge_arrivals(self.rows, merge)
+        self._merged = additions.size
+
+    def _note_latest(self, first: int, end: int) -> None:
+        if end > len(self._latest):
+            self._latest = _grown(self._latest, first, 2 * end)
+        before = self._latest[first - 1] if first else self.additions.stored_times[1] * self._tick
+        times = np.maximum(self.additions.codes[0, first:end], before)
+        np.maximum.accumulate(times, out=self._latest[first:end])
+
+    def _admit_accounts(self) -> None:
+        accounts = self.additions.accounts
+        if len(accounts) > len(self._spans):
+            size = len(accounts) + accounts.stored // 2 + len(accounts.fresh) + SPARE_ACCOUNTS
+            self._spans = _grown(self._spans, len(self._spans), size)
+        if (end := len(accounts.fresh)) > self._woken:
+            if end > self._facts.shape[1]:
+                self._facts = _grown(self._facts.T, self._woken, 2 * end).T.copy()
+            labels, values = self._idle.wake(accounts.fresh[self._woken :])
+            self._facts[:, self._woken : end], self._woken = np.vstack([labels, values]), end
+
+    def _refer(self) -> None:
+        fresh = Fresh(self._spans, self._entries, self.additions.codes[1:], self._facts)
+        self.rows: Rows = self._stored._replace(values=self.additions.stored_values, fresh=fresh)
+
+
+@dataclass(frozen=True, eq=False)
+class _Payments(Payments):
+    texts: Names
+    number_of: Callable[[Names, str], int | None]
+
+    def code_of(self, text: str) -> int | None:
+        return self.number_of(self.texts, text)
+
+    def _text_at(self, code: int) -> bytes:
+        return self.texts.text_of(code).encode()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _View(PaymentsView):
+    number_of: Callable[[str], int | None]
+
+    def account_of(self, user_id: str) -> int | None:
+        stored = super().account_of(user_id)
+        return self.number_of(user_id) if stored is None else stored
+
+
+def _grown(array: Array, used: int, size: int) -> Array:
+    grown = np.zeros((size, *array.shape[1:]), array.dtype)
+    grown[:used] = array[:used]
+    return grown

@@ -1,0 +1,100 @@
+"""Watches in one process, with no server."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from agis_core.errors import InputError
+from agis_core.graph.graph import Graph
+from agis_core.live.alert import Alert
+from agis_core.live.watch import EXAMPLES, MAX_WORK, Watch, checked_name
+from agis_core.pattern.files import pattern_text
+from agis_core.resources import Resources
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from agis_core.live.alerting import BoundWatch
+
+
+class Watcher:
+    """Matches new payments against a graph and against each other. Use it from one thread.
+
+    The payments stay in memory, and the graph is not changed. See docs/live.md.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        # numba and Arrow take a while to import, and many users of this package never watch.
+        from agis_core.live.timeline import Timeline
+        from agis_core.prepare.appending.records import RecordReader
+
+        if not isinstance(graph, Graph):
+            raise InputError("Watcher takes an opened graph; pass it `agis_core.open_graph(...)`.")
+        self._timeline = Timeline(graph)
+        self._reader = RecordReader(self._timeline.form)
+        self._watches: dict[str, BoundWatch] = {}
+        self._sequence = 0
+
+    def watch(
+        self,
+        name: str,
+        pattern: str | os.PathLike[str],
+        *,
+        within: float | str | timedelta | None = None,
+        order: str | None = None,
+        ties: bool = False,
+        where: str | Sequence[str] = (),
+        per: str | None = None,
+        induced: bool = False,
+        at: Mapping[str, str | int] | None = None,
+        examples: int = EXAMPLES,
+        max_work: int = MAX_WORK,
+    ) -> None:
+        """Alert on every later payment that completes a match. The keywords are `count`'s.
+
+        Past `max_work`, roughly nanoseconds for one payment, an alert says "at least".
+        """
+        from agis_core.live.alerting import BoundWatch
+
+        terms = {"within": within, "order": order, "ties": ties, "where": where, "per": per}
+        limits = {"induced": induced, "at": at, "examples": examples, "max_work": max_work}
+        watch = Watch.of({"pattern": pattern_text(pattern)} | terms | limits)
+        self._watches[checked_name(name)] = BoundWatch(self._timeline, watch)
+
+    def unwatch(self, name: str) -> None:
+        if self._watches.pop(name, None) is None:
+            raise InputError(f"There is no watch named {name!r}.")
+
+    def add(self, payments: Any) -> list[Alert]:
+        """Add payments in their order, and return their alerts. If one is bad, none is added.
+
+        `payments` is a dict of the graph's columns, a list of such dicts, a table or a file.
+        """
+        from agis_core.live.alerting import BoundWatch, alerts_on
+
+        timeline, blocks = self._timeline, []
+        for block in list(self._blocks(payments)):
+            blocks.append((self._sequence + 1, timeline.add(block)))
+            self._sequence += len(block)
+        for name, bound in self._watches.items():
+            if bound.schema != timeline.schema:
+                self._watches[name] = BoundWatch(timeline, bound.watch)
+        return alerts_on(timeline, self._watches, blocks) if blocks else []
+
+    def _blocks(self, payments: Any) -> Iterator["pa.RecordBatch"]:
+        from agis_core.prepare.appending.form import open_table, read_blocks
+
+        payments = [payments] if isinstance(payments, Mapping) else payments
+        if isinstance(payments, list | tuple) and any(isinstance(p, Mapping) for p in payments):
+            reading = self._reader.read(payments)
+            for place, problem in reading.refused.items():
+                raise InputError(f"payments[{place}] {problem}; none was added.")
+            yield from [reading.block] if reading.block else []
+        elif not isinstance(payments, list | tuple) or payments:
+            form = self._timeline.form
+            with tempfile.TemporaryDirectory(prefix="agis-") as folder:
+                table = open_table(form, payments, Resources.of(), Path(folder, "spool"))
+                yield from (block for block, _ in read_blocks(form, table) if len(block))

@@ -1,0 +1,197 @@
+"""Read more payments as a graph's own were read, into blocks. Nothing here needs numba.
+
+A *block* is an Arrow batch: the payer, the payee, the time, and then the graph's other columns.
+Numbers are plain decimal text in it, and dates are microseconds. It does not depend on the version.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from agis_core.errors import InputError
+from agis_core.estimate.payments.columns import OUTDATED
+from agis_core.graph.graph import Graph
+from agis_core.graph.payments import payments_of
+from agis_core.graph.schema import DATE, LATEST, NUMBER, PER_SECOND, TEXT, UNREAD, Column
+from agis_core.graph.store import StoredGraph
+from agis_core.prepare.payments.choosing import EPOCH_SECONDS, choose_columns
+from agis_core.prepare.report import ReadReport, settled_options
+from agis_core.prepare.slicing import Slicer
+from agis_core.read import typed
+from agis_core.read.cells import as_text
+from agis_core.read.cleaning import EdgeCleaner
+from agis_core.read.columns import find_column, listing, places_by_name
+from agis_core.read.options import MAX_ID_BYTES, ReadOptions
+from agis_core.read.paths import paths_in
+from agis_core.read.sources import open_edges
+from agis_core.read.table import SKIP, Rows, Table, flags, shown
+from agis_core.resources import Resources
+
+NO_TIMES = Column("", UNREAD)
+PLAIN_ENDS = ("source", "target")
+
+
+class Form:
+    """What a graph's payments consist of, and the options that read them."""
+
+    def __init__(self, graph: Graph, changes: Mapping[str, Any] | None = None) -> None:
+        payments = payments_of(graph)
+        if payments.is_outdated:
+            raise InputError(OUTDATED)
+        own = settled_options(graph.manifest) if isinstance(graph, StoredGraph) else ReadOptions()
+        self.settled, self.options = own, replace(own, **changes or {})
+        self.schema = payments.schema
+        self.columns = (self.schema.time or NO_TIMES, *self.schema.columns)
+        self.ends = _names_of_ends(self.schema.ends, own)
+        report = ReadReport.of(graph.manifest) if isinstance(graph, StoredGraph) else ReadReport()
+        self._conventions = report.conventions
+
+    def options_for(self, column: str) -> ReadOptions:
+        """With the decimal mark or the order of dates that the column's first rows showed."""
+        own: dict[str, Any] = self._conventions.get(column, {})
+        return replace(self.options, **{n: getattr(self.options, n) or own[n] for n in own})
+
+
+class BlockReader:
+    """Reads one table. A row that it cannot read is rejected, and never guessed at."""
+
+    def __init__(self, form: Form, table: Table) -> None:
+        self._form, self._table, options = form, table, form.options
+        time, self._clock = self._find_time()
+        self._indices = [time, *self._find_columns()]
+        self._cells = {
+            at: typed.Column(table, at, form.options_for(column.name))
+            for column, at in zip(form.columns, self._indices, strict=True)
+            if at is not None
+        }
+        self._wanted = [*self._cells, *([] if self._clock is None else [self._clock])]
+        self._slicer = Slicer(table, options)
+        # This class settles what becomes of bad rows, once it has found them all.
+        lenient = replace(options, skip_bad_rows=True)
+        self._cleaner = EdgeCleaner(table, lenient, [*self._wanted, *self._slicer.columns])
+
+    def rows(self) -> Iterator[Rows]:
+        return self._table.rows(self._cleaner.columns)
+
+    def block(self, raw: Rows) -> tuple[pa.RecordBatch, Rows]:
+        """With the rows that went into it, which say what was left out."""
+        rows = self._cleaner.clean(self._slicer.apply(raw))
+        first = len(rows.columns)
+        for column, at in zip(self._form.columns, self._indices, strict=True):
+            if at is None:
+                rows.columns.append(pa.nulls(len(rows)))
+            else:
+                self._add_column(rows, column, at)
+        arrays = [*rows.columns[:2], *rows.columns[first:]]
+        return pa.record_batch(arrays, [str(place) for place in range(len(arrays))]), rows
+
+    def _find_time(self) -> tuple[int | None, int | None]:
+        time, names, options = self._form.columns[0], self._table.names, self._form.options
+        if time.kind == UNREAD:
+            return None, None
+        name = time.name if find_column(time.name, names) is not None else options.time
+        if name is None:
+            raise self._lacks(time)
+        choice = choose_columns(self._table, replace(options, time=name, keep=("none",)))
+        return choice.time, choice.clock
+
+    def _find_columns(self) -> Iterator[int | None]:
+        table, columns = self._table, self._form.schema.columns
+        names = [table.column_name(at) for at in range(len(table.names))]
+        likely = places_by_name([column.name for column in columns], names)
+        for column, at in zip(columns, likely, strict=True):
+            at = names.index(column.name) if column.name in names else at
+            if at is None and column.kind != UNREAD:
+                raise self._lacks(column)
+            yield None if column.kind == UNREAD else at
+
+    def _lacks(self, column: Column) -> InputError:
+        table = self._table
+        return InputError(
+            f"{table.origin} has no column {shown(column.name)}, which the graph keeps; "
+            f"{listing(table.names)}."
+        )
+
+    def _add_column(self, rows: Rows, column: Column, at: int) -> None:
+        reader, cells = self._cells[at], rows.columns[2 + self._wanted.index(at)]
+        if column.kind == TEXT:
+            rows.columns.append(text := reader.text(cells))
+            problem = f"has over {MAX_ID_BYTES:,} bytes in {column.name}"
+            is_long = pc.binary_length(text).to_numpy() > MAX_ID_BYTES
+            rows.reject(is_long, lambda _: (problem, SKIP))
+            return
+        if column.is_time and self._clock is not None:
+            parts = (cells, rows.columns[1 + len(self._wanted)])
+            texts = (as_text(part, column.name, self._table.origin) for part in parts)
+            cells = pc.binary_join_element_wise(*texts, " ")
+        values, unclear = reader.times(cells) if column.kind == DATE else reader.numbers(cells)
+        rows.columns.append(values)
+        if values.null_count or unclear.any():
+            self._reject_unread(rows, column, reader, reader.text(cells), unclear)
+        if column.is_time and column.kind == NUMBER:
+            self._reject_odd_times(rows, column)
+
+    def _reject_unread(
+        self, rows: Rows, column: Column, reader: typed.Column, text: pa.Array, unclear: Any
+    ) -> None:
+        """One such value would leave the column of no use to any query."""
+
+        def why(row: int) -> tuple[str, str]:
+            cell = text[row].as_py()
+            if unclear[row]:
+                return reader.ambiguity(column.kind, cell)
+            found = f"{shown(cell)} in {column.name}, which is no {column.kind}"
+            return f"has {found}" if cell else f"has no {column.name}", "mend it"
+
+        unread = flags(rows.columns[-1].is_null())
+        if self._form.options.skip_bad_rows:  # such a row matches nothing that needs the value
+            unread = np.zeros_like(unread)
+        elif column.has_gaps:
+            unread = unread & flags(pc.not_equal(text, ""))
+        rows.reject(unread | unclear, why)
+
+    def _reject_odd_times(self, rows: Rows, column: Column) -> None:
+        text = rows.columns[-1]
+        times = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        is_odd = np.abs(times) * 10**column.decimals >= LATEST / 2
+        problem = "which is too large for a time"
+        if column.unit and not self._form.options.time_unit:
+            low, high = (seconds * PER_SECOND[column.unit] for seconds in EPOCH_SECONDS)
+            is_odd = (times < low) | (times >= high)
+            problem = f"which is no time in {column.unit} since 1970 as the graph's are"
+        rows.reject(
+            is_odd,
+            lambda row: (f"has {shown(text[row].as_py())} in {column.name}, {problem}", "mend it"),
+        )
+
+
+def open_table(form: Form, source: Any, resources: Resources, spool: Path) -> Table:
+    """A table in memory has no layout, so the options that describe a file's do not apply."""
+    options = form.options
+    if not paths_in(source):
+        options = replace(options, format=None, separator=None, header=None, sheet=None)
+    return open_edges(source, options, resources, spool)
+
+
+def read_blocks(form: Form, table: Table) -> Iterator[tuple[pa.RecordBatch, Rows]]:
+    """Refuses the first bad row, unless the graph's options skip them."""
+    reader = BlockReader(form, table)
+    for raw in reader.rows():
+        block, rows = reader.block(raw)
+        if rows.fault and not form.options.skip_bad_rows:
+            raise table.error(*rows.fault)
+        yield block, rows
+
+
+def _names_of_ends(stored: tuple[str, ...], options: ReadOptions) -> tuple[str, ...]:
+    """Columns that have no names of their own are called source and target."""
+    names = (options.source or "", options.target or "")
+    if len(set(filter(None, stored))) == 2 and not any("+" in name for name in names):
+        return stored
+    is_named = all(piece and not piece.isdigit() for name in names for piece in name.split("+"))
+    return names if is_named else PLAIN_ENDS

@@ -1,0 +1,118 @@
+"""Number ids and texts: the stored ones by their rank, and new ones after those as they come."""
+
+from collections.abc import Collection
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from agis_core.graph.graph import frozen
+from agis_core.kernels.appending.stored import Texts, find_texts
+from agis_core.prepare.appending.texts import buffers_of
+from agis_core.read import spelling
+from agis_core.read.options import ReadOptions
+
+Array = NDArray[Any]
+
+SURE = frozenset(each.name for each in (*spelling.STANDARDS, spelling.APOSTROPHES))
+
+
+class Names:
+    def __init__(self, offsets: Array, text: Array) -> None:
+        self._stored = Texts(frozen(offsets), frozen(text))
+        self.stored = len(offsets) - 1
+        self.fresh: list[str] = []
+        self._numbers: dict[str, int] = {}
+
+    def __len__(self) -> int:
+        return self.stored + len(self.fresh)
+
+    def find(self, texts: pa.Array) -> Array:
+        """Each one's number, or -1."""
+        numbers = self._ranks(texts)
+        if self._numbers and len(missed := np.flatnonzero(numbers < 0)):
+            numbers[missed] = self._fresh_numbers(texts.take(missed))
+        return numbers
+
+    def number(self, texts: pa.Array) -> Array:
+        numbers = self.find(texts)
+        if len(missed := np.flatnonzero(numbers < 0)):
+            new = pc.dictionary_encode(texts.take(missed))
+            numbers[missed] = self._add(new.dictionary)[new.indices.to_numpy()]
+        return numbers
+
+    def text_of(self, number: int) -> str:
+        if number >= self.stored:
+            return self.fresh[number - self.stored]
+        offsets, text = self._stored
+        return str(text.data[offsets.item(number) : offsets.item(number + 1)], "utf-8")
+
+    def all(self) -> pa.Array:
+        """By number."""
+        return pa.concat_arrays([self._sorted(), pa.array(self.fresh, pa.large_string())])
+
+    def _sorted(self) -> pa.Array:
+        return pa.LargeStringArray.from_buffers(self.stored, *map(pa.py_buffer, self._stored))
+
+    def _add(self, texts: pa.Array) -> Array:
+        first, new = len(self), texts.to_pylist()
+        self.fresh += new
+        self._numbers.update(zip(new, range(first, len(self)), strict=True))
+        return np.arange(first, len(self))
+
+    def _ranks(self, texts: pa.Array) -> Array:
+        ranks = np.empty(len(texts), np.int32)
+        find_texts(self._stored, buffers_of(texts), ranks)
+        return ranks
+
+    def _fresh_numbers(self, texts: pa.Array) -> Array:
+        encoded, known = pc.dictionary_encode(texts), self._numbers
+        numbers = [known.get(text, -1) for text in encoded.dictionary.to_pylist()]
+        return np.asarray(np.array(numbers, np.int32)[encoded.indices.to_numpy()])
+
+
+class Accounts(Names):
+    """An id that a standard allows to be spelled in several ways is one account in all of them."""
+
+    def __init__(self, offsets: Array, text: Array, options: ReadOptions) -> None:
+        super().__init__(offsets, text)
+        self.merged = set(options.merge_ids)  # grows by each spelling in which twins are met
+        self._sure = self.merged | (set() if options.exact_ids else SURE)
+        self._is_compound = bool(options.kinds) or "+" in f"{options.source}{options.target}"
+
+    def plain(self, ids: pa.Array, names: Collection[str] | None = None) -> pa.Array:
+        ids = ids.cast(pa.string()) if self._is_compound else ids  # whose pieces are joined again
+        return spelling.merged(ids, self._sure if names is None else names, self._is_compound)
+
+    @cached_property
+    def aliases(self) -> dict[str, int]:
+        """By its plainest spelling, each account that has another."""
+        ids = self._sorted()
+        if (plain := self.plain(ids)) is ids:
+            return {}
+        plain = plain.cast(ids.type)
+        odd = pc.indices_nonzero(pc.not_equal(plain, ids))
+        return dict(zip(plain.take(odd).to_pylist(), odd.to_pylist(), strict=True))
+
+    def _add(self, texts: pa.Array) -> Array:
+        plain = self.plain(texts)
+        if not self.aliases and (plain is texts or plain.equals(texts)):
+            return super()._add(texts)
+        numbers = self.find(plain)
+        for place, (text, key) in enumerate(zip(texts.to_pylist(), plain.to_pylist(), strict=True)):
+            number = self.aliases.get(key, self._numbers.get(key, int(numbers[place])))
+            if number < 0:
+                number = len(self)
+                self.fresh.append(text)
+                self.aliases[key] = number
+            else:
+                self._note_twins(pa.array([text, self.text_of(number)]))
+            numbers[place] = self._numbers[text] = number
+        return numbers
+
+    def _note_twins(self, twins: pa.Array) -> None:
+        if len(self.plain(twins, self.merged).unique()) > 1:
+            self.merged |= {n for n in self._sure if not self.plain(twins, [n]).equals(twins)}

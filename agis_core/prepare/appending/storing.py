@@ -1,0 +1,202 @@
+"""Store a graph with its additions: the arrays that preparing all their rows at once would give."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from agis_core.errors import InputError
+from agis_core.graph.arrays import Base
+from agis_core.graph.graph import ANY, NO_LABEL, OUT, frozen
+from agis_core.graph.recent import start_of_last
+from agis_core.graph.schema import MISSING, NO_TIME, TEXT, Column
+from agis_core.graph.store import Manifest, StoredGraph, version_of
+from agis_core.kernels import adjacency
+from agis_core.kernels.appending.stored import Paid, copy_payments
+from agis_core.prepare import lists, statistics
+from agis_core.prepare.appending.additions import Additions
+from agis_core.prepare.appending.idle import IdleAccounts
+from agis_core.prepare.appending.texts import store_texts
+from agis_core.prepare.arena import Arena, slices
+from agis_core.prepare.pairs import Pairs, SortedPairs
+from agis_core.prepare.payments.indexing import Unsorted, index_payments
+from agis_core.prepare.report import ReadReport
+
+Array = NDArray[Any]
+
+
+def paid_of(additions: Additions) -> Paid:
+    own = additions.payments.lists
+    assert own is not None
+    offsets, values = own.offsets[: own.accounts + 1], frozen(additions.stored_values)
+    return Paid(offsets, own.entries, values, additions.tick)
+
+
+def earliest_kept(additions: Additions, days: float | None) -> int:
+    if days is None:
+        return NO_TIME
+    fresh = int(additions.codes[0, : additions.size].max(initial=NO_TIME))
+    latest = max(additions.stored_times[1] * additions.tick, fresh)
+    return start_of_last(days, additions.schema.time, latest)
+
+
+class Union:
+    """Writes the store. `dropped` counts the payments that were too old to keep."""
+
+    def __init__(self, additions: Additions, arena: Arena, earliest: int = NO_TIME) -> None:
+        assert isinstance(additions.graph, StoredGraph)
+        self._additions, self._graph, self._arena = additions, additions.graph, arena
+        self._earliest, self._schema = earliest, additions.schema
+        self._idle = IdleAccounts(additions)
+        self.dropped = 0
+
+    def store(self, report: ReadReport, digest: Callable[[Path], str], *, derive: bool) -> Manifest:
+        """Without `derive`, the statistics are left to the first query that needs them."""
+        arena, graph = self._arena, self._graph
+        arena.progress("Merging payments", None)
+        rows = self._rows() if self._additions.payments.lists else self._pairs()
+        ranks, labels, values = self._store_accounts(rows.ends)
+        if graph.manifest.schema:
+            self._store_texts(rows.values, values)
+        if self._additions.payments.lists:
+            arena.progress("Sorting payments", None)
+            index_payments(
+                rows, ranks, graph.directed, arena.allocate, arena.threads, arena.sort_size
+            )
+        else:
+            rows.ends[:] = ranks[rows.ends]
+        pairs = SortedPairs(self._packed(rows.ends), arena)
+        by_id = np.arange(len(labels), dtype=np.int32)
+        degrees = lists.store_shape(pairs, by_id, labels, graph.directed, arena)
+        if derive:
+            base = Base._make(arena.stored[name] for name in Base._fields)
+            statistics.derive(base, arena.means)
+        report.rows -= self.dropped
+        kept = report.rows - report.bad_rows - report.filtered_out - report.self_loops
+        report.repeats = kept - (degrees.arcs if graph.directed else degrees.edges)
+        report.labelled = int((labels != NO_LABEL).sum())
+        return self._seal(report, digest)
+
+    def _seal(self, report: ReadReport, digest: Callable[[Path], str]) -> Manifest:
+        arena, old = self._arena, self._graph.manifest
+        schema = self._schema if old.schema else None
+        merged = [*report.settled.get("merge_ids", ())]
+        merged += sorted(self._additions.accounts.merged - set(merged))
+        report.settled = report.settled | {"merge_ids": merged}
+        arrays = arena.describe(digest)
+        manifest = replace(
+            old,
+            version=version_of(arrays, old.directed, old.label_names, schema),
+            vertices=len(arena.stored["labels"]),
+            edges=int(arena.stored["offsets"][ANY, -1]) // 2,
+            arrays=arrays,
+            report=old.report | asdict(report),
+            created=datetime.now(UTC).isoformat(timespec="seconds"),
+            schema=asdict(schema) if schema else None,
+        )
+        manifest.write(arena.store)
+        arena.progress("Saving", None)
+        return manifest
+
+    def _rows(self) -> Unsorted:
+        additions, paid, zeros = self._additions, paid_of(self._additions), self._arena.zeros
+        times = paid.entries["time"][: paid.offsets[-1]]
+        stored = sum(
+            int((times[part] * paid.tick >= self._earliest).sum()) for part in slices(len(times))
+        )
+        fresh = np.flatnonzero(additions.codes[0, : additions.size] >= self._earliest)
+        size = stored + len(fresh)
+        self.dropped = len(times) + additions.size - size
+        if not size:
+            raise InputError("No payment is recent enough to keep; keep more days.")
+        rows = Unsorted(
+            zeros(np.int32, 2, size), zeros(np.int64, size), zeros(np.int64, len(paid.values), size)
+        )
+        copy_payments(paid, self._earliest, *rows)
+        rows.ends[:, stored:], rows.times[stored:] = (
+            additions.ends[:, fresh],
+            additions.codes[0, fresh],
+        )
+        rows.values[:, stored:] = additions.codes[1:, fresh]
+        return rows
+
+    def _pairs(self) -> Unsorted:
+        """For a graph that keeps only its shape."""
+        additions, base = self._additions, self._graph.base
+        offsets = base.offsets[OUT]
+        stored = int(offsets[-1] - offsets[0])
+        ends = self._arena.zeros(np.int32, 2, stored + additions.size)
+        for part in slices(len(base.id_rank)):
+            own = offsets[part.start : part.stop + 1]
+            places = slice(own[0] - offsets[0], own[-1] - offsets[0])
+            ends[0, places] = base.id_rank[part].repeat(np.diff(own))
+            ends[1, places] = base.id_rank[base.neighbors[own[0] : own[-1]]]
+        ends[:, stored:] = additions.ends[:, : additions.size]
+        return Unsorted(ends, np.empty(0, np.int64), np.empty((0, 0), np.int64))
+
+    def _store_accounts(self, ends: Array) -> tuple[Array, Array, Array]:
+        """Returns each account's new number, and by those the labels and the values."""
+        additions, base, arena = self._additions, self._graph.base, self._arena
+        accounts = additions.accounts
+        woken = self._idle.wake(accounts.fresh)
+        self._idle.store_labels(arena)
+        labels = np.concatenate([base.labels[base.id_vertex], woken.labels])
+        values = np.empty((0, len(accounts)), np.int64)
+        if self._schema.account_columns:
+            values = np.hstack([additions.payments.account_values, woken.values])
+        is_kept = np.ones(len(accounts), bool)
+        if self.dropped:  # an account stays if the accounts file says anything of it
+            is_kept = (labels != NO_LABEL) | (values != MISSING).any(axis=0)
+            for part in slices(ends.shape[1]):
+                is_kept[ends[:, part]] = True
+        ids = accounts.plain(accounts.all(), accounts.merged)
+        ranks, order = _store_sorted("id", ids, is_kept, arena)
+        return ranks, labels[order], values[:, order]
+
+    def _store_texts(self, values: Array, account_values: Array) -> None:
+        schema, arena, texts = self._schema, self._arena, self._additions.texts
+        idle = self._idle.values(still_idle=True)
+        holders = [
+            *_of_texts(schema.columns, values),
+            *_of_texts(schema.account_columns, account_values),
+            *_of_texts([*schema.account_columns, Column("id", TEXT)], idle),
+        ]
+        is_kept = np.ones(len(texts), bool)
+        woken = self._idle.values(still_idle=False)[-1]
+        if self.dropped or len(woken):
+            is_kept[slice(None) if self.dropped else woken] = False
+            for codes in holders:
+                is_kept[codes[codes != MISSING]] = True
+        ranks, _ = _store_sorted("text", texts.all(), is_kept, arena)
+        for codes in holders if texts.fresh or not is_kept.all() else ():
+            for own in (codes[part] for part in slices(len(codes))):
+                own[own != MISSING] = ranks[own[own != MISSING]]
+        if schema.account_columns:
+            for name, array in (("idle_account_values", idle), ("account_values", account_values)):
+                arena.allocate(name, np.int64, array.shape)[:] = array
+
+    def _packed(self, ends: Array) -> Iterator[Pairs]:
+        ways = adjacency.FORWARD if self._graph.directed else adjacency.MUTUAL
+        for part in slices(ends.shape[1]):
+            pairs = np.empty(part.stop - part.start, np.uint64)
+            yield pairs[: adjacency.pack_pairs(ends[0, part], ends[1, part], ways, pairs)]
+
+
+def _of_texts(columns: Sequence[Column], values: Array) -> list[Array]:
+    return [codes for column, codes in zip(columns, values, strict=False) if column.kind == TEXT]
+
+
+def _store_sorted(name: str, texts: pa.Array, is_kept: Array, arena: Arena) -> tuple[Array, Array]:
+    """Returns each text's rank among those that are kept, and the text that has each rank."""
+    order = pc.sort_indices(texts).to_numpy().astype(np.int64)
+    order = order[is_kept[order]]
+    store_texts(name, texts.take(order), arena)
+    ranks = np.zeros(len(texts), np.int32)
+    ranks[order] = np.arange(len(order))
+    return ranks, order
