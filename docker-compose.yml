@@ -17,6 +17,9 @@ x-settings: &settings
   AGIS_KEEP_SECONDS: ${AGIS_KEEP_SECONDS:-}
   AGIS_KEEP_JOBS: ${AGIS_KEEP_JOBS:-}
   AGIS_MAX_NAMES: ${AGIS_MAX_NAMES:-}
+  AGIS_MAX_BACKLOG: ${AGIS_MAX_BACKLOG:-}
+  AGIS_FOLD_SECONDS: ${AGIS_FOLD_SECONDS:-}
+  AGIS_KEEP_ALERTS: ${AGIS_KEEP_ALERTS:-}
   AGIS_LEASE_SECONDS: ${AGIS_LEASE_SECONDS:-}
   AGIS_LOG_FORMAT: ${AGIS_LOG_FORMAT:-}
   AGIS_LOG_LEVEL: ${AGIS_LOG_LEVEL:-}
@@ -109,7 +112,16 @@ services:
       test: [CMD, agis, worker, --check]
       start_period: 5m  # on another CPU model than the build's, it compiles its kernels first
 
-  # The only container that can change the graphs: docker compose run --rm cli graph list
+  # It folds payments into the graphs, so it writes to them. A second one would stand by.
+  ingester:
+    <<: *agis
+    command: [ingester]
+    volumes: ["graphs:/var/lib/agis"]
+    healthcheck:
+      <<: *health
+      test: [CMD, agis, ingester, --check]
+
+  # To add and change graphs: docker compose run --rm cli graph list
   cli:
     <<: *agis
     profiles: [tools]

@@ -30,6 +30,9 @@ FORMAT = 1
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 VERSION = re.compile(r"[0-9a-f]{32}")
 MAX_OPEN = 16
+# How long a version that has lost its name is kept. A job pins its version a moment after looking
+# the name up; but a host may see the catalog late, and jobs may be in a Redis not known here.
+SHORT_GRACE_SECONDS, LONG_GRACE_SECONDS = 5, 3600
 
 
 class UnknownGraphError(InputError):

@@ -11,10 +11,10 @@ import os
 import random
 import secrets
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
-from typing import Any, Self, TypedDict, Unpack
+from typing import Any, Self, Unpack
 from urllib.parse import quote
 
 import httpx
@@ -23,61 +23,36 @@ from agis_core.catalog.entry import Entry
 from agis_core.census.table import Census
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Result, Status, duration_text
+from agis_core.live.alert import Alert, FreshCount
 from agis_services.addresses import API_URL, is_loopback
+from agis_services.client_options import CensusOptions, CountOptions
+from agis_services.live_client import POLL_SECONDS, LiveCalls, MissedAlertsError, Sent
 
 # This module is also the package `agis_client`, whose users have no `agis_core` to import from.
 __all__ = [
     "AgisError",
+    "Alert",
     "Census",
     "CensusOptions",
     "Client",
     "CountOptions",
+    "FreshCount",
     "Health",
     "InputError",
     "Job",
+    "MissedAlertsError",
     "Result",
+    "Sent",
     "Status",
     "UnavailableError",
 ]
 
-_POLL_SECONDS = 20.0
 _REPLY_SECONDS = 15.0
 _WORTH_RETRYING = (429, 502, 503, 504)
 
 
 class UnavailableError(AgisError):
     """The server could not be reached, or stayed too busy, for as long as the client waited."""
-
-
-class _JobOptions(TypedDict, total=False):
-    epsilon: float
-    delta: float
-    seed: int | None
-    method: str
-    timeout: float | None
-    name: str | None
-
-
-class _MatchOptions(TypedDict, total=False):
-    within: float | str | timedelta | None
-    order: str | None
-    ties: bool
-    where: str | Sequence[str]
-    per: str | None
-    induced: bool
-    at: Mapping[str, str | int]
-    missing_ok: bool
-
-
-class CountOptions(_JobOptions, _MatchOptions, total=False):
-    beta: float | None
-    examples: int
-    top: int
-
-
-class CensusOptions(_JobOptions, total=False):
-    directed: bool
-    total_error: float
 
 
 @dataclass(frozen=True)
@@ -115,7 +90,7 @@ class Job:
         return dict(self.fields)
 
 
-class Client:
+class Client(LiveCalls):
     """Safe to share between threads.
 
     `url` and `token` default to AGIS_URL and AGIS_TOKEN. While the server is down or busy, each
@@ -188,7 +163,7 @@ class Client:
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         while True:
             left = max(0, deadline - time.monotonic())
-            job = _job(self._call("GET", _path(job_id), wait=min(left, _POLL_SECONDS)))
+            job = _job(self._call("GET", _path(job_id), wait=min(left, POLL_SECONDS)))
             if job.ended or time.monotonic() >= deadline:
                 return job
 
@@ -216,17 +191,24 @@ class Client:
 
     def _results_after(self, cursor: str) -> Iterator[Job]:
         while True:
-            reply = self._call("GET", "/v1/results", params={"after": cursor}, wait=_POLL_SECONDS)
+            reply = self._call("GET", "/v1/results", params={"after": cursor}, wait=POLL_SECONDS)
             yield from (_job(each["job"], each["cursor"]) for each in reply["results"])
             cursor = reply["cursor"]
 
-    def _post(self, path: str, body: object, wait: float, key: str | None) -> Any:
+    def _post(
+        self, path: str, body: object, wait: float, key: str | None, params: Any = None
+    ) -> Any:
         headers = {
             "Idempotency-Key": quote(key, safe=":/") if key else secrets.token_hex(16),
             "Content-Type": "application/json",
         }
-        content = json.dumps(body, default=_plain)
-        return self._call("POST", path, content=content, headers=headers, wait=wait)
+        content = body if isinstance(body, bytes) else json.dumps(body, default=_plain)
+        request = {"content": content, "headers": headers, "params": params or {}}
+        return self._call("POST", path, wait=wait, **request)
+
+    def _put(self, path: str, body: object) -> Any:
+        content, headers = json.dumps(body, default=_plain), {"Content-Type": "application/json"}
+        return self._call("PUT", path, content=content, headers=headers)
 
     def _call(self, method: str, path: str, *, wait: float = 0, **request: Any) -> Any:
         if wait:

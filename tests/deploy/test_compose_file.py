@@ -46,7 +46,7 @@ def test_each_secret_goes_only_to_those_that_need_it(services):
     }
     assert holders == {
         "AGIS_TOKEN": {"api", "cli"},
-        "REDIS_PASSWORD": {"redis", "api", "aggregator", "standby", "worker", "cli"},
+        "REDIS_PASSWORD": {"redis", "api", "aggregator", "standby", "worker", "ingester", "cli"},
         "GRAFANA_PASSWORD": {"grafana"},
     }
 
@@ -65,7 +65,7 @@ def test_ports_are_published_on_loopback_and_redis_has_none(services):
     assert published == {(name, "127.0.0.1") for name in ("api", "prometheus", "grafana")}
 
 
-def test_only_the_command_line_can_write_to_the_graphs(services):
+def test_only_the_command_line_and_the_ingester_can_write_to_the_graphs(services):
     mounts = {
         name: mount["read_only"]
         for name, service in services.items()
@@ -73,12 +73,12 @@ def test_only_the_command_line_can_write_to_the_graphs(services):
         if mount["source"] == "graphs" and f"AGIS_DATA_DIR={mount['target']}" in instructions("ENV")
     }
     readers = ("api", "aggregator", "standby", "worker")
-    assert mounts == dict.fromkeys(readers, True) | {"cli": False}
+    assert mounts == dict.fromkeys(readers, True) | {"cli": False, "ingester": False}
 
 
 def test_every_lasting_service_is_checked_and_restarted(services):
     lasting = [service for service in services.values() if "profiles" not in service]
-    assert len(lasting) == 7
+    assert len(lasting) == 8
     assert all(each["healthcheck"] and each["restart"] == "unless-stopped" for each in lasting)
 
 

@@ -73,6 +73,7 @@ class Cluster:
         *,
         workers=1,
         aggregators=1,
+        ingesters=0,
         redis_server=None,
         linked=False,
         **settings,
@@ -90,7 +91,8 @@ class Cluster:
             "log_format": "json",
         } | settings
         self.workers, self.aggregators, self.metrics_urls = [], [], {}
-        self._wanted = workers, aggregators
+        self.ingesters = []
+        self._wanted = workers, aggregators, ingesters
         self._services = []
         self._cleanup = ExitStack()
 
@@ -109,6 +111,8 @@ class Cluster:
                 self.add_aggregator()
             for _ in range(self._wanted[0]):
                 self.add_worker()
+            for _ in range(self._wanted[2]):
+                self.add_ingester()
             self.await_ready()
             self._cleanup = cleanup.pop_all()
         return self
@@ -126,6 +130,10 @@ class Cluster:
         self.aggregators.append(aggregator := self._start("aggregator", command, settings))
         self.metrics_urls[aggregator] = f"http://127.0.0.1:{port}/metrics"
         return aggregator
+
+    def add_ingester(self, **settings):
+        self.ingesters.append(self._start("ingester", (*AGIS, "ingester"), settings))
+        return self.ingesters[-1]
 
     def adopt(self, process):
         """Start a process that ends with the cluster."""
@@ -171,10 +179,11 @@ class Cluster:
         self.link.round_trip_seconds = self.worker_link.round_trip_seconds = 0
 
     def remove(self, *processes):
-        """Stop workers or aggregators for good, with SIGTERM."""
+        """Stop workers, aggregators or ingesters for good, with SIGTERM."""
         stop_all(processes)
         self.workers = [worker for worker in self.workers if worker not in processes]
         self.aggregators = [each for each in self.aggregators if each not in processes]
+        self.ingesters = [each for each in self.ingesters if each not in processes]
 
     def kill(self, *processes):
         for process in processes:
@@ -183,7 +192,7 @@ class Cluster:
 
     def revive(self):
         """Start whatever is dead, and wake whatever is frozen."""
-        for process in (self.server, self.api, *self.aggregators, *self.workers):
+        for process in (self.server, self.api, *self.aggregators, *self.workers, *self.ingesters):
             if process.running:
                 process.send(signal.SIGCONT)
             else:

@@ -1,6 +1,7 @@
 """The worker as a Celery app: one process, a pool of threads, and its own queue."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from celery import Celery, bootsteps, signals
@@ -12,11 +13,12 @@ from celery.worker.state import maybe_shutdown
 
 from agis_core.errors import InputError
 from agis_core.estimate.fingerprint import fingerprint
-from agis_core.run.compiling import compile_kernels
+from agis_core.live.compiling import compile_all_kernels
 from agis_workers.runner import Runner
 from agis_workers.shared.broker import celery_app, queue_of
+from agis_workers.shared.feed import MatchTask, tasks_at_once
 from agis_workers.shared.logs import EventLog, start_logging
-from agis_workers.shared.messages import TASK_NAME, MalformedMessageError, Task
+from agis_workers.shared.messages import MalformedMessageError, Task
 from agis_workers.shared.probe import check_server_if_up
 from agis_workers.shared.settings import Settings
 
@@ -29,7 +31,7 @@ def worker_app(settings: Settings) -> Celery:
         agis=settings,
         worker_pool="threads",
         # Half are kept for new jobs, which spend most of their time on the way through Redis.
-        worker_concurrency=4 * settings.threads + 24,
+        worker_concurrency=4 * settings.threads + 24 + tasks_at_once(settings.threads),
         worker_consumer=f"{__name__}:PromptConsumer",
         worker_enable_remote_control=False,
         worker_enable_prefetch_count_reduction=False,
@@ -43,16 +45,21 @@ def worker_app(settings: Settings) -> Celery:
     app.steps["consumer"].add(Accepting)
     signals.setup_logging.connect(lambda **_: start_logging("worker", settings), weak=False)
 
-    def run_batches(packed: bytes) -> None:
+    _add_task(app, Task, lambda task: app.runner.run(task))
+    _add_task(app, MatchTask, lambda task: app.runner.matching.run(task))
+    return app
+
+
+def _add_task(app: Celery, kind: type[Task | MatchTask], run: Callable[[Any], None]) -> None:
+    def unpack_and_run(packed: bytes) -> None:
         try:
-            task = Task.unpack(packed)
+            task = kind.unpack(packed)
         except MalformedMessageError as error:
             log.warning("malformed task dropped", error=error)
         else:
-            app.runner.run(task)
+            run(task)
 
-    app.task(name=TASK_NAME, shared=False)(run_batches)
-    return app
+    app.task(name=kind.task_name, shared=False)(unpack_and_run)
 
 
 def work(settings: Settings) -> int:
@@ -74,11 +81,15 @@ class Running(bootsteps.StartStopStep):  # type: ignore[misc]
             )
         settings = worker.app.conf.agis
         check_server_if_up(settings.find_redis())
-        runner = worker.app.runner = Runner(settings, slots=worker.concurrency)
+        # Some threads are left over for alerts, unless --concurrency gives too few.
+        slots = max(
+            worker.concurrency - tasks_at_once(settings.threads), min(worker.concurrency, 8)
+        )
+        runner = worker.app.runner = Runner(settings, slots)
         queues = worker.app.amqp.queues
         queues.select([queues.add(queue_of(runner.presence.name)).name])
         runner.presence.start()
-        compile_kernels()
+        compile_all_kernels()
         signals.worker_shutting_down.connect(lambda **_: runner.drain(), weak=False)
         signals.worker_shutdown.connect(lambda **_: _sign_off(runner), weak=False)
 

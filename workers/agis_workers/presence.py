@@ -14,6 +14,7 @@ from agis_core.errors import AgisError
 from agis_core.estimate.fingerprint import fingerprint
 from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
+from agis_workers.shared.feed import MatchTask
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.messages import Heartbeat, MalformedMessageError, Task
 
@@ -52,7 +53,7 @@ class Presence:
         self._lease_ms = int(lease_seconds * 1000)
         self._script = client.register_script(keys.script(_BEAT, when_full=True))
         self._accepting = False
-        self._running: dict[threading.Event, Task] = {}
+        self._running: dict[threading.Event, Task | MatchTask] = {}
         self._leaving = threading.Event()
         self._thread = threading.Thread(target=self._keep_beating, name="heartbeat", daemon=True)
 
@@ -70,7 +71,7 @@ class Presence:
         self._thread.join()
 
     @contextmanager
-    def working_on(self, task: Task) -> Iterator[threading.Event]:
+    def working_on(self, task: Task | MatchTask) -> Iterator[threading.Event]:
         """List the task in each heartbeat. The event is set when its job has ended."""
         unwanted = threading.Event()
         self._running[unwanted] = task

@@ -13,6 +13,7 @@ from agis_core.estimate.partial import Partial
 from agis_core.estimate.tally import Tally
 from agis_core.plan.abandoning import AbandonedError, abandoning
 from agis_core.run.pausing import ShouldStop
+from agis_workers.live.matching import Matching
 from agis_workers.plans import Plans
 from agis_workers.presence import Presence
 from agis_workers.shared import keys
@@ -50,6 +51,7 @@ class Runner:
         self._push = client.register_script(keys.script(_PUSH, when_full=True))
         self._catalog, self._plans = Catalog(settings.data_dir), Plans()
         self.turns = Turns(cores)
+        self.matching = Matching(client, self._catalog, self.presence, self.turns)
         self._stop_at = math.inf
         repeat(self._tidy, TIDY_SECONDS)
 

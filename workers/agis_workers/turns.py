@@ -64,6 +64,19 @@ class Turns:
                 self._running.remove(seat)
                 self._fill()
 
+    @contextmanager
+    def seize(self, job: str) -> Iterator[None]:
+        """Take a core at once, as alerts do. Whoever had it gives way when its turn is over."""
+        seat = _Seat(job, Priority.URGENT, 0.0, heard=time.monotonic())
+        with self._lock:
+            self._running.add(seat)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._running.remove(seat)
+                self._fill()
+
     def _give_way(self, seat: _Seat, *, is_planning: bool = False) -> None:
         seat.heard = time.monotonic()
         if seat.heard - seat.began < TURN_SECONDS:

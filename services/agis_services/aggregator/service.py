@@ -7,6 +7,7 @@ from prometheus_client import disable_created_metrics, start_http_server
 
 from agis_services.aggregator.leader import Leader
 from agis_services.aggregator.metrics import Metrics
+from agis_services.feeds.metrics import FeedMetrics
 from agis_services.graphs import Graphs
 from agis_services.jobstore.ledger import DeposedError, Ledger
 from agis_services.listening import naming_the_port, stop_on_signals
@@ -27,6 +28,7 @@ def aggregate(settings: Settings, metrics_host: str, metrics_port: int) -> None:
     url = settings.find_redis()
     check_server_if_up(url)
     metrics = Metrics()
+    metrics.registry.register(FeedMetrics(connect(url), settings, lambda: bool(metrics.situation)))
     disable_created_metrics()  # type: ignore[no-untyped-call]
     with naming_the_port(metrics_host, metrics_port, "--metrics-port"):
         server, _ = start_http_server(metrics_port, metrics_host, metrics.registry)

@@ -35,7 +35,7 @@ class Guard:
             return problem(403, "With no AGIS_TOKEN set, this server answers only to localhost.")
         length = headers.get("content-length", "")
         if length.isdecimal() and int(length) > MOST_BODY_BYTES:
-            return problem(413, f"The body is over {MOST_BODY_BYTES:,} bytes; send fewer jobs.")
+            return problem(413, f"The body is over {MOST_BODY_BYTES:,} bytes; send less at once.")
         return None
 
 

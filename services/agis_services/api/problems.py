@@ -10,9 +10,11 @@ from fastapi.exceptions import RequestValidationError
 
 from agis_core.catalog.catalog import UnknownGraphError
 from agis_core.errors import AgisError, InputError
+from agis_services.api.feeds import UnknownNameError
 from agis_services.api.producer import UnknownJobError
 from agis_services.api.schemas import CensusRequest, CountRequest
 from agis_services.api.updates import TooManyListenersError
+from agis_services.feeds.accepting import BacklogError
 from agis_services.jobstore.intake import KeyReusedError, QueueFullError
 from agis_services.jobstore.job import to_json
 from agis_workers.shared.logs import EventLog
@@ -24,9 +26,11 @@ RETRY_AFTER_SECONDS = 1
 _STATUS = {
     UnknownGraphError: 404,
     UnknownJobError: 404,
+    UnknownNameError: 404,
     KeyReusedError: 409,
     InputError: 422,
     QueueFullError: 429,
+    BacklogError: 429,
     TooManyListenersError: 429,
     AgisError: 503,  # the catalog cannot be read on this host, or a replica is missing
 }

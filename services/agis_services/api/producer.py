@@ -8,7 +8,7 @@ from typing import Any
 
 import redis
 
-from agis_core.catalog.catalog import UnknownGraphError
+from agis_core.catalog.catalog import Line, UnknownGraphError
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Status
 from agis_core.estimate.tally import Tally
@@ -126,7 +126,7 @@ class Producer:
 
     async def _check(self, request: JobRequest) -> tuple[JobSpec, dict[str, Any]]:
         """Pin the graph's version and the seed. Returns the job and its first view."""
-        graph = await self._latest(request.graph)
+        graph, line = await self.latest(request.graph)
         question = request.question()
         question.check_against(graph)
         spec = JobSpec(
@@ -135,17 +135,19 @@ class Producer:
             question=question,
             timeout=min(request.timeout or self._settings.max_seconds, self._settings.max_seconds),
             name=request.name,
+            streamed=line.lineage.streamed,
         )
         queued = [
             Tally(query).result(graph, Status.QUEUED, 0.0) for query in question.first_round()
         ]
         return spec, spec.view(queued, 0.0)
 
-    async def _latest(self, name: str) -> Graph:
+    async def latest(self, name: str) -> tuple[Graph, Line]:
         """Looked up again after a slow opening, since a replaced version is soon deleted."""
-        while opening := self.graphs.opening(version := self.graphs.catalog.resolve(name).version):
+        line = self.graphs.catalog.trace(name)
+        while opening := self.graphs.opening(version := line.entry.version):
             with suppress(AgisError):  # `open` raises it again
                 await asyncio.shield(asyncio.wrap_future(opening))
-            if self.graphs.catalog.resolve(name).version == version:
+            if (line := self.graphs.catalog.trace(name)).entry.version == version:
                 break
-        return self.graphs.open(version)
+        return self.graphs.open(line.entry.version), line

@@ -23,7 +23,7 @@ IdempotencyKey = Annotated[
     str | None,
     Header(
         max_length=255,
-        description="A request that is sent again with the same key returns its first jobs.",
+        description="A request that is sent again with the same key takes effect only once.",
     ),
 ]
 JobId = Annotated[str, Path(alias="id")]
@@ -32,32 +32,32 @@ Limit = Annotated[int, Query(ge=1, le=200)]
 _PROBLEMS = {
     400: "The body cannot be read.",
     401: "The token is missing or wrong.",
-    404: "There is no such graph or job.",
+    404: "There is no such graph, job, watch or standing count.",
     409: "The Idempotency-Key came with another request before.",
     413: "The body is too large.",
     422: "The query is wrong.",
-    429: "The queue is full, or too many requests are waiting. See Retry-After.",
+    429: "The queue or the backlog is full, or too many requests are waiting. See Retry-After.",
     503: "Redis is down or full. See Retry-After.",
 }
 
 router = APIRouter()
 
 
-def _replies(model: Any, *problems: int, unfinished: bool = False) -> dict[int | str, Any]:
+def replies(model: Any, *problems: int, unfinished: bool = False) -> dict[int | str, Any]:
     """A route's entry in the OpenAPI page."""
-    replies: dict[int | str, Any] = {200: {"model": model}}
+    listed: dict[int | str, Any] = {200: {"model": model}}
     if unfinished:
-        replies[202] = {"model": model, "description": "Accepted, and not ended yet."}
+        listed[202] = {"model": model, "description": "Accepted, and not ended yet."}
     for code in (*problems, 503):
-        replies[code] = {"model": schemas.Problem, "description": _PROBLEMS[code]}
-    return replies
+        listed[code] = {"model": schemas.Problem, "description": _PROBLEMS[code]}
+    return listed
 
 
 _SUBMITTING = (400, 401, 404, 409, 413, 422, 429)
 _READING = (401, 404, 422, 429)
 
 
-@router.post("/v1/jobs", responses=_replies(schemas.CountJob, *_SUBMITTING, unfinished=True))
+@router.post("/v1/jobs", responses=replies(schemas.CountJob, *_SUBMITTING, unfinished=True))
 async def submit(
     query: schemas.CountRequest,
     request: Request,
@@ -68,7 +68,7 @@ async def submit(
     return _one(*await _submit(request, [query], wait, idempotency_key))
 
 
-@router.post("/v1/batch", responses=_replies(schemas.Jobs, *_SUBMITTING, unfinished=True))
+@router.post("/v1/batch", responses=replies(schemas.Jobs, *_SUBMITTING, unfinished=True))
 async def submit_many(
     batch: schemas.BatchRequest,
     request: Request,
@@ -80,7 +80,7 @@ async def submit_many(
     return _json(_listing(views), 200 if all(view.ended for view in views) else 202)
 
 
-@router.post("/v1/census", responses=_replies(schemas.CensusJob, *_SUBMITTING, unfinished=True))
+@router.post("/v1/census", responses=replies(schemas.CensusJob, *_SUBMITTING, unfinished=True))
 async def submit_census(
     census: schemas.CensusRequest,
     request: Request,
@@ -91,7 +91,7 @@ async def submit_census(
     return _one(*await _submit(request, [census], wait, idempotency_key))
 
 
-@router.get("/v1/jobs", responses=_replies(schemas.Jobs, 401, 422))
+@router.get("/v1/jobs", responses=replies(schemas.Jobs, 401, 422))
 async def list_jobs(
     request: Request, limit: Limit = 50, offset: Annotated[int, Query(ge=0, le=10**9)] = 0
 ) -> Response:
@@ -99,14 +99,14 @@ async def list_jobs(
     return _json(_listing(await _producer(request).intake.newest(offset, limit)))
 
 
-@router.get("/v1/jobs/{id}", responses=_replies(schemas.Job, *_READING))
+@router.get("/v1/jobs/{id}", responses=replies(schemas.Job, *_READING))
 async def get_job(job_id: JobId, request: Request, wait: Wait = 0) -> Response:
     """Show a job, with its best estimate so far if it has not ended."""
     (view,) = await _producer(request, wait).wait([job_id], wait, request.is_disconnected)
     return _json(view.json)
 
 
-@router.delete("/v1/jobs/{id}", responses=_replies(schemas.Job, *_READING, unfinished=True))
+@router.delete("/v1/jobs/{id}", responses=replies(schemas.Job, *_READING, unfinished=True))
 async def cancel_job(job_id: JobId, request: Request) -> Response:
     """Cancel a job, and show its best estimate. A job that has ended stays as it is."""
     producer = _producer(request)
@@ -117,7 +117,7 @@ async def cancel_job(job_id: JobId, request: Request) -> Response:
 @router.get(
     "/v1/jobs/{id}/events",
     response_class=StreamingResponse,
-    responses=_replies(None, *_READING) | {200: {"content": {"text/event-stream": {}}}},
+    responses=replies(None, *_READING) | {200: {"content": {"text/event-stream": {}}}},
 )
 async def job_events(job_id: JobId, request: Request) -> Response:
     """Follow a job as server-sent events: `progress` at each change, then one `result`."""
@@ -127,7 +127,7 @@ async def job_events(job_id: JobId, request: Request) -> Response:
     return StreamingResponse(_events(producer, job_id), 200, headers, "text/event-stream")
 
 
-@router.get("/v1/results", responses=_replies(schemas.Results, 401, 422, 429))
+@router.get("/v1/results", responses=replies(schemas.Results, 401, 422, 429))
 async def read_results(
     request: Request,
     after: Annotated[
@@ -149,13 +149,13 @@ async def read_results(
     return _json(b'{"results":[%s],"cursor":"%s"}' % (results, last.encode()))
 
 
-@router.get("/v1/graphs", responses=_replies(schemas.GraphList, 401))
+@router.get("/v1/graphs", responses=replies(schemas.GraphList, 401))
 async def list_graphs(request: Request) -> schemas.GraphList:
     """List the graphs that jobs can name."""
     return schemas.GraphList(graphs=_producer(request).graphs.catalog.entries())
 
 
-@router.get("/healthz", responses=_replies(schemas.Health), openapi_extra={"security": []})
+@router.get("/healthz", responses=replies(schemas.Health), openapi_extra={"security": []})
 async def health(request: Request) -> schemas.Health:
     """Say whether jobs can be accepted (200), and whether anything is there to run them."""
     aggregator, workers = await _producer(request).intake.health()

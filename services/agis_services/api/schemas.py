@@ -127,6 +127,7 @@ class _JobFields:
     name: str | None
     submitted: str
     timeout: float
+    streamed: Annotated[int, Field(description="The last sent payment in its version.")] = 0
 
 
 @dataclass(frozen=True, kw_only=True)

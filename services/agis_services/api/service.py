@@ -13,6 +13,8 @@ from fastapi import FastAPI
 
 from agis_core.release import RELEASE
 from agis_services.addresses import http_url
+from agis_services.api import live_routes
+from agis_services.api.feeds import Feeds
 from agis_services.api.guard import MOST_BODY_BYTES, Guard
 from agis_services.api.problems import answer_errors
 from agis_services.api.producer import Producer
@@ -51,7 +53,9 @@ def create_app(settings: Settings) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.producer = producer
+    app.state.feeds = Feeds(producer, settings)
     app.include_router(router)
+    app.include_router(live_routes.router)
     app.add_middleware(Guard, token=settings.token)
     app.add_middleware(CountRefusals, counts=refusals)
     answer_errors(app)

@@ -20,7 +20,9 @@ from agis_services.cli import (
     graph_files,
     jobs,
     patterns,
+    sending,
     servers,
+    watching,
 )
 from agis_services.cli.exits import ExitCode
 from agis_services.cli.terminal import library_notes, note, point_at, say
@@ -32,7 +34,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (counting, explain, patterns, generate, graph_files, appending, jobs, servers):
+for module in (
+    *(counting, explain, patterns, generate, graph_files, appending),
+    *(jobs, sending, watching, servers),
+):
     app.add_typer(module.commands)
 
 

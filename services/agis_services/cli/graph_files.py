@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from agis_core.catalog.cache import Cache
-from agis_core.catalog.catalog import Catalog, Line
+from agis_core.catalog.catalog import LONG_GRACE_SECONDS, SHORT_GRACE_SECONDS, Catalog, Line
 from agis_core.catalog.opening import prepare_to
 from agis_core.figures import counted
 from agis_core.graph import folders
@@ -20,10 +20,6 @@ from agis_core.prepare.report import ReadReport, summary
 from agis_services.cli.options import DataDir, Json, Threads, with_groups
 from agis_services.cli.reading import ReadingFlags
 from agis_services.cli.terminal import note, print_json, print_table, say, working
-
-# How long a version that has lost its name is kept. A job pins its version a moment after looking
-# the name up; but a host may see the catalog late, and jobs may be in a Redis not known here.
-SHORT_GRACE_SECONDS, LONG_GRACE_SECONDS = 5, 3600
 
 commands = typer.Typer()
 graph_commands = typer.Typer(help="Keep the named graphs that jobs count in.", no_args_is_help=True)
@@ -138,6 +134,7 @@ def remove_graph(name: Name, data_dir: DataDir = None) -> None:
     catalog = Catalog()
     entry = catalog.remove(name)
     say(f"Removed {name}.")
+    _drop_feed(entry.name)
     reclaim_unused(catalog)
     if entry.version in catalog.unnamed():
         note("Its files stay for jobs that use them; `agis graph reclaim` frees the space.")
@@ -174,6 +171,16 @@ def list_cache(as_json: Json = False, data_dir: DataDir = None) -> None:
 def clear_cache(data_dir: DataDir = None) -> None:
     """Delete every cached graph. Named graphs and your own files stay."""
     say(f"Freed {_size(Cache().clear())}.")
+
+
+def _drop_feed(name: str) -> None:
+    from agis_services.feeds.states import drop_feed
+    from agis_services.jobstore.pins import knows_a_redis
+
+    if knows_a_redis() and not drop_feed(name):
+        note(
+            "Redis did not answer, so any payments that were sent to it and not folded stay there."
+        )
 
 
 def _replacement(old: Line) -> str:

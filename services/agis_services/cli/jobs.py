@@ -4,16 +4,18 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from agis_core.errors import AgisError, InputError
+from agis_core.estimate.query import Query
 from agis_core.estimate.result import Status
 from agis_core.figures import duration
 from agis_services.addresses import API_URL, NO_AGGREGATOR, NO_WORKER
 from agis_services.cli.census_output import print_census
-from agis_services.cli.exits import cancel_on_interrupt, exit_for
+from agis_services.cli.exits import ExitCode, cancel_on_interrupt, exit_for
+from agis_services.cli.live_output import print_fresh
 from agis_services.cli.options import Json, Patterns, QueryFlags, with_groups
 from agis_services.cli.progress import query_progress
 from agis_services.cli.results import interval_text, print_result, title
@@ -70,6 +72,9 @@ def submit(
     no_wait: Annotated[
         bool, typer.Option("--no-wait", help="Print the jobs' ids and leave them running.")
     ] = False,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="With --at: count on all the payments sent up to now.")
+    ] = False,
     threads: Annotated[int | None, typer.Option(min=1, hidden=True)] = None,
     as_json: Json = False,
 ) -> None:
@@ -78,6 +83,12 @@ def submit(
         raise InputError("--name stands for one query; submit each named pattern by itself.")
     if threads:
         note("--threads has no effect here: each worker sets its own.")
+    if fresh:
+        if name or no_wait or flags.top:
+            raise InputError(
+                "--fresh is answered at once, and takes no --name, --no-wait or --top."
+            )
+        raise typer.Exit(_count_fresh(graph, flags.queries(patterns), flags, server, as_json))
     shared = {"graph": graph, "timeout": flags.timeout, "name": name}
     queries = [query.to_dict() | shared for query in flags.queries(patterns)]
     with server.connect() as client:
@@ -150,6 +161,19 @@ def run_census(
             return _follow(client, [job], lambda _: None)[0].census
 
 
+def _count_fresh(
+    graph: str, queries: list[Query], flags: QueryFlags, server: ServerFlags, as_json: bool
+) -> ExitCode:
+    options: Any = flags.match_options() | {"examples": flags.examples}
+    code = ExitCode.OK
+    with server.connect() as client:
+        for query in queries:
+            count = client.count_fresh(graph, query.pattern, **options)
+            print_fresh(query.pattern, count, as_json)
+            code = ExitCode.STOPPED_SHORT if count.at_least else code
+    return code
+
+
 def _follow_counts(client: "Client", jobs: list["Job"]) -> list["Job"]:
     with query_progress() as show:
         return _follow(client, jobs, lambda job: show(job.result))
@@ -198,7 +222,9 @@ def _print(job: "Job", as_json: bool) -> None:
     if as_json:
         print_json(job.fields)
     elif job.fields["kind"] == "count":
-        print_result(job.result, extra={"job": job.id})
+        streamed = job.fields.get("streamed")
+        extra = {"job": job.id} | ({"up to payment": f"{streamed:,}"} if streamed else {})
+        print_result(job.result, extra=extra)
     else:
         print_census(job.census, extra={"job": job.id})
 

@@ -128,3 +128,18 @@ def aggregator(
     from agis_services.aggregator.service import aggregate
 
     aggregate(flags.settings(), metrics_host, metrics_port)
+
+
+@commands.command()
+@with_groups
+def ingester(
+    flags: ServiceFlags,
+    check: Annotated[
+        bool, typer.Option("--check", help="Only check that an ingester leads.")
+    ] = False,
+) -> None:
+    """Run an ingester, which has new payments matched and folded. A second one stands by."""
+    from agis_services.ingester.service import check_leader, ingest
+
+    settings = flags.settings()
+    check_leader(settings.find_redis()) if check else ingest(settings)

@@ -133,7 +133,7 @@ class Intake:
         for place, (spec, view) in enumerate(jobs):
             key = idempotency.keys[place] if idempotency else ""
             values += [spec.id, key, spec.graph_version, spec.encode(), to_json(view)]
-        reply = await self._write_safely(self._accept, values)
+        reply = await self.write_safely(self._accept, values)
         if reply == b"conflict":
             raise KeyReusedError(
                 "This Idempotency-Key came with a different request before; use a new key."
@@ -184,7 +184,7 @@ class Intake:
     async def count_refusals(self, by_status: Mapping[int, int]) -> None:
         await self._refused(args=[number for pair in by_status.items() for number in pair])
 
-    async def _write_safely(self, script: AsyncScript, values: list[str | bytes | int]) -> Any:
+    async def write_safely(self, script: AsyncScript, values: list[str | bytes | int]) -> Any:
         """Run a script whose writes a failover must not lose, once the caller is told of them."""
         if not self._replicas:
             return await script(args=values)

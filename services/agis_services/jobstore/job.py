@@ -21,6 +21,7 @@ class JobSpec:
     question: Question
     timeout: float
     name: str | None = None
+    streamed: int = 0  # the sequence number of the last live payment that the version holds
     id: str = field(default_factory=lambda: secrets.token_hex(10))
     submitted: str = field(
         default_factory=lambda: datetime.now(UTC).isoformat(timespec="milliseconds")
@@ -35,6 +36,7 @@ class JobSpec:
             "name": self.name,
             "submitted": self.submitted,
             "timeout": self.timeout,
+            "streamed": self.streamed,
             **self.question.answer(results, seconds),
         }
 

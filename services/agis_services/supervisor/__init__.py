@@ -18,6 +18,7 @@ from agis_services.supervisor.embedded import embedded_redis
 from agis_services.supervisor.process import AGIS, Process, stop_all
 from agis_services.supervisor.restarting import restart_the_dead
 from agis_workers.presence import ready_here
+from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
 from agis_workers.shared.settings import Settings
 
@@ -70,6 +71,7 @@ class Supervisor:
                 self._await_redis(server)
                 self._start_services(redis_url, cleanup)
                 self._await(lambda: self._workers_ready(server))
+                self._await(lambda: bool(server.exists(keys.INGESTER)))
             with Client(self.url, self._settings.token, patience=0) as client:
                 self._await(lambda: client.health().aggregator)
             watcher = threading.Thread(
@@ -111,6 +113,7 @@ class Supervisor:
         commands = [
             ["api", "--host", self._host, "--port", str(self._port)],
             ["aggregator", "--metrics-port", str(self._metrics_port)],
+            ["ingester"],
             *[["worker"]] * self._workers,
         ]
         services = [Process(words[0], [*AGIS, *words], shared.environment()) for words in commands]

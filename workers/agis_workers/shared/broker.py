@@ -12,7 +12,8 @@ from kombu.utils.json import dumps, loads
 
 from agis_workers.shared import keys
 from agis_workers.shared.connection import pool_options
-from agis_workers.shared.messages import TASK_NAME, Task
+from agis_workers.shared.feed import MatchTask
+from agis_workers.shared.messages import Task
 
 MOST_AT_ONCE = 64
 
@@ -101,9 +102,9 @@ class Envelopes:
         self._tray: _Tray = connection.default_channel
         self._producer = self._app.amqp.Producer(connection, auto_declare=False)
 
-    def wrap(self, worker: str, task: Task) -> str:
+    def wrap(self, worker: str, task: Task | MatchTask) -> str:
         self._app.send_task(
-            TASK_NAME,
+            task.task_name,
             args=[task.pack()],
             argsrepr=task.job,
             kwargsrepr="",

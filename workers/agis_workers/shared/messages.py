@@ -1,6 +1,6 @@
 """What the aggregator and the workers say to each other, in msgpack."""
 
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import msgpack
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -9,7 +9,6 @@ from agis_core.errors import AgisError
 from agis_workers.shared.fairness import Priority
 
 WIRE_VERSION = 1
-TASK_NAME = "agis.run_batches"
 
 # The CPU time after which a worker ends a task, even inside a batch: enough to be worth the trip
 # through Redis, and little to waste when the job ends first.
@@ -58,6 +57,8 @@ class Message(BaseModel):
 
 class Task(Message):
     """A run of batches of one of a job's queries."""
+
+    task_name: ClassVar[str] = "agis.run_batches"
 
     id: str
     job: str

@@ -30,6 +30,9 @@ class Settings(BaseModel):
     keep_seconds: int = Field(default=86_400, ge=10, le=10**9)
     keep_jobs: int = Field(default=100_000, ge=100, le=10**9)
     max_names: int = Field(default=100, ge=1, le=10_000)
+    max_backlog: int = Field(default=1_000_000, ge=1, le=10**9)
+    fold_seconds: float = Field(default=300, gt=0, le=1e9)
+    keep_alerts: int = Field(default=100_000, ge=100, le=10**9)
     lease_seconds: float = Field(default=5, ge=1, le=3600)
     log_format: Literal["text", "json"] = "text"
     log_level: Literal["debug", "info", "warning", "error"] = "info"

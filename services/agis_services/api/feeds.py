@@ -1,0 +1,258 @@
+"""What the live routes do: accept payments, wait for their alerts, and keep the watches."""
+
+import json
+import secrets
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import redis
+
+from agis_core.catalog.catalog import Line
+from agis_core.errors import AgisError, InputError
+from agis_core.live.watch import checked_name
+from agis_services.api.live_schemas import FreshCountRequest, StandingRequest, WatchRequest
+from agis_services.api.producer import REREAD_SECONDS, Gone, Producer
+from agis_services.feeds import watches
+from agis_services.feeds.accepting import ACCEPT, ASK, BacklogError, Receipt, arguments
+from agis_services.feeds.reading import Readers, parse_json
+from agis_services.feeds.states import STATES, FeedState, read_states
+from agis_services.jobstore.intake import KeyReusedError
+from agis_services.jobstore.job import to_json
+from agis_workers.shared import keys
+from agis_workers.shared.feed import ALERTS_SUBJECT, place_of
+from agis_workers.shared.logs import EventLog
+from agis_workers.shared.settings import Settings
+
+Found = TypeVar("Found")
+
+log = EventLog(__name__)
+
+MOST_PAYMENTS = 20_000  # in one request
+
+# ARGV: the name, how many there may be, and the standing count or nothing to delete it.
+_CHANGE_STANDING = """
+local before = redis.call('HGET', STANDING, ARGV[1])
+if not before and not ARGV[3] then return 'unknown' end
+if not before and redis.call('HLEN', STANDING) >= tonumber(ARGV[2]) then return 'full' end
+if ARGV[3] then redis.call('HSET', STANDING, ARGV[1], ARGV[3])
+else redis.call('HDEL', STANDING, ARGV[1]) end
+if before ~= ARGV[3] then redis.call('HDEL', STANDING_RUNS, ARGV[1]) end
+return before or ''
+"""
+
+
+class UnknownNameError(InputError):
+    """No watch, or no standing count, has this name."""
+
+
+class BadPaymentsError(InputError):
+    def __init__(self, refused: list[dict[str, Any]]) -> None:
+        others = f" {len(refused) - 1:,} more cannot be read either." * (len(refused) > 1)
+        fix = "None was accepted; mend them, or pass skip_bad=true to accept the rest."
+        super().__init__(f"{refused[0]['detail']}{others} {fix}")
+        self.refused = refused
+
+
+class Feeds:
+    def __init__(self, producer: Producer, settings: Settings) -> None:
+        self._producer, self._settings, self._readers = producer, settings, Readers()
+        self._redis, self._catalog = producer.intake.redis, producer.graphs.catalog
+        self._accept, self._ask = (self._script(body, False) for body in (ACCEPT, ASK))
+        self._states, self._change_watch, self._change_standing = (
+            self._script(body, True) for body in (STATES, watches.CHANGE, _CHANGE_STANDING)
+        )
+
+    async def accept(
+        self, graph: str, body: bytes, key: str | None, *, skip_bad: bool
+    ) -> tuple[dict[str, Any], Receipt]:
+        """The reply's fields, and where its alerts will be."""
+        line = self._catalog.trace(graph)
+        if not (reader := self._readers.get(line)):
+            opened, line = await self._producer.latest(graph)
+            reader = self._readers.make(line, opened)
+        reading, receipt = reader.read(_payments_in(body)), Receipt.of(graph, key, body)
+        refused = [
+            {"place": place, "detail": f"payments[{place}] {problem}."}
+            for place, problem in reading.refused.items()
+        ]
+        if refused and not skip_bad:
+            raise BadPaymentsError(refused)
+        accepted = len(reading.block or ())
+        first = await self._store(line, receipt, reading.block) if accepted else None
+        left_out = {"refused": refused, "filtered_out": reading.filtered_out}
+        return {"accepted": accepted, "first": first} | left_out, receipt
+
+    async def alerts_of(
+        self, receipt: Receipt, seconds: float, gone: Gone
+    ) -> tuple[int, bytes] | None:
+        """A request's repeats and its alerts as JSON, if they are out in time."""
+
+        async def read() -> tuple[int, bytes] | None:
+            names = ("alerts", "from", "to", "repeats")
+            count, first, last, repeats = await self._fields(receipt, *names)
+            if count is None:
+                return None
+            found: Any = await self._redis.xrange(keys.ALERTS, first, last) if int(count) else []
+            return (int(repeats), _listed(found)) if len(found) == int(count) else None
+
+        with suppress(redis.RedisError):  # the payments are safe, so their caller is told that
+            return await self._wait(receipt.key, read, seconds, gone)
+        return None
+
+    async def count(
+        self, graph: str, request: FreshCountRequest, seconds: float, gone: Gone
+    ) -> bytes:
+        watch, (opened, line) = request.watch(), await self._producer.latest(graph)
+        watch.require_anchors()
+        watch.check_against(opened)
+        self._readers.get(line) or self._readers.make(line, opened)  # which refuses an old store
+        receipt = Receipt.of(graph)
+        question = arguments(line, receipt, json.dumps(watch.to_dict()), self._settings)
+        if await self._ask(args=question) == b"full":
+            raise BacklogError(
+                f"Too many requests wait for the feed of {graph}; try again shortly."
+            )
+
+        async def read() -> bytes | None:
+            answer: bytes | None = (await self._fields(receipt, "answer"))[0]
+            return answer
+
+        if (answer := await self._wait(receipt.key, read, seconds, gone)) is None:
+            raise AgisError(
+                f"There was no answer in {seconds:g} seconds; see that an ingester and a worker "
+                "run, and how far the alerts lag."
+            )
+        await self._redis.delete(keys.RECEIPT + receipt.key)
+        if answer.startswith(b'{"detail"'):
+            raise InputError(json.loads(answer)["detail"])
+        return answer
+
+    async def alerts(self, after: str, limit: int, seconds: float, gone: Gone) -> bytes:
+        async def read() -> list[Any] | None:
+            return await self._redis.xrange(keys.ALERTS, f"({after}", "+", limit) or None
+
+        after = after if "-" in after else f"{after}-0"
+        found = await self._wait(ALERTS_SUBJECT, read, seconds, gone) or []
+        follows = found[0][1][b"follows"].decode() if found else after
+        missed = (0, 0) < place_of(after) < place_of(follows)
+        rest = {"cursor": found[-1][0].decode() if found else after, "missed": missed}
+        return b'{"alerts":%s,%s' % (_listed(found), to_json(rest)[1:])
+
+    async def cursor_before(self, last: int) -> str:
+        """The cursor from which the latest so many alerts are read."""
+        found: Any = await self._redis.xrevrange(keys.ALERTS, count=last + 1)
+        return str(found[-1][0].decode()) if len(found) > last else "0-0"
+
+    async def state(self, graph: str) -> FeedState:
+        return read_states(await self._states(args=[self._catalog.resolve(graph).name]))[0]
+
+    async def put_watch(self, name: str, request: WatchRequest) -> dict[str, Any]:
+        watch, (opened, line) = request.watch(), await self._producer.latest(request.graph)
+        watch.check_against(opened)
+        self._readers.get(line) or self._readers.make(line, opened)
+        stored = watches.encoded(request.graph, watch.to_dict())
+        values: list[Any] = [secrets.token_hex(8), checked_name(name), stored]
+        if await self._producer.intake.write_safely(self._change_watch, values) == b"full":
+            raise InputError(f"There are {watches.MOST_WATCHES} watches already; remove one first.")
+        log.info("watch set", watch=name, graph=request.graph)
+        return {"name": name} | watches.decoded(stored.encode())
+
+    async def delete_watch(self, name: str) -> dict[str, Any]:
+        values: list[Any] = [secrets.token_hex(8), name]
+        before = await self._producer.intake.write_safely(self._change_watch, values)
+        if before == b"unknown":
+            raise UnknownNameError(
+                f"There is no watch {name[:80]!r}; `agis watch list` names them."
+            )
+        log.info("watch removed", watch=name)
+        return {"name": name} | watches.decoded(before)
+
+    async def watches(self) -> list[dict[str, Any]]:
+        listed, counts = await self._all(keys.WATCHES), await self._hash(keys.ALERT_COUNTS)
+        faults = {n: why for s in read_states(await self._states()) for n, why in s.faults.items()}
+        for watch in listed:
+            fields = (f"{kind}:{watch['name']}" for kind in ("exact", "capped"))
+            alerts = sum(int(counts.get(field, 0)) for field in fields)
+            watch |= {"alerts": alerts, "fault": faults.get(watch["name"])}
+        return listed
+
+    async def put_standing(self, name: str, request: StandingRequest) -> dict[str, Any]:
+        opened, _ = await self._producer.latest(request.graph)
+        name = checked_name(name, "standing count")
+        request.for_version(name, opened).question().check_against(opened)
+        stored = watches.encoded(request.graph, request.model_dump(exclude={"graph"}))
+        values: list[Any] = [name, most := self._settings.max_names, stored]
+        if await self._producer.intake.write_safely(self._change_standing, values) == b"full":
+            raise InputError(f"There are {most} standing counts already; raise AGIS_MAX_NAMES.")
+        return {"name": name} | watches.decoded(stored.encode())
+
+    async def delete_standing(self, name: str) -> dict[str, Any]:
+        before = await self._producer.intake.write_safely(self._change_standing, [name, 0])
+        if before == b"unknown":
+            raise UnknownNameError(
+                f"There is no standing count {name[:80]!r}; `agis standing list` names them."
+            )
+        return {"name": name} | watches.decoded(before)
+
+    async def standing(self) -> list[dict[str, Any]]:
+        runs = await self._hash(keys.STANDING_RUNS)
+        listed = await self._all(keys.STANDING)
+        return [each | json.loads(runs.get(each["name"], "{}")) for each in listed]
+
+    async def _store(self, line: Line, receipt: Receipt, block: Any) -> int:
+        values = arguments(line, receipt, block, self._settings)
+        reply = await self._producer.intake.write_safely(self._accept, values)
+        if reply == b"conflict":
+            raise KeyReusedError(
+                "This Idempotency-Key came with other payments before; use a new key."
+            )
+        if reply == b"full":
+            raise BacklogError(
+                f"At most {self._settings.max_backlog:,} payments of {line.entry.name} may wait to "
+                "be folded; try again shortly, and see that an ingester and a worker run."
+            )
+        return int(reply)
+
+    async def _wait(
+        self, subject: str, read: Callable[[], Awaitable[Found | None]], seconds: float, gone: Gone
+    ) -> Found | None:
+        deadline, updates = time.monotonic() + seconds, self._producer.updates
+        with updates.listening_to([subject]) as listener:
+            while (found := await read()) is None:
+                left = deadline - time.monotonic()
+                if left <= 0 or updates.closing or await gone():
+                    break
+                await listener.sleep(min(left, REREAD_SECONDS))
+        return found
+
+    async def _fields(self, receipt: Receipt, *names: str) -> list[Any]:
+        found: Any = await self._redis.hmget(keys.RECEIPT + receipt.key, names)
+        return list(found)
+
+    async def _hash(self, key: str) -> dict[str, bytes]:
+        found: Any = await self._redis.hgetall(key)
+        return {name.decode(): value for name, value in found.items()}
+
+    async def _all(self, key: str) -> list[dict[str, Any]]:
+        found = sorted((await self._hash(key)).items())
+        return [{"name": name} | watches.decoded(stored) for name, stored in found]
+
+    def _script(self, body: str, when_full: bool) -> Any:
+        return self._redis.register_script(keys.script(body, when_full=when_full))
+
+
+def _payments_in(body: bytes) -> list[Any]:
+    values = parse_json(body)
+    if not isinstance(values, dict) or values.keys() != {"payments"}:
+        raise InputError('The body must be {"payments": [...]}, with no other field.')
+    if not isinstance(payments := values["payments"], list) or len(payments) > MOST_PAYMENTS:
+        raise InputError(f"'payments' must be a list of up to {MOST_PAYMENTS:,} objects.")
+    return payments
+
+
+def _listed(alerts: list[Any]) -> bytes:
+    """Entries of the stream as a JSON list, each with its cursor."""
+    each = (b'%s,"cursor":"%s"}' % (fields[b"alert"][:-1], at) for at, fields in alerts)
+    return b"[%s]" % b",".join(each)

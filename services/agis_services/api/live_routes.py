@@ -1,0 +1,137 @@
+"""The routes of live payments, their watches and their alerts, and of standing counts."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+
+from agis_core.errors import InputError
+from agis_core.live.alert import FreshCount
+from agis_services.api import live_schemas as schemas
+from agis_services.api.feeds import BadPaymentsError, Feeds
+from agis_services.api.routes import IdempotencyKey, Wait, replies
+from agis_services.jobstore.job import to_json
+
+ANSWER_SECONDS = 10.0
+
+Cursor = Annotated[
+    str | None,
+    Query(
+        pattern=r"^[0-9]{1,18}(-[0-9]{1,18})?$",
+        description="A cursor from an earlier reply, or 0 for the oldest. Left out: from now.",
+    ),
+]
+
+_CHANGING = (400, 401, 404, 413, 422)
+
+router = APIRouter()
+
+
+@router.post(
+    "/v1/graphs/{name}/payments",
+    responses=replies(schemas.Accepted, 401, 404, 409, 413, 429, 400, unfinished=True)
+    | {422: {"model": schemas.Refusals, "description": "A payment is bad. None was accepted."}},
+    openapi_extra={"requestBody": schemas.PAYMENTS_BODY},
+)
+async def send_payments(
+    name: str,
+    request: Request,
+    wait: Wait = 0,
+    skip_bad: Annotated[bool, Query(description="Accept the others if some are bad.")] = False,
+    idempotency_key: IdempotencyKey = None,
+) -> Response:
+    """Add payments to a graph. They are safe at 200 or 202; a 200 also holds their alerts."""
+    feeds = _feeds(request, wait)
+    # A web page may post other types to any server without asking it first.
+    if request.headers.get("content-type", "").partition(";")[0].strip() != "application/json":
+        raise InputError(
+            "The body must be a JSON object, sent with Content-Type: application/json."
+        )
+    try:
+        body = await request.body()
+        fields, receipt = await feeds.accept(name, body, idempotency_key, skip_bad=skip_bad)
+    except BadPaymentsError as error:
+        return _json({"detail": str(error), "refused": error.refused}, 422)
+    outcome = None if fields["accepted"] else (0, b"[]")
+    if wait and not outcome:
+        outcome = await feeds.alerts_of(receipt, wait, request.is_disconnected)
+    if not outcome:
+        return _json(fields, 202)
+    return _json(b'%s,"repeats":%d,"alerts":%s}' % (to_json(fields)[:-1], *outcome))
+
+
+@router.post("/v1/graphs/{name}/count", responses=replies(FreshCount, *_CHANGING, 429))
+async def count_fresh(
+    name: str, query: schemas.FreshCountRequest, request: Request, wait: Wait = ANSWER_SECONDS
+) -> Response:
+    """Count an anchored pattern exactly, among all the payments accepted up to now."""
+    feeds, seconds = _feeds(request, 1), wait or ANSWER_SECONDS
+    return _json(await feeds.count(name, query, seconds, request.is_disconnected))
+
+
+@router.get("/v1/graphs/{name}/feed", responses=replies(schemas.FeedProgress, 401, 404, 422))
+async def show_feed(name: str, request: Request) -> schemas.FeedProgress:
+    """Show how far a graph's accepted payments have got."""
+    return schemas.FeedProgress(**asdict(await _feeds(request).state(name)))
+
+
+@router.get("/v1/alerts", responses=replies(schemas.Alerts, 401, 422, 429))
+async def read_alerts(
+    request: Request,
+    after: Cursor = None,
+    last: Annotated[int, Query(ge=0, le=1000, description="With no `after`: go back so many.")] = 0,
+    limit: Annotated[int, Query(ge=1, le=5000)] = 500,
+    wait: Wait = 0,
+) -> Response:
+    """Read the stream of alerts, oldest first."""
+    feeds = _feeds(request, wait)
+    cursor = after or await feeds.cursor_before(last)
+    return _json(await feeds.alerts(cursor, limit, wait, request.is_disconnected))
+
+
+@router.put("/v1/watches/{name}", responses=replies(schemas.StoredWatch, *_CHANGING))
+async def put_watch(name: str, watch: schemas.WatchRequest, request: Request) -> Response:
+    """Set a watch. It applies to every payment that is accepted after the reply."""
+    return _json(await _feeds(request).put_watch(name, watch))
+
+
+@router.delete("/v1/watches/{name}", responses=replies(schemas.StoredWatch, 401, 404, 422))
+async def delete_watch(name: str, request: Request) -> Response:
+    """Remove a watch. Payments that were accepted before still get its alerts."""
+    return _json(await _feeds(request).delete_watch(name))
+
+
+@router.get("/v1/watches", responses=replies(schemas.Watches, 401))
+async def list_watches(request: Request) -> Response:
+    """List the watches."""
+    return _json({"watches": await _feeds(request).watches()})
+
+
+@router.put("/v1/standing/{name}", responses=replies(schemas.StoredStanding, *_CHANGING))
+async def put_standing(name: str, count: schemas.StandingRequest, request: Request) -> Response:
+    """Count a pattern on each new version of a graph, as a job that has this name."""
+    return _json(await _feeds(request).put_standing(name, count))
+
+
+@router.delete("/v1/standing/{name}", responses=replies(schemas.StoredStanding, 401, 404, 422))
+async def delete_standing(name: str, request: Request) -> Response:
+    """Stop a standing count. Its gauge keeps its last answer."""
+    return _json(await _feeds(request).delete_standing(name))
+
+
+@router.get("/v1/standing", responses=replies(schemas.StandingCounts, 401))
+async def list_standing(request: Request) -> Response:
+    """List the standing counts."""
+    return _json({"standing": await _feeds(request).standing()})
+
+
+def _feeds(request: Request, wait: float = 0) -> Feeds:
+    if wait:
+        request.app.state.producer.updates.require_room()
+    feeds: Feeds = request.app.state.feeds
+    return feeds
+
+
+def _json(body: bytes | dict[str, Any], status: int = 200) -> Response:
+    content = body if isinstance(body, bytes) else to_json(body)
+    return Response(content, status, media_type="application/json")

@@ -1,0 +1,38 @@
+"""Alerts and fresh counts, as people read them."""
+
+from agis_core.live.alert import Alert, FreshCount, Matches
+from agis_services.cli.terminal import print_json, print_table, say
+
+
+def print_alert(alert: Alert, as_json: bool = False) -> None:
+    if as_json:
+        print_json(alert.to_dict())
+        return
+    payer, payee = list(alert.payment.values())[:2]
+    say(
+        f"{alert.watch}: payment {alert.sequence:,} of {alert.graph}, from {payer} to {payee}, "
+        f"completed {_number(alert)} {'match' if alert.matches == 1 else 'matches'}"
+    )
+    _print_examples(alert)
+
+
+def print_fresh(pattern: str, count: FreshCount, as_json: bool) -> None:
+    if as_json:
+        print_json({"pattern": pattern} | count.to_dict())
+        return
+    how = "its limit of work was reached" if count.at_least else "exact"
+    say(f"{pattern}: {_number(count)} ({how}), up to payment {count.sequence:,}")
+    _print_examples(count)
+
+
+def _number(found: Matches) -> str:
+    return f"{'at least ' * found.at_least}{found.matches:,}"
+
+
+def _print_examples(found: Matches) -> None:
+    for example in found.examples:
+        say("  " + " ".join(f"{name}={id_}" for name, id_ in example["accounts"].items()))
+        if payments := example["payments"]:
+            print_table(list(payments[0]), [list(each.values()) for each in payments], indent=4)
+        if more := example.get("arms_left_out"):
+            say(f"    and {more:,} more")

@@ -1,0 +1,1 @@
+"""The feeds in Redis: each graph's accepted payments, its watches, and their alerts."""

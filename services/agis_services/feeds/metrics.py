@@ -1,0 +1,70 @@
+"""What the leading aggregator tells Prometheus of the feeds. It asks Redis at each scrape."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import redis
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from agis_services.feeds.states import STATES, FeedState, read_states
+from agis_workers.shared import keys
+from agis_workers.shared.settings import Settings
+
+_COUNTERS = {
+    "payments": ("payments", "Payments that were accepted."),
+    "repeated_payments": ("repeats", "Accepted payments that were left out for their ids."),
+    "rejected_payments": ("rejected", "Entries of an incoming stream that were set aside."),
+    "folds": ("folds", "Versions that were made from accepted payments."),
+}
+_GAUGES: dict[str, tuple[Callable[[FeedState], float], str]] = {
+    "incoming_payments": (lambda s: s.incoming, "Entries that wait in the incoming stream."),
+    "unmatched_payments": (lambda s: s.accepted - s.matched, "Payments that wait for alerts."),
+    "unfolded_payments": (lambda s: s.accepted - s.folded, "Payments that wait to be folded."),
+    "alert_lag_seconds": (lambda s: s.alert_lag_seconds, "The age of the oldest unmatched one."),
+    "fold_lag_seconds": (lambda s: s.fold_lag_seconds, "The age of the oldest unfolded one."),
+}
+
+
+class FeedMetrics(Collector):
+    def __init__(self, client: redis.Redis, settings: Settings, leads: Callable[[], bool]) -> None:
+        self._redis, self._settings, self._leads = client, settings, leads
+        self._states = client.register_script(keys.script(STATES, when_full=True))
+
+    def collect(self) -> Iterator[Metric]:
+        with suppress(redis.RedisError):
+            yield from list(self._families()) if self._leads() else ()
+
+    def _families(self) -> Iterator[Metric]:
+        states, settings = read_states(self._states()), self._settings
+        leads = bool(self._redis.exists(keys.INGESTER))
+        yield GaugeMetricFamily("agis_ingester", "1 if an ingester leads, else 0.", leads)
+        limit = "The unfolded payments of one graph past which the API answers 429."
+        yield GaugeMetricFamily("agis_backlog_limit", limit, settings.max_backlog)
+        period = "How old an unfolded payment gets before a fold begins."
+        yield GaugeMetricFamily("agis_fold_period_seconds", period, settings.fold_seconds)
+        for name, (field, meaning) in _COUNTERS.items():
+            counter = CounterMetricFamily(f"agis_{name}", meaning, labels=["graph"])
+            for state in states:
+                counter.add_metric([state.graph], getattr(state, field))
+            yield counter
+        for name, (value, meaning) in _GAUGES.items():
+            gauge = GaugeMetricFamily(f"agis_{name}", meaning, labels=["graph"])
+            for state in states:
+                gauge.add_metric([state.graph], value(state))
+            yield gauge
+        yield from self._of_watches({name for state in states for name in state.faults})
+
+    def _of_watches(self, broken: set[str]) -> Iterator[Metric]:
+        watches: Any = self._redis.hgetall(keys.WATCHES)
+        counts: Any = self._redis.hgetall(keys.ALERT_COUNTS)
+        meaning = "Alerts that were published: exact, or capped by the watch's work."
+        alerts = CounterMetricFamily("agis_alerts", meaning, labels=["watch", "kind"])
+        meaning = "1 if its graph could not answer a watch at the last payment."
+        faults = GaugeMetricFamily("agis_watch_broken", meaning, labels=["watch"])
+        for watch in sorted(name.decode() for name in watches):
+            faults.add_metric([watch], watch in broken)
+            for kind in ("exact", "capped"):
+                alerts.add_metric([watch, kind], int(counts.get(f"{kind}:{watch}".encode(), 0)))
+        yield from (alerts, faults)

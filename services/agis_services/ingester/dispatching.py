@@ -1,0 +1,217 @@
+"""Send the feeds' pending items to the workers, and again if they are lost."""
+
+import json
+import secrets
+import time
+from collections import Counter, deque
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import redis
+
+from agis_core.catalog.catalog import Catalog, Line
+from agis_core.catalog.lineage import START
+from agis_core.estimate.fingerprint import fingerprint
+from agis_workers.shared import keys
+from agis_workers.shared.broker import Envelopes
+from agis_workers.shared.feed import Item, MatchTask, Outcome, Publisher, place_of, tasks_at_once
+from agis_workers.shared.logs import EventLog
+from agis_workers.shared.messages import Heartbeat, MalformedMessageError
+from agis_workers.shared.settings import Settings
+
+log = EventLog(__name__)
+
+TICK_SECONDS = 0.1
+PAYMENTS_A_TASK, ITEMS_A_TASK, MOST_WAITING = 2000, 64, 512
+RETRY_SECONDS = 0.25  # doubled with each failure, up to a lease
+STUBBORN = 3  # after so many failures, watches that have been deleted since are left out
+
+_SURVEY = """
+local heads, workers = {}, {}
+for _, graph in ipairs(redis.call('ZRANGE', FEEDS, 0, -1)) do
+    local head = redis.call('XRANGE', PENDING .. graph, '-', '+', 'COUNT', 1)[1]
+    table.insert(heads, {graph, head and head[1] or ''})
+end
+for _, name in ipairs(redis.call('ZRANGEBYSCORE', WORKER_LEASES, '(' .. now, '+inf')) do
+    table.insert(workers, redis.call('HGET', WORKERS, name) or '')
+end
+return {heads, workers}
+"""
+
+# A script, so that accepted payments get their alerts even when Redis is full.
+_SEND = "return redis.call('LPUSH', TASKS .. ARGV[1], ARGV[2])"
+
+
+@dataclass
+class _Feed:
+    graph: str
+    cursor: str = START
+    waiting: deque[Item] = field(default_factory=deque)
+    watches: tuple[str, str] = ("", "{}")  # the set that was last asked for, and its JSON
+    failures: int = 0
+    resume: float = 0.0
+
+
+@dataclass
+class _Sent:
+    feed: _Feed
+    items: list[Item]
+    worker: str
+    seen: float  # when it was sent, or last listed in a heartbeat
+
+
+class Dispatcher:
+    def __init__(self, client: redis.Redis, catalog: Catalog, settings: Settings) -> None:
+        self._redis, self._catalog, self._settings = client, catalog, settings
+        self._survey, self._send = (
+            client.register_script(keys.script(body, when_full=True)) for body in (_SURVEY, _SEND)
+        )
+        self._publisher, self._envelopes = Publisher(client), Envelopes()
+        self._feeds: dict[str, _Feed] = {}
+        self._sent: dict[str, _Sent] = {}
+        self._workers: dict[str, Heartbeat] = {}
+        self._doubted: dict[str, float] = {}  # workers that lost a task, and until when
+        self._lines: dict[str, Line] = {}
+        self._reports, self._next_tick = START, 0.0
+
+    def step(self) -> None:
+        if time.monotonic() >= self._next_tick:
+            self._tick()
+        self._assign()
+        feeds = [feed for feed in self._feeds.values() if len(feed.waiting) < MOST_WAITING]
+        cursors: Any = {keys.PENDING + feed.graph: feed.cursor for feed in feeds}
+        cursors[keys.MATCHED] = self._reports
+        streams: Any = self._redis.xread(cursors, MOST_WAITING, int(TICK_SECONDS * 1000))
+        for key, entries in streams or ():
+            if key.decode() == keys.MATCHED:
+                self._hear(entries)
+            else:
+                feed = self._feeds[key.decode().removeprefix(keys.PENDING)]
+                feed.waiting += (Item.of(*entry) for entry in entries)
+                feed.cursor = feed.waiting[-1].id
+
+    def close(self) -> None:
+        """Tasks that are out will publish by themselves."""
+
+    def _hear(self, reports: list[Any]) -> None:
+        self._reports = reports[-1][0].decode()
+        for _, report in reports:
+            if sent := self._sent.pop(report[b"task"].decode(), None):
+                if int(report[b"items"]):
+                    sent.feed.failures = 0
+                else:
+                    self._take_back(sent, "failed")
+
+    def _tick(self) -> None:
+        now, (heads, workers) = time.monotonic(), self._survey()
+        self._next_tick, self._workers = now + TICK_SECONDS, {}
+        for packed in workers:
+            with suppress(MalformedMessageError):
+                heartbeat = Heartbeat.unpack(packed)
+                self._workers[heartbeat.worker] = heartbeat
+        for task, sent in list(self._sent.items()):
+            worker = self._workers.get(sent.worker)
+            if worker and task in worker.tasks:
+                sent.seen = now
+            elif not worker or now - sent.seen > self._settings.lease_seconds:
+                self._take_back(self._sent.pop(task), "overdue" if worker else "worker_lost")
+        self._doubted = {name: until for name, until in self._doubted.items() if until > now}
+        self._lines = self._catalog.lines() if heads else {}
+        self._feeds = {
+            graph.decode(): self._feed(graph.decode(), head.decode()) for graph, head in heads
+        }
+
+    def _feed(self, graph: str, head: str) -> _Feed:
+        """Starts over if nobody is on its first item, as when a failover has lost an outcome."""
+        feed = self._feeds.get(graph) or _Feed(graph)
+        held = [*feed.waiting, *(i for s in self._sent.values() if s.feed is feed for i in s.items)]
+        is_read = head and place_of(head) <= place_of(feed.cursor)
+        if is_read and all(item.id != head for item in held):
+            feed.cursor, feed.waiting = START, deque()
+        return feed
+
+    def _take_back(self, sent: _Sent, cause: str) -> None:
+        feed, now, lease = sent.feed, time.monotonic(), self._settings.lease_seconds
+        log.warning("payments are sent again", graph=feed.graph, worker=sent.worker, cause=cause)
+        items = {*sent.items, *feed.waiting}
+        feed.waiting = deque(sorted(items, key=lambda item: place_of(item.id)))
+        feed.resume = now + min(RETRY_SECONDS * (2 ** min(feed.failures, 20) - 1), lease)
+        feed.failures, self._doubted[sent.worker] = feed.failures + 1, now + 2 * lease
+
+    def _assign(self) -> None:
+        """The feeds take turns, a task each."""
+        now = time.monotonic()
+        while ready := [
+            feed
+            for feed in self._feeds.values()
+            if feed.waiting and feed.resume <= now and feed.graph in self._lines
+        ]:
+            for feed in ready:
+                if feed.waiting[0].origin < self._lines[feed.graph].lineage.origin:
+                    self._pass_over(feed)
+                elif worker := self._free_worker():
+                    self._dispatch(feed, worker)
+                    self._feeds[feed.graph] = self._feeds.pop(feed.graph)
+                else:
+                    return
+
+    def _free_worker(self) -> str | None:
+        usable = [
+            w for w in self._workers.values() if w.accepting and w.fingerprint == fingerprint()
+        ]
+        sound = [worker for worker in usable if worker.worker not in self._doubted] or usable
+        tasks = Counter(sent.worker for sent in self._sent.values())
+        free = [worker for worker in sound if tasks[worker.worker] < tasks_at_once(worker.cores)]
+        return min(free, key=lambda w: tasks[w.worker] / w.cores).worker if free else None
+
+    def _dispatch(self, feed: _Feed, worker: str) -> None:
+        items = _next_items(feed.waiting)
+        task = self._task(feed, items, "{}" if items[0].question else self._watches(feed, items[0]))
+        self._sent[task.id] = _Sent(feed, items, worker, time.monotonic())
+        self._send(args=[worker, self._envelopes.wrap(worker, task)])
+
+    def _pass_over(self, feed: _Feed) -> None:
+        """Its graph was replaced, and its payments with it."""
+        items, gone = _next_items(feed.waiting), {"detail": "The graph was replaced; ask again."}
+        log.warning("payments of a replaced graph get no alerts", graph=feed.graph)
+        outcomes = {item.id: Outcome(answer=json.dumps(gone)) for item in items}
+        self._publisher.publish(self._task(feed, items, "{}"), outcomes)
+
+    def _task(self, feed: _Feed, items: list[Item], watches: str) -> MatchTask:
+        return MatchTask(
+            id=secrets.token_hex(8),
+            graph=feed.graph,
+            items=list(map(list, items)),
+            watches=watches,
+            keep_alerts=self._settings.keep_alerts,
+            keep_seconds=self._settings.keep_seconds,
+        )
+
+    def _watches(self, feed: _Feed, item: Item) -> str:
+        if feed.watches[0] != item.watches:
+            stored: Any = self._redis.hget(keys.FEED + feed.graph, f"watches:{item.watches}")
+            if item.watches and not stored:  # it was published meanwhile
+                return "{}"
+            feed.watches = item.watches, (stored or b"{}").decode()
+        if feed.failures < STUBBORN:
+            return feed.watches[1]
+        left: Any = self._redis.hgetall(keys.WATCHES)
+        return json.dumps(
+            {n: w for n, w in json.loads(feed.watches[1]).items() if n.encode() in left}
+        )
+
+
+def _next_items(waiting: deque[Item]) -> list[Item]:
+    """Entries that follow each other and share their watches; or one question."""
+    items = [waiting.popleft()]
+    payments = items[0].payments
+    while waiting and len(items) < ITEMS_A_TASK and payments < PAYMENTS_A_TASK:
+        last, item = items[-1], waiting[0]
+        is_alike = (item.watches, item.origin) == (last.watches, last.origin)
+        is_next = item.sequence - item.payments == last.sequence
+        if item.question or last.question or not (is_alike and is_next):
+            break
+        items.append(waiting.popleft())
+        payments += item.payments
+    return items

@@ -1,0 +1,70 @@
+"""One fold, as the ingester runs it: python -m agis_services.ingester.fold GRAPH LAST_ENTRY."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator
+
+import pyarrow as pa
+import redis
+
+from agis_core.catalog.appending import appending
+from agis_core.catalog.catalog import LONG_GRACE_SECONDS, SHORT_GRACE_SECONDS, Catalog
+from agis_core.errors import AgisError
+from agis_core.resources import Resources
+from agis_services.jobstore.pins import pinned_versions
+from agis_workers.shared.connection import connect
+from agis_workers.shared.feed import entries_after
+from agis_workers.shared.logs import EventLog, start_logging
+from agis_workers.shared.settings import Settings
+
+log = EventLog("agis_services.ingester.fold")
+
+NICENESS = 10
+PAYMENTS_AT_ONCE = 1 << 16
+
+
+def fold(settings: Settings, graph: str, last: str) -> None:
+    """Fold the entries up to `last` that the graph's version does not hold yet."""
+    began, catalog = time.monotonic(), Catalog(settings.data_dir)
+    with (
+        connect(settings.find_redis()) as client,
+        appending(catalog, graph, Resources.of(threads=settings.threads)) as change,
+    ):
+        lineage, blocks, end = change.lineage, [], None
+        for entry in entries_after(client, graph, lineage.folded, last):
+            if entry.origin > lineage.origin:  # this host sees the catalog late
+                break
+            blocks += [entry.block] * (entry.origin == lineage.origin)
+            end = entry.id, entry.first + len(entry.block) - 1
+        if end is None:
+            raise AgisError(f"Redis holds no payments that the version of {graph} goes on with.")
+        log.info("folding", graph=graph, payments=sum(map(len, blocks)))
+        done = change.fold(_joined(blocks), *end)
+    seconds = round(time.monotonic() - began, 2)
+    log.info("folded", graph=graph, version=done.entry.version, added=done.added, seconds=seconds)
+    if (pinned := pinned_versions(settings)) is not None:
+        catalog.reclaim(pinned, SHORT_GRACE_SECONDS, grace_of_last=LONG_GRACE_SECONDS)
+
+
+def _joined(blocks: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    start = size = 0
+    for end, block in enumerate(blocks, 1):
+        size += len(block)
+        if size >= PAYMENTS_AT_ONCE or end == len(blocks):
+            yield pa.concat_batches(blocks[start:end])
+            start, size = end, 0
+
+
+def main(graph: str, last: str) -> None:
+    os.nice(NICENESS)
+    start_logging("ingester", settings := Settings.load())
+    try:
+        fold(settings, graph, last)
+    except (AgisError, redis.RedisError) as error:
+        log.warning("cannot fold", graph=graph, error=error)
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,81 @@
+"""Fold each feed's payments into a new version on a schedule, and then take them out of Redis."""
+
+import signal
+import sys
+import time
+
+import redis
+
+from agis_core.catalog.catalog import Catalog
+from agis_core.catalog.lineage import Lineage
+from agis_services.feeds.states import STATES, FeedState, read_states
+from agis_services.supervisor.process import Process
+from agis_workers.shared import keys
+from agis_workers.shared.feed import place_of
+from agis_workers.shared.logs import EventLog
+from agis_workers.shared.settings import Settings
+
+log = EventLog(__name__)
+
+LOOK_SECONDS = 0.25
+BACKLOG_SHARE = 0.25  # so much of the limit is folded at once, whatever its age
+FOLD = (sys.executable, "-P", "-m", "agis_services.ingester.fold")
+
+# ARGV: the graph, the id after its last folded entry, and that entry's last sequence number.
+_TRIM = """
+redis.call('XTRIM', PAYMENTS .. ARGV[1], 'MINID', ARGV[2])
+local feed = FEED .. ARGV[1]
+local state = redis.call('HMGET', feed, 'accepted', 'matched', 'folded')
+for i, field in ipairs({'accepted', 'matched', 'folded'}) do
+    redis.call('HSET', feed, field, math.max(tonumber(state[i]) or 0, tonumber(ARGV[3])))
+end
+redis.call('HINCRBY', feed, 'folds', 1)
+"""
+
+
+class Folder:
+    """A fold is a process of its own, which gives way to alerts and then frees all its memory."""
+
+    def __init__(self, client: redis.Redis, catalog: Catalog, settings: Settings) -> None:
+        self._catalog, self._settings = catalog, settings
+        self._states, self._trim = (
+            client.register_script(keys.script(body, when_full=True)) for body in (STATES, _TRIM)
+        )
+        self._fold: tuple[str, Process] | None = None
+        self._failed: dict[str, float] = {}  # graphs, and when to try again
+
+    def step(self) -> None:
+        time.sleep(LOOK_SECONDS)
+        if self._fold and not self._fold[1].running:
+            (graph, process), self._fold = self._fold, None
+            if process.exit_code:
+                log.warning("a fold failed, and will be tried again", graph=graph)
+                self._failed[graph] = time.monotonic() + self._settings.fold_seconds
+        states = read_states(self._states())
+        lines = self._catalog.lines() if states else {}
+        for state in sorted(states, key=lambda state: -state.fold_lag_seconds):
+            if line := lines.get(state.graph):
+                self._tend(state, line.lineage)
+
+    def close(self) -> None:
+        """A fold that is cut short leaves nothing but a folder, which the next one removes."""
+        if self._fold:
+            self._fold[1].send(signal.SIGKILL)
+            self._fold[1].wait()
+
+    def _tend(self, state: FeedState, lineage: Lineage) -> None:
+        if lineage.streamed > state.folded:
+            milliseconds, number = place_of(lineage.folded)
+            self._trim(args=[state.graph, f"{milliseconds}-{number + 1}", lineage.streamed])
+        elif not self._fold and self._is_due(state):
+            command = (*FOLD, state.graph, state.matched_entry)
+            self._fold = state.graph, Process("fold", command, self._settings.environment())
+            self._fold[1].start()
+
+    def _is_due(self, state: FeedState) -> bool:
+        """Only payments whose alerts are out are folded."""
+        waiting, settings = state.matched - state.folded, self._settings
+        if waiting <= 0 or self._failed.get(state.graph, 0) > time.monotonic():
+            return False
+        is_old = state.fold_lag_seconds >= settings.fold_seconds
+        return is_old or waiting >= BACKLOG_SHARE * settings.max_backlog

@@ -1,0 +1,88 @@
+"""Accept the payments that other systems write to Redis, and set aside those that are bad."""
+
+import json
+import time
+from typing import Any
+
+import redis
+
+from agis_core.catalog.catalog import Catalog, Line
+from agis_core.catalog.lineage import START
+from agis_core.errors import AgisError
+from agis_services.feeds.accepting import TAKE, Receipt, arguments
+from agis_services.feeds.reading import Readers, parse_json
+from agis_workers.shared import keys
+from agis_workers.shared.feed import place_of
+from agis_workers.shared.logs import EventLog
+from agis_workers.shared.settings import Settings
+
+log = EventLog(__name__)
+
+WAIT_SECONDS, PAUSE_SECONDS = 0.25, 1.0
+ENTRIES_AT_ONCE = 1000
+MOST_KEPT = 4096  # characters of a bad entry
+
+
+class Incoming:
+    def __init__(self, client: redis.Redis, catalog: Catalog, settings: Settings) -> None:
+        self._redis, self._catalog, self._settings = client, catalog, settings
+        # It frees as much as it takes, so it may run when Redis is full.
+        self._take = client.register_script(keys.script(TAKE, when_full=True))
+        self._readers = Readers()
+        self._paused: dict[str, float] = {}  # graphs that can take no more, and until when
+
+    def step(self) -> None:
+        now = time.monotonic()
+        graphs = [graph for graph in self._catalog.lines() if self._paused.get(graph, 0) <= now]
+        if not graphs:
+            time.sleep(WAIT_SECONDS)
+            return
+        cursors: Any = {keys.INCOMING + graph: START for graph in graphs}
+        streams: Any = self._redis.xread(cursors, ENTRIES_AT_ONCE, int(WAIT_SECONDS * 1000))
+        for key, entries in streams or ():
+            graph = key.decode().removeprefix(keys.INCOMING)
+            try:
+                is_taken = self._accept(self._catalog.trace(graph), entries)
+            except AgisError as error:
+                log.warning("incoming payments wait", graph=graph, error=error)
+                self._paused[graph] = now + 60 * PAUSE_SECONDS
+            else:
+                self._paused[graph] = now + PAUSE_SECONDS * (not is_taken)
+
+    def close(self) -> None:
+        """What it has read and not accepted is still in the stream."""
+
+    def _accept(self, line: Line, entries: list[Any]) -> bool:
+        reader = self._readers.get(line) or self._readers.make(
+            line, self._catalog.open(line.entry.version)
+        )
+        reading = reader.read([_payment(fields) for _, fields in entries])
+        milliseconds, number = place_of(entries[-1][0].decode())
+        values = arguments(line, Receipt.of(line.entry.name), reading.block, self._settings)
+        values += [entries[0][0], f"{milliseconds}-{number + 1}"]
+        for place, problem in reading.refused.items():
+            entry_id, fields = entries[place]
+            texts = {_text(name): _text(value) for name, value in fields.items()}
+            reason = f"The payment {problem}.".encode(errors="replace")
+            values += [entry_id, reason, json.dumps(texts)[:MOST_KEPT]]
+        reply = self._take(args=values)
+        if reading.refused and isinstance(reply, int):
+            first = next(iter(reading.refused.values()))
+            log.warning(
+                "payments set aside", graph=line.entry.name, count=len(reading.refused), first=first
+            )
+        return bool(reply != b"full")
+
+
+def _payment(fields: dict[bytes, bytes]) -> Any:
+    """An entry's fields are its columns, unless its only one is `json`."""
+    if fields.keys() != {b"json"}:
+        return {_text(name): _text(value) for name, value in fields.items()}
+    try:
+        return parse_json(fields[b"json"])
+    except AgisError:
+        return None
+
+
+def _text(data: bytes) -> str:
+    return data.decode(errors="surrogateescape")  # which the reader then refuses

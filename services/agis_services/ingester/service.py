@@ -1,0 +1,120 @@
+"""The ingester process: one leads, and others stand by.
+
+Each of its duties is safe to do twice, so the lease only keeps work from being wasted.
+"""
+
+import secrets
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Protocol
+
+import redis
+
+from agis_core.catalog.catalog import Catalog
+from agis_core.errors import AgisError
+from agis_services.addresses import NO_INGESTER
+from agis_services.ingester.dispatching import Dispatcher
+from agis_services.ingester.folding import Folder
+from agis_services.ingester.incoming import Incoming
+from agis_services.ingester.standing import Standing
+from agis_services.listening import stop_on_signals
+from agis_workers.shared import keys
+from agis_workers.shared.connection import connect
+from agis_workers.shared.logs import EventLog, start_logging
+from agis_workers.shared.probe import check_server_if_up
+from agis_workers.shared.settings import Settings
+
+log = EventLog(__name__)
+
+STANDBY_SECONDS = 0.25
+
+# ARGV: this process, and its lease (ms), which is 0 to give it up.
+_LEASE = """
+local holder = redis.call('GET', INGESTER)
+if holder and holder ~= ARGV[1] then return 0 end
+if ARGV[2] == '0' then return redis.call('DEL', INGESTER) end
+if redis.call('PTTL', INGESTER) < 0.8 * ARGV[2] then
+    redis.call('SET', INGESTER, ARGV[1], 'PX', ARGV[2])
+end
+return 1
+"""
+
+
+class Duty(Protocol):
+    def step(self) -> None:
+        """Wait a moment for work, and do it."""
+
+    def close(self) -> None:
+        """It holds nothing that a new one could not find again."""
+
+
+def ingest(settings: Settings) -> None:
+    """Run until SIGTERM or Ctrl-C."""
+    start_logging("ingester", settings)
+    stop, leading = stop_on_signals(), threading.Event()
+    check_server_if_up(settings.find_redis())
+    client, catalog, name = (
+        connect(settings.find_redis()),
+        Catalog(settings.data_dir),
+        secrets.token_hex(8),
+    )
+    lease = client.register_script(keys.script(_LEASE, when_full=True))
+    duties: list[Callable[[redis.Redis, Catalog, Settings], Duty]]
+    duties = [Dispatcher, Incoming, Folder, Standing]
+
+    def keep_doing(make: Callable[[redis.Redis, Catalog, Settings], Duty]) -> None:
+        _keep_doing(lambda: make(client, catalog, settings), leading, stop)
+
+    threads = [threading.Thread(target=keep_doing, args=[make], daemon=True) for make in duties]
+    for thread in threads:
+        thread.start()
+    log.info("standing by")
+    while not stop.is_set():
+        with suppress(redis.RedisError):  # the duties report it
+            leads = bool(lease(args=[name, int(settings.lease_seconds * 1000)]))
+            if leads != leading.is_set():
+                log.info("leading" if leads else "the lease ran out; standing by")
+            (leading.set if leads else leading.clear)()
+        with suppress(AgisError):
+            catalog.release()
+        stop.wait(STANDBY_SECONDS)
+    for thread in threads:
+        thread.join(settings.lease_seconds)
+    with suppress(redis.RedisError):
+        lease(args=[name, 0])
+    log.info("stopped")
+
+
+def check_leader(redis_url: str) -> None:
+    """A health check: raise unless an ingester leads."""
+    try:
+        with connect(redis_url) as client:
+            if not client.exists(keys.INGESTER):
+                raise AgisError(NO_INGESTER)
+    except redis.RedisError as error:
+        raise AgisError(f"Redis does not answer: {error}") from None
+
+
+def _keep_doing(make: Callable[[], Duty], leading: threading.Event, stop: threading.Event) -> None:
+    """After any trouble a duty starts afresh. The same trouble is logged once."""
+    trouble = None
+    while not stop.is_set():
+        if not leading.wait(STANDBY_SECONDS):
+            continue
+        try:
+            duty = make()
+            try:
+                while leading.is_set() and not stop.is_set():
+                    duty.step()
+                    trouble = None
+            finally:
+                duty.close()
+        except Exception as error:
+            if type(error) is not trouble:
+                is_foreseen = isinstance(error, redis.RedisError | AgisError)
+                (log.warning if is_foreseen else log.exception)(
+                    "cannot go on; retrying", error=error
+                )
+            trouble = type(error)
+            stop.wait(STANDBY_SECONDS)

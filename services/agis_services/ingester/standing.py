@@ -1,0 +1,72 @@
+"""Submit each standing count again whenever its graph has a new version."""
+
+import asyncio
+import json
+from typing import Any
+
+import redis
+
+from agis_core.catalog.catalog import Catalog
+from agis_core.errors import InputError
+from agis_core.graph.digests import hash_values
+from agis_services.api.live_schemas import StandingRequest
+from agis_services.api.producer import Producer
+from agis_services.feeds.watches import decoded
+from agis_services.jobstore.intake import QueueFullError
+from agis_workers.shared import keys
+from agis_workers.shared.logs import EventLog
+from agis_workers.shared.settings import Settings
+
+log = EventLog(__name__)
+
+LOOK_SECONDS = 0.5
+
+# ARGV: the name, the standing count as it was read, and its run.
+_NOTE = """
+if redis.call('HGET', STANDING, ARGV[1]) == ARGV[2] then
+    redis.call('HSET', STANDING_RUNS, ARGV[1], ARGV[3])
+end
+"""
+
+
+class Standing:
+    """A count never overtakes its last run: versions that come meanwhile are passed over."""
+
+    def __init__(self, client: redis.Redis, catalog: Catalog, settings: Settings) -> None:
+        self._redis, self._catalog = client, catalog
+        self._note = client.register_script(keys.script(_NOTE, when_full=True))
+        self._loop, self._producer = asyncio.Runner(), Producer(settings)
+
+    def step(self) -> None:
+        self._loop.run(asyncio.sleep(LOOK_SECONDS))
+        self._producer.graphs.catalog.release()
+        counts: Any = self._redis.hgetall(keys.STANDING)
+        runs: Any = self._redis.hgetall(keys.STANDING_RUNS) if counts else {}
+        lines = self._catalog.lines() if counts else {}
+        for name, stored in counts.items():
+            fields, run = decoded(stored), json.loads(runs.get(name, "{}"))
+            line = lines.get(fields["graph"])
+            if not line or run.get("version") == line.entry.version:
+                continue
+            if run.get("job") and self._redis.zscore(keys.LIVE, run["job"]) is not None:
+                continue
+            if run := self._submit(name.decode(), fields, line.entry.version, run):
+                self._note(args=[name, stored, json.dumps(run)])
+
+    def close(self) -> None:
+        self._loop.run(self._producer.intake.redis.aclose())
+        self._loop.close()
+
+    def _submit(
+        self, name: str, fields: dict[str, Any], version: str, last_run: dict[str, Any]
+    ) -> dict[str, Any] | None:
+        try:
+            request = StandingRequest(**fields).for_version(name, self._catalog.open(version))
+            key = hash_values("standing", name, fields, version, last_run)
+            (job,) = self._loop.run(self._producer.submit([request], key))
+        except QueueFullError:
+            return None
+        except InputError as error:
+            log.warning("a standing count cannot run", name=name, error=error)
+            return {"version": version, "fault": str(error)}
+        return {"version": version, "job": job}

@@ -1,0 +1,174 @@
+"""The client's calls for live payments: send them, watch them, and read their alerts."""
+
+import json
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from typing import Any, Unpack
+
+from agis_core.errors import AgisError, InputError
+from agis_core.live.alert import Alert, FreshCount
+from agis_services.client_options import StandingOptions, WatchOptions
+
+POLL_SECONDS = 20.0
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+
+
+@dataclass(frozen=True)
+class Sent:
+    """What became of the payments of one request. Those that were accepted are safe."""
+
+    accepted: int
+    first: int | None  # the sequence number of the first of them
+    refused: dict[int, str]  # by place in the request, why it was skipped
+    filtered_out: int  # by the graph's own --where
+    repeats: int | None  # accepted, and then left out for their ids
+    alerts: list[Alert] | None  # with `repeats`, None unless they were out within `wait`
+
+
+class MissedAlertsError(AgisError):
+    """Alerts after a cursor were trimmed from the stream before they were read."""
+
+
+class LiveCalls(ABC):
+    """The part of `Client` that docs/live.md describes."""
+
+    def send(
+        self,
+        graph: str,
+        payments: Mapping[str, Any] | Iterable[Mapping[str, Any]],
+        *,
+        wait: float = 0,
+        key: str | None = None,
+        skip_bad: bool = False,
+    ) -> Sent:
+        """Add payments as one request of up to 1 MB, and wait so long for their alerts.
+
+        If one is bad none is added, unless `skip_bad`. With a `key` of your own, even a repeated
+        call adds them once.
+        """
+        each = [payments] if isinstance(payments, Mapping) else payments
+        body = '{"payments":[' + ",".join(map(payment_json, each)) + "]}"
+        params = {"skip_bad": True} if skip_bad else {}
+        reply = self._post(_path("graphs", graph, "payments"), body.encode(), wait, key, params)
+        return Sent(
+            reply["accepted"],
+            reply["first"],
+            {bad["place"]: bad["detail"] for bad in reply["refused"]},
+            reply["filtered_out"],
+            reply.get("repeats"),
+            list(map(Alert.from_dict, reply["alerts"])) if "alerts" in reply else None,
+        )
+
+    def count_fresh(self, graph: str, pattern: str, **options: Unpack[WatchOptions]) -> FreshCount:
+        """Count a pattern that is anchored by `at`, among all the payments accepted up to now."""
+        body = {"pattern": pattern, **options}
+        return FreshCount.from_dict(self._post(_path("graphs", graph, "count"), body, 10, None))
+
+    def feed(self, graph: str) -> dict[str, Any]:
+        """How far a graph's payments have got: `accepted`, `matched`, `folded`, and the lags."""
+        return dict(self._call("GET", _path("graphs", graph, "feed")))
+
+    def watch(
+        self, name: str, graph: str, pattern: str, **options: Unpack[WatchOptions]
+    ) -> dict[str, Any]:
+        """Alert on every later payment that completes a match. It replaces one of that name."""
+        return dict(
+            self._put(_path("watches", name), {"graph": graph, "pattern": pattern, **options})
+        )
+
+    def unwatch(self, name: str) -> None:
+        self._call("DELETE", _path("watches", name))
+
+    def watches(self) -> list[dict[str, Any]]:
+        return list(self._call("GET", "/v1/watches")["watches"])
+
+    def alerts(
+        self, after: str | None = None, *, last: int = 0, follow: bool = True
+    ) -> Iterator[Alert]:
+        """Every alert from now on, or from the `last` so many. Resume from a `cursor`, or "0".
+
+        Without `follow` it ends at the newest. A cursor so old that alerts after it are gone
+        raises `MissedAlertsError`.
+        """
+        first = self._call(
+            "GET", "/v1/alerts", params={"after": after} if after else {"last": last}
+        )
+        return self._alerts_from(first, POLL_SECONDS * follow)
+
+    def add_standing(
+        self, name: str, graph: str, pattern: str, **options: Unpack[StandingOptions]
+    ) -> dict[str, Any]:
+        """Count a pattern on each new version of a graph, as a job that has this name."""
+        return dict(
+            self._put(_path("standing", name), {"graph": graph, "pattern": pattern, **options})
+        )
+
+    def remove_standing(self, name: str) -> None:
+        self._call("DELETE", _path("standing", name))
+
+    def standing(self) -> list[dict[str, Any]]:
+        return list(self._call("GET", "/v1/standing")["standing"])
+
+    def _alerts_from(self, reply: Any, wait: float) -> Iterator[Alert]:
+        while True:
+            if reply["missed"]:
+                raise MissedAlertsError(
+                    "Some alerts were trimmed before they were read; read those that are left from "
+                    "the cursor 0, and raise AGIS_KEEP_ALERTS or AGIS_KEEP_SECONDS."
+                )
+            if not reply["alerts"] and not wait:
+                return
+            yield from map(Alert.from_dict, reply["alerts"])
+            reply = self._call("GET", "/v1/alerts", params={"after": reply["cursor"]}, wait=wait)
+
+    @abstractmethod
+    def _call(self, method: str, path: str, *, wait: float = 0, **request: Any) -> Any: ...
+
+    @abstractmethod
+    def _post(
+        self, path: str, body: object, wait: float, key: str | None, params: Any = None
+    ) -> Any: ...
+
+    @abstractmethod
+    def _put(self, path: str, body: object) -> Any: ...
+
+
+def payment_json(payment: Mapping[str, Any]) -> str:
+    try:
+        return _strict_json(payment)
+    except (TypeError, ValueError):
+        if not isinstance(payment, Mapping):
+            raise InputError(f"A payment is a mapping of columns, not {payment!r:.60}.") from None
+        fields = (f"{json.dumps(str(name))}:{_value_json(own)}" for name, own in payment.items())
+        return "{" + ",".join(fields) + "}"
+
+
+_strict_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+
+def _value_json(value: Any) -> str:
+    """A Decimal keeps every digit, and a data frame's NaN is a missing value."""
+    if isinstance(value, date):
+        return json.dumps(value.isoformat() if value == value else None)
+    if isinstance(value, Decimal) and value.is_finite():
+        return str(value)
+    if isinstance(value, float | Decimal) and math.isnan(value):
+        return "null"
+    if hasattr(value, "item"):  # from NumPy, whose times would become plain numbers
+        is_time = type(value).__name__ == "datetime64"
+        return _value_json((value.astype("datetime64[us]") if is_time else value).item())
+    return json.dumps(value, default=str)
+
+
+def _path(kind: str, name: str, *rest: str) -> str:
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f"{name[:80]!r} is not a name; use up to 64 letters, digits, dots, dashes and "
+            "underscores, starting with a letter or digit."
+        )
+    return "/".join(["/v1", kind, name, *rest])

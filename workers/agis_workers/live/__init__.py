@@ -1,0 +1,1 @@
+"""Match the payments of the feeds against their watches."""

@@ -1,0 +1,137 @@
+"""Runs the tasks that match payments, and publishes their alerts."""
+
+import json
+import threading
+import time
+from bisect import bisect_right
+from collections import defaultdict
+from contextlib import suppress
+from typing import Any
+
+import redis
+
+from agis_core.catalog.catalog import Catalog, MissingVersionError
+from agis_core.errors import InputError
+from agis_core.live.alerting import BoundWatch, alerts_on, count_anchored
+from agis_core.live.watch import Watch
+from agis_workers.live.replica import Bindings, DivergedError, Replica
+from agis_workers.presence import Presence
+from agis_workers.shared.chores import TIDY_SECONDS, repeat
+from agis_workers.shared.feed import Item, MatchTask, Outcome, Publisher
+from agis_workers.shared.logs import EventLog
+from agis_workers.shared.messages import describe
+from agis_workers.turns import Turns
+
+log = EventLog(__name__)
+
+IDLE_SECONDS = 86_400  # after which a replica is let go
+
+_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+class Matching:
+    def __init__(
+        self, client: redis.Redis, catalog: Catalog, presence: Presence, turns: Turns
+    ) -> None:
+        self._redis, self._catalog, self._presence, self._turns = client, catalog, presence, turns
+        self._publisher = Publisher(client)
+        self._replicas: dict[str, Replica] = {}
+        self._building: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
+        repeat(self._follow_folds, TIDY_SECONDS)
+
+    def run(self, task: MatchTask) -> None:
+        """If anything goes wrong, the ingester sends its items again."""
+        with self._presence.working_on(task), self._turns.seize(task.job):
+            outcomes, faults = dict[str, Outcome](), ""
+            try:
+                outcomes, faults = self._outcomes(task, [Item._make(each) for each in task.items])
+            except (InputError, DivergedError, MissingVersionError, redis.RedisError) as error:
+                log.warning("payments not matched", graph=task.graph, error=describe(error))
+            except Exception:
+                log.exception("matching failed", graph=task.graph)
+            try:
+                self._publisher.publish(task, outcomes, faults)
+            except redis.RedisError as error:
+                log.warning("alerts not delivered", graph=task.graph, error=error)
+
+    def _outcomes(self, task: MatchTask, items: list[Item]) -> tuple[dict[str, Outcome], str]:
+        replica = self._replica_with(task.graph, items[-1])
+        replica.used = time.monotonic()
+        with replica.watching(task.watches) as bindings:
+            if items[0].question:
+                return {items[0].id: Outcome(answer=_answer(replica, items[0].question))}, ""
+            replica.watches = task.watches
+            faults = {name: why for name, why in bindings.items() if isinstance(why, str)}
+            return _alerts(replica, bindings, items), _to_json(faults)
+
+    def _replica_with(self, graph: str, item: Item) -> Replica:
+        def is_ready(replica: Replica | None) -> bool:
+            lineage = replica and replica.line.lineage
+            if (
+                replica
+                and lineage
+                and lineage.origin == item.origin
+                and lineage.edits >= item.edits
+            ):
+                with suppress(DivergedError):
+                    replica.catch_up(item.entry)
+                    return True
+            return False
+
+        if (replica := self._replicas.get(graph)) and is_ready(replica):
+            return replica
+        with self._building[graph]:
+            if (replica := self._replicas.get(graph)) and is_ready(replica):
+                return replica
+            replica = self._replicas[graph] = Replica(self._redis, self._catalog, graph)
+            lineage = replica.line.lineage
+            if lineage.origin != item.origin or lineage.edits < item.edits:
+                raise MissingVersionError(f"This host's catalog has another version of {graph}.")
+            replica.catch_up(item.entry)
+            return replica
+
+    def _follow_folds(self) -> None:
+        """A new version's replica is made ready beside the old one, which goes on matching."""
+        lines = self._catalog.lines() if self._replicas else {}
+        for graph, replica in list(self._replicas.items()):
+            if graph not in lines or time.monotonic() - replica.used > IDLE_SECONDS:
+                del self._replicas[graph]
+                continue
+            with self._building[graph], suppress(DivergedError, redis.RedisError):
+                if lines[graph] != self._replicas[graph].line:
+                    old, replica = replica, Replica(self._redis, self._catalog, graph)
+                    replica.watches, replica.used = old.watches, old.used
+                    with replica.watching(replica.watches):
+                        pass
+                    replica.catch_up()
+                    self._replicas[graph] = replica
+                else:
+                    replica.catch_up()
+
+
+def _alerts(replica: Replica, bindings: Bindings, items: list[Item]) -> dict[str, Outcome]:
+    """An entry that is folded already has had its alerts."""
+    watches = {name: bound for name, bound in bindings.items() if isinstance(bound, BoundWatch)}
+    fresh = [item for item in items if item.entry in replica.arrived]
+    blocks = [replica.arrived[item.entry] for item in fresh]
+    firsts, found = [first for first, _ in blocks], list[list[Any]]([] for _ in fresh)
+    for alert in alerts_on(replica.timeline, watches, blocks) if blocks else ():
+        fields = alert.to_dict() | {"graph": replica.name}
+        del fields["cursor"]
+        own = found[bisect_right(firsts, alert.sequence) - 1]
+        own.append((alert.watch, _to_json(fields), alert.at_least))
+    outcomes = dict.fromkeys((item.id for item in items), Outcome())
+    for item, (_, arrived), alerts in zip(fresh, blocks, found, strict=True):
+        outcomes[item.id] = Outcome(alerts, arrived.repeats)
+    return outcomes
+
+
+def _answer(replica: Replica, question: str) -> str:
+    """No question may hold up the payments behind it, so any failure is its answer."""
+    try:
+        watch = Watch.of(json.loads(question))
+        return _to_json(count_anchored(replica.timeline, watch, replica.sequence).to_dict())
+    except Exception as error:
+        if not isinstance(error, InputError):
+            log.exception("fresh count failed", graph=replica.name)
+        return _to_json({"detail": describe(error)})

@@ -1,0 +1,103 @@
+"""A worker's copy of one graph as it stands: a version, and the entries of its feed since."""
+
+import json
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+
+import redis
+
+from agis_core.catalog.catalog import Catalog
+from agis_core.errors import AgisError, InputError
+from agis_core.live.alerting import BoundWatch
+from agis_core.live.timeline import Arrived, Timeline
+from agis_core.live.watch import Watch
+from agis_workers.live.locking import SharedLock
+from agis_workers.shared.feed import ENTRIES_AT_ONCE, Entry, entries_after, place_of
+
+MOST_BOUND = 1024
+
+Bindings = dict[str, BoundWatch | str]  # by name; or why the graph cannot answer the watch
+
+
+class DivergedError(AgisError):
+    """The feed does not go on from what a replica holds: it was folded, or lost in a failover."""
+
+
+class Replica:
+    """Its threads match at the same time, and take turns to add."""
+
+    def __init__(self, client: redis.Redis, catalog: Catalog, name: str) -> None:
+        self._redis, self.name = client, name
+        self.line = catalog.trace(name)
+        self.timeline = Timeline(catalog.open(self.line.entry.version))
+        self.arrived: dict[str, tuple[int, Arrived]] = {}  # by entry, with its first sequence
+        self.sequence, self._last = self.line.lineage.streamed, self.line.lineage.folded
+        self.watches, self.used = "{}", time.monotonic()  # by its last task
+        self._read_to = self._last
+        self._bound: dict[str, BoundWatch | str] = {}  # by the watch's JSON
+        self._lock, self._catching_up = SharedLock(), threading.Lock()
+        self._is_broken = False
+
+    def holds(self, entry: str) -> bool:
+        return entry in self.arrived or place_of(entry) <= place_of(self.line.lineage.folded)
+
+    def catch_up(self, entry: str | None = None) -> None:
+        """To an entry, or to the end. It reads ahead, so that later tasks need not wait for it."""
+        if entry and self.holds(entry) and not self._is_broken:
+            return
+        with self._catching_up:
+            while self._is_broken or not (entry and self.holds(entry)):
+                found = entries_after(self._redis, self.name, self._read_to)
+                entries = list(islice(found, ENTRIES_AT_ONCE))
+                if self._is_broken or (entry and not entries):
+                    raise self._diverged()
+                if entries:
+                    with self._lock.writing():
+                        self._add(entries)
+                if not entry and len(entries) < ENTRIES_AT_ONCE:
+                    return
+
+    @contextmanager
+    def watching(self, watches: str) -> Iterator[Bindings]:
+        """Nothing is added while the block runs."""
+        specs = {name: json.dumps(spec) for name, spec in json.loads(watches).items()}
+        while True:
+            with self._lock.reading():
+                if self._is_broken:
+                    raise self._diverged()
+                if all(spec in self._bound for spec in specs.values()):
+                    yield {name: self._bound[spec] for name, spec in specs.items()}
+                    return
+            with self._lock.writing():
+                if len(self._bound) > MOST_BOUND + len(specs):
+                    self._bound.clear()
+                for spec in set(specs.values()) - self._bound.keys():
+                    self._bound[spec] = self._bind(spec)
+
+    def _bind(self, spec: str) -> BoundWatch | str:
+        try:
+            return BoundWatch(self.timeline, Watch.of(json.loads(spec)))
+        except InputError as error:
+            return str(error)
+
+    def _add(self, entries: list[Entry]) -> None:
+        self._is_broken, schema = True, self.timeline.schema  # unless all goes well
+        for entry in entries:
+            if entry.origin == self.line.lineage.origin:
+                if entry.follows != self._last and (self.arrived or not self.holds(entry.follows)):
+                    raise self._diverged()
+                self.arrived[entry.id] = entry.first, self.timeline.add(entry.block)
+                self.sequence, self._last = entry.first + len(entry.block) - 1, entry.id
+            self._read_to = entry.id
+        if self.timeline.schema != schema:
+            self._bound.clear()
+        self._is_broken = False
+
+    def _diverged(self) -> DivergedError:
+        return DivergedError(
+            f"The feed of {self.name} does not go on from this host's version of it; share "
+            "AGIS_DATA_DIR with the ingester, or if the catalog was restored, add the graph again."
+        )

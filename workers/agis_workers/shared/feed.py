@@ -1,0 +1,186 @@
+"""A *feed* is a graph's accepted payments in Redis, in their one order. docs/live.md has more.
+
+Each request's payments are an *entry* of the feed, until they are folded. An *item* asks for an
+entry's alerts or for a fresh count, and is pending until its outcome is published.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import msgpack
+import redis
+
+from agis_core.errors import AgisError
+from agis_workers.shared import keys
+from agis_workers.shared.messages import Message
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+FEED_FORMAT = 1
+ENTRIES_AT_ONCE = 32
+ALERTS_SUBJECT = "alerts"  # of the update that wakes the readers of alerts
+
+# An outcome waits until every earlier item has its own, and is published only while its item is
+# pending. So alerts come in order and once, however often a task is run.
+# ARGV: the graph, the task, how many alerts to keep and how long (ms), the faults of its watches,
+# and then each item with its outcome.
+_PUBLISH = f"""
+local feed, pending, early = FEED .. ARGV[1], PENDING .. ARGV[1], EARLY .. ARGV[1]
+local outcomes, newest = {{}}, nil
+for i = 6, #ARGV, 2 do outcomes[ARGV[i]] = ARGV[i + 1] end
+
+local function publish(item, outcome)
+    local first, last, counts = '', '', {{}}
+    for _, alert in ipairs(outcome.alerts) do
+        newest = newest
+            or (redis.call('XREVRANGE', ALERTS, '+', '-', 'COUNT', 1)[1] or {{'0-0'}})[1]
+        newest = redis.call('XADD', ALERTS, '*', 'format', {FEED_FORMAT}, 'follows', newest,
+            'watch', alert[1], 'alert', alert[2])
+        first, last = first == '' and newest or first, newest
+        local field = (alert[3] and 'capped:' or 'exact:') .. alert[1]
+        counts[field] = (counts[field] or 0) + 1
+    end
+    for field, count in pairs(counts) do
+        if redis.call('HGET', WATCHES, field:match(':(.*)')) then
+            redis.call('HINCRBY', ALERT_COUNTS, field, count)
+        end
+    end
+    if item.question == '' then
+        local active = redis.call('HGET', feed, 'active')
+        if active and active ~= item.watches then redis.call('HDEL', feed, 'watches:' .. active) end
+        redis.call('HSET', feed, 'matched', item.sequence, 'matched_entry', item.entry,
+            'active', item.watches)
+        redis.call('HINCRBY', feed, 'repeats', outcome.repeats)
+    end
+    if redis.call('EXISTS', RECEIPT .. item.receipt) == 1 then
+        redis.call('HSET', RECEIPT .. item.receipt, 'alerts', #outcome.alerts, 'from', first,
+            'to', last, 'repeats', outcome.repeats, 'answer', outcome.answer)
+        redis.call('PUBLISH', UPDATES, item.receipt .. ' live ')
+    end
+end
+
+while true do
+    local head = redis.call('XRANGE', pending, '-', '+', 'COUNT', 1)[1]
+    local outcome = head and (outcomes[head[1]] or redis.call('HGET', early, head[1]))
+    if not outcome then break end
+    local item = {{}}
+    for i = 1, #head[2], 2 do item[head[2][i]] = head[2][i + 1] end
+    publish(item, cmsgpack.unpack(outcome))
+    redis.call('XDEL', pending, head[1])
+    redis.call('HDEL', early, head[1])
+end
+for id, outcome in pairs(outcomes) do
+    if #redis.call('XRANGE', pending, id, id) > 0 then redis.call('HSET', early, id, outcome) end
+end
+if newest then
+    redis.call('XTRIM', ALERTS, 'MAXLEN', '~', ARGV[3])
+    redis.call('XTRIM', ALERTS, 'MINID', '~', math.max(0, now - ARGV[4]))
+    redis.call('PUBLISH', UPDATES, '{ALERTS_SUBJECT} live ')
+end
+if ARGV[5] ~= '' then redis.call('HSET', feed, 'faults', ARGV[5]) end
+redis.call('XADD', MATCHED, 'MAXLEN', '~', 1000, '*', 'task', ARGV[2], 'items', (#ARGV - 5) / 2)
+"""
+
+
+class Item(NamedTuple):
+    id: str
+    entry: str  # for a question, the last one before it
+    payments: int
+    origin: int  # with `edits`, the graph's lineage when it was accepted
+    edits: int
+    sequence: int  # of the last payment up to it
+    watches: str  # which set of watches applies
+    question: str  # JSON; empty for payments
+
+    @classmethod
+    def of(cls, item_id: bytes, fields: Mapping[bytes, bytes]) -> "Item":
+        texts = {name: fields[name.encode()].decode() for name in cls._fields[1:]}
+        numbers = (int(texts[name]) for name in ("payments", "origin", "edits", "sequence"))
+        return cls._make(
+            (item_id.decode(), texts["entry"], *numbers, texts["watches"], texts["question"])
+        )
+
+
+class MatchTask(Message):
+    """Consecutive items of one feed: a question, or entries that have the same watches."""
+
+    task_name: ClassVar[str] = "agis.match_payments"
+
+    id: str
+    graph: str
+    items: list[Any]  # each an Item
+    watches: str  # JSON: by name
+    keep_alerts: int
+    keep_seconds: int
+
+    @property
+    def job(self) -> str:
+        """What stands for a job in logs and heartbeats."""
+        return f"feed:{self.graph}"
+
+
+class Outcome(NamedTuple):
+    alerts: Sequence[tuple[str, str, bool]] = ()  # the watch, the JSON and whether it is capped
+    repeats: int = 0
+    answer: str = ""  # to a question
+
+
+class Entry(NamedTuple):
+    id: str
+    follows: str  # the entry before it that has its origin
+    origin: int
+    first: int  # the sequence number of its first payment
+    block: "pa.RecordBatch"
+
+
+class Publisher:
+    def __init__(self, client: redis.Redis) -> None:
+        self._script = client.register_script(keys.script(_PUBLISH, when_full=True))
+
+    def publish(self, task: MatchTask, outcomes: Mapping[str, Outcome], faults: str = "") -> None:
+        """With no outcomes, this says that the task has failed."""
+        values: list[Any] = [
+            task.graph,
+            task.id,
+            task.keep_alerts,
+            1000 * task.keep_seconds,
+            faults,
+        ]
+        for item, outcome in outcomes.items():
+            values += [item, msgpack.packb(outcome._asdict(), use_bin_type=False)]
+        self._script(args=values)
+
+
+def tasks_at_once(cores: int) -> int:
+    """That a worker is sent: one more than it has cores, which is on its way through Redis."""
+    return cores + 1
+
+
+def place_of(entry: str) -> tuple[int, ...]:
+    """To compare the ids of a stream by."""
+    return tuple(map(int, entry.split("-")))
+
+
+def entries_after(client: redis.Redis, graph: str, after: str, to: str = "+") -> Iterator[Entry]:
+    import pyarrow as pa
+
+    while to == "+" or place_of(after) < place_of(to):
+        found: Any = client.xrange(keys.PAYMENTS + graph, f"({after}", to, ENTRIES_AT_ONCE)
+        for entry_id, fields in found:
+            if int(fields[b"format"]) > FEED_FORMAT:
+                raise AgisError(f"The payments of {graph} are in a newer format; upgrade AGIS.")
+            after, block = entry_id.decode(), pa.ipc.open_stream(fields[b"block"]).read_next_batch()
+            numbers = int(fields[b"origin"]), int(fields[b"first"])
+            yield Entry(after, fields[b"follows"].decode(), *numbers, block)
+        if len(found) < ENTRIES_AT_ONCE:
+            return
+
+
+def packed(block: "pa.RecordBatch") -> bytes:
+    import pyarrow as pa
+
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, block.schema) as writer:
+        writer.write_batch(block)
+    return bytes(sink.getvalue().to_pybytes())
