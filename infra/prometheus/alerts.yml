@@ -91,6 +91,75 @@ groups:
         annotations:
           summary: More than one job in ten takes over 30 seconds.
 
+  - name: agis-live
+    rules:
+      # A pipeline that has never had a payment or a watch needs no ingester.
+      - alert: AgisNoIngester
+        expr: max(agis_ingester) == 0 and count(agis_payments_total) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No ingester leads, so new payments get no alerts.
+
+      - alert: AgisAlertsLate
+        expr: max by (graph) (agis_alert_lag_seconds) > 10
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Payments of {{ $labels.graph }} wait over 10 seconds for their alerts.
+
+      - alert: AgisFoldsLate
+        expr: max by (graph) (agis_fold_lag_seconds) > scalar(max(agis_fold_period_seconds)) + 900
+        labels: {severity: warning}
+        annotations:
+          summary: A fold of {{ $labels.graph }} is 15 minutes overdue.
+
+      - alert: AgisBacklogNearlyFull
+        expr: >-
+          max by (graph) (agis_unfolded_payments + agis_incoming_payments)
+          / scalar(max(agis_backlog_limit)) > 0.8
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The backlog of {{ $labels.graph }} is {{ $value | humanizePercentage }} full.
+
+      - alert: AgisPaymentsStopped
+        expr: >-
+          sum by (graph) (increase(agis_payments_total[15m])) == 0
+          and sum by (graph) (increase(agis_payments_total[1h] offset 15m)) > 1000
+        labels: {severity: warning}
+        annotations:
+          summary: No payment of {{ $labels.graph }} has come for 15 minutes.
+
+      - alert: AgisPaymentsSetAside
+        expr: sum by (graph) (increase(agis_rejected_payments_total[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The incoming stream of {{ $labels.graph }} had bad payments in the last 15 minutes.
+
+      - alert: AgisWatchBroken
+        expr: max by (watch) (agis_watch_broken) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: The watch {{ $labels.watch }} no longer fits its graph, and raises no alerts.
+
+      - alert: AgisWatchCapped
+        expr: >-
+          sum by (watch) (increase(agis_alerts_total{kind="capped"}[15m]))
+          > 0.1 * sum by (watch) (increase(agis_alerts_total[15m]))
+        labels: {severity: warning}
+        annotations:
+          summary: More than one alert in ten of {{ $labels.watch }} says "at least".
+
+      - alert: AgisWatchSurged
+        expr: >-
+          sum by (watch) (increase(agis_alerts_total[10m])) > 100
+          and sum by (watch) (rate(agis_alerts_total[10m]))
+          > 5 * sum by (watch) (rate(agis_alerts_total[1h] offset 10m))
+        labels: {severity: warning}
+        annotations:
+          summary: The watch {{ $labels.watch }} alerts over five times as often as in the hour before.
+
   # These compare the near ends of two intervals, so that sampling error is not taken for a change.
   - name: agis-named-queries
     rules:

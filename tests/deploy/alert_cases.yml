@@ -215,3 +215,100 @@ tests:
     alert_rule_test:
       - {alertname: AgisQueryJumped, eval_time: 7m}
       - {alertname: AgisQueryDropped, eval_time: 12m}
+
+  - name: an ingester is missed only where there are payments
+    interval: 1m
+    input_series:
+      - {series: agis_ingester, values: 0x9 1x4 0x5}
+      - {series: 'agis_payments_total{graph="pay"}', values: _x10 5x10}
+    alert_rule_test:
+      - {alertname: AgisNoIngester, eval_time: 9m}
+      - {alertname: AgisNoIngester, eval_time: 16m}
+      - alertname: AgisNoIngester
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "No ingester leads, so new payments get no alerts."}
+
+  - name: a short lag is quiet, and a stall makes alerts late, fills the backlog and delays folds
+    interval: 1m
+    input_series:
+      - {series: 'agis_alert_lag_seconds{graph="pay"}', values: 0 30 0 0 0+60x26}
+      - {series: 'agis_fold_lag_seconds{graph="pay"}', values: 0+60x30}
+      - {series: 'agis_unfolded_payments{graph="pay"}', values: 0+100x7 700x23}
+      - {series: 'agis_incoming_payments{graph="pay"}', values: 0x14 200x15}
+      - {series: agis_fold_period_seconds, values: 300x30}
+      - {series: agis_backlog_limit, values: 1000x30}
+    alert_rule_test:
+      - {alertname: AgisAlertsLate, eval_time: 1m30s}
+      - alertname: AgisAlertsLate
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical, graph: pay}
+            exp_annotations: {summary: Payments of pay wait over 10 seconds for their alerts.}
+      - {alertname: AgisBacklogNearlyFull, eval_time: 19m}
+      - alertname: AgisBacklogNearlyFull
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: pay}
+            exp_annotations: {summary: The backlog of pay is 90% full.}
+      - {alertname: AgisFoldsLate, eval_time: 20m}
+      - alertname: AgisFoldsLate
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: pay}
+            exp_annotations: {summary: A fold of pay is 15 minutes overdue.}
+
+  - name: a busy feed that stops is noticed, but not a sparse one or a change of leader
+    interval: 1m
+    input_series:
+      - {series: 'agis_payments_total{graph="busy", instance="a"}', values: 0+100x29 stale}
+      - {series: 'agis_payments_total{graph="busy", instance="b"}', values: _x30 3000+100x30 6000x30}
+      - {series: 'agis_payments_total{graph="sparse"}', values: 0+1x60 60x30}
+      - {series: 'agis_rejected_payments_total{graph="busy"}', values: 3x9 4x80}
+    alert_rule_test:
+      - {alertname: AgisPaymentsStopped, eval_time: 46m}
+      - {alertname: AgisPaymentsStopped, eval_time: 70m}
+      - alertname: AgisPaymentsStopped
+        eval_time: 76m
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: busy}
+            exp_annotations: {summary: No payment of busy has come for 15 minutes.}
+      - {alertname: AgisPaymentsSetAside, eval_time: 9m}
+      - alertname: AgisPaymentsSetAside
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: busy}
+            exp_annotations:
+              summary: The incoming stream of busy had bad payments in the last 15 minutes.
+      - {alertname: AgisPaymentsSetAside, eval_time: 26m}
+
+  - name: a watch that surges, is capped or breaks is named, and one that is always busy is not
+    interval: 1m
+    input_series:
+      - {series: 'agis_alerts_total{watch="rings", kind="exact"}', values: 0+2x70 190+50x20}
+      - {series: 'agis_alerts_total{watch="rings", kind="capped"}', values: 0x70 20+20x20}
+      - {series: 'agis_alerts_total{watch="fans", kind="exact"}', values: 0+100x91}
+      - {series: 'agis_alerts_total{watch="fans", kind="capped"}', values: 0+5x91}
+      - {series: 'agis_watch_broken{watch="rings"}', values: 0x84 1x6}
+    alert_rule_test:
+      - {alertname: AgisWatchSurged, eval_time: 70m}
+      - alertname: AgisWatchSurged
+        eval_time: 75m
+        exp_alerts:
+          - exp_labels: {severity: warning, watch: rings}
+            exp_annotations:
+              summary: The watch rings alerts over five times as often as in the hour before.
+      - {alertname: AgisWatchCapped, eval_time: 70m}
+      - alertname: AgisWatchCapped
+        eval_time: 75m
+        exp_alerts:
+          - exp_labels: {severity: warning, watch: rings}
+            exp_annotations: {summary: More than one alert in ten of rings says "at least".}
+      - {alertname: AgisWatchBroken, eval_time: 84m}
+      - alertname: AgisWatchBroken
+        eval_time: 85m
+        exp_alerts:
+          - exp_labels: {severity: critical, watch: rings}
+            exp_annotations:
+              summary: The watch rings no longer fits its graph, and raises no alerts.

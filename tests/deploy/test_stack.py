@@ -21,7 +21,7 @@ from tests.deploy.stack import Stack
 from tests.pipeline.cluster import START_SECONDS, eventually
 from tests.pipeline.graphs import answer, local_answer
 
-OURS = ("api", "aggregator", "standby", "worker")
+OURS = ("api", "aggregator", "standby", "worker", "ingester")
 RUNNING = ("prometheus", "redis", *OURS)
 QUERY = {"graph": "payments", "pattern": "4-chain", "method": "sample", "seed": 1}
 
@@ -126,6 +126,10 @@ def test_no_service_warns_and_no_secret_is_shown(stack, client):
 
 
 def test_every_query_of_the_dashboard_returns_data(prometheus, client):
+    client.watch("rings", "payments", "ring-3")
+    (alert,) = client.send("payments", {"source": "a0", "target": "a2"}, wait=60).alerts
+    assert alert.matches == 1
+    eventually(lambda: values(prometheus, "rate(agis_alerts_total[1m])"))
     (variable,) = dashboard()["templating"]["list"]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variable["query"]).groups()
 
@@ -172,7 +176,7 @@ def test_a_job_outlives_redis_and_the_health_checks_notice(stack, client):
     job = client.submit(**QUERY, wait=60)
     stack.processes["redis"].send(signal.SIGKILL)
     stack.processes["redis"].wait()
-    assert not any(map(stack.healthy, ("redis", "api", "worker")))
+    assert not any(map(stack.healthy, ("redis", "api", "worker", "ingester")))
     eventually(lambda: not stack.healthy("aggregator"))
     stack.start("redis")
     assert client.job(job.id).fields == job.fields

@@ -1,4 +1,4 @@
-"""Jobs under random faults: python -m tests.pipeline.chaos, or `make chaos`.
+"""Jobs and payments under random faults: python -m tests.pipeline.chaos, or `make chaos`.
 
 The seed fixes the jobs and the faults, but not the moments at which the faults strike.
 """
@@ -20,6 +20,7 @@ import msgpack
 
 from agis_core.errors import AgisError
 from agis_workers.shared import keys
+from tests.pipeline import chaos_payments
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import LONG, QUERIES, add_graphs, answer, local_answer
 
@@ -37,6 +38,7 @@ class Outcome(NamedTuple):
     not_published_once: list
     stalls: dict  # by fault, the most seconds from its end to the next result
     slowest_job: float  # seconds; undisturbed, each takes a fraction of one
+    audit: chaos_payments.Audit | None
 
 
 def steal_a_task(cluster, seconds=5):
@@ -126,13 +128,17 @@ FAULTS = {
 }
 
 
-def run(cluster, data_dir, *, jobs, faults, seed):
-    """Keep jobs coming until both numbers are reached, then check every one of them."""
+def run(cluster, data_dir, *, jobs, faults, seed, kinds=FAULTS):
+    """Keep jobs coming until both numbers are reached, then check every one of them.
+
+    If the cluster has an ingester, payments are streamed meanwhile.
+    """
     chance = random.Random(seed)
+    payer = chaos_payments.Payer(cluster, data_dir, seed) if cluster.ingesters else None
     middling = [LONG | {"epsilon": 3 * LONG["epsilon"], "seed": seed + n} for n in range(8)]
     requests = chance.choices(QUERIES + middling, k=MOST_JOBS)
     # Whole shuffled rounds, so that a long enough run has every fault.
-    rounds = (chance.sample(list(FAULTS), len(FAULTS)) for _ in range(faults))
+    rounds = (chance.sample(list(kinds), len(kinds)) for _ in range(faults))
     plan = [name for names in rounds for name in names][:faults]
     already = len(cluster.published())
     calm = threading.Event()
@@ -145,12 +151,15 @@ def run(cluster, data_dir, *, jobs, faults, seed):
             asked.append((turn[1], accepted.id, _ending(cluster, accepted.id)))
         return asked
 
-    with ThreadPoolExecutor(CALLERS) as pool:
+    with ThreadPoolExecutor(CALLERS + 1) as pool:
+        paying = payer and pool.submit(payer.pay_until, calm)
         callers = [pool.submit(call) for _ in range(CALLERS)]
         try:
-            stalls = [(name, _strike(cluster, FAULTS[name], chance)) for name in plan]
+            stalls = [(name, _strike(cluster, kinds[name], chance)) for name in plan]
         finally:
             calm.set()
+    if paying:
+        paying.result()
     asked = [each for caller in callers for each in caller.result()]
     published = Counter(job["id"] for job in cluster.published()[already:])
     accepted = Counter(job_id for _, job_id, _ in asked)
@@ -166,6 +175,7 @@ def run(cluster, data_dir, *, jobs, faults, seed):
         not_published_once=list((published - accepted) + (accepted - published)),
         stalls={name: max(s for n, s in stalls if n == name) for name in plan},
         slowest_job=max((job.result.seconds for *_, job in asked if job), default=0),
+        audit=payer and payer.audit(),
     )
 
 
@@ -188,17 +198,19 @@ def _strike(cluster, fault, chance):
 
 
 def main():
+    kinds = FAULTS | chaos_payments.FAULTS
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=200, help="at least this many")
-    parser.add_argument("--faults", type=int, default=2 * len(FAULTS))
+    parser.add_argument("--faults", type=int, default=2 * len(kinds))
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--lease", type=float, default=5, help="AGIS_LEASE_SECONDS")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         data_dir = add_graphs(Path(scratch) / "data")
         parts = {"workers": 2, "aggregators": 2, "linked": True, "lease_seconds": given.lease}
-        with Cluster(scratch, data_dir, **parts) as cluster:
-            outcome = run(cluster, data_dir, jobs=given.jobs, faults=given.faults, seed=given.seed)
+        with Cluster(scratch, data_dir, **parts, **chaos_payments.SETTINGS) as cluster:
+            amounts = {"jobs": given.jobs, "faults": given.faults}
+            outcome = run(cluster, data_dir, **amounts, seed=given.seed, kinds=kinds)
     for name, times in sorted(outcome.faults.items()):
         print(f"{times:4} x {name}: the next result within {outcome.stalls[name]:.1f} s")
     print(f"{outcome.jobs} jobs under {outcome.faults.total()} faults")
@@ -206,7 +218,11 @@ def main():
     wrong = {name: getattr(outcome, name) for name in ("lost", "different", "not_published_once")}
     for name, jobs in wrong.items():
         print(f"{name.replace('_', ' ')}: {len(jobs)}", *jobs, sep="\n  ")
-    sys.exit(1 if any(wrong.values()) else 0)
+    audit = outcome.audit
+    print(f"{audit.payments:,} payments and {audit.alerts:,} alerts")
+    print(f"{audit.folds} folds ended, and {audit.folds_cut_short} were cut short")
+    print(*audit.wrong or ["Each payment was folded once, and each alert published once."], sep="\n")
+    sys.exit(1 if any(wrong.values()) or audit.wrong else 0)
 
 
 if __name__ == "__main__":
