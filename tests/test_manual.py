@@ -60,6 +60,7 @@ def output_of(command):
         "cli.md",
         "counting.md",
         "input.md",
+        "live.md",
         "patterns.md",
         "payments.md",
         "walkthrough.md",

@@ -221,7 +221,9 @@ def main():
     audit = outcome.audit
     print(f"{audit.payments:,} payments and {audit.alerts:,} alerts")
     print(f"{audit.folds} folds ended, and {audit.folds_cut_short} were cut short")
-    print(*audit.wrong or ["Each payment was folded once, and each alert published once."], sep="\n")
+    print(
+        *audit.wrong or ["Each payment was folded once, and each alert published once."], sep="\n"
+    )
     sys.exit(1 if any(wrong.values()) or audit.wrong else 0)
 
 
