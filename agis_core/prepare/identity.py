@@ -22,6 +22,7 @@ from agis_core.read.cells import bytes_of, holds_any
 from agis_core.read.columns import column
 from agis_core.read.detect.evidence import texture
 from agis_core.read.detect.names import two_kinds
+from agis_core.read.detect.strays import TOTALS
 from agis_core.read.options import ReadOptions
 from agis_core.read.spelling import Spelling
 from agis_core.read.table import Table, flags, shown
@@ -29,6 +30,10 @@ from agis_core.read.table import Table, flags, shown
 Outcome = TypeVar("Outcome")
 
 MISSING = ("NULL", "null", "NaN", "nan", "None", "NA", "N/A", "n/a", "<NA>", "-", "?")
+TOTAL_IDS = tuple(
+    form for word in TOTALS for form in (word.capitalize(), word.title(), word.upper())
+)
+WORDY = r"^\D+$|\pL{2}.* | .*\pL{2}"
 FEW = 10
 LIST = r"[^,;|]+([,;|][^,;|]+)+|\S*\d\S*( \S*\d\S*)+"
 SURELY_LIST = r"""\[['"].*['"]\]|[^,;]+@[^,;]+([,;][^,;]+@[^,;]+)+"""
@@ -199,13 +204,19 @@ class _Audit:
     def _warn_of_false_ids(self) -> None:
         sampled = set.union(*self._sampled)
         words = {id_ for id_ in sampled if texture(id_) == "word"}
+        numbers = set(filter(str.isdecimal, sampled))
+        totals = np.flatnonzero(self._ids.find(pa.array(TOTAL_IDS)) >= 0)
         missing = np.flatnonzero(self._ids.find(pa.array(MISSING)) >= 0)
         if len(missing) and sampled - words and words <= set(MISSING):
             self.warnings.append(
                 f"{shown(MISSING[missing[0]])} is an id here; if it means no value, leave its "
                 "rows out with --where."
             )
-        elif len(words) < len(sampled) // 3 and (word := self._lone_word(sampled - words)):
+        elif len(totals):
+            self.warnings.append(
+                f"{shown(TOTAL_IDS[totals[0]])} is an id here; if its row is a total, delete it."
+            )
+        elif len(sampled - numbers) < min(FEW, len(sampled) // 3) and (word := self._lone_word()):
             self.warnings.append(
                 f"{shown(word)} is an id here, among numbers; if its row is a heading or a total, "
                 "delete it."
@@ -216,14 +227,14 @@ class _Audit:
                 "if so, different accounts have become one."
             )
 
-    def _lone_word(self, others: set[str]) -> str | None:
-        """One of a few ids without a digit, where the others are numbers."""
-        if self._is_compound or not all(map(str.isdecimal, others)):
+    def _lone_word(self) -> str | None:
+        """One of a few ids that hold a word, where the others are numbers."""
+        if self._is_compound:
             return None
         words: list[str] = []
         for _, ids in self._ids.pieces():
             if bytes_of(ids).max(initial=0) > ord("9"):
-                words += ids.filter(pc.match_substring_regex(ids, r"^\D+$"))[:FEW].to_pylist()
+                words += ids.filter(pc.match_substring_regex(ids, WORDY))[:FEW].to_pylist()
         return min(words) if 0 < len(words) < FEW else None
 
     @cached_property

@@ -65,7 +65,7 @@ class Labels:
         report.notes += [f"Labels are from {label_column}, by {id_column}.", *table.notes]
         if unmatched:
             report.notes.append(f"Left out {counted(unmatched, 'labelled id')} with no edge.")
-        report.notes += _near_twins(self.names)[:3]
+        report.warnings += _near_twins(self.names)[:3]
 
     def _note_near_misses(self, rows: Rows, vertices: NDArray[Any], finder: Finder) -> None:
         missed = np.flatnonzero(vertices < 0)
@@ -118,14 +118,15 @@ class Labels:
 
 
 def _near_twins(names: list[str]) -> list[str]:
-    """Notes on labels that are kept apart, though they may be one typed in two ways."""
+    """Warnings of labels that are kept apart, though they may be one typed in two ways."""
     first: dict[str, str] = {}
-    notes = []
+    warnings = []
     for name in names:
         other = first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
         if other != name:
-            notes.append(f"{shown(other)} and {shown(name)} are two labels.")
-    return notes
+            both = f"{shown(other)} and {shown(name)}"
+            warnings.append(f"{both} are two labels; spell them alike if they are one.")
+    return warnings
 
 
 def _encode(column: Any, codes: dict[str, int], table: Table) -> NDArray[Any]:

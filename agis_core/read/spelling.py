@@ -63,6 +63,14 @@ def _values(floats: pa.Array) -> pa.Array:
     return pc.replace_substring(floats, ",", ".").cast(pa.float64())
 
 
+def _typed_plainly(ids: pa.Array) -> pa.Array:
+    ids = pc.utf8_normalize(ids, "NFKC")
+    for pattern, plain in ("[\u2018\u2019]", "'"), (_DASH, "-"), ("[ \t]+", " "):
+        ids = pc.replace_substring_regex(ids, pattern, plain)
+    return pc.utf8_rtrim(ids, ".")
+
+
+_DASH = "[\u2010-\u2014\u2212]"
 _GAP, _ODD_GAP = f"[{standards.SPACES}]", f"[{standards.SPACES[1:]}]"
 STANDARDS = (
     Spelling("ethereum", "the case of an address", standards.ETHEREUM, b"xX", pc.ascii_lower, 42),
@@ -98,12 +106,10 @@ ZEROS = Spelling("zeros", "leading zeros", "0[0-9]+", b"0", _replacing("^0+([0-9
 CASE = Spelling("case", "letter case", r".*\p{Lu}.*", CAPITALS + b"\xc3\xce\xd0", pc.utf8_lower)
 TYPOGRAPHY = Spelling(
     "typography",
-    "a final point, or the shape of a character",
-    ".*[\u2018\u2019\uff01-\uff5e].*|.+[.]",
-    b".\xe2\xef",
-    lambda ids: pc.utf8_rtrim(
-        _replacing("[\u2018\u2019]", "'")(pc.utf8_normalize(ids, "NFKC")), "."
-    ),
+    "a final point, spacing, or the shape of a character",
+    f".*([\u2018\u2019\uff01-\uff5e\t]|  |{_DASH}).*|.+[.]",
+    b".\xe2\xef\t ",
+    _typed_plainly,
 )
 SPELLINGS = (APOSTROPHES, *STANDARDS, FLOATS, GROUPING, ZEROS, CASE, TYPOGRAPHY)
 

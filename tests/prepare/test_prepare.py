@@ -139,9 +139,9 @@ def test_a_doubtful_labels_file_is_refused(tmp_path, content, message):
         read(tmp_path, lines() + "4 1001\n", labels=written(tmp_path, content, "labels.csv"))
 
 
-def test_labels_that_differ_only_in_case_stay_apart_with_a_note():
-    graph = graph_from_edges(EDGES, labels={0: "mule", 1: "MULE"})
-    assert "'MULE' and 'mule' are two labels." in summary(graph.manifest)
+def test_labels_that_differ_only_in_case_stay_apart_with_a_warning(caplog):
+    graph_from_edges(EDGES, labels={0: "mule", 1: "MULE"})
+    assert "'MULE' and 'mule' are two labels" in caplog.text
 
 
 def test_limits_are_refused_by_name(monkeypatch):

@@ -171,6 +171,8 @@ def test_what_only_may_be_wrong_is_warned_of(tmp_path, ledger, caplog):
     assert "'NULL' is an id here" in caplog.text
     read(tmp_path, ledger.text("payer,payee", "{a},{b}") + "Zahler,Ziel\n2,1\n")
     assert "'Zahler' is an id here, among numbers" in caplog.text
+    read(tmp_path, ledger.text("payer,payee", "{a},{b}") + "Seite 2,3\n2,1\n")
+    assert "'Seite 2' is an id here, among numbers" in caplog.text
     read(tmp_path, ledger.text("payer,payee", "412345678901{a:03}0,412345678901{b:03}0"))
     assert "cut them to 15 digits" in caplog.text
 
@@ -260,7 +262,9 @@ def test_the_flag_knows_every_spelling():
     assert tuple(found.name for found in spelling.SPELLINGS) == options.SPELLINGS
 
 
-@pytest.mark.parametrize("other", ["O\u2019Neil 1", "O'Neil 1.", "\uff2f'Neil 1"])
+@pytest.mark.parametrize(
+    "other", ["O\u2019Neil 1", "O'Neil 1.", "\uff2f'Neil 1", "O'Neil  1", "O'Neil\t1"]
+)
 def test_a_name_typed_another_way_is_warned_of_and_merged_on_request(tmp_path, ledger, other):
     content = ledger.text("payer,payee", "O'Neil {a},O'Neil {b}") + f"{other},O'Neil 2\n"
     graph = read(tmp_path, content)

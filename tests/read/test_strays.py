@@ -146,6 +146,40 @@ def test_a_pivot_table_is_refused_as_such_and_read_as_such(tmp_path, ledger, gap
     assert arcs_of(read(tmp_path, frame.to_csv(), format="matrix")) == arcs
 
 
+@pytest.mark.parametrize("name", ["All", "Grand Total", "Gesamtergebnis"])
+@pytest.mark.parametrize("title", ["", "March\n\n", "Sum of amount,Column Labels,,\n"])
+def test_a_pivot_tables_totals_and_titles_are_no_accounts(tmp_path, ledger, name, title):
+    payer, payee = map(pd.Series, zip(*ledger.pairs, strict=True))
+    pivot = pd.crosstab(payer, payee, margins=True, margins_name=name)
+    graph = read(tmp_path, title + pivot.to_csv())
+    assert (arcs_of(graph), graph.vertices) == (ledger.arcs(), ledger.accounts)
+    assert (
+        arcs_of(read(tmp_path, title + pivot.iloc[:-1].to_csv(), format="matrix")) == ledger.arcs()
+    )
+    with pytest.raises(InputError, match="looks like a total"):
+        read(tmp_path, title + pivot.iloc[:, :-1].to_csv(), format="matrix")
+
+
+def test_an_account_in_a_matrix_may_be_called_total(tmp_path, ledger):
+    names = [*map("n{}".format, range(ledger.accounts - 1)), "Total"]
+    frame = pd.DataFrame(matrix_of(ledger), names, names)
+    assert arcs_of(read(tmp_path, frame.to_csv())) == ledger.arcs(names.__getitem__)
+
+
+def test_lists_may_be_in_a_workbook_and_their_total_is_refused(tmp_path, ledger):
+    rows = [[f"A{id_}" for id_ in (a, *others)] for a, others in ledger.neighbours().items()]
+    lists = pd.DataFrame(map(pd.Series, [*rows, ["Total", len(ledger.pairs)]]))
+    lists.to_excel(path := tmp_path / "g.xlsx", header=False, index=False)
+    with pytest.raises(InputError, match=f"Row {len(lists)} .*looks like a total"):
+        open_graph(path, format="adjlist")
+    assert arcs_of(open_graph(path, format="adjlist", skip_bad_rows=True)) == ledger.arcs("A{}")
+
+
+def test_a_total_in_a_frame_is_warned_of(ledger, caplog):
+    open_graph(pd.DataFrame([*ledger.arcs("A{}"), ("Total", "all")], columns=["payer", "payee"]))
+    assert "'Total' is an id here" in caplog.text
+
+
 def test_a_bare_matrix_is_refused_as_such_and_read_as_such(tmp_path, ledger):
     np.savetxt(path := tmp_path / "g.txt", matrix_of(ledger), fmt="%.1f")
     with pytest.raises(InputError, match="--format matrix"):

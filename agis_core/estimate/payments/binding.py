@@ -32,6 +32,11 @@ from agis_core.standards import BOOLEANS
 LARGEST = 10**180  # of a factor: times any value, a float still holds it
 LAST_OF_DAY = 86_400 - Fraction(1, 10**9)
 
+UNITS_FIX = (
+    "say what they count with --time-unit; if they are a spreadsheet's day numbers, "
+    "name the column date"
+)
+
 
 class Binder:
     def __init__(self, graph: Graph, payments: Payments, owners: Mapping[str, Owner]) -> None:
@@ -158,7 +163,7 @@ def _in_period(
 def ticks_per_second(column: Column, needed_for: str | None) -> int:
     """Of the column's own units; 0 if they are unknown and no duration or date needs them."""
     if column.unit is None and needed_for is not None:
-        fix = "say what they count with --time-unit" if column.is_time else "use the time column"
+        fix = UNITS_FIX if column.is_time else "use the time column"
         raise InputError(
             f"{column.name} holds plain numbers, which {needed_for} cannot be compared with; "
             f"give a number in the same units, or {fix}."

@@ -6,7 +6,9 @@ from itertools import chain
 
 from agis_core.read.columns import NUMBER, Sample, column
 from agis_core.read.detect.evidence import is_counter, template, texture
+from agis_core.read.detect.header import TITLE_LINES
 from agis_core.read.detect.rules import Rule
+from agis_core.read.detect.strays import names_a_total
 from agis_core.read.records import MARK
 
 ADJACENCY, MATRIX, TRANSPOSED = "adjlist", "matrix", "transposed"  # as --format names them
@@ -19,8 +21,24 @@ LIST_HEAD = re.compile(r"(\S+):(?:\s+(.*))?")  # as in `7: 8, 9`
 WIDE = 100  # more columns than a table of payments has, if all of them are numbers
 
 
+def title_length(rows: Sample) -> int:
+    """How many short rows of words stand above a matrix, as they do above a pivot table."""
+    for place, row in enumerate(rows[:TITLE_LINES]):
+        filled = [cell for cell in row if cell]
+        if len(filled) > 3:
+            return place
+        if not re.search(r"[^\W\d_]{2}", "".join(filled)) or len(filled) > 2:
+            break
+    return 0
+
+
+def is_margin(name: str) -> bool:
+    """Whether a pivot table may call its totals so."""
+    return name == "All" or names_a_total(name)
+
+
 def _is_named_matrix(rows: Sample) -> bool:
-    top, *body = rows
+    top, *body = rows[title_length(rows) :]
     if len(body) < 2 or len(body[0]) - len(top) not in (0, 1):
         return False
     names = top[len(top) + 1 - len(body[0]) :]  # R leaves the corner out
@@ -41,7 +59,7 @@ def _is_named_matrix(rows: Sample) -> bool:
 
 def _is_cross_table(rows: Sample) -> bool:
     """As a pivot table has it, where not every account is both a row and a column."""
-    top, *body = rows
+    top, *body = rows[title_length(rows) :]
     if len(top) < 5 or len(body) < 3 or len(set(top)) < len(top):
         return False
     entries = [[*row[1:], *[""] * (len(top) - len(row))] for row in body[:100]]
@@ -56,6 +74,7 @@ def _is_cross_table(rows: Sample) -> bool:
 
 
 def _is_bare_matrix(rows: Sample) -> bool:
+    rows = rows[title_length(rows) :]
     width = len(rows[0])
     is_square = len(rows) == width or 3 < len(rows) < width > WIDE
     entries = list(chain.from_iterable(rows[:20]))

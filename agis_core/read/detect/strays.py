@@ -16,6 +16,7 @@ TOTALS = (
     *("total", "totals", "subtotal", "sub-total", "sub total", "grand total", "sum", "summe"),
     *("gesamt", "zwischensumme", "trailer", "footer", "closing balance", "opening balance"),
     *("gesamtsumme", "totale", "totaal", "somme", "suma", "total général", "total general"),
+    *("gesamtergebnis", "total result", "eindtotaal", "totale complessivo", "total geral"),
     *("saldo", "endsaldo", "anfangssaldo", "solde", "solde final", "solde initial", "saldo final"),
 )
 USUAL_ENDS = (
@@ -38,6 +39,10 @@ FIX = "delete it or pass --skip-bad-rows, or pass --exact-ids if it is a payment
 def is_ruling(cells: Sequence[str]) -> bool:
     """Whether it is a line drawn across a report, as under the header of each page."""
     return len(cells) > 1 and RULINGS.issuperset(cells)
+
+
+def names_a_total(cell: str) -> bool:
+    return cell.lower().rstrip(":") in TOTALS
 
 
 class Strays:
@@ -134,7 +139,7 @@ class Strays:
         return source[:1].isalpha() and {squashed(source), squashed(target)} <= self._words
 
     def _is_total(self, source: str, target: str) -> bool:
-        if source.lower().rstrip(":") not in TOTALS or source in self._known:
+        if not names_a_total(source) or source in self._known:
             return False
         return source == target or self._is_foreign(source) or self._is_foreign(target)
 

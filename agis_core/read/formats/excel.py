@@ -4,6 +4,7 @@ import csv
 import fnmatch
 import re
 import zipfile
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from itertools import islice
@@ -23,7 +24,7 @@ MAX_CELLS = 50_000_000
 CORNER = re.compile(r'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 
 
-def open_workbook(request: ReadRequest) -> Table:
+def open_workbook(request: ReadRequest, read: Callable[[ReadRequest], Table] = open_table) -> Table:
     from python_calamine import CalamineError, CalamineWorkbook
 
     origin, path = request.file.origin, request.file.scratch()
@@ -39,8 +40,9 @@ def open_workbook(request: ReadRequest) -> Table:
             f"{origin} is truncated, locked or no workbook ({error}); save it again, or as CSV."
         ) from error
     file = File(path, origin, request.file.progress, request.file.scratch)
-    options = replace(request.options, format=None, separator=",", encoding="utf-8")
-    table = open_table(replace(request, file=file, options=options))
+    layout = None if request.options.format == "excel" else request.options.format
+    options = replace(request.options, format=layout, separator=",", encoding="utf-8")
+    table = read(replace(request, file=file, options=options))
     table.format, table.unit = table.format.replace("CSV", "a workbook"), "row"
     if others:
         # Rows that outgrow a sheet go on in the next, without a header.

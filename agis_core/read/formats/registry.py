@@ -59,6 +59,7 @@ FORMATS = {
     "transposed": Format(adjacency.open_transposed),
     "table": Format(open_table, has_columns=True),
 }
+SHEET_LAYOUTS = ("table", "adjlist", "matrix", "transposed")  # which a workbook may have too
 # These would pass for something else, with nonsense for edges.
 FOREIGN_OPENINGS = {
     "an HTML page": rf"{_XML}<(?i:html|table|meta|head|body|div|style)\b",
@@ -82,7 +83,8 @@ def open_file(file: File, role: Role, options: ReadOptions, threads: int) -> Tab
         raise InputError(f"{file.origin} is a graph; give --labels a table of ids and labels.")
     if not format_.has_columns:
         request.refuse_named_ends(name)
-    table = format_.read(request)
+    is_sheet = name in SHEET_LAYOUTS and re.match(FORMATS["excel"].magic, file.start)
+    table = excel.open_workbook(request, format_.read) if is_sheet else format_.read(request)
     table.verdicts.insert(0, Verdict("format", name, rule, reason))
     if not table.sample and not format_.has_columns:
         first = next(table.rows(range(min(len(table.names), SAMPLE_COLUMNS))), None)
