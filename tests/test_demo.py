@@ -16,3 +16,5 @@ def test_the_demo_names_every_planted_account(tmp_path):
     assert len(planted) == 34
     assert planted <= set(run.stdout.split())
     assert all(f"\n{pattern}: " in run.stdout for pattern in demo.EVERYDAY)
+    ending = run.stdout.partition("quick-rings: payment ")[2]
+    assert "completed 1 match" in ending and "Planted: 1. Among those above: 1." in ending

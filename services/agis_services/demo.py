@@ -1,9 +1,11 @@
 """`make demo`: the whole pipeline finds what was planted in a generated bank's payments."""
 
+import csv
 import signal
 import sys
 import tempfile
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +13,13 @@ from agis_core.catalog.catalog import Catalog
 from agis_core.errors import AgisError
 from agis_core.estimate.result import Result, Status
 from agis_core.generate import Planted, write_payments
+from agis_core.generate.traffic import DAYS
 from agis_core.read.options import ReadOptions
+from agis_services.cli.live_output import print_alert
 from agis_services.cli.results import print_result
 from agis_services.cli.terminal import library_notes, note, say, working
 from agis_services.client import Client, CountOptions
+from agis_services.client_options import WatchOptions
 from agis_services.supervisor import Supervisor
 from agis_workers.shared.settings import Settings
 
@@ -51,6 +56,7 @@ HUNTS = (
     ),
 )
 PLANTED = {hunt.pattern: hunt.copies for hunt in HUNTS}
+STREAMED, AT_ONCE = 10_000, 500
 
 
 def main() -> None:
@@ -67,11 +73,13 @@ def main() -> None:
 
 def run(folder: Path) -> None:
     planted = _add_graph(folder)
-    say("Starting Redis, the API, a worker and the aggregator. A first start compiles the kernels.")
+    say("Starting Redis and the pipeline's parts. A first start compiles the kernels.")
     settings = Settings(data_dir=folder, log_level="warning")
     with Supervisor(settings, port=0, metrics_port=0) as up, Client(up.url) as client:
         missed = sum(_hunt(client, hunt, planted) for hunt in HUNTS)
         _survey(client)
+        planted.append(ring := _write_next_quarter(folder / "next"))
+        missed += _stream(client, folder / "next" / "payments.csv", ring)
     say()
     if missed:
         raise AgisError(f"{missed} of the {len(planted)} planted matches were not found.")
@@ -107,6 +115,33 @@ def _hunt(client: Client, hunt: Hunt, planted: list[Planted]) -> int:
     found = sum(any(match.items() <= accounts for match in named) for accounts in own)
     say(f"  Planted: {len(own)}. Among those above: {found}.")
     return len(own) - found
+
+
+def _write_next_quarter(folder: Path) -> Planted:
+    folder.mkdir()
+    (ring,) = write_payments(folder, payments=STREAMED, plant={"ring-5": 1}, seed=SEED + 1)
+    return ring
+
+
+def _stream(client: Client, file: Path, ring: Planted) -> int:
+    """Send the file as if it came after the graph's days. Returns 1 if the ring was missed."""
+    _heading("Which payment closes such a ring, as the next quarter's come in?")
+    rules: WatchOptions = {"order": "flow", "within": "2d", "where": [PASSED_ON]}
+    client.watch("quick-rings", "payments", HUNTS[0].pattern, **rules)
+    with file.open() as lines:
+        payments = [
+            row | {"time": datetime.fromisoformat(row["time"]) + timedelta(DAYS)}
+            for row in csv.DictReader(lines)
+        ]
+    found = False
+    for first in range(0, len(payments), AT_ONCE):
+        for alert in (
+            client.send("payments", payments[first : first + AT_ONCE], wait=60).alerts or ()
+        ):
+            print_alert(alert)
+            found |= any(example["accounts"] == ring.accounts for example in alert.examples)
+    say(f"  Sent: {len(payments):,} payments. Planted: 1. Among those above: {found:d}.")
+    return not found
 
 
 def _answer(client: Client, job_id: str) -> Result:

@@ -21,7 +21,9 @@ def before_call(context, case, kwargs):
     case.body = made_real(case.body)
     if "id" in case.path_parameters and lot(case.path_parameters["id"]) % 2:
         case.path_parameters["id"] = os.environ["REAL_JOB"]
-    if case.path == "/v1/results":  # every other route's wait ends with its job
+    if case.path.startswith("/v1/graphs/") and lot(case.path_parameters.get("name")) % 4:
+        case.path_parameters["name"] = "payments"
+    if case.path in ("/v1/results", "/v1/alerts"):  # every other route's wait ends with its work
         with suppress(ValueError):
             if float(str(case.query.get("wait"))) > LONGEST_WAIT:
                 case.query["wait"] = LONGEST_WAIT

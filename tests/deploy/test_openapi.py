@@ -20,7 +20,8 @@ CHECKS = (
 
 
 def test_no_request_gets_a_server_error_or_a_reply_outside_the_spec(tmp_path):
-    with Cluster(tmp_path, add_graphs(tmp_path / "data"), token=TOKEN, max_seconds=0.2) as cluster:
+    settings = {"token": TOKEN, "max_seconds": 0.2, "ingesters": 1}
+    with Cluster(tmp_path, add_graphs(tmp_path / "data"), **settings) as cluster:
         variables = {
             "SCHEMATHESIS_HOOKS": str(Path(__file__).with_name("openapi_hooks.py")),
             "REAL_JOB": cluster.client.submit(**SMALL, wait=60).id,

@@ -4,6 +4,8 @@ import os
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
 import pyarrow as pa
 import redis
@@ -56,8 +58,16 @@ def _joined(blocks: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             start, size = end, 0
 
 
-def main(graph: str, last: str) -> None:
+def _give_way() -> None:
+    """Where Linux shares the cores by session, only the session's niceness counts."""
     os.nice(NICENESS)
+    if os.getsid(0) == os.getpid():
+        with suppress(OSError):
+            Path("/proc/self/autogroup").write_text(str(NICENESS))
+
+
+def main(graph: str, last: str) -> None:
+    _give_way()
     start_logging("ingester", settings := Settings.load())
     try:
         fold(settings, graph, last)

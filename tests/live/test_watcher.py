@@ -1,0 +1,75 @@
+import pyarrow as pa
+import pytest
+
+from agis_core import InputError, Watcher, count, open_graph
+from agis_core.catalog.appending import appending
+from agis_core.catalog.catalog import Catalog
+from agis_core.prepare.appending.form import Form
+from agis_core.prepare.appending.records import RecordReader
+from agis_core.resources import Resources
+
+
+def paid(payer, payee, time, amount=1):
+    return {"payer": payer, "payee": payee, "time": time, "amount": amount}
+
+
+def watcher_of(payments, pattern, **options):
+    watcher = Watcher(open_graph(pa.Table.from_pylist(payments)))
+    watcher.watch("w", pattern, **options)
+    return watcher
+
+
+def test_a_payment_into_a_hub_says_at_least_and_the_next_is_exact():
+    spokes = [paid(f"p{n}", "hub", n) for n in range(300)]
+    history = [*spokes, paid("a", "x", 1), paid("b", "x", 2)]
+    payments = [paid("new", "hub", 300), paid("c", "x", 301)]
+    whole, _ = watcher_of(history, "fan-in-3", within=999).add(payments)
+    assert (whole.matches, whole.at_least) == (300 * 299 // 2, False)
+    capped, small = watcher_of(history, "fan-in-3", within=999, max_work=20_000).add(payments)
+    assert capped.at_least and 0 < capped.matches < whole.matches
+    assert (small.matches, small.at_least) == (1, False)
+    one_by_one = watcher_of(history, "fan-in-3", within=999, max_work=20_000)
+    assert [alert for each in payments for alert in one_by_one.add(each)] == [capped, small]
+
+
+def test_a_wide_fan_alerts_at_its_width_and_never_again():
+    watcher = watcher_of([paid("a", "b", 0)], "fan-in-2000+", within=5000)
+    (alert,) = watcher.add([paid(f"p{n}", "hub", n) for n in range(9000)])
+    assert (alert.sequence, alert.matches, alert.at_least) == (2000, 1, False)
+    (example,) = alert.examples
+    assert len(example["payments"]) + example["arms_left_out"] == 2000
+
+
+def test_one_bad_payment_keeps_all_of_its_call_out():
+    watcher = watcher_of([paid("a", "b", 1), paid("b", "c", 2)], "ring-3", order="flow")
+    with pytest.raises(InputError, match=r"payments\[1\] has 'soon' in time"):
+        watcher.add([paid("c", "a", 3), paid("c", "a", "soon")])
+    assert [alert.sequence for alert in watcher.add(paid("c", "a", 3))] == [1]
+
+
+ODD_VALUES = [
+    *("", " ", "\0", "\ud800", "é", "x" * 2000, "=1+1", "-", "NaN", "inf", "0x10", "1,5", "--1"),
+    *("1e400", "1e-400", "1e99999999999", "9" * 400, "0." + "0" * 400 + "1", "-0", "1e18"),
+    *("9999-12-31", "0001-01-01", "0000-00-00", "2026-02-30", "2026-03-01T25:00", "1969-01-01"),
+    *(None, True, [], {}, b"a", float("nan"), float("inf"), 1e308, 5e-324, -(2**63), 2**64),
+]
+
+
+@pytest.mark.parametrize("time", ["2026-03-01T09:00", 1_772_355_600, 5])
+def test_whatever_is_accepted_can_be_matched_and_folded(time, tmp_path):
+    """One payment that could not be would hold up all those behind it."""
+    catalog, usual = Catalog(tmp_path), paid("a", "b", time) | {"kind": "wire", "id": 0}
+    catalog.add("g", pa.Table.from_pylist([usual, usual | {"payer": "c", "id": 1}]))
+    graph = catalog.open(catalog.resolve("g").version)
+    reader, watcher, blocks, alerts = RecordReader(Form(graph)), Watcher(graph), [], []
+    watcher.watch("w", "a->b", per="payments")
+    odd = [{column: value} for column in usual for value in ODD_VALUES]
+    for number, change in enumerate(odd, 2):
+        reading = reader.read([payment := usual | {"id": number} | change])
+        assert bool(reading.block) != bool(reading.refused), change
+        if reading.block:
+            blocks.append(reading.block)
+            alerts += watcher.add(payment)
+    with appending(catalog, "g", Resources()) as change:
+        version = change.fold(blocks, "1-0", len(blocks)).entry.version
+    assert count(catalog.open(version), "a->b", per="payments").estimate == 2 + len(alerts) > 50
