@@ -9,7 +9,9 @@ import argparse
 import shutil
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -17,6 +19,7 @@ import pyarrow.csv
 
 from agis_core.catalog.opening import prepare_to
 from agis_core.generate import write_edge_list
+from agis_core.prepare import stages
 from agis_core.read.options import ReadOptions
 from agis_core.resources import Resources
 
@@ -42,9 +45,18 @@ def write_files(folder, rows):
 
 
 def seconds_of(file, exact_ids):
-    store, started = file.with_name("prepared"), time.perf_counter()
-    prepare_to(file, store, ReadOptions(exact_ids=exact_ids), Resources.of("4G"))
-    seconds = time.perf_counter() - started
+    """Of CPU, which other load sways less than it does the clock. The checks are all in reading."""
+    store, seconds, read_settled = file.with_name("prepared"), {}, stages.read_settled
+
+    def timed(name, function, *arguments):
+        started = time.process_time()
+        result = function(*arguments)
+        seconds[name] = time.process_time() - started
+        return result
+
+    with patch.object(stages, "read_settled", partial(timed, "reading", read_settled)):
+        options = ReadOptions(exact_ids=exact_ids)
+        timed("preparing", prepare_to, file, store, options, Resources.of("4G"))
     shutil.rmtree(store)
     return seconds
 
@@ -58,11 +70,11 @@ def main():
             seconds_of(file, exact_ids=False)  # loads the kernels
         for file in write_files(Path(folder), rows):
             checked, plain = seconds_of(file, exact_ids=False), seconds_of(file, exact_ids=True)
-            print(
-                f"{file.stem}: {checked:.1f} s with the checks, {plain:.1f} s without "
-                f"({checked / plain - 1:+.1%})",
-                flush=True,
-            )
+            added = (checked["reading"] - plain["reading"]) / plain["preparing"]
+            for stage in checked:
+                both = f"{checked[stage]:.1f} s of CPU with the checks, {plain[stage]:.1f} without"
+                print(f"{file.stem}, {stage}: {both}")
+            print(f"  the difference in reading is {added:+.1%} of preparing", flush=True)
 
 
 if __name__ == "__main__":
