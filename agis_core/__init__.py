@@ -8,7 +8,8 @@ from agis_core.census.local import census
 from agis_core.census.table import Census, ShapeCount
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import RankedVertex, Result, Status
-from agis_core.findings.library import features, matches
+from agis_core.findings.cases import Case, Cases
+from agis_core.findings.library import features, matches, scan
 from agis_core.graph.graph import Graph
 from agis_core.live.alert import Alert
 from agis_core.live.watcher import Watcher
@@ -18,6 +19,8 @@ from agis_core.run.counting import count
 __all__ = [
     "AgisError",
     "Alert",
+    "Case",
+    "Cases",
     "Census",
     "Graph",
     "InputError",
@@ -31,4 +34,5 @@ __all__ = [
     "features",
     "matches",
     "open_graph",
+    "scan",
 ]

@@ -52,5 +52,15 @@ def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds < 999.5 else f"{seconds:,.0f} s"
 
 
+def time_span(ticks: float, per_second: float | None) -> str:
+    """In the largest unit that suits it; or, where the unit is unknown, as a plain number."""
+    if per_second is None:
+        return f"{ticks:,.10g} time unit{'s' * (ticks != 1)}"
+    seconds, units = ticks / per_second, {"day": 86_400, "hour": 3600, "minute": 60}
+    unit = next((name for name, size in units.items() if seconds >= 2 * size), "second")
+    number = f"{seconds / units.get(unit, 1):,.1f}".removesuffix(".0")
+    return f"{number} {unit}{'s' * (number != '1')}"
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from agis_core.estimate.result import Status
+from agis_core.notebook import census_html
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,9 @@ class Census:
     release: str | None = None  # None in a census that release 0.1.0 stored
     shapes: list[ShapeCount] = field(default_factory=list)
     reason: str | None = None
+
+    def _repr_html_(self) -> str:
+        return census_html(self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values, ready for JSON."""

@@ -5,6 +5,8 @@ from datetime import timedelta
 from enum import StrEnum
 from typing import Any
 
+from agis_core.notebook import result_html
+
 
 def duration_text(length: timedelta) -> str:
     """As a query and its result spell it."""
@@ -67,6 +69,9 @@ class Result:
     examples: list[dict[str, str]] = field(default_factory=list)
     top: list[RankedVertex] = field(default_factory=list)
     reason: str | None = None  # why it failed, or what is known when it stopped short
+
+    def _repr_html_(self) -> str:
+        return result_html(self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values, ready for JSON."""

@@ -141,6 +141,13 @@ def distinct_pairs(owners: Array, members: Array) -> tuple[Array, Array]:
     return keys >> 32, keys & 0xFFFFFFFF
 
 
+def spread(firsts: Array, ends: Array) -> tuple[Array, Array]:
+    """For every place in some ranges: the number of its range, and the place."""
+    sizes = ends - firsts
+    owners = np.arange(len(sizes)).repeat(sizes)
+    return owners, np.arange(len(owners)) + (ends - sizes.cumsum())[owners]
+
+
 def _texts(offsets: Array, text: Array) -> pa.Array:
     buffers = pa.py_buffer(offsets), pa.py_buffer(text)
     return pa.LargeStringArray.from_buffers(len(offsets) - 1, *buffers)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypedDict
 
 from numpy.typing import NDArray
 
-from agis_core.errors import InputError
+from agis_core.errors import AgisError, InputError
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result
 from agis_core.graph.graph import Graph
@@ -26,6 +26,13 @@ Array = NDArray[Any]
 Piece = Sequence[Array]
 Pieces = Iterator[tuple[int, Piece]]  # with the numbers of their parts
 PAUSE: Piece = ()  # holds nothing, and lets the caller stop or give way
+
+
+class StoppedError(AgisError):
+    """A table was given up. No part of it is kept."""
+
+    CANCELLED = "Cancelled before the table was whole."
+    TIMED_OUT = "Timed out before the table was whole."
 
 
 class Options(TypedDict, total=False):

@@ -1,14 +1,18 @@
 """The library's functions for findings. They import Arrow and numba only when they are called."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from agis_core.estimate.query import new_seed
+from agis_core.findings.cases import Cases
 from agis_core.findings.formats import format_for
 from agis_core.findings.inquiries import FeaturesInquiry, MatchesInquiry
 from agis_core.findings.inquiry import Controls, Inquiry, Options
+from agis_core.findings.scan.inquiry import ScanInquiry
+from agis_core.findings.scan.rules import read_rules
+from agis_core.graph import folders
 from agis_core.graph.graph import Graph
 from agis_core.pattern.files import pattern_text
 from agis_core.resources import Progress
@@ -67,11 +71,35 @@ def features(
     return _answer(graph, inquiry, Controls(threads, timeout, progress), out)
 
 
+def scan(
+    graph: Graph,
+    rules: Text | Sequence[str | Mapping[str, Any]] | None = None,
+    *,
+    amount: str | None = None,
+    threshold: float = ScanInquiry.threshold,
+    limit: int | None = None,
+    effort: float = ScanInquiry.effort,
+    threads: int | None = None,
+    timeout: float | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Cases:
+    """Look for the usual typologies, or for `rules`, and rank the cases that their matches form.
+
+    `rules` is a TOML or JSON file, or a list of patterns or of mappings. `threshold` is the limit
+    that structured payments stay under, and `limit` keeps the first so many cases.
+    """
+    written: Any = read_rules(Path(rules)) if isinstance(rules, str | os.PathLike) else rules
+    sizes: dict[str, Any] = {"threshold": threshold, "limit": limit, "effort": effort}
+    inquiry = ScanInquiry(rules=written, amount=amount, options=options, **sizes)
+    return Cases(_answer(graph, inquiry, Controls(threads, timeout, progress), None))
+
+
 def _answer(graph: Graph, inquiry: Inquiry, controls: Controls, out: Text | None) -> "pa.Table":
     from agis_core.findings import local, writing
 
     if out is None:
         return local.as_table(graph, inquiry, controls)
     format_ = format_for(Path(out), None)
-    with local.whole_file(Path(out)) as sink:
+    with folders.whole_file(Path(out)) as sink:
         return writing.described(None, local.to_stream(graph, inquiry, controls, sink, format_))

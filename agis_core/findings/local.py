@@ -5,26 +5,20 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import IO, Any
 
 import pyarrow as pa
 
-from agis_core.errors import AgisError, InputError
+from agis_core.errors import InputError
 from agis_core.estimate.result import Status
 from agis_core.findings import writing
-from agis_core.findings.inquiry import Controls, Inquiry, Piece, Survey
+from agis_core.findings.inquiry import Controls, Inquiry, Piece, StoppedError, Survey
 from agis_core.findings.surveys import Finding
-from agis_core.graph import folders
 from agis_core.graph.graph import Graph
 from agis_core.run.driver import Clock, checked_threads, checked_timeout, run
 
 POLL_SECONDS = 0.05
 MOST_WAITING = 64 << 20  # bytes of pieces whose turn has not come
-
-
-class StoppedError(AgisError):
-    """A table was given up, on a timeout or when it was cancelled. No part of it is kept."""
 
 
 def as_table(graph: Graph, inquiry: Inquiry, controls: Controls) -> pa.Table:
@@ -43,21 +37,6 @@ def to_stream(
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes its name only once it is whole."""
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"Cannot write to {path}; name a file in a folder that exists.")
-    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-        with path.open("wb") as sink:
-            yield sink
-        return
-    with folders.staging(path.resolve().parent) as folder:
-        with (folder / "draft").open("wb") as sink:
-            yield sink
-        folders.publish(folder / "draft", path.resolve())
-
-
-@contextmanager
 def _running(
     graph: Graph, inquiry: Inquiry, controls: Controls
 ) -> Iterator[tuple[Finding, writing.Batches]]:
@@ -67,9 +46,10 @@ def _running(
     inquiry.check_against(graph)
 
     def check_in(stage: str, done: float | None) -> None:
-        if controls.cancel.is_set() or clock.seconds() >= clock.limit:
-            cause = "Cancelled" if controls.cancel.is_set() else "Timed out"
-            raise StoppedError(f"{cause} before the table was whole.")
+        if controls.cancel.is_set():
+            raise StoppedError(StoppedError.CANCELLED)
+        if clock.seconds() >= clock.limit:
+            raise StoppedError(StoppedError.TIMED_OUT)
         if controls.progress:
             controls.progress(stage, done)
 

@@ -49,7 +49,7 @@ class _Listing(Survey, Generic[Block]):
 
     def part(self, number: int) -> Iterator[Piece]:
         sources = [number] if self.parts == self._sources else range(self._sources)
-        blocks = (block for source in sources for block in self._blocks(source))
+        blocks: Iterator[Block | None] = (b for source in sources for b in self._blocks(source))
         # One match more than is wanted shows that some were left out.
         if self._sample:
             blocks = self._luckiest(blocks, self._sample + 1)

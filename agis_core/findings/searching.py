@@ -27,11 +27,15 @@ class Stretch(NamedTuple):
     work: float  # expected
     matches: float  # likewise
 
-    def blocks(self, most_work: float = math.inf) -> Iterator[Listed]:
-        """Many are empty, so that the caller can stop between them."""
+    def blocks(self, most_work: float = math.inf, payment_work: int = 0) -> Iterator[Listed]:
+        """Many are empty, so that the caller can stop between them.
+
+        `payment_work` is what the caller spends on each payment that is listed.
+        """
         scan = Scan(self.rows, self.roots, table_for(self.work))
+        each = payment_work * len(self.roots.route.program.steps)
         while not scan.is_finished:
-            if scan.work > most_work:
+            if scan.work + scan.found * each > most_work:
                 raise OverworkError
             yield scan.list(BATCH_WORK, BLOCK)
 
@@ -45,7 +49,7 @@ def listing_problem(graph: Graph, query: Query) -> Problem:
 
 
 def stretches_of(problem: Problem) -> list[Stretch]:
-    stretches = []
+    stretches: list[Stretch] = []
     for motif, template in problem.templates.items():
         probe = Probe(problem._replace(templates={motif: template}))
         probe.ends_within(GLANCE)

@@ -5,16 +5,18 @@ from typing import Any
 
 import pyarrow as pa
 
+from agis_core.findings.about import FORMAT
 from agis_core.findings.features.survey import Features
 from agis_core.findings.inquiry import Inquiry, Pieces, Survey
 from agis_core.findings.matches import survey_matches
+from agis_core.findings.scan.survey import Scan
 from agis_core.graph.graph import Graph
 from agis_core.release import RELEASE
 
-FORMAT = 1  # of what a table says about itself
 SURVEYS: dict[str, Callable[[Graph, Any], Survey]] = {
     "matches": survey_matches,
     "features": Features,
+    "scan": Scan,
 }
 
 

@@ -1,6 +1,7 @@
 """Write a table as Parquet, CSV or JSON Lines, a batch at a time."""
 
 import json
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
 from typing import IO, Any
@@ -11,10 +12,11 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
+from agis_core.findings.about import KEY, about_of
+
 Batches = Iterator[pa.RecordBatch | None]
 About = Callable[[], Mapping[str, Any]]  # known once the batches have ended
 
-ABOUT_KEY = "agis"
 GROUP_BYTES = 16 << 20
 # A spreadsheet runs a cell that begins like this, also in its full-width form or after blanks.
 _FORMULA = r"^(\s*[=+\-@\x{FF1D}\x{FF0B}\x{FF0D}\x{FF20}]|[\t\r\n])"
@@ -37,21 +39,23 @@ def write(batches: Batches, about: About, sink: IO[bytes], format_: str) -> Iter
         yield
 
 
+def write_table(table: pa.Table, sink: IO[bytes], format_: str) -> None:
+    """One that says how it was made."""
+    plain = table.replace_schema_metadata()
+    batches = iter(plain.to_batches() or [pa.RecordBatch.from_pylist([], plain.schema)])
+    deque(write(batches, lambda: about_of(table), sink, format_), 0)
+
+
 def described(table: pa.Table | None, about: Mapping[str, Any]) -> pa.Table:
     table = pa.table({}) if table is None else table
-    return table.replace_schema_metadata({ABOUT_KEY: json.dumps(about)})
-
-
-def about_of(table: pa.Table) -> dict[str, Any]:
-    """What a table says of how it was made."""
-    return dict(json.loads(table.schema.metadata[ABOUT_KEY.encode()]))
+    return table.replace_schema_metadata({KEY: json.dumps(about)})
 
 
 def read_parquet(source: Any) -> pa.Table:
     """With what was said of the table after its last row."""
     with pq.ParquetFile(source) as file:
-        about = file.metadata.metadata[ABOUT_KEY.encode()]
-        return file.read().replace_schema_metadata({ABOUT_KEY: about})
+        about = file.metadata.metadata[KEY.encode()]
+        return file.read().replace_schema_metadata({KEY: about})
 
 
 def _write_parquet(batches: Batches, about: About, sink: IO[bytes]) -> Iterator[None]:
@@ -72,7 +76,7 @@ def _write_parquet(batches: Batches, about: About, sink: IO[bytes]) -> Iterator[
             yield
         if size:
             writer.write_table(pa.Table.from_batches(group))
-        writer.add_key_value_metadata({ABOUT_KEY: json.dumps(about())})
+        writer.add_key_value_metadata({KEY: json.dumps(about())})
 
 
 def _as_cells(batch: pa.RecordBatch) -> pa.RecordBatch:

@@ -6,10 +6,11 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 import platformdirs
 
-from agis_core.errors import AgisError
+from agis_core.errors import AgisError, InputError
 
 STAGING = ".agis-staging-"
 
@@ -57,6 +58,21 @@ def replace_text(path: Path, text: str) -> None:
         draft = folder / path.name
         draft.write_text(text, encoding="utf-8")
         publish(draft, path)
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes its name only once it is whole."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"Cannot write to {path}; name a file in a folder that exists.")
+    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+        with path.open("wb") as sink:
+            yield sink
+        return
+    with staging(path.resolve().parent) as folder:
+        with (folder / "draft").open("wb") as sink:
+            yield sink
+        publish(folder / "draft", path.resolve())
 
 
 def publish(draft: Path, path: Path) -> None:

@@ -6,8 +6,8 @@ import pytest
 
 from agis_core import InputError, features, matches, open_graph
 from agis_core.findings import searching
+from agis_core.findings.about import about_of
 from agis_core.findings.features import history
-from agis_core.findings.writing import about_of
 from tests import reference
 from tests.findings.truth import WIDTHS, arms_of, rule_of, widest
 from tests.reference import BACKWARD, FORWARD, MUTUAL

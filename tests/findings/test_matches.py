@@ -17,9 +17,10 @@ from scipy.stats import chisquare
 
 from agis_core import AgisError, InputError, count, matches, open_graph
 from agis_core.findings import local, sampling, searching
+from agis_core.findings.about import about_of
 from agis_core.findings.inquiries import MatchesInquiry
 from agis_core.findings.inquiry import Controls
-from agis_core.findings.writing import about_of, read_parquet
+from agis_core.findings.writing import read_parquet
 from tests.findings.truth import WIDTHS, arms_of, widest
 from tests.run.payments.cases import case, sample
 

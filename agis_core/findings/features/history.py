@@ -25,7 +25,8 @@ def events(groups: Array, times: Array, others: Array) -> Events:
 
 def seen_before(past: Past, moments: Events, accounts: int) -> Seen:
     size = len(moments.times)
-    out = Seen(*np.empty((3, size), np.int64), np.empty(size))
+    arms, different, same = np.empty((3, size), np.int64)
+    out = Seen(arms, different, same, np.empty(size))
     look_back(past, moments, np.zeros(accounts, np.int64), np.empty(len(past.amounts)), out)
     return out
 

@@ -16,6 +16,7 @@ from agis_services.cli import (
     appending,
     counting,
     explain,
+    findings,
     generate,
     graph_files,
     jobs,
@@ -35,7 +36,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for module in (
-    *(counting, explain, patterns, generate, graph_files, appending),
+    *(counting, findings, explain, patterns, generate, graph_files, appending),
     *(jobs, sending, watching, servers),
 ):
     app.add_typer(module.commands)

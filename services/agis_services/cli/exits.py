@@ -54,7 +54,11 @@ def cancel_on_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, previous)
 
 
-def stoppably(work: Callable[[], Outcome], cancel: threading.Event) -> Outcome:
+def stoppably(
+    work: Callable[[], Outcome],
+    cancel: threading.Event,
+    last_words: str = "Cancelled before there was an estimate.",
+) -> Outcome:
     """Do work that ends when `cancel` is set. Compiling cannot, so then the process ends."""
     future: Future[Outcome] = Future()
 
@@ -71,6 +75,6 @@ def stoppably(work: Callable[[], Outcome], cancel: threading.Event) -> Outcome:
         wait([future], timeout=WIND_UP_SECONDS)
     if not future.done():
         stderr.show_cursor()
-        note("Cancelled before there was an estimate.")
+        note(last_words)
         os._exit(ExitCode.STOPPED_SHORT)  # an orderly exit would wait for the compiler
     return future.result()

@@ -53,7 +53,7 @@ def _use_data_dir(folder: Path | None) -> Path | None:
     return folder
 
 
-def _above_zero(seconds: float | None) -> float | None:
+def above_zero(seconds: float | None) -> float | None:
     if seconds is not None and not 0 < seconds < float("inf"):
         raise InputError(f"--timeout must be a number of seconds above 0, not {seconds}.")
     return seconds
@@ -104,7 +104,7 @@ Method = Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(ME
 Timeout = Annotated[
     float | None,
     typer.Option(
-        callback=_above_zero, metavar="SECONDS", help="Stop and give the best estimate so far."
+        callback=above_zero, metavar="SECONDS", help="Stop and give the best estimate so far."
     ),
 ]
 Induced = Annotated[

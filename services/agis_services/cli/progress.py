@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 from agis_core.estimate.result import Result, Status
 from agis_core.figures import counted, duration, percent
+from agis_core.markup import visible
+from agis_core.resources import Progress
 from agis_services.cli.results import title
-from agis_services.cli.terminal import note, stderr, visible
+from agis_services.cli.terminal import note, stderr
 
 if TYPE_CHECKING:
     from rich.progress import TaskID
@@ -24,6 +26,29 @@ def query_progress(*, one_line: bool = False) -> Iterator[Callable[[Result], Non
     with ExitStack() as stack:
         display = _Bars(stack) if sys.stderr.isatty() else _Log()
         yield lambda result: display.show("" if one_line else title(result), result)
+
+
+@contextmanager
+def stage_progress(prefix: str = "", *, is_shown: bool = True) -> Iterator[Progress]:
+    """A spinner on a terminal, and an occasional line in a log. With no call it shows neither."""
+    spinner, logged = stderr.status(""), time.monotonic()
+
+    def show(stage: str, done: float | None) -> None:
+        nonlocal logged
+        line = (
+            f"{prefix}{stage.lower() if prefix else stage}{'' if done is None else f', {done:.0%}'}"
+        )
+        if is_shown and sys.stderr.isatty():
+            spinner.update(line)
+            spinner.start()
+        elif is_shown and time.monotonic() - logged > 2 * LOG_SECONDS:
+            logged = time.monotonic()
+            note(line)
+
+    try:
+        yield show
+    finally:
+        spinner.stop()
 
 
 def _state(result: Result) -> str:
@@ -58,16 +83,16 @@ class _Log:
 
 class _Bars:
     def __init__(self, stack: ExitStack) -> None:
-        from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+        from rich import progress
 
         self._stack = stack
         self._started = time.monotonic()
         self._tasks: dict[str, TaskID] = {}
-        self._bars = Progress(
-            SpinnerColumn(),
-            TextColumn("{task.description}", markup=False),
-            BarColumn(bar_width=16),
-            TextColumn("{task.fields[state]}", markup=False),
+        self._bars = progress.Progress(
+            progress.SpinnerColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(bar_width=16),
+            progress.TextColumn("{task.fields[state]}", markup=False),
             console=stderr,
             transient=True,
             redirect_stdout=False,

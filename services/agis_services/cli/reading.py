@@ -1,8 +1,6 @@
 """The flags that say how to read a graph, for every command that takes a file."""
 
 import re
-import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -16,9 +14,7 @@ from agis_core.catalog.opening import open_source
 from agis_core.graph.store import StoredGraph
 from agis_core.read.options import FORMATS, ReadOptions
 from agis_core.resources import Resources
-from agis_services.cli.terminal import note, stderr
-
-SECONDS_BETWEEN_LOG_LINES = 10
+from agis_services.cli.progress import stage_progress
 
 
 def _option(metavar: str, help_: str, *names: str) -> Any:
@@ -83,11 +79,8 @@ class ReadingFlags:
     @contextmanager
     def resources(self, threads: int | None = None) -> Iterator[Resources]:
         """What a prepare may use, with its progress shown while the block runs."""
-        display = _PrepareDisplay()
-        try:
-            yield Resources.of(self.memory, threads, display.show)
-        finally:
-            display.close()
+        with stage_progress("Preparing: ") as show:
+            yield Resources.of(self.memory, threads, show)
 
     def open(self, graph: str, threads: int | None = None) -> StoredGraph:
         with self.resources(threads) as resources:
@@ -102,29 +95,3 @@ def path_of(graph: str) -> str:
             if entry.name == graph:
                 return str(catalog.folder / entry.version)
     return graph
-
-
-class _PrepareDisplay:
-    """A spinner on a terminal, and an occasional line in a log. A cached graph shows neither."""
-
-    def __init__(self) -> None:
-        self._spinner: Any = None
-        self._logged = time.monotonic()
-
-    def show(self, stage: str, done: float | None) -> None:
-        line = f"Preparing: {stage.lower()}{'' if done is None else f', {done:.0%}'}"
-        if sys.stderr.isatty():
-            self._spin(line)
-        elif time.monotonic() - self._logged > SECONDS_BETWEEN_LOG_LINES:
-            self._logged = time.monotonic()
-            note(line)
-
-    def close(self) -> None:
-        if self._spinner:
-            self._spinner.stop()
-
-    def _spin(self, line: str) -> None:
-        if self._spinner is None:
-            self._spinner = stderr.status(line)
-            self._spinner.start()
-        self._spinner.update(line)

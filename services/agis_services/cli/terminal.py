@@ -11,12 +11,9 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from agis_core.markup import visible
+
 stderr = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
-
-
-def visible(text: object) -> str:
-    """The text on one line, with whatever a terminal would obey or hide written as an escape."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
 
 
 def say(line: object = "") -> None:

@@ -1,0 +1,1 @@
+"""Show cases to people: as pictures, in a notebook, and as one page."""

@@ -1,0 +1,90 @@
+"""Where to draw each account: in columns if the money flows one way, and otherwise by distance."""
+
+import math
+from collections.abc import Sequence
+from graphlib import CycleError, TopologicalSorter
+from statistics import fmean
+
+import numpy as np
+
+Hop = tuple[int, int]
+Point = tuple[float, float]
+
+COLUMN, ROW, MOST_COLUMNS = 250.0, 34.0, 4
+HOP_WIDTH, HOP_HEIGHT, ROUNDS = 190.0, 92.0, 40
+LEAST_GAP = 0.62  # between two accounts, in hops
+
+
+def places_of(size: int, hops: Sequence[Hop]) -> list[Point]:
+    """The hops are in time order, and accounts are numbered as they appear in them."""
+    forward: dict[Hop, None] = {}
+    for payer, payee in hops:
+        if (payee, payer) not in forward:
+            forward[payer, payee] = None
+    try:
+        columns = _columns(size, list(forward))
+    except CycleError:
+        return _by_distance(size, hops)
+    is_plain = all(columns[payee] - columns[payer] == 1 for payer, payee in forward)
+    fits = is_plain and max(columns) < MOST_COLUMNS
+    return _in_columns(columns, hops) if fits else _by_distance(size, hops)
+
+
+def _columns(size: int, hops: list[Hop]) -> list[int]:
+    payers = {own: [a for a, b in hops if b == own] for own in range(size)}
+    order, columns = list(TopologicalSorter(payers).static_order()), [0] * size
+    for own in order:
+        columns[own] = max((columns[payer] + 1 for payer in payers[own]), default=0)
+    for own in reversed(order):  # each as near to its payees as it can be
+        columns[own] = min((columns[b] - 1 for a, b in hops if a == own), default=columns[own])
+    return columns
+
+
+def _in_columns(columns: list[int], hops: Sequence[Hop]) -> list[Point]:
+    members = [[at for at, own in enumerate(columns) if own == c] for c in range(max(columns) + 1)]
+    heights, tallest = [0.0] * len(columns), max(map(len, members))
+
+    def among_neighbours(own: int) -> float:
+        return fmean([heights[a + b - own] for a, b in hops if own in (a, b)] or [0.0])
+
+    for column in [*members, *members[::-1]]:
+        column.sort(key=among_neighbours)
+        step = min(max(ROW * tallest / max(len(column), 1), 320 / tallest), 2.5 * ROW)
+        for place, own in enumerate(column):
+            heights[own] = step * (place - (len(column) - 1) / 2)
+    width = COLUMN * (1.4 if len(members) == 2 else 1)
+    return [(width * column, height) for column, height in zip(columns, heights, strict=True)]
+
+
+def _by_distance(size: int, hops: Sequence[Hop]) -> list[Point]:
+    """Stress majorization: accounts so many hops apart are drawn about so far apart."""
+    apart = np.where(np.eye(size), 0.0, size)
+    apart[tuple(np.array([*hops, *(hop[::-1] for hop in hops)]).T)] = 1
+    for middle in range(size):
+        apart = np.minimum(apart, apart[:, [middle]] + apart[[middle]])
+    apart = np.where(apart < size, apart, apart[apart < size].max() + 1) ** 0.9
+    points = _first_guess(apart)
+    weights = 1 / np.where(apart > 0, apart, math.inf) ** 2
+    solve = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
+    for _ in range(ROUNDS):
+        pulls = weights * apart / _distances(points)
+        points = solve @ (np.diag(pulls.sum(axis=1)) - pulls) @ points
+    for _ in range(ROUNDS):  # a crowd around a hub needs more room than its hops give it
+        pushes = (LEAST_GAP / _distances(points) - 1).clip(0, 10) * (apart > 0) / 3
+        points += (np.diag(pushes.sum(axis=1)) - pushes) @ points
+    points *= np.where(points[0] > 0, -1, 1)  # the first payer at the upper left
+    return [(HOP_WIDTH * x, HOP_HEIGHT * y) for x, y in points.tolist()]
+
+
+def _first_guess(apart: np.ndarray) -> np.ndarray:
+    """Classical scaling, with a turn of a circle to part the accounts that are alike."""
+    size = len(apart)
+    centring = np.eye(size) - 1 / size
+    scales, axes = np.linalg.eigh(-centring @ apart**2 @ centring / 2)
+    angles = np.arange(size) * math.tau / size
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    return np.asarray(axes[:, :-3:-1] * np.sqrt(scales[:-3:-1].clip(0)) + 0.05 * circle)
+
+
+def _distances(points: np.ndarray) -> np.ndarray:
+    return np.asarray(np.linalg.norm(points[:, None] - points, axis=2).clip(1e-6))

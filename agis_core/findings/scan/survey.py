@@ -1,0 +1,197 @@
+"""Run a scan's rules, and make a table with a row for each case."""
+
+from collections import Counter, namedtuple
+from collections.abc import Callable, Generator, Iterator
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from agis_core.findings.columns import Columns, batch_of, distinct_pairs, in_lists
+from agis_core.findings.defaults import amount_in
+from agis_core.findings.inquiry import PAUSE, Array, Piece, Pieces, Survey
+from agis_core.findings.scan.dealings import Dealings
+from agis_core.findings.scan.inquiry import ScanInquiry
+from agis_core.findings.scan.merging import Merged, merged
+from agis_core.findings.scan.reasons import Reasons
+from agis_core.findings.scan.scoring import MATCH, Found, Scored, Scorer, busy_from
+from agis_core.findings.searching import OverworkError, Stretch, listing_problem, stretches_of
+from agis_core.findings.windows import Windows
+from agis_core.graph.graph import Graph
+from agis_core.graph.schema import NO_TIME, PER_SECOND
+
+# What the search for one size of one pattern may take, at an effort of 1.
+LEAST_WORK, WORK_A_PAYMENT, SCORING_WORK = 2e9, 4000, 500
+UNEVENNESS = 32  # a stretch may take so many times its share, if the whole seems affordable
+MOST_KEPT = 1 << 23  # payments of matches, at an effort of 1
+CASES_A_BATCH = 2048
+
+_Match = namedtuple("_Match", MATCH.names or ())  # type: ignore[misc]
+
+
+class Scan(Survey):
+    def __init__(self, graph: Graph, inquiry: ScanInquiry) -> None:
+        super().__init__()
+        self._graph, self._inquiry, self._columns = graph, inquiry, Columns(graph)
+        self._dealings = Dealings(graph, self._columns, amount_in(graph, inquiry.amount))
+        self._rules, self.notes = inquiry.rules_on(graph)
+        self._parts = [part for at in range(len(self._rules)) for part in self._parts_of(at)]
+        self.parts = len(self._parts)
+        self._matches = np.zeros(len(self._rules), np.int64)
+
+    def part(self, number: int) -> Iterator[Piece]:
+        """A piece is a `Scored`; or one array, with a rule and the size whose search was cut."""
+        return self._parts[number]()
+
+    def table(self, pieces: Pieces) -> Iterator[pa.RecordBatch | None]:
+        scored = yield from self._strongest(pieces)
+        cases = yield from merged(scored, self._dealings, self._columns)
+        found = len(cases.scores)
+        shown = min(found, self._inquiry.limit or found)
+        if shown < found:
+            self._left_out(f"These are the first {shown:,} of {found:,} cases.")
+        self.summary = self._summary(found)
+        for first in range(0, max(shown, 1), CASES_A_BATCH):
+            yield self._batch(cases, range(first, min(first + CASES_A_BATCH, shown)))
+
+    def _parts_of(self, number: int) -> Iterator[Callable[[], Iterator[Piece]]]:
+        rule = self._rules[number]
+        self.notes += rule.query.notes_on(self._graph)
+        scorer = Scorer(self._dealings, self._columns, rule, number)
+        if rule.query.terms.description.width:
+            windows = Windows(self._graph, rule.query)
+            yield from (partial(_widest, windows, shard, scorer) for shard in windows.shards)
+            return
+        stretches = stretches_of(listing_problem(self._graph, rule.query))
+        allowed = max(LEAST_WORK, WORK_A_PAYMENT * self._columns.payments) * self._inquiry.effort
+        for at, motif in enumerate(rule.query.terms.motifs):
+            own, size = [each for each in stretches if each.motif == at], len(motif.edges)
+            expected = sum(each.work + each.matches * size * SCORING_WORK for each in own)
+            share = (UNEVENNESS if expected <= allowed else 1) / max(len(own), 1)
+            most, cut = allowed * min(share, 1), np.array([number, size])
+            yield from (partial(_searched, each, most, scorer, cut) for each in own)
+
+    def _strongest(self, pieces: Pieces) -> Generator[None, None, Scored]:
+        """By descending score."""
+        blocks, held, cuts = list[Scored](), 0, dict[int, set[int]]()
+        most = int(MOST_KEPT * self._inquiry.effort)
+        for _, piece in pieces:
+            if len(piece) == 1:
+                cuts.setdefault(int(piece[0][0]), set()).add(int(piece[0][1]))
+                continue
+            blocks.append(block := Scored._make(piece))
+            self._matches[block.matches["rule"][0]] += len(block.matches)
+            if (held := held + len(block.rows)) > 1.5 * most:
+                blocks, held = [_best(blocks, most)], most
+            yield
+        scored, fix = _best(blocks, most), "shorten --within, or raise --effort"
+        for number, sizes in cuts.items():
+            name, listed = self._rules[number].name, ", ".join(map(str, sorted(sizes)))
+            self._left_out(f"The search for {name} of {listed} payments was cut short; {fix}.")
+        if weak := int(self._matches.sum()) - len(scored.matches):
+            self._left_out(f"The {weak:,} weakest matches are in no case, to save memory; {fix}.")
+        return scored
+
+    def _left_out(self, note: str) -> None:
+        self.is_complete = False
+        self.notes.append(note)
+
+    def _summary(self, cases: int) -> dict[str, Any]:
+        columns, amount = self._columns, self._dealings.amount
+        rules = zip(self._rules, self._matches.tolist(), strict=True)
+        return {
+            "cases": cases,
+            "accounts": columns.accounts,
+            "payments": columns.payments,
+            "matches": {rule.name: matches for rule, matches in rules},
+            "time": columns.schema.time.name if columns.schema.time and columns.has_times else None,
+            "ticks_per_second": self._ticks_per_second(),
+            "amount": None if amount is None else columns.schema.columns[amount].name,
+        }
+
+    def _ticks_per_second(self) -> int | None:
+        """Of the time column as tables show it."""
+        time = self._columns.schema.time
+        return PER_SECOND[time.unit] if time and time.unit else None
+
+    def _batch(self, cases: Merged, ranks: range) -> pa.RecordBatch:
+        columns, size = self._columns, len(ranks)
+        offsets = cases.row_offsets[ranks.start : ranks.stop + 1]
+        rows, owners = (
+            cases.rows[offsets[0] : offsets[-1]],
+            np.arange(size).repeat(np.diff(offsets)),
+        )
+        payers, payees = columns.payers(rows), columns.payees(rows)
+        holders, accounts = distinct_pairs(np.tile(owners, 2), np.r_[payers, payees])
+        names, reasons = self._described(cases, ranks)
+        ends = [("payer", columns.ids(payers)), ("payee", columns.ids(payees))]
+        of_payments = [*ends, *columns.of_payments(rows).items()]
+        return batch_of(
+            [
+                ("rank", np.arange(ranks.start, ranks.stop) + 1),
+                ("score", cases.scores[ranks.start : ranks.stop].round(3)),
+                ("rules", pa.array(names, pa.list_(pa.string()))),
+                ("reason", pa.array(reasons, pa.string())),
+                ("matches", np.diff(cases.match_offsets[ranks.start : ranks.stop + 1])),
+                ("payments", np.diff(offsets)),
+                *self._figures(rows, owners, size),
+                ("accounts", in_lists(holders, size, columns.ids(accounts))),
+            ],
+            ((f"payments.{name}", in_lists(owners, size, each)) for name, each in of_payments),
+        )
+
+    def _figures(self, rows: Array, owners: Array, size: int) -> Iterator[tuple[str, Any]]:
+        columns, amount = self._columns, self._dealings.amount
+        if amount is not None:
+            totals = np.bincount(owners, columns.amounts(amount, rows), size)
+            yield "total", totals / 10.0 ** columns.schema.columns[amount].decimals
+        if columns.has_times:
+            times, firsts = columns.times(rows), owners.searchsorted(np.arange(size))
+            ends = np.maximum.reduceat(times, firsts)
+            dated = np.where(times == NO_TIME, ends[owners], times)
+            yield "start", columns.moments(np.minimum.reduceat(dated, firsts))
+            yield "end", columns.moments(ends)
+
+    def _described(self, cases: Merged, ranks: range) -> tuple[list[list[str]], list[str]]:
+        """Each case's rules, the strongest first, and its reason."""
+        columns, per_second = self._columns, self._ticks_per_second()
+        if per_second and columns.schema.time:
+            per_second *= 10**columns.schema.time.decimals
+        busy = busy_from(self._dealings, columns)
+        reasons = Reasons(self._rules, busy, per_second, columns.has_times)
+        offsets = cases.match_offsets[ranks.start : ranks.stop + 1]
+        strongest = list(map(_Match._make, cases.matches[offsets[:-1]].tolist()))
+        rules = cases.matches["rule"][offsets[0] : offsets[-1]].tolist()
+        own = [rules[first:end] for first, end in pairwise((offsets - offsets[0]).tolist())]
+        return (
+            [[self._rules[at].name for at in dict.fromkeys(each)] for each in own],
+            [reasons.of(m, Counter(each[1:])) for m, each in zip(strongest, own, strict=True)],
+        )
+
+
+def _widest(windows: Windows, accounts: range, scorer: Scorer) -> Iterator[Piece]:
+    for wide in windows.widest(accounts):
+        if wide is None or not len(wide.rows):
+            yield PAUSE
+        else:
+            hubs = wide.centres[:, 0] if wide.centres.shape[1] == 1 else None
+            yield scorer.score(Found(wide.owners, wide.rows, wide.widths, hubs))
+
+
+def _searched(stretch: Stretch, most_work: float, scorer: Scorer, cut: Array) -> Iterator[Piece]:
+    try:
+        for listed in stretch.blocks(most_work, SCORING_WORK):
+            matches, size = listed.rows.shape
+            found = Found(np.arange(matches).repeat(size), listed.rows.ravel())
+            yield scorer.score(found) if matches else PAUSE
+    except OverworkError:
+        yield [cut]
+
+
+def _best(blocks: list[Scored], most_payments: int) -> Scored:
+    scored = Scored.joined(blocks)
+    blocks.clear()
+    order = np.argsort(-scored.matches["score"], kind="stable")
+    return scored.take(order[scored.matches["payments"][order].cumsum() <= most_payments])

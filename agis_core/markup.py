@@ -1,0 +1,42 @@
+"""Build HTML and SVG in which every value is text, unless it was itself built here."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+
+class Markup(str):
+    """Safe to put in a page as it is."""
+
+
+def visible(text: object) -> str:
+    """The text on one line, with whatever a screen would obey or hide written as an escape."""
+    text = str(text)
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def joined(children: Iterable[object]) -> Markup:
+    """None is left out."""
+    shown = (each for each in children if each is not None)
+    return Markup("".join(c if isinstance(c, Markup) else escape(visible(c)) for c in shown))
+
+
+def tag(name: str, /, *children: object, **attributes: object) -> Markup:
+    """An element. In an attribute's name `_` is `-`, and a last `_` is dropped, as in `class_`."""
+    written = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{_value(value)}"'
+        for key, value in attributes.items()
+        if value is not None
+    )
+    return Markup(f"<{name}{written}>{joined(children)}</{name}>")
+
+
+def table(headers: Sequence[object], rows: Iterable[Sequence[object]]) -> Markup:
+    head = tag("thead", tag("tr", *(tag("th", header) for header in headers)))
+    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+    return tag("table", head, body)
+
+
+def _value(value: object) -> str:
+    return f"{round(value, 2):g}" if isinstance(value, float) else escape(visible(value))

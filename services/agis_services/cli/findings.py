@@ -1,0 +1,208 @@
+"""`agis matches`, `agis features` and `agis scan`."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from agis_core.errors import InputError
+from agis_core.estimate.query import new_seed
+from agis_core.figures import counted, duration
+from agis_core.findings.cases import Cases
+from agis_core.findings.formats import MEDIA_TYPES, format_for
+from agis_core.findings.inquiries import FeaturesInquiry, MatchesInquiry
+from agis_core.findings.inquiry import Controls, Inquiry, StoppedError
+from agis_core.findings.scan.inquiry import ScanInquiry
+from agis_core.findings.scan.rules import read_rules
+from agis_core.graph import folders
+from agis_core.pattern.files import pattern_text
+from agis_services.cli.case_output import print_cases
+from agis_services.cli.counting import GraphFile
+from agis_services.cli.exits import ExitCode, cancel_on_interrupt, stoppably
+from agis_services.cli.options import DataDir, MatchFlags, Threads, above_zero, with_groups
+from agis_services.cli.progress import stage_progress
+from agis_services.cli.reading import ReadingFlags
+from agis_services.cli.terminal import note
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+commands = typer.Typer()
+
+Amount = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="What was paid. [default: found by its name]")
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableFlags:
+    """Where a table is made, and where it goes."""
+
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="FILE", help="A .parquet, .csv or .jsonl file."),
+    ] = None
+    out_format: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"One of {', '.join(MEDIA_TYPES)}.")
+    ] = None
+    timeout: Annotated[
+        float | None,
+        typer.Option(callback=above_zero, metavar="SECONDS", help="Give up, and keep no file."),
+    ] = None
+    threads: Threads = None
+
+    @property
+    def format_(self) -> str:
+        return format_for(self.out, self.out_format)
+
+
+@commands.command()
+@with_groups
+def matches(
+    graph: GraphFile,
+    pattern: Annotated[str, typer.Argument(metavar="PATTERN", help="A preset, a file, or text.")],
+    flags: MatchFlags,
+    limit: Annotated[int | None, typer.Option(metavar="N", help="Only the first N.")] = None,
+    sample: Annotated[int | None, typer.Option(metavar="N", help="A uniform sample of N.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Of the sample. [default: a new one]")] = None,
+    *,
+    table: TableFlags,
+    reading: ReadingFlags,
+    data_dir: DataDir = None,
+) -> None:
+    """List every match, with its accounts and its payments' columns."""
+    options = _given(flags) | {"seed": new_seed() if sample and seed is None else seed}
+    text = pattern_text(pattern)
+    inquiry = MatchesInquiry(pattern=text, limit=limit, sample=sample, options=options)
+    _write(graph, inquiry, table, reading)
+
+
+@commands.command()
+@with_groups
+def features(
+    graph: GraphFile,
+    patterns: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[PATTERN]...", help="With none, a default set for models."),
+    ] = None,
+    *,
+    flags: MatchFlags,
+    by: Annotated[
+        str, typer.Option(metavar="account|payment", help="What a row describes.")
+    ] = FeaturesInquiry.by,
+    amount: Amount = None,
+    table: TableFlags,
+    reading: ReadingFlags,
+    data_dir: DataDir = None,
+) -> None:
+    """Write a row of features for each account, or for each payment."""
+    texts = [pattern_text(pattern) for pattern in patterns or ()]
+    inquiry = FeaturesInquiry(patterns=texts, by=by, amount=amount, options=_given(flags))
+    _write(graph, inquiry, table, reading)
+
+
+@commands.command()
+@with_groups
+def scan(
+    graph: GraphFile,
+    flags: MatchFlags,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the cases as one HTML page.")
+    ] = None,
+    rules: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Your own rules, in TOML or JSON.")
+    ] = None,
+    amount: Amount = None,
+    threshold: Annotated[
+        float, typer.Option(metavar="AMOUNT", help="The limit that structuring stays under.")
+    ] = ScanInquiry.threshold,
+    limit: Annotated[int | None, typer.Option(metavar="N", help="Only the first N cases.")] = None,
+    effort: Annotated[
+        float, typer.Option(metavar="TIMES", help="Search so much longer before cutting it short.")
+    ] = ScanInquiry.effort,
+    *,
+    table: TableFlags,
+    reading: ReadingFlags,
+    data_dir: DataDir = None,
+) -> None:
+    """Look for the usual typologies of laundering, and rank the cases."""
+    from agis_core.findings import writing
+
+    sizes: dict[str, Any] = {"threshold": threshold, "limit": limit, "effort": effort}
+    written = read_rules(rules) if rules else None
+    inquiry = ScanInquiry(rules=written, amount=amount, options=_given(flags), **sizes)
+    wants_table = bool(table.out or table.out_format)
+    with _stopping(), ExitStack() as stack:
+        page = stack.enter_context(folders.whole_file(report)) if report else None
+        sink = stack.enter_context(_sink(table)) if wants_table else None
+        cases = Cases(_table(graph, inquiry, table, reading))
+        if page:
+            page.write(cases.html(Path(graph).name if graph != "-" else "").encode())
+        if sink:
+            writing.write_table(cases.table, sink, table.format_)
+    if table.out or not wants_table:
+        print_cases(cases)
+    for line in [*cases.notes, *(f"Wrote {path}." for path in (table.out, report) if path)]:
+        note(line)
+
+
+def _given(flags: MatchFlags) -> dict[str, Any]:
+    return {name: value for name, value in flags.match_options().items() if value}
+
+
+def _write(graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlags) -> None:
+    from agis_core.findings import local
+
+    began = time.monotonic()
+    with _stopping(), _sink(table) as sink:
+        work = partial(local.to_stream, sink=sink, format_=table.format_)
+        about = _locally(work, graph, inquiry, table, reading)
+    for line in about["notes"]:
+        note(line)
+    if table.out:
+        rows, seconds = counted(about["rows"], "row"), duration(time.monotonic() - began)
+        note(f"Wrote {rows} to {table.out} in {seconds}.")
+
+
+def _table(graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlags) -> "pa.Table":
+    from agis_core.findings import local
+
+    return _locally(local.as_table, graph, inquiry, table, reading)
+
+
+def _locally(
+    work: Callable[..., Any], graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlags
+) -> Any:
+    opened = replace(reading, where=None).open(graph, table.threads)
+    # A bar would be drawn over the rows.
+    is_shown = bool(table.out) or inquiry.kind == "scan" or not sys.stdout.isatty()
+    with cancel_on_interrupt() as cancel, stage_progress(is_shown=is_shown) as show:
+        controls = Controls(table.threads, table.timeout, show, cancel)
+        return stoppably(partial(work, opened, inquiry, controls), cancel, StoppedError.CANCELLED)
+
+
+@contextmanager
+def _sink(table: TableFlags) -> Iterator[IO[bytes]]:
+    if table.format_ == "parquet" and not table.out and sys.stdout.isatty():
+        raise InputError("Parquet is not for a terminal; name a file with --out.")
+    if table.out:
+        with folders.whole_file(table.out) as sink:
+            yield sink
+    else:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+
+
+@contextmanager
+def _stopping() -> Iterator[None]:
+    try:
+        yield
+    except StoppedError as error:
+        note(error)
+        raise typer.Exit(ExitCode.STOPPED_SHORT) from None
