@@ -7,7 +7,7 @@ from agis_core.catalog.opening import open_graph
 from agis_core.census.local import census
 from agis_core.census.table import Census, ShapeCount
 from agis_core.errors import AgisError, InputError
-from agis_core.estimate.result import RankedVertex, Result, Status
+from agis_core.estimate.result import Baseline, RankedVertex, Result, Status
 from agis_core.findings.cases import Case, Cases
 from agis_core.findings.library import features, matches, scan
 from agis_core.graph.graph import Graph
@@ -19,6 +19,7 @@ from agis_core.run.counting import count
 __all__ = [
     "AgisError",
     "Alert",
+    "Baseline",
     "Case",
     "Cases",
     "Census",

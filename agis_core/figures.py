@@ -1,5 +1,7 @@
 """Numbers written for people, with no more digits than are known."""
 
+from collections.abc import Mapping
+from typing import Any
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 _LONGEST_WRITTEN_OUT = 10**15
@@ -50,6 +52,24 @@ def duration(seconds: float) -> str:
     if seconds < 0.9995:
         return f"{seconds * 1000:.3g} ms"
     return f"{seconds:.3g} s" if seconds < 999.5 else f"{seconds:,.0f} s"
+
+
+def baseline_text(baseline: Mapping[str, Any]) -> str:
+    """From the fields of a `Baseline`."""
+    done, asked = len(baseline["counts"]), baseline["copies"]
+    copies = f"{done}{f' of {asked}' * (done < asked)} copies with the {baseline['change']}"
+    if not baseline["mean"]:
+        return f"{'none in' if done else 'so far'} {copies}"
+    mean, spread, ratio, low, high = (
+        None if baseline[name] is None else _three_digits(baseline[name])
+        for name in ("mean", "deviation", "ratio", "ratio_low", "ratio_high")
+    )
+    ratios = f"{low} to {high}" if high else f"at least {low}"
+    return f"{ratio} times ({ratios}) the {mean}{f' ± {spread}' if spread else ''} of {copies}"
+
+
+def _three_digits(value: float) -> str:
+    return _rounded(value, Decimal(value).adjusted() - 2, ROUND_HALF_EVEN)
 
 
 def time_span(ticks: float, per_second: float | None) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from agis_core.figures import confidence, duration, percent, rounded_interval
+from agis_core.figures import baseline_text, confidence, duration, percent, rounded_interval
 from agis_core.markup import Markup, joined, table, tag
 
 Fields = Mapping[str, Any]
@@ -47,6 +47,8 @@ def _facts(result: Fields) -> Iterator[tuple[str, object]]:
     yield "status", result["status"]
     if result["status"] != "exact":
         yield f"{confidence(result['delta'])} interval", interval
+    if result["baseline"]:
+        yield "baseline", baseline_text(result["baseline"])
     yield from (("note", note) for note in (*result["notes"], result["reason"]) if note)
     yield "time", duration(result["seconds"])
     yield "seed", result["seed"]

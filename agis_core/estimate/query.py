@@ -12,6 +12,7 @@ from agis_core.errors import InputError
 from agis_core.estimate.payments.rules import rules_for
 from agis_core.estimate.payments.terms import Terms, checked_conditions, checked_duration
 from agis_core.graph.graph import Graph
+from agis_core.graph.payments import payments_of
 from agis_core.pattern.parse import describe_pattern
 from agis_core.pattern.pattern import Pattern
 
@@ -20,6 +21,8 @@ METHODS = ("auto", "sample", "exact", *PUBLISHED_METHODS)
 DEFAULT_BETA = 0.8
 MAX_SEED = 2**63 - 1
 MAX_LISTED = 1000
+USUAL_COPIES, MAX_COPIES = 10, 100
+MAX_COPIED = 1 << 25  # payments or edges, since a baseline's copies are made in memory
 
 
 def new_seed() -> int:
@@ -47,6 +50,8 @@ class Query:
     where: Sequence[str] = ()
     per: str | None = None
     missing_ok: bool = False
+    baseline: int = 0  # how many random copies of the graph to count too; True is USUAL_COPIES
+    copy: int = 0  # from 1: this query counts that copy instead of the graph
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -64,6 +69,7 @@ class Query:
             "ties": bool(self.ties),
             "where": checked_conditions(self.where),
             "missing_ok": bool(self.missing_ok),
+            "baseline": self._checked_copies(),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
@@ -107,6 +113,13 @@ class Query:
     def check_against(self, graph: Graph) -> None:
         """Refuse what this graph cannot answer, where a count of 0 would mislead."""
         self.check_shape_against(graph)
+        if self.baseline:
+            lists = None if self.terms.is_static else payments_of(graph).lists
+            if max(graph.edges, lists.payments if lists else 0) > MAX_COPIED:
+                raise InputError(
+                    f"A baseline copies the graph in memory, and so takes at most {MAX_COPIED:,} "
+                    "payments; prepare a slice of it with --where."
+                )
         for motif in () if self.terms.is_static else self.terms.motifs:
             rules_for(graph, self.terms, motif)
 
@@ -134,7 +147,14 @@ class Query:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values from which `Query(**values)` makes an equal query."""
-        return asdict(self) | {"where": list(self.where)}
+        values = asdict(self) | {"where": list(self.where)}
+        return {k: v for k, v in values.items() if v or k not in ("baseline", "copy")}
+
+    def _checked_copies(self) -> int:
+        given = USUAL_COPIES if self.baseline is True else self.baseline
+        if (copies := _whole("baseline", given, MAX_COPIES)) == 1:
+            raise InputError("A baseline of one copy has no spread; ask for 2 or more.")
+        return copies
 
     def _checked_beta(self) -> float | None:
         if self.beta is None:

@@ -35,6 +35,21 @@ class RankedVertex:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Baseline:
+    """The same count on random copies of the graph. A ratio to a count of 0 is None."""
+
+    change: str  # "times shuffled" or "edges rewired"
+    copies: int  # that were asked for
+    counts: list[int | float] = field(default_factory=list)  # of those that have ended
+    mean: float | None = None
+    deviation: float | None = None  # the standard deviation of the counts
+    ratio: float | None = None  # of the graph's count to the mean
+    # The least and the most that it is to any one copy, allowing for both counts' error bars.
+    ratio_low: float | None = None
+    ratio_high: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Result:
     """A count of occurrences. Exact counts are integers; what is not known is None."""
 
@@ -68,6 +83,7 @@ class Result:
     release: str | None = None
     examples: list[dict[str, str]] = field(default_factory=list)
     top: list[RankedVertex] = field(default_factory=list)
+    baseline: Baseline | None = None
     reason: str | None = None  # why it failed, or what is known when it stopped short
 
     def _repr_html_(self) -> str:
@@ -84,4 +100,5 @@ class Result:
         known = {name: values[name] for name in cls.__dataclass_fields__ if name in values}
         known["status"] = Status(values["status"])
         known["top"] = [RankedVertex(**ranked) for ranked in values.get("top", ())]
+        known["baseline"] = Baseline(**values["baseline"]) if values.get("baseline") else None
         return cls(**known)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from agis_core.estimate.baseline import empty_baseline
 from agis_core.estimate.collectors import Basis, collectors_for, needs_of
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
@@ -104,6 +105,7 @@ class Tally:
             examples_asked=query.examples,
             top_asked=query.top,
             release=RELEASE,
+            baseline=empty_baseline(graph, query),
             **known,
         )
 

@@ -10,6 +10,7 @@ from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
 from agis_core.estimate.schedule import UNLIMITED, Schedule
 from agis_core.graph.graph import Graph
+from agis_core.plan.copies import random_copy
 from agis_core.plan.payments import searching, strategy
 from agis_core.plan.payments.sampler import Sampler
 from agis_core.plan.payments.slices import slice_for
@@ -40,6 +41,7 @@ class Batches:
     """Plans each stage of a query once, on `threads`. Any number may then run its batches."""
 
     def __init__(self, graph: Graph, query: Query, threads: int = 1) -> None:
+        graph, self._copy_bytes = random_copy(graph, query, threads) if query.copy else (graph, 0)
         self._graph, self._query, self._threads = graph, query, threads
         self._slice = slice_for(graph, query)
         self._collectors = [
@@ -52,7 +54,7 @@ class Batches:
     @property
     def nbytes(self) -> int:
         """The size of the plan's own tables."""
-        return sum(stage.plan.nbytes for stage in self._stages)
+        return self._copy_bytes + sum(stage.plan.nbytes for stage in self._stages)
 
     @property
     def expected_work(self) -> float:

@@ -32,6 +32,7 @@ def count(
     where: str | Sequence[str] = (),
     per: str | None = None,
     missing_ok: bool = False,
+    baseline: bool | int = False,
 ) -> Result:
     """Count a pattern's occurrences, within `epsilon` of the truth with probability 1 - `delta`.
 
@@ -43,6 +44,8 @@ def count(
 
     `within`, `order`, `ties` and `where` ask about the payments inside a match, and `per` says
     whether one match is a set of "payments" or of "accounts"; see docs/payments.md.
+
+    `baseline` sets the count beside that of ten random copies of the graph, or of so many.
     """
     # numba takes a while to import, and many users of this package never count.
     from agis_core.run.driver import run
@@ -66,5 +69,6 @@ def count(
         where=where,
         per=per,
         missing_ok=missing_ok,
+        baseline=baseline,
     )
     return run(graph, query, threads=threads, timeout=timeout)

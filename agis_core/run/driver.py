@@ -11,6 +11,7 @@ from numbers import Integral, Real
 
 from agis_core.cores import usable_cores
 from agis_core.errors import InputError
+from agis_core.estimate.baseline import ANSWERED, next_copy, with_baseline
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
@@ -36,7 +37,24 @@ def run(
     """Answer a query. `progress` is called on this thread, about ten times a second."""
     clock = Clock(checked_timeout(timeout))
     threads = checked_threads(threads)
-    return _Run(graph, query, threads, clock, progress, cancel).finish(threads)
+    if query.baseline:
+        query.check_against(graph)
+    results = [_Run(graph, query, threads, clock, progress, cancel).finish(threads)]
+    if not query.baseline:
+        return results[0]
+
+    def report(running: Result) -> None:
+        if progress:
+            progress(with_baseline([*results, running]))
+
+    while results[-1].status in ANSWERED and (copy := next_copy(query, len(results))):
+        is_cancelled = bool(cancel and cancel.is_set())
+        if is_cancelled or clock.seconds() >= clock.limit:
+            status = Status.CANCELLED if is_cancelled else Status.TIMEOUT
+            results.append(Tally(copy).result(graph, status, clock.seconds()))
+        else:
+            results.append(_Run(graph, copy, threads, clock, report, cancel).finish(threads))
+    return with_baseline(results)
 
 
 class Clock:

@@ -32,6 +32,7 @@ class CountOptions(_NamedOptions, _MatchOptions, total=False):
     beta: float | None
     examples: int
     top: int
+    baseline: bool | int
 
 
 class CensusOptions(_NamedOptions, total=False):

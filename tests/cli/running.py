@@ -21,7 +21,8 @@ class Run(NamedTuple):
 
 
 def agis(*arguments):
-    out, err, code = io.StringIO(), io.StringIO(), 0
+    out = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True)
+    err, code = io.StringIO(), 0
     with (
         redirect_stdout(out),
         redirect_stderr(err),
@@ -32,4 +33,4 @@ def agis(*arguments):
             main([str(argument) for argument in arguments])
         except SystemExit as stop:
             code = stop.code
-    return Run(code, out.getvalue(), err.getvalue())
+    return Run(code, out.buffer.getvalue().decode(), err.getvalue())

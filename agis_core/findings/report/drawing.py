@@ -47,7 +47,7 @@ def drawing(payments: Sequence[Payment]) -> Markup:
     places = places_of(len(accounts), [(numbers[a], numbers[b]) for a, b in hops])
     boxes = {a: _Box(complex(*at), _label(a.name)) for a, at in zip(accounts, places, strict=True)}
     degrees = Counter(end for hop in hops for end in hop)
-    in_columns = len({x for x, _ in places}) < len(places) * 0.75
+    stacked = Counter(x for x, _ in places)
     arrows, labels = [], []
     for (payer, payee), own in hops.items():
         bend = 0.14 * ((payee, payer) in hops)
@@ -55,6 +55,7 @@ def drawing(payments: Sequence[Payment]) -> Markup:
         along = (
             0.5 + 0.2 * (degrees[payer] > degrees[payee]) - 0.2 * (degrees[payer] < degrees[payee])
         )
+        in_columns = any(stacked[boxes[end].centre.real] > 2 for end in (payer, payee))
         arrow, label = _arrow((boxes[payer], boxes[payee]), own, bend, along, in_columns)
         arrows.append(arrow)
         labels += [label] * (len(hops) <= MOST_LABELLED)

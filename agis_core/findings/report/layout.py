@@ -1,6 +1,7 @@
 """Where to draw each account: in columns if the money flows one way, and otherwise by distance."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from graphlib import CycleError, TopologicalSorter
 from statistics import fmean
@@ -10,7 +11,7 @@ import numpy as np
 Hop = tuple[int, int]
 Point = tuple[float, float]
 
-COLUMN, ROW, MOST_COLUMNS = 250.0, 34.0, 4
+COLUMN, ROW, MOST_COLUMNS = 250.0, 34.0, 5
 HOP_WIDTH, HOP_HEIGHT, ROUNDS = 190.0, 92.0, 40
 LEAST_GAP = 0.62  # between two accounts, in hops
 
@@ -52,7 +53,7 @@ def _in_columns(columns: list[int], hops: Sequence[Hop]) -> list[Point]:
         step = min(max(ROW * tallest / max(len(column), 1), 320 / tallest), 2.5 * ROW)
         for place, own in enumerate(column):
             heights[own] = step * (place - (len(column) - 1) / 2)
-    width = COLUMN * (1.4 if len(members) == 2 else 1)
+    width = COLUMN * {2: 1.4, 3: 1.1}.get(len(members), 0.8)
     return [(width * column, height) for column, height in zip(columns, heights, strict=True)]
 
 
@@ -62,6 +63,7 @@ def _by_distance(size: int, hops: Sequence[Hop]) -> list[Point]:
     apart[tuple(np.array([*hops, *(hop[::-1] for hop in hops)]).T)] = 1
     for middle in range(size):
         apart = np.minimum(apart, apart[:, [middle]] + apart[[middle]])
+    middles = _middles(apart == 1)
     apart = np.where(apart < size, apart, apart[apart < size].max() + 1) ** 0.9
     points = _first_guess(apart)
     weights = 1 / np.where(apart > 0, apart, math.inf) ** 2
@@ -69,11 +71,31 @@ def _by_distance(size: int, hops: Sequence[Hop]) -> list[Point]:
     for _ in range(ROUNDS):
         pulls = weights * apart / _distances(points)
         points = solve @ (np.diag(pulls.sum(axis=1)) - pulls) @ points
+    is_free = np.ones((size, 1), bool)
+    if middles:
+        points, is_free[middles[2:]] = _in_line(points, *middles), False
     for _ in range(ROUNDS):  # a crowd around a hub needs more room than its hops give it
-        pushes = (LEAST_GAP / _distances(points) - 1).clip(0, 10) * (apart > 0) / 3
+        pushes = (LEAST_GAP / _distances(points) - 1).clip(0, 10) * (apart > 0) * is_free / 3
         points += (np.diag(pushes.sum(axis=1)) - pushes) @ points
     points *= np.where(points[0] > 0, -1, 1)  # the first payer at the upper left
     return [(HOP_WIDTH * x, HOP_HEIGHT * y) for x, y in points.tolist()]
+
+
+def _middles(joined: np.ndarray) -> list[int]:
+    """The two accounts with the most others that deal with just them, and those others."""
+    between = defaultdict(list)
+    for own in np.flatnonzero(joined.sum(axis=1) == 2).tolist():
+        between[tuple(np.flatnonzero(joined[own]).tolist())].append(own)
+    return max(([*ends, *own] for ends, own in between.items() if len(own) > 2), key=len, default=[])
+
+
+def _in_line(points: np.ndarray, one: int, other: int, *middles: int) -> np.ndarray:
+    """Turned so that the two lie level, with the middles in a column between them."""
+    at = points @ [1, 1j]
+    at = (at - (at[one] + at[other]) / 2) * np.exp(-1j * np.angle(at[other] - at[one]))
+    at += np.sign(at.real) * (1.2 - at[other].real).clip(0)
+    at[list(middles)] = 1j * (np.arange(len(middles)) - (len(middles) - 1) / 2) * 1.2 * ROW / HOP_HEIGHT
+    return np.column_stack([at.real, at.imag])
 
 
 def _first_guess(apart: np.ndarray) -> np.ndarray:

@@ -11,7 +11,8 @@ from agis_core.findings.scan.dealings import Dealings
 from agis_core.findings.scan.scoring import Scored, busy_from
 from agis_core.kernels.findings.merging import NONE, Merger, Ranked, merge_matches
 
-LINKING_FAN = 2.0  # a fan that scores less is everyday life, and would link everybody
+STRONG = 2.0  # matches that score less are everyday life, and their accounts would link everybody
+PEERS = 4.0  # a slight overlap joins no case whose best match is over so many times as strong
 MOST_MERGED = 500  # payments
 AT_ONCE = 1 << 16
 
@@ -60,8 +61,10 @@ def _strongest_of_cases(
     scored: Scored, dealings: Dealings, columns: Columns
 ) -> Generator[None, None, Array]:
     matches, rows, busy = scored.matches, scored.rows, busy_from(dealings, columns)
-    links = ((matches["hub"] < 0) | (matches["score"] >= LINKING_FAN)).repeat(matches["payments"])
-    ends, linking = np.full((len(rows), 2), NONE, np.int32), np.flatnonzero(links)
+    scores, ends = matches["score"].copy(), np.full((len(rows), 2), NONE, np.int32)
+    # Every payment is in one account's fan out and another's fan in.
+    reaches = PEERS * scores * ((scores >= STRONG) | (matches["hub"] < 0))
+    linking = np.flatnonzero((scores >= STRONG).repeat(matches["payments"]))
     for start in range(0, len(linking), AT_ONCE):
         places = linking[start : start + AT_ONCE]
         own = np.column_stack([columns.payers(rows[places]), columns.payees(rows[places])])
@@ -74,7 +77,7 @@ def _strongest_of_cases(
         np.full(columns.accounts, NONE, np.int32),
         MOST_MERGED,
     )
-    ranked = Ranked(scored.offsets, rows, ends)
+    ranked = Ranked(scores, reaches, scored.offsets, rows, ends)
     for start in range(0, len(matches), AT_ONCE):
         merge_matches(ranked, merger, start, min(start + AT_ONCE, len(matches)))
         yield

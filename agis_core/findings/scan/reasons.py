@@ -11,7 +11,7 @@ LARGE, SMALL = 0.8, 0.2  # standings of amounts that are worth a word
 ARMS = {
     "fan-in": "{} payers",
     "fan-out": "{} payees",
-    "scatter-gather": "{} accounts in between",
+    "scatter-gather": "through {} accounts",
     "gather-scatter": "{0} payers and {0} payees",
 }
 
@@ -31,13 +31,13 @@ class Reasons(NamedTuple):
         span = f" in {time_span(strongest.span, self.ticks_per_second)}" * self.has_times
         sentences = [f"{rule.name}: {size}{span}.", *self._signs(strongest)]
         if others:
-            more = (f"{count:,} {self.rules[at].name}" for at, count in others.items())
-            sentences.append(f"It overlaps further matches: {', '.join(more)}.")
+            more = (f"{self.rules[at].name} ({count:,})" for at, count in others.items())
+            sentences.append(f"Merged with it: {', '.join(more)}.")
         return " ".join(sentences)
 
     def _signs(self, match: Any) -> Iterator[str]:
         if self.has_times and match.strangers == match.hops:
-            yield "None of its pairs deals at any other time."
+            yield "Its pairs of accounts deal at no other time."
         elif self.has_times:
             regulars = match.hops - match.strangers
             yield f"Pairs that also deal at other times: {regulars:,} of {match.hops:,}."

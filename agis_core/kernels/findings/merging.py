@@ -16,6 +16,8 @@ NONE = -1
 class Ranked(NamedTuple):
     """Matches by descending score."""
 
+    scores: NDArray[np.float64]
+    reaches: NDArray[np.float64]  # the best score of a case that it joins by one payment or account
     offsets: Integers  # of each one's payments
     rows: Places
     ends: Places  # by payment: its payer and payee, or NONE where that links no cases
@@ -64,6 +66,12 @@ def _join(merger: Merger, match: int, other: int, shared: int) -> None:
             merger.sizes[min(ours, theirs)] = size
 
 
+@inlined
+def _join_peer(ranked: Ranked, merger: Merger, match: int, other: int) -> None:
+    if other != NONE and ranked.scores[_case_of(merger.parents, other)] <= ranked.reaches[match]:
+        _join(merger, match, other, 0)
+
+
 @kernel
 def merge_matches(ranked: Ranked, merger: Merger, first: int, end: int) -> None:
     """Go on from match `first`. Having done the last, leave each match's case in `parents`."""
@@ -72,10 +80,12 @@ def merge_matches(ranked: Ranked, merger: Merger, first: int, end: int) -> None:
         merger.sizes[match] = stop - start
         _join_holder(merger, match, ranked.rows, start, stop)
         for at in range(start, stop):
+            _join_peer(ranked, merger, match, merger.holders[ranked.rows[at]])
             merger.holders[ranked.rows[at]] = match
             for side in range(2):
-                if (account := ranked.ends[at, side]) != NONE:
-                    _join(merger, match, merger.keepers[account], 0)
+                account = ranked.ends[at, side]
+                if account != NONE:
+                    _join_peer(ranked, merger, match, merger.keepers[account])
                     merger.keepers[account] = match
     if end == len(merger.parents):
         for match in range(end):

@@ -41,7 +41,7 @@ _REDIS_STATES = {
     redis.ResponseError: "refuses a command, which the API's log names",
     redis.RedisError: "is not answering",
 }
-_UNIONS = {"at": 2, "within": 1, "where": 1}  # with how far down the choice of types lies
+_UNIONS = {"at": 2, "baseline": 1, "within": 1, "where": 1}  # with how far down the choice of types lies
 _FIELDS = {*CountRequest.model_fields, *CensusRequest.model_fields}
 
 

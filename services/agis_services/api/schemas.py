@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from agis_core.catalog.entry import Entry
 from agis_core.census.query import SIZES, SMALLEST_DELTA, SMALLEST_TOTAL_ERROR, CensusQuery
 from agis_core.census.table import Census
-from agis_core.estimate.query import MAX_LISTED, MAX_SEED, METHODS, Query, new_seed
+from agis_core.estimate.query import MAX_COPIES, MAX_LISTED, MAX_SEED, METHODS, Query, new_seed
 from agis_core.estimate.result import Result
 from agis_core.pattern.parse import MAX_TEXT
 from agis_services.jobstore.kinds import CensusQuestion, CountQuestion, Question
@@ -90,6 +90,9 @@ class CountRequest(MatchFields, JobRequest):
     )
     examples: int = Field(0, ge=0, le=MAX_LISTED, description="List up to this many matches.")
     top: int = Field(0, ge=0, le=MAX_LISTED, description="List the ids in the most matches.")
+    baseline: bool | Annotated[int, Field(ge=0, le=MAX_COPIES)] = Field(
+        False, description="Compare with ten random copies of the graph, or with so many."
+    )
 
     def question(self) -> Question:
         return CountQuestion.from_dict(self._fields_of_question())

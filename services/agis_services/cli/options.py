@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from agis_core.errors import InputError
-from agis_core.estimate.query import DEFAULT_BETA, METHODS, Query, new_seed
+from agis_core.estimate.query import DEFAULT_BETA, METHODS, USUAL_COPIES, Query, new_seed
 from agis_core.pattern.files import pattern_text
 
 
@@ -165,6 +165,14 @@ class QueryFlags(MatchFlags):
     beta: Beta = None
     examples: Annotated[int, typer.Option(metavar="N", help="List up to N real matches.")] = 0
     top: Annotated[int, typer.Option(metavar="N", help="List the N ids in the most matches.")] = 0
+    baseline: Annotated[
+        bool,
+        typer.Option("--baseline", help="Compare with the times shuffled, or the edges rewired."),
+    ] = False
+    copies: Annotated[
+        int | None,
+        typer.Option(min=2, metavar="N", help=f"A baseline of so many. [default: {USUAL_COPIES}]"),
+    ] = None
     timeout: Timeout = None
 
     def queries(self, patterns: Iterable[str]) -> list[Query]:
@@ -180,6 +188,7 @@ class QueryFlags(MatchFlags):
                 beta=self.beta,
                 examples=self.examples,
                 top=self.top,
+                baseline=self.copies or self.baseline,
                 **self.match_options(),
             )
             for pattern in patterns

@@ -54,6 +54,8 @@ def stage_progress(prefix: str = "", *, is_shown: bool = True) -> Iterator[Progr
 def _state(result: Result) -> str:
     if result.status is not Status.RUNNING:
         return result.status.value
+    if result.baseline and result.baseline.counts:
+        return f"baseline, {len(result.baseline.counts)} of {result.baseline.copies} copies"
     if result.error is not None:
         known = f"error {percent(result.error)}, target {percent(result.epsilon, 6)}"
     else:

@@ -5,7 +5,7 @@ from typing import Any
 
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
-from agis_core.figures import confidence, counted, duration, percent, rounded_interval
+from agis_core.figures import baseline_text, confidence, counted, duration, percent, rounded_interval
 from agis_services.cli.terminal import print_json, print_table, say
 
 STOPPED_BY = {Status.TIMEOUT: "timed out", Status.CANCELLED: "cancelled"}
@@ -20,7 +20,8 @@ def print_result(
         print_json({**extra, **result.to_dict()})
         return
     say(f"{title(result)}: {_headline(result)}")
-    for line in filter(None, (_terms(result), *result.notes, result.reason)):
+    baseline = result.baseline and f"baseline: {baseline_text(vars(result.baseline))}"
+    for line in filter(None, (_terms(result), baseline, *result.notes, result.reason)):
         say(f"  {line}")
     facts = _facts(result) + [f"{name} {value}" for name, value in extra.items() if value]
     say(f"  {', '.join(facts)}")

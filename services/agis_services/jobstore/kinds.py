@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 from agis_core.census.query import CensusQuery
+from agis_core.estimate.baseline import next_copy, with_baseline
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result
 from agis_core.graph.graph import Graph
@@ -74,8 +75,12 @@ class CountQuestion(Question):
     def first_round(self) -> list[Query]:
         return [self.query]
 
+    def next_round(self, rounds_done: int, results: Sequence[Result]) -> list[Query]:
+        """One copy at a time, since each worker makes it in memory."""
+        return [copy] if (copy := next_copy(self.query, rounds_done)) else []
+
     def answer(self, results: Sequence[Result], seconds: float) -> dict[str, Any]:
-        return results[0].to_dict()
+        return with_baseline(results).to_dict()
 
     def charted(self, answer: Mapping[str, Any]) -> Interval:
         return Interval(*(float(answer[field]) for field in Interval._fields))

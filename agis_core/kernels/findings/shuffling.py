@@ -1,14 +1,26 @@
-"""Swap the ends of edges at random, which keeps every degree."""
+"""Shuffle times; and swap the ends of edges at random, which keeps every degree."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.kernels.jit import inlined, kernel
-from agis_core.kernels.rng import State, below, scramble
+from agis_core.kernels.rng import State, below, scramble, start_stream
 
 Integers = NDArray[np.int64]
 
 EMPTY = -1
+
+
+@kernel
+def start(rng: State, seed: int, stream: int) -> None:
+    start_stream(rng, seed, stream)
+
+
+@kernel
+def shuffle(values: Integers, rng: State) -> None:
+    for at in range(len(values) - 1, 0, -1):
+        other = below(rng, at + 1)
+        values[at], values[other] = values[other], values[at]
 
 
 @inlined
