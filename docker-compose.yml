@@ -20,6 +20,8 @@ x-settings: &settings
   AGIS_MAX_BACKLOG: ${AGIS_MAX_BACKLOG:-}
   AGIS_FOLD_SECONDS: ${AGIS_FOLD_SECONDS:-}
   AGIS_KEEP_ALERTS: ${AGIS_KEEP_ALERTS:-}
+  AGIS_MAX_TABLE_SIZE: ${AGIS_MAX_TABLE_SIZE:-}
+  AGIS_KEEP_TABLES_SIZE: ${AGIS_KEEP_TABLES_SIZE:-}
   AGIS_LEASE_SECONDS: ${AGIS_LEASE_SECONDS:-}
   AGIS_LOG_FORMAT: ${AGIS_LOG_FORMAT:-}
   AGIS_LOG_LEVEL: ${AGIS_LOG_LEVEL:-}
@@ -79,6 +81,7 @@ services:
     environment:
       <<: *settings
       AGIS_TOKEN: ${AGIS_TOKEN:?set it in .env}
+    volumes: ["graphs:/var/lib/agis:ro", "tables:/var/lib/agis-tables:ro"]
     networks: [pipeline, callers]
     ports: ["127.0.0.1:${API_PORT:-8750}:8750"]
     healthcheck:
@@ -107,6 +110,7 @@ services:
   worker:
     <<: *agis
     command: [worker]
+    volumes: ["graphs:/var/lib/agis:ro", "tables:/var/lib/agis-tables"]
     healthcheck:
       <<: *health
       test: [CMD, agis, worker, --check]
@@ -180,6 +184,7 @@ networks:
 
 volumes:
   graphs:
+  tables:
   redis:
   prometheus:
   grafana:

@@ -1,8 +1,8 @@
 """Numbers written for people, with no more digits than are known."""
 
 from collections.abc import Mapping
-from typing import Any
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from typing import Any
 
 _LONGEST_WRITTEN_OUT = 10**15
 _ALL_DIGITS = Context(prec=400)

@@ -13,17 +13,18 @@ FROM python:3.11-slim
 
 ENV PATH=/opt/agis/bin:$PATH
 ENV AGIS_DATA_DIR=/var/lib/agis
+ENV AGIS_TABLES_DIR=/var/lib/agis-tables
 ENV NUMBA_CACHE_DIR=/var/cache/agis
 
 # A new volume takes its owner from the folder that it is mounted on.
 RUN useradd --no-log-init --create-home --user-group --uid 10001 agis \
-    && install -d -o agis -g agis "$AGIS_DATA_DIR" "$NUMBA_CACHE_DIR"
+    && install -d -o agis -g agis "$AGIS_DATA_DIR" "$AGIS_TABLES_DIR" "$NUMBA_CACHE_DIR"
 COPY --from=build /opt/agis /opt/agis
 USER 10001:10001
 
 # Compile the kernels, so that a worker or `graph add` starts at once. They suit this CPU model
 # only, so their folder stays writable.
-RUN python -c "from agis_core.live.compiling import *; compile_all_kernels()" \
+RUN python -c "from agis_core.compiling import *; compile_all_kernels()" \
     && agis generate payments /tmp/sample \
     && agis info /tmp/sample/payments.csv --data-dir /tmp/sample \
         --labels /tmp/sample/accounts.csv --label-column kind \

@@ -1,5 +1,6 @@
 """What one batch reports."""
 
+import json
 import math
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -21,6 +22,7 @@ class Partial(NamedTuple):
     largest: float = 0.0
     found: int = 0  # by a search batch, exactly
     collected: Mapping[str, Any] = MappingProxyType({})  # by the collector's name
+    about: str | None = None  # what a batch that has written a table says of it, in JSON
 
     @property
     def sums(self) -> Sums:
@@ -29,12 +31,14 @@ class Partial(NamedTuple):
     def to_wire(self) -> list[Any]:
         """Plain values that msgpack can carry: it has no integers past 64 bits."""
         found, collected = f"{self.found:x}", dict(self.collected)
-        return [self.index, list(self.schedule), self.work, *self.sums, found, collected]
+        about = [] if self.about is None else [self.about]
+        return [self.index, list(self.schedule), self.work, *self.sums, found, collected, *about]
 
     @classmethod
     def from_wire(cls, values: Any) -> "Partial":
         try:
-            index, schedule, work, count, total, squares, hits, largest, found, collected = values
+            index, schedule, work, count, total, squares, hits, largest, found, *rest = values
+            collected, about = rest[0], rest[1] if rest[1:] else None
             partial = cls(
                 _natural(index),
                 Schedule._make([*map(_natural, schedule[:-1]), _amount(schedule[-1])]),
@@ -46,6 +50,7 @@ class Partial(NamedTuple):
                 _amount(largest),
                 _natural(int(found, 16)),
                 collected,
+                None if about is None else json.dumps(dict(json.loads(about))),
             )
             for name, value in collected.items():
                 COLLECTORS[name].check(value)

@@ -35,9 +35,10 @@ class Stretch(NamedTuple):
         scan = Scan(self.rows, self.roots, table_for(self.work))
         each = payment_work * len(self.roots.route.program.steps)
         while not scan.is_finished:
-            if scan.work + scan.found * each > most_work:
+            if (left := most_work - scan.work - scan.found * each) <= 0:
                 raise OverworkError
-            yield scan.list(BATCH_WORK, BLOCK)
+            room = min(left / max(each, 1), BLOCK)
+            yield scan.list(math.ceil(min(left, BATCH_WORK)), math.ceil(room))
 
 
 class OverworkError(Exception):
@@ -48,11 +49,11 @@ def listing_problem(graph: Graph, query: Query) -> Problem:
     return bind(graph, query)._replace(needs=Needs(matches=1))
 
 
-def stretches_of(problem: Problem) -> list[Stretch]:
+def stretches_of(problem: Problem, glance: float = GLANCE) -> list[Stretch]:
     stretches: list[Stretch] = []
     for motif, template in problem.templates.items():
         probe = Probe(problem._replace(templates={motif: template}))
-        probe.ends_within(GLANCE)
+        probe.ends_within(glance)
         matches = probe.expected_matches
         work = probe.search().work + MATCH_WORK * matches
         wanted = int(max(min(work / SMALL, FEW), min(work / LARGE, MOST), 1))

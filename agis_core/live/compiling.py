@@ -9,12 +9,9 @@ from agis_core.live.alerting import BoundWatch, alerts_on, count_anchored
 from agis_core.live.timeline import Timeline
 from agis_core.live.watch import Watch
 from agis_core.prepare.appending.additions import compile_numbers
-from agis_core.run.compiling import compile_kernels
 
 
-def compile_all_kernels() -> None:
-    """Compile, or load from disk, every kernel that a query or a watch can call."""
-    compile_kernels()
+def compile_watches() -> None:
     compile_numbers()
     timeline = Timeline(_one_edge())
     arrived = timeline.add(pa.record_batch([["b"], ["a"], pa.nulls(1)], ["0", "1", "2"]))

@@ -1,4 +1,4 @@
-"""A baseline's random copies of a graph, made in memory. Each is fixed by the seed and its number."""
+"""A baseline's random copies of a graph, in memory. Each is fixed by the seed and its number."""
 
 from dataclasses import replace
 from typing import Any

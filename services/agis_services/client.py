@@ -14,7 +14,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
-from typing import Any, Self, Unpack
+from typing import IO, Any, Self, Unpack
 from urllib.parse import quote
 
 import httpx
@@ -27,6 +27,7 @@ from agis_core.live.alert import Alert, FreshCount
 from agis_services.addresses import API_URL, is_loopback
 from agis_services.client_options import CensusOptions, CountOptions
 from agis_services.live_client import POLL_SECONDS, LiveCalls, MissedAlertsError, Sent
+from agis_services.table_client import TableCalls
 
 # This module is also the package `agis_client`, whose users have no `agis_core` to import from.
 __all__ = [
@@ -90,7 +91,7 @@ class Job:
         return dict(self.fields)
 
 
-class Client(LiveCalls):
+class Client(LiveCalls, TableCalls[Job]):
     """Safe to share between threads.
 
     `url` and `token` default to AGIS_URL and AGIS_TOKEN. While the server is down or busy, each
@@ -203,21 +204,40 @@ class Client(LiveCalls):
             "Content-Type": "application/json",
         }
         content = body if isinstance(body, bytes) else json.dumps(body, default=_plain)
-        request = {"content": content, "headers": headers, "params": params or {}}
+        request: dict[str, Any] = {"content": content, "headers": headers, "params": params or {}}
         return self._call("POST", path, wait=wait, **request)
 
     def _put(self, path: str, body: object) -> Any:
         content, headers = json.dumps(body, default=_plain), {"Content-Type": "application/json"}
         return self._call("PUT", path, content=content, headers=headers)
 
-    def _call(self, method: str, path: str, *, wait: float = 0, **request: Any) -> Any:
+    def _start(self, route: str, body: object, wait: float, key: str | None) -> Job:
+        return _job(self._post(f"/v1/{route}", body, wait, key))
+
+    def _fetch(self, job_id: str, name: str, file: IO[bytes]) -> None:
+        self._call("GET", f"{_path(job_id)}/{name}", into=file)
+
+    def _call(
+        self,
+        method: str,
+        path: str,
+        *,
+        wait: float = 0,
+        into: IO[bytes] | None = None,
+        **request: Any,
+    ) -> Any:
+        """The reply's JSON; or with `into`, the reply is written there."""
         if wait:
             request["params"] = request.get("params", {}) | {"wait": wait}
         timeout = httpx.Timeout(wait + _REPLY_SECONDS, connect=5)
         give_up, pause = None, 0.05
         while True:
             try:
-                response = self._http.request(method, path, timeout=timeout, **request)
+                with self._http.stream(method, path, timeout=timeout, **request) as response:
+                    if into and response.is_success:
+                        into.truncate(into.seek(0))  # an earlier try may have broken off
+                        return into.writelines(response.iter_bytes())
+                    response.read()
             except httpx.TransportError as error:
                 trouble = (
                     f"No AGIS server answers at {self.url} ({error or type(error).__name__}); "

@@ -40,6 +40,27 @@ class CensusOptions(_NamedOptions, total=False):
     total_error: float
 
 
+class _TableOptions(_NamedOptions, _MatchOptions, total=False):
+    format: str
+
+
+class MatchesOptions(_TableOptions, total=False):
+    limit: int | None
+    sample: int | None
+
+
+class FeaturesOptions(_TableOptions, total=False):
+    by: str
+    amount: str | None
+
+
+class ScanOptions(_TableOptions, total=False):
+    amount: str | None
+    threshold: float
+    limit: int | None
+    effort: float
+
+
 class WatchOptions(_MatchOptions, total=False):
     examples: int
     max_work: int

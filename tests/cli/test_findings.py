@@ -91,9 +91,14 @@ def test_billions_are_refused_and_a_timeout_keeps_no_file(star, tmp_path):
 
 
 def test_ctrl_c_keeps_no_file_and_a_closed_pipe_is_no_error(star, tmp_path):
-    listing, pipe = [*COMMAND, "matches", star, "fan-in-3", "--limit", "2000000000"], subprocess.PIPE
+    listing, pipe = (
+        [*COMMAND, "matches", star, "fan-in-3", "--limit", "2000000000"],
+        subprocess.PIPE,
+    )
     with subprocess.Popen([*listing, "-o", tmp_path / "m.parquet"], stderr=pipe) as process:
-        while process.poll() is None and not any(p.stat().st_size > 100 for p in tmp_path.glob(".*/draft")):
+        while process.poll() is None and not any(
+            p.stat().st_size > 100 for p in tmp_path.glob(".*/draft")
+        ):
             time.sleep(0.02)
         process.send_signal(signal.SIGINT)
         assert b"Cancelled" in process.stderr.read()

@@ -18,9 +18,7 @@ def paid(payer, payee, hour, amount=500, **more):
 def path(names, hour, amounts=None, **more):
     """A payment an hour. The usual amounts grow, so that they make no chain."""
     hops = enumerate(pairwise(names.split() if isinstance(names, str) else names))
-    return [
-        paid(*hop, hour + at, amounts[at] if amounts else 500 + at, **more) for at, hop in hops
-    ]
+    return [paid(*hop, hour + at, amounts[at] if amounts else 500 + at, **more) for at, hop in hops]
 
 
 def quiet(days=90):
@@ -30,4 +28,6 @@ def quiet(days=90):
 
 def graph_of(rows, **options):
     names = dict.fromkeys(name for row in rows for name in row)
-    return open_graph(pa.table({name: [row.get(name) for row in rows] for name in names}), **options)
+    return open_graph(
+        pa.table({name: [row.get(name) for row in rows] for name in names}), **options
+    )

@@ -56,7 +56,9 @@ def test_a_pairs_payments_move_with_it():
     copy = copy_of(graph, where="amount > 0")
     assert rows_of(copy, "a", "e1.time", "e1.amount") == rows_of(graph, "a", "e1.time", "e1.amount")
     assert set(rows_of(copy, "a", "b").values()) == {2}
-    assert rows_of(copy, "b") == rows_of(graph, "b") and rows_of(copy, "a", "b") != rows_of(graph, "a", "b")
+    assert rows_of(copy, "b") == rows_of(graph, "b") and rows_of(copy, "a", "b") != rows_of(
+        graph, "a", "b"
+    )
 
 
 def test_the_mean_of_the_copies_is_what_chance_gives():
@@ -66,13 +68,21 @@ def test_the_mean_of_the_copies_is_what_chance_gives():
     baseline = result.baseline
     assert (result.estimate, baseline.change, len(baseline.counts)) == (200, "times shuffled", 40)
     assert baseline.mean == pytest.approx(100, abs=4 * 50**0.5 / 40**0.5)
-    assert baseline.deviation == statistics.stdev(baseline.counts) == pytest.approx(50**0.5, rel=0.4)
+    assert (
+        baseline.deviation == statistics.stdev(baseline.counts) == pytest.approx(50**0.5, rel=0.4)
+    )
     assert baseline.ratio == 200 / baseline.mean
-    assert (baseline.ratio_low, baseline.ratio_high) == (200 / max(baseline.counts), 200 / min(baseline.counts))
+    assert (baseline.ratio_low, baseline.ratio_high) == (
+        200 / max(baseline.counts),
+        200 / min(baseline.counts),
+    )
     assert Result.from_dict(result.to_dict()) == result and "times shuffled" in result._repr_html_()
     again = count(graph, "ring-3", order="flow", baseline=40, seed=1, method="exact", threads=1)
     assert again.baseline == baseline
-    assert count(graph, "ring-3", where="e2.time > e1.time", baseline=2).baseline.change == baseline.change
+    assert (
+        count(graph, "ring-3", where="e2.time > e1.time", baseline=2).baseline.change
+        == baseline.change
+    )
 
 
 def test_a_shape_is_compared_with_rewired_graphs():
@@ -82,7 +92,9 @@ def test_a_shape_is_compared_with_rewired_graphs():
     stars = count(clustered, "3-star", baseline=2, method="exact").baseline
     assert (stars.ratio, stars.deviation) == (1, 0)
     plain = open_graph(list(nx.gnm_random_graph(300, 3000, seed=1).edges))
-    assert count(plain, "triangle", baseline=True, seed=1, method="exact").baseline.ratio == pytest.approx(1, abs=0.12)
+    assert count(
+        plain, "triangle", baseline=True, seed=1, method="exact"
+    ).baseline.ratio == pytest.approx(1, abs=0.12)
 
 
 def test_a_baseline_that_is_stopped_says_so():

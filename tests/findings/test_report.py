@@ -1,7 +1,7 @@
 """The report in a real browser, and what a notebook shows."""
 
 import shutil
-import xml.etree.ElementTree as xml
+from xml.etree import ElementTree
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -115,12 +115,14 @@ def test_it_can_be_sorted_and_walked(page, cases, report):
 
 def test_a_notebook_shows_tables_and_pictures(cases):
     def shown(thing):
-        return xml.fromstring(f"<div>{thing._repr_html_()}</div>")
+        return ElementTree.fromstring(f"<div>{thing._repr_html_()}</div>")
 
     picture = shown(cases[1])
     assert [title.text for title in picture.findall(".//g[@class='account']/title")] == SHOWN
     assert len(picture.findall(".//svg")) == 2 and len(shown(cases).findall(".//tbody/tr")) == 20
     graph = graph_of(path([*HOSTILE[:3], HOSTILE[0]], 1))
     result = shown(count(graph, "ring-3", examples=1, top=1))
-    assert result.find(".//b").text == "1" and {*HOSTILE[:3]} <= {td.text for td in result.iter("td")}
+    assert result.find(".//b").text == "1" and {*HOSTILE[:3]} <= {
+        td.text for td in result.iter("td")
+    }
     assert len(shown(census(graph, 3)).findall(".//tbody/tr")) == 2

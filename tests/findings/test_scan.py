@@ -92,7 +92,11 @@ def test_overlapping_matches_merge_but_not_through_a_busy_account():
 
 
 def test_a_ring_whose_hops_are_paid_many_times_is_one_case():
-    rows = [paid(*hop, 10 * at + n) for at, hop in enumerate(["ab", "bc", "cd", "da"]) for n in range(5)]
+    rows = [
+        paid(*hop, 10 * at + n, 497 + 2 * at)
+        for at, hop in enumerate(["ab", "bc", "cd", "da"])
+        for n in range(5)
+    ]
     (case,) = scan(graph_of(rows), within="7d")
     assert (case.matches, len(case.payments), case.total) == (625, 20, 10_000)
 
@@ -113,7 +117,9 @@ def test_the_cases_hold_exactly_the_payments_of_the_matches(seed, monkeypatch):
     listed = matches(graph, "ring-3", **query).to_pylist()
     assert listed and sum(case.matches for case in cases) == len(listed)
     hops = [("a", "b", "e1"), ("b", "c", "e2"), ("c", "a", "e3")]
-    assert {(p["payer"], p["payee"], p["time"], p["amount"]) for c in cases for p in c.payments} == {
+    assert {
+        (p["payer"], p["payee"], p["time"], p["amount"]) for c in cases for p in c.payments
+    } == {
         (row[a], row[b], row[f"{e}.time"], row[f"{e}.amount"]) for row in listed for a, b, e in hops
     }
     whole = scan(graph, within=3, threads=1)
@@ -135,16 +141,31 @@ def test_a_search_that_is_cut_short_says_so(monkeypatch):
     rows = [paid(a, b, hour) for a in range(12) for b in range(12) for hour in range(0, 90, 9)]
     cases = scan(graph_of(rows), within="7d", effort=0.001)
     assert len(cases) and not cases.complete
-    assert any("ring of" in note and "12 payments was cut short" in note for note in cases.notes)
+    assert any("ring with" in note and "12 payments was cut short" in note for note in cases.notes)
     assert all(note in cases.html() for note in cases.notes)
     monkeypatch.setattr(survey, "MOST_KEPT", 4)
     cases = scan(graph_of(path("a b c d a", 1) + path("x y z x", 1)))
     assert [case.accounts for case in cases] == [[*"abcd"]] and "1 weakest" in cases.notes[-1]
 
 
+def test_a_long_search_first_leaves_out_the_busy_accounts():
+    rows = path("a b c d a", 1) + path("bank x y z bank", 1)
+    rows += (
+        paid(*hop, n % 7) for n in range(3000) for hop in ((f"c{n}", "bank"), ("bank", f"d{n}"))
+    )
+    rows += (paid(f"d{n}", f"e{n}", 8) for n in range(3000))
+    graph = graph_of(rows)
+    narrow = scan(graph, ["a->b->c->d"], within="1d", effort=0.1)
+    assert not narrow.complete and "accounts with over 400 counterparties" in narrow.notes[0]
+    assert {account for each in narrow for account in each.accounts} == {*"abcd"}
+
+
 def test_options_reach_every_typology_that_they_fit():
     graph = graph_of(path("a b c a", 1, [5, 6, 7]) + path("x y z x", 1) + TYPOLOGIES["fan-in"])
-    assert Counter(c.rules[0] for c in scan(graph, where="amount > 100")) == {"ring": 1, "fan-in": 1}
+    assert Counter(c.rules[0] for c in scan(graph, where="amount > 100")) == {
+        "ring": 1,
+        "fan-in": 1,
+    }
     anchored = scan(graph, at={"a": "x"})
     assert [case.accounts for case in anchored] == [[*"xyz"]]
     assert any(note.startswith("fan-in is left out") for note in anchored.notes)

@@ -9,15 +9,19 @@ SCRIPT = """
 import sys
 from numba.core.dispatcher import Dispatcher
 from agis_core.kernels.payments.widths import sweeps
-from agis_core.run.compiling import compile_kernels
+from agis_core.compiling import compile_all_kernels
+from agis_core.kernels.findings import looking_back, merging, shuffling
+from agis_core.kernels.rows import lists
 
 def loaded():
     names = [name for name in sys.modules if name.startswith(("agis_core.plan.", "agis_core.run."))]
     values = [value for name in names for value in vars(sys.modules[name]).values()]
     values += [value for name, value in vars(sweeps).items() if name.startswith("sweep_")]
+    values += [looking_back.look_back, merging.merge_matches, lists.scatter_paid, lists.number_ends]
+    values += [shuffling.start, shuffling.shuffle, shuffling.note_edges, shuffling.swap_ends]
     return {value: len(value.signatures) for value in values if isinstance(value, Dispatcher)}
 
-compile_kernels()
+compile_all_kernels()
 before = loaded()
 print(*(kernel.__name__ for kernel, signatures in before.items() if not signatures))
 
@@ -29,6 +33,10 @@ for method in ("sample", "exact"):
     agis_core.count(graph, "a->b->c->d", method=method, within=5, order="flow", timeout=5)
 for pattern in ("fan-out-2+", "scatter-gather-2+", "gather-scatter-2+"):
     agis_core.count(graph, pattern, within=5)
+for options in ({}, {"within": 5}, {"where": "amount > 1"}):
+    agis_core.count(graph, "ring-3", baseline=2, **options)
+agis_core.features(graph, by="payment", within=5)
+agis_core.scan(graph, within=5)
 print(*(kernel.__name__ for kernel in before if loaded()[kernel] > before[kernel]), "checked")
 """
 

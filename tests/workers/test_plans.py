@@ -21,7 +21,7 @@ def plan(plans, job):
 
 
 def test_many_threads_share_one_build_until_the_job_ends():
-    plans = Plans()
+    plans = Plans(None)
     with ThreadPoolExecutor(8) as pool:
         built = list(pool.map(lambda _: plan(plans, "a"), range(8)))
     assert all(each is built[0] for each in built)
@@ -32,7 +32,9 @@ def test_many_threads_share_one_build_until_the_job_ends():
 
 @pytest.mark.parametrize("limit", ["most_plans", "most_bytes"])
 def test_the_least_recently_used_plan_is_dropped(limit):
-    plans = Plans(**{limit: 2 if limit == "most_plans" else 2.5 * plan(Plans(), "a").nbytes})
+    plans = Plans(
+        None, **{limit: 2 if limit == "most_plans" else 2.5 * plan(Plans(None), "a").nbytes}
+    )
     first, second, _, _ = (plan(plans, job) for job in "abac")
     assert plan(plans, "a") is first
     assert plan(plans, "b") is not second
@@ -40,7 +42,7 @@ def test_the_least_recently_used_plan_is_dropped(limit):
 
 def test_a_batch_that_pauses_at_every_chance_and_loses_its_plan_gives_the_same_partial():
     query = Query("7-cycle", 1, method="exact", examples=3, top=3)
-    kept, pauses = KeptQuery(clustered_graph(), query), 0
+    kept, pauses = KeptQuery(clustered_graph(), query, "job", None), 0
     with ThreadPoolExecutor(4) as pool:
         while isinstance(partial := pool.submit(kept.run, 0, lambda: True).result(), Paused):
             kept.drop_plan()
@@ -51,7 +53,7 @@ def test_a_batch_that_pauses_at_every_chance_and_loses_its_plan_gives_the_same_p
 
 def test_planning_that_is_abandoned_again_and_again_gives_the_same_partial():
     query = Query("5-house", 1, method="sample", epsilon=1e-9)
-    kept = KeptQuery(clustered_graph(), query)
+    kept = KeptQuery(clustered_graph(), query, "job", None)
     for patience in (0, 2, 4):
         answers = iter([False] * patience + [True])
         with pytest.raises(AbandonedError), abandoning(answers.__next__):

@@ -11,9 +11,9 @@ from celery.exceptions import SecurityWarning
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 
+from agis_core.compiling import compile_all_kernels
 from agis_core.errors import InputError
 from agis_core.estimate.fingerprint import fingerprint
-from agis_core.live.compiling import compile_all_kernels
 from agis_workers.runner import Runner
 from agis_workers.shared.broker import celery_app, queue_of
 from agis_workers.shared.feed import MatchTask, tasks_at_once

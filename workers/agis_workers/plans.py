@@ -6,7 +6,10 @@ from collections import OrderedDict
 from collections.abc import Collection
 
 from agis_core.estimate.partial import Partial
-from agis_core.estimate.query import Query
+from agis_core.findings.jobs.batches import StintBatches
+from agis_core.findings.jobs.steps import Step, step_of
+from agis_core.findings.jobs.stints import Stint
+from agis_core.findings.jobs.tables import Tables
 from agis_core.graph.graph import Graph
 from agis_core.run.batches import Batches
 from agis_core.run.pausing import Paused, ShouldStop
@@ -19,10 +22,10 @@ MOST_BYTES = 1 << 30
 class KeptQuery:
     """Any number of threads may run its batches."""
 
-    def __init__(self, graph: Graph, query: Query) -> None:
+    def __init__(self, graph: Graph, query: Step, job: str, tables: Tables) -> None:
         self.query = query
-        self._graph = graph
-        self._batches: Batches | None = None
+        self._graph, self._job, self._tables = graph, job, tables
+        self._batches: Batches | StintBatches | None = None
         self._paused: dict[int, tuple[float, Paused]] = {}  # by index, with the seconds spent
         self._planning, self._pausing = threading.Lock(), threading.Lock()
 
@@ -31,10 +34,15 @@ class KeptQuery:
         batches = self._batches
         return batches.nbytes if batches else 0
 
-    def plan(self) -> Batches:
+    def plan(self) -> Batches | StintBatches:
         with self._planning:
-            batches = self._batches = self._batches or Batches(self._graph, self.query)
+            batches = self._batches = self._batches or self._planned()
         return batches
+
+    def _planned(self) -> Batches | StintBatches:
+        if isinstance(self.query, Stint):
+            return StintBatches(self._graph, self.query, self._tables, self._job)
+        return Batches(self._graph, self.query)
 
     def drop_plan(self) -> None:
         """The paused batches stay: they may stand for minutes of work."""
@@ -58,7 +66,10 @@ class KeptQuery:
 class Plans:
     """Keeps each query until its job ends. Past either limit, the least recently used plans go."""
 
-    def __init__(self, most_plans: int = MOST_PLANS, most_bytes: int = MOST_BYTES) -> None:
+    def __init__(
+        self, tables: Tables, most_plans: int = MOST_PLANS, most_bytes: int = MOST_BYTES
+    ) -> None:
+        self._tables = tables
         self._most_plans = most_plans
         self._most_bytes = most_bytes
         self._kept: dict[str, dict[int, KeptQuery]] = {}  # by job and place
@@ -74,7 +85,7 @@ class Plans:
         with self._lock:
             queries = self._kept.setdefault(task.job, {})
             if task.place not in queries:
-                queries[task.place] = KeptQuery(graph, Query(**task.query))
+                queries[task.place] = KeptQuery(graph, step_of(task.query), task.job, self._tables)
             return queries[task.place]
 
     def weigh(self, task: Task) -> None:

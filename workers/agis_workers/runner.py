@@ -10,7 +10,7 @@ import redis
 from agis_core.catalog.catalog import Catalog, MissingVersionError
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.partial import Partial
-from agis_core.estimate.tally import Tally
+from agis_core.findings.jobs.steps import tally_for
 from agis_core.plan.abandoning import AbandonedError, abandoning
 from agis_core.run.pausing import ShouldStop
 from agis_workers.live.matching import Matching
@@ -31,6 +31,7 @@ from agis_workers.shared.messages import (
     describe,
 )
 from agis_workers.shared.settings import Settings
+from agis_workers.table_keeper import TableKeeper
 from agis_workers.turns import Turns
 
 log = EventLog(__name__)
@@ -49,11 +50,12 @@ class Runner:
         cores = min(settings.threads, slots)
         self.presence = Presence(client, cores, slots, settings.lease_seconds)
         self._push = client.register_script(keys.script(_PUSH, when_full=True))
-        self._catalog, self._plans = Catalog(settings.data_dir), Plans()
+        self._catalog, self._plans = Catalog(settings.data_dir), Plans(settings.tables)
         self.turns = Turns(cores)
         self.matching = Matching(client, self._catalog, self.presence, self.turns)
         self._stop_at = math.inf
         repeat(self._tidy, TIDY_SECONDS)
+        repeat(TableKeeper(client, settings).tidy, TIDY_SECONDS)
 
     def drain(self) -> None:
         """Take no more tasks, and hand back those that are not over in DRAIN_SECONDS."""
@@ -110,7 +112,7 @@ class Runner:
         """Append one partial at a time, so that a batch which raises spares the earlier ones."""
         kept = self._plans.get(task, self._catalog.open(task.graph_version))
         # An opening task's tally only saves needless batches; the aggregator's own decides.
-        tally = Tally(kept.query) if task.count is None else None
+        tally = tally_for(kept.query) if task.count is None else None
         work_left = math.inf if tally is None else LEAST_TASK_WORK
         began = time.thread_time()
         with (

@@ -86,7 +86,9 @@ def _middles(joined: np.ndarray) -> list[int]:
     between = defaultdict(list)
     for own in np.flatnonzero(joined.sum(axis=1) == 2).tolist():
         between[tuple(np.flatnonzero(joined[own]).tolist())].append(own)
-    return max(([*ends, *own] for ends, own in between.items() if len(own) > 2), key=len, default=[])
+    return max(
+        ([*ends, *own] for ends, own in between.items() if len(own) > 2), key=len, default=[]
+    )
 
 
 def _in_line(points: np.ndarray, one: int, other: int, *middles: int) -> np.ndarray:
@@ -94,7 +96,9 @@ def _in_line(points: np.ndarray, one: int, other: int, *middles: int) -> np.ndar
     at = points @ [1, 1j]
     at = (at - (at[one] + at[other]) / 2) * np.exp(-1j * np.angle(at[other] - at[one]))
     at += np.sign(at.real) * (1.2 - at[other].real).clip(0)
-    at[list(middles)] = 1j * (np.arange(len(middles)) - (len(middles) - 1) / 2) * 1.2 * ROW / HOP_HEIGHT
+    at[list(middles)] = (
+        1j * (np.arange(len(middles)) - (len(middles) - 1) / 2) * 1.2 * ROW / HOP_HEIGHT
+    )
     return np.column_stack([at.real, at.imag])
 
 

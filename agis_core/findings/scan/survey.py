@@ -1,7 +1,7 @@
 """Run a scan's rules, and make a table with a row for each case."""
 
 from collections import Counter, namedtuple
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -17,14 +17,13 @@ from agis_core.findings.scan.inquiry import ScanInquiry
 from agis_core.findings.scan.merging import Merged, merged
 from agis_core.findings.scan.reasons import Reasons
 from agis_core.findings.scan.scoring import MATCH, Found, Scored, Scorer, busy_from
-from agis_core.findings.searching import OverworkError, Stretch, listing_problem, stretches_of
+from agis_core.findings.scan.searches import SCORING_WORK, searches_for
+from agis_core.findings.searching import OverworkError, Stretch
 from agis_core.findings.windows import Windows
 from agis_core.graph.graph import Graph
 from agis_core.graph.schema import NO_TIME, PER_SECOND
 
-# What the search for one size of one pattern may take, at an effort of 1.
-LEAST_WORK, WORK_A_PAYMENT, SCORING_WORK = 2e9, 4000, 500
-UNEVENNESS = 32  # a stretch may take so many times its share, if the whole seems affordable
+MORE = "for more, shorten --within or raise --effort"
 MOST_KEPT = 1 << 23  # payments of matches, at an effort of 1
 CASES_A_BATCH = 2048
 
@@ -37,6 +36,7 @@ class Scan(Survey):
         self._graph, self._inquiry, self._columns = graph, inquiry, Columns(graph)
         self._dealings = Dealings(graph, self._columns, amount_in(graph, inquiry.amount))
         self._rules, self.notes = inquiry.rules_on(graph)
+        self._busy, self._cuts = busy_from(self._dealings, self._columns), dict[int, set[int]]()
         self._parts = [part for at in range(len(self._rules)) for part in self._parts_of(at)]
         self.parts = len(self._parts)
         self._matches = np.zeros(len(self._rules), np.int64)
@@ -64,18 +64,31 @@ class Scan(Survey):
             windows = Windows(self._graph, rule.query)
             yield from (partial(_widest, windows, shard, scorer) for shard in windows.shards)
             return
-        stretches = stretches_of(listing_problem(self._graph, rule.query))
-        allowed = max(LEAST_WORK, WORK_A_PAYMENT * self._columns.payments) * self._inquiry.effort
-        for at, motif in enumerate(rule.query.terms.motifs):
-            own, size = [each for each in stretches if each.motif == at], len(motif.edges)
-            expected = sum(each.work + each.matches * size * SCORING_WORK for each in own)
-            share = (UNEVENNESS if expected <= allowed else 1) / max(len(own), 1)
-            most, cut = allowed * min(share, 1), np.array([number, size])
-            yield from (partial(_searched, each, most, scorer, cut) for each in own)
+        narrowed: dict[int, list[int]] = {}
+        for search in searches_for(self._graph, rule.query, self._busy, self._inquiry.effort):
+            cut = np.array([number, search.size])
+            yield from (
+                partial(_searched, s, search.most_work, scorer, cut) for s in search.stretches
+            )
+            if search.is_cut:
+                self._cuts.setdefault(number, set()).add(search.size)
+            if search.most_counterparties:
+                narrowed.setdefault(search.most_counterparties, []).append(search.size)
+        for most, sizes in narrowed.items():
+            self._left_out(
+                f"{self._search_for(number, sizes)} left out the accounts with over {most:,} "
+                f"counterparties; {MORE}."
+            )
+
+    def _search_for(self, rule: int, sizes: Collection[int]) -> str:
+        listed = ", ".join(map(str, sorted(sizes)))
+        if 2 < len(sizes) == max(sizes) - min(sizes) + 1:
+            listed = f"{min(sizes)} to {max(sizes)}"
+        return f"The search for {self._rules[rule].name} with {listed} payments"
 
     def _strongest(self, pieces: Pieces) -> Generator[None, None, Scored]:
         """By descending score."""
-        blocks, held, cuts = list[Scored](), 0, dict[int, set[int]]()
+        blocks, held, cuts = list[Scored](), 0, self._cuts
         most = int(MOST_KEPT * self._inquiry.effort)
         for _, piece in pieces:
             if len(piece) == 1:
@@ -86,12 +99,11 @@ class Scan(Survey):
             if (held := held + len(block.rows)) > 1.5 * most:
                 blocks, held = [_best(blocks, most)], most
             yield
-        scored, fix = _best(blocks, most), "shorten --within, or raise --effort"
+        scored = _best(blocks, most)
         for number, sizes in cuts.items():
-            name, listed = self._rules[number].name, ", ".join(map(str, sorted(sizes)))
-            self._left_out(f"The search for {name} of {listed} payments was cut short; {fix}.")
+            self._left_out(f"{self._search_for(number, sizes)} was cut short; {MORE}.")
         if weak := int(self._matches.sum()) - len(scored.matches):
-            self._left_out(f"The {weak:,} weakest matches are in no case, to save memory; {fix}.")
+            self._left_out(f"The {weak:,} weakest matches are in no case, to save memory; {MORE}.")
         return scored
 
     def _left_out(self, note: str) -> None:
@@ -159,8 +171,7 @@ class Scan(Survey):
         columns, per_second = self._columns, self._ticks_per_second()
         if per_second and columns.schema.time:
             per_second *= 10**columns.schema.time.decimals
-        busy = busy_from(self._dealings, columns)
-        reasons = Reasons(self._rules, busy, per_second, columns.has_times)
+        reasons = Reasons(self._rules, self._busy, per_second, columns.has_times)
         offsets = cases.match_offsets[ranks.start : ranks.stop + 1]
         strongest = list(map(_Match._make, cases.matches[offsets[:-1]].tolist()))
         rules = cases.matches["rule"][offsets[0] : offsets[-1]].tolist()

@@ -6,8 +6,8 @@ from typing import Any
 import msgpack
 
 from agis_core.estimate.fingerprint import fingerprint
-from agis_core.estimate.query import Query
-from agis_core.estimate.result import Result, Status
+from agis_core.estimate.result import Status
+from agis_core.findings.jobs.steps import Step
 from agis_core.graph.graph import Graph
 from agis_services.aggregator.live_query import LiveQuery
 from agis_services.jobstore.job import JobSpec
@@ -68,10 +68,10 @@ class LiveJob:
         view = self.spec.view(self._results(unfinished, seconds), seconds)
         return view | {"reason": reason} if reason else view
 
-    def _results(self, unfinished: Status, seconds: float) -> list[Result]:
+    def _results(self, unfinished: Status, seconds: float) -> list[Any]:
         return [query.tally.result(self._graph, unfinished, seconds) for query in self.queries]
 
-    def _add_queries(self, queries: list[Query], saved: Sequence[list[Any]]) -> None:
+    def _add_queries(self, queries: Sequence[Step], saved: Sequence[list[Any]]) -> None:
         for place, query in enumerate(queries, start=len(self.queries)):
             tally = saved[place] if place < len(saved) else None
             self.queries.append(LiveQuery(place, query, tally))

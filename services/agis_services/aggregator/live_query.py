@@ -6,8 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from agis_core.estimate.partial import Partial
-from agis_core.estimate.query import Query
-from agis_core.estimate.tally import Tally
+from agis_core.findings.jobs.steps import Step, tally_for
 from agis_services.aggregator.faults import Faults
 from agis_workers.shared.messages import LEAST_TASK_WORK, MOST_TASK_BATCHES, WORK_A_SECOND
 
@@ -18,10 +17,10 @@ MOST_EARLY_BYTES = 4 << 20
 class LiveQuery:
     """Partials may arrive twice, late or in any order; the tally sees each once, in order."""
 
-    def __init__(self, place: int, query: Query, saved: list[Any] | None = None) -> None:
+    def __init__(self, place: int, query: Step, saved: list[Any] | None = None) -> None:
         self.place = place
         self.fields = query.to_dict()
-        self.tally = Tally.from_wire(query, saved[0]) if saved else Tally(query)
+        self.tally = tally_for(query, saved[0] if saved else None)
         self.faults = Faults(*saved[1:]) if saved else Faults()
         self.early: dict[int, Partial] = {}
         self.paused: dict[int, str] = {}  # by batch, the worker that has set it aside

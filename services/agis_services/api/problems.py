@@ -11,8 +11,9 @@ from fastapi.exceptions import RequestValidationError
 from agis_core.catalog.catalog import UnknownGraphError
 from agis_core.errors import AgisError, InputError
 from agis_services.api.feeds import UnknownNameError
-from agis_services.api.producer import UnknownJobError
-from agis_services.api.schemas import CensusRequest, CountRequest
+from agis_services.api.producer import NoTableError, UnknownJobError
+from agis_services.api.schemas import CensusRequest, CountRequest, JobRequest
+from agis_services.api.table_schemas import TableRequest
 from agis_services.api.updates import TooManyListenersError
 from agis_services.feeds.accepting import BacklogError
 from agis_services.jobstore.intake import KeyReusedError, QueueFullError
@@ -26,6 +27,7 @@ RETRY_AFTER_SECONDS = 1
 _STATUS = {
     UnknownGraphError: 404,
     UnknownJobError: 404,
+    NoTableError: 404,
     UnknownNameError: 404,
     KeyReusedError: 409,
     InputError: 422,
@@ -41,8 +43,14 @@ _REDIS_STATES = {
     redis.ResponseError: "refuses a command, which the API's log names",
     redis.RedisError: "is not answering",
 }
-_UNIONS = {"at": 2, "baseline": 1, "within": 1, "where": 1}  # with how far down the choice of types lies
-_FIELDS = {*CountRequest.model_fields, *CensusRequest.model_fields}
+_UNIONS = {
+    "at": 2,
+    "baseline": 1,
+    "within": 1,
+    "where": 1,
+}  # with how far down the choice of types lies
+_REQUESTS: list[type[JobRequest]] = [CountRequest, CensusRequest, *TableRequest.__subclasses__()]
+_FIELDS = {name for request in _REQUESTS for name in request.model_fields}
 
 
 def problem(status: int, sentence: str, headers: Mapping[str, str] | None = None) -> Response:

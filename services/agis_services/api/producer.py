@@ -11,7 +11,7 @@ import redis
 from agis_core.catalog.catalog import Line, UnknownGraphError
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Status
-from agis_core.estimate.tally import Tally
+from agis_core.findings.jobs.steps import tally_for
 from agis_core.graph.graph import Graph
 from agis_services.api.schemas import JobRequest
 from agis_services.api.updates import ANY_ENDING, Updates
@@ -30,6 +30,10 @@ Gone = Callable[[], Awaitable[bool]]  # whether the caller has hung up
 
 class UnknownJobError(InputError):
     """No job has this id, or it has expired."""
+
+
+class NoTableError(InputError):
+    """The job has written no such file, or it is gone."""
 
 
 class Producer:
@@ -138,7 +142,7 @@ class Producer:
             streamed=line.lineage.streamed,
         )
         queued = [
-            Tally(query).result(graph, Status.QUEUED, 0.0) for query in question.first_round()
+            tally_for(step).result(graph, Status.QUEUED, 0.0) for step in question.first_round()
         ]
         return spec, spec.view(queued, 0.0)
 

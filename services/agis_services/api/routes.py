@@ -32,7 +32,7 @@ Limit = Annotated[int, Query(ge=1, le=200)]
 _PROBLEMS = {
     400: "The body cannot be read.",
     401: "The token is missing or wrong.",
-    404: "There is no such graph, job, watch or standing count.",
+    404: "There is no such graph, job, table, watch or standing count.",
     409: "The Idempotency-Key came with another request before.",
     413: "The body is too large.",
     422: "The query is wrong.",
@@ -53,11 +53,11 @@ def replies(model: Any, *problems: int, unfinished: bool = False) -> dict[int | 
     return listed
 
 
-_SUBMITTING = (400, 401, 404, 409, 413, 422, 429)
+SUBMITTING = (400, 401, 404, 409, 413, 422, 429)
 _READING = (401, 404, 422, 429)
 
 
-@router.post("/v1/jobs", responses=replies(schemas.CountJob, *_SUBMITTING, unfinished=True))
+@router.post("/v1/jobs", responses=replies(schemas.CountJob, *SUBMITTING, unfinished=True))
 async def submit(
     query: schemas.CountRequest,
     request: Request,
@@ -65,10 +65,10 @@ async def submit(
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Count a pattern."""
-    return _one(*await _submit(request, [query], wait, idempotency_key))
+    return await submit_one(request, query, wait, idempotency_key)
 
 
-@router.post("/v1/batch", responses=replies(schemas.Jobs, *_SUBMITTING, unfinished=True))
+@router.post("/v1/batch", responses=replies(schemas.Jobs, *SUBMITTING, unfinished=True))
 async def submit_many(
     batch: schemas.BatchRequest,
     request: Request,
@@ -80,7 +80,7 @@ async def submit_many(
     return _json(_listing(views), 200 if all(view.ended for view in views) else 202)
 
 
-@router.post("/v1/census", responses=replies(schemas.CensusJob, *_SUBMITTING, unfinished=True))
+@router.post("/v1/census", responses=replies(schemas.CensusJob, *SUBMITTING, unfinished=True))
 async def submit_census(
     census: schemas.CensusRequest,
     request: Request,
@@ -88,7 +88,7 @@ async def submit_census(
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Count every connected shape of one size, as one job."""
-    return _one(*await _submit(request, [census], wait, idempotency_key))
+    return await submit_one(request, census, wait, idempotency_key)
 
 
 @router.get("/v1/jobs", responses=replies(schemas.Jobs, 401, 422))
@@ -167,6 +167,12 @@ def _producer(request: Request, wait: float = 0) -> Producer:
     if wait:
         producer.updates.require_room()
     return producer
+
+
+async def submit_one(
+    request: Request, job: schemas.JobRequest, wait: float, key: str | None
+) -> Response:
+    return _one(*await _submit(request, [job], wait, key))
 
 
 async def _submit(

@@ -10,7 +10,7 @@ from agis_core.catalog.entry import Entry
 from agis_core.census.query import SIZES, SMALLEST_DELTA, SMALLEST_TOTAL_ERROR, CensusQuery
 from agis_core.census.table import Census
 from agis_core.estimate.query import MAX_COPIES, MAX_LISTED, MAX_SEED, METHODS, Query, new_seed
-from agis_core.estimate.result import Result
+from agis_core.estimate.result import Result, Status
 from agis_core.pattern.parse import MAX_TEXT
 from agis_services.jobstore.kinds import CensusQuestion, CountQuestion, Question
 
@@ -147,7 +147,28 @@ class CensusJob(Census, _JobFields):
     kind: Literal["census"]
 
 
-Job = CountJob | CensusJob
+@dataclass(frozen=True, kw_only=True)
+class TableJob(_JobFields):
+    """A job that writes a table. Once its status is `exact`, the table is there."""
+
+    kind: Literal["matches", "features", "scan"]
+    asked: dict[str, Any]
+    format: str
+    status: Status
+    parts: int | None
+    parts_done: int
+    rows: int | None
+    bytes: int | None
+    complete: bool | None
+    notes: list[str] | None
+    summary: dict[str, Any] | None
+    graph_version: str | None
+    release: str | None
+    seconds: float
+    reason: str | None
+
+
+Job = CountJob | CensusJob | TableJob
 
 
 class Jobs(BaseModel):

@@ -13,7 +13,7 @@ from fastapi import FastAPI
 
 from agis_core.release import RELEASE
 from agis_services.addresses import http_url
-from agis_services.api import live_routes
+from agis_services.api import live_routes, table_routes
 from agis_services.api.feeds import Feeds
 from agis_services.api.guard import MOST_BODY_BYTES, Guard
 from agis_services.api.problems import answer_errors
@@ -53,8 +53,10 @@ def create_app(settings: Settings) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.producer = producer
+    app.state.tables = settings.tables
     app.state.feeds = Feeds(producer, settings)
     app.include_router(router)
+    app.include_router(table_routes.router)
     app.include_router(live_routes.router)
     app.add_middleware(Guard, token=settings.token)
     app.add_middleware(CountRefusals, counts=refusals)

@@ -1,8 +1,10 @@
 """`agis matches`, `agis features` and `agis scan`."""
 
+import shutil
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,6 +24,7 @@ from agis_core.findings.scan.inquiry import ScanInquiry
 from agis_core.findings.scan.rules import read_rules
 from agis_core.graph import folders
 from agis_core.pattern.files import pattern_text
+from agis_services.cli import jobs
 from agis_services.cli.case_output import print_cases
 from agis_services.cli.counting import GraphFile
 from agis_services.cli.exits import ExitCode, cancel_on_interrupt, stoppably
@@ -41,7 +44,7 @@ Amount = Annotated[
 
 
 @dataclass(frozen=True, kw_only=True)
-class TableFlags:
+class TableFlags(jobs.ServerFlags):
     """Where a table is made, and where it goes."""
 
     out: Annotated[
@@ -56,6 +59,9 @@ class TableFlags:
         typer.Option(callback=above_zero, metavar="SECONDS", help="Give up, and keep no file."),
     ] = None
     threads: Threads = None
+    submit: Annotated[
+        bool, typer.Option("--submit", help="Run on the pipeline; GRAPH is then a graph's name.")
+    ] = False
 
     @property
     def format_(self) -> str:
@@ -162,7 +168,9 @@ def _keep_apart(*files: str | Path | None) -> None:
     paths = [Path(file).resolve() for file in files if file]
     for path in paths:
         if paths.count(path) > 1:
-            raise InputError(f"The output {path} is also another of the files; give it its own name.")
+            raise InputError(
+                f"The output {path} is also another of the files; give it its own name."
+            )
 
 
 def _write(graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlags) -> None:
@@ -171,8 +179,12 @@ def _write(graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlag
     began = time.monotonic()
     _keep_apart(graph, table.out)
     with _stopping(), _sink(table) as sink:
-        work = partial(local.to_stream, sink=sink, format_=table.format_)
-        about = _locally(work, graph, inquiry, table, reading)
+        if table.submit:
+            with _as_job(graph, inquiry, table, reading, table.format_) as (about, file):
+                shutil.copyfileobj(file, sink)
+        else:
+            work = partial(local.to_stream, sink=sink, format_=table.format_)
+            about = _locally(work, graph, inquiry, table, reading)
     for line in about["notes"]:
         note(line)
     if table.out:
@@ -181,14 +193,35 @@ def _write(graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlag
 
 
 def _table(graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlags) -> "pa.Table":
-    from agis_core.findings import local
+    from agis_core.findings import local, writing
 
-    return _locally(local.as_table, graph, inquiry, table, reading)
+    if not table.submit:
+        return _locally(local.as_table, graph, inquiry, table, reading)
+    with _as_job(graph, inquiry, table, reading, "parquet") as (_, file):
+        return writing.read_parquet(file)
+
+
+@contextmanager
+def _as_job(
+    graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlags, format_: str
+) -> Iterator[tuple[Mapping[str, Any], IO[bytes]]]:
+    """The finished job's fields, and its table."""
+    if replace(reading, where=None) != ReadingFlags():
+        raise InputError("A named graph has been read already; give such flags to `graph add`.")
+    asked = inquiry.to_dict()
+    asked |= asked.pop("options") | {"format": format_, "timeout": table.timeout}
+    # A large table belongs on the disk that it is going to, and not in /tmp.
+    with tempfile.TemporaryDirectory(dir=table.out and table.out.parent, prefix=".agis-") as folder:
+        job = jobs.run_for_table(inquiry.kind, graph, asked, table, path := Path(folder, "table"))
+        with path.open("rb") as file:
+            yield job.fields, file
 
 
 def _locally(
     work: Callable[..., Any], graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlags
 ) -> Any:
+    if table.url:
+        raise InputError("--url is for the pipeline; add --submit, or leave it out.")
     opened = replace(reading, where=None).open(graph, table.threads)
     # A bar would be drawn over the rows.
     is_shown = bool(table.out) or inquiry.kind == "scan" or not sys.stdout.isatty()

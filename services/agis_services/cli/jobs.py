@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,16 +12,17 @@ import typer
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Status
-from agis_core.figures import duration
+from agis_core.figures import counted, duration
+from agis_core.findings.inquiry import StoppedError
 from agis_services.addresses import API_URL, NO_AGGREGATOR, NO_WORKER
 from agis_services.cli.census_output import print_census
 from agis_services.cli.exits import ExitCode, cancel_on_interrupt, exit_for
 from agis_services.cli.live_output import print_fresh
 from agis_services.cli.options import Json, Patterns, QueryFlags, with_groups
-from agis_services.cli.progress import query_progress
+from agis_services.cli.progress import query_progress, stage_progress
 from agis_services.cli.results import interval_text, print_result, title
 from agis_services.cli.servers import Token
-from agis_services.cli.terminal import note, print_json, print_table, working
+from agis_services.cli.terminal import note, print_json, print_table, say, working
 
 if TYPE_CHECKING:
     from agis_core.census.query import CensusQuery
@@ -174,6 +176,45 @@ def _count_fresh(
     return code
 
 
+def run_for_table(
+    kind: str, graph: str, asked: dict[str, Any], server: ServerFlags, path: Path
+) -> "Job":
+    """Run a job that writes a table, and download that."""
+    with server.connect() as client, stage_progress() as show:
+        started = getattr(client, f"submit_{kind}")(graph, **asked)
+        (job,) = _follow(client, [started], lambda job: show(*_stage(job)))
+        if job.status is Status.FAILED:
+            raise AgisError(job.fields["reason"])
+        if job.status is not Status.EXACT:
+            raise StoppedError(job.fields["reason"] or StoppedError.CANCELLED)
+        show("Downloading", None)
+        client.download(job.id, path)
+    return job
+
+
+def _stage(job: "Job") -> tuple[str, float | None]:
+    parts, done = job.fields["parts"], job.fields["parts_done"]
+    if not parts:
+        return "Planning", None
+    return ("Searching", done / parts) if done < parts else ("Writing", None)
+
+
+def _print_table_job(job: "Job") -> None:
+    fields = job.fields
+    facts = [f"{fields['kind']}: {job.status.value}"]
+    if job.status is Status.EXACT:
+        facts += [
+            counted(fields["rows"], "row"),
+            f"{fields['bytes']:,} bytes of {fields['format']}",
+        ]
+    elif fields["parts"]:
+        facts.append(f"{fields['parts_done']:,} of {counted(fields['parts'], 'part')}")
+    say(", ".join(facts))
+    for line in filter(None, (*(fields["notes"] or ()), fields["reason"])):
+        say(f"  {line}")
+    say(f"  {duration(fields['seconds'])}, job {job.id}")
+
+
 def _follow_counts(client: "Client", jobs: list["Job"]) -> list["Job"]:
     with query_progress() as show:
         return _follow(client, jobs, lambda job: show(job.result))
@@ -225,8 +266,10 @@ def _print(job: "Job", as_json: bool) -> None:
         streamed = job.fields.get("streamed")
         extra = {"job": job.id} | ({"up to payment": f"{streamed:,}"} if streamed else {})
         print_result(job.result, extra=extra)
-    else:
+    elif job.fields["kind"] == "census":
         print_census(job.census, extra={"job": job.id})
+    else:
+        _print_table_job(job)
 
 
 def _row(job: "Job") -> list[str]:
@@ -237,5 +280,8 @@ def _row(job: "Job") -> list[str]:
         question = title(result)[:40]
         if result.estimate or result.status is Status.EXACT:
             estimate = interval_text(result.estimate or 0, result.low, result.high)[0]
+    elif "format" in fields:
+        question = f"{fields['kind']} {fields['asked'].get('pattern', '')}".strip()[:40]
+        estimate = "" if fields["rows"] is None else counted(fields["rows"], "row")
     question = fields["name"] or question
     return [job.id, job.status, fields["graph"], question, estimate, duration(fields["seconds"])]

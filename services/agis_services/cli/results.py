@@ -5,7 +5,14 @@ from typing import Any
 
 from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
-from agis_core.figures import baseline_text, confidence, counted, duration, percent, rounded_interval
+from agis_core.figures import (
+    baseline_text,
+    confidence,
+    counted,
+    duration,
+    percent,
+    rounded_interval,
+)
 from agis_services.cli.terminal import print_json, print_table, say
 
 STOPPED_BY = {Status.TIMEOUT: "timed out", Status.CANCELLED: "cancelled"}

@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 from typing import Any
 
 from agis_core.errors import AgisError
-from agis_core.estimate.result import Result
 from agis_services.jobstore.kinds import KINDS, Question
 from agis_workers.shared.keys import FORMAT_VERSION
 
@@ -27,7 +26,7 @@ class JobSpec:
         default_factory=lambda: datetime.now(UTC).isoformat(timespec="milliseconds")
     )
 
-    def view(self, results: list[Result], seconds: float) -> dict[str, Any]:
+    def view(self, results: list[Any], seconds: float) -> dict[str, Any]:
         """The flat object that callers see, from one result for each query."""
         return {
             "id": self.id,

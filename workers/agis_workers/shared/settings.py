@@ -10,7 +10,9 @@ from redis import ConnectionPool, RedisError
 
 from agis_core.cores import usable_cores
 from agis_core.errors import InputError
+from agis_core.findings.jobs.tables import Tables
 from agis_core.graph.folders import data_dir
+from agis_core.resources import size_in_bytes
 from agis_workers.shared.address import parse_address
 
 
@@ -33,6 +35,9 @@ class Settings(BaseModel):
     max_backlog: int = Field(default=1_000_000, ge=1, le=10**9)
     fold_seconds: float = Field(default=300, gt=0, le=1e9)
     keep_alerts: int = Field(default=100_000, ge=100, le=10**9)
+    tables_dir: Path | None = None
+    max_table_size: int = Field(default=10 << 30, ge=1)
+    keep_tables_size: int = Field(default=50 << 30, ge=1)
     lease_seconds: float = Field(default=5, ge=1, le=3600)
     log_format: Literal["text", "json"] = "text"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -57,6 +62,11 @@ class Settings(BaseModel):
         return {_variable(name): str(value) for name, value in values.items()}
 
     @property
+    def tables(self) -> Tables:
+        folder = self.tables_dir or self.data_dir / "tables"
+        return Tables(folder, self.max_table_size, self.keep_tables_size)
+
+    @property
     def embedded_url_file(self) -> Path:
         """Where `agis up` leaves the address of its own Redis, for this user alone."""
         return self.data_dir / "redis" / "url"
@@ -79,6 +89,13 @@ class Settings(BaseModel):
         found = [self.token, address.password, unquote(address.password or "")]
         found += [text for name in options if name.endswith("password") for text in options[name]]
         return [secret for secret in found if secret]
+
+    @field_validator("max_table_size", "keep_tables_size", mode="before")
+    @classmethod
+    def _is_a_size(cls, size: int | str) -> int:
+        if (found := size_in_bytes(size)) is None:
+            raise ValueError("write a size such as 500M or 10G")
+        return found
 
     @field_validator("token")
     @classmethod

@@ -1,0 +1,12 @@
+"""Have every kernel ready, so that a worker never compiles in the middle of its work."""
+
+from agis_core.findings.compiling import compile_findings
+from agis_core.live.compiling import compile_watches
+from agis_core.run.compiling import compile_kernels
+
+
+def compile_all_kernels() -> None:
+    """Compile, or load from disk, every kernel that a job or a watch can call."""
+    compile_kernels()
+    compile_findings()
+    compile_watches()
