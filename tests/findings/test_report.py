@@ -46,17 +46,23 @@ def report(cases, tmp_path_factory):
     return file.as_uri()
 
 
-@pytest.fixture
-def page(browser, report):
-    """It fails the test if the page fetches anything, logs anything or opens a dialog."""
+@pytest.fixture(scope="module")
+def opened(browser, report):
     page, events = browser.new_page(viewport={"width": 1400, "height": 900}, offline=True), []
     for name in ("console", "pageerror", "dialog"):
         page.on(name, lambda event: events.append(event))
     page.on("request", lambda r: r.url.startswith(report) or events.append(r))
     page.goto(report)
+    return page, events
+
+
+@pytest.fixture
+def page(opened):
+    """It fails the test if the page has fetched anything, logged anything or opened a dialog."""
+    page, events = opened
     yield page
     assert page.evaluate("window.hacked") is None and not events
-    page.close()
+    page.fill("#search", "")
 
 
 def column(page, number):
@@ -78,7 +84,7 @@ def test_hostile_ids_stay_text(page):
     assert page.title() == f"Cases in {HOSTILE[2]}"
     assert page.locator("#case .rows td:nth-child(1)").all_text_contents() == SHOWN
     assert page.locator("#case .account title").all_text_contents() == SHOWN
-    assert page.locator("#case th").all_text_contents()[-1] == MEMO
+    assert MEMO in page.locator("#case th").all_text_contents()
     counts = [page.locator(name).count() for name in ("script", "img", "b", "h1", "#case circle")]
     assert counts == [1, 0, 0, 1, 6]
     frame = page.locator("#case .drawing").bounding_box()

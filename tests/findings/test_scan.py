@@ -112,7 +112,7 @@ def test_regulars_and_small_amounts_rank_lower():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_cases_hold_exactly_the_payments_of_the_matches(seed, monkeypatch):
-    graph, query = sample(seed).graph, {"within": 3, "order": "flow"}
+    graph, query = sample(seed).graph, {"within": 7, "order": "flow"}
     cases = scan(graph, ["ring-3"], threads=1, **query)
     listed = matches(graph, "ring-3", **query).to_pylist()
     assert listed and sum(case.matches for case in cases) == len(listed)
