@@ -40,7 +40,9 @@ def rings_sql(length, days):
         tests = [f"{own}.payer = {before}.payee", f"{own}.time > {before}.time"]
         tests += (f"{own}.time <= {each}.time + interval {days} day" for each in {"e1", before})
         closes = at == length - 1
-        tests += (f"{own}.payee {'=' if closes and e == 'e1' else '<>'} {e}.payer" for e in edges[:at])
+        tests += (
+            f"{own}.payee {'=' if closes and e == 'e1' else '<>'} {e}.payer" for e in edges[:at]
+        )
         text += f" join payments {own} on {' and '.join(sorted(tests))}"
     accounts = [f"{edge}.payer as {name}" for edge, name in zip(edges, NAMES, strict=False)]
     values = [f'{edge}.{name} as "{edge}.{name}"' for edge in edges for name in ("time", "amount")]
@@ -105,7 +107,9 @@ def features(graph, file, args):
 
     query = {"by": "payment", "within": f"{args.days}d", "threads": args.threads}
     shape, seconds = timed(lambda: agis_core.features(graph, **query).shape)
-    print(f"\nAGIS: {shape[1] - 4} features of {shape[0]:,} payments in {seconds:.1f} s", flush=True)
+    print(
+        f"\nAGIS: {shape[1] - 4} features of {shape[0]:,} payments in {seconds:.1f} s", flush=True
+    )
     table = pq.read_table(file).sort_by("time")
     moments = table["time"].to_numpy().astype("datetime64[s]").astype(np.int64)
     ends = (table[name].to_numpy() for name in ("payer", "payee"))
@@ -116,7 +120,11 @@ def features(graph, file, args):
     kinds = ("vertex_stats", "scatter-gather", "temp-cycle")
     peer.set_params(
         {"num_threads": args.threads, "time_window": window, "fan": False, "lc-cycle": False}
-        | {"vertex_stats_cols": [4], "vertex_stats_feats": [0, 1, 2, 4], "temp-cycle_bins": [2, 3, 4, 5]}
+        | {
+            "vertex_stats_cols": [4],
+            "vertex_stats_feats": [0, 1, 2, 4],
+            "temp-cycle_bins": [2, 3, 4, 5],
+        }
         | dict.fromkeys(kinds, True)
         | {f"{kind}_tw": window for kind in kinds}
     )
@@ -124,7 +132,9 @@ def features(graph, file, args):
     while done < len(rows) and time.perf_counter() - began < args.patience * seconds:
         done += len(peer.transform(rows[done : done + args.batch]))
     spent = time.perf_counter() - began
-    print(f"snapml: {done:,} payments ({done / len(rows):.0%}) in {spent:.1f} s, {args.batch:,} a batch")
+    print(
+        f"snapml: {done:,} payments ({done / len(rows):.0%}) in {spent:.1f} s, {args.batch:,} a batch"
+    )
 
 
 def main():

@@ -58,6 +58,7 @@ def output_of(command):
     [
         "census.md",
         "cli.md",
+        "findings.md",
         "counting.md",
         "input.md",
         "live.md",

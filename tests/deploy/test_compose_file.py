@@ -55,7 +55,12 @@ def test_every_variable_can_be_set_from_the_env_file():
     used = set(re.findall(r"\$\{(\w+)", COMPOSE_FILE.read_text()))
     shown = set(re.findall(r"^#?(\w+)=", (ROOT / ".env.example").read_text(), re.M))
     settings = {f"AGIS_{name.upper()}" for name in Settings.model_fields}
-    assert used == shown | settings - {"AGIS_DATA_DIR", "AGIS_REDIS_URL", "AGIS_REDIS_REPLICAS"}
+    assert used == shown | settings - {
+        "AGIS_DATA_DIR",
+        "AGIS_TABLES_DIR",
+        "AGIS_REDIS_URL",
+        "AGIS_REDIS_REPLICAS",
+    }
 
 
 def test_ports_are_published_on_loopback_and_redis_has_none(services):

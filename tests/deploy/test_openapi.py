@@ -6,6 +6,7 @@ For a longer search, set AGIS_TEST_EXAMPLES to more requests a route.
 import os
 from pathlib import Path
 
+from agis_services.jobstore.kinds import KINDS
 from tests.deploy.files import output_of
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import SMALL, add_graphs
@@ -44,7 +45,7 @@ def test_no_request_gets_a_server_error_or_a_reply_outside_the_spec(tmp_path):
         # The jobs that were accepted must not break anything either.
         eventually(lambda: cluster.metrics()["agis_queue_depth"] == 0)
         jobs = cluster.published()
-        assert len(jobs) > 10 and {job["kind"] for job in jobs} == {"count", "census"}
+        assert len(jobs) > 10 and {job["kind"] for job in jobs} == KINDS.keys()
         assert [job["reason"] for job in jobs if job["status"] == "failed"] == []
         assert "Traceback" not in cluster.log_text()
         cluster.await_ready()

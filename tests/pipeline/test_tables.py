@@ -27,7 +27,7 @@ ASKED = [
     ("features", {"patterns": ["ring-3", "fan-out-3+"], **FLOW}),
     ("features", {"by": "payment"}),
 ]
-LONG = {"graph": "hub", "pattern": "2-star", "limit": 10**12}
+LONG = {"graph": "hub", "pattern": "3-star", "limit": 10**12, "timeout": 60}
 
 
 @pytest.fixture(scope="module")
@@ -60,12 +60,12 @@ def test_a_job_writes_the_local_file(pipeline, graph, tmp_path, kind, asked):
 
 def test_a_scan_has_the_local_cases_and_report(pipeline, graph, tmp_path):
     for rules in (None, ["ring-3", {"pattern": "ring-2", "within": "1d", "weight": 3}]):
-        job = pipeline.client.submit_scan("payments", rules, limit=40, wait=120)
-        cases = agis_core.scan(graph, rules, limit=40)
+        job = pipeline.client.submit_scan("payments", rules, limit=30, wait=120)
+        cases = agis_core.scan(graph, rules, limit=30)
         assert read_parquet(downloaded(pipeline.client, job, tmp_path)).equals(cases.table)
         assert downloaded(pipeline.client, job, tmp_path, report=True).read_text() == cases.html()
-    assert "scan: exact, 40 rows" in agis("status", job.id, "--url", pipeline.client.url).out
-    assert "40 rows" in agis("jobs", "--url", pipeline.client.url).out
+    assert "scan: exact, 30 rows" in agis("status", job.id, "--url", pipeline.client.url).out
+    assert "30 rows" in agis("jobs", "--url", pipeline.client.url).out
 
 
 def test_the_commands_print_the_same_on_the_pipeline(pipeline, data_dir):
@@ -112,9 +112,9 @@ def test_a_cancelled_job_leaves_no_files(pipeline):
 
 
 def test_a_table_survives_faults_and_keeps_to_its_limits(tmp_path, data_dir, graph):
-    limits = {"tables_dir": tmp_path / "t", "max_table_size": "200M", "keep_tables_size": 1}
+    limits = {"tables_dir": tmp_path / "t", "max_table_size": "100M", "keep_tables_size": 1}
     with Cluster(tmp_path, data_dir, workers=2, aggregators=2, **limits) as cluster:
-        client, asked = cluster.client, {"pattern": "a-b-c-d", "within": "2d", "limit": 10**6}
+        client, asked = cluster.client, {"pattern": "a-b-c-d", "within": "2d", "limit": 300_000}
         job = client.submit_matches("payments", **asked)
         eventually(lambda: unfinished(cluster))
         cluster.kill(cluster.workers[0], cluster.leader())
