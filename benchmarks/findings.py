@@ -132,9 +132,7 @@ def features(graph, file, args):
     while done < len(rows) and time.perf_counter() - began < args.patience * seconds:
         done += len(peer.transform(rows[done : done + args.batch]))
     spent = time.perf_counter() - began
-    print(
-        f"snapml: {done:,} payments ({done / len(rows):.0%}) in {spent:.1f} s, {args.batch:,} a batch"
-    )
+    print(f"snapml: {done:,} payments ({done / len(rows):.0%}) in {spent:.1f} s")
 
 
 def main():
