@@ -56,7 +56,7 @@ QUERIES = [
 def add_graphs(data_dir):
     """`web` is heavy-tailed, `payments` directed and labelled, and `hub` one undirected star."""
     catalog, files = Catalog(data_dir), data_dir / "files"
-    files.mkdir(parents=True)
+    files.mkdir(parents=True, exist_ok=True)
     write_edge_list(files / "web.txt", 40_000, vertices=4000, seed=1)
     catalog.add("web", files / "web.txt")
     write_payments(files, accounts=2000, payments=12_000, seed=1)

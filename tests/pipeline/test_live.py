@@ -1,5 +1,6 @@
 import json
 import subprocess
+import time
 from collections import Counter
 from decimal import Decimal
 
@@ -10,8 +11,11 @@ from agis_core.catalog.catalog import Catalog
 from agis_services.client import InputError, MissedAlertsError
 from agis_services.supervisor.process import AGIS
 from agis_workers.shared import keys
+from agis_workers.shared.chores import TIDY_SECONDS
 from tests.cli.running import agis
+from tests.pipeline import chaos, chaos_payments
 from tests.pipeline.cluster import Cluster, eventually
+from tests.pipeline.graphs import add_graphs
 from tests.pipeline.streams import WATCHES, Stream, gists
 
 BACKLOG = 3000
@@ -215,6 +219,42 @@ def test_an_append_joins_the_stream_and_a_new_add_leaves_it_behind(live, tiny, t
     send(tiny, paid("p8"))
     assert agis("graph", "remove", tiny).code == 0
     assert not live.redis.exists(keys.PAYMENTS + tiny)
+
+
+def test_a_watch_that_its_new_graph_cannot_answer_says_so_and_the_others_go_on(
+    live, tiny, tmp_path
+):
+    live.client.watch("large", tiny, "ring-3", where="amount > 5")
+    (file := tmp_path / "other.csv").write_text(HISTORY.replace("amount", "fee"))
+    Catalog(live.data_dir).add(tiny, file)
+    payment = {name.replace("amount", "fee"): value for name, value in paid("p3").items()}
+    assert [alert.watch for alert in live.client.send(tiny, payment, wait=60).alerts] == [tiny]
+    assert "large cannot run" in agis("watch", "list").err
+    assert live.metrics()["agis_watch_broken{large}"] == 1
+    live.client.unwatch("large")
+
+
+def test_payments_that_a_failover_lost_are_in_no_later_alert(live, tiny):
+    live.remove(*live.ingesters)
+    live.add_ingester(fold_seconds=3600)
+    send, own = live.client.send, [key + tiny for key in (keys.FEED, keys.PAYMENTS, keys.PENDING)]
+    send(tiny, paid("p3", "x", "y"), wait=60)
+    on_the_replica = {key: live.redis.dump(key) for key in own}
+    send(tiny, paid("p4", "y", "z", time="2026-03-01T12:00"), wait=60)
+    time.sleep(2 * TIDY_SECONDS)  # until every worker has it
+    for key, value in on_the_replica.items():
+        live.redis.restore(key, 0, value, replace=True)
+    sent = send(tiny, [paid("p5", "z", "x", time="2026-03-01T13:00"), paid("p6")], wait=60)
+    assert sent.first == 2 and [alert.payment["id"] for alert in sent.alerts] == ["p6"]
+    live.remove(*live.ingesters)
+    live.add_ingester()
+
+
+def test_kills_in_the_middle_of_a_fold_lose_and_double_nothing(live):
+    kinds = {name: fault for name, fault in chaos_payments.FAULTS.items() if "every part" in name}
+    audit = chaos.run(live, add_graphs(live.data_dir), jobs=4, faults=1, seed=1, kinds=kinds).audit
+    assert audit.wrong == [] and audit.alerts > 0
+    live.await_ready()
 
 
 def test_a_full_backlog_gets_429_until_it_is_folded(live, tiny):
