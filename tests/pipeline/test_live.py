@@ -209,7 +209,9 @@ def test_an_append_joins_the_stream_and_a_new_add_leaves_it_behind(live, tiny, t
     send = live.client.send
     assert send(tiny, paid("p3", "x", "y"), wait=60).alerts == []
     (file := tmp_path / "more.csv").write_text(HISTORY[:27] + "p4,y,z,1,2026-03-01T12:00\n")
-    assert agis("graph", "append", tiny, str(file)).code == 0
+    await_folds(live, tiny)
+    version = agis("graph", "append", tiny, str(file), "--json").json[0]["version"]
+    eventually(lambda: list((live.data_dir / "graphs" / version).glob("statistics-*")), 120)
     assert len(send(tiny, paid("p5", "z", "x", time="2026-03-01T13:00"), wait=60).alerts) == 1
     assert agis("graph", "add", tiny, str(tmp_path / "history.csv")).code == 0
     sent = send(tiny, [paid("p6", "z", "x", time="2026-03-01T13:00"), paid("p7")], wait=60)

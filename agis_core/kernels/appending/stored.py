@@ -5,9 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agis_core.kernels.intrinsics import prefetch
 from agis_core.kernels.jit import inlined, kernel
 
 Array = NDArray[Any]
+
+ABREAST = 32  # binary searches that go in step, so that their waits for memory overlap
 
 
 class Texts(NamedTuple):
@@ -38,15 +41,26 @@ def _compare(ours: Texts, at: int, theirs: Texts, place: int) -> int:
 @kernel
 def find_texts(known: Texts, wanted: Texts, ranks: Array) -> None:
     """Each wanted text's place among the known ones, which are sorted, or -1."""
-    for row in range(len(ranks)):
-        low, high, ranks[row] = 0, len(known.offsets) - 1, -1
-        while low < high:
-            middle = (low + high) >> 1
-            order = _compare(known, middle, wanted, row)
-            if order == 0:
-                ranks[row] = middle
-                break
-            low, high = (middle + 1, high) if order < 0 else (low, middle)
+    for first in range(0, len(ranks), ABREAST):
+        end, size = min(first + ABREAST, len(ranks)), len(known.offsets) - 1
+        for row in range(first, end):
+            ranks[row] = 0
+        while size > 1:
+            _halve(known, wanted, ranks, (first, end), size >> 1)
+            size -= size >> 1
+        for row in range(first, end):
+            if size == 0 or _compare(known, ranks[row], wanted, row) != 0:
+                ranks[row] = -1
+
+
+@inlined
+def _halve(known: Texts, wanted: Texts, lows: Array, rows: tuple[int, int], half: int) -> None:
+    for row in range(*rows):
+        prefetch(known.offsets, lows[row] + half)
+    for row in range(*rows):
+        prefetch(known.bytes, known.offsets[lows[row] + half])
+    for row in range(*rows):
+        lows[row] += half * (_compare(known, lows[row] + half, wanted, row) <= 0)
 
 
 @inlined

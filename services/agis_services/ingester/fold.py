@@ -1,4 +1,7 @@
-"""One fold, as the ingester runs it: python -m agis_services.ingester.fold GRAPH LAST_ENTRY."""
+"""One fold, as the ingester runs it: python -m agis_services.ingester.fold GRAPH LAST_ENTRY.
+
+Without an entry it only derives the statistics that an append has left out.
+"""
 
 import os
 import sys
@@ -22,7 +25,7 @@ from agis_workers.shared.settings import Settings
 
 log = EventLog("agis_services.ingester.fold")
 
-NICENESS = 10
+NICENESS = 5  # a quarter of a core beside a job, so that long jobs cannot starve it
 PAYMENTS_AT_ONCE = 1 << 16
 
 
@@ -49,6 +52,12 @@ def fold(settings: Settings, graph: str, last: str) -> None:
         catalog.reclaim(pinned, SHORT_GRACE_SECONDS, grace_of_last=LONG_GRACE_SECONDS)
 
 
+def derive(settings: Settings, graph: str) -> None:
+    """Workers that cannot write to the catalog would each have to keep a copy of their own."""
+    catalog = Catalog(settings.data_dir)
+    _ = catalog.open(catalog.resolve(graph).version).statistics
+
+
 def _joined(blocks: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     start = size = 0
     for end, block in enumerate(blocks, 1):
@@ -66,11 +75,11 @@ def _give_way() -> None:
             Path("/proc/self/autogroup").write_text(str(NICENESS))
 
 
-def main(graph: str, last: str) -> None:
+def main(graph: str, last: str | None = None) -> None:
     _give_way()
     start_logging("ingester", settings := Settings.load())
     try:
-        fold(settings, graph, last)
+        fold(settings, graph, last) if last else derive(settings, graph)
     except (AgisError, redis.RedisError) as error:
         log.warning("cannot fold", graph=graph, error=error)
         sys.exit(1)

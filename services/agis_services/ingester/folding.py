@@ -43,6 +43,7 @@ class Folder:
         )
         self._fold: tuple[str, Process] | None = None
         self._failed: dict[str, float] = {}  # graphs, and when to try again
+        self._derived: dict[str, tuple[int, int]] = {}  # by graph, as of which origin and edit
 
     def step(self) -> None:
         time.sleep(LOOK_SECONDS)
@@ -51,11 +52,15 @@ class Folder:
             if process.exit_code:
                 log.warning("a fold failed, and will be tried again", graph=graph)
                 self._failed[graph] = time.monotonic() + self._settings.fold_seconds
-        states = read_states(self._states())
-        lines = self._catalog.lines() if states else {}
+        states, lines = read_states(self._states()), self._catalog.lines()
         for state in sorted(states, key=lambda state: -state.fold_lag_seconds):
             if line := lines.get(state.graph):
                 self._tend(state, line.lineage)
+        for graph, (_, lineage) in lines.items():
+            edition = lineage.origin, lineage.edits
+            if lineage.edits and self._derived.get(graph) != edition and not self._fold:
+                self._derived[graph] = edition
+                self._start(graph)
 
     def close(self) -> None:
         """A fold that is cut short leaves nothing but a folder, which the next one removes."""
@@ -68,9 +73,11 @@ class Folder:
             milliseconds, number = place_of(lineage.folded)
             self._trim(args=[state.graph, f"{milliseconds}-{number + 1}", lineage.streamed])
         elif not self._fold and self._is_due(state):
-            command = (*FOLD, state.graph, state.matched_entry)
-            self._fold = state.graph, Process("fold", command, self._settings.environment())
-            self._fold[1].start()
+            self._start(state.graph, state.matched_entry)
+
+    def _start(self, graph: str, *last: str) -> None:
+        self._fold = graph, Process("fold", (*FOLD, graph, *last), self._settings.environment())
+        self._fold[1].start()
 
     def _is_due(self, state: FeedState) -> bool:
         """Only payments whose alerts are out are folded."""

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 FEED_FORMAT = 1
 ENTRIES_AT_ONCE = 32
+FEW_PAYMENTS = 32
+_ARROW_MARK = b"\xff\xff\xff\xff"
 ALERTS_SUBJECT = "alerts"  # of the update that wakes the readers of alerts
 
 # An outcome waits until every earlier item has its own, and is published only while its item is
@@ -163,14 +165,12 @@ def place_of(entry: str) -> tuple[int, ...]:
 
 
 def entries_after(client: redis.Redis, graph: str, after: str, to: str = "+") -> Iterator[Entry]:
-    import pyarrow as pa
-
     while to == "+" or place_of(after) < place_of(to):
         found: Any = client.xrange(keys.PAYMENTS + graph, f"({after}", to, ENTRIES_AT_ONCE)
         for entry_id, fields in found:
             if int(fields[b"format"]) > FEED_FORMAT:
                 raise AgisError(f"The payments of {graph} are in a newer format; upgrade AGIS.")
-            after, block = entry_id.decode(), pa.ipc.open_stream(fields[b"block"]).read_next_batch()
+            after, block = entry_id.decode(), _unpacked(fields[b"block"])
             numbers = int(fields[b"origin"]), int(fields[b"first"])
             yield Entry(after, fields[b"follows"].decode(), *numbers, block)
         if len(found) < ENTRIES_AT_ONCE:
@@ -178,9 +178,21 @@ def entries_after(client: redis.Redis, graph: str, after: str, to: str = "+") ->
 
 
 def packed(block: "pa.RecordBatch") -> bytes:
+    """As an Arrow stream; or if that would be mostly its header, as columns in msgpack."""
     import pyarrow as pa
 
+    if len(block) <= FEW_PAYMENTS:
+        return bytes(msgpack.packb([(str(each.type), each.to_pylist()) for each in block.columns]))
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, block.schema) as writer:
         writer.write_batch(block)
     return bytes(sink.getvalue().to_pybytes())
+
+
+def _unpacked(data: bytes) -> "pa.RecordBatch":
+    import pyarrow as pa
+
+    if data.startswith(_ARROW_MARK):
+        return pa.ipc.open_stream(data).read_next_batch()
+    columns = [pa.array(values, pa.type_for_alias(kind)) for kind, values in msgpack.unpackb(data)]
+    return pa.record_batch(columns, [str(place) for place in range(len(columns))])
