@@ -43,7 +43,7 @@ class MissingVersionError(AgisError):
     """This host does not have a version of a graph."""
 
 
-class Line(NamedTuple):
+class GraphLine(NamedTuple):
     """All that the catalog holds for one name."""
 
     entry: Entry
@@ -86,7 +86,7 @@ class Catalog:
                 self._keep(draft, entry.version)
                 # The clock tells it from a graph of this name that was removed.
                 last = lines[name].lineage.origin if name in lines else 0
-                lines[name] = Line(entry, Lineage(max(time.time_ns() // 1000, last + 1)))
+                lines[name] = GraphLine(entry, Lineage(max(time.time_ns() // 1000, last + 1)))
         return entry
 
     def advance(self, name: str, before: Lineage, draft: Path, after: Lineage) -> Entry:
@@ -96,16 +96,16 @@ class Catalog:
             if _lookup(lines, name).lineage != before:
                 raise AgisError(f"The graph {name} was replaced meanwhile, so nothing was added.")
             self._keep(draft, entry.version)
-            lines[name] = Line(entry, after)
+            lines[name] = GraphLine(entry, after)
         return entry
 
     def resolve(self, name: str) -> Entry:
         return self.trace(name).entry
 
-    def trace(self, name: str) -> Line:
+    def trace(self, name: str) -> GraphLine:
         return _lookup(self._read(), name)
 
-    def lines(self) -> dict[str, Line]:
+    def lines(self) -> dict[str, GraphLine]:
         return dict(sorted(self._read().items()))
 
     def entries(self) -> list[Entry]:
@@ -194,7 +194,7 @@ class Catalog:
         folders.publish(draft, folder)
 
     @contextmanager
-    def _changing(self) -> Iterator[dict[str, Line]]:
+    def _changing(self) -> Iterator[dict[str, GraphLine]]:
         from filelock import FileLock
 
         with folders.writing_to(self.folder), FileLock(self.folder / ".catalog.lock"):
@@ -213,7 +213,7 @@ class Catalog:
             }
             folders.replace_text(self._index, json.dumps(index))
 
-    def _read(self) -> dict[str, Line]:
+    def _read(self) -> dict[str, GraphLine]:
         try:
             index = json.loads(self._index.read_bytes())
             if index["format"] > FORMAT:
@@ -230,7 +230,9 @@ class Catalog:
                 f"The catalog {self._index} cannot be read ({error}); "
                 "restore it, or delete it and add the graphs again."
             ) from error
-        return {entry.name: Line(entry, lineages.get(entry.name, Lineage())) for entry in entries}
+        return {
+            entry.name: GraphLine(entry, lineages.get(entry.name, Lineage())) for entry in entries
+        }
 
 
 def _entry(name: str, manifest: Manifest) -> Entry:
@@ -245,7 +247,7 @@ def _entry(name: str, manifest: Manifest) -> Entry:
     )
 
 
-def _lookup(entries: dict[str, Line], name: str) -> Line:
+def _lookup(entries: dict[str, GraphLine], name: str) -> GraphLine:
     if name in entries:
         return entries[name]
     close = get_close_matches(name[:64], entries, n=1)

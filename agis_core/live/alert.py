@@ -6,7 +6,7 @@ from typing import Any, Self
 
 
 @dataclass(frozen=True, kw_only=True)
-class Matches:
+class Sighting:
     """Each example has `accounts` by pattern vertex, and a list of `payments`."""
 
     matches: int
@@ -24,12 +24,12 @@ class Matches:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FreshCount(Matches):
+class FreshCount(Sighting):
     """All the matches of an anchored query, among the payments up to `sequence`."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Alert(Matches):
+class Alert(Sighting):
     """The matches that one payment completed. Values are text, which keeps every digit."""
 
     watch: str

@@ -9,8 +9,8 @@ import numpy as np
 from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import MISSING, NO_TIME, NUMBER, UNREAD, Column, Schema
 from agis_core.live.alert import Alert, FreshCount
-from agis_core.live.centres import Centres
-from agis_core.live.matching import Example, Shapes
+from agis_core.live.centres import CentreSearches
+from agis_core.live.matching import Example, ShapeSearches
 from agis_core.live.timeline import Arrived, Timeline
 from agis_core.live.watch import Watch
 
@@ -72,9 +72,9 @@ def count_anchored(timeline: Timeline, watch: Watch, sequence: int) -> FreshCoun
     )
 
 
-def _plan(timeline: Timeline, watch: Watch, *, reserves: bool) -> Shapes | Centres:
+def _plan(timeline: Timeline, watch: Watch, *, reserves: bool) -> ShapeSearches | CentreSearches:
     watch.query.check_shape_against(timeline.graph)
-    kind = Centres if watch.query.terms.description.width else Shapes
+    kind = CentreSearches if watch.query.terms.description.width else ShapeSearches
     return kind(timeline.view(reserves=reserves), watch)
 
 

@@ -22,7 +22,7 @@ MOST_SHOWN = 100  # arms in an example
 KNOWN_CENTRES = 1 << 18
 
 
-class Centres:
+class CentreSearches:
     """A centre is a match from the payment with which it first reaches the width, and for good."""
 
     def __init__(self, graph: Graph, watch: Watch) -> None:

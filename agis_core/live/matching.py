@@ -47,7 +47,7 @@ class Rooted(NamedTuple):
         return Search(matcher, program.steps, self.lead), judge
 
 
-class Shapes:
+class ShapeSearches:
     """Over all of a graph's rows, the matches that they complete add up to the query's count.
 
     That holds unless the query forbids an edge, since a later payment can then undo a match.

@@ -2,6 +2,7 @@ import json
 import subprocess
 import time
 from collections import Counter
+from contextlib import suppress
 from decimal import Decimal
 
 import pytest
@@ -44,7 +45,9 @@ def tiny(live, request, tmp_path, monkeypatch):
     monkeypatch.setenv("AGIS_URL", live.url)
     monkeypatch.setenv("AGIS_DATA_DIR", str(live.data_dir))
     monkeypatch.setenv("AGIS_REDIS_URL", live.redis_url)
-    return name
+    yield name
+    with suppress(InputError):  # or its folds would hold up the next test's
+        Catalog(live.data_dir).remove(name)
 
 
 def paid(id_, payer="cy", payee="ann", amount=8, time="2026-03-01T11:00"):

@@ -25,7 +25,7 @@ _CLOCK = "00:00"
 Names = tuple[str, ...]
 
 
-class Reading(NamedTuple):
+class RecordsRead(NamedTuple):
     block: pa.RecordBatch | None  # None if no payment is left
     refused: dict[int, str]  # by place from 0: what is wrong, such as "has no amount"
     filtered_out: int = 0  # by the graph's own --where
@@ -55,7 +55,7 @@ class RecordReader:
         self._columns = [column for column in form.columns if column.kind != UNREAD]
         self._layouts: dict[Names, _Layout | str] = {}
 
-    def read(self, records: Sequence[Any]) -> Reading:
+    def read(self, records: Sequence[Any]) -> RecordsRead:
         refused: dict[int, str] = {}
         groups: dict[Names, list[int]] = {}
         for place, record in enumerate(records):
@@ -70,7 +70,7 @@ class RecordReader:
             else:
                 parts += layout.read(records, places, refused)
         filtered_out = sum(rows.filtered_out for _, rows in parts)
-        return Reading(_in_order(parts), dict(sorted(refused.items())), filtered_out)
+        return RecordsRead(_in_order(parts), dict(sorted(refused.items())), filtered_out)
 
     def _layout(self, names: Names) -> "_Layout | str":
         if (layout := self._layouts.get(names)) is None:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import redis
 
-from agis_core.catalog.catalog import Line
+from agis_core.catalog.catalog import GraphLine
 from agis_core.errors import AgisError, InputError
 from agis_core.live.watch import checked_name
 from agis_services.api.live_schemas import FreshCountRequest, StandingRequest, WatchRequest
@@ -201,7 +201,7 @@ class Feeds:
         listed = await self._all(keys.STANDING)
         return [each | json.loads(runs.get(each["name"], "{}")) for each in listed]
 
-    async def _store(self, line: Line, receipt: Receipt, block: Any) -> int:
+    async def _store(self, line: GraphLine, receipt: Receipt, block: Any) -> int:
         values = arguments(line, receipt, block, self._settings)
         reply = await self._producer.intake.write_safely(self._accept, values)
         if reply == b"conflict":

@@ -8,7 +8,7 @@ from typing import Any
 
 import redis
 
-from agis_core.catalog.catalog import Line, UnknownGraphError
+from agis_core.catalog.catalog import GraphLine, UnknownGraphError
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Status
 from agis_core.findings.jobs.steps import tally_for
@@ -146,7 +146,7 @@ class Producer:
         ]
         return spec, spec.view(queued, 0.0)
 
-    async def latest(self, name: str) -> tuple[Graph, Line]:
+    async def latest(self, name: str) -> tuple[Graph, GraphLine]:
         """Looked up again after a slow opening, since a replaced version is soon deleted."""
         line = self.graphs.catalog.trace(name)
         while opening := self.graphs.opening(version := line.entry.version):

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from agis_core.catalog.cache import Cache
-from agis_core.catalog.catalog import LONG_GRACE_SECONDS, SHORT_GRACE_SECONDS, Catalog, Line
+from agis_core.catalog.catalog import LONG_GRACE_SECONDS, SHORT_GRACE_SECONDS, Catalog, GraphLine
 from agis_core.catalog.opening import prepare_to
 from agis_core.figures import counted
 from agis_core.graph import folders
@@ -183,7 +183,7 @@ def _drop_feed(name: str) -> None:
         )
 
 
-def _replacement(old: Line) -> str:
+def _replacement(old: GraphLine) -> str:
     entry, days = old.entry, old.lineage.keep_days
     return (
         f"This replaced version {entry.version} of {entry.name}, which had "

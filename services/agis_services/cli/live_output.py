@@ -1,6 +1,6 @@
 """Alerts and fresh counts, as people read them."""
 
-from agis_core.live.alert import Alert, FreshCount, Matches
+from agis_core.live.alert import Alert, FreshCount, Sighting
 from agis_services.cli.terminal import print_json, print_table, say
 
 
@@ -25,11 +25,11 @@ def print_fresh(pattern: str, count: FreshCount, as_json: bool) -> None:
     _print_examples(count)
 
 
-def _number(found: Matches) -> str:
+def _number(found: Sighting) -> str:
     return f"{'at least ' * found.at_least}{found.matches:,}"
 
 
-def _print_examples(found: Matches) -> None:
+def _print_examples(found: Sighting) -> None:
     for example in found.examples:
         say("  " + " ".join(f"{name}={id_}" for name, id_ in example["accounts"].items()))
         if payments := example["payments"]:

@@ -29,7 +29,7 @@ PAYMENTS_AT_ONCE = 2000
 MOST_BYTES = 400_000  # of one payment; a request stops growing there, so it stays under 1 MB
 
 
-class Line(NamedTuple):
+class InputLine(NamedTuple):
     number: int
     payment: dict[str, Any] | str  # or what is wrong with it
     size: int = 0
@@ -106,7 +106,7 @@ def _text_lines(file: str) -> Iterator[str]:
         raise InputError(f"Cannot read {file} ({error.strerror}).") from None
 
 
-def _payments(lines: Iterator[str]) -> Iterator[Line]:
+def _payments(lines: Iterator[str]) -> Iterator[InputLine]:
     for number, first in enumerate(lines, 1):
         if first.lstrip().startswith(("{", "[")):
             numbered = enumerate(chain([first], lines), number)
@@ -115,15 +115,17 @@ def _payments(lines: Iterator[str]) -> Iterator[Line]:
             yield from _from_csv(first, lines, number)
 
 
-def _from_json(number: int, text: str) -> Line:
+def _from_json(number: int, text: str) -> InputLine:
     try:
         payment = json.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError, RecursionError):
-        return Line(number, "is not JSON")
-    return _sized(number, payment) if isinstance(payment, dict) else Line(number, "is no object")
+        return InputLine(number, "is not JSON")
+    return (
+        _sized(number, payment) if isinstance(payment, dict) else InputLine(number, "is no object")
+    )
 
 
-def _from_csv(header: str, lines: Iterator[str], number: int) -> Iterator[Line]:
+def _from_csv(header: str, lines: Iterator[str], number: int) -> Iterator[InputLine]:
     """A payment is one line, so that a stray quote cannot swallow those after it."""
     separator = max(",;\t| ", key=lambda each: (each != " " and header.count(each), each == " "))
 
@@ -144,21 +146,25 @@ def _from_csv(header: str, lines: Iterator[str], number: int) -> Iterator[Line]:
         if not text.strip():
             continue
         if (row := cells(text)) is None:
-            yield Line(at, "has a stray quote or too long a field")
+            yield InputLine(at, "has a stray quote or too long a field")
         elif len(row) != len(names):
-            yield Line(at, f"has {counted(len(row), 'field')}, and the header has {len(names)}")
+            yield InputLine(
+                at, f"has {counted(len(row), 'field')}, and the header has {len(names)}"
+            )
         else:
             yield _sized(at, dict(zip(names, row, strict=True)))
 
 
-def _sized(number: int, payment: dict[str, Any]) -> Line:
+def _sized(number: int, payment: dict[str, Any]) -> InputLine:
     size = len(json.dumps(payment, default=str))
-    return Line(number, payment, size) if size <= MOST_BYTES else Line(number, "is too long")
+    return (
+        InputLine(number, payment, size) if size <= MOST_BYTES else InputLine(number, "is too long")
+    )
 
 
-def _with_lulls(lines: Iterator[Line]) -> Iterator[Line | None]:
+def _with_lulls(lines: Iterator[InputLine]) -> Iterator[InputLine | None]:
     """With None wherever the pipe has nothing more for now."""
-    ready = queue.Queue[Line | Exception | None](2 * PAYMENTS_AT_ONCE)
+    ready = queue.Queue[InputLine | Exception | None](2 * PAYMENTS_AT_ONCE)
 
     def read() -> None:
         try:
@@ -177,8 +183,8 @@ def _with_lulls(lines: Iterator[Line]) -> Iterator[Line | None]:
             yield None
 
 
-def _batches(lines: Iterable[Line | None]) -> Iterator[list[Line]]:
-    batch, size = list[Line](), 0
+def _batches(lines: Iterable[InputLine | None]) -> Iterator[list[InputLine]]:
+    batch, size = list[InputLine](), 0
     for line in chain(lines, [None]):
         if line:
             batch.append(line)

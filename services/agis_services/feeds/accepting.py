@@ -4,7 +4,7 @@ import hashlib
 import secrets
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from agis_core.catalog.catalog import Line
+from agis_core.catalog.catalog import GraphLine
 from agis_core.errors import AgisError
 from agis_workers.shared.feed import FEED_FORMAT, packed, place_of
 from agis_workers.shared.settings import Settings
@@ -108,7 +108,7 @@ class Receipt(NamedTuple):
 
 
 def arguments(
-    line: Line, receipt: Receipt, payload: "pa.RecordBatch | str | None", settings: Settings
+    line: GraphLine, receipt: Receipt, payload: "pa.RecordBatch | str | None", settings: Settings
 ) -> list[Any]:
     """For any of the scripts. The payload is a block of payments, or a question."""
     lineage, is_block = line.lineage, not isinstance(payload, str | None)

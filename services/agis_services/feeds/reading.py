@@ -4,7 +4,7 @@ import json
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
-from agis_core.catalog.catalog import Line
+from agis_core.catalog.catalog import GraphLine
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 
@@ -18,11 +18,11 @@ class Readers:
     def __init__(self) -> None:
         self._made: dict[str, tuple[tuple[int, int], RecordReader]] = {}
 
-    def get(self, line: Line) -> "RecordReader | None":
+    def get(self, line: GraphLine) -> "RecordReader | None":
         edition, reader = self._made.get(line.entry.name, (None, None))
         return reader if edition == (line.lineage.origin, line.lineage.edits) else None
 
-    def make(self, line: Line, graph: Graph) -> "RecordReader":
+    def make(self, line: GraphLine, graph: Graph) -> "RecordReader":
         # These load Arrow, which a pipeline that takes no payments has no need of.
         from agis_core.prepare.appending.form import Form
         from agis_core.prepare.appending.records import RecordReader

@@ -10,12 +10,19 @@ from typing import Any
 
 import redis
 
-from agis_core.catalog.catalog import Catalog, Line
+from agis_core.catalog.catalog import Catalog, GraphLine
 from agis_core.catalog.lineage import START
 from agis_core.estimate.fingerprint import fingerprint
 from agis_workers.shared import keys
 from agis_workers.shared.broker import Envelopes
-from agis_workers.shared.feed import Item, MatchTask, Outcome, Publisher, place_of, tasks_at_once
+from agis_workers.shared.feed import (
+    Item,
+    ItemOutcome,
+    MatchTask,
+    Publisher,
+    place_of,
+    tasks_at_once,
+)
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.messages import Heartbeat, MalformedMessageError
 from agis_workers.shared.settings import Settings
@@ -72,7 +79,7 @@ class Dispatcher:
         self._sent: dict[str, _Sent] = {}
         self._workers: dict[str, Heartbeat] = {}
         self._doubted: dict[str, float] = {}  # workers that lost a task, and until when
-        self._lines: dict[str, Line] = {}
+        self._lines: dict[str, GraphLine] = {}
         self._reports, self._next_tick = START, 0.0
 
     def step(self) -> None:
@@ -175,7 +182,7 @@ class Dispatcher:
         """Its graph was replaced, and its payments with it."""
         items, gone = _next_items(feed.waiting), {"detail": "The graph was replaced; ask again."}
         log.warning("payments of a replaced graph get no alerts", graph=feed.graph)
-        outcomes = {item.id: Outcome(answer=json.dumps(gone)) for item in items}
+        outcomes = {item.id: ItemOutcome(answer=json.dumps(gone)) for item in items}
         self._publisher.publish(self._task(feed, items, "{}"), outcomes)
 
     def _task(self, feed: _Feed, items: list[Item], watches: str) -> MatchTask:

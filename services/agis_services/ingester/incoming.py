@@ -6,7 +6,7 @@ from typing import Any
 
 import redis
 
-from agis_core.catalog.catalog import Catalog, Line
+from agis_core.catalog.catalog import Catalog, GraphLine
 from agis_core.catalog.lineage import START
 from agis_core.errors import AgisError
 from agis_services.feeds.accepting import TAKE, Receipt, arguments
@@ -52,7 +52,7 @@ class Incoming:
     def close(self) -> None:
         """What it has read and not accepted is still in the stream."""
 
-    def _accept(self, line: Line, entries: list[Any]) -> bool:
+    def _accept(self, line: GraphLine, entries: list[Any]) -> bool:
         reader = self._readers.get(line) or self._readers.make(
             line, self._catalog.open(line.entry.version)
         )

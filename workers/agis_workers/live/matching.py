@@ -17,7 +17,7 @@ from agis_core.live.watch import Watch
 from agis_workers.live.replica import Bindings, DivergedError, Replica
 from agis_workers.presence import Presence
 from agis_workers.shared.chores import TIDY_SECONDS, repeat
-from agis_workers.shared.feed import Item, MatchTask, Outcome, Publisher
+from agis_workers.shared.feed import Item, ItemOutcome, MatchTask, Publisher
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.messages import describe
 from agis_workers.turns import Turns
@@ -42,7 +42,7 @@ class Matching:
     def run(self, task: MatchTask) -> None:
         """If anything goes wrong, the ingester sends its items again."""
         with self._presence.working_on(task), self._turns.seize(task.job):
-            outcomes, faults = dict[str, Outcome](), ""
+            outcomes, faults = dict[str, ItemOutcome](), ""
             try:
                 outcomes, faults = self._outcomes(task, [Item._make(each) for each in task.items])
             except (InputError, DivergedError, MissingVersionError, redis.RedisError) as error:
@@ -54,12 +54,12 @@ class Matching:
             except redis.RedisError as error:
                 log.warning("alerts not delivered", graph=task.graph, error=error)
 
-    def _outcomes(self, task: MatchTask, items: list[Item]) -> tuple[dict[str, Outcome], str]:
+    def _outcomes(self, task: MatchTask, items: list[Item]) -> tuple[dict[str, ItemOutcome], str]:
         replica = self._replica_with(task.graph, items[-1])
         replica.used = time.monotonic()
         with replica.watching(task.watches) as bindings:
             if items[0].question:
-                return {items[0].id: Outcome(answer=_answer(replica, items[0].question))}, ""
+                return {items[0].id: ItemOutcome(answer=_answer(replica, items[0].question))}, ""
             replica.watches = task.watches
             faults = {name: why for name, why in bindings.items() if isinstance(why, str)}
             return _alerts(replica, bindings, items), _to_json(faults)
@@ -109,7 +109,7 @@ class Matching:
                     replica.catch_up()
 
 
-def _alerts(replica: Replica, bindings: Bindings, items: list[Item]) -> dict[str, Outcome]:
+def _alerts(replica: Replica, bindings: Bindings, items: list[Item]) -> dict[str, ItemOutcome]:
     """An entry that is folded already has had its alerts."""
     watches = {name: bound for name, bound in bindings.items() if isinstance(bound, BoundWatch)}
     fresh = [item for item in items if item.entry in replica.arrived]
@@ -120,9 +120,9 @@ def _alerts(replica: Replica, bindings: Bindings, items: list[Item]) -> dict[str
         del fields["cursor"]
         own = found[bisect_right(firsts, alert.sequence) - 1]
         own.append((alert.watch, _to_json(fields), alert.at_least))
-    outcomes = dict.fromkeys((item.id for item in items), Outcome())
+    outcomes = dict.fromkeys((item.id for item in items), ItemOutcome())
     for item, (_, arrived), alerts in zip(fresh, blocks, found, strict=True):
-        outcomes[item.id] = Outcome(alerts, arrived.repeats)
+        outcomes[item.id] = ItemOutcome(alerts, arrived.repeats)
     return outcomes
 
 

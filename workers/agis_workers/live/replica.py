@@ -15,7 +15,7 @@ from agis_core.live.alerting import BoundWatch
 from agis_core.live.timeline import Arrived, Timeline
 from agis_core.live.watch import Watch
 from agis_workers.live.locking import SharedLock
-from agis_workers.shared.feed import ENTRIES_AT_ONCE, Entry, entries_after, place_of
+from agis_workers.shared.feed import ENTRIES_AT_ONCE, FeedEntry, entries_after, place_of
 
 MOST_BOUND = 1024
 
@@ -83,7 +83,7 @@ class Replica:
         except InputError as error:
             return str(error)
 
-    def _add(self, entries: list[Entry]) -> None:
+    def _add(self, entries: list[FeedEntry]) -> None:
         self._is_broken, schema = True, self.timeline.schema  # unless all goes well
         for entry in entries:
             if entry.origin == self.line.lineage.origin:

@@ -122,13 +122,13 @@ class MatchTask(Message):
         return f"feed:{self.graph}"
 
 
-class Outcome(NamedTuple):
+class ItemOutcome(NamedTuple):
     alerts: Sequence[tuple[str, str, bool]] = ()  # the watch, the JSON and whether it is capped
     repeats: int = 0
     answer: str = ""  # to a question
 
 
-class Entry(NamedTuple):
+class FeedEntry(NamedTuple):
     id: str
     follows: str  # the entry before it that has its origin
     origin: int
@@ -140,7 +140,9 @@ class Publisher:
     def __init__(self, client: redis.Redis) -> None:
         self._script = client.register_script(keys.script(_PUBLISH, when_full=True))
 
-    def publish(self, task: MatchTask, outcomes: Mapping[str, Outcome], faults: str = "") -> None:
+    def publish(
+        self, task: MatchTask, outcomes: Mapping[str, ItemOutcome], faults: str = ""
+    ) -> None:
         """With no outcomes, this says that the task has failed."""
         values: list[Any] = [
             task.graph,
@@ -164,7 +166,9 @@ def place_of(entry: str) -> tuple[int, ...]:
     return tuple(map(int, entry.split("-")))
 
 
-def entries_after(client: redis.Redis, graph: str, after: str, to: str = "+") -> Iterator[Entry]:
+def entries_after(
+    client: redis.Redis, graph: str, after: str, to: str = "+"
+) -> Iterator[FeedEntry]:
     while to == "+" or place_of(after) < place_of(to):
         found: Any = client.xrange(keys.PAYMENTS + graph, f"({after}", to, ENTRIES_AT_ONCE)
         for entry_id, fields in found:
@@ -172,7 +176,7 @@ def entries_after(client: redis.Redis, graph: str, after: str, to: str = "+") ->
                 raise AgisError(f"The payments of {graph} are in a newer format; upgrade AGIS.")
             after, block = entry_id.decode(), _unpacked(fields[b"block"])
             numbers = int(fields[b"origin"]), int(fields[b"first"])
-            yield Entry(after, fields[b"follows"].decode(), *numbers, block)
+            yield FeedEntry(after, fields[b"follows"].decode(), *numbers, block)
         if len(found) < ENTRIES_AT_ONCE:
             return
 
