@@ -122,7 +122,8 @@ def _arrow(
     at = (1 - along) ** 2 * start + 2 * along * (1 - along) * pull + along**2 * tip
     if not (text := " ".join(words).strip()):
         return arrow, None
-    halo = {"stroke": "var(--paper, white)", "stroke_width": 4, "paint_order": "stroke"}
+    halo = {"stroke": "var(--paper, white)", "stroke_width": 7, "paint_order": "stroke"}
+    halo["stroke_linejoin"] = "round"
     ink = "var(--ink, #333)"
     return arrow, tag("text", text, x=at.real, y=at.imag + 4, font_size=11, fill=ink, **halo)
 
