@@ -64,7 +64,7 @@ def rings(graph, file, args):
 
     def compare(title, ours, sql):
         table, seconds = timed(ours, repeats=3)
-        theirs, their_seconds = timed(lambda: database.execute(sql).to_arrow_table())
+        theirs, their_seconds = timed(lambda: database.sql(sql).to_arrow_table())
         if "id" in table.column_names:  # SQL leaves out the accounts that are in no ring
             table = table.filter(table[1].to_numpy() > 0)
         assert in_order(table, theirs.column_names) == in_order(theirs, theirs.column_names), title

@@ -14,6 +14,7 @@ from tests.run.payments.cases import sample
 
 TYPOLOGIES = {
     "ring": path("a b c d a", 100),
+    "unordered ring": path("c d a", 100) + path("b c", 101, [9]) + path("a b", 102),
     "fan-in": [paid(payer, "hub", 100 + at) for at, payer in enumerate("abcde")],
     "fan-out": [paid("hub", payee, 100 + at) for at, payee in enumerate("abcde")],
     "scatter-gather": [p for at, x in enumerate("wxyz") for p in path(["s", x, "t"], 100 + at)],
@@ -53,11 +54,11 @@ def test_what_nearly_matches_is_no_case():
         *path("g h i j", 100, [1000, 899, 890]),
         *(paid("k", "l", 100 + at, amount) for at, amount in enumerate([9000, 9500, 10000, 8999])),
     ]
-    cases = scan(graph_of(rows), within="7d")
+    cases = scan(graph_of(rows), within="7d", order="flow")
     assert len(cases) == 0 and "No rule found a match" in cases.html()
-    assert [case.accounts for case in scan(graph_of(rows), within="7d", threshold=9990)] == [
-        ["k", "l"]
-    ]
+    assert [
+        case.accounts for case in scan(graph_of(rows), within="7d", order="flow", threshold=9990)
+    ] == [["k", "l"]]
 
 
 @pytest.mark.parametrize("days", [1, 6, 90])

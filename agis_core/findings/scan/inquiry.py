@@ -9,6 +9,7 @@ from agis_core.estimate.query import Query
 from agis_core.findings.defaults import amount_in, usual_options
 from agis_core.findings.inquiry import Inquiry, whole_number
 from agis_core.findings.scan.rules import (
+    UNORDERED_RING,
     Rule,
     Written,
     above_zero,
@@ -58,7 +59,8 @@ class ScanInquiry(Inquiry):
         amount = None if place is None else payments_of(graph).schema.columns[place].name
         notes += ["No column holds amounts, so chains and structuring are left out."] * (not amount)
         rules, refusals = [], {}
-        for written in typologies(amount, self.threshold):
+        is_order_assumed = "order" in options and "order" not in self.options
+        for written in [*typologies(amount, self.threshold), *[UNORDERED_RING] * is_order_assumed]:
             try:
                 rules.append(_fitted(graph, written, options))
             except InputError as error:

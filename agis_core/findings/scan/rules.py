@@ -20,11 +20,21 @@ NEARLY = Decimal("0.9")  # of what was received, or of the limit
 
 Written = Mapping[str, Any]  # a rule as a file has it
 
+# An account may pay on before it is paid, and a file may give no more than the day.
+UNORDERED_RING: Written = {
+    "name": "unordered ring",
+    "pattern": "ring-3..12",
+    "order": None,
+    "weight": 0.5,
+}
+
 
 class Rule(NamedTuple):
     name: str
     query: Query
     weight: float
+    # Such a ring is sought only among accounts that are not busy, and only out of flow order.
+    is_unordered: bool = False
 
 
 def rule_of(written: Written, options: Mapping[str, Any]) -> Rule:
@@ -32,7 +42,7 @@ def rule_of(written: Written, options: Mapping[str, Any]) -> Rule:
     own = {key: written[key] for key in QUERY_KEYS if key in written}
     where = [*options.get("where", ()), *own.get("where", ())]
     query = Query(written["pattern"], **{"seed": 0, **options, **own, "where": where})
-    return Rule(written["name"], query, written.get("weight", 1.0))
+    return Rule(written["name"], query, written.get("weight", 1.0), written is UNORDERED_RING)
 
 
 def typologies(amount: str | None, threshold: float) -> list[Written]:

@@ -80,7 +80,7 @@ def busy_from(dealings: Dealings, columns: Columns) -> int:
 
 class Scorer:
     def __init__(self, dealings: Dealings, columns: Columns, rule: Rule, number: int) -> None:
-        self._dealings, self._columns, self._rule, self._number = dealings, columns, rule, number
+        self._dealings, self._columns, self.rule, self._number = dealings, columns, rule, number
         terms, time = rule.query.terms, columns.schema.time
         has_window = terms.within is not None and time is not None
         window = window_of(terms.within, time) if has_window else LATEST  # type: ignore[arg-type]
@@ -106,7 +106,7 @@ class Scorer:
             points *= self._burst(matches)[hops.owners]
         if found.widths is not None:  # a window holds all of a hop's payments, however many
             points /= np.bincount(hops.of_payments)
-        points = points[hops.of_payments] * (0.75 + standing / 2) * self._rule.weight
+        points = points[hops.of_payments] * (0.75 + standing / 2) * self.rule.weight
         matches["score"] = np.bincount(owners, points)
         return Scored(matches, rows.astype(np.int32), points)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from agis_core.estimate.payments.checks import Kind, Term, check_of
 from agis_core.estimate.payments.rules import Rules, rules_for
-from agis_core.estimate.query import Query
+from agis_core.findings.scan.rules import Rule
 from agis_core.findings.searching import Stretch, listing_problem, stretches_of
 from agis_core.graph.graph import ANY, Graph, frozen
 from agis_core.pattern.conditions import BELOW, EQUAL
@@ -33,9 +33,9 @@ class Search(NamedTuple):
     is_cut: bool  # some stretches are left out
 
 
-def searches_for(graph: Graph, query: Query, busy: int, effort: float) -> Iterator[Search]:
+def searches_for(graph: Graph, rule: Rule, busy: int, effort: float) -> Iterator[Search]:
     """One for each size of the pattern, the smallest first."""
-    whole = listing_problem(graph, query)
+    query, whole = rule.query, listing_problem(graph, rule.query)
     allowed = max(LEAST_WORK, WORK_A_PAYMENT * len(whole.rows.entries) / 3) * effort
     # Each account's counterparties are given to the matcher as one more column of the accounts.
     degrees, columns = (
@@ -44,6 +44,7 @@ def searches_for(graph: Graph, query: Query, busy: int, effort: float) -> Iterat
     )
     rows = whole.rows._replace(account_values=frozen(np.vstack([*columns, degrees])))
     caps = [None, *(cap for cap in (VERY_BUSY * busy, busy) if (degrees > cap).any())]
+    caps = caps[-1:] if rule.is_unordered else caps
     for motif, template in whole.templates.items():
         size = len(query.terms.motifs[motif].edges)
         while True:

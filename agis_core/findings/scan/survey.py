@@ -22,6 +22,7 @@ from agis_core.findings.searching import OverworkError, Stretch
 from agis_core.findings.windows import Windows
 from agis_core.graph.graph import Graph
 from agis_core.graph.schema import NO_TIME, PER_SECOND
+from agis_core.kernels.payments.tables import Listed
 
 MORE = "for more, shorten --within or raise --effort"
 MOST_KEPT = 1 << 23  # payments of matches, at an effort of 1
@@ -65,14 +66,14 @@ class Scan(Survey):
             yield from (partial(_widest, windows, shard, scorer) for shard in windows.shards)
             return
         narrowed: dict[int, list[int]] = {}
-        for search in searches_for(self._graph, rule.query, self._busy, self._inquiry.effort):
+        for search in searches_for(self._graph, rule, self._busy, self._inquiry.effort):
             cut = np.array([number, search.size])
             yield from (
                 partial(_searched, s, search.most_work, scorer, cut) for s in search.stretches
             )
             if search.is_cut:
                 self._cuts.setdefault(number, set()).add(search.size)
-            if search.most_counterparties:
+            if search.most_counterparties and not rule.is_unordered:
                 narrowed.setdefault(search.most_counterparties, []).append(search.size)
         for most, sizes in narrowed.items():
             self._left_out(
@@ -194,11 +195,22 @@ def _widest(windows: Windows, accounts: range, scorer: Scorer) -> Iterator[Piece
 def _searched(stretch: Stretch, most_work: float, scorer: Scorer, cut: Array) -> Iterator[Piece]:
     try:
         for listed in stretch.blocks(most_work, SCORING_WORK):
-            matches, size = listed.rows.shape
-            found = Found(np.arange(matches).repeat(size), listed.rows.ravel())
+            rows = (
+                _unordered(listed, scorer.rule.query.ties)
+                if scorer.rule.is_unordered
+                else listed.rows
+            )
+            matches, size = rows.shape
+            found = Found(np.arange(matches).repeat(size), rows.ravel())
             yield scorer.score(found) if matches else PAUSE
     except OverworkError:
         yield [cut]
+
+
+def _unordered(rings: Listed, ties: bool) -> Array:
+    """The rows of those rings whose time goes back more than once on the way round."""
+    steps = np.roll(rings.times, -1, axis=1) - rings.times
+    return np.asarray(rings.rows[(steps < (not ties)).sum(axis=1) > 1])
 
 
 def _best(blocks: list[Scored], most_payments: int) -> Scored:
