@@ -34,8 +34,8 @@ def learn_level(
 ) -> None:
     """Find the factors for one level's weights that would most lower the second moment.
 
-    `boosts` says how much likelier earlier corrections have made each sample, and is kept up to
-    date. `out` starts as zeros.
+    Over the pilot's draws they average 1. `boosts` says how much likelier earlier corrections have
+    made each sample, and is kept up to date. `out` starts as zeros.
     """
     draws = total = squares = 0.0
     for sample, value in enumerate(trace.values):
@@ -51,9 +51,11 @@ def learn_level(
         second_moment = (out.ratios[group] / squares * draws + prior) / (out.draws[group] + prior)
         out.ratios[group] = max(math.sqrt(second_moment), LEAST_RATIO)
         scale += out.ratios[group] * out.draws[group] / draws
+    for group in range(len(out.ratios)):
+        out.ratios[group] /= scale
     for sample in range(len(boosts)):
         if trace.matches[sample, level] >= 0:
-            boosts[sample] *= out.ratios[_group(grouping, trace.matches[sample, level])] / scale
+            boosts[sample] *= out.ratios[_group(grouping, trace.matches[sample, level])]
 
 
 @inlined

@@ -10,9 +10,13 @@ from agis_core.kernels.tables import Floats
 from agis_core.plan.problem import Problem
 from agis_core.plan.proposals import Proposal, reweighed
 
+# No weight falls below this share of its guess. A pilot seldom meets a class's rare, heavy samples,
+# so each round would lower its weight again, and make those samples heavier still.
+LEAST_SHARE = 0.5
+
 
 def learned(problem: Problem, proposal: Proposal, trace: Trace) -> Proposal:
-    """Level by level, coarse classes and then fine ones. Weights above 0 stay above 0."""
+    """Level by level, coarse classes and then fine ones."""
     stored, weights = problem.graph.statistics, proposal.sampler.weights
     width = proposal.sampler.roots.width
     parents = stored.coarse_of_fine
@@ -37,4 +41,6 @@ def learned(problem: Problem, proposal: Proposal, trace: Trace) -> Proposal:
         elif not level or weights.draws["kind"][level] != UNIFORM:
             by_class[level] *= ratios(level, coarse, stored.coarse_classes.shape[1])[parents]
             by_class[level] *= ratios(level, fine, len(parents))
+    for table, guessed in zip((by_class, ends), proposal.guessed, strict=True):
+        np.maximum(table, LEAST_SHARE * guessed, out=table)
     return reweighed(problem, proposal, by_class, ends)

@@ -43,6 +43,7 @@ class Proposal(NamedTuple):
     sampler: Sampler
     ends: Floats  # of a root edge: the weights of its two ends, by coarse class
     suspected: float  # what one sample could be worth, were a dense block full of matches
+    guessed: tuple[Floats, Floats]  # the weights by class, and the ends', before any learning
 
     @property
     def nbytes(self) -> int:
@@ -77,7 +78,7 @@ def reweighed(problem: Problem, proposal: Proposal, by_class: Floats, ends: Floa
     layout, mixture = proposal.layout, mixture_for(proposal.layout, proposal.sampler.roots.width)
     roots, suspected = guided_roots(problem, layout, weights, ends, mixture)
     sampler = proposal.sampler._replace(roots=roots, weights=weights)
-    return Proposal(layout, sampler, ends, suspected)
+    return proposal._replace(sampler=sampler, ends=ends, suspected=suspected)
 
 
 def descents(problem: Problem, layout: Layout) -> Proposal:
@@ -159,7 +160,7 @@ def _kind_of_draw(guess: Guess) -> int:
 def _proposal(problem: Problem, layout: Layout, program: Program, odds: _Odds) -> Proposal:
     (roots, suspected, weights, ends), credit_work = odds, CREDIT_WORK * problem.needs.credits
     sampler = Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats, credit_work)
-    return Proposal(layout, sampler, ends, suspected)
+    return Proposal(layout, sampler, ends, suspected, guessed=(weights.by_class, ends))
 
 
 def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list[int]) -> Floats:

@@ -1,6 +1,7 @@
 from itertools import islice
 from unittest.mock import Mock
 
+import numpy as np
 import pytest
 
 import agis_core
@@ -27,6 +28,18 @@ def test_learning_lowers_the_variance_and_adds_no_bias(pattern):
     assert Trial(proposal, pilot).run(10**8, 50_000).sums.deviation < first.sums.deviation
     truth = agis_core.count(graph, pattern, induced=True, method="exact").estimate
     assert_unbiased(proposal, truth, 100_000)
+
+
+@pytest.mark.parametrize("pattern", ["ring-5", "bowtie"])
+def test_rounds_of_short_pilots_starve_no_class(pattern):
+    pilot, problem = Pilot(seed=2), bind(clustered_graph(), Query(pattern, seed=1))
+    proposal = guess = guided_proposal(problem, *next(layouts(problem.symmetry, [], False)))
+    for _ in range(20):
+        proposal = learned(problem, proposal, Trial(proposal, pilot).run(10**8, 500).trace)
+    before, after = (
+        np.append(each.sampler.weights.by_class, each.ends) for each in (guess, proposal)
+    )
+    assert (after[before > 0] / before[before > 0]).min() == 0.5
 
 
 def test_auto_comes_to_a_search_however_long_sampling_goes_on():
