@@ -22,13 +22,15 @@ from agis_core.kernels.tables import Floats, Integers, Vertices
 # For each vertex, sums over the bundles that it holds and those that it is in.
 HELD, HELD_SQUARED, JOINED, JOINED_SQUARED = range(4)
 BUNDLE_SUMS = 4
+AHEAD = 16  # places in a list, by which a vertex's count is fetched before it is needed
 
 
 class Meetings(NamedTuple):
-    """One thread's room. Both are as long as there are vertices, or labels."""
+    """One thread's room. Each is as long as there are vertices."""
 
     times: Counts  # zeros between uses; made negative to mark a bundle
-    met: Vertices
+    repeated: Vertices  # those met more than once; most are not
+    places: Counts  # in one list, of the repeated vertices
 
 
 class Overlaps(NamedTuple):
@@ -46,10 +48,11 @@ def find_overlaps(lists: Lists, room: Meetings, out: Overlaps, first: int, end: 
     for top in range(first, end):
         if lists.middle[top] - lists.start[top] < 2:
             continue
-        met, stubs = _meet(lists, room, top)
-        if _judge_pairs(lists, room.met[:met], room.times, out.bundles, (top, stubs)):
-            _credit_wedges(lists, room.times, out, top)
-        for vertex in room.met[:met]:
+        repeats, stubs = _meet(lists, room, top)
+        _judge_pairs(lists, room.repeated[:repeats], room.times, out.bundles, (top, stubs))
+        for slot in range(lists.start[top], lists.middle[top]):
+            _credit_wedges(lists, room, out, top, slot)
+        for vertex in room.repeated[:repeats]:
             room.times[np.uint32(vertex)] = 0
 
 
@@ -91,61 +94,74 @@ def chance_limit(expected: float) -> float:
 
 @inlined
 def _meet(lists: Lists, room: Meetings, top: int) -> tuple[int, int]:
-    """Count the wedges to each vertex. Returns the vertices met, and the middles' other edges."""
-    met = stubs = 0
+    """Count the wedges to each vertex. Returns how many repeat, and the middles' other edges."""
+    repeats = stubs = 0
     for slot in range(lists.start[top], lists.middle[top]):
         _look_ahead(lists, slot)
         middle = lists.neighbors[slot]
         far_slot = np.uint64(lists.start[middle])
         stubs += lists.end[middle] - lists.start[middle] - 1
         while lists.neighbors[far_slot] < top:
-            vertex = np.uint32(lists.neighbors[far_slot])
-            room.met[np.uint64(met)] = vertex
-            met += room.times[vertex] == 0
+            vertex = _far_end(lists, room.times, far_slot)
             room.times[vertex] += 1
+            room.repeated[np.uint64(repeats)] = vertex
+            repeats += room.times[vertex] == 2
             far_slot += np.uint64(1)
-    return met, stubs
+    return repeats, stubs
 
 
 @inlined
 def _judge_pairs(
-    lists: Lists, met: Vertices, times: Counts, bundles: Integers, reach: tuple[int, int]
-) -> bool:
-    """Mark the overlaps that the degrees do not explain. Returns whether there is any square."""
+    lists: Lists, repeated: Vertices, times: Counts, bundles: Integers, reach: tuple[int, int]
+) -> None:
+    """Mark the overlaps that the degrees do not explain."""
     top, stubs = reach
-    chance, has_square = stubs / lists.end[-1], False
-    held = held_squared = 0
-    for vertex in met:
+    chance, held, held_squared = stubs / lists.end[-1], 0, 0
+    for vertex in repeated:
         overlap = int(times[np.uint32(vertex)])
-        if overlap > 1:
-            has_square = True
-            if overlap > chance_limit(chance * (lists.end[vertex] - lists.start[vertex])):
-                times[vertex] = -overlap
-                _add(bundles, vertex, HELD, overlap, overlap * overlap)
-                held, held_squared = held + overlap, held_squared + overlap * overlap
+        if overlap > chance_limit(chance * (lists.end[vertex] - lists.start[vertex])):
+            times[vertex] = -overlap
+            _add(bundles, vertex, HELD, overlap, overlap * overlap)
+            held, held_squared = held + overlap, held_squared + overlap * overlap
     _add(bundles, top, HELD, held, held_squared)
-    return has_square
 
 
 @inlined
-def _credit_wedges(lists: Lists, times: Counts, out: Overlaps, top: int) -> None:
-    """Give both edges of each wedge its squares, and its middle vertex its bundles."""
-    for slot in range(lists.start[top], lists.middle[top]):
-        middle = lists.neighbors[slot]
-        far_slot = lists.start[middle]
-        squares = joined = joined_squared = 0
-        while lists.neighbors[np.uint64(far_slot)] < top:
-            marked = int(times[np.uint32(lists.neighbors[np.uint64(far_slot)])])
-            if marked != 1:
-                overlap = abs(marked)
-                squares += overlap - 1
-                atomic_add(out.squares, far_slot, overlap - 1)
-                joined += overlap * (marked < 0)
-                joined_squared += overlap * overlap * (marked < 0)
-            far_slot += 1
-        if squares:
-            atomic_add(out.squares, slot, squares)
-            _add(out.bundles, middle, JOINED, joined, joined_squared)
+def _credit_wedges(lists: Lists, room: Meetings, out: Overlaps, top: int, slot: int) -> None:
+    """Give the wedges through one middle vertex their squares, and that vertex its bundles."""
+    middle = lists.neighbors[slot]
+    start, squares, joined, joined_squared = lists.start[middle], 0, 0, 0
+    for place in room.places[: _sift(lists, room, start, top)]:
+        marked = int(room.times[np.uint32(lists.neighbors[np.uint64(start + place)])])
+        overlap = abs(marked)
+        squares += overlap - 1
+        atomic_add(out.squares, start + place, overlap - 1)
+        joined += overlap * (marked < 0)
+        joined_squared += overlap * overlap * (marked < 0)
+    if squares:
+        atomic_add(out.squares, slot, squares)
+        _add(out.bundles, middle, JOINED, joined, joined_squared)
+
+
+@inlined
+def _sift(lists: Lists, room: Meetings, start: int, top: int) -> int:
+    """In one list, forget the vertices that were met once, and note the others' places."""
+    found, far_slot = 0, np.uint64(start)
+    while lists.neighbors[far_slot] < top:
+        vertex = _far_end(lists, room.times, far_slot)
+        is_repeated = room.times[vertex] != 1
+        room.times[vertex] *= is_repeated
+        room.places[np.uint64(found)] = far_slot - np.uint64(start)
+        found += is_repeated
+        far_slot += np.uint64(1)
+    return found
+
+
+@inlined
+def _far_end(lists: Lists, times: Counts, far_slot: np.uint64) -> np.uint32:
+    later = min(far_slot + np.uint64(AHEAD), np.uint64(len(lists.neighbors) - 1))
+    prefetch(times, lists.neighbors[later])
+    return np.uint32(lists.neighbors[far_slot])
 
 
 @inlined

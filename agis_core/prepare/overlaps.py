@@ -28,7 +28,7 @@ def find_overlaps(
 
     def find(first: int, end: int) -> None:
         if not hasattr(own, "room"):
-            own.room = kernels.Meetings(*means.scratch(np.int32, 2, vertices))
+            own.room = kernels.Meetings(*means.scratch(np.int32, 3, vertices))
         kernels.find_overlaps(lists, own.room, out, first, end)
 
     passes.in_parallel(find)
