@@ -57,7 +57,7 @@ class Drawer(NamedTuple):
         sampler = sampler_for(problem, forest, forest.weigh(graph, 1), draws=1)
         hits, work, worth = 0, 0, 0.0
         for done in range(1, PILOT_ROUNDS + 1) if sampler.parts else ():
-            sums, spent, _ = sampler.run(seed, PILOT_STREAM + done, SAMPLES)
+            sums, spent, *_ = sampler.run(seed, PILOT_STREAM + done, SAMPLES)
             hits, work, worth = hits + sums.hits, work + spent, worth + sums.sum
             if hits >= TRUSTED_HITS:
                 is_cheaper = size * work * sampler.bound / worth < search_work

@@ -7,10 +7,10 @@ from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
 from agis_core.kernels.sampling import Batch
 from agis_core.plan.abandoning import abandon_if_asked
+from agis_core.plan.policy import TRUSTED_HITS
 from agis_core.plan.proposals import Proposal
 from agis_core.plan.running import NO_TRACE, trace_sampler
 
-TRUSTED_HITS = 16  # with fewer, a variance says next to nothing
 SURE_DEVIATIONS = 2.5  # a mean is seldom further than this many standard errors from the truth
 
 

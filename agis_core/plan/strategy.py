@@ -14,6 +14,7 @@ from agis_core.estimate.stopping import StoppingRule
 from agis_core.graph.graph import Graph
 from agis_core.plan.contest import Contest
 from agis_core.plan.pilot import Pilot
+from agis_core.plan.policy import GROWTH, PATIENCE, head_start
 from agis_core.plan.problem import Problem, bind
 from agis_core.plan.proposals import Proposal, published_proposal
 from agis_core.plan.searching import Search, least_search_work, plan_search
@@ -23,13 +24,7 @@ QUICK_SEARCH = 1_000_000  # no sampler is planned and run in much less
 CHEAP_SAMPLE = TYPICAL_WORK / 4  # few samples cost less
 OVERRATING = 4  # a search that had only a few descents may be this many times cheaper than it seems
 UNPILOTED_SAMPLES = 4096  # many queries end within these, before a pilot could pay
-PATIENCE = 4  # a stage may take this many times the work expected of it
 LEAST_STAGE = 8_000_000  # planning a shorter one would cost more than it could save
-GROWTH = 2  # a query that outlasts a stage is taken to need this many times that stage's work
-# A long search first samples for a share of its own work, so that a timeout finds an estimate.
-LONG_SEARCH = 500_000_000
-HEAD_START = 0.05
-UNJUDGED_HEAD_START = 0.5  # the pilot had too few hits to judge sampling, so it gets a fair chance
 
 
 def plan_stages(graph: Graph, query: Query) -> Iterator[Stage]:
@@ -82,8 +77,8 @@ def _guided_stages(problem: Problem, query: Query, pilot: Pilot) -> Iterator[Sta
         next_batch = end
 
     # 5. Search, after a head start for sampling. A search is never given up.
-    head_start = _head_start(contest, cheaper)
-    end = next_batch + pace.batches_for(head_start, next_batch, contest.sample_work)
+    ahead = head_start(cheaper.work, contest.is_trusted)
+    end = next_batch + pace.batches_for(ahead, next_batch, contest.sample_work)
     searching = _search_stage(cheaper, end)
     if end > next_batch:
         # Its schedule already announces the search, so that the search's batches are sent in time.
@@ -99,12 +94,6 @@ def _search_if_cheaper(problem: Problem, contest: Contest, least_search: float) 
     search = plan_search(problem, contest.pilot, contest.expected_work)
     contest.improve(search_work=search.work)  # a dear search is worth a longer pilot
     return search if search.work < contest.expected_work else None
-
-
-def _head_start(contest: Contest, search: Search) -> float:
-    if search.work < LONG_SEARCH:
-        return 0
-    return search.work * (HEAD_START if contest.is_trusted else UNJUDGED_HEAD_START)
 
 
 def _sampling_stage(proposal: Proposal, batches: range, expected_work: float) -> Stage:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.schema import NO_TIME
-from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.live.arrivals import (
     CALL_WORK,
     Search,
@@ -19,7 +19,7 @@ from agis_core.kernels.live.arrivals import (
     start_at_arrival,
 )
 from agis_core.kernels.payments.lists import wide
-from agis_core.kernels.payments.references import called, refer
+from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.search import AT_MATCH, advance, write_match
 from agis_core.kernels.payments.tables import NONE, Integers, Listed, Matcher, Records, record
 from agis_core.kernels.payments.widths.sweeps import (
@@ -142,7 +142,7 @@ def _is_untried(w: Width, m: Matcher, arrival: Any, account: int, partner: int) 
     return not (is_same and 0 < known.since < arrival.row and len(w.room.known) > 1)
 
 
-@called
+@outlined
 def _try(w: Width, sweep: Sweep, arrival: Any, centre: tuple[int, int], out: Made) -> None:
     """The arrival's own window is asked first, and all of history only if that is wide enough."""
     account, partner = centre
@@ -171,7 +171,7 @@ def _widest_window(sweep: Sweep, asked: Question) -> Question:
     return Question(asked.account, asked.partner, found.start, found.end, asked.newest)
 
 
-@called
+@outlined
 def _start(w: Width, search: Search, question: Question) -> int:
     """Returns how many payments its root has to try."""
     m, ends = search.matcher, (question.account, question.partner)
@@ -186,7 +186,7 @@ def _start(w: Width, search: Search, question: Question) -> int:
     return int(m.frames[0].end - m.frames[0].at)
 
 
-@called
+@outlined
 def _is_centre(w: Width, sweep: Sweep, question: Question) -> int:
     """A few of its arms are tried first, which is enough for a hub."""
     progress, most = w.room.progress[0], 4 * sweep.least
@@ -234,7 +234,7 @@ def _sweeps(w: Width, sweep: Sweep, most: int, is_first_shorter: bool) -> tuple[
     return sweep_gather_scatters(sweep, arms, others), max(size, paid)
 
 
-@called
+@outlined
 def _list_arms(w: Width, m: Matcher, items: Integers, most: int) -> int:
     size = 0
     while size < most and _advances(w, m):
@@ -255,7 +255,7 @@ def _list_paths(w: Width, m: Matcher, most: int) -> int:
     return size
 
 
-@called
+@outlined
 def _show(w: Width, question: Question, out: Made) -> None:
     """Write a centre, and the arms in its window. That takes none of the arrival's work."""
     progress = w.room.progress[0]

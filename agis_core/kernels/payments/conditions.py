@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from agis_core.graph.schema import DECADE, EXACT, LATEST, LEAST_DIGITS, MISSING, NO_TIME
-from agis_core.kernels.jit import inlined
+from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import (
     account_value_of,
     between,
@@ -14,7 +14,7 @@ from agis_core.kernels.payments.lists import (
     value_of,
     wide,
 )
-from agis_core.kernels.payments.references import called, multiply_add
+from agis_core.kernels.payments.references import multiply_add
 from agis_core.kernels.payments.tables import (
     ACCEPT,
     ACCOUNT,
@@ -61,7 +61,7 @@ def _decoded(term: Any, code: int) -> tuple[int, int]:
     return (LEAST_DIGITS + rest) * (1 if code > 0 else -1), decade + 2
 
 
-@called
+@outlined
 def _exact_sign(m: Matcher, comparison: Any) -> int:
     total = (comparison.high, comparison.low)
     for at in range(comparison.first_term, comparison.end_term):
@@ -92,7 +92,7 @@ def _sign(m: Matcher, comparison: Any) -> int:
     return int(BELOW * (total < 0) + EQUAL * (total == 0) + ABOVE * (total > 0))
 
 
-@called
+@outlined
 def passes(m: Matcher, test: int) -> bool:
     while test >= 0:
         comparison = m.program.comparisons[test]
@@ -103,7 +103,7 @@ def passes(m: Matcher, test: int) -> bool:
     return test == ACCEPT
 
 
-@called
+@outlined
 def is_banned(m: Matcher, step: Any) -> bool:
     """Whether a forbidden edge is there: at any time, among the payments of the slice."""
     spare = m.frames[len(m.program.steps)]

@@ -4,9 +4,8 @@ Assignments are compared by their payments' keys, in the order of the judge's st
 second matcher, which looks for a lesser one among the same payments or on the same accounts.
 """
 
-from agis_core.kernels.jit import inlined
+from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import Entry, Key, entry_at, is_before, wide
-from agis_core.kernels.payments.references import called
 from agis_core.kernels.payments.steps import is_inside, lay, open_view, set_limits
 from agis_core.kernels.payments.tables import (
     LAST_ROW,
@@ -36,7 +35,7 @@ def _has_ties(m: Matcher) -> bool:
     return has_ties
 
 
-@called
+@outlined
 def has_rival(m: Matcher, judge: Matcher, newest: int, any_will_do: int) -> bool:
     """Whether a lesser assignment of rows up to `newest` stands for the same match."""
     judge.state[0].newest, judge.state[0].work, is_found = newest, 0, False
@@ -80,7 +79,7 @@ def _begin(m: Matcher, judge: Matcher, level: int, is_less: int) -> None:
     frame.is_less, frame.choice, frame.at, frame.end = is_less, 0, 0, 0
 
 
-@called
+@outlined
 def _finds_rival(m: Matcher, judge: Matcher, any_will_do: int) -> bool:
     level, last, by_accounts = wide(0), len(m.program.steps) - 1, m.program.facts[0].by_accounts
     _begin(m, judge, level, any_will_do)

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agis_core.kernels.intrinsics import choose
-from agis_core.kernels.jit import inlined
-from agis_core.kernels.payments.references import called
+from agis_core.kernels.intrinsics import choose, prefetch
+from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.tables import BY_PAIR, PAID, Fresh, Rows
 from agis_core.kernels.rows.lists import sieve_place
 
@@ -30,6 +29,13 @@ def _entry(rows: Rows, fresh: Fresh | None, at: int) -> Entry:
         return Entry(own.time, wide(own.row), wide(own.other))
     entry = rows.entries[np.uint64(at)]
     return Entry(entry.time, wide(entry.row), wide(entry.other))
+
+
+@inlined
+def _fetch_ahead(rows: Rows, at: int, size: int) -> None:
+    """Start loading both entries that a binary search may look at after the middle one."""
+    prefetch(rows.entries, at + (size >> 2))
+    prefetch(rows.entries, at + (size >> 1) + (size >> 2))
 
 
 @inlined
@@ -120,6 +126,7 @@ def seek(rows: Rows, span: Span, payee: int, key: Key) -> int:
     at, size = span[0], span[1] - span[0]
     while size > 1:
         half = size >> 1
+        _fetch_ahead(rows, at - 1, size)
         at, size = choose(_precedes(rows, at + half - 1, payee, key), at + half, at), size - half
     return at + (size > 0 and _precedes(rows, at, payee, key))
 
@@ -133,7 +140,7 @@ def seek_near(rows: Rows, span: Span, payee: int, key: Key) -> int:
     return seek(rows, (at, min(at + leap - 1, end)), payee, key)
 
 
-@called
+@outlined
 def during(rows: Rows, view: int, account: int, low: Key, high: Key) -> Span:
     """An account's payments from one key up to another."""
     first, end = span_of(rows, view, account)
@@ -141,7 +148,7 @@ def during(rows: Rows, view: int, account: int, low: Key, high: Key) -> Span:
     return start, seek_near(rows, (start, end), -1, high)
 
 
-@called
+@outlined
 def between(rows: Rows, view: int, account: int, other: int, low: Key, high: Key) -> Span:
     """The same with one other account, whose own lists are read only if there may be any."""
     if not may_hold(rows, span_of(rows, view, account), other):

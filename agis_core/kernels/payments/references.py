@@ -5,25 +5,14 @@ would take longer to compile than the helper that it calls.
 """
 
 import hashlib
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
-
-from agis_core.kernels.jit import OPTIONS
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def called(function: Function) -> Function:
-    """Compile a helper that is too long, or too rarely needed, to be pasted into its callers."""
-    return cast(Function, numba.njit(**OPTIONS, no_cpython_wrapper=True)(function))
 
 
 class Reference(types.Type):  # type: ignore[misc]

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from agis_core.kernels.jit import inlined
+from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import during, entry_at, wide
-from agis_core.kernels.payments.references import called
 from agis_core.kernels.payments.tables import (
     ENTRY_WORK,
     LAST_ROW,
@@ -20,7 +19,7 @@ from agis_core.kernels.payments.tables import (
     Matcher,
 )
 
-PATIENCE = 300  # the work between two looks
+LOOK_EVERY = 300  # the work between two looks
 
 
 @inlined
@@ -28,7 +27,7 @@ def forget_returns(m: Matcher) -> None:
     """For a new root."""
     state = m.state[0]
     state.depth = state.tail = 0
-    state.root_work, state.due = state.work, state.work + PATIENCE
+    state.root_work, state.due = state.work, state.work + LOOK_EVERY
 
 
 @inlined
@@ -64,7 +63,7 @@ def _note(m: Matcher, account: int, hops: int, latest: int) -> None:
     known.latest = max(known.latest, latest)
 
 
-@called
+@outlined
 def _search_back(m: Matcher) -> None:
     state, facts = m.state[0], m.program.facts[0]
     deadline = m.frames[0].time + facts.home_high
@@ -85,7 +84,7 @@ def _search_back(m: Matcher) -> None:
         cost = RANGE_WORK + 2 * ENTRY_WORK * (end - start)
         owed = 2 * state.spent + cost - (state.work - state.root_work)
         if owed > 0:
-            state.due = state.work + owed + PATIENCE
+            state.due = state.work + owed + LOOK_EVERY
             return
         state.head, state.spent, state.work = state.head + 1, state.spent + cost, state.work + cost
         known.scanned = known.latest

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from agis_core.kernels.jit import inlined
+from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import seek, wide
-from agis_core.kernels.payments.references import called
 from agis_core.kernels.payments.tables import ENTRY_WORK, NONE, Integers, Matcher
 
 
@@ -44,7 +43,7 @@ def _pass_gate(m: Matcher, account: int, stop: int) -> int:
     return stop
 
 
-@called
+@outlined
 def next_root(m: Matcher) -> bool:
     """Leave one entry in the root's frame, if the piece has any more. False at the shard's end."""
     state, step, frame = m.state[0], m.program.steps[0], m.frames[0]

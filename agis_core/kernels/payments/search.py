@@ -1,9 +1,10 @@
 """Exhaustive search: depth first, with its stack in arrays so that a call can pause and resume."""
 
-from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.judging import is_least
-from agis_core.kernels.payments.lists import entry_at, may_hold, seek_near, span_of
-from agis_core.kernels.payments.references import called, refer
+from agis_core.kernels.payments.leads import find_leads, follow_lead, skip_strangers
+from agis_core.kernels.payments.lists import entry_at, seek_near, span_of
+from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.returns import forget_returns, may_return
 from agis_core.kernels.payments.roots import next_root
 from agis_core.kernels.payments.steps import (
@@ -16,6 +17,7 @@ from agis_core.kernels.payments.steps import (
     target_of,
 )
 from agis_core.kernels.payments.tables import (
+    NEVER,
     NONE,
     RANGE_WORK,
     Listed,
@@ -52,7 +54,7 @@ def write_match(m: Matcher, out: Listed) -> None:
     m.state[0].listed = place + 1
 
 
-@called
+@outlined
 def advance(m: Matcher, until: int) -> int:
     """Go on to the next assignment. It is in the frames, and counts if `is_least` says so."""
     state, last = m.state[0], len(m.program.steps) - 1
@@ -72,6 +74,7 @@ def advance(m: Matcher, until: int) -> int:
                 forget_returns(m)
             level += 1
             _open(m, level)
+            find_leads(m, level, NEVER)
             if level == last and state.in_bulk:
                 state.found += count_rest(m, level)
                 level -= 1
@@ -94,26 +97,18 @@ def _open(m: Matcher, level: int) -> None:
 
 
 @inlined
-def skip_strangers(m: Matcher, level: int) -> None:
-    """Pass over the entries whose far ends the next step could not close on."""
-    step, frame = m.program.steps[level], m.frames[level]
-    span, at, end = span_of(m.rows, step.peek_view, m.accounts[step.peek]), frame.at, frame.end
-    while at < end and not may_hold(m.rows, span, entry_at(m.rows, at).other):
-        at += 1
-    m.state[0].work += 2 * (at - frame.at)
-    frame.at = at
-
-
-@inlined
 def _lay_next(m: Matcher, level: int) -> bool:
     step, frame = m.program.steps[level], m.frames[level]
     while True:
-        if step.peek != NONE and frame.at < frame.end:
-            skip_strangers(m, level)
+        if step.peek != NONE and frame.target == NONE and frame.at < frame.end:
+            frame.at = skip_strangers(m, level, frame.at, frame.end)
         if frame.at >= frame.end:
-            if frame.side == frame.last_side:
+            if frame.lead < frame.end_lead:
+                follow_lead(m, level)
+            elif frame.side == frame.last_side:
                 return False
-            open_view(m, level, frame.last_side)
+            else:
+                open_view(m, level, frame.last_side)
             continue
         frame.at += 1
         if not lay(m, level, entry_at(m.rows, frame.at - 1)):

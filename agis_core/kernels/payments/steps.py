@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from agis_core.kernels.jit import inlined
+from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.conditions import is_banned, passes
 from agis_core.kernels.payments.lists import (
     Entry,
@@ -14,7 +14,6 @@ from agis_core.kernels.payments.lists import (
     is_before,
     wide,
 )
-from agis_core.kernels.payments.references import called
 from agis_core.kernels.payments.tables import (
     ACCEPT,
     ENTRY_WORK,
@@ -40,20 +39,27 @@ def is_inside(frame: Any, key: Key) -> bool:
 
 
 @inlined
-def set_limits(m: Matcher, level: int) -> None:
-    """The keys that the earlier levels leave to this one."""
-    step, frame = m.program.steps[level], m.frames[level]
-    low, high = (step.earliest, wide(0)), (step.latest, wide(LAST_ROW))
-    for at in range(step.first_lower, step.first_upper):
+def narrowed(m: Matcher, low: Key, high: Key, bounds: tuple[int, int, int]) -> tuple[Key, Key]:
+    """`bounds` says where the lower ones start, and where the upper ones start and end."""
+    for at in range(bounds[0], bounds[1]):
         bound = m.program.bounds[at]
         laid = m.frames[bound.level]
         key = (laid.time + bound.gap, (laid.row + 1) * bound.by_row)
         low = key if is_before(low, key) else low
-    for at in range(step.first_upper, step.end_upper):
+    for at in range(bounds[1], bounds[2]):
         bound = m.program.bounds[at]
         laid = m.frames[bound.level]
         key = (laid.time + bound.gap, laid.row if bound.by_row else LAST_ROW)
         high = key if is_before(key, high) else high
+    return low, high
+
+
+@inlined
+def set_limits(m: Matcher, level: int) -> None:
+    """The keys that the earlier levels leave to this one."""
+    step, frame = m.program.steps[level], m.frames[level]
+    low, high = (step.earliest, wide(0)), (step.latest, wide(LAST_ROW))
+    low, high = narrowed(m, low, high, (step.first_lower, step.first_upper, step.end_upper))
     frame.low_time, frame.low_row = low
     frame.high_time, frame.high_row = high
 
@@ -96,11 +102,11 @@ def fits(m: Matcher, level: int, time: int, row: int) -> bool:
 
 
 @inlined
-def _is_placed(m: Matcher, slots: int, account: int) -> bool:
-    is_placed = False
+def is_placed(m: Matcher, slots: int, account: int) -> bool:
+    is_found = False
     for slot in range(slots):
-        is_placed |= m.accounts[slot] == account
-    return is_placed
+        is_found |= m.accounts[slot] == account
+    return is_found
 
 
 @inlined
@@ -117,7 +123,7 @@ def lay(m: Matcher, level: int, entry: Entry) -> bool:
     step, frame = m.program.steps[level], m.frames[level]
     other = entry.other if frame.target == NONE else frame.target
     m.state[0].work += ENTRY_WORK
-    if step.opens and (_is_placed(m, step.far, other) or NONE != step.anchor != other):
+    if step.opens and (is_placed(m, step.far, other) or NONE != step.anchor != other):
         return False
     join(m, level, other)
     if not fits(m, level, entry.time, entry.row):
@@ -125,7 +131,7 @@ def lay(m: Matcher, level: int, entry: Entry) -> bool:
     return step.first_ban == step.end_ban or not is_banned(m, step)
 
 
-@called
+@outlined
 def has_earlier(m: Matcher, level: int) -> bool:
     """Whether an earlier payment of the same pair would have fitted."""
     step, frame = m.program.steps[level], m.frames[level]
@@ -153,7 +159,7 @@ def _taken(m: Matcher, level: int) -> int:
     elif frame.end - frame.at <= SHORT_RANGE:
         m.state[0].work += ENTRY_WORK * (frame.end - frame.at)
         for at in range(frame.at, frame.end):
-            taken += _is_placed(m, step.far, entry_at(m.rows, at).other)
+            taken += is_placed(m, step.far, entry_at(m.rows, at).other)
     else:
         for slot in range(step.far):
             if slot != step.pivot:
@@ -162,7 +168,7 @@ def _taken(m: Matcher, level: int) -> int:
     return taken
 
 
-@called
+@outlined
 def count_rest(m: Matcher, level: int) -> int:
     """The payments that could be laid at the last step, from its open view on."""
     frame, count = m.frames[level], 0

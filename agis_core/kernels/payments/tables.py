@@ -39,6 +39,7 @@ STEP = record(
     "has_twin",  # an earlier step joins the same accounts, and may have taken the payment
     "takes_first",  # by accounts, a pair's first payment serves whenever a later one would
     *("peek", "peek_view"),  # the next step needs the far end in this list of this slot
+    *("first_peek_lower", "first_peek_upper", "end_peek_upper"),  # the bounds known for that
     "hops",  # the far end must reach the program's home in so many payments; 0 if it need not
 )
 # A limit on a step's key: an earlier level's time plus a gap, and perhaps its row too.
@@ -72,9 +73,11 @@ FRAME = record(
     "target",  # the far end if it is known, and the entries are then by pair; or NONE
     *("low_time", "low_row", "high_time", "high_row"),  # from the low key, up to the high one
     *("time", "row", "payer", "payee"),  # the payment that is laid
+    *("first_lead", "lead", "end_lead"),  # see `leads.py`; the end is 0 if it follows none
     *("choice", "is_less"),  # for a judge
-    *("draws", "drawn"),  # for a sampler
-    floats=("value", "offset"),
+    *("plane", "draws", "drawn", "sifts"),  # for a sampler, like the floats
+    *("allowed", "tried", "laid"),  # its draws over a batch
+    floats=("value", "offset", "mass", "mass_passed"),
 )
 STATE = record(
     *("level", "work", "found", "listed"),

@@ -120,7 +120,7 @@ class _Writer:
 
     def program(self) -> Program:
         lower, upper = (
-            [self._limits(level, is_upper) for level in range(len(self._links))]
+            [self._limits(edge, level, is_upper) for level, edge in enumerate(self._order)]
             for is_upper in (False, True)
         )
         hops, home = self._way_home()
@@ -158,9 +158,9 @@ class _Writer:
         view = PAID if vertices[pivot] == source else RECEIVED
         return _Link(edge, pivot, far, opens, *((view, view) if directed else (PAID, RECEIVED)))
 
-    def _limits(self, level: int, is_upper: bool) -> list[tuple[int, int, bool]]:
-        """The bounds that earlier levels set, without those that others imply."""
-        edge, most, precedes = self._order[level], self._most, self._template.uniqueness.precedes
+    def _limits(self, edge: int, level: int, is_upper: bool) -> list[tuple[int, int, bool]]:
+        """The bounds that the levels before this one set, without those that others imply."""
+        most, precedes = self._most, self._template.uniqueness.precedes
 
         def gap(first: int, second: int) -> int:
             return most[first][second] if is_upper else most[second][first]
@@ -230,7 +230,7 @@ class _Writer:
             )
         )
 
-    def _peek(self, level: int) -> tuple[int, int]:
+    def _peek(self, level: int) -> tuple[int, ...]:
         link = self._links[level]
         if level and link.opens and self._vertices[link.far] not in self._rules.anchors:
             for later in self._links[level + 1 :]:
@@ -239,8 +239,12 @@ class _Writer:
                     and later.pivot != link.pivot
                     and later.first_view == later.last_view
                 ):
-                    return later.pivot, later.first_view
-        return NONE, 0
+                    places = [len(self._bounds)]
+                    for is_upper in (False, True):
+                        self._bounds += self._limits(later.edge, level, is_upper)
+                        places.append(len(self._bounds))
+                    return later.pivot, later.first_view, *places
+        return NONE, 0, 0, 0, 0
 
     def _facts(self, last: Any) -> tuple[int, ...]:
         rules, rivals = self._rules, self._template.uniqueness.rivals

@@ -1,8 +1,9 @@
 """Weigh every payment for a sampler. It takes a pass for each step, so the outcome is kept."""
 
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -10,68 +11,76 @@ import numpy as np
 
 from agis_core.graph.graph import Graph
 from agis_core.graph.schema import LATEST, NO_TIME
-from agis_core.kernels.payments.sampling.weighing import FACTOR, Pass, weigh_far_ends, weigh_step
-from agis_core.kernels.payments.tables import NONE, PAID, Floats, Program, Rows
-from agis_core.plan.abandoning import abandon_if_asked
+from agis_core.kernels.payments.sampling.weighing import (
+    CLOSES,
+    OPENS,
+    REPEATS,
+)
+from agis_core.kernels.payments.tables import NONE, Floats
+from agis_core.plan.payments.passes import Factor, Weigher, Weighing
 from agis_core.plan.payments.problem import Problem
 from agis_core.plan.payments.program import Template
-from agis_core.plan.payments.scans import new_matcher
-from agis_core.prepare.payments.indexing import shares
+from agis_core.plan.payments.suspects import RootWeights, root_weights
 
 PASS_WORK, FACTOR_WORK = 4, 6  # for each payment
 MOST_WEIGHTS = 1 << 30  # a query that needs more is searched
 KEPT_BYTES = 1 << 30
 LEAST_PART = 20_000  # fewer payments are not worth a thread
-NOTHING = np.empty(0)
-
-Factor = tuple[int, int, int, int, int, bool]
-
-
-class _Weighing(NamedTuple):
-    """One step's planes."""
-
-    program: Program
-    level: int
-    plane: int
-    far: tuple[Factor, ...]
-    near: tuple[Factor, ...]  # only a root has any
 
 
 class Weighed(NamedTuple):
     planes: Floats
-    lists: dict[int, Floats]  # by motif
+    roots: dict[int, RootWeights]  # by motif
+    hub: int
 
 
 class Forest:
-    """The steps to weigh, each after those that hang from it. Equal steps share their planes."""
+    """The steps to weigh, each after those that hang from it. Equal steps share their planes.
 
-    def __init__(self, problem: Problem) -> None:
-        self.rows, self.size = problem.rows, 0
-        self._weighings: dict[Hashable, _Weighing] = {}
+    If it `is_bounded`, as a listing needs, no sample is worth more than the total weight. A count
+    gives up that bound for weights that are nearer the truth.
+    """
+
+    def __init__(self, problem: Problem, is_bounded: bool = True) -> None:
+        self.rows, self.size, self._is_bounded = problem.rows, 0, is_bounded
+        self._hub, self._copies = NONE, 1
+        self._weighings: dict[Hashable, Weighing] = {}
+        self._programs = {motif: each.route.program for motif, each in problem.templates.items()}
         self.planes = {motif: self._add(each) for motif, each in problem.templates.items()}
 
     @property
     def work(self) -> int:
         each = sum(
-            (PASS_WORK * (1 + bool(w.far)) + FACTOR_WORK * len(w.far + w.near)) * len(_views(w))
+            (PASS_WORK * (1 + bool(w.far)) + FACTOR_WORK * len(w.far + w.near)) * len(w.views)
             for w in self._weighings.values()
         )
-        return each * self._payments
+        return each * self._payments * self._copies
 
     @property
     def is_too_large(self) -> bool:
-        return self.size * self._payments > MOST_WEIGHTS
+        return self.size * self._payments * self._copies > MOST_WEIGHTS
+
+    def minding_the_hub(self) -> "Forest":
+        """At twice the cost, with no weight on a path that visits the busiest account twice.
+
+        Where money circles through an exchange, such paths far outnumber the matches.
+        """
+        other, accounts = copy(self), len(self.rows.vertices)
+        paid, received = np.diff(self.rows.offsets[: 2 * accounts + 1]).reshape(2, accounts)
+        other._hub, other._copies = int((paid * received).argmax()), 2
+        return other
 
     def weigh(self, graph: Graph, threads: int) -> Weighed:
-        key = tuple(self._weighings), tuple((m, planes[0]) for m, planes in self.planes.items())
+        motifs = ((m, self.planes[m][0], own.steps.tobytes()) for m, own in self._programs.items())
+        key = tuple(self._weighings), tuple(motifs), self._is_bounded
         with _keeping:
-            weighed = _KEPT.get(graph, {}).get(key)
-            if weighed is None:
-                _KEPT.pop(graph, None)  # before more memory is taken
-        if weighed is None:
-            weighed = self._weigh(max(min(threads, self._payments // LEAST_PART), 1))
+            # Another query's weights go before more memory is taken.
+            kept = _KEPT[graph] = {k: w for k, w in _KEPT.get(graph, {}).items() if k[0] == key}
+        if (weighed := kept.get((key, self._hub))) is None:
+            weighed = self._weigh(graph, max(min(threads, self._payments // LEAST_PART), 1))
             with _keeping:
-                _KEPT[graph] = {key: weighed} if weighed.planes.nbytes <= KEPT_BYTES else {}
+                if sum(each.planes.nbytes for each in (weighed, *kept.values())) <= KEPT_BYTES:
+                    kept[key, self._hub] = weighed
         return weighed
 
     @property
@@ -86,6 +95,7 @@ class Forest:
             for row in program.steps.tolist()
         ]
         planes = [NONE] * len(steps)
+        parents = {step["far"]: step["pivot"] for step in steps if step["opens"]}
 
         def gap(edge: int, other: int) -> int:
             # Nearly the window is as good as the window, and lets rings of all lengths share.
@@ -96,11 +106,14 @@ class Forest:
             found = []
             for later in range(level + 1, len(steps)):
                 step, edge = steps[later], steps[level]["edge"]
-                if slot in (step["pivot"], step["far"]):
+                kind = OPENS if step["opens"] else CLOSES
+                if kind == CLOSES and parents[step["far"]] == step["pivot"]:
+                    kind = REPEATS
+                if slot == step["far"] or (slot == step["pivot"] and kind != REPEATS):
                     views = step["first_view"], step["last_view"]
                     views = views if slot == step["pivot"] else (1 - views[1], 1 - views[0])
                     times = -gap(step["edge"], edge), gap(edge, step["edge"])
-                    found.append((*views, planes[later], *times, not step["opens"]))
+                    found.append((*views, planes[later], *times, kind))
             return tuple(found)
 
         for level, step in reversed(list(enumerate(steps))):
@@ -111,68 +124,25 @@ class Forest:
                 root = None if level else int(program.facts["anchor"][0])
                 key = step["first_view"], step["last_view"], own, far, near, root
                 if key not in self._weighings:
-                    self._weighings[key] = _Weighing(program, level, self.size, far, near)
-                    self.size += len(_views(self._weighings[key]))
+                    self._weighings[key] = Weighing(program, level, self.size, far, near)
+                    self.size += len(self._weighings[key].views)
                 planes[level] = self._weighings[key].plane
         return planes
 
-    def _weigh(self, threads: int) -> Weighed:
-        planes, totals = np.empty((self.size, self._payments)), {}
+    def _weigh(self, graph: Graph, threads: int) -> Weighed:
+        planes, totals = np.empty((self._copies * self.size, self._payments)), {}
         with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
-            passes = _Passes(self.rows, planes, pool, threads)
+            weigher = Weigher(self.rows, planes, self._hub, self._is_bounded, pool, threads)
             for weighing in self._weighings.values():
-                lists = [passes.weigh(weighing, view) for view in _views(weighing)]
+                lists = [weigher.weigh(weighing, view) for view in weighing.views]
                 if not weighing.level:
-                    totals[weighing.plane] = np.cumsum(np.concatenate(lists))
-        return Weighed(planes, {motif: totals[own[0]] for motif, own in self.planes.items()})
+                    totals[weighing.plane] = np.concatenate(lists)
+        roots = {
+            motif: root_weights(graph, self._programs[motif], totals[own[0]])
+            for motif, own in self.planes.items()
+        }
+        return Weighed(planes, roots, self._hub)
 
 
-class _Passes:
-    def __init__(self, rows: Rows, planes: Floats, pool: ThreadPoolExecutor, threads: int) -> None:
-        self._rows, self._planes, self._pool = rows, planes, pool
-        accounts = len(rows.vertices)
-        views = [rows.offsets[view * accounts :][: accounts + 1] for view in (0, 1)]
-        self._parts = [shares(offsets, threads) for offsets in views]
-        longest = max(int(np.diff(offsets).max()) for offsets in views)
-        self._rooms = np.empty((threads, 2, longest))
-        self._by_row = np.empty(planes.shape[1])
-
-    def weigh(self, weighing: _Weighing, view: int) -> Floats:
-        """Returns each list's total."""
-        program, level, _, far, near = weighing
-        plane = self._planes[weighing.plane + view - _views(weighing)[0]]
-        by_row = NOTHING if not far else plane if view == PAID else self._by_row
-        totals = np.zeros(len(self._rows.vertices))
-        if far:
-            self._run(lambda job: weigh_far_ends(self._rows, job), far, 1 - view, by_row)
-
-        def weigh_part(job: Pass) -> None:
-            weigh_step(new_matcher(self._rows, program), level, job, plane, totals)
-
-        self._run(weigh_part, near, view, by_row)
-        if not level and (anchor := program.facts["anchor"][0]) != NONE:
-            totals[:anchor] = totals[anchor + 1 :] = 0
-        return totals
-
-    def _run(
-        self, work: Callable[[Pass], None], factors: tuple[Factor, ...], view: int, by_row: Floats
-    ) -> None:
-        abandon_if_asked(may_wait=False)
-        table = np.array(list(factors), FACTOR)
-        first, *others = (
-            Pass(table, view, *part, self._planes, by_row, room)
-            for part, room in zip(self._parts[view], self._rooms, strict=True)
-        )
-        helping = [self._pool.submit(work, job) for job in others]
-        work(first)
-        for each in helping:
-            each.result()
-
-
-def _views(weighing: _Weighing) -> range:
-    step = weighing.program.steps[weighing.level]
-    return range(step["first_view"], step["last_view"] + 1)
-
-
-_KEPT: WeakKeyDictionary[Graph, dict[Hashable, Weighed]] = WeakKeyDictionary()
+_KEPT: WeakKeyDictionary[Graph, dict[tuple[Hashable, int], Weighed]] = WeakKeyDictionary()
 _keeping = threading.Lock()

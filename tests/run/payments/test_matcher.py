@@ -53,18 +53,23 @@ def test_the_judge_alone_can_count_each_match_once(cases, monkeypatch):
         assert result.estimate == true, each[1:3]
 
 
-@pytest.mark.parametrize("draws", [1, 3])
-def test_samples_are_unbiased_and_bounded(cases, draws):
+def _bound_of(problem, graph):
+    forest = Forest(problem)
+    return sampler_for(problem, forest, forest.weigh(graph, 1), 1).bound
+
+
+@pytest.mark.parametrize(("draws", "minds_hub"), [(1, False), (1, True), (3, False), (3, True)])
+def test_samples_are_unbiased_and_those_for_a_listing_are_bounded(cases, draws, minds_hub):
     for each, query, true in cases:
         problem = bind(each.sample.graph, query)
-        forest = Forest(problem)
+        forest = Forest(problem, is_bounded=draws == 1)
+        forest = forest.minding_the_hub() if minds_hub else forest
         sampler = sampler_for(problem, forest, forest.weigh(each.sample.graph, 1), draws)
         sums = sampler.run(seed=1, stream=0, samples=6000).sums
-        assert sums.largest <= sampler.bound * (1 + 1e-9), each[1:3]
-        # No value is above the bound, so the variance is at most this.
-        deviation = (
-            min(sums.deviation, sampler.bound) if sums.hits > 50 else (true * sampler.bound) ** 0.5
-        )
+        assert draws > 1 or sums.largest <= sampler.bound * (1 + 1e-9), each[1:3]
+        most = sampler.bound if draws == 1 else _bound_of(problem, each.sample.graph)
+        # With no value above the bound, the variance is at most this.
+        deviation = min(sums.deviation, most) if sums.hits > 50 else (true * most) ** 0.5
         assert abs(sums.mean - true) <= 5 * deviation / 6000**0.5 + 1e-6, each[1:3]
 
 
@@ -167,3 +172,51 @@ def test_a_slice_may_lose_a_label_or_everything(method):
     graph = sample(3, size=60).graph
     for where in ("src in ('1', '2') and dst in ('1', '2', '4')", "amount > 5"):
         assert count(graph, "a:shop-b-c", where=where, method=method).estimate == 0
+
+
+@pytest.fixture(scope="module")
+def busy():
+    """Lists long enough for leads and sifting: a hub, and pairs on a ring that pay often."""
+    rng = random.Random(3)
+    pairs = [(rng.randrange(14), rng.randrange(14)) for _ in range(70)]
+    pairs += [(0, rng.randrange(14)) for _ in range(50)] + [(0, 1), (1, 2), (2, 0), (1, 0)] * 12
+    pairs += [(rng.randrange(14), 0) for _ in range(25)]
+    payments = [
+        {"src": str(src), "dst": str(dst), "time": rng.randrange(60), "amount": 1}
+        for src, dst in pairs
+    ]
+    return payments, graph_of(payments)
+
+
+def laid(payments, edges, at=None, times=()):
+    """The ways to lay edges on payments in the written order, each on accounts of its own."""
+    if not edges:
+        yield at
+        return
+    for each in payments:
+        placed = dict(zip(edges[0], (each["src"], each["dst"]), strict=True)) | (at or {})
+        fits = (placed[edges[0][0]], placed[edges[0][1]]) == (each["src"], each["dst"])
+        is_later = not times or times[-1] < each["time"] <= times[0] + 45
+        if fits and is_later and len(set(placed.values())) == len(placed):
+            yield from laid(payments, edges[1:], placed, (*times, each["time"]))
+
+
+@pytest.mark.parametrize(
+    "edges",
+    ["ab bc ca", "ab ac bc", "ab cb ac", "ab ad cd cb", "ab bc cd da", "ab ba ab", "ab bc cd"],
+)
+def test_long_lists_are_searched_and_sampled_truly(busy, edges):
+    (payments, graph), edges = busy, edges.split()
+    pattern, options = " ".join(map("->".join, edges)), {"order": "written", "within": 45}
+    found = [tuple(at[name] for name in sorted(at)) for at in laid(payments, edges)]
+    assert count(graph, pattern, method="exact", **options).estimate == len(found) > 100
+    on_accounts = {
+        frozenset((ids[ord(u) - 97], ids[ord(v) - 97]) for u, v in edges) for ids in found
+    }
+    by_accounts = count(graph, pattern, method="exact", per="accounts", **options)
+    assert by_accounts.estimate == len(on_accounts)
+    problem = bind(graph, Query(pattern, 0, **options))
+    forest = Forest(problem, is_bounded=False)
+    for own in (forest, forest.minding_the_hub()):
+        sums = sampler_for(problem, own, own.weigh(graph, 1), 8).run(1, 0, 100_000).sums
+        assert abs(sums.mean - len(found)) <= 4 * sums.deviation / 100_000**0.5 < 0.05 * len(found)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.conditions import passes
-from agis_core.kernels.payments.references import called, refer
+from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.steps import join
 from agis_core.kernels.payments.tables import (
     ACCEPT,
@@ -23,21 +23,28 @@ from agis_core.kernels.payments.tables import (
     record,
 )
 
-# The payments of an account in these views, from `low` to `high` after the one being weighed. A
-# step that opens counts with its weights, or 1 each if its plane is NONE. One that closes counts
-# at both its ends, each time as the square root of the most payments that it could find.
-FACTOR = record("first_view", "last_view", "plane", "low", "high", "closes")
+# The payments of an account in these views, from `low` to `high` after the one being weighed.
+FACTOR = record("first_view", "last_view", "plane", "low", "high", "kind")
+# A step that opens counts with its weights, or 1 each if its plane is NONE. One that closes counts
+# at both its ends, each time as the square root of its payments. One that repeats the pair being
+# weighed counts that pair's payments, which the other two kinds cannot use.
+OPENS, CLOSES, REPEATS = 0, 1, 2
+# Those are left out only in a list where one pair has so many payments, and one in so many.
+LEAST_REPEATS, LEAST_REPEATED = 8, 32
+LEAST_LEFT = 2.0**-20  # of a mass, so that rounding never leaves a match with no weight
 LEAST_SHARE = 2.0**-50  # of a running sum, so that adding a weight always changes it
 
 
 class Pass(NamedTuple):
     factors: Records
+    is_bounded: bool  # no pair is left out, and a closing step counts one pair's most
     side: int  # the view of the lists that are gone through
     first: int  # the range of their accounts
     end: int
     planes: Floats
     by_row: Floats  # the product at the far end; empty if there is nothing there
-    room: Floats  # two rows, as long as the longest of the lists
+    room: Floats  # three rows, as long as the longest of the lists
+    by_other: Floats  # zeros, by account
 
 
 @kernel
@@ -91,19 +98,55 @@ def _span(rows: Rows, view: int, account: int) -> tuple[int, int]:
     return rows.offsets[place], rows.offsets[place + 1]
 
 
-@called
+@outlined
 def _multiply_factors(rows: Rows, job: Pass, account: int) -> None:
     start, end = _span(rows, job.side, account)
-    product, mass = job.room[0], job.room[1]
+    product, mass, own = job.room[0], job.room[1], job.room[2]
     for place in range(end - start):
         product[place] = 1.0
     for factor in job.factors if end > start else job.factors[:0]:
         for place in range(end - start):
-            mass[place] = 0.0
+            mass[place] = own[place] = 0.0
+        kind = factor.kind
         for view in range(factor.first_view, factor.last_view + 1):
-            _add_masses(rows, job, factor, view, account)
+            if kind != REPEATS:
+                _add_masses(rows, job, factor, view, account)
+            if kind == REPEATS or (not job.is_bounded and _is_repetitive(rows, view, account)):
+                _add_own_pairs(rows, job, factor, view, account)
         for place in range(end - start):
-            product[place] *= math.sqrt(mass[place]) if factor.closes else mass[place]
+            left = max(mass[place] - own[place], mass[place] * LEAST_LEFT) * (mass[place] > 0)
+            left = math.sqrt(left) if kind == CLOSES else left
+            product[place] *= own[place] if kind == REPEATS else left
+
+
+@inlined
+def _is_repetitive(rows: Rows, view: int, account: int) -> bool:
+    first, last = _span(rows, view, account)
+    most = rows.repeats[view * len(rows.vertices) + account]
+    return bool(most >= LEAST_REPEATS and most * LEAST_REPEATED >= last - first)
+
+
+@outlined
+def _add_own_pairs(rows: Rows, job: Pass, factor: Any, view: int, account: int) -> None:
+    """The part of each mass that goes to the weighed payment's own other account."""
+    (start, end), (first, last) = _span(rows, job.side, account), _span(rows, view, account)
+    entries, own, by_other, low, high = rows.entries, job.room[2], job.by_other, first, first
+    is_weighed, shift = factor.plane != NONE, view * (len(entries) // 3)
+    sums = job.planes[factor.plane + view - factor.first_view if is_weighed else 0]
+    below = above = 0.0  # the running sums at the two pointers
+    for at in range(start, end):
+        entry = entries[np.uint64(at)]
+        while high < last and entries[np.uint64(high)].time <= entry.time + factor.high:
+            through = sums[np.uint64(high - shift)] if is_weighed else above + 1
+            by_other[np.uint64(entries[np.uint64(high)].other)] += through - above
+            high, above = high + 1, through
+        while low < high and entries[np.uint64(low)].time < entry.time + factor.low:
+            through = sums[np.uint64(low - shift)] if is_weighed else below + 1
+            by_other[np.uint64(entries[np.uint64(low)].other)] -= through - below
+            low, below = low + 1, through
+        own[np.uint64(at - start)] += by_other[np.uint64(entry.other)]
+    for at in range(first, high):
+        by_other[np.uint64(entries[np.uint64(at)].other)] = 0.0
 
 
 @inlined
@@ -128,7 +171,8 @@ def _add_masses(rows: Rows, job: Pass, factor: Any, view: int, account: int) -> 
     if first == last:
         return
     entries, mass, low, high = rows.entries, job.room[1], first, first
-    most = rows.repeats[view * len(rows.vertices) + account] if factor.closes else last - first
+    is_capped = job.is_bounded and factor.kind == CLOSES
+    most = rows.repeats[view * len(rows.vertices) + account] if is_capped else last - first
     is_weighed, shift = factor.plane != NONE, view * (len(entries) // 3) + 1
     sums = job.planes[factor.plane + view - factor.first_view if is_weighed else 0]
     soonest, latest = factor.low, factor.high

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agis_core.kernels.jit import inlined, kernel
-from agis_core.kernels.payments.references import called, refer
+from agis_core.kernels.jit import inlined, kernel, outlined
+from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.tables import NONE, Integers, Records, record
 from agis_core.kernels.rows.sorting import sort_items
 
@@ -54,7 +54,7 @@ def _change(s: Sweep, side: int, items: Integers, at: int, by: int) -> None:
     s.sizes[EITHER] += turned * (s.inside[1 - side, account] == 0)
 
 
-@called
+@outlined
 def _move(s: Sweep, side: int, items: Integers, at: int, to: int, by: int) -> int:
     """Move one end of the window to a place. `by` is 1 for its front, and -1 for its back."""
     for place in range(min(at, to), max(at, to)):
@@ -76,7 +76,7 @@ def _run_end(centres: Accounts, at: int, centre: int) -> int:
     return at
 
 
-@called
+@outlined
 def _widest(s: Sweep, ends: Integers, starts: Integers, first: int, last: int, best: Any) -> None:
     """The same arms are in both arrays: by their last times, and by their first."""
     best.width, back = 0, first
@@ -181,7 +181,7 @@ def _width(s: Sweep) -> int:
     return int(min(s.sizes[PAYERS], s.sizes[PAYEES], s.sizes[EITHER] >> 1))
 
 
-@called
+@outlined
 def _widest_both_ways(s: Sweep, hub: _Hub, best: Any) -> None:
     ins, outs = hub
     best.width = back = front = out_back = out_front = 0
@@ -200,7 +200,7 @@ def _widest_both_ways(s: Sweep, hub: _Hub, best: Any) -> None:
     _move(s, PAYEES, outs, out_back, out_front, -1)
 
 
-@called
+@outlined
 def _flows(s: Sweep, hub: _Hub, width: int, best: Any) -> bool:
     """Whether so many payers are followed by so many other payees. If so, `best` says when."""
     ins, outs = hub

@@ -1,0 +1,88 @@
+"""Find a step's far end from the shorter of the two lists that must hold it.
+
+Where a later step closes on the far end from an account with few payments in range, each of those
+is a *lead*. The step's own payments are then looked up by pair, and a hub's list is never read.
+"""
+
+from agis_core.graph.schema import LATEST, NO_TIME
+from agis_core.kernels.jit import inlined, outlined
+from agis_core.kernels.payments.lists import (
+    Span,
+    between,
+    during,
+    entry_at,
+    may_hold,
+    span_of,
+    wide,
+)
+from agis_core.kernels.payments.steps import SHORT_RANGE, narrowed, open_view
+from agis_core.kernels.payments.tables import LAST_ROW, NONE, RANGE_WORK, Matcher
+
+SIEVE_WORK = 2
+NEAR = 32  # so many leads are read again more quickly than a pair is looked up
+LEAD_COST = 2  # in entries of the step's own
+
+
+@inlined
+def find_leads(m: Matcher, level: int, most: int) -> None:
+    """For a frame that has just been opened, if it would have no more than `most`."""
+    step, frame = m.program.steps[level], m.frames[level]
+    frame.lead = frame.end_lead = 0
+    size = frame.end - frame.at
+    if step.peek != NONE and size > SHORT_RANGE and most > 1 and step.first_view == step.last_view:
+        start, end = _peeked(m, level)
+        if LEAD_COST * (end - start) < size and end - start <= most:
+            frame.first_lead, frame.lead, frame.end_lead, frame.at = start, start, end, frame.end
+
+
+@outlined
+def _peeked(m: Matcher, level: int) -> Span:
+    step = m.program.steps[level]
+    bounds = step.first_peek_lower, step.first_peek_upper, step.end_peek_upper
+    low, high = narrowed(m, (wide(NO_TIME), wide(0)), (wide(LATEST), wide(LAST_ROW)), bounds)
+    m.state[0].work += RANGE_WORK
+    return during(m.rows, step.peek_view, m.accounts[step.peek], low, high)
+
+
+@inlined
+def skip_strangers(m: Matcher, level: int, start: int, end: int) -> int:
+    """The first of the step's own entries on whose far end a later step might close."""
+    step, at = m.program.steps[level], start
+    sieve = span_of(m.rows, step.peek_view, m.accounts[step.peek])
+    while at < end and not may_hold(m.rows, sieve, entry_at(m.rows, at).other):
+        at += 1
+    m.state[0].work += SIEVE_WORK * (at - start)
+    return at
+
+
+@inlined
+def _is_first(m: Matcher, level: int, lead: int) -> bool:
+    """Whether no earlier lead names the same account."""
+    step, first = m.program.steps[level], m.frames[level].first_lead
+    time, row, other = entry_at(m.rows, lead)
+    for at in range(max(first, lead - NEAR), lead):
+        if entry_at(m.rows, at).other == other:
+            return False
+    if lead - first <= NEAR:
+        return True
+    low, account = entry_at(m.rows, first), m.accounts[step.peek]
+    m.state[0].work += RANGE_WORK
+    start, end = between(m.rows, step.peek_view, account, other, (low.time, low.row), (time, row))
+    return start == end
+
+
+@outlined
+def follow_lead(m: Matcher, level: int) -> None:
+    """Open the frame on the next account that the leads name for the first time, if any."""
+    step, frame = m.program.steps[level], m.frames[level]
+    sieve = span_of(m.rows, step.first_view, m.accounts[step.pivot])
+    start, end = frame.lead, frame.end_lead
+    at = start
+    while at < end:
+        other, at = entry_at(m.rows, at).other, at + 1
+        if may_hold(m.rows, sieve, other) and _is_first(m, level, at - 1):
+            frame.target = other
+            open_view(m, level, frame.side)
+            break
+    frame.lead = at
+    m.state[0].work += SIEVE_WORK * (at - start)

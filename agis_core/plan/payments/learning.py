@@ -1,0 +1,50 @@
+"""Improve a sampler from a pilot's samples. Any outcome leaves it unbiased."""
+
+import numpy as np
+
+from agis_core.estimate.sums import Sums
+from agis_core.kernels.payments.tables import ACCEPT, NONE, Floats, Records
+from agis_core.plan.payments.sampler import Outcome, Part, Sampler
+
+MOST_DRAWS, MOST_CHANGE = 512, 8
+SIEVED = 2  # payments laid in each sample, at a level whose far end must still be closed on
+KEPT_SHARE = 0.4  # of the roots' first weights, which guard against what no pilot has met
+
+
+def with_more_draws(sampler: Sampler, trial: Outcome) -> Sampler:
+    """At the levels where few of the trial's draws survived."""
+    return sampler._replace(parts=tuple(map(_with_more_draws, sampler.parts, trial.frames)))
+
+
+def _with_more_draws(part: Part, frames: Records) -> Part:
+    """Each level makes up for those lost before it, so a rare first cycle gets many seconds."""
+    table, steps = part.weights.draws.copy(), part.route.program.steps
+    growth = 1 / max(int(frames["laid"][0]), 1)
+    for level in range(1, len(steps)):
+        step, frame, draws = steps[level], frames[level], int(table["draws"][level])
+        if frame["tried"] and (step["opens"] or step["test"] != ACCEPT):
+            wanted = SIEVED if step["peek"] != NONE else 1
+            change = min(wanted / (growth * max(frame["laid"], 0.5)), MOST_CHANGE)
+            table["draws"][level] = more = min(round(draws * max(change, 1)), MOST_DRAWS)
+            # More draws find nothing more in a range that was drawn whole.
+            growth *= 1 + (more / draws - 1) * frame["tried"] / frame["allowed"]
+    return part._replace(weights=part.weights._replace(draws=table))
+
+
+def with_better_roots(first: Sampler, last: Sampler, sums: Sums, seen: list[Floats]) -> Sampler:
+    """Weigh each root's list by the root mean square of the last sampler's values there.
+
+    A list that had few samples is taken to be average. So what is learnt is mostly which heavy
+    accounts hold fewer matches than trees, and which light ones hold more.
+    """
+    mean_square = sums.sum_squares / sums.samples
+    doubt = mean_square / (sums.mean * sums.mean)  # samples, for each that counts as a hit
+    parts = []
+    for old, part, own in zip(first.parts, last.parts, seen, strict=True):
+        squares = (own[:, 1] / mean_square + doubt) / (own[:, 0] + doubt)
+        learnt = (np.diff(part.weights.lists, prepend=0) * np.sqrt(squares)).cumsum()
+        kept = old.weights.lists
+        lists = KEPT_SHARE * kept + (1 - KEPT_SHARE) * kept[-1] / learnt[-1] * learnt
+        parts.append(part._replace(weights=part.weights._replace(lists=lists)))
+    bound, suspected = first.bound / KEPT_SHARE, first.suspected / KEPT_SHARE
+    return last._replace(parts=tuple(parts), bound=bound, suspected=suspected)

@@ -1,0 +1,102 @@
+"""Trial samples, which improve a sampler of payments and say what it will cost."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from agis_core.estimate.query import Query
+from agis_core.estimate.schedule import BATCH_WORK
+from agis_core.estimate.stopping import StoppingRule
+from agis_core.estimate.sums import Sums
+from agis_core.kernels.payments.tables import Floats
+from agis_core.plan.abandoning import abandon_if_asked
+from agis_core.plan.payments.learning import with_better_roots, with_more_draws
+from agis_core.plan.payments.sampler import Outcome, Sampler
+from agis_core.plan.policy import TRUSTED_HITS
+
+PILOT_STREAMS = 1 << 50
+LEAST_SAMPLES, MOST_SAMPLES = 256, 1 << 16  # at a time
+TUNINGS = 2
+LESSONS, LESSON_SHARE = 4, 1 / 32  # of the work that sampling is expected to take
+LEAST_LESSON, LIST_WORK = 1_000_000, 8  # the second is for each of the roots' lists
+# The error bar allows for a sample worth the bound, or at most this many times a usual hit.
+MOST_FEARED = 64
+
+
+class TreePilot:
+    def __init__(self, sampler: Sampler, query: Query) -> None:
+        self._seed, self._rule = query.seed, StoppingRule(query)
+        self._first = self._sampler = sampler
+        self._stream, self._lessons = PILOT_STREAMS, 0 if sampler.is_listing else LESSONS
+        self._sums, self.work = Sums(), 0  # of the sampler as it is now
+        is_branching = any(part.weights.draws["draws"].max() > 1 for part in sampler.parts)
+        for _ in range(TUNINGS * is_branching):
+            self._adopt(with_more_draws(self._sampler, self._run(LEAST_SAMPLES)))
+
+    @property
+    def is_trusted(self) -> bool:
+        return self._sums.hits >= TRUSTED_HITS
+
+    @property
+    def sample_work(self) -> float:
+        return self.work / self._sums.samples
+
+    @property
+    def sampler(self) -> Sampler:
+        most = max(int(BATCH_WORK / self.sample_work), 1)
+        return self._sampler._replace(most_samples=most, feared=self._feared)
+
+    @property
+    def expected_work(self) -> float:
+        """With few hits, the least that can be expected."""
+        sums = self._sums._replace(largest=max(self._sums.largest, self._feared))
+        if not self.is_trusted or sums.mean < self._rule.least_count:
+            hits, worth = sums.hits + 1, float(sums.samples) / self._rule.epsilon
+            sums = Sums(sums.samples + 1, hits * worth, hits * worth * worth, hits, worth)
+        needed = self._rule.samples_needed(sums, self._sampler.suspected)
+        return min(needed * self.sample_work, 2.0**62)
+
+    def extend(self, most_work: float) -> None:
+        """Until it can be trusted, or has taken this much work."""
+        while not self.work or (not self.is_trusted and self.work < most_work):
+            self._run(max(self._sums.samples, 2 * LEAST_SAMPLES))
+
+    def learn(self, is_searched_within: Callable[[float], bool]) -> None:
+        """Improve the roots' weights, for as long as that costs a small share of the sampling."""
+        sizes = [len(part.weights.lists) for part in self._sampler.parts]
+        while self._lessons and self.is_trusted:
+            work = self.expected_work * LESSON_SHARE
+            if work < LEAST_LESSON + LIST_WORK * sum(sizes) or is_searched_within(8 * work):
+                return
+            seen, self._lessons = [np.zeros((size, 2)) for size in sizes], self._lessons - 1
+            sample_work = self.sample_work
+            self._adopt(self._sampler)
+            self._run_for(min(work, self._longest_lesson), sample_work, seen)
+            if self._sums.hits:
+                self._adopt(with_better_roots(self._first, self._sampler, self._sums, seen))
+            self._run_for(min(work, self._longest_lesson) / 4, sample_work)
+
+    @property
+    def _longest_lesson(self) -> float:
+        """Early ones are short, since each may cut the expected work many times over."""
+        return 4 * LEAST_LESSON << 2 * (LESSONS - 1 - self._lessons)
+
+    def _run_for(self, work: float, sample_work: float, seen: Sequence[Floats] = ()) -> None:
+        while self.work < work:
+            samples = int(min(work - self.work, BATCH_WORK) / sample_work)
+            self._run(max(samples, LEAST_SAMPLES), seen)
+
+    def _run(self, samples: int, seen: Sequence[Floats] = ()) -> Outcome:
+        abandon_if_asked()
+        outcome = self._sampler.run(self._seed, self._stream, min(samples, MOST_SAMPLES), seen)
+        self._sums, self.work = self._sums.plus(outcome.sums), self.work + outcome.work
+        self._stream += 1
+        return outcome
+
+    def _adopt(self, sampler: Sampler) -> None:
+        self._sampler, self._sums, self.work = sampler, Sums(), 0
+
+    @property
+    def _feared(self) -> float:
+        usual = self._sums.sum_squares / self._sums.sum if self._sums.hits else 0.0
+        return min(self._sampler.bound, MOST_FEARED * usual)
