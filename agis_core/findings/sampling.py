@@ -8,8 +8,8 @@ import numpy as np
 
 from agis_core.findings.inquiry import Array
 from agis_core.graph.graph import Graph
-from agis_core.plan.payments.problem import Problem
-from agis_core.plan.payments.sampler import Sampler, sampler_for
+from agis_core.plan.payments.problem import PaymentProblem
+from agis_core.plan.payments.sampler import TreeSampler, sampler_for
 from agis_core.plan.payments.weights import Forest
 
 LONG_SEARCH = 200_000_000  # a shorter one is simply run
@@ -44,13 +44,13 @@ def _scrambled(bits: Array) -> Array:
 class Drawer(NamedTuple):
     """A hit is worth one over its chance. Kept with a chance in proportion, all are as likely."""
 
-    sampler: Sampler
+    sampler: TreeSampler
     seed: int
     wanted: int
 
     @classmethod
     def if_cheaper(
-        cls, graph: Graph, problem: Problem, seed: int, size: int | None, search_work: float
+        cls, graph: Graph, problem: PaymentProblem, seed: int, size: int | None, search_work: float
     ) -> "Drawer | None":
         if size is None or search_work < LONG_SEARCH or (forest := Forest(problem)).is_too_large:
             return None

@@ -9,10 +9,10 @@ from agis_core.estimate.collectors import Needs
 from agis_core.estimate.query import Query
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.graph.graph import Graph
-from agis_core.kernels.payments.tables import Listed, Rows
-from agis_core.plan.payments.problem import Problem, bind
-from agis_core.plan.payments.scans import Roots, Scan, roots_of
-from agis_core.plan.payments.searching import Probe, table_for
+from agis_core.kernels.payments.tables import Listed, PaymentRows
+from agis_core.plan.payments.problem import PaymentProblem, bind
+from agis_core.plan.payments.scans import RootRange, RootScan, roots_of
+from agis_core.plan.payments.searching import TrialSearch, table_for
 
 BLOCK = 1 << 15  # matches
 MATCH_WORK = 30  # of listing one, which a probe may only have counted
@@ -22,8 +22,8 @@ FEW, SMALL, LARGE, MOST = 16, 2_000_000, 30_000_000, 2048  # stretches, and thei
 
 class Stretch(NamedTuple):
     motif: int
-    rows: Rows
-    roots: Roots
+    rows: PaymentRows
+    roots: RootRange
     work: float  # expected
     matches: float  # likewise
 
@@ -32,7 +32,7 @@ class Stretch(NamedTuple):
 
         `payment_work` is what the caller spends on each payment that is listed.
         """
-        scan = Scan(self.rows, self.roots, table_for(self.work))
+        scan = RootScan(self.rows, self.roots, table_for(self.work))
         each = payment_work * len(self.roots.route.program.steps)
         while not scan.is_finished:
             if (left := most_work - scan.work - scan.found * each) <= 0:
@@ -45,14 +45,14 @@ class OverworkError(Exception):
     """A stretch took more work than it was allowed."""
 
 
-def listing_problem(graph: Graph, query: Query) -> Problem:
+def listing_problem(graph: Graph, query: Query) -> PaymentProblem:
     return bind(graph, query)._replace(needs=Needs(matches=1))
 
 
-def stretches_of(problem: Problem, glance: float = GLANCE) -> list[Stretch]:
+def stretches_of(problem: PaymentProblem, glance: float = GLANCE) -> list[Stretch]:
     stretches: list[Stretch] = []
     for motif, template in problem.templates.items():
-        probe = Probe(problem._replace(templates={motif: template}))
+        probe = TrialSearch(problem._replace(templates={motif: template}))
         probe.ends_within(glance)
         matches = probe.expected_matches
         work = probe.search().work + MATCH_WORK * matches

@@ -11,7 +11,7 @@ from agis_core.findings.columns import distinct_pairs
 from agis_core.findings.inquiry import Array
 from agis_core.findings.searching import Stretch
 from agis_core.graph.graph import Graph
-from agis_core.kernels.payments.tables import Listed, Records, Rows
+from agis_core.kernels.payments.tables import Listed, PaymentRows, Records
 from agis_core.plan.payments.program import Route, Template
 from agis_core.plan.payments.scans import roots_of
 from agis_core.plan.payments.widths import plan_widths
@@ -49,7 +49,7 @@ class Arm(NamedTuple):
 
 
 class Windows:
-    def __init__(self, graph: Graph, query: Query, rows: Rows | None = None) -> None:
+    def __init__(self, graph: Graph, query: Query, rows: PaymentRows | None = None) -> None:
         width = query.terms.description.width
         assert width is not None
         self.width, sweeps = width, plan_widths(graph, query)

@@ -14,7 +14,7 @@ from agis_core.generate.files import published, require
 Indices = NDArray[np.int64]
 
 CHUNK_EDGES = 1 << 20
-MAX_VERTICES = 2**31 - 1
+MAX_GRAPH_VERTICES = 2**31 - 1
 # Ranks start here and not at 1, or the few heaviest vertices would repeat most of their edges.
 _FIRST_RANK = 10
 
@@ -28,7 +28,7 @@ def write_edge_list(
     """
     vertices = max(edges // 10, 10) if vertices is None else vertices
     require("edges", edges, 1, 2**40)
-    require("vertices", vertices, 2, MAX_VERTICES)
+    require("vertices", vertices, 2, MAX_GRAPH_VERTICES)
     require("seed", seed, 0, 2**63 - 1)
     if not 2 < exponent <= 10:
         raise InputError(f"exponent must be above 2 and at most 10, not {exponent}; try 2.3.")

@@ -22,7 +22,7 @@ ENTRY = np.dtype([("time", "<i8"), ("row", "<i4"), ("other", "<i4")])
 MAX_PAYMENTS = 2**31 - 2
 
 
-class Lists(NamedTuple):
+class PaymentLists(NamedTuple):
     """Every payment three times: as paid, as received, and by pair.
 
     With A accounts, list `view * A + account` is `entries[offsets[list]:offsets[list + 1]]`. The
@@ -36,7 +36,7 @@ class Lists(NamedTuple):
     repeats: NDArray[np.int32]  # for each of those lists, the most entries with one `other`
 
     @classmethod
-    def of(cls, arrays: Mapping[str, NDArray[Any]]) -> "Lists":
+    def of(cls, arrays: Mapping[str, NDArray[Any]]) -> "PaymentLists":
         offsets, entries, sieve, repeats = (frozen(arrays[f"payment_{n}"]) for n in cls._fields)
         return cls(offsets, entries.reshape(-1).view(ENTRY), sieve, repeats)
 
@@ -58,7 +58,7 @@ class Payments:
     """What a graph holds besides its shape. A bare edge list has no `lists` and no columns."""
 
     schema: Schema
-    lists: Lists | None
+    lists: PaymentLists | None
     values: NDArray[np.int64]  # by column and row
     account_values: NDArray[np.int64]  # by column and account
     text_bytes: NDArray[np.uint8]  # every text of any column, in ascending order of its bytes
@@ -71,7 +71,7 @@ class Payments:
         manifest = graph.manifest if isinstance(graph, StoredGraph) else None
         return cls(
             Schema.from_dict(manifest.schema) if manifest and manifest.schema else Schema(),
-            Lists.of(arrays) if "payment_entries" in arrays else None,
+            PaymentLists.of(arrays) if "payment_entries" in arrays else None,
             arrays.get("payment_values", no_values),
             arrays.get("account_values", no_values),
             arrays.get("text_bytes", np.empty(0, np.uint8)),

@@ -9,8 +9,8 @@ from agis_core.estimate.payments.rules import Rules, rules_for
 from agis_core.graph.graph import Graph
 from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.kernels.live import centres as kernels
-from agis_core.kernels.live.centres import Made, Question, Room, Width
-from agis_core.kernels.payments.tables import LAST_ROW, NONE, Records, Rows
+from agis_core.kernels.live.centres import CentreQuestion, Made, Room, WidthSearch
+from agis_core.kernels.payments.tables import LAST_ROW, NONE, PaymentRows, Records
 from agis_core.kernels.payments.widths.sweeps import CENTRE, Paths, Sweep
 from agis_core.live.matching import MOST_LISTED, Count, Example, Rooted
 from agis_core.live.watch import Watch
@@ -51,7 +51,7 @@ class CentreSearches:
     def prepare(self) -> None:
         """Nothing is left to plan."""
 
-    def match(self, rows: Rows, arrivals: Records) -> Iterator[Example]:
+    def match(self, rows: PaymentRows, arrivals: Records) -> Iterator[Example]:
         """Fills in the records of ARRIVAL."""
         if not self._arms:
             return
@@ -63,12 +63,12 @@ class CentreSearches:
                     done += kernels.find_centres(width, sweep, search, arrivals[done:], out)
                     yield from self._take_examples(out, width.room)
 
-    def count(self, rows: Rows, work: int) -> Count:
+    def count(self, rows: PaymentRows, work: int) -> Count:
         """Whether the centre at which the query is anchored is one."""
         if not self._arms:
             return Count(0, False, [])
         ends = [self._rules.anchors[self._vertex(self._rules, at)] for at in self._places]
-        question = Question(ends[0], [*ends, NONE][1], NO_TIME, LATEST, LAST_ROW)
+        question = CentreQuestion(ends[0], [*ends, NONE][1], NO_TIME, LATEST, LAST_ROW)
         out = self._room_for(1)
         with self._working(rows) as (width, sweep):
             width.room.progress["until"] = width.room.progress["work"] + work
@@ -94,7 +94,7 @@ class CentreSearches:
         return Made(np.empty(centres, kernels.MADE), arms, min(self._examples, centres), MOST_SHOWN)
 
     @contextmanager
-    def _working(self, rows: Rows) -> Iterator[tuple[Width, Sweep]]:
+    def _working(self, rows: PaymentRows) -> Iterator[tuple[WidthSearch, Sweep]]:
         assert rows.fresh is not None
         accounts = len(rows.fresh.spans)
         try:
@@ -105,7 +105,7 @@ class CentreSearches:
             known, (room, sweep) = room.known, self._new_room(accounts)
             room = room._replace(known=known)
         first, second, whole = (lister.search(rows)[0] for lister in self._listers)
-        yield Width(self._family, first, second, whole, self._needs_whole, room), sweep
+        yield WidthSearch(self._family, first, second, whole, self._needs_whole, room), sweep
         self._rooms.append((room, sweep))
 
     def _new_room(self, accounts: int) -> tuple[Room, Sweep]:

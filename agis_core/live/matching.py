@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from agis_core.estimate.payments.rules import rules_for
 from agis_core.graph.graph import Graph
-from agis_core.kernels.live.arrivals import Search, search_anchor, search_arrivals
-from agis_core.kernels.payments.tables import Listed, Matcher, Records, Rows
+from agis_core.kernels.live.arrivals import ArrivalSearch, search_anchor, search_arrivals
+from agis_core.kernels.payments.tables import Listed, Matcher, PaymentRows, Records
 from agis_core.live.watch import Watch
 from agis_core.pattern.motif import Motif
 from agis_core.plan.payments.program import Route, Template
@@ -39,12 +39,12 @@ class Rooted(NamedTuple):
         lead = max(-row[edge] for row in template.rules.timing.most)
         return cls(template.rooted(edge, pivot), lead)
 
-    def search(self, rows: Rows) -> tuple[Search, Matcher]:
+    def search(self, rows: PaymentRows) -> tuple[ArrivalSearch, Matcher]:
         """With its judge."""
         program = self.route.program
         own = program._replace(steps=program.steps.copy())
         matcher, judge = new_matchers(rows, self.route._replace(program=own))
-        return Search(matcher, program.steps, self.lead), judge
+        return ArrivalSearch(matcher, program.steps, self.lead), judge
 
 
 class ShapeSearches:
@@ -68,7 +68,7 @@ class ShapeSearches:
             ]
         return self._routes
 
-    def match(self, rows: Rows, arrivals: Records) -> Iterator[Example]:
+    def match(self, rows: PaymentRows, arrivals: Records) -> Iterator[Example]:
         """Fills in the records of ARRIVAL."""
         lateness = int((arrivals["latest"] - arrivals["time"]).max())
         for motif, rooted in self.prepare():
@@ -82,7 +82,7 @@ class ShapeSearches:
                 done += search_arrivals(search, judge, arrivals[done:], room, self._examples)
                 yield from _examples(motif, room, state["listed"])
 
-    def count(self, rows: Rows, work: int) -> Count:
+    def count(self, rows: PaymentRows, work: int) -> Count:
         """All the matches of an anchored query."""
         matches, examples = 0, list[Example]()
         for template in self._templates:

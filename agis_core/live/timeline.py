@@ -13,7 +13,7 @@ from agis_core.graph.payments import ENTRY, Payments, PaymentsView
 from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.live.arrivals import ARRIVAL
 from agis_core.kernels.live.lists import Merge, merge_arrivals, sort_arrivals
-from agis_core.kernels.payments.tables import Fresh, Records, Rows
+from agis_core.kernels.payments.tables import Fresh, PaymentRows, Records
 from agis_core.plan.payments.rows import rows_of
 from agis_core.prepare.appending.additions import Additions
 from agis_core.prepare.appending.form import Form
@@ -139,7 +139,9 @@ class Timeline:
 
     def _refer(self) -> None:
         fresh = Fresh(self._spans, self._entries, self.additions.codes[1:], self._facts)
-        self.rows: Rows = self._stored._replace(values=self.additions.stored_values, fresh=fresh)
+        self.rows: PaymentRows = self._stored._replace(
+            values=self.additions.stored_values, fresh=fresh
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from agis_core.estimate.baseline import SHUFFLED, change_for
 from agis_core.estimate.query import Query
 from agis_core.graph.arrays import Statistics
 from agis_core.graph.graph import OUT, Graph, frozen
-from agis_core.graph.payments import Lists, payments_of
+from agis_core.graph.payments import PaymentLists, payments_of
 from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.findings import shuffling
 from agis_core.kernels.rng import State
@@ -54,7 +54,7 @@ def random_copy(graph: Graph, query: Query, threads: int) -> tuple[Graph, int]:
     return replace(graph, arrays=arrays), sum(array.nbytes for array in made.values())
 
 
-def _unsorted(graph: Graph, lists: Lists) -> Unsorted:
+def _unsorted(graph: Graph, lists: PaymentLists) -> Unsorted:
     """The payments, between vertices."""
     paid, vertices = lists.entries[: lists.payments], graph.base.id_vertex
     payers = vertices.repeat(np.diff(lists.offsets[: lists.accounts + 1]))

@@ -33,7 +33,7 @@ from agis_core.read import values
 from agis_core.read.columns import find_column, listing
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import SKIP, Rows, Table, flags, shown
-from agis_core.read.typed import Column
+from agis_core.read.typed import TypedColumn
 
 Mask = NDArray[np.bool_]
 MICROSECOND = Fraction(1, 10**6)
@@ -60,7 +60,7 @@ class Slicer:
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self._table, self._options = table, options
-        self._read: dict[int, Column] = {}
+        self._read: dict[int, TypedColumn] = {}
         trees = [parse_condition(text).read(self._bind) for text in options.where]
         self._tests = [part for tree in trees for part in conjuncts(tree)]
         self.columns = list(self._read)
@@ -97,7 +97,7 @@ class Slicer:
         sides = sides_of(comparison, self._find, self._unknown)
         indices, signs = [index for _, index in sides.columns], comparison.signs
         for index in indices:
-            self._read.setdefault(index, Column(self._table, index, self._options))
+            self._read.setdefault(index, TypedColumn(self._table, index, self._options))
         if comparison.is_plain_equality:
             if len(indices) == 2:
                 return lambda block: self._are_equal(block, *indices) == (signs == EQUAL)

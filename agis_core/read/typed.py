@@ -18,7 +18,7 @@ DAY = re.compile(r"date|datum|fecha|(?<![a-z])day|tag$|valuta")
 FIXES = {"number": "pass --decimal '.' or ','", "date": "pass --date-order dmy, mdy or ymd"}
 
 
-class Column:
+class TypedColumn:
     """Reads blocks of one column's cells, which may be text or typed. Thread-safe."""
 
     def __init__(self, table: Table, index: int, options: ReadOptions) -> None:

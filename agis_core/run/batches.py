@@ -11,8 +11,9 @@ from agis_core.estimate.query import Query
 from agis_core.estimate.schedule import UNLIMITED, Schedule
 from agis_core.graph.graph import Graph
 from agis_core.plan.copies import random_copy
-from agis_core.plan.payments import searching, strategy
-from agis_core.plan.payments.sampler import Sampler
+from agis_core.plan.payments import strategy
+from agis_core.plan.payments.sampler import TreeSampler
+from agis_core.plan.payments.searching import EdgeSearch
 from agis_core.plan.payments.slices import slice_for
 from agis_core.plan.payments.widths import Sweeps
 from agis_core.plan.proposals import Proposal
@@ -30,8 +31,8 @@ from agis_core.run.shards import run_shard
 RUNNERS: dict[type, Callable[[Any, Request], Partial | Paused | None]] = {
     Proposal: run_samples,
     Search: run_shard,
-    Sampler: run_sampler,
-    searching.Search: run_search,
+    TreeSampler: run_sampler,
+    EdgeSearch: run_search,
     Sweeps: run_sweeps,
     Nothing: lambda _, request: None if request.index else Partial(0, request.schedule, 0),
 }

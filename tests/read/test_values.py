@@ -8,13 +8,13 @@ import pytest
 
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import Table
-from agis_core.read.typed import Column
+from agis_core.read.typed import TypedColumn
 
 
 def parsed(kind, cells, name="x", **options):
     """Each value, None if it is not understood, or "?" if it has two readings."""
     table = Table("t", "", [name], (0, 0), None, sample=[[cell] for cell in cells[:2000]])
-    values, unclear = getattr(Column(table, 0, ReadOptions(**options)), kind)(pa.array(cells))
+    values, unclear = getattr(TypedColumn(table, 0, ReadOptions(**options)), kind)(pa.array(cells))
     return ["?" if odd else value for value, odd in zip(values.to_pylist(), unclear, strict=True)]
 
 

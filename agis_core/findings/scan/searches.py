@@ -15,7 +15,7 @@ from agis_core.findings.scan.rules import Rule
 from agis_core.findings.searching import Stretch, listing_problem, stretches_of
 from agis_core.graph.graph import ANY, Graph, frozen
 from agis_core.pattern.conditions import BELOW, EQUAL
-from agis_core.plan.payments.problem import Problem
+from agis_core.plan.payments.problem import PaymentProblem
 from agis_core.plan.payments.program import Template
 
 # What one size of one pattern may take, at an effort of 1.
@@ -51,7 +51,9 @@ def searches_for(graph: Graph, rule: Rule, busy: int, effort: float) -> Iterator
             problem = whole._replace(templates={motif: template})
             if caps[0] is not None:
                 rules = rules_for(graph, query.terms, query.terms.motifs[motif])
-                problem = Problem(rows, {motif: _capped(rules, len(columns), caps[0])}, whole.needs)
+                problem = PaymentProblem(
+                    rows, {motif: _capped(rules, len(columns), caps[0])}, whole.needs
+                )
             stretches = stretches_of(problem, glance=allowed / 2)
             fits = sum(s.work + s.matches * size * SCORING_WORK for s in stretches) <= allowed
             if fits or len(caps) == 1:

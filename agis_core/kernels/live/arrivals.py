@@ -27,7 +27,7 @@ ARRIVAL = record(
 CALL_WORK = 2_000_000  # a kernel returns after the arrival with which it passes this
 
 
-class Search(NamedTuple):
+class ArrivalSearch(NamedTuple):
     """A matcher whose steps are a copy, to be confined in time and anchored as it goes."""
 
     matcher: Matcher
@@ -37,7 +37,7 @@ class Search(NamedTuple):
 
 @kernel
 def search_arrivals(
-    search: Search, rival: Matcher, arrivals: Records, out: Listed, each: int
+    search: ArrivalSearch, rival: Matcher, arrivals: Records, out: Listed, each: int
 ) -> int:
     """Count the matches that have an arrival at the root, and list up to `each` for it.
 
@@ -63,7 +63,7 @@ def search_arrivals(
 
 
 @kernel
-def search_anchor(search: Search, rival: Matcher, out: Listed, until: int) -> int:
+def search_anchor(search: ArrivalSearch, rival: Matcher, out: Listed, until: int) -> int:
     """Count all the matches of a program whose root is anchored, or those that the work allows."""
     own, judge, state = refer(search), refer(rival), search.matcher.state[0]
     m, root, facts = own.matcher, search.steps[0], search.matcher.program.facts[0]
@@ -87,14 +87,14 @@ def _is_new(m: Matcher, judge: Matcher, arrival: Any) -> bool:
 
 
 @inlined
-def confine(search: Search, earliest: int, latest: int) -> None:
+def confine(search: ArrivalSearch, earliest: int, latest: int) -> None:
     for level in range(len(search.steps)):
         step, planned = search.matcher.program.steps[level], search.steps[level]
         step.earliest, step.latest = max(planned.earliest, earliest), min(planned.latest, latest)
 
 
 @inlined
-def start_at_arrival(search: Search, arrival: Any, view: int) -> bool:
+def start_at_arrival(search: ArrivalSearch, arrival: Any, view: int) -> bool:
     """False if it cannot be the root. Rows that came after it are in no match, and cost little."""
     m, root = search.matcher, search.steps[0]
     state, frame = m.state[0], m.frames[0]

@@ -13,7 +13,7 @@ from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.live.arrivals import (
     CALL_WORK,
-    Search,
+    ArrivalSearch,
     confine,
     start_at_account,
     start_at_arrival,
@@ -51,16 +51,16 @@ class Room(NamedTuple):
     progress: Records
 
 
-class Width(NamedTuple):
+class WidthSearch(NamedTuple):
     family: int
-    first: Search  # lists the arms at the centre's account
-    second: Search  # the other kind of arm; or the same paths, from the partner
-    whole: Search  # the pattern itself
+    first: ArrivalSearch  # lists the arms at the centre's account
+    second: ArrivalSearch  # the other kind of arm; or the same paths, from the partner
+    whole: ArrivalSearch  # the pattern itself
     needs_whole: bool
     room: Room
 
 
-class Question(NamedTuple):
+class CentreQuestion(NamedTuple):
     """Whether this is a centre, by the rows up to `newest` that lie between two times."""
 
     account: int
@@ -78,7 +78,9 @@ class Made(NamedTuple):
 
 
 @kernel
-def find_centres(width: Width, sweep: Sweep, arm: Search, arrivals: Records, out: Made) -> int:
+def find_centres(
+    width: WidthSearch, sweep: Sweep, arm: ArrivalSearch, arrivals: Records, out: Made
+) -> int:
     """Of the arms that have an arrival at their root. Returns how many arrivals it got through."""
     w, own, progress = refer(width), refer(arm), width.room.progress[0]
     m, pause = own.matcher, progress.work + CALL_WORK
@@ -98,7 +100,7 @@ def find_centres(width: Width, sweep: Sweep, arm: Search, arrivals: Records, out
 
 
 @kernel
-def judge_centre(width: Width, sweep: Sweep, question: Question, out: Made) -> int:
+def judge_centre(width: WidthSearch, sweep: Sweep, question: CentreQuestion, out: Made) -> int:
     w = refer(width)
     verdict = _is_centre(w, sweep, question)
     if verdict == YES and out.each:
@@ -107,7 +109,7 @@ def judge_centre(width: Width, sweep: Sweep, question: Question, out: Made) -> i
 
 
 @inlined
-def _advances(w: Width, m: Matcher) -> bool:
+def _advances(w: WidthSearch, m: Matcher) -> bool:
     """All of a width's matchers draw on one allowance of work."""
     progress, state = w.room.progress[0], m.state[0]
     state.work = progress.work
@@ -117,7 +119,7 @@ def _advances(w: Width, m: Matcher) -> bool:
 
 
 @inlined
-def _centre_of(w: Width, m: Matcher) -> tuple[int, int]:
+def _centre_of(w: WidthSearch, m: Matcher) -> tuple[int, int]:
     """A single payment is rooted at its centre. A path's vertices are in the order s, x, t."""
     account, partner = wide(m.accounts[0]), wide(NONE)
     for slot in range(len(m.accounts) * (w.family == SCATTER_GATHER)):
@@ -133,7 +135,7 @@ def _known(room: Room, account: int, partner: int) -> Any:
 
 
 @inlined
-def _is_untried(w: Width, m: Matcher, arrival: Any, account: int, partner: int) -> bool:
+def _is_untried(w: WidthSearch, m: Matcher, arrival: Any, account: int, partner: int) -> bool:
     stamp, end = w.room.progress[0].stamp, m.accounts[len(m.accounts) - 1]
     if w.room.seen[end] == stamp:
         return False
@@ -143,18 +145,18 @@ def _is_untried(w: Width, m: Matcher, arrival: Any, account: int, partner: int) 
 
 
 @outlined
-def _try(w: Width, sweep: Sweep, arrival: Any, centre: tuple[int, int], out: Made) -> None:
+def _try(w: WidthSearch, sweep: Sweep, arrival: Any, centre: tuple[int, int], out: Made) -> None:
     """The arrival's own window is asked first, and all of history only if that is wide enough."""
     account, partner = centre
     earliest = max(arrival.time - sweep.window, NO_TIME)
     latest = min(arrival.time + sweep.window, arrival.latest)
-    now = Question(account, partner, earliest, latest, arrival.row)
+    now = CentreQuestion(account, partner, earliest, latest, arrival.row)
     if _is_centre(w, sweep, now) != YES:
         return
     shown = _widest_window(sweep, now)
-    was = _is_centre(w, sweep, Question(account, partner, earliest, latest, arrival.row - 1))
+    was = _is_centre(w, sweep, CentreQuestion(account, partner, earliest, latest, arrival.row - 1))
     if was == NO:
-        always = Question(account, partner, wide(NO_TIME), arrival.latest, arrival.row - 1)
+        always = CentreQuestion(account, partner, wide(NO_TIME), arrival.latest, arrival.row - 1)
         was = _is_centre(w, sweep, always)
     known = _known(w.room, account, partner)
     known.account, known.partner, known.since = account, partner, arrival.row
@@ -165,14 +167,14 @@ def _try(w: Width, sweep: Sweep, arrival: Any, centre: tuple[int, int], out: Mad
 
 
 @inlined
-def _widest_window(sweep: Sweep, asked: Question) -> Question:
+def _widest_window(sweep: Sweep, asked: CentreQuestion) -> CentreQuestion:
     """Just after a sweep has found the centre."""
     found = sweep.out[0]
-    return Question(asked.account, asked.partner, found.start, found.end, asked.newest)
+    return CentreQuestion(asked.account, asked.partner, found.start, found.end, asked.newest)
 
 
 @outlined
-def _start(w: Width, search: Search, question: Question) -> int:
+def _start(w: WidthSearch, search: ArrivalSearch, question: CentreQuestion) -> int:
     """Returns how many payments its root has to try."""
     m, ends = search.matcher, (question.account, question.partner)
     confine(search, question.earliest, question.latest)
@@ -187,7 +189,7 @@ def _start(w: Width, search: Search, question: Question) -> int:
 
 
 @outlined
-def _is_centre(w: Width, sweep: Sweep, question: Question) -> int:
+def _is_centre(w: WidthSearch, sweep: Sweep, question: CentreQuestion) -> int:
     """A few of its arms are tried first, which is enough for a hub."""
     progress, most = w.room.progress[0], 4 * sweep.least
     while progress.work < progress.until:
@@ -209,7 +211,7 @@ def _is_centre(w: Width, sweep: Sweep, question: Question) -> int:
 
 
 @inlined
-def _is_confirmed(w: Width, question: Question) -> int:
+def _is_confirmed(w: WidthSearch, question: CentreQuestion) -> int:
     _start(w, w.whole, question)
     if _advances(w, w.whole.matcher):
         return YES
@@ -217,7 +219,7 @@ def _is_confirmed(w: Width, question: Question) -> int:
 
 
 @inlined
-def _sweeps(w: Width, sweep: Sweep, most: int, is_first_shorter: bool) -> tuple[int, int]:
+def _sweeps(w: WidthSearch, sweep: Sweep, most: int, is_first_shorter: bool) -> tuple[int, int]:
     """Whether up to `most` arms of each kind make a centre, and the most that were listed."""
     room = w.room
     if w.family == SCATTER_GATHER:
@@ -235,7 +237,7 @@ def _sweeps(w: Width, sweep: Sweep, most: int, is_first_shorter: bool) -> tuple[
 
 
 @outlined
-def _list_arms(w: Width, m: Matcher, items: Integers, most: int) -> int:
+def _list_arms(w: WidthSearch, m: Matcher, items: Integers, most: int) -> int:
     size = 0
     while size < most and _advances(w, m):
         items[size, 0], items[size, 1] = m.frames[0].time, m.accounts[1]
@@ -245,7 +247,7 @@ def _list_arms(w: Width, m: Matcher, items: Integers, most: int) -> int:
 
 
 @inlined
-def _list_paths(w: Width, m: Matcher, most: int) -> int:
+def _list_paths(w: WidthSearch, m: Matcher, most: int) -> int:
     size, paths = 0, w.room.paths
     while size < most and _advances(w, m):
         paths.accounts[size, 1] = m.accounts[1]  # the two ends stay 0
@@ -256,7 +258,7 @@ def _list_paths(w: Width, m: Matcher, most: int) -> int:
 
 
 @outlined
-def _show(w: Width, question: Question, out: Made) -> None:
+def _show(w: WidthSearch, question: CentreQuestion, out: Made) -> None:
     """Write a centre, and the arms in its window. That takes none of the arrival's work."""
     progress = w.room.progress[0]
     made, work, until = out.centres[progress.made], progress.work, progress.until

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.payments.lists import span_of, wide
 from agis_core.kernels.payments.references import refer
-from agis_core.kernels.payments.tables import BY_PAIR, RECEIVED, Integers, Records, Rows
+from agis_core.kernels.payments.tables import BY_PAIR, RECEIVED, Integers, PaymentRows, Records
 from agis_core.kernels.rows.sorting import ROW_BITS, sort_items
 
 START, END, LIMIT = 0, 1, 2  # of a span
@@ -18,7 +18,7 @@ class Merge(NamedTuple):
 
 
 @kernel
-def sort_arrivals(rows: Rows, merge: Merge) -> int:
+def sort_arrivals(rows: PaymentRows, merge: Merge) -> int:
     """Fill in the items, and return how many fresh entries the merge will use in all."""
     own, needed = refer(rows), merge.used[0]
     for view in range(3):
@@ -37,7 +37,7 @@ def sort_arrivals(rows: Rows, merge: Merge) -> int:
 
 
 @kernel
-def merge_arrivals(rows: Rows, merge: Merge) -> None:
+def merge_arrivals(rows: PaymentRows, merge: Merge) -> None:
     own = refer(rows)
     for view in range(3):
         items, first = merge.items[view], 0
@@ -60,7 +60,7 @@ def _end_of_list(items: Integers, first: int) -> int:
 
 
 @inlined
-def _room_needed(rows: Rows, view: int, account: int, more: int) -> int:
+def _room_needed(rows: PaymentRows, view: int, account: int, more: int) -> int:
     """0 if the list has it. A list that has outgrown its room once is given more to spare."""
     assert rows.fresh is not None
     spans = rows.fresh.spans
@@ -72,7 +72,7 @@ def _room_needed(rows: Rows, view: int, account: int, more: int) -> int:
 
 
 @inlined
-def _move_list(rows: Rows, view: int, account: int, to: int, room: int) -> None:
+def _move_list(rows: PaymentRows, view: int, account: int, to: int, room: int) -> None:
     assert rows.fresh is not None
     (start, end), fresh, stored = span_of(rows, view, account), rows.fresh, len(rows.entries)
     if start >= stored:
@@ -86,7 +86,7 @@ def _move_list(rows: Rows, view: int, account: int, to: int, room: int) -> None:
 
 
 @inlined
-def _merge_list(rows: Rows, view: int, arrivals: Records, items: Integers) -> None:
+def _merge_list(rows: PaymentRows, view: int, arrivals: Records, items: Integers) -> None:
     """From the back, so that payments in time order move nothing. Their rows are the highest."""
     assert rows.fresh is not None
     entries, span = rows.fresh.entries, rows.fresh.spans[items[0, 0] >> 32, view]

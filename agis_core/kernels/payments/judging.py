@@ -5,7 +5,7 @@ second matcher, which looks for a lesser one among the same payments or on the s
 """
 
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.lists import Entry, Key, entry_at, is_before, wide
+from agis_core.kernels.payments.lists import Key, ListEntry, entry_at, is_before, wide
 from agis_core.kernels.payments.steps import is_inside, lay, open_view, set_limits
 from agis_core.kernels.payments.tables import (
     LAST_ROW,
@@ -90,7 +90,7 @@ def _finds_rival(m: Matcher, judge: Matcher, any_will_do: int) -> bool:
         )
         if row == LAST_ROW:
             level -= 1
-        elif lay(judge, level, Entry(time, row, other)):
+        elif lay(judge, level, ListEntry(time, row, other)):
             if judge.program.steps[level].takes_first:
                 frame.at = frame.end
             is_less = frame.is_less | is_before((time, row), _key_to_beat(m, judge, level))
@@ -110,7 +110,7 @@ def _is_turned_lower(m: Matcher, judge: Matcher) -> bool:
 
 
 @inlined
-def _next_own(m: Matcher, judge: Matcher, level: int) -> Entry:
+def _next_own(m: Matcher, judge: Matcher, level: int) -> ListEntry:
     """The next of the match's own payments that joins the step's accounts."""
     step, frame = judge.program.steps[level], judge.frames[level]
     pivot = judge.accounts[step.pivot]
@@ -126,18 +126,18 @@ def _next_own(m: Matcher, judge: Matcher, level: int) -> Entry:
             and (step.opens or frame.target == judge.accounts[step.far])
             and is_inside(frame, (laid.time, laid.row))
         ):
-            return Entry(laid.time, laid.row, frame.target)
-    return Entry(wide(0), wide(LAST_ROW), wide(0))
+            return ListEntry(laid.time, laid.row, frame.target)
+    return ListEntry(wide(0), wide(LAST_ROW), wide(0))
 
 
 @inlined
-def _next_of_pair(m: Matcher, judge: Matcher, level: int) -> Entry:
+def _next_of_pair(m: Matcher, judge: Matcher, level: int) -> ListEntry:
     """The next payment with any of the match's accounts that the far end could be."""
     step, frame = judge.program.steps[level], judge.frames[level]
     while frame.at >= frame.end:
         slot, view = frame.choice >> 1, frame.choice & 1
         if slot == len(m.accounts):
-            return Entry(wide(0), wide(LAST_ROW), wide(0))
+            return ListEntry(wide(0), wide(LAST_ROW), wide(0))
         frame.choice, frame.target = frame.choice + 1, m.accounts[slot]
         if step.first_view <= view <= step.last_view and (
             _may_take(m, judge, step.far, slot)

@@ -7,7 +7,7 @@ import numpy as np
 
 from agis_core.kernels.intrinsics import choose, prefetch
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.tables import BY_PAIR, PAID, Fresh, Rows
+from agis_core.kernels.payments.tables import BY_PAIR, PAID, Fresh, PaymentRows
 from agis_core.kernels.rows.lists import sieve_place
 
 Key = tuple[int, int]
@@ -15,7 +15,7 @@ Span = tuple[int, int]
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # to numba, `int` keeps 32 bits
 
 
-class Entry(NamedTuple):
+class ListEntry(NamedTuple):
     time: int
     row: int
     other: int
@@ -23,23 +23,23 @@ class Entry(NamedTuple):
 
 # `fresh` is an argument of its own below so that numba, seeing None, compiles its branch away.
 @inlined
-def _entry(rows: Rows, fresh: Fresh | None, at: int) -> Entry:
+def _entry(rows: PaymentRows, fresh: Fresh | None, at: int) -> ListEntry:
     if fresh is not None and at >= len(rows.entries):
         own = fresh.entries[at - len(rows.entries)]
-        return Entry(own.time, wide(own.row), wide(own.other))
+        return ListEntry(own.time, wide(own.row), wide(own.other))
     entry = rows.entries[np.uint64(at)]
-    return Entry(entry.time, wide(entry.row), wide(entry.other))
+    return ListEntry(entry.time, wide(entry.row), wide(entry.other))
 
 
 @inlined
-def _fetch_ahead(rows: Rows, at: int, size: int) -> None:
+def _fetch_ahead(rows: PaymentRows, at: int, size: int) -> None:
     """Start loading both entries that a binary search may look at after the middle one."""
     prefetch(rows.entries, at + (size >> 2))
     prefetch(rows.entries, at + (size >> 1) + (size >> 2))
 
 
 @inlined
-def _span(rows: Rows, fresh: Fresh | None, view: int, account: int) -> Span:
+def _span(rows: PaymentRows, fresh: Fresh | None, view: int, account: int) -> Span:
     accounts = len(rows.vertices)
     if fresh is not None and (fresh.spans[account, view, 2] > 0 or account >= accounts):
         shift = len(rows.entries)
@@ -49,7 +49,7 @@ def _span(rows: Rows, fresh: Fresh | None, view: int, account: int) -> Span:
 
 
 @inlined
-def _value(rows: Rows, fresh: Fresh | None, column: int, row: int) -> int:
+def _value(rows: PaymentRows, fresh: Fresh | None, column: int, row: int) -> int:
     stored = len(rows.entries) // 3
     if fresh is not None and row >= stored:
         return int(fresh.values[column, row - stored])
@@ -57,46 +57,46 @@ def _value(rows: Rows, fresh: Fresh | None, column: int, row: int) -> int:
 
 
 @inlined
-def _label(rows: Rows, fresh: Fresh | None, account: int) -> int:
+def _label(rows: PaymentRows, fresh: Fresh | None, account: int) -> int:
     if fresh is not None and account >= len(rows.vertices):
         return int(fresh.accounts[0, account - len(rows.vertices)])
     return wide(rows.labels[rows.vertices[account]])
 
 
 @inlined
-def _account_value(rows: Rows, fresh: Fresh | None, column: int, account: int) -> int:
+def _account_value(rows: PaymentRows, fresh: Fresh | None, column: int, account: int) -> int:
     if fresh is not None and account >= len(rows.vertices):
         return int(fresh.accounts[column + 1, account - len(rows.vertices)])
     return int(rows.account_values[column, account])
 
 
 @inlined
-def label_of(rows: Rows, account: int) -> int:
+def label_of(rows: PaymentRows, account: int) -> int:
     return _label(rows, rows.fresh, account)
 
 
 @inlined
-def account_value_of(rows: Rows, column: int, account: int) -> int:
+def account_value_of(rows: PaymentRows, column: int, account: int) -> int:
     return _account_value(rows, rows.fresh, column, account)
 
 
 @inlined
-def entry_at(rows: Rows, at: int) -> Entry:
+def entry_at(rows: PaymentRows, at: int) -> ListEntry:
     return _entry(rows, rows.fresh, at)
 
 
 @inlined
-def span_of(rows: Rows, view: int, account: int) -> Span:
+def span_of(rows: PaymentRows, view: int, account: int) -> Span:
     return _span(rows, rows.fresh, view, account)
 
 
 @inlined
-def value_of(rows: Rows, column: int, row: int) -> int:
+def value_of(rows: PaymentRows, column: int, row: int) -> int:
     return _value(rows, rows.fresh, column, row)
 
 
 @inlined
-def may_hold(rows: Rows, span: Span, other: int) -> bool:
+def may_hold(rows: PaymentRows, span: Span, other: int) -> bool:
     """False only if a list of the first two views has no payment with this account."""
     start, end = span
     if start == end or start >= len(rows.entries):
@@ -111,7 +111,7 @@ def is_before(key: Key, other: Key) -> bool:
 
 
 @inlined
-def _precedes(rows: Rows, at: int, payee: int, key: Key) -> bool:
+def _precedes(rows: PaymentRows, at: int, payee: int, key: Key) -> bool:
     """In a list by pair; or, with a negative payee, in one by time."""
     entry = entry_at(rows, at)
     is_earlier = is_before((entry.time, entry.row), key)
@@ -121,7 +121,7 @@ def _precedes(rows: Rows, at: int, payee: int, key: Key) -> bool:
 
 
 @inlined
-def seek(rows: Rows, span: Span, payee: int, key: Key) -> int:
+def seek(rows: PaymentRows, span: Span, payee: int, key: Key) -> int:
     """The place of the first entry that does not precede the key."""
     at, size = span[0], span[1] - span[0]
     while size > 1:
@@ -132,7 +132,7 @@ def seek(rows: Rows, span: Span, payee: int, key: Key) -> int:
 
 
 @inlined
-def seek_near(rows: Rows, span: Span, payee: int, key: Key) -> int:
+def seek_near(rows: PaymentRows, span: Span, payee: int, key: Key) -> int:
     """The same, for a place that is likely to be near the start."""
     (at, end), leap = span, 1
     while at + leap <= end and _precedes(rows, at + leap - 1, payee, key):
@@ -141,7 +141,7 @@ def seek_near(rows: Rows, span: Span, payee: int, key: Key) -> int:
 
 
 @outlined
-def during(rows: Rows, view: int, account: int, low: Key, high: Key) -> Span:
+def during(rows: PaymentRows, view: int, account: int, low: Key, high: Key) -> Span:
     """An account's payments from one key up to another."""
     first, end = span_of(rows, view, account)
     start = seek(rows, (first, end), -1, low)
@@ -149,7 +149,7 @@ def during(rows: Rows, view: int, account: int, low: Key, high: Key) -> Span:
 
 
 @outlined
-def between(rows: Rows, view: int, account: int, other: int, low: Key, high: Key) -> Span:
+def between(rows: PaymentRows, view: int, account: int, other: int, low: Key, high: Key) -> Span:
     """The same with one other account, whose own lists are read only if there may be any."""
     if not may_hold(rows, span_of(rows, view, account), other):
         return 0, 0

@@ -5,8 +5,8 @@ from typing import Any
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.conditions import is_banned, passes
 from agis_core.kernels.payments.lists import (
-    Entry,
     Key,
+    ListEntry,
     Span,
     between,
     during,
@@ -118,7 +118,7 @@ def join(m: Matcher, level: int, other: int) -> None:
 
 
 @inlined
-def lay(m: Matcher, level: int, entry: Entry) -> bool:
+def lay(m: Matcher, level: int, entry: ListEntry) -> bool:
     """Lay one of the frame's entries, with its far end, and say whether it may stay."""
     step, frame = m.program.steps[level], m.frames[level]
     other = entry.other if frame.target == NONE else frame.target

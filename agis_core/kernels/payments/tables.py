@@ -104,7 +104,7 @@ class Fresh(NamedTuple):
     accounts: Integers  # by label and then column, and account less the stored accounts
 
 
-class Rows(NamedTuple):
+class PaymentRows(NamedTuple):
     """What is matched on. An entry's place past the stored entries is one in `fresh`."""
 
     offsets: Integers
@@ -118,7 +118,7 @@ class Rows(NamedTuple):
     fresh: Fresh | None = None
 
 
-class Program(NamedTuple):
+class EdgeProgram(NamedTuple):
     facts: Records
     steps: Records
     bounds: Records
@@ -131,8 +131,8 @@ class Program(NamedTuple):
 
 
 class Matcher(NamedTuple):
-    rows: Rows
-    program: Program
+    rows: PaymentRows
+    program: EdgeProgram
     state: Records
     frames: Records  # by level, and one more for a payment that may be a forbidden edge
     accounts: Integers  # by slot

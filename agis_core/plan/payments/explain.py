@@ -11,24 +11,24 @@ from agis_core.graph.graph import Graph
 from agis_core.kernels.payments.tables import ACCEPT, NO_RIVALS
 from agis_core.pattern.motif import Motif
 from agis_core.plan.payments.program import Template
-from agis_core.plan.payments.sampler import Sampler
+from agis_core.plan.payments.sampler import TreeSampler
 from agis_core.plan.payments.strategy import plan_stages
 
 
-class Step(NamedTuple):
+class EdgeStep(NamedTuple):
     edge: str
     payment: str  # its ends, as in a->b
     how: str  # searched, weighted, counted or swept
     why: str
 
 
-class Explanation(NamedTuple):
+class EdgeExplanation(NamedTuple):
     strategy: str
     conditions: list[str]  # all that must hold, besides the shape
-    steps: list[Step]  # of a range, the largest's
+    steps: list[EdgeStep]  # of a range, the largest's
 
 
-def explain(query: Query, graph: Graph | None = None) -> Explanation:
+def explain(query: Query, graph: Graph | None = None) -> EdgeExplanation:
     """With no graph, conditions are bound to no columns, and so are shown at no step."""
     terms, motif = query.terms, query.terms.motifs[-1]
     conditions = list(_conditions(terms, motif))
@@ -36,24 +36,24 @@ def explain(query: Query, graph: Graph | None = None) -> Explanation:
         strategy = f"Slide a window over each centre's payments, and look for {width.least:,} arms."
         why = "each account in the window counts once"
         steps = [
-            Step(edge.name, _written(arm, at), "swept", why)
+            EdgeStep(edge.name, _written(arm, at), "swept", why)
             for arm in width.arms
             for at, edge in enumerate(arm.edges)
         ]
-        return Explanation(strategy, conditions, steps)
+        return EdgeExplanation(strategy, conditions, steps)
     if graph is None:
         rules, samples = rules_of_order(terms, motif), query.method == "sample"
         strategy = "Search like this, unless a probe of the graph finds sampling cheaper."
     else:
         rules = rules_for(graph, terms, motif)
-        samples = isinstance(next(plan_stages(graph, query)).plan, Sampler)
+        samples = isinstance(next(plan_stages(graph, query)).plan, TreeSampler)
         strategy = "Search exactly."
     if samples:
         strategy = "Weigh every payment, and sample until the error bound is reached."
     elif query.method == "exact":
         strategy = "Search exactly."
     if rules.is_impossible:
-        return Explanation("No payments can meet these conditions.", conditions, [])
+        return EdgeExplanation("No payments can meet these conditions.", conditions, [])
     template = Template(rules)
     if len(terms.motifs) > 1:
         strategy += f" These are the steps of the largest of {len(terms.motifs)} sizes."
@@ -61,7 +61,7 @@ def explain(query: Query, graph: Graph | None = None) -> Explanation:
         strategy += " A match that fits in several ways counts at its earliest."
     may_count = graph is not None or not (terms.conditions or any(motif.shape.labels))
     steps = [_step(template, level, samples, may_count) for level in range(len(motif.edges))]
-    return Explanation(strategy, conditions, steps)
+    return EdgeExplanation(strategy, conditions, steps)
 
 
 def _conditions(terms: Terms, motif: Motif) -> Iterator[str]:
@@ -83,7 +83,7 @@ def _written(motif: Motif, edge: int) -> str:
     return ("->" if directed else "-").join(motif.shape.names[end] for end in (source, target))
 
 
-def _step(template: Template, level: int, samples: bool, may_count: bool) -> Step:
+def _step(template: Template, level: int, samples: bool, may_count: bool) -> EdgeStep:
     program, motif = template.route.program, template.rules.motif
     step, is_last = program.steps[level], level == len(program.steps) - 1
     how = "weighted" if samples else "searched"
@@ -91,7 +91,7 @@ def _step(template: Template, level: int, samples: bool, may_count: bool) -> Ste
         how = "counted"
     edge = int(step["edge"])
     why = "; ".join(_reasons(template, level, step))
-    return Step(motif.edges[edge].name, _written(motif, edge), how, why)
+    return EdgeStep(motif.edges[edge].name, _written(motif, edge), how, why)
 
 
 def _reasons(template: Template, level: int, step: Any) -> Iterator[str]:

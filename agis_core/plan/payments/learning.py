@@ -4,14 +4,14 @@ import numpy as np
 
 from agis_core.estimate.sums import Sums
 from agis_core.kernels.payments.tables import ACCEPT, NONE, Floats, Records
-from agis_core.plan.payments.sampler import Outcome, Part, Sampler
+from agis_core.plan.payments.sampler import Part, TreeOutcome, TreeSampler
 
 MOST_DRAWS, MOST_CHANGE = 512, 8
 SIEVED = 2  # payments laid in each sample, at a level whose far end must still be closed on
 KEPT_SHARE = 0.4  # of the roots' first weights, which guard against what no pilot has met
 
 
-def with_more_draws(sampler: Sampler, trial: Outcome) -> Sampler:
+def with_more_draws(sampler: TreeSampler, trial: TreeOutcome) -> TreeSampler:
     """At the levels where few of the trial's draws survived."""
     return sampler._replace(parts=tuple(map(_with_more_draws, sampler.parts, trial.frames)))
 
@@ -31,7 +31,9 @@ def _with_more_draws(part: Part, frames: Records) -> Part:
     return part._replace(weights=part.weights._replace(draws=table))
 
 
-def with_better_roots(first: Sampler, last: Sampler, sums: Sums, seen: list[Floats]) -> Sampler:
+def with_better_roots(
+    first: TreeSampler, last: TreeSampler, sums: Sums, seen: list[Floats]
+) -> TreeSampler:
     """Weigh each root's list by the root mean square of the last sampler's values there.
 
     A list that had few samples is taken to be average. So what is learnt is mostly which heavy

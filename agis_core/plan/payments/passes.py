@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agis_core.kernels.payments.sampling.weighing import FACTOR, Pass, weigh_far_ends, weigh_step
-from agis_core.kernels.payments.tables import NONE, PAID, Floats, Program, Rows
+from agis_core.kernels.payments.tables import NONE, PAID, EdgeProgram, Floats, PaymentRows
 from agis_core.plan.abandoning import abandon_if_asked
 from agis_core.plan.payments.scans import new_matcher
 from agis_core.prepare.payments.indexing import shares
@@ -20,7 +20,7 @@ Factor = tuple[int, int, int, int, int, int]  # the fields of FACTOR
 class Weighing(NamedTuple):
     """One step's planes."""
 
-    program: Program
+    program: EdgeProgram
     level: int
     plane: int
     far: tuple[Factor, ...]
@@ -36,7 +36,13 @@ class Weigher:
     """With a hub, the planes' second half is for the trees that avoid it."""
 
     def __init__(
-        self, rows: Rows, planes: Floats, hub: int, is_bounded: bool, pool: Executor, threads: int
+        self,
+        rows: PaymentRows,
+        planes: Floats,
+        hub: int,
+        is_bounded: bool,
+        pool: Executor,
+        threads: int,
     ) -> None:
         self._rows, self._hub, self._is_bounded, self._pool = rows, hub, is_bounded, pool
         self._halves = np.split(planes, 1 if hub == NONE else 2)

@@ -11,7 +11,7 @@ from agis_core.estimate.sums import Sums
 from agis_core.kernels.payments.tables import Floats
 from agis_core.plan.abandoning import abandon_if_asked
 from agis_core.plan.payments.learning import with_better_roots, with_more_draws
-from agis_core.plan.payments.sampler import Outcome, Sampler
+from agis_core.plan.payments.sampler import TreeOutcome, TreeSampler
 from agis_core.plan.policy import TRUSTED_HITS
 
 PILOT_STREAMS = 1 << 50
@@ -24,7 +24,7 @@ MOST_FEARED = 64
 
 
 class TreePilot:
-    def __init__(self, sampler: Sampler, query: Query) -> None:
+    def __init__(self, sampler: TreeSampler, query: Query) -> None:
         self._seed, self._rule = query.seed, StoppingRule(query)
         self._first = self._sampler = sampler
         self._stream, self._lessons = PILOT_STREAMS, 0 if sampler.is_listing else LESSONS
@@ -42,7 +42,7 @@ class TreePilot:
         return self.work / self._sums.samples
 
     @property
-    def sampler(self) -> Sampler:
+    def sampler(self) -> TreeSampler:
         most = max(int(BATCH_WORK / self.sample_work), 1)
         return self._sampler._replace(most_samples=most, feared=self._feared)
 
@@ -86,14 +86,14 @@ class TreePilot:
             samples = int(min(work - self.work, BATCH_WORK) / sample_work)
             self._run(max(samples, LEAST_SAMPLES), seen)
 
-    def _run(self, samples: int, seen: Sequence[Floats] = ()) -> Outcome:
+    def _run(self, samples: int, seen: Sequence[Floats] = ()) -> TreeOutcome:
         abandon_if_asked()
         outcome = self._sampler.run(self._seed, self._stream, min(samples, MOST_SAMPLES), seen)
         self._sums, self.work = self._sums.plus(outcome.sums), self.work + outcome.work
         self._stream += 1
         return outcome
 
-    def _adopt(self, sampler: Sampler) -> None:
+    def _adopt(self, sampler: TreeSampler) -> None:
         self._sampler, self._sums, self.work = sampler, Sums(), 0
 
     @property

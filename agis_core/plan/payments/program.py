@@ -19,7 +19,7 @@ from agis_core.estimate.payments.checks import (
 from agis_core.estimate.payments.rules import Rules
 from agis_core.estimate.payments.timing import FOREVER
 from agis_core.kernels.payments import tables
-from agis_core.kernels.payments.tables import ACCEPT, NO_RIVALS, NONE, PAID, RECEIVED, Program
+from agis_core.kernels.payments.tables import ACCEPT, NO_RIVALS, NONE, PAID, RECEIVED, EdgeProgram
 from agis_core.pattern.conditions import BELOW
 from agis_core.pattern.pattern import members
 from agis_core.pattern.symmetry import Symmetry
@@ -35,8 +35,8 @@ LEAST_HOPS = 2  # a shorter way home is as quickly tried as looked up
 class Route(NamedTuple):
     """A program, and the one that judges its matches."""
 
-    program: Program
-    judge: Program
+    program: EdgeProgram
+    judge: EdgeProgram
 
 
 class Template:
@@ -118,7 +118,7 @@ class _Writer:
         self._bounds: list[tuple[int, int, bool]] = []
         self._bans: list[tuple[int, int]] = []
 
-    def program(self) -> Program:
+    def program(self) -> EdgeProgram:
         lower, upper = (
             [self._limits(edge, level, is_upper) for level, edge in enumerate(self._order)]
             for is_upper in (False, True)
@@ -136,7 +136,7 @@ class _Writer:
         ]
         table = np.array(steps, tables.STEP)
         facts = np.array([(*self._facts(table[-1]), *self._gate(), *home)], tables.FACTS)
-        return Program(
+        return EdgeProgram(
             facts,
             table,
             np.array(self._bounds, tables.BOUND),

@@ -8,27 +8,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.graph import OUT, Graph
-from agis_core.graph.payments import Lists, payments_of
-from agis_core.kernels.payments.tables import Rows
+from agis_core.graph.payments import PaymentLists, payments_of
+from agis_core.kernels.payments.tables import PaymentRows
 
-_ROWS: WeakKeyDictionary[Graph, Rows] = WeakKeyDictionary()
+_ROWS: WeakKeyDictionary[Graph, PaymentRows] = WeakKeyDictionary()
 _making = threading.Lock()
 
 
-def rows_of(graph: Graph) -> Rows:
+def rows_of(graph: Graph) -> PaymentRows:
     if (rows := _ROWS.get(graph)) is None:
         with _making:
             rows = _ROWS[graph] = _ROWS.get(graph) or _rows(graph)
     return rows
 
 
-def _rows(graph: Graph) -> Rows:
+def _rows(graph: Graph) -> PaymentRows:
     payments, base = payments_of(graph), graph.base
     lists = payments.lists or _lists_of_pairs(graph)
-    return Rows(*lists, payments.values, payments.account_values, base.labels, base.id_vertex)
+    return PaymentRows(
+        *lists, payments.values, payments.account_values, base.labels, base.id_vertex
+    )
 
 
-def _lists_of_pairs(graph: Graph) -> Lists:
+def _lists_of_pairs(graph: Graph) -> PaymentLists:
     """For a graph that kept no rows: one payment for each edge."""
     from agis_core.prepare.payments.indexing import Unsorted, index_payments
 
@@ -44,4 +46,4 @@ def _lists_of_pairs(graph: Graph) -> Lists:
         graph.directed,
         lambda name, dtype, shape: arrays.setdefault(name, np.zeros(shape, dtype)),
     )
-    return Lists.of(arrays)
+    return PaymentLists.of(arrays)

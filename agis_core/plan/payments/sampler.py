@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from agis_core.estimate.sums import Sums
-from agis_core.kernels.payments.sampling.drawing import SUMS, Batch, sample
-from agis_core.kernels.payments.sampling.ranges import DRAW, Weights
-from agis_core.kernels.payments.tables import ACCEPT, NONE, Floats, Listed, Records, Rows
+from agis_core.kernels.payments.sampling.drawing import SUMS, TreeBatch, sample
+from agis_core.kernels.payments.sampling.ranges import DRAW, TreeWeights
+from agis_core.kernels.payments.tables import ACCEPT, NONE, Floats, Listed, PaymentRows, Records
 from agis_core.plan.payments.passes import NOTHING
-from agis_core.plan.payments.problem import Problem
+from agis_core.plan.payments.problem import PaymentProblem
 from agis_core.plan.payments.program import Route
 from agis_core.plan.payments.scans import NO_ROOM, new_matchers, room_for
 from agis_core.plan.payments.weights import Forest, Weighed
@@ -26,20 +26,20 @@ class Part(NamedTuple):
 
     motif: int
     route: Route
-    weights: Weights
+    weights: TreeWeights
     low: float
     high: float
 
 
-class Outcome(NamedTuple):
+class TreeOutcome(NamedTuple):
     sums: Sums
     work: int
     hits: list[tuple[int, Listed, Floats]]  # if they are listed: by motif, with their values
     frames: list[Records]  # by part
 
 
-class Sampler(NamedTuple):
-    rows: Rows
+class TreeSampler(NamedTuple):
+    rows: PaymentRows
     parts: tuple[Part, ...]
     bound: float  # no sample of a bounded forest is worth more, and of another few are
     suspected: float  # see `suspects.py`
@@ -52,8 +52,8 @@ class Sampler(NamedTuple):
         lists = sum(part.weights.lists.nbytes for part in self.parts)
         return lists + self.parts[0].weights.planes.nbytes
 
-    def run(self, seed: int, stream: int, samples: int, seen: Sequence[Floats] = ()) -> Outcome:
-        """`seen` takes, for each part, what `Batch.seen` does."""
+    def run(self, seed: int, stream: int, samples: int, seen: Sequence[Floats] = ()) -> TreeOutcome:
+        """`seen` takes, for each part, what `TreeBatch.seen` does."""
         sums, rng, work, hits = np.zeros(1, SUMS), np.empty(1, np.uint64), 0, []
         frames = []
         for part, own in zip(self.parts, seen or [UNSEEN] * len(self.parts), strict=True):
@@ -64,17 +64,19 @@ class Sampler(NamedTuple):
                 room, values = room_for(route.program, samples), np.empty(samples)
             else:
                 state["in_bulk"] = route.program.facts[0]["counts_last"]
-            batch = Batch(seed, stream, samples, motif, low, high, rng, sums, own)
+            batch = TreeBatch(seed, stream, samples, motif, low, high, rng, sums, own)
             sample(matcher, judge, weights, batch, room, values)
             work += int(state["work"])
             frames.append(matcher.frames)
             if listed := state["listed"]:
                 hits.append((motif, Listed._make(each[:listed] for each in room), values[:listed]))
         drawn, found, total, squares, largest = sums[0].item()
-        return Outcome(Sums(drawn, total, squares, found, largest), work, hits, frames)
+        return TreeOutcome(Sums(drawn, total, squares, found, largest), work, hits, frames)
 
 
-def sampler_for(problem: Problem, forest: Forest, weighed: Weighed, draws: int) -> Sampler:
+def sampler_for(
+    problem: PaymentProblem, forest: Forest, weighed: Weighed, draws: int
+) -> TreeSampler:
     """`draws` payments are tried wherever most are expected to fail at once."""
     roots = {motif: each for motif, each in weighed.roots.items() if each.trees}
     # Shares by the square root keep a short ring in view beside the many trees of a long one.
@@ -84,12 +86,12 @@ def sampler_for(problem: Problem, forest: Forest, weighed: Weighed, draws: int) 
         route = problem.templates[motif].route
         table = np.array(list(zip(forest.planes[motif], _draws(route, draws), strict=True)), DRAW)
         low, high = cuts[place] / cuts[-1], cuts[place + 1] / cuts[-1]
-        weights = Weights(weighed.planes, own.lists, table, weighed.hub)
+        weights = TreeWeights(weighed.planes, own.lists, table, weighed.hub)
         parts.append(Part(motif, route, weights, low, high))
         may_lead = draws > 1 and (route.program.steps["peek"] != NONE).any()
         bound = max(bound, math.inf if may_lead else own.most / (high - low))
         suspected = max(suspected, own.suspected / (high - low))
-    return Sampler(problem.rows, tuple(parts), bound, suspected, problem.needs.listing)
+    return TreeSampler(problem.rows, tuple(parts), bound, suspected, problem.needs.listing)
 
 
 def _draws(route: Route, draws: int) -> list[int]:

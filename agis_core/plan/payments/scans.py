@@ -11,17 +11,17 @@ from agis_core.kernels.payments.tables import (
     LAST_ROW,
     NO_RIVALS,
     NONE,
+    EdgeProgram,
     Listed,
     Matcher,
-    Program,
-    Rows,
+    PaymentRows,
 )
 from agis_core.plan.payments.program import Route
 
 SMALL_TABLE, LARGE_TABLE = 1 << 10, 1 << 18  # places for the accounts that can return
 
 
-class Roots(NamedTuple):
+class RootRange(NamedTuple):
     """Every `stride`th piece of `size` entries from `start` to `end`, all in one view."""
 
     route: Route
@@ -32,11 +32,11 @@ class Roots(NamedTuple):
     stride: int = 1
     least: int = 0  # a list with fewer entries is passed over
 
-    def share(self, number: int, shares: int, size: int) -> "Roots":
-        return Roots(self.route, self.view, self.start + number * size, self.end, size, shares)
+    def share(self, number: int, shares: int, size: int) -> "RootRange":
+        return RootRange(self.route, self.view, self.start + number * size, self.end, size, shares)
 
 
-def roots_of(rows: Rows, route: Route, accounts: range | None = None) -> Iterator[Roots]:
+def roots_of(rows: PaymentRows, route: Route, accounts: range | None = None) -> Iterator[RootRange]:
     """All of a route's roots, or those that are listed at these accounts."""
     program, count = route.program, len(rows.vertices)
     first, last = (0, count) if accounts is None else (accounts.start, accounts.stop)
@@ -45,10 +45,10 @@ def roots_of(rows: Rows, route: Route, accounts: range | None = None) -> Iterato
     root = program.steps[0]
     for view in range(root["first_view"], root["last_view"] + 1) if first < last else ():
         start, end = (int(rows.offsets[view * count + account]) for account in (first, last))
-        yield Roots(route, view, start, end)
+        yield RootRange(route, view, start, end)
 
 
-def new_matcher(rows: Rows, program: Program, table: int = 0) -> Matcher:
+def new_matcher(rows: PaymentRows, program: EdgeProgram, table: int = 0) -> Matcher:
     state = np.zeros(1, tables.STATE)
     state["newest"], state["gate"] = LAST_ROW, NONE
     return Matcher(
@@ -62,14 +62,16 @@ def new_matcher(rows: Rows, program: Program, table: int = 0) -> Matcher:
     )
 
 
-def new_matchers(rows: Rows, route: Route, table: int = SMALL_TABLE) -> tuple[Matcher, Matcher]:
+def new_matchers(
+    rows: PaymentRows, route: Route, table: int = SMALL_TABLE
+) -> tuple[Matcher, Matcher]:
     """One to search with, and its judge."""
     facts = route.program.facts[0]
     matcher = new_matcher(rows, route.program, table if facts["most_hops"] else 0)
     return matcher, matcher if facts["rivals"] == NO_RIVALS else new_matcher(rows, route.judge)
 
 
-def room_for(program: Program, matches: int) -> Listed:
+def room_for(program: EdgeProgram, matches: int) -> Listed:
     edges = (matches, len(program.steps))
     accounts = np.empty((matches, len(program.vertices)), np.int32)
     return Listed(accounts, np.empty(edges, np.int32), np.empty(edges, np.int64))
@@ -78,10 +80,10 @@ def room_for(program: Program, matches: int) -> Listed:
 NO_ROOM = Listed(np.empty((0, 0), np.int32), np.empty((0, 0), np.int32), np.empty((0, 0), np.int64))
 
 
-class Scan:
+class RootScan:
     """An exact search of some roots, in calls of bounded work. Matches come in a fixed order."""
 
-    def __init__(self, rows: Rows, roots: Roots, table: int = SMALL_TABLE) -> None:
+    def __init__(self, rows: PaymentRows, roots: RootRange, table: int = SMALL_TABLE) -> None:
         self.roots, self.found, self.is_finished = roots, 0, False
         self._matcher, self._judge = new_matchers(rows, roots.route, table)
         self._state = state = self._matcher.state[0]

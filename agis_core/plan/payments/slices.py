@@ -16,7 +16,7 @@ from agis_core.graph.graph import Graph
 from agis_core.plan.abandoning import abandon_if_asked
 from agis_core.plan.payments.problem import bind
 from agis_core.plan.payments.rows import rows_of
-from agis_core.plan.payments.scans import Scan, roots_of
+from agis_core.plan.payments.scans import RootScan, roots_of
 from agis_core.prepare.subgraph import Pairs, Subgraph, subgraph_of
 
 # Past these, a plan would take more than a few seconds, so the matcher takes the query.
@@ -56,7 +56,7 @@ def _pairs_left(graph: Graph, conditions: tuple[str, ...]) -> Pairs:
     blocks, size = [np.empty(0, np.int64)], 0
     for template in problem.templates.values():
         for roots in roots_of(problem.rows, template.route):
-            scan = Scan(problem.rows, roots)
+            scan = RootScan(problem.rows, roots)
             while not scan.is_finished:
                 abandon_if_asked()
                 ends = scan.list(BATCH_WORK, BLOCK).accounts.astype(np.int64)

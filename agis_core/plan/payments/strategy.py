@@ -12,9 +12,9 @@ from agis_core.estimate.schedule import UNLIMITED, Pace, Schedule
 from agis_core.graph.graph import Graph
 from agis_core.pattern.symmetry import Symmetry
 from agis_core.plan.payments.pilot import TreePilot
-from agis_core.plan.payments.problem import Problem, bind
+from agis_core.plan.payments.problem import PaymentProblem, bind
 from agis_core.plan.payments.sampler import sampler_for
-from agis_core.plan.payments.searching import Probe, Search
+from agis_core.plan.payments.searching import EdgeSearch, TrialSearch
 from agis_core.plan.payments.weights import Forest
 from agis_core.plan.payments.widths import plan_widths
 from agis_core.plan.policy import GROWTH, PATIENCE, head_start
@@ -45,7 +45,7 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
         yield Stage(sweeps, Schedule(0, len(sweeps.shards), 1), UNLIMITED, sweeps.work)
         return
     problem = bind(graph, query)
-    probe, may_search = Probe(problem), query.method != "sample"
+    probe, may_search = TrialSearch(problem), query.method != "sample"
 
     # 1. Search at once if that beats weighing the payments.
     least = LEAST_SAMPLING + LEAST_WEIGHING * len(problem.rows.entries) // 3
@@ -91,7 +91,7 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
         yield Stage(pilot.sampler, schedule, end, expected)
         next_batch = end
     if not pilot:
-        yield _search_stage(Search(problem.rows, (), 1, 0), next_batch)
+        yield _search_stage(EdgeSearch(problem.rows, (), 1, 0), next_batch)
         return
 
     # 5. Search, after a head start for sampling.
@@ -104,10 +104,10 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
     yield _search_stage(search, end)
 
 
-def _may_revisit(problem: Problem) -> bool:
+def _may_revisit(problem: PaymentProblem) -> bool:
     """Whether a path is long enough to go round a triangle and on."""
     return any(each.rules.motif.shape.size > 3 for each in problem.templates.values())
 
 
-def _search_stage(search: Search, first_batch: int = 0) -> Stage:
+def _search_stage(search: EdgeSearch, first_batch: int = 0) -> Stage:
     return Stage(search, Schedule(first_batch, search.shards, 1), UNLIMITED, search.work)

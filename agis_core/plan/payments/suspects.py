@@ -12,7 +12,7 @@ import numpy as np
 
 from agis_core.graph.arrays import WIDTH
 from agis_core.graph.graph import ANY, Graph
-from agis_core.kernels.payments.tables import ACCEPT, PAID, RECEIVED, Floats, Program
+from agis_core.kernels.payments.tables import ACCEPT, PAID, RECEIVED, EdgeProgram, Floats
 from agis_core.plan.payments.rows import rows_of
 
 SUSPECT_SHARE = 1 / 12  # of the samples, for each of the two kinds
@@ -26,7 +26,7 @@ class RootWeights(NamedTuple):
     suspected: float  # what one could be worth, were a suspect's trees all matches
 
 
-def root_weights(graph: Graph, program: Program, totals: Floats) -> RootWeights:
+def root_weights(graph: Graph, program: EdgeProgram, totals: Floats) -> RootWeights:
     """`totals` holds the weight of the trees that start in each list."""
     lists = totals.cumsum()
     trees = float(lists[-1])
@@ -42,14 +42,14 @@ def root_weights(graph: Graph, program: Program, totals: Floats) -> RootWeights:
     return RootWeights(mixed.cumsum(), trees, trees / (1 - added), suspected)
 
 
-def _trees_are_matches(program: Program) -> bool:
+def _trees_are_matches(program: EdgeProgram) -> bool:
     """Apart from those that visit an account twice."""
     steps = program.steps
     is_tested = (steps["test"] != ACCEPT) | (steps["end_ban"] > steps["first_ban"])
     return bool(steps["opens"].all() and not is_tested.any())
 
 
-def _by_repeats(graph: Graph, program: Program, totals: Floats) -> Floats:
+def _by_repeats(graph: Graph, program: EdgeProgram, totals: Floats) -> Floats:
     """The trees that repeats alone could explain, as far as one pair fills the account's lists."""
     rows, accounts = rows_of(graph), graph.vertices
     repeats = rows.repeats.reshape(2, accounts).astype(np.float64)
@@ -64,7 +64,7 @@ def _by_repeats(graph: Graph, program: Program, totals: Floats) -> Floats:
     return np.minimum(totals, room) * filled
 
 
-def _views_at_root(program: Program) -> Iterator[tuple[int, ...]]:
+def _views_at_root(program: EdgeProgram) -> Iterator[tuple[int, ...]]:
     for step in program.steps[program.steps["pivot"] == 0]:
         is_directed = step["first_view"] == step["last_view"]
         yield (int(step["first_view"]),) if is_directed else (PAID, RECEIVED)

@@ -18,7 +18,7 @@ from agis_core.kernels.payments.sampling.weighing import (
 )
 from agis_core.kernels.payments.tables import NONE, Floats
 from agis_core.plan.payments.passes import Factor, Weigher, Weighing
-from agis_core.plan.payments.problem import Problem
+from agis_core.plan.payments.problem import PaymentProblem
 from agis_core.plan.payments.program import Template
 from agis_core.plan.payments.suspects import RootWeights, root_weights
 
@@ -41,7 +41,7 @@ class Forest:
     gives up that bound for weights that are nearer the truth.
     """
 
-    def __init__(self, problem: Problem, is_bounded: bool = True) -> None:
+    def __init__(self, problem: PaymentProblem, is_bounded: bool = True) -> None:
         self.rows, self.size, self._is_bounded = problem.rows, 0, is_bounded
         self._hub, self._copies = NONE, 1
         self._weighings: dict[Hashable, Weighing] = {}

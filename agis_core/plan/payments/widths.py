@@ -11,12 +11,12 @@ from agis_core.estimate.payments.timing import FOREVER
 from agis_core.estimate.query import Query
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.graph.graph import Graph
-from agis_core.kernels.payments.tables import NO_RIVALS, NONE, Listed, Records, Rows
+from agis_core.kernels.payments.tables import NO_RIVALS, NONE, Listed, PaymentRows, Records
 from agis_core.kernels.payments.widths import sweeps as kernels
 from agis_core.kernels.payments.widths.sweeps import CENTRE, Arms, Paths, Sweep
 from agis_core.plan.payments.program import Route, Template
 from agis_core.plan.payments.rows import rows_of
-from agis_core.plan.payments.scans import Scan, room_for, roots_of
+from agis_core.plan.payments.scans import RootScan, room_for, roots_of
 from agis_core.prepare.payments.indexing import shares
 
 ARMS_PER_SHARD, PATHS_PER_SHARD, MOST_SHARDS = 1 << 17, 1 << 13, 4096  # by their first payments
@@ -27,7 +27,7 @@ NO_CENTRES = np.empty(0, CENTRE)
 
 
 class Sweeps(NamedTuple):
-    rows: Rows
+    rows: PaymentRows
     arms: tuple[Route, ...]  # each listed at its centre
     least: int
     window: int
@@ -51,7 +51,7 @@ class Sweeps(NamedTuple):
 
     def _listed(self, arm: Route, accounts: range) -> Iterator[Listed]:
         for roots in roots_of(self.rows, arm, accounts):
-            scan = Scan(self.rows, roots._replace(least=self.least))
+            scan = RootScan(self.rows, roots._replace(least=self.least))
             while not scan.is_finished:
                 yield scan.list(BATCH_WORK, BLOCK)
 
@@ -105,7 +105,7 @@ class Sweeps(NamedTuple):
             for anchors in (program.facts["anchor"], program.steps["anchor"]):
                 anchors[:] = np.array([centre["account"], centre["partner"], NONE])[anchors]
             for roots in roots_of(self.rows, Route(program, program)):
-                scan = Scan(self.rows, roots)
+                scan = RootScan(self.rows, roots)
                 while not scan.found and not scan.is_finished:
                     yield block[place : place + len(scan.list(BATCH_WORK, 1).rows)]
 

@@ -65,7 +65,7 @@ class BlockReader:
         time, self._clock = self._find_time()
         self._indices = [time, *self._find_columns()]
         self._cells = {
-            at: typed.Column(table, at, form.options_for(column.name))
+            at: typed.TypedColumn(table, at, form.options_for(column.name))
             for column, at in zip(form.columns, self._indices, strict=True)
             if at is not None
         }
@@ -137,7 +137,7 @@ class BlockReader:
             self._reject_odd_times(rows, column)
 
     def _reject_unread(
-        self, rows: Rows, column: Column, reader: typed.Column, text: pa.Array, unclear: Any
+        self, rows: Rows, column: Column, reader: typed.TypedColumn, text: pa.Array, unclear: Any
     ) -> None:
         """One such value would leave the column of no use to any query."""
 

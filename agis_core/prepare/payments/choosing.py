@@ -8,7 +8,7 @@ from agis_core.prepare.payments.clocks import doubt_about, holds_clocks, holds_d
 from agis_core.read.columns import column_index, squashed
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import Table
-from agis_core.read.typed import Column
+from agis_core.read.typed import TypedColumn
 
 MOST_UNASKED = 32
 EPOCH_SECONDS = (4 * 10**8, 4 * 10**9)  # 1982 to 2096: such times are taken to count from 1970
@@ -102,6 +102,6 @@ def _likeliest_time(table: Table, indices: list[int], options: ReadOptions) -> i
         if found := [at for at in indices if re.fullmatch(pattern, squashed(table.names[at]))]:
             break
     else:
-        found = [at for at in indices if Column(table, at, options).kind == "time"]
+        found = [at for at in indices if TypedColumn(table, at, options).kind == "time"]
         found = found or [at for at in indices if squashed(table.names[at]).endswith("timestamp")]
     return found[0] if len(found) == 1 else None

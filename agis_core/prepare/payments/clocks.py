@@ -8,7 +8,7 @@ from agis_core.read import dates
 from agis_core.read.columns import NUMBER, column, squashed
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import Table, shown
-from agis_core.read.typed import Column
+from agis_core.read.typed import TypedColumn
 
 _CLOCK_NAME = re.compile(r".*(time|zeit|clock)|hours?|hora|heure|stunde")
 _ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+\d\d")  # as a spreadsheet saves a long number
@@ -34,9 +34,12 @@ def holds_days(table: Table, index: int, options: ReadOptions) -> bool:
     cells = column(table.sample, index)
     if not cells or any(":" in re.sub(dates.MIDNIGHT, "", cell) for cell in cells):
         return False
-    if not re.fullmatch(r"(19|20)\d{6}", cells[0]) and Column(table, index, options).kind != "time":
+    if (
+        not re.fullmatch(r"(19|20)\d{6}", cells[0])
+        and TypedColumn(table, index, options).kind != "time"
+    ):
         return False
-    times = Column(table, index, options).times(pa.array(cells)).values.drop_null()
+    times = TypedColumn(table, index, options).times(pa.array(cells)).values.drop_null()
     return not (times.to_numpy() % dates.MICROSECONDS_A_DAY).any()
 
 

@@ -31,7 +31,7 @@ def index_payments(
     threads: int = 1,
     most_at_once: int = 1 << 25,
 ) -> None:
-    """Write the arrays of `Lists`, and `payment_values`. `accounts` renumbers the ends."""
+    """Write the arrays of `PaymentLists`, and `payment_values`. `accounts` renumbers the ends."""
     size, count = len(rows.times), int(accounts.max(initial=-1)) + 1  # some may be dropped
     offsets = allocate("payment_offsets", np.int64, 3 * count + 1)
     entries = allocate("payment_entries", np.int64, (3 * size, 2))

@@ -22,7 +22,7 @@ from agis_core.prepare.payments.choosing import (
     named_columns,
 )
 from agis_core.prepare.payments.indexing import Unsorted, index_payments
-from agis_core.prepare.payments.spool import Block, Spool
+from agis_core.prepare.payments.spool import Spool, SpooledBlock
 from agis_core.prepare.payments.values import Typist
 from agis_core.read.cells import as_text
 from agis_core.read.dates import with_clocks
@@ -125,7 +125,7 @@ class Keeper:
         self.conventions[name] = typist.conventions(time)
         return time, np.maximum(times, NO_TIME, out=times) if time.has_gaps else times
 
-    def _time_blocks(self) -> Iterator[Block]:
+    def _time_blocks(self) -> Iterator[SpooledBlock]:
         if self.choice.clock is None:
             yield from self._payments.blocks(2)
             return

@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 
-class Block(NamedTuple):
+class SpooledBlock(NamedTuple):
     rows: slice  # its place among all the rows
     cells: pa.Array
     numbers: NDArray[np.int64]  # each row's line
@@ -39,11 +39,11 @@ class Spool:
         self._blocks.append((rows, self._end, numbers[: int(is_run)].copy()))
         self.size, self._end = rows.stop, self._path.stat().st_size
 
-    def blocks(self, column: int) -> Iterator[Block]:
+    def blocks(self, column: int) -> Iterator[SpooledBlock]:
         for rows, start, first in self._blocks:
             batch = pa.ipc.open_stream(self._mapped[start:]).read_next_batch()
             numbers = first + np.arange(len(batch)) if len(first) else batch.columns[-1].to_numpy()
-            yield Block(rows, batch.column(column), numbers)
+            yield SpooledBlock(rows, batch.column(column), numbers)
 
     def discard(self) -> None:
         self.__dict__.pop("_mapped", None)

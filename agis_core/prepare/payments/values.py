@@ -17,7 +17,7 @@ from agis_core.kernels.rows import numbers as kernels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.ids import Ids
 from agis_core.prepare.payments.choosing import EPOCH_SECONDS, sample_of
-from agis_core.prepare.payments.spool import Block
+from agis_core.prepare.payments.spool import SpooledBlock
 from agis_core.read import typed
 from agis_core.read.options import MAX_ID_BYTES, ReadOptions
 from agis_core.read.table import Table, flags, shown
@@ -49,12 +49,12 @@ class Typist:
         table: Table,
         index: int,
         options: ReadOptions,
-        blocks: Callable[[], Iterator[Block]],
+        blocks: Callable[[], Iterator[SpooledBlock]],
         codes: Array,
         arena: Arena,
     ) -> None:
         self._table, self._options, self._blocks, self._arena = table, options, blocks, arena
-        self._cells = typed.Column(table, index, options)
+        self._cells = typed.TypedColumn(table, index, options)
         self._sample = sample_of(table, index)
         self._codes = codes
         self._name = self._cells.name
@@ -119,7 +119,7 @@ class Typist:
     def _read(self, kind: str, is_time: bool, allows_gaps: bool) -> Column:
         powers = self._arena.zeros(np.int16, len(self._codes))
 
-        def read(block: Block) -> _Outcome:
+        def read(block: SpooledBlock) -> _Outcome:
             return self._dates(block) if kind == DATE else self._numbers(block, powers[block.rows])
 
         outcomes = list(map_ahead(read, self._blocks(), self._arena.threads))
@@ -164,7 +164,7 @@ class Typist:
         )
         return replace(column, decimals=decimals, unit=self._options.time_unit or next(units, None))
 
-    def _numbers(self, block: Block, powers: Array) -> _Outcome:
+    def _numbers(self, block: SpooledBlock, powers: Array) -> _Outcome:
         digits, cells = self._codes[block.rows], block.cells
         if pa.types.is_string(cells.type) and not cells.null_count and self._options.decimal != ",":
             seen = parse_numbers(cells, digits, powers)
@@ -174,12 +174,12 @@ class Typist:
         seen = parse_numbers(plain.fill_null(""), digits, powers)
         return self._judge(block, plain, unclear, NUMBER)._replace(seen=seen)
 
-    def _dates(self, block: Block) -> _Outcome:
+    def _dates(self, block: SpooledBlock) -> _Outcome:
         times, unclear = self._cells.times(block.cells)
         self._codes[block.rows] = times.fill_null(MISSING).to_numpy()
         return self._judge(block, times, unclear, DATE)
 
-    def _judge(self, block: Block, values: pa.Array, unclear: Array, kind: str) -> _Outcome:
+    def _judge(self, block: SpooledBlock, values: pa.Array, unclear: Array, kind: str) -> _Outcome:
         if not values.null_count and not unclear.any():
             return _Outcome(len(values))
         text, absent = self._cells.text(block.cells), flags(values.is_null())

@@ -11,9 +11,9 @@ from agis_core.estimate.credits import Credits
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.query import Query
 from agis_core.estimate.schedule import BATCH_WORK, Pace
-from agis_core.kernels.payments.tables import NONE, Rows
-from agis_core.plan.payments.sampler import Sampler
-from agis_core.plan.payments.searching import Search
+from agis_core.kernels.payments.tables import NONE, PaymentRows
+from agis_core.plan.payments.sampler import TreeSampler
+from agis_core.plan.payments.searching import EdgeSearch
 from agis_core.plan.payments.widths import Sweeps
 from agis_core.run.pausing import Paused, ShouldStop, run_or_pause
 from agis_core.run.request import Request
@@ -21,7 +21,7 @@ from agis_core.run.request import Request
 BLOCK = 1 << 15
 
 
-def run_sampler(sampler: Sampler, request: Request) -> Partial:
+def run_sampler(sampler: TreeSampler, request: Request) -> Partial:
     query, collectors, schedule, index, _ = request
     samples = min(Pace(query.epsilon).samples(index), sampler.most_samples)
     sums, work, hits, _ = sampler.run(query.seed, index, samples)
@@ -36,7 +36,7 @@ def run_sampler(sampler: Sampler, request: Request) -> Partial:
     return Partial(index, schedule, work, *sums, collected=collected)
 
 
-def run_search(search: Search, request: Request) -> Partial | Paused | None:
+def run_search(search: EdgeSearch, request: Request) -> Partial | Paused | None:
     kept = _Kept(search.rows, request.query)
 
     def pieces(shard: int) -> Iterator[None]:
@@ -91,7 +91,7 @@ def _run_shard(pieces: Iterator[None], kept: "_Kept", request: Request) -> Parti
 class _Kept:
     """What a batch has found, and what it keeps of that for the collectors."""
 
-    def __init__(self, rows: Rows, query: Query, spare: int = 1) -> None:
+    def __init__(self, rows: PaymentRows, query: Query, spare: int = 1) -> None:
         self.found = self.work = 0
         self._vertices, self._only_vertices = rows.vertices, query.terms.counts_shapes
         self._needs = needs_of(query)._replace(matches=spare * query.examples)

@@ -10,7 +10,7 @@ from agis_core.kernels.payments.judging import is_least
 from agis_core.kernels.payments.lists import entry_at, span_of, wide
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.sampling.ranges import (
-    Weights,
+    TreeWeights,
     choose_plane,
     draw,
     first_above,
@@ -32,7 +32,7 @@ SUMS = record("samples", "hits", floats=("sum", "sum_squares", "largest"))
 SAMPLE_WORK = 100
 
 
-class Batch(NamedTuple):
+class TreeBatch(NamedTuple):
     seed: int
     stream: int
     samples: int
@@ -47,7 +47,12 @@ class Batch(NamedTuple):
 
 @kernel
 def sample(
-    matcher: Matcher, rival: Matcher, tables: Weights, batch: Batch, out: Listed, values: Floats
+    matcher: Matcher,
+    rival: Matcher,
+    tables: TreeWeights,
+    batch: TreeBatch,
+    out: Listed,
+    values: Floats,
 ) -> None:
     """With room in `out`, one payment is drawn at every level, and the hits are listed."""
     m, judge, weights, sums = refer(matcher), refer(rival), refer(tables), batch.sums[0]
@@ -77,7 +82,7 @@ def sample(
 
 
 @outlined
-def _one_sample(m: Matcher, judge: Matcher, weights: Weights, rng: State) -> float:
+def _one_sample(m: Matcher, judge: Matcher, weights: TreeWeights, rng: State) -> float:
     m.state[0].work += SAMPLE_WORK
     _open_root(m, weights, rng)
     level, last, total = wide(0), len(m.program.steps) - 1, 0.0
@@ -103,7 +108,7 @@ def _one_sample(m: Matcher, judge: Matcher, weights: Weights, rng: State) -> flo
 
 
 @inlined
-def _open_root(m: Matcher, weights: Weights, rng: State) -> None:
+def _open_root(m: Matcher, weights: TreeWeights, rng: State) -> None:
     frame, total = m.frames[0], weights.lists[-1]
     place = first_above(weights.lists, 0, len(weights.lists), uniform(rng) * total)
     side, m.accounts[0] = divmod(place, len(m.rows.vertices))
@@ -116,7 +121,7 @@ def _open_root(m: Matcher, weights: Weights, rng: State) -> None:
 
 
 @inlined
-def _open(m: Matcher, weights: Weights, level: int) -> None:
+def _open(m: Matcher, weights: TreeWeights, level: int) -> None:
     step, frame = m.program.steps[level], m.frames[level]
     set_limits(m, level)
     choose_plane(m, weights, level)

@@ -25,7 +25,7 @@ LONGEST_SIFTED = 4096
 Drawn = tuple[int, float]  # an entry's place, and the sample's value with it; 0 if there is none
 
 
-class Weights(NamedTuple):
+class TreeWeights(NamedTuple):
     planes: Floats
     lists: Floats  # the roots' weight, summed over the lists of their views
     draws: Records
@@ -33,7 +33,7 @@ class Weights(NamedTuple):
 
 
 @inlined
-def choose_plane(m: Matcher, weights: Weights, level: int) -> None:
+def choose_plane(m: Matcher, weights: TreeWeights, level: int) -> None:
     plane = weights.draws[level].plane
     is_used = plane != NONE and is_placed(m, m.program.steps[level].far, weights.hub)
     m.frames[level].plane = plane + is_used * (len(weights.planes) // 2)
@@ -52,7 +52,7 @@ def first_above(sums: Floats, start: int, end: int, point: float) -> int:
 
 
 @outlined
-def prepare_draws(m: Matcher, weights: Weights, level: int, value: float, rng: State) -> None:
+def prepare_draws(m: Matcher, weights: TreeWeights, level: int, value: float, rng: State) -> None:
     step, frame, planned = m.program.steps[level], m.frames[level], weights.draws[level]
     if frame.side != frame.last_side:
         value *= _choose_side(m, weights, level, rng)
@@ -71,7 +71,7 @@ def prepare_draws(m: Matcher, weights: Weights, level: int, value: float, rng: S
 
 
 @inlined
-def draw(m: Matcher, weights: Weights, level: int, rng: State) -> Drawn:
+def draw(m: Matcher, weights: TreeWeights, level: int, rng: State) -> Drawn:
     step, frame = m.program.steps[level], m.frames[level]
     if frame.end_lead:
         return _from_lead(m, level, rng)
@@ -91,7 +91,7 @@ def draw(m: Matcher, weights: Weights, level: int, rng: State) -> Drawn:
 
 
 @inlined
-def _sum_before(m: Matcher, weights: Weights, level: int, at: int) -> float:
+def _sum_before(m: Matcher, weights: TreeWeights, level: int, at: int) -> float:
     """The weight of the open list's entries before a place."""
     step, frame, plane = m.program.steps[level], m.frames[level], m.frames[level].plane
     if plane == NONE:
@@ -103,13 +103,13 @@ def _sum_before(m: Matcher, weights: Weights, level: int, at: int) -> float:
 
 
 @inlined
-def _mass(m: Matcher, weights: Weights, level: int) -> float:
+def _mass(m: Matcher, weights: TreeWeights, level: int) -> float:
     frame = m.frames[level]
     return _sum_before(m, weights, level, frame.end) - _sum_before(m, weights, level, frame.at)
 
 
 @outlined
-def _choose_side(m: Matcher, weights: Weights, level: int, rng: State) -> float:
+def _choose_side(m: Matcher, weights: TreeWeights, level: int, rng: State) -> float:
     """Open one of an undirected edge's two views by their weights. Returns 1 over its chance."""
     frame = m.frames[level]
     first, paid = (frame.side, frame.at, frame.end), _mass(m, weights, level)
@@ -122,7 +122,7 @@ def _choose_side(m: Matcher, weights: Weights, level: int, rng: State) -> float:
 
 
 @outlined
-def _by_weight(m: Matcher, weights: Weights, level: int, fraction: float) -> Drawn:
+def _by_weight(m: Matcher, weights: TreeWeights, level: int, fraction: float) -> Drawn:
     """The entry at this fraction of the range's weight, and one over its share."""
     step, frame, plane = m.program.steps[level], m.frames[level], m.frames[level].plane
     size = frame.end - frame.at
@@ -138,14 +138,14 @@ def _by_weight(m: Matcher, weights: Weights, level: int, fraction: float) -> Dra
 
 
 @inlined
-def _free_weight(m: Matcher, weights: Weights, level: int, at: int) -> float:
+def _free_weight(m: Matcher, weights: TreeWeights, level: int, at: int) -> float:
     """0 for a payment with an account that is placed already."""
     weight = _sum_before(m, weights, level, at + 1) - _sum_before(m, weights, level, at)
     return weight * (not is_placed(m, m.program.steps[level].far, entry_at(m.rows, at).other))
 
 
 @inlined
-def _sift(m: Matcher, weights: Weights, level: int) -> None:
+def _sift(m: Matcher, weights: TreeWeights, level: int) -> None:
     frame, mass = m.frames[level], 0.0
     for at in range(frame.at, frame.end):
         mass += _free_weight(m, weights, level, at)
@@ -155,7 +155,7 @@ def _sift(m: Matcher, weights: Weights, level: int) -> None:
 
 
 @outlined
-def _among_sifted(m: Matcher, weights: Weights, level: int, fraction: float) -> Drawn:
+def _among_sifted(m: Matcher, weights: TreeWeights, level: int, fraction: float) -> Drawn:
     """As `_by_weight`, among the free weights. It goes on from the last draw."""
     frame = m.frames[level]
     at, passed, point = frame.at, frame.mass_passed, fraction * frame.mass

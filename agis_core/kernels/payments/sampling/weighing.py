@@ -18,8 +18,8 @@ from agis_core.kernels.payments.tables import (
     NONE,
     Floats,
     Matcher,
+    PaymentRows,
     Records,
-    Rows,
     record,
 )
 
@@ -48,7 +48,7 @@ class Pass(NamedTuple):
 
 
 @kernel
-def weigh_far_ends(all_rows: Rows, whole: Pass) -> None:
+def weigh_far_ends(all_rows: PaymentRows, whole: Pass) -> None:
     """Write `by_row`."""
     rows, job = refer(all_rows), refer(whole)
     entries, by_row, product = all_rows.entries, whole.by_row, whole.room[0]
@@ -93,13 +93,13 @@ def _passes(m: Matcher, level: int, account: int, entry: Any) -> bool:
 
 
 @inlined
-def _span(rows: Rows, view: int, account: int) -> tuple[int, int]:
+def _span(rows: PaymentRows, view: int, account: int) -> tuple[int, int]:
     place = view * len(rows.vertices) + account
     return rows.offsets[place], rows.offsets[place + 1]
 
 
 @outlined
-def _multiply_factors(rows: Rows, job: Pass, account: int) -> None:
+def _multiply_factors(rows: PaymentRows, job: Pass, account: int) -> None:
     start, end = _span(rows, job.side, account)
     product, mass, own = job.room[0], job.room[1], job.room[2]
     for place in range(end - start):
@@ -120,14 +120,14 @@ def _multiply_factors(rows: Rows, job: Pass, account: int) -> None:
 
 
 @inlined
-def _is_repetitive(rows: Rows, view: int, account: int) -> bool:
+def _is_repetitive(rows: PaymentRows, view: int, account: int) -> bool:
     first, last = _span(rows, view, account)
     most = rows.repeats[view * len(rows.vertices) + account]
     return bool(most >= LEAST_REPEATS and most * LEAST_REPEATED >= last - first)
 
 
 @outlined
-def _add_own_pairs(rows: Rows, job: Pass, factor: Any, view: int, account: int) -> None:
+def _add_own_pairs(rows: PaymentRows, job: Pass, factor: Any, view: int, account: int) -> None:
     """The part of each mass that goes to the weighed payment's own other account."""
     (start, end), (first, last) = _span(rows, job.side, account), _span(rows, view, account)
     entries, own, by_other, low, high = rows.entries, job.room[2], job.by_other, first, first
@@ -165,7 +165,7 @@ def _first_from(entries: Records, at: int, end: int, time: int) -> int:
 
 
 @inlined
-def _add_masses(rows: Rows, job: Pass, factor: Any, view: int, account: int) -> None:
+def _add_masses(rows: PaymentRows, job: Pass, factor: Any, view: int, account: int) -> None:
     """Sweep the factor's list with two pointers, beside the list being weighed."""
     (start, end), (first, last) = _span(rows, job.side, account), _span(rows, view, account)
     if first == last:
