@@ -39,7 +39,7 @@ WATCHES = {
 }
 PARTS = ("library", "single", "flood")
 AT_ONCE, CALLERS = 2000, 4
-SINGLES, SINGLES_A_SECOND = 1000, 50
+SINGLES, SINGLES_A_SECOND = 500, 50
 COMPARED, COMPARED_SECONDS, BATCHES = 100_000, 10, (128, 2048)
 SNAPML_FEATURES = {"rings": "temp-cycle", "fans": "fan", "scatters": "scatter-gather"}
 READINGS = 5
@@ -82,10 +82,20 @@ def watching(store, later, **settings):
             yield cluster, lines
 
 
-def singly(cluster, lines):
-    """Random arrivals, each timed from when it was due, so that a stall hides none of them."""
+def in_turn(cluster, lines, is_over):
+    """Each payment is sent when the last one's alerts are in."""
+    payer, seconds = Payer(cluster), []
+    while not is_over(seconds):
+        began = time.perf_counter()
+        payer.pay([next(lines)])
+        seconds.append(time.perf_counter() - began)
+    return seconds
+
+
+def at_random(cluster, lines, count):
+    """Each is timed from when it was due, so that a stall hides none of them."""
     chance, own = random.Random(1), threading.local()
-    dues = time.perf_counter() + np.cumsum([chance.expovariate(SINGLES_A_SECOND) for _ in lines])
+    gaps = [chance.expovariate(SINGLES_A_SECOND) for _ in range(count)]
 
     def call(due, line):
         own.payer = getattr(own, "payer", None) or Payer(cluster)
@@ -94,20 +104,31 @@ def singly(cluster, lines):
         return time.perf_counter() - due
 
     with ThreadPoolExecutor(2 * CALLERS) as pool:
-        seconds = list(pool.map(call, dues, lines))
-    return f"{spread(seconds)}, slowest {max(seconds) * 1000:.0f} ms"
+        return list(pool.map(call, time.perf_counter() + np.cumsum(gaps), islice(lines, count)))
 
 
 def single(store, later):
-    print(f"Single payments, {SINGLES_A_SECOND} a second, from request to alerts")
+    def report(name, seconds):
+        print(f"  {len(seconds)} {name}: {spread(seconds)}, most {max(seconds) * 1000:.0f} ms")
+
+    print("Single payments, from request to alerts")
     with watching(store, later) as (cluster, lines):
-        print(f"  with no fold: {singly(cluster, list(islice(lines, SINGLES)))}", flush=True)
+        report("in turn", in_turn(cluster, lines, lambda seconds: len(seconds) == SINGLES))
+        report(f"at random, {SINGLES_A_SECOND} a second", at_random(cluster, lines, SINGLES))
         cluster.remove(*cluster.ingesters)
         cluster.add_ingester(fold_seconds=0.1)
         eventually(lambda: cluster.events("folding"))
-        delays = singly(cluster, list(islice(lines, 2 * SINGLES)))
-        folds = [event["seconds"] for event in cluster.events("folded")]
-        print(f"  while one fold follows another: {delays}; folds took {folds} s", flush=True)
+        began = time.monotonic()
+
+        def is_over(seconds):
+            """A little after the fold's end, when the worker has taken up the new version."""
+            ended = len(seconds) % 100 == 0 and cluster.events("folded")
+            return ended and time.monotonic() - began > ended[0]["seconds"] + 3
+
+        report("in turn, through a fold", in_turn(cluster, lines, is_over))
+        count = round(SINGLES_A_SECOND * (time.monotonic() - began))
+        report("at random, through the next", at_random(cluster, lines, count))
+        print(f"  folds took {[event['seconds'] for event in cluster.events('folded')]} s")
 
 
 def flood(store, later, payments):

@@ -69,12 +69,12 @@ class Appending:
         earliest = earliest_kept(additions, self.lineage.keep_days)
         notes += [] if again else settle_overlap(additions, table.origin, earliest)
         edited = replace(self.lineage, edits=self.lineage.edits + 1)
-        return self._publish(additions, edited, derive=False)._replace(notes=notes)
+        return self._publish(additions, edited, is_fold=False)._replace(notes=notes)
 
     def keep(self, days: float | None) -> Appended:
         """From now on, hold only the last so many days; or with None, everything."""
         edited = replace(self.lineage, edits=self.lineage.edits + 1, keep_days=days)
-        return self._publish(Additions(self._graph, Form(self._graph)), edited, derive=False)
+        return self._publish(Additions(self._graph, Form(self._graph)), edited, is_fold=False)
 
     def fold(self, blocks: Iterable[pa.RecordBatch], folded: str, streamed: int) -> Appended:
         """Nobody waits for a fold, so it spares the first query the statistics."""
@@ -82,13 +82,15 @@ class Appending:
         for block in blocks:
             additions.add(block, drop_repeats=True)
         lineage = replace(self.lineage, folded=folded, streamed=streamed)
-        return self._publish(additions, lineage, derive=True)
+        return self._publish(additions, lineage, is_fold=True)
 
-    def _publish(self, additions: Additions, lineage: Lineage, *, derive: bool) -> Appended:
+    def _publish(self, additions: Additions, lineage: Lineage, *, is_fold: bool) -> Appended:
         union = Union(additions, self._arena, earliest_kept(additions, lineage.keep_days))
         self._report.rows += additions.size + additions.self_loops
         self._report.self_loops += additions.self_loops
-        union.store(self._report, self._catalog.digest, derive=derive)
+        union.store(self._report, self._catalog.digest, derive=is_fold)
+        if is_fold:
+            folders.trickle(self._arena.store)
         entry = self._catalog.advance(self._entry.name, self.lineage, self._arena.store, lineage)
         return Appended(entry, additions.size, union.dropped, [])
 

@@ -1,8 +1,11 @@
 """Where AGIS keeps its data, and how it writes there without leaving half a file."""
 
+import ctypes
+import errno
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +16,8 @@ import platformdirs
 from agis_core.errors import AgisError, InputError
 
 STAGING = ".agis-staging-"
+TRICKLE_BYTES = 1 << 20
+_WRITE_AND_WAIT = 7
 
 
 def data_dir() -> Path:
@@ -81,6 +86,25 @@ def publish(draft: Path, path: Path) -> None:
         _sync(part)
     draft.replace(path)
     _sync(path.parent)
+
+
+def trickle(folder: Path) -> None:
+    """Write a draft out a little at a time, on Linux, so that publishing has little left to do.
+
+    One large flush would hold up every other on the disk, and Redis flushes before each reply.
+    """
+    if not (write_out := getattr(ctypes.CDLL(None, use_errno=True), "sync_file_range", None)):
+        return
+    write_out.argtypes = [ctypes.c_int, ctypes.c_int64, ctypes.c_int64, ctypes.c_uint]
+    for path in folder.iterdir():
+        with path.open("rb") as file:
+            for start in range(0, path.stat().st_size, TRICKLE_BYTES):
+                began = time.monotonic()
+                if write_out(file.fileno(), start, TRICKLE_BYTES, _WRITE_AND_WAIT):
+                    if (code := ctypes.get_errno()) in (errno.EIO, errno.ENOSPC):
+                        raise OSError(code, os.strerror(code))  # which is reported only once
+                    break
+                time.sleep(time.monotonic() - began)
 
 
 def size_of(folder: Path) -> int:

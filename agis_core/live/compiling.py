@@ -14,7 +14,7 @@ from agis_core.prepare.appending.additions import compile_numbers
 def compile_watches() -> None:
     compile_numbers()
     timeline = Timeline(_one_edge())
-    arrived = timeline.add(pa.record_batch([["b"], ["a"], pa.nulls(1)], ["0", "1", "2"]))
+    (arrived,) = timeline.add([pa.record_batch([["b"], ["a"], pa.nulls(1)], ["0", "1", "2"])])
     for pattern, vertex in (("a->b->a", "a"), ("fan-in-1+", "hub")):
         watch = Watch.of({"pattern": pattern, "at": {vertex: "a"}})
         alerts_on(timeline, {"": BoundWatch(timeline, watch)}, [(1, arrived)])

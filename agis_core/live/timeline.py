@@ -1,7 +1,8 @@
 """A graph and the payments that have arrived since, as the matcher reads them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
+from itertools import accumulate, groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,15 +50,23 @@ class Timeline:
         self._start_lists()
         self.additions.warm_up()
 
-    def add(self, block: pa.RecordBatch) -> Arrived:
-        first, additions = self.additions.size, self.additions
-        added = additions.add(block, drop_repeats=True)
+    def add(self, blocks: Iterable[pa.RecordBatch]) -> list[Arrived]:
+        """Many small blocks cost little more than one."""
+        additions, arrived = self.additions, []
+        for _, alike in groupby(blocks, lambda block: block.schema):
+            own, first = list(alike), additions.size
+            places, repeats = additions.add(pa.concat_batches(own), drop_repeats=True)
+            for start, end in pairwise([0, *accumulate(map(len, own))]):
+                (low, high), (before, after) = (
+                    each.searchsorted([start, end]).tolist() for each in (places, repeats)
+                )
+                arrived.append(Arrived(first + low, places[low:high] - start, after - before))
         if additions.schema != self.schema:  # some codes have changed
             self.schema = additions.schema
             if additions.tick != self._tick:
                 self._start_lists()
         self._merge()
-        return Arrived(first, *added)
+        return arrived
 
     def arrivals(self, first: int, end: int) -> Records:
         """Some of the fresh rows, as records of ARRIVAL."""

@@ -77,7 +77,7 @@ class Watcher:
 
         timeline, blocks = self._timeline, []
         for block in list(self._blocks(payments)):
-            blocks.append((self._sequence + 1, timeline.add(block)))
+            blocks.append((self._sequence + 1, timeline.add([block])[0]))
             self._sequence += len(block)
         for name, bound in self._watches.items():
             if bound.schema != timeline.schema:

@@ -37,7 +37,7 @@ ID_NAME = re.compile(r"(payment|transaction|transfer|trans|txn|tx|endtoend)?id|u
 
 class Added(NamedTuple):
     places: Array  # in the block, of the payments that became rows
-    repeats: int  # payments that were left out for their ids
+    repeats: Array  # likewise, of those that were left out for their ids
 
 
 class Additions:
@@ -79,11 +79,11 @@ class Additions:
         return None
 
     def add(self, block: pa.RecordBatch, *, drop_repeats: bool) -> Added:
-        places = np.arange(len(block))
+        places = repeats = np.arange(len(block))
         if drop_repeats and (at := self.id_column) is not None:
             places = self._first_of_their_ids(at, self._coded(at + 1, block.column(at + 3)))
-        repeats = len(block) - len(places)
-        block = block.take(places) if repeats else block
+        repeats = np.delete(repeats, places)
+        block = block.take(places) if len(repeats) else block
         ends = self.accounts.number(pa.concat_arrays(block.columns[:2])).reshape(2, -1)
         if (is_loop := ends[0] == ends[1]).any():
             self.self_loops += int(is_loop.sum())

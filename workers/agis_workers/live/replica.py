@@ -85,13 +85,13 @@ class Replica:
 
     def _add(self, entries: list[FeedEntry]) -> None:
         self._is_broken, schema = True, self.timeline.schema  # unless all goes well
-        for entry in entries:
-            if entry.origin == self.line.lineage.origin:
-                if entry.follows != self._last and (self.arrived or not self.holds(entry.follows)):
-                    raise self._diverged()
-                self.arrived[entry.id] = entry.first, self.timeline.add(entry.block)
-                self.sequence, self._last = entry.first + len(entry.block) - 1, entry.id
-            self._read_to = entry.id
+        own = [entry for entry in entries if entry.origin == self.line.lineage.origin]
+        for entry, arrived in zip(own, self.timeline.add(e.block for e in own), strict=True):
+            if entry.follows != self._last and (self.arrived or not self.holds(entry.follows)):
+                raise self._diverged()
+            self.arrived[entry.id] = entry.first, arrived
+            self.sequence, self._last = entry.first + len(entry.block) - 1, entry.id
+        self._read_to = entries[-1].id
         if self.timeline.schema != schema:
             self._bound.clear()
         self._is_broken = False

@@ -32,7 +32,7 @@ class Settings(BaseModel):
     keep_seconds: int = Field(default=86_400, ge=10, le=10**9)
     keep_jobs: int = Field(default=100_000, ge=100, le=10**9)
     max_names: int = Field(default=100, ge=1, le=10_000)
-    max_backlog: int = Field(default=2_000_000, ge=1, le=10**9)
+    max_backlog: int = Field(default=4_000_000, ge=1, le=10**9)
     fold_seconds: float = Field(default=300, gt=0, le=1e9)
     keep_alerts: int = Field(default=100_000, ge=100, le=10**9)
     tables_dir: Path | None = None
