@@ -107,6 +107,7 @@ class Survey(ABC):
     """Both generators must yield every few milliseconds, if only a pause."""
 
     parts: int
+    seems_small = False  # so that it may begin before the inquiry's estimates are known
 
     def __init__(self) -> None:
         self.notes: list[str] = []  # what the table's reader must know

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
+from itertools import chain
 from typing import IO, Any
 
 import pyarrow as pa
@@ -12,13 +13,14 @@ import pyarrow as pa
 from agis_core.errors import InputError
 from agis_core.estimate.result import Status
 from agis_core.findings import writing
-from agis_core.findings.inquiry import Controls, Inquiry, Piece, StoppedError, Survey
+from agis_core.findings.inquiry import Controls, Inquiry, Piece, Pieces, StoppedError, Survey
 from agis_core.findings.surveys import Finding
 from agis_core.graph.graph import Graph
 from agis_core.run.driver import Clock, checked_threads, checked_timeout, run
 
 POLL_SECONDS = 0.05
 MOST_WAITING = 64 << 20  # bytes of pieces whose turn has not come
+MOST_HELD = 32 << 20  # and of those that are found before the size is estimated
 
 
 def as_table(graph: Graph, inquiry: Inquiry, controls: Controls) -> pa.Table:
@@ -53,14 +55,15 @@ def _running(
         if controls.progress:
             controls.progress(stage, done)
 
-    estimates = []
-    for query in inquiry.estimates():
-        estimates.append(
+    def refuse_too_many() -> None:
+        estimates = [
             run(graph, query, threads=threads, progress=lambda _: check_in("Estimating", None))
-        )
-        assert estimates[-1].status in (Status.CONVERGED, Status.EXACT)
-    if refusal := inquiry.refusal(estimates):
-        raise InputError(refusal)
+            for query in inquiry.estimates()
+        ]
+        assert all(each.status in (Status.CONVERGED, Status.EXACT) for each in estimates)
+        if refusal := inquiry.refusal(estimates):
+            raise InputError(refusal)
+
     check_in("Planning", None)
     finding = Finding(graph, inquiry)
     crew = _Crew(finding.survey, threads)
@@ -75,7 +78,21 @@ def _running(
             yield batch
 
     with closing(crew.pieces(report)) as pieces:
-        yield finding, watched(finding.batches(pieces))
+        # Rare matches take as long to count as to list, so they are counted only if many turn up.
+        held, is_all = _held_back(pieces) if finding.survey.seems_small else ([], False)
+        if not is_all:
+            refuse_too_many()
+        yield finding, watched(finding.batches(chain(held, pieces)))
+
+
+def _held_back(pieces: Pieces) -> tuple[list[tuple[int, Piece]], bool]:
+    """The first pieces, and whether there are no others."""
+    held, size = [], 0
+    for number, piece in pieces:
+        held.append((number, piece))
+        if (size := size + _size(piece)) > MOST_HELD:
+            return held, False
+    return held, True
 
 
 class _Crew:

@@ -18,6 +18,7 @@ from agis_core.graph.graph import Graph
 Block = TypeVar("Block", Matches, Wide)
 
 FAR_MORE = 8  # with so many times the limit expected, one part soon has them all
+FEW_MATCHES, BEARABLE_WORK = 1e6, 1e11
 
 
 class _Listing(Survey, Generic[Block]):
@@ -118,6 +119,9 @@ class _Shapes(_Listing[Matches]):
         self._drawer = Drawer.if_cheaper(graph, problem, query.seed, inquiry.sample, work)
         expected = sum(stretch.matches for stretch in self._stretches)
         super().__init__(graph, inquiry, 1 if self._drawer else len(self._stretches), expected)
+        self.seems_small = (
+            bool(inquiry.estimates()) and expected < FEW_MATCHES and work < BEARABLE_WORK
+        )
 
     def _blocks(self, source: int) -> Iterator[Matches | None]:
         if self._drawer:

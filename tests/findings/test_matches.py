@@ -130,6 +130,24 @@ def test_billions_are_refused_unless_they_are_limited_or_sampled():
     assert "uniform sample of 2,000, with seed 1" in about_of(drawn)["notes"][0]
 
 
+def test_billions_that_seem_few_are_refused_before_any_is_written(monkeypatch):
+    monkeypatch.setattr("agis_core.findings.matches.FEW_MATCHES", math.inf)
+    monkeypatch.setattr("agis_core.findings.matches.BEARABLE_WORK", math.inf)
+    inquiry, sink = MatchesInquiry(pattern="fan-in-3"), io.BytesIO()
+    with pytest.raises(InputError, match="too many to list"):
+        local.to_stream(star(3000), inquiry, Controls(), sink, "csv")
+    assert not sink.getvalue()
+
+
+def test_a_few_matches_are_searched_for_once(monkeypatch, many_parts):
+    counted, run = [], local.run
+    monkeypatch.setattr(local, "run", lambda *a, **k: counted.append(1) or run(*a, **k))
+    whole = matches(star(12), "fan-in-3")
+    assert len(whole) == math.comb(12, 3) and not counted
+    monkeypatch.setattr(local, "MOST_HELD", 200)
+    assert matches(star(12), "fan-in-3").equals(whole) and counted
+
+
 @pytest.mark.parametrize("is_drawn", [False, True])
 def test_a_sample_is_uniform_although_matches_differ_in_their_chances(is_drawn, monkeypatch):
     graph, query = sample(2, 60).graph, {"within": 9, "order": "flow"}
