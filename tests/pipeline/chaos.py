@@ -12,7 +12,6 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -155,7 +154,7 @@ def run(cluster, data_dir, *, jobs, faults, seed, kinds=FAULTS):
         paying = payer and pool.submit(payer.pay_until, calm)
         callers = [pool.submit(call) for _ in range(CALLERS)]
         try:
-            stalls = [(name, _strike(cluster, kinds[name], chance)) for name in plan]
+            stalls = [(name, _strike(cluster, name, kinds[name], chance)) for name in plan]
         finally:
             calm.set()
     if paying:
@@ -163,32 +162,36 @@ def run(cluster, data_dir, *, jobs, faults, seed, kinds=FAULTS):
     asked = [each for caller in callers for each in caller.result()]
     published = Counter(job["id"] for job in cluster.published()[already:])
     accepted = Counter(job_id for _, job_id, _ in asked)
+    ended = [(request, job) for request, _, job in asked if not isinstance(job, str)]
     return Outcome(
         jobs=len(asked),
         faults=Counter(plan),
-        lost=[job_id for _, job_id, job in asked if job is None],
+        lost=[job for *_, job in asked if isinstance(job, str)],
         different=[
             job.fields
-            for request, _, job in asked
-            if job and answer(job.fields) != local_answer(data_dir, request)
+            for request, job in ended
+            if answer(job.fields) != local_answer(data_dir, request)
         ],
         not_published_once=list((published - accepted) + (accepted - published)),
         stalls={name: max(s for n, s in stalls if n == name) for name in plan},
-        slowest_job=max((job.result.seconds for *_, job in asked if job), default=0),
+        slowest_job=max((job.result.seconds for _, job in ended), default=0),
         audit=payer and payer.audit(),
     )
 
 
 def _ending(cluster, job_id):
-    with suppress(AgisError):
-        if (job := cluster.client.wait(job_id, JOB_SECONDS)).ended:
-            return job
-    return None
+    """The ended job, or why its caller did not get it."""
+    try:
+        job = cluster.client.wait(job_id, JOB_SECONDS)
+    except AgisError as error:
+        return f"{job_id}: {error!r}"
+    return job if job.ended else f"{job_id}: still {job.status} after {JOB_SECONDS} s"
 
 
-def _strike(cluster, fault, chance):
+def _strike(cluster, name, fault, chance):
     """One fault and its repair. The next may come before the parts have finished starting."""
     time.sleep(chance.uniform(0, 0.5))
+    print(f"{time.strftime('%H:%M:%S', time.gmtime())} {name}", file=sys.stderr)  # as the logs
     fault(cluster, chance)
     cluster.revive()
     repaired = time.monotonic()
@@ -204,8 +207,10 @@ def main():
     parser.add_argument("--faults", type=int, default=2 * len(kinds))
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--lease", type=float, default=5, help="AGIS_LEASE_SECONDS")
+    parser.add_argument("--folder", type=Path, help="a new one, to keep the logs and the data in")
     given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as temporary:
+        scratch = given.folder or temporary
         data_dir = add_graphs(Path(scratch) / "data")
         parts = {"workers": 2, "aggregators": 2, "linked": True, "lease_seconds": given.lease}
         with Cluster(scratch, data_dir, **parts, **chaos_payments.SETTINGS) as cluster:

@@ -13,6 +13,7 @@ import redis
 
 from agis_core.catalog.catalog import Catalog
 from agis_core.errors import AgisError
+from agis_core.estimate.fingerprint import fingerprint
 from agis_services.addresses import NO_INGESTER
 from agis_services.ingester.dispatching import Dispatcher
 from agis_services.ingester.folding import Folder
@@ -54,6 +55,7 @@ def ingest(settings: Settings) -> None:
     start_logging("ingester", settings)
     stop, leading = stop_on_signals(), threading.Event()
     check_server_if_up(settings.find_redis())
+    fingerprint()  # takes a second, which no payment should wait for
     client, catalog, name = (
         connect(settings.find_redis()),
         Catalog(settings.data_dir),
