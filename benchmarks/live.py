@@ -23,6 +23,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from agis_core import Watcher, open_graph
+from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
 from agis_core.catalog.opening import prepare_to
 from agis_core.read.options import ReadOptions
@@ -71,11 +72,14 @@ class Payer:
 
 
 @contextmanager
-def watching(store, later, **settings):
+def watching(store, later, keep_days=None):
     """A pipeline that has had one payment, and the lines that are still to come."""
     with tempfile.TemporaryDirectory(dir=store.parent) as data_dir, later.open() as lines:
-        Catalog(Path(data_dir)).add("bench", store)
-        with pipeline_on(data_dir, ingesters=1, **settings) as cluster:
+        (catalog := Catalog(Path(data_dir))).add("bench", store)
+        if keep_days:
+            with appending(catalog, "bench", Resources.of()) as change:
+                _ = catalog.open(change.keep(keep_days).entry.version).statistics
+        with pipeline_on(data_dir, ingesters=1) as cluster:
             for name, watch in WATCHES.items():
                 cluster.client.watch(name, "bench", **watch)
             Payer(cluster).pay(islice(lines, 1, 2))
@@ -131,9 +135,9 @@ def single(store, later):
         print(f"  folds took {[event['seconds'] for event in cluster.events('folded')]} s")
 
 
-def flood(store, later, payments):
+def flood(store, later, payments, keep_days):
     print(f"{CALLERS} callers, with {AT_ONCE:,} payments in a request and its alerts in the reply")
-    with watching(store, later) as (cluster, lines):
+    with watching(store, later, keep_days) as (cluster, lines):
         taking, seen = threading.Lock(), Counter()
 
         def call(stretch):
@@ -240,6 +244,7 @@ def main():
     parser.add_argument("--history", type=int, default=10_000_000)
     parser.add_argument("--later", type=int, default=5_000_000)
     parser.add_argument("--flood", type=int, help="send only so many of the later payments")
+    parser.add_argument("--keep", type=float, help="in the flood, keep only so many days")
     parser.add_argument("--folder", type=Path, help="keep the generated files here")
     given = parser.parse_args()
     with working_folder(given.folder) as folder:
@@ -252,7 +257,7 @@ def main():
         if "single" in given.only:
             single(store, later)
         if "flood" in given.only:
-            flood(store, later, given.flood or given.later)
+            flood(store, later, given.flood or given.later, given.keep)
 
 
 if __name__ == "__main__":

@@ -35,6 +35,7 @@ QUERIES = [
         "within": "60d",
         "where": ["next.amount >= 0.1 * prev.amount"],
         "method": "sample",
+        "epsilon": 0.4,
         "seed": 9,
     },
     {

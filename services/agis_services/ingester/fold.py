@@ -32,10 +32,9 @@ PAYMENTS_AT_ONCE = 1 << 16
 def fold(settings: Settings, graph: str, last: str) -> None:
     """Fold the entries up to `last` that the graph's version does not hold yet."""
     began, catalog = time.monotonic(), Catalog(settings.data_dir)
-    with (
-        connect(settings.find_redis()) as client,
-        appending(catalog, graph, Resources.of(threads=settings.threads)) as change,
-    ):
+    # A core is left free: at each of its steps, an alert would wait for the fold to be preempted.
+    resources = Resources.of(threads=max(1, settings.threads - 1))
+    with connect(settings.find_redis()) as client, appending(catalog, graph, resources) as change:
         lineage, blocks, end = change.lineage, [], None
         for entry in entries_after(client, graph, lineage.folded, last):
             if entry.origin > lineage.origin:  # this host sees the catalog late
