@@ -1,6 +1,6 @@
 """Build HTML and SVG in which every value is text, unless it was itself built here."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from html import escape
 
 
@@ -32,10 +32,17 @@ def tag(name: str, /, *children: object, **attributes: object) -> Markup:
     return Markup(f"<{name}{written}>{joined(children)}</{name}>")
 
 
-def table(headers: Sequence[object], rows: Iterable[Sequence[object]]) -> Markup:
-    head = tag("thead", tag("tr", *(tag("th", header) for header in headers)))
-    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
-    return tag("table", head, body)
+def table(
+    headers: Sequence[object], rows: Iterable[Sequence[object]], numeric: Container[int] = ()
+) -> Markup:
+    """The cells of the `numeric` columns have the class "number"."""
+    classes = ["number" if at in numeric else None for at in range(len(headers))]
+
+    def line(name: str, cells: Sequence[object]) -> Markup:
+        return tag("tr", *(tag(name, c, class_=own) for c, own in zip(cells, classes, strict=True)))
+
+    body = tag("tbody", *(line("td", row) for row in rows))
+    return tag("table", tag("thead", line("th", headers)), body)
 
 
 def _value(value: object) -> str:

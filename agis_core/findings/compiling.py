@@ -12,7 +12,7 @@ def compile_findings() -> None:
     longs, places, floats = np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0)
     none = events(longs, longs, longs)
     seen_before(Past(none, none, NO_AMOUNTS, 0, 0), none, 0)
-    ranked = Ranked(floats, floats, longs, places, places.reshape(0, 2))
+    ranked = Ranked(floats, floats, places, longs, places, places.reshape(0, 2))
     merge_matches(ranked, Merger(places, longs, places, places, 0), 0, 0)
     rng, edges = np.zeros(1, np.uint64), longs.reshape(0, 2)
     shuffling.start(rng, 0, 0)

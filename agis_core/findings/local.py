@@ -16,6 +16,7 @@ from agis_core.findings import writing
 from agis_core.findings.inquiry import Controls, Inquiry, Piece, Pieces, StoppedError, Survey
 from agis_core.findings.surveys import Finding
 from agis_core.graph.graph import Graph
+from agis_core.plan.abandoning import abandoning
 from agis_core.run.driver import Clock, checked_threads, checked_timeout, run
 
 POLL_SECONDS = 0.05
@@ -65,7 +66,8 @@ def _running(
             raise InputError(refusal)
 
     check_in("Planning", None)
-    finding = Finding(graph, inquiry)
+    with abandoning(lambda: False, give_way=lambda: check_in("Planning", None)):
+        finding = Finding(graph, inquiry)
     crew = _Crew(finding.survey, threads)
 
     def report() -> None:

@@ -119,6 +119,12 @@ def test_it_can_be_sorted_and_walked(page, cases, report):
     expect(page.locator("#case .rows")).to_contain_text(cases[776].accounts[0])
 
 
+def test_amounts_line_up_and_keep_every_digit():
+    (case,) = scan(graph_of(path("a b c a", 1, [1200.5, 7.125, 30.0])))
+    cells = ElementTree.fromstring(case._repr_html_()).findall(".//td[@class='number']")
+    assert [cell.text for cell in cells] == ["1200.500", "7.125", "30.000"]
+
+
 def test_a_notebook_shows_tables_and_pictures(cases):
     def shown(thing):
         return ElementTree.fromstring(f"<div>{thing._repr_html_()}</div>")

@@ -92,6 +92,15 @@ def test_overlapping_matches_merge_but_not_through_a_busy_account():
     ]
 
 
+@pytest.mark.parametrize(
+    ("second", "cases"), [("a v w x y z", 2), ("a b w x y z", 1), ("m v w x y z", 1)]
+)
+def test_fans_merge_by_a_hub_or_by_two_other_accounts(second, cases):
+    rows = [paid(payer, "m", 10 + at) for at, payer in enumerate("aabcdefg")]
+    rows += (paid(payer, "n", 900 + at) for at, payer in enumerate(["a", *second.split()]))
+    assert len(scan(graph_of([*rows, *quiet()]), ["fan-in-3+"], within="1d")) == cases
+
+
 def test_a_ring_whose_hops_are_paid_many_times_is_one_case():
     rows = [
         paid(*hop, 10 * at + n, 497 + 2 * at)

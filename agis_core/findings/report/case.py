@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Number
 from typing import Any
 
 from agis_core.figures import counted
@@ -55,7 +56,10 @@ def period(case: Case) -> tuple[Any, Any]:
 
 def parts(case: Case) -> list[Markup]:
     payments, shown = _payments(case), case.payments[:MOST_ROWS]
-    rows = table(list(shown[0]), ([*map(values.cell, row.values())] for row in shown))
+    names = list(shown[0])
+    columns = [[row[name] for row in shown] for name in names]
+    numeric = [at for at in range(2, len(names)) if any(isinstance(v, Number) for v in columns[at])]
+    rows = table(names, zip(*map(values.cells, columns), strict=True), numeric)
     more = f"These are the first {MOST_ROWS} of {counted(len(payments), 'payment')}."
     rows = joined([rows, tag("p", more) if len(shown) < len(payments) else None])
     found = [("drawing", drawing(payments)), ("timeline", timeline(payments)), ("rows", rows)]

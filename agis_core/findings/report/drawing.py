@@ -36,6 +36,10 @@ class _Box(NamedTuple):
         reach = max(abs(way.real) / (self.width / 2 + 3), abs(way.imag) / (HEIGHT / 2 + 3), 1)
         return self.centre + way / reach
 
+    def hides(self, words: str, at: complex) -> bool:
+        way = at - self.centre
+        return abs(way.real) < (self.width + 5 * len(words)) / 2 and abs(way.imag) < HEIGHT / 2 + 3
+
     def side(self, towards: complex) -> complex:
         return self.centre + math.copysign(self.width / 2 + 3, (towards - self.centre).real)
 
@@ -52,13 +56,19 @@ def drawing(payments: Sequence[Payment]) -> Markup:
     for (payer, payee), own in hops.items():
         bend = 0.14 * ((payee, payer) in hops)
         # A label is best kept away from the end where many arrows meet.
-        along = (
-            0.5 + 0.2 * (degrees[payer] > degrees[payee]) - 0.2 * (degrees[payer] < degrees[payee])
-        )
         in_columns = any(stacked[boxes[end].centre.real] > 2 for end in (payer, payee))
-        arrow, label = _arrow((boxes[payer], boxes[payee]), own, bend, along, in_columns)
+        lead = degrees[payer] - degrees[payee]
+        along = 0.5 + math.copysign(0.32 if in_columns and abs(lead) > 8 else 0.2, lead) * bool(
+            lead
+        )
+        arrow, words, at = _arrow((boxes[payer], boxes[payee]), own, bend, along, in_columns)
         arrows.append(arrow)
-        labels += [label] * (len(hops) <= MOST_LABELLED)
+        if (
+            words
+            and len(hops) <= MOST_LABELLED
+            and not any(b.hides(words, at) for b in boxes.values())
+        ):
+            labels.append(_written(words, at))
     shapes = (_account(a, boxes[a], degrees[a] >= HUB_FROM) for a in accounts)
     note = f"The drawing leaves out {counted(left_out, 'payment')}."
     picture = _framed(list(boxes.values()), *arrows, *labels, *shapes)
@@ -102,7 +112,8 @@ def _label(name: str) -> str:
 
 def _arrow(
     ends: tuple[_Box, _Box], own: list[Payment], bend: float, along: float, in_columns: bool
-) -> tuple[Markup, Markup | None]:
+) -> tuple[Markup, str, complex]:
+    """With its label, and the place for that."""
     payer, payee = ends
     pull = (payer.centre + payee.centre) / 2 + (payee.centre - payer.centre) * bend * 1j
     start, tip = (box.side(pull) if in_columns and not bend else box.rim(pull) for box in ends)
@@ -120,12 +131,14 @@ def _arrow(
     )
     words = ["" if total is None else short_money(total), f"({len(own):,})" * (len(own) > 1)]
     at = (1 - along) ** 2 * start + 2 * along * (1 - along) * pull + along**2 * tip
-    if not (text := " ".join(words).strip()):
-        return arrow, None
+    return arrow, " ".join(words).strip(), at
+
+
+def _written(text: str, at: complex) -> Markup:
     halo = {"stroke": "var(--paper, white)", "stroke_width": 7, "paint_order": "stroke"}
     halo["stroke_linejoin"] = "round"
     ink = "var(--ink, #333)"
-    return arrow, tag("text", text, x=at.real, y=at.imag + 4, font_size=11, fill=ink, **halo)
+    return tag("text", text, x=at.real, y=at.imag + 4, font_size=11, fill=ink, **halo)
 
 
 def _account(account: Account, box: _Box, is_hub: bool) -> Markup:

@@ -1,6 +1,7 @@
 """A case's payments as pictures need them, and their values as people read them."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 from agis_core.figures import time_span
 
 EPOCH = datetime(1970, 1, 1)
-EARLY, LATE = (42, 134, 196), (226, 112, 38)
+EARLY, MIDWAY, LATE = (42, 134, 196), (158, 92, 190), (226, 112, 38)
 
 
 class Payment(NamedTuple):
@@ -20,7 +21,8 @@ class Payment(NamedTuple):
 
     @property
     def colour(self) -> str:
-        mixed = (round(a + (b - a) * self.when) for a, b in zip(EARLY, LATE, strict=True))
+        end, share = EARLY if self.when < 0.5 else LATE, abs(2 * self.when - 1)
+        mixed = (round(a + (b - a) * share) for a, b in zip(MIDWAY, end, strict=True))
         return f"#{bytes(mixed).hex()}"
 
 
@@ -50,6 +52,15 @@ def cell(value: Any) -> str:
     if isinstance(value, float | Decimal):
         return f"{Decimal(str(value)):f}"
     return "" if value is None else str(value)
+
+
+def cells(column: Sequence[Any]) -> list[str]:
+    """Numbers get the same decimals, so that they line up."""
+    texts = [*map(cell, column)]
+    if not all(isinstance(each, float | Decimal | None) for each in column):
+        return texts
+    decimals = max(len(text.partition(".")[2]) for text in texts)
+    return [f"{Decimal(text):.{decimals}f}" if text else "" for text in texts]
 
 
 def money(amount: float | None) -> str:

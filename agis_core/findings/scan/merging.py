@@ -77,7 +77,7 @@ def _strongest_of_cases(
         np.full(columns.accounts, NONE, np.int32),
         MOST_MERGED,
     )
-    ranked = Ranked(scores, reaches, scored.offsets, rows, ends)
+    ranked = Ranked(scores, reaches, matches["hub"].copy(), scored.offsets, rows, ends)
     for start in range(0, len(matches), AT_ONCE):
         merge_matches(ranked, merger, start, min(start + AT_ONCE, len(matches)))
         yield

@@ -12,7 +12,7 @@ ARMS = {
     "fan-in": "{} payers",
     "fan-out": "{} payees",
     "scatter-gather": "through {} accounts",
-    "gather-scatter": "{0} payers and {0} payees",
+    "gather-scatter": "at least {0} payers and {0} payees",
 }
 
 

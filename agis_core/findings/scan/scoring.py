@@ -1,4 +1,4 @@
-"""Score matches by what ordinary payments seldom have. docs/findings.md gives the reasons.
+"""Score matches by what ordinary payments seldom have. docs/scan.md gives the reasons.
 
 A *hop* is a payer and a payee in one match. A match's score is the sum of its hops' points.
 """

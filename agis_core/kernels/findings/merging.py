@@ -18,6 +18,7 @@ class Ranked(NamedTuple):
 
     scores: NDArray[np.float64]
     reaches: NDArray[np.float64]  # the best score of a case that it joins by one payment or account
+    hubs: Places  # or NONE
     offsets: Integers  # of each one's payments
     rows: Places
     ends: Places  # by payment: its payer and payee, or NONE where that links no cases
@@ -72,12 +73,29 @@ def _join_peer(ranked: Ranked, merger: Merger, match: int, other: int) -> None:
         _join(merger, match, other, 0)
 
 
+@inlined
+def _is_spoke(ranked: Ranked, match: int, account: int) -> bool:
+    return bool(ranked.hubs[match] != NONE and ranked.hubs[match] != account)
+
+
+@inlined
+def _meet_at(ranked: Ranked, merger: Merger, match: int, account: int, met: int) -> int:
+    """Join the account's last match. Fans must share two spokes, so return the last fan met."""
+    other, merger.keepers[account] = np.int64(merger.keepers[account]), match
+    if other in (NONE, match):
+        return met
+    if other != met and _is_spoke(ranked, match, account) and _is_spoke(ranked, other, account):
+        return int(other)
+    _join_peer(ranked, merger, match, other)
+    return met
+
+
 @kernel
 def merge_matches(ranked: Ranked, merger: Merger, first: int, end: int) -> None:
     """Go on from match `first`. Having done the last, leave each match's case in `parents`."""
     for match in range(first, end):
         start, stop = ranked.offsets[match], ranked.offsets[match + 1]
-        merger.sizes[match] = stop - start
+        merger.sizes[match], met = stop - start, NONE
         _join_holder(merger, match, ranked.rows, start, stop)
         for at in range(start, stop):
             _join_peer(ranked, merger, match, merger.holders[ranked.rows[at]])
@@ -85,8 +103,7 @@ def merge_matches(ranked: Ranked, merger: Merger, first: int, end: int) -> None:
             for side in range(2):
                 account = ranked.ends[at, side]
                 if account != NONE:
-                    _join_peer(ranked, merger, match, merger.keepers[account])
-                    merger.keepers[account] = match
+                    met = _meet_at(ranked, merger, match, account, met)
     if end == len(merger.parents):
         for match in range(end):
             merger.parents[match] = _case_of(merger.parents, match)
