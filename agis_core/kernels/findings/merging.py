@@ -81,11 +81,11 @@ def _is_spoke(ranked: Ranked, match: int, account: int) -> bool:
 @inlined
 def _meet_at(ranked: Ranked, merger: Merger, match: int, account: int, met: int) -> int:
     """Join the account's last match. Fans must share two spokes, so return the last fan met."""
-    other, merger.keepers[account] = np.int64(merger.keepers[account]), match
+    other, merger.keepers[account] = int(np.int64(merger.keepers[account])), match
     if other in (NONE, match):
         return met
     if other != met and _is_spoke(ranked, match, account) and _is_spoke(ranked, other, account):
-        return int(other)
+        return other
     _join_peer(ranked, merger, match, other)
     return met
 
