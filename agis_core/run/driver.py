@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from numbers import Integral, Real
 
@@ -18,10 +19,12 @@ from agis_core.estimate.result import Result, Status
 from agis_core.estimate.tally import Tally
 from agis_core.graph.graph import Graph
 from agis_core.kernels.jit import compile_seconds
+from agis_core.plan.abandoning import AbandonedError, abandoning
 from agis_core.run.batches import Batches
 
 MAX_THREADS = 1024
 PROGRESS_SECONDS = 0.1
+GRACE_SECONDS = 1.0  # planning may run so long past a stop, since an estimate follows it at once
 WORTH_THREADS = 2_500_000  # less counted work than this ends before another thread could help
 
 
@@ -39,7 +42,7 @@ def run(
     threads = checked_threads(threads)
     if query.baseline:
         query.check_against(graph)
-    results = [_Run(graph, query, threads, clock, progress, cancel).finish(threads)]
+    results = [_Run(graph, query, clock, progress, cancel).finish(threads)]
     if not query.baseline:
         return results[0]
 
@@ -53,7 +56,7 @@ def run(
             status = Status.CANCELLED if is_cancelled else Status.TIMEOUT
             results.append(Tally(copy).result(graph, status, clock.seconds()))
         else:
-            results.append(_Run(graph, copy, threads, clock, report, cancel).finish(threads))
+            results.append(_Run(graph, copy, clock, report, cancel).finish(threads))
     return with_baseline(results)
 
 
@@ -75,13 +78,13 @@ class _Run:
         self,
         graph: Graph,
         query: Query,
-        threads: int,
         clock: Clock,
         progress: Callable[[Result], None] | None,
         cancel: threading.Event | None,
     ) -> None:
         self.graph, self.clock, self.progress, self.cancel = graph, clock, progress, cancel
-        self.batches, self.tally = Batches(graph, query, threads), Tally(query)
+        self.query, self.tally = query, Tally(query)
+        self.deadline = clock.limit  # a cancel brings it forward
         self.changed = threading.Condition()
         self.early: dict[int, Partial] = {}
         self.claimed = self.horizon = 0
@@ -91,12 +94,8 @@ class _Run:
 
     def finish(self, threads: int) -> Result:
         try:
-            while not (self.claimed and self._poll()):
-                if threads > 1 and self._is_worth_threads():
-                    for _ in range(threads - 1):
-                        _pool().submit(self._help)
-                    threads = 1
-                self._step(self._poll)
+            with suppress(AbandonedError), abandoning(self._is_overdue):
+                self._lead(threads)
         finally:
             with self.changed:
                 self.over = True
@@ -105,6 +104,21 @@ class _Run:
             raise self.failure
         cancelled = self.cancel is not None and self.cancel.is_set()
         return self._result(Status.CANCELLED if cancelled else Status.TIMEOUT)
+
+    def _lead(self, threads: int) -> None:
+        self.batches = Batches(self.graph, self.query, threads)
+        while not (self.claimed and self._poll()):
+            if threads > 1 and self._is_worth_threads():
+                for _ in range(threads - 1):
+                    _pool().submit(self._help)
+                threads = 1
+            self._step(self._poll)
+
+    def _is_overdue(self) -> bool:
+        seconds = self.clock.seconds()
+        if self.cancel and self.cancel.is_set():
+            self.deadline = min(self.deadline, seconds)
+        return seconds >= self.deadline + GRACE_SECONDS
 
     def _is_worth_threads(self) -> bool:
         """Judged at the start, and again whenever the batches then expected were not enough."""
@@ -118,8 +132,9 @@ class _Run:
 
     def _help(self) -> None:
         try:
-            while not self.over:
-                self._step(lambda: self.over)
+            with suppress(AbandonedError), abandoning(self._is_overdue):
+                while not self.over:
+                    self._step(lambda: self.over)
         except BaseException as error:
             self.failure, self.over = error, True
 
