@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from agis_core.kernels.intrinsics import prefetch
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import seek, wide
 from agis_core.kernels.payments.tables import ENTRY_WORK, NONE, Integers, Matcher
+
+AHEAD = 4  # roots
 
 
 @inlined
@@ -43,6 +46,21 @@ def _pass_gate(m: Matcher, account: int, stop: int) -> int:
     return stop
 
 
+@inlined
+def _fetch_ahead(m: Matcher, at: int) -> None:
+    """Start loading the lists at the far ends of the next roots: their places, then themselves."""
+    rows, view, last = m.rows, m.program.facts[0].far_view, len(m.rows.entries) - 1
+    if view == NONE:
+        return
+    first = view * len(rows.vertices)
+    prefetch(rows.offsets, first + rows.entries[min(at + 2 * AHEAD, last)].other)
+    place = first + rows.entries[min(at + AHEAD, last)].other
+    start, end = rows.offsets[place], rows.offsets[place + 1]
+    prefetch(rows.sieve, start)
+    prefetch(rows.sieve, end - 1)
+    prefetch(rows.entries, (start + end >> 1) - 1)
+
+
 @outlined
 def next_root(m: Matcher) -> bool:
     """Leave one entry in the root's frame, if the piece has any more. False at the shard's end."""
@@ -70,6 +88,7 @@ def next_root(m: Matcher) -> bool:
             at = _pass_gate(m, account, stop)
         state.root = min(at + 1, stop)
         if at < stop and step.earliest <= m.rows.entries[at].time <= step.latest:
+            _fetch_ahead(m, at)
             m.accounts[0], frame.at, frame.end = account, at, at + 1
             break
     return True

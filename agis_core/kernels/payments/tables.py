@@ -64,6 +64,7 @@ FACTS = record(
     "slice",  # the first comparison that a payment must pass to be a forbidden edge
     # A root is worth trying only if its pivot has a payment in this view, this far from it in time.
     *("gate_view", "gate_low", "gate_high"),
+    "far_view",  # of the first list that is read at the root's far end, or NONE
     # The slot that paths return to, how far in time from the root, and whether in time order.
     *("home", "home_low", "home_high", "home_in_order", "most_hops"),
 )

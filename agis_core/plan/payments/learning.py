@@ -3,7 +3,7 @@
 import numpy as np
 
 from agis_core.estimate.sums import Sums
-from agis_core.kernels.payments.tables import ACCEPT, NONE, Floats, Records
+from agis_core.kernels.payments.tables import ACCEPT, NONE, Records
 from agis_core.plan.payments.sampler import Part, TreeOutcome, TreeSampler
 
 MOST_DRAWS, MOST_CHANGE = 512, 8
@@ -32,7 +32,7 @@ def _with_more_draws(part: Part, frames: Records) -> Part:
 
 
 def with_better_roots(
-    first: TreeSampler, last: TreeSampler, sums: Sums, seen: list[Floats]
+    first: TreeSampler, last: TreeSampler, sums: Sums, traced: list[TreeOutcome]
 ) -> TreeSampler:
     """Weigh each root's list by the root mean square of the last sampler's values there.
 
@@ -42,8 +42,13 @@ def with_better_roots(
     mean_square = sums.sum_squares / sums.samples
     doubt = mean_square / (sums.mean * sums.mean)  # samples, for each that counts as a hit
     parts = []
-    for old, part, own in zip(first.parts, last.parts, seen, strict=True):
-        squares = (own[:, 1] / mean_square + doubt) / (own[:, 0] + doubt)
+    for place, (old, part) in enumerate(zip(first.parts, last.parts, strict=True)):
+        trace, size = (
+            np.concatenate([each.traces[place] for each in traced]),
+            len(old.weights.lists),
+        )
+        seen = np.bincount(trace["list"], trace["value"] * trace["value"], size) / mean_square
+        squares = (seen + doubt) / (np.bincount(trace["list"], minlength=size) + doubt)
         learnt = (np.diff(part.weights.lists, prepend=0) * np.sqrt(squares)).cumsum()
         kept = old.weights.lists
         lists = KEPT_SHARE * kept + (1 - KEPT_SHARE) * kept[-1] / learnt[-1] * learnt

@@ -1,6 +1,6 @@
 """Run the passes over all the payments that weigh one step, on threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
@@ -33,19 +33,20 @@ class Weighing(NamedTuple):
 
 
 class Weigher:
-    """With a hub, the planes' second half is for the trees that avoid it."""
+    """The planes come in a copy for each set of hubs, whose bits number it: see `TreeWeights`."""
 
     def __init__(
         self,
         rows: PaymentRows,
         planes: Floats,
-        hub: int,
+        hubs: Sequence[int],
         is_bounded: bool,
         pool: Executor,
         threads: int,
     ) -> None:
-        self._rows, self._hub, self._is_bounded, self._pool = rows, hub, is_bounded, pool
-        self._halves = np.split(planes, 1 if hub == NONE else 2)
+        self._rows, self._is_bounded, self._pool = rows, is_bounded, pool
+        self._bits = {hub: 1 << place for place, hub in enumerate(hubs)}
+        self._copies = np.split(planes, 1 << len(hubs))
         accounts = len(rows.vertices)
         self._offsets = [rows.offsets[view * accounts :][: accounts + 1] for view in (0, 1)]
         self._parts = [shares(offsets, threads) for offsets in self._offsets]
@@ -55,43 +56,48 @@ class Weigher:
 
     def weigh(self, weighing: Weighing, view: int) -> Floats:
         """Returns each list's total."""
-        avoiding = None if self._hub == NONE else self._weigh_half(weighing, view, half=1)
-        totals = self._weigh_half(weighing, view, half=0)
-        if avoiding is not None:
-            totals[self._hub] = avoiding[self._hub]
-        if not weighing.level and (anchor := weighing.program.facts["anchor"][0]) != NONE:
+        totals = self._weigh_copy(weighing, view, avoided=0)
+        if weighing.level:
+            for avoided in range(1, len(self._copies)):
+                self._weigh_copy(weighing, view, avoided)
+            return totals
+        for hub, bit in self._bits.items():  # a root has only its own pivot to avoid
+            totals[hub] = self._weigh_copy(weighing, view, bit)[hub]
+        if (anchor := weighing.program.facts["anchor"][0]) != NONE:
             totals[:anchor] = totals[anchor + 1 :] = 0
         return totals
 
-    def _weigh_half(self, weighing: Weighing, view: int, half: int) -> Floats:
+    def _weigh_copy(self, weighing: Weighing, view: int, avoided: int) -> Floats:
         program, level, first_plane, far, near = weighing
-        plane = self._halves[half][first_plane + view - weighing.views[0]]
+        plane = self._copies[avoided][first_plane + view - weighing.views[0]]
         by_row = NOTHING if not far else plane if view == PAID else self._by_row
         totals = np.zeros(len(self._rows.vertices))
         if far:
-            self._weigh_far_ends(self._jobs(far, 1 - view, by_row, half), half)
+            self._weigh_far_ends(self._jobs(far, 1 - view, by_row, avoided), avoided)
 
         def weigh_part(job: Pass) -> None:
             weigh_step(new_matcher(self._rows, program), level, job, plane, totals)
 
-        self._run(weigh_part, self._jobs(near, view, by_row, half))
+        self._run(weigh_part, self._jobs(near, view, by_row, avoided))
         return totals
 
-    def _weigh_far_ends(self, jobs: list[Pass], half: int) -> None:
+    def _weigh_far_ends(self, jobs: list[Pass], avoided: int) -> None:
         self._run(lambda job: weigh_far_ends(self._rows, job), jobs)
-        hub, job = self._hub, jobs[0]
-        if half:
-            start, end = self._offsets[job.side][hub : hub + 2]
-            job.by_row[self._rows.entries["row"][start:end]] = 0
-        elif hub != NONE:
-            weigh_far_ends(self._rows, job._replace(first=hub, end=hub + 1, planes=self._halves[1]))
+        job = jobs[0]
+        for hub, bit in self._bits.items():
+            if avoided & bit:
+                start, end = self._offsets[job.side][hub : hub + 2]
+                job.by_row[self._rows.entries["row"][start:end]] = 0
+            else:
+                beyond = self._copies[avoided | bit]
+                weigh_far_ends(self._rows, job._replace(first=hub, end=hub + 1, planes=beyond))
 
     def _jobs(
-        self, factors: tuple[Factor, ...], view: int, by_row: Floats, half: int
+        self, factors: tuple[Factor, ...], view: int, by_row: Floats, avoided: int
     ) -> list[Pass]:
         table = np.array(list(factors), FACTOR)
         return [
-            Pass(table, self._is_bounded, view, *part, self._halves[half], by_row, *rooms)
+            Pass(table, self._is_bounded, view, *part, self._copies[avoided], by_row, *rooms)
             for part, *rooms in zip(self._parts[view], *self._rooms, strict=True)
         ]
 

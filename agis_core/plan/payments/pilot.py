@@ -1,21 +1,21 @@
 """Trial samples, which improve a sampler of payments and say what it will cost."""
 
-from collections.abc import Callable, Sequence
-
-import numpy as np
+import math
+from collections.abc import Callable
 
 from agis_core.estimate.query import Query
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
-from agis_core.kernels.payments.tables import Floats
 from agis_core.plan.abandoning import abandon_if_asked
 from agis_core.plan.payments.learning import with_better_roots, with_more_draws
 from agis_core.plan.payments.sampler import TreeOutcome, TreeSampler
 from agis_core.plan.policy import TRUSTED_HITS
+from agis_core.threads import map_ahead
 
 PILOT_STREAMS = 1 << 50
 LEAST_SAMPLES, MOST_SAMPLES = 256, 1 << 16  # at a time
+LEAST_PIECES = 4  # of a lesson, for threads to share
 TUNINGS = 2
 LESSONS, LESSON_SHARE = 4, 1 / 32  # of the work that sampling is expected to take
 LEAST_LESSON, LIST_WORK = 1_000_000, 8  # the second is for each of the roots' lists
@@ -24,14 +24,14 @@ MOST_FEARED = 64
 
 
 class TreePilot:
-    def __init__(self, sampler: TreeSampler, query: Query) -> None:
-        self._seed, self._rule = query.seed, StoppingRule(query)
+    def __init__(self, sampler: TreeSampler, query: Query, threads: int) -> None:
+        self._seed, self._rule, self._threads = query.seed, StoppingRule(query), threads
         self._first = self._sampler = sampler
         self._stream, self._lessons = PILOT_STREAMS, 0 if sampler.is_listing else LESSONS
         self._sums, self.work = Sums(), 0  # of the sampler as it is now
         is_branching = any(part.weights.draws["draws"].max() > 1 for part in sampler.parts)
         for _ in range(TUNINGS * is_branching):
-            self._adopt(with_more_draws(self._sampler, self._run(LEAST_SAMPLES)))
+            self._adopt(with_more_draws(self._sampler, *self._run(LEAST_SAMPLES)))
 
     @property
     def is_trusted(self) -> bool:
@@ -63,35 +63,41 @@ class TreePilot:
 
     def learn(self, is_searched_within: Callable[[float], bool]) -> None:
         """Improve the roots' weights, for as long as that costs a small share of the sampling."""
-        sizes = [len(part.weights.lists) for part in self._sampler.parts]
+        lists = sum(len(part.weights.lists) for part in self._sampler.parts)
         while self._lessons and self.is_trusted:
             work = self.expected_work * LESSON_SHARE
-            if work < LEAST_LESSON + LIST_WORK * sum(sizes) or is_searched_within(8 * work):
+            if work < LEAST_LESSON + LIST_WORK * lists or is_searched_within(8 * work):
                 return
-            seen, self._lessons = [np.zeros((size, 2)) for size in sizes], self._lessons - 1
-            sample_work = self.sample_work
+            self._lessons -= 1
+            work, sample_work = min(work, self._longest_lesson), self.sample_work
             self._adopt(self._sampler)
-            self._run_for(min(work, self._longest_lesson), sample_work, seen)
+            traced = self._run_for(work, sample_work, is_traced=True)
             if self._sums.hits:
-                self._adopt(with_better_roots(self._first, self._sampler, self._sums, seen))
-            self._run_for(min(work, self._longest_lesson) / 4, sample_work)
+                self._adopt(with_better_roots(self._first, self._sampler, self._sums, traced))
+            self._run_for(work / 4, sample_work, is_traced=False)
 
     @property
     def _longest_lesson(self) -> float:
         """Early ones are short, since each may cut the expected work many times over."""
         return 4 * LEAST_LESSON << 2 * (LESSONS - 1 - self._lessons)
 
-    def _run_for(self, work: float, sample_work: float, seen: Sequence[Floats] = ()) -> None:
-        while self.work < work:
-            samples = int(min(work - self.work, BATCH_WORK) / sample_work)
-            self._run(max(samples, LEAST_SAMPLES), seen)
+    def _run_for(self, work: float, sample_work: float, is_traced: bool) -> list[TreeOutcome]:
+        """In pieces, which are the same on any number of threads."""
+        pieces = max(math.ceil(work / BATCH_WORK), LEAST_PIECES)
+        samples = max(int(work / pieces / sample_work), LEAST_SAMPLES // LEAST_PIECES)
+        return self._run(samples, pieces, is_traced)
 
-    def _run(self, samples: int, seen: Sequence[Floats] = ()) -> TreeOutcome:
-        abandon_if_asked()
-        outcome = self._sampler.run(self._seed, self._stream, min(samples, MOST_SAMPLES), seen)
-        self._sums, self.work = self._sums.plus(outcome.sums), self.work + outcome.work
-        self._stream += 1
-        return outcome
+    def _run(self, samples: int, pieces: int = 1, is_traced: bool = False) -> list[TreeOutcome]:
+        def run_piece(stream: int) -> TreeOutcome:
+            return self._sampler.run(self._seed, stream, min(samples, MOST_SAMPLES), is_traced)
+
+        streams, outcomes = range(self._stream, self._stream + pieces), []
+        for outcome in map_ahead(run_piece, streams, min(self._threads, pieces)):
+            abandon_if_asked()
+            self._sums, self.work = self._sums.plus(outcome.sums), self.work + outcome.work
+            outcomes.append(outcome)
+        self._stream = streams.stop
+        return outcomes
 
     def _adopt(self, sampler: TreeSampler) -> None:
         self._sampler, self._sums, self.work = sampler, Sums(), 0

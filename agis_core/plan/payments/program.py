@@ -135,7 +135,8 @@ class _Writer:
             for level, link in enumerate(self._links)
         ]
         table = np.array(steps, tables.STEP)
-        facts = np.array([(*self._facts(table[-1]), *self._gate(), *home)], tables.FACTS)
+        far_view = next((link.first_view for link in self._links if link.pivot == 1), NONE)
+        facts = np.array([(*self._facts(table[-1]), *self._gate(), far_view, *home)], tables.FACTS)
         return EdgeProgram(
             facts,
             table,

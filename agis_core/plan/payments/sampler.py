@@ -1,14 +1,13 @@
 """A sampler for a query on payments, and what one batch of it finds."""
 
 import math
-from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from agis_core.estimate.sums import Sums
-from agis_core.kernels.payments.sampling.drawing import SUMS, TreeBatch, sample
+from agis_core.kernels.payments.sampling.drawing import SUMS, TRACE, TreeBatch, sample
 from agis_core.kernels.payments.sampling.ranges import DRAW, TreeWeights
 from agis_core.kernels.payments.tables import ACCEPT, NONE, Floats, Listed, PaymentRows, Records
 from agis_core.plan.payments.passes import NOTHING
@@ -18,7 +17,6 @@ from agis_core.plan.payments.scans import NO_ROOM, new_matchers, room_for
 from agis_core.plan.payments.weights import Forest, Weighed
 
 MOST_BRANCHES = 1024  # of one sample, until a pilot has shown how few survive
-UNSEEN = np.empty((0, 2))
 
 
 class Part(NamedTuple):
@@ -36,6 +34,7 @@ class TreeOutcome(NamedTuple):
     work: int
     hits: list[tuple[int, Listed, Floats]]  # if they are listed: by motif, with their values
     frames: list[Records]  # by part
+    traces: list[Records]  # likewise, if they were asked for
 
 
 class TreeSampler(NamedTuple):
@@ -52,26 +51,26 @@ class TreeSampler(NamedTuple):
         lists = sum(part.weights.lists.nbytes for part in self.parts)
         return lists + self.parts[0].weights.planes.nbytes
 
-    def run(self, seed: int, stream: int, samples: int, seen: Sequence[Floats] = ()) -> TreeOutcome:
-        """`seen` takes, for each part, what `TreeBatch.seen` does."""
+    def run(self, seed: int, stream: int, samples: int, is_traced: bool = False) -> TreeOutcome:
         sums, rng, work, hits = np.zeros(1, SUMS), np.empty(1, np.uint64), 0, []
-        frames = []
-        for part, own in zip(self.parts, seen or [UNSEEN] * len(self.parts), strict=True):
-            motif, route, weights, low, high = part
+        frames, traces = [], []
+        for motif, route, weights, low, high in self.parts:
             matcher, judge = new_matchers(self.rows, route, table=0)
             state, room, values = matcher.state[0], NO_ROOM, NOTHING
             if self.is_listing:
                 room, values = room_for(route.program, samples), np.empty(samples)
             else:
                 state["in_bulk"] = route.program.facts[0]["counts_last"]
-            batch = TreeBatch(seed, stream, samples, motif, low, high, rng, sums, own)
+            trace, before = np.empty(samples * is_traced, TRACE), sums["samples"][0]
+            batch = TreeBatch(seed, stream, samples, motif, low, high, rng, sums, trace)
             sample(matcher, judge, weights, batch, room, values)
             work += int(state["work"])
             frames.append(matcher.frames)
+            traces.append(trace[: sums["samples"][0] - before])
             if listed := state["listed"]:
                 hits.append((motif, Listed._make(each[:listed] for each in room), values[:listed]))
         drawn, found, total, squares, largest = sums[0].item()
-        return TreeOutcome(Sums(drawn, total, squares, found, largest), work, hits, frames)
+        return TreeOutcome(Sums(drawn, total, squares, found, largest), work, hits, frames, traces)
 
 
 def sampler_for(
@@ -86,7 +85,7 @@ def sampler_for(
         route = problem.templates[motif].route
         table = np.array(list(zip(forest.planes[motif], _draws(route, draws), strict=True)), DRAW)
         low, high = cuts[place] / cuts[-1], cuts[place + 1] / cuts[-1]
-        weights = TreeWeights(weighed.planes, own.lists, table, weighed.hub)
+        weights = TreeWeights(weighed.planes, own.lists, table, np.array(weighed.hubs, np.int64))
         parts.append(Part(motif, route, weights, low, high))
         may_lead = draws > 1 and (route.program.steps["peek"] != NONE).any()
         bound = max(bound, math.inf if may_lead else own.most / (high - low))

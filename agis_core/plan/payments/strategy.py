@@ -23,7 +23,8 @@ from agis_core.plan.stage import Stage
 LEAST_SAMPLING = 3_000_000  # no sampler is planned and run in much less
 LEAST_WEIGHING = 20  # for each payment
 GLANCE = 500_000_000  # a search is probed this far to size its shards
-DRAWS = 16
+DRAWS = 4  # at a level where most payments fail, until a pilot asks for more
+HUBS = (1, 4)  # how many finer weights mind, in turn
 WORTH_FINER = 8  # times the cost of finer weights, that sampling must be expected to take
 
 
@@ -67,9 +68,10 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
     def pilot_for(forest: Forest) -> TreePilot | None:
         draws = 1 if problem.needs.listing else DRAWS
         sampler = sampler_for(problem, forest, forest.weigh(graph, threads), draws)
-        return TreePilot(sampler, query) if sampler.parts else None
+        return TreePilot(sampler, query, threads) if sampler.parts else None
 
-    pilot, finer = pilot_for(forest), forest.minding_the_hub() if _may_revisit(problem) else None
+    pilot, refinements = pilot_for(forest), _refinements(problem, forest)
+    finer = next(refinements, None)
     pace, next_batch, spent = Pace(query.epsilon), 0, 0.0
     while pilot:
         # 3. Let a pilot say what sampling will cost, and search if that is cheaper.
@@ -77,7 +79,7 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
         expected = max(pilot.expected_work, GROWTH * spent)
         is_dear = finer and not finer.is_too_large and expected > WORTH_FINER * finer.work
         if finer and is_dear and not (may_search and probe.ends_within(WORTH_FINER * finer.work)):
-            pilot, finer = pilot_for(finer), None
+            pilot, finer = pilot_for(finer), next(refinements, None)
             continue
         pilot.learn(probe.ends_within if may_search else lambda _: False)
         expected = max(pilot.expected_work, GROWTH * spent)
@@ -104,9 +106,10 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
     yield _search_stage(search, end)
 
 
-def _may_revisit(problem: PaymentProblem) -> bool:
-    """Whether a path is long enough to go round a triangle and on."""
-    return any(each.rules.motif.shape.size > 3 for each in problem.templates.values())
+def _refinements(problem: PaymentProblem, forest: Forest) -> Iterator[Forest]:
+    """None unless a path is long enough to go round a triangle and on."""
+    if any(each.rules.motif.shape.size > 3 for each in problem.templates.values()):
+        yield from map(forest.minding_hubs, HUBS)
 
 
 def _search_stage(search: EdgeSearch, first_batch: int = 0) -> Stage:

@@ -23,15 +23,16 @@ from agis_core.plan.payments.program import Template
 from agis_core.plan.payments.suspects import RootWeights, root_weights
 
 PASS_WORK, FACTOR_WORK = 4, 6  # for each payment
-MOST_WEIGHTS = 1 << 30  # a query that needs more is searched
-KEPT_BYTES = 1 << 30
+WEIGHT_BYTES = 8
+MOST_BYTES = 8 << 30  # a query that needs more is searched
+KEPT_BYTES = 1 << 30  # also the most for weights that mind hubs, which a query can do without
 LEAST_PART = 20_000  # fewer payments are not worth a thread
 
 
 class Weighed(NamedTuple):
     planes: Floats
     roots: dict[int, RootWeights]  # by motif
-    hub: int
+    hubs: tuple[int, ...]
 
 
 class Forest:
@@ -43,7 +44,7 @@ class Forest:
 
     def __init__(self, problem: PaymentProblem, is_bounded: bool = True) -> None:
         self.rows, self.size, self._is_bounded = problem.rows, 0, is_bounded
-        self._hub, self._copies = NONE, 1
+        self._hubs: tuple[int, ...] = ()
         self._weighings: dict[Hashable, Weighing] = {}
         self._programs = {motif: each.route.program for motif, each in problem.templates.items()}
         self.planes = {motif: self._add(each) for motif, each in problem.templates.items()}
@@ -58,16 +59,18 @@ class Forest:
 
     @property
     def is_too_large(self) -> bool:
-        return self.size * self._payments * self._copies > MOST_WEIGHTS
+        most = KEPT_BYTES if self._hubs else MOST_BYTES
+        return self.size * self._payments * self._copies * WEIGHT_BYTES > most
 
-    def minding_the_hub(self) -> "Forest":
-        """At twice the cost, with no weight on a path that visits the busiest account twice.
+    def minding_hubs(self, count: int) -> "Forest":
+        """With no weight on a path that visits one of the busiest accounts twice.
 
-        Where money circles through an exchange, such paths far outnumber the matches.
+        Where money circles through an exchange, such paths far outnumber the matches. Each hub
+        doubles the cost.
         """
         other, accounts = copy(self), len(self.rows.vertices)
         paid, received = np.diff(self.rows.offsets[: 2 * accounts + 1]).reshape(2, accounts)
-        other._hub, other._copies = int((paid * received).argmax()), 2
+        other._hubs = tuple(np.argsort(-paid * received, kind="stable")[:count].tolist())
         return other
 
     def weigh(self, graph: Graph, threads: int) -> Weighed:
@@ -76,12 +79,16 @@ class Forest:
         with _keeping:
             # Another query's weights go before more memory is taken.
             kept = _KEPT[graph] = {k: w for k, w in _KEPT.get(graph, {}).items() if k[0] == key}
-        if (weighed := kept.get((key, self._hub))) is None:
+        if (weighed := kept.get((key, self._hubs))) is None:
             weighed = self._weigh(graph, max(min(threads, self._payments // LEAST_PART), 1))
             with _keeping:
                 if sum(each.planes.nbytes for each in (weighed, *kept.values())) <= KEPT_BYTES:
-                    kept[key, self._hub] = weighed
+                    kept[key, self._hubs] = weighed
         return weighed
+
+    @property
+    def _copies(self) -> int:
+        return 1 << len(self._hubs)
 
     @property
     def _payments(self) -> int:
@@ -132,7 +139,7 @@ class Forest:
     def _weigh(self, graph: Graph, threads: int) -> Weighed:
         planes, totals = np.empty((self._copies * self.size, self._payments)), {}
         with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
-            weigher = Weigher(self.rows, planes, self._hub, self._is_bounded, pool, threads)
+            weigher = Weigher(self.rows, planes, self._hubs, self._is_bounded, pool, threads)
             for weighing in self._weighings.values():
                 lists = [weigher.weigh(weighing, view) for view in weighing.views]
                 if not weighing.level:
@@ -141,8 +148,10 @@ class Forest:
             motif: root_weights(graph, self._programs[motif], totals[own[0]])
             for motif, own in self.planes.items()
         }
-        return Weighed(planes, roots, self._hub)
+        return Weighed(planes, roots, self._hubs)
 
 
-_KEPT: WeakKeyDictionary[Graph, dict[tuple[Hashable, int], Weighed]] = WeakKeyDictionary()
+_KEPT: WeakKeyDictionary[Graph, dict[tuple[Hashable, tuple[int, ...]], Weighed]] = (
+    WeakKeyDictionary()
+)
 _keeping = threading.Lock()

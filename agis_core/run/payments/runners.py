@@ -24,7 +24,7 @@ BLOCK = 1 << 15
 def run_sampler(sampler: TreeSampler, request: Request) -> Partial:
     query, collectors, schedule, index, _ = request
     samples = min(Pace(query.epsilon).samples(index), sampler.most_samples)
-    sums, work, hits, _ = sampler.run(query.seed, index, samples)
+    sums, work, hits, *_ = sampler.run(query.seed, index, samples)
     collected: dict[str, Any] = {}
     if collectors:
         kept = _Kept(sampler.rows, query, SPARE_EXAMPLES)

@@ -1,5 +1,6 @@
 import os
 import random
+import threading
 
 import pytest
 
@@ -9,6 +10,7 @@ from agis_core.plan.payments import searching, slices, symmetry, widths
 from agis_core.plan.payments.problem import bind
 from agis_core.plan.payments.sampler import sampler_for
 from agis_core.plan.payments.weights import Forest
+from agis_core.run import driver
 from tests import reference
 from tests.reference import Rule, Shape
 from tests.run.payments.cases import KEEPS, PAIRWISE, case, graph_of, sample
@@ -58,12 +60,11 @@ def _bound_of(problem, graph):
     return sampler_for(problem, forest, forest.weigh(graph, 1), 1).bound
 
 
-@pytest.mark.parametrize(("draws", "minds_hub"), [(1, False), (1, True), (3, False), (3, True)])
-def test_samples_are_unbiased_and_those_for_a_listing_are_bounded(cases, draws, minds_hub):
+@pytest.mark.parametrize(("draws", "hubs"), [(1, 0), (1, 1), (1, 3), (3, 0), (3, 2)])
+def test_samples_are_unbiased_and_those_for_a_listing_are_bounded(cases, draws, hubs):
     for each, query, true in cases:
         problem = bind(each.sample.graph, query)
-        forest = Forest(problem, is_bounded=draws == 1)
-        forest = forest.minding_the_hub() if minds_hub else forest
+        forest = Forest(problem, is_bounded=draws == 1).minding_hubs(hubs)
         sampler = sampler_for(problem, forest, forest.weigh(each.sample.graph, 1), draws)
         sums = sampler.run(seed=1, stream=0, samples=6000).sums
         assert draws > 1 or sums.largest <= sampler.bound * (1 + 1e-9), each[1:3]
@@ -217,6 +218,24 @@ def test_long_lists_are_searched_and_sampled_truly(busy, edges):
     assert by_accounts.estimate == len(on_accounts)
     problem = bind(graph, Query(pattern, 0, **options))
     forest = Forest(problem, is_bounded=False)
-    for own in (forest, forest.minding_the_hub()):
+    for own in map(forest.minding_hubs, (0, 1, 4)):
         sums = sampler_for(problem, own, own.weigh(graph, 1), 8).run(1, 0, 100_000).sums
         assert abs(sums.mean - len(found)) <= 4 * sums.deviation / 100_000**0.5 < 0.05 * len(found)
+
+
+def test_a_pilot_learns_the_same_on_any_number_of_threads(busy):
+    options = {"order": "flow", "within": 45, "method": "sample", "epsilon": 0.004, "seed": 1}
+    one, three = (count(busy[1], "ring-5", threads=threads, **options) for threads in (1, 3))
+    assert (one.estimate, one.samples) == (three.estimate, three.samples)
+    assert one.low <= count(busy[1], "ring-5", **options | {"method": "exact"}).estimate <= one.high
+
+
+@pytest.mark.parametrize("status", ["timeout", "cancelled"])
+def test_planning_is_given_up_soon_after_a_stop(busy, status, monkeypatch):
+    """A trial of a search at an anchor is the whole search, and can take long."""
+    monkeypatch.setattr(driver, "GRACE_SECONDS", 0)
+    cancel = threading.Event()
+    cancel.set()
+    stop = {"timeout": 1e-9} if status == "timeout" else {"cancel": cancel}
+    result = driver.run(busy[1], Query("ring-3..8", 1, order="flow", at={"a": "0"}), **stop)
+    assert (result.status, result.estimate) == (status, None)

@@ -29,6 +29,7 @@ from agis_core.kernels.payments.tables import (
 from agis_core.kernels.rng import State, start_stream, uniform
 
 SUMS = record("samples", "hits", floats=("sum", "sum_squares", "largest"))
+TRACE = record("list", floats=("value",))  # the list is the root's
 SAMPLE_WORK = 100
 
 
@@ -42,7 +43,7 @@ class TreeBatch(NamedTuple):
     high: float
     rng: State
     sums: Records
-    seen: Floats  # by the root's list: its samples, and the sum of their squares; or empty
+    trace: Records  # of TRACE, by sample; or empty
 
 
 @kernel
@@ -61,13 +62,12 @@ def sample(
     for _ in range(batch.samples):
         own += batch.low <= uniform(batch.rng) < batch.high
     start_stream(batch.rng, batch.seed, (batch.stream << 8) + 1 + batch.part)
-    for _ in range(own):
+    for number in range(own):
         value = _one_sample(m, judge, weights, batch.rng) / (batch.high - batch.low)
-        if len(batch.seen):
+        if len(batch.trace):
             side = m.frames[0].side - m.program.steps[0].first_view
-            place = side * len(m.rows.vertices) + m.accounts[0]
-            batch.seen[place, 0] += 1
-            batch.seen[place, 1] += value * value
+            batch.trace[number].list = side * len(m.rows.vertices) + m.accounts[0]
+            batch.trace[number].value = value
         if value > 0:
             sums.hits, sums.sum, sums.largest = (
                 sums.hits + 1,

@@ -12,6 +12,7 @@ from agis_core.kernels.payments.tables import (
     NONE,
     RANGE_WORK,
     Floats,
+    Integers,
     Matcher,
     Records,
     record,
@@ -29,14 +30,16 @@ class TreeWeights(NamedTuple):
     planes: Floats
     lists: Floats  # the roots' weight, summed over the lists of their views
     draws: Records
-    hub: int  # an account, or NONE. The planes' second half weighs only the trees that avoid it.
+    # The planes come in a copy for each set of these accounts, weighing the trees that avoid it.
+    hubs: Integers
 
 
 @inlined
 def choose_plane(m: Matcher, weights: TreeWeights, level: int) -> None:
-    plane = weights.draws[level].plane
-    is_used = plane != NONE and is_placed(m, m.program.steps[level].far, weights.hub)
-    m.frames[level].plane = plane + is_used * (len(weights.planes) // 2)
+    plane, hubs, avoided = weights.draws[level].plane, weights.hubs, 0
+    for place in range(len(hubs) * (plane != NONE)):
+        avoided |= is_placed(m, m.program.steps[level].far, hubs[place]) << place
+    m.frames[level].plane = plane + avoided * (len(weights.planes) >> len(hubs))
 
 
 @inlined

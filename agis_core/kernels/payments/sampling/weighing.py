@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agis_core.kernels.intrinsics import prefetch
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.conditions import passes
 from agis_core.kernels.payments.references import refer
@@ -32,6 +33,7 @@ OPENS, CLOSES, REPEATS = 0, 1, 2
 # Those are left out only in a list where one pair has so many payments, and one in so many.
 LEAST_REPEATS, LEAST_REPEATED = 8, 32
 LEAST_LEFT = 2.0**-20  # of a mass, so that rounding never leaves a match with no weight
+AHEAD = 24
 LEAST_SHARE = 2.0**-50  # of a running sum, so that adding a weight always changes it
 
 
@@ -56,6 +58,7 @@ def weigh_far_ends(all_rows: PaymentRows, whole: Pass) -> None:
         start, end = _span(rows, job.side, account)
         _multiply_factors(rows, job, account)
         for at in range(start, end):
+            _fetch_row_ahead(entries, at, by_row)
             by_row[np.uint64(entries[at].row)] = product[at - start]
 
 
@@ -71,6 +74,7 @@ def weigh_step(matcher: Matcher, level: int, whole: Pass, plane: Floats, totals:
         _multiply_factors(m.rows, job, account)
         for at in range(start, end):
             entry = entries[np.uint64(at)]
+            _fetch_row_ahead(entries, at, by_row)
             weight = product[at - start] * (by_row[np.uint64(entry.row)] if len(by_row) else 1.0)
             if not step.earliest <= entry.time <= step.latest or NONE != step.anchor != entry.other:
                 weight = 0.0
@@ -82,6 +86,11 @@ def weigh_step(matcher: Matcher, level: int, whole: Pass, plane: Floats, totals:
             total += max(weight, total * LEAST_SHARE) if weight > 0 else 0.0
             plane[at - shift] = total
         totals[account] = total
+
+
+@inlined
+def _fetch_row_ahead(entries: Records, at: int, by_row: Floats) -> None:
+    prefetch(by_row, entries[np.uint64(min(at + AHEAD, len(entries) - 1))].row)
 
 
 @inlined
