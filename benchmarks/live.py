@@ -1,6 +1,6 @@
 """Stream payments into a long history under three watches: the rate, the delay and the memory.
 
-`library` compares a Watcher with IBM's Graph Feature Preprocessor, and needs `pip install snapml`.
+`library` compares a Watcher with IBM's Graph Feature Preprocessor, and needs the extra `peers`.
 """
 
 import argparse
