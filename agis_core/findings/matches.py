@@ -11,7 +11,7 @@ from agis_core.findings.columns import Columns, batch_of, in_lists
 from agis_core.findings.inquiries import MatchesInquiry
 from agis_core.findings.inquiry import PAUSE, Array, Piece, Pieces, Survey
 from agis_core.findings.sampling import Drawer, Matches, lots_of
-from agis_core.findings.searching import listing_problem, stretches_of
+from agis_core.findings.searching import listing_problem, stretches_of, warn_if_long
 from agis_core.findings.windows import Wide, Windows, members
 from agis_core.graph.graph import Graph
 
@@ -117,6 +117,8 @@ class _Shapes(_Listing[Matches]):
         self._motifs, self._stretches = query.terms.motifs, stretches_of(problem)
         work = sum(stretch.work for stretch in self._stretches)
         self._drawer = Drawer.if_cheaper(graph, problem, query.seed, inquiry.sample, work)
+        if inquiry.sample and not self._drawer:
+            warn_if_long(query, work)
         expected = sum(stretch.matches for stretch in self._stretches)
         super().__init__(graph, inquiry, 1 if self._drawer else len(self._stretches), expected)
         self.seems_small = (

@@ -8,12 +8,15 @@ import numpy as np
 
 from agis_core.findings.inquiry import Array
 from agis_core.graph.graph import Graph
+from agis_core.plan.abandoning import abandon_if_asked
 from agis_core.plan.payments.problem import PaymentProblem
 from agis_core.plan.payments.sampler import TreeSampler, sampler_for
 from agis_core.plan.payments.weights import Forest
 
 LONG_SEARCH = 200_000_000  # a shorter one is simply run
-SAMPLES, PILOT_STREAM, PILOT_ROUNDS, TRUSTED_HITS = 4096, 1 << 50, 64, 100
+SAMPLES, PILOT_STREAM, TRUSTED_HITS = 4096, 1 << 50, 100
+PILOT_SHARE, LONGEST_PILOT = 1 / 8, 2e10  # of the search's work, and in work
+DOUBT = 1e6  # an estimate from any number of hits is so many times too high once in so many runs
 PLENTY = 16  # times the sample's size: with fewer matches, the same ones would keep being drawn
 
 
@@ -56,13 +59,17 @@ class Drawer(NamedTuple):
             return None
         sampler = sampler_for(problem, forest, forest.weigh(graph, 1), draws=1)
         hits, work, worth = 0, 0, 0.0
-        for done in range(1, PILOT_ROUNDS + 1) if sampler.parts else ():
+        for done in count(1) if sampler.parts else ():
+            abandon_if_asked()
             sums, spent, *_ = sampler.run(seed, PILOT_STREAM + done, SAMPLES)
             hits, work, worth = hits + sums.hits, work + spent, worth + sums.sum
-            if hits >= TRUSTED_HITS:
-                is_cheaper = size * work * sampler.bound / worth < search_work
-                has_plenty = worth / (done * SAMPLES) > PLENTY * (size + TRUSTED_HITS)
-                return cls(sampler, seed, size + 1) if is_cheaper and has_plenty else None
+            assured = worth if hits >= TRUSTED_HITS else worth / DOUBT
+            is_cheaper = size * work * sampler.bound < search_work * assured
+            if is_cheaper and assured / (done * SAMPLES) > PLENTY * (size + TRUSTED_HITS):
+                return cls(sampler, seed, size + 1)
+            spent = max(work, done * SAMPLES)
+            if hits >= TRUSTED_HITS or spent > min(PILOT_SHARE * search_work, LONGEST_PILOT):
+                break
         return None
 
     def blocks(self) -> Iterator[Matches | None]:

@@ -1,5 +1,6 @@
 """Cut an exact search into stretches of roots. Matches come in the order of their roots."""
 
+import logging
 import math
 from collections.abc import Iterator
 from itertools import pairwise
@@ -8,16 +9,20 @@ from typing import NamedTuple
 from agis_core.estimate.collectors import Needs
 from agis_core.estimate.query import Query
 from agis_core.estimate.schedule import BATCH_WORK
+from agis_core.figures import duration
 from agis_core.graph.graph import Graph
 from agis_core.kernels.payments.tables import Listed, PaymentRows
 from agis_core.plan.payments.problem import PaymentProblem, bind
 from agis_core.plan.payments.scans import RootRange, RootScan, roots_of
 from agis_core.plan.payments.searching import TrialSearch, table_for
 
+log = logging.getLogger(__name__)
+
 BLOCK = 1 << 15  # matches
 MATCH_WORK = 30  # of listing one, which a probe may only have counted
 GLANCE = 4_000_000_000  # a search is probed this far to size its stretches
 FEW, SMALL, LARGE, MOST = 16, 2_000_000, 30_000_000, 2048  # stretches, and their work
+WORTH_A_WARNING = 120e9
 
 
 class Stretch(NamedTuple):
@@ -47,6 +52,12 @@ class OverworkError(Exception):
 
 def listing_problem(graph: Graph, query: Query) -> PaymentProblem:
     return bind(graph, query)._replace(needs=Needs(matches=1))
+
+
+def warn_if_long(query: Query, work: float) -> None:
+    if work > WORTH_A_WARNING:
+        cost, fix = duration(work / 1e9), "a shorter window or an open width is quicker"
+        log.info("Visiting every %s may take %s of CPU time; %s.", query.pattern, cost, fix)
 
 
 def stretches_of(problem: PaymentProblem, glance: float = GLANCE) -> list[Stretch]:

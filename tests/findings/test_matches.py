@@ -130,6 +130,11 @@ def test_billions_are_refused_unless_they_are_limited_or_sampled():
     assert "uniform sample of 2,000, with seed 1" in about_of(drawn)["notes"][0]
 
 
+def test_a_wide_fan_is_sampled_although_few_draws_hit():
+    drawn = matches(star(3000), "fan-in-8", sample=3, seed=1, timeout=120)
+    assert [len(set(row.values())) for row in drawn.to_pylist()] == [9] * 3
+
+
 def test_billions_that_seem_few_are_refused_before_any_is_written(monkeypatch):
     monkeypatch.setattr("agis_core.findings.matches.FEW_MATCHES", math.inf)
     monkeypatch.setattr("agis_core.findings.matches.BEARABLE_WORK", math.inf)

@@ -1,6 +1,5 @@
 """Put the sources of features together into one table."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 
 from agis_core.estimate.query import Query
-from agis_core.figures import duration
 from agis_core.findings.columns import Columns, batch_of
 from agis_core.findings.defaults import amount_in, usual_options
 from agis_core.findings.features.history import Recent, Totals
@@ -17,14 +15,12 @@ from agis_core.findings.features.sources import Source
 from agis_core.findings.features.widths import Centres, Reached, Widest
 from agis_core.findings.inquiries import FeaturesInquiry
 from agis_core.findings.inquiry import Array, Piece, Pieces, Survey
+from agis_core.findings.searching import warn_if_long
 from agis_core.findings.windows import Windows
 from agis_core.graph.graph import Graph
 
-log = logging.getLogger(__name__)
-
 RINGS = range(2, 6)
 ROWS_A_BATCH = 1 << 15
-LONG_SEARCH = 120e9
 
 
 class Features(Survey):
@@ -88,9 +84,7 @@ class Features(Survey):
 
     def _roles(self, query: Query) -> Roles:
         roles = Roles(self._graph, query, self._by_payment, has_roles=not self._is_default)
-        if roles.work > LONG_SEARCH:
-            cost, fix = duration(roles.work / 1e9), "a shorter window or an open width is quicker"
-            log.info("Visiting every %s may take %s of CPU time; %s.", query.pattern, cost, fix)
+        warn_if_long(query, roles.work)
         return roles
 
     def _default(self, inquiry: FeaturesInquiry) -> Iterator[Source]:
