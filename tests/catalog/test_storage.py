@@ -1,5 +1,6 @@
 import errno
 import json
+import logging
 import os
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ import platformdirs
 import pytest
 
 from agis_core import AgisError, InputError, count, open_graph
+from agis_core.catalog import supplements
 from agis_core.catalog.cache import Cache
 from agis_core.catalog.catalog import Catalog, MissingVersionError, UnknownGraphError
 from agis_core.catalog.opening import prepare_to
@@ -187,6 +189,12 @@ def test_a_kept_store_has_todays_statistics(kept):
     assert [name for name in new if old[name].tobytes() != new[name].tobytes()] == []
 
 
+def test_only_a_store_that_lacks_statistics_says_so_and_only_once(kept, caplog):
+    is_old = open_graph(kept).manifest.format == 1
+    open_graph(kept)
+    assert caplog.text.count("is from an earlier AGIS") == is_old
+
+
 @pytest.fixture
 def bare(tmp_path, monkeypatch):
     """A store with no statistics, and a user's cache folder with nothing in it."""
@@ -211,6 +219,7 @@ def test_statistics_that_a_store_lacks_are_derived_once_if_they_can_be_kept(
             raise OSError(errno.EROFS, "Read-only file system")
         make_folder(folder, *args, **options)
 
+    caplog.set_level(logging.INFO, supplements.__name__)
     monkeypatch.setattr(Path, "mkdir", refusing)
     monkeypatch.setattr(statistics, "derive", derive := Mock(wraps=statistics.derive))
     for _ in range(2):
