@@ -97,8 +97,7 @@ class Cache:
         """Delete every cached graph, and return the bytes freed. Open graphs keep working."""
         freed = 0
         for folder in self.folder.glob("[!.]*"):
-            with suppress(FileNotFoundError):
-                freed += folders.size_of(folder)
+            freed += folders.size_of(folder)
             folders.discard(folder)
         folders.sweep(self.folder)
         shutil.rmtree(self._digests.folder, ignore_errors=True)

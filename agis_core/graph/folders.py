@@ -108,7 +108,14 @@ def trickle(folder: Path) -> None:
 
 
 def size_of(folder: Path) -> int:
-    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+    """Others may be renaming and deleting its files meanwhile."""
+    total = 0
+    with suppress(FileNotFoundError, NotADirectoryError), os.scandir(folder) as entries:
+        for entry in entries:
+            with suppress(FileNotFoundError):
+                is_folder = entry.is_dir(follow_symlinks=False)
+                total += size_of(Path(entry)) if is_folder else entry.stat().st_size
+    return total
 
 
 @contextmanager

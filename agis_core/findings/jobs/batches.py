@@ -19,7 +19,7 @@ from agis_core.findings import writing
 from agis_core.findings.cases import Cases
 from agis_core.findings.inquiry import Pieces
 from agis_core.findings.jobs.stints import PARTS, Stint
-from agis_core.findings.jobs.tables import ABOUT, REPORT, Tables, bytes_in
+from agis_core.findings.jobs.tables import ABOUT, REPORT, Tables
 from agis_core.findings.report.page import MOST_CASES
 from agis_core.findings.surveys import Finding
 from agis_core.graph import folders
@@ -120,7 +120,7 @@ class StintBatches:
     def _weigh(self, *, is_due: bool = False) -> bool:
         """Never a reason to pause."""
         if is_due or time.monotonic() - self._weighed > WEIGHING_SECONDS:
-            if bytes_in(self._folder) > self._tables.most_each:
+            if folders.size_of(self._folder) > self._tables.most_each:
                 raise AgisError(
                     f"The table and its parts take more than the {self._tables.most_each:,} bytes "
                     "of AGIS_MAX_TABLE_SIZE; narrow the query, or give it a limit."

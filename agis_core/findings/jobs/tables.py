@@ -8,6 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from agis_core.graph.folders import size_of
+
 REPORT, ABOUT = "report.html", "about.json"
 _JOB = re.compile(r"[0-9a-f]{20}")  # nothing else in the folder is ever deleted
 
@@ -43,7 +45,7 @@ class Tables:
         """Those that are too old, and the oldest of the rest until all fit. The newest stays."""
         held = 0
         for place, (age, folder) in enumerate(sorted(self._aged("finished"))):
-            held += bytes_in(folder)
+            held += size_of(folder)
             if age > most_seconds or (place and held > self.most_in_all):
                 shutil.rmtree(folder, ignore_errors=True)
 
@@ -52,13 +54,3 @@ class Tables:
             with suppress(FileNotFoundError):  # another worker has deleted it
                 if _JOB.fullmatch(folder.name):
                     yield time.time() - folder.stat().st_mtime, folder
-
-
-def bytes_in(folder: Path) -> int:
-    """Others may be renaming and deleting its files meanwhile."""
-    total = 0
-    with suppress(FileNotFoundError):
-        for path in folder.iterdir():
-            with suppress(FileNotFoundError):
-                total += bytes_in(path) if path.is_dir() else path.stat().st_size
-    return total
