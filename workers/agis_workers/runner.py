@@ -74,6 +74,11 @@ class Runner:
     def _out_of_time(self) -> bool:
         return time.monotonic() > self._stop_at
 
+    def _has_ended(self, job: str) -> bool:
+        with suppress(redis.RedisError):
+            return self._redis.zscore(keys.ENDED, job) is not None
+        return False
+
     def _has_outstayed(self, task: Task, began: float) -> bool:
         """Whether a job that was let in as a small one should plan later, in its turn."""
         is_long = time.thread_time() - began > LEAST_TASK_SECONDS
@@ -94,7 +99,8 @@ class Runner:
             )
         except Exception as error:
             outcome, reason = "failed", describe(error)
-            log.exception("batch failed", job=task.job, batch=task.first + len(partials))
+            if not self._has_ended(task.job):  # then its unfinished table was deleted under it
+                log.exception("batch failed", job=task.job, batch=task.first + len(partials))
             self._plans.forget_query(task)  # so that the next try starts from a fresh plan
         self._plans.weigh(task)
         return Report(
