@@ -220,7 +220,13 @@ class Cluster:
         return eventually(leading)
 
     def metrics(self):
-        return scrape(self.metrics_urls[self.leader()])
+        """The leader's. It may lose its lease between being found and being asked."""
+
+        def leading():
+            samples = scrape(self.metrics_urls[self.leader()])
+            return samples["agis_leader"] and samples
+
+        return eventually(leading)
 
     def published(self):
         """Every entry of the results stream, as the job that it holds."""

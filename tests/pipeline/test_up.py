@@ -27,6 +27,7 @@ from tests.pipeline.cluster import START_SECONDS, eventually
 from tests.pipeline.graphs import ENDLESS, SMALL, answer
 
 README = Path(__file__).parents[2] / "README.md"
+PARTS = 5  # Redis, the API, the aggregator, the ingester and a worker
 
 
 @pytest.fixture
@@ -74,7 +75,7 @@ def readme_examples(language):
 def test_up_restarts_each_part_that_dies_and_ctrl_c_leaves_nothing(home, expected):
     with agis_up(home) as (up, url), Client(url) as client:
         first = parts_of(up)
-        assert len(first) == 4
+        assert len(first) == PARTS
         job = client.submit(**ENDLESS)
         for part in first:
             part.kill()
@@ -84,7 +85,7 @@ def test_up_restarts_each_part_that_dies_and_ctrl_c_leaves_nothing(home, expecte
         second = parts_of(up)
         up.send(signal.SIGINT)
         up.wait(30)
-        assert (up.exit_code, len(second)) == (0, 4)
+        assert (up.exit_code, len(second)) == (0, PARTS)
         assert not any(map(alive, second))
 
     assert pinned_versions(Settings(data_dir=home)) is None
