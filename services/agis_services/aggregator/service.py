@@ -5,6 +5,7 @@ import threading
 import redis
 from prometheus_client import disable_created_metrics, start_http_server
 
+from agis_core.estimate.fingerprint import fingerprint
 from agis_services.aggregator.leader import Leader
 from agis_services.aggregator.metrics import Metrics
 from agis_services.feeds.metrics import FeedMetrics
@@ -27,6 +28,7 @@ def aggregate(settings: Settings, metrics_host: str, metrics_port: int) -> None:
     stop = stop_on_signals()
     url = settings.find_redis()
     check_server_if_up(url)
+    fingerprint()  # takes a second, which a new leader's lease cannot spare
     metrics = Metrics()
     metrics.registry.register(FeedMetrics(connect(url), settings, lambda: bool(metrics.situation)))
     disable_created_metrics()  # type: ignore[no-untyped-call]
