@@ -6,6 +6,8 @@ import random
 import signal
 import subprocess
 import sys
+import threading
+import time
 from math import comb
 from pathlib import Path
 from xml.etree import ElementTree
@@ -130,6 +132,20 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_estimate():
     code, out = interrupted_after(b", target ")
     assert code == 3
     assert out.startswith("6-cycle: cancelled, best estimate so far")
+
+
+def test_work_that_has_shown_an_estimate_is_given_time_to_wind_up(monkeypatch):
+    monkeypatch.setattr(exits, "WIND_UP_SECONDS", 0)
+    monkeypatch.setattr(exits.os, "_exit", lambda _: pytest.fail("the estimate was thrown away"))
+    cancel, shown = threading.Event(), []
+
+    def slow(progress):
+        progress("so far")
+        cancel.set()
+        time.sleep(0.3)
+        return "best"
+
+    assert (exits.estimate_stoppably(slow, shown.append, cancel), shown) == ("best", ["so far"])
 
 
 def test_an_interrupt_that_comes_twice_at_once_is_one(monkeypatch):

@@ -17,7 +17,7 @@ from agis_core.graph.graph import Graph
 from agis_services.cli import jobs
 from agis_services.cli.asking import open_for_queries
 from agis_services.cli.census_output import print_census, print_census_csv
-from agis_services.cli.exits import cancel_on_interrupt, exit_for, stoppably
+from agis_services.cli.exits import cancel_on_interrupt, estimate_stoppably, exit_for
 from agis_services.cli.options import (
     DataDir,
     Delta,
@@ -73,7 +73,7 @@ def count(
         answer = partial(run, opened, threads=threads, timeout=flags.timeout, cancel=cancel)
         for query in queries:
             with query_progress() as show:
-                result = stoppably(partial(answer, query, progress=show), cancel)
+                result = estimate_stoppably(partial(answer, query), show, cancel)
             print_result(result, as_json)
             statuses.append(result.status)
     raise typer.Exit(exit_for(statuses))
@@ -137,7 +137,7 @@ def _local_census(
 ) -> Census:
     with cancel_on_interrupt() as cancel, query_progress(one_line=True) as show:
         take = partial(run_census, graph, query, threads=threads, timeout=timeout)
-        return stoppably(partial(take, progress=show, cancel=cancel), cancel)
+        return estimate_stoppably(partial(take, cancel=cancel), show, cancel)
 
 
 @contextmanager

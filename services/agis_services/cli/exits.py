@@ -10,12 +10,13 @@ from contextlib import contextmanager, suppress
 from enum import IntEnum
 from typing import TypeVar
 
-from agis_core.estimate.result import Status
+from agis_core.estimate.result import Result, Status
 from agis_services.cli.terminal import note, stderr
 
 Outcome = TypeVar("Outcome")
 
 WIND_UP_SECONDS = 0.8
+ESTIMATE_SECONDS = 15  # more, for work whose estimate would be lost
 ECHO_SECONDS = 0.25  # wrappers such as `timeout` pass one interrupt on twice
 
 
@@ -54,10 +55,25 @@ def cancel_on_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, previous)
 
 
+def estimate_stoppably(
+    work: Callable[..., Outcome], show: Callable[[Result], None], cancel: threading.Event
+) -> Outcome:
+    """Do work that takes `progress`. Once it has reported, a busy machine is waited for."""
+    reported = threading.Event()
+
+    def progress(result: Result) -> None:
+        reported.set()
+        show(result)
+
+    last_words = "Cancelled before there was an estimate."
+    return stoppably(lambda: work(progress=progress), cancel, last_words, reported.is_set)
+
+
 def stoppably(
     work: Callable[[], Outcome],
     cancel: threading.Event,
-    last_words: str = "Cancelled before there was an estimate.",
+    last_words: str,
+    has_estimate: Callable[[], bool] = lambda: False,
 ) -> Outcome:
     """Do work that ends when `cancel` is set. Compiling cannot, so then the process ends."""
     future: Future[Outcome] = Future()
@@ -72,7 +88,7 @@ def stoppably(
     while not future.done() and not cancel.is_set():
         wait([future], timeout=0.05)
     with suppress(KeyboardInterrupt):
-        wait([future], timeout=WIND_UP_SECONDS)
+        wait([future], timeout=WIND_UP_SECONDS + ESTIMATE_SECONDS * has_estimate())
     if not future.done():
         stderr.show_cursor()
         note(last_words)
