@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.pattern.pattern import Pattern
@@ -68,14 +68,22 @@ class Contest:
         """Play rounds while they cost only a share of the cheaper of sampling and searching."""
         if not self._leader.work:
             self._leader.run(FIRST_WORK, FIRST_SAMPLES)
+            if self._has_leap_waiting():  # it enters at once, for the reason of `LEAP_FAVOUR`
+                self._play_round(least_rivals=1)
         limit = self._spent + MOST_PILOT_WORK
         while self._spent + self._round_work <= min(
             PILOT_SHARE * min(self.expected_work, search_work), limit
         ):
             self._play_round()
 
-    def _play_round(self) -> None:
-        entries = islice(self._layouts, min(self._round_work // RIVAL_WORK, MOST_RIVALS))
+    def _has_leap_waiting(self) -> bool:
+        waiting = list(islice(self._layouts, 1))
+        self._layouts = chain(waiting, self._layouts)
+        return any(layout.leaps for layout, _ in waiting)
+
+    def _play_round(self, least_rivals: int = 0) -> None:
+        room = max(min(self._round_work // RIVAL_WORK, MOST_RIVALS), least_rivals)
+        entries = islice(self._layouts, room)
         rivals = (guided_proposal(self._problem, *entry) for entry in entries)
         field = self._field + [rival for rival in rivals if not rival.is_empty]
         trials = [
