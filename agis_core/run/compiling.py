@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from agis_core.estimate.query import Query
 from agis_core.graph.arrays import Base
 from agis_core.graph.graph import NO_LABEL, Graph, frozen
+from agis_core.kernels.payments.sampling.scouting import SCOUTED
+from agis_core.plan.payments.problem import bind
+from agis_core.plan.payments.scouts import search_lists
 from agis_core.prepare import statistics
 from agis_core.prepare.passes import Means
 from agis_core.run.batches import Batches
@@ -32,6 +35,9 @@ def compile_kernels() -> None:
     for pattern, method in MATCHER_QUERIES:
         query = Query(pattern, seed=0, method=method)
         Batches(directed, query).run(0, 1, lambda: False)
+    problem = bind(directed, Query("ring-2..3", seed=0))
+    for template in problem.templates.values():
+        search_lists(problem.rows, template.route, np.empty(0, SCOUTED), each=1)
 
 
 def _small_graph() -> Graph:

@@ -4,10 +4,10 @@ import numpy as np
 
 from agis_core.estimate.sums import Sums
 from agis_core.kernels.payments.tables import ACCEPT, NONE, Records
-from agis_core.plan.payments.sampler import Part, TreeOutcome, TreeSampler
+from agis_core.plan.payments.sampler import SIEVED, Part, TreeOutcome, TreeSampler, draw_table
 
 MOST_DRAWS, MOST_CHANGE = 512, 8
-SIEVED = 2  # payments laid in each sample, at a level whose far end must still be closed on
+BRANCHES = 4
 KEPT_SHARE = 0.4  # of the roots' first weights, which guard against what no pilot has met
 
 
@@ -28,6 +28,24 @@ def _with_more_draws(part: Part, frames: Records) -> Part:
             table["draws"][level] = more = min(round(draws * max(change, 1)), MOST_DRAWS)
             # More draws find nothing more in a range that was drawn whole.
             growth *= 1 + (more / draws - 1) * frame["tried"] / frame["allowed"]
+    return _drawing(part, table)
+
+
+def with_branches(sampler: TreeSampler) -> TreeSampler:
+    """Where few samples hit, each goes several ways. They then share the cost of their start."""
+    return sampler._replace(parts=tuple(map(_with_branches, sampler.parts)))
+
+
+def _with_branches(part: Part) -> Part:
+    """At the last level that has only one draw, and leads to a further account."""
+    table, opening = part.weights.draws.copy(), np.flatnonzero(part.route.program.steps["opens"])
+    single = [level for level in opening[1:-1] if table["draws"][level] == 1]
+    table["draws"][single[-1:]] = BRANCHES
+    return _drawing(part, table)
+
+
+def _drawing(part: Part, table: Records) -> Part:
+    table = draw_table(part.route, table["plane"], table["draws"])
     return part._replace(weights=part.weights._replace(draws=table))
 
 
@@ -51,7 +69,7 @@ def with_better_roots(
         squares = (seen + doubt) / (np.bincount(trace["list"], minlength=size) + doubt)
         learnt = (np.diff(part.weights.lists, prepend=0) * np.sqrt(squares)).cumsum()
         kept = old.weights.lists
-        lists = KEPT_SHARE * kept + (1 - KEPT_SHARE) * kept[-1] / learnt[-1] * learnt
+        lists = KEPT_SHARE * kept + (1 - KEPT_SHARE) * kept[-1] / (learnt[-1] or 1) * learnt
         parts.append(part._replace(weights=part.weights._replace(lists=lists)))
     bound, suspected = first.bound / KEPT_SHARE, first.suspected / KEPT_SHARE
     return last._replace(parts=tuple(parts), bound=bound, suspected=suspected)

@@ -8,8 +8,9 @@ from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
 from agis_core.plan.abandoning import abandon_if_asked
-from agis_core.plan.payments.learning import with_better_roots, with_more_draws
+from agis_core.plan.payments.learning import with_better_roots, with_branches, with_more_draws
 from agis_core.plan.payments.sampler import TreeOutcome, TreeSampler
+from agis_core.plan.payments.scouts import Scout, for_the_rest
 from agis_core.plan.policy import TRUSTED_HITS
 from agis_core.threads import map_ahead
 
@@ -17,6 +18,12 @@ PILOT_STREAMS = 1 << 50
 LEAST_SAMPLES, MOST_SAMPLES = 256, 1 << 16  # at a time
 LEAST_PIECES = 4  # of a lesson, for threads to share
 TUNINGS = 2
+BRANCHINGS, BRANCHING_WORK = 3, 1_000_000  # the second is for each trial
+FEW_HITS = 1 / 4  # of the samples, below which branches are tried
+# Branches are kept if they hit this often for their work. They save cache misses, which it omits.
+LEAST_YIELD = 0.85
+SCOUTING_SHARE = 1 / 4  # of the work that sampling is expected to take
+SCARCE = 100  # matches are, if sampling is expected to take this much work for each
 LESSONS, LESSON_SHARE = 4, 1 / 32  # of the work that sampling is expected to take
 LEAST_LESSON, LIST_WORK = 1_000_000, 8  # the second is for each of the roots' lists
 # The error bar allows for a sample worth the bound, or at most this many times a usual hit.
@@ -32,10 +39,12 @@ class TreePilot:
         is_branching = any(part.weights.draws["draws"].max() > 1 for part in sampler.parts)
         for _ in range(TUNINGS * is_branching):
             self._adopt(with_more_draws(self._sampler, *self._run(LEAST_SAMPLES)))
+        self._scouts: list[Scout] = []
+        self._branchings = BRANCHINGS * (not sampler.is_listing)
 
     @property
     def is_trusted(self) -> bool:
-        return self._sums.hits >= TRUSTED_HITS
+        return self._has_hits or self._sampler.settled > 0
 
     @property
     def sample_work(self) -> float:
@@ -49,7 +58,7 @@ class TreePilot:
     @property
     def expected_work(self) -> float:
         """With few hits, the least that can be expected."""
-        sums = self._sums._replace(largest=max(self._sums.largest, self._feared))
+        sums = self.sampler.of_whole_count(self._sums)
         if not self.is_trusted or sums.mean < self._rule.least_count:
             hits, worth = sums.hits + 1, float(sums.samples) / self._rule.epsilon
             sums = Sums(sums.samples + 1, hits * worth, hits * worth * worth, hits, worth)
@@ -58,13 +67,40 @@ class TreePilot:
 
     def extend(self, most_work: float) -> None:
         """Until it can be trusted, or has taken this much work."""
-        while not self.work or (not self.is_trusted and self.work < most_work):
+        while not self.work or (not self._has_hits and self.work < most_work):
             self._run(max(self._sums.samples, 2 * LEAST_SAMPLES))
+
+    def branch(self) -> None:
+        """While few samples hit and sampling will be long, try letting each go several ways."""
+        while (
+            self._branchings
+            and self._has_hits
+            and self._sums.hits < FEW_HITS * self._sums.samples
+            and self.expected_work * LESSON_SHARE > 2 * BRANCHING_WORK
+        ):
+            self._try_branches()
+
+    def scout(self) -> None:
+        """If matches are scarce, settle the roots that are quick to search."""
+        work, sampler = self.expected_work, self._sampler._replace(feared=self._feared)
+        is_scarce = (sampler.settled + self._sums.mean) * SCARCE <= work
+        if sampler.is_listing or not sampler.suspected or not is_scarce:
+            return
+        scouts = self._scouts = self._scouts or [
+            Scout(sampler.rows, part, self._threads) for part in self._first.parts
+        ]
+        if not sum(each.extend(work * SCOUTING_SHARE / len(scouts)) for each in scouts):
+            return
+        # Beside a steady count, the rest seems nil unless the pilot has shown what a hit is worth.
+        if self.is_trusted or not any(len(each.unsettled) for each in scouts):
+            self._first = for_the_rest(self._first, scouts)
+            self._adopt(for_the_rest(sampler, scouts))
+            self.extend(work * LESSON_SHARE)
 
     def learn(self, is_searched_within: Callable[[float], bool]) -> None:
         """Improve the roots' weights, for as long as that costs a small share of the sampling."""
         lists = sum(len(part.weights.lists) for part in self._sampler.parts)
-        while self._lessons and self.is_trusted:
+        while self._lessons and self._has_hits:
             work = self.expected_work * LESSON_SHARE
             if work < LEAST_LESSON + LIST_WORK * lists or is_searched_within(8 * work):
                 return
@@ -75,6 +111,17 @@ class TreePilot:
             if self._sums.hits:
                 self._adopt(with_better_roots(self._first, self._sampler, self._sums, traced))
             self._run_for(work / 4, sample_work, is_traced=False)
+
+    def _try_branches(self) -> None:
+        sample_work = self.sample_work
+        self._run_for(BRANCHING_WORK, sample_work, is_traced=False)
+        plain = self._sampler, self._sums, self.work
+        wanted = LEAST_YIELD * self._sums.hits / self.work
+        self._adopt(with_branches(self._sampler))
+        self._run_for(BRANCHING_WORK, 2 * sample_work, is_traced=False)
+        self._branchings -= 1
+        if self._sums.hits < wanted * self.work:
+            (self._sampler, self._sums, self.work), self._branchings = plain, 0
 
     @property
     def _longest_lesson(self) -> float:
@@ -103,6 +150,11 @@ class TreePilot:
         self._sampler, self._sums, self.work = sampler, Sums(), 0
 
     @property
+    def _has_hits(self) -> bool:
+        return self._sums.hits >= TRUSTED_HITS
+
+    @property
     def _feared(self) -> float:
         usual = self._sums.sum_squares / self._sums.sum if self._sums.hits else 0.0
-        return min(self._sampler.bound, MOST_FEARED * usual)
+        feared = min(self._sampler.bound, MOST_FEARED * usual)
+        return feared if self._has_hits else max(feared, self._sampler.feared)

@@ -5,11 +5,21 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from agis_core.estimate.sums import Sums
+from agis_core.kernels.payments.leads import SIEVE_WORK
 from agis_core.kernels.payments.sampling.drawing import SUMS, TRACE, TreeBatch, sample
 from agis_core.kernels.payments.sampling.ranges import DRAW, TreeWeights
-from agis_core.kernels.payments.tables import ACCEPT, NONE, Floats, Listed, PaymentRows, Records
+from agis_core.kernels.payments.tables import (
+    ACCEPT,
+    NONE,
+    RANGE_WORK,
+    Floats,
+    Listed,
+    PaymentRows,
+    Records,
+)
 from agis_core.plan.payments.passes import NOTHING
 from agis_core.plan.payments.problem import PaymentProblem
 from agis_core.plan.payments.program import Route
@@ -17,6 +27,8 @@ from agis_core.plan.payments.scans import NO_ROOM, new_matchers, room_for
 from agis_core.plan.payments.weights import Forest, Weighed
 
 MOST_BRANCHES = 1024  # of one sample, until a pilot has shown how few survive
+SIEVED = 2  # payments laid in each sample, at a level whose far end must still be closed on
+BRANCH_WORK = 500  # of going on from such a payment, if a later step opens another account
 
 
 class Part(NamedTuple):
@@ -45,11 +57,23 @@ class TreeSampler(NamedTuple):
     is_listing: bool
     most_samples: int = 0  # in a batch
     feared: float = 0.0  # a value that the error bar allows for, although no sample has had it
+    settled: float = 0.0  # the matches that start where no sample does: see `scouts.py`
 
     @property
     def nbytes(self) -> int:
         lists = sum(part.weights.lists.nbytes for part in self.parts)
         return lists + self.parts[0].weights.planes.nbytes
+
+    def of_whole_count(self, sums: Sums) -> Sums:
+        """With the settled matches added to each sample, and allowing for a feared one."""
+        samples, total, squares, hits, largest = sums
+        return Sums(
+            samples,
+            total + samples * self.settled,
+            squares + (2 * total + samples * self.settled) * self.settled,
+            samples if self.settled else hits,
+            max(largest, self.feared) + self.settled,
+        )
 
     def run(self, seed: int, stream: int, samples: int, is_traced: bool = False) -> TreeOutcome:
         sums, rng, work, hits = np.zeros(1, SUMS), np.empty(1, np.uint64), 0, []
@@ -83,7 +107,7 @@ def sampler_for(
     parts, bound, suspected = [], 0.0, 0.0
     for place, (motif, own) in enumerate(roots.items()):
         route = problem.templates[motif].route
-        table = np.array(list(zip(forest.planes[motif], _draws(route, draws), strict=True)), DRAW)
+        table = draw_table(route, forest.planes[motif], _draws(route, draws))
         low, high = cuts[place] / cuts[-1], cuts[place + 1] / cuts[-1]
         weights = TreeWeights(weighed.planes, own.lists, table, np.array(weighed.hubs, np.int64))
         parts.append(Part(motif, route, weights, low, high))
@@ -91,6 +115,17 @@ def sampler_for(
         bound = max(bound, math.inf if may_lead else own.most / (high - low))
         suspected = max(suspected, own.suspected / (high - low))
     return TreeSampler(problem.rows, tuple(parts), bound, suspected, problem.needs.listing)
+
+
+def draw_table(route: Route, planes: ArrayLike, draws: ArrayLike) -> Records:
+    """The sieve passes over strangers so quickly that a whole range may cost little more."""
+    steps, table = route.program.steps, np.zeros(len(route.program.steps), DRAW)
+    table["plane"], table["draws"] = planes, draws
+    later = steps["opens"][::-1].cumsum()[::-1] > 1
+    drawn, surviving = table["draws"], SIEVED * np.where(later, BRANCH_WORK, RANGE_WORK)
+    whole = 2 * (RANGE_WORK * drawn + surviving) / (SIEVE_WORK + surviving / drawn)
+    table["whole"] = np.where((steps["peek"] != NONE) & (drawn > 1), whole, drawn)
+    return table
 
 
 def _draws(route: Route, draws: int) -> list[int]:

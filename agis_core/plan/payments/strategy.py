@@ -81,6 +81,9 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
         if finer and is_dear and not (may_search and probe.ends_within(WORTH_FINER * finer.work)):
             pilot, finer = pilot_for(finer), next(refinements, None)
             continue
+        if not (may_search and probe.ends_within(expected)):
+            pilot.scout()
+            pilot.branch()
         pilot.learn(probe.ends_within if may_search else lambda _: False)
         expected = max(pilot.expected_work, GROWTH * spent)
         if may_search and probe.ends_within(expected):

@@ -32,8 +32,7 @@ def run_sampler(sampler: TreeSampler, request: Request) -> Partial:
             kept.add(motif, listed.accounts, listed.rows, values)
         # The credits are weighed already, so these are passed on as a search's would be.
         collected = {each.name: each.of_search(kept.listing()) for each in collectors}
-    sums = sums._replace(largest=max(sums.largest, sampler.feared))
-    return Partial(index, schedule, work, *sums, collected=collected)
+    return Partial(index, schedule, work, *sampler.of_whole_count(sums), collected=collected)
 
 
 def run_search(search: EdgeSearch, request: Request) -> Partial | Paused | None:

@@ -9,6 +9,7 @@ from agis_core.estimate.query import Query
 from agis_core.plan.payments import searching, slices, symmetry, widths
 from agis_core.plan.payments.problem import bind
 from agis_core.plan.payments.sampler import sampler_for
+from agis_core.plan.payments.scouts import SHORTEST_SEARCH, Scout, for_the_rest
 from agis_core.plan.payments.weights import Forest
 from agis_core.run import driver
 from tests import reference
@@ -72,6 +73,27 @@ def test_samples_are_unbiased_and_those_for_a_listing_are_bounded(cases, draws, 
         # With no value above the bound, the variance is at most this.
         deviation = min(sums.deviation, most) if sums.hits > 50 else (true * most) ** 0.5
         assert abs(sums.mean - true) <= 5 * deviation / 6000**0.5 + 1e-6, each[1:3]
+
+
+def test_settled_lists_and_samples_of_the_rest_make_the_true_count(cases):
+    mixed = 0
+    for each, query, true in cases:
+        problem, graph = bind(each.sample.graph, query), each.sample.graph
+        forest = Forest(problem)
+        sampler = sampler_for(problem, forest, forest.weigh(graph, 1), 1)
+        if not (scouts := [Scout(problem.rows, part, threads=1) for part in sampler.parts]):
+            continue
+        for scout in scouts:
+            scout.extend(len(scout.unsettled) * SHORTEST_SEARCH)
+        rest = for_the_rest(sampler, scouts)
+        sums = rest.of_whole_count(rest.run(seed=1, stream=0, samples=6000).sums)
+        deviation = (max(true - rest.settled, 0) * rest.bound) ** 0.5  # at most
+        assert abs(sums.mean - true) <= 5 * deviation / 6000**0.5 + 1e-6, each[1:3]
+        mixed += 0 < rest.settled < true
+        for scout in scouts:
+            scout.extend(1e9)
+        assert for_the_rest(rest, scouts).settled == true, each[1:3]
+    assert mixed > CASES / 40
 
 
 def written(family, k):

@@ -19,8 +19,9 @@ from agis_core.kernels.payments.tables import (
 )
 from agis_core.kernels.rng import State, below, uniform
 
-# By level: its first plane of weights or NONE, and how many payments are drawn from its range.
-DRAW = record("plane", "draws")
+# By level: its first plane of weights or NONE, how many payments are drawn from its range, and the
+# longest range of which all are tried.
+DRAW = record("plane", "draws", "whole")
 LONGEST_SIFTED = 4096
 
 Drawn = tuple[int, float]  # an entry's place, and the sample's value with it; 0 if there is none
@@ -59,11 +60,12 @@ def prepare_draws(m: Matcher, weights: TreeWeights, level: int, value: float, rn
     step, frame, planned = m.program.steps[level], m.frames[level], weights.draws[level]
     if frame.side != frame.last_side:
         value *= _choose_side(m, weights, level, rng)
-    find_leads(m, level, planned.draws)
+    find_leads(m, level, planned.whole)
     size = frame.end_lead - frame.lead if frame.end_lead else frame.end - frame.at
-    frame.draws, frame.drawn, frame.sifts = min(planned.draws, size), 0, False
-    frame.value, frame.offset = value, uniform(rng)
-    frame.allowed, frame.tried = frame.allowed + planned.draws, frame.tried + frame.draws
+    frame.draws = size if size <= planned.whole else planned.draws
+    frame.drawn, frame.sifts, frame.value, frame.offset = 0, False, value, uniform(rng)
+    frame.allowed += planned.draws
+    frame.tried += min(frame.draws, planned.draws)
     is_free = step.opens and step.anchor == NONE and step.peek == NONE
     if is_free and frame.draws < size <= LONGEST_SIFTED:
         # A long range is sifted only if a trial draw meets a placed account, as it will where

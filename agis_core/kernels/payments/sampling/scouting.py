@@ -1,0 +1,38 @@
+"""Search a little way from each of many lists of roots."""
+
+from typing import Any
+
+from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.payments.judging import is_least
+from agis_core.kernels.payments.references import refer
+from agis_core.kernels.payments.search import AT_MATCH, FINISHED, PAUSED, advance
+from agis_core.kernels.payments.tables import NONE, Matcher, Records, record
+
+SCOUTED = record("list", "found", "is_finished")  # the list is counted from the root's first view
+MATCH_WORK, MOST_EARNED = 50, 32  # the second in multiples of a list's own work
+
+
+@kernel
+def scout(matcher: Matcher, rival: Matcher, lists: Records, work: int) -> None:
+    """Each list gets this much work, and earns more with each match."""
+    m, judge, state = refer(matcher), refer(rival), matcher.state[0]
+    for each in lists:
+        _start_at(m, each)
+        outcome, start, until = PAUSED, state.work, state.work + work
+        while outcome != FINISHED and state.work < until:
+            outcome = advance(m, until)
+            if outcome == AT_MATCH:
+                state.found += is_least(m, judge)
+            until = start + work + min(MATCH_WORK * state.found, MOST_EARNED * work)
+        each.found, each.is_finished = state.found, outcome == FINISHED
+
+
+@inlined
+def _start_at(m: Matcher, scouted: Any) -> None:
+    state, step, frame = m.state[0], m.program.steps[0], m.frames[0]
+    state.list = step.first_view * len(m.rows.vertices) + scouted.list
+    state.next_piece, state.end = m.rows.offsets[state.list], m.rows.offsets[state.list + 1]
+    state.piece_size, state.stride = 1, 1  # so that only the roots that are tried cost work
+    state.level = state.found = state.root = state.piece_end = frame.at = frame.end = 0
+    frame.side = frame.last_side = state.list // len(m.rows.vertices)
+    frame.target, frame.low_time = NONE, step.earliest
