@@ -96,6 +96,19 @@ def atomic_add(_: Any, counts: Any, index: Any, amount: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def atomic_swap(_: Any, flags: Any, index: Any, value: Any) -> Any:
+    """Set flags[index], and return what it was. It orders other reads and writes as a lock must."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(flags)(context, builder, args[0])
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, args[1], array.nitems)
+        return builder.atomic_rmw("xchg", builder.gep(array.data, [args[1]]), args[2], "acq_rel")
+
+    return flags.dtype(flags, types.int64, flags.dtype), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def prefetch(_: Any, values: Any, index: Any) -> Any:
     """Start loading values[index] into the cache. Any index is harmless."""
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.graph import ANY, IN, OUT
-from agis_core.kernels.intrinsics import atomic_add, prefetch
+from agis_core.kernels.intrinsics import atomic_add, atomic_swap, prefetch
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.statistics import Counts, Lists
 from agis_core.kernels.tables import Floats, Integers, Vertices
@@ -22,20 +22,29 @@ from agis_core.kernels.tables import Floats, Integers, Vertices
 # For each vertex, sums over the bundles that it holds and those that it is in.
 HELD, HELD_SQUARED, JOINED, JOINED_SQUARED = range(4)
 BUNDLE_SUMS = 4
-AHEAD = 16  # places in a list, by which a vertex's count is fetched before it is needed
+SCAN_RATIO = 8  # so many vertices are scanned in order as quickly as one is looked up
 
 
 class Meetings(NamedTuple):
-    """One thread's room. Each is as long as there are vertices."""
+    """One thread's room."""
 
-    times: Counts  # zeros between uses; made negative to mark a bundle
-    repeated: Vertices  # those met more than once; most are not
-    places: Counts  # in one list, of the repeated vertices
+    times: Counts  # by vertex: zeros between uses; made negative to mark a bundle
+    met: Vertices  # each wedge's far end, unless there are so many that all vertices are scanned
+    lengths: Counts  # for each middle vertex, its wedges
+
+
+class Reach(NamedTuple):
+    """The wedges from one vertex."""
+
+    top: int
+    wedges: int
+    chance: float  # that an edge leads to one of their middle vertices
 
 
 class Overlaps(NamedTuple):
     squares: Counts  # by slot; an edge's squares are split between its two slots
     bundles: Integers  # BUNDLE_SUMS for each vertex
+    locks: NDArray[np.int8]  # by vertex, on the squares of its list
 
 
 class Labelling(NamedTuple):
@@ -45,15 +54,18 @@ class Labelling(NamedTuple):
 
 @kernel
 def find_overlaps(lists: Lists, room: Meetings, out: Overlaps, first: int, end: int) -> None:
+    last = len(lists.neighbors) - 1
     for top in range(first, end):
         if lists.middle[top] - lists.start[top] < 2:
             continue
-        repeats, stubs = _meet(lists, room, top)
-        _judge_pairs(lists, room.repeated[:repeats], room.times, out.bundles, (top, stubs))
-        for slot in range(lists.start[top], lists.middle[top]):
-            _credit_wedges(lists, room, out, top, slot)
-        for vertex in room.repeated[:repeats]:
-            room.times[np.uint32(vertex)] = 0
+        reach = _meet(lists, room, top)
+        if _judge_pairs(lists, room, out.bundles, reach):
+            for slot in range(lists.start[top], lists.middle[top]):
+                _look_ahead(lists, slot)
+                prefetch(out.squares, lists.start[lists.neighbors[min(slot + 4, last)]])
+                length = room.lengths[slot - lists.start[top]]
+                _credit_wedges(lists, room.times, out, np.int64(lists.neighbors[slot]), length)
+        _forget(room, reach)
 
 
 @kernel
@@ -93,75 +105,77 @@ def chance_limit(expected: float) -> float:
 
 
 @inlined
-def _meet(lists: Lists, room: Meetings, top: int) -> tuple[int, int]:
-    """Count the wedges to each vertex. Returns how many repeat, and the middles' other edges."""
-    repeats = stubs = 0
+def _meet(lists: Lists, room: Meetings, top: int) -> Reach:
+    """Count the wedges to each vertex."""
+    wedges = stubs = 0
     for slot in range(lists.start[top], lists.middle[top]):
         _look_ahead(lists, slot)
         middle = lists.neighbors[slot]
-        far_slot = np.uint64(lists.start[middle])
-        stubs += lists.end[middle] - lists.start[middle] - 1
+        start = far_slot = np.uint64(lists.start[middle])
+        kept = np.uint64(min(wedges, top // SCAN_RATIO)) - start
         while lists.neighbors[far_slot] < top:
-            vertex = _far_end(lists, room.times, far_slot)
+            vertex = np.uint32(lists.neighbors[far_slot])
             room.times[vertex] += 1
-            room.repeated[np.uint64(repeats)] = vertex
-            repeats += room.times[vertex] == 2
+            room.met[kept + far_slot] = vertex
             far_slot += np.uint64(1)
-    return repeats, stubs
+        room.lengths[slot - lists.start[top]] = far_slot - start
+        wedges += np.int64(far_slot - start)
+        stubs += lists.end[middle] - lists.start[middle] - 1
+    return Reach(top, wedges, stubs / lists.end[-1])
 
 
 @inlined
-def _judge_pairs(
-    lists: Lists, repeated: Vertices, times: Counts, bundles: Integers, reach: tuple[int, int]
-) -> None:
-    """Mark the overlaps that the degrees do not explain."""
-    top, stubs = reach
-    chance, held, held_squared = stubs / lists.end[-1], 0, 0
-    for vertex in repeated:
-        overlap = int(times[np.uint32(vertex)])
-        if overlap > chance_limit(chance * (lists.end[vertex] - lists.start[vertex])):
-            times[vertex] = -overlap
-            _add(bundles, vertex, HELD, overlap, overlap * overlap)
-            held, held_squared = held + overlap, held_squared + overlap * overlap
-    _add(bundles, top, HELD, held, held_squared)
+def _is_scanned(reach: Reach) -> bool:
+    return reach.wedges > reach.top // SCAN_RATIO
 
 
 @inlined
-def _credit_wedges(lists: Lists, room: Meetings, out: Overlaps, top: int, slot: int) -> None:
+def _judge_pairs(lists: Lists, room: Meetings, bundles: Integers, reach: Reach) -> bool:
+    """Mark the overlaps that the degrees do not explain. False only if there is no square."""
+    is_scanned, least, held, held_squared = _is_scanned(reach), 1, 0, 0
+    has_squares = is_scanned
+    for place in range(reach.top if is_scanned else reach.wedges):
+        vertex = np.uint32(place if is_scanned else room.met[np.uint64(place)])
+        overlap = int(room.times[vertex])
+        if overlap > least:
+            limit = int(chance_limit(reach.chance * (lists.end[vertex] - lists.start[vertex])))
+            # Vertices ascend in degree, so in a scan no later limit is lower.
+            has_squares, least = True, limit if is_scanned else least
+            if overlap > limit:
+                room.times[vertex] = -overlap
+                _add(bundles, np.int64(vertex), HELD, overlap, overlap * overlap)
+                held, held_squared = held + overlap, held_squared + overlap * overlap
+    _add(bundles, reach.top, HELD, held, held_squared)
+    return has_squares
+
+
+@inlined
+def _credit_wedges(lists: Lists, times: Counts, out: Overlaps, middle: int, length: int) -> None:
     """Give the wedges through one middle vertex their squares, and that vertex its bundles."""
-    middle = lists.neighbors[slot]
     start, squares, joined, joined_squared = lists.start[middle], 0, 0, 0
-    for place in room.places[: _sift(lists, room, start, top)]:
-        marked = int(room.times[np.uint32(lists.neighbors[np.uint64(start + place)])])
-        overlap = abs(marked)
+    # One lock for the list costs far less than an atomic add for each slot.
+    while atomic_swap(out.locks, middle, 1):
+        pass
+    for far_slot in range(start, start + length):
+        overlap = np.int64(times[np.uint32(lists.neighbors[np.uint64(far_slot)])])
+        if overlap < 0:
+            overlap = -overlap
+            joined, joined_squared = joined + overlap, joined_squared + overlap * overlap
         squares += overlap - 1
-        atomic_add(out.squares, start + place, overlap - 1)
-        joined += overlap * (marked < 0)
-        joined_squared += overlap * overlap * (marked < 0)
-    if squares:
-        atomic_add(out.squares, slot, squares)
-        _add(out.bundles, middle, JOINED, joined, joined_squared)
+        out.squares[np.uint64(far_slot)] += overlap - 1
+    out.squares[start + length] += squares  # the slot that leads to the top
+    atomic_swap(out.locks, middle, 0)
+    _add(out.bundles, middle, JOINED, joined, joined_squared)
 
 
 @inlined
-def _sift(lists: Lists, room: Meetings, start: int, top: int) -> int:
-    """In one list, forget the vertices that were met once, and note the others' places."""
-    found, far_slot = 0, np.uint64(start)
-    while lists.neighbors[far_slot] < top:
-        vertex = _far_end(lists, room.times, far_slot)
-        is_repeated = room.times[vertex] != 1
-        room.times[vertex] *= is_repeated
-        room.places[np.uint64(found)] = far_slot - np.uint64(start)
-        found += is_repeated
-        far_slot += np.uint64(1)
-    return found
-
-
-@inlined
-def _far_end(lists: Lists, times: Counts, far_slot: np.uint64) -> np.uint32:
-    later = min(far_slot + np.uint64(AHEAD), np.uint64(len(lists.neighbors) - 1))
-    prefetch(times, lists.neighbors[later])
-    return np.uint32(lists.neighbors[far_slot])
+def _forget(room: Meetings, reach: Reach) -> None:
+    if _is_scanned(reach):
+        for place in range(reach.top):
+            room.times[np.uint64(place)] = 0
+    else:
+        for vertex in room.met[: reach.wedges]:
+            room.times[np.uint32(vertex)] = 0
 
 
 @inlined

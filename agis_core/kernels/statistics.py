@@ -107,6 +107,8 @@ def join_halves(lists: Lists, counts: Counts, mirrors: Integers, first: int, end
     """
     for vertex in range(first, end):
         for slot in range(lists.start[vertex], lists.middle[vertex]):
+            prefetch(mirrors, _later_neighbor(lists, slot, 32))
+            prefetch(counts, mirrors[_later_neighbor(lists, slot, 16)])
             mirror = mirrors[lists.neighbors[slot]]
             mirrors[lists.neighbors[slot]] += 1
             counts[slot] = counts[mirror] = counts[slot] + counts[mirror]
@@ -126,6 +128,8 @@ def size_cells(lists: Lists, binning: Binning, out: Integers, first: int, end: i
     """Add up each cell's edges, triangles, two ends' degrees, and squares. One thread only."""
     for vertex in range(first, end):
         for slot in range(lists.start[vertex], lists.middle[vertex]):
+            prefetch(binning.vertex_class, _later_neighbor(lists, slot, 32))
+            prefetch(lists.start, _later_neighbor(lists, slot, 32))
             if _is_wanted(binning, slot):
                 low = lists.neighbors[slot]
                 totals = out[_cell(binning, low, vertex, slot)]
@@ -143,6 +147,7 @@ def fill_cells(
     """Write each edge, low end first, at its cell's cursor. One thread only."""
     for vertex in range(first, end):
         for slot in range(lists.start[vertex], lists.middle[vertex]):
+            prefetch(binning.vertex_class, _later_neighbor(lists, slot, 32))
             if _is_wanted(binning, slot):
                 cell = _cell(binning, lists.neighbors[slot], vertex, slot)
                 out[2 * cursors[cell]], out[2 * cursors[cell] + 1] = lists.neighbors[slot], vertex
@@ -175,10 +180,14 @@ def _higher(lists: Lists, vertex: int) -> Vertices:
 
 
 @inlined
+def _later_neighbor(lists: Lists, slot: int, ahead: int) -> np.uint32:
+    return np.uint32(lists.neighbors[np.uint64(min(slot + ahead, len(lists.neighbors) - 1))])
+
+
+@inlined
 def _look_ahead(lists: Lists, slot: int) -> None:
     """Prefetch for the neighbours to come: first where their lists lie, later the lists."""
-    last = len(lists.neighbors) - 1
-    far, near = lists.neighbors[min(slot + 32, last)], lists.neighbors[min(slot + 16, last)]
+    far, near = _later_neighbor(lists, slot, 32), _later_neighbor(lists, slot, 16)
     prefetch(lists.middle, far)
     prefetch(lists.end, far)
     prefetch(lists.neighbors, lists.middle[near])

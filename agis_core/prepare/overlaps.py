@@ -23,12 +23,15 @@ def find_overlaps(
     """Store `edge_squares`, in halves, `block_class` and `blocks`. Returns the first two."""
     vertices = len(base.labels)
     squares = means.new("edge_squares", np.int32, int(base.offsets[ANY, -1]))
-    out = kernels.Overlaps(squares, means.scratch(np.int64, vertices * kernels.BUNDLE_SUMS))
+    bundles = means.scratch(np.int64, vertices * kernels.BUNDLE_SUMS)
+    out = kernels.Overlaps(squares, bundles, means.scratch(np.int8, vertices))
+    longest = int(lists.end[-1] - lists.start[-1])
+    sizes = vertices, vertices // kernels.SCAN_RATIO + longest, longest
     own = threading.local()
 
     def find(first: int, end: int) -> None:
         if not hasattr(own, "room"):
-            own.room = kernels.Meetings(*means.scratch(np.int32, 3, vertices))
+            own.room = kernels.Meetings(*(means.scratch(np.int32, size) for size in sizes))
         kernels.find_overlaps(lists, own.room, out, first, end)
 
     passes.in_parallel(find)

@@ -49,7 +49,7 @@ class Scout:
         return part._replace(weights=part.weights._replace(lists=weights.cumsum()))
 
     def _most_wanted(self) -> Integers:
-        """First those with the most matches so far, and then those where the fewest samples start."""
+        """Those with the most matches so far, and among equals where the fewest samples start."""
         lists = self.unsettled
         return lists[np.lexsort((self._weights[lists], -self._found[lists]))]
 
