@@ -1,11 +1,14 @@
 """Sort vertices and edges into cells of those that look alike, from which samples start."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.scale import EXACT_BELOW, buckets
 from agis_core.kernels import statistics as kernels
 from agis_core.kernels.statistics import Counts, Lists
+from agis_core.kernels.tables import Integers, Vertices
 from agis_core.prepare.passes import Means, Passes
 
 NO_COUNTS = np.empty(0, np.int32)
@@ -33,10 +36,25 @@ def binning(
 
 
 def store_edge_cells(
-    name: str, bins: kernels.Binning, lists: Lists, passes: Passes, means: Means
+    lists: Lists, passes: Passes, means: Means, **binnings: kernels.Binning
 ) -> None:
-    totals = np.zeros((np.prod(bins.shape), _TOTALS), np.int64)
-    passes.in_order(lambda *span: kernels.size_cells(lists, bins, totals, *span))
+    """Each binning's arrays are stored under its keyword."""
+    sizing, filling = [], []
+    totals = [np.zeros((np.prod(bins.shape), _TOTALS), np.int64) for bins in binnings.values()]
+    for bins, own in zip(binnings.values(), totals, strict=True):
+        sizing.append(partial(kernels.size_cells, lists, bins, own))
+    passes.in_order(*sizing)
+    for (name, bins), own in zip(binnings.items(), totals, strict=True):
+        filling.append(
+            partial(kernels.fill_cells, lists, bins, *_store_keys(name, bins, own, means))
+        )
+    passes.in_order(*filling)
+
+
+def _store_keys(
+    name: str, bins: kernels.Binning, totals: Integers, means: Means
+) -> tuple[Integers, Vertices]:
+    """Returns where each cell's members start, and the room for them."""
     used = np.flatnonzero(totals[:, 0])
     sizes, triangles, *degrees, squares = totals[used].T
     low, high, *_ = np.unravel_index(used, bins.shape)
@@ -50,7 +68,7 @@ def store_edge_cells(
     members = means.new(f"{name}_members", np.int32, 2 * int(offsets[-1]))
     cursors = np.empty(len(totals), np.int64)
     cursors[used] = offsets[:-1]
-    passes.in_order(lambda *span: kernels.fill_cells(lists, bins, cursors, members, *span))
+    return cursors, members
 
 
 def _half_octaves(counts: Counts) -> int:

@@ -1,6 +1,6 @@
 """Group vertices that look alike, so that a query weighs a few classes instead of every vertex."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from agis_core.graph.arrays import Statistic
 from agis_core.graph.graph import ANY, IN, OUT
 from agis_core.graph.scale import BUCKETS, buckets
+from agis_core.threads import map_ahead
 
-CHUNK = 1 << 19
+CHUNK = 1 << 18
+MOST_THREADS = 2  # each takes about 50 MB for its chunk
 
 
 class VertexFacts(NamedTuple):
@@ -22,6 +24,15 @@ class VertexFacts(NamedTuple):
 
 Table = NDArray[np.float64]
 Key = Callable[[Table, int], NDArray[np.int64]]
+
+
+class _Summary(NamedTuple):
+    """The classes that one chunk of vertices holds."""
+
+    keys: NDArray[np.int64]
+    sizes: NDArray[np.int64]
+    sums: Table
+    largest: Table
 
 
 def broad_key(table: Table, largest_degree: int) -> NDArray[np.int64]:
@@ -47,43 +58,51 @@ def fine_key(table: Table, largest_degree: int) -> NDArray[np.int64]:
     return key
 
 
-def classify(facts: VertexFacts, key: Key, out: NDArray[np.int32]) -> Table:
+def classify(facts: VertexFacts, key: Key, out: NDArray[np.int32], threads: int) -> Table:
     """Write each vertex's class to `out`, and return the classes' statistics."""
     top = int(facts.offsets[ANY, -1] - facts.offsets[ANY, -2])
-    keys = np.unique(np.concatenate([np.unique(key(table, top)) for _, table in _tables(facts)]))
-    sums, sizes = np.zeros((len(Statistic), len(keys))), np.zeros(len(keys))
-    largest = np.zeros(len(keys))
-    for chunk, table in _tables(facts):
-        out[chunk] = classes = np.searchsorted(keys, key(table, top))
-        sizes += np.bincount(classes, minlength=len(keys))
-        for row, values in zip(sums, table, strict=True):
-            row += np.bincount(classes, values, minlength=len(keys))
+    chunks = [slice(start, start + CHUNK) for start in range(0, len(out), CHUNK)]
+
+    def summarise(chunk: slice) -> _Summary:
+        table = _table(facts, chunk)
+        keys, out[chunk] = np.unique(key(table, top), return_inverse=True)
+        classes, largest = out[chunk], np.zeros(len(keys))
         np.maximum.at(largest, classes, table[Statistic.DEGREE])
+        sums = np.array([np.bincount(classes, values) for values in table])
+        return _Summary(keys, np.bincount(classes), sums, largest)
+
+    summaries = list(map_ahead(summarise, chunks, min(threads, len(chunks), MOST_THREADS)))
+    keys = np.unique(np.concatenate([each.keys for each in summaries]))
+    sums, (sizes, largest) = np.zeros((len(Statistic), len(keys))), np.zeros((2, len(keys)))
+    for chunk, each in zip(chunks, summaries, strict=True):
+        classes = np.searchsorted(keys, each.keys)
+        out[chunk] = classes[out[chunk]]
+        sizes[classes] += each.sizes
+        sums[:, classes] += each.sums
+        largest[classes] = np.maximum(largest[classes], each.largest)
     means = sums / sizes
     means[Statistic.LARGEST_DEGREE] = largest
     return means
 
 
-def _tables(facts: VertexFacts) -> Iterator[tuple[slice, Table]]:
-    """Every vertex's own statistics, a chunk at a time."""
-    for start in range(0, len(facts.first_higher), CHUNK):
-        chunk = slice(start, start + CHUNK)
-        offsets = facts.offsets[:, start : start + CHUNK + 1]
-        degrees = np.diff(offsets)
-        triangles = facts.twice_triangles[chunk] / np.maximum(degrees[ANY], 1)
-        clustering = triangles / np.maximum(degrees[ANY] - 1, 1)
-        rows = {
-            Statistic.DEGREE: degrees[ANY],
-            Statistic.OUT_DEGREE: degrees[OUT],
-            Statistic.IN_DEGREE: degrees[IN],
-            Statistic.HIGHER_DEGREE: offsets[ANY, 1:] - facts.first_higher[chunk],
-            Statistic.EDGE_TRIANGLES: triangles,
-            Statistic.SQRT_CLUSTERING: np.sqrt(clustering),
-            Statistic.SQRT_OPENNESS: np.sqrt(1.01 - clustering),
-            Statistic.SQRT_NEIGHBOR_DEGREE: np.sqrt(facts.neighbor_degree[chunk]),
-            Statistic.LARGEST_DEGREE: degrees[ANY],
-        }
-        yield chunk, np.array([rows[statistic] for statistic in Statistic], np.float64)
+def _table(facts: VertexFacts, chunk: slice) -> Table:
+    """Each vertex's own statistics."""
+    offsets = facts.offsets[:, chunk.start : chunk.stop + 1]
+    degrees = np.diff(offsets)
+    triangles = facts.twice_triangles[chunk] / np.maximum(degrees[ANY], 1)
+    clustering = triangles / np.maximum(degrees[ANY] - 1, 1)
+    rows = {
+        Statistic.DEGREE: degrees[ANY],
+        Statistic.OUT_DEGREE: degrees[OUT],
+        Statistic.IN_DEGREE: degrees[IN],
+        Statistic.HIGHER_DEGREE: offsets[ANY, 1:] - facts.first_higher[chunk],
+        Statistic.EDGE_TRIANGLES: triangles,
+        Statistic.SQRT_CLUSTERING: np.sqrt(clustering),
+        Statistic.SQRT_OPENNESS: np.sqrt(1.01 - clustering),
+        Statistic.SQRT_NEIGHBOR_DEGREE: np.sqrt(facts.neighbor_degree[chunk]),
+        Statistic.LARGEST_DEGREE: degrees[ANY],
+    }
+    return np.array([rows[statistic] for statistic in Statistic], np.float64)
 
 
 def _degree_key(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,9 +47,16 @@ class Passes:
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def in_order(self, work: Work) -> None:
-        self._follow(map(work, self._bounds, self._bounds[1:]))
+    def in_order(self, *works: Work) -> None:
+        """Several passes go side by side."""
+        spans = list(pairwise(self._bounds))
+        if min(len(works), len(spans), self._means.threads) == 1:
+            self._follow([work(*span) for work in works] for span in spans)
+            return
+        with ThreadPoolExecutor(self._means.threads) as pool:
+            started = ([pool.submit(work, *span) for work in works] for span in spans)
+            self._follow([call.result() for call in calls] for calls in started)
 
-    def _follow(self, calls: Iterator[None]) -> None:
+    def _follow(self, calls: Iterator[object]) -> None:
         for done, _ in enumerate(calls, 1):
             self._means.progress(self.stage, done / (len(self._bounds) - 1))

@@ -1,6 +1,7 @@
 """Derive, once for a graph and for no pattern in particular, what the samplers weigh by."""
 
 import threading
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from agis_core.prepare.arena import slices
 from agis_core.prepare.cells import binning, store_edge_cells, store_root_cells
 from agis_core.prepare.classes import Key, VertexFacts, broad_key, classify, coarse_key, fine_key
 from agis_core.prepare.overlaps import find_overlaps
-from agis_core.prepare.passes import Means, Passes
+from agis_core.prepare.passes import Means, Passes, Work
 
 HUB_BYTES_PER_SLOT = 6
 LEAST_HUB_DEGREE = 5
@@ -52,28 +53,26 @@ class _Derivation:
         lists, passes, means = self.lists, self.passes, self.means
         passes.stage = "Counting overlaps"
         squares, block_class = find_overlaps(self.base, lists, passes, means)
-        self._join_halves(squares)
         passes.stage = "Counting triangles"
         triangles = self._split_triangles()
 
         passes.stage = "Sorting into classes"
         twice = means.scratch(np.int64, 2, self.vertices)
-        passes.in_order(lambda *span: kernels.sum_triangles(lists, triangles, twice, *span))
+        summing = partial(kernels.sum_triangles, lists, triangles, twice)
+        passes.in_order(summing, self._joining_halves(squares))
         self._store_clustering(twice)
         facts = VertexFacts(self.base.offsets, lists.middle, twice[WHOLE], neighbor_degree)
         fine = means.new("vertex_class", np.int32, self.vertices)
-        means.store("fine_classes", classify(facts, fine_key, fine))
+        means.store("fine_classes", classify(facts, fine_key, fine, means.threads))
         store_root_cells(self.base.labels, fine, block_class, means)
         coarse = self._classify("coarse_classes", facts, coarse_key)
         means.new("coarse_of_fine", np.int32, int(fine.max()) + 1)[fine] = coarse
 
-        store_edge_cells("base", binning(coarse, triangles, wanted=triangles), lists, passes, means)
-        self._join_halves(triangles)
-        store_edge_cells("edge", binning(coarse, triangles), lists, passes, means)
+        store_edge_cells(lists, passes, means, base=binning(coarse, triangles, wanted=triangles))
+        passes.in_order(self._joining_halves(triangles))
         broad = self._classify("broad_classes", facts, broad_key)
-        store_edge_cells(
-            "square", binning(broad, triangles, squares, squares), lists, passes, means
-        )
+        edge, square = binning(coarse, triangles), binning(broad, triangles, squares, squares)
+        store_edge_cells(lists, passes, means, edge=edge, square=square)
 
     def index_hubs(self) -> None:
         words = -(-self.vertices // 64)
@@ -93,7 +92,7 @@ class _Derivation:
 
     def _classify(self, name: str, facts: VertexFacts, key: Key) -> Counts:
         classes = self.means.scratch(np.int32, self.vertices)
-        self.means.store(name, classify(facts, key, classes))
+        self.means.store(name, classify(facts, key, classes, self.means.threads))
         return classes
 
     def _split_triangles(self) -> Counts:
@@ -110,6 +109,5 @@ class _Derivation:
         self.passes.in_parallel(find)
         return triangles
 
-    def _join_halves(self, counts: Counts) -> None:
-        mirrors = self.lists.middle.copy()
-        self.passes.in_order(lambda *span: kernels.join_halves(self.lists, counts, mirrors, *span))
+    def _joining_halves(self, counts: Counts) -> Work:
+        return partial(kernels.join_halves, self.lists, counts, self.lists.middle.copy())
