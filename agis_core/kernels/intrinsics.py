@@ -4,14 +4,17 @@ They are written in LLVM's portable vector forms: a CPU with vector instructions
 such, and any other gets equivalent scalar code, with the same results.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 8
+wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # to numba, `int` keeps 32 bits
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _BLOCK = ir.VectorType(_INT32, LANES)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.graph import ANY, IN, OUT
-from agis_core.kernels.intrinsics import atomic_add, atomic_swap, prefetch
+from agis_core.kernels.intrinsics import atomic_add, atomic_swap, prefetch, wide
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.statistics import Counts, Lists
 from agis_core.kernels.tables import Floats, Integers, Vertices
@@ -64,7 +64,7 @@ def find_overlaps(lists: Lists, room: Meetings, out: Overlaps, first: int, end: 
                 _look_ahead(lists, slot)
                 prefetch(out.squares, lists.start[lists.neighbors[min(slot + 4, last)]])
                 length = room.lengths[slot - lists.start[top]]
-                _credit_wedges(lists, room.times, out, np.int64(lists.neighbors[slot]), length)
+                _credit_wedges(lists, room.times, out, wide(lists.neighbors[slot]), length)
         _forget(room, reach)
 
 
@@ -119,7 +119,7 @@ def _meet(lists: Lists, room: Meetings, top: int) -> Reach:
             room.met[kept + far_slot] = vertex
             far_slot += np.uint64(1)
         room.lengths[slot - lists.start[top]] = far_slot - start
-        wedges += np.int64(far_slot - start)
+        wedges += wide(far_slot - start)
         stubs += lists.end[middle] - lists.start[middle] - 1
     return Reach(top, wedges, stubs / lists.end[-1])
 
@@ -143,7 +143,7 @@ def _judge_pairs(lists: Lists, room: Meetings, bundles: Integers, reach: Reach) 
             has_squares, least = True, limit if is_scanned else least
             if overlap > limit:
                 room.times[vertex] = -overlap
-                _add(bundles, np.int64(vertex), HELD, overlap, overlap * overlap)
+                _add(bundles, wide(vertex), HELD, overlap, overlap * overlap)
                 held, held_squared = held + overlap, held_squared + overlap * overlap
     _add(bundles, reach.top, HELD, held, held_squared)
     return has_squares
@@ -157,7 +157,7 @@ def _credit_wedges(lists: Lists, times: Counts, out: Overlaps, middle: int, leng
     while atomic_swap(out.locks, middle, 1):
         pass
     for far_slot in range(start, start + length):
-        overlap = np.int64(times[np.uint32(lists.neighbors[np.uint64(far_slot)])])
+        overlap = wide(times[np.uint32(lists.neighbors[np.uint64(far_slot)])])
         if overlap < 0:
             overlap = -overlap
             joined, joined_squared = joined + overlap, joined_squared + overlap * overlap

@@ -68,7 +68,7 @@ def classify(facts: VertexFacts, key: Key, out: NDArray[np.int32], threads: int)
         keys, out[chunk] = np.unique(key(table, top), return_inverse=True)
         classes, largest = out[chunk], np.zeros(len(keys))
         np.maximum.at(largest, classes, table[Statistic.DEGREE])
-        sums = np.array([np.bincount(classes, values) for values in table])
+        sums = np.array([np.bincount(classes, values) for values in table], np.float64)
         return _Summary(keys, np.bincount(classes), sums, largest)
 
     summaries = list(map_ahead(summarise, chunks, min(threads, len(chunks), MOST_THREADS)))

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.payments.judging import has_rival, is_least
-from agis_core.kernels.payments.lists import wide
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.search import AT_MATCH, advance, write_match
 from agis_core.kernels.payments.steps import open_view, set_limits, target_of

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.schema import NO_TIME
+from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.live.arrivals import (
     CALL_WORK,
@@ -18,7 +19,6 @@ from agis_core.kernels.live.arrivals import (
     start_at_account,
     start_at_arrival,
 )
-from agis_core.kernels.payments.lists import wide
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.search import AT_MATCH, advance, write_match
 from agis_core.kernels.payments.tables import NONE, Integers, Listed, Matcher, Records, record

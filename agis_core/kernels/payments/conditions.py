@@ -5,15 +5,9 @@ from typing import Any
 import numpy as np
 
 from agis_core.graph.schema import DECADE, EXACT, LATEST, LEAST_DIGITS, MISSING, NO_TIME
+from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.lists import (
-    account_value_of,
-    between,
-    entry_at,
-    label_of,
-    value_of,
-    wide,
-)
+from agis_core.kernels.payments.lists import account_value_of, between, entry_at, label_of, value_of
 from agis_core.kernels.payments.references import multiply_add
 from agis_core.kernels.payments.tables import (
     ACCEPT,

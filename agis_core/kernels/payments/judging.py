@@ -4,8 +4,9 @@ Assignments are compared by their payments' keys, in the order of the judge's st
 second matcher, which looks for a lesser one among the same payments or on the same accounts.
 """
 
+from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.lists import Key, ListEntry, entry_at, is_before, wide
+from agis_core.kernels.payments.lists import Key, ListEntry, entry_at, is_before
 from agis_core.kernels.payments.steps import is_inside, lay, open_view, set_limits
 from agis_core.kernels.payments.tables import (
     LAST_ROW,

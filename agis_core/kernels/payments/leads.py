@@ -5,16 +5,9 @@ is a *lead*. The step's own payments are then looked up by pair, and a hub's lis
 """
 
 from agis_core.graph.schema import LATEST, NO_TIME
+from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.lists import (
-    Span,
-    between,
-    during,
-    entry_at,
-    may_hold,
-    span_of,
-    wide,
-)
+from agis_core.kernels.payments.lists import Span, between, during, entry_at, may_hold, span_of
 from agis_core.kernels.payments.steps import SHORT_RANGE, narrowed, open_view
 from agis_core.kernels.payments.tables import LAST_ROW, NONE, RANGE_WORK, Matcher
 

@@ -1,18 +1,16 @@
 """Read the lists of payments, stored or fresh, and find ranges of keys in them."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from agis_core.kernels.intrinsics import choose, prefetch
+from agis_core.kernels.intrinsics import choose, prefetch, wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.tables import BY_PAIR, PAID, Fresh, PaymentRows
 from agis_core.kernels.rows.lists import sieve_place
 
 Key = tuple[int, int]
 Span = tuple[int, int]
-wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # to numba, `int` keeps 32 bits
 
 
 class ListEntry(NamedTuple):

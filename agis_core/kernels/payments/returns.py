@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.lists import during, entry_at, wide
+from agis_core.kernels.payments.lists import during, entry_at
 from agis_core.kernels.payments.tables import (
     ENTRY_WORK,
     LAST_ROW,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from agis_core.kernels.intrinsics import prefetch
+from agis_core.kernels.intrinsics import prefetch, wide
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.lists import seek, wide
+from agis_core.kernels.payments.lists import seek
 from agis_core.kernels.payments.tables import ENTRY_WORK, NONE, Integers, Matcher
 
 AHEAD = 4  # roots

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.conditions import is_banned, passes
 from agis_core.kernels.payments.lists import (
@@ -12,7 +13,6 @@ from agis_core.kernels.payments.lists import (
     during,
     entry_at,
     is_before,
-    wide,
 )
 from agis_core.kernels.payments.tables import (
     ACCEPT,

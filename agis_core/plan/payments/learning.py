@@ -36,11 +36,15 @@ def with_branches(sampler: TreeSampler) -> TreeSampler:
     return sampler._replace(parts=tuple(map(_with_branches, sampler.parts)))
 
 
+def single_levels(part: Part) -> list[int]:
+    """Those after the root that have only one draw, and lead on to a further account."""
+    opening = np.flatnonzero(part.route.program.steps["opens"]).tolist()
+    return [level for level in opening[1:-1] if part.weights.draws["draws"][level] == 1]
+
+
 def _with_branches(part: Part) -> Part:
-    """At the last level that has only one draw, and leads to a further account."""
-    table, opening = part.weights.draws.copy(), np.flatnonzero(part.route.program.steps["opens"])
-    single = [level for level in opening[1:-1] if table["draws"][level] == 1]
-    table["draws"][single[-1:]] = BRANCHES
+    table = part.weights.draws.copy()
+    table["draws"][single_levels(part)[-1:]] = BRANCHES
     return _drawing(part, table)
 
 

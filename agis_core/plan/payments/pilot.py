@@ -8,7 +8,12 @@ from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
 from agis_core.plan.abandoning import abandon_if_asked
-from agis_core.plan.payments.learning import with_better_roots, with_branches, with_more_draws
+from agis_core.plan.payments.learning import (
+    single_levels,
+    with_better_roots,
+    with_branches,
+    with_more_draws,
+)
 from agis_core.plan.payments.sampler import TreeOutcome, TreeSampler
 from agis_core.plan.payments.scouts import Scout, for_the_rest
 from agis_core.plan.policy import TRUSTED_HITS
@@ -23,6 +28,7 @@ FEW_HITS = 1 / 4  # of the samples, below which branches are tried
 # Branches are kept if they hit this often for their work. They save cache misses, which it omits.
 LEAST_YIELD = 0.85
 SCOUTING_SHARE = 1 / 4  # of the work that sampling is expected to take
+MOST_SCOUTING = 400_000_000  # a timeout would find no estimate meanwhile
 SCARCE = 100  # matches are, if sampling is expected to take this much work for each
 LESSONS, LESSON_SHARE = 4, 1 / 32  # of the work that sampling is expected to take
 LEAST_LESSON, LIST_WORK = 1_000_000, 8  # the second is for each of the roots' lists
@@ -40,7 +46,8 @@ class TreePilot:
         for _ in range(TUNINGS * is_branching):
             self._adopt(with_more_draws(self._sampler, *self._run(LEAST_SAMPLES)))
         self._scouts: list[Scout] = []
-        self._branchings = BRANCHINGS * (not sampler.is_listing)
+        room = max(len(single_levels(part)) for part in self._sampler.parts)
+        self._branchings = 0 if sampler.is_listing else min(room, BRANCHINGS)
 
     @property
     def is_trusted(self) -> bool:
@@ -84,18 +91,17 @@ class TreePilot:
         """If matches are scarce, settle the roots that are quick to search."""
         work, sampler = self.expected_work, self._sampler._replace(feared=self._feared)
         is_scarce = (sampler.settled + self._sums.mean) * SCARCE <= work
-        if sampler.is_listing or not sampler.suspected or not is_scarce:
+        # Beside a settled count the rest would seem nil, unless hits have shown what to fear.
+        if sampler.is_listing or not (sampler.suspected and is_scarce and self.is_trusted):
             return
         scouts = self._scouts = self._scouts or [
             Scout(sampler.rows, part, self._threads) for part in self._first.parts
         ]
-        if not sum(each.extend(work * SCOUTING_SHARE / len(scouts)) for each in scouts):
-            return
-        # Beside a steady count, the rest seems nil unless the pilot has shown what a hit is worth.
-        if self.is_trusted or not any(len(each.unsettled) for each in scouts):
+        work = min(work * SCOUTING_SHARE, MOST_SCOUTING)
+        if sum(each.extend(work / len(scouts)) for each in scouts):
             self._first = for_the_rest(self._first, scouts)
             self._adopt(for_the_rest(sampler, scouts))
-            self.extend(work * LESSON_SHARE)
+            self.extend(work / 8)
 
     def learn(self, is_searched_within: Callable[[float], bool]) -> None:
         """Improve the roots' weights, for as long as that costs a small share of the sampling."""

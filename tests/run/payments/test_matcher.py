@@ -7,6 +7,7 @@ import pytest
 from agis_core import InputError, count
 from agis_core.estimate.query import Query
 from agis_core.plan.payments import searching, slices, symmetry, widths
+from agis_core.plan.payments.learning import with_branches
 from agis_core.plan.payments.problem import bind
 from agis_core.plan.payments.sampler import sampler_for
 from agis_core.plan.payments.scouts import SHORTEST_SEARCH, Scout, for_the_rest
@@ -241,7 +242,9 @@ def test_long_lists_are_searched_and_sampled_truly(busy, edges):
     problem = bind(graph, Query(pattern, 0, **options))
     forest = Forest(problem, is_bounded=False)
     for own in map(forest.minding_hubs, (0, 1, 4)):
-        sums = sampler_for(problem, own, own.weigh(graph, 1), 8).run(1, 0, 100_000).sums
+        sums = (
+            with_branches(sampler_for(problem, own, own.weigh(graph, 1), 8)).run(1, 0, 100_000).sums
+        )
         assert abs(sums.mean - len(found)) <= 4 * sums.deviation / 100_000**0.5 < 0.05 * len(found)
 
 

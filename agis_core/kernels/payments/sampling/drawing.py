@@ -5,9 +5,10 @@ A draw is worth one over its probability. `ranges.py` draws from one level's ran
 
 from typing import NamedTuple
 
+from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.judging import is_least
-from agis_core.kernels.payments.lists import entry_at, span_of, wide
+from agis_core.kernels.payments.lists import entry_at, span_of
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.sampling.ranges import (
     TreeWeights,
