@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 from agis_core.graph.arrays import Statistic
 from agis_core.graph.graph import ANY, IN, OUT
 from agis_core.graph.scale import BUCKETS, buckets
-from agis_core.threads import map_ahead
 
-CHUNK = 1 << 18
-MOST_THREADS = 2  # each takes about 50 MB for its chunk
+CHUNK = 1 << 19  # another size would round the stored means differently
 
 
 class VertexFacts(NamedTuple):
@@ -58,7 +56,7 @@ def fine_key(table: Table, largest_degree: int) -> NDArray[np.int64]:
     return key
 
 
-def classify(facts: VertexFacts, key: Key, out: NDArray[np.int32], threads: int) -> Table:
+def classify(facts: VertexFacts, key: Key, out: NDArray[np.int32]) -> Table:
     """Write each vertex's class to `out`, and return the classes' statistics."""
     top = int(facts.offsets[ANY, -1] - facts.offsets[ANY, -2])
     chunks = [slice(start, start + CHUNK) for start in range(0, len(out), CHUNK)]
@@ -71,7 +69,7 @@ def classify(facts: VertexFacts, key: Key, out: NDArray[np.int32], threads: int)
         sums = np.array([np.bincount(classes, values) for values in table], np.float64)
         return _Summary(keys, np.bincount(classes), sums, largest)
 
-    summaries = list(map_ahead(summarise, chunks, min(threads, len(chunks), MOST_THREADS)))
+    summaries = [summarise(chunk) for chunk in chunks]
     keys = np.unique(np.concatenate([each.keys for each in summaries]))
     sums, (sizes, largest) = np.zeros((len(Statistic), len(keys))), np.zeros((2, len(keys)))
     for chunk, each in zip(chunks, summaries, strict=True):

@@ -63,7 +63,7 @@ class _Derivation:
         self._store_clustering(twice)
         facts = VertexFacts(self.base.offsets, lists.middle, twice[WHOLE], neighbor_degree)
         fine = means.new("vertex_class", np.int32, self.vertices)
-        means.store("fine_classes", classify(facts, fine_key, fine, means.threads))
+        means.store("fine_classes", classify(facts, fine_key, fine))
         store_root_cells(self.base.labels, fine, block_class, means)
         coarse = self._classify("coarse_classes", facts, coarse_key)
         means.new("coarse_of_fine", np.int32, int(fine.max()) + 1)[fine] = coarse
@@ -92,7 +92,7 @@ class _Derivation:
 
     def _classify(self, name: str, facts: VertexFacts, key: Key) -> Counts:
         classes = self.means.scratch(np.int32, self.vertices)
-        self.means.store(name, classify(facts, key, classes, self.means.threads))
+        self.means.store(name, classify(facts, key, classes))
         return classes
 
     def _split_triangles(self) -> Counts:

@@ -3,10 +3,13 @@
 import numpy as np
 
 from agis_core.estimate.sums import Sums
-from agis_core.kernels.payments.tables import ACCEPT, NONE, Records
-from agis_core.plan.payments.sampler import SIEVED, Part, TreeOutcome, TreeSampler, draw_table
+from agis_core.kernels.payments.leads import SIEVE_WORK
+from agis_core.kernels.payments.tables import ACCEPT, NONE, RANGE_WORK, Records
+from agis_core.plan.payments.sampler import Part, TreeOutcome, TreeSampler
 
 MOST_DRAWS, MOST_CHANGE = 512, 8
+SIEVED = 2  # payments laid in each sample, at a level whose far end must still be closed on
+ONWARD_WORK = 500  # of going on from such a payment, if a later step opens another account
 BRANCHES = 4
 KEPT_SHARE = 0.4  # of the roots' first weights, which guard against what no pilot has met
 
@@ -49,7 +52,13 @@ def _with_branches(part: Part) -> Part:
 
 
 def _drawing(part: Part, table: Records) -> Part:
-    table = draw_table(part.route, table["plane"], table["draws"])
+    """The sieve passes over strangers so quickly that a whole range may cost little more."""
+    steps, draws = part.route.program.steps, table["draws"]
+    opens_later = steps["opens"][::-1].cumsum()[::-1] > 1
+    onward = SIEVED * np.where(opens_later, ONWARD_WORK, RANGE_WORK)
+    # The range that costs twice what the draws do.
+    whole = 2 * (RANGE_WORK * draws + onward) / (SIEVE_WORK + onward / draws)
+    table["whole"] = np.where((steps["peek"] != NONE) & (draws > 1), whole, draws)
     return part._replace(weights=part.weights._replace(draws=table))
 
 

@@ -41,6 +41,7 @@ class TreePilot:
         self._seed, self._rule, self._threads = query.seed, StoppingRule(query), threads
         self._first = self._sampler = sampler
         self._stream, self._lessons = PILOT_STREAMS, 0 if sampler.is_listing else LESSONS
+        self._least_feared = 0.0
         self._sums, self.work = Sums(), 0  # of the sampler as it is now
         is_branching = any(part.weights.draws["draws"].max() > 1 for part in sampler.parts)
         for _ in range(TUNINGS * is_branching):
@@ -67,7 +68,7 @@ class TreePilot:
         """With few hits, the least that can be expected."""
         sums = self.sampler.of_whole_count(self._sums)
         if not self.is_trusted or sums.mean < self._rule.least_count:
-            hits, worth = sums.hits + 1, float(sums.samples) / self._rule.epsilon
+            hits, worth = self._sums.hits + 1, float(sums.samples) / self._rule.epsilon
             sums = Sums(sums.samples + 1, hits * worth, hits * worth * worth, hits, worth)
         needed = self._rule.samples_needed(sums, self._sampler.suspected)
         return min(needed * self.sample_work, 2.0**62)
@@ -101,6 +102,7 @@ class TreePilot:
         if sum(each.extend(work / len(scouts)) for each in scouts):
             self._first = for_the_rest(self._first, scouts)
             self._adopt(for_the_rest(sampler, scouts))
+            self._least_feared = max(map(Scout.least_worth, scouts, self._first.parts))
             self.extend(work / 8)
 
     def learn(self, is_searched_within: Callable[[float], bool]) -> None:
@@ -162,5 +164,5 @@ class TreePilot:
     @property
     def _feared(self) -> float:
         usual = self._sums.sum_squares / self._sums.sum if self._sums.hits else 0.0
-        feared = min(self._sampler.bound, MOST_FEARED * usual)
+        feared = max(min(self._sampler.bound, MOST_FEARED * usual), self._least_feared)
         return feared if self._has_hits else max(feared, self._sampler.feared)

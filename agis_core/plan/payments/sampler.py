@@ -5,16 +5,13 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from agis_core.estimate.sums import Sums
-from agis_core.kernels.payments.leads import SIEVE_WORK
 from agis_core.kernels.payments.sampling.drawing import SUMS, TRACE, TreeBatch, sample
 from agis_core.kernels.payments.sampling.ranges import DRAW, TreeWeights
 from agis_core.kernels.payments.tables import (
     ACCEPT,
     NONE,
-    RANGE_WORK,
     Floats,
     Listed,
     PaymentRows,
@@ -27,8 +24,6 @@ from agis_core.plan.payments.scans import NO_ROOM, new_matchers, room_for
 from agis_core.plan.payments.weights import Forest, Weighed
 
 MOST_BRANCHES = 1024  # of one sample, until a pilot has shown how few survive
-SIEVED = 2  # payments laid in each sample, at a level whose far end must still be closed on
-BRANCH_WORK = 500  # of going on from such a payment, if a later step opens another account
 
 
 class Part(NamedTuple):
@@ -107,7 +102,8 @@ def sampler_for(
     parts, bound, suspected = [], 0.0, 0.0
     for place, (motif, own) in enumerate(roots.items()):
         route = problem.templates[motif].route
-        table = draw_table(route, forest.planes[motif], _draws(route, draws))
+        tried = _draws(route, draws)
+        table = np.array(list(zip(forest.planes[motif], tried, tried, strict=True)), DRAW)
         low, high = cuts[place] / cuts[-1], cuts[place + 1] / cuts[-1]
         weights = TreeWeights(weighed.planes, own.lists, table, np.array(weighed.hubs, np.int64))
         parts.append(Part(motif, route, weights, low, high))
@@ -115,17 +111,6 @@ def sampler_for(
         bound = max(bound, math.inf if may_lead else own.most / (high - low))
         suspected = max(suspected, own.suspected / (high - low))
     return TreeSampler(problem.rows, tuple(parts), bound, suspected, problem.needs.listing)
-
-
-def draw_table(route: Route, planes: ArrayLike, draws: ArrayLike) -> Records:
-    """The sieve passes over strangers so quickly that a whole range may cost little more."""
-    steps, table = route.program.steps, np.zeros(len(route.program.steps), DRAW)
-    table["plane"], table["draws"] = planes, draws
-    later = steps["opens"][::-1].cumsum()[::-1] > 1
-    drawn, surviving = table["draws"], SIEVED * np.where(later, BRANCH_WORK, RANGE_WORK)
-    whole = 2 * (RANGE_WORK * drawn + surviving) / (SIEVE_WORK + surviving / drawn)
-    table["whole"] = np.where((steps["peek"] != NONE) & (drawn > 1), whole, drawn)
-    return table
 
 
 def _draws(route: Route, draws: int) -> list[int]:

@@ -39,7 +39,7 @@ class Scout:
             affordable = int((total_work - self._spent) // work)
             if affordable >= len(self.unsettled):
                 self._each = work * LENGTHENING
-            self._search(self._most_wanted()[:affordable], work)
+            self._search(self._most_wanted()[:affordable], work, total_work)
             work *= LENGTHENING
         return len(self.unsettled) < before
 
@@ -48,22 +48,34 @@ class Scout:
         weights[self.unsettled] = np.diff(part.weights.lists, prepend=0)[self.unsettled]
         return part._replace(weights=part.weights._replace(lists=weights.cumsum()))
 
+    def least_worth(self, part: Part) -> float:
+        """Some sample is worth this much, to judge by the matches seen in unsettled lists."""
+        lists = part.weights.lists
+        weights = np.diff(lists, prepend=0)[self.unsettled] * (part.high - part.low)
+        found = self._found[self.unsettled]
+        return float((found[weights > 0] / weights[weights > 0]).max(initial=0) * lists[-1])
+
     def _most_wanted(self) -> Integers:
         """Those with the most matches so far, and among equals where the fewest samples start."""
         lists = self.unsettled
         return lists[np.lexsort((self._weights[lists], -self._found[lists]))]
 
-    def _search(self, chosen: Integers, work: int) -> None:
+    def _search(self, chosen: Integers, work: int, total_work: float) -> None:
         lists, size = np.zeros(len(chosen), SCOUTED), BATCH_WORK // work
         lists["list"] = np.sort(chosen)
 
         def search(start: int) -> int:
             return search_lists(self._rows, self._route, lists[start : start + size], work)
 
+        end = 0
         for spent in map_ahead(search, range(0, len(lists), size), self._threads):
             abandon_if_asked()
-            self._spent += spent
-        self._found[lists["list"]], ended = lists["found"], lists[lists["is_finished"] > 0]
+            end, self._spent = end + size, self._spent + spent
+            if self._spent > total_work:  # matches earn work
+                break
+        searched = lists[:end]  # other threads may have gone further, and must not count
+        self._found[searched["list"]] = searched["found"]
+        ended = searched[searched["is_finished"] > 0]
         self.settled_matches += int(ended["found"].sum())
         self.unsettled = np.setdiff1d(self.unsettled, ended["list"], assume_unique=True)
 
