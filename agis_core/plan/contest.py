@@ -114,18 +114,36 @@ def layouts(
         yield bridged, 2
     clique = published.is_plain_clique(pattern)
     most_groups = 0 if listing else MOST_GROUPS  # a listing needs every vertex drawn
-    unordered = []
+    reordered = []
     for start in [anchored] if anchored else _starts(pattern):
         core, groups = arrange(symmetry, start, most_groups)
-        layout = lay_out(symmetry, core, groups, len(core) * clique)
         width = 1 if anchored else len(start)
+        is_vertex = width == 1 and not anchored
+        ordered = len(core) if clique else 3 * (is_vertex and _opens_on_triplets(symmetry, core))
+        layout = lay_out(symmetry, core, groups, ordered)
         yield layout, width
         if layout.repeats > 1:
-            unordered.append((core, groups, width))
+            reordered.append((core, groups, len(core), width))
+        if ordered and not clique:
+            reordered.append((core, groups, 0, width))
         if width == 1 and (leaping := arrange(symmetry, start, most_groups, True))[0] != core:
             yield lay_out(symmetry, *leaping, 0), width
-    for core, groups, width in unordered:
-        yield lay_out(symmetry, core, groups, len(core)), width
+    for core, groups, ordered, width in reordered:
+        yield lay_out(symmetry, core, groups, ordered), width
+
+
+def _opens_on_triplets(symmetry: Symmetry, core: Sequence[int]) -> bool:
+    """Whether the first three vertices make a triangle, and can all change places.
+
+    It is then best drawn from its lowest vertex. From a hub, a few probes would pass over the
+    edges that hold most of the matches, and leave rare, heavy samples.
+    """
+    if len(core) < 3 or not symmetry.pattern.edges[core[0]] >> core[1] & 1:
+        return False
+    first, second = symmetry.orbits(core)[:2]
+    return bool(
+        first >> core[1] & second >> core[2] & 1 and symmetry.pattern.edges[core[1]] >> core[2] & 1
+    )
 
 
 def _starts(pattern: Pattern) -> Iterator[Sequence[int]]:

@@ -98,3 +98,20 @@ def test_matches_scattered_among_quiet_accounts_are_sampled_by_a_leap(seed):
     query = Query("scatter-gather-3", seed=seed, method="sample")
     first, second = islice(plan_stages(graph_from_edges(rows), query), 2)
     assert not first.plan.layout.leaps and second.plan.layout.leaps
+
+
+@pytest.mark.parametrize(
+    ("pattern", "repeats"),
+    [
+        ("a-b-c-a a-d b-d c-d a-e b-e c-e", 1),
+        ("a-b-c-a a-d b-d c-d a-e b-e c-e !d-e", 2),
+        ("a-b-c-a a-d b-d c-d a-e b-e", 4),  # only pairs can change places, so none is ordered
+    ],
+)
+def test_a_triangle_whose_vertices_are_alike_is_drawn_from_its_lowest(pattern, repeats):
+    graph = clustered_graph()
+    problem = bind(graph, Query(pattern, seed=1))
+    layout, width = next(layouts(problem.symmetry, [], False))
+    assert layout.repeats == repeats
+    truth = agis_core.count(graph, pattern, method="exact").estimate
+    assert_unbiased(guided_proposal(problem, layout, width), truth, 100_000)
