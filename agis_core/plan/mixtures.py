@@ -22,9 +22,13 @@ class DefensiveMixture(NamedTuple):
 
 SLIGHT = DefensiveMixture(tempered_share=0.03, tempering=1, flat_share=0.0, block_share=0.0)
 WARY = DefensiveMixture(tempered_share=0.25, tempering=4, flat_share=0.2, block_share=0.3)
+# A leap costs little from a quiet account, and a single match there is what makes a heavy sample.
+WARY_OF_QUIET = WARY._replace(tempered_share=1.0)
 
 
 def mixture_for(layout: Layout, root_width: int) -> DefensiveMixture:
+    if layout.leaps:
+        return WARY_OF_QUIET
     # From a vertex, a few probes would pass over the one edge that holds many triangles.
     pattern = layout.pattern
     is_tree = sum(around.bit_count() for around in pattern.edges) == 2 * (pattern.size - 1)

@@ -37,6 +37,12 @@ def between_hubs(mules):
     return paying_on([HUB], *layers(mules), [OTHER_HUB])
 
 
+def fan_over_mules(mules):
+    """Of five accounts that share mules, one is joined to two others."""
+    shared, five = layers(mules, 5)
+    return [*paying_on(shared, five), (five[0], five[1]), (five[0], five[2])]
+
+
 @pytest.mark.parametrize(
     ("pattern", "group"),
     [
@@ -46,8 +52,9 @@ def between_hubs(mules):
         ("4-cycle", paying_on(*layers(28, 28))),
         ("ring-4", ring(*layers(13, 13, 13, 13))),
         ("s->a s->b a->t b->t t->s", [*between_hubs(120), (OTHER_HUB, HUB)]),
+        ("6-cycle-diagonals", fan_over_mules(429)),
     ],
-    ids=["mules", "mules between hubs", "block", "plain block", "layers", "one edge of a hub"],
+    ids=["mules", "mules between hubs", "block", "plain block", "layers", "a hub's edge", "fan"],
 )
 def test_a_hidden_group_is_counted(pattern, group):
     graph = agis_core.open_graph(np.vstack([ordinary_rows(), group]))
