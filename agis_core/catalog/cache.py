@@ -14,6 +14,7 @@ from agis_core.errors import InputError
 from agis_core.graph import folders
 from agis_core.graph.arrays import Statistics
 from agis_core.graph.digests import Digests, hash_values, stamp
+from agis_core.graph.payments import PaymentLists
 from agis_core.graph.store import FORMAT, DamagedStoreError, Manifest, StoredGraph
 from agis_core.prepare.report import warn
 from agis_core.read.options import ReadOptions, describe
@@ -123,4 +124,4 @@ def _identity(source: Any) -> object:
 
 def _build() -> tuple[object, ...]:
     """What, besides the file, decides the prepared arrays."""
-    return FORMAT, READERS, Statistics._fields
+    return FORMAT, READERS, Statistics._fields, PaymentLists._fields

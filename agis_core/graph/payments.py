@@ -20,6 +20,13 @@ from agis_core.graph.store import StoredGraph
 
 ENTRY = np.dtype([("time", "<i8"), ("row", "<i4"), ("other", "<i4")])
 MAX_PAYMENTS = 2**31 - 2
+WAITS, NO_NEXT = 4, 127
+
+
+def wait_code(ticks: int) -> int:
+    """A wait rounded down to half an octave, in seven bits."""
+    shift = (ticks | 3).bit_length() - 2
+    return 2 * shift + (ticks >> shift)
 
 
 class PaymentLists(NamedTuple):
@@ -34,11 +41,14 @@ class PaymentLists(NamedTuple):
     entries: NDArray[Any]  # of ENTRY
     sieve: NDArray[np.uint16]  # for each list of the first two views, a Bloom filter of `other`
     repeats: NDArray[np.int32]  # for each of those lists, the most entries with one `other`
+    # By row, a `wait_code` in each byte: the time until its payer next pays somebody else, and next
+    # receives from somebody else, and then the same for its payee. NO_NEXT if it never does.
+    waits: NDArray[np.uint32]
 
     @classmethod
     def of(cls, arrays: Mapping[str, NDArray[Any]]) -> "PaymentLists":
-        offsets, entries, sieve, repeats = (frozen(arrays[f"payment_{n}"]) for n in cls._fields)
-        return cls(offsets, entries.reshape(-1).view(ENTRY), sieve, repeats)
+        offsets, entries, *rest = (frozen(arrays[f"payment_{name}"]) for name in cls._fields)
+        return cls(offsets, entries.reshape(-1).view(ENTRY), *rest)
 
     @property
     def accounts(self) -> int:

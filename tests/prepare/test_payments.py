@@ -2,13 +2,14 @@ import random
 from collections import Counter
 from decimal import Decimal
 
+import numpy as np
 import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agis_core import InputError, open_graph
-from agis_core.graph.payments import Payments
+from agis_core.graph.payments import NO_NEXT, Payments, payments_of, wait_code
 from agis_core.prepare.payments import indexing, keeping
 from tests.graph.helpers import read, written
 
@@ -143,3 +144,24 @@ def test_the_accounts_file_keeps_its_columns(tmp_path):
     ):
         assert ",".join(payments.shown(column, code) for code in codes) == cells
     assert "two different values of town" in town.fault
+
+
+@pytest.mark.parametrize("span", [5, 2**59])
+def test_waits_are_for_the_next_payment_with_somebody_else(span):
+    random = np.random.default_rng(span)
+    columns = {"src": random.integers(9, size=150), "dst": random.integers(9, size=150)}
+    graph = open_graph(pa.table(columns | {"time": random.integers(-span, span, size=150)}))
+    lists = payments_of(graph).lists
+    payers = np.arange(lists.accounts).repeat(np.diff(lists.offsets[: lists.accounts + 1]))
+    paid = lists.entries[: lists.payments]
+    rows = list(zip(payers.tolist(), paid["other"].tolist(), paid["time"].tolist(), strict=True))
+
+    def code(time, account, party, end):
+        later = [row[2] - time for row in rows if row[end] == account and row[1 - end] != party]
+        return min((wait_code(wait) for wait in later if wait >= 0), default=NO_NEXT)
+
+    expected = [
+        [code(time, *pair, end) for pair in ((payer, payee), (payee, payer)) for end in (0, 1)]
+        for payer, payee, time in rows
+    ]
+    assert lists.waits.view(np.uint8).reshape(-1, 4).tolist() == expected

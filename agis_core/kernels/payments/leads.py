@@ -4,10 +4,12 @@ Where a later step closes on the far end from an account with few payments in ra
 is a *lead*. The step's own payments are then looked up by pair, and a hub's list is never read.
 """
 
+from typing import Any
+
 from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.lists import Span, between, during, entry_at, may_hold, span_of
+from agis_core.kernels.payments.lists import Key, between, during, entry_at, may_hold, span_of
 from agis_core.kernels.payments.steps import SHORT_RANGE, narrowed, open_view
 from agis_core.kernels.payments.tables import LAST_ROW, NONE, RANGE_WORK, Matcher
 
@@ -17,24 +19,41 @@ LEAD_COST = 2  # in entries of the step's own
 
 
 @inlined
-def find_leads(m: Matcher, level: int, most: int) -> None:
-    """For a frame that has just been opened, if it would have no more than `most`."""
+def may_lead(step: Any, size: int) -> bool:
+    """Whether to look for leads, when the step's own range is so long."""
+    return bool(step.peek != NONE and size > SHORT_RANGE and step.first_view == step.last_view)
+
+
+@inlined
+def are_worth_following(leads: int, size: int) -> bool:
+    return LEAD_COST * leads < size
+
+
+@inlined
+def peek_limits(m: Matcher, level: int) -> tuple[Key, Key]:
+    step = m.program.steps[level]
+    bounds = step.first_peek_lower, step.first_peek_upper, step.end_peek_upper
+    return narrowed(m, (wide(NO_TIME), wide(0)), (wide(LATEST), wide(LAST_ROW)), bounds)
+
+
+@inlined
+def find_leads(m: Matcher, level: int) -> None:
+    """For a frame that has just been opened."""
     step, frame = m.program.steps[level], m.frames[level]
     frame.lead = frame.end_lead = 0
-    size = frame.end - frame.at
-    if step.peek != NONE and size > SHORT_RANGE and most > 1 and step.first_view == step.last_view:
-        start, end = _peeked(m, level)
-        if LEAD_COST * (end - start) < size and end - start <= most:
+    if may_lead(step, frame.end - frame.at):
+        low, high = peek_limits(m, level)
+        m.state[0].work += RANGE_WORK
+        start, end = during(m.rows, step.peek_view, m.accounts[step.peek], low, high)
+        if are_worth_following(end - start, frame.end - frame.at):
             frame.first_lead, frame.lead, frame.end_lead, frame.at = start, start, end, frame.end
 
 
-@outlined
-def _peeked(m: Matcher, level: int) -> Span:
+@inlined
+def is_stranger(m: Matcher, level: int, account: int) -> bool:
+    """Whether no later step could close on it."""
     step = m.program.steps[level]
-    bounds = step.first_peek_lower, step.first_peek_upper, step.end_peek_upper
-    low, high = narrowed(m, (wide(NO_TIME), wide(0)), (wide(LATEST), wide(LAST_ROW)), bounds)
-    m.state[0].work += RANGE_WORK
-    return during(m.rows, step.peek_view, m.accounts[step.peek], low, high)
+    return not may_hold(m.rows, span_of(m.rows, step.peek_view, m.accounts[step.peek]), account)
 
 
 @inlined

@@ -1,6 +1,6 @@
 """Read the lists of payments, stored or fresh, and find ranges of keys in them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,9 +31,11 @@ def _entry(rows: PaymentRows, fresh: Fresh | None, at: int) -> ListEntry:
 
 @inlined
 def _fetch_ahead(rows: PaymentRows, at: int, size: int) -> None:
-    """Start loading both entries that a binary search may look at after the middle one."""
-    prefetch(rows.entries, at + (size >> 2))
-    prefetch(rows.entries, at + (size >> 1) + (size >> 2))
+    """Start loading the entries that a binary search may look at two steps after the middle one."""
+    eighth, quarter, half = size >> 3, size >> 2, size >> 1
+    for start in (at, at + half):
+        prefetch(rows.entries, start + eighth)
+        prefetch(rows.entries, start + quarter + eighth)
 
 
 @inlined
@@ -109,19 +111,25 @@ def is_before(key: Key, other: Key) -> bool:
 
 
 @inlined
-def _precedes(rows: PaymentRows, at: int, payee: int, key: Key) -> bool:
+def precedes(entry: Any, payee: int, key: Key) -> bool:
     """In a list by pair; or, with a negative payee, in one by time."""
-    entry = entry_at(rows, at)
-    is_earlier = is_before((entry.time, entry.row), key)
+    is_earlier = is_before((entry.time, wide(entry.row)), key)
     if payee < 0:
         return is_earlier
-    return (entry.other < payee) | ((entry.other == payee) & is_earlier)
+    return bool((entry.other < payee) | ((entry.other == payee) & is_earlier))
+
+
+@inlined
+def _precedes(rows: PaymentRows, at: int, payee: int, key: Key) -> bool:
+    return precedes(entry_at(rows, at), payee, key)
 
 
 @inlined
 def seek(rows: PaymentRows, span: Span, payee: int, key: Key) -> int:
     """The place of the first entry that does not precede the key."""
     at, size = span[0], span[1] - span[0]
+    prefetch(rows.entries, at - 1 + (size >> 2))
+    prefetch(rows.entries, at - 1 + (size >> 1) + (size >> 2))
     while size > 1:
         half = size >> 1
         _fetch_ahead(rows, at - 1, size)

@@ -1,6 +1,7 @@
 """Go through a shard's roots: the stored entries of one view, in pieces."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agis_core.kernels.intrinsics import prefetch, wide
 from agis_core.kernels.jit import inlined, outlined
@@ -8,6 +9,10 @@ from agis_core.kernels.payments.lists import seek
 from agis_core.kernels.payments.tables import ENTRY_WORK, NONE, Integers, Matcher
 
 AHEAD = 4  # roots
+SPARE_BITS = 0x80808080  # of a word of waits, so that one subtraction compares all four
+BLOCK = 64  # of waits, that are compared in vector instructions
+WAITS_AT_ONCE = 4  # in a unit of work
+SKIP_WORK, SKIPPED = 4, 32
 
 
 @inlined
@@ -47,10 +52,37 @@ def _pass_gate(m: Matcher, account: int, stop: int) -> int:
 
 
 @inlined
+def _pass_waits(m: Matcher, longest: int) -> bool:
+    """Go on to the piece's next root whose accounts all act again in time, if there is one."""
+    state, waits, limits = m.state[0], m.rows.waits, np.uint32(longest + SPARE_BITS)
+    at, end = state.root, state.piece_end
+    while at < end and not _any_short(waits, at, min(at + BLOCK, end), limits):
+        at = min(at + BLOCK, end)
+    while at < end and not _are_short(waits[np.uint64(at)], limits):
+        at += 1
+    state.work += SKIP_WORK * (at < end) * min(at - state.root, SKIPPED)
+    state.root = at
+    return bool(at < end)
+
+
+@inlined
+def _any_short(waits: NDArray[np.uint32], start: int, end: int, limits: np.uint32) -> bool:
+    is_found = False
+    for at in range(np.uint64(start), np.uint64(end)):
+        is_found |= _are_short(waits[at], limits)
+    return is_found
+
+
+@inlined
+def _are_short(waits: np.uint32, limits: np.uint32) -> bool:
+    return bool(np.uint32(limits - waits) & np.uint32(SPARE_BITS) == np.uint32(SPARE_BITS))
+
+
+@inlined
 def _fetch_ahead(m: Matcher, at: int) -> None:
     """Start loading the lists at the far ends of the next roots: their places, then themselves."""
     rows, view, last = m.rows, m.program.facts[0].far_view, len(m.rows.entries) - 1
-    if view == NONE:
+    if view == NONE or m.program.facts[0].longest_waits != NONE:  # the next roots are far off
         return
     first = view * len(rows.vertices)
     prefetch(rows.offsets, first + rows.entries[min(at + 2 * AHEAD, last)].other)
@@ -66,6 +98,7 @@ def next_root(m: Matcher) -> bool:
     """Leave one entry in the root's frame, if the piece has any more. False at the shard's end."""
     state, step, frame = m.state[0], m.program.steps[0], m.frames[0]
     offsets, accounts = m.rows.offsets, len(m.rows.vertices)
+    longest = m.program.facts[0].longest_waits
     if state.root >= state.piece_end:
         if state.next_piece >= state.end:
             return False
@@ -74,11 +107,13 @@ def next_root(m: Matcher) -> bool:
             min(state.next_piece + state.piece_size, state.end),
         )
         state.next_piece += state.piece_size * state.stride
-        state.list, state.gate = list_holding(offsets, state.list, state.root), NONE
-        state.work += ENTRY_WORK * (state.piece_end - state.root)
+        size, state.gate = state.piece_end - state.root, NONE
+        state.work += ENTRY_WORK * size if longest == NONE else 1 + size // WAITS_AT_ONCE
     while state.root < state.piece_end:
-        while offsets[state.list + 1] <= state.root:
-            state.list, state.gate = state.list + 1, NONE
+        if longest != NONE and not _pass_waits(m, longest):
+            break
+        if offsets[state.list + 1] <= state.root:
+            state.list, state.gate = list_holding(offsets, state.list, state.root), NONE
         account, stop = (
             state.list - frame.side * accounts,
             min(offsets[state.list + 1], state.piece_end),

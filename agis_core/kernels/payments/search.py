@@ -17,7 +17,6 @@ from agis_core.kernels.payments.steps import (
     target_of,
 )
 from agis_core.kernels.payments.tables import (
-    NEVER,
     NONE,
     RANGE_WORK,
     Listed,
@@ -74,7 +73,7 @@ def advance(m: Matcher, until: int) -> int:
                 forget_returns(m)
             level += 1
             _open(m, level)
-            find_leads(m, level, NEVER)
+            find_leads(m, level)
             if level == last and state.in_bulk:
                 state.found += count_rest(m, level)
                 level -= 1

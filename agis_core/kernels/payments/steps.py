@@ -55,13 +55,17 @@ def narrowed(m: Matcher, low: Key, high: Key, bounds: tuple[int, int, int]) -> t
 
 
 @inlined
-def set_limits(m: Matcher, level: int) -> None:
+def step_limits(m: Matcher, level: int) -> tuple[Key, Key]:
     """The keys that the earlier levels leave to this one."""
-    step, frame = m.program.steps[level], m.frames[level]
+    step = m.program.steps[level]
     low, high = (step.earliest, wide(0)), (step.latest, wide(LAST_ROW))
-    low, high = narrowed(m, low, high, (step.first_lower, step.first_upper, step.end_upper))
-    frame.low_time, frame.low_row = low
-    frame.high_time, frame.high_row = high
+    return narrowed(m, low, high, (step.first_lower, step.first_upper, step.end_upper))
+
+
+@inlined
+def set_limits(m: Matcher, level: int) -> None:
+    frame = m.frames[level]
+    (frame.low_time, frame.low_row), (frame.high_time, frame.high_row) = step_limits(m, level)
 
 
 @inlined

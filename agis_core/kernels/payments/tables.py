@@ -64,6 +64,7 @@ FACTS = record(
     "slice",  # the first comparison that a payment must pass to be a forbidden edge
     # A root is worth trying only if its pivot has a payment in this view, this far from it in time.
     *("gate_view", "gate_low", "gate_high"),
+    "longest_waits",  # a root's may be no longer: a word like those of `waits`, or NONE
     "far_view",  # of the first list that is read at the root's far end, or NONE
     # The slot that paths return to, how far in time from the root, and whether in time order.
     *("home", "home_low", "home_high", "home_in_order", "most_hops"),
@@ -76,9 +77,10 @@ FRAME = record(
     *("time", "row", "payer", "payee"),  # the payment that is laid
     *("first_lead", "lead", "end_lead"),  # see `leads.py`; the end is 0 if it follows none
     *("choice", "is_less"),  # for a judge
-    *("plane", "draws", "drawn", "sifts"),  # for a sampler, like the floats
+    *("tip", "tips"),  # for a sampler, like all below: the next to draw for, and how many there are
     *("allowed", "tried", "laid"),  # its draws over a batch
-    floats=("value", "offset", "mass", "mass_passed"),
+    # Where in its range's weight the payment was drawn, and the batch's hits by where theirs were.
+    floats=("fraction", "early", "late"),
 )
 STATE = record(
     *("level", "work", "found", "listed"),
@@ -112,6 +114,7 @@ class PaymentRows(NamedTuple):
     entries: Records
     sieve: NDArray[np.uint16]
     repeats: NDArray[np.int32]
+    waits: NDArray[np.uint32]
     values: Integers
     account_values: Integers
     labels: NDArray[np.int32]  # by vertex

@@ -11,6 +11,8 @@ MOST_DRAWS, MOST_CHANGE = 512, 8
 SIEVED = 2  # payments laid in each sample, at a level whose far end must still be closed on
 ONWARD_WORK = 500  # of going on from such a payment, if a later step opens another account
 BRANCHES = 4
+MOST_TILT = 5.0
+EVEN_HITS = 8  # that a tilt is taken to have had, before any trial
 KEPT_SHARE = 0.4  # of the roots' first weights, which guard against what no pilot has met
 
 
@@ -60,6 +62,26 @@ def _drawing(part: Part, table: Records) -> Part:
     whole = 2 * (RANGE_WORK * draws + onward) / (SIEVE_WORK + onward / draws)
     table["whole"] = np.where((steps["peek"] != NONE) & (draws > 1), whole, draws)
     return part._replace(weights=part.weights._replace(draws=table))
+
+
+def with_tilts(sampler: TreeSampler, sums: Sums, trials: list[TreeOutcome]) -> TreeSampler:
+    """Draw more from the end of each range that the trials' matches favoured.
+
+    Weights give each payment a whole window for those that follow it. A match has one window for
+    all, and so its first payments come early in their ranges.
+    """
+    if not sums.hits:
+        return sampler
+    doubt, parts = EVEN_HITS / 2 * sums.sum_squares / sums.sum, []
+    for place, part in enumerate(sampler.parts):
+        table = part.weights.draws.copy()
+        early, late = (
+            sum(trial.frames[place][end][1:-1] for trial in trials) + doubt
+            for end in ("early", "late")
+        )
+        table["tilt"][1:] = np.clip(early / late, 1 / MOST_TILT, MOST_TILT)
+        parts.append(part._replace(weights=part.weights._replace(draws=table)))
+    return sampler._replace(parts=tuple(parts))
 
 
 def with_better_roots(

@@ -13,6 +13,7 @@ from agis_core.plan.payments.learning import (
     with_better_roots,
     with_branches,
     with_more_draws,
+    with_tilts,
 )
 from agis_core.plan.payments.sampler import TreeOutcome, TreeSampler
 from agis_core.plan.payments.scouts import Scout, for_the_rest
@@ -45,7 +46,8 @@ class TreePilot:
         self._sums, self.work = Sums(), 0  # of the sampler as it is now
         is_branching = any(part.weights.draws["draws"].max() > 1 for part in sampler.parts)
         for _ in range(TUNINGS * is_branching):
-            self._adopt(with_more_draws(self._sampler, *self._run(LEAST_SAMPLES)))
+            (trial,) = self._run(LEAST_SAMPLES)
+            self._adopt(with_tilts(with_more_draws(self._sampler, trial), self._sums, [trial]))
         self._scouts: list[Scout] = []
         room = max(len(single_levels(part)) for part in self._sampler.parts)
         self._branchings = 0 if sampler.is_listing else min(room, BRANCHINGS)
@@ -61,16 +63,18 @@ class TreePilot:
     @property
     def sampler(self) -> TreeSampler:
         most = max(int(BATCH_WORK / self.sample_work), 1)
-        return self._sampler._replace(most_samples=most, feared=self._feared)
+        suspected = self._sampler.suspected * self._sampler.stretch
+        return self._sampler._replace(most_samples=most, feared=self._feared, suspected=suspected)
 
     @property
     def expected_work(self) -> float:
         """With few hits, the least that can be expected."""
-        sums = self.sampler.of_whole_count(self._sums)
+        sampler = self.sampler
+        sums = sampler.of_whole_count(self._sums)
         if not self.is_trusted or sums.mean < self._rule.least_count:
             hits, worth = self._sums.hits + 1, float(sums.samples) / self._rule.epsilon
             sums = Sums(sums.samples + 1, hits * worth, hits * worth * worth, hits, worth)
-        needed = self._rule.samples_needed(sums, self._sampler.suspected)
+        needed = self._rule.samples_needed(sums, sampler.suspected)
         return min(needed * self.sample_work, 2.0**62)
 
     def extend(self, most_work: float) -> None:
@@ -117,7 +121,8 @@ class TreePilot:
             self._adopt(self._sampler)
             traced = self._run_for(work, sample_work, is_traced=True)
             if self._sums.hits:
-                self._adopt(with_better_roots(self._first, self._sampler, self._sums, traced))
+                better = with_better_roots(self._first, self._sampler, self._sums, traced)
+                self._adopt(with_tilts(better, self._sums, traced))
             self._run_for(work / 4, sample_work, is_traced=False)
 
     def _try_branches(self) -> None:
@@ -164,5 +169,6 @@ class TreePilot:
     @property
     def _feared(self) -> float:
         usual = self._sums.sum_squares / self._sums.sum if self._sums.hits else 0.0
-        feared = max(min(self._sampler.bound, MOST_FEARED * usual), self._least_feared)
+        bound = self._sampler.bound * self._sampler.stretch
+        feared = max(min(bound, MOST_FEARED * usual), self._least_feared)
         return feared if self._has_hits else max(feared, self._sampler.feared)

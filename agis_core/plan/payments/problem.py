@@ -19,6 +19,6 @@ class PaymentProblem(NamedTuple):
 
 def bind(graph: Graph, query: Query) -> PaymentProblem:
     query.check_shape_against(graph)
-    rules = [rules_for(graph, query.terms, motif) for motif in query.terms.motifs]
-    templates = {at: Template(each) for at, each in enumerate(rules) if not each.is_impossible}
-    return PaymentProblem(rows_of(graph), templates, needs_of(query))
+    rules, rows = [rules_for(graph, query.terms, m) for m in query.terms.motifs], rows_of(graph)
+    templates = {at: Template(r, rows.waits) for at, r in enumerate(rules) if not r.is_impossible}
+    return PaymentProblem(rows, templates, needs_of(query))

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agis_core.estimate.payments.checks import (
     EACH,
@@ -26,8 +27,10 @@ from agis_core.pattern.symmetry import Symmetry
 from agis_core.plan.payments.lowering import Lowering
 from agis_core.plan.payments.ordering import Order, order_edges
 from agis_core.plan.payments.symmetry import uniqueness
+from agis_core.plan.payments.waits import longest_waits
 
 NO_RELATIONS = np.empty((0, 0), np.int64)
+NO_WAITS = np.empty(0, np.uint32)
 NO_HOME = (NONE, 0, 0, 0, 0)
 LEAST_HOPS = 2  # a shorter way home is as quickly tried as looked up
 
@@ -42,7 +45,7 @@ class Route(NamedTuple):
 class Template:
     """A motif's rules, with those added that keep one assignment for each match."""
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: Rules, waits: NDArray[np.uint32] = NO_WAITS) -> None:
         self.order = order_edges(rules)
         self.uniqueness = unique = uniqueness(rules, self.order.edges)
         if unique.precedes:
@@ -57,13 +60,26 @@ class Template:
             lower = check_of([(Term(Kind.ACCOUNT, vertex), f) for vertex, f in ends], 0, BELOW)
             rules = rules._replace(tests=(*rules.tests, lower))
         self.rules = rules
-        program = _Writer(self, self.order).program()
+        root = self.order.edges[0]
+        if (longest := longest_waits(rules, root, waits)) != NONE:  # they are stored as paid
+            self.order = self.order._replace(pivot=rules.motif.edges[root].source)
+        program = _Writer(self, self.order, longest).program()
         self.route = Route(program, program)
 
     def rooted(self, edge: int, pivot: int | None = None) -> Route:
         """The same matches, found from another edge."""
         program = _Writer(self, order_edges(self.rules, edge, pivot)).program()
         return Route(program, self.route.judge)
+
+    def for_sampling(self) -> "Template":
+        """With its roots listed where a cycle closes: a pilot learns most about that account."""
+        steps, other = self.route.program.steps, copy(self)
+        closed = {int(step["pivot"]) for step in steps if not step["opens"] and step["far"] > 1}
+        if self.rules.anchors or closed & {0, 1} != {1}:
+            return self
+        other.order = self.order._replace(pivot=int(self.route.program.vertices[1]))
+        other.route = Route(_Writer(self, other.order).program(), self.route.judge)
+        return other
 
     def own_tests(self, level: int) -> tuple[Hashable, ...]:
         """What a step asks of its payment alone, in a form that is equal for equal demands."""
@@ -102,7 +118,8 @@ class _Link(NamedTuple):
 
 
 class _Writer:
-    def __init__(self, template: Template, order: Order) -> None:
+    def __init__(self, template: Template, order: Order, longest_waits: int = NONE) -> None:
+        self._longest_waits = longest_waits
         self._template, self._rules, self._order = template, template.rules, order.edges
         self._most = template.rules.timing.most
         self._vertices, self._links = [order.pivot], []
@@ -136,7 +153,10 @@ class _Writer:
         ]
         table = np.array(steps, tables.STEP)
         far_view = next((link.first_view for link in self._links if link.pivot == 1), NONE)
-        facts = np.array([(*self._facts(table[-1]), *self._gate(), far_view, *home)], tables.FACTS)
+        facts = np.array(
+            [(*self._facts(table[-1]), *self._gate(), self._longest_waits, far_view, *home)],
+            tables.FACTS,
+        )
         return EdgeProgram(
             facts,
             table,
@@ -264,6 +284,8 @@ class _Writer:
 
     def _gate(self) -> tuple[int, int, int]:
         root, second = self._links[0], self._links[:2][-1]
+        if self._longest_waits != NONE:
+            return NONE, 0, 0
         if second is root or second.pivot or second.first_view != second.last_view:
             return NONE, 0, 0
         return (

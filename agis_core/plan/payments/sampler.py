@@ -1,14 +1,16 @@
 """A sampler for a query on payments, and what one batch of it finds."""
 
 import math
+import threading
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from agis_core.estimate.sums import Sums
-from agis_core.kernels.payments.sampling.drawing import SUMS, TRACE, TreeBatch, sample
-from agis_core.kernels.payments.sampling.ranges import DRAW, TreeWeights
+from agis_core.kernels.payments.sampling import waves
+from agis_core.kernels.payments.sampling.drawing import SUMS, TRACE, Growth, TreeBatch, sample
+from agis_core.kernels.payments.sampling.waves import DRAW, TreeWeights, Wave
 from agis_core.kernels.payments.tables import (
     ACCEPT,
     NONE,
@@ -36,6 +38,30 @@ class Part(NamedTuple):
     high: float
 
 
+class _Memory(threading.local):
+    """A thread's room for waves, which its later batches use again."""
+
+    depths = 0
+
+    def wave_for(self, depths: int) -> Wave:
+        if depths > self.depths:
+            self.depths, self.wave = (
+                depths,
+                Wave(
+                    tips=np.empty(depths * waves.MOST_TIPS, waves.TIP),
+                    picks=np.empty(waves.MOST_TIPS, waves.PICK),
+                    seeks=np.empty(2 * waves.MOST_TIPS, waves.SEEK),
+                    open=np.empty(2 * waves.MOST_TIPS, np.int64),
+                    values=np.empty(waves.WAVE),
+                    rng=np.empty(1, np.uint64),
+                ),
+            )
+        return self.wave
+
+
+_memory = _Memory()
+
+
 class TreeOutcome(NamedTuple):
     sums: Sums
     work: int
@@ -59,6 +85,12 @@ class TreeSampler(NamedTuple):
         lists = sum(part.weights.lists.nbytes for part in self.parts)
         return lists + self.parts[0].weights.planes.nbytes
 
+    @property
+    def stretch(self) -> float:
+        """The most that its tilts multiply a sample's worth by."""
+        tilts = (part.weights.draws["tilt"].tolist() for part in self.parts)
+        return max(math.prod(max(tilt, 1 / tilt) for tilt in own) for own in tilts)
+
     def of_whole_count(self, sums: Sums) -> Sums:
         """With the settled matches added to each sample, and allowing for a feared one."""
         samples, total, squares, hits, largest = sums
@@ -71,8 +103,7 @@ class TreeSampler(NamedTuple):
         )
 
     def run(self, seed: int, stream: int, samples: int, is_traced: bool = False) -> TreeOutcome:
-        sums, rng, work, hits = np.zeros(1, SUMS), np.empty(1, np.uint64), 0, []
-        frames, traces = [], []
+        sums, work, hits, frames, traces = np.zeros(1, SUMS), 0, [], [], []
         for motif, route, weights, low, high in self.parts:
             matcher, judge = new_matchers(self.rows, route, table=0)
             state, room, values = matcher.state[0], NO_ROOM, NOTHING
@@ -81,8 +112,8 @@ class TreeSampler(NamedTuple):
             else:
                 state["in_bulk"] = route.program.facts[0]["counts_last"]
             trace, before = np.empty(samples * is_traced, TRACE), sums["samples"][0]
-            batch = TreeBatch(seed, stream, samples, motif, low, high, rng, sums, trace)
-            sample(matcher, judge, weights, batch, room, values)
+            batch = TreeBatch(seed, stream, samples, motif, low, high, sums, trace, room, values)
+            sample(Growth(matcher, judge, weights, _memory.wave_for(len(matcher.frames)), batch))
             work += int(state["work"])
             frames.append(matcher.frames)
             traces.append(trace[: sums["samples"][0] - before])
@@ -101,11 +132,14 @@ def sampler_for(
     cuts = [0.0, *accumulate(math.sqrt(each.trees) for each in roots.values())]
     parts, bound, suspected = [], 0.0, 0.0
     for place, (motif, own) in enumerate(roots.items()):
-        route = problem.templates[motif].route
+        route = forest.routes[motif]
         tried = _draws(route, draws)
-        table = np.array(list(zip(forest.planes[motif], tried, tried, strict=True)), DRAW)
+        table = np.array(
+            [(p, n, n, 1) for p, n in zip(forest.planes[motif], tried, strict=True)], DRAW
+        )
         low, high = cuts[place] / cuts[-1], cuts[place + 1] / cuts[-1]
-        weights = TreeWeights(weighed.planes, own.lists, table, np.array(weighed.hubs, np.int64))
+        hubs = np.array(weighed.hubs, np.int64)
+        weights = TreeWeights(weighed.planes.ravel(), own.lists, table, hubs, forest.size)
         parts.append(Part(motif, route, weights, low, high))
         may_lead = draws > 1 and (route.program.steps["peek"] != NONE).any()
         bound = max(bound, math.inf if may_lead else own.most / (high - low))

@@ -46,8 +46,9 @@ class Forest:
         self.rows, self.size, self._is_bounded = problem.rows, 0, is_bounded
         self._hubs: tuple[int, ...] = ()
         self._weighings: dict[Hashable, Weighing] = {}
-        self._programs = {motif: each.route.program for motif, each in problem.templates.items()}
-        self.planes = {motif: self._add(each) for motif, each in problem.templates.items()}
+        templates = {motif: each.for_sampling() for motif, each in problem.templates.items()}
+        self.routes = {motif: each.route for motif, each in templates.items()}
+        self.planes = {motif: self._add(each) for motif, each in templates.items()}
 
     @property
     def work(self) -> int:
@@ -70,11 +71,15 @@ class Forest:
         """
         other, accounts = copy(self), len(self.rows.vertices)
         paid, received = np.diff(self.rows.offsets[: 2 * accounts + 1]).reshape(2, accounts)
-        other._hubs = tuple(np.argsort(-paid * received, kind="stable")[:count].tolist())
+        paths, hubs = paid * received, []
+        for _ in range(min(count, accounts)):
+            hubs.append(int(paths.argmax()))
+            paths[hubs[-1]] = -1
+        other._hubs = tuple(hubs)
         return other
 
     def weigh(self, graph: Graph, threads: int) -> Weighed:
-        motifs = ((m, self.planes[m][0], own.steps.tobytes()) for m, own in self._programs.items())
+        motifs = ((m, self.planes[m][0], r.program.steps.tobytes()) for m, r in self.routes.items())
         key = tuple(self._weighings), tuple(motifs), self._is_bounded
         with _keeping:
             # Another query's weights go before more memory is taken.
@@ -145,7 +150,7 @@ class Forest:
                 if not weighing.level:
                     totals[weighing.plane] = np.concatenate(lists)
         roots = {
-            motif: root_weights(graph, self._programs[motif], totals[own[0]])
+            motif: root_weights(graph, self.routes[motif].program, totals[own[0]])
             for motif, own in self.planes.items()
         }
         return Weighed(planes, roots, self._hubs)

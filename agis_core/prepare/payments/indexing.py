@@ -1,6 +1,7 @@
 """Sort payments into their lists, a range of accounts at a time."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -8,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.graph import frozen
+from agis_core.graph.payments import ENTRY
 from agis_core.kernels.rows import lists as kernels
+from agis_core.kernels.rows.waits import find_waits
 from agis_core.threads import map_ahead
 
 Array = NDArray[Any]
@@ -62,14 +65,17 @@ def index_payments(
 
 
 def summarise_lists(offsets: Array, entries: Array, allocate: Allocate, threads: int = 1) -> None:
-    """Write the filters and the repeats of sorted lists."""
-    count = len(offsets) // 3
-    sieve = allocate("payment_sieve", np.uint16, len(entries) // 3 * 2)
+    """Write the filters, the repeats and the waits of sorted lists."""
+    count, size = len(offsets) // 3, len(entries) // 3
+    sieve = allocate("payment_sieve", np.uint16, 2 * size)
     repeats = allocate("payment_repeats", np.int32, 2 * count)
-    tasks: tuple[Callable[[], None], ...] = (
-        lambda: kernels.fill_sieves(offsets[: 2 * count + 1], entries, sieve),
-        lambda: kernels.count_repeats(offsets[2 * count :], entries, repeats),
-    )
+    waits, named = allocate("payment_waits", np.uint32, size), entries.reshape(-1).view(ENTRY)
+    tasks = [
+        partial(kernels.fill_sieves, offsets[: 2 * count + 1], entries, sieve),
+        partial(kernels.count_repeats, offsets[2 * count :], entries, repeats),
+    ]
+    for part in shares(offsets[: count + 1], 4 * threads):
+        tasks.append(partial(find_waits, offsets, named, *part, waits.view(np.uint8)))
     list(map_ahead(lambda task: task(), tasks, threads))
 
 

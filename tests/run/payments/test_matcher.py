@@ -6,8 +6,8 @@ import pytest
 
 from agis_core import InputError, count
 from agis_core.estimate.query import Query
-from agis_core.plan.payments import searching, slices, symmetry, widths
-from agis_core.plan.payments.learning import with_branches
+from agis_core.plan.payments import searching, slices, symmetry, waits, widths
+from agis_core.plan.payments.learning import with_branches, with_tilts
 from agis_core.plan.payments.problem import bind
 from agis_core.plan.payments.sampler import sampler_for
 from agis_core.plan.payments.scouts import SHORTEST_SEARCH, Scout, for_the_rest
@@ -55,6 +55,17 @@ def test_the_judge_alone_can_count_each_match_once(cases, monkeypatch):
     for each, _, true in cases:
         result = count(each.sample.graph, each.pattern, method="exact", **each.options)
         assert result.estimate == true, each[1:3]
+
+
+def test_the_stored_waits_pass_over_no_match(cases, monkeypatch):
+    monkeypatch.setattr(waits, "MOST_PASSING", 1)
+    gated = 0
+    for each, query, true in cases:
+        result = count(each.sample.graph, each.pattern, method="exact", **each.options)
+        assert result.estimate == true, each[1:3]
+        templates = bind(each.sample.graph, query).templates.values()
+        gated += true > 0 and any(t.route.program.facts["longest_waits"] >= 0 for t in templates)
+    assert gated > CASES / 40
 
 
 def _bound_of(problem, graph):
@@ -241,11 +252,30 @@ def test_long_lists_are_searched_and_sampled_truly(busy, edges):
     assert by_accounts.estimate == len(on_accounts)
     problem = bind(graph, Query(pattern, 0, **options))
     forest = Forest(problem, is_bounded=False)
-    for own in map(forest.minding_hubs, (0, 1, 4)):
-        sums = (
-            with_branches(sampler_for(problem, own, own.weigh(graph, 1), 8)).run(1, 0, 100_000).sums
-        )
+    for hubs, tilt in ((0, 1), (1, 1), (4, 1), (0, 2), (1, 0.5)):
+        own = forest.minding_hubs(hubs)
+        sampler = with_branches(sampler_for(problem, own, own.weigh(graph, 1), 8))
+        sampler.parts[0].weights.draws["tilt"][1:] = tilt
+        sums = sampler.run(1, 0, 100_000).sums
         assert abs(sums.mean - len(found)) <= 4 * sums.deviation / 100_000**0.5 < 0.05 * len(found)
+
+
+def test_a_pilot_tilts_the_draws_of_a_path_towards_the_start_of_its_window():
+    rng = random.Random(4)
+    ends = [(str(rng.randrange(60)), str(rng.randrange(60))) for _ in range(20_000)]
+    graph = graph_of(
+        [{"src": a, "dst": b, "time": t, "amount": 1} for t, (a, b) in enumerate(ends)]
+    )
+    problem = bind(graph, Query("a->b->c->d->e->f", 0, order="flow", within=2000))
+    forest = Forest(problem, is_bounded=False)
+    even = sampler_for(problem, forest, forest.weigh(graph, 1), 1)
+    trial = even.run(1, 0, 5000)
+    sampler = with_tilts(even, trial.sums, [trial])
+    # The first of k times that are spread evenly cuts its range at odds of 1 to k.
+    assert sampler.parts[0].weights.draws["tilt"][1:4] == pytest.approx([4, 3, 2], rel=0.3)
+    tilted = sampler.run(1, 1, 5000).sums
+    assert tilted.deviation < trial.sums.deviation
+    assert tilted.mean == pytest.approx(trial.sums.mean, abs=4 * trial.sums.deviation / 5000**0.5)
 
 
 def test_a_pilot_learns_the_same_on_any_number_of_threads(busy):

@@ -1,24 +1,39 @@
 """Draw matches: a root by its weight, and each later payment by weight from the range it may be in.
 
-A draw is worth one over its probability. `ranges.py` draws from one level's range.
+A draw is worth one over its probability. Samples go through the levels in waves: see `waves.py`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.judging import is_least
+from agis_core.kernels.payments.leads import is_stranger
 from agis_core.kernels.payments.lists import entry_at, span_of
 from agis_core.kernels.payments.references import refer
+from agis_core.kernels.payments.sampling.picks import NOT_DRAWN, pick_payments
 from agis_core.kernels.payments.sampling.ranges import (
+    aim,
+    open_ranges,
+    open_view,
+    plan_draws,
+    plane_of,
+    shift_of,
+)
+from agis_core.kernels.payments.sampling.waves import (
+    SPACED,
+    WAVE,
     TreeWeights,
-    choose_plane,
-    draw,
-    first_above,
-    prepare_draws,
+    Wave,
+    find_points,
+    range_found,
+    recall,
+    tip_at,
 )
 from agis_core.kernels.payments.search import write_match
-from agis_core.kernels.payments.steps import count_rest, lay, open_view, set_limits, target_of
+from agis_core.kernels.payments.steps import count_rest, lay, limits_of
 from agis_core.kernels.payments.tables import (
     NONE,
     Floats,
@@ -27,11 +42,11 @@ from agis_core.kernels.payments.tables import (
     Records,
     record,
 )
-from agis_core.kernels.rng import State, start_stream, uniform
+from agis_core.kernels.rng import start_stream, uniform
 
 SUMS = record("samples", "hits", floats=("sum", "sum_squares", "largest"))
 TRACE = record("list", floats=("value",))  # the list is the root's
-SAMPLE_WORK = 100
+SAMPLE_WORK = 60
 
 
 class TreeBatch(NamedTuple):
@@ -42,90 +57,158 @@ class TreeBatch(NamedTuple):
     part: int
     low: float
     high: float
-    rng: State
     sums: Records
     trace: Records  # of TRACE, by sample; or empty
+    # With room here, one payment is drawn at every level, and the hits are listed.
+    listed: Listed
+    listed_values: Floats
+
+
+class Growth(NamedTuple):
+    """All that a wave grows with."""
+
+    matcher: Matcher
+    judge: Matcher
+    weights: TreeWeights
+    wave: Wave
+    batch: TreeBatch
 
 
 @kernel
-def sample(
-    matcher: Matcher,
-    rival: Matcher,
-    tables: TreeWeights,
-    batch: TreeBatch,
-    out: Listed,
-    values: Floats,
-) -> None:
-    """With room in `out`, one payment is drawn at every level, and the hits are listed."""
-    m, judge, weights, sums = refer(matcher), refer(rival), refer(tables), batch.sums[0]
-    start_stream(batch.rng, batch.seed, batch.stream << 8)
+def sample(growth: Growth) -> None:
+    g, batch, rng = refer(growth), growth.batch, growth.wave.rng
+    start_stream(rng, batch.seed, batch.stream << 8)
     own = 0
     for _ in range(batch.samples):
-        own += batch.low <= uniform(batch.rng) < batch.high
-    start_stream(batch.rng, batch.seed, (batch.stream << 8) + 1 + batch.part)
-    for number in range(own):
-        value = _one_sample(m, judge, weights, batch.rng) / (batch.high - batch.low)
-        if len(batch.trace):
-            side = m.frames[0].side - m.program.steps[0].first_view
-            batch.trace[number].list = side * len(m.rows.vertices) + m.accounts[0]
-            batch.trace[number].value = value
-        if value > 0:
-            sums.hits, sums.sum, sums.largest = (
-                sums.hits + 1,
-                sums.sum + value,
-                max(sums.largest, value),
-            )
-            sums.sum_squares += value * value
-            if len(values):
-                values[m.state[0].listed] = value
-                write_match(m, out)
-    sums.samples += own
+        own += batch.low <= uniform(rng) < batch.high
+    start_stream(rng, batch.seed, (batch.stream << 8) + 1 + batch.part)
+    for first in range(0, own, WAVE):
+        size = min(own - first, WAVE)
+        _draw_roots(g, size)
+        _grow(g)
+        for place in range(size):
+            _add_sample(g, place, first + place)
+    batch.sums[0].samples += own
 
 
 @outlined
-def _one_sample(m: Matcher, judge: Matcher, weights: TreeWeights, rng: State) -> float:
-    m.state[0].work += SAMPLE_WORK
-    _open_root(m, weights, rng)
-    level, last, total = wide(0), len(m.program.steps) - 1, 0.0
+def _draw_roots(g: Growth, size: int) -> None:
+    """Draw the list that each sample's first payment comes from."""
+    m, lists, wave = g.matcher, g.weights.lists, g.wave
+    for place in range(size):
+        pick = wave.picks[place]
+        pick.at, pick.size, pick.point = 0, len(lists), uniform(wave.rng) * lists[-1]
+    find_points(lists, wave, size)
+    for place in range(size):
+        tip, drawn = tip_at(wave, 0, place), wave.picks[place].at
+        share = (lists[drawn] - (lists[drawn - 1] if drawn else 0.0)) * (g.batch.high - g.batch.low)
+        tip.value, wave.values[place] = lists[-1] / share if share > 0 else 0.0, 0.0
+        side, m.accounts[0] = divmod(drawn, len(m.rows.vertices))
+        tip.sample, tip.pivot, tip.target = place, m.accounts[0], NONE
+        tip.side, tip.plane = m.program.steps[0].first_view + side, plane_of(m, g.weights, wide(0))
+        (tip.at, tip.end), tip.shift = span_of(m.rows, tip.side, tip.pivot), shift_of(m, 0, tip)
+    for place in range(size):
+        tip = tip_at(wave, 0, place)
+        tip.base, tip.mass = 0.0, g.weights.planes[tip.end - 1 + tip.shift] if tip.value else 0.0
+        tip.way, tip.draws, tip.drawn, tip.offset = SPACED, tip.mass > 0, 0, uniform(wave.rng)
+    m.frames[0].tip, m.frames[0].tips = 0, size
+    m.state[0].work += SAMPLE_WORK * size
+
+
+@outlined
+def _grow(g: Growth) -> None:
+    """Depth first, a wave of tips at a time."""
+    m, level = g.matcher, wide(0)
     while level >= 0:
-        frame = m.frames[level]
-        if frame.drawn == frame.draws:
+        frame, onward = m.frames[level], m.frames[level + 1]
+        onward.tip = onward.tips = 0
+        while onward.tips < WAVE and frame.tip < frame.tips:
+            _lay_picks(g, level, pick_payments(m, g.weights, g.wave, level))
+        if not onward.tips:
             level -= 1
-            continue
-        at, value = draw(m, weights, level, rng)
-        if value == 0 or not lay(m, level, entry_at(m.rows, at)):
-            continue
-        frame.laid += 1
-        if level == last:
-            total += value * is_least(m, judge)
-            continue
-        _open(m, weights, level + 1)
-        if level + 1 == last and m.state[0].in_bulk:
-            total += value * count_rest(m, last)
+        elif level + 2 == len(m.program.steps) and m.state[0].in_bulk:
+            _count_last(g, level + 1)
         else:
             level += 1
-            prepare_draws(m, weights, level, value, rng)
-    return total
+            open_ranges(m, g.weights, g.wave, level)
+            plan_draws(m, g.weights, g.wave, level)
+
+
+@outlined
+def _lay_picks(g: Growth, level: int, count: int) -> None:
+    m, wave, frame, held = g.matcher, g.wave, g.matcher.frames[level], NONE
+    peeks = m.program.steps[level].peek != NONE
+    for number in range(count):
+        pick = wave.picks[np.uint64(number)]
+        tip, entry = tip_at(wave, level, pick.tip), entry_at(m.rows, pick.at)
+        if pick.tip != held:
+            held = pick.tip
+            recall(m, wave, level, held)
+        if not pick.value or (peeks and pick.target == NONE and is_stranger(m, level, entry.other)):
+            continue
+        frame.side, frame.target, frame.fraction = tip.side, pick.target, pick.fraction
+        if not lay(m, level, entry):
+            continue
+        frame.laid += 1
+        if level + 1 < len(m.program.steps):
+            _add_tip(g, level, pick, tip.sample)
+        elif is_least(m, g.judge):
+            _add_hit(g, level + 1, tip.sample, pick.value)
 
 
 @inlined
-def _open_root(m: Matcher, weights: TreeWeights, rng: State) -> None:
-    frame, total = m.frames[0], weights.lists[-1]
-    place = first_above(weights.lists, 0, len(weights.lists), uniform(rng) * total)
-    side, m.accounts[0] = divmod(place, len(m.rows.vertices))
-    frame.side, frame.target = m.program.steps[0].first_view + side, NONE
-    choose_plane(m, weights, wide(0))
-    frame.at, frame.end = span_of(m.rows, frame.side, m.accounts[0])
-    share = weights.lists[place] - (weights.lists[place - 1] if place else 0.0)
-    frame.value = total / share if share > 0 else 0.0
-    frame.draws, frame.drawn, frame.offset = frame.end > frame.at, 0, uniform(rng)
+def _add_tip(g: Growth, level: int, pick: Any, sample: int) -> None:
+    m = g.matcher
+    frame, onward = m.frames[level], m.frames[level + 1]
+    tip = tip_at(g.wave, level + 1, onward.tips)
+    tip.parent, tip.sample, tip.value, tip.fraction = pick.tip, sample, pick.value, pick.fraction
+    tip.time, tip.row, tip.payer, tip.payee = frame.time, frame.row, frame.payer, frame.payee
+    tip.other = m.accounts[m.program.steps[level].far]
+    aim(m, g.weights, level + 1, tip)
+    onward.tips += 1
 
 
-@inlined
-def _open(m: Matcher, weights: TreeWeights, level: int) -> None:
+@outlined
+def _count_last(g: Growth, level: int) -> None:
+    m, wave = g.matcher, g.wave
     step, frame = m.program.steps[level], m.frames[level]
-    set_limits(m, level)
-    choose_plane(m, weights, level)
-    frame.target = target_of(m, step) if frame.plane == NONE else NONE
-    frame.last_side = step.last_view
-    open_view(m, level, step.first_view)
+    for view in range(step.first_view, step.last_view + 1):
+        open_view(m, wave, level, view)
+        frame.side = frame.last_side = view
+        for place in range(frame.tips):
+            frame.at, frame.end = range_found(wave, place)
+            if frame.at < frame.end:
+                tip = tip_at(wave, level, place)
+                recall(m, wave, level, place)
+                (frame.low_time, frame.low_row), (frame.high_time, frame.high_row) = limits_of(tip)
+                frame.target = tip.target
+                _add_hit(g, level, tip.sample, tip.value * count_rest(m, level))
+
+
+@inlined
+def _add_hit(g: Growth, depth: int, sample: int, value: float) -> None:
+    m = g.matcher
+    g.wave.values[sample] += value
+    for level in range(depth):
+        frame = m.frames[np.uint64(level)]
+        if frame.fraction != NOT_DRAWN:
+            frame.early += value * (1 - frame.fraction)
+            frame.late += value * frame.fraction
+    if len(g.batch.listed_values):
+        g.batch.listed_values[m.state[0].listed] = value
+        write_match(m, g.batch.listed)
+
+
+@inlined
+def _add_sample(g: Growth, place: int, number: int) -> None:
+    sums, value, m = g.batch.sums[0], g.wave.values[place], g.matcher
+    sums.hits, sums.sum, sums.largest = (
+        sums.hits + (value > 0),
+        sums.sum + value,
+        max(sums.largest, value),
+    )
+    sums.sum_squares += value * value
+    if len(g.batch.trace):
+        root, traced = tip_at(g.wave, 0, place), g.batch.trace[number]
+        side = root.side - m.program.steps[0].first_view
+        traced.list, traced.value = side * len(m.rows.vertices) + root.pivot, value

@@ -9,10 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.kernels.intrinsics import prefetch
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.conditions import passes
+from agis_core.kernels.payments.lists import Span, may_hold, span_of
 from agis_core.kernels.payments.references import refer
+from agis_core.kernels.payments.sampling.masses import (
+    Merger,
+    find_own_pairs,
+    find_windows,
+    load_sums,
+)
 from agis_core.kernels.payments.steps import join
 from agis_core.kernels.payments.tables import (
     ACCEPT,
@@ -32,6 +40,7 @@ FACTOR = record("first_view", "last_view", "plane", "low", "high", "kind")
 OPENS, CLOSES, REPEATS = 0, 1, 2
 # Those are left out only in a list where one pair has so many payments, and one in so many.
 LEAST_REPEATS, LEAST_REPEATED = 8, 32
+GLANCES, LEAST_SHARED = 16, 3  # and where so many glances at the weighed list find so many in it
 LEAST_LEFT = 2.0**-20  # of a mass, so that rounding never leaves a match with no weight
 AHEAD = 24
 LEAST_SHARE = 2.0**-50  # of a running sum, so that adding a weight always changes it
@@ -45,8 +54,8 @@ class Pass(NamedTuple):
     end: int
     planes: Floats
     by_row: Floats  # the product at the far end; empty if there is nothing there
-    room: Floats  # three rows, as long as the longest of the lists
-    by_other: Floats  # zeros, by account
+    room: Floats  # three rows of zeros, as long as the longest of the lists
+    merger: Merger
 
 
 @kernel
@@ -55,11 +64,12 @@ def weigh_far_ends(all_rows: PaymentRows, whole: Pass) -> None:
     rows, job = refer(all_rows), refer(whole)
     entries, by_row, product = all_rows.entries, whole.by_row, whole.room[0]
     for account in range(job.first, job.end):
-        start, end = _span(rows, job.side, account)
-        _multiply_factors(rows, job, account)
+        start, end = span_of(rows, job.side, account)
+        if start < end:
+            _multiply_factors(rows, job, account)
         for at in range(start, end):
             _fetch_row_ahead(entries, at, by_row)
-            by_row[np.uint64(entries[at].row)] = product[at - start]
+            by_row[np.uint64(entries[np.uint64(at)].row)] = product[np.uint64(at - start)]
 
 
 @kernel
@@ -68,23 +78,24 @@ def weigh_step(matcher: Matcher, level: int, whole: Pass, plane: Floats, totals:
     m, job, step = refer(matcher), refer(whole), matcher.program.steps[level]
     entries, by_row, product = matcher.rows.entries, whole.by_row, whole.room[0]
     matcher.frames[level].side = job.side
-    shift = job.side * (len(entries) // 3)
+    shift, has_factors = job.side * (len(entries) // 3), len(job.factors) > 0
+    is_timed = step.earliest > NO_TIME or step.latest < LATEST
+    is_choosy = is_timed or step.anchor != NONE or step.own_test != ACCEPT
     for account in range(job.first, job.end):
-        (start, end), total = _span(m.rows, job.side, account), 0.0
-        _multiply_factors(m.rows, job, account)
+        (start, end), total = span_of(m.rows, job.side, account), 0.0
+        if has_factors and start < end:
+            _multiply_factors(m.rows, job, account)
         for at in range(start, end):
-            entry = entries[np.uint64(at)]
-            _fetch_row_ahead(entries, at, by_row)
-            weight = product[at - start] * (by_row[np.uint64(entry.row)] if len(by_row) else 1.0)
-            if not step.earliest <= entry.time <= step.latest or NONE != step.anchor != entry.other:
+            weight = product[np.uint64(at - start)] if has_factors else 1.0
+            if len(by_row) and shift:
+                _fetch_row_ahead(entries, at, by_row)
+                weight *= by_row[np.uint64(entries[np.uint64(at)].row)]
+            elif len(by_row):
+                weight *= by_row[np.uint64(at)]
+            if is_choosy and weight > 0 and not _passes(m, level, account, entries[at]):
                 weight = 0.0
-            if step.own_test != ACCEPT and weight > 0 and not _passes(m, level, account, entry):
-                weight = 0.0
-            product[at - start] = weight
-        for at in range(start, end):
-            weight = product[at - start]
-            total += max(weight, total * LEAST_SHARE) if weight > 0 else 0.0
-            plane[at - shift] = total
+            total += max(weight, total * (LEAST_SHARE * (weight > 0)))
+            plane[np.uint64(at - shift)] = total
         totals[account] = total
 
 
@@ -96,102 +107,64 @@ def _fetch_row_ahead(entries: Records, at: int, by_row: Floats) -> None:
 @inlined
 def _passes(m: Matcher, level: int, account: int, entry: Any) -> bool:
     step, frame = m.program.steps[level], m.frames[level]
+    if not step.earliest <= entry.time <= step.latest or NONE != step.anchor != entry.other:
+        return False
     m.accounts[step.pivot], frame.time, frame.row = account, entry.time, entry.row
     join(m, level, np.int64(entry.other))  # type: ignore[arg-type]
-    return passes(m, step.own_test)
-
-
-@inlined
-def _span(rows: PaymentRows, view: int, account: int) -> tuple[int, int]:
-    place = view * len(rows.vertices) + account
-    return rows.offsets[place], rows.offsets[place + 1]
+    return step.own_test == ACCEPT or passes(m, step.own_test)
 
 
 @outlined
 def _multiply_factors(rows: PaymentRows, job: Pass, account: int) -> None:
-    start, end = _span(rows, job.side, account)
-    product, mass, own = job.room[0], job.room[1], job.room[2]
-    for place in range(end - start):
-        product[place] = 1.0
-    for factor in job.factors if end > start else job.factors[:0]:
-        for place in range(end - start):
-            mass[place] = own[place] = 0.0
-        kind = factor.kind
+    """Leave in the room's first row their product for each of the account's payments."""
+    ours, product, mass, own = (
+        span_of(rows, job.side, account),
+        job.room[0],
+        job.room[1],
+        job.room[2],
+    )
+    for number, factor in enumerate(job.factors):
         for view in range(factor.first_view, factor.last_view + 1):
-            if kind != REPEATS:
-                _add_masses(rows, job, factor, view, account)
-            if kind == REPEATS or (not job.is_bounded and _is_repetitive(rows, view, account)):
-                _add_own_pairs(rows, job, factor, view, account)
-        for place in range(end - start):
-            left = max(mass[place] - own[place], mass[place] * LEAST_LEFT) * (mass[place] > 0)
-            left = math.sqrt(left) if kind == CLOSES else left
-            product[place] *= own[place] if kind == REPEATS else left
-
-
-@inlined
-def _is_repetitive(rows: PaymentRows, view: int, account: int) -> bool:
-    first, last = _span(rows, view, account)
-    most = rows.repeats[view * len(rows.vertices) + account]
-    return bool(most >= LEAST_REPEATS and most * LEAST_REPEATED >= last - first)
-
-
-@outlined
-def _add_own_pairs(rows: PaymentRows, job: Pass, factor: Any, view: int, account: int) -> None:
-    """The part of each mass that goes to the weighed payment's own other account."""
-    (start, end), (first, last) = _span(rows, job.side, account), _span(rows, view, account)
-    entries, own, by_other, low, high = rows.entries, job.room[2], job.by_other, first, first
-    is_weighed, shift = factor.plane != NONE, view * (len(entries) // 3)
-    sums = job.planes[factor.plane + view - factor.first_view if is_weighed else 0]
-    below = above = 0.0  # the running sums at the two pointers
-    for at in range(start, end):
-        entry = entries[np.uint64(at)]
-        while high < last and entries[np.uint64(high)].time <= entry.time + factor.high:
-            through = sums[np.uint64(high - shift)] if is_weighed else above + 1
-            by_other[np.uint64(entries[np.uint64(high)].other)] += through - above
-            high, above = high + 1, through
-        while low < high and entries[np.uint64(low)].time < entry.time + factor.low:
-            through = sums[np.uint64(low - shift)] if is_weighed else below + 1
-            by_other[np.uint64(entries[np.uint64(low)].other)] -= through - below
-            low, below = low + 1, through
-        own[np.uint64(at - start)] += by_other[np.uint64(entry.other)]
-    for at in range(first, high):
-        by_other[np.uint64(entries[np.uint64(at)].other)] = 0.0
-
-
-@inlined
-def _first_from(entries: Records, at: int, end: int, time: int) -> int:
-    """Four entries at a time, since a branch for each would often be mispredicted."""
-    while at + 4 <= end:
-        passed = 0
-        for ahead in range(4):
-            passed += entries[np.uint64(at + ahead)].time < time
-        at += passed
-        if passed < 4:
-            return at
-    while at < end and entries[np.uint64(at)].time < time:
-        at += 1
-    return at
+            _add_masses(rows, job, factor, view, account)
+        kind = factor.kind
+        for place in range(np.uint64(ours[1] - ours[0])):
+            left = max(mass[place] - own[place], mass[place] * LEAST_LEFT)
+            left = math.sqrt(left) if kind == CLOSES else own[place] if kind == REPEATS else left
+            product[place] = product[place] * left if number else left
+            mass[place] = own[place] = 0.0
 
 
 @inlined
 def _add_masses(rows: PaymentRows, job: Pass, factor: Any, view: int, account: int) -> None:
-    """Sweep the factor's list with two pointers, beside the list being weighed."""
-    (start, end), (first, last) = _span(rows, job.side, account), _span(rows, view, account)
-    if first == last:
+    """Add one view's payments in each window to the second row, and its own pair's to the third."""
+    ours, theirs = span_of(rows, job.side, account), span_of(rows, view, account)
+    room, mass, own, size = job.merger, job.room[1], job.room[2], np.uint64(ours[1] - ours[0])
+    if theirs[0] == theirs[1]:
         return
-    entries, mass, low, high = rows.entries, job.room[1], first, first
-    is_capped = job.is_bounded and factor.kind == CLOSES
-    most = rows.repeats[view * len(rows.vertices) + account] if is_capped else last - first
-    is_weighed, shift = factor.plane != NONE, view * (len(entries) // 3) + 1
-    sums = job.planes[factor.plane + view - factor.first_view if is_weighed else 0]
-    soonest, latest = factor.low, factor.high
-    for at in range(start, end):
-        time = entries[np.uint64(at)].time
-        low = _first_from(entries, low, last, time + soonest)
-        high = _first_from(entries, high, last, time + latest + 1)
-        if is_weighed:
-            before = sums[np.uint64(max(low, first + 1) - shift)] * (low > first)
-            through = sums[np.uint64(max(high, first + 1) - shift)] * (high > first)
-            mass[np.uint64(at - start)] += through - before
-        else:
-            mass[np.uint64(at - start)] += min(high - low, most)
+    find_windows(rows.entries, room, ours, theirs, factor)
+    is_weighed, payments = factor.plane != NONE, len(rows.entries) // 3
+    plane = job.planes[factor.plane + view - factor.first_view] if is_weighed else mass[:0]
+    load_sums(room, plane, theirs[0] - view * payments, theirs[1] - theirs[0])
+    sums, first, end, most = room.sums, room.first, room.end, math.inf
+    if job.is_bounded and factor.kind == CLOSES:
+        most = rows.repeats[view * len(rows.vertices) + account]
+    for place in range(size):
+        mass[place] += min(sums[np.uint64(end[place])] - sums[np.uint64(first[place])], most)
+    if factor.kind == REPEATS or (not job.is_bounded and _may_turn_back(rows, ours, view, account)):
+        find_own_pairs(rows.entries, room, ours, theirs)
+        before, through = room.before, room.through
+        for place in range(size):
+            own[place] += through[place] - before[place]
+
+
+@inlined
+def _may_turn_back(rows: PaymentRows, ours: Span, view: int, account: int) -> bool:
+    """Whether one pair fills much of the view's list, and our accounts are in it too."""
+    theirs, most = span_of(rows, view, account), rows.repeats[view * len(rows.vertices) + account]
+    if most < LEAST_REPEATS or most * LEAST_REPEATED < theirs[1] - theirs[0]:
+        return False
+    shared = 0
+    for glance in range(GLANCES):
+        at = ours[0] + (ours[1] - ours[0]) * glance // GLANCES
+        shared += may_hold(rows, theirs, rows.entries[at].other)
+    return shared >= LEAST_SHARED
