@@ -1,6 +1,7 @@
 """How wide an interval must be."""
 
 import math
+from functools import lru_cache
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ class Confidence(NamedTuple):
     outlier: float
 
     @classmethod
+    @lru_cache(16)
     def of(cls, delta: float, guarded: bool = True) -> "Confidence":
         # Maths libraries differ in their last bits, and two hosts must not.
         normal = round(-NormalDist().inv_cdf(delta / 2), 9)

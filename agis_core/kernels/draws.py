@@ -68,6 +68,15 @@ class Weights(NamedTuple):
     block_edges: NDArray[np.int64]  # by block class
 
 
+class Choice(NamedTuple):
+    """What one draw chooses from."""
+
+    graph: Adjacency
+    weights: Weights
+    candidates: Vertices
+    matched: Vertices
+
+
 class DrawSpace(NamedTuple):
     """One thread's random state, and room for a distribution."""
 
@@ -135,12 +144,25 @@ def draw_published(
 
 
 @inlined
-def draw_probed(
-    graph: Adjacency, candidates: Vertices, matched: Vertices, weights: Weights, drawing: DrawSpace
-) -> tuple[int, float]:
+def draw_probed(choice: Choice, drawing: DrawSpace) -> tuple[int, float]:
     """Weigh one candidate from each of a few strata, so that a hub costs no more than a leaf."""
+    size, flat_share = len(choice.candidates), choice.weights.flat_share
+    total, probes = (
+        weigh_probes(choice, drawing, uniform(drawing.state)),
+        drawing.probes[: min(size, PROBES)],
+    )
+    if flat_share:
+        _flatten(drawing.cumulative, probes, flat_share * total / size)
+    index, value = pick(drawing.cumulative[: len(probes)], drawing.state)
+    return probes[index].vertex, value * probes[index].width
+
+
+@inlined
+def weigh_probes(choice: Choice, drawing: DrawSpace, jitter: float) -> float:
+    """Accumulate the strata's weights, as one candidate of each shows them. Returns the total."""
+    graph, weights, candidates, matched = choice
     level, probes = len(matched), drawing.probes[: min(len(candidates), PROBES)]
-    _place_probes(candidates, probes, uniform(drawing.state))
+    _place_probes(candidates, probes, jitter)
     _read_covariates(graph, matched, weights.draws[level].covariate, candidates, probes)
     by_class, by_covariate, total = weights.by_class[level], weights.by_covariate[level], 0.0
     for index, probe in enumerate(probes):
@@ -150,10 +172,7 @@ def draw_probed(
         total += weight
         probe.possible = weight > 0
         drawing.cumulative[index] = total
-    if weights.flat_share:
-        _flatten(drawing.cumulative, probes, weights.flat_share * total / len(candidates))
-    index, value = pick(drawing.cumulative[: len(probes)], drawing.state)
-    return probes[index].vertex, value * probes[index].width
+    return total
 
 
 @outlined

@@ -9,61 +9,99 @@ But a vertex whose usual odds it underrates is left to the blocks' draw, which m
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agis_core.graph.graph import ANY
 from agis_core.kernels.buckets import bucket
-from agis_core.kernels.draws import DrawSpace, Weights, pick
+from agis_core.kernels.draws import Choice, DrawSpace, Weights, weigh_probes
 from agis_core.kernels.intrinsics import choose
-from agis_core.kernels.jit import inlined
+from agis_core.kernels.jit import inlined, outlined, slicer
 from agis_core.kernels.narrowing import is_matched
-from agis_core.kernels.rng import uniform
+from agis_core.kernels.rng import below, uniform
 from agis_core.kernels.sets import count_below
-from agis_core.kernels.tables import Adjacency, Vertices
 
-SCAN_WORK = 2  # for each candidate
+SCAN_WORK = 1  # for each candidate
+RUN, NO_LIMIT = 64, 2**62
 NO_VERTEX = -1
-
-
-class Choice(NamedTuple):
-    """What one draw chooses from."""
-
-    graph: Adjacency
-    weights: Weights
-    candidates: Vertices
-    matched: Vertices
+MIDDLE = 0.5  # of a stratum. The usual odds must not depend on where its own probes fell.
 
 
 class Survey(NamedTuple):
     """Totals over the candidates, and the one that was drawn for its block, if any was."""
 
     blocks: float
-    usual: float
+    usual: float  # rough
     vertex: int
 
 
-@inlined
+@outlined
 def survey(choice: Choice, drawing: DrawSpace) -> Survey:
-    weights, candidates = choice.weights, choice.candidates
-    cumulative, blocks, usual = drawing.cumulative[: len(candidates)], 0, 0.0
-    for place in range(len(candidates)):
-        vertex, weight = np.uint32(candidates[np.uint64(place)]), _usual_weight(choice, place)
-        blocks += choose(weight > 0, weights.block_edges[weights.block_class[vertex]], 0)
-        usual += weight
-        cumulative[np.uint64(place)] = blocks
+    """Add up the blocks in runs of candidates, so that a draw reads only one run again."""
+    runs, blocks = drawing.cumulative[: -(-len(choice.candidates) // RUN)], 0
+    for run in range(len(runs)):
+        blocks += _add_up(choice, run, NO_LIMIT)[0]
+        runs[run] = blocks
     drawn = NO_VERTEX
     if blocks and uniform(drawing.state) < drawing.following[0]:
-        drawn = candidates[pick(cumulative, drawing.state)[0]]
+        mark = below(drawing.state, blocks) + 1
+        run = count_below(runs, mark)
+        drawn = _add_up(choice, run, mark - (int(runs[run - 1]) if run else 0))[1]
+    usual = weigh_probes(choice, drawing, MIDDLE) if blocks else 0.0
     return Survey(float(blocks), usual, drawn)
+
+
+@inlined
+def _add_up(choice: Choice, run: int, limit: int) -> tuple[int, int]:
+    """The weight of a run's blocks until it reaches the limit, and the last candidate in it."""
+    (_, weights, candidates, matched), triangles = choice, _triangles_of(choice)
+    first, end = np.uint64(run * RUN), np.uint64(min(run * RUN + RUN, len(candidates)))
+    by_class, total, vertex, taken = weights.by_class[len(matched)], 0, NO_VERTEX, 0
+    for other in matched:  # most runs of a long list cannot hold one
+        taken = (
+            len(matched) if candidates[first] <= other <= candidates[end - np.uint64(1)] else taken
+        )
+    for place in range(first, end):
+        vertex = candidates[place]
+        is_possible = by_class[np.uint32(weights.vertex_class[np.uint32(vertex)])] > 0
+        is_possible &= not is_matched(matched, taken, vertex)
+        is_possible &= not len(triangles) or triangles[place] > 0
+        total += choose(is_possible, _block_weight(weights, vertex), 0)
+        if total >= limit:
+            break
+    return total, vertex
+
+
+@slicer
+def _triangles_of(choice: Choice) -> NDArray[np.int32]:
+    """On the candidates' edges to the draw's partner, if they lie in order; or else none."""
+    graph, partner, start, end = (
+        choice.graph,
+        choice.weights.draws[len(choice.matched)].covariate,
+        0,
+        0,
+    )
+    if partner >= 0:
+        vertex = choice.matched[partner]
+        start, end = graph.offsets[ANY, vertex], graph.offsets[ANY, vertex + 1]
+    return graph.edge_triangles[start : end if end - start == len(choice.candidates) else start]
+
+
+@inlined
+def _block_weight(weights: Weights, vertex: int) -> int:
+    return int(weights.block_edges[weights.block_class[np.uint32(vertex)]])
 
 
 @inlined
 def balanced(choice: Choice, found: Survey, drawn: tuple[int, float], following: float) -> float:
     """The value of the vertex that was `drawn`, with the usual draw's value or else 0."""
-    (vertex, value), weights = drawn, choice.weights
-    usual = _usual_weight(choice, count_below(choice.candidates, vertex)) / found.usual
-    usual = (usual + weights.flat_share / len(choice.candidates)) / (1 + weights.flat_share)
-    by_block = weights.block_edges[weights.block_class[vertex]] / found.blocks
-    odds = following * by_block + (1 - following) * usual
+    (vertex, value), weights, size = drawn, choice.weights, len(choice.candidates)
+    place = count_below(choice.candidates, vertex)
+    usual = _usual_weight(choice, place)
+    if not usual:
+        return 0.0
+    usual /= max(found.usual, usual)
+    usual = (usual + weights.flat_share / size) / (1 + weights.flat_share)
+    odds = following * _block_weight(weights, vertex) / found.blocks + (1 - following) * usual
     return float((value * usual if value else 1.0) / odds)
 
 

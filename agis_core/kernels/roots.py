@@ -12,6 +12,7 @@ from agis_core.kernels.rng import State, below, uniform
 from agis_core.kernels.tables import Adjacency, Floats, Integers, Records, Vertices
 
 ROOTS_AT_ONCE = 16
+HUB_LINES = 8  # of the cache, at the end of a hub's bits
 ROOT = np.dtype(
     [("first", np.int64), ("second", np.int64), ("value", np.float64), ("following", np.float64)],
     align=True,
@@ -74,6 +75,13 @@ def _choose_members(roots: Roots, state: State, out: Records) -> None:
 
 @inlined
 def _prefetch_list(graph: Adjacency, vertex: int) -> None:
+    """Its lists ascend in degree, so most of what a sample reads lies near their ends."""
     start, end = graph.offsets[ANY, vertex], graph.offsets[ANY, vertex + 1]
-    for slot in (start, (start + end) >> 1, end - 17, end - 1):
+    for slot in (start, (start + end) >> 1, end - 33, end - 17, end - 1):
         prefetch(graph.neighbors, slot)
+    for slot in (end - 17, end - 1):
+        prefetch(graph.edge_triangles, slot)
+    prefetch(graph.first_higher, vertex)
+    hub, words = vertex - (len(graph.labels) - len(graph.hub_bits)), graph.hub_bits.shape[1]
+    for line in range(HUB_LINES * (hub >= 0)):
+        prefetch(graph.hub_bits[hub], words - 1 - 8 * line)

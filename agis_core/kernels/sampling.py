@@ -8,6 +8,7 @@ from agis_core.kernels.draws import (
     PROBED,
     PROBES,
     PUBLISHED,
+    Choice,
     DrawSpace,
     Weights,
     draw_leaping,
@@ -15,7 +16,7 @@ from agis_core.kernels.draws import (
     draw_published,
     draw_uniform,
 )
-from agis_core.kernels.following import NO_VERTEX, SCAN_WORK, Choice, Survey, balanced, survey
+from agis_core.kernels.following import NO_VERTEX, SCAN_WORK, Survey, balanced, survey
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.narrowing import has_deferred, may_be_root, members, narrow, run_deferred
 from agis_core.kernels.rng import State, start_stream, uniform
@@ -159,12 +160,12 @@ def _draw_guided(
     matched, weights = space.matched[:level], sampler.weights
     choice, found = Choice(sampler.graph, weights, candidates, matched), Survey(0.0, 0.0, NO_VERTEX)
     if drawing.following[0]:
-        space.work[0] += SCAN_WORK * len(candidates)
+        space.work[0] += SCAN_WORK * len(candidates) + PROBE_WORK * min(len(candidates), PROBES)
         found = survey(choice, drawing)
     vertex, value = found.vertex, 0.0
     if vertex == NO_VERTEX:
         space.work[0] += PROBE_WORK * min(len(candidates), PROBES)
-        vertex, value = draw_probed(sampler.graph, candidates, matched, weights, drawing)
+        vertex, value = draw_probed(choice, drawing)
         if not (value and found.blocks):
             return vertex, value
     return vertex, balanced(choice, found, (vertex, value), drawing.following[0])

@@ -61,22 +61,34 @@ def multiply_factors(statistics: Floats, factors: Records, out: Floats) -> None:
 @kernel
 def weigh_cells(cells: Cells, weights: CellWeights, out: Roots, spare: Floats) -> None:
     """Accumulate the cells' weights, and share each between an edge's two ways round."""
+    cumulative, low_first, size = out.cumulative, out.low_first, np.uint64(len(spare))
+    for cell in range(size):
+        low_first[cell], cumulative[cell] = _both_ways(cells, weights, cell)
+        spare[cell] = weights.by_triangles[np.uint32(cells.triangles[cell])]
+    for cell in range(np.uint64(len(cells.squares))):
+        spare[cell] *= MIDDLES[np.uint32(cells.squares[cell])]
+    # These two loops look nothing up, and so run in vector instructions.
+    for cell in range(size):
+        forward, backward = low_first[cell], cumulative[cell]
+        cumulative[cell] = spare[cell] = (forward + backward) * spare[cell]
+        low_first[cell] = _low_first(forward, backward)
+    for _ in range(weights.tempering):
+        for cell in range(size):
+            spare[cell] = math.sqrt(spare[cell])
+    _accumulate(cells.offsets, cumulative, spare)
+    total = cumulative[-1] if size else 0.0
+    scale = weights.tempered_share * total / spare[-1] if total else 0.0
+    for cell in range(size):
+        cumulative[cell] += scale * spare[cell]
+
+
+@inlined
+def _accumulate(offsets: Integers, weights: Floats, tempered: Floats) -> None:
     total = tempered_total = 0.0
-    for cell in range(len(cells.triangles)):
-        forward, backward = _both_ways(cells, weights, cell)
-        weight = (forward + backward) * weights.by_triangles[np.uint32(cells.triangles[cell])]
-        if len(cells.squares):
-            weight *= MIDDLES[np.uint32(cells.squares[cell])]
-        tempered = math.sqrt(weight)
-        for _ in range(1, weights.tempering):
-            tempered = math.sqrt(tempered)
-        size = float(cells.offsets[cell + 1] - cells.offsets[cell])
-        total, tempered_total = total + weight * size, tempered_total + tempered * size
-        out.cumulative[cell], spare[cell] = total, tempered_total
-        out.low_first[cell] = _low_first(forward, backward)
-    scale = weights.tempered_share * total / tempered_total if total else 0.0
-    for cell in range(len(spare)):
-        out.cumulative[cell] += scale * spare[cell]
+    for cell in range(np.uint64(len(weights))):
+        size = float(offsets[cell + np.uint64(1)] - offsets[cell])
+        total, tempered_total = total + weights[cell] * size, tempered_total + tempered[cell] * size
+        weights[cell], tempered[cell] = total, tempered_total
 
 
 @kernel
@@ -117,10 +129,9 @@ def _both_ways(cells: Cells, weights: CellWeights, cell: int) -> tuple[float, fl
 
 @inlined
 def _low_first(forward: float, backward: float) -> float:
-    if not backward:
-        return 1.0
     lean = LEAST_TURN * (forward + backward) * (forward > 0)
-    return (forward + lean) / (forward + backward + 2 * lean)
+    share = (forward + lean) / (forward + backward + 2 * lean)
+    return share if backward else 1.0
 
 
 @kernel

@@ -25,7 +25,7 @@ from agis_core.run.batches import Batches
 MAX_THREADS = 1024
 PROGRESS_SECONDS = 0.1
 GRACE_SECONDS = 1.0  # planning may run so long past a stop, since an estimate follows it at once
-WORTH_THREADS = 2_500_000  # less counted work than this ends before another thread could help
+WORTH_THREADS = 400_000  # less counted work than this ends before another thread could help
 
 
 def run(

@@ -79,7 +79,7 @@ class Terms:
         """Whether it is one shape on the whole graph, which needs no payments."""
         return self.counts_shapes and not self.conditions
 
-    @property
+    @cached_property
     def counts_shapes(self) -> bool:
         """Whether a match is an occurrence of one shape, of which no payment is a part."""
         is_one_shape = len(self.motifs) == 1 and not self.description.width
