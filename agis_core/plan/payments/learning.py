@@ -8,8 +8,7 @@ from agis_core.kernels.payments.tables import ACCEPT, NONE, RANGE_WORK, Records
 from agis_core.plan.payments.sampler import Part, TreeOutcome, TreeSampler
 
 MOST_DRAWS, MOST_CHANGE = 512, 8
-SIEVED = 2  # payments laid in each sample, at a level whose far end must still be closed on
-ONWARD_WORK = 500  # of going on from such a payment, if a later step opens another account
+ONWARD_WORK = 500  # of going on from a payment that passed the sieve, to open another account
 BRANCHES = 4
 MOST_TILT = 5.0
 EVEN_HITS = 8  # that a tilt is taken to have had, before any trial
@@ -28,8 +27,7 @@ def _with_more_draws(part: Part, frames: Records) -> Part:
     for level in range(1, len(steps)):
         step, frame, draws = steps[level], frames[level], int(table["draws"][level])
         if frame["tried"] and (step["opens"] or step["test"] != ACCEPT):
-            wanted = SIEVED if step["peek"] != NONE else 1
-            change = min(wanted / (growth * max(frame["laid"], 0.5)), MOST_CHANGE)
+            change = min(1 / (growth * max(frame["laid"], 0.5)), MOST_CHANGE)
             table["draws"][level] = more = min(round(draws * max(change, 1)), MOST_DRAWS)
             # More draws find nothing more in a range that was drawn whole.
             growth *= 1 + (more / draws - 1) * frame["tried"] / frame["allowed"]
@@ -57,7 +55,7 @@ def _drawing(part: Part, table: Records) -> Part:
     """The sieve passes over strangers so quickly that a whole range may cost little more."""
     steps, draws = part.route.program.steps, table["draws"]
     opens_later = steps["opens"][::-1].cumsum()[::-1] > 1
-    onward = SIEVED * np.where(opens_later, ONWARD_WORK, RANGE_WORK)
+    onward = np.where(opens_later, ONWARD_WORK, RANGE_WORK)
     # The range that costs twice what the draws do.
     whole = 2 * (RANGE_WORK * draws + onward) / (SIEVE_WORK + onward / draws)
     table["whole"] = np.where((steps["peek"] != NONE) & (draws > 1), whole, draws)

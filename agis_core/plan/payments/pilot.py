@@ -31,7 +31,7 @@ LEAST_YIELD = 0.85
 SCOUTING_SHARE = 1 / 4  # of the work that sampling is expected to take
 MOST_SCOUTING = 400_000_000  # a timeout would find no estimate meanwhile
 SCARCE = 100  # matches are, if sampling is expected to take this much work for each
-LESSONS, LESSON_SHARE = 4, 1 / 32  # of the work that sampling is expected to take
+LESSONS, LESSON_SHARE = 4, 1 / 64  # of the work that sampling is expected to take
 LEAST_LESSON, LIST_WORK = 1_000_000, 8  # the second is for each of the roots' lists
 # The error bar allows for a sample worth the bound, or at most this many times a usual hit.
 MOST_FEARED = 64
