@@ -22,13 +22,16 @@ from agis_core.kernels.tables import Floats, Integers, Vertices
 # For each vertex, sums over the bundles that it holds and those that it is in.
 HELD, HELD_SQUARED, JOINED, JOINED_SQUARED = range(4)
 BUNDLE_SUMS = 4
+FULL = 127
 SCAN_RATIO = 8  # so many vertices are scanned in order as quickly as one is looked up
 
 
 class Meetings(NamedTuple):
     """One thread's room."""
 
-    times: Counts  # by vertex: zeros between uses; made negative to mark a bundle
+    # By vertex: zeros between uses, and made negative to mark a bundle. Bytes stay in the cache.
+    times: NDArray[np.int8]
+    beyond: Counts  # what a vertex that was met FULL times has had since
     met: Vertices  # each wedge's far end, unless there are so many that all vertices are scanned
     lengths: Counts  # for each middle vertex, its wedges
 
@@ -64,7 +67,7 @@ def find_overlaps(lists: Lists, room: Meetings, out: Overlaps, first: int, end: 
                 _look_ahead(lists, slot)
                 prefetch(out.squares, lists.start[lists.neighbors[min(slot + 4, last)]])
                 length = room.lengths[slot - lists.start[top]]
-                _credit_wedges(lists, room.times, out, wide(lists.neighbors[slot]), length)
+                _credit_wedges(lists, room, out, wide(lists.neighbors[slot]), length)
         _forget(room, reach)
 
 
@@ -115,13 +118,27 @@ def _meet(lists: Lists, room: Meetings, top: int) -> Reach:
         kept = np.uint64(min(wedges, top // SCAN_RATIO)) - start
         while lists.neighbors[far_slot] < top:
             vertex = np.uint32(lists.neighbors[far_slot])
-            room.times[vertex] += 1
+            _count(room, vertex)
             room.met[kept + far_slot] = vertex
             far_slot += np.uint64(1)
         room.lengths[slot - lists.start[top]] = far_slot - start
         wedges += wide(far_slot - start)
         stubs += lists.end[middle] - lists.start[middle] - 1
     return Reach(top, wedges, stubs / lists.end[-1])
+
+
+@inlined
+def _count(room: Meetings, vertex: np.uint32) -> None:
+    times = room.times[vertex]
+    if times < FULL - 1:
+        room.times[vertex] = times + 1
+    else:
+        room.times[vertex], room.beyond[vertex] = FULL, (room.beyond[vertex] + 1) * (times == FULL)
+
+
+@inlined
+def _overlap(room: Meetings, vertex: np.uint32, times: int) -> int:
+    return times if times < FULL else FULL + wide(room.beyond[vertex])
 
 
 @inlined
@@ -136,13 +153,14 @@ def _judge_pairs(lists: Lists, room: Meetings, bundles: Integers, reach: Reach) 
     has_squares = is_scanned
     for place in range(reach.top if is_scanned else reach.wedges):
         vertex = np.uint32(place if is_scanned else room.met[np.uint64(place)])
-        overlap = int(room.times[vertex])
-        if overlap > least:
+        times = wide(room.times[vertex])
+        if times > least:
+            overlap = _overlap(room, vertex, times)
             limit = int(chance_limit(reach.chance * (lists.end[vertex] - lists.start[vertex])))
             # Vertices ascend in degree, so in a scan no later limit is lower.
-            has_squares, least = True, limit if is_scanned else least
+            has_squares, least = True, min(limit, FULL - 1) if is_scanned else least
             if overlap > limit:
-                room.times[vertex] = -overlap
+                room.times[vertex] = -times
                 _add(bundles, wide(vertex), HELD, overlap, overlap * overlap)
                 held, held_squared = held + overlap, held_squared + overlap * overlap
     _add(bundles, reach.top, HELD, held, held_squared)
@@ -150,16 +168,17 @@ def _judge_pairs(lists: Lists, room: Meetings, bundles: Integers, reach: Reach) 
 
 
 @inlined
-def _credit_wedges(lists: Lists, times: Counts, out: Overlaps, middle: int, length: int) -> None:
+def _credit_wedges(lists: Lists, room: Meetings, out: Overlaps, middle: int, length: int) -> None:
     """Give the wedges through one middle vertex their squares, and that vertex its bundles."""
     start, squares, joined, joined_squared = lists.start[middle], 0, 0, 0
     # One lock for the list costs far less than an atomic add for each slot.
     while atomic_swap(out.locks, middle, 1):
         pass
     for far_slot in range(start, start + length):
-        overlap = wide(times[np.uint32(lists.neighbors[np.uint64(far_slot)])])
-        if overlap < 0:
-            overlap = -overlap
+        vertex = np.uint32(lists.neighbors[np.uint64(far_slot)])
+        times = wide(room.times[vertex])
+        overlap = _overlap(room, vertex, abs(times))
+        if times < 0:
             joined, joined_squared = joined + overlap, joined_squared + overlap * overlap
         squares += overlap - 1
         out.squares[np.uint64(far_slot)] += overlap - 1
@@ -189,4 +208,6 @@ def _add(bundles: Integers, vertex: int, column: int, size: int, squared: int) -
 def _look_ahead(lists: Lists, slot: int) -> None:
     last = len(lists.neighbors) - 1
     prefetch(lists.start, lists.neighbors[min(slot + 24, last)])
-    prefetch(lists.neighbors, lists.start[lists.neighbors[min(slot + 12, last)]])
+    start = lists.start[lists.neighbors[min(slot + 12, last)]]
+    prefetch(lists.neighbors, start)
+    prefetch(lists.neighbors, start + 16)

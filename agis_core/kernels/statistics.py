@@ -38,6 +38,7 @@ class Binning(NamedTuple):
     triangles: Counts
     squares: Counts  # empty when they do not matter
     wanted: Counts  # only edges where this is above 0 get a cell; empty for all
+    is_split: bool = False  # the counts are those at the edges' high ends alone
 
 
 @kernel
@@ -127,16 +128,16 @@ def set_hub_bits(lists: Lists, out: NDArray[np.uint64], first: int, end: int) ->
 def size_cells(lists: Lists, binning: Binning, out: Integers, first: int, end: int) -> None:
     """Add up each cell's edges, triangles, two ends' degrees, and squares. One thread only."""
     for vertex in range(first, end):
-        for slot in range(lists.start[vertex], lists.middle[vertex]):
+        for slot in _slots(lists, binning, vertex):
             prefetch(binning.vertex_class, _later_neighbor(lists, slot, 32))
             prefetch(lists.start, _later_neighbor(lists, slot, 32))
             if _is_wanted(binning, slot):
-                low = lists.neighbors[slot]
-                totals = out[_cell(binning, low, vertex, slot)]
+                low, high = _ends(lists, vertex, slot)
+                totals = out[_cell(binning, low, high, slot)]
                 totals[0] += 1
                 totals[1] += binning.triangles[slot]
                 totals[2] += lists.end[low] - lists.start[low]
-                totals[3] += lists.end[vertex] - lists.start[vertex]
+                totals[3] += lists.end[high] - lists.start[high]
                 totals[4] += binning.squares[slot] if len(binning.squares) else 0
 
 
@@ -146,12 +147,27 @@ def fill_cells(
 ) -> None:
     """Write each edge, low end first, at its cell's cursor. One thread only."""
     for vertex in range(first, end):
-        for slot in range(lists.start[vertex], lists.middle[vertex]):
+        for slot in _slots(lists, binning, vertex):
             prefetch(binning.vertex_class, _later_neighbor(lists, slot, 32))
             if _is_wanted(binning, slot):
-                cell = _cell(binning, lists.neighbors[slot], vertex, slot)
-                out[2 * cursors[cell]], out[2 * cursors[cell] + 1] = lists.neighbors[slot], vertex
+                low, high = _ends(lists, vertex, slot)
+                cell = _cell(binning, low, high, slot)
+                out[2 * cursors[cell]], out[2 * cursors[cell] + 1] = low, high
                 cursors[cell] += 1
+
+
+@inlined
+def _slots(lists: Lists, binning: Binning, vertex: int) -> range:
+    """One for each edge. The higher neighbours are mostly the same few, and so in the cache."""
+    if binning.is_split:
+        return range(lists.start[vertex], lists.middle[vertex])
+    return range(lists.middle[vertex], lists.end[vertex])
+
+
+@inlined
+def _ends(lists: Lists, vertex: int, slot: int) -> tuple[int, int]:
+    other = lists.neighbors[np.uint64(slot)]
+    return min(vertex, other), max(vertex, other)
 
 
 @inlined

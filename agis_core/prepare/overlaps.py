@@ -31,7 +31,8 @@ def find_overlaps(
 
     def find(first: int, end: int) -> None:
         if not hasattr(own, "room"):
-            own.room = kernels.Meetings(*(means.scratch(np.int32, size) for size in sizes))
+            rest = (means.scratch(np.int32, size) for size in sizes)
+            own.room = kernels.Meetings(means.scratch(np.int8, vertices), *rest)
         kernels.find_overlaps(lists, own.room, out, first, end)
 
     passes.in_parallel(find)

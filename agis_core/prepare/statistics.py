@@ -68,7 +68,8 @@ class _Derivation:
         coarse = self._classify("coarse_classes", facts, coarse_key)
         means.new("coarse_of_fine", np.int32, int(fine.max()) + 1)[fine] = coarse
 
-        store_edge_cells(lists, passes, means, base=binning(coarse, triangles, wanted=triangles))
+        base = binning(coarse, triangles, wanted=triangles)._replace(is_split=True)
+        store_edge_cells(lists, passes, means, base=base)
         passes.in_order(self._joining_halves(triangles))
         broad = self._classify("broad_classes", facts, broad_key)
         edge, square = binning(coarse, triangles), binning(broad, triangles, squares, squares)

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -32,6 +34,16 @@ def test_the_squares_on_each_edge_are_exact(arrays, joined):
     degrees = joined.sum(axis=1)
     paths = joined @ joined @ joined - degrees - degrees[:, None] + 1
     assert arrays["edge_squares"].tolist() == paths[joined > 0].tolist()
+
+
+def test_overlaps_past_what_a_byte_holds_are_counted():
+    shared = (126, 127, 128, 300)
+    rows = [(f"{end}{n}", f"mule{n}-{k}") for n in shared for end in "st" for k in range(n)]
+    graph = graph_from_edges(rows)
+    squares = graph.statistics.edge_squares
+    assert Counter(squares.tolist()) == {n - 1: 4 * n for n in shared}
+    widths = graph.statistics.blocks[WIDTH, graph.statistics.block_class]
+    assert widths[graph.vertex_of("s300")] == 300
 
 
 @pytest.mark.parametrize(("payers", "payees"), [(12, 12), (3, 80), (40, 6)])
