@@ -57,9 +57,8 @@ def _add_up(choice: Choice, run: int, limit: int) -> tuple[int, int]:
     first, end = np.uint64(run * RUN), np.uint64(min(run * RUN + RUN, len(candidates)))
     by_class, total, vertex, taken = weights.by_class[len(matched)], 0, NO_VERTEX, 0
     for other in matched:  # most runs of a long list cannot hold one
-        taken = (
-            len(matched) if candidates[first] <= other <= candidates[end - np.uint64(1)] else taken
-        )
+        if candidates[first] <= other <= candidates[end - np.uint64(1)]:
+            taken = len(matched)
     for place in range(first, end):
         vertex = candidates[place]
         is_possible = by_class[np.uint32(weights.vertex_class[np.uint32(vertex)])] > 0
@@ -74,12 +73,8 @@ def _add_up(choice: Choice, run: int, limit: int) -> tuple[int, int]:
 @slicer
 def _triangles_of(choice: Choice) -> NDArray[np.int32]:
     """On the candidates' edges to the draw's partner, if they lie in order; or else none."""
-    graph, partner, start, end = (
-        choice.graph,
-        choice.weights.draws[len(choice.matched)].covariate,
-        0,
-        0,
-    )
+    graph, start, end = choice.graph, 0, 0
+    partner = choice.weights.draws[len(choice.matched)].covariate
     if partner >= 0:
         vertex = choice.matched[partner]
         start, end = graph.offsets[ANY, vertex], graph.offsets[ANY, vertex + 1]

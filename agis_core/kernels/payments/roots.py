@@ -12,7 +12,8 @@ AHEAD = 4  # roots
 SPARE_BITS = 0x80808080  # of a word of waits, so that one subtraction compares all four
 BLOCK = 64  # of waits, that are compared in vector instructions
 WAITS_AT_ONCE = 4  # in a unit of work
-SKIP_WORK, SKIPPED = 4, 32
+# A root that lies far past the last one finds its lists outside the cache.
+SKIP_WORK, MOST_SKIPPED = 4, 32
 
 
 @inlined
@@ -60,7 +61,7 @@ def _pass_waits(m: Matcher, longest: int) -> bool:
         at = min(at + BLOCK, end)
     while at < end and not _are_short(waits[np.uint64(at)], limits):
         at += 1
-    state.work += SKIP_WORK * (at < end) * min(at - state.root, SKIPPED)
+    state.work += SKIP_WORK * (at < end) * min(at - state.root, MOST_SKIPPED)
     state.root = at
     return bool(at < end)
 

@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from agis_core.kernels.payments.sampling.masses import Merger
-from agis_core.kernels.payments.sampling.weighing import FACTOR, Pass, weigh_far_ends, weigh_step
+from agis_core.kernels.payments.sampling.weighing import (
+    FACTOR,
+    Pass,
+    Room,
+    weigh_far_ends,
+    weigh_step,
+)
 from agis_core.kernels.payments.tables import NONE, PAID, EdgeProgram, Floats, PaymentRows
 from agis_core.plan.abandoning import abandon_if_asked
 from agis_core.plan.payments.scans import new_matcher
@@ -52,8 +58,7 @@ class Weigher:
         self._offsets = [rows.offsets[view * accounts :][: accounts + 1] for view in (0, 1)]
         self._parts = [shares(offsets, threads) for offsets in self._offsets]
         longest = max(int(np.diff(offsets).max()) for offsets in self._offsets)
-        self._rooms = np.zeros((threads, 3, longest))
-        self._mergers = [_merger(longest, accounts) for _ in range(threads)]
+        self._rooms = [_room(longest, accounts) for _ in range(threads)]
         self._by_row = np.empty(planes.shape[1])
 
     def weigh(self, weighing: Weighing, view: int) -> Floats:
@@ -99,8 +104,8 @@ class Weigher:
     ) -> list[Pass]:
         table = np.array(list(factors), FACTOR)
         return [
-            Pass(table, self._is_bounded, view, *part, self._copies[avoided], by_row, room, own)
-            for part, room, own in zip(self._parts[view], self._rooms, self._mergers, strict=True)
+            Pass(table, self._is_bounded, view, *part, self._copies[avoided], by_row, room)
+            for part, room in zip(self._parts[view], self._rooms, strict=True)
         ]
 
     def _run(self, work: Callable[[Pass], None], jobs: list[Pass]) -> None:
@@ -111,7 +116,8 @@ class Weigher:
             each.result()
 
 
-def _merger(longest: int, accounts: int) -> Merger:
+def _room(longest: int, accounts: int) -> Room:
     times, *places = np.empty((5, longest + 2), np.int64)
-    sums, *own = np.empty((3, longest + 2))
-    return Merger._make([times, sums, *places, *own, np.zeros((2, accounts))])
+    product, mass, own, sums, *pairs = np.zeros((6, longest + 2))
+    merger = Merger._make([times, sums, *places, *pairs, np.zeros((2, accounts))])
+    return Room(product, mass, own, merger)

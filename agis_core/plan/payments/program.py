@@ -43,7 +43,10 @@ class Route(NamedTuple):
 
 
 class Template:
-    """A motif's rules, with those added that keep one assignment for each match."""
+    """A motif's rules, with those added that keep one assignment for each match.
+
+    With a graph's `waits`, its route passes over roots by them where that pays.
+    """
 
     def __init__(self, rules: Rules, waits: NDArray[np.uint32] = NO_WAITS) -> None:
         self.order = order_edges(rules)
@@ -153,10 +156,8 @@ class _Writer:
         ]
         table = np.array(steps, tables.STEP)
         far_view = next((link.first_view for link in self._links if link.pivot == 1), NONE)
-        facts = np.array(
-            [(*self._facts(table[-1]), *self._gate(), self._longest_waits, far_view, *home)],
-            tables.FACTS,
-        )
+        at_roots = *self._gate(), self._longest_waits, far_view
+        facts = np.array([(*self._facts(table[-1]), *at_roots, *home)], tables.FACTS)
         return EdgeProgram(
             facts,
             table,
@@ -284,9 +285,9 @@ class _Writer:
 
     def _gate(self) -> tuple[int, int, int]:
         root, second = self._links[0], self._links[:2][-1]
-        if self._longest_waits != NONE:
+        if self._longest_waits != NONE or second is root:
             return NONE, 0, 0
-        if second is root or second.pivot or second.first_view != second.last_view:
+        if second.pivot or second.first_view != second.last_view:
             return NONE, 0, 0
         return (
             second.first_view,

@@ -45,17 +45,15 @@ class _Memory(threading.local):
 
     def wave_for(self, depths: int) -> Wave:
         if depths > self.depths:
-            self.depths, self.wave = (
-                depths,
-                Wave(
-                    tips=np.empty(depths * waves.MOST_TIPS, waves.TIP),
-                    picks=np.empty(waves.MOST_TIPS, waves.PICK),
-                    seeks=np.empty(2 * waves.MOST_TIPS, waves.SEEK),
-                    open=np.empty(2 * waves.MOST_TIPS, np.int64),
-                    values=np.empty(waves.WAVE),
-                    rng=np.empty(1, np.uint64),
-                ),
+            self.wave = Wave(
+                tips=np.empty(depths * waves.MOST_TIPS, waves.TIP),
+                picks=np.empty(waves.MOST_TIPS, waves.PICK),
+                seeks=np.empty(2 * waves.MOST_TIPS, waves.SEEK),
+                open=np.empty(2 * waves.MOST_TIPS, np.int64),
+                values=np.empty(waves.WAVE),
+                rng=np.empty(1, np.uint64),
             )
+            self.depths = depths
         return self.wave
 
 
@@ -130,15 +128,13 @@ def sampler_for(
     roots = {motif: each for motif, each in weighed.roots.items() if each.trees}
     # Shares by the square root keep a short ring in view beside the many trees of a long one.
     cuts = [0.0, *accumulate(math.sqrt(each.trees) for each in roots.values())]
-    parts, bound, suspected = [], 0.0, 0.0
+    parts, bound, suspected, hubs = [], 0.0, 0.0, np.array(weighed.hubs, np.int64)
     for place, (motif, own) in enumerate(roots.items()):
         route = forest.routes[motif]
-        tried = _draws(route, draws)
-        table = np.array(
-            [(p, n, n, 1) for p, n in zip(forest.planes[motif], tried, strict=True)], DRAW
-        )
+        table = np.ones(len(route.program.steps), DRAW)
+        table["plane"] = forest.planes[motif]
+        table["draws"] = table["whole"] = _draws(route, draws)
         low, high = cuts[place] / cuts[-1], cuts[place + 1] / cuts[-1]
-        hubs = np.array(weighed.hubs, np.int64)
         weights = TreeWeights(weighed.planes.ravel(), own.lists, table, hubs, forest.size)
         parts.append(Part(motif, route, weights, low, high))
         may_lead = draws > 1 and (route.program.steps["peek"] != NONE).any()

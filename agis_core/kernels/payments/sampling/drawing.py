@@ -202,11 +202,8 @@ def _add_hit(g: Growth, depth: int, sample: int, value: float) -> None:
 @inlined
 def _add_sample(g: Growth, place: int, number: int) -> None:
     sums, value, m = g.batch.sums[0], g.wave.values[place], g.matcher
-    sums.hits, sums.sum, sums.largest = (
-        sums.hits + (value > 0),
-        sums.sum + value,
-        max(sums.largest, value),
-    )
+    sums.hits, sums.largest = sums.hits + (value > 0), max(sums.largest, value)
+    sums.sum += value
     sums.sum_squares += value * value
     if len(g.batch.trace):
         root, traced = tip_at(g.wave, 0, place), g.batch.trace[number]

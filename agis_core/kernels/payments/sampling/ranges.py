@@ -77,11 +77,13 @@ def open_ranges(m: Matcher, weights: TreeWeights, wave: Wave, level: int) -> Non
 
 @inlined
 def shift_of(m: Matcher, level: int, tip: Any) -> int:
+    """The planes of a step's views lie end to end, as the views' entries do."""
     return int((tip.plane - m.program.steps[level].first_view) * (len(m.rows.entries) // 3))
 
 
 @inlined
 def _offer(m: Matcher, weights: TreeWeights, wave: Wave, at: tuple[int, int], view: int) -> None:
+    """Give a tip the range that was found for it, unless it keeps that of the other view."""
     level, place = at
     tip, (start, end) = tip_at(wave, level, place), range_found(wave, place)
     shift, base, mass = shift_of(m, level, tip), 0.0, float(end - start)
@@ -100,6 +102,7 @@ def _offer(m: Matcher, weights: TreeWeights, wave: Wave, at: tuple[int, int], vi
 
 @outlined
 def plan_draws(m: Matcher, weights: TreeWeights, wave: Wave, level: int) -> None:
+    """Choose each tip's way, and how many draws it has."""
     step, frame, planned = m.program.steps[level], m.frames[level], weights.draws[level]
     has_leads = step.peek != NONE and planned.whole > 1
     if has_leads:

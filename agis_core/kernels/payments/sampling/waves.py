@@ -40,7 +40,7 @@ TIP = record(
 PICK = record("tip", "at", "size", "target", floats=("point", "fraction", "value"))
 SEEK = record("at", "size", "payee", "time", "row")  # the arguments of `lists.seek`
 # By level: its first plane of weights or NONE, how many payments are drawn from its range, the
-# longest range of which all are tried, and the odds of a match in a range's start against its end.
+# longest range of which all are tried, and its tilt: see `picks.py`.
 DRAW = record("plane", "draws", "whole", floats=("tilt",))
 
 

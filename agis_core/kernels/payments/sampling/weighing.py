@@ -40,10 +40,20 @@ FACTOR = record("first_view", "last_view", "plane", "low", "high", "kind")
 OPENS, CLOSES, REPEATS = 0, 1, 2
 # Those are left out only in a list where one pair has so many payments, and one in so many.
 LEAST_REPEATS, LEAST_REPEATED = 8, 32
-GLANCES, LEAST_SHARED = 16, 3  # and where so many glances at the weighed list find so many in it
+# And only if, of so many of the weighed payments, so many have their other account in that list.
+GLANCES, LEAST_SHARED = 16, 3
 LEAST_LEFT = 2.0**-20  # of a mass, so that rounding never leaves a match with no weight
 AHEAD = 24
 LEAST_SHARE = 2.0**-50  # of a running sum, so that adding a weight always changes it
+
+
+class Room(NamedTuple):
+    """One thread's. The first three are by place in the list that is being weighed."""
+
+    product: Floats
+    mass: Floats  # of a factor's payments in the window; zeros between uses
+    own: Floats  # likewise, of those with the same pair of accounts
+    merger: Merger
 
 
 class Pass(NamedTuple):
@@ -54,15 +64,14 @@ class Pass(NamedTuple):
     end: int
     planes: Floats
     by_row: Floats  # the product at the far end; empty if there is nothing there
-    room: Floats  # three rows of zeros, as long as the longest of the lists
-    merger: Merger
+    room: Room
 
 
 @kernel
 def weigh_far_ends(all_rows: PaymentRows, whole: Pass) -> None:
     """Write `by_row`."""
     rows, job = refer(all_rows), refer(whole)
-    entries, by_row, product = all_rows.entries, whole.by_row, whole.room[0]
+    entries, by_row, product = all_rows.entries, whole.by_row, whole.room.product
     for account in range(job.first, job.end):
         start, end = span_of(rows, job.side, account)
         if start < end:
@@ -76,7 +85,7 @@ def weigh_far_ends(all_rows: PaymentRows, whole: Pass) -> None:
 def weigh_step(matcher: Matcher, level: int, whole: Pass, plane: Floats, totals: Floats) -> None:
     """Write the step's plane for one view, and each list's total."""
     m, job, step = refer(matcher), refer(whole), matcher.program.steps[level]
-    entries, by_row, product = matcher.rows.entries, whole.by_row, whole.room[0]
+    entries, by_row, product = matcher.rows.entries, whole.by_row, whole.room.product
     matcher.frames[level].side = job.side
     shift, has_factors = job.side * (len(entries) // 3), len(job.factors) > 0
     is_timed = step.earliest > NO_TIME or step.latest < LATEST
@@ -116,13 +125,9 @@ def _passes(m: Matcher, level: int, account: int, entry: Any) -> bool:
 
 @outlined
 def _multiply_factors(rows: PaymentRows, job: Pass, account: int) -> None:
-    """Leave in the room's first row their product for each of the account's payments."""
-    ours, product, mass, own = (
-        span_of(rows, job.side, account),
-        job.room[0],
-        job.room[1],
-        job.room[2],
-    )
+    """Leave their product for each of the account's payments in the room."""
+    ours = span_of(rows, job.side, account)
+    product, mass, own = job.room.product, job.room.mass, job.room.own
     for number, factor in enumerate(job.factors):
         for view in range(factor.first_view, factor.last_view + 1):
             _add_masses(rows, job, factor, view, account)
@@ -136,9 +141,10 @@ def _multiply_factors(rows: PaymentRows, job: Pass, account: int) -> None:
 
 @inlined
 def _add_masses(rows: PaymentRows, job: Pass, factor: Any, view: int, account: int) -> None:
-    """Add one view's payments in each window to the second row, and its own pair's to the third."""
+    """Add one view's payments to the room's `mass` and `own`."""
     ours, theirs = span_of(rows, job.side, account), span_of(rows, view, account)
-    room, mass, own, size = job.merger, job.room[1], job.room[2], np.uint64(ours[1] - ours[0])
+    room, mass, own = job.room.merger, job.room.mass, job.room.own
+    size = np.uint64(ours[1] - ours[0])
     if theirs[0] == theirs[1]:
         return
     find_windows(rows.entries, room, ours, theirs, factor)
