@@ -114,6 +114,18 @@ def favour_blocks(roots: Roots, blocks: NDArray[np.int32], each: Floats) -> None
         roots.following[cell] = extra / (own + extra) if extra else 0.0
 
 
+@kernel
+def unlikeliest(roots: Roots) -> float:
+    """One over the least probability of any member that has some; 0 if none has."""
+    most = 0.0
+    for cell in range(len(roots.cumulative)):
+        weight = weight_at(roots.cumulative, cell)
+        if weight > 0:
+            size = roots.offsets[cell + 1] - roots.offsets[cell]
+            most = max(most, size * roots.cumulative[-1] / weight)
+    return most
+
+
 @inlined
 def _both_ways(cells: Cells, weights: CellWeights, cell: int) -> tuple[float, float]:
     """The weight of a cell's ends with the low one first, and with the high one first."""

@@ -66,7 +66,7 @@ class Trial:
 
     def projected_work(self, rule: StoppingRule, at_least: float = 0.0) -> float:
         """The work to meet the rule, if the true count is `at_least`."""
-        sums = self.sums
+        sums = self.proposal.allowing_for_quiet_roots(self.sums)
         # A sampler that falls short has heavy samples yet to show, and only seems steady.
         missing = (
             at_least * sums.samples

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agis_core.estimate.sums import Sums
 from agis_core.graph.arrays import ORIENTED, WHOLE, Statistic
 from agis_core.graph.graph import ANY
 from agis_core.kernels.draws import (
@@ -18,7 +19,6 @@ from agis_core.kernels.draws import (
     VertexStatistics,
     Weights,
 )
-from agis_core.kernels.roots import Roots
 from agis_core.kernels.sampling import Sampler
 from agis_core.kernels.tables import CREDIT_WORK, Floats, Program
 from agis_core.kernels.weighing import (
@@ -33,7 +33,7 @@ from agis_core.plan.model import Guess, guess_levels
 from agis_core.plan.powers import FALLING_POWERS, NO_TABLE
 from agis_core.plan.problem import Problem
 from agis_core.plan.program import build_program
-from agis_core.plan.roots import guided_roots, published_roots
+from agis_core.plan.roots import Start, guided_roots, published_roots
 
 
 class Proposal(NamedTuple):
@@ -43,11 +43,19 @@ class Proposal(NamedTuple):
     sampler: Sampler
     ends: Floats  # of a root edge: the weights of its two ends, by coarse class
     suspected: float  # what one sample could be worth, were a dense block full of matches
+    feared: float  # the least that a sample is worth if it meets a match at the unlikeliest root
     guessed: tuple[Floats, Floats]  # the weights by class, and the ends', before any learning
 
     @property
     def nbytes(self) -> int:
         return self.sampler.roots.cumulative.nbytes + self.sampler.weights.by_class.nbytes
+
+    def allowing_for_quiet_roots(self, sums: Sums) -> Sums:
+        """As if one of the samples had met a single match where the fewest of them start.
+
+        Where matches are scarce, a few such hold much of the count, and a run can meet none.
+        """
+        return sums._replace(largest=max(sums.largest, self.feared))
 
     @property
     def is_empty(self) -> bool:
@@ -57,8 +65,7 @@ class Proposal(NamedTuple):
 
 
 class _Odds(NamedTuple):
-    roots: Roots
-    suspected: float
+    start: Start
     weights: Weights
     ends: Floats
 
@@ -76,9 +83,9 @@ def guided_proposal(problem: Problem, layout: Layout, root_width: int) -> Propos
 def reweighed(problem: Problem, proposal: Proposal, by_class: Floats, ends: Floats) -> Proposal:
     weights = proposal.sampler.weights._replace(by_class=by_class)
     layout, mixture = proposal.layout, mixture_for(proposal.layout, proposal.sampler.roots.width)
-    roots, suspected = guided_roots(problem, layout, weights, ends, mixture)
+    roots, suspected, feared = guided_roots(problem, layout, weights, ends, mixture)
     sampler = proposal.sampler._replace(roots=roots, weights=weights)
-    return proposal._replace(sampler=sampler, ends=ends, suspected=suspected)
+    return proposal._replace(sampler=sampler, ends=ends, suspected=suspected, feared=feared)
 
 
 def descents(problem: Problem, layout: Layout) -> Proposal:
@@ -121,7 +128,7 @@ def published_proposal(problem: Problem, beta: float | None) -> Proposal:
     )
     roots = published_roots(problem, layout, weights)
     program = build_program(problem, layout, deferring=False)
-    return _proposal(problem, layout, program, _Odds(roots, 0.0, weights, NO_TABLE))
+    return _proposal(problem, layout, program, _Odds(Start(roots), weights, NO_TABLE))
 
 
 def _guessed(
@@ -148,7 +155,7 @@ def _guessed(
     if root_width == 2:
         classes = stored.broad_classes if layout.bridge else stored.coarse_classes
         ends = _class_weights(classes, guesses[:2], least[:2])
-    return _Odds(*guided_roots(problem, layout, weights, ends, mixture), weights, ends)
+    return _Odds(guided_roots(problem, layout, weights, ends, mixture), weights, ends)
 
 
 def _kind_of_draw(guess: Guess) -> int:
@@ -158,9 +165,10 @@ def _kind_of_draw(guess: Guess) -> int:
 
 
 def _proposal(problem: Problem, layout: Layout, program: Program, odds: _Odds) -> Proposal:
-    (roots, suspected, weights, ends), credit_work = odds, CREDIT_WORK * problem.needs.credits
+    (roots, suspected, feared), weights, ends = odds
+    credit_work = CREDIT_WORK * problem.needs.credits
     sampler = Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats, credit_work)
-    return Proposal(layout, sampler, ends, suspected, guessed=(weights.by_class, ends))
+    return Proposal(layout, sampler, ends, suspected, feared, guessed=(weights.by_class, ends))
 
 
 def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list[int]) -> Floats:

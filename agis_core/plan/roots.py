@@ -1,12 +1,14 @@
 """The distribution of a sample's first vertex, or first edge."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from agis_core.graph.graph import ANY, NO_LABEL, frozen
 from agis_core.kernels.draws import Weights
 from agis_core.kernels.roots import Roots
 from agis_core.kernels.tables import Floats, Vertices
-from agis_core.kernels.weighing import Cells, CellWeights, weigh_cells, weigh_vertices
+from agis_core.kernels.weighing import Cells, CellWeights, unlikeliest, weigh_cells, weigh_vertices
 from agis_core.pattern.symmetry import JOINED
 from agis_core.plan.blocks import with_blocks
 from agis_core.plan.layout import Layout
@@ -16,17 +18,22 @@ from agis_core.plan.powers import FALLING_POWERS, NO_TABLE, POWERS_OF_MEANS
 from agis_core.plan.problem import Problem
 
 
+class Start(NamedTuple):
+    """The roots, and two values of a sample that the stopping rule allows for: see `Proposal`."""
+
+    roots: Roots
+    suspected: float = 0.0
+    feared: float = 0.0
+
+
 def guided_roots(
     problem: Problem, layout: Layout, weights: Weights, ends: Floats, mixture: DefensiveMixture
-) -> tuple[Roots, float]:
-    """Edges if there are weights for their `ends`, and else vertices.
-
-    Also returns what one sample could be worth, were a dense block full of matches.
-    """
+) -> Start:
+    """Edges if there are weights for their `ends`, and else vertices."""
     if problem.anchors:
-        return _anchor_root(problem, layout), 0.0
+        return Start(_anchor_root(problem, layout))
     if len(ends):
-        return _edge_roots(problem, layout, ends, weights.by_covariate[1], mixture), 0.0
+        return Start(_edge_roots(problem, layout, ends, weights.by_covariate[1], mixture))
     return _vertex_roots(problem, layout, weights.by_class[0], mixture)
 
 
@@ -60,7 +67,7 @@ def _anchor_root(problem: Problem, layout: Layout) -> Roots:
 
 def _vertex_roots(
     problem: Problem, layout: Layout, by_class: Floats, mixture: DefensiveMixture
-) -> tuple[Roots, float]:
+) -> Start:
     stored, label = problem.graph.statistics, problem.labels[layout.core[0]]
     labels, classes, block_class = stored.root_keys
     first, end = (0, len(labels)) if label == NO_LABEL else labels.searchsorted([label, label + 1])
@@ -76,8 +83,10 @@ def _vertex_roots(
     )
     roots = _cell_roots(cells, weights, stored.root_members, width=1, check_second=False)
     if not mixture.block_share:
-        return roots, 0.0
-    return with_blocks(roots, block_class[first:end], stored.blocks, layout, mixture.block_share)
+        return Start(roots)
+    share, blocks = mixture.block_share, block_class[first:end]
+    roots, suspected = with_blocks(roots, blocks, stored.blocks, layout, share)
+    return Start(roots, suspected, unlikeliest(roots) / layout.repeats)
 
 
 def _edge_roots(

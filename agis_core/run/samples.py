@@ -14,11 +14,12 @@ from agis_core.run.request import Request
 def run_samples(proposal: Proposal, request: Request) -> Partial:
     query, collectors, schedule, index, _ = request
     batch = Batch(query.seed, index, Pace(query.epsilon).samples(index), BATCH_WORK)
-    if not collectors:
-        outcome = run_sampler(proposal.sampler, batch)
-        return Partial(index, schedule, outcome.work, *outcome.sums)
-    outcome, trace = trace_sampler(proposal.sampler, batch)
-    hit = trace.values > 0
-    hits = Hits(trace.matches[hit][:, np.argsort(proposal.layout.core)], trace.values[hit])
-    collected = {collector.name: collector.of_samples(hits) for collector in collectors}
-    return Partial(index, schedule, outcome.work, *outcome.sums, collected=collected)
+    if collectors:
+        outcome, trace = trace_sampler(proposal.sampler, batch)
+        hit = trace.values > 0
+        hits = Hits(trace.matches[hit][:, np.argsort(proposal.layout.core)], trace.values[hit])
+        collected = {collector.name: collector.of_samples(hits) for collector in collectors}
+    else:
+        outcome, collected = run_sampler(proposal.sampler, batch), {}
+    sums = proposal.allowing_for_quiet_roots(outcome.sums)
+    return Partial(index, schedule, outcome.work, *sums, collected=collected)

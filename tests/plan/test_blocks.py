@@ -64,3 +64,13 @@ def test_a_hidden_group_is_counted(pattern, group):
     )
     assert 0.12 < 1 - without / whole < 0.5
     assert_covered(graph, pattern, induced=False, runs=60)
+
+
+def test_single_matches_among_quiet_accounts_count_beside_a_block():
+    """They make no bundles, and only the flatter weights meet them."""
+    *block, quiet = layers(2, 2, 2, 2, 3, 40)
+    singles = [row for start in quiet[::5] for row in ring(*([start + k] for k in range(5)))]
+    ordinary = np.sort(ordinary_rows(), axis=1) + ACCOUNTS  # no ring, as each pays a later one
+    graph = agis_core.open_graph(np.vstack([ordinary, ring(*block), singles]))
+    assert agis_core.count(graph, "ring-5", method="exact").estimate == 48 + 8
+    assert_covered(graph, "ring-5", induced=False, runs=60)
