@@ -1,5 +1,6 @@
 """A job that was accepted ends, with the answer that it would have had on a quiet day."""
 
+import asyncio
 import random
 import signal
 import sys
@@ -8,6 +9,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from agis_services.api.updates import Updates
+from agis_services.jobstore.intake import Intake
 from agis_services.supervisor.process import stop_all
 from agis_workers.shared import keys
 from tests.pipeline import chaos
@@ -186,6 +189,21 @@ def test_sigterm_drains_each_service(cluster, midway):
         assert [process.exit_code for process in stopping] == [0, 0, 0]
         cluster.api.start()
     assert len(cluster.events("worker lost")) == lost
+
+
+def test_the_relay_of_updates_ends_on_closing_even_if_its_cancel_is_lost(cluster):
+    async def close_uncancelled():
+        intake = Intake(cluster.server_url, max_queue=1)
+        updates = Updates(intake, max_listeners=1)
+        relaying = asyncio.create_task(updates.relay())
+        with updates.listening_to(["job"]) as listener:
+            await listener.woken.wait()  # it has subscribed
+        updates.close()
+        ended, _ = await asyncio.wait([relaying], timeout=30)
+        await intake.redis.aclose()
+        return ended == {relaying}
+
+    assert asyncio.run(close_uncancelled())
 
 
 def test_random_faults_lose_and_change_nothing(cluster, data_dir):

@@ -30,7 +30,8 @@ class CountRefusals:
 
 async def report_refusals(counts: Counter[int], intake: Intake) -> None:
     """Until cancelled. While Redis is away, the counts wait here."""
-    while True:
+    task = asyncio.current_task()
+    while not (task and task.cancelling()):  # redis-py can swallow a cancel
         await asyncio.sleep(REPORT_SECONDS)
         if reported := +counts:
             with suppress(redis.RedisError):

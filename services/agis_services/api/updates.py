@@ -80,8 +80,8 @@ class Updates:
         self._wake_all()
 
     async def relay(self) -> None:
-        """Pass on updates until cancelled."""
-        while True:
+        """Pass on updates until closed. A cancel is quicker, but redis-py can swallow one."""
+        while not self.closing:
             with suppress(redis.RedisError, OSError):
                 await self._subscribe()
             await asyncio.sleep(RECONNECT_SECONDS)
@@ -90,7 +90,7 @@ class Updates:
         """Pings find out a dead connection, and a demoted server, which still relays updates."""
         async with self._intake.redis.pubsub() as channel:
             await channel.subscribe(keys.UPDATES)
-            while await self._hear(channel, PING_SECONDS):
+            while not self.closing and await self._hear(channel, PING_SECONDS):
                 await channel.ping()
 
     async def _hear(self, channel: PubSub, seconds: float) -> bool:
