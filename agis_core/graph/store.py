@@ -30,8 +30,6 @@ ROW_ARRAYS = (
 )
 # Up to this many bytes, loading a whole array costs less than a few queries' page faults would.
 SMALL_ARRAY = 32 << 20
-# Of the memory. A larger array may not stay there, and each miss would then read a huge page.
-SHARE_IN_HUGE_PAGES = 1 / 16
 _HUGE_PAGES, _READ_NOW = 14, 22  # Linux's MADV_HUGEPAGE and MADV_POPULATE_READ
 
 
@@ -154,15 +152,7 @@ def map_array(path: Path, dtype: Any, shape: tuple[int, ...], write: bool = Fals
         _advise(mapped, _HUGE_PAGES)
     elif len(mapped) <= SMALL_ARRAY:
         _advise(mapped, _HUGE_PAGES, _READ_NOW)
-    elif len(mapped) <= _machine_memory() * SHARE_IN_HUGE_PAGES:
-        _advise(mapped, _HUGE_PAGES)
     return np.frombuffer(mapped, dtype).reshape(shape)
-
-
-def _machine_memory() -> int:
-    return (
-        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if sys.platform == "linux" else 0
-    )
 
 
 def _advise(mapped: mmap.mmap, *hints: int) -> None:
