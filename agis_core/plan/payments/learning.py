@@ -63,7 +63,7 @@ def _drawing(part: Part, table: Records) -> Part:
 
 
 def with_tilts(sampler: TreeSampler, sums: Sums, trials: list[TreeOutcome]) -> TreeSampler:
-    """Draw more from the end of each range that the trials' matches favoured.
+    """Draw more from a range's start, or from its end, as the trials' matches suggest.
 
     Weights give each payment a whole window for those that follow it. A match has one window for
     all, and so its first payments come early in their ranges.
