@@ -8,12 +8,12 @@ from agis_core.census.local import census
 from agis_core.census.table import Census, ShapeCount
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Baseline, RankedVertex, Result, Status
-from agis_core.findings.cases import Case, Cases
-from agis_core.findings.library import features, matches, scan
 from agis_core.graph.graph import Graph
+from agis_core.jobs.library import features, matches, scan
 from agis_core.live.alert import Alert
 from agis_core.live.watcher import Watcher
 from agis_core.run.counting import count
+from agis_core.scan.cases import Case, Cases
 
 # `census` is this function, and its package is reached by `from agis_core.census.x import y`.
 __all__ = [

@@ -1,8 +1,8 @@
 """Have every kernel ready, so that a worker never compiles in the middle of its work."""
 
-from agis_core.findings.compiling import compile_findings
 from agis_core.live.compiling import compile_watches
 from agis_core.run.compiling import compile_kernels
+from agis_core.tables.compiling import compile_findings
 
 
 def compile_all_kernels() -> None:

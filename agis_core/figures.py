@@ -1,6 +1,7 @@
 """Numbers written for people, with no more digits than are known."""
 
 from collections.abc import Mapping
+from datetime import timedelta
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
@@ -84,3 +85,8 @@ def time_span(ticks: float, per_second: float | None) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def duration_text(length: timedelta) -> str:
+    """As a query and its result spell it."""
+    return f"{length / timedelta(milliseconds=1):.3f}".rstrip("0").rstrip(".") + "ms"

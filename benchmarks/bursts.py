@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 import agis_core
-from agis_core.pattern.parse import describe_pattern
+from agis_core.query.pattern.parse import describe_pattern
 
 DAYS, DAY = 365, 86_400
 FLOW, WRITTEN = {"order": "flow"}, {"order": "written"}

@@ -11,8 +11,8 @@ import networkx
 import numpy as np
 
 import agis_core
-from agis_core.pattern.parse import parse_pattern
-from agis_core.pattern.pattern import members
+from agis_core.query.pattern.parse import parse_pattern
+from agis_core.query.pattern.pattern import members
 
 PATTERNS = (
     *("4-cycle", "5-cycle", "6-cycle", "ring-3", "ring-4", "ring-5", "ring-6", "ring-7"),

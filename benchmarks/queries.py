@@ -21,8 +21,8 @@ from pathlib import Path
 import igraph
 
 import agis_core
-from agis_core.pattern.parse import parse_pattern
-from agis_core.pattern.pattern import members
+from agis_core.query.pattern.parse import parse_pattern
+from agis_core.query.pattern.pattern import members
 from benchmarks.graphs import WHERE_TO_GET, add_graphs_option
 
 REFERENCE_ERROR = 0.005  # the total error of a census that stands in for the exact counts

@@ -11,8 +11,8 @@ import igraph
 import networkit
 import numpy as np
 
-from agis_core.pattern.parse import parse_pattern
-from agis_core.pattern.pattern import members
+from agis_core.query.pattern.parse import parse_pattern
+from agis_core.query.pattern.pattern import members
 
 
 class Yardstick:

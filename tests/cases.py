@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import agis_core
 from agis_core.catalog.opening import graph_from_edges
-from agis_core.estimate.query import Query
+from agis_core.query.query import Query
 from tests import reference
 
 LABELS = ("x", "y")

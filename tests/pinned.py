@@ -11,8 +11,8 @@ from pathlib import Path
 from unittest.mock import patch
 
 import agis_core
-from agis_core.plan import running
 from agis_core.run import batches
+from agis_core.shapes import running
 from tests.cases import clustered_graph
 
 TABLE = Path(__file__).with_name("pinned.json")

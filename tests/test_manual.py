@@ -9,7 +9,7 @@ import pytest
 
 import agis_core
 from agis_core.errors import InputError
-from agis_core.pattern.parse import parse_pattern
+from agis_core.query.pattern.parse import parse_pattern
 from tests.cli.running import agis
 from tests.deploy import files
 

@@ -6,9 +6,9 @@ from functools import partial
 
 from agis_core.census.query import CensusQuery
 from agis_core.census.table import Census
-from agis_core.estimate.query import Query, new_seed
 from agis_core.estimate.result import Result, Status
 from agis_core.graph.graph import Graph
+from agis_core.query.query import Query, new_seed
 
 _LEAST_SECONDS = 1e-6
 

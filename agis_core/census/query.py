@@ -10,9 +10,9 @@ from agis_core.census.rows import overall_status, shape_counts
 from agis_core.census.shapes import Shape, connected_shapes
 from agis_core.census.table import Census
 from agis_core.errors import InputError
-from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
 from agis_core.graph.graph import Graph
+from agis_core.query.query import Query
 
 SIZES = (3, 4, 5)
 DIRECTED_SIZES = (3,)

@@ -5,8 +5,8 @@ from itertools import combinations, permutations
 from string import ascii_lowercase
 from typing import NamedTuple
 
-from agis_core.pattern.parse import parse_pattern
-from agis_core.pattern.pattern import members
+from agis_core.query.pattern.parse import parse_pattern
+from agis_core.query.pattern.pattern import members
 
 Pairs = tuple[tuple[int, int], ...]
 

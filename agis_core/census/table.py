@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from agis_core.estimate.result import Status
-from agis_core.notebook import census_html
+from agis_core.report.notebook import census_html
 
 
 @dataclass(frozen=True, kw_only=True)

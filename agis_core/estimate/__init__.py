@@ -1,1 +1,1 @@
-"""Queries, partials, the stopping rule and results. No numba: the aggregator lives on this."""
+"""Partials, the stopping rule and results. No numba: the aggregator lives on this."""

@@ -4,12 +4,12 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 
-from agis_core.estimate.query import Query
 from agis_core.estimate.result import Baseline, Result, Status
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
-from agis_core.pattern.conditions import words_of
-from agis_core.pattern.grammar import parse_condition
+from agis_core.query.conditions.grammar import parse_condition
+from agis_core.query.conditions.tree import words_of
+from agis_core.query.query import Query
 
 SHUFFLED, REWIRED = "times shuffled", "edges rewired"
 ANSWERED = (Status.CONVERGED, Status.EXACT)

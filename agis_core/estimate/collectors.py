@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.estimate.credits import Credits
-from agis_core.estimate.query import Query
 from agis_core.estimate.sums import Sums
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
-from agis_core.pattern.symmetry import Relations, relations
+from agis_core.query.pattern.symmetry import Relations, relations
+from agis_core.query.query import Query
 
 # Samples repeat occurrences, so a batch offers more matches than are wanted.
 SPARE_EXAMPLES = 4

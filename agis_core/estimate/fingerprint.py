@@ -5,7 +5,19 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-DECIDING_PACKAGES = ("census", "estimate", "findings", "kernels", "live", "pattern", "plan", "run")
+DECIDING_PACKAGES = (
+    "census",
+    "estimate",
+    "jobs",
+    "kernels",
+    "live",
+    "payments",
+    "query",
+    "run",
+    "scan",
+    "shapes",
+    "tables",
+)
 DECIDING_SOURCES = (
     *(f"{package}/**/*.py" for package in DECIDING_PACKAGES),
     *("graph/arrays.py", "graph/scale.py", "prepare/classes.py", "prepare/statistics.py"),

@@ -1,16 +1,10 @@
 """What a query answers."""
 
 from dataclasses import asdict, dataclass, field, replace
-from datetime import timedelta
 from enum import StrEnum
 from typing import Any
 
-from agis_core.notebook import result_html
-
-
-def duration_text(length: timedelta) -> str:
-    """As a query and its result spell it."""
-    return f"{length / timedelta(milliseconds=1):.3f}".rstrip("0").rstrip(".") + "ms"
+from agis_core.report.notebook import result_html
 
 
 class Status(StrEnum):

@@ -6,12 +6,12 @@ from typing import Any
 from agis_core.estimate.baseline import empty_baseline
 from agis_core.estimate.collectors import Basis, collectors_for, needs_of
 from agis_core.estimate.partial import Partial
-from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
 from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Pace, Schedule
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
 from agis_core.graph.graph import Graph
+from agis_core.query.query import Query
 from agis_core.release import RELEASE
 
 # A variance from few samples is too rough to send out more than this many times their number.

@@ -13,7 +13,7 @@ from agis_core.errors import InputError
 from agis_core.generate.files import published, require
 from agis_core.generate.plants import Plant, plant_of
 from agis_core.generate.traffic import KINDS, ordinary_payments
-from agis_core.pattern.parse import describe_pattern
+from agis_core.query.pattern.parse import describe_pattern
 
 MAX_PAYMENTS = 20_000_000  # these are sorted by time in memory
 MOST_ARMS = 2000

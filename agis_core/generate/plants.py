@@ -9,7 +9,7 @@ import numpy as np
 from agis_core.errors import InputError
 from agis_core.generate.edges import Indices
 from agis_core.generate.traffic import DAY, DAYS, HOUR
-from agis_core.pattern.motif import Description, Edge, Motif, Width
+from agis_core.query.pattern.motif import Description, Edge, Motif, Width
 
 TYPICAL_CENTS = 250_000  # as for the larger of the payments between friends
 PASSED_ON = (0.92, 0.99)  # of what an account received

@@ -16,7 +16,7 @@ import platformdirs
 from numba.core import caching, event
 
 from agis_core.kernels import source_hash
-from agis_core.kernels.entries import Entries
+from agis_core.kernels.cache import Entries
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -5,17 +5,17 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from agis_core.estimate.payments.rules import Rules, rules_for
 from agis_core.graph.graph import Graph
 from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.kernels.live import centres as kernels
 from agis_core.kernels.live.centres import CentreQuestion, Made, Room, WidthSearch
-from agis_core.kernels.payments.tables import LAST_ROW, NONE, PaymentRows, Records
+from agis_core.kernels.payments.structs import LAST_ROW, NONE, PaymentRows, Records
 from agis_core.kernels.payments.widths.sweeps import CENTRE, Paths, Sweep
 from agis_core.live.matching import MOST_LISTED, Count, Example, Rooted
 from agis_core.live.watch import Watch
-from agis_core.plan.payments.program import Template
-from agis_core.plan.payments.scans import room_for
+from agis_core.payments.program import LogicalPlan
+from agis_core.payments.scans import room_for
+from agis_core.query.bound_pattern import BoundPattern, bind_pattern
 
 MOST_ARMS = 1 << 20  # of one centre at once; a search that needs more says "at least"
 MOST_SHOWN = 100  # arms in an example
@@ -29,8 +29,8 @@ class CentreSearches:
         terms, self._examples = watch.query.terms, watch.query.examples
         assert terms.description.width is not None
         self._width = width = terms.description.width
-        self._rules = rules = rules_for(graph, terms, terms.motifs[0])
-        arms = [rules_for(graph, terms, arm)._replace(by_accounts=False) for arm in width.arms]
+        self._rules = rules = bind_pattern(graph, terms, terms.motifs[0])
+        arms = [bind_pattern(graph, terms, arm)._replace(by_accounts=False) for arm in width.arms]
         self._gap = NONE if terms.order is None else int(not terms.ties)
         self._needs_whole = terms.width_needs_search
         self._rooms: list[tuple[Room, Sweep]] = []  # one for each thread at work
@@ -39,13 +39,13 @@ class CentreSearches:
             return
         if len(width.centre) > 1:
             self._family, (path,) = kernels.SCATTER_GATHER, arms
-            self._arms = [Rooted.at(Template(path), edge) for edge in (0, 1)]
+            self._arms = [Rooted.at(LogicalPlan(path), edge) for edge in (0, 1)]
             self._listers = [self._at_centre(path, edge, edge) for edge in (0, 1)]
         else:
             self._family = kernels.FAN if len(arms) == 1 else kernels.GATHER_SCATTER
-            self._arms = [Rooted.at(Template(arm), 0, self._vertex(arm, 0)) for arm in arms]
+            self._arms = [Rooted.at(LogicalPlan(arm), 0, self._vertex(arm, 0)) for arm in arms]
             self._listers = [self._at_centre(arm, 0, 0) for arm in (arms[0], arms[-1])]
-        whole = Template(self._standing_in(rules)._replace(by_accounts=True))
+        whole = LogicalPlan(self._standing_in(rules)._replace(by_accounts=True))
         self._listers.append(Rooted(whole.route) if self._needs_whole else self._listers[0])
 
     def prepare(self) -> None:
@@ -80,14 +80,14 @@ class CentreSearches:
     def _places(self) -> range:
         return range(len(self._width.centre))
 
-    def _vertex(self, rules: Rules, place: int) -> int:
+    def _vertex(self, rules: BoundPattern, place: int) -> int:
         return rules.motif.shape.names.index(self._width.centre[place])
 
-    def _standing_in(self, rules: Rules) -> Rules:
+    def _standing_in(self, rules: BoundPattern) -> BoundPattern:
         return rules._replace(anchors={self._vertex(rules, at): at for at in self._places})
 
-    def _at_centre(self, arm: Rules, edge: int, place: int) -> Rooted:
-        return Rooted.at(Template(self._standing_in(arm)), edge, self._vertex(arm, place))
+    def _at_centre(self, arm: BoundPattern, edge: int, place: int) -> Rooted:
+        return Rooted.at(LogicalPlan(self._standing_in(arm)), edge, self._vertex(arm, place))
 
     def _room_for(self, centres: int) -> Made:
         arms = room_for(self._listers[0].route.program, centres * MOST_SHOWN)

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from agis_core.estimate.payments.rules import rules_for
 from agis_core.graph.graph import Graph
 from agis_core.kernels.live.arrivals import ArrivalSearch, search_anchor, search_arrivals
-from agis_core.kernels.payments.tables import Listed, Matcher, PaymentRows, Records
+from agis_core.kernels.payments.structs import Listed, Matcher, PaymentRows, Records
 from agis_core.live.watch import Watch
-from agis_core.pattern.motif import Motif
-from agis_core.plan.payments.program import Route, Template
-from agis_core.plan.payments.scans import new_matchers, room_for
+from agis_core.payments.program import LogicalPlan, PhysicalPlan
+from agis_core.payments.scans import new_matchers, room_for
+from agis_core.query.bound_pattern import bind_pattern
+from agis_core.query.pattern.motif import Motif
 
 MOST_LISTED = 1 << 14  # by one call
 
@@ -31,11 +31,11 @@ class Count(NamedTuple):
 class Rooted(NamedTuple):
     """A route that has an arrival at its root."""
 
-    route: Route
+    route: PhysicalPlan
     lead: int = 0
 
     @classmethod
-    def at(cls, template: Template, edge: int, pivot: int | None = None) -> "Rooted":
+    def at(cls, template: LogicalPlan, edge: int, pivot: int | None = None) -> "Rooted":
         lead = max(-row[edge] for row in template.rules.timing.most)
         return cls(template.rooted(edge, pivot), lead)
 
@@ -55,8 +55,8 @@ class ShapeSearches:
 
     def __init__(self, graph: Graph, watch: Watch) -> None:
         terms, self._examples = watch.query.terms, watch.query.examples
-        rules = [rules_for(graph, terms, motif) for motif in terms.motifs]
-        self._templates = [Template(each) for each in rules if not each.is_impossible]
+        rules = [bind_pattern(graph, terms, motif) for motif in terms.motifs]
+        self._templates = [LogicalPlan(each) for each in rules if not each.is_impossible]
         self._routes: list[tuple[Motif, Rooted]] | None = None
 
     def prepare(self) -> list[tuple[Motif, Rooted]]:

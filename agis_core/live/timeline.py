@@ -14,8 +14,8 @@ from agis_core.graph.payments import ENTRY, Payments, PaymentsView
 from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.live.arrivals import ARRIVAL
 from agis_core.kernels.live.lists import Merge, merge_arrivals, sort_arrivals
-from agis_core.kernels.payments.tables import Fresh, PaymentRows, Records
-from agis_core.plan.payments.rows import rows_of
+from agis_core.kernels.payments.structs import Fresh, PaymentRows, Records
+from agis_core.payments.rows import rows_of
 from agis_core.prepare.appending.additions import Additions
 from agis_core.prepare.appending.form import Form
 from agis_core.prepare.appending.idle import IdleAccounts

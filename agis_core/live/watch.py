@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from agis_core.errors import InputError
-from agis_core.estimate.payments.rules import rules_for
-from agis_core.estimate.query import Query
 from agis_core.graph.graph import Graph
+from agis_core.query.bound_pattern import bind_pattern
+from agis_core.query.query import Query
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 QUERY_FIELDS = ("pattern", "within", "order", "ties", "where", "per", "induced", "at")
@@ -46,7 +46,7 @@ class Watch:
     def check_against(self, graph: Graph) -> None:
         self.query.check_shape_against(graph)
         for motif in self.query.terms.motifs:
-            rules_for(graph, self.query.terms, motif)
+            bind_pattern(graph, self.query.terms, motif)
 
     def require_anchors(self) -> None:
         """For a count of all its matches, which is quick only near an account."""

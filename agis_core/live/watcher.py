@@ -11,7 +11,7 @@ from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.live.alert import Alert
 from agis_core.live.watch import EXAMPLES, MAX_WORK, Watch, checked_name
-from agis_core.pattern.files import pattern_text
+from agis_core.query.pattern.files import pattern_text
 from agis_core.resources import Resources
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.scale import EXACT_BELOW, buckets
-from agis_core.kernels import statistics as kernels
-from agis_core.kernels.statistics import Counts, Lists
-from agis_core.kernels.tables import Integers, Vertices
+from agis_core.kernels.prepare import statistics as kernels
+from agis_core.kernels.prepare.statistics import Counts, Lists
+from agis_core.kernels.shapes.structs import Integers, Vertices
 from agis_core.prepare.passes import Means, Passes
 
 NO_COUNTS = np.empty(0, np.int32)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from agis_core.errors import InputError
 from agis_core.graph.graph import frozen
-from agis_core.kernels import adjacency as kernels
+from agis_core.kernels.prepare import adjacency as kernels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.sorting import sort_items
 from agis_core.read.options import MAX_IDS

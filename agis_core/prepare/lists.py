@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.graph import ANY, IN, OUT
-from agis_core.kernels import adjacency as kernels
+from agis_core.kernels.prepare import adjacency as kernels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.pairs import Pairs, SortedPairs
 from agis_core.prepare.sorting import sort_items

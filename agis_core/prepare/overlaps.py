@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from agis_core.graph.arrays import PEERS, WIDTH, Base
 from agis_core.graph.graph import ANY, IN, NO_LABEL, OUT, frozen
-from agis_core.kernels import overlaps as kernels
-from agis_core.kernels.statistics import Counts, Lists
-from agis_core.kernels.tables import Floats, Integers
+from agis_core.kernels.prepare import overlaps as kernels
+from agis_core.kernels.prepare.statistics import Counts, Lists
+from agis_core.kernels.shapes.structs import Floats, Integers
 from agis_core.prepare.arena import slices
 from agis_core.prepare.classes import octave
 from agis_core.prepare.passes import Means, Passes

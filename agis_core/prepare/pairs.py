@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.store import map_array
-from agis_core.kernels import adjacency as kernels
+from agis_core.kernels.prepare import adjacency as kernels
 from agis_core.prepare.arena import Arena
 from agis_core.prepare.sorting import radix_sort
 from agis_core.threads import map_ahead

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
-from agis_core.pattern.conditions import (
+from agis_core.query.conditions.grammar import parse_condition
+from agis_core.query.conditions.tree import (
     ABOVE,
     BELOW,
     EQUAL,
@@ -28,7 +29,6 @@ from agis_core.pattern.conditions import (
     measured,
     sides_of,
 )
-from agis_core.pattern.grammar import parse_condition
 from agis_core.read import values
 from agis_core.read.columns import find_column, listing
 from agis_core.read.options import ReadOptions

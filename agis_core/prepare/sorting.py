@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agis_core.kernels import adjacency as kernels
+from agis_core.kernels.prepare import adjacency as kernels
 from agis_core.prepare.arena import Arena, slices
 
 Array = NDArray[Any]

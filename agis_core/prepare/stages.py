@@ -20,7 +20,7 @@ from agis_core.graph.store import (
     check_store,
     version_of,
 )
-from agis_core.kernels import adjacency as kernels
+from agis_core.kernels.prepare import adjacency as kernels
 from agis_core.prepare import lists, statistics
 from agis_core.prepare.arena import Arena
 from agis_core.prepare.identity import Finder, read_settled

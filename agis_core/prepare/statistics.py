@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from agis_core.graph.arrays import ORIENTED, WHOLE, Base
 from agis_core.graph.graph import ANY, frozen
-from agis_core.kernels import statistics as kernels
-from agis_core.kernels.statistics import Counts
-from agis_core.kernels.tables import Integers
+from agis_core.kernels.prepare import statistics as kernels
+from agis_core.kernels.prepare.statistics import Counts
+from agis_core.kernels.shapes.structs import Integers
 from agis_core.prepare.arena import slices
 from agis_core.prepare.cells import binning, store_edge_cells, store_root_cells
 from agis_core.prepare.classes import Key, VertexFacts, broad_key, classify, coarse_key, fine_key

@@ -5,27 +5,27 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
+from agis_core.estimate.batch import Request
 from agis_core.estimate.collectors import collectors_for
 from agis_core.estimate.partial import Partial
-from agis_core.estimate.query import Query
+from agis_core.estimate.pausing import Paused
 from agis_core.estimate.schedule import UNLIMITED, Schedule
+from agis_core.estimate.stage import Nothing, Stage
 from agis_core.graph.graph import Graph
-from agis_core.plan.copies import random_copy
-from agis_core.plan.payments import strategy
-from agis_core.plan.payments.sampler import TreeSampler
-from agis_core.plan.payments.searching import EdgeSearch
-from agis_core.plan.payments.slices import slice_for
-from agis_core.plan.payments.widths import Sweeps
-from agis_core.plan.proposals import Proposal
-from agis_core.plan.searching import Search
-from agis_core.plan.stage import Nothing, Stage
-from agis_core.plan.strategy import plan_stages
-from agis_core.run.pausing import Paused
-from agis_core.run.payments.renumbering import Renumbering
-from agis_core.run.payments.runners import run_sampler, run_search, run_sweeps
-from agis_core.run.request import Request
-from agis_core.run.samples import run_samples
-from agis_core.run.shards import run_shard
+from agis_core.payments import strategy
+from agis_core.payments.renumbering import Renumbering
+from agis_core.payments.runners import run_sampler, run_search, run_sweeps
+from agis_core.payments.sampler import TreeSampler
+from agis_core.payments.searching import EdgeSearch
+from agis_core.payments.slices import slice_for
+from agis_core.payments.widths import Sweeps
+from agis_core.query.query import Query
+from agis_core.run.copies import random_copy
+from agis_core.shapes.proposals import Proposal
+from agis_core.shapes.samples import run_samples
+from agis_core.shapes.searching import Search
+from agis_core.shapes.shards import run_shard
+from agis_core.shapes.strategy import plan_stages
 
 # By the kind of plan, what runs one batch of it. None means that the plan has no such batch.
 RUNNERS: dict[type, Callable[[Any, Request], Partial | Paused | None]] = {

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agis_core.estimate.query import Query
 from agis_core.graph.arrays import Base
 from agis_core.graph.graph import NO_LABEL, Graph, frozen
 from agis_core.kernels.payments.sampling.scouting import SCOUTED
-from agis_core.plan.payments.problem import bind
-from agis_core.plan.payments.scouts import search_lists
+from agis_core.payments.problem import bind
+from agis_core.payments.scouts import search_lists
 from agis_core.prepare import statistics
 from agis_core.prepare.passes import Means
+from agis_core.query.query import Query
 from agis_core.run.batches import Batches
 
 # A range of rings and an open width go to the matcher of payments on any graph.

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from datetime import timedelta
 
 from agis_core.errors import InputError
-from agis_core.estimate.query import Query, new_seed
 from agis_core.estimate.result import Result
 from agis_core.graph.graph import Graph
-from agis_core.pattern.files import pattern_text
+from agis_core.query.pattern.files import pattern_text
+from agis_core.query.query import Query, new_seed
 
 
 def count(

@@ -13,13 +13,13 @@ from numbers import Integral, Real
 from agis_core.cores import usable_cores
 from agis_core.errors import InputError
 from agis_core.estimate.baseline import ANSWERED, next_copy, with_baseline
+from agis_core.estimate.cancellation import AbandonedError, abandoning
 from agis_core.estimate.partial import Partial
-from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
 from agis_core.estimate.tally import Tally
 from agis_core.graph.graph import Graph
 from agis_core.kernels.jit import compile_seconds
-from agis_core.plan.abandoning import AbandonedError, abandoning
+from agis_core.query.query import Query
 from agis_core.run.batches import Batches
 
 MAX_THREADS = 1024

@@ -22,7 +22,8 @@ import httpx
 from agis_core.catalog.entry import Entry
 from agis_core.census.table import Census
 from agis_core.errors import AgisError, InputError
-from agis_core.estimate.result import Result, Status, duration_text
+from agis_core.estimate.result import Result, Status
+from agis_core.figures import duration_text
 from agis_core.live.alert import Alert, FreshCount
 from agis_services.addresses import API_URL, is_loopback
 from agis_services.client_options import CensusOptions, CountOptions

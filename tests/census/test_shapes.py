@@ -2,8 +2,8 @@ import igraph
 import pytest
 
 from agis_core.census.shapes import connected_shapes
-from agis_core.pattern.parse import parse_pattern
-from agis_core.pattern.pattern import members
+from agis_core.query.pattern.parse import parse_pattern
+from agis_core.query.pattern.pattern import members
 
 
 def as_igraph(text, directed):

@@ -29,8 +29,8 @@ def run_checked(*arguments):
 
 
 def test_no_kernel_reads_or_writes_out_of_bounds():
-    tests = ["kernels/test_sets.py", "prepare/test_statistics.py", "run/test_search.py"]
-    tests += ["run/test_listing.py", "run/test_samplers.py"]
+    tests = ["kernels/test_sets.py", "prepare/test_statistics.py", "shapes/test_search.py"]
+    tests += ["shapes/test_listing.py", "shapes/test_samplers.py"]
     run_checked("-m", "pytest", "-qx", "-k", "not unbiased", *(f"tests/{test}" for test in tests))
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from agis_core.graph.scale import BUCKETS, MIDDLES, buckets
 from agis_core.kernels.buckets import bucket
 from agis_core.kernels.intrinsics import LANES
-from agis_core.kernels.sets import sift
+from agis_core.kernels.shapes.sets import sift
 
 SIZES = st.sampled_from([0, 1, 2, 7, 8, 9, 16, 17, 40, 300])
 

@@ -13,7 +13,7 @@ from agis_core.catalog.catalog import Catalog
 from agis_core.prepare.appending.form import Form
 from agis_core.prepare.appending.records import RecordReader
 from agis_core.resources import Resources
-from tests.run.payments.cases import KEEPS, PAIRWISE, case, graph_of, sample
+from tests.payments.cases import KEEPS, PAIRWISE, case, graph_of, sample
 
 CASES = int(os.environ.get("AGIS_TEST_CASES", "400"))
 

@@ -6,9 +6,9 @@ import time
 from functools import cache
 
 from agis_core.catalog.catalog import Catalog
-from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result
 from agis_core.generate import write_edge_list, write_payments
+from agis_core.query.query import Query
 from agis_core.read.options import ReadOptions
 from agis_core.run import driver
 

@@ -34,8 +34,8 @@ def main():
     if build := os.environ.get("AGIS_ODD_BUILD"):
         fingerprint.fingerprint = lambda: build
 
+    from agis_core.estimate.pausing import run_or_pause
     from agis_core.run import batches
-    from agis_core.run.pausing import run_or_pause
 
     class OddBatches(batches.Batches):
         def __init__(self, graph, query):

@@ -7,7 +7,7 @@ import os
 import pytest
 
 from agis_core.census.query import CensusQuery
-from agis_core.estimate.query import Query
+from agis_core.query.query import Query
 from agis_services.aggregator.leader import Leader
 from agis_services.aggregator.metrics import Metrics
 from agis_services.graphs import Graphs

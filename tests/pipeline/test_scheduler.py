@@ -11,8 +11,8 @@ from agis_core.catalog.catalog import Catalog
 from agis_core.census.local import run_census
 from agis_core.census.query import CensusQuery
 from agis_core.estimate.fingerprint import fingerprint
-from agis_core.estimate.query import Query
 from agis_core.estimate.result import Status
+from agis_core.query.query import Query
 from agis_core.run.batches import Batches
 from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.metrics import Metrics

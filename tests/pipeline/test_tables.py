@@ -11,8 +11,8 @@ import pytest
 import agis_core
 from agis_core.catalog.catalog import Catalog
 from agis_core.errors import InputError
-from agis_core.findings.jobs.tables import Tables
-from agis_core.findings.writing import read_parquet
+from agis_core.jobs.table_folder import Tables
+from agis_core.tables.writing import read_parquet
 from tests.cli.running import agis
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import answer

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agis_core import InputError, open_graph
-from agis_core.pattern.grammar import OPERATORS, parse_condition
+from agis_core.query.conditions.grammar import OPERATORS, parse_condition
 from agis_core.read import dates, values
 from tests.graph.helpers import arcs_of, read
 

@@ -10,11 +10,14 @@ import sys
 from numba.core.dispatcher import Dispatcher
 from agis_core.kernels.payments.widths import sweeps
 from agis_core.compiling import compile_all_kernels
-from agis_core.kernels.findings import looking_back, merging, shuffling
-from agis_core.kernels.rows import lists
+from agis_core.kernels.run import shuffling
+from agis_core.kernels.scan import merging
+from agis_core.kernels.tables import looking_back
+from agis_core.kernels.prepare.payments import lists
 
 def loaded():
-    names = [name for name in sys.modules if name.startswith(("agis_core.plan.", "agis_core.run."))]
+    packages = ("agis_core.shapes.", "agis_core.payments.", "agis_core.run.")
+    names = [name for name in sys.modules if name.startswith(packages)]
     values = [value for name in names for value in vars(sys.modules[name]).values()]
     values += [value for name, value in vars(sweeps).items() if name.startswith("sweep_")]
     values += [looking_back.look_back, merging.merge_matches, lists.scatter_paid, lists.number_ends]
@@ -26,7 +29,7 @@ before = loaded()
 print(*(kernel.__name__ for kernel, signatures in before.items() if not signatures))
 
 import agis_core
-from tests.run.payments.cases import sample
+from tests.payments.cases import sample
 
 graph = next(each.graph for each in map(sample, range(9)) if not each.undirected)
 for method in ("sample", "exact"):

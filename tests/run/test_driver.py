@@ -9,8 +9,8 @@ import agis_core
 from agis_core import InputError, Status
 from agis_core.catalog.opening import graph_from_edges
 from agis_core.estimate.partial import Partial
-from agis_core.estimate.query import Query
 from agis_core.estimate.tally import Tally
+from agis_core.query.query import Query
 from agis_core.run import driver
 from agis_core.run.batches import Batches
 from tests.cases import clustered_graph

@@ -3,10 +3,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from agis_core.estimate.query import Query
-from agis_core.plan.abandoning import AbandonedError, abandoning
+from agis_core.estimate.cancellation import AbandonedError, abandoning
+from agis_core.estimate.pausing import Paused
+from agis_core.query.query import Query
 from agis_core.run.batches import Batches
-from agis_core.run.pausing import Paused
 from agis_workers.plans import KeptQuery, Plans
 from agis_workers.shared.messages import Task
 from tests.cases import clustered_graph

@@ -6,13 +6,13 @@ from collections import OrderedDict
 from collections.abc import Collection
 
 from agis_core.estimate.partial import Partial
-from agis_core.findings.jobs.batches import StintBatches
-from agis_core.findings.jobs.steps import Step, step_of
-from agis_core.findings.jobs.stints import Stint
-from agis_core.findings.jobs.tables import Tables
+from agis_core.estimate.pausing import Paused, ShouldStop
 from agis_core.graph.graph import Graph
+from agis_core.jobs.batches import PhaseBatches
+from agis_core.jobs.phases import Phase
+from agis_core.jobs.steps import Step, step_of
+from agis_core.jobs.table_folder import Tables
 from agis_core.run.batches import Batches
-from agis_core.run.pausing import Paused, ShouldStop
 from agis_workers.shared.messages import Task
 
 MOST_PLANS = 2048
@@ -25,7 +25,7 @@ class KeptQuery:
     def __init__(self, graph: Graph, query: Step, job: str, tables: Tables) -> None:
         self.query = query
         self._graph, self._job, self._tables = graph, job, tables
-        self._batches: Batches | StintBatches | None = None
+        self._batches: Batches | PhaseBatches | None = None
         self._paused: dict[int, tuple[float, Paused]] = {}  # by index, with the seconds spent
         self._planning, self._pausing = threading.Lock(), threading.Lock()
 
@@ -34,14 +34,14 @@ class KeptQuery:
         batches = self._batches
         return batches.nbytes if batches else 0
 
-    def plan(self) -> Batches | StintBatches:
+    def plan(self) -> Batches | PhaseBatches:
         with self._planning:
             batches = self._batches = self._batches or self._planned()
         return batches
 
-    def _planned(self) -> Batches | StintBatches:
-        if isinstance(self.query, Stint):
-            return StintBatches(self._graph, self.query, self._tables, self._job)
+    def _planned(self) -> Batches | PhaseBatches:
+        if isinstance(self.query, Phase):
+            return PhaseBatches(self._graph, self.query, self._tables, self._job)
         return Batches(self._graph, self.query)
 
     def drop_plan(self) -> None:

@@ -8,11 +8,11 @@ from typing import Any
 import redis
 
 from agis_core.catalog.catalog import Catalog, MissingVersionError
+from agis_core.estimate.cancellation import AbandonedError, abandoning
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.partial import Partial
-from agis_core.findings.jobs.steps import tally_for
-from agis_core.plan.abandoning import AbandonedError, abandoning
-from agis_core.run.pausing import ShouldStop
+from agis_core.estimate.pausing import ShouldStop
+from agis_core.jobs.steps import tally_for
 from agis_workers.live.matching import Matching
 from agis_workers.plans import Plans
 from agis_workers.presence import Presence

@@ -8,7 +8,7 @@ from agis_core.kernels.payments.judging import has_rival, is_least
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.search import AT_MATCH, advance, write_match
 from agis_core.kernels.payments.steps import open_view, set_limits, target_of
-from agis_core.kernels.payments.tables import (
+from agis_core.kernels.payments.structs import (
     LAST_ROW,
     NONE,
     PAID,

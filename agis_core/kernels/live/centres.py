@@ -21,7 +21,7 @@ from agis_core.kernels.live.arrivals import (
 )
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.search import AT_MATCH, advance, write_match
-from agis_core.kernels.payments.tables import NONE, Integers, Listed, Matcher, Records, record
+from agis_core.kernels.payments.structs import NONE, Integers, Listed, Matcher, Records, record
 from agis_core.kernels.payments.widths.sweeps import (
     Arms,
     Paths,

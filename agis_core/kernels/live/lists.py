@@ -6,8 +6,8 @@ from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.payments.lists import span_of
 from agis_core.kernels.payments.references import refer
-from agis_core.kernels.payments.tables import BY_PAIR, RECEIVED, Integers, PaymentRows, Records
-from agis_core.kernels.rows.sorting import ROW_BITS, sort_items
+from agis_core.kernels.payments.structs import BY_PAIR, RECEIVED, Integers, PaymentRows, Records
+from agis_core.kernels.prepare.payments.sorting import ROW_BITS, sort_items
 
 START, END, LIMIT = 0, 1, 2  # of a span
 

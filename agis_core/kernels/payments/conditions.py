@@ -9,7 +9,7 @@ from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import account_value_of, between, entry_at, label_of, value_of
 from agis_core.kernels.payments.references import multiply_add
-from agis_core.kernels.payments.tables import (
+from agis_core.kernels.payments.structs import (
     ACCEPT,
     ACCOUNT,
     LABEL,
@@ -22,7 +22,7 @@ from agis_core.kernels.payments.tables import (
     VALUE,
     Matcher,
 )
-from agis_core.pattern.conditions import ABOVE, BELOW, EQUAL
+from agis_core.query.conditions.tree import ABOVE, BELOW, EQUAL
 
 ROUNDING = 2.0**-40  # of a sum of floats, relative to its terms
 WIDEST = 2.0**160  # terms up to this leave a doubtful sum well within 128 bits

@@ -8,7 +8,7 @@ from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import Key, ListEntry, entry_at, is_before
 from agis_core.kernels.payments.steps import is_inside, lay, open_view, set_limits
-from agis_core.kernels.payments.tables import (
+from agis_core.kernels.payments.structs import (
     LAST_ROW,
     NO_RIVALS,
     NONE,

@@ -11,7 +11,7 @@ from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import Key, between, during, entry_at, may_hold, span_of
 from agis_core.kernels.payments.steps import SHORT_RANGE, narrowed, open_view
-from agis_core.kernels.payments.tables import LAST_ROW, NONE, RANGE_WORK, Matcher
+from agis_core.kernels.payments.structs import LAST_ROW, NONE, RANGE_WORK, Matcher
 
 SIEVE_WORK = 2
 NEAR = 32  # so many leads are read again more quickly than a pair is looked up

@@ -6,8 +6,8 @@ import numpy as np
 
 from agis_core.kernels.intrinsics import choose, prefetch, wide
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.tables import BY_PAIR, PAID, Fresh, PaymentRows
-from agis_core.kernels.rows.lists import sieve_place
+from agis_core.kernels.payments.structs import BY_PAIR, PAID, Fresh, PaymentRows
+from agis_core.kernels.prepare.payments.lists import sieve_place
 
 Key = tuple[int, int]
 Span = tuple[int, int]

@@ -11,7 +11,7 @@ import numpy as np
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import during, entry_at
-from agis_core.kernels.payments.tables import (
+from agis_core.kernels.payments.structs import (
     ENTRY_WORK,
     LAST_ROW,
     NEVER,

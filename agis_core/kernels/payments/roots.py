@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from agis_core.kernels.intrinsics import prefetch, wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import seek
-from agis_core.kernels.payments.tables import ENTRY_WORK, NONE, Integers, Matcher
+from agis_core.kernels.payments.structs import ENTRY_WORK, NONE, Integers, Matcher
 
 AHEAD = 4  # roots
 SPARE_BITS = 0x80808080  # of a word of waits, so that one subtraction compares all four

@@ -16,7 +16,7 @@ from agis_core.kernels.payments.steps import (
     set_limits,
     target_of,
 )
-from agis_core.kernels.payments.tables import (
+from agis_core.kernels.payments.structs import (
     NONE,
     RANGE_WORK,
     Listed,

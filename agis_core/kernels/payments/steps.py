@@ -14,7 +14,7 @@ from agis_core.kernels.payments.lists import (
     entry_at,
     is_before,
 )
-from agis_core.kernels.payments.tables import (
+from agis_core.kernels.payments.structs import (
     ACCEPT,
     ENTRY_WORK,
     LAST_ROW,

@@ -24,7 +24,7 @@ from agis_core.graph.schema import (
     TEXT,
     Schema,
 )
-from agis_core.kernels.rows import numbers as kernels
+from agis_core.kernels.prepare.payments import numbers as kernels
 from agis_core.prepare.appending.form import Form
 from agis_core.prepare.appending.names import Accounts, Names
 from agis_core.prepare.payments.values import MOST_DECIMALS, parse_numbers

@@ -14,7 +14,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from agis_core.errors import InputError
-from agis_core.estimate.payments.columns import OUTDATED
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import DATE, LATEST, NUMBER, PER_SECOND, TEXT, UNREAD, Column
@@ -22,6 +21,7 @@ from agis_core.graph.store import StoredGraph
 from agis_core.prepare.payments.choosing import EPOCH_SECONDS, choose_columns
 from agis_core.prepare.report import ReadReport, settled_options
 from agis_core.prepare.slicing import Slicer
+from agis_core.query.conditions.columns import OUTDATED
 from agis_core.read import typed
 from agis_core.read.cells import as_text
 from agis_core.read.cleaning import EdgeCleaner

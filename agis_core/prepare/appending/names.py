@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from agis_core.graph.graph import frozen
-from agis_core.kernels.appending.stored import Texts, find_texts
+from agis_core.kernels.prepare.appending.stored import Texts, find_texts
 from agis_core.prepare.appending.texts import buffers_of
 from agis_core.read import spelling
 from agis_core.read.options import ReadOptions

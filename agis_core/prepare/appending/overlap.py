@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from agis_core.errors import InputError
 from agis_core.figures import counted
 from agis_core.graph.graph import OUT
-from agis_core.kernels.appending.stored import find_equals
+from agis_core.kernels.prepare.appending.stored import find_equals
 from agis_core.prepare.appending.additions import Additions, Array
 from agis_core.prepare.appending.form import Form
 from agis_core.prepare.appending.names import SURE

@@ -17,8 +17,8 @@ from agis_core.graph.graph import ANY, NO_LABEL, OUT, frozen
 from agis_core.graph.recent import start_of_last
 from agis_core.graph.schema import MISSING, NO_TIME, TEXT, Column
 from agis_core.graph.store import Manifest, StoredGraph, version_of
-from agis_core.kernels import adjacency
-from agis_core.kernels.appending.stored import Paid, copy_payments
+from agis_core.kernels.prepare import adjacency
+from agis_core.kernels.prepare.appending.stored import Paid, copy_payments
 from agis_core.prepare import lists, statistics
 from agis_core.prepare.appending.additions import Additions
 from agis_core.prepare.appending.idle import IdleAccounts

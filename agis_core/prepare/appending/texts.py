@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from agis_core.graph.graph import frozen
-from agis_core.kernels.appending.stored import Texts
+from agis_core.kernels.prepare.appending.stored import Texts
 from agis_core.prepare.arena import Arena
 
 Array = NDArray[Any]

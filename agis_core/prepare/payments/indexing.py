@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from agis_core.graph.graph import frozen
 from agis_core.graph.payments import ENTRY
-from agis_core.kernels.rows import lists as kernels
-from agis_core.kernels.rows.waits import find_waits
+from agis_core.kernels.prepare.payments import lists as kernels
+from agis_core.kernels.prepare.payments.waits import find_waits
 from agis_core.threads import map_ahead
 
 Array = NDArray[Any]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from agis_core.errors import InputError
 from agis_core.graph.graph import frozen
 from agis_core.graph.schema import DATE, MISSING, NUMBER, PER_SECOND, TEXT, UNREAD, Column
-from agis_core.kernels.rows import numbers as kernels
+from agis_core.kernels.prepare.payments import numbers as kernels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.ids import Ids
 from agis_core.prepare.payments.choosing import EPOCH_SECONDS, sample_of

@@ -7,8 +7,8 @@ import msgpack
 
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.result import Status
-from agis_core.findings.jobs.steps import Step
 from agis_core.graph.graph import Graph
+from agis_core.jobs.steps import Step
 from agis_services.aggregator.live_query import LiveQuery
 from agis_services.jobstore.job import JobSpec
 

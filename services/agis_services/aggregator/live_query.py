@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from agis_core.estimate.partial import Partial
-from agis_core.findings.jobs.steps import Step, tally_for
+from agis_core.jobs.steps import Step, tally_for
 from agis_services.aggregator.faults import Faults
 from agis_workers.shared.messages import LEAST_TASK_WORK, MOST_TASK_BATCHES, WORK_A_SECOND
 

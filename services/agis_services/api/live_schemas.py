@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from agis_core.estimate.query import MAX_SEED, METHODS, Query
 from agis_core.graph.graph import Graph
 from agis_core.live.alert import Alert
 from agis_core.live.recent import recent_condition
 from agis_core.live.watch import EXAMPLES, MAX_WORK, MOST_EXAMPLES, MOST_WORK, Watch
-from agis_core.pattern.parse import MAX_TEXT
+from agis_core.query.pattern.parse import MAX_TEXT
+from agis_core.query.query import MAX_SEED, METHODS, Query
 from agis_services.api.schemas import CountRequest, MatchFields
 
 GraphName = Annotated[str, Field(max_length=200, description="A name from GET /v1/graphs.")]

@@ -11,8 +11,8 @@ import redis
 from agis_core.catalog.catalog import GraphLine, UnknownGraphError
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Status
-from agis_core.findings.jobs.steps import tally_for
 from agis_core.graph.graph import Graph
+from agis_core.jobs.steps import tally_for
 from agis_services.api.schemas import JobRequest
 from agis_services.api.updates import ANY_ENDING, Updates
 from agis_services.graphs import Graphs

@@ -9,9 +9,9 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from agis_core.catalog.entry import Entry
 from agis_core.census.query import SIZES, SMALLEST_DELTA, SMALLEST_TOTAL_ERROR, CensusQuery
 from agis_core.census.table import Census
-from agis_core.estimate.query import MAX_COPIES, MAX_LISTED, MAX_SEED, METHODS, Query, new_seed
 from agis_core.estimate.result import Result, Status
-from agis_core.pattern.parse import MAX_TEXT
+from agis_core.query.pattern.parse import MAX_TEXT
+from agis_core.query.query import MAX_COPIES, MAX_LISTED, MAX_SEED, METHODS, Query, new_seed
 from agis_services.jobstore.kinds import CensusQuestion, CountQuestion, Question
 
 MOST_JOBS_A_REQUEST = 100

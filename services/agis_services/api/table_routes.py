@@ -7,8 +7,8 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse
 
-from agis_core.findings.formats import MEDIA_TYPES
-from agis_core.findings.jobs.tables import REPORT, Tables
+from agis_core.jobs.table_folder import REPORT, Tables
+from agis_core.tables.formats import MEDIA_TYPES
 from agis_services.api import schemas
 from agis_services.api.producer import NoTableError
 from agis_services.api.routes import SUBMITTING, IdempotencyKey, JobId, Wait, replies, submit_one

@@ -4,13 +4,13 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import ConfigDict, Field
 
-from agis_core.estimate.query import new_seed
-from agis_core.findings.inquiries import MOST_PATTERNS, MOST_SAMPLED
-from agis_core.findings.inquiry import Options
-from agis_core.findings.jobs.stints import INQUIRIES
-from agis_core.findings.scan.inquiry import ScanInquiry
-from agis_core.findings.scan.rules import MOST_RULES
-from agis_core.pattern.parse import MAX_TEXT
+from agis_core.jobs.phases import INQUIRIES
+from agis_core.query.pattern.parse import MAX_TEXT
+from agis_core.query.query import new_seed
+from agis_core.scan.request import ScanRequest
+from agis_core.scan.rules import MOST_RULES
+from agis_core.tables.request import Options
+from agis_core.tables.requests import MOST_PATTERNS, MOST_SAMPLED
 from agis_services.api.schemas import JobRequest, MatchFields
 from agis_services.jobstore.kinds import KINDS, Question
 
@@ -78,9 +78,9 @@ class ScanRequest(TableRequest):
     )
     amount: Amount = None
     threshold: float = Field(
-        ScanInquiry.threshold, gt=0, le=1e30, description="The limit that structuring stays under."
+        ScanRequest.threshold, gt=0, le=1e30, description="The limit that structuring stays under."
     )
     limit: int | None = Field(None, ge=1, le=2**62, description="Only the first so many cases.")
     effort: float = Field(
-        ScanInquiry.effort, gt=0, le=MOST_EFFORT, description="Search so much longer."
+        ScanRequest.effort, gt=0, le=MOST_EFFORT, description="Search so much longer."
     )

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from agis_core.errors import AgisError, InputError
-from agis_core.pattern.syntax import PatternError
+from agis_core.query.pattern.syntax import PatternError
 from agis_core.release import RELEASE
 from agis_services.cli import (
     appending,

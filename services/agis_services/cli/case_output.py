@@ -1,8 +1,8 @@
 """A scan's first cases, written for people."""
 
 from agis_core.figures import counted
-from agis_core.findings.cases import Cases
-from agis_core.findings.report.values import money
+from agis_core.report.values import money
+from agis_core.scan.cases import Cases
 from agis_services.cli.terminal import say
 
 SHOWN, NAMED = 10, 6

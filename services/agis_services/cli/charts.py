@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from agis_core.census.table import Census, ShapeCount
-from agis_core.markup import visible
-from agis_core.pattern.drawing import positions
-from agis_core.pattern.parse import parse_pattern
-from agis_core.pattern.pattern import Pattern
+from agis_core.query.pattern.drawing import positions
+from agis_core.query.pattern.parse import parse_pattern
+from agis_core.query.pattern.pattern import Pattern
+from agis_core.report.markup import visible
 from agis_services.cli.census_output import census_certainty, census_title, count_text, share_text
 
 INK, BLUE, PALE, RED, GREY = "#22303c", "#2f6fad", "#dbe8f5", "#c0392b", "#6b7884"

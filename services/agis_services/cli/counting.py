@@ -12,8 +12,8 @@ from agis_core.census.local import run_census
 from agis_core.census.query import CensusQuery
 from agis_core.census.table import Census
 from agis_core.errors import InputError
-from agis_core.estimate.query import new_seed
 from agis_core.graph.graph import Graph
+from agis_core.query.query import new_seed
 from agis_services.cli import jobs
 from agis_services.cli.asking import open_for_queries
 from agis_services.cli.census_output import print_census, print_census_csv

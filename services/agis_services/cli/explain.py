@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from agis_core.errors import InputError
-from agis_core.estimate.query import Query
 from agis_core.figures import counted
 from agis_core.graph.graph import Graph
-from agis_core.pattern.parse import parse_pattern
-from agis_core.pattern.presets import preset_text
+from agis_core.query.pattern.parse import parse_pattern
+from agis_core.query.pattern.presets import preset_text
+from agis_core.query.query import Query
 from agis_services.cli.asking import open_for_queries
 from agis_services.cli.options import (
     Beta,
@@ -61,7 +61,7 @@ def explain(
     else:
         opened, (query,) = None, flags.queries([pattern])
 
-    from agis_core.plan.payments.slices import slice_for
+    from agis_core.payments.slices import slice_for
 
     if opened is not None and (sliced := slice_for(opened, query)):
         _explain_shape(query, sliced.graph, as_json)
@@ -75,7 +75,7 @@ def explain(
 
 
 def _explain_shape(query: Query, graph: Graph | None, as_json: bool) -> None:
-    from agis_core.plan.explain import explain
+    from agis_core.shapes.explain import explain
 
     plan = explain(query, graph)
     if as_json:
@@ -94,7 +94,7 @@ def _explain_shape(query: Query, graph: Graph | None, as_json: bool) -> None:
 
 
 def _explain_payments(query: Query, graph: Graph | None, as_json: bool) -> None:
-    from agis_core.plan.payments.explain import explain
+    from agis_core.payments.explain import explain
 
     plan, terms = explain(query, graph), query.terms
     unit = "centre" if terms.description.width else f"set of {terms.unit or 'accounts'}"

@@ -14,16 +14,16 @@ from typing import IO, TYPE_CHECKING, Annotated, Any
 import typer
 
 from agis_core.errors import InputError
-from agis_core.estimate.query import new_seed
 from agis_core.figures import counted, duration
-from agis_core.findings.cases import Cases
-from agis_core.findings.formats import MEDIA_TYPES, format_for
-from agis_core.findings.inquiries import FeaturesInquiry, MatchesInquiry
-from agis_core.findings.inquiry import Controls, Inquiry, StoppedError
-from agis_core.findings.scan.inquiry import ScanInquiry
-from agis_core.findings.scan.rules import read_rules
 from agis_core.graph import folders
-from agis_core.pattern.files import pattern_text
+from agis_core.query.pattern.files import pattern_text
+from agis_core.query.query import new_seed
+from agis_core.scan.cases import Cases
+from agis_core.scan.request import ScanRequest
+from agis_core.scan.rules import read_rules
+from agis_core.tables.formats import MEDIA_TYPES, format_for
+from agis_core.tables.request import Controls, StoppedError, TableRequest
+from agis_core.tables.requests import FeaturesRequest, MatchesRequest
 from agis_services.cli import jobs
 from agis_services.cli.case_output import print_cases
 from agis_services.cli.counting import GraphFile
@@ -85,7 +85,7 @@ def matches(
     """List every match, with its accounts and its payments' columns."""
     options = _given(flags) | {"seed": new_seed() if sample and seed is None else seed}
     text = pattern_text(pattern)
-    inquiry = MatchesInquiry(pattern=text, limit=limit, sample=sample, options=options)
+    inquiry = MatchesRequest(pattern=text, limit=limit, sample=sample, options=options)
     _write(graph, inquiry, table, reading)
 
 
@@ -101,7 +101,7 @@ def features(
     flags: MatchFlags,
     by: Annotated[
         str, typer.Option(metavar="account|payment", help="What a row describes.")
-    ] = FeaturesInquiry.by,
+    ] = FeaturesRequest.by,
     amount: Amount = None,
     table: TableFlags,
     reading: ReadingFlags,
@@ -109,7 +109,7 @@ def features(
 ) -> None:
     """Write a row of features for each account, or for each payment."""
     texts = [pattern_text(pattern) for pattern in patterns or ()]
-    inquiry = FeaturesInquiry(patterns=texts, by=by, amount=amount, options=_given(flags))
+    inquiry = FeaturesRequest(patterns=texts, by=by, amount=amount, options=_given(flags))
     _write(graph, inquiry, table, reading)
 
 
@@ -127,22 +127,22 @@ def scan(
     amount: Amount = None,
     threshold: Annotated[
         float, typer.Option(metavar="AMOUNT", help="The limit that structuring stays under.")
-    ] = ScanInquiry.threshold,
+    ] = ScanRequest.threshold,
     limit: Annotated[int | None, typer.Option(metavar="N", help="Only the first N cases.")] = None,
     effort: Annotated[
         float, typer.Option(metavar="TIMES", help="Search so much longer before cutting it short.")
-    ] = ScanInquiry.effort,
+    ] = ScanRequest.effort,
     *,
     table: TableFlags,
     reading: ReadingFlags,
     data_dir: DataDir = None,
 ) -> None:
     """Look for the usual typologies of laundering, and rank the cases."""
-    from agis_core.findings import writing
+    from agis_core.tables import writing
 
     sizes: dict[str, Any] = {"threshold": threshold, "limit": limit, "effort": effort}
     written = read_rules(rules) if rules else None
-    inquiry = ScanInquiry(rules=written, amount=amount, options=_given(flags), **sizes)
+    inquiry = ScanRequest(rules=written, amount=amount, options=_given(flags), **sizes)
     _keep_apart(graph, rules, report, table.out)
     wants_table = bool(table.out or table.out_format)
     with _stopping(), ExitStack() as stack:
@@ -173,8 +173,8 @@ def _keep_apart(*files: str | Path | None) -> None:
             )
 
 
-def _write(graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlags) -> None:
-    from agis_core.findings import local
+def _write(graph: str, inquiry: TableRequest, table: TableFlags, reading: ReadingFlags) -> None:
+    from agis_core.jobs import local
 
     began = time.monotonic()
     _keep_apart(graph, table.out)
@@ -192,8 +192,11 @@ def _write(graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlag
         note(f"Wrote {rows} to {table.out} in {seconds}.")
 
 
-def _table(graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlags) -> "pa.Table":
-    from agis_core.findings import local, writing
+def _table(
+    graph: str, inquiry: TableRequest, table: TableFlags, reading: ReadingFlags
+) -> "pa.Table":
+    from agis_core.jobs import local
+    from agis_core.tables import writing
 
     if not table.submit:
         return _locally(local.as_table, graph, inquiry, table, reading)
@@ -203,7 +206,7 @@ def _table(graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlag
 
 @contextmanager
 def _as_job(
-    graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlags, format_: str
+    graph: str, inquiry: TableRequest, table: TableFlags, reading: ReadingFlags, format_: str
 ) -> Iterator[tuple[Mapping[str, Any], IO[bytes]]]:
     """The finished job's fields, and its table."""
     if replace(reading, where=None) != ReadingFlags():
@@ -218,7 +221,11 @@ def _as_job(
 
 
 def _locally(
-    work: Callable[..., Any], graph: str, inquiry: Inquiry, table: TableFlags, reading: ReadingFlags
+    work: Callable[..., Any],
+    graph: str,
+    inquiry: TableRequest,
+    table: TableFlags,
+    reading: ReadingFlags,
 ) -> Any:
     if table.url:
         raise InputError("--url is for the pipeline; add --submit, or leave it out.")

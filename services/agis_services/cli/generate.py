@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from agis_core.errors import InputError
-from agis_core.pattern.files import pattern_text
+from agis_core.query.pattern.files import pattern_text
 from agis_services.cli.options import Json
 from agis_services.cli.terminal import note, print_json, print_table, working
 

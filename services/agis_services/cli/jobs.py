@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from agis_core.errors import AgisError, InputError
-from agis_core.estimate.query import Query
 from agis_core.estimate.result import Status
 from agis_core.figures import counted, duration
-from agis_core.findings.inquiry import StoppedError
+from agis_core.query.query import Query
+from agis_core.tables.request import StoppedError
 from agis_services.addresses import API_URL, NO_AGGREGATOR, NO_WORKER
 from agis_services.cli.census_output import print_census
 from agis_services.cli.exits import ExitCode, cancel_on_interrupt, exit_for

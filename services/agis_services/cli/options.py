@@ -12,8 +12,8 @@ from typing import Annotated, Any
 import typer
 
 from agis_core.errors import InputError
-from agis_core.estimate.query import DEFAULT_BETA, METHODS, USUAL_COPIES, Query, new_seed
-from agis_core.pattern.files import pattern_text
+from agis_core.query.pattern.files import pattern_text
+from agis_core.query.query import DEFAULT_BETA, METHODS, USUAL_COPIES, Query, new_seed
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

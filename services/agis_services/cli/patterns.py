@@ -2,8 +2,8 @@
 
 import typer
 
-from agis_core.pattern.parse import parse_pattern
-from agis_core.pattern.presets import PRESETS, preset_text
+from agis_core.query.pattern.parse import parse_pattern
+from agis_core.query.pattern.presets import PRESETS, preset_text
 from agis_services.cli.options import Json
 from agis_services.cli.terminal import print_json, print_table, say
 

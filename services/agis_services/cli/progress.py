@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from agis_core.estimate.result import Result, Status
 from agis_core.figures import counted, duration, percent
-from agis_core.markup import visible
+from agis_core.report.markup import visible
 from agis_core.resources import Progress
 from agis_services.cli.results import title
 from agis_services.cli.terminal import note, stderr

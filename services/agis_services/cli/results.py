@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
 from agis_core.figures import (
     baseline_text,
@@ -13,6 +12,7 @@ from agis_core.figures import (
     percent,
     rounded_interval,
 )
+from agis_core.query.query import Query
 from agis_services.cli.terminal import print_json, print_table, say
 
 STOPPED_BY = {Status.TIMEOUT: "timed out", Status.CANCELLED: "cancelled"}

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from agis_core.estimate.query import Query
 from agis_core.live.alert import Alert
 from agis_core.live.watch import EXAMPLES, MAX_WORK
-from agis_core.pattern.files import pattern_text
+from agis_core.query.pattern.files import pattern_text
+from agis_core.query.query import Query
 from agis_services.cli.appending import days_in
 from agis_services.cli.jobs import ServerFlags
 from agis_services.cli.live_output import print_alert

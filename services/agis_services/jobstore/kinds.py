@@ -8,12 +8,12 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from agis_core.census.query import CensusQuery
 from agis_core.estimate.baseline import ANSWERED, next_copy, with_baseline
-from agis_core.estimate.query import Query
 from agis_core.estimate.result import Result, Status
-from agis_core.findings.inquiry import Inquiry, StoppedError
-from agis_core.findings.jobs.steps import Step
-from agis_core.findings.jobs.stints import INQUIRIES, PARTS, TABLE, Standing, Stint
 from agis_core.graph.graph import Graph
+from agis_core.jobs.phases import INQUIRIES, PARTS, TABLE, Phase, Standing
+from agis_core.jobs.steps import Step
+from agis_core.query.query import Query
+from agis_core.tables.request import StoppedError, TableRequest
 
 TOLD_OF_A_TABLE = ("rows", "bytes", "complete", "notes", "summary", "graph_version", "release")
 
@@ -123,7 +123,7 @@ class CensusQuestion(Question):
 class TableQuestion(Question):
     """Its rounds are any estimates of the table's size, its parts, and then the table."""
 
-    inquiry: Inquiry
+    inquiry: TableRequest
     format: str
 
     @classmethod
@@ -142,7 +142,7 @@ class TableQuestion(Question):
     def next_round(self, rounds_done: int, results: Sequence[Any]) -> Sequence[Step]:
         done = sum(isinstance(each, Standing) for each in results)
         stints = () if self._refusal(results) else (PARTS, TABLE)[done : done + 1]
-        return [Stint(each, self.kind, **self.to_dict()) for each in stints]
+        return [Phase(each, self.kind, **self.to_dict()) for each in stints]
 
     def answer(self, results: Sequence[Any], seconds: float) -> dict[str, Any]:
         refusal, latest = self._refusal(results), results[-1]

@@ -34,7 +34,7 @@ from agis_core.kernels.payments.sampling.waves import (
 )
 from agis_core.kernels.payments.search import write_match
 from agis_core.kernels.payments.steps import count_rest, lay, limits_of
-from agis_core.kernels.payments.tables import (
+from agis_core.kernels.payments.structs import (
     NONE,
     Floats,
     Listed,

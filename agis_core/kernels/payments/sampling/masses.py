@@ -10,7 +10,7 @@ import numpy as np
 from agis_core.kernels.intrinsics import choose, wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import Span
-from agis_core.kernels.payments.tables import Floats, Integers, Records
+from agis_core.kernels.payments.structs import Floats, Integers, Records
 
 BEYOND = 2**63 - 1  # any time, with any duration added
 

@@ -26,7 +26,7 @@ from agis_core.kernels.payments.sampling.waves import (
     tip_at,
 )
 from agis_core.kernels.payments.steps import set_limits
-from agis_core.kernels.payments.tables import NONE, Matcher
+from agis_core.kernels.payments.structs import NONE, Matcher
 from agis_core.kernels.rng import below
 
 NOT_DRAWN = -1.0  # the fraction of a pick that was not left to chance

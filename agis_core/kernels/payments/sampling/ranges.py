@@ -22,7 +22,7 @@ from agis_core.kernels.payments.sampling.waves import (
     tip_at,
 )
 from agis_core.kernels.payments.steps import is_placed, limits_of, step_limits, target_of
-from agis_core.kernels.payments.tables import BY_PAIR, NONE, PAID, Matcher
+from agis_core.kernels.payments.structs import BY_PAIR, NONE, PAID, Matcher
 from agis_core.kernels.rng import uniform
 
 TIP_WORK = 60

@@ -6,7 +6,7 @@ from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.payments.judging import is_least
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.search import AT_MATCH, FINISHED, PAUSED, advance
-from agis_core.kernels.payments.tables import NONE, Matcher, Records, record
+from agis_core.kernels.payments.structs import NONE, Matcher, Records, record
 
 SCOUTED = record("list", "found", "is_finished")  # the list is counted from the root's first view
 MATCH_WORK, MOST_EARNED = 50, 32  # the second in multiples of a list's own work

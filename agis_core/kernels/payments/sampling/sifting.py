@@ -20,7 +20,7 @@ from agis_core.kernels.payments.sampling.waves import (
     tip_at,
 )
 from agis_core.kernels.payments.steps import SHORT_RANGE, is_placed
-from agis_core.kernels.payments.tables import ENTRY_WORK, NONE, Floats, Matcher
+from agis_core.kernels.payments.structs import ENTRY_WORK, NONE, Floats, Matcher
 from agis_core.kernels.rng import uniform
 
 LONGEST_SIFTED = 4096

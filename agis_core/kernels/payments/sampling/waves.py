@@ -11,7 +11,7 @@ import numpy as np
 from agis_core.kernels.intrinsics import choose, prefetch
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import Key, Span, precedes
-from agis_core.kernels.payments.tables import (
+from agis_core.kernels.payments.structs import (
     NONE,
     Floats,
     Integers,

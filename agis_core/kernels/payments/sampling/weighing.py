@@ -22,7 +22,7 @@ from agis_core.kernels.payments.sampling.masses import (
     load_sums,
 )
 from agis_core.kernels.payments.steps import join
-from agis_core.kernels.payments.tables import (
+from agis_core.kernels.payments.structs import (
     ACCEPT,
     NONE,
     Floats,

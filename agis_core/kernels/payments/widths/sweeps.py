@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.references import refer
-from agis_core.kernels.payments.tables import NONE, Integers, Records, record
-from agis_core.kernels.rows.sorting import sort_items
+from agis_core.kernels.payments.structs import NONE, Integers, Records, record
+from agis_core.kernels.prepare.payments.sorting import sort_items
 
 Accounts = NDArray[np.int32]
 

@@ -1,1 +1,0 @@
-"""What a query on payments means on one graph. Nothing here needs numba."""

@@ -1,1 +1,0 @@
-"""What follows a count: every match, features for models, cases, and a baseline."""

@@ -1,0 +1,1 @@
+"""Every kind of job, for the library and the pipeline alike."""

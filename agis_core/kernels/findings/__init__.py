@@ -1,1 +1,0 @@
-"""Kernels for features and baselines. The matching itself is in `kernels/payments/`."""

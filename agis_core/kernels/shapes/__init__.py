@@ -1,0 +1,1 @@
+"""Sample and search for shapes, on sorted lists of neighbours."""

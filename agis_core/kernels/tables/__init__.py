@@ -1,0 +1,1 @@
+"""The inner loops of features. The matching itself is in `kernels/payments/`."""

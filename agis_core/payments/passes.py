@@ -1,0 +1,123 @@
+"""Run the passes over all the payments that weigh one step, on threads."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from agis_core.estimate.cancellation import abandon_if_asked
+from agis_core.kernels.payments.sampling.masses import Merger
+from agis_core.kernels.payments.sampling.weighing import (
+    FACTOR,
+    Pass,
+    Room,
+    weigh_far_ends,
+    weigh_step,
+)
+from agis_core.kernels.payments.structs import NONE, PAID, EdgeProgram, Floats, PaymentRows
+from agis_core.payments.scans import new_matcher
+from agis_core.prepare.payments.indexing import shares
+
+NOTHING = np.empty(0)
+
+Factor = tuple[int, int, int, int, int, int]  # the fields of FACTOR
+
+
+class Weighing(NamedTuple):
+    """One step's planes."""
+
+    program: EdgeProgram
+    level: int
+    plane: int
+    far: tuple[Factor, ...]
+    near: tuple[Factor, ...]  # only a root has any
+
+    @property
+    def views(self) -> range:
+        step = self.program.steps[self.level]
+        return range(step["first_view"], step["last_view"] + 1)
+
+
+class Weigher:
+    """The planes come in a copy for each set of hubs, whose bits number it: see `TreeWeights`."""
+
+    def __init__(
+        self,
+        rows: PaymentRows,
+        planes: Floats,
+        hubs: Sequence[int],
+        is_bounded: bool,
+        pool: Executor,
+        threads: int,
+    ) -> None:
+        self._rows, self._is_bounded, self._pool = rows, is_bounded, pool
+        self._bits = {hub: 1 << place for place, hub in enumerate(hubs)}
+        self._copies = np.split(planes, 1 << len(hubs))
+        accounts = len(rows.vertices)
+        self._offsets = [rows.offsets[view * accounts :][: accounts + 1] for view in (0, 1)]
+        self._parts = [shares(offsets, threads) for offsets in self._offsets]
+        longest = max(int(np.diff(offsets).max()) for offsets in self._offsets)
+        self._rooms = [_room(longest, accounts) for _ in range(threads)]
+        self._by_row = np.empty(planes.shape[1])
+
+    def weigh(self, weighing: Weighing, view: int) -> Floats:
+        """Returns each list's total."""
+        totals = self._weigh_copy(weighing, view, avoided=0)
+        if weighing.level:
+            for avoided in range(1, len(self._copies)):
+                self._weigh_copy(weighing, view, avoided)
+            return totals
+        for hub, bit in self._bits.items():  # a root has only its own pivot to avoid
+            totals[hub] = self._weigh_copy(weighing, view, bit)[hub]
+        if (anchor := weighing.program.facts["anchor"][0]) != NONE:
+            totals[:anchor] = totals[anchor + 1 :] = 0
+        return totals
+
+    def _weigh_copy(self, weighing: Weighing, view: int, avoided: int) -> Floats:
+        program, level, first_plane, far, near = weighing
+        plane = self._copies[avoided][first_plane + view - weighing.views[0]]
+        by_row = NOTHING if not far else plane if view == PAID else self._by_row
+        totals = np.zeros(len(self._rows.vertices))
+        if far:
+            self._weigh_far_ends(self._jobs(far, 1 - view, by_row, avoided), avoided)
+
+        def weigh_part(job: Pass) -> None:
+            weigh_step(new_matcher(self._rows, program), level, job, plane, totals)
+
+        self._run(weigh_part, self._jobs(near, view, by_row, avoided))
+        return totals
+
+    def _weigh_far_ends(self, jobs: list[Pass], avoided: int) -> None:
+        self._run(lambda job: weigh_far_ends(self._rows, job), jobs)
+        job = jobs[0]
+        for hub, bit in self._bits.items():
+            if avoided & bit:
+                start, end = self._offsets[job.side][hub : hub + 2]
+                job.by_row[self._rows.entries["row"][start:end]] = 0
+            else:
+                beyond = self._copies[avoided | bit]
+                weigh_far_ends(self._rows, job._replace(first=hub, end=hub + 1, planes=beyond))
+
+    def _jobs(
+        self, factors: tuple[Factor, ...], view: int, by_row: Floats, avoided: int
+    ) -> list[Pass]:
+        table = np.array(list(factors), FACTOR)
+        return [
+            Pass(table, self._is_bounded, view, *part, self._copies[avoided], by_row, room)
+            for part, room in zip(self._parts[view], self._rooms, strict=True)
+        ]
+
+    def _run(self, work: Callable[[Pass], None], jobs: list[Pass]) -> None:
+        abandon_if_asked(may_wait=False)
+        helping = [self._pool.submit(work, job) for job in jobs[1:]]
+        work(jobs[0])
+        for each in helping:
+            each.result()
+
+
+def _room(longest: int, accounts: int) -> Room:
+    times, *places = np.empty((5, longest + 2), np.int64)
+    product, mass, own, sums, *pairs = np.zeros((6, longest + 2))
+    merger = Merger._make([times, sums, *places, *pairs, np.zeros((2, accounts))])
+    return Room(product, mass, own, merger)

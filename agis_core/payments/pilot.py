@@ -1,0 +1,174 @@
+"""Trial samples, which improve a sampler of payments and say what it will cost."""
+
+import math
+from collections.abc import Callable
+
+from agis_core.estimate.cancellation import abandon_if_asked
+from agis_core.estimate.policy import TRUSTED_HITS
+from agis_core.estimate.schedule import BATCH_WORK
+from agis_core.estimate.stopping import StoppingRule
+from agis_core.estimate.sums import Sums
+from agis_core.payments.learning import (
+    single_levels,
+    with_better_roots,
+    with_branches,
+    with_more_draws,
+    with_tilts,
+)
+from agis_core.payments.sampler import TreeOutcome, TreeSampler
+from agis_core.payments.scouts import Scout, for_the_rest
+from agis_core.query.query import Query
+from agis_core.threads import map_ahead
+
+PILOT_STREAMS = 1 << 50
+LEAST_SAMPLES, MOST_SAMPLES = 256, 1 << 16  # at a time
+LEAST_PIECES = 4  # of a lesson, for threads to share
+TUNINGS = 2
+BRANCHINGS, BRANCHING_WORK = 3, 1_000_000  # the second is for each trial
+FEW_HITS = 1 / 4  # of the samples, below which branches are tried
+# Branches are kept if they hit this often for their work. They save cache misses, which it omits.
+LEAST_YIELD = 0.85
+SCOUTING_SHARE = 1 / 4  # of the work that sampling is expected to take
+MOST_SCOUTING = 400_000_000  # a timeout would find no estimate meanwhile
+SCARCE = 100  # matches are, if sampling is expected to take this much work for each
+LESSONS, LESSON_SHARE = 4, 1 / 64  # of the work that sampling is expected to take
+LEAST_LESSON, LIST_WORK = 1_000_000, 8  # the second is for each of the roots' lists
+# The error bar allows for a sample worth the bound, or at most this many times a usual hit.
+MOST_FEARED = 64
+
+
+class TreePilot:
+    def __init__(self, sampler: TreeSampler, query: Query, threads: int) -> None:
+        self._seed, self._rule, self._threads = query.seed, StoppingRule(query), threads
+        self._first = self._sampler = sampler
+        self._stream, self._lessons = PILOT_STREAMS, 0 if sampler.is_listing else LESSONS
+        self._least_feared = 0.0
+        self._sums, self.work = Sums(), 0  # of the sampler as it is now
+        is_branching = any(part.weights.draws["draws"].max() > 1 for part in sampler.parts)
+        for _ in range(TUNINGS * is_branching):
+            (trial,) = self._run(LEAST_SAMPLES)
+            self._adopt(with_tilts(with_more_draws(self._sampler, trial), self._sums, [trial]))
+        self._scouts: list[Scout] = []
+        room = max(len(single_levels(part)) for part in self._sampler.parts)
+        self._branchings = 0 if sampler.is_listing else min(room, BRANCHINGS)
+
+    @property
+    def is_trusted(self) -> bool:
+        return self._has_hits or self._sampler.settled > 0
+
+    @property
+    def sample_work(self) -> float:
+        return self.work / self._sums.samples
+
+    @property
+    def sampler(self) -> TreeSampler:
+        most = max(int(BATCH_WORK / self.sample_work), 1)
+        suspected = self._sampler.suspected * self._sampler.stretch
+        return self._sampler._replace(most_samples=most, feared=self._feared, suspected=suspected)
+
+    @property
+    def expected_work(self) -> float:
+        """With few hits, the least that can be expected."""
+        sampler = self.sampler
+        sums = sampler.of_whole_count(self._sums)
+        if not self.is_trusted or sums.mean < self._rule.least_count:
+            hits, worth = self._sums.hits + 1, float(sums.samples) / self._rule.epsilon
+            sums = Sums(sums.samples + 1, hits * worth, hits * worth * worth, hits, worth)
+        needed = self._rule.samples_needed(sums, sampler.suspected)
+        return min(needed * self.sample_work, 2.0**62)
+
+    def extend(self, most_work: float) -> None:
+        """Until it can be trusted, or has taken this much work."""
+        while not self.work or (not self._has_hits and self.work < most_work):
+            self._run(max(self._sums.samples, 2 * LEAST_SAMPLES))
+
+    def branch(self) -> None:
+        """While few samples hit and sampling will be long, try letting each go several ways."""
+        while (
+            self._branchings
+            and self._has_hits
+            and self._sums.hits < FEW_HITS * self._sums.samples
+            and self.expected_work * LESSON_SHARE > 2 * BRANCHING_WORK
+        ):
+            self._try_branches()
+
+    def scout(self) -> None:
+        """If matches are scarce, settle the roots that are quick to search."""
+        work, sampler = self.expected_work, self._sampler._replace(feared=self._feared)
+        is_scarce = (sampler.settled + self._sums.mean) * SCARCE <= work
+        # Beside a settled count the rest would seem nil, unless hits have shown what to fear.
+        if sampler.is_listing or not (sampler.suspected and is_scarce and self.is_trusted):
+            return
+        scouts = self._scouts = self._scouts or [
+            Scout(sampler.rows, part, self._threads) for part in self._first.parts
+        ]
+        work = min(work * SCOUTING_SHARE, MOST_SCOUTING)
+        if sum(each.extend(work / len(scouts)) for each in scouts):
+            self._first = for_the_rest(self._first, scouts)
+            self._adopt(for_the_rest(sampler, scouts))
+            self._least_feared = max(map(Scout.least_worth, scouts, self._first.parts))
+            self.extend(work / 8)
+
+    def learn(self, is_searched_within: Callable[[float], bool]) -> None:
+        """Improve the roots' weights, for as long as that costs a small share of the sampling."""
+        lists = sum(len(part.weights.lists) for part in self._sampler.parts)
+        while self._lessons and self._has_hits:
+            work = self.expected_work * LESSON_SHARE
+            if work < LEAST_LESSON + LIST_WORK * lists or is_searched_within(8 * work):
+                return
+            self._lessons -= 1
+            work, sample_work = min(work, self._longest_lesson), self.sample_work
+            self._adopt(self._sampler)
+            traced = self._run_for(work, sample_work, is_traced=True)
+            if self._sums.hits:
+                better = with_better_roots(self._first, self._sampler, self._sums, traced)
+                self._adopt(with_tilts(better, self._sums, traced))
+            self._run_for(work / 4, sample_work, is_traced=False)
+
+    def _try_branches(self) -> None:
+        sample_work = self.sample_work
+        self._run_for(BRANCHING_WORK, sample_work, is_traced=False)
+        plain = self._sampler, self._sums, self.work
+        wanted = LEAST_YIELD * self._sums.hits / self.work
+        self._adopt(with_branches(self._sampler))
+        self._run_for(BRANCHING_WORK, 2 * sample_work, is_traced=False)
+        self._branchings -= 1
+        if self._sums.hits < wanted * self.work:
+            (self._sampler, self._sums, self.work), self._branchings = plain, 0
+
+    @property
+    def _longest_lesson(self) -> float:
+        """Early ones are short, since each may cut the expected work many times over."""
+        return 4 * LEAST_LESSON << 2 * (LESSONS - 1 - self._lessons)
+
+    def _run_for(self, work: float, sample_work: float, is_traced: bool) -> list[TreeOutcome]:
+        """In pieces, which are the same on any number of threads."""
+        pieces = max(math.ceil(work / BATCH_WORK), LEAST_PIECES)
+        samples = max(int(work / pieces / sample_work), LEAST_SAMPLES // LEAST_PIECES)
+        return self._run(samples, pieces, is_traced)
+
+    def _run(self, samples: int, pieces: int = 1, is_traced: bool = False) -> list[TreeOutcome]:
+        def run_piece(stream: int) -> TreeOutcome:
+            return self._sampler.run(self._seed, stream, min(samples, MOST_SAMPLES), is_traced)
+
+        streams, outcomes = range(self._stream, self._stream + pieces), []
+        for outcome in map_ahead(run_piece, streams, min(self._threads, pieces)):
+            abandon_if_asked()
+            self._sums, self.work = self._sums.plus(outcome.sums), self.work + outcome.work
+            outcomes.append(outcome)
+        self._stream = streams.stop
+        return outcomes
+
+    def _adopt(self, sampler: TreeSampler) -> None:
+        self._sampler, self._sums, self.work = sampler, Sums(), 0
+
+    @property
+    def _has_hits(self) -> bool:
+        return self._sums.hits >= TRUSTED_HITS
+
+    @property
+    def _feared(self) -> float:
+        usual = self._sums.sum_squares / self._sums.sum if self._sums.hits else 0.0
+        bound = self._sampler.bound * self._sampler.stretch
+        feared = max(min(bound, MOST_FEARED * usual), self._least_feared)
+        return feared if self._has_hits else max(feared, self._sampler.feared)

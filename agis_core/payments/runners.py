@@ -1,0 +1,120 @@
+"""Run one batch of a sampler, a search or the sweeps of an open width."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agis_core.estimate.batch import Request
+from agis_core.estimate.collectors import SPARE_EXAMPLES, Listing, needs_of
+from agis_core.estimate.credits import Credits
+from agis_core.estimate.partial import Partial
+from agis_core.estimate.pausing import Paused, ShouldStop, run_or_pause
+from agis_core.estimate.schedule import BATCH_WORK, Pace
+from agis_core.kernels.payments.structs import NONE, PaymentRows
+from agis_core.payments.sampler import TreeSampler
+from agis_core.payments.searching import EdgeSearch
+from agis_core.payments.widths import Sweeps
+from agis_core.query.query import Query
+
+BLOCK = 1 << 15
+
+
+def run_sampler(sampler: TreeSampler, request: Request) -> Partial:
+    query, collectors, schedule, index, _ = request
+    samples = min(Pace(query.epsilon).samples(index), sampler.most_samples)
+    sums, work, hits, *_ = sampler.run(query.seed, index, samples)
+    collected: dict[str, Any] = {}
+    if collectors:
+        kept = _Kept(sampler.rows, query, SPARE_EXAMPLES)
+        for motif, listed, values in hits:
+            kept.add(motif, listed.accounts, listed.rows, values)
+        # The credits are weighed already, so these are passed on as a search's would be.
+        collected = {each.name: each.of_search(kept.listing()) for each in collectors}
+    return Partial(index, schedule, work, *sampler.of_whole_count(sums), collected=collected)
+
+
+def run_search(search: EdgeSearch, request: Request) -> Partial | Paused | None:
+    kept = _Kept(search.rows, request.query)
+
+    def pieces(shard: int) -> Iterator[None]:
+        kept.found = search.found
+        for motif, scan in search.scans(shard):
+            while not scan.is_finished:
+                if kept.room:
+                    listed = scan.list(BATCH_WORK, kept.room)
+                    kept.add(motif, listed.accounts, listed.rows)
+                else:
+                    scan.count(BATCH_WORK)
+                if not scan.is_finished:
+                    yield
+            kept.found, kept.work = kept.found + scan.found, kept.work + scan.work
+
+    number = request.index - request.schedule.sample_batches
+    return _run_shard(pieces(number), kept, request) if number < search.shards else None
+
+
+def run_sweeps(sweeps: Sweeps, request: Request) -> Partial | Paused | None:
+    kept = _Kept(sweeps.rows, request.query)
+
+    def pieces(shard: int) -> Iterator[None]:
+        kept.work = int(sweeps.work) // len(sweeps.shards)
+        for centres in sweeps.centres(sweeps.shards[shard]):
+            kept.found += len(centres)
+            if len(centres) and kept.room:
+                ends = [centres[end] for end in ("account", "partner") if centres[end][0] != NONE]
+                kept.add(0, np.column_stack(ends), np.empty((len(centres), 0), np.int32))
+            yield
+
+    return (
+        _run_shard(pieces(request.index), kept, request)
+        if request.index < len(sweeps.shards)
+        else None
+    )
+
+
+def _run_shard(pieces: Iterator[None], kept: "_Kept", request: Request) -> Partial | Paused:
+    def advance(should_stop: ShouldStop) -> bool:
+        return not any(should_stop() for _ in pieces)
+
+    def finish() -> Partial:
+        collected = {each.name: each.of_search(kept.listing()) for each in request.collectors}
+        return Partial(
+            request.index, request.schedule, kept.work, found=kept.found, collected=collected
+        )
+
+    return run_or_pause(advance, finish, request.should_stop)
+
+
+class _Kept:
+    """What a batch has found, and what it keeps of that for the collectors."""
+
+    def __init__(self, rows: PaymentRows, query: Query, spare: int = 1) -> None:
+        self.found = self.work = 0
+        self._vertices, self._only_vertices = rows.vertices, query.terms.counts_shapes
+        self._needs = needs_of(query)._replace(matches=spare * query.examples)
+        self._matches: list[list[int]] = []
+        self._credits = Credits()
+
+    @property
+    def room(self) -> int:
+        """How many more matches it wants to see at once."""
+        return BLOCK if self._needs.credits else self._needs.matches - len(self._matches)
+
+    def add(
+        self,
+        motif: int,
+        accounts: NDArray[Any],
+        rows: NDArray[Any],
+        values: NDArray[Any] | None = None,
+    ) -> None:
+        vertices, wanted = self._vertices[accounts], self._needs.matches - len(self._matches)
+        for named, paid in zip(vertices[:wanted].tolist(), rows[:wanted].tolist(), strict=True):
+            self._matches.append(named if self._only_vertices else [motif, *named, *paid])
+        if self._needs.credits and len(vertices):
+            each = np.ones(vertices.size) if values is None else values.repeat(vertices.shape[1])
+            self._credits = self._credits.plus(Credits.of(vertices.ravel(), each))
+
+    def listing(self) -> Listing:
+        return Listing(self._matches, self._credits)

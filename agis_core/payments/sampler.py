@@ -1,0 +1,152 @@
+"""A sampler for a query on payments, and what one batch of it finds."""
+
+import math
+import threading
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from agis_core.estimate.sums import Sums
+from agis_core.kernels.payments.sampling import waves
+from agis_core.kernels.payments.sampling.drawing import SUMS, TRACE, Growth, TreeBatch, sample
+from agis_core.kernels.payments.sampling.waves import DRAW, TreeWeights, Wave
+from agis_core.kernels.payments.structs import (
+    ACCEPT,
+    NONE,
+    Floats,
+    Listed,
+    PaymentRows,
+    Records,
+)
+from agis_core.payments.passes import NOTHING
+from agis_core.payments.problem import PaymentProblem
+from agis_core.payments.program import PhysicalPlan
+from agis_core.payments.scans import NO_ROOM, new_matchers, room_for
+from agis_core.payments.weights import Forest, Weighed
+
+MOST_BRANCHES = 1024  # of one sample, until a pilot has shown how few survive
+
+
+class Part(NamedTuple):
+    """One motif, with its share of the samples."""
+
+    motif: int
+    route: PhysicalPlan
+    weights: TreeWeights
+    low: float
+    high: float
+
+
+class _Memory(threading.local):
+    """A thread's room for waves, which its later batches use again."""
+
+    depths = 0
+
+    def wave_for(self, depths: int) -> Wave:
+        if depths > self.depths:
+            self.wave = Wave(
+                tips=np.empty(depths * waves.MOST_TIPS, waves.TIP),
+                picks=np.empty(waves.MOST_TIPS, waves.PICK),
+                seeks=np.empty(2 * waves.MOST_TIPS, waves.SEEK),
+                open=np.empty(2 * waves.MOST_TIPS, np.int64),
+                values=np.empty(waves.WAVE),
+                rng=np.empty(1, np.uint64),
+            )
+            self.depths = depths
+        return self.wave
+
+
+_memory = _Memory()
+
+
+class TreeOutcome(NamedTuple):
+    sums: Sums
+    work: int
+    hits: list[tuple[int, Listed, Floats]]  # if they are listed: by motif, with their values
+    frames: list[Records]  # by part
+    traces: list[Records]  # likewise, if they were asked for
+
+
+class TreeSampler(NamedTuple):
+    rows: PaymentRows
+    parts: tuple[Part, ...]
+    bound: float  # no sample of a bounded forest is worth more, and of another few are
+    suspected: float  # see `suspects.py`
+    is_listing: bool
+    most_samples: int = 0  # in a batch
+    feared: float = 0.0  # a value that the error bar allows for, although no sample has had it
+    settled: float = 0.0  # the matches that start where no sample does: see `scouts.py`
+
+    @property
+    def nbytes(self) -> int:
+        lists = sum(part.weights.lists.nbytes for part in self.parts)
+        return lists + self.parts[0].weights.planes.nbytes
+
+    @property
+    def stretch(self) -> float:
+        """The most that its tilts multiply a sample's worth by."""
+        tilts = (part.weights.draws["tilt"].tolist() for part in self.parts)
+        return max(math.prod(max(tilt, 1 / tilt) for tilt in own) for own in tilts)
+
+    def of_whole_count(self, sums: Sums) -> Sums:
+        """With the settled matches added to each sample, and allowing for a feared one."""
+        samples, total, squares, hits, largest = sums
+        return Sums(
+            samples,
+            total + samples * self.settled,
+            squares + (2 * total + samples * self.settled) * self.settled,
+            samples if self.settled else hits,
+            max(largest, self.feared) + self.settled,
+        )
+
+    def run(self, seed: int, stream: int, samples: int, is_traced: bool = False) -> TreeOutcome:
+        sums, work, hits, frames, traces = np.zeros(1, SUMS), 0, [], [], []
+        for motif, route, weights, low, high in self.parts:
+            matcher, judge = new_matchers(self.rows, route, table=0)
+            state, room, values = matcher.state[0], NO_ROOM, NOTHING
+            if self.is_listing:
+                room, values = room_for(route.program, samples), np.empty(samples)
+            else:
+                state["in_bulk"] = route.program.facts[0]["counts_last"]
+            trace, before = np.empty(samples * is_traced, TRACE), sums["samples"][0]
+            batch = TreeBatch(seed, stream, samples, motif, low, high, sums, trace, room, values)
+            sample(Growth(matcher, judge, weights, _memory.wave_for(len(matcher.frames)), batch))
+            work += int(state["work"])
+            frames.append(matcher.frames)
+            traces.append(trace[: sums["samples"][0] - before])
+            if listed := state["listed"]:
+                hits.append((motif, Listed._make(each[:listed] for each in room), values[:listed]))
+        drawn, found, total, squares, largest = sums[0].item()
+        return TreeOutcome(Sums(drawn, total, squares, found, largest), work, hits, frames, traces)
+
+
+def sampler_for(
+    problem: PaymentProblem, forest: Forest, weighed: Weighed, draws: int
+) -> TreeSampler:
+    """`draws` payments are tried wherever most are expected to fail at once."""
+    roots = {motif: each for motif, each in weighed.roots.items() if each.trees}
+    # Shares by the square root keep a short ring in view beside the many trees of a long one.
+    cuts = [0.0, *accumulate(math.sqrt(each.trees) for each in roots.values())]
+    parts, bound, suspected, hubs = [], 0.0, 0.0, np.array(weighed.hubs, np.int64)
+    for place, (motif, own) in enumerate(roots.items()):
+        route = forest.routes[motif]
+        table = np.ones(len(route.program.steps), DRAW)
+        table["plane"] = forest.planes[motif]
+        table["draws"] = table["whole"] = _draws(route, draws)
+        low, high = cuts[place] / cuts[-1], cuts[place + 1] / cuts[-1]
+        weights = TreeWeights(weighed.planes.ravel(), own.lists, table, hubs, forest.size)
+        parts.append(Part(motif, route, weights, low, high))
+        may_lead = draws > 1 and (route.program.steps["peek"] != NONE).any()
+        bound = max(bound, math.inf if may_lead else own.most / (high - low))
+        suspected = max(suspected, own.suspected / (high - low))
+    return TreeSampler(problem.rows, tuple(parts), bound, suspected, problem.needs.listing)
+
+
+def _draws(route: PhysicalPlan, draws: int) -> list[int]:
+    steps = route.program.steps
+    is_choosy = (steps["peek"] != NONE) | (steps["test"] != ACCEPT)
+    is_choosy[0] = False
+    while draws ** int(is_choosy.sum()) > MOST_BRANCHES:
+        draws -= 1
+    return [draws if each else 1 for each in is_choosy]

@@ -1,0 +1,126 @@
+"""Give the matcher its memory and its roots, and call it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from agis_core.kernels.payments import structs
+from agis_core.kernels.payments.search import FINISHED, search
+from agis_core.kernels.payments.structs import (
+    LAST_ROW,
+    NO_RIVALS,
+    NONE,
+    EdgeProgram,
+    Listed,
+    Matcher,
+    PaymentRows,
+)
+from agis_core.payments.program import PhysicalPlan
+
+SMALL_TABLE, LARGE_TABLE = 1 << 10, 1 << 18  # places for the accounts that can return
+
+
+class RootRange(NamedTuple):
+    """Every `stride`th piece of `size` entries from `start` to `end`, all in one view."""
+
+    route: PhysicalPlan
+    view: int
+    start: int
+    end: int
+    size: int = 1 << 16
+    stride: int = 1
+    least: int = 0  # a list with fewer entries is passed over
+
+    def share(self, number: int, shares: int, size: int) -> "RootRange":
+        return RootRange(self.route, self.view, self.start + number * size, self.end, size, shares)
+
+
+def roots_of(
+    rows: PaymentRows, route: PhysicalPlan, accounts: range | None = None
+) -> Iterator[RootRange]:
+    """All of a route's roots, or those that are listed at these accounts."""
+    program, count = route.program, len(rows.vertices)
+    first, last = (0, count) if accounts is None else (accounts.start, accounts.stop)
+    if (anchor := int(program.facts["anchor"][0])) != NONE:
+        first, last = max(first, anchor), min(last, anchor + 1)
+    root = program.steps[0]
+    for view in range(root["first_view"], root["last_view"] + 1) if first < last else ():
+        start, end = (int(rows.offsets[view * count + account]) for account in (first, last))
+        yield RootRange(route, view, start, end)
+
+
+def new_matcher(rows: PaymentRows, program: EdgeProgram, table: int = 0) -> Matcher:
+    state = np.zeros(1, structs.STATE)
+    state["newest"], state["gate"] = LAST_ROW, NONE
+    return Matcher(
+        rows,
+        program,
+        state,
+        np.zeros(len(program.steps) + 1, structs.FRAME),
+        np.empty(len(program.vertices), np.int64),
+        np.zeros(table, structs.RETURN),
+        np.empty(table // 2, np.int64),
+    )
+
+
+def new_matchers(
+    rows: PaymentRows, route: PhysicalPlan, table: int = SMALL_TABLE
+) -> tuple[Matcher, Matcher]:
+    """One to search with, and its judge."""
+    facts = route.program.facts[0]
+    matcher = new_matcher(rows, route.program, table if facts["most_hops"] else 0)
+    return matcher, matcher if facts["rivals"] == NO_RIVALS else new_matcher(rows, route.judge)
+
+
+def room_for(program: EdgeProgram, matches: int) -> Listed:
+    edges = (matches, len(program.steps))
+    accounts = np.empty((matches, len(program.vertices)), np.int32)
+    return Listed(accounts, np.empty(edges, np.int32), np.empty(edges, np.int64))
+
+
+NO_ROOM = Listed(np.empty((0, 0), np.int32), np.empty((0, 0), np.int32), np.empty((0, 0), np.int64))
+
+
+class RootScan:
+    """An exact search of some roots, in calls of bounded work. Matches come in a fixed order."""
+
+    def __init__(self, rows: PaymentRows, roots: RootRange, table: int = SMALL_TABLE) -> None:
+        self.roots, self.found, self.is_finished = roots, 0, False
+        self._matcher, self._judge = new_matchers(rows, roots.route, table)
+        self._state = state = self._matcher.state[0]
+        state["next_piece"], state["end"] = roots.start, roots.end
+        state["piece_size"], state["stride"], state["least"] = roots.size, roots.stride, roots.least
+        root, step = self._matcher.frames[0], roots.route.program.steps[0]
+        root["side"] = root["last_side"] = roots.view
+        root["target"], root["low_time"] = NONE, step["earliest"]
+
+    @property
+    def work(self) -> int:
+        return int(self._state["work"])
+
+    @property
+    def share_done(self) -> float:
+        """Of its roots."""
+        start, end = self.roots.start, self.roots.end
+        return (
+            1.0
+            if self.is_finished
+            else max(int(self._state["root"]) - start, 1) / max(end - start, 1)
+        )
+
+    def count(self, work: int) -> None:
+        """Add the next matches to `found`, without seeing each where that is quicker."""
+        self._run(NO_ROOM, work, self.roots.route.program.facts["counts_last"][0])
+
+    def list(self, work: int, most: int) -> Listed:
+        """The next matches, which are added to `found` too."""
+        room = room_for(self.roots.route.program, most)
+        self._run(room, work, in_bulk=False)
+        return Listed._make(array[: self._state["listed"]] for array in room)
+
+    def _run(self, room: Listed, work: int, in_bulk: bool) -> None:
+        state = self._state
+        state["found"], state["listed"], state["in_bulk"] = 0, 0, in_bulk
+        self.is_finished = search(self._matcher, self._judge, room, self.work + work) == FINISHED
+        self.found += int(state["found"])

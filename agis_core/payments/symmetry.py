@@ -1,0 +1,181 @@
+"""Which assignments of payments to edges stand for one match, and how to keep only the least.
+
+A renaming of the pattern that keeps every rule is ruled out by an order between two edges' keys.
+Any other renaming that could also fit the same match is a *rival*, which the judge looks for.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from agis_core.kernels.payments.structs import NO_RIVALS, RIVALS, RIVALS_ON_TIES
+from agis_core.query.bound_pattern import BoundPattern
+from agis_core.query.conditions.predicates import owners_of, renamed, signature
+from agis_core.query.pattern.pattern import members
+
+MOST_TRIES = 20_000  # after these, the judge is left to do it all
+
+Images = dict[int, int]
+Fits = Callable[[int, Images, Images], bool]  # an edge that has just been sent; edges; vertices
+
+
+class Uniqueness(NamedTuple):
+    precedes: frozenset[tuple[int, int]] = (
+        frozenset()
+    )  # edges, of which the first has the lower key
+    is_reversible: bool = False  # its two vertices can change places under the same payments
+    rivals: int = NO_RIVALS
+
+
+class _TooManyTriesError(Exception):
+    pass
+
+
+def uniqueness(rules: BoundPattern, order: Sequence[int]) -> Uniqueness:
+    """Assignments are compared by their edges' keys in this order."""
+    most = rules.timing.most
+    is_in_line = all(min(most[i][j], most[j][i]) < 0 for i, j in combinations(order, 2))
+    if is_in_line and rules.motif.shape.size > 2:  # the times alone say which payment goes where
+        return Uniqueness(rivals=RIVALS if rules.by_accounts else NO_RIVALS)
+    renamings = _Renamings(rules, order)
+    try:
+        found = renamings.symmetries()
+        return found._replace(rivals=RIVALS if rules.by_accounts else renamings.rivals(found))
+    except _TooManyTriesError:
+        return Uniqueness(rivals=RIVALS)
+
+
+def keeping_renamings(rules: BoundPattern, order: Sequence[int]) -> Iterator[tuple[Images, Images]]:
+    """Of edges and of vertices: enough of those that keep every rule to make up all the others."""
+    return _Renamings(rules, order).generators(uniqueness(rules, order))
+
+
+class _Renamings:
+    def __init__(self, rules: BoundPattern, order: Sequence[int]) -> None:
+        self._rules, self._order, self._edges = rules, order, rules.motif.edges
+        self._most, self._tries = rules.timing.most, 0
+        self._signatures = set(map(signature, rules.tests))
+        self._owned = [(test, *owners_of(test)) for test in rules.tests]
+
+    def symmetries(self) -> Uniqueness:
+        """Each edge precedes those that it can be sent to while the earlier ones stay in place."""
+        order, precedes = self._order, set()
+        for place, edge in enumerate(order):
+            fixed = {each: each for each in order[:place]}
+            for image in order[place + 1 :]:
+                if self._is_alike(edge, image) and any(
+                    self._all(self._keeps, fixed | {edge: image})
+                ):
+                    precedes.add((edge, image))
+        in_place = self._all(self._keeps, {edge: edge for edge in order})
+        is_reversible = self._rules.motif.shape.size == 2 and len(list(in_place)) > 1
+        return Uniqueness(frozenset(precedes), is_reversible)
+
+    def generators(self, known: Uniqueness) -> Iterator[tuple[Images, Images]]:
+        for edge, image in sorted(known.precedes):
+            fixed = {each: each for each in self._order[: self._order.index(edge)]}
+            yield next(self._all(self._keeps, fixed | {edge: image}))
+        if known.is_reversible:
+            yield {}, {0: 1, 1: 0}
+
+    def rivals(self, known: Uniqueness) -> int:
+        for rivals, tie in ((RIVALS, 1), (RIVALS_ON_TIES, 0)):
+            before = self._before(known.precedes, tie)
+
+            def fits(edge: int, edges: Images, vertices: Images) -> bool:
+                return self._may_share(edge, edges, before)  # noqa: B023
+
+            for edges, vertices in self._all(fits, {}):
+                is_turned = not known.is_reversible and any(u != v for u, v in vertices.items())
+                if is_turned or any(edge != image for edge, image in edges.items()):
+                    return rivals
+        return NO_RIVALS
+
+    def _before(self, precedes: frozenset[tuple[int, int]], tie: int) -> list[int]:
+        """For each edge, those whose keys are surely higher; with `tie` 1, if all times differ."""
+        most, size = self._most, len(self._edges)
+        after = [
+            sum(1 << j for j in range(size) if i != j and (most[j][i] < tie or (i, j) in precedes))
+            for i in range(size)
+        ]
+        for middle in range(size):
+            after = [mask | after[middle] * (mask >> middle & 1) for mask in after]
+        return after
+
+    def _may_share(self, edge: int, edges: Images, after: list[int]) -> bool:
+        """Whether one set of payments could obey the rules both as it lies and as it is renamed."""
+        image, most = edges[edge], self._most
+        return not any(
+            (
+                after[edge] >> other & after[sent] >> image
+                | after[other] >> edge & after[image] >> sent
+            )
+            & 1
+            or most[edge][other] + most[sent][image] < 0
+            or most[other][edge] + most[image][sent] < 0
+            for other, sent in edges.items()
+        )
+
+    def _is_alike(self, edge: int, image: int) -> bool:
+        timing = self._rules.timing
+        return (
+            self._edges[edge].directed == self._edges[image].directed
+            and (timing.earliest[edge], timing.latest[edge])
+            == (timing.earliest[image], timing.latest[image])
+            and sorted(self._most[edge]) == sorted(self._most[image])
+        )
+
+    def _keeps(self, edge: int, edges: Images, vertices: Images) -> bool:
+        """Whether the rules on what has been sent so far are rules still."""
+        image, most, bans = edges[edge], self._most, self._rules.motif.shape.no_arcs
+        return (
+            self._is_alike(edge, image)
+            and all(
+                most[edge][other] == most[image][sent] and most[other][edge] == most[sent][image]
+                for other, sent in edges.items()
+            )
+            and all(
+                bans[vertices[u]] >> vertices[v] & 1
+                for u in vertices
+                for v in members(bans[u])
+                if v in vertices
+            )
+            and all(
+                signature(renamed(test, edges, vertices)) in self._signatures
+                for test, own_edges, own_vertices in self._owned
+                if (edge in own_edges or own_vertices & {*self._edges[edge][:2]})
+                and own_edges <= edges.keys()
+                and own_vertices <= vertices.keys()
+            )
+        )
+
+    def _all(self, fits: Fits, fixed: Images) -> Iterator[tuple[Images, Images]]:
+        def extend(edges: Images, vertices: Images) -> Iterator[tuple[Images, Images]]:
+            if len(edges) == len(self._order):
+                yield edges, vertices
+                return
+            self._tries += 1
+            if self._tries > MOST_TRIES:
+                raise _TooManyTriesError
+            edge, taken = self._order[len(edges)], set(edges.values())
+            for image in [fixed[edge]] if edge in fixed else self._order:
+                for placed in () if image in taken else self._ends(edge, image, vertices):
+                    if fits(edge, sent := edges | {edge: image}, placed):
+                        yield from extend(sent, placed)
+
+        return extend({}, {vertex: vertex for vertex in self._rules.anchors})
+
+    def _ends(self, edge: int, image: int, vertices: Images) -> Iterator[Images]:
+        """The ways to send an edge's ends to another's."""
+        ours, theirs, joined = self._edges[edge], self._edges[image], self._rules.motif.shape.edges
+        ways = [theirs[:2]] if ours.directed and theirs.directed else [theirs[:2], theirs[1::-1]]
+        for source, target in ways:
+            if (
+                vertices.get(ours.source, source) == source
+                and vertices.get(ours.target, target) == target
+                and joined[ours.source].bit_count() == joined[source].bit_count()
+                and joined[ours.target].bit_count() == joined[target].bit_count()
+            ):
+                placed = vertices | {ours.source: source, ours.target: target}
+                if len(set(placed.values())) == len(placed):
+                    yield placed

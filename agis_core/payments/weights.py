@@ -1,0 +1,162 @@
+"""Weigh every payment for a sampler. It takes a pass for each step, so the outcome is kept."""
+
+import threading
+from collections.abc import Hashable
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from agis_core.graph.graph import Graph
+from agis_core.graph.schema import LATEST, NO_TIME
+from agis_core.kernels.payments.sampling.weighing import (
+    CLOSES,
+    OPENS,
+    REPEATS,
+)
+from agis_core.kernels.payments.structs import NONE, Floats
+from agis_core.payments.passes import Factor, Weigher, Weighing
+from agis_core.payments.problem import PaymentProblem
+from agis_core.payments.program import LogicalPlan
+from agis_core.payments.suspects import RootWeights, root_weights
+
+PASS_WORK, FACTOR_WORK = 4, 6  # for each payment
+WEIGHT_BYTES = 8
+MOST_BYTES = 8 << 30  # a query that needs more is searched
+KEPT_BYTES = 1 << 30  # also the most for weights that mind hubs, which a query can do without
+LEAST_PART = 20_000  # fewer payments are not worth a thread
+
+
+class Weighed(NamedTuple):
+    planes: Floats
+    roots: dict[int, RootWeights]  # by motif
+    hubs: tuple[int, ...]
+
+
+class Forest:
+    """The steps to weigh, each after those that hang from it. Equal steps share their planes.
+
+    If it `is_bounded`, as a listing needs, no sample is worth more than the total weight. A count
+    gives up that bound for weights that are nearer the truth.
+    """
+
+    def __init__(self, problem: PaymentProblem, is_bounded: bool = True) -> None:
+        self.rows, self.size, self._is_bounded = problem.rows, 0, is_bounded
+        self._hubs: tuple[int, ...] = ()
+        self._weighings: dict[Hashable, Weighing] = {}
+        templates = {motif: each.for_sampling() for motif, each in problem.templates.items()}
+        self.routes = {motif: each.route for motif, each in templates.items()}
+        self.planes = {motif: self._add(each) for motif, each in templates.items()}
+
+    @property
+    def work(self) -> int:
+        each = sum(
+            (PASS_WORK * (1 + bool(w.far)) + FACTOR_WORK * len(w.far + w.near)) * len(w.views)
+            for w in self._weighings.values()
+        )
+        return each * self._payments * self._copies
+
+    @property
+    def is_too_large(self) -> bool:
+        most = KEPT_BYTES if self._hubs else MOST_BYTES
+        return self.size * self._payments * self._copies * WEIGHT_BYTES > most
+
+    def minding_hubs(self, count: int) -> "Forest":
+        """With no weight on a path that visits one of the busiest accounts twice.
+
+        Where money circles through an exchange, such paths far outnumber the matches. Each hub
+        doubles the cost.
+        """
+        other, accounts = copy(self), len(self.rows.vertices)
+        paid, received = np.diff(self.rows.offsets[: 2 * accounts + 1]).reshape(2, accounts)
+        paths, hubs = paid * received, []
+        for _ in range(min(count, accounts)):
+            hubs.append(int(paths.argmax()))
+            paths[hubs[-1]] = -1
+        other._hubs = tuple(hubs)
+        return other
+
+    def weigh(self, graph: Graph, threads: int) -> Weighed:
+        motifs = ((m, self.planes[m][0], r.program.steps.tobytes()) for m, r in self.routes.items())
+        key = tuple(self._weighings), tuple(motifs), self._is_bounded
+        with _keeping:
+            # Another query's weights go before more memory is taken.
+            kept = _KEPT[graph] = {k: w for k, w in _KEPT.get(graph, {}).items() if k[0] == key}
+        if (weighed := kept.get((key, self._hubs))) is None:
+            weighed = self._weigh(graph, max(min(threads, self._payments // LEAST_PART), 1))
+            with _keeping:
+                if sum(each.planes.nbytes for each in (weighed, *kept.values())) <= KEPT_BYTES:
+                    kept[key, self._hubs] = weighed
+        return weighed
+
+    @property
+    def _copies(self) -> int:
+        return 1 << len(self._hubs)
+
+    @property
+    def _payments(self) -> int:
+        return len(self.rows.entries) // 3
+
+    def _add(self, template: LogicalPlan) -> list[int]:
+        """Returns each level's first plane."""
+        program, timing = template.route.program, template.rules.timing
+        steps = [
+            dict(zip(program.steps.dtype.names or (), row, strict=True))
+            for row in program.steps.tolist()
+        ]
+        planes = [NONE] * len(steps)
+        parents = {step["far"]: step["pivot"] for step in steps if step["opens"]}
+
+        def gap(edge: int, other: int) -> int:
+            # Nearly the window is as good as the window, and lets rings of all lengths share.
+            most = timing.most[edge][other]
+            return timing.window if most > timing.window - timing.window // 100 else most
+
+        def factors(slot: int, level: int) -> tuple[Factor, ...]:
+            found = []
+            for later in range(level + 1, len(steps)):
+                step, edge = steps[later], steps[level]["edge"]
+                kind = OPENS if step["opens"] else CLOSES
+                if kind == CLOSES and parents[step["far"]] == step["pivot"]:
+                    kind = REPEATS
+                if slot == step["far"] or (slot == step["pivot"] and kind != REPEATS):
+                    views = step["first_view"], step["last_view"]
+                    views = views if slot == step["pivot"] else (1 - views[1], 1 - views[0])
+                    times = -gap(step["edge"], edge), gap(edge, step["edge"])
+                    found.append((*views, planes[later], *times, kind))
+            return tuple(found)
+
+        for level, step in reversed(list(enumerate(steps))):
+            far = factors(step["far"], level) if step["opens"] else ()
+            own = step["anchor"], step["earliest"], step["latest"], template.own_tests(level)
+            if not level or (step["opens"] and (far or own != (NONE, NO_TIME, LATEST, ()))):
+                near = () if level else factors(0, 0)
+                root = None if level else int(program.facts["anchor"][0])
+                key = step["first_view"], step["last_view"], own, far, near, root
+                if key not in self._weighings:
+                    self._weighings[key] = Weighing(program, level, self.size, far, near)
+                    self.size += len(self._weighings[key].views)
+                planes[level] = self._weighings[key].plane
+        return planes
+
+    def _weigh(self, graph: Graph, threads: int) -> Weighed:
+        planes, totals = np.empty((self._copies * self.size, self._payments)), {}
+        with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
+            weigher = Weigher(self.rows, planes, self._hubs, self._is_bounded, pool, threads)
+            for weighing in self._weighings.values():
+                lists = [weigher.weigh(weighing, view) for view in weighing.views]
+                if not weighing.level:
+                    totals[weighing.plane] = np.concatenate(lists)
+        roots = {
+            motif: root_weights(graph, self.routes[motif].program, totals[own[0]])
+            for motif, own in self.planes.items()
+        }
+        return Weighed(planes, roots, self._hubs)
+
+
+_KEPT: WeakKeyDictionary[Graph, dict[tuple[Hashable, tuple[int, ...]], Weighed]] = (
+    WeakKeyDictionary()
+)
+_keeping = threading.Lock()

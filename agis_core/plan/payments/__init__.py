@@ -1,1 +1,0 @@
-"""From the rules of a query on payments to the tables that the matcher follows."""

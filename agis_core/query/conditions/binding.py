@@ -1,0 +1,171 @@
+"""Bind a condition's words to a graph's columns, and its constants to their codes."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+from agis_core.errors import InputError
+from agis_core.graph.graph import Graph
+from agis_core.graph.payments import Payments
+from agis_core.graph.schema import DATE, NUMBER, PER_SECOND, TEXT, UNREAD, Column
+from agis_core.query.conditions.columns import Field, Fields, Owner
+from agis_core.query.conditions.grammar import parse_condition
+from agis_core.query.conditions.predicates import FALSE, Kind, Predicate, Term, check_of
+from agis_core.query.conditions.tree import (
+    ABOVE,
+    BELOW,
+    EQUAL,
+    UNEQUAL,
+    Comparison,
+    Junction,
+    Moment,
+    Number,
+    Operand,
+    Sides,
+    Span,
+    leaves,
+    mapped,
+    measured,
+    sides_of,
+)
+from agis_core.standards import BOOLEANS
+
+LARGEST = 10**180  # of a factor: times any value, a float still holds it
+LAST_OF_DAY = 86_400 - Fraction(1, 10**9)
+
+UNITS_FIX = (
+    "say what they count with --time-unit; if they are a spreadsheet's day numbers, "
+    "name the column date"
+)
+
+
+class Binder:
+    def __init__(self, graph: Graph, payments: Payments, owners: Mapping[str, Owner]) -> None:
+        self._graph, self._payments, self._fields = graph, payments, Fields(payments, owners)
+
+    def bind(self, text: str) -> Predicate:
+        test = parse_condition(text).read(lambda tree: mapped(tree, self._comparison))
+        for check in leaves(test):
+            if max(abs(check.constant), *(abs(factor) for _, factor in check.terms)) > LARGEST:
+                raise InputError(f"The numbers in {text[:60]!r} have too many digits; round them.")
+        return test
+
+    def _comparison(self, comparison: Comparison) -> Predicate:
+        vertices = [self._fields.vertex(operand) for _, operand in comparison.terms]
+        if comparison.is_plain_equality and vertices[0] and vertices[1]:
+            return self._same(vertices[0], vertices[1], comparison.signs)
+        sides = sides_of(comparison, self._fields.find, self._fields.unknown)
+        fields = [field for _, field in sides.columns]
+        for field in fields:
+            self._require_readable(field)
+        if comparison.is_plain_equality:
+            if len(fields) == 2 and TEXT in (fields[0].column.kind, fields[1].column.kind):
+                return self._same(fields[0], fields[1], comparison.signs)
+            if len(fields) == 1 and (
+                test := self._is(fields[0], sides.constants[0][1], comparison.signs)
+            ):
+                return test
+        return self._measured(sides, comparison.signs)
+
+    def _require_readable(self, field: Field) -> None:
+        column = field.column
+        if column.kind == UNREAD or (column.fault and column.kind != TEXT):
+            raise InputError(column.fault or f"{column.name} cannot be read; leave it out.")
+        if field.term.kind in (Kind.PAYER, Kind.PAYEE) and not self._graph.directed:
+            raise InputError(
+                f"An undirected graph does not say which end is {column.name}; "
+                "put the condition on a vertex, as in a.id = 5."
+            )
+
+    def _same(self, left: Field, right: Field, signs: int) -> Predicate:
+        kinds = [(f.column.kind, f.is_account, f.term.kind == Kind.LABEL) for f in (left, right)]
+        if kinds[0] != kinds[1]:
+            raise InputError(
+                left.column.fault
+                or right.column.fault
+                or f"{left.column.name} and {right.column.name} hold different kinds of value; "
+                "compare ids with ids, text with text and numbers with numbers."
+            )
+        return check_of([(left.term, 1), (right.term, -1)], 0, signs)
+
+    def _is(self, field: Field, value: Operand, signs: int) -> Predicate | None:
+        """Equality with a piece of text. None if the column holds something to calculate with."""
+        column = field.column
+        spellings = BOOLEANS.get(value.text.lower(), ()) if not field.is_account else ()
+        if column.kind == NUMBER and spellings:
+            return check_of([(field.term, 1)], -(10**column.decimals) * ("1" in spellings), signs)
+        if column.kind != TEXT:
+            return None
+        if column.fault and isinstance(value, Number | Moment):
+            raise InputError(column.fault)
+        texts = [case(each) for each in spellings for case in (str, str.title, str.upper)]
+        codes = {self._code(field, text) for text in (value.text, *texts)}
+        known = sorted(code for code in codes if code is not None)
+        if not known:  # but a missing value is not unequal to anything either
+            return FALSE if signs == EQUAL else check_of([(field.term, 1)], 2, ABOVE)
+        checks = tuple(check_of([(field.term, 1)], -code, signs) for code in known)
+        return Junction(signs == UNEQUAL, checks) if len(checks) > 1 else checks[0]
+
+    def _code(self, field: Field, text: str) -> int | None:
+        if field.is_account:
+            return self._graph.account_of(text)
+        if field.term.kind != Kind.LABEL:
+            return self._payments.code_of(text)
+        labels = self._graph.label_names
+        return labels.index(text) if text in labels else None
+
+    def _measured(self, sides: Sides[Field], signs: int) -> Predicate:
+        for _, field in sides.columns:
+            if field.column.kind == TEXT:
+                fix = "compare it with =, != or in"
+                raise InputError(field.column.fault or f"{field.column.name} holds text; {fix}.")
+        constants = [(factor, self._constant(each)) for factor, each in sides.constants]
+        timed = [each for _, each in constants if not isinstance(each, Number)]
+        dates = sum(factor for factor, field in sides.columns if field.column.kind == DATE)
+        if dates and constants and not any(isinstance(each, Moment) for each in timed):
+            name = next(
+                field.column.name for _, field in sides.columns if field.column.kind == DATE
+            )
+            raise InputError(f"{name} holds dates; compare it with one, written as YYYY-MM-DD.")
+        # The sum is in the units of its first column.
+        ticks = [
+            ticks_per_second(f.column, timed[0].text if timed else None) for _, f in sides.columns
+        ]
+        terms = [
+            (
+                field.term,
+                factor * Fraction(ticks[0] or 1, own or ticks[0] or 1) / 10**field.column.decimals,
+            )
+            for (factor, field), own in zip(sides.columns, ticks, strict=True)
+        ]
+        start = end = Fraction(0)
+        for factor, each in constants:
+            value = each.value if isinstance(each, Number) else each.seconds * ticks[0]
+            rest_of_day = LAST_OF_DAY * ticks[0] * (isinstance(each, Moment) and each.is_day)
+            start, end = start + factor * value, end + factor * (value + rest_of_day)
+        return _in_period(terms, min(start, end), max(start, end), signs)
+
+    def _constant(self, operand: Operand) -> Number | Span | Moment:
+        return measured(operand, self._fields.unknown)
+
+
+def _in_period(
+    terms: list[tuple[Term, Fraction]], low: Fraction, high: Fraction, signs: int
+) -> Predicate:
+    """Compare with a constant that is anywhere from low to high: a day equals all its moments."""
+    if low == high or signs in (ABOVE, BELOW | EQUAL):
+        return check_of(terms, low, signs)
+    if signs in (BELOW, ABOVE | EQUAL):
+        return check_of(terms, high, signs)
+    ends = (signs | BELOW, signs | ABOVE) if signs == EQUAL else (ABOVE, BELOW)
+    return Junction(signs == EQUAL, (check_of(terms, low, ends[0]), check_of(terms, high, ends[1])))
+
+
+def ticks_per_second(column: Column, needed_for: str | None) -> int:
+    """Of the column's own units; 0 if they are unknown and no duration or date needs them."""
+    if column.unit is None and needed_for is not None:
+        fix = UNITS_FIX if column.is_time else "use the time column"
+        raise InputError(
+            f"{column.name} holds plain numbers, which {needed_for} cannot be compared with; "
+            f"give a number in the same units, or {fix}."
+        )
+    return PER_SECOND[column.unit] if column.unit else 0

@@ -1,0 +1,101 @@
+"""Conditions that are bound to a graph's columns: comparisons of sums of whole numbers."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from enum import IntEnum
+from fractions import Fraction
+from typing import NamedTuple
+
+from agis_core.query.conditions.tree import ABOVE, BELOW, EQUAL, Junction, leaves, mapped
+
+# Owners that stand for several edges, until a condition is spread over them.
+EACH, PREV, NEXT = -1, -2, -3
+
+
+class Kind(IntEnum):
+    """What a term reads: the first four of a payment, the others of an account."""
+
+    TIME = 0
+    VALUE = 1
+    PAYER = 2
+    PAYEE = 3
+    ACCOUNT = 4
+    LABEL = 5
+    ACCOUNT_VALUE = 6
+
+
+class Term(NamedTuple):
+    kind: Kind
+    owner: int  # a pattern's edge or vertex
+    column: int = 0
+
+    @property
+    def is_of_edge(self) -> bool:
+        return self.kind < Kind.ACCOUNT
+
+
+class Check(NamedTuple):
+    """It holds if no value is missing, and the sum has one of the signs."""
+
+    terms: tuple[tuple[Term, int], ...]  # with their factors
+    constant: int
+    signs: int
+
+
+Predicate = Check | Junction[Check]
+TRUE, FALSE = Junction[Check](True, ()), Junction[Check](False, ())
+
+
+def check_of(
+    terms: Iterable[tuple[Term, Fraction | int]], constant: Fraction | int, signs: int
+) -> Check:
+    """In a normal form, so that equal demands are equal checks."""
+    merged: dict[Term, Fraction | int] = {}
+    for term, factor in terms:
+        merged[term] = merged.get(term, 0) + factor
+    ordered = sorted(merged.items())
+    numbers = [constant, *merged.values()]
+    scale = math.lcm(*(number.denominator for number in numbers))
+    common = math.gcd(*(int(number * scale) for number in numbers)) or 1
+    if next((factor for _, factor in ordered if factor), 1) < 0:
+        scale, signs = (
+            -scale,
+            signs & EQUAL | (BELOW * bool(signs & ABOVE)) | (ABOVE * (signs & BELOW)),
+        )
+    whole = tuple((term, int(factor * scale) // common) for term, factor in ordered)
+    return Check(whole, int(constant * scale) // common, signs)
+
+
+Renaming = Mapping[int, int] | Sequence[int]
+
+
+def renamed(test: Predicate, edges: Renaming, vertices: Renaming) -> Predicate:
+    def rename(check: Check) -> Check:
+        terms = (
+            (term._replace(owner=(edges if term.is_of_edge else vertices)[term.owner]), factor)
+            for term, factor in check.terms
+        )
+        return check_of(terms, check.constant, check.signs)
+
+    return mapped(test, rename)
+
+
+def terms_of(test: Predicate) -> list[Term]:
+    return [term for check in leaves(test) for term, _ in check.terms]
+
+
+def owners_of(test: Predicate) -> tuple[set[int], set[int]]:
+    """The edges and the vertices that it reads."""
+    terms = terms_of(test)
+    return {t.owner for t in terms if t.is_of_edge}, {t.owner for t in terms if not t.is_of_edge}
+
+
+def signature(test: Predicate) -> Hashable:
+    """Equal for tests that differ only in the order of their parts."""
+    if isinstance(test, Junction):
+        return test.is_all, frozenset(map(signature, test.parts))
+    return test
+
+
+def distinct(tests: Iterable[Predicate]) -> tuple[Predicate, ...]:
+    return tuple({signature(test): test for test in tests}.values())

@@ -1,0 +1,69 @@
+"""What a match demands of its payments' times, as limits on their differences."""
+
+from agis_core.graph.schema import LATEST, NO_TIME
+from agis_core.query.conditions.predicates import Check, Kind, Predicate
+from agis_core.query.conditions.tree import ABOVE, BELOW, EQUAL, UNEQUAL
+
+FOREVER = 2 * LATEST  # no two times are further apart
+
+
+class Timing:
+    """`most[i][j]` is the most that edge j's time may exceed edge i's, in ticks."""
+
+    def __init__(self, edges: int) -> None:
+        self.most = [[FOREVER * (i != j) for j in range(edges)] for i in range(edges)]
+        self.earliest, self.latest = [NO_TIME] * edges, [LATEST] * edges
+        self.window = FOREVER
+        self._timed: set[int] = set()
+
+    @property
+    def is_impossible(self) -> bool:
+        return any(
+            row[at] < 0 or self.earliest[at] > self.latest[at] for at, row in enumerate(self.most)
+        )
+
+    def limit(self, edge: int, other: int, most: int) -> None:
+        self.most[edge][other] = max(min(self.most[edge][other], most), -FOREVER)
+        self._timed |= {edge, other}
+
+    def absorb(self, test: Predicate) -> bool:
+        """Take over a test of one time, or of the difference of two. False for any other."""
+        if not isinstance(test, Check) or test.signs == UNEQUAL:
+            return False
+        edges, factors = [t.owner for t, _ in test.terms], [factor for _, factor in test.terms]
+        is_timed = all(term.kind == Kind.TIME for term, _ in test.terms)
+        if not is_timed or not factors[0] or factors[1:] not in ([], [-factors[0]]):
+            return False
+        strict, first = not test.signs & EQUAL, edges[0]
+        least = -FOREVER if test.signs & BELOW else -((test.constant - strict) // factors[0])
+        most = FOREVER if test.signs & ABOVE else (-test.constant - strict) // factors[0]
+        if len(edges) == 2:
+            self.limit(edges[1], first, most)
+            self.limit(first, edges[1], -least)
+        else:
+            self.earliest[first] = min(max(self.earliest[first], least), FOREVER)
+            self.latest[first] = max(min(self.latest[first], most), -FOREVER)
+            self._timed.add(first)
+        return True
+
+    def close(self) -> bool:
+        """Add all that the limits imply. False if they contradict each other."""
+        for middle, onward in enumerate(self.most):
+            steps = [(j, most) for j, most in enumerate(onward) if most < FOREVER]
+            for row in self.most:
+                if (first := row[middle]) < FOREVER:
+                    for j, second in steps:
+                        if first + second < row[j]:
+                            row[j] = max(first + second, -FOREVER)
+        return all(row[at] >= 0 for at, row in enumerate(self.most))
+
+    def confine(self, window: int) -> None:
+        """Keep all the payments within this many ticks of each other."""
+        self.window = window = min(window, FOREVER)
+        self.most = [[most if most < window else window for most in row] for row in self.most]
+        self.close()
+
+    def require_times(self, *, of_all: bool) -> None:
+        """A payment that has no time passes no demand on its time."""
+        for edge in range(len(self.most)) if of_all else self._timed:
+            self.earliest[edge] = max(self.earliest[edge], NO_TIME + 1)

@@ -1,0 +1,93 @@
+"""A baseline's random copies of a graph, in memory. Each is fixed by the seed and its number."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agis_core.estimate.baseline import SHUFFLED, change_for
+from agis_core.estimate.cancellation import abandon_if_asked
+from agis_core.graph.arrays import Statistics
+from agis_core.graph.graph import OUT, Graph, frozen
+from agis_core.graph.payments import PaymentLists, payments_of
+from agis_core.graph.schema import NO_TIME
+from agis_core.kernels.rng import State
+from agis_core.kernels.run import shuffling
+from agis_core.prepare import statistics
+from agis_core.prepare.passes import Means
+from agis_core.prepare.payments.indexing import Unsorted, index_payments
+from agis_core.query.query import Query
+
+Array = NDArray[Any]
+
+STREAMS = 1 << 56  # apart from those of batches and pilots
+TRIES_AN_EDGE, TRIES_AT_ONCE = 10, 1 << 16
+
+
+class _Arrays(dict[str, Array]):
+    def allocate(self, name: str, dtype: Any, shape: Any) -> Array:
+        abandon_if_asked(may_wait=False)
+        return self.setdefault(name, np.zeros(shape, dtype))
+
+
+def random_copy(graph: Graph, query: Query, threads: int) -> tuple[Graph, int]:
+    """With the bytes that it does not share with the graph. Accounts keep their numbers."""
+    rng, made = np.zeros(1, np.uint64), _Arrays()
+    shuffling.start(rng, query.seed, STREAMS + query.copy)
+    lists = None if query.terms.is_static else payments_of(graph).lists
+    rows = _unsorted(graph, lists) if lists else None
+    if rows and change_for(graph, query) == SHUFFLED:
+        dated = rows.times[is_dated := rows.times != NO_TIME]
+        shuffling.shuffle(dated, rng)
+        rows.times[is_dated] = dated
+    else:
+        made["neighbors"] = _rewired(graph, rows, rng)
+    if rows:
+        index_payments(rows, graph.base.id_rank, graph.directed, made.allocate, threads)
+    if query.terms.is_static:
+        base = graph.base._replace(neighbors=frozen(made["neighbors"]))
+        means = Means(made.allocate, threads, lambda *_: abandon_if_asked(may_wait=False))
+        statistics.derive(base, means)
+    kept = {name: array for name, array in graph.arrays.items() if name not in Statistics._fields}
+    arrays = kept | {name: frozen(array) for name, array in made.items()}
+    return replace(graph, arrays=arrays), sum(array.nbytes for array in made.values())
+
+
+def _unsorted(graph: Graph, lists: PaymentLists) -> Unsorted:
+    """The payments, between vertices."""
+    paid, vertices = lists.entries[: lists.payments], graph.base.id_vertex
+    payers = vertices.repeat(np.diff(lists.offsets[: lists.accounts + 1]))
+    ends = np.stack([payers, vertices[paid["other"]]])
+    return Unsorted(ends, paid["time"].copy(), payments_of(graph).values.copy())
+
+
+def _rewired(graph: Graph, rows: Unsorted | None, rng: State) -> Array:
+    """The new neighbours. A pair's payments move with it.
+
+    Pairs that pay each other swap among themselves, so every list keeps its length.
+    """
+    offsets = graph.base.offsets[OUT]
+    starts = np.arange(graph.vertices).repeat(np.diff(offsets))
+    arcs = np.column_stack([starts, graph.base.neighbors[offsets[0] : offsets[-1]]])
+    is_mutual = np.isin(_keys(arcs[:, ::-1]), _keys(arcs), assume_unique=True)
+    one_way = arcs[~is_mutual]
+    before = np.concatenate([one_way, arcs[is_mutual & (arcs[:, 0] < arcs[:, 1])]])
+    edges, table = before.copy(), np.full(2 << len(before).bit_length(), shuffling.EMPTY)
+    shuffling.note_edges(edges, table)
+    one_way, mutual = np.split(edges, [len(one_way)])
+    for own in (one_way, mutual):
+        for done in range(0, tries := TRIES_AN_EDGE * len(own), TRIES_AT_ONCE):
+            abandon_if_asked(may_wait=False)
+            shuffling.swap_ends(own, own is mutual, table, min(tries - done, TRIES_AT_ONCE), rng)
+    if rows:
+        old, new = (np.concatenate([each, each[:, ::-1]]) for each in (before, edges))
+        order = _keys(old).argsort()
+        rows.ends[:] = new[order[_keys(old)[order].searchsorted(_keys(rows.ends.T))]].T
+    arcs = np.concatenate([edges, mutual[:, ::-1]])
+    kinds = [np.concatenate([edges, edges[:, ::-1]]), *[arcs, arcs[:, ::-1]] * graph.directed]
+    return np.concatenate([np.sort(_keys(each)) for each in kinds]).astype(np.int32)
+
+
+def _keys(pairs: Array) -> Array:
+    return np.asarray(pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1])

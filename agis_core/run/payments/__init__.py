@@ -1,1 +1,0 @@
-"""Run the batches of a query on payments."""

@@ -1,0 +1,133 @@
+"""What a scan looks for: the usual typologies, or the user's own rules."""
+
+import json
+import math
+import tomllib
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from agis_core.errors import InputError
+from agis_core.query.match_options import checked_conditions, checked_duration
+from agis_core.query.query import Query
+
+MOST_RULES, MOST_FILE_BYTES, LONGEST_NAME = 100, 1 << 20, 60
+QUERY_KEYS = ("within", "order", "ties", "where", "per", "induced", "at", "missing_ok")
+KEYS = ("name", "pattern", "weight", *QUERY_KEYS)
+NEARLY = Decimal("0.9")  # of what was received, or of the limit
+
+Written = Mapping[str, Any]  # a rule as a file has it
+
+# An account may pay on before it is paid, and a file may give no more than the day.
+UNORDERED_RING: Written = {
+    "name": "unordered ring",
+    "pattern": "ring-3..12",
+    "order": None,
+    "weight": 0.5,
+}
+
+
+class Rule(NamedTuple):
+    name: str
+    query: Query
+    weight: float
+    # Such a ring is sought only among accounts that are not busy, and only out of flow order.
+    is_unordered: bool = False
+
+
+def rule_of(written: Written, options: Mapping[str, Any]) -> Rule:
+    """Its own options replace the scan's, but its conditions are added to the scan's."""
+    own = {key: written[key] for key in QUERY_KEYS if key in written}
+    where = [*options.get("where", ()), *own.get("where", ())]
+    query = Query(written["pattern"], **{"seed": 0, **options, **own, "where": where})
+    return Rule(written["name"], query, written.get("weight", 1.0), written is UNORDERED_RING)
+
+
+def typologies(amount: str | None, threshold: float) -> list[Written]:
+    """Those that compare amounts are left out where there are none."""
+    shapes: list[Written] = [
+        {"name": "ring", "pattern": "ring-3..12"},
+        {"name": "fan-in", "pattern": "fan-in-3+"},
+        {"name": "fan-out", "pattern": "fan-out-3+"},
+        {"name": "scatter-gather", "pattern": "scatter-gather-3+"},
+        {"name": "gather-scatter", "pattern": "gather-scatter-3+"},
+    ]
+    if amount is None:
+        return shapes
+    column, limit = '"' + amount.replace('"', '""') + '"', Decimal(str(threshold))
+    passed_on = [f"next.{column} between {NEARLY} * prev.{column} and prev.{column}"]
+    just_under = [f"{column} >= {NEARLY * limit:f}", f"{column} < {limit:f}"]
+    repeated = {"pattern": "a->b a->b a->b", "per": "payments"}
+    return [
+        *shapes,
+        {"name": "chain", "pattern": "a->b->c->d", "where": passed_on},
+        {"name": "structuring", **repeated, "where": just_under},
+        {"name": "smurfing", "pattern": "fan-in-3+", "where": just_under, "weight": 2.0},
+    ]
+
+
+def read_rules(path: Path) -> Any:
+    """The list `rule` of a TOML file, or of a JSON file."""
+    try:
+        with path.open(encoding="utf-8-sig") as file:
+            text = file.read(MOST_FILE_BYTES + 1)
+        if len(text) > MOST_FILE_BYTES:
+            raise ValueError("it is over 1 MiB")
+        found = json.loads(text) if path.suffix.lower() == ".json" else tomllib.loads(text)
+    except OSError as error:
+        raise InputError(f"Cannot read the rules in {path} ({error.strerror}).") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a TOML or JSON file of rules: {error}.") from error
+    if isinstance(found, dict) and found.keys() != {"rule"}:
+        raise InputError(f"{path} must hold rules and nothing else; begin each with [[rule]].")
+    return found["rule"] if isinstance(found, dict) else found
+
+
+def checked_rules(rules: Any) -> list[Written]:
+    """As plain values, each with a name of its own. A bare pattern is a rule too."""
+    if isinstance(rules, str) or not isinstance(rules, Sequence) or not rules:
+        raise InputError("The rules must be a list of at least one; begin each with [[rule]].")
+    if len(rules) > MOST_RULES:
+        raise InputError(f"There are {len(rules):,} rules; keep them to {MOST_RULES}.")
+    checked: dict[str, Written] = {}
+    for number, given in enumerate(rules, 1):
+        try:
+            rule = _checked({"pattern": given} if isinstance(given, str) else given)
+        except InputError as error:
+            raise InputError(f"Rule {number}: {error}") from None
+        if checked.setdefault(rule["name"], rule) is not rule:
+            raise InputError(f"Two rules are named {rule['name']!r}; give each its own name.")
+    return list(checked.values())
+
+
+def above_zero(name: str, value: object, most: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        value = repr(value)
+    elif math.isfinite(value) and 0 < float(value) <= most:
+        return float(value)
+    raise InputError(f"{name} must be a number above 0 and at most {most:g}, not {value!s:.60}.")
+
+
+def _checked(given: object) -> Written:
+    if not isinstance(given, Mapping) or not isinstance(given.get("pattern"), str):
+        raise InputError('It needs a pattern, as in pattern = "ring-3..5".')
+    if unknown := [key for key in given if key not in KEYS]:
+        raise InputError(f"There is no key {unknown[0]!r:.60}; use {', '.join(KEYS)}.")
+    rule = {key: value for key, value in given.items() if value is not None}
+    name = rule.setdefault("name", " ".join(rule["pattern"].split())[:LONGEST_NAME])
+    if not isinstance(name, str) or not 0 < len(name) <= LONGEST_NAME or not name.isprintable():
+        raise InputError(f"Its name must be one line of 1 to {LONGEST_NAME} characters.")
+    for key in ("ties", "induced", "missing_ok"):
+        if not isinstance(rule.get(key, False), bool):
+            raise InputError(f"{key} is true or false, not {rule[key]!r:.60}.")
+    if not isinstance(rule.get("at", {}), Mapping):
+        raise InputError('at names vertices and their ids, as in at = {a = "1042"}.')
+    rule["weight"] = above_zero("weight", rule.get("weight", 1), 1000)
+    rule["where"] = list(checked_conditions(rule.get("where")))
+    if "within" in rule:
+        rule["within"] = checked_duration(rule["within"])
+    if "at" in rule:
+        rule["at"] = dict(Query(rule["pattern"], seed=0, at=rule["at"]).at)
+    return rule

@@ -1,0 +1,89 @@
+"""Trial runs that inform a plan. Their samples never enter an estimate."""
+
+import math
+from collections.abc import Sequence
+
+from agis_core.estimate.cancellation import abandon_if_asked
+from agis_core.estimate.policy import TRUSTED_HITS
+from agis_core.estimate.stopping import StoppingRule
+from agis_core.estimate.sums import Sums
+from agis_core.kernels.shapes.sampling import Batch
+from agis_core.shapes.proposals import Proposal
+from agis_core.shapes.running import NO_TRACE, trace_sampler
+
+SURE_DEVIATIONS = 2.5  # a mean is seldom further than this many standard errors from the truth
+# A leap counts all the twins between two vertices. A layout that draws one of them has rare, heavy
+# samples, which a pilot misses and a run may stop without. So it must seem this much cheaper.
+LEAP_FAVOUR = 8
+
+
+class Pilot:
+    """Hands out random streams that no batch uses."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed, self._stream = seed, 0
+
+    def batch(self, samples: int, work: float) -> Batch:
+        abandon_if_asked()
+        self._stream -= 1
+        return Batch(self._seed, self._stream, samples, max(int(work), 1))
+
+
+class Trial:
+    """What a pilot has seen of one sampler."""
+
+    def __init__(self, proposal: Proposal, pilot: Pilot) -> None:
+        self.proposal, self.pilot = proposal, pilot
+        self.sums, self.work, self.tree_work = Sums(), 0, 0.0
+        self.trace = NO_TRACE  # of the latest run
+
+    def run(self, work: float, samples: int = 2**31) -> "Trial":
+        if self.proposal.is_empty:
+            self.sums = Sums(samples=1)
+            return self
+        outcome, self.trace = trace_sampler(self.proposal.sampler, self.pilot.batch(samples, work))
+        self.sums = self.sums.plus(outcome.sums)
+        self.work += outcome.work
+        self.tree_work += outcome.tree_work
+        return self
+
+    @property
+    def sample_work(self) -> float:
+        return self.work / self.sums.samples
+
+    @property
+    def search_work(self) -> float:
+        return self.tree_work / self.sums.samples
+
+    @property
+    def is_trusted(self) -> bool:
+        return self.sums.hits >= TRUSTED_HITS
+
+    def surely_at_least(self) -> float:
+        """A count that this trial's samples put the true one above."""
+        sums = self.sums
+        return sums.mean - SURE_DEVIATIONS * sums.deviation / math.sqrt(sums.samples)
+
+    def projected_work(self, rule: StoppingRule, at_least: float = 0.0) -> float:
+        """The work to meet the rule, if the true count is `at_least`."""
+        sums = self.proposal.allowing_for_quiet_roots(self.sums)
+        # A sampler that falls short has heavy samples yet to show, and only seems steady.
+        missing = (
+            at_least * sums.samples
+            - sums.sum
+            - SURE_DEVIATIONS * sums.deviation * math.sqrt(sums.samples)
+        )
+        if missing > 0:
+            sums = sums.plus(Sums(1, missing, missing * missing, 1, missing))
+        return rule.samples_needed(sums, self.proposal.suspected) * self.sample_work
+
+
+def ranked(trials: Sequence[Trial], rule: StoppingRule) -> list[Trial]:
+    """The most promising first."""
+    at_least = max(trial.surely_at_least() for trial in trials)
+
+    def demerit(trial: Trial) -> tuple[bool, float]:
+        favour = LEAP_FAVOUR if trial.proposal.layout.leaps else 1
+        return not trial.is_trusted, trial.projected_work(rule, at_least) / favour
+
+    return sorted(trials, key=demerit)

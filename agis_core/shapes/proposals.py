@@ -1,0 +1,188 @@
+"""Build a proposal distribution: where a sample starts, and how it weighs each draw."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agis_core.estimate.sums import Sums
+from agis_core.graph.arrays import ORIENTED, WHOLE, Statistic
+from agis_core.graph.graph import ANY
+from agis_core.kernels.shapes.draws import (
+    DRAW,
+    LEAPING,
+    NOTHING,
+    PROBED,
+    PUBLISHED,
+    SHARED,
+    UNIFORM,
+    Draw,
+    VertexStatistics,
+    Weights,
+)
+from agis_core.kernels.shapes.sampling import Sampler
+from agis_core.kernels.shapes.structs import CREDIT_WORK, Floats, Program
+from agis_core.kernels.shapes.weighing import (
+    FACTOR,
+    multiply_factors,
+)
+from agis_core.shapes import published
+from agis_core.shapes.blocks import NO_BLOCKS, block_edges
+from agis_core.shapes.layout import Layout, lay_out
+from agis_core.shapes.mixtures import mixture_for
+from agis_core.shapes.model import Guess, guess_levels
+from agis_core.shapes.powers import FALLING_POWERS, NO_TABLE
+from agis_core.shapes.problem import Problem
+from agis_core.shapes.program import build_program
+from agis_core.shapes.roots import Start, guided_roots, published_roots
+
+
+class Proposal(NamedTuple):
+    """The tables that the sampling kernel follows, and the layout that names their levels."""
+
+    layout: Layout
+    sampler: Sampler
+    ends: Floats  # of a root edge: the weights of its two ends, by coarse class
+    suspected: float  # what one sample could be worth, were a dense block full of matches
+    feared: float  # the least that a sample is worth if it meets a match at the unlikeliest root
+    guessed: tuple[Floats, Floats]  # the weights by class, and the ends', before any learning
+
+    @property
+    def nbytes(self) -> int:
+        return self.sampler.roots.cumulative.nbytes + self.sampler.weights.by_class.nbytes
+
+    def allowing_for_quiet_roots(self, sums: Sums) -> Sums:
+        """As if one of the samples had met a single match where the fewest of them start.
+
+        Where matches are scarce, a few such hold much of the count, and a run can meet none.
+        """
+        return sums._replace(largest=max(sums.largest, self.feared))
+
+    @property
+    def is_empty(self) -> bool:
+        """Every root of a match has some weight, so no weight at all proves that there is none."""
+        cumulative = self.sampler.roots.cumulative
+        return not (len(cumulative) and cumulative[-1])
+
+
+class _Odds(NamedTuple):
+    start: Start
+    weights: Weights
+    ends: Floats
+
+
+def guided_proposal(problem: Problem, layout: Layout, root_width: int) -> Proposal:
+    """Weigh classes of vertices and cells of edges: the set-up does not grow with the graph."""
+    guesses = guess_levels(layout, root_width)
+    least = [problem.pattern.edges[u].bit_count() for u in layout.core]
+    program = build_program(problem, layout, deferring=True)
+    return _proposal(
+        problem, layout, program, _guessed(problem, layout, root_width, guesses, least)
+    )
+
+
+def reweighed(problem: Problem, proposal: Proposal, by_class: Floats, ends: Floats) -> Proposal:
+    weights = proposal.sampler.weights._replace(by_class=by_class)
+    layout, mixture = proposal.layout, mixture_for(proposal.layout, proposal.sampler.roots.width)
+    roots, suspected, feared = guided_roots(problem, layout, weights, ends, mixture)
+    sampler = proposal.sampler._replace(roots=roots, weights=weights)
+    return proposal._replace(sampler=sampler, ends=ends, suspected=suspected, feared=feared)
+
+
+def descents(problem: Problem, layout: Layout) -> Proposal:
+    """A sampler that visits whatever a search would, dead ends included, to estimate its cost."""
+    guesses = [Guess([(Statistic.DEGREE, 0)], NOTHING, 0)] * len(layout.core)
+    program = build_program(problem, layout, deferring=False)
+    return _proposal(
+        problem, layout, program, _guessed(problem, layout, 1, guesses, [1] * len(guesses))
+    )
+
+
+def published_proposal(problem: Problem, beta: float | None) -> Proposal:
+    """The paper's sampler, or with no `beta` the uniform one that it improves on."""
+    pattern = problem.pattern
+    order = published.matching_order(pattern, list(problem.anchors))
+    oriented = beta is not None and not problem.anchors and published.is_plain_clique(pattern)
+    depth = len(order) - (not problem.needs.listing and order[-1] not in problem.anchors)
+    tail = [(u,) for u in order[depth:]]
+    layout = lay_out(problem.symmetry, order[:depth], tail, depth * oriented)
+    draws = [
+        Draw(
+            PUBLISHED if beta is not None and step.is_weighted(beta) else UNIFORM,
+            # An oriented list holds no backward edges: subtracting them would bias the count.
+            backward=0 if oriented else step.backward,
+            forward=step.forward,
+            internal=step.internal,
+            second_hop=step.second_hop,
+        )
+        for step in published.steps(pattern, order)
+    ]
+    weights = Weights(
+        draws=np.array(draws, DRAW),
+        vertex_class=problem.graph.statistics.vertex_class,
+        by_class=NO_TABLE,
+        by_covariate=NO_TABLE,
+        published=_statistics(problem, oriented),
+        flat_share=0.0,
+        block_class=problem.graph.statistics.block_class,
+        block_edges=NO_BLOCKS,
+    )
+    roots = published_roots(problem, layout, weights)
+    program = build_program(problem, layout, deferring=False)
+    return _proposal(problem, layout, program, _Odds(Start(roots), weights, NO_TABLE))
+
+
+def _guessed(
+    problem: Problem, layout: Layout, root_width: int, guesses: list[Guess], least: list[int]
+) -> _Odds:
+    stored = problem.graph.statistics
+    by_covariate = FALLING_POWERS[[guess.power for guess in guesses]]
+    by_class = NO_TABLE
+    if root_width == 1 or any(guess.is_weighted for guess in guesses[root_width:]):
+        by_class = _class_weights(stored.fine_classes, guesses, least)
+    draws = [Draw(_kind_of_draw(guess), guess.covariate) for guess in guesses]
+    mixture = mixture_for(layout, root_width)
+    weights = Weights(
+        draws=np.array(draws, DRAW),
+        vertex_class=stored.vertex_class,
+        by_class=by_class,
+        by_covariate=by_covariate,
+        published=_statistics(problem, oriented=False),
+        flat_share=mixture.flat_share,
+        block_class=stored.block_class,
+        block_edges=block_edges(stored.blocks) if mixture.block_share else NO_BLOCKS,
+    )
+    ends = NO_TABLE
+    if root_width == 2:
+        classes = stored.broad_classes if layout.bridge else stored.coarse_classes
+        ends = _class_weights(classes, guesses[:2], least[:2])
+    return _Odds(guided_roots(problem, layout, weights, ends, mixture), weights, ends)
+
+
+def _kind_of_draw(guess: Guess) -> int:
+    if guess.covariate == SHARED:
+        return LEAPING
+    return PROBED if guess.is_weighted else UNIFORM
+
+
+def _proposal(problem: Problem, layout: Layout, program: Program, odds: _Odds) -> Proposal:
+    (roots, suspected, feared), weights, ends = odds
+    credit_work = CREDIT_WORK * problem.needs.credits
+    sampler = Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats, credit_work)
+    return Proposal(layout, sampler, ends, suspected, feared, guessed=(weights.by_class, ends))
+
+
+def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list[int]) -> Floats:
+    least = np.array(least_degrees, np.float64)[:, None]
+    weights = np.asarray(statistics[Statistic.LARGEST_DEGREE] >= least, np.float64)
+    factors = [(level, *factor) for level, guess in enumerate(guesses) for factor in guess.factors]
+    multiply_factors(statistics, np.array(factors, FACTOR), weights)
+    return weights
+
+
+def _statistics(problem: Problem, oriented: bool) -> VertexStatistics:
+    stored, row = problem.graph.statistics, ORIENTED if oriented else WHOLE
+    offsets = problem.adjacency.offsets[ANY]
+    starts = stored.first_higher if oriented else offsets[:-1]
+    return VertexStatistics(
+        starts, offsets[1:], stored.local_clustering[row], stored.neighbor_degree[row]
+    )

@@ -1,0 +1,1 @@
+"""Listings and features: what follows a count."""

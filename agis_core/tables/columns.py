@@ -1,0 +1,170 @@
+"""A graph's ids and its payments' values as Arrow columns, in the types that they had."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from agis_core.graph.graph import Graph
+from agis_core.graph.payments import payments_of
+from agis_core.graph.schema import (
+    DATE,
+    DECADE,
+    EXACT,
+    LEAST_DIGITS,
+    MISSING,
+    NO_TIME,
+    TEXT,
+    UNREAD,
+    Column,
+)
+from agis_core.graph.store import StoredGraph
+from agis_core.payments.rows import rows_of
+from agis_core.tables.request import Array
+
+EXACT_IN_FLOAT = 10**15
+_INTEGER_TYPES = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+
+
+class Columns:
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._payments, self.rows = graph, payments_of(graph), rows_of(graph)
+        self.schema = self._payments.schema
+        self.accounts, self.payments = graph.vertices, len(self.rows.entries) // 3
+        self._largest: dict[str, int] = {}
+
+    @cached_property
+    def all_ids(self) -> pa.Array:
+        """By account. Where the source was text, they are integers if all of them are."""
+        graph = self._graph
+        ids = _texts(graph.base.id_offsets, graph.base.id_bytes)
+        had = graph.manifest.report.get("id_type") if isinstance(graph, StoredGraph) else None
+        if had != "string":
+            try:
+                numbers = ids.cast(had if had in _INTEGER_TYPES else pa.int64())
+                if numbers.cast(ids.type).equals(ids):
+                    return numbers
+            except pa.ArrowInvalid:
+                pass
+        return ids
+
+    def ids(self, accounts: Array) -> pa.Array:
+        return _taken(self.all_ids, np.ascontiguousarray(accounts))
+
+    def payers(self, rows: Array) -> Array:
+        return self.rows.offsets[: self.accounts + 1].searchsorted(rows, "right") - 1
+
+    def payees(self, rows: Array) -> Array:
+        return np.asarray(self.rows.entries["other"][rows])
+
+    def times(self, rows: Array) -> Array:
+        return np.asarray(self.rows.entries["time"][rows])
+
+    def moments(self, times: Array) -> pa.Array:
+        """Stored times, as the time column had them."""
+        assert self.schema.time is not None
+        return self._typed(self.schema.time, np.where(times == NO_TIME, MISSING, times), times)
+
+    @property
+    def has_times(self) -> bool:
+        return self.schema.time is not None and self.schema.time.kind != UNREAD
+
+    def of_payments(self, rows: Array, prefix: str = "") -> dict[str, pa.Array]:
+        """The time and the other columns, by their own names."""
+        found = {}
+        if self.has_times and self.schema.time:
+            found[prefix + self.schema.time.name] = self.moments(self.times(rows))
+        for column, codes in zip(self.schema.columns, self.rows.values, strict=True):
+            if column.kind != UNREAD:
+                found[prefix + column.name] = self._typed(column, codes[rows], codes)
+        return found
+
+    def amounts(self, place: int, rows: Array) -> Array:
+        """A column of numbers as floats in its smallest unit. A missing one is 0."""
+        codes = self.rows.values[place][rows]
+        return _floats(np.where(codes == MISSING, 0, codes))
+
+    def _typed(self, column: Column, codes: Array, all_codes: Array) -> pa.Array:
+        gaps = missing if (missing := codes == MISSING).any() else None
+        if column.kind == TEXT:
+            texts = _texts(self._payments.text_offsets, self._payments.text_bytes)
+            return _taken(texts, pa.array(codes, mask=gaps))
+        if column.kind == DATE:
+            return pa.array(codes, pa.timestamp("us"), mask=gaps)
+        largest = self._largest_of(column, all_codes)
+        if largest >= EXACT and not column.is_time:  # these were rounded when they were read
+            return pa.array(_floats(codes) / 10.0**column.decimals, mask=gaps)
+        if not column.decimals:
+            return pa.array(codes, mask=gaps)
+        if largest < EXACT_IN_FLOAT and column.decimals <= 22:
+            return pa.array(codes / 10.0**column.decimals, mask=gaps)
+        whole = pa.array(codes, mask=gaps).cast(pa.decimal128(38, 0))
+        return whole.view(pa.decimal128(38, column.decimals))
+
+    def _largest_of(self, column: Column, codes: Array) -> int:
+        """Of the whole column, so that its type does not depend on which rows are shown."""
+        if column.is_time and not column.decimals:
+            return 0
+        if column.name not in self._largest:
+            codes = self.rows.entries["time"][: self.payments] if column.is_time else codes
+            known = codes != (NO_TIME if column.is_time else MISSING)
+            low, high = codes.min(where=known, initial=0), codes.max(initial=0)
+            self._largest[column.name] = max(-int(low), int(high))
+        return self._largest[column.name]
+
+
+def batch_of(*groups: Iterable[tuple[str, Any]]) -> pa.RecordBatch:
+    """A name that an earlier column has taken gets an underscore."""
+    columns: dict[str, Any] = {}
+    for name, values in (each for group in groups for each in group):
+        while name in columns:
+            name += "_"
+        columns[name] = values
+    return pa.record_batch(columns)
+
+
+def in_lists(owners: Array, size: int, values: pa.Array) -> pa.Array:
+    """A list for each of `size` owners, from values that are sorted by owner."""
+    return pa.ListArray.from_arrays(
+        owners.searchsorted(np.arange(size + 1)).astype(np.int32), values
+    )
+
+
+def distinct_pairs(owners: Array, members: Array) -> tuple[Array, Array]:
+    """Sorted, and each once. Both are below 2**31."""
+    keys = np.sort(owners.astype(np.int64) << 32 | members)
+    keys = keys[np.diff(keys, prepend=-1) != 0]
+    return keys >> 32, keys & 0xFFFFFFFF
+
+
+def spread(firsts: Array, ends: Array) -> tuple[Array, Array]:
+    """For every place in some ranges: the number of its range, and the place."""
+    sizes = ends - firsts
+    owners = np.arange(len(sizes)).repeat(sizes)
+    return owners, np.arange(len(owners)) + (ends - sizes.cumsum())[owners]
+
+
+def _texts(offsets: Array, text: Array) -> pa.Array:
+    buffers = pa.py_buffer(offsets), pa.py_buffer(text)
+    return pa.LargeStringArray.from_buffers(len(offsets) - 1, *buffers)
+
+
+def _taken(values: pa.Array, places: Any) -> pa.Array:
+    taken = pc.take(values, places)
+    return taken.cast(pa.string()) if pa.types.is_large_string(taken.type) else taken
+
+
+def _floats(codes: Array) -> Array:
+    numbers = codes.astype(np.float64)
+    if (rounded := np.abs(codes) >= EXACT).any():
+        decades, rest = np.divmod(np.abs(codes[rounded]) - EXACT, DECADE)
+        numbers[rounded] = np.sign(codes[rounded]) * (LEAST_DIGITS + rest) * _POWERS[decades + 2]
+    return numbers
+
+
+# From exact numbers, since `**` on floats may differ between machines.
+_POWERS = np.array([float(Decimal(10) ** power) for power in range(100)])

@@ -1,0 +1,122 @@
+"""Put the sources of features together into one table."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from agis_core.graph.graph import Graph
+from agis_core.query.query import Query
+from agis_core.tables.columns import Columns, batch_of
+from agis_core.tables.defaults import amount_in, usual_options
+from agis_core.tables.features.history import Recent, Totals
+from agis_core.tables.features.roles import Roles
+from agis_core.tables.features.sources import Source
+from agis_core.tables.features.widths import Centres, Reached, Widest
+from agis_core.tables.partitions import warn_if_long
+from agis_core.tables.request import Array, Piece, Pieces, TablePlan
+from agis_core.tables.requests import FeaturesRequest
+from agis_core.tables.windows import Windows
+
+RINGS = range(2, 6)
+ROWS_A_BATCH = 1 << 15
+
+
+class Features(TablePlan):
+    def __init__(self, graph: Graph, inquiry: FeaturesRequest) -> None:
+        super().__init__()
+        self._graph, self._columns, self._by_payment = graph, Columns(graph), inquiry.by_payment
+        self._is_default = not inquiry.patterns
+        sources = self._default(inquiry) if self._is_default else map(self._of, inquiry.queries)
+        self._sources = list(sources)
+        self._parts = [
+            (at, n) for at, source in enumerate(self._sources) for n in range(source.parts)
+        ]
+        self.parts = len(self._parts)
+
+    def part(self, number: int) -> Iterator[Piece]:
+        source, own = self._parts[number]
+        return self._sources[source].part(own)
+
+    def table(self, pieces: Pieces) -> Iterator[pa.RecordBatch | None]:
+        columns = self._columns
+        size = columns.payments if self._by_payment else columns.accounts
+        filled = [[(f, np.zeros(size, f.dtype)) for f in each.features] for each in self._sources]
+        for number, (first, places, *values) in pieces:
+            own, places = filled[self._parts[number][0]][first[0] :], places.astype(np.intp)
+            for (feature, column), each in zip(own, values, strict=False):
+                feature.merge.at(column, places, each)
+            yield None
+        named = [(feature.name, column) for own in filled for feature, column in own]
+        order = self._order(size)
+        for start in range(0, max(size, 1), ROWS_A_BATCH):
+            places = order[start : start + ROWS_A_BATCH]
+            found = [(name, column[places]) for name, column in named]
+            yield batch_of(self._names(places), _with_ratios(found) if self._is_default else found)
+
+    def _order(self, size: int) -> Array:
+        if self._by_payment:
+            return self._columns.rows.entries["time"][:size].argsort(kind="stable")
+        ids = self._columns.all_ids
+        return ids.to_numpy().argsort() if pa.types.is_integer(ids.type) else np.arange(size)
+
+    def _names(self, places: Array) -> list[tuple[str, pa.Array]]:
+        """The columns that say whose row it is."""
+        columns = self._columns
+        if not self._by_payment:
+            return [("id", columns.ids(places))]
+        payer, payee = columns.schema.ends or ("", "")
+        return [
+            (payer or "payer", columns.ids(columns.payers(places))),
+            (payee or "payee", columns.ids(columns.payees(places))),
+            *columns.of_payments(places).items(),
+        ]
+
+    def _of(self, query: Query) -> Source:
+        self.notes += query.notes_on(self._graph)
+        if not query.terms.description.width:
+            return self._roles(query)
+        windows = Windows(self._graph, query)
+        if self._by_payment:
+            return Reached(windows, query.ties, query.pattern)
+        return Centres(windows, query.pattern)
+
+    def _roles(self, query: Query) -> Roles:
+        roles = Roles(self._graph, query, self._by_payment, has_roles=not self._is_default)
+        warn_if_long(query, roles.work)
+        return roles
+
+    def _default(self, inquiry: FeaturesRequest) -> Iterator[Source]:
+        graph, columns = self._graph, self._columns
+        options, notes = usual_options(graph, inquiry.options)
+        inquiry, amount = replace(inquiry, options=options), amount_in(graph, inquiry.amount)
+        self.notes += notes + ["No column holds amounts, so there are no sums."] * (amount is None)
+
+        def windows(pattern: str) -> Windows:
+            return Windows(graph, inquiry.query(pattern))
+
+        if self._by_payment:
+            yield Recent(windows("gather-scatter-1+"), columns, amount, inquiry.first_query.ties)
+        else:
+            yield Widest(windows("fan-in-1+"), "payers")
+            yield Widest(windows("fan-out-1+"), "payees")
+            yield Totals(windows("gather-scatter-1+"), columns, amount)
+        for length in RINGS:
+            yield self._roles(inquiry.query(f"ring-{length}"))
+        scatters = windows("scatter-gather-2+")
+        if self._by_payment:
+            yield Reached(scatters, inquiry.first_query.ties, "scatter-gather")
+        else:
+            yield Widest(scatters, "scatter-gather")
+
+
+def _with_ratios(found: list[tuple[str, Array]]) -> Iterator[tuple[str, Array | pa.Array]]:
+    """After each sum out, its ratio to the sum in. That is missing where nothing came in."""
+    by_name = dict(found)
+    for name, values in found:
+        yield name, values
+        if (owner := name.removesuffix("sum_out")) != name:
+            received = by_name[f"{owner}sum_in"]
+            ratios = np.divide(values, received, np.zeros(len(values)), where=received != 0)
+            yield f"{owner}out_over_in", pa.array(ratios, mask=received == 0)

@@ -1,0 +1,29 @@
+"""A source of features: some columns, and the parts that fill them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agis_core.tables.request import Array, Piece
+
+
+class Feature(NamedTuple):
+    name: str
+    dtype: Any = np.int64
+    merge: np.ufunc = np.add  # of two values for one row
+
+
+class Source(ABC):
+    features: list[Feature]
+    parts: int
+
+    @abstractmethod
+    def part(self, number: int) -> Iterator[Piece]:
+        """Pieces that `update` has made, and pauses."""
+
+
+def update(first: int, places: Array, *values: Array) -> Piece:
+    """Values at some accounts or rows, for a source's features from number `first` on."""
+    return np.array([first]), places, *values

@@ -1,0 +1,85 @@
+"""Cut an exact search into stretches of roots. Matches come in the order of their roots."""
+
+import logging
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from agis_core.estimate.collectors import Needs
+from agis_core.estimate.schedule import BATCH_WORK
+from agis_core.figures import duration
+from agis_core.graph.graph import Graph
+from agis_core.kernels.payments.structs import Listed, PaymentRows
+from agis_core.payments.problem import PaymentProblem, bind
+from agis_core.payments.scans import RootRange, RootScan, roots_of
+from agis_core.payments.searching import TrialSearch, table_for
+from agis_core.query.query import Query
+
+log = logging.getLogger(__name__)
+
+BLOCK = 1 << 15  # matches
+MATCH_WORK = 30  # of listing one, which a probe may only have counted
+GLANCE = 4_000_000_000  # a search is probed this far to size its stretches
+FEW, SMALL, LARGE, MOST = 16, 2_000_000, 30_000_000, 2048  # stretches, and their work
+WORTH_A_WARNING = 120e9
+
+
+class Stretch(NamedTuple):
+    motif: int
+    rows: PaymentRows
+    roots: RootRange
+    work: float  # expected
+    matches: float  # likewise
+
+    def blocks(self, most_work: float = math.inf, payment_work: int = 0) -> Iterator[Listed]:
+        """Many are empty, so that the caller can stop between them.
+
+        `payment_work` is what the caller spends on each payment that is listed.
+        """
+        scan = RootScan(self.rows, self.roots, table_for(self.work))
+        each = payment_work * len(self.roots.route.program.steps)
+        while not scan.is_finished:
+            if (left := most_work - scan.work - scan.found * each) <= 0:
+                raise OverworkError
+            room = min(left / max(each, 1), BLOCK)
+            yield scan.list(math.ceil(min(left, BATCH_WORK)), math.ceil(room))
+
+
+class OverworkError(Exception):
+    """A stretch took more work than it was allowed."""
+
+
+def listing_problem(graph: Graph, query: Query) -> PaymentProblem:
+    return bind(graph, query)._replace(needs=Needs(matches=1))
+
+
+def warn_if_long(query: Query, work: float) -> None:
+    if work > WORTH_A_WARNING:
+        cost, fix = duration(work / 1e9), "a shorter window or an open width is quicker"
+        log.info("Visiting every %s may take %s of CPU time; %s.", query.pattern, cost, fix)
+
+
+def stretches_of(problem: PaymentProblem, glance: float = GLANCE) -> list[Stretch]:
+    stretches: list[Stretch] = []
+    for motif, template in problem.templates.items():
+        probe = TrialSearch(problem._replace(templates={motif: template}))
+        probe.ends_within(glance)
+        matches = probe.expected_matches
+        work = probe.search().work + MATCH_WORK * matches
+        wanted = int(max(min(work / SMALL, FEW), min(work / LARGE, MOST), 1))
+        views = list(roots_of(problem.rows, template.route))
+        for roots in views:
+            size = roots.end - roots.start
+            parts = min(wanted, size)
+            cuts = [roots.start + size * at // parts for at in range(parts)]
+            stretches += (
+                Stretch(
+                    motif,
+                    problem.rows,
+                    roots._replace(start=start, end=end),
+                    *(whole / parts / len(views) for whole in (work, matches)),
+                )
+                for start, end in pairwise([*cuts, roots.end])
+            )
+    return stretches

@@ -1,0 +1,116 @@
+"""The kinds of inquiry. They need no kernels, so that the API can check them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from agis_core.errors import InputError
+from agis_core.estimate.result import Result
+from agis_core.figures import rounded_interval
+from agis_core.graph.graph import Graph
+from agis_core.graph.payments import payments_of
+from agis_core.query.query import Query
+from agis_core.tables.defaults import amount_in
+from agis_core.tables.request import TableRequest, whole_number
+
+MOST_UNASKED = 10**9  # matches that are listed without a limit
+MOST_SAMPLED = 10**6
+MOST_PATTERNS = 100
+ROUGH = 0.3  # the error that is good enough for a listing's size
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatchesRequest(TableRequest):
+    kind = "matches"
+    pattern: str
+    limit: int | None = None
+    sample: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.limit is not None and self.sample is not None:
+            raise InputError("A limit takes the first matches and a sample any; choose one.")
+        for name, most in (("limit", 2**62), ("sample", MOST_SAMPLED)):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, whole_number(name, value, 1, most))
+
+    @property
+    def first_query(self) -> Query:
+        return self.query(self.pattern)
+
+    def check_against(self, graph: Graph) -> None:
+        self.first_query.check_against(graph)
+
+    def estimates(self) -> list[Query]:
+        if self.limit or self.sample or self.first_query.terms.description.width:
+            return []
+        return [self.query(self.pattern, epsilon=self.options.get("epsilon", ROUGH))]
+
+    def refusal(self, estimates: Sequence[Result]) -> str | None:
+        for result in estimates:
+            if result.estimate and result.estimate >= MOST_UNASKED:
+                size = rounded_interval(result.estimate, result.low, result.high)[0]
+                return (
+                    f"There are about {size} matches, too many to list unasked; take the first N "
+                    "with --limit N or a uniform sample with --sample N, or narrow the query."
+                )
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeaturesRequest(TableRequest):
+    kind = "features"
+    patterns: Sequence[str] = ()  # with none, the default set
+    by: str = "account"
+    amount: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.by not in ("account", "payment"):
+            raise InputError(f"by is 'account' or 'payment', not {self.by!r:.60}.")
+        object.__setattr__(self, "patterns", list(dict.fromkeys(self.patterns)))
+        if len(self.patterns) > MOST_PATTERNS:
+            raise InputError(f"Give at most {MOST_PATTERNS} patterns at once.")
+        if self.by_payment and self.options.get("per") is None:
+            object.__setattr__(self, "options", {**self.options, "per": "payments"})
+        super().__post_init__()
+        for query in self.queries if self.by_payment else ():
+            _refuse_foresight(query)
+
+    @property
+    def by_payment(self) -> bool:
+        return self.by == "payment"
+
+    @property
+    def queries(self) -> list[Query]:
+        """For the default set, enough of them to find every fault in the options."""
+        return [self.query(pattern) for pattern in self.patterns or ("ring-2", "scatter-gather-2+")]
+
+    @property
+    def first_query(self) -> Query:
+        return self.queries[0]
+
+    def check_against(self, graph: Graph) -> None:
+        time = payments_of(graph).schema.time
+        if self.by_payment and (time is None or time.fault):
+            raise InputError(
+                (time and time.fault)
+                or "A payment's features need times, to tell what came before it; "
+                "name their column with --time."
+            )
+        for query in self.queries:
+            query.check_against(graph)
+        amount_in(graph, self.amount)
+
+
+def _refuse_foresight(query: Query) -> None:
+    terms, cause = query.terms, None
+    width = terms.description.width
+    if query.per == "accounts":
+        cause = "by accounts, later payments decide which ones stand for a match; leave per out"
+    elif any(any(motif.shape.no_arcs) for motif in terms.motifs):
+        cause = "a later payment can undo a match that is induced or forbids an edge; allow it"
+    elif width and len(width.arms) > 1:
+        cause = "a gather-scatter has no width of that kind; use fan-in-K+ and fan-out-K+"
+    elif width and terms.width_needs_search:
+        cause = f"{query.pattern} has no width of that kind with these options; give it a fixed K"
+    if cause:
+        raise InputError(f"A payment's features use only what came before it, but {cause}.")

@@ -1,0 +1,135 @@
+"""The centres of an open width, each with the payments of its widest window."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from agis_core.graph.graph import Graph
+from agis_core.kernels.payments.structs import Listed, PaymentRows, Records
+from agis_core.payments.program import LogicalPlan, PhysicalPlan
+from agis_core.payments.scans import roots_of
+from agis_core.payments.widths import plan_widths
+from agis_core.query.bound_pattern import bind_pattern
+from agis_core.query.query import Query
+from agis_core.tables.columns import distinct_pairs
+from agis_core.tables.partitions import Stretch
+from agis_core.tables.request import Array
+
+# Centres with fewer payments between them are listed in one call: of fans, and of paths.
+NEAR_ARMS, NEAR_PATHS = 4096, 64
+
+
+class Wide(NamedTuple):
+    """Centres, and then their payments, sorted by centre, edge and row."""
+
+    centres: Array  # by centre, its one or two accounts
+    widths: Array
+    owners: Array  # for each payment, the place of its centre
+    edges: Array  # its place among the edges of the arms
+    rows: Array
+    others: Array  # its account that is no centre
+
+    def take(self, places: Array) -> "Wide":
+        """The centres at these ascending places."""
+        renumbered = np.full(len(self.widths), -1)
+        renumbered[places] = np.arange(len(places))
+        owners = renumbered[self.owners]
+        kept = owners >= 0
+        members = (each[kept] for each in (owners, self.edges, self.rows, self.others))
+        return Wide(self.centres[places], self.widths[places], *members)
+
+
+class Arm(NamedTuple):
+    route: PhysicalPlan
+    centre: list[int]  # the arm's vertices that are the centre
+    other: int
+    name: str  # of that other vertex
+    edges: range  # their places among the edges of all the arms
+
+
+class Windows:
+    def __init__(self, graph: Graph, query: Query, rows: PaymentRows | None = None) -> None:
+        width = query.terms.description.width
+        assert width is not None
+        self.width, sweeps = width, plan_widths(graph, query)
+        self.sweeps = sweeps._replace(rows=rows) if rows else sweeps
+        self.shards = sweeps.shards
+        self.arms: list[Arm] = []
+        for motif in width.arms:
+            names, first = motif.shape.names, self.arms[-1].edges.stop if self.arms else 0
+            centre = [names.index(name) for name in width.centre]
+            (other,) = set(range(len(names))) - set(centre)
+            rules = bind_pattern(graph, query.terms, motif)._replace(by_accounts=False)
+            edges = range(first, first + len(motif.edges))
+            route = LogicalPlan(rules).rooted(0, centre[0])
+            self.arms.append(Arm(route, centre, other, names[other], edges))
+
+    @property
+    def nothing(self) -> Wide:
+        none = np.empty(0, np.int64)
+        return Wide(np.empty((0, len(self.width.centre)), np.int64), none, none, none, none, none)
+
+    def centres(self, accounts: range) -> Iterator[Records]:
+        """Sorted blocks of CENTRE. Many are empty, so that the caller can stop between them."""
+        for block in self.sweeps.centres(accounts, is_measured=True):
+            yield block[np.lexsort((block["partner"], block["account"]))]
+
+    def widest(self, accounts: range) -> Iterator[Wide | None]:
+        for centres in self.centres(accounts):
+            found = []
+            for arm, owners, listed in self.arms_of(centres):
+                is_inside = (listed.times.min(axis=1) >= centres["start"][owners]) & (
+                    listed.times.max(axis=1) <= centres["end"][owners]
+                )
+                owners, others = owners[is_inside], listed.accounts[is_inside, arm.other]
+                for edge, rows in zip(arm.edges, listed.rows[is_inside].T, strict=True):
+                    found.append(_once((2 * owners + edge) << 32 | rows, others))
+                yield None
+            yield self._wide(centres, found) if found else None
+
+    def arms_of(self, centres: Records) -> Iterator[tuple[Arm, Array, Listed]]:
+        """Every arm of these centres, at any time, with the place of its centre."""
+        keys = _keys(np.column_stack([centres["account"], centres["partner"]]), self.width.centre)
+        for arm in self.arms if len(centres) else ():
+            for accounts in self._runs(arm, centres["account"]):
+                for listed in self.listed(arm, accounts):
+                    own = _keys(listed.accounts[:, arm.centre], self.width.centre)
+                    owners = keys.searchsorted(own).clip(max=len(keys) - 1)
+                    kept = keys[owners] == own
+                    yield arm, owners[kept], Listed._make(each[kept] for each in listed)
+
+    def listed(self, arm: Arm, accounts: range) -> Iterator[Listed]:
+        """The arms that begin at these accounts, by account and time."""
+        for roots in roots_of(self.sweeps.rows, arm.route, accounts):
+            yield from Stretch(0, self.sweeps.rows, roots, 0, 0).blocks()
+
+    def _runs(self, arm: Arm, accounts: Array) -> Iterator[range]:
+        rows, view = self.sweeps.rows, int(arm.route.program.steps["first_view"][0])
+        offsets = rows.offsets[view * len(rows.vertices) :]
+        gaps = offsets[accounts[1:]] - offsets[accounts[:-1] + 1]
+        cuts = np.flatnonzero(gaps > (NEAR_ARMS if len(arm.edges) == 1 else NEAR_PATHS))
+        firsts, lasts = accounts[np.r_[0, cuts + 1]], accounts[np.r_[cuts, -1]]
+        return map(range, firsts.tolist(), (lasts + 1).tolist())
+
+    def _wide(self, centres: Records, found: list[tuple[Array, Array]]) -> Wide:
+        keys, others = _once(*map(np.concatenate, zip(*found, strict=True)))
+        ends = np.column_stack([centres["account"], centres["partner"]])
+        places = keys >> 33, keys >> 32 & 1, keys & 0xFFFFFFFF
+        return Wide(ends[:, : len(self.width.centre)], centres["width"].copy(), *places, others)
+
+
+def members(wide: Wide, arm: Arm) -> tuple[Array, Array]:
+    """The different accounts on one kind of arm, with the places of their centres."""
+    own = (wide.edges >= arm.edges.start) & (wide.edges < arm.edges.stop)
+    return distinct_pairs(wide.owners[own], wide.others[own])
+
+
+def _keys(ends: Array, centre: tuple[str, ...]) -> Array:
+    first = ends[:, 0].astype(np.int64)
+    return first if len(centre) == 1 else first << 32 | ends[:, 1]
+
+
+def _once(keys: Array, values: Array) -> tuple[Array, Array]:
+    keys, places = np.unique(keys, return_index=True)
+    return keys, values[places]

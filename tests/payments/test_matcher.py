@@ -1,0 +1,296 @@
+import os
+import random
+import threading
+
+import pytest
+
+from agis_core import InputError, count
+from agis_core.payments import searching, slices, symmetry, waits, widths
+from agis_core.payments.learning import with_branches, with_tilts
+from agis_core.payments.problem import bind
+from agis_core.payments.sampler import sampler_for
+from agis_core.payments.scouts import SHORTEST_SEARCH, Scout, for_the_rest
+from agis_core.payments.weights import Forest
+from agis_core.query.query import Query
+from agis_core.run import driver
+from tests import reference
+from tests.payments.cases import KEEPS, PAIRWISE, case, graph_of, sample
+from tests.reference import Rule, Shape
+
+CASES = int(os.environ.get("AGIS_TEST_CASES", "400"))
+
+
+@pytest.fixture(scope="module")
+def cases():
+    """Each with its true count. One whose order contradicts itself must have no match."""
+    kept = []
+    for each in map(case, range(CASES)):
+        try:
+            query = Query(each.pattern, 0, **each.options)
+            query.check_against(each.sample.graph)
+            kept.append((each, query, len(each.matches())))
+        except InputError as error:
+            assert "contradicts itself" in str(error) and not each.matches()
+    assert sum(true > 0 for *_, true in kept) > CASES / 3
+    return kept
+
+
+def test_a_search_finds_the_true_count(cases, monkeypatch):
+    for each, _, true in cases:
+        result = count(each.sample.graph, each.pattern, method="exact", **each.options)
+        assert (result.status, result.estimate) == ("exact", true), each[1:3]
+
+
+def test_shards_list_every_match_once(cases, monkeypatch):
+    monkeypatch.setattr(searching, "SMALL_SHARD", 300)
+    for each, query, true in cases:
+        if true <= 1000 and not query.terms.is_static:
+            options = each.options | {"examples": 1000, "method": "exact", "threads": 1}
+            result = count(each.sample.graph, each.pattern, **options)
+            assert result.estimate == len(result.examples) == true, each[1:3]
+
+
+def test_the_judge_alone_can_count_each_match_once(cases, monkeypatch):
+    monkeypatch.setattr(symmetry, "MOST_TRIES", 0)
+    for each, _, true in cases:
+        result = count(each.sample.graph, each.pattern, method="exact", **each.options)
+        assert result.estimate == true, each[1:3]
+
+
+def test_the_stored_waits_pass_over_no_match(cases, monkeypatch):
+    monkeypatch.setattr(waits, "MOST_PASSING", 1)
+    gated = 0
+    for each, query, true in cases:
+        result = count(each.sample.graph, each.pattern, method="exact", **each.options)
+        assert result.estimate == true, each[1:3]
+        templates = bind(each.sample.graph, query).templates.values()
+        gated += true > 0 and any(t.route.program.facts["longest_waits"] >= 0 for t in templates)
+    assert gated > CASES / 40
+
+
+def _bound_of(problem, graph):
+    forest = Forest(problem)
+    return sampler_for(problem, forest, forest.weigh(graph, 1), 1).bound
+
+
+@pytest.mark.parametrize(("draws", "hubs"), [(1, 0), (1, 1), (1, 3), (3, 0), (3, 2)])
+def test_samples_are_unbiased_and_those_for_a_listing_are_bounded(cases, draws, hubs):
+    for each, query, true in cases:
+        problem = bind(each.sample.graph, query)
+        forest = Forest(problem, is_bounded=draws == 1).minding_hubs(hubs)
+        sampler = sampler_for(problem, forest, forest.weigh(each.sample.graph, 1), draws)
+        sums = sampler.run(seed=1, stream=0, samples=6000).sums
+        assert draws > 1 or sums.largest <= sampler.bound * (1 + 1e-9), each[1:3]
+        most = sampler.bound if draws == 1 else _bound_of(problem, each.sample.graph)
+        # With no value above the bound, the variance is at most this.
+        deviation = min(sums.deviation, most) if sums.hits > 50 else (true * most) ** 0.5
+        assert abs(sums.mean - true) <= 5 * deviation / 6000**0.5 + 1e-6, each[1:3]
+
+
+def test_settled_lists_and_samples_of_the_rest_make_the_true_count(cases):
+    mixed = 0
+    for each, query, true in cases:
+        problem, graph = bind(each.sample.graph, query), each.sample.graph
+        forest = Forest(problem)
+        sampler = sampler_for(problem, forest, forest.weigh(graph, 1), 1)
+        if not (scouts := [Scout(problem.rows, part, threads=1) for part in sampler.parts]):
+            continue
+        for scout in scouts:
+            scout.extend(len(scout.unsettled) * SHORTEST_SEARCH)
+        rest = for_the_rest(sampler, scouts)
+        sums = rest.of_whole_count(rest.run(seed=1, stream=0, samples=6000).sums)
+        deviation = (max(true - rest.settled, 0) * rest.bound) ** 0.5  # at most
+        assert abs(sums.mean - true) <= 5 * deviation / 6000**0.5 + 1e-6, each[1:3]
+        mixed += 0 < rest.settled < true
+        for scout in scouts:
+            scout.extend(1e9)
+        assert for_the_rest(rest, scouts).settled == true, each[1:3]
+    assert mixed > CASES / 40
+
+
+def written(family, k):
+    numbers = range(k)
+    ins, outs = [(f"s{n}", "hub") for n in numbers], [("hub", f"t{n}") for n in numbers]
+    through = [("s", f"x{n}") for n in numbers] + [(f"x{n}", "t") for n in numbers]
+    arcs = {"fan-in": ins, "fan-out": outs, "gather-scatter": ins + outs}.get(family, through)
+    return [(*arc, True) for arc in arcs], Shape(arcs=arcs)
+
+
+@pytest.mark.parametrize("family", ["fan-in", "fan-out", "scatter-gather", "gather-scatter"])
+def test_an_open_width_counts_the_centres_of_the_closed_one(family, monkeypatch):
+    for name, value in {
+        "BLOCK": 7,
+        "MOST_PATHS": 9,
+        "MOST_PARTS": 8,
+        "PATHS_PER_SHARD": 20,
+    }.items():
+        monkeypatch.setattr(widths, name, value)
+    names, seen = ("s", "t") if family == "scatter-gather" else ("hub",), set()
+    for seed in range(CASES // 5):
+        rng = random.Random(seed)
+        payments, graph, _ = sample(8 * (seed % 5), size=44)
+        k = rng.choice([1, 2, 2, 2] if family == "gather-scatter" else [1, 2, 2, 3])
+        order = rng.choice([None, "flow", "flow", "written"])
+        rule = Rule(*written(family, k), rng.choice([None, 0, 2, 4, 6]), order, rng.random() < 0.4)
+        rule.at = {rng.choice(names): str(rng.randrange(6))} if rng.random() < 0.15 else {}
+        where = []
+        for field, table in (("keep", KEEPS), ("pairwise", PAIRWISE)):
+            if rng.random() < 0.25:
+                where.append(rng.choice(sorted(table)))
+                setattr(rule, field, table[where[-1]])
+        options = {name: getattr(rule, name) for name in ("within", "order", "ties", "at")}
+        result = count(graph, f"{family}-{k}+", where=where, examples=100, **options)
+        true = reference.centres(payments, rule, names)
+        assert result.estimate == len(true), (k, options, where)
+        assert {tuple(each.values()) for each in result.examples} == true
+        seen.add(len(true))
+    assert len(seen) > 3
+
+
+@pytest.mark.parametrize("order", [None, "flow"])
+def test_a_range_is_the_sum_of_its_rings_however_far_they_are_pruned(order):
+    payments = [
+        {"src": str(rng.randrange(40)), "dst": str(rng.randrange(40)), "time": time, "amount": 1}
+        for rng in [random.Random(5)]
+        for time in range(400 if order else 130)
+    ]
+
+    within = 180 if order else 90
+
+    def rings(path, times, longest):
+        for each in payments:
+            later = [*times, each["time"]]
+            follows = each["src"] == path[-1] and later[-1] > (times[-1] if order else times[0])
+            if follows and max(later) - min(later) <= within:
+                if each["dst"] == path[0]:
+                    yield len(path)
+                elif each["dst"] not in path and len(path) < longest:
+                    yield from rings([*path, each["dst"]], later, longest)
+
+    starts = [each for each in payments if each["src"] != each["dst"]]
+    true = sum(n >= 3 for p in starts for n in rings([p["src"], p["dst"]], [p["time"]], 9))
+    graph, options = graph_of(payments), {"order": order, "within": within}
+    assert count(graph, "ring-3..9", method="exact", **options).estimate == true > 50
+    sampled = count(graph, "ring-3..9", method="sample", seed=1, **options)
+    assert sampled.low <= true <= sampled.high
+
+
+@pytest.mark.parametrize("where", KEEPS)
+@pytest.mark.parametrize(
+    "pattern", ["triangle", "ring-3", "a->b->c !a->c", "a:mule-b-c", "a->b a->b"]
+)
+@pytest.mark.parametrize("most_pairs", [0, 1000], ids=["by the matcher", "as a shape"])
+def test_conditions_on_bare_columns_count_the_slice(pattern, where, most_pairs, monkeypatch):
+    monkeypatch.setattr(slices, "MOST_PAIRS", most_pairs)
+    monkeypatch.setattr(slices, "_KEPT", {})
+    payments, graph, _ = sample(3, size=60)
+    options = {"method": "exact", "examples": 1000, "top": 6}
+    expected = count(graph_of(payments, where=where), pattern, **options)
+    result = count(graph, pattern, where=where, **options)
+    assert (result.estimate, result.embeddings) == (expected.estimate, expected.embeddings) > (0, 0)
+    assert set(result.top) == set(expected.top)
+    named = [sorted(sorted(m.values()) for m in each.examples) for each in (result, expected)]
+    assert named[0] == named[1]
+
+
+@pytest.mark.parametrize("seed", [3, 7], ids=["directed", "undirected"])
+def test_a_slice_is_sampled_as_if_it_had_been_prepared(seed):
+    payments, graph, undirected = sample(seed, size=60)
+    where, options = "amount > 1.1", {"method": "sample", "seed": 1, "examples": 2}
+    expected = count(graph_of(payments, where=where, undirected=undirected), "4-cycle", **options)
+    result = count(graph, "4-cycle", where=where, **options)
+    assert (result.estimate, result.examples) == (expected.estimate, expected.examples)
+
+
+@pytest.mark.parametrize("method", ["auto", "sample", "exact"])
+def test_a_slice_may_lose_a_label_or_everything(method):
+    graph = sample(3, size=60).graph
+    for where in ("src in ('1', '2') and dst in ('1', '2', '4')", "amount > 5"):
+        assert count(graph, "a:shop-b-c", where=where, method=method).estimate == 0
+
+
+@pytest.fixture(scope="module")
+def busy():
+    """Lists long enough for leads and sifting: a hub, and pairs on a ring that pay often."""
+    rng = random.Random(3)
+    pairs = [(rng.randrange(14), rng.randrange(14)) for _ in range(70)]
+    pairs += [(0, rng.randrange(14)) for _ in range(50)] + [(0, 1), (1, 2), (2, 0), (1, 0)] * 12
+    pairs += [(rng.randrange(14), 0) for _ in range(25)]
+    payments = [
+        {"src": str(src), "dst": str(dst), "time": rng.randrange(60), "amount": 1}
+        for src, dst in pairs
+    ]
+    return payments, graph_of(payments)
+
+
+def laid(payments, edges, at=None, times=()):
+    """The ways to lay edges on payments in the written order, each on accounts of its own."""
+    if not edges:
+        yield at
+        return
+    for each in payments:
+        placed = dict(zip(edges[0], (each["src"], each["dst"]), strict=True)) | (at or {})
+        fits = (placed[edges[0][0]], placed[edges[0][1]]) == (each["src"], each["dst"])
+        is_later = not times or times[-1] < each["time"] <= times[0] + 45
+        if fits and is_later and len(set(placed.values())) == len(placed):
+            yield from laid(payments, edges[1:], placed, (*times, each["time"]))
+
+
+@pytest.mark.parametrize(
+    "edges",
+    ["ab bc ca", "ab ac bc", "ab cb ac", "ab ad cd cb", "ab bc cd da", "ab ba ab", "ab bc cd"],
+)
+def test_long_lists_are_searched_and_sampled_truly(busy, edges):
+    (payments, graph), edges = busy, edges.split()
+    pattern, options = " ".join(map("->".join, edges)), {"order": "written", "within": 45}
+    found = [tuple(at[name] for name in sorted(at)) for at in laid(payments, edges)]
+    assert count(graph, pattern, method="exact", **options).estimate == len(found) > 100
+    on_accounts = {
+        frozenset((ids[ord(u) - 97], ids[ord(v) - 97]) for u, v in edges) for ids in found
+    }
+    by_accounts = count(graph, pattern, method="exact", per="accounts", **options)
+    assert by_accounts.estimate == len(on_accounts)
+    problem = bind(graph, Query(pattern, 0, **options))
+    forest = Forest(problem, is_bounded=False)
+    for hubs, tilt in ((0, 1), (1, 1), (4, 1), (0, 2), (1, 0.5)):
+        own = forest.minding_hubs(hubs)
+        sampler = with_branches(sampler_for(problem, own, own.weigh(graph, 1), 8))
+        sampler.parts[0].weights.draws["tilt"][1:] = tilt
+        sums = sampler.run(1, 0, 100_000).sums
+        assert abs(sums.mean - len(found)) <= 4 * sums.deviation / 100_000**0.5 < 0.05 * len(found)
+
+
+def test_a_pilot_tilts_the_draws_of_a_path_towards_the_start_of_its_window():
+    rng = random.Random(4)
+    ends = [(str(rng.randrange(60)), str(rng.randrange(60))) for _ in range(20_000)]
+    graph = graph_of(
+        [{"src": a, "dst": b, "time": t, "amount": 1} for t, (a, b) in enumerate(ends)]
+    )
+    problem = bind(graph, Query("a->b->c->d->e->f", 0, order="flow", within=2000))
+    forest = Forest(problem, is_bounded=False)
+    even = sampler_for(problem, forest, forest.weigh(graph, 1), 1)
+    trial = even.run(1, 0, 5000)
+    sampler = with_tilts(even, trial.sums, [trial])
+    # The first of k times that are spread evenly cuts its range at odds of 1 to k.
+    assert sampler.parts[0].weights.draws["tilt"][1:4] == pytest.approx([4, 3, 2], rel=0.3)
+    tilted = sampler.run(1, 1, 5000).sums
+    assert tilted.deviation < trial.sums.deviation
+    assert tilted.mean == pytest.approx(trial.sums.mean, abs=4 * trial.sums.deviation / 5000**0.5)
+
+
+def test_a_pilot_learns_the_same_on_any_number_of_threads(busy):
+    options = {"order": "flow", "within": 45, "method": "sample", "epsilon": 0.004, "seed": 1}
+    one, three = (count(busy[1], "ring-5", threads=threads, **options) for threads in (1, 3))
+    assert (one.estimate, one.samples) == (three.estimate, three.samples)
+    assert one.low <= count(busy[1], "ring-5", **options | {"method": "exact"}).estimate <= one.high
+
+
+@pytest.mark.parametrize("status", ["timeout", "cancelled"])
+def test_planning_is_given_up_soon_after_a_stop(busy, status, monkeypatch):
+    """A trial of a search at an anchor is the whole search, and can take long."""
+    monkeypatch.setattr(driver, "GRACE_SECONDS", 0)
+    cancel = threading.Event()
+    cancel.set()
+    stop = {"timeout": 1e-9} if status == "timeout" else {"cancel": cancel}
+    result = driver.run(busy[1], Query("ring-3..8", 1, order="flow", at={"a": "0"}), **stop)
+    assert (result.status, result.estimate) == (status, None)
