@@ -20,6 +20,7 @@ test: .venv/installed-dev
 
 pin: .venv/installed-dev
 	$(BIN)/python -m tests.pinned
+	$(BIN)/python -m tests.pinned_payments
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
