@@ -74,11 +74,11 @@ def test_a_careless_server_on_a_socket_gets_warnings_and_a_newer_format_is_refus
 
 
 def test_the_documented_acl_is_what_is_probed_and_covers_every_script():
-    sources = [*(ROOT / "services").rglob("*.py"), *(ROOT / "workers").rglob("*.py")]
-    called = re.findall(r"redis\.call\('(\w+)'", "".join(path.read_text() for path in sources))
+    sources = "".join(path.read_text() for path in (ROOT / "workers").rglob("*.lua"))
+    called = re.findall(r"call\('(\w+)'", sources)
     probed = {f"+{line.split()[0]}" for line in COMMANDS}
     assert {word for word in LEAST_ACL if word[0] == "+"} == probed | {"+script|load"}
-    assert {f"+{command.lower()}" for command in called} <= probed
+    assert called and {f"+{command.lower()}" for command in called} <= probed
 
 
 def test_the_least_acl_will_do_whatever_the_url_and_celerys_variables_say(

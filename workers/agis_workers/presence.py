@@ -16,22 +16,12 @@ from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
 from agis_workers.shared.feed import MatchTask
 from agis_workers.shared.logs import EventLog
+from agis_workers.shared.lua import lua
 from agis_workers.shared.messages import Heartbeat, MalformedMessageError, Task
 
 log = EventLog(__name__)
 
 BEAT_SECONDS = 0.2
-
-# ARGV: the worker, its lease (ms), its heartbeat, then the jobs of its tasks.
-_BEAT = """
-redis.call('HSET', WORKERS, ARGV[1], ARGV[3])
-redis.call('ZADD', WORKER_LEASES, now + ARGV[2], ARGV[1])
-local ended = {}
-for i = 4, #ARGV do
-    if not redis.call('ZSCORE', LIVE, ARGV[i]) then table.insert(ended, ARGV[i]) end
-end
-return ended
-"""
 
 
 class Presence:
@@ -51,7 +41,7 @@ class Presence:
             tasks=[],
         )
         self._lease_ms = int(lease_seconds * 1000)
-        self._script = client.register_script(keys.script(_BEAT, when_full=True))
+        self._script = client.register_script(lua("workers/beat"))
         self._accepting = False
         self._running: dict[threading.Event, Task | MatchTask] = {}
         self._leaving = threading.Event()

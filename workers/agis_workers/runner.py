@@ -21,6 +21,7 @@ from agis_workers.shared.chores import TIDY_SECONDS, repeat
 from agis_workers.shared.connection import connect
 from agis_workers.shared.fairness import Priority
 from agis_workers.shared.logs import EventLog
+from agis_workers.shared.lua import lua
 from agis_workers.shared.messages import (
     LEAST_TASK_SECONDS,
     LEAST_TASK_WORK,
@@ -38,9 +39,6 @@ log = EventLog(__name__)
 
 DRAIN_SECONDS = 2.0
 
-# A script, so that jobs which were accepted can end even when Redis is full.
-_PUSH = "return redis.call('XADD', INBOX, '*', 'report', ARGV[1])"
-
 
 class Runner:
     """Everything that the threads of one worker process share."""
@@ -49,7 +47,7 @@ class Runner:
         client = self._redis = connect(settings.find_redis())
         cores = min(settings.threads, slots)
         self.presence = Presence(client, cores, slots, settings.lease_seconds)
-        self._push = client.register_script(keys.script(_PUSH, when_full=True))
+        self._push = client.register_script(lua("workers/report"))
         self._catalog, self._plans = Catalog(settings.data_dir), Plans(settings.tables)
         self.turns = Turns(cores)
         self.matching = Matching(client, self._catalog, self.presence, self.turns)

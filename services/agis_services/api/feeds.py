@@ -15,14 +15,15 @@ from agis_core.live.watch import checked_name
 from agis_services.api.live_schemas import FreshCountRequest, StandingRequest, WatchRequest
 from agis_services.api.producer import REREAD_SECONDS, Gone, Producer
 from agis_services.feeds import watches
-from agis_services.feeds.accepting import ACCEPT, ASK, BacklogError, Receipt, arguments
+from agis_services.feeds.accepting import BacklogError, Receipt, arguments
 from agis_services.feeds.reading import Readers, parse_json
-from agis_services.feeds.states import STATES, FeedState, read_states
+from agis_services.feeds.states import FeedState, read_states
 from agis_services.jobstore.intake import KeyReusedError
 from agis_services.jobstore.job import to_json
 from agis_workers.shared import keys
-from agis_workers.shared.feed import ALERTS_SUBJECT, place_of
+from agis_workers.shared.feed import place_of
 from agis_workers.shared.logs import EventLog
+from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
 
 Found = TypeVar("Found")
@@ -30,17 +31,6 @@ Found = TypeVar("Found")
 log = EventLog(__name__)
 
 MOST_PAYMENTS = 20_000  # in one request
-
-# ARGV: the name, how many there may be, and the standing count or nothing to delete it.
-_CHANGE_STANDING = """
-local before = redis.call('HGET', STANDING, ARGV[1])
-if not before and not ARGV[3] then return 'unknown' end
-if not before and redis.call('HLEN', STANDING) >= tonumber(ARGV[2]) then return 'full' end
-if ARGV[3] then redis.call('HSET', STANDING, ARGV[1], ARGV[3])
-else redis.call('HDEL', STANDING, ARGV[1]) end
-if before ~= ARGV[3] then redis.call('HDEL', STANDING_RUNS, ARGV[1]) end
-return before or ''
-"""
 
 
 class UnknownNameError(InputError):
@@ -59,9 +49,9 @@ class Feeds:
     def __init__(self, producer: Producer, settings: Settings) -> None:
         self._producer, self._settings, self._readers = producer, settings, Readers()
         self._redis, self._catalog = producer.intake.redis, producer.graphs.catalog
-        self._accept, self._ask = (self._script(body, False) for body in (ACCEPT, ASK))
-        self._states, self._change_watch, self._change_standing = (
-            self._script(body, True) for body in (STATES, watches.CHANGE, _CHANGE_STANDING)
+        self._accept, self._ask, self._states, self._change_watch, self._change_standing = (
+            self._redis.register_script(lua(f"feeds/{name}"))
+            for name in ("accept", "ask", "states", "change_watch", "change_standing")
         )
 
     async def accept(
@@ -134,7 +124,7 @@ class Feeds:
             return await self._redis.xrange(keys.ALERTS, f"({after}", "+", limit) or None
 
         after = after if "-" in after else f"{after}-0"
-        found = await self._wait(ALERTS_SUBJECT, read, seconds, gone) or []
+        found = await self._wait(keys.ALERTS_SUBJECT, read, seconds, gone) or []
         follows = found[0][1][b"follows"].decode() if found else after
         missed = (0, 0) < place_of(after) < place_of(follows)
         rest = {"cursor": found[-1][0].decode() if found else after, "missed": missed}
@@ -153,14 +143,14 @@ class Feeds:
         watch.check_against(opened)
         self._readers.get(line) or self._readers.make(line, opened)
         stored = watches.encoded(request.graph, watch.to_dict())
-        values: list[Any] = [secrets.token_hex(8), checked_name(name), stored]
+        values: list[Any] = [secrets.token_hex(8), watches.MOST_WATCHES, checked_name(name), stored]
         if await self._producer.intake.write_safely(self._change_watch, values) == b"full":
             raise InputError(f"There are {watches.MOST_WATCHES} watches already; remove one first.")
         log.info("watch set", watch=name, graph=request.graph)
         return {"name": name} | watches.decoded(stored.encode())
 
     async def delete_watch(self, name: str) -> dict[str, Any]:
-        values: list[Any] = [secrets.token_hex(8), name]
+        values: list[Any] = [secrets.token_hex(8), watches.MOST_WATCHES, name]
         before = await self._producer.intake.write_safely(self._change_watch, values)
         if before == b"unknown":
             raise UnknownNameError(
@@ -238,9 +228,6 @@ class Feeds:
     async def _all(self, key: str) -> list[dict[str, Any]]:
         found = sorted((await self._hash(key)).items())
         return [{"name": name} | watches.decoded(stored) for name, stored in found]
-
-    def _script(self, body: str, when_full: bool) -> Any:
-        return self._redis.register_script(keys.script(body, when_full=when_full))
 
 
 def _payments_in(body: bytes) -> list[Any]:

@@ -8,8 +8,9 @@ import redis
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from agis_services.feeds.states import STATES, FeedState, read_states
+from agis_services.feeds.states import FeedState, read_states
 from agis_workers.shared import keys
+from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
 
 _COUNTERS = {
@@ -30,7 +31,7 @@ _GAUGES: dict[str, tuple[Callable[[FeedState], float], str]] = {
 class FeedMetrics(Collector):
     def __init__(self, client: redis.Redis, settings: Settings, leads: Callable[[], bool]) -> None:
         self._redis, self._settings, self._leads = client, settings, leads
-        self._states = client.register_script(keys.script(STATES, when_full=True))
+        self._states = client.register_script(lua("feeds/states"))
 
     def collect(self) -> Iterator[Metric]:
         with suppress(redis.RedisError):

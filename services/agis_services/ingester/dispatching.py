@@ -24,6 +24,7 @@ from agis_workers.shared.feed import (
     tasks_at_once,
 )
 from agis_workers.shared.logs import EventLog
+from agis_workers.shared.lua import lua
 from agis_workers.shared.messages import Heartbeat, MalformedMessageError
 from agis_workers.shared.settings import Settings
 
@@ -33,21 +34,6 @@ TICK_SECONDS = 0.1
 PAYMENTS_A_TASK, ITEMS_A_TASK, MOST_WAITING = 2000, 64, 512
 RETRY_SECONDS = 0.25  # doubled with each failure, up to a lease
 STUBBORN = 3  # after so many failures, watches that have been deleted since are left out
-
-_SURVEY = """
-local heads, workers = {}, {}
-for _, graph in ipairs(redis.call('ZRANGE', FEEDS, 0, -1)) do
-    local head = redis.call('XRANGE', PENDING .. graph, '-', '+', 'COUNT', 1)[1]
-    table.insert(heads, {graph, head and head[1] or ''})
-end
-for _, name in ipairs(redis.call('ZRANGEBYSCORE', WORKER_LEASES, '(' .. now, '+inf')) do
-    table.insert(workers, redis.call('HGET', WORKERS, name) or '')
-end
-return {heads, workers}
-"""
-
-# A script, so that accepted payments get their alerts even when Redis is full.
-_SEND = "return redis.call('LPUSH', TASKS .. ARGV[1], ARGV[2])"
 
 
 @dataclass
@@ -71,9 +57,8 @@ class _Sent:
 class Dispatcher:
     def __init__(self, client: redis.Redis, catalog: Catalog, settings: Settings) -> None:
         self._redis, self._catalog, self._settings = client, catalog, settings
-        self._survey, self._send = (
-            client.register_script(keys.script(body, when_full=True)) for body in (_SURVEY, _SEND)
-        )
+        self._survey = client.register_script(lua("ingester/survey"))
+        self._send = client.register_script(lua("ingester/send"))
         self._publisher, self._envelopes = Publisher(client), Envelopes()
         self._feeds: dict[str, _Feed] = {}
         self._sent: dict[str, _Sent] = {}

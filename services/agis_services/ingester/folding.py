@@ -8,11 +8,11 @@ import redis
 
 from agis_core.catalog.catalog import Catalog
 from agis_core.catalog.lineage import Lineage
-from agis_services.feeds.states import STATES, FeedState, read_states
+from agis_services.feeds.states import FeedState, read_states
 from agis_services.supervisor.process import Process
-from agis_workers.shared import keys
 from agis_workers.shared.feed import place_of
 from agis_workers.shared.logs import EventLog
+from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
@@ -21,26 +21,14 @@ LOOK_SECONDS = 0.25
 BACKLOG_SHARE = 0.25  # so much of the limit is folded at once, whatever its age
 FOLD = (sys.executable, "-P", "-m", "agis_services.ingester.fold")
 
-# ARGV: the graph, the id after its last folded entry, and that entry's last sequence number.
-_TRIM = """
-redis.call('XTRIM', PAYMENTS .. ARGV[1], 'MINID', ARGV[2])
-local feed = FEED .. ARGV[1]
-local state = redis.call('HMGET', feed, 'accepted', 'matched', 'folded')
-for i, field in ipairs({'accepted', 'matched', 'folded'}) do
-    redis.call('HSET', feed, field, math.max(tonumber(state[i]) or 0, tonumber(ARGV[3])))
-end
-redis.call('HINCRBY', feed, 'folds', 1)
-"""
-
 
 class Folder:
     """A fold is a process of its own, which gives way to alerts and then frees all its memory."""
 
     def __init__(self, client: redis.Redis, catalog: Catalog, settings: Settings) -> None:
         self._catalog, self._settings = catalog, settings
-        self._states, self._trim = (
-            client.register_script(keys.script(body, when_full=True)) for body in (STATES, _TRIM)
-        )
+        self._states = client.register_script(lua("feeds/states"))
+        self._trim = client.register_script(lua("ingester/trim_folded"))
         self._fold: tuple[str, Process] | None = None
         self._failed: dict[str, float] = {}  # graphs, and when to try again
         self._derived: dict[str, tuple[int, int]] = {}  # by graph, as of which origin and edit

@@ -9,11 +9,12 @@ import redis
 from agis_core.catalog.catalog import Catalog, GraphLine
 from agis_core.catalog.lineage import START
 from agis_core.errors import AgisError
-from agis_services.feeds.accepting import TAKE, Receipt, arguments
+from agis_services.feeds.accepting import Receipt, arguments
 from agis_services.feeds.reading import Readers, parse_json
 from agis_workers.shared import keys
 from agis_workers.shared.feed import place_of
 from agis_workers.shared.logs import EventLog
+from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
@@ -26,8 +27,7 @@ MOST_KEPT = 4096  # characters of a bad entry
 class Incoming:
     def __init__(self, client: redis.Redis, catalog: Catalog, settings: Settings) -> None:
         self._redis, self._catalog, self._settings = client, catalog, settings
-        # It frees as much as it takes, so it may run when Redis is full.
-        self._take = client.register_script(keys.script(TAKE, when_full=True))
+        self._take = client.register_script(lua("feeds/take"))
         self._readers = Readers()
         self._paused: dict[str, float] = {}  # graphs that can take no more, and until when
 

@@ -23,23 +23,13 @@ from agis_services.listening import stop_on_signals
 from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
 from agis_workers.shared.logs import EventLog, start_logging
+from agis_workers.shared.lua import lua
 from agis_workers.shared.probe import check_server_if_up
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
 
 STANDBY_SECONDS = 0.25
-
-# ARGV: this process, and its lease (ms), which is 0 to give it up.
-_LEASE = """
-local holder = redis.call('GET', INGESTER)
-if holder and holder ~= ARGV[1] then return 0 end
-if ARGV[2] == '0' then return redis.call('DEL', INGESTER) end
-if redis.call('PTTL', INGESTER) < 0.8 * ARGV[2] then
-    redis.call('SET', INGESTER, ARGV[1], 'PX', ARGV[2])
-end
-return 1
-"""
 
 
 class Duty(Protocol):
@@ -61,7 +51,7 @@ def ingest(settings: Settings) -> None:
         Catalog(settings.data_dir),
         secrets.token_hex(8),
     )
-    lease = client.register_script(keys.script(_LEASE, when_full=True))
+    lease = client.register_script(lua("ingester/lease"))
     duties: list[Callable[[redis.Redis, Catalog, Settings], Duty]]
     duties = [Dispatcher, Incoming, Folder, Standing]
 

@@ -15,18 +15,12 @@ from agis_services.feeds.watches import decoded
 from agis_services.jobstore.intake import QueueFullError
 from agis_workers.shared import keys
 from agis_workers.shared.logs import EventLog
+from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
 
 LOOK_SECONDS = 0.5
-
-# ARGV: the name, the standing count as it was read, and its run.
-_NOTE = """
-if redis.call('HGET', STANDING, ARGV[1]) == ARGV[2] then
-    redis.call('HSET', STANDING_RUNS, ARGV[1], ARGV[3])
-end
-"""
 
 
 class Standing:
@@ -34,7 +28,7 @@ class Standing:
 
     def __init__(self, client: redis.Redis, catalog: Catalog, settings: Settings) -> None:
         self._redis, self._catalog = client, catalog
-        self._note = client.register_script(keys.script(_NOTE, when_full=True))
+        self._note = client.register_script(lua("ingester/note_run"))
         self._loop, self._producer = asyncio.Runner(), Producer(settings)
 
     def step(self) -> None:

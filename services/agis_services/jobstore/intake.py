@@ -12,70 +12,10 @@ from agis_services.addresses import NO_AGGREGATOR
 from agis_services.jobstore.job import JobSpec, to_json
 from agis_workers.shared import keys
 from agis_workers.shared.connection import connect_async
+from agis_workers.shared.lua import lua
 
 MOST_CONNECTIONS = 32
 REPLICA_SECONDS = 2.0
-
-# Storing a job and telling the aggregator of it are one step, so no crash can come between them.
-# A repeat writes too, or waiting for replicas would have nothing to wait for.
-# ARGV: the queue's limit, the request's digest, then five values for each job.
-_ACCEPT = """
-local limit, digest = tonumber(ARGV[1]), ARGV[2]
-local ids, fresh = {}, {}
-for i = 3, #ARGV, 5 do
-    local earlier = ARGV[i + 1] ~= '' and redis.call('GET', IDEMPOTENCY .. ARGV[i + 1])
-    if earlier and earlier:sub(1, #digest) ~= digest then return 'conflict' end
-    table.insert(ids, earlier and earlier:sub(#digest + 1) or ARGV[i])
-    if earlier then redis.call('SET', IDEMPOTENCY .. ARGV[i + 1], earlier, 'KEEPTTL')
-    else table.insert(fresh, i) end
-end
-if #fresh > 0 and redis.call('ZCARD', LIVE) + #fresh > limit then return 'full' end
-for _, i in ipairs(fresh) do
-    local id, key = ARGV[i], ARGV[i + 1]
-    redis.call('HSET', JOB .. id, 'graph_version', ARGV[i + 2], 'spec', ARGV[i + 3],
-        'view', ARGV[i + 4], 'idempotency', key)
-    if key ~= '' then redis.call('SET', IDEMPOTENCY .. key, digest .. id) end
-    redis.call('ZADD', LIVE, now, id)
-    redis.call('XADD', INBOX, '*', 'job', id)
-end
-return ids
-"""
-
-_READ = """
-local found = {}
-for _, id in ipairs(ARGV) do
-    local view = redis.call('HGET', JOB .. id, 'view')
-    if view then table.insert(found, {id, view, redis.call('ZSCORE', LIVE, id) and 0 or 1}) end
-end
-return {redis.call('EXISTS', LEADER), found}
-"""
-
-_CANCEL = """
-if redis.call('ZSCORE', LIVE, ARGV[1]) and redis.call('HSETNX', JOB .. ARGV[1], 'cancel', 1) == 1
-then redis.call('XADD', INBOX, '*', 'job', ARGV[1]) end
-"""
-
-# Unfinished jobs, then ended ones; each newest first. ARGV: how many to skip, how many to give.
-_LIST = """
-local skip, wanted, ids = tonumber(ARGV[1]), tonumber(ARGV[2]), {}
-for _, set in ipairs({LIVE, ENDED}) do
-    if #ids < wanted then
-        for _, id in ipairs(redis.call('ZRANGE', set, skip, skip + wanted - #ids - 1, 'REV')) do
-            table.insert(ids, id)
-        end
-    end
-    skip = math.max(0, skip - redis.call('ZCARD', set))
-end
-return ids
-"""
-
-_REFUSED = """
-for i = 1, #ARGV, 2 do redis.call('HINCRBY', REFUSALS, ARGV[i], ARGV[i + 1]) end
-"""
-
-_HEALTH = """
-return {redis.call('EXISTS', LEADER), redis.call('ZCOUNT', WORKER_LEASES, '(' .. now, '+inf')}
-"""
 
 
 class QueueFullError(AgisError):
@@ -116,10 +56,9 @@ class Intake:
         self.redis = connect_async(redis_url, MOST_CONNECTIONS)
         self._max_queue = max_queue
         self._replicas = replicas
-        self._accept = self.redis.register_script(keys.script(_ACCEPT, when_full=False))
-        self._read, self._cancel, self._list, self._refused, self._health = (
-            self.redis.register_script(keys.script(body, when_full=True))
-            for body in (_READ, _CANCEL, _LIST, _REFUSED, _HEALTH)
+        self._accept, self._read, self._cancel, self._list, self._refused, self._health = (
+            self.redis.register_script(lua(f"jobs/{name}"))
+            for name in ("accept", "read", "cancel", "list", "count_refusals", "health")
         )
 
     async def accept(

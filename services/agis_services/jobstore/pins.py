@@ -3,17 +3,9 @@
 import redis
 
 from agis_core.errors import InputError
-from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
+from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
-
-_PINNED = """
-local versions = {}
-for _, id in ipairs(redis.call('ZRANGE', LIVE, 0, -1)) do
-    table.insert(versions, redis.call('HGET', JOB .. id, 'graph_version') or '')
-end
-return versions
-"""
 
 
 def knows_a_redis(settings: Settings | None = None) -> bool:
@@ -30,7 +22,7 @@ def pinned_versions(settings: Settings | None = None) -> set[str] | None:
         return set()
     try:
         with connect(settings.find_redis()) as client:
-            versions = client.register_script(keys.script(_PINNED, when_full=True))()
+            versions = client.register_script(lua("jobs/pinned"))()
     except redis.RedisError:
         return None
     return {version.decode() for version in versions if version}

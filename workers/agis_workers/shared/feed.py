@@ -12,77 +12,15 @@ import redis
 
 from agis_core.errors import AgisError
 from agis_workers.shared import keys
+from agis_workers.shared.lua import lua
 from agis_workers.shared.messages import Message
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-FEED_FORMAT = 1
 ENTRIES_AT_ONCE = 32
 FEW_PAYMENTS = 32
 _ARROW_MARK = b"\xff\xff\xff\xff"
-ALERTS_SUBJECT = "alerts"  # of the update that wakes the readers of alerts
-
-# An outcome waits until every earlier item has its own, and is published only while its item is
-# pending. So alerts come in order and once, however often a task is run.
-# ARGV: the graph, the task, how many alerts to keep and how long (ms), the faults of its watches,
-# and then each item with its outcome.
-_PUBLISH = f"""
-local feed, pending, early = FEED .. ARGV[1], PENDING .. ARGV[1], EARLY .. ARGV[1]
-local outcomes, newest = {{}}, nil
-for i = 6, #ARGV, 2 do outcomes[ARGV[i]] = ARGV[i + 1] end
-
-local function publish(item, outcome)
-    local first, last, counts = '', '', {{}}
-    for _, alert in ipairs(outcome.alerts) do
-        newest = newest
-            or (redis.call('XREVRANGE', ALERTS, '+', '-', 'COUNT', 1)[1] or {{'0-0'}})[1]
-        newest = redis.call('XADD', ALERTS, '*', 'format', {FEED_FORMAT}, 'follows', newest,
-            'watch', alert[1], 'alert', alert[2])
-        first, last = first == '' and newest or first, newest
-        local field = (alert[3] and 'capped:' or 'exact:') .. alert[1]
-        counts[field] = (counts[field] or 0) + 1
-    end
-    for field, count in pairs(counts) do
-        if redis.call('HGET', WATCHES, field:match(':(.*)')) then
-            redis.call('HINCRBY', ALERT_COUNTS, field, count)
-        end
-    end
-    if item.question == '' then
-        local active = redis.call('HGET', feed, 'active')
-        if active and active ~= item.watches then redis.call('HDEL', feed, 'watches:' .. active) end
-        redis.call('HSET', feed, 'matched', item.sequence, 'matched_entry', item.entry,
-            'active', item.watches)
-        redis.call('HINCRBY', feed, 'repeats', outcome.repeats)
-    end
-    if redis.call('EXISTS', RECEIPT .. item.receipt) == 1 then
-        redis.call('HSET', RECEIPT .. item.receipt, 'alerts', #outcome.alerts, 'from', first,
-            'to', last, 'repeats', outcome.repeats, 'answer', outcome.answer)
-        redis.call('PUBLISH', UPDATES, item.receipt .. ' live ')
-    end
-end
-
-while true do
-    local head = redis.call('XRANGE', pending, '-', '+', 'COUNT', 1)[1]
-    local outcome = head and (outcomes[head[1]] or redis.call('HGET', early, head[1]))
-    if not outcome then break end
-    local item = {{}}
-    for i = 1, #head[2], 2 do item[head[2][i]] = head[2][i + 1] end
-    publish(item, cmsgpack.unpack(outcome))
-    redis.call('XDEL', pending, head[1])
-    redis.call('HDEL', early, head[1])
-end
-for id, outcome in pairs(outcomes) do
-    if #redis.call('XRANGE', pending, id, id) > 0 then redis.call('HSET', early, id, outcome) end
-end
-if newest then
-    redis.call('XTRIM', ALERTS, 'MAXLEN', '~', ARGV[3])
-    redis.call('XTRIM', ALERTS, 'MINID', '~', math.max(0, now - ARGV[4]))
-    redis.call('PUBLISH', UPDATES, '{ALERTS_SUBJECT} live ')
-end
-if ARGV[5] ~= '' then redis.call('HSET', feed, 'faults', ARGV[5]) end
-redis.call('XADD', MATCHED, 'MAXLEN', '~', 1000, '*', 'task', ARGV[2], 'items', (#ARGV - 5) / 2)
-"""
 
 
 class Item(NamedTuple):
@@ -138,7 +76,7 @@ class FeedEntry(NamedTuple):
 
 class Publisher:
     def __init__(self, client: redis.Redis) -> None:
-        self._script = client.register_script(keys.script(_PUBLISH, when_full=True))
+        self._script = client.register_script(lua("feeds/publish"))
 
     def publish(
         self, task: MatchTask, outcomes: Mapping[str, ItemOutcome], faults: str = ""
@@ -172,7 +110,7 @@ def entries_after(
     while to == "+" or place_of(after) < place_of(to):
         found: Any = client.xrange(keys.PAYMENTS + graph, f"({after}", to, ENTRIES_AT_ONCE)
         for entry_id, fields in found:
-            if int(fields[b"format"]) > FEED_FORMAT:
+            if int(fields[b"format"]) > keys.FEED_FORMAT:
                 raise AgisError(f"The payments of {graph} are in a newer format; upgrade AGIS.")
             after, block = entry_id.decode(), _unpacked(fields[b"block"])
             numbers = int(fields[b"origin"]), int(fields[b"first"])

@@ -1,6 +1,7 @@
 """The layout of our data in Redis. docs/redis.md describes each key."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of jobs
+FEED_FORMAT = 1  # of payments, watches and alerts
 
 FORMAT = "agis:format"
 JOB = "agis:job:"
@@ -32,22 +33,8 @@ STANDING = "agis:standing"
 STANDING_RUNS = "agis:standing-runs"
 INGESTER = "agis:ingester"
 UPDATES = "agis:updates"  # a channel, not a key
+ALERTS_SUBJECT = "alerts"  # of the update that wakes the readers of alerts
 
-_NAMES = {name: key for name, key in globals().items() if name.isupper() and isinstance(key, str)}
-EVERY_KEY = [key for key in _NAMES.values() if key != UPDATES]  # those that end in : are prefixes
-
-
-def script(body: str, *, when_full: bool) -> str:
-    """A Lua script that knows the keys above by name, and Redis's clock as `now` (ms).
-
-    A script runs whole or, if Redis is out of memory and `when_full` is false, not at all.
-    """
-    return "\n".join(
-        [
-            "#!lua flags=allow-oom" if when_full else "#!lua",
-            *(f"local {name} = '{key}'" for name, key in _NAMES.items() if name in body),
-            "local clock = redis.call('TIME')",
-            "local now = clock[1] * 1000 + math.floor(clock[2] / 1000)",
-            body,
-        ]
-    )
+CONSTANTS = {name: value for name, value in globals().items() if name.isupper()}
+# Those that end in : are prefixes.
+EVERY_KEY = [key for key in CONSTANTS.values() if str(key).startswith("agis:") and key != UPDATES]

@@ -9,6 +9,7 @@ from agis_core.errors import AgisError
 from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
 from agis_workers.shared.logs import EventLog
+from agis_workers.shared.lua import lua
 
 log = EventLog(__name__)
 
@@ -27,15 +28,6 @@ COMMANDS = (
     *("zscore KEY v", "hlen KEY", "xdel KEY 0", "xlen KEY"),
 )
 
-_REFUSED = """#!lua flags=no-writes,allow-stale
-local refused = {}
-for _, line in ipairs(ARGV) do
-    local words = {}
-    for word in line:gmatch('%S+') do table.insert(words, word) end
-    if not redis.acl_check_cmd(unpack(words)) then table.insert(refused, line) end
-end
-return refused
-"""
 
 _SEE = "docs/redis.md has the least ACL"
 _CLUSTER = "Redis is in cluster mode, which AGIS cannot use; give it one primary, or Sentinels."
@@ -113,7 +105,8 @@ def _check_rights(client: redis.Redis, replicas: int) -> None:
     each_key = [f"set {key}x v" if key.endswith(":") else f"set {key} v" for key in keys.EVERY_KEY]
     try:
         refused = [
-            line.decode() for line in client.register_script(_REFUSED)(args=lines + each_key)
+            line.decode()
+            for line in client.register_script(lua("check_rights"))(args=lines + each_key)
         ]
     except redis.ResponseError as error:
         if "Error compiling script" not in str(error):

@@ -1,0 +1,21 @@
+#!lua
+-- Accept a request's payments once, and return the sequence number of the first.
+--
+-- RECEIPT..key  hash: digest, first
+-- RECEIPTS      sorted set: receipts, by age
+--#include feeds/append
+local earlier = call('HMGET', RECEIPT .. receipt, 'digest', 'first')
+if earlier[1] then
+    if earlier[1] ~= digest then return 'conflict' end
+    -- A repeat writes too, or waiting for replicas would have nothing to wait for.
+    call('HSET', RECEIPT .. receipt, 'digest', digest)
+    return tonumber(earlier[2])
+end
+if not append() then return 'full' end
+call('HSET', RECEIPT .. receipt, 'digest', digest, 'first', accepted + 1)
+call('EXPIRE', RECEIPT .. receipt, keep_seconds)
+call('ZADD', RECEIPTS, now, receipt)
+for _ = 1, math.min(100, call('ZCARD', RECEIPTS) - keep_requests) do
+    call('DEL', RECEIPT .. call('ZPOPMIN', RECEIPTS)[1])
+end
+return accepted + 1

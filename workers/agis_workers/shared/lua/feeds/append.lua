@@ -1,0 +1,38 @@
+-- Begins each script that adds to a feed.
+--
+-- FEEDS            sorted set: the graphs that have feeds
+-- FEED..graph      hash: accepted, folded, payments, watches, used, last:ORIGIN
+-- PAYMENTS..graph  stream: format, follows, origin, first, block
+-- PENDING..graph   stream: the items that wait for their outcome
+--
+-- ARGV begins with what accepting.arguments gives.
+local graph, origin, edits, receipt, digest = unpack(ARGV, 1, 5)
+local streamed, folded_ms, count = tonumber(ARGV[6]), tonumber(ARGV[7]), tonumber(ARGV[8])
+local backlog, keep_requests, keep_seconds = tonumber(ARGV[9]), tonumber(ARGV[10]), ARGV[11]
+local payload, feed = ARGV[12], FEED .. graph
+local state = call('HMGET', feed, 'accepted', 'folded', 'watches', 'last:' .. origin)
+-- The catalog's word on what is folded outlives a Redis that is lost.
+local accepted = math.max(tonumber(state[1]) or 0, streamed)
+local unfolded = accepted - math.max(tonumber(state[2]) or 0, streamed)
+local watches, last = state[3] or '', state[4] or '0-0'
+
+local function enqueue(entry, question)
+    call('XADD', PENDING .. graph, '*', 'entry', entry, 'payments', count, 'origin', origin,
+        'edits', edits, 'watches', watches, 'question', question, 'receipt', receipt,
+        'sequence', accepted + count)
+    call('ZADD', FEEDS, 0, graph)
+end
+
+-- False if the backlog has no room for the payments.
+local function append()
+    if count == 0 then return true end
+    if unfolded > 0 and unfolded + count > backlog then return false end
+    local is_behind = now <= folded_ms and tonumber(last:match('%d+')) <= folded_ms
+    local entry = call('XADD', PAYMENTS .. graph,
+        is_behind and string.format('%.0f-*', folded_ms + 1) or '*', 'format', FEED_FORMAT,
+        'follows', last, 'origin', origin, 'first', accepted + 1, 'block', payload)
+    call('HSET', feed, 'accepted', accepted + count, 'last:' .. origin, entry, 'used', watches)
+    call('HINCRBY', feed, 'payments', count)
+    enqueue(entry, '')
+    return true
+end
