@@ -16,8 +16,8 @@ from unittest.mock import patch
 import pyarrow as pa
 
 import agis_core
-from agis_core.payments import scouts
-from agis_core.payments.sampler import TreeSampler
+from agis_core.payments.sampling import exact_stratum as scouts
+from agis_core.payments.sampling.sampler import TreeSampler
 from agis_core.run.batches import Batches
 
 TABLE = Path(__file__).with_name("pinned_payments.json")

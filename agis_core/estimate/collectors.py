@@ -13,8 +13,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agis_core.estimate.credits import Credits
 from agis_core.estimate.sums import Sums
+from agis_core.estimate.vertex_counts import VertexCounts
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
 from agis_core.query.pattern.symmetry import Relations, relations
@@ -29,13 +29,13 @@ class Needs(NamedTuple):
     """What collectors ask of the plan, the batches and the stopping rule."""
 
     matches: int = 0  # that each shard of a search lists
-    credits: bool = False  # each vertex's share of all the matches
+    vertex_counts: bool = False  # each vertex's share of all the matches
     least_hits: int = 1  # among the samples
 
     @property
     def listing(self) -> bool:
         """Whether single matches must be seen, and not only their number."""
-        return self.matches > 0 or self.credits
+        return self.matches > 0 or self.vertex_counts
 
 
 class Hits(NamedTuple):
@@ -49,7 +49,7 @@ class Listing(NamedTuple):
     """What one shard of a search kept, as Needs asked."""
 
     matches: Sequence[Sequence[int]]
-    credits: Credits
+    vertex_counts: VertexCounts
 
 
 class Basis(NamedTuple):
@@ -184,8 +184,8 @@ class PaymentExamples(Examples):
         return frozenset(enumerate(match))  # the matcher lays each match in one way only
 
     def _shown(self, graph: Graph, number: int, *match: int) -> dict[str, str]:
-        terms, payments = self.query.terms, payments_of(graph)
-        motif, width, schema = terms.motifs[number], terms.description.width, payments.schema
+        options, payments = self.query.options, payments_of(graph)
+        motif, width, schema = options.motifs[number], options.description.width, payments.schema
         names = width.centre if width else motif.shape.names
         shown = dict(zip(names, map(graph.id_of, match), strict=False))
         for edge, row in zip(
@@ -205,27 +205,29 @@ class Ranking(Collector):
 
     def __init__(self, query: Query) -> None:
         super().__init__(query)
-        self._sampled = self._searched = Credits()
+        self._sampled = self._searched = VertexCounts()
 
     @property
     def needs(self) -> Needs:
-        return Needs(credits=True, least_hits=RANKING_HITS)
+        return Needs(vertex_counts=True, least_hits=RANKING_HITS)
 
     def of_samples(self, hits: Hits) -> Any:
-        return Credits.of(hits.matches.ravel(), hits.values.repeat(hits.matches.shape[1])).pack()
+        return VertexCounts.of(
+            hits.matches.ravel(), hits.values.repeat(hits.matches.shape[1])
+        ).pack()
 
     def of_search(self, listing: Listing) -> Any:
-        return listing.credits.pack()
+        return listing.vertex_counts.pack()
 
     @staticmethod
     def check(value: Any) -> None:
-        Credits.unpack(value)
+        VertexCounts.unpack(value)
 
     def add(self, value: Any, *, searched: bool) -> None:
         if value and searched:
-            self._searched = self._searched.plus(Credits.unpack(value))
+            self._searched = self._searched.plus(VertexCounts.unpack(value))
         elif value:
-            self._sampled = self._sampled.plus(Credits.unpack(value))
+            self._sampled = self._sampled.plus(VertexCounts.unpack(value))
 
     def fields(self, graph: Graph, basis: Basis) -> dict[str, Any]:
         top, delta = self.query.top, self.query.delta
@@ -237,7 +239,7 @@ class Ranking(Collector):
         return [self._sampled.pack(), self._searched.pack()]
 
     def restore(self, snapshot: Any) -> None:
-        self._sampled, self._searched = map(Credits.unpack, snapshot)
+        self._sampled, self._searched = map(VertexCounts.unpack, snapshot)
 
 
 COLLECTORS: dict[str, type[Collector]] = {kind.name: kind for kind in (Examples, Ranking)}
@@ -245,7 +247,9 @@ COLLECTORS: dict[str, type[Collector]] = {kind.name: kind for kind in (Examples,
 
 def collectors_for(query: Query) -> list[Collector]:
     """None for a plain count."""
-    kinds = COLLECTORS if query.terms.counts_shapes else COLLECTORS | {"examples": PaymentExamples}
+    kinds = (
+        COLLECTORS if query.options.counts_shapes else COLLECTORS | {"examples": PaymentExamples}
+    )
     return [kind(query) for name, kind in kinds.items() if getattr(query, name)]
 
 

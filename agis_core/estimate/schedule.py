@@ -19,7 +19,7 @@ class Schedule(NamedTuple):
     search_batches: int
     automorphisms: int
     stage_start: int = 0  # the first batch of the sampler now in use
-    suspected: float = 0.0  # what one of its samples could be worth, were a block full of matches
+    worst_case: float = 0.0  # what one of its samples could be worth, were a block full of matches
 
 
 class Pace:

@@ -39,15 +39,15 @@ class StoppingRule:
         # The promise is relative to the true count, which may be as low as mean - margin.
         return margin / (mean - margin * self.guarded) if margin < mean else None
 
-    def is_met(self, sums: Sums, suspected: float = 0.0) -> bool:
-        """`suspected` is what one sample could be worth, were a dense block full of matches."""
+    def is_met(self, sums: Sums, worst_case: float = 0.0) -> bool:
+        """`worst_case` is what one sample could be worth, were a dense block full of matches."""
         error = self.error(sums)
         if error is None or error > self.epsilon or sums.hits < self.least_hits:
             return False
-        is_ruled_out = sums.samples >= self._samples_to_rule_out(sums, suspected)
+        is_ruled_out = sums.samples >= self._samples_to_rule_out(sums, worst_case)
         return is_ruled_out and sums.mean >= self.least_count
 
-    def samples_needed(self, sums: Sums = TYPICAL, suspected: float = 0.0) -> float:
+    def samples_needed(self, sums: Sums = TYPICAL, worst_case: float = 0.0) -> float:
         """How many samples like these would meet the rule: with no hits, no number would."""
         if not sums.hits or sums.mean < self.least_count:
             return math.inf
@@ -57,10 +57,10 @@ class StoppingRule:
         half = spread * spread / 2
         needed = half + math.sqrt(half * half + outlier * outlier)
         for_hits = self.least_hits * sums.samples / sums.hits
-        return max(needed, LEAST_SAMPLES, for_hits, self._samples_to_rule_out(sums, suspected))
+        return max(needed, LEAST_SAMPLES, for_hits, self._samples_to_rule_out(sums, worst_case))
 
-    def _samples_to_rule_out(self, sums: Sums, suspected: float) -> float:
+    def _samples_to_rule_out(self, sums: Sums, worst_case: float) -> float:
         """So many would hardly all miss a block that holds a share epsilon of the count."""
         return (
-            min(self.confidence.outlier * suspected / sums.mean, MOST_WARY_SAMPLES) / self.epsilon
+            min(self.confidence.outlier * worst_case / sums.mean, MOST_WARY_SAMPLES) / self.epsilon
         )

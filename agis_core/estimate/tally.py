@@ -31,8 +31,8 @@ class Tally:
         self._sums = self._stage_sums = Sums()
         self._sample_work = self._search_work = self._found = 0
         self._collectors = collectors_for(query)
-        # Credits are summed over all the samples, so they cannot rest on one stage's alone.
-        self._may_drop_stages = not needs_of(query).credits
+        # Counts by vertex sum all the samples, so they cannot rest on one stage's alone.
+        self._may_drop_stages = not needs_of(query).vertex_counts
 
     @property
     def samples(self) -> int:
@@ -56,9 +56,9 @@ class Tally:
         until_search = self._schedule.sample_batches - self.next_index
         if self.done or until_search <= 0:
             return 0 if self.done else self._schedule.search_batches + until_search
-        suspected = self._schedule.suspected
+        worst_case = self._schedule.worst_case
         missing = [
-            self._rule.samples_needed(sums, suspected) - sums.samples for sums in self._evidence()
+            self._rule.samples_needed(sums, worst_case) - sums.samples for sums in self._evidence()
         ]
         more = min(*missing, MOST_GROWTH * max(self.samples, LEAST_GROWN))
         more = more if self.samples else self._rule.samples_needed()
@@ -81,7 +81,7 @@ class Tally:
             known = self._so_far(graph) | {"status": unfinished}
             if unfinished in (Status.TIMEOUT, Status.CANCELLED):
                 known["reason"] = self._what_is_known()
-        if known.get("estimate") is not None and query.terms.counts_shapes:
+        if known.get("estimate") is not None and query.options.counts_shapes:
             known["embeddings"] = known["estimate"] * self._schedule.automorphisms
         known["notes"] = query.notes_on(graph) + known["notes"]
         return Result(
@@ -100,7 +100,7 @@ class Tally:
             order=query.order,
             ties=query.ties,
             where=list(query.where),
-            per=None if query.terms.description.width else query.terms.unit,
+            per=None if query.options.description.width else query.options.unit,
             missing_ok=query.missing_ok,
             examples_asked=query.examples,
             top_asked=query.top,
@@ -157,7 +157,7 @@ class Tally:
         self._sample_work += partial.work
         is_enough = all(collector.is_satisfied(self._sums) for collector in self._collectors)
         self.done = is_enough and any(
-            self._rule.is_met(sums, partial.schedule.suspected) for sums in self._evidence()
+            self._rule.is_met(sums, partial.schedule.worst_case) for sums in self._evidence()
         )
 
     def _add_search(self, partial: Partial) -> None:

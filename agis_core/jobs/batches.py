@@ -24,7 +24,7 @@ from agis_core.jobs.table_plans import Finding
 from agis_core.report.page import MOST_CASES
 from agis_core.scan.cases import Cases
 from agis_core.tables import writing
-from agis_core.tables.request import Pieces
+from agis_core.tables.request import Chunks
 
 WEIGHING_SECONDS = 0.25  # between two looks at the size of the job's files
 
@@ -68,17 +68,17 @@ class PhaseBatches:
         return self._folder / f"draft-{secrets.token_hex(8)}"
 
     def _write_part(self, number: int) -> Iterator[None]:
-        """Each piece is the number of its arrays and then those. A 0 ends the file."""
+        """Each chunk is the number of its arrays and then those. A 0 ends the file."""
         assert self._survey is not None
         with (draft := self._draft()).open("wb") as file:
-            for piece in self._survey.part(number) if self._survey.parts else ():
-                for array in [np.array(len(piece)), *piece] if piece else ():
+            for chunk in self._survey.part(number) if self._survey.parts else ():
+                for array in [np.array(len(chunk)), *chunk] if chunk else ():
                     np.save(file, array, allow_pickle=False)
                 yield
             np.save(file, 0)
         folders.publish(draft, self._part(number))
 
-    def _pieces(self, parts: int) -> Pieces:
+    def _pieces(self, parts: int) -> Chunks:
         for number in range(parts):
             if not self._part(number).exists():
                 raise AgisError(

@@ -11,16 +11,16 @@ from typing import IO, Any
 import pyarrow as pa
 
 from agis_core.errors import InputError
-from agis_core.estimate.cancellation import abandoning
+from agis_core.estimate.cancellation import cancellable
 from agis_core.estimate.result import Status
 from agis_core.graph.graph import Graph
 from agis_core.jobs.table_plans import Finding
 from agis_core.run.driver import Clock, checked_threads, checked_timeout, run
 from agis_core.tables import writing
-from agis_core.tables.request import Controls, Piece, Pieces, StoppedError, TablePlan, TableRequest
+from agis_core.tables.request import Chunk, Chunks, Controls, StoppedError, TablePlan, TableRequest
 
 POLL_SECONDS = 0.05
-MOST_WAITING = 64 << 20  # bytes of pieces whose turn has not come
+MOST_WAITING = 64 << 20  # bytes of chunks whose turn has not come
 MOST_HELD = 32 << 20  # and of those that are found before the size is estimated
 
 
@@ -66,7 +66,7 @@ def _running(
             raise InputError(refusal)
 
     check_in("Planning", None)
-    with abandoning(lambda: False, give_way=lambda: check_in("Planning", None)):
+    with cancellable(lambda: False, give_way=lambda: check_in("Planning", None)):
         finding = Finding(graph, inquiry)
     crew = _Crew(finding.survey, threads)
 
@@ -79,31 +79,31 @@ def _running(
             report()
             yield batch
 
-    with closing(crew.pieces(report)) as pieces:
+    with closing(crew.chunks(report)) as chunks:
         # Rare matches take as long to count as to list, so they are counted only if many turn up.
-        held, is_all = _held_back(pieces) if finding.survey.seems_small else ([], False)
+        held, is_all = _held_back(chunks) if finding.survey.seems_small else ([], False)
         if not is_all:
             refuse_too_many()
-        yield finding, watched(finding.batches(chain(held, pieces)))
+        yield finding, watched(finding.batches(chain(held, chunks)))
 
 
-def _held_back(pieces: Pieces) -> tuple[list[tuple[int, Piece]], bool]:
-    """The first pieces, and whether there are no others."""
+def _held_back(chunks: Chunks) -> tuple[list[tuple[int, Chunk]], bool]:
+    """The first chunks, and whether there are no others."""
     held, size = [], 0
-    for number, piece in pieces:
-        held.append((number, piece))
-        if (size := size + _size(piece)) > MOST_HELD:
+    for number, chunk in chunks:
+        held.append((number, chunk))
+        if (size := size + _size(chunk)) > MOST_HELD:
             return held, False
     return held, True
 
 
 class _Crew:
-    """Threads that run parts ahead of the reader, who gets their pieces in order."""
+    """Threads that run parts ahead of the reader, who gets their chunks in order."""
 
     def __init__(self, survey: TablePlan, threads: int) -> None:
         self._survey, self._threads = survey, min(threads, survey.parts)
         self._changed = threading.Condition()
-        self._waiting: list[deque[Piece | None]] = []  # by part; None ends it
+        self._waiting: list[deque[Chunk | None]] = []  # by part; None ends it
         self._reading = self._bytes = self._ended = 0
         self._is_over = False
         self._failure: BaseException | None = None
@@ -112,15 +112,15 @@ class _Crew:
     def share_done(self) -> float:
         return self._ended / self._survey.parts if self._survey.parts else 1.0
 
-    def pieces(self, poll: Callable[[], None]) -> Generator[tuple[int, Piece], None, None]:
+    def chunks(self, poll: Callable[[], None]) -> Generator[tuple[int, Chunk], None, None]:
         helpers = [threading.Thread(target=self._help, daemon=True) for _ in range(self._threads)]
         try:
             for helper in helpers:
                 helper.start()
             while self._reading < self._survey.parts:
                 poll()
-                if piece := self._take():
-                    yield self._reading, piece
+                if chunk := self._take():
+                    yield self._reading, chunk
         finally:
             with self._changed:
                 self._is_over = True
@@ -129,7 +129,7 @@ class _Crew:
             for helper in filter(threading.Thread.is_alive, helpers):
                 helper.join(max(deadline - time.monotonic(), 0))
 
-    def _take(self) -> Piece | None:
+    def _take(self) -> Chunk | None:
         def is_ready() -> bool:
             return self._reading < len(self._waiting) and bool(self._waiting[self._reading])
 
@@ -138,21 +138,21 @@ class _Crew:
                 raise self._failure
             if not self._changed.wait_for(is_ready, POLL_SECONDS):
                 return None
-            piece = self._waiting[self._reading].popleft()
-            self._bytes -= _size(piece)
-            self._reading += piece is None
+            chunk = self._waiting[self._reading].popleft()
+            self._bytes -= _size(chunk)
+            self._reading += chunk is None
             self._changed.notify_all()
-            return piece
+            return chunk
 
     def _help(self) -> None:
         try:
             while (number := self._claim()) is not None:
-                for piece in self._survey.part(number):
+                for chunk in self._survey.part(number):
                     if self._is_over:
                         return
-                    if piece:
+                    if chunk:
                         # A view would keep alive more than is counted.
-                        self._give(number, [a if a.base is None else a.copy() for a in piece])
+                        self._give(number, [a if a.base is None else a.copy() for a in chunk])
                 self._give(number, None)
         except BaseException as error:
             self._failure = error
@@ -164,18 +164,18 @@ class _Crew:
             self._waiting.append(deque())
             return len(self._waiting) - 1
 
-    def _give(self, number: int, piece: Piece | None) -> None:
+    def _give(self, number: int, chunk: Chunk | None) -> None:
         def has_room() -> bool:
             is_awaited = number == self._reading and not self._waiting[number]
             return self._is_over or is_awaited or self._bytes < MOST_WAITING
 
         with self._changed:
             self._changed.wait_for(has_room)
-            self._waiting[number].append(piece)
-            self._bytes += _size(piece)
-            self._ended += piece is None
+            self._waiting[number].append(chunk)
+            self._bytes += _size(chunk)
+            self._ended += chunk is None
             self._changed.notify_all()
 
 
-def _size(piece: Piece | None) -> int:
-    return sum(each.nbytes for each in piece or ())
+def _size(chunk: Chunk | None) -> int:
+    return sum(each.nbytes for each in chunk or ())

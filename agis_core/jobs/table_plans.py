@@ -1,4 +1,4 @@
-"""From an inquiry to its survey, and from a survey's pieces to a table that describes itself."""
+"""From an inquiry to its survey, and from a survey's chunks to a table that describes itself."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,7 +11,7 @@ from agis_core.scan.plan import Scan
 from agis_core.tables.features.plan import Features
 from agis_core.tables.matches import plan_matches
 from agis_core.tables.metadata import FORMAT
-from agis_core.tables.request import Pieces, TablePlan, TableRequest
+from agis_core.tables.request import Chunks, TablePlan, TableRequest
 
 PLANNERS: dict[str, Callable[[Graph, Any], TablePlan]] = {
     "matches": plan_matches,
@@ -26,8 +26,8 @@ class Finding:
         self.rows = 0
         self._inquiry, self._version = inquiry, graph.version
 
-    def batches(self, pieces: Pieces) -> Iterator[pa.RecordBatch | None]:
-        for batch in self.survey.table(pieces):
+    def batches(self, chunks: Chunks) -> Iterator[pa.RecordBatch | None]:
+        for batch in self.survey.table(chunks):
             self.rows += 0 if batch is None else len(batch)
             yield batch
 

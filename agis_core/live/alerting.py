@@ -74,7 +74,7 @@ def count_anchored(timeline: Timeline, watch: Watch, sequence: int) -> FreshCoun
 
 def _plan(timeline: Timeline, watch: Watch, *, reserves: bool) -> ShapeSearches | CentreSearches:
     watch.query.check_shape_against(timeline.graph)
-    kind = CentreSearches if watch.query.terms.description.width else ShapeSearches
+    kind = CentreSearches if watch.query.options.description.width else ShapeSearches
     return kind(timeline.view(reserves=reserves), watch)
 
 

@@ -13,8 +13,8 @@ from agis_core.kernels.payments.structs import LAST_ROW, NONE, PaymentRows, Reco
 from agis_core.kernels.payments.widths.sweeps import CENTRE, Paths, Sweep
 from agis_core.live.matching import MOST_LISTED, Count, Example, Rooted
 from agis_core.live.watch import Watch
-from agis_core.payments.program import LogicalPlan
-from agis_core.payments.scans import room_for
+from agis_core.payments.planning.plans import LogicalPlan
+from agis_core.payments.search.cursor import room_for
 from agis_core.query.bound_pattern import BoundPattern, bind_pattern
 
 MOST_ARMS = 1 << 20  # of one centre at once; a search that needs more says "at least"
@@ -26,16 +26,16 @@ class CentreSearches:
     """A centre is a match from the payment with which it first reaches the width, and for good."""
 
     def __init__(self, graph: Graph, watch: Watch) -> None:
-        terms, self._examples = watch.query.terms, watch.query.examples
-        assert terms.description.width is not None
-        self._width = width = terms.description.width
-        self._rules = rules = bind_pattern(graph, terms, terms.motifs[0])
-        arms = [bind_pattern(graph, terms, arm)._replace(by_accounts=False) for arm in width.arms]
-        self._gap = NONE if terms.order is None else int(not terms.ties)
-        self._needs_whole = terms.width_needs_search
+        options, self._examples = watch.query.options, watch.query.examples
+        assert options.description.width is not None
+        self._width = width = options.description.width
+        self._pattern = pattern = bind_pattern(graph, options, options.motifs[0])
+        arms = [bind_pattern(graph, options, arm)._replace(by_accounts=False) for arm in width.arms]
+        self._gap = NONE if options.order is None else int(not options.ties)
+        self._needs_whole = options.width_needs_search
         self._rooms: list[tuple[Room, Sweep]] = []  # one for each thread at work
         self._arms: list[Rooted] = []
-        if rules.is_impossible:
+        if pattern.is_impossible:
             return
         if len(width.centre) > 1:
             self._family, (path,) = kernels.SCATTER_GATHER, arms
@@ -45,8 +45,8 @@ class CentreSearches:
             self._family = kernels.FAN if len(arms) == 1 else kernels.GATHER_SCATTER
             self._arms = [Rooted.at(LogicalPlan(arm), 0, self._vertex(arm, 0)) for arm in arms]
             self._listers = [self._at_centre(arm, 0, 0) for arm in (arms[0], arms[-1])]
-        whole = LogicalPlan(self._standing_in(rules)._replace(by_accounts=True))
-        self._listers.append(Rooted(whole.route) if self._needs_whole else self._listers[0])
+        whole = LogicalPlan(self._standing_in(pattern)._replace(by_accounts=True))
+        self._listers.append(Rooted(whole.physical) if self._needs_whole else self._listers[0])
 
     def prepare(self) -> None:
         """Nothing is left to plan."""
@@ -67,7 +67,7 @@ class CentreSearches:
         """Whether the centre at which the query is anchored is one."""
         if not self._arms:
             return Count(0, False, [])
-        ends = [self._rules.anchors[self._vertex(self._rules, at)] for at in self._places]
+        ends = [self._pattern.anchors[self._vertex(self._pattern, at)] for at in self._places]
         question = CentreQuestion(ends[0], [*ends, NONE][1], NO_TIME, LATEST, LAST_ROW)
         out = self._room_for(1)
         with self._working(rows) as (width, sweep):
@@ -80,17 +80,17 @@ class CentreSearches:
     def _places(self) -> range:
         return range(len(self._width.centre))
 
-    def _vertex(self, rules: BoundPattern, place: int) -> int:
-        return rules.motif.shape.names.index(self._width.centre[place])
+    def _vertex(self, pattern: BoundPattern, place: int) -> int:
+        return pattern.motif.shape.names.index(self._width.centre[place])
 
-    def _standing_in(self, rules: BoundPattern) -> BoundPattern:
-        return rules._replace(anchors={self._vertex(rules, at): at for at in self._places})
+    def _standing_in(self, pattern: BoundPattern) -> BoundPattern:
+        return pattern._replace(anchors={self._vertex(pattern, at): at for at in self._places})
 
     def _at_centre(self, arm: BoundPattern, edge: int, place: int) -> Rooted:
         return Rooted.at(LogicalPlan(self._standing_in(arm)), edge, self._vertex(arm, place))
 
     def _room_for(self, centres: int) -> Made:
-        arms = room_for(self._listers[0].route.program, centres * MOST_SHOWN)
+        arms = room_for(self._listers[0].plan.program, centres * MOST_SHOWN)
         return Made(np.empty(centres, kernels.MADE), arms, min(self._examples, centres), MOST_SHOWN)
 
     @contextmanager
@@ -117,7 +117,7 @@ class CentreSearches:
             np.empty(MOST_ARMS, np.int32),
             np.empty((3, MOST_ARMS, 2), np.int64),
         )
-        can_be_undone = any(self._rules.motif.shape.no_arcs)
+        can_be_undone = any(self._pattern.motif.shape.no_arcs)
         room = Room(
             paths.items[:2],
             np.zeros(MOST_ARMS, np.int32),
@@ -127,7 +127,7 @@ class CentreSearches:
             np.zeros(1, kernels.PROGRESS),
         )
         inside, sizes = np.zeros((2, accounts), np.int32), np.zeros(3, np.int64)
-        limits = (self._width.least, self._rules.timing.window, self._gap, False)
+        limits = (self._width.least, self._pattern.timing.window, self._gap, False)
         return room, Sweep(*limits, inside, sizes, np.empty(2, CENTRE))
 
     def _take_examples(self, out: Made, room: Room) -> list[Example]:

@@ -7,8 +7,8 @@ from agis_core.graph.graph import Graph
 from agis_core.kernels.live.arrivals import ArrivalSearch, search_anchor, search_arrivals
 from agis_core.kernels.payments.structs import Listed, Matcher, PaymentRows, Records
 from agis_core.live.watch import Watch
-from agis_core.payments.program import LogicalPlan, PhysicalPlan
-from agis_core.payments.scans import new_matchers, room_for
+from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
+from agis_core.payments.search.cursor import new_matchers, room_for
 from agis_core.query.bound_pattern import bind_pattern
 from agis_core.query.pattern.motif import Motif
 
@@ -29,21 +29,21 @@ class Count(NamedTuple):
 
 
 class Rooted(NamedTuple):
-    """A route that has an arrival at its root."""
+    """A plan that has an arrival at its root."""
 
-    route: PhysicalPlan
+    plan: PhysicalPlan
     lead: int = 0
 
     @classmethod
-    def at(cls, template: LogicalPlan, edge: int, pivot: int | None = None) -> "Rooted":
-        lead = max(-row[edge] for row in template.rules.timing.most)
-        return cls(template.rooted(edge, pivot), lead)
+    def at(cls, logical: LogicalPlan, edge: int, pivot: int | None = None) -> "Rooted":
+        lead = max(-row[edge] for row in logical.pattern.timing.most)
+        return cls(logical.rooted(edge, pivot), lead)
 
     def search(self, rows: PaymentRows) -> tuple[ArrivalSearch, Matcher]:
         """With its judge."""
-        program = self.route.program
+        program = self.plan.program
         own = program._replace(steps=program.steps.copy())
-        matcher, judge = new_matchers(rows, self.route._replace(program=own))
+        matcher, judge = new_matchers(rows, self.plan._replace(program=own))
         return ArrivalSearch(matcher, program.steps, self.lead), judge
 
 
@@ -54,19 +54,19 @@ class ShapeSearches:
     """
 
     def __init__(self, graph: Graph, watch: Watch) -> None:
-        terms, self._examples = watch.query.terms, watch.query.examples
-        rules = [bind_pattern(graph, terms, motif) for motif in terms.motifs]
-        self._templates = [LogicalPlan(each) for each in rules if not each.is_impossible]
-        self._routes: list[tuple[Motif, Rooted]] | None = None
+        options, self._examples = watch.query.options, watch.query.examples
+        pattern = [bind_pattern(graph, options, motif) for motif in options.motifs]
+        self._plans = [LogicalPlan(each) for each in pattern if not each.is_impossible]
+        self._rooted: list[tuple[Motif, Rooted]] | None = None
 
     def prepare(self) -> list[tuple[Motif, Rooted]]:
-        if self._routes is None:
-            self._routes = [
-                (template.rules.motif, Rooted.at(template, edge))
-                for template in self._templates
-                for edge in range(len(template.rules.motif.edges))
+        if self._rooted is None:
+            self._rooted = [
+                (logical.pattern.motif, Rooted.at(logical, edge))
+                for logical in self._plans
+                for edge in range(len(logical.pattern.motif.edges))
             ]
-        return self._routes
+        return self._rooted
 
     def match(self, rows: PaymentRows, arrivals: Records) -> Iterator[Example]:
         """Fills in the records of ARRIVAL."""
@@ -76,7 +76,7 @@ class ShapeSearches:
                 continue
             (search, judge), done = rooted.search(rows), 0
             state = search.matcher.state[0]
-            room = room_for(rooted.route.program, min(self._examples * len(arrivals), MOST_LISTED))
+            room = room_for(rooted.plan.program, min(self._examples * len(arrivals), MOST_LISTED))
             while done < len(arrivals):
                 state["listed"] = 0
                 done += search_arrivals(search, judge, arrivals[done:], room, self._examples)
@@ -85,12 +85,12 @@ class ShapeSearches:
     def count(self, rows: PaymentRows, work: int) -> Count:
         """All the matches of an anchored query."""
         matches, examples = 0, list[Example]()
-        for template in self._templates:
-            search, judge = Rooted(template.route).search(rows)
-            room = room_for(template.route.program, self._examples - len(examples))
+        for logical in self._plans:
+            search, judge = Rooted(logical.physical).search(rows)
+            room = room_for(logical.physical.program, self._examples - len(examples))
             matches += search_anchor(search, judge, room, work)
             state = search.matcher.state[0]
-            examples += _examples(template.rules.motif, room, state["listed"])
+            examples += _examples(logical.pattern.motif, room, state["listed"])
             work -= int(state["work"])
         return Count(matches, work <= 0, examples)
 

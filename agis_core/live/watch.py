@@ -45,12 +45,12 @@ class Watch:
 
     def check_against(self, graph: Graph) -> None:
         self.query.check_shape_against(graph)
-        for motif in self.query.terms.motifs:
-            bind_pattern(graph, self.query.terms, motif)
+        for motif in self.query.options.motifs:
+            bind_pattern(graph, self.query.options, motif)
 
     def require_anchors(self) -> None:
         """For a count of all its matches, which is quick only near an account."""
-        width = self.query.terms.description.width
+        width = self.query.options.description.width
         if not self.query.at or (width and {*width.centre} - self.query.at.keys()):
             needed = " and ".join(width.centre) if width else "a vertex"
             raise InputError(f"A fresh count needs an anchor; put {needed} at an id with --at.")

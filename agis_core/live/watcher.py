@@ -59,9 +59,9 @@ class Watcher:
         """
         from agis_core.live.alerting import BoundWatch
 
-        terms = {"within": within, "order": order, "ties": ties, "where": where, "per": per}
+        options = {"within": within, "order": order, "ties": ties, "where": where, "per": per}
         limits = {"induced": induced, "at": at, "examples": examples, "max_work": max_work}
-        watch = Watch.of({"pattern": pattern_text(pattern)} | terms | limits)
+        watch = Watch.of({"pattern": pattern_text(pattern)} | options | limits)
         self._watches[checked_name(name)] = BoundWatch(self._timeline, watch)
 
     def unwatch(self, name: str) -> None:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from agis_core.graph.graph import Graph
 from agis_core.kernels.payments.structs import ACCEPT, NO_RIVALS
-from agis_core.payments.program import LogicalPlan
-from agis_core.payments.sampler import TreeSampler
+from agis_core.payments.planning.plans import LogicalPlan
+from agis_core.payments.sampling.sampler import TreeSampler
 from agis_core.payments.strategy import plan_stages
 from agis_core.query.bound_pattern import bind_order, bind_pattern
 from agis_core.query.conditions.predicates import owners_of
@@ -30,9 +30,9 @@ class EdgeExplanation(NamedTuple):
 
 def explain(query: Query, graph: Graph | None = None) -> EdgeExplanation:
     """With no graph, conditions are bound to no columns, and so are shown at no step."""
-    terms, motif = query.terms, query.terms.motifs[-1]
-    conditions = list(_conditions(terms, motif))
-    if width := terms.description.width:
+    options, motif = query.options, query.options.motifs[-1]
+    conditions = list(_conditions(options, motif))
+    if width := options.description.width:
         strategy = f"Slide a window over each centre's payments, and look for {width.least:,} arms."
         why = "each account in the window counts once"
         steps = [
@@ -42,40 +42,42 @@ def explain(query: Query, graph: Graph | None = None) -> EdgeExplanation:
         ]
         return EdgeExplanation(strategy, conditions, steps)
     if graph is None:
-        rules, samples = bind_order(terms, motif), query.method == "sample"
+        pattern, samples = bind_order(options, motif), query.method == "sample"
         strategy = "Search like this, unless a probe of the graph finds sampling cheaper."
     else:
-        rules = bind_pattern(graph, terms, motif)
+        pattern = bind_pattern(graph, options, motif)
         samples = isinstance(next(plan_stages(graph, query)).plan, TreeSampler)
         strategy = "Search exactly."
     if samples:
         strategy = "Weigh every payment, and sample until the error bound is reached."
     elif query.method == "exact":
         strategy = "Search exactly."
-    if rules.is_impossible:
+    if pattern.is_impossible:
         return EdgeExplanation("No payments can meet these conditions.", conditions, [])
-    template = LogicalPlan(rules)
-    if len(terms.motifs) > 1:
-        strategy += f" These are the steps of the largest of {len(terms.motifs)} sizes."
-    if template.uniqueness.rivals != NO_RIVALS:
+    logical = LogicalPlan(pattern)
+    if len(options.motifs) > 1:
+        strategy += f" These are the steps of the largest of {len(options.motifs)} sizes."
+    if logical.uniqueness.rivals != NO_RIVALS:
         strategy += " A match that fits in several ways counts at its earliest."
-    may_count = graph is not None or not (terms.conditions or any(motif.shape.labels))
-    steps = [_step(template, level, samples, may_count) for level in range(len(motif.edges))]
+    may_count = graph is not None or not (options.conditions or any(motif.shape.labels))
+    steps = [_step(logical, level, samples, may_count) for level in range(len(motif.edges))]
     return EdgeExplanation(strategy, conditions, steps)
 
 
-def _conditions(terms: MatchOptions, motif: Motif) -> Iterator[str]:
-    if terms.within is not None:
-        yield f"last time - first time <= {terms.within}"
-    if terms.order and terms.description.width:
+def _conditions(options: MatchOptions, motif: Motif) -> Iterator[str]:
+    if options.within is not None:
+        yield f"last time - first time <= {options.within}"
+    if options.order and options.description.width:
         yield (
-            "payments in come before payments out" if terms.order == "flow" else "in written order"
+            "payments in come before payments out"
+            if options.order == "flow"
+            else "in written order"
         )
-    elif pairs := motif.ordered_pairs(terms.order):
-        names, sign = [edge.name for edge in motif.edges], "<=" if terms.ties else "<"
+    elif pairs := motif.ordered_pairs(options.order):
+        names, sign = [edge.name for edge in motif.edges], "<=" if options.ties else "<"
         yield " and ".join(f"{names[p]}.time {sign} {names[q]}.time" for p, q in pairs)
     yield from (f"{edge.name}: {text}" for edge in motif.edges for text in edge.conditions)
-    yield from terms.conditions
+    yield from options.conditions
 
 
 def _written(motif: Motif, edge: int) -> str:
@@ -83,24 +85,24 @@ def _written(motif: Motif, edge: int) -> str:
     return ("->" if directed else "-").join(motif.shape.names[end] for end in (source, target))
 
 
-def _step(template: LogicalPlan, level: int, samples: bool, may_count: bool) -> EdgeStep:
-    program, motif = template.route.program, template.rules.motif
+def _step(logical: LogicalPlan, level: int, samples: bool, may_count: bool) -> EdgeStep:
+    program, motif = logical.physical.program, logical.pattern.motif
     step, is_last = program.steps[level], level == len(program.steps) - 1
     how = "weighted" if samples else "searched"
     if is_last and level and may_count and program.facts[0]["counts_last"]:
         how = "counted"
     edge = int(step["edge"])
-    why = "; ".join(_reasons(template, level, step))
+    why = "; ".join(_reasons(logical, level, step))
     return EdgeStep(motif.edges[edge].name, _written(motif, edge), how, why)
 
 
-def _reasons(template: LogicalPlan, level: int, step: Any) -> Iterator[str]:
-    program, rules = template.route.program, template.rules
-    names = [rules.motif.shape.names[vertex] for vertex in program.vertices]
+def _reasons(logical: LogicalPlan, level: int, step: Any) -> Iterator[str]:
+    program, pattern = logical.physical.program, logical.pattern
+    names = [pattern.motif.shape.names[vertex] for vertex in program.vertices]
     pivot, far = names[step["pivot"]], names[step["far"]]
     if not step["opens"]:
         yield f"among the payments between {pivot} and {far}"
-    elif level or program.vertices[0] in rules.anchors:
+    elif level or program.vertices[0] in pattern.anchors:
         yield f"among {pivot}'s payments"
     else:
         yield "among all payments"
@@ -108,9 +110,13 @@ def _reasons(template: LogicalPlan, level: int, step: Any) -> Iterator[str]:
         yield f"only if {far} can still reach {names[program.facts[0]['home']]} in time"
     if step["test"] != ACCEPT:
         edges = {int(edge) for edge in program.steps["edge"][: level + 1]}
-        own = (owners for test in rules.tests if step["edge"] in (owners := owners_of(test)[0]))
+        own = (
+            owners
+            for predicate in pattern.predicates
+            if step["edge"] in (owners := owners_of(predicate)[0])
+        )
         others = sorted({edge for owners in own if owners <= edges for edge in owners})
-        named = ", ".join(rules.motif.edges[edge].name for edge in others)
+        named = ", ".join(pattern.motif.edges[edge].name for edge in others)
         yield f"checks the conditions on {named or 'its accounts'}"
     if step["end_ban"] > step["first_ban"]:
         yield "checks forbidden edges"

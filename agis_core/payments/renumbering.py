@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.estimate.collectors import Collector, Hits, Listing
-from agis_core.estimate.credits import Credits
+from agis_core.estimate.vertex_counts import VertexCounts
 
 
 class Renumbering:
@@ -22,6 +22,8 @@ class Renumbering:
 
     def of_search(self, listing: Listing) -> Any:
         matches = [self._originals[list(match)].tolist() for match in listing.matches]
-        rows = listing.credits.rows.copy()
+        rows = listing.vertex_counts.rows.copy()
         rows["vertex"] = self._originals[rows["vertex"]]
-        return self._collector.of_search(Listing(matches, Credits(rows[rows["vertex"].argsort()])))
+        return self._collector.of_search(
+            Listing(matches, VertexCounts(rows[rows["vertex"].argsort()]))
+        )

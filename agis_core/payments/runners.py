@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from agis_core.estimate.batch import Request
 from agis_core.estimate.collectors import SPARE_EXAMPLES, Listing, needs_of
-from agis_core.estimate.credits import Credits
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.pausing import Paused, ShouldStop, run_or_pause
 from agis_core.estimate.schedule import BATCH_WORK, Pace
+from agis_core.estimate.vertex_counts import VertexCounts
 from agis_core.kernels.payments.structs import NONE, PaymentRows
-from agis_core.payments.sampler import TreeSampler
-from agis_core.payments.searching import EdgeSearch
-from agis_core.payments.widths import Sweeps
+from agis_core.payments.sampling.sampler import TreeSampler
+from agis_core.payments.search.shards import EdgeSearch
+from agis_core.payments.widths.sweeps import Sweeps
 from agis_core.query.query import Query
 
 BLOCK = 1 << 15
@@ -30,7 +30,7 @@ def run_sampler(sampler: TreeSampler, request: Request) -> Partial:
         kept = _Kept(sampler.rows, query, SPARE_EXAMPLES)
         for motif, listed, values in hits:
             kept.add(motif, listed.accounts, listed.rows, values)
-        # The credits are weighed already, so these are passed on as a search's would be.
+        # The vertex_counts are weighed already, so these are passed on as a search's would be.
         collected = {each.name: each.of_search(kept.listing()) for each in collectors}
     return Partial(index, schedule, work, *sampler.of_whole_count(sums), collected=collected)
 
@@ -40,16 +40,16 @@ def run_search(search: EdgeSearch, request: Request) -> Partial | Paused | None:
 
     def pieces(shard: int) -> Iterator[None]:
         kept.found = search.found
-        for motif, scan in search.scans(shard):
-            while not scan.is_finished:
+        for motif, cursor in search.cursors(shard):
+            while not cursor.is_finished:
                 if kept.room:
-                    listed = scan.list(BATCH_WORK, kept.room)
+                    listed = cursor.list(BATCH_WORK, kept.room)
                     kept.add(motif, listed.accounts, listed.rows)
                 else:
-                    scan.count(BATCH_WORK)
-                if not scan.is_finished:
+                    cursor.count(BATCH_WORK)
+                if not cursor.is_finished:
                     yield
-            kept.found, kept.work = kept.found + scan.found, kept.work + scan.work
+            kept.found, kept.work = kept.found + cursor.found, kept.work + cursor.work
 
     number = request.index - request.schedule.sample_batches
     return _run_shard(pieces(number), kept, request) if number < search.shards else None
@@ -92,15 +92,15 @@ class _Kept:
 
     def __init__(self, rows: PaymentRows, query: Query, spare: int = 1) -> None:
         self.found = self.work = 0
-        self._vertices, self._only_vertices = rows.vertices, query.terms.counts_shapes
+        self._vertices, self._only_vertices = rows.vertices, query.options.counts_shapes
         self._needs = needs_of(query)._replace(matches=spare * query.examples)
         self._matches: list[list[int]] = []
-        self._credits = Credits()
+        self._vertex_counts = VertexCounts()
 
     @property
     def room(self) -> int:
         """How many more matches it wants to see at once."""
-        return BLOCK if self._needs.credits else self._needs.matches - len(self._matches)
+        return BLOCK if self._needs.vertex_counts else self._needs.matches - len(self._matches)
 
     def add(
         self,
@@ -112,9 +112,9 @@ class _Kept:
         vertices, wanted = self._vertices[accounts], self._needs.matches - len(self._matches)
         for named, paid in zip(vertices[:wanted].tolist(), rows[:wanted].tolist(), strict=True):
             self._matches.append(named if self._only_vertices else [motif, *named, *paid])
-        if self._needs.credits and len(vertices):
+        if self._needs.vertex_counts and len(vertices):
             each = np.ones(vertices.size) if values is None else values.repeat(vertices.shape[1])
-            self._credits = self._credits.plus(Credits.of(vertices.ravel(), each))
+            self._vertex_counts = self._vertex_counts.plus(VertexCounts.of(vertices.ravel(), each))
 
     def listing(self) -> Listing:
-        return Listing(self._matches, self._credits)
+        return Listing(self._matches, self._vertex_counts)

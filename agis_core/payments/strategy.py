@@ -11,12 +11,12 @@ from agis_core.estimate.policy import GROWTH, PATIENCE, head_start
 from agis_core.estimate.schedule import UNLIMITED, Pace, Schedule
 from agis_core.estimate.stage import Stage
 from agis_core.graph.graph import Graph
-from agis_core.payments.pilot import TreePilot
-from agis_core.payments.problem import PaymentProblem, bind
-from agis_core.payments.sampler import sampler_for
-from agis_core.payments.searching import EdgeSearch, TrialSearch
-from agis_core.payments.weights import Forest
-from agis_core.payments.widths import plan_widths
+from agis_core.payments.planning.binding import PaymentProblem, bind
+from agis_core.payments.sampling.pilot import TreePilot
+from agis_core.payments.sampling.sampler import sampler_for
+from agis_core.payments.sampling.weights import Forest
+from agis_core.payments.search.shards import EdgeSearch, TrialSearch
+from agis_core.payments.widths.sweeps import plan_widths
 from agis_core.query.pattern.symmetry import Symmetry
 from agis_core.query.query import Query
 
@@ -29,7 +29,7 @@ WORTH_FINER = 8  # times the cost of finer weights, that sampling must be expect
 
 
 def plan_stages(graph: Graph, query: Query, threads: int = 1) -> Iterator[Stage]:
-    renamings = _automorphisms(query) if query.terms.counts_shapes else 1
+    renamings = _automorphisms(query) if query.options.counts_shapes else 1
     for stage in _stages(graph, query, threads):
         yield stage._replace(schedule=stage.schedule._replace(automorphisms=renamings))
 
@@ -41,7 +41,7 @@ def _automorphisms(query: Query) -> int:
 
 
 def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
-    if query.terms.description.width:
+    if query.options.description.width:
         sweeps = plan_widths(graph, query)
         yield Stage(sweeps, Schedule(0, len(sweeps.shards), 1), UNLIMITED, sweeps.work)
         return
@@ -50,11 +50,7 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
 
     # 1. Search at once if that beats weighing the payments.
     least = LEAST_SAMPLING + LEAST_WEIGHING * len(problem.rows.entries) // 3
-    if (
-        query.method == "exact"
-        or not problem.templates
-        or (may_search and probe.ends_within(least))
-    ):
+    if query.method == "exact" or not problem.plans or (may_search and probe.ends_within(least)):
         probe.ends_within(GLANCE)
         yield _search_stage(probe.search())
         return
@@ -92,7 +88,7 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
         hoped = PATIENCE * expected if pilot.is_trusted else 8 * pilot.work
         spent = max(hoped, GROWTH * spent, LEAST_SAMPLING)
         end = next_batch + pace.batches_for(spent, next_batch, pilot.sample_work)
-        schedule = Schedule(UNLIMITED, 0, 1, next_batch, pilot.sampler.suspected)
+        schedule = Schedule(UNLIMITED, 0, 1, next_batch, pilot.sampler.worst_case)
         yield Stage(pilot.sampler, schedule, end, expected)
         next_batch = end
     if not pilot:
@@ -104,14 +100,14 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
     ahead = head_start(search.work, pilot.is_trusted)
     end = next_batch + pace.batches_for(ahead, next_batch, pilot.sample_work)
     if end > next_batch:
-        schedule = Schedule(end, search.shards, 1, next_batch, pilot.sampler.suspected)
+        schedule = Schedule(end, search.shards, 1, next_batch, pilot.sampler.worst_case)
         yield Stage(pilot.sampler, schedule, end, search.work)
     yield _search_stage(search, end)
 
 
 def _refinements(problem: PaymentProblem, forest: Forest) -> Iterator[Forest]:
     """None unless a path is long enough to go round a triangle and on."""
-    if any(each.rules.motif.shape.size > 3 for each in problem.templates.values()):
+    if any(each.pattern.motif.shape.size > 3 for each in problem.plans.values()):
         yield from map(forest.minding_hubs, HUBS)
 
 

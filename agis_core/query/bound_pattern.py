@@ -20,7 +20,7 @@ from agis_core.query.conditions.predicates import (
     Kind,
     Predicate,
     Term,
-    check_of,
+    comparison_of,
     distinct,
     owners_of,
     renamed,
@@ -35,53 +35,55 @@ class BoundPattern(NamedTuple):
     motif: Motif
     anchors: dict[int, int]  # from vertex to account
     timing: Timing
-    tests: tuple[Predicate, ...]  # all else that must hold, labels included
+    predicates: tuple[Predicate, ...]  # all else that must hold, labels included
     slice: tuple[Predicate, ...]  # on the edge EACH: only such payments can be a forbidden edge
     by_accounts: bool
     only_slices: bool = False  # every condition is in `slice`
 
     @property
     def is_impossible(self) -> bool:
-        return self.timing.is_impossible or FALSE in self.tests
+        return self.timing.is_impossible or FALSE in self.predicates
 
 
-def bind_pattern(graph: Graph, terms: MatchOptions, motif: Motif) -> BoundPattern:
+def bind_pattern(graph: Graph, options: MatchOptions, motif: Motif) -> BoundPattern:
     """Raises InputError for what the graph cannot answer."""
-    payments, width = payments_of(graph), terms.description.width
-    _require_rows(payments, terms)
-    tests, on_each, only_slices = _labels(graph, motif), list[Predicate](), True
-    if terms.conditions or any(edge.conditions for edge in motif.edges):
+    payments, width = payments_of(graph), options.description.width
+    _require_rows(payments, options)
+    predicates, on_each, only_slices = _labels(graph, motif), list[Predicate](), True
+    if options.conditions or any(edge.conditions for edge in motif.edges):
         binder = Binder(graph, payments, owners_in(motif, width and width.centre))
-        for test in (part for text in terms.conditions for part in conjuncts(binder.bind(text))):
-            is_bare = owners_of(test) == ({EACH}, set())
-            on_each, only_slices = on_each + [test] * is_bare, only_slices and is_bare
-            tests += _spread(test, motif, range(len(motif.edges)))
+        for predicate in (
+            part for text in options.conditions for part in conjuncts(binder.bind(text))
+        ):
+            is_bare = owners_of(predicate) == ({EACH}, set())
+            on_each, only_slices = on_each + [predicate] * is_bare, only_slices and is_bare
+            predicates += _spread(predicate, motif, range(len(motif.edges)))
         for at, edge in enumerate(motif.edges):
-            tests += (
+            predicates += (
                 t for text in edge.conditions for t in _spread(binder.bind(text), motif, [at])
             )
-    timing = _order(motif, terms)
-    tests = [test for test in distinct(tests) if not timing.absorb(test)]
-    _close(timing, terms, payments.schema.time)
+    timing = _order(motif, options)
+    predicates = [predicate for predicate in distinct(predicates) if not timing.absorb(predicate)]
+    _close(timing, options, payments.schema.time)
     names = motif.shape.names
-    anchors = {names.index(name): graph.account_of(user_id) for name, user_id in terms.at.items()}
+    anchors = {names.index(name): graph.account_of(user_id) for name, user_id in options.at.items()}
     known = {vertex: account for vertex, account in anchors.items() if account is not None}
-    tests += [FALSE] * (len(set(known.values())) < len(anchors))
+    predicates += [FALSE] * (len(set(known.values())) < len(anchors))
     return BoundPattern(
-        motif, known, timing, tuple(tests), tuple(on_each), terms.by_accounts, only_slices
+        motif, known, timing, tuple(predicates), tuple(on_each), options.by_accounts, only_slices
     )
 
 
-def bind_order(terms: MatchOptions, motif: Motif) -> BoundPattern:
+def bind_order(options: MatchOptions, motif: Motif) -> BoundPattern:
     """The rules that need no graph. Any accounts stand in for the anchors'."""
-    anchors = {motif.shape.names.index(name): account for account, name in enumerate(terms.at)}
-    return BoundPattern(motif, anchors, _order(motif, terms), (), (), terms.by_accounts)
+    anchors = {motif.shape.names.index(name): account for account, name in enumerate(options.at)}
+    return BoundPattern(motif, anchors, _order(motif, options), (), (), options.by_accounts)
 
 
-def _require_rows(payments: Payments, terms: MatchOptions) -> None:
+def _require_rows(payments: Payments, options: MatchOptions) -> None:
     time = payments.schema.time
-    asked = "a window" if terms.within is not None else "an order" if terms.order else None
-    if payments.is_outdated and (asked or terms.needs_rows):
+    asked = "a window" if options.within is not None else "an order" if options.order else None
+    if payments.is_outdated and (asked or options.needs_rows):
         raise InputError(OUTDATED)
     if asked and time is None:
         raise InputError(
@@ -90,7 +92,7 @@ def _require_rows(payments: Payments, terms: MatchOptions) -> None:
         )
     if asked and time and time.fault:
         raise InputError(time.fault)
-    if terms.needs_rows and payments.lists is None and not terms.conditions:
+    if options.needs_rows and payments.lists is None and not options.conditions:
         raise InputError(
             "The graph keeps its pairs of accounts but not its rows; "
             "prepare it with --keep all to count payments."
@@ -99,25 +101,25 @@ def _require_rows(payments: Payments, terms: MatchOptions) -> None:
 
 def _labels(graph: Graph, motif: Motif) -> list[Predicate]:
     return [
-        check_of([(Term(Kind.LABEL, vertex), 1)], -graph.label_names.index(label), EQUAL)
+        comparison_of([(Term(Kind.LABEL, vertex), 1)], -graph.label_names.index(label), EQUAL)
         for vertex, label in enumerate(motif.shape.labels)
         if label is not None
     ]
 
 
-def _spread(test: Predicate, motif: Motif, each: Sequence[int]) -> Iterator[Predicate]:
-    """The test for every edge, or pair of edges, that it speaks of."""
-    edges, _ = owners_of(test)
+def _spread(predicate: Predicate, motif: Motif, each: Sequence[int]) -> Iterator[Predicate]:
+    """The predicate for every edge, or pair of edges, that it speaks of."""
+    edges, _ = owners_of(predicate)
     pairs = motif.flow() if edges & {PREV, NEXT} else [(0, 0)]
     for edge, (into, out) in product(each if EACH in edges else [0], pairs):
         places = {at: at for at in edges} | {EACH: edge, PREV: into, NEXT: out}
-        yield renamed(test, places, range(motif.shape.size))
+        yield renamed(predicate, places, range(motif.shape.size))
 
 
-def _order(motif: Motif, terms: MatchOptions) -> Timing:
+def _order(motif: Motif, options: MatchOptions) -> Timing:
     timing = Timing(len(motif.edges))
-    for earlier, later in motif.ordered_pairs(terms.order):
-        timing.limit(later, earlier, 0 if terms.ties else -1)
+    for earlier, later in motif.ordered_pairs(options.order):
+        timing.limit(later, earlier, 0 if options.ties else -1)
     if not timing.close():
         raise InputError(
             "The order contradicts itself, as some payment would come before itself; "
@@ -126,17 +128,17 @@ def _order(motif: Motif, terms: MatchOptions) -> Timing:
     return timing
 
 
-def _close(timing: Timing, terms: MatchOptions, time: Column | None) -> None:
+def _close(timing: Timing, options: MatchOptions, time: Column | None) -> None:
     if not timing.close():
         raise InputError(
             "The order contradicts itself, as some payment would come before itself; "
             "loosen the order or the conditions on times."
         )
-    if terms.within is not None:
+    if options.within is not None:
         assert time is not None
-        timing.confine(window_of(terms.within, time))
+        timing.confine(window_of(options.within, time))
     if time is not None and time.has_gaps:
-        timing.require_times(of_all=terms.within is not None or terms.order is not None)
+        timing.require_times(of_all=options.within is not None or options.order is not None)
 
 
 def window_of(within: int | float | str, time: Column) -> int:

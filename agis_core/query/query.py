@@ -73,15 +73,15 @@ class Query:
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
-        self.terms.check()
-        if self.method in PUBLISHED_METHODS and not self.terms.is_static:
+        self.options.check()
+        if self.method in PUBLISHED_METHODS and not self.options.is_static:
             raise InputError(
                 f"The method {self.method!r} counts one shape with no times or conditions; "
                 "use auto, sample or exact."
             )
 
     @cached_property
-    def terms(self) -> MatchOptions:
+    def options(self) -> MatchOptions:
         """What the query asks of a match."""
         described = describe_pattern(self.pattern)
         conditions = (*described.conditions, *self.where)
@@ -99,7 +99,7 @@ class Query:
     @property
     def shape(self) -> Pattern:
         """The parsed pattern, with what `induced` forbids; of a range, the largest."""
-        return self.terms.motifs[-1].shape
+        return self.options.motifs[-1].shape
 
     def misses_an_anchor(self, graph: Graph) -> bool:
         return any(graph.vertex_of(user_id) is None for user_id in self.at.values())
@@ -108,20 +108,20 @@ class Query:
         """Where it means something that its author may not expect."""
         ids = self.at.values() if self.missing_ok else ()
         missing = (user_id for user_id in ids if graph.vertex_of(user_id) is None)
-        return self.terms.notes + [f"The graph has no vertex with the id {i!r}." for i in missing]
+        return self.options.notes + [f"The graph has no vertex with the id {i!r}." for i in missing]
 
     def check_against(self, graph: Graph) -> None:
         """Refuse what this graph cannot answer, where a count of 0 would mislead."""
         self.check_shape_against(graph)
         if self.baseline:
-            lists = None if self.terms.is_static else payments_of(graph).lists
+            lists = None if self.options.is_static else payments_of(graph).lists
             if max(graph.edges, lists.payments if lists else 0) > MAX_COPIED:
                 raise InputError(
                     f"A baseline copies the graph in memory, and so takes at most {MAX_COPIED:,} "
                     "payments; prepare a slice of it with --where."
                 )
-        for motif in () if self.terms.is_static else self.terms.motifs:
-            bind_pattern(graph, self.terms, motif)
+        for motif in () if self.options.is_static else self.options.motifs:
+            bind_pattern(graph, self.options, motif)
 
     def check_shape_against(self, graph: Graph) -> None:
         if self.shape.directed and not graph.directed:

@@ -1,7 +1,7 @@
 """What a match demands of its payments' times, as limits on their differences."""
 
 from agis_core.graph.schema import LATEST, NO_TIME
-from agis_core.query.conditions.predicates import Check, Kind, Predicate
+from agis_core.query.conditions.predicates import BoundComparison, Kind, Predicate
 from agis_core.query.conditions.tree import ABOVE, BELOW, EQUAL, UNEQUAL
 
 FOREVER = 2 * LATEST  # no two times are further apart
@@ -26,17 +26,22 @@ class Timing:
         self.most[edge][other] = max(min(self.most[edge][other], most), -FOREVER)
         self._timed |= {edge, other}
 
-    def absorb(self, test: Predicate) -> bool:
-        """Take over a test of one time, or of the difference of two. False for any other."""
-        if not isinstance(test, Check) or test.signs == UNEQUAL:
+    def absorb(self, predicate: Predicate) -> bool:
+        """Take over a predicate of one time, or of the difference of two. False for any other."""
+        if not isinstance(predicate, BoundComparison) or predicate.signs == UNEQUAL:
             return False
-        edges, factors = [t.owner for t, _ in test.terms], [factor for _, factor in test.terms]
-        is_timed = all(term.kind == Kind.TIME for term, _ in test.terms)
+        edges, factors = (
+            [t.owner for t, _ in predicate.terms],
+            [factor for _, factor in predicate.terms],
+        )
+        is_timed = all(term.kind == Kind.TIME for term, _ in predicate.terms)
         if not is_timed or not factors[0] or factors[1:] not in ([], [-factors[0]]):
             return False
-        strict, first = not test.signs & EQUAL, edges[0]
-        least = -FOREVER if test.signs & BELOW else -((test.constant - strict) // factors[0])
-        most = FOREVER if test.signs & ABOVE else (-test.constant - strict) // factors[0]
+        strict, first = not predicate.signs & EQUAL, edges[0]
+        least = (
+            -FOREVER if predicate.signs & BELOW else -((predicate.constant - strict) // factors[0])
+        )
+        most = FOREVER if predicate.signs & ABOVE else (-predicate.constant - strict) // factors[0]
         if len(edges) == 2:
             self.limit(edges[1], first, most)
             self.limit(first, edges[1], -least)

@@ -15,12 +15,12 @@ from agis_core.graph.graph import Graph
 from agis_core.payments import strategy
 from agis_core.payments.renumbering import Renumbering
 from agis_core.payments.runners import run_sampler, run_search, run_sweeps
-from agis_core.payments.sampler import TreeSampler
-from agis_core.payments.searching import EdgeSearch
+from agis_core.payments.sampling.sampler import TreeSampler
+from agis_core.payments.search.shards import EdgeSearch
 from agis_core.payments.slices import slice_for
-from agis_core.payments.widths import Sweeps
+from agis_core.payments.widths.sweeps import Sweeps
 from agis_core.query.query import Query
-from agis_core.run.copies import random_copy
+from agis_core.run.null_models import randomized
 from agis_core.shapes.proposals import Proposal
 from agis_core.shapes.samples import run_samples
 from agis_core.shapes.searching import Search
@@ -42,7 +42,7 @@ class Batches:
     """Plans each stage of a query once, on `threads`. Any number may then run its batches."""
 
     def __init__(self, graph: Graph, query: Query, threads: int = 1) -> None:
-        graph, self._copy_bytes = random_copy(graph, query, threads) if query.copy else (graph, 0)
+        graph, self._copy_bytes = randomized(graph, query, threads) if query.copy else (graph, 0)
         self._graph, self._query, self._threads = graph, query, threads
         self._slice = slice_for(graph, query)
         self._collectors = [
@@ -85,7 +85,7 @@ class Batches:
         if query.missing_ok and query.misses_an_anchor(graph):
             query.check_against(graph)
             return iter([Stage(Nothing(), Schedule(0, 1, 1), UNLIMITED, 0)])
-        if query.terms.is_static or self._slice:
+        if query.options.is_static or self._slice:
             return plan_stages(self._slice.graph if self._slice else graph, query)
         return strategy.plan_stages(graph, query, self._threads)
 

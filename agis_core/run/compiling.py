@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from agis_core.graph.arrays import Base
 from agis_core.graph.graph import NO_LABEL, Graph, frozen
 from agis_core.kernels.payments.sampling.scouting import SCOUTED
-from agis_core.payments.problem import bind
-from agis_core.payments.scouts import search_lists
+from agis_core.payments.planning.binding import bind
+from agis_core.payments.sampling.exact_stratum import search_lists
 from agis_core.prepare import statistics
 from agis_core.prepare.passes import Means
 from agis_core.query.query import Query
@@ -36,8 +36,8 @@ def compile_kernels() -> None:
         query = Query(pattern, seed=0, method=method)
         Batches(directed, query).run(0, 1, lambda: False)
     problem = bind(directed, Query("ring-2..3", seed=0))
-    for template in problem.templates.values():
-        search_lists(problem.rows, template.route, np.empty(0, SCOUTED), each=1)
+    for logical in problem.plans.values():
+        search_lists(problem.rows, logical.physical, np.empty(0, SCOUTED), each=1)
 
 
 def _small_graph() -> Graph:

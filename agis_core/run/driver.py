@@ -13,7 +13,7 @@ from numbers import Integral, Real
 from agis_core.cores import usable_cores
 from agis_core.errors import InputError
 from agis_core.estimate.baseline import ANSWERED, next_copy, with_baseline
-from agis_core.estimate.cancellation import AbandonedError, abandoning
+from agis_core.estimate.cancellation import PlanningCancelledError, cancellable
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.result import Result, Status
 from agis_core.estimate.tally import Tally
@@ -94,7 +94,7 @@ class _Run:
 
     def finish(self, threads: int) -> Result:
         try:
-            with suppress(AbandonedError), abandoning(self._is_overdue):
+            with suppress(PlanningCancelledError), cancellable(self._is_overdue):
                 self._lead(threads)
         finally:
             with self.changed:
@@ -132,7 +132,7 @@ class _Run:
 
     def _help(self) -> None:
         try:
-            with suppress(AbandonedError), abandoning(self._is_overdue):
+            with suppress(PlanningCancelledError), cancellable(self._is_overdue):
                 while not self.over:
                     self._step(lambda: self.over)
         except BaseException as error:

@@ -20,8 +20,8 @@ from agis_core.scan.scoring import MATCH, Found, Scored, Scorer, busy_from
 from agis_core.scan.searches import SCORING_WORK, searches_for
 from agis_core.tables.columns import Columns, batch_of, distinct_pairs, in_lists
 from agis_core.tables.defaults import amount_in
-from agis_core.tables.partitions import OverworkError, Stretch
-from agis_core.tables.request import PAUSE, Array, Piece, Pieces, TablePlan
+from agis_core.tables.partitions import OverworkError, Partition
+from agis_core.tables.request import PAUSE, Array, Chunk, Chunks, TablePlan
 from agis_core.tables.windows import Windows
 
 MORE = "for more, shorten --within or raise --effort"
@@ -42,12 +42,12 @@ class Scan(TablePlan):
         self.parts = len(self._parts)
         self._matches = np.zeros(len(self._rules), np.int64)
 
-    def part(self, number: int) -> Iterator[Piece]:
-        """A piece is a `Scored`; or one array, with a rule and the size whose search was cut."""
+    def part(self, number: int) -> Iterator[Chunk]:
+        """A chunk is a `Scored`; or one array, with a rule and the size whose search was cut."""
         return self._parts[number]()
 
-    def table(self, pieces: Pieces) -> Iterator[pa.RecordBatch | None]:
-        scored = yield from self._strongest(pieces)
+    def table(self, chunks: Chunks) -> Iterator[pa.RecordBatch | None]:
+        scored = yield from self._strongest(chunks)
         cases = yield from merged(scored, self._dealings, self._columns)
         found = len(cases.scores)
         shown = min(found, self._inquiry.limit or found)
@@ -57,11 +57,11 @@ class Scan(TablePlan):
         for first in range(0, max(shown, 1), CASES_A_BATCH):
             yield self._batch(cases, range(first, min(first + CASES_A_BATCH, shown)))
 
-    def _parts_of(self, number: int) -> Iterator[Callable[[], Iterator[Piece]]]:
+    def _parts_of(self, number: int) -> Iterator[Callable[[], Iterator[Chunk]]]:
         rule = self._rules[number]
         self.notes += rule.query.notes_on(self._graph)
         scorer = Scorer(self._dealings, self._columns, rule, number)
-        if rule.query.terms.description.width:
+        if rule.query.options.description.width:
             windows = Windows(self._graph, rule.query)
             yield from (partial(_widest, windows, shard, scorer) for shard in windows.shards)
             return
@@ -69,7 +69,7 @@ class Scan(TablePlan):
         for search in searches_for(self._graph, rule, self._busy, self._inquiry.effort):
             cut = np.array([number, search.size])
             yield from (
-                partial(_searched, s, search.most_work, scorer, cut) for s in search.stretches
+                partial(_searched, s, search.most_work, scorer, cut) for s in search.partitions
             )
             if search.is_cut:
                 self._cuts.setdefault(number, set()).add(search.size)
@@ -87,15 +87,15 @@ class Scan(TablePlan):
             listed = f"{min(sizes)} to {max(sizes)}"
         return f"The search for {self._rules[rule].name} with {listed} payments"
 
-    def _strongest(self, pieces: Pieces) -> Generator[None, None, Scored]:
+    def _strongest(self, chunks: Chunks) -> Generator[None, None, Scored]:
         """By descending score."""
         blocks, held, cuts = list[Scored](), 0, self._cuts
         most = int(MOST_KEPT * self._inquiry.effort)
-        for _, piece in pieces:
-            if len(piece) == 1:
-                cuts.setdefault(int(piece[0][0]), set()).add(int(piece[0][1]))
+        for _, chunk in chunks:
+            if len(chunk) == 1:
+                cuts.setdefault(int(chunk[0][0]), set()).add(int(chunk[0][1]))
                 continue
-            blocks.append(block := Scored._make(piece))
+            blocks.append(block := Scored._make(chunk))
             self._matches[block.matches["rule"][0]] += len(block.matches)
             if (held := held + len(block.rows)) > 1.5 * most:
                 blocks, held = [_best(blocks, most)], most
@@ -183,7 +183,7 @@ class Scan(TablePlan):
         )
 
 
-def _widest(windows: Windows, accounts: range, scorer: Scorer) -> Iterator[Piece]:
+def _widest(windows: Windows, accounts: range, scorer: Scorer) -> Iterator[Chunk]:
     for wide in windows.widest(accounts):
         if wide is None or not len(wide.rows):
             yield PAUSE
@@ -192,9 +192,11 @@ def _widest(windows: Windows, accounts: range, scorer: Scorer) -> Iterator[Piece
             yield scorer.score(Found(wide.owners, wide.rows, wide.widths, hubs))
 
 
-def _searched(stretch: Stretch, most_work: float, scorer: Scorer, cut: Array) -> Iterator[Piece]:
+def _searched(
+    partition: Partition, most_work: float, scorer: Scorer, cut: Array
+) -> Iterator[Chunk]:
     try:
-        for listed in stretch.blocks(most_work, SCORING_WORK):
+        for listed in partition.blocks(most_work, SCORING_WORK):
             rows = (
                 _unordered(listed, scorer.rule.query.ties)
                 if scorer.rule.is_unordered

@@ -25,7 +25,7 @@ class Reasons(NamedTuple):
     def of(self, strongest: Any, others: Counter[int]) -> str:
         """From a case's strongest MATCH as a named tuple, and its other matches' rules."""
         rule = self.rules[strongest.rule]
-        width = rule.query.terms.description.width
+        width = rule.query.options.description.width
         size = counted(strongest.payments, "payment")
         size = ARMS[width.family].format(f"{strongest.width:,}") if width else size
         span = f" in {time_span(strongest.span, self.ticks_per_second)}" * self.has_times

@@ -83,12 +83,14 @@ class Scorer:
         self, dealings: AccountStatistics, columns: Columns, rule: Rule, number: int
     ) -> None:
         self._dealings, self._columns, self.rule, self._number = dealings, columns, rule, number
-        terms, time = rule.query.terms, columns.schema.time
-        has_window = terms.within is not None and time is not None
-        window = window_of(terms.within, time) if has_window else LATEST  # type: ignore[arg-type]
+        options, time = rule.query.options, columns.schema.time
+        has_window = options.within is not None and time is not None
+        window = window_of(options.within, time) if has_window else LATEST  # type: ignore[arg-type]
         self._window, self._busy = min(window, LATEST), busy_from(dealings, columns)
-        self._ways = FAN_WAYS.get(terms.description.width.family if terms.description.width else "")
-        self._seeks_repeats = terms.motifs[-1].repeats_an_edge
+        self._ways = FAN_WAYS.get(
+            options.description.width.family if options.description.width else ""
+        )
+        self._seeks_repeats = options.motifs[-1].repeats_an_edge
 
     def score(self, found: Found) -> Scored:
         owners, rows, dealings = found.owners, found.rows, self._dealings

@@ -12,11 +12,11 @@ from agis_core.query.pattern.pattern import members
 from agis_core.query.pattern.symmetry import Symmetry
 from agis_core.query.query import PUBLISHED_METHODS, Query
 from agis_core.shapes import published
-from agis_core.shapes.contest import layouts
 from agis_core.shapes.layout import Layout, lay_out
 from agis_core.shapes.model import Guess, guess_levels
 from agis_core.shapes.proposals import Proposal
 from agis_core.shapes.searching import Search, search_layouts
+from agis_core.shapes.selection import layouts
 from agis_core.shapes.strategy import plan_stages
 
 STATISTICS = {

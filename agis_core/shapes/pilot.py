@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from agis_core.estimate.cancellation import abandon_if_asked
+from agis_core.estimate.cancellation import check_cancelled
 from agis_core.estimate.policy import TRUSTED_HITS
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
@@ -24,7 +24,7 @@ class Pilot:
         self._seed, self._stream = seed, 0
 
     def batch(self, samples: int, work: float) -> Batch:
-        abandon_if_asked()
+        check_cancelled()
         self._stream -= 1
         return Batch(self._seed, self._stream, samples, max(int(work), 1))
 
@@ -75,7 +75,7 @@ class Trial:
         )
         if missing > 0:
             sums = sums.plus(Sums(1, missing, missing * missing, 1, missing))
-        return rule.samples_needed(sums, self.proposal.suspected) * self.sample_work
+        return rule.samples_needed(sums, self.proposal.worst_case) * self.sample_work
 
 
 def ranked(trials: Sequence[Trial], rule: StoppingRule) -> list[Trial]:

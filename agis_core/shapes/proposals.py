@@ -42,8 +42,10 @@ class Proposal(NamedTuple):
     layout: Layout
     sampler: Sampler
     ends: Floats  # of a root edge: the weights of its two ends, by coarse class
-    suspected: float  # what one sample could be worth, were a dense block full of matches
-    feared: float  # the least that a sample is worth if it meets a match at the unlikeliest root
+    worst_case: float  # what one sample could be worth, were a dense block full of matches
+    unseen_value: (
+        float  # the least that a sample is worth if it meets a match at the unlikeliest root
+    )
     guessed: tuple[Floats, Floats]  # the weights by class, and the ends', before any learning
 
     @property
@@ -55,7 +57,7 @@ class Proposal(NamedTuple):
 
         Where matches are scarce, a few such hold much of the count, and a run can meet none.
         """
-        return sums._replace(largest=max(sums.largest, self.feared))
+        return sums._replace(largest=max(sums.largest, self.unseen_value))
 
     @property
     def is_empty(self) -> bool:
@@ -83,9 +85,11 @@ def guided_proposal(problem: Problem, layout: Layout, root_width: int) -> Propos
 def reweighed(problem: Problem, proposal: Proposal, by_class: Floats, ends: Floats) -> Proposal:
     weights = proposal.sampler.weights._replace(by_class=by_class)
     layout, mixture = proposal.layout, mixture_for(proposal.layout, proposal.sampler.roots.width)
-    roots, suspected, feared = guided_roots(problem, layout, weights, ends, mixture)
+    roots, worst_case, unseen_value = guided_roots(problem, layout, weights, ends, mixture)
     sampler = proposal.sampler._replace(roots=roots, weights=weights)
-    return proposal._replace(sampler=sampler, ends=ends, suspected=suspected, feared=feared)
+    return proposal._replace(
+        sampler=sampler, ends=ends, worst_case=worst_case, unseen_value=unseen_value
+    )
 
 
 def descents(problem: Problem, layout: Layout) -> Proposal:
@@ -165,10 +169,12 @@ def _kind_of_draw(guess: Guess) -> int:
 
 
 def _proposal(problem: Problem, layout: Layout, program: Program, odds: _Odds) -> Proposal:
-    (roots, suspected, feared), weights, ends = odds
-    credit_work = CREDIT_WORK * problem.needs.credits
+    (roots, worst_case, unseen_value), weights, ends = odds
+    credit_work = CREDIT_WORK * problem.needs.vertex_counts
     sampler = Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats, credit_work)
-    return Proposal(layout, sampler, ends, suspected, feared, guessed=(weights.by_class, ends))
+    return Proposal(
+        layout, sampler, ends, worst_case, unseen_value, guessed=(weights.by_class, ends)
+    )
 
 
 def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list[int]) -> Floats:

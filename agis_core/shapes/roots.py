@@ -28,8 +28,8 @@ class Start(NamedTuple):
     """The roots, and two values of a sample that the stopping rule allows for: see `Proposal`."""
 
     roots: Roots
-    suspected: float = 0.0
-    feared: float = 0.0
+    worst_case: float = 0.0
+    unseen_value: float = 0.0
 
 
 def guided_roots(
@@ -91,8 +91,8 @@ def _vertex_roots(
     if not mixture.block_share:
         return Start(roots)
     share, blocks = mixture.block_share, block_class[first:end]
-    roots, suspected = with_blocks(roots, blocks, stored.blocks, layout, share)
-    return Start(roots, suspected, unlikeliest(roots) / layout.repeats)
+    roots, worst_case = with_blocks(roots, blocks, stored.blocks, layout, share)
+    return Start(roots, worst_case, unlikeliest(roots) / layout.repeats)
 
 
 def _edge_roots(

@@ -9,10 +9,10 @@ import numpy as np
 
 from agis_core.estimate.batch import Request
 from agis_core.estimate.collectors import Listing, Needs, needs_of
-from agis_core.estimate.credits import Credits
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.pausing import Paused, run_or_pause
 from agis_core.estimate.schedule import BATCH_WORK
+from agis_core.estimate.vertex_counts import VertexCounts
 from agis_core.kernels.shapes.search import (
     AT_MATCH,
     FINISHED,
@@ -51,7 +51,7 @@ class Shard:
         self._plan, self._wanted = plan, needs.matches
         self._space = new_workspace(plan.graph, plan.program)
         self._cursor = _first_cursor(plan, number)
-        ranked = len(plan.graph.labels) if needs.credits else 0
+        ranked = len(plan.graph.labels) if needs.vertex_counts else 0
         self._out = Findings(
             totals=np.zeros(1, TOTALS),
             spills=np.empty((SPILL_ROOM, 3), np.int64),
@@ -81,7 +81,7 @@ class Shard:
 
     def listing(self) -> Listing:
         vertices = self._out.credited[: self._out.totals["credited"][0]]
-        return Listing(self.matches, Credits.of(vertices, self._out.credits[vertices]))
+        return Listing(self.matches, VertexCounts.of(vertices, self._out.credits[vertices]))
 
     def _collect(self) -> None:
         found, spilled, credited = self._out.totals[0].item()

@@ -14,11 +14,11 @@ from agis_core.estimate.stage import Stage
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.graph.graph import Graph
 from agis_core.query.query import PUBLISHED_METHODS, Query
-from agis_core.shapes.contest import Contest
 from agis_core.shapes.pilot import Pilot
 from agis_core.shapes.problem import Problem, bind
 from agis_core.shapes.proposals import Proposal, published_proposal
 from agis_core.shapes.searching import Search, least_search_work, plan_search
+from agis_core.shapes.selection import Selection
 
 QUICK_SEARCH = 1_000_000  # no sampler is planned and run in much less
 CHEAP_SAMPLE = TYPICAL_WORK / 4  # few samples cost less
@@ -54,46 +54,48 @@ def _guided_stages(problem: Problem, query: Query, pilot: Pilot) -> Iterator[Sta
         least_search = search.work / OVERRATING
 
     # 2. Sample briefly from the likeliest proposal. A `top` list always needs more, and skips this.
-    contest, next_batch = Contest(problem, rule, pilot), 0
-    if contest.proposal.is_empty:
-        yield _absent(problem, contest.proposal)
+    selection, next_batch = Selection(problem, rule, pilot), 0
+    if selection.proposal.is_empty:
+        yield _absent(problem, selection.proposal)
         return
-    if not problem.needs.credits:
+    if not problem.needs.vertex_counts:
         next_batch = pace.batches_holding(UNPILOTED_SAMPLES)
-        yield _sampling_stage(contest.proposal, range(next_batch), 0)
-        contest.expect_at_least(LEAST_STAGE)
+        yield _sampling_stage(selection.proposal, range(next_batch), 0)
+        selection.expect_at_least(LEAST_STAGE)
 
     while True:
         # 3. Let pilots improve the proposal, and see whether a search is cheaper than sampling.
         if not may_search:
-            contest.improve()
-        elif cheaper := _search_if_cheaper(problem, contest, least_search):
+            selection.improve()
+        elif cheaper := _search_if_cheaper(problem, selection, least_search):
             break
         # 4. Sample for a few times the work expected. If the query goes on, the pilots were wrong.
-        budget = max(PATIENCE * contest.expected_work, LEAST_STAGE)
-        end = next_batch + pace.batches_for(budget, next_batch, contest.sample_work)
-        yield _sampling_stage(contest.proposal, range(next_batch, end), contest.expected_work)
-        contest.expect_at_least(GROWTH * budget)
+        budget = max(PATIENCE * selection.expected_work, LEAST_STAGE)
+        end = next_batch + pace.batches_for(budget, next_batch, selection.sample_work)
+        yield _sampling_stage(selection.proposal, range(next_batch, end), selection.expected_work)
+        selection.expect_at_least(GROWTH * budget)
         next_batch = end
 
     # 5. Search, after a head start for sampling. A search is never given up.
-    ahead = head_start(cheaper.work, contest.is_trusted)
-    end = next_batch + pace.batches_for(ahead, next_batch, contest.sample_work)
+    ahead = head_start(cheaper.work, selection.is_trusted)
+    end = next_batch + pace.batches_for(ahead, next_batch, selection.sample_work)
     searching = _search_stage(cheaper, end)
     if end > next_batch:
         # Its schedule already announces the search, so that the search's batches are sent in time.
-        yield Stage(contest.proposal, searching.schedule, end, cheaper.work)
+        yield Stage(selection.proposal, searching.schedule, end, cheaper.work)
     yield searching
 
 
-def _search_if_cheaper(problem: Problem, contest: Contest, least_search: float) -> Search | None:
+def _search_if_cheaper(
+    problem: Problem, selection: Selection, least_search: float
+) -> Search | None:
     """Sampling is expected to take forever if the pilots find no match, or only a handful exist."""
-    contest.improve(search_work=least_search)
-    if contest.expected_work <= least_search:
+    selection.improve(search_work=least_search)
+    if selection.expected_work <= least_search:
         return None
-    search = plan_search(problem, contest.pilot, contest.expected_work)
-    contest.improve(search_work=search.work)  # a dear search is worth a longer pilot
-    return search if search.work < contest.expected_work else None
+    search = plan_search(problem, selection.pilot, selection.expected_work)
+    selection.improve(search_work=search.work)  # a dear search is worth a longer pilot
+    return search if search.work < selection.expected_work else None
 
 
 def _sampling_stage(proposal: Proposal, batches: range, expected_work: float) -> Stage:
@@ -102,7 +104,7 @@ def _sampling_stage(proposal: Proposal, batches: range, expected_work: float) ->
         search_batches=0,
         automorphisms=proposal.layout.automorphisms,
         stage_start=batches.start,
-        suspected=proposal.suspected,
+        worst_case=proposal.worst_case,
     )
     return Stage(proposal, schedule, batches.stop, expected_work)
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from agis_core.graph.graph import Graph
 from agis_core.tables.columns import Columns, batch_of, in_lists
-from agis_core.tables.partitions import listing_problem, stretches_of, warn_if_long
-from agis_core.tables.request import PAUSE, Array, Piece, Pieces, TablePlan
+from agis_core.tables.partitions import listing_problem, partitions_of, warn_if_long
+from agis_core.tables.request import PAUSE, Array, Chunk, Chunks, TablePlan
 from agis_core.tables.requests import MatchesRequest
 from agis_core.tables.sampling import Drawer, Matches, lots_of
 from agis_core.tables.windows import Wide, Windows, members
@@ -25,11 +25,11 @@ class _Listing(TablePlan, Generic[Block]):
     """Its sources each give blocks of matches. One part runs one source, or else all of them."""
 
     def __init__(
-        self, graph: Graph, inquiry: MatchesRequest, sources: int, expected: float
+        self, graph: Graph, request: MatchesRequest, sources: int, expected: float
     ) -> None:
         super().__init__()
-        self._columns, self._query = Columns(graph), inquiry.first_query
-        self._limit, self._sample, self._sources = inquiry.limit, inquiry.sample, sources
+        self._columns, self._query = Columns(graph), request.first_query
+        self._limit, self._sample, self._sources = request.limit, request.sample, sources
         self.notes += self._query.notes_on(graph)
         is_short = self._limit is not None and expected > FAR_MORE * self._limit
         self.parts = min(sources, 1) if is_short else sources
@@ -38,8 +38,8 @@ class _Listing(TablePlan, Generic[Block]):
     def _blocks(self, source: int) -> Iterator[Block | None]: ...
 
     @abstractmethod
-    def _block(self, piece: Piece | None) -> Block:
-        """From a piece; or an empty one."""
+    def _block(self, chunk: Chunk | None) -> Block:
+        """From a chunk; or an empty one."""
 
     @abstractmethod
     def _keys(self, block: Block) -> Array:
@@ -48,7 +48,7 @@ class _Listing(TablePlan, Generic[Block]):
     @abstractmethod
     def _batch(self, block: Block) -> pa.RecordBatch: ...
 
-    def part(self, number: int) -> Iterator[Piece]:
+    def part(self, number: int) -> Iterator[Chunk]:
         sources = [number] if self.parts == self._sources else range(self._sources)
         blocks: Iterator[Block | None] = (b for source in sources for b in self._blocks(source))
         # One match more than is wanted shows that some were left out.
@@ -59,9 +59,9 @@ class _Listing(TablePlan, Generic[Block]):
         for block in blocks:
             yield block if block and len(self._keys(block)) else PAUSE
 
-    def table(self, pieces: Pieces) -> Iterator[pa.RecordBatch | None]:
+    def table(self, chunks: Chunks) -> Iterator[pa.RecordBatch | None]:
         yield self._batch(self._block(None))
-        blocks: Iterator[Block | None] = (self._block(piece) for _, piece in pieces)
+        blocks: Iterator[Block | None] = (self._block(chunk) for _, chunk in chunks)
         if self._sample:
             blocks = self._luckiest(blocks, self._sample)
         elif self._limit:
@@ -111,32 +111,32 @@ class _Listing(TablePlan, Generic[Block]):
 
 
 class _Shapes(_Listing[Matches]):
-    def __init__(self, graph: Graph, inquiry: MatchesRequest) -> None:
-        query = inquiry.first_query
+    def __init__(self, graph: Graph, request: MatchesRequest) -> None:
+        query = request.first_query
         problem = listing_problem(graph, query)
-        self._motifs, self._stretches = query.terms.motifs, stretches_of(problem)
-        work = sum(stretch.work for stretch in self._stretches)
-        self._drawer = Drawer.if_cheaper(graph, problem, query.seed, inquiry.sample, work)
-        if inquiry.sample and not self._drawer:
+        self._motifs, self._partitions = query.options.motifs, partitions_of(problem)
+        work = sum(partition.work for partition in self._partitions)
+        self._drawer = Drawer.if_cheaper(graph, problem, query.seed, request.sample, work)
+        if request.sample and not self._drawer:
             warn_if_long(query, work)
-        expected = sum(stretch.matches for stretch in self._stretches)
-        super().__init__(graph, inquiry, 1 if self._drawer else len(self._stretches), expected)
+        expected = sum(partition.matches for partition in self._partitions)
+        super().__init__(graph, request, 1 if self._drawer else len(self._partitions), expected)
         self.seems_small = (
-            bool(inquiry.estimates()) and expected < FEW_MATCHES and work < BEARABLE_WORK
+            bool(request.estimates()) and expected < FEW_MATCHES and work < BEARABLE_WORK
         )
 
     def _blocks(self, source: int) -> Iterator[Matches | None]:
         if self._drawer:
             yield from self._drawer.blocks()
             return
-        stretch = self._stretches[source]
-        for listed in stretch.blocks():
-            yield Matches(np.array([stretch.motif]), listed.accounts, listed.rows)
+        partition = self._partitions[source]
+        for listed in partition.blocks():
+            yield Matches(np.array([partition.motif]), listed.accounts, listed.rows)
 
-    def _block(self, piece: Piece | None) -> Matches:
+    def _block(self, chunk: Chunk | None) -> Matches:
         motif = self._motifs[-1]
         accounts, rows = (np.empty((0, n), np.int32) for n in (motif.shape.size, len(motif.edges)))
-        return Matches._make(piece or (np.array([len(self._motifs) - 1]), accounts, rows))
+        return Matches._make(chunk or (np.array([len(self._motifs) - 1]), accounts, rows))
 
     def _keys(self, block: Matches) -> Array:
         return block.rows
@@ -158,15 +158,15 @@ class _Shapes(_Listing[Matches]):
 
 
 class _Centres(_Listing[Wide]):
-    def __init__(self, graph: Graph, inquiry: MatchesRequest) -> None:
-        self._windows = Windows(graph, inquiry.first_query)
-        super().__init__(graph, inquiry, len(self._windows.shards), 0)
+    def __init__(self, graph: Graph, request: MatchesRequest) -> None:
+        self._windows = Windows(graph, request.first_query)
+        super().__init__(graph, request, len(self._windows.shards), 0)
 
     def _blocks(self, source: int) -> Iterator[Wide | None]:
         return self._windows.widest(self._windows.shards[source])
 
-    def _block(self, piece: Piece | None) -> Wide:
-        return Wide._make(piece) if piece else self._windows.nothing
+    def _block(self, chunk: Chunk | None) -> Wide:
+        return Wide._make(chunk) if chunk else self._windows.nothing
 
     def _keys(self, block: Wide) -> Array:
         return block.centres
@@ -190,6 +190,6 @@ class _Centres(_Listing[Wide]):
         return batch_of(found)
 
 
-def plan_matches(graph: Graph, inquiry: MatchesRequest) -> TablePlan:
-    is_open = inquiry.first_query.terms.description.width is not None
-    return _Centres(graph, inquiry) if is_open else _Shapes(graph, inquiry)
+def plan_matches(graph: Graph, request: MatchesRequest) -> TablePlan:
+    is_open = request.first_query.options.description.width is not None
+    return _Centres(graph, request) if is_open else _Shapes(graph, request)

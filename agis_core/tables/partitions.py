@@ -1,4 +1,4 @@
-"""Cut an exact search into stretches of roots. Matches come in the order of their roots."""
+"""Cut an exact search into partitions of roots. Matches come in the order of their roots."""
 
 import logging
 import math
@@ -11,21 +11,21 @@ from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.figures import duration
 from agis_core.graph.graph import Graph
 from agis_core.kernels.payments.structs import Listed, PaymentRows
-from agis_core.payments.problem import PaymentProblem, bind
-from agis_core.payments.scans import RootRange, RootScan, roots_of
-from agis_core.payments.searching import TrialSearch, table_for
+from agis_core.payments.planning.binding import PaymentProblem, bind
+from agis_core.payments.search.cursor import Cursor, RootRange, roots_of
+from agis_core.payments.search.shards import TrialSearch, table_for
 from agis_core.query.query import Query
 
 log = logging.getLogger(__name__)
 
 BLOCK = 1 << 15  # matches
 MATCH_WORK = 30  # of listing one, which a probe may only have counted
-GLANCE = 4_000_000_000  # a search is probed this far to size its stretches
-FEW, SMALL, LARGE, MOST = 16, 2_000_000, 30_000_000, 2048  # stretches, and their work
+GLANCE = 4_000_000_000  # a search is probed this far to size its partitions
+FEW, SMALL, LARGE, MOST = 16, 2_000_000, 30_000_000, 2048  # partitions, and their work
 WORTH_A_WARNING = 120e9
 
 
-class Stretch(NamedTuple):
+class Partition(NamedTuple):
     motif: int
     rows: PaymentRows
     roots: RootRange
@@ -37,17 +37,17 @@ class Stretch(NamedTuple):
 
         `payment_work` is what the caller spends on each payment that is listed.
         """
-        scan = RootScan(self.rows, self.roots, table_for(self.work))
-        each = payment_work * len(self.roots.route.program.steps)
-        while not scan.is_finished:
-            if (left := most_work - scan.work - scan.found * each) <= 0:
+        cursor = Cursor(self.rows, self.roots, table_for(self.work))
+        each = payment_work * len(self.roots.plan.program.steps)
+        while not cursor.is_finished:
+            if (left := most_work - cursor.work - cursor.found * each) <= 0:
                 raise OverworkError
             room = min(left / max(each, 1), BLOCK)
-            yield scan.list(math.ceil(min(left, BATCH_WORK)), math.ceil(room))
+            yield cursor.list(math.ceil(min(left, BATCH_WORK)), math.ceil(room))
 
 
 class OverworkError(Exception):
-    """A stretch took more work than it was allowed."""
+    """A partition took more work than it was allowed."""
 
 
 def listing_problem(graph: Graph, query: Query) -> PaymentProblem:
@@ -60,21 +60,21 @@ def warn_if_long(query: Query, work: float) -> None:
         log.info("Visiting every %s may take %s of CPU time; %s.", query.pattern, cost, fix)
 
 
-def stretches_of(problem: PaymentProblem, glance: float = GLANCE) -> list[Stretch]:
-    stretches: list[Stretch] = []
-    for motif, template in problem.templates.items():
-        probe = TrialSearch(problem._replace(templates={motif: template}))
+def partitions_of(problem: PaymentProblem, glance: float = GLANCE) -> list[Partition]:
+    partitions: list[Partition] = []
+    for motif, logical in problem.plans.items():
+        probe = TrialSearch(problem._replace(plans={motif: logical}))
         probe.ends_within(glance)
         matches = probe.expected_matches
         work = probe.search().work + MATCH_WORK * matches
         wanted = int(max(min(work / SMALL, FEW), min(work / LARGE, MOST), 1))
-        views = list(roots_of(problem.rows, template.route))
+        views = list(roots_of(problem.rows, logical.physical))
         for roots in views:
             size = roots.end - roots.start
             parts = min(wanted, size)
             cuts = [roots.start + size * at // parts for at in range(parts)]
-            stretches += (
-                Stretch(
+            partitions += (
+                Partition(
                     motif,
                     problem.rows,
                     roots._replace(start=start, end=end),
@@ -82,4 +82,4 @@ def stretches_of(problem: PaymentProblem, glance: float = GLANCE) -> list[Stretc
                 )
                 for start, end in pairwise([*cuts, roots.end])
             )
-    return stretches
+    return partitions

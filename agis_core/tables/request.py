@@ -1,7 +1,7 @@
 """What a user asks for, and the survey that answers it on one graph.
 
 A survey is cut into parts, each a pure function of the graph, the inquiry and its number. Its table
-is made from the parts' pieces in order, so it is the same on one thread and on many workers.
+is made from the parts' chunks in order, so it is the same on one thread and on many workers.
 """
 
 import threading
@@ -23,9 +23,9 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 Array = NDArray[Any]
-Piece = Sequence[Array]
-Pieces = Iterator[tuple[int, Piece]]  # with the numbers of their parts
-PAUSE: Piece = ()  # holds nothing, and lets the caller stop or give way
+Chunk = Sequence[Array]
+Chunks = Iterator[tuple[int, Chunk]]  # with the numbers of their parts
+PAUSE: Chunk = ()  # holds nothing, and lets the caller stop or give way
 
 
 class StoppedError(AgisError):
@@ -115,11 +115,11 @@ class TablePlan(ABC):
         self.summary: dict[str, Any] = {}  # figures of the whole table
 
     @abstractmethod
-    def part(self, number: int) -> Iterator[Piece]:
+    def part(self, number: int) -> Iterator[Chunk]:
         """Any number of threads may run parts at once."""
 
     @abstractmethod
-    def table(self, pieces: Pieces) -> Iterator["pa.RecordBatch | None"]:
+    def table(self, chunks: Chunks) -> Iterator["pa.RecordBatch | None"]:
         """At least one batch. None is a pause."""
 
 

@@ -41,7 +41,7 @@ class MatchesRequest(TableRequest):
         self.first_query.check_against(graph)
 
     def estimates(self) -> list[Query]:
-        if self.limit or self.sample or self.first_query.terms.description.width:
+        if self.limit or self.sample or self.first_query.options.description.width:
             return []
         return [self.query(self.pattern, epsilon=self.options.get("epsilon", ROUGH))]
 
@@ -102,15 +102,15 @@ class FeaturesRequest(TableRequest):
 
 
 def _refuse_foresight(query: Query) -> None:
-    terms, cause = query.terms, None
-    width = terms.description.width
+    options, cause = query.options, None
+    width = options.description.width
     if query.per == "accounts":
         cause = "by accounts, later payments decide which ones stand for a match; leave per out"
-    elif any(any(motif.shape.no_arcs) for motif in terms.motifs):
+    elif any(any(motif.shape.no_arcs) for motif in options.motifs):
         cause = "a later payment can undo a match that is induced or forbids an edge; allow it"
     elif width and len(width.arms) > 1:
         cause = "a gather-scatter has no width of that kind; use fan-in-K+ and fan-out-K+"
-    elif width and terms.width_needs_search:
+    elif width and options.width_needs_search:
         cause = f"{query.pattern} has no width of that kind with these options; give it a fixed K"
     if cause:
         raise InputError(f"A payment's features use only what came before it, but {cause}.")

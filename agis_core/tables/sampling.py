@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agis_core.estimate.cancellation import abandon_if_asked
+from agis_core.estimate.cancellation import check_cancelled
 from agis_core.graph.graph import Graph
-from agis_core.payments.problem import PaymentProblem
-from agis_core.payments.sampler import TreeSampler, sampler_for
-from agis_core.payments.weights import Forest
+from agis_core.payments.planning.binding import PaymentProblem
+from agis_core.payments.sampling.sampler import TreeSampler, sampler_for
+from agis_core.payments.sampling.weights import Forest
 from agis_core.tables.request import Array
 
 LONG_SEARCH = 200_000_000  # a shorter one is simply run
@@ -60,7 +60,7 @@ class Drawer(NamedTuple):
         sampler = sampler_for(problem, forest, forest.weigh(graph, 1), draws=1)
         hits, work, worth = 0, 0, 0.0
         for done in count(1) if sampler.parts else ():
-            abandon_if_asked()
+            check_cancelled()
             sums, spent, *_ = sampler.run(seed, PILOT_STREAM + done, SAMPLES)
             hits, work, worth = hits + sums.hits, work + spent, worth + sums.sum
             assured = worth if hits >= TRUSTED_HITS else worth / DOUBT

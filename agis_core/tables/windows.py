@@ -7,13 +7,13 @@ import numpy as np
 
 from agis_core.graph.graph import Graph
 from agis_core.kernels.payments.structs import Listed, PaymentRows, Records
-from agis_core.payments.program import LogicalPlan, PhysicalPlan
-from agis_core.payments.scans import roots_of
-from agis_core.payments.widths import plan_widths
+from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
+from agis_core.payments.search.cursor import roots_of
+from agis_core.payments.widths.sweeps import plan_widths
 from agis_core.query.bound_pattern import bind_pattern
 from agis_core.query.query import Query
 from agis_core.tables.columns import distinct_pairs
-from agis_core.tables.partitions import Stretch
+from agis_core.tables.partitions import Partition
 from agis_core.tables.request import Array
 
 # Centres with fewer payments between them are listed in one call: of fans, and of paths.
@@ -41,7 +41,7 @@ class Wide(NamedTuple):
 
 
 class Arm(NamedTuple):
-    route: PhysicalPlan
+    plan: PhysicalPlan
     centre: list[int]  # the arm's vertices that are the centre
     other: int
     name: str  # of that other vertex
@@ -50,7 +50,7 @@ class Arm(NamedTuple):
 
 class Windows:
     def __init__(self, graph: Graph, query: Query, rows: PaymentRows | None = None) -> None:
-        width = query.terms.description.width
+        width = query.options.description.width
         assert width is not None
         self.width, sweeps = width, plan_widths(graph, query)
         self.sweeps = sweeps._replace(rows=rows) if rows else sweeps
@@ -60,10 +60,10 @@ class Windows:
             names, first = motif.shape.names, self.arms[-1].edges.stop if self.arms else 0
             centre = [names.index(name) for name in width.centre]
             (other,) = set(range(len(names))) - set(centre)
-            rules = bind_pattern(graph, query.terms, motif)._replace(by_accounts=False)
+            pattern = bind_pattern(graph, query.options, motif)._replace(by_accounts=False)
             edges = range(first, first + len(motif.edges))
-            route = LogicalPlan(rules).rooted(0, centre[0])
-            self.arms.append(Arm(route, centre, other, names[other], edges))
+            plan = LogicalPlan(pattern).rooted(0, centre[0])
+            self.arms.append(Arm(plan, centre, other, names[other], edges))
 
     @property
     def nothing(self) -> Wide:
@@ -101,11 +101,11 @@ class Windows:
 
     def listed(self, arm: Arm, accounts: range) -> Iterator[Listed]:
         """The arms that begin at these accounts, by account and time."""
-        for roots in roots_of(self.sweeps.rows, arm.route, accounts):
-            yield from Stretch(0, self.sweeps.rows, roots, 0, 0).blocks()
+        for roots in roots_of(self.sweeps.rows, arm.plan, accounts):
+            yield from Partition(0, self.sweeps.rows, roots, 0, 0).blocks()
 
     def _runs(self, arm: Arm, accounts: Array) -> Iterator[range]:
-        rows, view = self.sweeps.rows, int(arm.route.program.steps["first_view"][0])
+        rows, view = self.sweeps.rows, int(arm.plan.program.steps["first_view"][0])
         offsets = rows.offsets[view * len(rows.vertices) :]
         gaps = offsets[accounts[1:]] - offsets[accounts[:-1] + 1]
         cuts = np.flatnonzero(gaps > (NEAR_ARMS if len(arm.edges) == 1 else NEAR_PATHS))

@@ -98,12 +98,12 @@ def test_the_samples_needed_are_the_fewest_that_meet_the_rule(method):
 
 def test_the_rule_waits_until_a_block_of_a_share_epsilon_would_have_been_met():
     steady = sums_of([100.0] * 300)
-    assert rule().is_met(steady, suspected=100.0)
+    assert rule().is_met(steady, worst_case=100.0)
     # One sample in 500 would meet a block that holds a tenth of the count.
-    assert not rule().is_met(steady, suspected=5000.0)
-    needed = round(rule().samples_needed(steady, suspected=5000.0)) + 1
+    assert not rule().is_met(steady, worst_case=5000.0)
+    needed = round(rule().samples_needed(steady, worst_case=5000.0)) + 1
     assert (1 - 1 / 500) ** needed == pytest.approx(0.01, rel=0.15)
-    assert rule().is_met(sums_of([100.0] * needed), suspected=5000.0)
+    assert rule().is_met(sums_of([100.0] * needed), worst_case=5000.0)
 
 
 @pytest.mark.parametrize("pattern", ["x<->a x<->b x<->c x<->d", "a:m->x b:m->x c:m->x d:m->x"])

@@ -5,12 +5,16 @@ import threading
 import pytest
 
 from agis_core import InputError, count
-from agis_core.payments import searching, slices, symmetry, waits, widths
-from agis_core.payments.learning import with_branches, with_tilts
-from agis_core.payments.problem import bind
-from agis_core.payments.sampler import sampler_for
-from agis_core.payments.scouts import SHORTEST_SEARCH, Scout, for_the_rest
-from agis_core.payments.weights import Forest
+from agis_core.payments import slices
+from agis_core.payments.planning import pruning as waits
+from agis_core.payments.planning import symmetry
+from agis_core.payments.planning.binding import bind
+from agis_core.payments.sampling.exact_stratum import SHORTEST_SEARCH, Scout, for_the_rest
+from agis_core.payments.sampling.learning import with_branches, with_tilts
+from agis_core.payments.sampling.sampler import sampler_for
+from agis_core.payments.sampling.weights import Forest
+from agis_core.payments.search import shards as searching
+from agis_core.payments.widths import sweeps as widths
 from agis_core.query.query import Query
 from agis_core.run import driver
 from tests import reference
@@ -44,7 +48,7 @@ def test_a_search_finds_the_true_count(cases, monkeypatch):
 def test_shards_list_every_match_once(cases, monkeypatch):
     monkeypatch.setattr(searching, "SMALL_SHARD", 300)
     for each, query, true in cases:
-        if true <= 1000 and not query.terms.is_static:
+        if true <= 1000 and not query.options.is_static:
             options = each.options | {"examples": 1000, "method": "exact", "threads": 1}
             result = count(each.sample.graph, each.pattern, **options)
             assert result.estimate == len(result.examples) == true, each[1:3]
@@ -63,8 +67,8 @@ def test_the_stored_waits_pass_over_no_match(cases, monkeypatch):
     for each, query, true in cases:
         result = count(each.sample.graph, each.pattern, method="exact", **each.options)
         assert result.estimate == true, each[1:3]
-        templates = bind(each.sample.graph, query).templates.values()
-        gated += true > 0 and any(t.route.program.facts["longest_waits"] >= 0 for t in templates)
+        plans = bind(each.sample.graph, query).plans.values()
+        gated += true > 0 and any(t.physical.program.facts["longest_waits"] >= 0 for t in plans)
     assert gated > CASES / 40
 
 

@@ -9,14 +9,14 @@ import pytest
 from agis_core import InputError, Result, Status, count, matches, open_graph
 from agis_core.graph.graph import ANY, IN, OUT
 from agis_core.query.query import Query
-from agis_core.run.copies import random_copy
 from agis_core.run.driver import run
+from agis_core.run.null_models import randomized
 from tests.payments.cases import sample
 from tests.tables.bank import graph_of, paid, path
 
 
 def copy_of(graph, number=1, **options):
-    return random_copy(graph, Query("a-b", seed=1, copy=number, **options), 1)[0]
+    return randomized(graph, Query("a-b", seed=1, copy=number, **options), 1)[0]
 
 
 def rows_of(graph, *names):

@@ -8,12 +8,12 @@ import agis_core
 from agis_core.catalog.opening import graph_from_edges
 from agis_core.query.query import Query
 from agis_core.run.batches import Batches
-from agis_core.shapes.contest import layouts
 from agis_core.shapes.learning import learned
 from agis_core.shapes.pilot import Pilot, Trial
 from agis_core.shapes.problem import bind
 from agis_core.shapes.proposals import Proposal, guided_proposal
 from agis_core.shapes.searching import Search
+from agis_core.shapes.selection import layouts
 from agis_core.shapes.strategy import plan_stages
 from tests.cases import clustered_graph
 from tests.shapes.test_samplers import assert_unbiased

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from agis_core.estimate.cancellation import AbandonedError, abandoning
+from agis_core.estimate.cancellation import PlanningCancelledError, cancellable
 from agis_core.estimate.pausing import Paused
 from agis_core.query.query import Query
 from agis_core.run.batches import Batches
@@ -56,7 +56,7 @@ def test_planning_that_is_abandoned_again_and_again_gives_the_same_partial():
     kept = KeptQuery(clustered_graph(), query, "job", None)
     for patience in (0, 2, 4):
         answers = iter([False] * patience + [True])
-        with pytest.raises(AbandonedError), abandoning(answers.__next__):
+        with pytest.raises(PlanningCancelledError), cancellable(answers.__next__):
             kept.run(1, lambda: False)
     partial = kept.run(1, lambda: False)
     assert [partial] == Batches(clustered_graph(), query).run(1, 1, lambda: False)

@@ -8,7 +8,7 @@ from typing import Any
 import redis
 
 from agis_core.catalog.catalog import Catalog, MissingVersionError
-from agis_core.estimate.cancellation import AbandonedError, abandoning
+from agis_core.estimate.cancellation import PlanningCancelledError, cancellable
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.pausing import ShouldStop
@@ -88,7 +88,7 @@ class Runner:
         reason, began = None, time.thread_time()
         try:
             outcome = self._run(task, stopped, partials)
-        except AbandonedError:
+        except PlanningCancelledError:
             outcome = "returned"
         except MissingVersionError as error:
             outcome, reason = "missing", str(error)
@@ -121,7 +121,7 @@ class Runner:
         began = time.thread_time()
         with (
             self.turns.hold(task.job, task.priority, task.job_seconds) as give_way,
-            abandoning(
+            cancellable(
                 lambda: stopped() or self._has_outstayed(task, began),
                 lambda: give_way(is_planning=True),
             ),

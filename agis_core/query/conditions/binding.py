@@ -9,7 +9,7 @@ from agis_core.graph.payments import Payments
 from agis_core.graph.schema import DATE, NUMBER, PER_SECOND, TEXT, UNREAD, Column
 from agis_core.query.conditions.columns import Field, Fields, Owner
 from agis_core.query.conditions.grammar import parse_condition
-from agis_core.query.conditions.predicates import FALSE, Kind, Predicate, Term, check_of
+from agis_core.query.conditions.predicates import FALSE, Kind, Predicate, Term, comparison_of
 from agis_core.query.conditions.tree import (
     ABOVE,
     BELOW,
@@ -43,11 +43,14 @@ class Binder:
         self._graph, self._payments, self._fields = graph, payments, Fields(payments, owners)
 
     def bind(self, text: str) -> Predicate:
-        test = parse_condition(text).read(lambda tree: mapped(tree, self._comparison))
-        for check in leaves(test):
-            if max(abs(check.constant), *(abs(factor) for _, factor in check.terms)) > LARGEST:
+        predicate = parse_condition(text).read(lambda tree: mapped(tree, self._comparison))
+        for comparison in leaves(predicate):
+            if (
+                max(abs(comparison.constant), *(abs(factor) for _, factor in comparison.terms))
+                > LARGEST
+            ):
                 raise InputError(f"The numbers in {text[:60]!r} have too many digits; round them.")
-        return test
+        return predicate
 
     def _comparison(self, comparison: Comparison) -> Predicate:
         vertices = [self._fields.vertex(operand) for _, operand in comparison.terms]
@@ -61,9 +64,9 @@ class Binder:
             if len(fields) == 2 and TEXT in (fields[0].column.kind, fields[1].column.kind):
                 return self._same(fields[0], fields[1], comparison.signs)
             if len(fields) == 1 and (
-                test := self._is(fields[0], sides.constants[0][1], comparison.signs)
+                predicate := self._is(fields[0], sides.constants[0][1], comparison.signs)
             ):
-                return test
+                return predicate
         return self._measured(sides, comparison.signs)
 
     def _require_readable(self, field: Field) -> None:
@@ -85,14 +88,16 @@ class Binder:
                 or f"{left.column.name} and {right.column.name} hold different kinds of value; "
                 "compare ids with ids, text with text and numbers with numbers."
             )
-        return check_of([(left.term, 1), (right.term, -1)], 0, signs)
+        return comparison_of([(left.term, 1), (right.term, -1)], 0, signs)
 
     def _is(self, field: Field, value: Operand, signs: int) -> Predicate | None:
         """Equality with a piece of text. None if the column holds something to calculate with."""
         column = field.column
         spellings = BOOLEANS.get(value.text.lower(), ()) if not field.is_account else ()
         if column.kind == NUMBER and spellings:
-            return check_of([(field.term, 1)], -(10**column.decimals) * ("1" in spellings), signs)
+            return comparison_of(
+                [(field.term, 1)], -(10**column.decimals) * ("1" in spellings), signs
+            )
         if column.kind != TEXT:
             return None
         if column.fault and isinstance(value, Number | Moment):
@@ -101,9 +106,9 @@ class Binder:
         codes = {self._code(field, text) for text in (value.text, *texts)}
         known = sorted(code for code in codes if code is not None)
         if not known:  # but a missing value is not unequal to anything either
-            return FALSE if signs == EQUAL else check_of([(field.term, 1)], 2, ABOVE)
-        checks = tuple(check_of([(field.term, 1)], -code, signs) for code in known)
-        return Junction(signs == UNEQUAL, checks) if len(checks) > 1 else checks[0]
+            return FALSE if signs == EQUAL else comparison_of([(field.term, 1)], 2, ABOVE)
+        comparisons = tuple(comparison_of([(field.term, 1)], -code, signs) for code in known)
+        return Junction(signs == UNEQUAL, comparisons) if len(comparisons) > 1 else comparisons[0]
 
     def _code(self, field: Field, text: str) -> int | None:
         if field.is_account:
@@ -153,11 +158,13 @@ def _in_period(
 ) -> Predicate:
     """Compare with a constant that is anywhere from low to high: a day equals all its moments."""
     if low == high or signs in (ABOVE, BELOW | EQUAL):
-        return check_of(terms, low, signs)
+        return comparison_of(terms, low, signs)
     if signs in (BELOW, ABOVE | EQUAL):
-        return check_of(terms, high, signs)
+        return comparison_of(terms, high, signs)
     ends = (signs | BELOW, signs | ABOVE) if signs == EQUAL else (ABOVE, BELOW)
-    return Junction(signs == EQUAL, (check_of(terms, low, ends[0]), check_of(terms, high, ends[1])))
+    return Junction(
+        signs == EQUAL, (comparison_of(terms, low, ends[0]), comparison_of(terms, high, ends[1]))
+    )
 
 
 def ticks_per_second(column: Column, needed_for: str | None) -> int:

@@ -34,7 +34,7 @@ class Term(NamedTuple):
         return self.kind < Kind.ACCOUNT
 
 
-class Check(NamedTuple):
+class BoundComparison(NamedTuple):
     """It holds if no value is missing, and the sum has one of the signs."""
 
     terms: tuple[tuple[Term, int], ...]  # with their factors
@@ -42,14 +42,14 @@ class Check(NamedTuple):
     signs: int
 
 
-Predicate = Check | Junction[Check]
-TRUE, FALSE = Junction[Check](True, ()), Junction[Check](False, ())
+Predicate = BoundComparison | Junction[BoundComparison]
+TRUE, FALSE = Junction[BoundComparison](True, ()), Junction[BoundComparison](False, ())
 
 
-def check_of(
+def comparison_of(
     terms: Iterable[tuple[Term, Fraction | int]], constant: Fraction | int, signs: int
-) -> Check:
-    """In a normal form, so that equal demands are equal checks."""
+) -> BoundComparison:
+    """In a normal form, so that equal demands are equal comparisons."""
     merged: dict[Term, Fraction | int] = {}
     for term, factor in terms:
         merged[term] = merged.get(term, 0) + factor
@@ -63,39 +63,39 @@ def check_of(
             signs & EQUAL | (BELOW * bool(signs & ABOVE)) | (ABOVE * (signs & BELOW)),
         )
     whole = tuple((term, int(factor * scale) // common) for term, factor in ordered)
-    return Check(whole, int(constant * scale) // common, signs)
+    return BoundComparison(whole, int(constant * scale) // common, signs)
 
 
 Renaming = Mapping[int, int] | Sequence[int]
 
 
-def renamed(test: Predicate, edges: Renaming, vertices: Renaming) -> Predicate:
-    def rename(check: Check) -> Check:
+def renamed(predicate: Predicate, edges: Renaming, vertices: Renaming) -> Predicate:
+    def rename(comparison: BoundComparison) -> BoundComparison:
         terms = (
             (term._replace(owner=(edges if term.is_of_edge else vertices)[term.owner]), factor)
-            for term, factor in check.terms
+            for term, factor in comparison.terms
         )
-        return check_of(terms, check.constant, check.signs)
+        return comparison_of(terms, comparison.constant, comparison.signs)
 
-    return mapped(test, rename)
-
-
-def terms_of(test: Predicate) -> list[Term]:
-    return [term for check in leaves(test) for term, _ in check.terms]
+    return mapped(predicate, rename)
 
 
-def owners_of(test: Predicate) -> tuple[set[int], set[int]]:
+def terms_of(predicate: Predicate) -> list[Term]:
+    return [term for comparison in leaves(predicate) for term, _ in comparison.terms]
+
+
+def owners_of(predicate: Predicate) -> tuple[set[int], set[int]]:
     """The edges and the vertices that it reads."""
-    terms = terms_of(test)
+    terms = terms_of(predicate)
     return {t.owner for t in terms if t.is_of_edge}, {t.owner for t in terms if not t.is_of_edge}
 
 
-def signature(test: Predicate) -> Hashable:
-    """Equal for tests that differ only in the order of their parts."""
-    if isinstance(test, Junction):
-        return test.is_all, frozenset(map(signature, test.parts))
-    return test
+def signature(predicate: Predicate) -> Hashable:
+    """Equal for predicates that differ only in the order of their parts."""
+    if isinstance(predicate, Junction):
+        return predicate.is_all, frozenset(map(signature, predicate.parts))
+    return predicate
 
 
-def distinct(tests: Iterable[Predicate]) -> tuple[Predicate, ...]:
-    return tuple({signature(test): test for test in tests}.values())
+def distinct(predicates: Iterable[Predicate]) -> tuple[Predicate, ...]:
+    return tuple({signature(predicate): predicate for predicate in predicates}.values())

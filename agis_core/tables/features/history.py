@@ -7,11 +7,11 @@ import numpy as np
 from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.payments.structs import PAID, RECEIVED, Listed
 from agis_core.kernels.tables.looking_back import Events, Past, Seen, look_back
-from agis_core.payments.scans import room_for
+from agis_core.payments.search.cursor import room_for
 from agis_core.prepare.payments.indexing import shares
 from agis_core.tables.columns import Columns
 from agis_core.tables.features.sources import Feature, Source, update
-from agis_core.tables.request import PAUSE, Array, Piece
+from agis_core.tables.request import PAUSE, Array, Chunk
 from agis_core.tables.windows import Windows
 
 NO_AMOUNTS = np.empty(0)
@@ -43,10 +43,10 @@ class _History(Source):
         self.parts = len(self._shards)
         self._scale = 1.0 if amount is None else 10.0 ** columns.schema.columns[amount].decimals
 
-    def _arms(self, way: int, accounts: range) -> Generator[Piece, None, tuple[Events, Array]]:
+    def _arms(self, way: int, accounts: range) -> Generator[Chunk, None, tuple[Events, Array]]:
         """Returns one way's payments, and their amounts in the smallest unit."""
         arm = self._windows.arms[way]
-        blocks = [room_for(arm.route.program, 0)]
+        blocks = [room_for(arm.plan.program, 0)]
         for block in self._windows.listed(arm, accounts):
             blocks.append(block)
             yield PAUSE
@@ -64,7 +64,7 @@ class Totals(_History):
             Feature(f"sum_{way}", np.float64) for _, way in WAYS if amount is not None
         ]
 
-    def part(self, number: int) -> Iterator[Piece]:
+    def part(self, number: int) -> Iterator[Chunk]:
         accounts = self._shards[number]
         places = np.arange(accounts.start, accounts.stop)
         for way in range(len(WAYS)):
@@ -95,7 +95,7 @@ class Recent(_History):
         ]
         self.features += [Feature(f"pair.{name}", np.int32) for name in ("back", "payments")]
 
-    def part(self, number: int) -> Iterator[Piece]:
+    def part(self, number: int) -> Iterator[Chunk]:
         accounts = self._shards[number]
         asked = [self._payments_at(view, accounts) for view in (PAID, RECEIVED)]
         for way in range(len(WAYS)):

@@ -15,7 +15,7 @@ from agis_core.tables.features.roles import Roles
 from agis_core.tables.features.sources import Source
 from agis_core.tables.features.widths import Centres, Reached, Widest
 from agis_core.tables.partitions import warn_if_long
-from agis_core.tables.request import Array, Piece, Pieces, TablePlan
+from agis_core.tables.request import Array, Chunk, Chunks, TablePlan
 from agis_core.tables.requests import FeaturesRequest
 from agis_core.tables.windows import Windows
 
@@ -24,26 +24,26 @@ ROWS_A_BATCH = 1 << 15
 
 
 class Features(TablePlan):
-    def __init__(self, graph: Graph, inquiry: FeaturesRequest) -> None:
+    def __init__(self, graph: Graph, request: FeaturesRequest) -> None:
         super().__init__()
-        self._graph, self._columns, self._by_payment = graph, Columns(graph), inquiry.by_payment
-        self._is_default = not inquiry.patterns
-        sources = self._default(inquiry) if self._is_default else map(self._of, inquiry.queries)
+        self._graph, self._columns, self._by_payment = graph, Columns(graph), request.by_payment
+        self._is_default = not request.patterns
+        sources = self._default(request) if self._is_default else map(self._of, request.queries)
         self._sources = list(sources)
         self._parts = [
             (at, n) for at, source in enumerate(self._sources) for n in range(source.parts)
         ]
         self.parts = len(self._parts)
 
-    def part(self, number: int) -> Iterator[Piece]:
+    def part(self, number: int) -> Iterator[Chunk]:
         source, own = self._parts[number]
         return self._sources[source].part(own)
 
-    def table(self, pieces: Pieces) -> Iterator[pa.RecordBatch | None]:
+    def table(self, chunks: Chunks) -> Iterator[pa.RecordBatch | None]:
         columns = self._columns
         size = columns.payments if self._by_payment else columns.accounts
         filled = [[(f, np.zeros(size, f.dtype)) for f in each.features] for each in self._sources]
-        for number, (first, places, *values) in pieces:
+        for number, (first, places, *values) in chunks:
             own, places = filled[self._parts[number][0]][first[0] :], places.astype(np.intp)
             for (feature, column), each in zip(own, values, strict=False):
                 feature.merge.at(column, places, each)
@@ -75,7 +75,7 @@ class Features(TablePlan):
 
     def _of(self, query: Query) -> Source:
         self.notes += query.notes_on(self._graph)
-        if not query.terms.description.width:
+        if not query.options.description.width:
             return self._roles(query)
         windows = Windows(self._graph, query)
         if self._by_payment:
@@ -87,26 +87,26 @@ class Features(TablePlan):
         warn_if_long(query, roles.work)
         return roles
 
-    def _default(self, inquiry: FeaturesRequest) -> Iterator[Source]:
+    def _default(self, request: FeaturesRequest) -> Iterator[Source]:
         graph, columns = self._graph, self._columns
-        options, notes = usual_options(graph, inquiry.options)
-        inquiry, amount = replace(inquiry, options=options), amount_in(graph, inquiry.amount)
+        options, notes = usual_options(graph, request.options)
+        request, amount = replace(request, options=options), amount_in(graph, request.amount)
         self.notes += notes + ["No column holds amounts, so there are no sums."] * (amount is None)
 
         def windows(pattern: str) -> Windows:
-            return Windows(graph, inquiry.query(pattern))
+            return Windows(graph, request.query(pattern))
 
         if self._by_payment:
-            yield Recent(windows("gather-scatter-1+"), columns, amount, inquiry.first_query.ties)
+            yield Recent(windows("gather-scatter-1+"), columns, amount, request.first_query.ties)
         else:
             yield Widest(windows("fan-in-1+"), "payers")
             yield Widest(windows("fan-out-1+"), "payees")
             yield Totals(windows("gather-scatter-1+"), columns, amount)
         for length in RINGS:
-            yield self._roles(inquiry.query(f"ring-{length}"))
+            yield self._roles(request.query(f"ring-{length}"))
         scatters = windows("scatter-gather-2+")
         if self._by_payment:
-            yield Reached(scatters, inquiry.first_query.ties, "scatter-gather")
+            yield Reached(scatters, request.first_query.ties, "scatter-gather")
         else:
             yield Widest(scatters, "scatter-gather")
 

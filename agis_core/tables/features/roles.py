@@ -6,42 +6,42 @@ import numpy as np
 
 from agis_core.graph.graph import Graph
 from agis_core.kernels.payments.structs import Listed
-from agis_core.payments.ordering import order_edges
-from agis_core.payments.symmetry import keeping_renamings
+from agis_core.payments.planning.ordering import order_edges
+from agis_core.payments.planning.symmetry import keeping_renamings
 from agis_core.query.bound_pattern import BoundPattern, bind_pattern
 from agis_core.query.query import Query
 from agis_core.tables.features.sources import Feature, Source, update
-from agis_core.tables.partitions import listing_problem, stretches_of
-from agis_core.tables.request import PAUSE, Array, Piece
+from agis_core.tables.partitions import listing_problem, partitions_of
+from agis_core.tables.request import PAUSE, Array, Chunk
 
 
 class Roles(Source):
     """The total, and then a column for each role; or, for a range, for each length."""
 
     def __init__(self, graph: Graph, query: Query, by_payment: bool, has_roles: bool) -> None:
-        problem, motifs = listing_problem(graph, query), query.terms.motifs
-        self._stretches, self._by_payment, self._ties = (
-            stretches_of(problem),
+        problem, motifs = listing_problem(graph, query), query.options.motifs
+        self._partitions, self._by_payment, self._ties = (
+            partitions_of(problem),
             by_payment,
             query.ties,
         )
         self._size = len(problem.rows.entries) // 3 if by_payment else graph.vertices
-        self.parts, self.work = len(self._stretches), sum(each.work for each in self._stretches)
+        self.parts, self.work = len(self._partitions), sum(each.work for each in self._partitions)
         if len(motifs) > 1 or not has_roles:
             labels = [str(len(motif.edges)) for motif in motifs if has_roles]
             sizes = [len(motif.edges) if by_payment else motif.shape.size for motif in motifs]
             self._roles = [[at] * size for at, size in enumerate(sizes)]
         else:
-            labels, roles = _roles_in(bind_pattern(graph, query.terms, motifs[0]), by_payment)
+            labels, roles = _roles_in(bind_pattern(graph, query.options, motifs[0]), by_payment)
             self._roles = [roles]
         self._kinds, name = len(labels), query.pattern
         self.features = [Feature(name), *(Feature(f"{name}.{label}") for label in labels)]
 
-    def part(self, number: int) -> Iterator[Piece]:
-        stretch = self._stretches[number]
-        shifts = np.array(self._roles[stretch.motif]) * self._size
+    def part(self, number: int) -> Iterator[Chunk]:
+        partition = self._partitions[number]
+        shifts = np.array(self._roles[partition.motif]) * self._size
         counts = _Counts(max(self._kinds, 1) * self._size)
-        for listed in stretch.blocks():
+        for listed in partition.blocks():
             counts.add(self._credited(listed, shifts))
             yield PAUSE
         keys, values = counts.found()
@@ -82,11 +82,11 @@ class _Counts:
         return keys, self._dense[keys]
 
 
-def _roles_in(rules: BoundPattern, of_edges: bool) -> tuple[list[str], list[int]]:
+def _roles_in(pattern: BoundPattern, of_edges: bool) -> tuple[list[str], list[int]]:
     """The roles' names, and each vertex's or edge's role. Those that can swap share one."""
-    motif = rules.motif
+    motif = pattern.motif
     names = [edge.name for edge in motif.edges] if of_edges else motif.shape.names
-    renamings = keeping_renamings(rules, order_edges(rules).edges)
+    renamings = keeping_renamings(pattern, order_edges(pattern).edges)
     return _merged(names, (edges if of_edges else vertices for edges, vertices in renamings))
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agis_core.tables.request import Array, Piece
+from agis_core.tables.request import Array, Chunk
 
 
 class Feature(NamedTuple):
@@ -20,10 +20,10 @@ class Source(ABC):
     parts: int
 
     @abstractmethod
-    def part(self, number: int) -> Iterator[Piece]:
-        """Pieces that `update` has made, and pauses."""
+    def part(self, number: int) -> Iterator[Chunk]:
+        """Chunks that `update` has made, and pauses."""
 
 
-def update(first: int, places: Array, *values: Array) -> Piece:
+def update(first: int, places: Array, *values: Array) -> Chunk:
     """Values at some accounts or rows, for a source's features from number `first` on."""
     return np.array([first]), places, *values

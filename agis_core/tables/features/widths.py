@@ -9,7 +9,7 @@ from agis_core.kernels.tables.looking_back import Past
 from agis_core.tables.columns import distinct_pairs
 from agis_core.tables.features.history import NO_AMOUNTS, events, seen_before
 from agis_core.tables.features.sources import Feature, Source, update
-from agis_core.tables.request import PAUSE, Array, Piece
+from agis_core.tables.request import PAUSE, Array, Chunk
 from agis_core.tables.windows import Windows, members
 
 
@@ -22,7 +22,7 @@ class Centres(Source):
         self.features = [Feature(name), *(Feature(f"{name}.{role}") for role in roles)]
         self.features.append(Feature(f"{name}.width", merge=np.maximum))
 
-    def part(self, number: int) -> Iterator[Piece]:
+    def part(self, number: int) -> Iterator[Chunk]:
         for wide in self._windows.widest(self._windows.shards[number]):
             if wide is not None:
                 roles = [(np.arange(len(wide.widths)), accounts) for accounts in wide.centres.T]
@@ -42,7 +42,7 @@ class Widest(Source):
         self._windows, self.parts = windows, len(windows.shards)
         self.features = [Feature(name, merge=np.maximum)]
 
-    def part(self, number: int) -> Iterator[Piece]:
+    def part(self, number: int) -> Iterator[Chunk]:
         windows = self._windows
         for centres in windows.centres(windows.shards[number]):
             for end in ("account", "partner")[: len(windows.width.centre) * bool(len(centres))]:
@@ -57,7 +57,7 @@ class Reached(Source):
         self._windows, self._ties, self.parts = windows, ties, len(windows.shards)
         self.features = [Feature(name, np.int32, np.maximum)]
 
-    def part(self, number: int) -> Iterator[Piece]:
+    def part(self, number: int) -> Iterator[Chunk]:
         for centres in self._windows.centres(self._windows.shards[number]):
             held = []
             for _, owners, listed in self._windows.arms_of(centres):
@@ -68,7 +68,7 @@ class Reached(Source):
                 yield self._widths(owners, Listed._make(arms))
             yield PAUSE
 
-    def _widths(self, owners: Array, arms: Listed) -> Piece:
+    def _widths(self, owners: Array, arms: Listed) -> Chunk:
         sweeps, others = self._windows.sweeps, arms.accounts[:, self._windows.arms[0].other]
         first, last = arms.times.min(axis=1), arms.times.max(axis=1)
         by_start, by_end = np.lexsort((first, owners)), np.lexsort((last, owners))

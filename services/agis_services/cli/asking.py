@@ -28,7 +28,7 @@ def open_for_queries(
     """
     drafts = replace(flags, method=Query.method, beta=None).queries(patterns)
     where = flags.where or []
-    of_rows = [text for text in where if all(q.terms.is_about_rows(text) for q in drafts)]
+    of_rows = [text for text in where if all(q.options.is_about_rows(text) for q in drafts)]
     may_slice = bool(of_rows) and not is_store(Path(path_of(graph)))
 
     def sliced() -> tuple[StoredGraph, list[Query]]:

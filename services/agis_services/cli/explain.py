@@ -66,7 +66,7 @@ def explain(
     if opened is not None and (sliced := slice_for(opened, query)):
         _explain_shape(query, sliced.graph, as_json)
     else:
-        (_explain_shape if query.terms.is_static else _explain_payments)(query, opened, as_json)
+        (_explain_shape if query.options.is_static else _explain_payments)(query, opened, as_json)
     if plot:
         from agis_services.cli.charts import plot_pattern
 
@@ -83,8 +83,8 @@ def _explain_shape(query: Query, graph: Graph | None, as_json: bool) -> None:
         print_json({"pattern": query.pattern, **plan._asdict(), "steps": steps})
         return
     say(f"{title(query)}: {_description(query, plan.automorphisms)}")
-    slicing = (f"on the slice where {text}" for text in query.terms.conditions)
-    for line in (*slicing, *query.terms.notes, plan.strategy):
+    slicing = (f"on the slice where {text}" for text in query.options.conditions)
+    for line in (*slicing, *query.options.notes, plan.strategy):
         say(f"  {line}")
     rows = (
         (number, step.vertex, " ".join(step.joined_to), step.how, step.why)
@@ -96,14 +96,14 @@ def _explain_shape(query: Query, graph: Graph | None, as_json: bool) -> None:
 def _explain_payments(query: Query, graph: Graph | None, as_json: bool) -> None:
     from agis_core.payments.explain import explain
 
-    plan, terms = explain(query, graph), query.terms
-    unit = "centre" if terms.description.width else f"set of {terms.unit or 'accounts'}"
+    plan, options = explain(query, graph), query.options
+    unit = "centre" if options.description.width else f"set of {options.unit or 'accounts'}"
     if as_json:
         steps = [step._asdict() for step in plan.steps]
         print_json({"pattern": query.pattern, "match": unit, **plan._asdict(), "steps": steps})
         return
     say(f"{title(query)}: one match is a {unit}")
-    for line in (*(f"where {text}" for text in plan.conditions), *terms.notes, plan.strategy):
+    for line in (*(f"where {text}" for text in plan.conditions), *options.notes, plan.strategy):
         say(f"  {line}")
     if plan.steps:
         rows = ((number, *step) for number, step in enumerate(plan.steps, 1))

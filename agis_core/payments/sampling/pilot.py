@@ -3,20 +3,20 @@
 import math
 from collections.abc import Callable
 
-from agis_core.estimate.cancellation import abandon_if_asked
+from agis_core.estimate.cancellation import check_cancelled
 from agis_core.estimate.policy import TRUSTED_HITS
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
-from agis_core.payments.learning import (
+from agis_core.payments.sampling.exact_stratum import Scout, for_the_rest
+from agis_core.payments.sampling.learning import (
     single_levels,
     with_better_roots,
     with_branches,
     with_more_draws,
     with_tilts,
 )
-from agis_core.payments.sampler import TreeOutcome, TreeSampler
-from agis_core.payments.scouts import Scout, for_the_rest
+from agis_core.payments.sampling.sampler import TreeOutcome, TreeSampler
 from agis_core.query.query import Query
 from agis_core.threads import map_ahead
 
@@ -34,7 +34,7 @@ SCARCE = 100  # matches are, if sampling is expected to take this much work for 
 LESSONS, LESSON_SHARE = 4, 1 / 64  # of the work that sampling is expected to take
 LEAST_LESSON, LIST_WORK = 1_000_000, 8  # the second is for each of the roots' lists
 # The error bar allows for a sample worth the bound, or at most this many times a usual hit.
-MOST_FEARED = 64
+MOST_UNSEEN = 64
 
 
 class TreePilot:
@@ -42,7 +42,7 @@ class TreePilot:
         self._seed, self._rule, self._threads = query.seed, StoppingRule(query), threads
         self._first = self._sampler = sampler
         self._stream, self._lessons = PILOT_STREAMS, 0 if sampler.is_listing else LESSONS
-        self._least_feared = 0.0
+        self._least_unseen = 0.0
         self._sums, self.work = Sums(), 0  # of the sampler as it is now
         is_branching = any(part.weights.draws["draws"].max() > 1 for part in sampler.parts)
         for _ in range(TUNINGS * is_branching):
@@ -63,8 +63,10 @@ class TreePilot:
     @property
     def sampler(self) -> TreeSampler:
         most = max(int(BATCH_WORK / self.sample_work), 1)
-        suspected = self._sampler.suspected * self._sampler.stretch
-        return self._sampler._replace(most_samples=most, feared=self._feared, suspected=suspected)
+        worst_case = self._sampler.worst_case * self._sampler.stretch
+        return self._sampler._replace(
+            most_samples=most, unseen_value=self._unseen_value, worst_case=worst_case
+        )
 
     @property
     def expected_work(self) -> float:
@@ -74,7 +76,7 @@ class TreePilot:
         if not self.is_trusted or sums.mean < self._rule.least_count:
             hits, worth = self._sums.hits + 1, float(sums.samples) / self._rule.epsilon
             sums = Sums(sums.samples + 1, hits * worth, hits * worth * worth, hits, worth)
-        needed = self._rule.samples_needed(sums, sampler.suspected)
+        needed = self._rule.samples_needed(sums, sampler.worst_case)
         return min(needed * self.sample_work, 2.0**62)
 
     def extend(self, most_work: float) -> None:
@@ -94,10 +96,10 @@ class TreePilot:
 
     def scout(self) -> None:
         """If matches are scarce, settle the roots that are quick to search."""
-        work, sampler = self.expected_work, self._sampler._replace(feared=self._feared)
+        work, sampler = self.expected_work, self._sampler._replace(unseen_value=self._unseen_value)
         is_scarce = (sampler.settled + self._sums.mean) * SCARCE <= work
         # Beside a settled count the rest would seem nil, unless hits have shown what to fear.
-        if sampler.is_listing or not (sampler.suspected and is_scarce and self.is_trusted):
+        if sampler.is_listing or not (sampler.worst_case and is_scarce and self.is_trusted):
             return
         scouts = self._scouts = self._scouts or [
             Scout(sampler.rows, part, self._threads) for part in self._first.parts
@@ -106,7 +108,7 @@ class TreePilot:
         if sum(each.extend(work / len(scouts)) for each in scouts):
             self._first = for_the_rest(self._first, scouts)
             self._adopt(for_the_rest(sampler, scouts))
-            self._least_feared = max(map(Scout.least_worth, scouts, self._first.parts))
+            self._least_unseen = max(map(Scout.least_worth, scouts, self._first.parts))
             self.extend(work / 8)
 
     def learn(self, is_searched_within: Callable[[float], bool]) -> None:
@@ -153,7 +155,7 @@ class TreePilot:
 
         streams, outcomes = range(self._stream, self._stream + pieces), []
         for outcome in map_ahead(run_piece, streams, min(self._threads, pieces)):
-            abandon_if_asked()
+            check_cancelled()
             self._sums, self.work = self._sums.plus(outcome.sums), self.work + outcome.work
             outcomes.append(outcome)
         self._stream = streams.stop
@@ -167,8 +169,8 @@ class TreePilot:
         return self._sums.hits >= TRUSTED_HITS
 
     @property
-    def _feared(self) -> float:
+    def _unseen_value(self) -> float:
         usual = self._sums.sum_squares / self._sums.sum if self._sums.hits else 0.0
         bound = self._sampler.bound * self._sampler.stretch
-        feared = max(min(bound, MOST_FEARED * usual), self._least_feared)
-        return feared if self._has_hits else max(feared, self._sampler.feared)
+        unseen_value = max(min(bound, MOST_UNSEEN * usual), self._least_unseen)
+        return unseen_value if self._has_hits else max(unseen_value, self._sampler.unseen_value)

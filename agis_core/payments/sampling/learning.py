@@ -5,7 +5,7 @@ import numpy as np
 from agis_core.estimate.sums import Sums
 from agis_core.kernels.payments.leads import SIEVE_WORK
 from agis_core.kernels.payments.structs import ACCEPT, NONE, RANGE_WORK, Records
-from agis_core.payments.sampler import Part, TreeOutcome, TreeSampler
+from agis_core.payments.sampling.sampler import Part, TreeOutcome, TreeSampler
 
 MOST_DRAWS, MOST_CHANGE = 512, 8
 ONWARD_WORK = 500  # of going on from a payment that passed the sieve, to open another account
@@ -22,7 +22,7 @@ def with_more_draws(sampler: TreeSampler, trial: TreeOutcome) -> TreeSampler:
 
 def _with_more_draws(part: Part, frames: Records) -> Part:
     """Each level makes up for those lost before it, so a rare first cycle gets many seconds."""
-    table, steps = part.weights.draws.copy(), part.route.program.steps
+    table, steps = part.weights.draws.copy(), part.plan.program.steps
     growth = 1 / max(int(frames["laid"][0]), 1)
     for level in range(1, len(steps)):
         step, frame, draws = steps[level], frames[level], int(table["draws"][level])
@@ -41,7 +41,7 @@ def with_branches(sampler: TreeSampler) -> TreeSampler:
 
 def single_levels(part: Part) -> list[int]:
     """Those after the root that have only one draw, and lead on to a further account."""
-    opening = np.flatnonzero(part.route.program.steps["opens"]).tolist()
+    opening = np.flatnonzero(part.plan.program.steps["opens"]).tolist()
     return [level for level in opening[1:-1] if part.weights.draws["draws"][level] == 1]
 
 
@@ -53,7 +53,7 @@ def _with_branches(part: Part) -> Part:
 
 def _drawing(part: Part, table: Records) -> Part:
     """The sieve passes over strangers so quickly that a whole range may cost little more."""
-    steps, draws = part.route.program.steps, table["draws"]
+    steps, draws = part.plan.program.steps, table["draws"]
     opens_later = steps["opens"][::-1].cumsum()[::-1] > 1
     onward = np.where(opens_later, ONWARD_WORK, RANGE_WORK)
     # The range that costs twice what the draws do.
@@ -104,5 +104,5 @@ def with_better_roots(
         kept = old.weights.lists
         lists = KEPT_SHARE * kept + (1 - KEPT_SHARE) * kept[-1] / (learnt[-1] or 1) * learnt
         parts.append(part._replace(weights=part.weights._replace(lists=lists)))
-    bound, suspected = first.bound / KEPT_SHARE, first.suspected / KEPT_SHARE
-    return last._replace(parts=tuple(parts), bound=bound, suspected=suspected)
+    bound, worst_case = first.bound / KEPT_SHARE, first.worst_case / KEPT_SHARE
+    return last._replace(parts=tuple(parts), bound=bound, worst_case=worst_case)

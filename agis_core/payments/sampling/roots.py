@@ -23,7 +23,7 @@ class RootWeights(NamedTuple):
     lists: Floats  # summed over the lists of the root's views
     trees: float  # their total
     most: float  # the most that a sample is worth, where each later draw follows the weights
-    suspected: float  # what one could be worth, were a suspect's trees all matches
+    worst_case: float  # what one could be worth, were a suspect's trees all matches
 
 
 def root_weights(graph: Graph, program: EdgeProgram, totals: Floats) -> RootWeights:
@@ -32,14 +32,14 @@ def root_weights(graph: Graph, program: EdgeProgram, totals: Floats) -> RootWeig
     trees = float(lists[-1])
     if not trees or _trees_are_matches(program):
         return RootWeights(lists, trees, trees, 0.0)
-    by_view, suspected, added = totals.reshape(-1, graph.vertices), 0.0, FLAT_SHARE
+    by_view, worst_case, added = totals.reshape(-1, graph.vertices), 0.0, FLAT_SHARE
     mixed = _scaled(np.sqrt(totals), FLAT_SHARE * trees)
     for scores in (_by_repeats(graph, program, by_view), _by_blocks(graph, by_view)):
         if total := _sum(scores):
             mixed += scores.ravel() * (SUSPECT_SHARE * trees / total)
-            suspected, added = max(suspected, total / SUSPECT_SHARE), added + SUSPECT_SHARE
+            worst_case, added = max(worst_case, total / SUSPECT_SHARE), added + SUSPECT_SHARE
     mixed += totals * (1 - added)
-    return RootWeights(mixed.cumsum(), trees, trees / (1 - added), suspected)
+    return RootWeights(mixed.cumsum(), trees, trees / (1 - added), worst_case)
 
 
 def _trees_are_matches(program: EdgeProgram) -> bool:

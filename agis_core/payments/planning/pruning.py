@@ -14,10 +14,10 @@ LOOKED_AT = 256  # rows
 MOST_PASSING = 1 / 4  # where more roots pass, the lists are read anyway and tell more
 
 
-def longest_waits(rules: BoundPattern, root: int, waits: NDArray[np.uint32]) -> int:
+def longest_waits(pattern: BoundPattern, root: int, waits: NDArray[np.uint32]) -> int:
     """The longest that the root's may be, in a word like theirs; NONE if too many would pass."""
-    edges, most, codes = rules.motif.edges, rules.timing.most, [NO_NEXT] * WAITS
-    if rules.anchors or not edges[root].directed or not len(waits):
+    edges, most, codes = pattern.motif.edges, pattern.timing.most, [NO_NEXT] * WAITS
+    if pattern.anchors or not edges[root].directed or not len(waits):
         return NONE
     ends = edges[root][:2]
     for at, (source, target, directed, *_) in enumerate(edges):

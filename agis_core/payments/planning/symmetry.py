@@ -31,31 +31,33 @@ class _TooManyTriesError(Exception):
     pass
 
 
-def uniqueness(rules: BoundPattern, order: Sequence[int]) -> Uniqueness:
+def uniqueness(pattern: BoundPattern, order: Sequence[int]) -> Uniqueness:
     """Assignments are compared by their edges' keys in this order."""
-    most = rules.timing.most
+    most = pattern.timing.most
     is_in_line = all(min(most[i][j], most[j][i]) < 0 for i, j in combinations(order, 2))
-    if is_in_line and rules.motif.shape.size > 2:  # the times alone say which payment goes where
-        return Uniqueness(rivals=RIVALS if rules.by_accounts else NO_RIVALS)
-    renamings = _Renamings(rules, order)
+    if is_in_line and pattern.motif.shape.size > 2:  # the times alone say which payment goes where
+        return Uniqueness(rivals=RIVALS if pattern.by_accounts else NO_RIVALS)
+    renamings = _Renamings(pattern, order)
     try:
         found = renamings.symmetries()
-        return found._replace(rivals=RIVALS if rules.by_accounts else renamings.rivals(found))
+        return found._replace(rivals=RIVALS if pattern.by_accounts else renamings.rivals(found))
     except _TooManyTriesError:
         return Uniqueness(rivals=RIVALS)
 
 
-def keeping_renamings(rules: BoundPattern, order: Sequence[int]) -> Iterator[tuple[Images, Images]]:
+def keeping_renamings(
+    pattern: BoundPattern, order: Sequence[int]
+) -> Iterator[tuple[Images, Images]]:
     """Of edges and of vertices: enough of those that keep every rule to make up all the others."""
-    return _Renamings(rules, order).generators(uniqueness(rules, order))
+    return _Renamings(pattern, order).generators(uniqueness(pattern, order))
 
 
 class _Renamings:
-    def __init__(self, rules: BoundPattern, order: Sequence[int]) -> None:
-        self._rules, self._order, self._edges = rules, order, rules.motif.edges
-        self._most, self._tries = rules.timing.most, 0
-        self._signatures = set(map(signature, rules.tests))
-        self._owned = [(test, *owners_of(test)) for test in rules.tests]
+    def __init__(self, pattern: BoundPattern, order: Sequence[int]) -> None:
+        self._pattern, self._order, self._edges = pattern, order, pattern.motif.edges
+        self._most, self._tries = pattern.timing.most, 0
+        self._signatures = set(map(signature, pattern.predicates))
+        self._owned = [(predicate, *owners_of(predicate)) for predicate in pattern.predicates]
 
     def symmetries(self) -> Uniqueness:
         """Each edge precedes those that it can be sent to while the earlier ones stay in place."""
@@ -68,7 +70,7 @@ class _Renamings:
                 ):
                     precedes.add((edge, image))
         in_place = self._all(self._keeps, {edge: edge for edge in order})
-        is_reversible = self._rules.motif.shape.size == 2 and len(list(in_place)) > 1
+        is_reversible = self._pattern.motif.shape.size == 2 and len(list(in_place)) > 1
         return Uniqueness(frozenset(precedes), is_reversible)
 
     def generators(self, known: Uniqueness) -> Iterator[tuple[Images, Images]]:
@@ -103,7 +105,7 @@ class _Renamings:
         return after
 
     def _may_share(self, edge: int, edges: Images, after: list[int]) -> bool:
-        """Whether one set of payments could obey the rules both as it lies and as it is renamed."""
+        """Whether one set of payments could match both as it lies and as it is renamed."""
         image, most = edges[edge], self._most
         return not any(
             (
@@ -117,7 +119,7 @@ class _Renamings:
         )
 
     def _is_alike(self, edge: int, image: int) -> bool:
-        timing = self._rules.timing
+        timing = self._pattern.timing
         return (
             self._edges[edge].directed == self._edges[image].directed
             and (timing.earliest[edge], timing.latest[edge])
@@ -126,8 +128,8 @@ class _Renamings:
         )
 
     def _keeps(self, edge: int, edges: Images, vertices: Images) -> bool:
-        """Whether the rules on what has been sent so far are rules still."""
-        image, most, bans = edges[edge], self._most, self._rules.motif.shape.no_arcs
+        """Whether the pattern on what has been sent so far are pattern still."""
+        image, most, bans = edges[edge], self._most, self._pattern.motif.shape.no_arcs
         return (
             self._is_alike(edge, image)
             and all(
@@ -141,8 +143,8 @@ class _Renamings:
                 if v in vertices
             )
             and all(
-                signature(renamed(test, edges, vertices)) in self._signatures
-                for test, own_edges, own_vertices in self._owned
+                signature(renamed(predicate, edges, vertices)) in self._signatures
+                for predicate, own_edges, own_vertices in self._owned
                 if (edge in own_edges or own_vertices & {*self._edges[edge][:2]})
                 and own_edges <= edges.keys()
                 and own_vertices <= vertices.keys()
@@ -163,11 +165,15 @@ class _Renamings:
                     if fits(edge, sent := edges | {edge: image}, placed):
                         yield from extend(sent, placed)
 
-        return extend({}, {vertex: vertex for vertex in self._rules.anchors})
+        return extend({}, {vertex: vertex for vertex in self._pattern.anchors})
 
     def _ends(self, edge: int, image: int, vertices: Images) -> Iterator[Images]:
         """The ways to send an edge's ends to another's."""
-        ours, theirs, joined = self._edges[edge], self._edges[image], self._rules.motif.shape.edges
+        ours, theirs, joined = (
+            self._edges[edge],
+            self._edges[image],
+            self._pattern.motif.shape.edges,
+        )
         ways = [theirs[:2]] if ours.directed and theirs.directed else [theirs[:2], theirs[1::-1]]
         for source, target in ways:
             if (

@@ -16,7 +16,7 @@ from agis_core.kernels.payments.structs import (
     Matcher,
     PaymentRows,
 )
-from agis_core.payments.program import PhysicalPlan
+from agis_core.payments.planning.plans import PhysicalPlan
 
 SMALL_TABLE, LARGE_TABLE = 1 << 10, 1 << 18  # places for the accounts that can return
 
@@ -24,7 +24,7 @@ SMALL_TABLE, LARGE_TABLE = 1 << 10, 1 << 18  # places for the accounts that can 
 class RootRange(NamedTuple):
     """Every `stride`th piece of `size` entries from `start` to `end`, all in one view."""
 
-    route: PhysicalPlan
+    plan: PhysicalPlan
     view: int
     start: int
     end: int
@@ -33,21 +33,21 @@ class RootRange(NamedTuple):
     least: int = 0  # a list with fewer entries is passed over
 
     def share(self, number: int, shares: int, size: int) -> "RootRange":
-        return RootRange(self.route, self.view, self.start + number * size, self.end, size, shares)
+        return RootRange(self.plan, self.view, self.start + number * size, self.end, size, shares)
 
 
 def roots_of(
-    rows: PaymentRows, route: PhysicalPlan, accounts: range | None = None
+    rows: PaymentRows, plan: PhysicalPlan, accounts: range | None = None
 ) -> Iterator[RootRange]:
-    """All of a route's roots, or those that are listed at these accounts."""
-    program, count = route.program, len(rows.vertices)
+    """All of a plan's roots, or those that are listed at these accounts."""
+    program, count = plan.program, len(rows.vertices)
     first, last = (0, count) if accounts is None else (accounts.start, accounts.stop)
     if (anchor := int(program.facts["anchor"][0])) != NONE:
         first, last = max(first, anchor), min(last, anchor + 1)
     root = program.steps[0]
     for view in range(root["first_view"], root["last_view"] + 1) if first < last else ():
         start, end = (int(rows.offsets[view * count + account]) for account in (first, last))
-        yield RootRange(route, view, start, end)
+        yield RootRange(plan, view, start, end)
 
 
 def new_matcher(rows: PaymentRows, program: EdgeProgram, table: int = 0) -> Matcher:
@@ -65,12 +65,12 @@ def new_matcher(rows: PaymentRows, program: EdgeProgram, table: int = 0) -> Matc
 
 
 def new_matchers(
-    rows: PaymentRows, route: PhysicalPlan, table: int = SMALL_TABLE
+    rows: PaymentRows, plan: PhysicalPlan, table: int = SMALL_TABLE
 ) -> tuple[Matcher, Matcher]:
     """One to search with, and its judge."""
-    facts = route.program.facts[0]
-    matcher = new_matcher(rows, route.program, table if facts["most_hops"] else 0)
-    return matcher, matcher if facts["rivals"] == NO_RIVALS else new_matcher(rows, route.judge)
+    facts = plan.program.facts[0]
+    matcher = new_matcher(rows, plan.program, table if facts["most_hops"] else 0)
+    return matcher, matcher if facts["rivals"] == NO_RIVALS else new_matcher(rows, plan.judge)
 
 
 def room_for(program: EdgeProgram, matches: int) -> Listed:
@@ -82,16 +82,16 @@ def room_for(program: EdgeProgram, matches: int) -> Listed:
 NO_ROOM = Listed(np.empty((0, 0), np.int32), np.empty((0, 0), np.int32), np.empty((0, 0), np.int64))
 
 
-class RootScan:
+class Cursor:
     """An exact search of some roots, in calls of bounded work. Matches come in a fixed order."""
 
     def __init__(self, rows: PaymentRows, roots: RootRange, table: int = SMALL_TABLE) -> None:
         self.roots, self.found, self.is_finished = roots, 0, False
-        self._matcher, self._judge = new_matchers(rows, roots.route, table)
+        self._matcher, self._judge = new_matchers(rows, roots.plan, table)
         self._state = state = self._matcher.state[0]
         state["next_piece"], state["end"] = roots.start, roots.end
         state["piece_size"], state["stride"], state["least"] = roots.size, roots.stride, roots.least
-        root, step = self._matcher.frames[0], roots.route.program.steps[0]
+        root, step = self._matcher.frames[0], roots.plan.program.steps[0]
         root["side"] = root["last_side"] = roots.view
         root["target"], root["low_time"] = NONE, step["earliest"]
 
@@ -111,11 +111,11 @@ class RootScan:
 
     def count(self, work: int) -> None:
         """Add the next matches to `found`, without seeing each where that is quicker."""
-        self._run(NO_ROOM, work, self.roots.route.program.facts["counts_last"][0])
+        self._run(NO_ROOM, work, self.roots.plan.program.facts["counts_last"][0])
 
     def list(self, work: int, most: int) -> Listed:
         """The next matches, which are added to `found` too."""
-        room = room_for(self.roots.route.program, most)
+        room = room_for(self.roots.plan.program, most)
         self._run(room, work, in_bulk=False)
         return Listed._make(array[: self._state["listed"]] for array in room)
 

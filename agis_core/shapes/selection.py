@@ -34,7 +34,7 @@ MOST_RIVALS = 10  # new to one round
 EDGE_STARTS, VERTEX_STARTS = 4, 3  # later ones seldom win, so they wait for the other kind
 
 
-class Contest:
+class Selection:
     """Rounds of doubling work. After each, the better half of the field learns and goes on."""
 
     def __init__(self, problem: Problem, rule: StoppingRule, pilot: Pilot) -> None:

@@ -8,13 +8,13 @@ whose search has ended is *settled*.
 
 import numpy as np
 
-from agis_core.estimate.cancellation import abandon_if_asked
+from agis_core.estimate.cancellation import check_cancelled
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.kernels.payments.sampling.scouting import SCOUTED, scout
 from agis_core.kernels.payments.structs import Integers, PaymentRows, Records
-from agis_core.payments.program import PhysicalPlan
-from agis_core.payments.sampler import Part, TreeSampler
-from agis_core.payments.scans import new_matchers
+from agis_core.payments.planning.plans import PhysicalPlan
+from agis_core.payments.sampling.sampler import Part, TreeSampler
+from agis_core.payments.search.cursor import new_matchers
 from agis_core.threads import map_ahead
 
 SHORTEST_SEARCH, LENGTHENING = 256, 4
@@ -24,7 +24,7 @@ class Scout:
     """For one motif. It goes on from where it was."""
 
     def __init__(self, rows: PaymentRows, part: Part, threads: int) -> None:
-        self._rows, self._route, self._threads = rows, part.route, threads
+        self._rows, self._plan, self._threads = rows, part.plan, threads
         self._each, self._spent = SHORTEST_SEARCH, 0
         self._weights = np.diff(part.weights.lists, prepend=0)
         self._found = np.zeros(len(self._weights), np.int64)
@@ -65,11 +65,11 @@ class Scout:
         lists["list"] = np.sort(chosen)
 
         def search(start: int) -> int:
-            return search_lists(self._rows, self._route, lists[start : start + size], work)
+            return search_lists(self._rows, self._plan, lists[start : start + size], work)
 
         end = 0
         for spent in map_ahead(search, range(0, len(lists), size), self._threads):
-            abandon_if_asked()
+            check_cancelled()
             end, self._spent = end + size, self._spent + spent
             if self._spent > total_work:  # matches earn work
                 break
@@ -80,10 +80,10 @@ class Scout:
         self.unsettled = np.setdiff1d(self.unsettled, ended["list"], assume_unique=True)
 
 
-def search_lists(rows: PaymentRows, route: PhysicalPlan, lists: Records, each: int) -> int:
+def search_lists(rows: PaymentRows, plan: PhysicalPlan, lists: Records, each: int) -> int:
     """Returns the work that it took."""
-    matcher, judge = new_matchers(rows, route)
-    matcher.state["in_bulk"] = route.program.facts["counts_last"]
+    matcher, judge = new_matchers(rows, plan)
+    matcher.state["in_bulk"] = plan.program.facts["counts_last"]
     scout(matcher, judge, lists, each)
     return int(matcher.state["work"][0])
 
@@ -98,7 +98,7 @@ def for_the_rest(sampler: TreeSampler, scouts: list[Scout]) -> TreeSampler:
     return sampler._replace(
         parts=parts,
         bound=sampler.bound * shrinking if shrinking else 0.0,
-        suspected=sampler.suspected * shrinking,
-        feared=sampler.feared * shrinking,
+        worst_case=sampler.worst_case * shrinking,
+        unseen_value=sampler.unseen_value * shrinking,
         settled=float(sum(each.settled_matches for each in scouts)),
     )

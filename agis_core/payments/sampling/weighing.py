@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agis_core.estimate.cancellation import abandon_if_asked
+from agis_core.estimate.cancellation import check_cancelled
 from agis_core.kernels.payments.sampling.masses import Merger
 from agis_core.kernels.payments.sampling.weighing import (
     FACTOR,
@@ -16,7 +16,7 @@ from agis_core.kernels.payments.sampling.weighing import (
     weigh_step,
 )
 from agis_core.kernels.payments.structs import NONE, PAID, EdgeProgram, Floats, PaymentRows
-from agis_core.payments.scans import new_matcher
+from agis_core.payments.search.cursor import new_matcher
 from agis_core.prepare.payments.indexing import shares
 
 NOTHING = np.empty(0)
@@ -109,7 +109,7 @@ class Weigher:
         ]
 
     def _run(self, work: Callable[[Pass], None], jobs: list[Pass]) -> None:
-        abandon_if_asked(may_wait=False)
+        check_cancelled(may_wait=False)
         helping = [self._pool.submit(work, job) for job in jobs[1:]]
         work(jobs[0])
         for each in helping:

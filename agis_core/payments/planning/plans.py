@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 
 from agis_core.kernels.payments import structs
 from agis_core.kernels.payments.structs import ACCEPT, NO_RIVALS, NONE, PAID, RECEIVED, EdgeProgram
-from agis_core.payments.lowering import Lowering
-from agis_core.payments.ordering import Order, order_edges
-from agis_core.payments.symmetry import uniqueness
-from agis_core.payments.waits import longest_waits
+from agis_core.payments.planning.lowering import Lowering
+from agis_core.payments.planning.ordering import Order, order_edges
+from agis_core.payments.planning.pruning import longest_waits
+from agis_core.payments.planning.symmetry import uniqueness
 from agis_core.query.bound_pattern import BoundPattern
 from agis_core.query.conditions.predicates import (
     EACH,
     Kind,
     Term,
-    check_of,
+    comparison_of,
     owners_of,
     renamed,
     signature,
@@ -43,67 +43,71 @@ class PhysicalPlan(NamedTuple):
 
 
 class LogicalPlan:
-    """A motif's rules, with those added that keep one assignment for each match.
+    """A motif's pattern, with those added that keep one assignment for each match.
 
-    With a graph's `waits`, its route passes over roots by them where that pays.
+    With a graph's `waits`, its physical passes over roots by them where that pays.
     """
 
-    def __init__(self, rules: BoundPattern, waits: NDArray[np.uint32] = NO_WAITS) -> None:
-        self.order = order_edges(rules)
-        self.uniqueness = unique = uniqueness(rules, self.order.edges)
+    def __init__(self, pattern: BoundPattern, waits: NDArray[np.uint32] = NO_WAITS) -> None:
+        self.order = order_edges(pattern)
+        self.uniqueness = unique = uniqueness(pattern, self.order.edges)
         if unique.precedes:
-            timing = copy(rules.timing)
+            timing = copy(pattern.timing)
             timing.most = [row.copy() for row in timing.most]
             for earlier, later in unique.precedes:
                 timing.most[later][earlier] = min(timing.most[later][earlier], 0)
             timing.close()
-            rules = rules._replace(timing=timing)
+            pattern = pattern._replace(timing=timing)
         if unique.is_reversible:
             ends = (self.order.pivot, 1), (1 - self.order.pivot, -1)
-            lower = check_of([(Term(Kind.ACCOUNT, vertex), f) for vertex, f in ends], 0, BELOW)
-            rules = rules._replace(tests=(*rules.tests, lower))
-        self.rules = rules
+            lower = comparison_of([(Term(Kind.ACCOUNT, vertex), f) for vertex, f in ends], 0, BELOW)
+            pattern = pattern._replace(predicates=(*pattern.predicates, lower))
+        self.pattern = pattern
         root = self.order.edges[0]
-        if (longest := longest_waits(rules, root, waits)) != NONE:  # they are stored as paid
-            self.order = self.order._replace(pivot=rules.motif.edges[root].source)
+        if (longest := longest_waits(pattern, root, waits)) != NONE:  # they are stored as paid
+            self.order = self.order._replace(pivot=pattern.motif.edges[root].source)
         program = _Writer(self, self.order, longest).program()
-        self.route = PhysicalPlan(program, program)
+        self.physical = PhysicalPlan(program, program)
 
     def rooted(self, edge: int, pivot: int | None = None) -> PhysicalPlan:
         """The same matches, found from another edge."""
-        program = _Writer(self, order_edges(self.rules, edge, pivot)).program()
-        return PhysicalPlan(program, self.route.judge)
+        program = _Writer(self, order_edges(self.pattern, edge, pivot)).program()
+        return PhysicalPlan(program, self.physical.judge)
 
     def for_sampling(self) -> "LogicalPlan":
         """With its roots listed where a cycle closes: a pilot learns most about that account."""
-        steps, other = self.route.program.steps, copy(self)
+        steps, other = self.physical.program.steps, copy(self)
         closed = {int(step["pivot"]) for step in steps if not step["opens"] and step["far"] > 1}
-        if self.rules.anchors or closed & {0, 1} != {1}:
+        if self.pattern.anchors or closed & {0, 1} != {1}:
             return self
-        other.order = self.order._replace(pivot=int(self.route.program.vertices[1]))
-        other.route = PhysicalPlan(_Writer(self, other.order).program(), self.route.judge)
+        other.order = self.order._replace(pivot=int(self.physical.program.vertices[1]))
+        other.physical = PhysicalPlan(_Writer(self, other.order).program(), self.physical.judge)
         return other
 
-    def own_tests(self, level: int) -> tuple[Hashable, ...]:
+    def own_predicates(self, level: int) -> tuple[Hashable, ...]:
         """What a step asks of its payment alone, in a form that is equal for equal demands."""
-        if not self.rules.tests:
+        if not self.pattern.predicates:
             return ()
-        step, vertices = self.route.program.steps[level], self.route.program.vertices
+        step, vertices = self.physical.program.steps[level], self.physical.program.vertices
         edge, ends = (
             int(step["edge"]),
             {int(vertices[step[end]]): at for at, end in enumerate(("pivot", "far"))},
         )
-        owned = ((test, *owners_of(test)) for test in self.rules.tests)
-        own = (test for test, edges, others in owned if edges <= {edge} and others <= ends.keys())
-        return tuple(signature(renamed(test, {edge: 0}, ends)) for test in own)
+        owned = ((predicate, *owners_of(predicate)) for predicate in self.pattern.predicates)
+        own = (
+            predicate
+            for predicate, edges, others in owned
+            if edges <= {edge} and others <= ends.keys()
+        )
+        return tuple(signature(renamed(predicate, {edge: 0}, ends)) for predicate in own)
 
     @cached_property
     def relations(self) -> structs.Integers:
         """The shape's demands of each pair. On the diagonal, vertices that cannot swap differ."""
-        if not self.rules.by_accounts:
+        if not self.pattern.by_accounts:
             return NO_RELATIONS
-        shape = self.rules.motif.shape
-        symmetry = Symmetry(shape, self.rules.anchors)
+        shape = self.pattern.motif.shape
+        symmetry = Symmetry(shape, self.pattern.anchors)
         table = np.array(symmetry.relations, np.int64)
         np.fill_diagonal(table, [symmetry.orbits([vertex])[0] for vertex in range(shape.size)])
         return table
@@ -121,10 +125,10 @@ class _Link(NamedTuple):
 
 
 class _Writer:
-    def __init__(self, template: LogicalPlan, order: Order, longest_waits: int = NONE) -> None:
+    def __init__(self, logical: LogicalPlan, order: Order, longest_waits: int = NONE) -> None:
         self._longest_waits = longest_waits
-        self._template, self._rules, self._order = template, template.rules, order.edges
-        self._most = template.rules.timing.most
+        self._logical, self._pattern, self._order = logical, logical.pattern, order.edges
+        self._most = logical.pattern.timing.most
         self._vertices, self._links = [order.pivot], []
         for edge in order.edges:
             self._links.append(self._link(edge))
@@ -134,7 +138,9 @@ class _Writer:
         }
         self._placed_at = [0, *(level for level, link in enumerate(self._links) if link.opens)]
         self._lowering = Lowering(self._levels, self._slots)
-        self._tests = [(test, *owners_of(test)) for test in self._rules.tests]
+        self._predicates = [
+            (predicate, *owners_of(predicate)) for predicate in self._pattern.predicates
+        ]
         self._bounds: list[tuple[int, int, bool]] = []
         self._bans: list[tuple[int, int]] = []
 
@@ -148,7 +154,7 @@ class _Writer:
             (
                 *link,
                 *self._demands(level, lower[level], upper[level]),
-                self._rules.by_accounts and self._takes_first(level, upper),
+                self._pattern.by_accounts and self._takes_first(level, upper),
                 *self._peek(level),
                 hops.get(level, 0),
             )
@@ -167,11 +173,11 @@ class _Writer:
             np.array(self._lowering.terms, structs.TERM),
             np.array([self._levels[edge] for edge in range(len(steps))], np.int64),
             np.array(self._vertices, np.int64),
-            self._template.relations,
+            self._logical.relations,
         )
 
     def _link(self, edge: int) -> _Link:
-        source, target, directed, *_ = self._rules.motif.edges[edge]
+        source, target, directed, *_ = self._pattern.motif.edges[edge]
         vertices = self._vertices
         opens = source not in vertices or target not in vertices
         vertices += [end for end in (source, target) if end not in vertices]
@@ -182,7 +188,7 @@ class _Writer:
 
     def _limits(self, edge: int, level: int, is_upper: bool) -> list[tuple[int, int, bool]]:
         """The bounds that the levels before this one set, without those that others imply."""
-        most, precedes = self._most, self._template.uniqueness.precedes
+        most, precedes = self._most, self._logical.uniqueness.precedes
 
         def gap(first: int, second: int) -> int:
             return most[first][second] if is_upper else most[second][first]
@@ -206,10 +212,10 @@ class _Writer:
         return [(self._levels[other], sign * gap(other, edge), other in by_row) for other in kept]
 
     def _demands(self, level: int, lower: list[Any], upper: list[Any]) -> tuple[int, ...]:
-        link, rules = self._links[level], self._rules
+        link, pattern = self._links[level], self._pattern
         far, first_bound, first_ban = self._vertices[link.far], len(self._bounds), len(self._bans)
         self._bounds += lower + upper
-        bans = rules.motif.shape.no_arcs
+        bans = pattern.motif.shape.no_arcs
         if link.opens and any(bans):
             self._bans += (
                 (self._slots[payer], self._slots[payee])
@@ -219,16 +225,18 @@ class _Writer:
             )
         ends = {far, self._vertices[link.pivot]}
         return (
-            rules.anchors.get(far, NONE) if link.opens else NONE,
-            rules.timing.earliest[link.edge],
-            rules.timing.latest[link.edge],
+            pattern.anchors.get(far, NONE) if link.opens else NONE,
+            pattern.timing.earliest[link.edge],
+            pattern.timing.latest[link.edge],
             first_bound,
             first_bound + len(lower),
             len(self._bounds),
             self._lowering.all_of(
-                t for t, *owners in self._tests if self._level_of(*owners) == level
+                t for t, *owners in self._predicates if self._level_of(*owners) == level
             ),
-            self._lowering.all_of(t for t, e, v in self._tests if e <= {link.edge} and v <= ends),
+            self._lowering.all_of(
+                t for t, e, v in self._predicates if e <= {link.edge} and v <= ends
+            ),
             first_ban,
             len(self._bans),
             any(other[1:3] == link[1:3] for other in self._links[:level]),
@@ -240,10 +248,10 @@ class _Writer:
 
     def _takes_first(self, level: int, upper: list[list[tuple[int, int, bool]]]) -> bool:
         """Whether an earlier payment here leaves the later steps all that they had."""
-        link, precedes = self._links[level], self._template.uniqueness.precedes
+        link, precedes = self._links[level], self._logical.uniqueness.precedes
         return not (
             any(bound[0] == level for bounds in upper for bound in bounds)
-            or any(link.edge in e and self._level_of(e, v) > level for _, e, v in self._tests)
+            or any(link.edge in e and self._level_of(e, v) > level for _, e, v in self._predicates)
             or any(
                 later[1:3] == link[1:3]
                 and self._most[later.edge][link.edge] >= 0
@@ -254,7 +262,7 @@ class _Writer:
 
     def _peek(self, level: int) -> tuple[int, ...]:
         link = self._links[level]
-        if level and link.opens and self._vertices[link.far] not in self._rules.anchors:
+        if level and link.opens and self._vertices[link.far] not in self._pattern.anchors:
             for later in self._links[level + 1 :]:
                 if (
                     later.far == link.far
@@ -269,18 +277,18 @@ class _Writer:
         return NONE, 0, 0, 0, 0
 
     def _facts(self, last: Any) -> tuple[int, ...]:
-        rules, rivals = self._rules, self._template.uniqueness.rivals
+        pattern, rivals = self._pattern, self._logical.uniqueness.rivals
         is_free = (
             last["test"] == ACCEPT
             and last["anchor"] == NONE
             and last["first_ban"] == last["end_ban"]
         )
         return (
-            rules.anchors.get(self._vertices[0], NONE),
+            pattern.anchors.get(self._vertices[0], NONE),
             rivals,
-            rules.by_accounts,
+            pattern.by_accounts,
             is_free and rivals == NO_RIVALS,
-            self._lowering.all_of(rules.slice if self._bans else ()),
+            self._lowering.all_of(pattern.slice if self._bans else ()),
         )
 
     def _gate(self) -> tuple[int, int, int]:
@@ -323,7 +331,7 @@ class _Writer:
 
     def _path(self, level: int, home: int) -> tuple[int, ...] | None:
         """The fewest later edges that lead from the level's far end to a slot."""
-        edges, paths = self._rules.motif.edges, {self._vertices[self._links[level].far]: ()}
+        edges, paths = self._pattern.motif.edges, {self._vertices[self._links[level].far]: ()}
         queue: list[tuple[int, tuple[int, ...]]] = list(paths.items())
         for vertex, path in queue:
             if vertex == self._vertices[home]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.estimate.baseline import SHUFFLED, change_for
-from agis_core.estimate.cancellation import abandon_if_asked
+from agis_core.estimate.cancellation import check_cancelled
 from agis_core.graph.arrays import Statistics
 from agis_core.graph.graph import OUT, Graph, frozen
 from agis_core.graph.payments import PaymentLists, payments_of
@@ -27,15 +27,15 @@ TRIES_AN_EDGE, TRIES_AT_ONCE = 10, 1 << 16
 
 class _Arrays(dict[str, Array]):
     def allocate(self, name: str, dtype: Any, shape: Any) -> Array:
-        abandon_if_asked(may_wait=False)
+        check_cancelled(may_wait=False)
         return self.setdefault(name, np.zeros(shape, dtype))
 
 
-def random_copy(graph: Graph, query: Query, threads: int) -> tuple[Graph, int]:
+def randomized(graph: Graph, query: Query, threads: int) -> tuple[Graph, int]:
     """With the bytes that it does not share with the graph. Accounts keep their numbers."""
     rng, made = np.zeros(1, np.uint64), _Arrays()
     shuffling.start(rng, query.seed, STREAMS + query.copy)
-    lists = None if query.terms.is_static else payments_of(graph).lists
+    lists = None if query.options.is_static else payments_of(graph).lists
     rows = _unsorted(graph, lists) if lists else None
     if rows and change_for(graph, query) == SHUFFLED:
         dated = rows.times[is_dated := rows.times != NO_TIME]
@@ -45,9 +45,9 @@ def random_copy(graph: Graph, query: Query, threads: int) -> tuple[Graph, int]:
         made["neighbors"] = _rewired(graph, rows, rng)
     if rows:
         index_payments(rows, graph.base.id_rank, graph.directed, made.allocate, threads)
-    if query.terms.is_static:
+    if query.options.is_static:
         base = graph.base._replace(neighbors=frozen(made["neighbors"]))
-        means = Means(made.allocate, threads, lambda *_: abandon_if_asked(may_wait=False))
+        means = Means(made.allocate, threads, lambda *_: check_cancelled(may_wait=False))
         statistics.derive(base, means)
     kept = {name: array for name, array in graph.arrays.items() if name not in Statistics._fields}
     arrays = kept | {name: frozen(array) for name, array in made.items()}
@@ -78,7 +78,7 @@ def _rewired(graph: Graph, rows: Unsorted | None, rng: State) -> Array:
     one_way, mutual = np.split(edges, [len(one_way)])
     for own in (one_way, mutual):
         for done in range(0, tries := TRIES_AN_EDGE * len(own), TRIES_AT_ONCE):
-            abandon_if_asked(may_wait=False)
+            check_cancelled(may_wait=False)
             shuffling.swap_ends(own, own is mutual, table, min(tries - done, TRIES_AT_ONCE), rng)
     if rows:
         old, new = (np.concatenate([each, each[:, ::-1]]) for each in (before, edges))

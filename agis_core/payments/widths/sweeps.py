@@ -11,9 +11,9 @@ from agis_core.graph.graph import Graph
 from agis_core.kernels.payments.structs import NO_RIVALS, NONE, Listed, PaymentRows, Records
 from agis_core.kernels.payments.widths import sweeps as kernels
 from agis_core.kernels.payments.widths.sweeps import CENTRE, Arms, Paths, Sweep
-from agis_core.payments.program import LogicalPlan, PhysicalPlan
+from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
 from agis_core.payments.rows import rows_of
-from agis_core.payments.scans import RootScan, room_for, roots_of
+from agis_core.payments.search.cursor import Cursor, room_for, roots_of
 from agis_core.prepare.payments.indexing import shares
 from agis_core.query.bound_pattern import bind_pattern
 from agis_core.query.query import Query
@@ -53,9 +53,9 @@ class Sweeps(NamedTuple):
 
     def _listed(self, arm: PhysicalPlan, accounts: range) -> Iterator[Listed]:
         for roots in roots_of(self.rows, arm, accounts):
-            scan = RootScan(self.rows, roots._replace(least=self.least))
-            while not scan.is_finished:
-                yield scan.list(BATCH_WORK, BLOCK)
+            cursor = Cursor(self.rows, roots._replace(least=self.least))
+            while not cursor.is_finished:
+                yield cursor.list(BATCH_WORK, BLOCK)
 
     def _fans(self, sweep: Sweep, accounts: range) -> Iterator[Records]:
         kinds = []
@@ -107,35 +107,37 @@ class Sweeps(NamedTuple):
             for anchors in (program.facts["anchor"], program.steps["anchor"]):
                 anchors[:] = np.array([centre["account"], centre["partner"], NONE])[anchors]
             for roots in roots_of(self.rows, PhysicalPlan(program, program)):
-                scan = RootScan(self.rows, roots)
-                while not scan.found and not scan.is_finished:
-                    yield block[place : place + len(scan.list(BATCH_WORK, 1).rows)]
+                cursor = Cursor(self.rows, roots)
+                while not cursor.found and not cursor.is_finished:
+                    yield block[place : place + len(cursor.list(BATCH_WORK, 1).rows)]
 
 
 def plan_widths(graph: Graph, query: Query) -> Sweeps:
     query.check_shape_against(graph)
-    terms, rows = query.terms, rows_of(graph)
-    width, motif = terms.description.width, terms.motifs[0]
+    options, rows = query.options, rows_of(graph)
+    width, motif = options.description.width, options.motifs[0]
     assert width is not None
-    rules, whole, arms = bind_pattern(graph, terms, motif), None, []
-    window, is_impossible = rules.timing.window, rules.is_impossible
+    pattern, whole, arms = bind_pattern(graph, options, motif), None, []
+    window, is_impossible = pattern.timing.window, pattern.is_impossible
     for arm in () if is_impossible else width.arms:
-        own = bind_pattern(graph, terms, arm)
+        own = bind_pattern(graph, options, arm)
         # A path's first payment out serves as well as any, unless a window may start after it.
-        takes_first = len(arm.edges) > 1 and (window == FOREVER or terms.order is not None)
-        template = LogicalPlan(own._replace(by_accounts=takes_first))
-        arms.append(_unjudged(template.rooted(0, arm.shape.names.index(width.centre[0]))))
-    if terms.width_needs_search and not is_impossible:
+        takes_first = len(arm.edges) > 1 and (window == FOREVER or options.order is not None)
+        logical = LogicalPlan(own._replace(by_accounts=takes_first))
+        arms.append(_unjudged(logical.rooted(0, arm.shape.names.index(width.centre[0]))))
+    if options.width_needs_search and not is_impossible:
         anchors = {motif.shape.names.index(name): at for at, name in enumerate(width.centre)}
-        whole = _unjudged(LogicalPlan(rules._replace(anchors=anchors, by_accounts=True)).route)
+        whole = _unjudged(LogicalPlan(pattern._replace(anchors=anchors, by_accounts=True)).physical)
     accounts, payments = len(rows.vertices), len(rows.entries) // 3
     each = PATHS_PER_SHARD if len(width.centre) > 1 else ARMS_PER_SHARD
-    parts = 1 if width.centre[0] in terms.at or not arms else min(payments // each + 1, MOST_SHARDS)
+    parts = (
+        1 if width.centre[0] in options.at or not arms else min(payments // each + 1, MOST_SHARDS)
+    )
     view = int(arms[0].program.steps["first_view"][0]) if arms else 0
     shards = tuple(
         range(*part) for part in shares(rows.offsets[view * accounts :][: accounts + 1], parts)
     )
-    gap = NONE if terms.order is None else int(not terms.ties)
+    gap = NONE if options.order is None else int(not options.ties)
     return Sweeps(
         rows,
         tuple(arms),
@@ -148,10 +150,10 @@ def plan_widths(graph: Graph, query: Query) -> Sweeps:
     )
 
 
-def _unjudged(route: PhysicalPlan) -> PhysicalPlan:
+def _unjudged(plan: PhysicalPlan) -> PhysicalPlan:
     """Here it does no harm to meet a match twice."""
-    route.program.facts["rivals"] = NO_RIVALS
-    return route
+    plan.program.facts["rivals"] = NO_RIVALS
+    return plan
 
 
 def _joined(blocks: list[Listed]) -> Listed:

@@ -19,11 +19,11 @@ from agis_core.kernels.payments.structs import (
     PaymentRows,
     Records,
 )
-from agis_core.payments.passes import NOTHING
-from agis_core.payments.problem import PaymentProblem
-from agis_core.payments.program import PhysicalPlan
-from agis_core.payments.scans import NO_ROOM, new_matchers, room_for
-from agis_core.payments.weights import Forest, Weighed
+from agis_core.payments.planning.binding import PaymentProblem
+from agis_core.payments.planning.plans import PhysicalPlan
+from agis_core.payments.sampling.weighing import NOTHING
+from agis_core.payments.sampling.weights import Forest, Weighed
+from agis_core.payments.search.cursor import NO_ROOM, new_matchers, room_for
 
 MOST_BRANCHES = 1024  # of one sample, until a pilot has shown how few survive
 
@@ -32,7 +32,7 @@ class Part(NamedTuple):
     """One motif, with its share of the samples."""
 
     motif: int
-    route: PhysicalPlan
+    plan: PhysicalPlan
     weights: TreeWeights
     low: float
     high: float
@@ -72,10 +72,12 @@ class TreeSampler(NamedTuple):
     rows: PaymentRows
     parts: tuple[Part, ...]
     bound: float  # no sample of a bounded forest is worth more, and of another few are
-    suspected: float  # see `suspects.py`
+    worst_case: float  # see `suspects.py`
     is_listing: bool
     most_samples: int = 0  # in a batch
-    feared: float = 0.0  # a value that the error bar allows for, although no sample has had it
+    unseen_value: float = (
+        0.0  # a value that the error bar allows for, although no sample has had it
+    )
     settled: float = 0.0  # the matches that start where no sample does: see `scouts.py`
 
     @property
@@ -90,25 +92,25 @@ class TreeSampler(NamedTuple):
         return max(math.prod(max(tilt, 1 / tilt) for tilt in own) for own in tilts)
 
     def of_whole_count(self, sums: Sums) -> Sums:
-        """With the settled matches added to each sample, and allowing for a feared one."""
+        """With the settled matches added to each sample, and allowing for a unseen_value one."""
         samples, total, squares, hits, largest = sums
         return Sums(
             samples,
             total + samples * self.settled,
             squares + (2 * total + samples * self.settled) * self.settled,
             samples if self.settled else hits,
-            max(largest, self.feared) + self.settled,
+            max(largest, self.unseen_value) + self.settled,
         )
 
     def run(self, seed: int, stream: int, samples: int, is_traced: bool = False) -> TreeOutcome:
         sums, work, hits, frames, traces = np.zeros(1, SUMS), 0, [], [], []
-        for motif, route, weights, low, high in self.parts:
-            matcher, judge = new_matchers(self.rows, route, table=0)
+        for motif, plan, weights, low, high in self.parts:
+            matcher, judge = new_matchers(self.rows, plan, table=0)
             state, room, values = matcher.state[0], NO_ROOM, NOTHING
             if self.is_listing:
-                room, values = room_for(route.program, samples), np.empty(samples)
+                room, values = room_for(plan.program, samples), np.empty(samples)
             else:
-                state["in_bulk"] = route.program.facts[0]["counts_last"]
+                state["in_bulk"] = plan.program.facts[0]["counts_last"]
             trace, before = np.empty(samples * is_traced, TRACE), sums["samples"][0]
             batch = TreeBatch(seed, stream, samples, motif, low, high, sums, trace, room, values)
             sample(Growth(matcher, judge, weights, _memory.wave_for(len(matcher.frames)), batch))
@@ -128,23 +130,23 @@ def sampler_for(
     roots = {motif: each for motif, each in weighed.roots.items() if each.trees}
     # Shares by the square root keep a short ring in view beside the many trees of a long one.
     cuts = [0.0, *accumulate(math.sqrt(each.trees) for each in roots.values())]
-    parts, bound, suspected, hubs = [], 0.0, 0.0, np.array(weighed.hubs, np.int64)
+    parts, bound, worst_case, hubs = [], 0.0, 0.0, np.array(weighed.hubs, np.int64)
     for place, (motif, own) in enumerate(roots.items()):
-        route = forest.routes[motif]
-        table = np.ones(len(route.program.steps), DRAW)
+        plan = forest.plans[motif]
+        table = np.ones(len(plan.program.steps), DRAW)
         table["plane"] = forest.planes[motif]
-        table["draws"] = table["whole"] = _draws(route, draws)
+        table["draws"] = table["whole"] = _draws(plan, draws)
         low, high = cuts[place] / cuts[-1], cuts[place + 1] / cuts[-1]
         weights = TreeWeights(weighed.planes.ravel(), own.lists, table, hubs, forest.size)
-        parts.append(Part(motif, route, weights, low, high))
-        may_lead = draws > 1 and (route.program.steps["peek"] != NONE).any()
+        parts.append(Part(motif, plan, weights, low, high))
+        may_lead = draws > 1 and (plan.program.steps["peek"] != NONE).any()
         bound = max(bound, math.inf if may_lead else own.most / (high - low))
-        suspected = max(suspected, own.suspected / (high - low))
-    return TreeSampler(problem.rows, tuple(parts), bound, suspected, problem.needs.listing)
+        worst_case = max(worst_case, own.worst_case / (high - low))
+    return TreeSampler(problem.rows, tuple(parts), bound, worst_case, problem.needs.listing)
 
 
-def _draws(route: PhysicalPlan, draws: int) -> list[int]:
-    steps = route.program.steps
+def _draws(plan: PhysicalPlan, draws: int) -> list[int]:
+    steps = plan.program.steps
     is_choosy = (steps["peek"] != NONE) | (steps["test"] != ACCEPT)
     is_choosy[0] = False
     while draws ** int(is_choosy.sum()) > MOST_BRANCHES:

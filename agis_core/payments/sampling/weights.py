@@ -17,10 +17,10 @@ from agis_core.kernels.payments.sampling.weighing import (
     REPEATS,
 )
 from agis_core.kernels.payments.structs import NONE, Floats
-from agis_core.payments.passes import Factor, Weigher, Weighing
-from agis_core.payments.problem import PaymentProblem
-from agis_core.payments.program import LogicalPlan
-from agis_core.payments.suspects import RootWeights, root_weights
+from agis_core.payments.planning.binding import PaymentProblem
+from agis_core.payments.planning.plans import LogicalPlan
+from agis_core.payments.sampling.roots import RootWeights, root_weights
+from agis_core.payments.sampling.weighing import Factor, Weigher, Weighing
 
 PASS_WORK, FACTOR_WORK = 4, 6  # for each payment
 WEIGHT_BYTES = 8
@@ -46,9 +46,9 @@ class Forest:
         self.rows, self.size, self._is_bounded = problem.rows, 0, is_bounded
         self._hubs: tuple[int, ...] = ()
         self._weighings: dict[Hashable, Weighing] = {}
-        templates = {motif: each.for_sampling() for motif, each in problem.templates.items()}
-        self.routes = {motif: each.route for motif, each in templates.items()}
-        self.planes = {motif: self._add(each) for motif, each in templates.items()}
+        plans = {motif: each.for_sampling() for motif, each in problem.plans.items()}
+        self.plans = {motif: each.physical for motif, each in plans.items()}
+        self.planes = {motif: self._add(each) for motif, each in plans.items()}
 
     @property
     def work(self) -> int:
@@ -79,7 +79,7 @@ class Forest:
         return other
 
     def weigh(self, graph: Graph, threads: int) -> Weighed:
-        motifs = ((m, self.planes[m][0], r.program.steps.tobytes()) for m, r in self.routes.items())
+        motifs = ((m, self.planes[m][0], r.program.steps.tobytes()) for m, r in self.plans.items())
         key = tuple(self._weighings), tuple(motifs), self._is_bounded
         with _keeping:
             # Another query's weights go before more memory is taken.
@@ -99,9 +99,9 @@ class Forest:
     def _payments(self) -> int:
         return len(self.rows.entries) // 3
 
-    def _add(self, template: LogicalPlan) -> list[int]:
+    def _add(self, logical: LogicalPlan) -> list[int]:
         """Returns each level's first plane."""
-        program, timing = template.route.program, template.rules.timing
+        program, timing = logical.physical.program, logical.pattern.timing
         steps = [
             dict(zip(program.steps.dtype.names or (), row, strict=True))
             for row in program.steps.tolist()
@@ -130,7 +130,7 @@ class Forest:
 
         for level, step in reversed(list(enumerate(steps))):
             far = factors(step["far"], level) if step["opens"] else ()
-            own = step["anchor"], step["earliest"], step["latest"], template.own_tests(level)
+            own = step["anchor"], step["earliest"], step["latest"], logical.own_predicates(level)
             if not level or (step["opens"] and (far or own != (NONE, NO_TIME, LATEST, ()))):
                 near = () if level else factors(0, 0)
                 root = None if level else int(program.facts["anchor"][0])
@@ -150,7 +150,7 @@ class Forest:
                 if not weighing.level:
                     totals[weighing.plane] = np.concatenate(lists)
         roots = {
-            motif: root_weights(graph, self.routes[motif].program, totals[own[0]])
+            motif: root_weights(graph, self.plans[motif].program, totals[own[0]])
             for motif, own in self.planes.items()
         }
         return Weighed(planes, roots, self._hubs)

@@ -1,10 +1,10 @@
-"""Write tests as the comparisons and terms that the kernels read."""
+"""Write predicates as the comparisons and terms that the kernels read."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from agis_core.kernels.payments.structs import ACCEPT, REJECT
-from agis_core.query.conditions.predicates import Check, Predicate
+from agis_core.query.conditions.predicates import BoundComparison, Predicate
 from agis_core.query.conditions.tree import Junction
 
 
@@ -14,27 +14,29 @@ class Lowering:
         self.terms: list[tuple[Any, ...]] = []
         self._levels, self._slots = levels, slots
 
-    def all_of(self, tests: Iterable[Predicate]) -> int:
+    def all_of(self, predicates: Iterable[Predicate]) -> int:
         """The comparison to start at."""
         start = ACCEPT
-        for test in reversed(list(tests)):
-            start = self._test(test, start, REJECT)
+        for predicate in reversed(list(predicates)):
+            start = self._predicate(predicate, start, REJECT)
         return start
 
-    def _test(self, test: Predicate, if_true: int, if_false: int) -> int:
-        if not isinstance(test, Junction):
-            return self._check(test, if_true, if_false)
-        start = if_true if test.is_all else if_false
-        for part in reversed(test.parts):
-            start = self._test(part, *((start, if_false) if test.is_all else (if_true, start)))
+    def _predicate(self, predicate: Predicate, if_true: int, if_false: int) -> int:
+        if not isinstance(predicate, Junction):
+            return self._comparison(predicate, if_true, if_false)
+        start = if_true if predicate.is_all else if_false
+        for part in reversed(predicate.parts):
+            start = self._predicate(
+                part, *((start, if_false) if predicate.is_all else (if_true, start))
+            )
         return start
 
-    def _check(self, check: Check, if_true: int, if_false: int) -> int:
+    def _comparison(self, comparison: BoundComparison, if_true: int, if_false: int) -> int:
         first = len(self.terms)
-        for term, factor in check.terms:
+        for term, factor in comparison.terms:
             owner = self._levels[term.owner] if term.is_of_edge else self._slots[term.owner]
             self.terms.append((term.kind, owner, term.column, *_number(factor)))
-        onward = (check.signs, if_true, if_false, *_number(check.constant))
+        onward = (comparison.signs, if_true, if_false, *_number(comparison.constant))
         self.comparisons.append((first, len(self.terms), *onward))
         return len(self.comparisons) - 1
 

@@ -15,13 +15,13 @@ _BYTES = np.dtype((np.void, ROW.itemsize))  # numpy copies these much faster tha
 EXACT_IN_FLOAT = 2.0**53
 
 
-class Credits(NamedTuple):
+class VertexCounts(NamedTuple):
     """The values of the matches that hold each vertex, in ascending order of vertex."""
 
     rows: NDArray[Any] = np.empty(0, ROW)
 
     @classmethod
-    def of(cls, vertices: NDArray[Any], values: NDArray[np.float64]) -> "Credits":
+    def of(cls, vertices: NDArray[Any], values: NDArray[np.float64]) -> "VertexCounts":
         distinct, places = np.unique(vertices, return_inverse=True)
         rows = np.empty(len(distinct), ROW)
         rows["vertex"] = distinct
@@ -30,13 +30,13 @@ class Credits(NamedTuple):
         return cls(rows)
 
     @classmethod
-    def unpack(cls, packed: bytes) -> "Credits":
+    def unpack(cls, packed: bytes) -> "VertexCounts":
         return cls(np.frombuffer(packed, ROW))
 
     def pack(self) -> bytes:
         return self.rows.tobytes()
 
-    def plus(self, other: "Credits") -> "Credits":
+    def plus(self, other: "VertexCounts") -> "VertexCounts":
         if not len(self.rows):
             return other
         ours, theirs = self.rows["vertex"], other.rows["vertex"]
@@ -47,7 +47,7 @@ class Credits(NamedTuple):
         moved = (places + np.cumsum(is_new))[~is_new]
         for column in ("sum", "sum_squares"):
             rows[column][moved] += other.rows[column][~is_new]
-        return Credits(rows)
+        return VertexCounts(rows)
 
     def searched_top(self, graph: Graph, count: int, complete: bool) -> list[RankedVertex]:
         """A search's own tallies. Until it is complete they are only lower bounds."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from agis_core.estimate.collectors import Needs, needs_of
 from agis_core.graph.graph import Graph
 from agis_core.kernels.payments.structs import PaymentRows
-from agis_core.payments.program import LogicalPlan
+from agis_core.payments.planning.plans import LogicalPlan
 from agis_core.payments.rows import rows_of
 from agis_core.query.bound_pattern import bind_pattern
 from agis_core.query.query import Query
@@ -13,14 +13,15 @@ from agis_core.query.query import Query
 
 class PaymentProblem(NamedTuple):
     rows: PaymentRows
-    templates: dict[int, LogicalPlan]  # by the number of its motif; without those that cannot match
+    plans: dict[int, LogicalPlan]  # by the number of its motif; without those that cannot match
     needs: Needs
 
 
 def bind(graph: Graph, query: Query) -> PaymentProblem:
     query.check_shape_against(graph)
-    rules, rows = [bind_pattern(graph, query.terms, m) for m in query.terms.motifs], rows_of(graph)
-    templates = {
-        at: LogicalPlan(r, rows.waits) for at, r in enumerate(rules) if not r.is_impossible
-    }
-    return PaymentProblem(rows, templates, needs_of(query))
+    pattern, rows = (
+        [bind_pattern(graph, query.options, m) for m in query.options.motifs],
+        rows_of(graph),
+    )
+    plans = {at: LogicalPlan(r, rows.waits) for at, r in enumerate(pattern) if not r.is_impossible}
+    return PaymentProblem(rows, plans, needs_of(query))

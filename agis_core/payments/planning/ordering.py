@@ -10,11 +10,11 @@ class Order(NamedTuple):
     pivot: int  # the end of the first that the roots are listed at
 
 
-def order_edges(rules: BoundPattern, root: int | None = None, pivot: int | None = None) -> Order:
+def order_edges(pattern: BoundPattern, root: int | None = None, pivot: int | None = None) -> Order:
     """Begin at an anchor or else the earliest edge, and close each cycle as soon as it can be."""
-    edges, most = rules.motif.edges, rules.timing.most
+    edges, most = pattern.motif.edges, pattern.timing.most
     ends = [1 << edge.source | 1 << edge.target for edge in edges]
-    anchors = sum(1 << vertex for vertex in rules.anchors)
+    anchors = sum(1 << vertex for vertex in pattern.anchors)
     rank = [sum(gap <= 0 for gap in row) for row in most]  # how many edges come no later
     if root is None:
         root = min(range(len(edges)), key=lambda e: (-(ends[e] & anchors).bit_count(), rank[e]))

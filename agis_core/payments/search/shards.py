@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from agis_core.estimate.cancellation import abandon_if_asked
+from agis_core.estimate.cancellation import check_cancelled
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.kernels.payments.structs import PaymentRows
-from agis_core.payments.problem import PaymentProblem
-from agis_core.payments.scans import LARGE_TABLE, SMALL_TABLE, RootRange, RootScan, roots_of
+from agis_core.payments.planning.binding import PaymentProblem
+from agis_core.payments.search.cursor import LARGE_TABLE, SMALL_TABLE, Cursor, RootRange, roots_of
 
 PROBED_ROOTS = 400
 LONGEST_STRIDE = 512  # a burst of more payments than this cannot slip between two probed roots
@@ -26,13 +26,13 @@ class EdgeSearch(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        return sum(table.nbytes for _, roots in self.roots for table in roots.route.program)
+        return sum(table.nbytes for _, roots in self.roots for table in roots.plan.program)
 
-    def scans(self, shard: int) -> Iterator[tuple[int, RootScan]]:
+    def cursors(self, shard: int) -> Iterator[tuple[int, Cursor]]:
         table = table_for(self.work / self.shards)
         for motif, roots in self.roots:
             size = max((roots.end - roots.start) // (self.shards * PIECES_PER_SHARD), 1)
-            yield motif, RootScan(self.rows, roots.share(shard, self.shards, size), table)
+            yield motif, Cursor(self.rows, roots.share(shard, self.shards, size), table)
 
 
 class TrialSearch:
@@ -42,42 +42,48 @@ class TrialSearch:
         self._problem = problem
         self._roots = tuple(
             (motif, roots)
-            for motif, template in problem.templates.items()
-            for roots in roots_of(problem.rows, template.route)
+            for motif, logical in problem.plans.items()
+            for roots in roots_of(problem.rows, logical.physical)
         )
-        self._scans = []
+        self._cursors = []
         for _, roots in self._roots:
             size = roots.end - roots.start
             stride = min(max(size // PROBED_ROOTS, 1), LONGEST_STRIDE)
             share = roots.share(stride // 2, stride, 1)
-            self._scans.append(
-                RootScan(problem.rows, share, table_for(len(problem.rows.entries) * 10))
+            self._cursors.append(
+                Cursor(problem.rows, share, table_for(len(problem.rows.entries) * 10))
             )
 
     def ends_within(self, work: float) -> bool:
         """Whether the whole search is expected to. This costs a small share of that work."""
-        for scan in self._scans:
-            left = work - sum(each.work * each.roots.stride for each in self._scans)
-            until = scan.work + math.ceil(min(left / scan.roots.stride, 2.0**31))
-            while scan.work < until and not scan.is_finished:
-                abandon_if_asked()
-                scan.count(min(until - scan.work, BATCH_WORK))
-        spent = sum(each.work * each.roots.stride for each in self._scans)
-        return spent <= work and all(scan.is_finished for scan in self._scans)
+        for cursor in self._cursors:
+            left = work - sum(each.work * each.roots.stride for each in self._cursors)
+            until = cursor.work + math.ceil(min(left / cursor.roots.stride, 2.0**31))
+            while cursor.work < until and not cursor.is_finished:
+                check_cancelled()
+                cursor.count(min(until - cursor.work, BATCH_WORK))
+        spent = sum(each.work * each.roots.stride for each in self._cursors)
+        return spent <= work and all(cursor.is_finished for cursor in self._cursors)
 
     @property
     def expected_matches(self) -> float:
         """A rough guess, which a burst between two probed roots can put far too low."""
-        return math.fsum(scan.found * scan.roots.stride / scan.share_done for scan in self._scans)
+        return math.fsum(
+            cursor.found * cursor.roots.stride / cursor.share_done for cursor in self._cursors
+        )
 
     def search(self) -> EdgeSearch:
-        rows, scans = self._problem.rows, self._scans
-        is_whole = all(scan.is_finished and scan.roots.stride == 1 for scan in scans)
+        rows, cursors = self._problem.rows, self._cursors
+        is_whole = all(cursor.is_finished and cursor.roots.stride == 1 for cursor in cursors)
         if is_whole and not self._problem.needs.listing:
-            return EdgeSearch(rows, (), 1, 0, sum(scan.found for scan in scans))
-        work = math.fsum(scan.work * scan.roots.stride / scan.share_done for scan in scans)
-        if not all(scan.work for scan in scans):  # the first did not end, and the others are longer
-            work *= len(scans) ** 2
+            return EdgeSearch(rows, (), 1, 0, sum(cursor.found for cursor in cursors))
+        work = math.fsum(
+            cursor.work * cursor.roots.stride / cursor.share_done for cursor in cursors
+        )
+        if not all(
+            cursor.work for cursor in cursors
+        ):  # the first did not end, and the others are longer
+            work *= len(cursors) ** 2
         shards = max(min(work / SMALL_SHARD, FEW_SHARDS), min(work / LARGE_SHARD, MOST_SHARDS))
         most = max((roots.end - roots.start for _, roots in self._roots), default=1)
         return EdgeSearch(rows, self._roots, max(min(int(shards), most), 1), work)

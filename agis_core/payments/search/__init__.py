@@ -1,0 +1,1 @@
+"""Exact search: a cursor over the matches of some roots, and the shards of a whole search."""

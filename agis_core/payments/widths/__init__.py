@@ -1,0 +1,1 @@
+"""Open widths, such as fan-in-5+: plan their arms, and sweep a window over them."""
