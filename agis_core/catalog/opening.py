@@ -4,13 +4,14 @@ import logging
 import os
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from agis_core.catalog.cache import Cache
 from agis_core.catalog.stores import open_store
 from agis_core.errors import InputError
-from agis_core.graph import folders
+from agis_core.graph import folders, overwrites
 from agis_core.graph.digests import Digests
 from agis_core.graph.graph import Graph
 from agis_core.graph.store import Manifest, StoredGraph
@@ -98,7 +99,14 @@ def graph_from_edges(
     return open_graph(list(edges), labels or None, undirected=undirected, threads=1)
 
 
+@overwrites.keeping_inputs()
 def open_source(source: Any, options: ReadOptions, resources: Resources) -> StoredGraph:
+    graph = _open(source, options, resources)
+    overwrites.reading(graph.folder.rglob("*"))
+    return replace(graph, inputs=overwrites.inputs_so_far())
+
+
+def _open(source: Any, options: ReadOptions, resources: Resources) -> StoredGraph:
     data_dir = folders.data_dir()
     if is_prepared(source, options):
         return open_store(Path(source), Digests(data_dir).of)

@@ -1,6 +1,5 @@
 """Check what a generator is asked for, and publish what it writes."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,25 +7,26 @@ from pathlib import Path
 import pyarrow as pa
 
 from agis_core.errors import InputError
+from agis_core.graph import folders, overwrites
+
+COMPRESSIONS = {".bz2": "bz2", ".gz": "gzip", ".lz4": "lz4", ".zst": "zstd"}
 
 
 @contextmanager
 def published(path: Path) -> Iterator[pa.NativeFile]:
     """A file that takes its name only once whole, compressed if the name asks for that."""
-    draft = path.with_name(f".{os.getpid()}.{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.touch()
     except OSError as error:
         raise InputError(
             f"Cannot write {str(path)!r} ({error.strerror}); choose another place."
         ) from error
-    try:
-        with pa.output_stream(str(draft.absolute())) as file:
-            yield file
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with (
+        overwrites.keeping_inputs(),
+        folders.whole_file(path) as sink,
+        pa.output_stream(sink, compression=COMPRESSIONS.get(path.suffix)) as file,
+    ):
+        yield file
 
 
 def require(name: str, value: int, least: int, most: int) -> None:

@@ -14,6 +14,7 @@ from typing import IO
 import platformdirs
 
 from agis_core.errors import AgisError, InputError
+from agis_core.graph import overwrites
 
 STAGING = ".agis-staging-"
 TRICKLE_BYTES = 1 << 20
@@ -67,14 +68,14 @@ def replace_text(path: Path, text: str) -> None:
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes its name only once it is whole."""
+    """An output, which takes its name only once it is whole, and never that of an input."""
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"Cannot write to {path}; name a file in a folder that exists.")
     if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
         with path.open("wb") as sink:
             yield sink
         return
-    with staging(path.resolve().parent) as folder:
+    with overwrites.writing(path), staging(path.resolve().parent) as folder:
         with (folder / "draft").open("wb") as sink:
             yield sink
         publish(folder / "draft", path.resolve())

@@ -87,6 +87,7 @@ class StoredGraph(Graph):
 
     manifest: Manifest
     folder: Path
+    inputs: frozenset[Path] = frozenset()  # the files that were read to open it
 
 
 def is_store(path: Path) -> bool:

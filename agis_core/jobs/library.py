@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from agis_core.graph import folders
+from agis_core.graph import folders, overwrites
 from agis_core.graph.graph import Graph
 from agis_core.query.pattern.files import pattern_text
 from agis_core.query.query import new_seed
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 Text = str | os.PathLike[str]
 
 
+@overwrites.keeping_inputs()
 def matches(
     graph: Graph,
     pattern: Text,
@@ -48,6 +49,7 @@ def matches(
     return _answer(graph, inquiry, Controls(threads, timeout, progress), out)
 
 
+@overwrites.keeping_inputs()
 def features(
     graph: Graph,
     patterns: Text | Sequence[Text] = (),
@@ -71,6 +73,7 @@ def features(
     return _answer(graph, inquiry, Controls(threads, timeout, progress), out)
 
 
+@overwrites.keeping_inputs()
 def scan(
     graph: Graph,
     rules: Text | Sequence[str | Mapping[str, Any]] | None = None,
@@ -101,6 +104,7 @@ def _answer(
     from agis_core.jobs import local
     from agis_core.tables import writing
 
+    overwrites.reading(getattr(graph, "inputs", ()))
     if out is None:
         return local.as_table(graph, inquiry, controls)
     format_ = format_for(Path(out), None)

@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from agis_core.errors import InputError
+from agis_core.graph import overwrites
 from agis_core.read.options import is_path
 
 # What Spark, macOS, Office and the authors of data sets leave beside the data.
@@ -65,6 +66,7 @@ def files_of(path: Path) -> list[Path]:
             file.open("rb").close()
         except OSError as error:
             _refuse(error)
+    overwrites.reading(files)
     return sorted(set(files))
 
 

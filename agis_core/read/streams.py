@@ -18,6 +18,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from agis_core.errors import InputError
+from agis_core.graph import overwrites
 from agis_core.resources import Progress
 
 CHUNK = 1 << 21
@@ -56,6 +57,7 @@ class File:
     def piped(cls, path: Path, progress: Progress, scratch: Callable[[], Path]) -> "File":
         """A copy of standard input or a pipe."""
         is_stdin, copy = str(path) == "-", scratch()
+        overwrites.reading([Path("/dev/stdin") if is_stdin else path])  # a shell may give a file
         with (
             nullcontext(sys.stdin.buffer) if is_stdin else path.open("rb") as stream,
             copy.open("wb") as out,

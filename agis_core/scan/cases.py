@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, overload
 
-from agis_core.graph import folders
+from agis_core.graph import folders, overwrites
 from agis_core.report import page
 from agis_core.report.case import Case
 from agis_core.tables.metadata import about_of
@@ -23,6 +23,7 @@ class Cases(Sequence[Case]):
         self.table, self._about = table, about_of(table)
         self.notes: list[str] = self._about["notes"]
         self.complete: bool = self._about["complete"]  # if not, a note says what is left out
+        self._inputs = overwrites.inputs_so_far()
 
     def __len__(self) -> int:
         return len(self.table)
@@ -50,7 +51,9 @@ class Cases(Sequence[Case]):
         """The report: one page that needs no network."""
         return page.report(self[: page.MOST_CASES], self._about, title)
 
+    @overwrites.keeping_inputs()
     def write_report(self, path: str | os.PathLike[str], title: str = "") -> None:
+        overwrites.reading(self._inputs)
         with folders.whole_file(Path(path)) as file:
             file.write(self.html(title).encode())
 

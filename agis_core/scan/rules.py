@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from agis_core.errors import InputError
+from agis_core.graph import overwrites
 from agis_core.query.match_options import checked_conditions, checked_duration
 from agis_core.query.query import Query
 
@@ -80,6 +81,7 @@ def read_rules(path: Path) -> Any:
         raise InputError(f"Cannot read the rules in {path} ({error.strerror}).") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a TOML or JSON file of rules: {error}.") from error
+    overwrites.reading([path])
     if isinstance(found, dict) and found.keys() != {"rule"}:
         raise InputError(f"{path} must hold rules and nothing else; begin each with [[rule]].")
     return found["rule"] if isinstance(found, dict) else found

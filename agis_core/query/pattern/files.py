@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from agis_core.errors import InputError
+from agis_core.graph import overwrites
 from agis_core.query.pattern.parse import MAX_TEXT
 from agis_core.query.pattern.presets import is_preset
 
@@ -39,6 +40,7 @@ def _read(path: Path) -> str:
         raise InputError(
             f"{str(path)!r} is too long for a pattern; give the graph first, then the patterns."
         )
+    overwrites.reading([path])
     return _with_hyphens(text).rstrip()
 
 

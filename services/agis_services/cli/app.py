@@ -10,6 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from agis_core.errors import AgisError, InputError
+from agis_core.graph import overwrites
 from agis_core.query.pattern.syntax import PatternError
 from agis_core.release import RELEASE
 from agis_services.cli import (
@@ -68,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with library_notes():
+        with library_notes(), overwrites.keeping_inputs():
             app(arguments, prog_name="agis")
     except InputError as error:
         _fail(error, ExitCode.BAD_INPUT)

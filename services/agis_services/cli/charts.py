@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from agis_core.census.table import Census, ShapeCount
+from agis_core.graph import folders
 from agis_core.query.pattern.drawing import positions
 from agis_core.query.pattern.parse import parse_pattern
 from agis_core.query.pattern.pattern import Pattern
@@ -161,7 +162,10 @@ def _short(text: str, most: int = 30) -> str:
 
 
 def _save(figure: Figure, path: Path) -> None:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), folders.whole_file(path) as file:
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(path.suffix.lower())
-        figure.savefig(path, dpi=130, bbox_inches="tight", pad_inches=0.2, metadata=undated)
+        format_ = path.suffix.lower().removeprefix(".")
+        undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format_)
+        figure.savefig(
+            file, format=format_, dpi=130, bbox_inches="tight", pad_inches=0.2, metadata=undated
+        )

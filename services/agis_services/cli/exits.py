@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from enum import IntEnum
 from typing import TypeVar
 
@@ -84,7 +85,7 @@ def stoppably(
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
+    threading.Thread(target=copy_context().run, args=[run], daemon=True).start()
     while not future.done() and not cancel.is_set():
         wait([future], timeout=0.05)
     with suppress(KeyboardInterrupt):

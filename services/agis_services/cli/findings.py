@@ -143,7 +143,6 @@ def scan(
     sizes: dict[str, Any] = {"threshold": threshold, "limit": limit, "effort": effort}
     written = read_rules(rules) if rules else None
     inquiry = ScanRequest(rules=written, amount=amount, options=_given(flags), **sizes)
-    _keep_apart(graph, rules, report, table.out)
     wants_table = bool(table.out or table.out_format)
     with _stopping(), ExitStack() as stack:
         page = stack.enter_context(folders.whole_file(report)) if report else None
@@ -163,21 +162,10 @@ def _given(flags: MatchFlags) -> dict[str, Any]:
     return {name: value for name, value in flags.match_options().items() if value}
 
 
-def _keep_apart(*files: str | Path | None) -> None:
-    """So that no output replaces an input, or another output."""
-    paths = [Path(file).resolve() for file in files if file]
-    for path in paths:
-        if paths.count(path) > 1:
-            raise InputError(
-                f"The output {path} is also another of the files; give it its own name."
-            )
-
-
 def _write(graph: str, inquiry: TableRequest, table: TableFlags, reading: ReadingFlags) -> None:
     from agis_core.jobs import local
 
     began = time.monotonic()
-    _keep_apart(graph, table.out)
     with _stopping(), _sink(table) as sink:
         if table.submit:
             with _as_job(graph, inquiry, table, reading, table.format_) as (about, file):
