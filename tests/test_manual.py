@@ -10,8 +10,8 @@ import pytest
 import agis_core
 from agis_core.errors import InputError
 from agis_core.query.pattern.parse import parse_pattern
-from tests.cli.running import agis
 from tests.deploy import files
+from tests.services.running import agis
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"

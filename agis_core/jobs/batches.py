@@ -19,12 +19,12 @@ from agis_core.estimate.schedule import Schedule
 from agis_core.graph import folders
 from agis_core.graph.graph import Graph
 from agis_core.jobs.phases import PARTS, Phase
+from agis_core.jobs.planned_table import Finding
 from agis_core.jobs.table_folder import ABOUT, REPORT, Tables
-from agis_core.jobs.table_plans import Finding
 from agis_core.report.page import MOST_CASES
 from agis_core.scan.cases import Cases
 from agis_core.tables import writing
-from agis_core.tables.request import Chunks
+from agis_core.tables.table_plan import Chunks
 
 WEIGHING_SECONDS = 0.25  # between two looks at the size of the job's files
 

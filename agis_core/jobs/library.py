@@ -13,9 +13,10 @@ from agis_core.resources import Progress
 from agis_core.scan.cases import Cases
 from agis_core.scan.request import ScanRequest
 from agis_core.scan.rules import read_rules
+from agis_core.tables.features.request import FeaturesRequest
 from agis_core.tables.formats import format_for
+from agis_core.tables.matches_request import MatchesRequest
 from agis_core.tables.request import Controls, Options, TableRequest
-from agis_core.tables.requests import FeaturesRequest, MatchesRequest
 
 if TYPE_CHECKING:
     import pyarrow as pa

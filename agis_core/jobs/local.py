@@ -14,10 +14,11 @@ from agis_core.errors import InputError
 from agis_core.estimate.cancellation import cancellable
 from agis_core.estimate.result import Status
 from agis_core.graph.graph import Graph
-from agis_core.jobs.table_plans import Finding
+from agis_core.jobs.planned_table import Finding
 from agis_core.run.driver import Clock, checked_threads, checked_timeout, run
 from agis_core.tables import writing
-from agis_core.tables.request import Chunk, Chunks, Controls, StoppedError, TablePlan, TableRequest
+from agis_core.tables.request import Controls, StoppedError, TableRequest
+from agis_core.tables.table_plan import Chunk, Chunks, TablePlan
 
 POLL_SECONDS = 0.05
 MOST_WAITING = 64 << 20  # bytes of chunks whose turn has not come

@@ -11,8 +11,9 @@ from agis_core.estimate.partial import Partial
 from agis_core.estimate.result import Status
 from agis_core.graph.graph import Graph
 from agis_core.scan.request import ScanRequest
+from agis_core.tables.features.request import FeaturesRequest
+from agis_core.tables.matches_request import MatchesRequest
 from agis_core.tables.request import TableRequest
-from agis_core.tables.requests import FeaturesRequest, MatchesRequest
 
 PARTS, TABLE = "parts", "table"
 INQUIRIES: dict[str, type[TableRequest]] = {

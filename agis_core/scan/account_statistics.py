@@ -6,7 +6,7 @@ from agis_core.graph.graph import ANY, Graph
 from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.payments.structs import BY_PAIR
 from agis_core.tables.columns import Columns, spread
-from agis_core.tables.request import Array
+from agis_core.tables.table_plan import Array
 
 SAMPLED = 4096  # payments, from which the usual amounts and times are known
 

@@ -9,7 +9,7 @@ from agis_core.kernels.scan.merging import NONE, Merger, Ranked, merge_matches
 from agis_core.scan.account_statistics import AccountStatistics
 from agis_core.scan.scoring import Scored, busy_from
 from agis_core.tables.columns import Columns
-from agis_core.tables.request import Array
+from agis_core.tables.table_plan import Array
 
 STRONG = 2.0  # matches that score less are everyday life, and their accounts would link everybody
 PEERS = 4.0  # a slight overlap joins no case whose best match is over so many times as strong

@@ -21,7 +21,7 @@ from agis_core.scan.searches import SCORING_WORK, searches_for
 from agis_core.tables.columns import Columns, batch_of, distinct_pairs, in_lists
 from agis_core.tables.defaults import amount_in
 from agis_core.tables.partitions import OverworkError, Partition
-from agis_core.tables.request import PAUSE, Array, Chunk, Chunks, TablePlan
+from agis_core.tables.table_plan import PAUSE, Array, Chunk, Chunks, TablePlan
 from agis_core.tables.windows import Windows
 
 MORE = "for more, shorten --within or raise --effort"

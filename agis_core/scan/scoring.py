@@ -14,7 +14,7 @@ from agis_core.query.bound_pattern import window_of
 from agis_core.scan.account_statistics import AccountStatistics
 from agis_core.scan.rules import Rule
 from agis_core.tables.columns import Columns, spread
-from agis_core.tables.request import Array
+from agis_core.tables.table_plan import Array
 
 BUSY, BUSY_OVER_MEDIAN = 40, 4  # counterparties that halve a hop's points; the larger holds
 REGULARS = 0.25  # what is left of a hop between accounts that also deal at other times

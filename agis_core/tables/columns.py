@@ -24,7 +24,7 @@ from agis_core.graph.schema import (
 )
 from agis_core.graph.store import StoredGraph
 from agis_core.payments.rows import rows_of
-from agis_core.tables.request import Array
+from agis_core.tables.table_plan import Array
 
 EXACT_IN_FLOAT = 10**15
 _INTEGER_TYPES = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}

@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from agis_core.graph.graph import Graph
 from agis_core.tables.columns import Columns, batch_of, in_lists
+from agis_core.tables.matches_request import MatchesRequest
 from agis_core.tables.partitions import listing_problem, partitions_of, warn_if_long
-from agis_core.tables.request import PAUSE, Array, Chunk, Chunks, TablePlan
-from agis_core.tables.requests import MatchesRequest
 from agis_core.tables.sampling import Drawer, Matches, lots_of
+from agis_core.tables.table_plan import PAUSE, Array, Chunk, Chunks, TablePlan
 from agis_core.tables.windows import Wide, Windows, members
 
 Block = TypeVar("Block", Matches, Wide)

@@ -1,31 +1,17 @@
-"""What a user asks for, and the survey that answers it on one graph.
-
-A survey is cut into parts, each a pure function of the graph, the inquiry and its number. Its table
-is made from the parts' chunks in order, so it is the same on one thread and on many workers.
-"""
+"""What a user asks of a table."""
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, ClassVar, TypedDict
-
-from numpy.typing import NDArray
+from typing import Any, ClassVar, TypedDict
 
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Result
 from agis_core.graph.graph import Graph
 from agis_core.query.query import Query
 from agis_core.resources import Progress
-
-if TYPE_CHECKING:
-    import pyarrow as pa
-
-Array = NDArray[Any]
-Chunk = Sequence[Array]
-Chunks = Iterator[tuple[int, Chunk]]  # with the numbers of their parts
-PAUSE: Chunk = ()  # holds nothing, and lets the caller stop or give way
 
 
 class StoppedError(AgisError):
@@ -101,26 +87,6 @@ class Controls:
     timeout: float | None = None
     progress: Progress | None = None
     cancel: threading.Event = field(default_factory=threading.Event)
-
-
-class TablePlan(ABC):
-    """Both generators must yield every few milliseconds, if only a pause."""
-
-    parts: int
-    seems_small = False  # so that it may begin before the inquiry's estimates are known
-
-    def __init__(self) -> None:
-        self.notes: list[str] = []  # what the table's reader must know
-        self.is_complete = True  # False once a limit has left something out
-        self.summary: dict[str, Any] = {}  # figures of the whole table
-
-    @abstractmethod
-    def part(self, number: int) -> Iterator[Chunk]:
-        """Any number of threads may run parts at once."""
-
-    @abstractmethod
-    def table(self, chunks: Chunks) -> Iterator["pa.RecordBatch | None"]:
-        """At least one batch. None is a pause."""
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:

@@ -11,7 +11,7 @@ from agis_core.graph.graph import Graph
 from agis_core.payments.planning.binding import PaymentProblem
 from agis_core.payments.sampling.sampler import TreeSampler, sampler_for
 from agis_core.payments.sampling.weights import Forest
-from agis_core.tables.request import Array
+from agis_core.tables.table_plan import Array
 
 LONG_SEARCH = 200_000_000  # a shorter one is simply run
 SAMPLES, PILOT_STREAM, TRUSTED_HITS = 4096, 1 << 50, 100

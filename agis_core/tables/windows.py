@@ -14,7 +14,7 @@ from agis_core.query.bound_pattern import bind_pattern
 from agis_core.query.query import Query
 from agis_core.tables.columns import distinct_pairs
 from agis_core.tables.partitions import Partition
-from agis_core.tables.request import Array
+from agis_core.tables.table_plan import Array
 
 # Centres with fewer payments between them are listed in one call: of fans, and of paths.
 NEAR_ARMS, NEAR_PATHS = 4096, 64

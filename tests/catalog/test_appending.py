@@ -5,7 +5,7 @@ import pytest
 
 from agis_core import count
 from agis_core.catalog.catalog import Catalog
-from tests.cli.running import agis
+from tests.services.running import agis
 
 HEADER = "payer,payee,time,amount,kind\n"
 

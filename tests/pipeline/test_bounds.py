@@ -11,9 +11,9 @@ import pytest
 from agis_core.generate import write_edge_list
 from agis_services.aggregator.shelf import LEAST_KEPT, SHELVED
 from agis_services.cli import graph_files
-from tests.cli.running import agis
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import ENDLESS, SMALL, answer
+from tests.services.running import agis
 
 REPLACEMENTS = 20
 RANKINGS = 12

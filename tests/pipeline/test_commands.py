@@ -6,9 +6,9 @@ import pytest
 
 from agis_core.catalog.catalog import Catalog
 from agis_services.supervisor.process import AGIS, Process
-from tests.cli.running import agis
 from tests.pipeline.cluster import eventually
 from tests.pipeline.graphs import answer
+from tests.services.running import agis
 
 ENDLESS = ("web", "5-house", "--method", "uniform", "--epsilon", "1e-9")
 

@@ -13,11 +13,11 @@ from agis_services.client import InputError, MissedAlertsError
 from agis_services.supervisor.process import AGIS
 from agis_workers.shared import keys
 from agis_workers.shared.chores import TIDY_SECONDS
-from tests.cli.running import agis
 from tests.pipeline import chaos, chaos_payments
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import add_graphs
 from tests.pipeline.streams import WATCHES, Stream, gists
+from tests.services.running import agis
 
 BACKLOG = 3000
 HISTORY = (

@@ -13,9 +13,9 @@ from agis_core.catalog.catalog import Catalog
 from agis_core.errors import InputError
 from agis_core.jobs.table_folder import Tables
 from agis_core.tables.writing import read_parquet
-from tests.cli.running import agis
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import answer
+from tests.services.running import agis
 
 FLOW = {"within": "30d", "order": "flow"}
 ASKED = [

@@ -22,9 +22,9 @@ from agis_services.jobstore.pins import pinned_versions
 from agis_services.listening import free_port
 from agis_services.supervisor.process import AGIS, Process, stop_all
 from agis_workers.shared.settings import Settings
-from tests.cli.running import agis
 from tests.pipeline.cluster import START_SECONDS, eventually
 from tests.pipeline.graphs import ENDLESS, SMALL, answer
+from tests.services.running import agis
 
 README = Path(__file__).parents[2] / "README.md"
 PARTS = 5  # Redis, the API, the aggregator, the ingester and a worker

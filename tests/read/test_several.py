@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from agis_core import InputError, open_graph
-from tests.cli.running import agis
 from tests.graph.helpers import arcs_of, written
+from tests.services.running import agis
 
 
 @pytest.fixture

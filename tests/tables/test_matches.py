@@ -18,9 +18,9 @@ from scipy.stats import chisquare
 from agis_core import AgisError, InputError, count, matches, open_graph
 from agis_core.jobs import local
 from agis_core.tables import partitions, sampling
+from agis_core.tables.matches_request import MatchesRequest
 from agis_core.tables.metadata import about_of
 from agis_core.tables.request import Controls
-from agis_core.tables.requests import MatchesRequest
 from agis_core.tables.writing import read_parquet
 from tests.payments.cases import case, sample
 from tests.tables.truth import WIDTHS, arms_of, widest

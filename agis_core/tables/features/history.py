@@ -11,7 +11,7 @@ from agis_core.payments.search.cursor import room_for
 from agis_core.prepare.payments.indexing import shares
 from agis_core.tables.columns import Columns
 from agis_core.tables.features.sources import Feature, Source, update
-from agis_core.tables.request import PAUSE, Array, Chunk
+from agis_core.tables.table_plan import PAUSE, Array, Chunk
 from agis_core.tables.windows import Windows
 
 NO_AMOUNTS = np.empty(0)

@@ -11,12 +11,12 @@ from agis_core.query.query import Query
 from agis_core.tables.columns import Columns, batch_of
 from agis_core.tables.defaults import amount_in, usual_options
 from agis_core.tables.features.history import Recent, Totals
+from agis_core.tables.features.request import FeaturesRequest
 from agis_core.tables.features.roles import Roles
 from agis_core.tables.features.sources import Source
 from agis_core.tables.features.widths import Centres, Reached, Widest
 from agis_core.tables.partitions import warn_if_long
-from agis_core.tables.request import Array, Chunk, Chunks, TablePlan
-from agis_core.tables.requests import FeaturesRequest
+from agis_core.tables.table_plan import Array, Chunk, Chunks, TablePlan
 from agis_core.tables.windows import Windows
 
 RINGS = range(2, 6)

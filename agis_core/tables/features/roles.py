@@ -12,7 +12,7 @@ from agis_core.query.bound_pattern import BoundPattern, bind_pattern
 from agis_core.query.query import Query
 from agis_core.tables.features.sources import Feature, Source, update
 from agis_core.tables.partitions import listing_problem, partitions_of
-from agis_core.tables.request import PAUSE, Array, Chunk
+from agis_core.tables.table_plan import PAUSE, Array, Chunk
 
 
 class Roles(Source):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agis_core.tables.request import Array, Chunk
+from agis_core.tables.table_plan import Array, Chunk
 
 
 class Feature(NamedTuple):

@@ -9,7 +9,7 @@ from agis_core.kernels.tables.looking_back import Past
 from agis_core.tables.columns import distinct_pairs
 from agis_core.tables.features.history import NO_AMOUNTS, events, seen_before
 from agis_core.tables.features.sources import Feature, Source, update
-from agis_core.tables.request import PAUSE, Array, Chunk
+from agis_core.tables.table_plan import PAUSE, Array, Chunk
 from agis_core.tables.windows import Windows, members
 
 

@@ -9,8 +9,9 @@ from agis_core.query.pattern.parse import MAX_TEXT
 from agis_core.query.query import new_seed
 from agis_core.scan.request import ScanRequest
 from agis_core.scan.rules import MOST_RULES
+from agis_core.tables.features.request import MOST_PATTERNS
+from agis_core.tables.matches_request import MOST_SAMPLED
 from agis_core.tables.request import Options
-from agis_core.tables.requests import MOST_PATTERNS, MOST_SAMPLED
 from agis_services.api.schemas import JobRequest, MatchFields
 from agis_services.jobstore.kinds import KINDS, Question
 

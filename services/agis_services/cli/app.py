@@ -17,13 +17,13 @@ from agis_services.cli import (
     appending,
     counting,
     explain,
-    findings,
     generate,
     graph_files,
     jobs,
     patterns,
     sending,
     servers,
+    table_commands,
     watching,
 )
 from agis_services.cli.exits import ExitCode
@@ -37,7 +37,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for module in (
-    *(counting, findings, explain, patterns, generate, graph_files, appending),
+    *(counting, table_commands, explain, patterns, generate, graph_files, appending),
     *(jobs, sending, watching, servers),
 ):
     app.add_typer(module.commands)

@@ -8,7 +8,7 @@ import time
 import pyarrow.parquet as pq
 import pytest
 
-from tests.cli.running import agis
+from tests.services.running import agis
 
 ROWS = """payer,payee,amount,time
 =cmd(),bob,1000,2026-03-01T09:00

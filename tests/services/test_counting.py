@@ -16,7 +16,7 @@ import pytest
 
 import agis_core
 from agis_services.cli import exits
-from tests.cli.running import agis
+from tests.services.running import agis
 
 COMMAND = [sys.executable, "-m", "agis_services.cli"]
 ENDLESS = ("6-cycle", "--method", "sample", "--epsilon", "1e-8")

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import agis_core
-from tests.cli.running import agis
+from tests.services.running import agis
 
 PAYMENTS = "payer,payee,amount,time\na,b,5,1\nb,c,5,2\nc,a,5,3\n"
 FILES = {

@@ -1,4 +1,4 @@
-from tests.cli.running import agis
+from tests.services.running import agis
 
 
 def test_planted_matches_are_reported(tmp_path):

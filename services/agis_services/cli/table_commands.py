@@ -21,9 +21,10 @@ from agis_core.query.query import new_seed
 from agis_core.scan.cases import Cases
 from agis_core.scan.request import ScanRequest
 from agis_core.scan.rules import read_rules
+from agis_core.tables.features.request import FeaturesRequest
 from agis_core.tables.formats import MEDIA_TYPES, format_for
+from agis_core.tables.matches_request import MatchesRequest
 from agis_core.tables.request import Controls, StoppedError, TableRequest
-from agis_core.tables.requests import FeaturesRequest, MatchesRequest
 from agis_services.cli import jobs
 from agis_services.cli.case_output import print_cases
 from agis_services.cli.counting import GraphFile

@@ -11,7 +11,8 @@ from agis_core.scan.plan import Scan
 from agis_core.tables.features.plan import Features
 from agis_core.tables.matches import plan_matches
 from agis_core.tables.metadata import FORMAT
-from agis_core.tables.request import Chunks, TablePlan, TableRequest
+from agis_core.tables.request import TableRequest
+from agis_core.tables.table_plan import Chunks, TablePlan
 
 PLANNERS: dict[str, Callable[[Graph, Any], TablePlan]] = {
     "matches": plan_matches,

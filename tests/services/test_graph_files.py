@@ -4,8 +4,8 @@ import pytest
 
 from agis_core.catalog.catalog import Catalog
 from agis_services.jobstore import pins
-from tests.cli.running import agis
 from tests.graph.helpers import lines, written
+from tests.services.running import agis
 
 
 @pytest.fixture

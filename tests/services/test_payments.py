@@ -1,6 +1,6 @@
 import pytest
 
-from tests.cli.running import agis
+from tests.services.running import agis
 
 ROWS = """payer,payee,amount,time,from country,to_country,type,fee
 ann,bob,13,2026-03-01 09:00,DE,DE,WIRE,1
