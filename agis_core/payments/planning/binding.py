@@ -19,9 +19,11 @@ class PaymentProblem(NamedTuple):
 
 def bind(graph: Graph, query: Query) -> PaymentProblem:
     query.check_shape_against(graph)
-    pattern, rows = (
-        [bind_pattern(graph, query.options, m) for m in query.options.motifs],
-        rows_of(graph),
-    )
-    plans = {at: LogicalPlan(r, rows.waits) for at, r in enumerate(pattern) if not r.is_impossible}
+    patterns = [bind_pattern(graph, query.options, motif) for motif in query.options.motifs]
+    rows = rows_of(graph)
+    plans = {
+        number: LogicalPlan(pattern, rows.waits)
+        for number, pattern in enumerate(patterns)
+        if not pattern.is_impossible
+    }
     return PaymentProblem(rows, plans, needs_of(query))

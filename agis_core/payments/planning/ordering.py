@@ -1,4 +1,4 @@
-"""The order in which a pattern's edges are laid."""
+"""The order in which a pattern's edges are joined."""
 
 from typing import NamedTuple
 

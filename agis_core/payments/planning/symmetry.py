@@ -1,28 +1,39 @@
 """Which assignments of payments to edges stand for one match, and how to keep only the least.
 
-A renaming of the pattern that keeps every rule is ruled out by an order between two edges' keys.
+A renaming of the pattern that keeps every demand is ruled out by an order between two edges' keys.
 Any other renaming that could also fit the same match is a *rival*, which the judge looks for.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from itertools import combinations
 from typing import NamedTuple
 
-from agis_core.kernels.payments.structs import NO_RIVALS, RIVALS, RIVALS_ON_TIES
+import numpy as np
+
+from agis_core.kernels.payments.structs import NO_RIVALS, RIVALS, RIVALS_ON_TIES, Integers
 from agis_core.query.bound_pattern import BoundPattern
-from agis_core.query.conditions.predicates import owners_of, renamed, signature
+from agis_core.query.conditions.predicates import (
+    Kind,
+    Term,
+    comparison_of,
+    owners_of,
+    renamed,
+    signature,
+)
+from agis_core.query.conditions.tree import BELOW
 from agis_core.query.pattern.pattern import members
+from agis_core.query.pattern.symmetry import Symmetry
 
 MOST_TRIES = 20_000  # after these, the judge is left to do it all
+NO_RELATIONS = np.empty((0, 0), np.int64)
 
 Images = dict[int, int]
 Fits = Callable[[int, Images, Images], bool]  # an edge that has just been sent; edges; vertices
 
 
 class Uniqueness(NamedTuple):
-    precedes: frozenset[tuple[int, int]] = (
-        frozenset()
-    )  # edges, of which the first has the lower key
+    precedes: frozenset[tuple[int, int]] = frozenset()  # edges; the first has the lower key
     is_reversible: bool = False  # its two vertices can change places under the same payments
     rivals: int = NO_RIVALS
 
@@ -45,10 +56,37 @@ def uniqueness(pattern: BoundPattern, order: Sequence[int]) -> Uniqueness:
         return Uniqueness(rivals=RIVALS)
 
 
+def break_symmetry(pattern: BoundPattern, unique: Uniqueness, pivot: int) -> BoundPattern:
+    """With the limits that only the least assignment of a match obeys."""
+    if unique.precedes:
+        timing = copy(pattern.timing)
+        timing.most = [row.copy() for row in timing.most]
+        for earlier, later in unique.precedes:
+            timing.most[later][earlier] = min(timing.most[later][earlier], 0)
+        timing.close()
+        pattern = pattern._replace(timing=timing)
+    if unique.is_reversible:
+        difference = [(Term(Kind.ACCOUNT, pivot), 1), (Term(Kind.ACCOUNT, 1 - pivot), -1)]
+        is_lower = comparison_of(difference, 0, BELOW)
+        pattern = pattern._replace(predicates=(*pattern.predicates, is_lower))
+    return pattern
+
+
+def relations_of(pattern: BoundPattern) -> Integers:
+    """The shape's demands of each pair. On the diagonal, vertices that cannot swap differ."""
+    if not pattern.by_accounts:
+        return NO_RELATIONS
+    shape = pattern.motif.shape
+    symmetry = Symmetry(shape, pattern.anchors)
+    table = np.array(symmetry.relations, np.int64)
+    np.fill_diagonal(table, [symmetry.orbits([vertex])[0] for vertex in range(shape.size)])
+    return table
+
+
 def keeping_renamings(
     pattern: BoundPattern, order: Sequence[int]
 ) -> Iterator[tuple[Images, Images]]:
-    """Of edges and of vertices: enough of those that keep every rule to make up all the others."""
+    """Of edges and of vertices: enough of those that keep every demand to make up the rest."""
     return _Renamings(pattern, order).generators(uniqueness(pattern, order))
 
 
@@ -101,18 +139,15 @@ class _Renamings:
             for i in range(size)
         ]
         for middle in range(size):
-            after = [mask | after[middle] * (mask >> middle & 1) for mask in after]
+            after = [mask | after[middle] if mask >> middle & 1 else mask for mask in after]
         return after
 
     def _may_share(self, edge: int, edges: Images, after: list[int]) -> bool:
         """Whether one set of payments could match both as it lies and as it is renamed."""
         image, most = edges[edge], self._most
         return not any(
-            (
-                after[edge] >> other & after[sent] >> image
-                | after[other] >> edge & after[image] >> sent
-            )
-            & 1
+            after[edge] >> other & after[sent] >> image & 1
+            or after[other] >> edge & after[image] >> sent & 1
             or most[edge][other] + most[sent][image] < 0
             or most[other][edge] + most[image][sent] < 0
             for other, sent in edges.items()
@@ -128,7 +163,7 @@ class _Renamings:
         )
 
     def _keeps(self, edge: int, edges: Images, vertices: Images) -> bool:
-        """Whether the pattern on what has been sent so far are pattern still."""
+        """Whether the demands on what has been sent so far are demands still."""
         image, most, bans = edges[edge], self._most, self._pattern.motif.shape.no_arcs
         return (
             self._is_alike(edge, image)
@@ -161,7 +196,9 @@ class _Renamings:
                 raise _TooManyTriesError
             edge, taken = self._order[len(edges)], set(edges.values())
             for image in [fixed[edge]] if edge in fixed else self._order:
-                for placed in () if image in taken else self._ends(edge, image, vertices):
+                if image in taken:
+                    continue
+                for placed in self._ends(edge, image, vertices):
                     if fits(edge, sent := edges | {edge: image}, placed):
                         yield from extend(sent, placed)
 
