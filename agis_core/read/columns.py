@@ -14,10 +14,16 @@ Sample = Sequence[Sequence[str]]
 MOST_UNASKED_LABELS = 1000
 
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
+_ID_NAME = re.compile(r"(payment|transaction|transfer|trans|txn|tx|endtoend)?id|uetr")
 
 
 def squashed(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFC", name[:200]).casefold())
+
+
+def is_id_name(name: str) -> bool:
+    """Whether a column is named as one that holds each payment's own id."""
+    return bool(_ID_NAME.fullmatch(squashed(name)))
 
 
 def find_column(wanted: object, names: Names) -> int | None:

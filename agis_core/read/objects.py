@@ -18,6 +18,8 @@ from agis_core.read.options import ReadOptions, describe
 from agis_core.read.spelling import EXACT_FLOATS
 from agis_core.read.table import BLOCK_ROWS, Rows, Table
 
+MOST_STRAY_KEYS = 1000  # each key becomes a column, with a cell for every row
+
 
 def open_object(source: Any, role: Role, options: ReadOptions, origin: str = "") -> Table:
     origin = origin or describe(source)
@@ -105,8 +107,8 @@ def _array_columns(array: Any, origin: str) -> tuple[list[str], list[Any]]:
 
 def _tuple_columns(rows: list[Any], origin: str) -> tuple[list[str], list[Any]]:
     if rows and all(isinstance(row, Mapping) for row in rows):
-        names = list(dict.fromkeys(name for row in rows for name in row))
-        return list(map(str, names)), [[row.get(name) for row in rows] for name in names]
+        columns = _by_name(rows, origin)
+        return list(columns), list(columns.values())
     for number, row in enumerate(rows, 1):
         if not isinstance(row, tuple | list | np.ndarray):
             raise InputError(f"Item {number} of {origin} is no pair; give (source, target) tuples.")
@@ -127,8 +129,10 @@ def _networkx(graph: Any, origin: str, options: ReadOptions) -> Table:
     edges, nodes = list(graph.edges(data=True)), list(graph.nodes(data=True))
     ids = dict(zip(graph, _distinct_ids(list(graph), origin), strict=True))
     ends = [[ids[edge[end]] for edge in edges] for end in (0, 1)]
-    table = _attributed(origin, ends, _by_name([edge[2] for edge in edges]), graph.is_directed())
-    attributes = _by_name([data for _, data in nodes])
+    table = _attributed(
+        origin, ends, _by_name([edge[2] for edge in edges], origin), graph.is_directed()
+    )
+    attributes = _by_name([data for _, data in nodes], origin)
     table.labels = partial(_vertex_labels, origin, list(ids.values()), attributes, options)
     return table
 
@@ -151,8 +155,13 @@ def _distinct_ids(vertices: Sequence[Any], origin: str) -> list[str]:
     return ids
 
 
-def _by_name(records: Sequence[Mapping[Any, Any]]) -> dict[str, list[Any]]:
+def _by_name(records: Sequence[Mapping[Any, Any]], origin: str) -> dict[str, list[Any]]:
     names = dict.fromkeys(name for record in records for name in record)
+    if len(names) > MOST_STRAY_KEYS + max(map(len, records), default=0):
+        raise InputError(
+            f"The rows of {origin} have {len(names):,} different keys, and the limit is "
+            f"{MOST_STRAY_KEYS:,} more than the widest row has; give the rows the same keys."
+        )
     return {str(name): [record.get(name) for record in records] for name in names}
 
 

@@ -157,8 +157,11 @@ def _value_json(value: Any) -> str:
         return json.dumps(value.isoformat() if value == value else None)
     if isinstance(value, Decimal) and value.is_finite():
         return str(value)
-    if isinstance(value, float | Decimal) and math.isnan(value):
+    is_number = isinstance(value, float | Decimal)
+    if (is_number and math.isnan(value)) or type(value).__name__ == "NAType":
         return "null"
+    if is_number and math.isinf(value):
+        raise InputError(f"A payment has the value {value}, which JSON cannot hold; none was sent.")
     if hasattr(value, "item"):  # from NumPy, whose times would become plain numbers
         is_time = type(value).__name__ == "datetime64"
         return _value_json((value.astype("datetime64[us]") if is_time else value).item())

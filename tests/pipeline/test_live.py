@@ -137,6 +137,28 @@ def test_another_system_writes_to_the_stream_and_its_bad_entries_are_set_aside(l
     assert live.redis.xlen(stream) == 0 and live.client.feed(tiny)["rejected"] == 2
 
 
+@pytest.mark.parametrize("payee", ["NaN", "-Infinity", '"x", "payee": "y"', "true", '"\\ud800"'])
+def test_what_is_not_json_or_no_id_is_refused_on_every_way_in(live, tiny, tmp_path, payee):
+    line = json.dumps(paid("p3", payee="?")).replace('"?"', payee)
+    query = f'{{"graph": "{tiny}", "pattern": "ring-3", "at": {{"a": {payee}, "a": "ann"}}}}'
+    for path, body in ((f"graphs/{tiny}/payments", f'{{"payments": [{line}]}}'), ("jobs", query)):
+        headers = {"Content-Type": "application/json"}
+        assert live.http.post(f"/v1/{path}", content=body, headers=headers).status_code == 422
+    (file := tmp_path / "new.jsonl").write_text(line)
+    assert "Sent 0 payments" in agis("send", tiny, str(file)).out
+    before = live.client.feed(tiny)["rejected"]
+    live.redis.xadd(keys.INCOMING + tiny, {"json": line})
+    eventually(lambda: not live.client.feed(tiny)["incoming"])
+    feed = live.client.feed(tiny)
+    assert (feed["accepted"], feed["rejected"]) == (0, before + 1)
+
+
+def test_the_client_makes_no_account_of_a_number_that_is_none(live, tiny):
+    for payee in (float("nan"), float("inf"), Decimal("Infinity")):
+        with pytest.raises(InputError):
+            live.client.send(tiny, paid("p3", payee=payee))
+
+
 def test_a_watch_applies_from_its_reply_until_it_is_removed(live, tiny):
     client = live.client
     client.send(tiny, paid("p3"))

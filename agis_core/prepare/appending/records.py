@@ -1,9 +1,11 @@
 """Read payments that come one by one, each as a mapping from its columns' names to values."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from functools import cache, partial
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -15,24 +17,25 @@ from agis_core.errors import InputError
 from agis_core.graph.schema import NUMBER, TEXT, UNREAD
 from agis_core.prepare.appending.form import BlockReader, Form
 from agis_core.read.cleaning import with_compound_ids
-from agis_core.read.columns import squashed
+from agis_core.read.columns import is_id_name, squashed
 from agis_core.read.table import Rows, Table, shown
 
-MOST_LAYOUTS = 64
-MOST_NAMES = 200
+MOST_COLUMNS = 200  # of one payment
 _CLOCK = "00:00"
+_ABSENT = object()
 
-Names = tuple[str, ...]
+Keys = dict[str, str]  # by the graph's name for a column, a payment's own
 
 
 class RecordsRead(NamedTuple):
     block: pa.RecordBatch | None  # None if no payment is left
+    places: list[int]  # of the block's rows among the records
     refused: dict[int, str]  # by place from 0: what is wrong, such as "has no amount"
     filtered_out: int = 0  # by the graph's own --where
 
 
 @dataclass
-class _JudgedRows(Rows):
+class _CheckedRows(Rows):
     """Keeps the cause of every row that is rejected, and not only the first."""
 
     refused: dict[int, str] = field(default_factory=dict)
@@ -46,157 +49,174 @@ class _JudgedRows(Rows):
         super().reject(unfit, why)
 
 
+class _Record(NamedTuple):
+    place: int
+    values: Mapping[str, Any]
+    keys: Keys
+
+
 class RecordReader:
-    """A bad payment never keeps another from being read, or sways how it is read."""
+    """A bad payment never keeps another from being read, or sways how it is read.
+
+    All are read as one table of the graph's columns, however their keys are ordered or spelled.
+    """
 
     def __init__(self, form: Form) -> None:
-        self._form = form
-        self._ends = [end.split("+") if end not in form.schema.ends else [end] for end in form.ends]
-        self._columns = [column for column in form.columns if column.kind != UNREAD]
-        self._layouts: dict[Names, _Layout | str] = {}
+        self._form, schema = form, form.schema
+        self._ends = [end.split("+") if end not in schema.ends else [end] for end in form.ends]
+        columns = [column for column in form.columns if column.kind != UNREAD]
+        self._kept = [*self._ends[0], *self._ends[1], *(column.name for column in columns)]
+        self._optional = {each.name for each in columns if each.kind == TEXT or each.has_gaps}
+        self._left_out = {squashed(n): n for n in schema.left_out if n not in self._kept}
+        self._tables: dict[str | None, _RecordTable] = {}  # by the column of times of day
 
     def read(self, records: Sequence[Any]) -> RecordsRead:
+        """A record that could not even be parsed is given as the InputError that says why."""
         refused: dict[int, str] = {}
-        groups: dict[Names, list[int]] = {}
+        groups: dict[str | None, list[_Record]] = {}
+        keys_of = cache(partial(self._match_keys, squash=cache(squashed)))
         for place, record in enumerate(records):
-            if isinstance(record, dict | Mapping):
-                groups.setdefault(tuple(record), []).append(place)
+            if not isinstance(record, dict | Mapping):
+                is_error = isinstance(record, InputError)
+                refused[place] = str(record) if is_error else "is no object of columns and values"
+            elif isinstance(keys := keys_of(tuple(record)), str):
+                refused[place] = keys
             else:
-                refused[place] = "is no object of columns and values"
+                group = groups.setdefault(self._clock_of(record, keys), [])
+                group.append(_Record(place, record, keys))
         parts: list[tuple[pa.RecordBatch, Rows]] = []
-        for names, places in groups.items():
-            if isinstance(layout := self._layout(names), str):
-                refused |= dict.fromkeys(places, layout)
-            else:
-                parts += layout.read(records, places, refused)
+        for clock, group in groups.items():
+            try:
+                parts += self._table(clock).read(group, refused)
+            except InputError as error:
+                refused |= dict.fromkeys((each.place for each in group), _unreadable(error))
         filtered_out = sum(rows.filtered_out for _, rows in parts)
-        return RecordsRead(_in_order(parts), dict(sorted(refused.items())), filtered_out)
+        return RecordsRead(*_in_order(parts), dict(sorted(refused.items())), filtered_out)
 
-    def _layout(self, names: Names) -> "_Layout | str":
-        if (layout := self._layouts.get(names)) is None:
-            if len(self._layouts) >= MOST_LAYOUTS:
-                self._layouts.clear()
-            layout = self._layouts[names] = self._lay_out(names)
-        return layout
-
-    def _lay_out(self, names: Names) -> "_Layout | str":
-        """Or what is wrong with every payment that has these names."""
-        if len(names) > MOST_NAMES or not all(isinstance(name, str) for name in names):
-            return f"has over {MOST_NAMES} columns, or one whose name is no text"
-        wanted = [*self._ends[0], *self._ends[1], *(column.name for column in self._columns)]
-        alike = {squashed(name): name for name in names}
-        keys = [name if name in names else alike.get(squashed(name)) for name in wanted]
-        others = [name for name in names if name not in keys]
-        known = set(map(squashed, self._form.schema.left_out))
-        strange = [name for name in others if squashed(name) not in known]
-        optional = {c.name for c in self._columns if c.kind == TEXT or c.has_gaps}
-        for name, key in zip(wanted, keys, strict=True):
-            if key is None and (strange or name not in optional):
+    def _match_keys(self, own: tuple[Any, ...], squash: Callable[[str], str]) -> Keys | str:
+        """Or what is wrong with every payment that has these keys."""
+        if len(own) > MOST_COLUMNS:
+            return f"has {len(own):,} columns, and the limit is {MOST_COLUMNS}"
+        if not all(isinstance(key, str) for key in own):
+            return "has a column whose name is no text"
+        exact, alike, keys = set(own), {squash(key): key for key in own}, Keys()
+        for name in self._kept:
+            if (key := name if name in exact else alike.get(squash(name))) is not None:
+                keys[name] = key
+        used = set(keys.values())
+        others = [key for key in own if key not in used]
+        strange = [key for key in others if squash(key) not in self._left_out]
+        for name in self._kept:
+            if name not in keys and (strange or name not in self._optional):
                 instead = f", but has {shown(strange[0])}" if strange else ""
                 return f"has no {name}{instead}"
-        others = [name for name in others if name not in strange]
-        try:
-            return _Layout(self._form, [*wanted, *others], [*keys, *others], self._ends)
-        except InputError as error:
-            return f"cannot be read: {str(error).rstrip('.')}"
+        return keys | {self._left_out[squash(k)]: k for k in others if squash(k) in self._left_out}
+
+    def _clock_of(self, record: Mapping[str, Any], keys: Keys) -> str | None:
+        """A time of day in a column of its own completes a date, as it does in a file."""
+        time = keys.get(self._form.columns[0].name) if self._left_out else None
+        if time is None or ":" in str(record[time]):
+            return None
+        clocks = [n for n, key in keys.items() if ":" in str(record[key])[1:3]]
+        clocks = [name for name in clocks if name not in self._kept]
+        return clocks[0] if len(clocks) == 1 else None
+
+    def _table(self, clock: str | None) -> "_RecordTable":
+        if clock not in self._tables:
+            names = [*self._kept, *self._left_out.values()]
+            self._tables[clock] = _RecordTable(self._form, names, self._ends, self._optional, clock)
+        return self._tables[clock]
 
 
-class _Layout:
-    """Reads the payments that have one set of names, as a table."""
+class _RecordTable:
+    """Shows records to a `BlockReader` as the rows of a table."""
 
     def __init__(
-        self, form: Form, names: list[str], keys: list[str | None], ends: list[list[str]]
+        self,
+        form: Form,
+        names: list[str],
+        ends: list[list[str]],
+        optional: set[str],
+        clock: str | None,
     ) -> None:
-        self._form, self._names, self._keys = form, names, keys
+        self._names, self._optional = names, optional
         numbers = (column.name for column in form.columns if column.kind == NUMBER)
         self._marks = {name: form.options_for(name).decimal or "." for name in numbers}
-        self._ends = ends
-        self._held: list[Any] = []  # what the table yields next: records, places and refusals
-        self._readers: dict[frozenset[int], BlockReader] = {frozenset(): self._reader(frozenset())}
-
-    def read(
-        self, records: Sequence[Any], places: list[int], refused: dict[int, str]
-    ) -> Iterator[tuple[pa.RecordBatch, Rows]]:
-        clocks = self._clocks(records[places[0]])
-        if clocks not in self._readers:
-            self._readers[clocks] = self._reader(clocks)
-        reader, self._held = self._readers[clocks], [records, places, refused]
-        try:
-            parts = list(map(reader.block, reader.rows()))
-        except InputError as error:  # which stops a whole block, so find its row
-            if len(places) == 1:
-                refused[places[0]] = f"cannot be read: {str(error).rstrip('.')}"
-                return
-            halves = places[: len(places) // 2], places[len(places) // 2 :]
-            parts = [part for half in halves for part in self.read(records, half, refused)]
-        finally:
-            self._held = []
-        yield from parts
-
-    def _clocks(self, record: Mapping[str, Any]) -> frozenset[int]:
-        """A time of day in a column of its own completes a date, as it does in a file."""
-        time = self._form.columns[0]
-        if time.name not in self._names or ":" in str(record.get(self._key(time.name))):
-            return frozenset()
-        spare = (at for at, name in enumerate(self._names) if name in self._form.schema.left_out)
-        return frozenset(
-            at for at in spare if str(record[self._key(self._names[at])])[1:3].count(":")
-        )
-
-    def _key(self, name: str) -> str:
-        return self._keys[self._names.index(name)] or name
-
-    def _reader(self, clocks: frozenset[int]) -> BlockReader:
-        options, first, second = self._form.options, len(self._ends[0]), len(self._ends[1])
-        sample = [""] * len(self._names)
-        for at in clocks:
-            sample[at], sample[self._names.index(self._form.columns[0].name)] = _CLOCK, "2000-01-01"
+        self._ids = {*ends[0], *ends[1], *filter(is_id_name, names)}
+        self._records: list[_Record] = []  # what the table yields next
+        self._refused: dict[int, str] = {}
+        options, first, second = form.options, len(ends[0]), len(ends[1])
+        sample = {clock: _CLOCK, form.columns[0].name: "2000-01-01"} if clock else {}
         table = Table(
             "the payments",
             "records",
-            self._names,
+            names,
             (first - 1, first + second - 1),
             self._rows,
             unit="payment",
-            sample=[sample],
+            sample=[[sample.get(name, "") for name in names]],
             qualifiers=(tuple(range(first - 1)), tuple(range(first, first + second - 1))),
         )
         table = with_compound_ids(table, options.exact_ids)
         table.kinds = tuple(options.kinds) if len(set(options.kinds)) == 2 else ()
         table.merged = tuple(options.merge_ids)
-        return BlockReader(self._form, table)
+        self._reader = BlockReader(form, table)
+
+    def read(
+        self, records: list[_Record], refused: dict[int, str]
+    ) -> list[tuple[pa.RecordBatch, Rows]]:
+        self._records, self._refused = records, refused
+        try:
+            return list(map(self._reader.block, self._reader.rows()))
+        except InputError as error:  # which stops a whole block, so find its row
+            if len(records) == 1:
+                refused[records[0].place] = _unreadable(error)
+                return []
+            half = len(records) // 2
+            return self.read(records[:half], refused) + self.read(records[half:], refused)
+        finally:
+            self._records, self._refused = [], {}
 
     def _rows(self, indices: Sequence[int]) -> Iterator[Rows]:
-        records, places, refused = self._held
-        own = [records[place] for place in places]
         faults: dict[int, str] = {}
-        columns = [self._cells(own, at, faults) for at in indices]
-        rows = _JudgedRows(columns, np.array(places, np.int64), refused=refused)
+        columns = [self._cells(self._names[at], faults) for at in indices]
+        places = np.array([record.place for record in self._records], np.int64)
+        rows = _CheckedRows(columns, places, refused=self._refused)
         if faults:
-            rows.reject(np.isin(np.arange(len(own)), list(faults)), lambda row: (faults[row], ""))
+            rows.reject(np.isin(np.arange(len(rows)), list(faults)), lambda row: (faults[row], ""))
         yield rows
 
-    def _cells(self, records: list[Any], at: int, faults: dict[int, str]) -> pa.Array:
-        name, key = self._names[at], self._keys[at]
-        cells = [record[key] for record in records] if key else [""] * len(records)
+    def _cells(self, name: str, faults: dict[int, str]) -> pa.Array:
+        absent = "" if name in self._optional else _ABSENT
+        cells = [own[keys[name]] if name in keys else absent for _, own, keys in self._records]
         if set(map(type, cells)) == {str}:
-            try:
+            with suppress(UnicodeError):
                 return pa.array(cells, pa.string())
-            except UnicodeError:
-                pass
-        mark = self._marks.get(name)
+        mark, is_id = self._marks.get(name), name in self._ids
         for row, cell in enumerate(cells):
-            try:
-                cells[row] = _as_text(cell, mark)
-            except (TypeError, ValueError):
-                cells[row], faults[row] = "", f"has neither text nor a number in {name}"
+            cells[row] = ""
+            if cell is _ABSENT:
+                faults[row] = f"has no {name}"
+            elif is_id and isinstance(cell, bool | np.bool_):
+                faults[row] = f"has {str(cell).lower()} in {name}, which is no id"
+            else:
+                try:
+                    cells[row] = _as_text(cell, mark)
+                except (TypeError, ValueError):
+                    faults[row] = f"has neither text nor a number in {name}"
         return pa.array(cells, pa.string())
+
+
+def _unreadable(error: InputError) -> str:
+    return f"cannot be read: {str(error).rstrip('.')}"
 
 
 def _as_text(cell: Any, mark: str | None) -> str:
     """`mark` is the decimal mark of a column of numbers. In any other column, 7.0 is 7."""
     if isinstance(cell, Decimal | float):
-        text = str(cell)
+        if (number := Decimal(cell)).is_infinite():
+            raise ValueError
+        text = "" if number.is_nan() else str(cell)  # NaN is how a data frame says "missing"
         return text.replace(".", mark) if mark else text.removesuffix(".0")
     if isinstance(cell, str):
         return cell.encode().decode()
@@ -207,15 +227,16 @@ def _as_text(cell: Any, mark: str | None) -> str:
     if isinstance(cell, Real):
         return _as_text(Decimal(str(cell)), mark)
     if isinstance(cell, date):
-        return cell.isoformat()
+        return cell.isoformat() if cell == cell else ""
     if cell is None:
         return ""
     raise TypeError
 
 
-def _in_order(parts: list[tuple[pa.RecordBatch, Rows]]) -> pa.RecordBatch | None:
+def _in_order(parts: list[tuple[pa.RecordBatch, Rows]]) -> tuple[pa.RecordBatch | None, list[int]]:
     parts = [(block, rows) for block, rows in parts if len(block)]
     if len(parts) < 2:
-        return parts[0][0] if parts else None
+        return (parts[0][0], parts[0][1].numbers.tolist()) if parts else (None, [])
     places = np.concatenate([rows.numbers for _, rows in parts])
-    return pa.concat_batches([block for block, _ in parts]).take(places.argsort())
+    block = pa.concat_batches([block for block, _ in parts])
+    return block.take(places.argsort()), sorted(places.tolist())

@@ -12,11 +12,12 @@ import redis
 from agis_core.catalog.catalog import GraphLine
 from agis_core.errors import AgisError, InputError
 from agis_core.live.watch import checked_name
+from agis_services.api.bodies import parse_body
 from agis_services.api.live_schemas import FreshCountRequest, StandingRequest, WatchRequest
 from agis_services.api.producer import REREAD_SECONDS, Gone, Producer
 from agis_services.feeds import watches
 from agis_services.feeds.accepting import BacklogError, Receipt, arguments
-from agis_services.feeds.reading import Readers, parse_json
+from agis_services.feeds.reading import Readers
 from agis_services.feeds.states import FeedState, read_states
 from agis_services.jobstore.intake import KeyReusedError
 from agis_services.jobstore.job import to_json
@@ -231,7 +232,7 @@ class Feeds:
 
 
 def _payments_in(body: bytes) -> list[Any]:
-    values = parse_json(body)
+    values = parse_body(body)
     if not isinstance(values, dict) or values.keys() != {"payments"}:
         raise InputError('The body must be {"payments": [...]}, with no other field.')
     if not isinstance(payments := values["payments"], list) or len(payments) > MOST_PAYMENTS:

@@ -9,11 +9,12 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 import uvicorn
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 
 from agis_core.release import RELEASE
 from agis_services.addresses import http_url
 from agis_services.api import live_routes, table_routes
+from agis_services.api.bodies import require_json
 from agis_services.api.feeds import Feeds
 from agis_services.api.guard import MOST_BODY_BYTES, Guard
 from agis_services.api.problems import answer_errors
@@ -48,6 +49,7 @@ def create_app(settings: Settings) -> FastAPI:
         summary="Count patterns in large graphs to a stated error.",
         version=RELEASE,
         lifespan=lifespan,
+        dependencies=[Depends(require_json)],
         max_body_size=MOST_BODY_BYTES,
         redoc_url=None,
         redirect_slashes=False,

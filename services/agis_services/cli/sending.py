@@ -7,7 +7,6 @@ import sys
 import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from decimal import Decimal
 from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -22,6 +21,7 @@ from agis_services.cli.graph_files import Name
 from agis_services.cli.jobs import ServerFlags
 from agis_services.cli.options import Json, with_groups
 from agis_services.cli.terminal import note, print_json, say
+from agis_services.strict_json import parse_json
 
 commands = typer.Typer()
 
@@ -117,9 +117,11 @@ def _payments(lines: Iterator[str]) -> Iterator[InputLine]:
 
 def _from_json(number: int, text: str) -> InputLine:
     try:
-        payment = json.loads(text, parse_float=Decimal)
-    except (ValueError, ArithmeticError, RecursionError):
-        return InputLine(number, "is not JSON")
+        payment = parse_json(text)
+    except json.JSONDecodeError as error:
+        return InputLine(number, f"is not JSON ({error.msg})")
+    except ValueError as error:
+        return InputLine(number, f"is not JSON ({error})")
     return (
         _sized(number, payment) if isinstance(payment, dict) else InputLine(number, "is no object")
     )

@@ -1,11 +1,8 @@
 """Read the payments that are sent to a named graph."""
 
-import json
-from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from agis_core.catalog.catalog import GraphLine
-from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 
 if TYPE_CHECKING:
@@ -30,11 +27,3 @@ class Readers:
         reader = RecordReader(Form(graph))
         self._made[line.entry.name] = (line.lineage.origin, line.lineage.edits), reader
         return reader
-
-
-def parse_json(data: bytes) -> Any:
-    """Numbers keep every digit: whole ones as text, and the others as Decimal."""
-    try:
-        return json.loads(data, parse_int=str, parse_float=Decimal, parse_constant=Decimal)
-    except (ValueError, ArithmeticError, RecursionError) as error:
-        raise InputError(f"The body is not JSON ({error}); mend it.") from None

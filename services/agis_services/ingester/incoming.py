@@ -8,9 +8,10 @@ import redis
 
 from agis_core.catalog.catalog import Catalog, GraphLine
 from agis_core.catalog.lineage import START
-from agis_core.errors import AgisError
+from agis_core.errors import AgisError, InputError
 from agis_services.feeds.accepting import Receipt, arguments
-from agis_services.feeds.reading import Readers, parse_json
+from agis_services.feeds.reading import Readers
+from agis_services.strict_json import parse_json
 from agis_workers.shared import keys
 from agis_workers.shared.feed import place_of
 from agis_workers.shared.logs import EventLog
@@ -80,8 +81,8 @@ def _payment(fields: dict[bytes, bytes]) -> Any:
         return {_text(name): _text(value) for name, value in fields.items()}
     try:
         return parse_json(fields[b"json"])
-    except AgisError:
-        return None
+    except ValueError as error:
+        return InputError(f"is not JSON ({error})")
 
 
 def _text(data: bytes) -> str:
