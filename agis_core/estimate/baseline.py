@@ -18,10 +18,8 @@ ANSWERED = (Status.CONVERGED, Status.EXACT)
 def change_for(graph: Graph, query: Query) -> str:
     """Shuffling would change nothing for a query that does not look at times."""
     options, time = query.options, payments_of(graph).schema.time
-    texts = [
-        *options.conditions,
-        *(t for edge in options.motifs[-1].edges for t in edge.conditions),
-    ]
+    of_edges = (text for edge in options.motifs[-1].edges for text in edge.conditions)
+    texts = [*options.conditions, *of_edges]
     words = (word for text in texts for word in words_of(parse_condition(text).readings[0]))
     names_it = time and {"time", time.name.casefold()} & {word.text.casefold() for word in words}
     return SHUFFLED if options.within is not None or options.order or names_it else REWIRED

@@ -37,7 +37,8 @@ class StoppingRule:
             return None
         mean, margin = sums.mean, self.margin(sums)
         # The promise is relative to the true count, which may be as low as mean - margin.
-        return margin / (mean - margin * self.guarded) if margin < mean else None
+        least = mean - margin if self.guarded else mean
+        return margin / least if margin < mean else None
 
     def is_met(self, sums: Sums, worst_case: float = 0.0) -> bool:
         """`worst_case` is what one sample could be worth, were a dense block full of matches."""
@@ -51,7 +52,7 @@ class StoppingRule:
         """How many samples like these would meet the rule: with no hits, no number would."""
         if not sums.hits or sums.mean < self.least_count:
             return math.inf
-        allowed = sums.mean * self.epsilon / (1 + self.epsilon * self.guarded)
+        allowed = sums.mean * self.epsilon / (1 + self.epsilon if self.guarded else 1)
         spread = self.confidence.normal * sums.deviation / allowed
         outlier = self.confidence.outlier * sums.largest / allowed
         half = spread * spread / 2
@@ -61,6 +62,5 @@ class StoppingRule:
 
     def _samples_to_rule_out(self, sums: Sums, worst_case: float) -> float:
         """So many would hardly all miss a block that holds a share epsilon of the count."""
-        return (
-            min(self.confidence.outlier * worst_case / sums.mean, MOST_WARY_SAMPLES) / self.epsilon
-        )
+        needed = self.confidence.outlier * worst_case / sums.mean
+        return min(needed, MOST_WARY_SAMPLES) / self.epsilon

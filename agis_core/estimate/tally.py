@@ -54,8 +54,10 @@ class Tally:
     def batches_wanted(self) -> int:
         """A guess at the batches still needed, for sending out work. No result depends on it."""
         until_search = self._schedule.sample_batches - self.next_index
-        if self.done or until_search <= 0:
-            return 0 if self.done else self._schedule.search_batches + until_search
+        if self.done:
+            return 0
+        if until_search <= 0:
+            return self._schedule.search_batches + until_search
         worst_case = self._schedule.worst_case
         missing = [
             self._rule.samples_needed(sums, worst_case) - sums.samples for sums in self._evidence()

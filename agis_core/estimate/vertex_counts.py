@@ -68,7 +68,7 @@ class VertexCounts(NamedTuple):
         variances = np.maximum(self.rows["sum_squares"] / sums.samples - means * means, 0)
         margins, unseen = confidence.margin(np.sqrt(variances), sums), confidence.margin(0.0, sums)
         leaders = self._leaders(count)
-        rival = float(np.delete(means + margins, leaders).max(initial=unseen))
+        runner_up = float(np.delete(means + margins, leaders).max(initial=unseen))
         columns = (column[leaders].tolist() for column in (self.rows["vertex"], means, margins))
         return [
             RankedVertex(
@@ -76,7 +76,7 @@ class VertexCounts(NamedTuple):
                 estimate=mean,
                 low=max(mean - margin, 1.0),
                 high=mean + margin,
-                certain=mean - margin > rival,
+                certain=mean - margin > runner_up,
             )
             for vertex, mean, margin in zip(*columns, strict=True)
         ]

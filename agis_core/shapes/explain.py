@@ -85,7 +85,7 @@ def _published(query: Query, symmetry: Symmetry, anchored: list[int]) -> Explana
         else:
             reasons.append(("uniform", f"certainty {step.certainty} is under beta, {beta}"))
     oriented = beta is not None and not anchored and published.is_plain_clique(query.shape)
-    strategy = f"Sample as published{', on the graph oriented by degree' * oriented}."
+    strategy = f"Sample as published{', on the graph oriented by degree' if oriented else ''}."
     return _explanation(strategy, lay_out(symmetry, order, [], 0), reasons, anchored)
 
 
@@ -93,7 +93,7 @@ def _sampled(strategy: str, layout: Layout, root_width: int, anchored: list[int]
     reasons = []
     for level, guess in enumerate(guess_levels(layout, root_width)):
         weight = _weight(layout, guess if level else guess._replace(power=0))
-        together = "one end of the first edge; " * (level < root_width == 2)
+        together = "one end of the first edge; " if level < root_width == 2 else ""
         if layout.bridge and level == 1:
             weight = " * ".join(filter(None, [weight, "squares on that edge"]))
         how = "weighted" if weight else "uniform"
@@ -110,17 +110,13 @@ def _weight(layout: Layout, guess: Guess) -> str:
     elif guess.power:
         partner = layout.pattern.names[layout.core[guess.covariate]]
         powers[f"triangles on its edge to {partner}"] = guess.power
-    return " * ".join(name + f"^{power}" * (power > 1) for name, power in powers.items())
+    return " * ".join(f"{name}^{power}" if power > 1 else name for name, power in powers.items())
 
 
 def _searched(layout: Layout, anchored: list[int]) -> Explanation:
-    reasons = [
-        (
-            "searched",
-            "found by counting wedges" if level in layout.leaps else "every candidate is tried",
-        )
-        for level in range(len(layout.core))
-    ]
+    reasons = [("searched", "every candidate is tried")] * len(layout.core)
+    for level in layout.leaps:
+        reasons[level] = "searched", "found by counting wedges"
     return _explanation("Search exactly.", layout, reasons, anchored)
 
 

@@ -95,10 +95,10 @@ def starting_edges(pattern: Pattern) -> list[tuple[int, int]]:
 
 
 def starting_vertices(pattern: Pattern) -> list[int]:
-    """One vertex of each apparent kind, the best connected first."""
+    """One vertex of each apparent kind: those with labels first, and then the best connected."""
     kinds: dict[tuple[object, ...], int] = {}
     for u, look in enumerate(_looks(pattern)):
-        kinds.setdefault(look, u)
+        kinds.setdefault((pattern.labels[u] is not None, look), u)
     return [kinds[kind] for kind in sorted(kinds, reverse=True)]
 
 
@@ -113,14 +113,19 @@ def _leaps(symmetry: Symmetry, core: Sequence[int]) -> dict[int, int]:
 
 def _twins_to(symmetry: Symmetry, placed: int, vertex: int) -> int:
     """The mask of the most twins that join a vertex to those placed, or 0 if there are no two."""
-    pattern = symmetry.pattern
-    twins: dict[tuple[object, ...], int] = {}
-    for u in members(pattern.edges[vertex]):
-        if pattern.edges[u] & placed:
-            demands = (pattern.labels[u], *symmetry.relations[u])
-            twins[demands] = twins.get(demands, 0) | 1 << u
-    most = max(twins.values(), key=int.bit_count, default=0)
-    return most if most.bit_count() > 1 else 0
+    edges = symmetry.pattern.edges
+    middles = [u for u in members(edges[vertex]) if edges[u] & placed]
+    most = max(_twins(symmetry, middles), key=len, default=())
+    return sum(1 << u for u in most) if len(most) > 1 else 0
+
+
+def _twins(symmetry: Symmetry, vertices: list[int]) -> list[tuple[int, ...]]:
+    """In groups that have the same label and the same demands of the others."""
+    twins: dict[tuple[object, ...], tuple[int, ...]] = {}
+    for u in vertices:
+        demands = (symmetry.pattern.labels[u], *symmetry.relations[u])
+        twins[demands] = (*twins.get(demands, ()), u)
+    return list(twins.values())
 
 
 def _looks(pattern: Pattern) -> list[tuple[int, int, int, str]]:
@@ -136,13 +141,9 @@ def _looks(pattern: Pattern) -> list[tuple[int, int, int, str]]:
 
 def _largest_groups(symmetry: Symmetry, leaves: list[int]) -> list[tuple[int, ...]]:
     """Groups of twin leaves with nothing forbidden between them, likely most numerous first."""
-    pattern = symmetry.pattern
-    twins: dict[tuple[object, ...], tuple[int, ...]] = {}
-    for u in leaves:
-        demands = (pattern.labels[u], *symmetry.relations[u])
-        twins[demands] = (*twins.get(demands, ()), u)
+    edges = symmetry.pattern.edges
     groups: list[tuple[int, ...]] = []
-    for group in sorted(twins.values(), key=lambda g: (-len(g), pattern.edges[g[0]].bit_count())):
+    for group in sorted(_twins(symmetry, leaves), key=lambda g: (-len(g), edges[g[0]].bit_count())):
         if not any(symmetry.relations[group[0]][other[0]] for other in groups):
             groups.append(group)
     return groups

@@ -22,11 +22,8 @@ def learned(problem: Problem, proposal: Proposal, trace: Trace) -> Proposal:
     parents = stored.coarse_of_fine
     coarse = Grouping(weights.vertex_class, parents)
     fine = Grouping(weights.vertex_class, frozen(np.arange(len(parents), dtype=np.int32)))
-    by_class, ends, boosts = (
-        weights.by_class.copy(),
-        proposal.ends.copy(),
-        np.ones(len(trace.values)),
-    )
+    by_class, ends = weights.by_class.copy(), proposal.ends.copy()
+    boosts = np.ones(len(trace.values))
 
     def ratios(level: int, grouping: Grouping, groups: int) -> Floats:
         corrections = Corrections(np.zeros(groups), np.zeros(groups))

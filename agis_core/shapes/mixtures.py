@@ -1,6 +1,6 @@
 """How far a sampler distrusts its own weights.
 
-Weights follow degrees and triangles. Where those do not foretell a pattern's matches, a run could
+Weights follow degrees and triangles. Where those do not predict a pattern's matches, a run could
 pass over a group of ordinary accounts that holds many, and stop early and low. So some samples
 start in the blocks that preparing found, and some follow much flatter weights.
 """
@@ -32,10 +32,12 @@ def mixture_for(layout: Layout, root_width: int) -> DefensiveMixture:
     # From a vertex, a few probes would pass over the one edge that holds many triangles.
     pattern = layout.pattern
     is_tree = sum(around.bit_count() for around in pattern.edges) == 2 * (pattern.size - 1)
-    return SLIGHT if (root_width == 2 or is_tree) and is_foretold(pattern, layout.bridge) else WARY
+    return (
+        SLIGHT if (root_width == 2 or is_tree) and is_predictable(pattern, layout.bridge) else WARY
+    )
 
 
-def is_foretold(pattern: Pattern, bridge: tuple[int, ...] = ()) -> bool:
+def is_predictable(pattern: Pattern, bridge: tuple[int, ...] = ()) -> bool:
     """Whether the degrees, and the triangles and squares on edges, say where the matches are."""
     if pattern.selective:
         return False

@@ -76,9 +76,9 @@ def _best_covariate(layout: Layout, level: int, ahead: int) -> tuple[int, int]:
     """The covariate that speaks for most of the neighbours ahead, and the mask of those."""
     vertex, edges = layout.core[level], layout.pattern.edges
     # The rest of a vertex's orbit has met the same demands, so it shares these candidates.
-    rivals = sum(1 << u for u in members(ahead) if layout.above[u] >> vertex & 1)
-    if rivals and level:
-        return RANK, rivals
+    higher = sum(1 << u for u in members(ahead) if layout.above[u] >> vertex & 1)
+    if higher and level:
+        return RANK, higher
     best = NOTHING, 0
     for partner, u in enumerate(layout.core[:level]):
         if edges[vertex] >> u & 1 and (edges[u] & ahead).bit_count() > best[1].bit_count():

@@ -68,11 +68,8 @@ class Trial:
         """The work to meet the rule, if the true count is `at_least`."""
         sums = self.proposal.allowing_for_quiet_roots(self.sums)
         # A sampler that falls short has heavy samples yet to show, and only seems steady.
-        missing = (
-            at_least * sums.samples
-            - sums.sum
-            - SURE_DEVIATIONS * sums.deviation * math.sqrt(sums.samples)
-        )
+        margin = SURE_DEVIATIONS * sums.deviation * math.sqrt(sums.samples)
+        missing = at_least * sums.samples - sums.sum - margin
         if missing > 0:
             sums = sums.plus(Sums(1, missing, missing * missing, 1, missing))
         return rule.samples_needed(sums, self.proposal.worst_case) * self.sample_work

@@ -21,10 +21,7 @@ from agis_core.kernels.shapes.draws import (
 )
 from agis_core.kernels.shapes.sampling import Sampler
 from agis_core.kernels.shapes.structs import CREDIT_WORK, Floats, Program
-from agis_core.kernels.shapes.weighing import (
-    FACTOR,
-    multiply_factors,
-)
+from agis_core.kernels.shapes.weighing import FACTOR, multiply_factors
 from agis_core.shapes import published
 from agis_core.shapes.blocks import NO_BLOCKS, block_edges
 from agis_core.shapes.layout import Layout, lay_out
@@ -43,9 +40,7 @@ class Proposal(NamedTuple):
     sampler: Sampler
     ends: Floats  # of a root edge: the weights of its two ends, by coarse class
     worst_case: float  # what one sample could be worth, were a dense block full of matches
-    unseen_value: (
-        float  # the least that a sample is worth if it meets a match at the unlikeliest root
-    )
+    unseen_value: float  # the least that a match at the unlikeliest root is worth
     guessed: tuple[Floats, Floats]  # the weights by class, and the ends', before any learning
 
     @property
@@ -66,39 +61,28 @@ class Proposal(NamedTuple):
         return not (len(cumulative) and cumulative[-1])
 
 
-class _Odds(NamedTuple):
-    start: Start
-    weights: Weights
-    ends: Floats
-
-
 def guided_proposal(problem: Problem, layout: Layout, root_width: int) -> Proposal:
     """Weigh classes of vertices and cells of edges: the set-up does not grow with the graph."""
     guesses = guess_levels(layout, root_width)
     least = [problem.pattern.edges[u].bit_count() for u in layout.core]
     program = build_program(problem, layout, deferring=True)
-    return _proposal(
-        problem, layout, program, _guessed(problem, layout, root_width, guesses, least)
-    )
+    return _guessed(problem, layout, program, root_width, guesses, least)
 
 
 def reweighed(problem: Problem, proposal: Proposal, by_class: Floats, ends: Floats) -> Proposal:
     weights = proposal.sampler.weights._replace(by_class=by_class)
-    layout, mixture = proposal.layout, mixture_for(proposal.layout, proposal.sampler.roots.width)
-    roots, worst_case, unseen_value = guided_roots(problem, layout, weights, ends, mixture)
-    sampler = proposal.sampler._replace(roots=roots, weights=weights)
-    return proposal._replace(
-        sampler=sampler, ends=ends, worst_case=worst_case, unseen_value=unseen_value
-    )
+    layout = proposal.layout
+    mixture = mixture_for(layout, proposal.sampler.roots.width)
+    start = guided_roots(problem, layout, weights, ends, mixture)
+    new = _proposal(problem, layout, proposal.sampler.program, start, weights, ends)
+    return new._replace(guessed=proposal.guessed)
 
 
 def descents(problem: Problem, layout: Layout) -> Proposal:
     """A sampler that visits whatever a search would, dead ends included, to estimate its cost."""
     guesses = [Guess([(Statistic.DEGREE, 0)], NOTHING, 0)] * len(layout.core)
     program = build_program(problem, layout, deferring=False)
-    return _proposal(
-        problem, layout, program, _guessed(problem, layout, 1, guesses, [1] * len(guesses))
-    )
+    return _guessed(problem, layout, program, 1, guesses, [1] * len(guesses))
 
 
 def published_proposal(problem: Problem, beta: float | None) -> Proposal:
@@ -106,9 +90,10 @@ def published_proposal(problem: Problem, beta: float | None) -> Proposal:
     pattern = problem.pattern
     order = published.matching_order(pattern, list(problem.anchors))
     oriented = beta is not None and not problem.anchors and published.is_plain_clique(pattern)
-    depth = len(order) - (not problem.needs.listing and order[-1] not in problem.anchors)
+    draws_last = problem.needs.listing or order[-1] in problem.anchors
+    depth = len(order) if draws_last else len(order) - 1
     tail = [(u,) for u in order[depth:]]
-    layout = lay_out(problem.symmetry, order[:depth], tail, depth * oriented)
+    layout = lay_out(problem.symmetry, order[:depth], tail, depth if oriented else 0)
     draws = [
         Draw(
             PUBLISHED if beta is not None and step.is_weighted(beta) else UNIFORM,
@@ -132,19 +117,24 @@ def published_proposal(problem: Problem, beta: float | None) -> Proposal:
     )
     roots = published_roots(problem, layout, weights)
     program = build_program(problem, layout, deferring=False)
-    return _proposal(problem, layout, program, _Odds(Start(roots), weights, NO_TABLE))
+    return _proposal(problem, layout, program, Start(roots), weights, NO_TABLE)
 
 
 def _guessed(
-    problem: Problem, layout: Layout, root_width: int, guesses: list[Guess], least: list[int]
-) -> _Odds:
+    problem: Problem,
+    layout: Layout,
+    program: Program,
+    width: int,
+    guesses: list[Guess],
+    least: list[int],
+) -> Proposal:
     stored = problem.graph.statistics
     by_covariate = FALLING_POWERS[[guess.power for guess in guesses]]
     by_class = NO_TABLE
-    if root_width == 1 or any(guess.is_weighted for guess in guesses[root_width:]):
+    if width == 1 or any(guess.is_weighted for guess in guesses[width:]):
         by_class = _class_weights(stored.fine_classes, guesses, least)
     draws = [Draw(_kind_of_draw(guess), guess.covariate) for guess in guesses]
-    mixture = mixture_for(layout, root_width)
+    mixture = mixture_for(layout, width)
     weights = Weights(
         draws=np.array(draws, DRAW),
         vertex_class=stored.vertex_class,
@@ -156,10 +146,11 @@ def _guessed(
         block_edges=block_edges(stored.blocks) if mixture.block_share else NO_BLOCKS,
     )
     ends = NO_TABLE
-    if root_width == 2:
+    if width == 2:
         classes = stored.broad_classes if layout.bridge else stored.coarse_classes
         ends = _class_weights(classes, guesses[:2], least[:2])
-    return _Odds(guided_roots(problem, layout, weights, ends, mixture), weights, ends)
+    start = guided_roots(problem, layout, weights, ends, mixture)
+    return _proposal(problem, layout, program, start, weights, ends)
 
 
 def _kind_of_draw(guess: Guess) -> int:
@@ -168,13 +159,13 @@ def _kind_of_draw(guess: Guess) -> int:
     return PROBED if guess.is_weighted else UNIFORM
 
 
-def _proposal(problem: Problem, layout: Layout, program: Program, odds: _Odds) -> Proposal:
-    (roots, worst_case, unseen_value), weights, ends = odds
-    credit_work = CREDIT_WORK * problem.needs.vertex_counts
+def _proposal(
+    problem: Problem, layout: Layout, program: Program, start: Start, weights: Weights, ends: Floats
+) -> Proposal:
+    roots, worst_case, unseen_value = start
+    credit_work = CREDIT_WORK if problem.needs.vertex_counts else 0
     sampler = Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats, credit_work)
-    return Proposal(
-        layout, sampler, ends, worst_case, unseen_value, guessed=(weights.by_class, ends)
-    )
+    return Proposal(layout, sampler, ends, worst_case, unseen_value, (weights.by_class, ends))
 
 
 def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list[int]) -> Floats:

@@ -106,8 +106,7 @@ def search_layouts(symmetry: Symmetry, anchored: Sequence[int], listing: bool) -
 
 
 def _starts(pattern: Pattern) -> Iterator[Sequence[int]]:
-    for u in sorted(starting_vertices(pattern), key=lambda u: pattern.labels[u] is None):
-        yield (u,)
+    yield from ((u,) for u in starting_vertices(pattern))
     for u, v in starting_edges(pattern):
         yield from ((u, v), (v, u))
 

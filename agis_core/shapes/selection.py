@@ -1,4 +1,4 @@
-"""Choose a proposal: try the likeliest, and for a long query let others compete with it."""
+"""Choose a proposal: try the likeliest, and for a long query compare others with it."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,7 @@ from agis_core.shapes.layout import (
     starting_vertices,
 )
 from agis_core.shapes.learning import learned
-from agis_core.shapes.mixtures import is_foretold
+from agis_core.shapes.mixtures import is_predictable
 from agis_core.shapes.pilot import Pilot, Trial, ranked
 from agis_core.shapes.problem import Problem
 from agis_core.shapes.proposals import Proposal, guided_proposal
@@ -29,77 +29,74 @@ FIRST_SAMPLES, FIRST_WORK = 64, 1_000_000
 FIRST_ROUND = 1_000_000  # a round of less work would cost more in Python than in samples
 PILOT_SHARE = 0.08  # of the work that the query is expected to take
 MOST_PILOT_WORK = 200_000_000  # at one go, since planning cannot be interrupted
-RIVAL_WORK = 3_000_000  # a round takes on one new rival for each this much of its work
-MOST_RIVALS = 10  # new to one round
+CANDIDATE_WORK = 3_000_000  # a round adds one candidate for each this much of its work
+MOST_CANDIDATES = 10  # new to one round
 EDGE_STARTS, VERTEX_STARTS = 4, 3  # later ones seldom win, so they wait for the other kind
 
 
 class Selection:
-    """Rounds of doubling work. After each, the better half of the field learns and goes on."""
+    """Successive halving: after each round, the better half learns and gets twice the work."""
 
     def __init__(self, problem: Problem, rule: StoppingRule, pilot: Pilot) -> None:
         self._problem, self._rule, self.pilot = problem, rule, pilot
         self._layouts = layouts(problem.symmetry, list(problem.anchors), problem.needs.listing)
-        self._field = [guided_proposal(problem, *next(self._layouts))]
-        self._leader = Trial(self._field[0], pilot)
+        self._candidates = [guided_proposal(problem, *next(self._layouts))]
+        self._best = Trial(self._candidates[0], pilot)
         self._spent, self._round_work, self._least_work = 0, FIRST_ROUND, 0.0
 
     @property
     def proposal(self) -> Proposal:
-        return self._field[0]
+        return self._candidates[0]
 
     @property
     def is_trusted(self) -> bool:
-        return self._leader.is_trusted
+        return self._best.is_trusted
 
     @property
     def sample_work(self) -> float:
-        return self._leader.sample_work
+        return self._best.sample_work
 
     @property
     def expected_work(self) -> float:
         """Of sampling until the rule is met."""
-        return max(self._leader.projected_work(self._rule), self._least_work)
+        return max(self._best.projected_work(self._rule), self._least_work)
 
     def expect_at_least(self, work: float) -> None:
         self._least_work = work
 
     def improve(self, search_work: float = math.inf) -> None:
-        """Play rounds while they cost only a share of the cheaper of sampling and searching."""
-        if not self._leader.work:
-            self._leader.run(FIRST_WORK, FIRST_SAMPLES)
+        """Run rounds while they cost only a share of the cheaper of sampling and searching."""
+        if not self._best.work:
+            self._best.run(FIRST_WORK, FIRST_SAMPLES)
             if self._has_leap_waiting():  # it enters at once, for the reason of `LEAP_FAVOUR`
-                self._play_round(least_rivals=1)
+                self._run_round(least_new=1)
         limit = self._spent + MOST_PILOT_WORK
         while self._spent + self._round_work <= min(
             PILOT_SHARE * min(self.expected_work, search_work), limit
         ):
-            self._play_round()
+            self._run_round()
 
     def _has_leap_waiting(self) -> bool:
         waiting = list(islice(self._layouts, 1))
         self._layouts = chain(waiting, self._layouts)
         return any(layout.leaps for layout, _ in waiting)
 
-    def _play_round(self, least_rivals: int = 0) -> None:
-        room = max(min(self._round_work // RIVAL_WORK, MOST_RIVALS), least_rivals)
-        entries = islice(self._layouts, room)
-        rivals = (guided_proposal(self._problem, *entry) for entry in entries)
-        field = self._field + [rival for rival in rivals if not rival.is_empty]
-        trials = [
-            Trial(proposal, self.pilot).run(self._round_work / len(field)) for proposal in field
-        ]
-        trials = ranked(trials, self._rule)
-        self._leader = trials[0]
-        if self._leader.is_trusted:
+    def _run_round(self, least_new: int = 0) -> None:
+        room = max(min(self._round_work // CANDIDATE_WORK, MOST_CANDIDATES), least_new)
+        new = (guided_proposal(self._problem, *entry) for entry in islice(self._layouts, room))
+        candidates = self._candidates + [proposal for proposal in new if not proposal.is_empty]
+        work = self._round_work / len(candidates)
+        trials = ranked([Trial(each, self.pilot).run(work) for each in candidates], self._rule)
+        self._best = trials[0]
+        if self._best.is_trusted:
             del trials[(len(trials) + 1) // 2 :]
-        self._field = [
+        self._candidates = [
             learned(self._problem, trial.proposal, trial.trace)
             if trial.is_trusted
             else trial.proposal
             for trial in trials
         ]
-        self._leader.trace = NO_TRACE  # megabytes, which would last as long as the query
+        self._best.trace = NO_TRACE  # megabytes, which would last as long as the query
         self._spent += self._round_work
         self._round_work = min(2 * self._round_work, MOST_PILOT_WORK // 2)
 
@@ -110,7 +107,7 @@ def layouts(
     """Layouts with the width of their roots, the likeliest first."""
     pattern = symmetry.pattern
     bridged = None if anchored or listing else bridged_layout(symmetry)
-    if bridged and is_foretold(pattern, bridged.bridge):
+    if bridged and is_predictable(pattern, bridged.bridge):
         yield bridged, 2
     clique = published.is_plain_clique(pattern)
     most_groups = 0 if listing else MOST_GROUPS  # a listing needs every vertex drawn
@@ -118,8 +115,9 @@ def layouts(
     for start in [anchored] if anchored else _starts(pattern):
         core, groups = arrange(symmetry, start, most_groups)
         width = 1 if anchored else len(start)
-        is_vertex = width == 1 and not anchored
-        ordered = len(core) if clique else 3 * (is_vertex and _opens_on_triplets(symmetry, core))
+        ordered = len(core) if clique else 0
+        if not clique and width == 1 and not anchored and _opens_on_triplets(symmetry, core):
+            ordered = 3
         layout = lay_out(symmetry, core, groups, ordered)
         yield layout, width
         if layout.repeats > 1:
@@ -148,10 +146,9 @@ def _opens_on_triplets(symmetry: Symmetry, core: Sequence[int]) -> bool:
 
 def _starts(pattern: Pattern) -> Iterator[Sequence[int]]:
     # Edge cells know nothing of blocks, so they serve only where blocks cannot hide matches.
-    edges = starting_edges(pattern) if is_foretold(pattern) else []
+    edges = starting_edges(pattern) if is_predictable(pattern) else []
     # Nor do they know of direction, so such patterns try vertices first.
     early = 0 if pattern.directed else EDGE_STARTS
     yield from edges[:early]
-    vertices = sorted(starting_vertices(pattern), key=lambda u: pattern.labels[u] is None)
-    yield from ((u,) for u in vertices[:VERTEX_STARTS])
+    yield from ((u,) for u in starting_vertices(pattern)[:VERTEX_STARTS])
     yield from edges[early:]

@@ -1,7 +1,7 @@
 import networkx
 
 from agis_core.query.pattern.parse import parse_pattern
-from agis_core.shapes.mixtures import is_foretold
+from agis_core.shapes.mixtures import is_predictable
 
 
 def test_degrees_and_triangles_foretell_trees_of_cliques_and_what_hangs_on_one_edge():
@@ -13,4 +13,4 @@ def test_degrees_and_triangles_foretell_trees_of_cliques_and_what_hangs_on_one_e
             not shape.subgraph(shape.nodes - set(edge)).edges for edge in shape.edges
         )
         pattern = parse_pattern(" ".join(f"{u}-{v}" for u, v in shape.edges))
-        assert is_foretold(pattern) == expected, shape.edges
+        assert is_predictable(pattern) == expected, shape.edges

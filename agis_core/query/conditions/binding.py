@@ -21,7 +21,6 @@ from agis_core.query.conditions.tree import (
     Number,
     Operand,
     Sides,
-    Span,
     leaves,
     mapped,
     measured,
@@ -45,10 +44,8 @@ class Binder:
     def bind(self, text: str) -> Predicate:
         predicate = parse_condition(text).read(lambda tree: mapped(tree, self._comparison))
         for comparison in leaves(predicate):
-            if (
-                max(abs(comparison.constant), *(abs(factor) for _, factor in comparison.terms))
-                > LARGEST
-            ):
+            numbers = comparison.constant, *(factor for _, factor in comparison.terms)
+            if max(map(abs, numbers)) > LARGEST:
                 raise InputError(f"The numbers in {text[:60]!r} have too many digits; round them.")
         return predicate
 
@@ -63,10 +60,9 @@ class Binder:
         if comparison.is_plain_equality:
             if len(fields) == 2 and TEXT in (fields[0].column.kind, fields[1].column.kind):
                 return self._same(fields[0], fields[1], comparison.signs)
-            if len(fields) == 1 and (
-                predicate := self._is(fields[0], sides.constants[0][1], comparison.signs)
-            ):
-                return predicate
+            if len(fields) == 1:
+                equality = self._is(fields[0], sides.constants[0][1], comparison.signs)
+                return equality or self._measured(sides, comparison.signs)
         return self._measured(sides, comparison.signs)
 
     def _require_readable(self, field: Field) -> None:
@@ -95,9 +91,8 @@ class Binder:
         column = field.column
         spellings = BOOLEANS.get(value.text.lower(), ()) if not field.is_account else ()
         if column.kind == NUMBER and spellings:
-            return comparison_of(
-                [(field.term, 1)], -(10**column.decimals) * ("1" in spellings), signs
-            )
+            code = 10**column.decimals if "1" in spellings else 0
+            return comparison_of([(field.term, 1)], -code, signs)
         if column.kind != TEXT:
             return None
         if column.fault and isinstance(value, Number | Moment):
@@ -123,34 +118,28 @@ class Binder:
             if field.column.kind == TEXT:
                 fix = "compare it with =, != or in"
                 raise InputError(field.column.fault or f"{field.column.name} holds text; {fix}.")
-        constants = [(factor, self._constant(each)) for factor, each in sides.constants]
+        constants = [
+            (factor, measured(each, self._fields.unknown)) for factor, each in sides.constants
+        ]
         timed = [each for _, each in constants if not isinstance(each, Number)]
         dates = sum(factor for factor, field in sides.columns if field.column.kind == DATE)
         if dates and constants and not any(isinstance(each, Moment) for each in timed):
-            name = next(
-                field.column.name for _, field in sides.columns if field.column.kind == DATE
-            )
+            name = next(f.column.name for _, f in sides.columns if f.column.kind == DATE)
             raise InputError(f"{name} holds dates; compare it with one, written as YYYY-MM-DD.")
         # The sum is in the units of its first column.
         ticks = [
             ticks_per_second(f.column, timed[0].text if timed else None) for _, f in sides.columns
         ]
-        terms = [
-            (
-                field.term,
-                factor * Fraction(ticks[0] or 1, own or ticks[0] or 1) / 10**field.column.decimals,
-            )
-            for (factor, field), own in zip(sides.columns, ticks, strict=True)
-        ]
+        terms = []
+        for (factor, field), own in zip(sides.columns, ticks, strict=True):
+            conversion = Fraction(ticks[0] or 1, own or ticks[0] or 1)
+            terms.append((field.term, factor * conversion / 10**field.column.decimals))
         start = end = Fraction(0)
         for factor, each in constants:
             value = each.value if isinstance(each, Number) else each.seconds * ticks[0]
-            rest_of_day = LAST_OF_DAY * ticks[0] * (isinstance(each, Moment) and each.is_day)
+            rest_of_day = LAST_OF_DAY * ticks[0] if isinstance(each, Moment) and each.is_day else 0
             start, end = start + factor * value, end + factor * (value + rest_of_day)
         return _in_period(terms, min(start, end), max(start, end), signs)
-
-    def _constant(self, operand: Operand) -> Number | Span | Moment:
-        return measured(operand, self._fields.unknown)
 
 
 def _in_period(

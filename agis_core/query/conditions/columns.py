@@ -143,4 +143,4 @@ def _plain(name: str) -> str:
 
 def _listed(names: Iterable[str]) -> str:
     shown = [name if name.isidentifier() else repr(name[:60]) for name in names]
-    return ", ".join(shown[:16]) + ", ..." * (len(shown) > 16)
+    return ", ".join(shown if len(shown) <= 16 else [*shown[:16], "..."])

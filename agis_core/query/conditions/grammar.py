@@ -1,8 +1,8 @@
 """Read a condition's text into its tree.
 
 condition  = all { "or" all }
-all        = test { "and" test }
-test       = "not" test | "(" condition ")" | sum comparison
+all        = predicate { "and" predicate }
+predicate  = "not" predicate | "(" condition ")" | sum comparison
 comparison = operator sum { operator sum } | ["not"] "between" sum "and" sum | ["not"] "in" list
 sum        = product { ("+" | "-") product }
 product    = factor { ("*" | "/") factor }
@@ -136,9 +136,8 @@ class _Parser:
 
     def whole(self) -> Tree:
         tree = self._condition()
-        if re.search(r"\d$", self._text[: self._next.offset]) and re.match(
-            r",\d", self._text[self._next.offset :]
-        ):
+        read, rest = self._text[: self._next.offset], self._text[self._next.offset :]
+        if re.search(r"\d$", read) and re.match(r",\d", rest):
             fault = "a number has a comma; write a plain number such as 1234.5, or quote it as text"
             raise self._fault(fault, _MisleadingError)
         if self._next.kind != "end":
@@ -162,13 +161,13 @@ class _Parser:
     def _condition(self, is_all: bool = False) -> Tree:
         parts: list[Tree] = []
         while not parts or self._take("and" if is_all else "or"):
-            parts.append(self._test() if is_all else self._condition(is_all=True))
+            parts.append(self._predicate() if is_all else self._condition(is_all=True))
         return parts[0] if len(parts) == 1 else Junction(is_all, tuple(parts))
 
-    def _test(self) -> Tree:
+    def _predicate(self) -> Tree:
         self._descend()
         if self._take("not"):
-            tree = negated(self._test())
+            tree = negated(self._predicate())
         elif self._opens_condition() and self._take("("):
             tree = self._condition()
             self._require(")")
@@ -181,7 +180,8 @@ class _Parser:
         """Whether the next token is a bracket around comparisons, and not around a sum."""
         depth = 0
         for kind, text, _ in self._tokens[self._at :]:
-            depth += (kind == "sign") * ((text == "(") - (text == ")"))
+            if kind == "sign":
+                depth += (text == "(") - (text == ")")
             if depth <= 0:
                 return False
             if kind == "sign" and (text in OPERATORS or text.lower() in KEYWORDS):

@@ -58,10 +58,8 @@ def comparison_of(
     scale = math.lcm(*(number.denominator for number in numbers))
     common = math.gcd(*(int(number * scale) for number in numbers)) or 1
     if next((factor for _, factor in ordered if factor), 1) < 0:
-        scale, signs = (
-            -scale,
-            signs & EQUAL | (BELOW * bool(signs & ABOVE)) | (ABOVE * (signs & BELOW)),
-        )
+        scale = -scale
+        signs = signs & EQUAL | (BELOW if signs & ABOVE else 0) | (ABOVE if signs & BELOW else 0)
     whole = tuple((term, int(factor * scale) // common) for term, factor in ordered)
     return BoundComparison(whole, int(constant * scale) // common, signs)
 

@@ -136,12 +136,10 @@ def preset_text(name: str) -> str | None:
     if min(numbers) < family.least:
         raise InputError(f"{name} is too small; {family.name} starts at {family.least}.")
     if family.vertices(*numbers) > MAX_VERTICES:
-        raise InputError(
-            f"{name} has {family.vertices(*numbers)} vertices; "
-            f"choose a pattern with at most {MAX_VERTICES}"
-            + f", or count its centres with {name}+" * (family.name[:-2] in OPEN_WIDTHS)
-            + "."
-        )
+        fix = f"choose a pattern with at most {MAX_VERTICES}"
+        if family.name[:-2] in OPEN_WIDTHS:
+            fix += f", or count its centres with {name}+"
+        raise InputError(f"{name} has {family.vertices(*numbers)} vertices; {fix}.")
     return family.text(*numbers)
 
 
