@@ -11,7 +11,7 @@ Vertices and ids are any hashable values, and are compared as they are given.
 from collections import Counter
 from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import product
+from itertools import pairwise, product
 
 # The four ways in which an ordered pair (u, v) can be joined: (u->v is there, v->u is there).
 APART, FORWARD, BACKWARD, MUTUAL = (False, False), (True, False), (False, True), (True, True)
@@ -160,25 +160,31 @@ class Rule:
     where: object = None
     pairwise: object = None  # takes a payment in and a payment out that flow would order
     at: dict = field(default_factory=dict)
+    links: tuple = ()  # the edges that need no time, and are in no window and no order
 
     def flow(self):
-        arcs = [(u, v) for u, v, directed in self.written if directed]
+        timed = [at for at in range(len(self.written)) if at not in self.links]
+        arcs = {at: self.written[at][:2] for at in timed if self.written[at][2]}
         first, reached = self.written[0][0], set()
         for _ in arcs:
-            reached |= {v for u, v in arcs if u == first or u in reached}
+            reached |= {v for u, v in arcs.values() if u == first or u in reached}
         return [
             (p, q)
-            for p, (_, into, is_arc) in enumerate(self.written)
-            for q, (out, _, is_also) in enumerate(self.written)
-            if is_arc and is_also and into == out and not (out == first and first in reached)
+            for p, (_, into) in arcs.items()
+            for q, (out, _) in arcs.items()
+            if into == out and not (out == first and first in reached)
         ]
 
     def holds(self, chosen, accounts):
-        times = [payment["time"] for payment in chosen]
-        in_line = [(at - 1, at) for at in range(1, len(chosen))]
-        pairs = self.flow() if self.order == "flow" else in_line if self.order else []
+        times = {at: payment["time"] for at, payment in enumerate(chosen) if at not in self.links}
+        if (self.order or self.within is not None) and None in times.values():
+            return False
+        pairs = self.flow() if self.order == "flow" else pairwise(times) if self.order else []
         return (
-            (self.within is None or max(times) - min(times) <= self.within)
+            (
+                self.within is None
+                or all(p - q <= self.within for p, q in product(times.values(), repeat=2))
+            )
             and all(times[p] < times[q] or (self.ties and times[p] == times[q]) for p, q in pairs)
             and (not self.where or self.where(chosen, accounts))
             and (

@@ -48,6 +48,14 @@ class Schema:
     columns: tuple[Column, ...] = ()  # the rows of `payment_values`
     account_columns: tuple[Column, ...] = ()  # the rows of `account_values`
     left_out: tuple[str, ...] = ()  # the source's other columns
+    links: tuple[str, ...] = ()  # the types of edge that have no time, such as a shared device
+    type_column: str = ""  # which holds those types
+
+    @property
+    def type_place(self) -> int | None:
+        """Among the `columns`, if there are links and their column was kept."""
+        names = [column.name for column in self.columns]
+        return names.index(self.type_column) if self.links and self.type_column in names else None
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Schema":
@@ -57,6 +65,8 @@ class Schema:
             tuple(Column(**column) for column in values["columns"]),
             tuple(Column(**column) for column in values["account_columns"]),
             tuple(values["left_out"]),
+            tuple(values.get("links", ())),
+            values.get("type_column", ""),
         )
 
     def identity(self) -> list[Any]:
@@ -67,4 +77,5 @@ class Schema:
                 [list(vars(replace(each, fault=each.fault and "")).values()) for each in group]
                 for group in ([self.time] if self.time else [], self.columns, self.account_columns)
             ),
+            *([[self.type_column, *self.links]] if self.links else []),
         ]

@@ -31,7 +31,7 @@ class CentreSearches:
         self._width = width = options.description.width
         self._pattern = pattern = bind_pattern(graph, options, options.motifs[0])
         arms = [bind_pattern(graph, options, arm)._replace(by_accounts=False) for arm in width.arms]
-        self._gap = NONE if options.order is None else int(not options.ties)
+        self._gap = int(not options.ties) if options.order and pattern.motif.timed else NONE
         self._needs_whole = options.width_needs_search
         self._rooms: list[tuple[Room, Sweep]] = []  # one for each thread at work
         self._arms: list[Rooted] = []

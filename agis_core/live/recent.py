@@ -4,6 +4,7 @@ from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
 from agis_core.graph.recent import start_of_last
 from agis_core.graph.schema import DATE, LATEST, NO_TIME
+from agis_core.query.pattern.cypher import quoted
 
 
 def recent_condition(graph: Graph, days: float) -> str:
@@ -17,4 +18,10 @@ def recent_condition(graph: Graph, days: float) -> str:
     if start == LATEST:  # no payment has a time
         start = 0
     quote = "'" * (column.kind == DATE)
-    return f"`{column.name}` >= {quote}{payments.shown(column, start)}{quote}"
+    recent, schema = (
+        f"`{column.name}` >= {quote}{payments.shown(column, start)}{quote}",
+        payments.schema,
+    )
+    if schema.type_place is None:
+        return recent
+    return f"{recent} or `{schema.type_column}` in ({', '.join(map(quoted, schema.links))})"

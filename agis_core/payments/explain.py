@@ -31,7 +31,8 @@ class EdgeExplanation(NamedTuple):
 def explain(query: Query, graph: Graph | None = None) -> EdgeExplanation:
     """With no graph, conditions are bound to no columns, and so are shown at no step."""
     options, motif = query.options, query.options.motifs[-1]
-    conditions = list(_conditions(options, motif))
+    pattern = bind_order(options, motif) if graph is None else bind_pattern(graph, options, motif)
+    conditions = list(_conditions(options, pattern.motif))
     if width := options.description.width:
         strategy = f"Slide a window over each centre's payments, and look for {width.least:,} arms."
         why = "each account in the window counts once"
@@ -42,10 +43,9 @@ def explain(query: Query, graph: Graph | None = None) -> EdgeExplanation:
         ]
         return EdgeExplanation(strategy, conditions, steps)
     if graph is None:
-        pattern, samples = bind_order(options, motif), query.method == "sample"
+        samples = query.method == "sample"
         strategy = "Search like this, unless a probe of the graph finds sampling cheaper."
     else:
-        pattern = bind_pattern(graph, options, motif)
         samples = isinstance(next(plan_stages(graph, query)).plan, TreeSampler)
         strategy = "Search exactly."
     if samples:
@@ -65,6 +65,8 @@ def explain(query: Query, graph: Graph | None = None) -> EdgeExplanation:
 
 
 def _conditions(options: MatchOptions, motif: Motif) -> Iterator[str]:
+    if links := [edge.name for edge in motif.edges if edge.is_link]:
+        yield f"{', '.join(links)} may have no time, being of a type of link"
     if options.within is not None:
         yield f"last time - first time <= {options.within}"
     if options.order and options.description.width:

@@ -26,6 +26,7 @@ from agis_core.query.conditions.predicates import (
     renamed,
 )
 from agis_core.query.conditions.tree import EQUAL, Number, Span, conjuncts, literal
+from agis_core.query.links import passes_over_links, with_links
 from agis_core.query.match_options import MatchOptions
 from agis_core.query.pattern.motif import Motif
 from agis_core.query.timing import Timing
@@ -52,19 +53,19 @@ def bind_pattern(graph: Graph, options: MatchOptions, motif: Motif) -> BoundPatt
     predicates, on_each, only_slices = _labels(graph, motif), list[Predicate](), True
     if options.conditions or any(edge.conditions for edge in motif.edges):
         binder = Binder(graph, payments, owners_in(motif, width and width.centre))
-        for predicate in (
-            part for text in options.conditions for part in conjuncts(binder.bind(text))
-        ):
-            is_bare = owners_of(predicate) == ({EACH}, set())
-            on_each, only_slices = on_each + [predicate] * is_bare, only_slices and is_bare
-            predicates += _spread(predicate, motif, range(len(motif.edges)))
+        shared = [part for text in options.conditions for part in conjuncts(binder.bind(text))]
+        on_each = [each for each in shared if owners_of(each) == ({EACH}, set())]
+        only_slices = len(on_each) == len(shared)
+        written = [(each, list(range(len(motif.edges)))) for each in shared]
         for at, edge in enumerate(motif.edges):
-            predicates += (
-                t for text in edge.conditions for t in _spread(binder.bind(text), motif, [at])
-            )
+            written += ((binder.bind(text), [at]) for text in edge.conditions)
+        if payments.schema.links:  # which prev and next pass over, and so cannot tell
+            unpaired = [each for each in written if not owners_of(each[0])[0] & {PREV, NEXT}]
+            motif = with_links(motif, payments, list(_spread(unpaired, motif)))
+        predicates += _spread(written, motif)
     timing = _order(motif, options)
     predicates = [predicate for predicate in distinct(predicates) if not timing.absorb(predicate)]
-    _close(timing, options, payments.schema.time)
+    _close(timing, motif.timed, options, payments.schema.time)
     names = motif.shape.names
     anchors = {names.index(name): graph.account_of(user_id) for name, user_id in options.at.items()}
     known = {vertex: account for vertex, account in anchors.items() if account is not None}
@@ -72,6 +73,20 @@ def bind_pattern(graph: Graph, options: MatchOptions, motif: Motif) -> BoundPatt
     return BoundPattern(
         motif, known, timing, tuple(predicates), tuple(on_each), options.by_accounts, only_slices
     )
+
+
+def notes_on_links(graph: Graph, options: MatchOptions) -> list[str]:
+    payments = payments_of(graph)
+    schema = payments.schema
+    if not (schema.links and options.needs_times):
+        return []
+    pattern = bind_pattern(graph, options, options.motifs[-1])
+    if not passes_over_links(pattern.motif, payments, pattern.predicates):
+        return []
+    return [
+        "With a window or an order, an edge takes links only if its conditions allow nothing "
+        f"else, as `{schema.type_column} = {schema.links[0]}` on that edge does."
+    ]
 
 
 def bind_order(options: MatchOptions, motif: Motif) -> BoundPattern:
@@ -107,13 +122,14 @@ def _labels(graph: Graph, motif: Motif) -> list[Predicate]:
     ]
 
 
-def _spread(predicate: Predicate, motif: Motif, each: Sequence[int]) -> Iterator[Predicate]:
-    """The predicate for every edge, or pair of edges, that it speaks of."""
-    edges, _ = owners_of(predicate)
-    pairs = motif.flow() if edges & {PREV, NEXT} else [(0, 0)]
-    for edge, (into, out) in product(each if EACH in edges else [0], pairs):
-        places = {at: at for at in edges} | {EACH: edge, PREV: into, NEXT: out}
-        yield renamed(predicate, places, range(motif.shape.size))
+def _spread(written: Sequence[tuple[Predicate, list[int]]], motif: Motif) -> Iterator[Predicate]:
+    """Each predicate for every one of its edges, or every pair of edges, that it speaks of."""
+    for predicate, each in written:
+        edges, _ = owners_of(predicate)
+        pairs = motif.flow() if edges & {PREV, NEXT} else [(0, 0)]
+        for edge, (into, out) in product(each if EACH in edges else [0], pairs):
+            places = {at: at for at in edges} | {EACH: edge, PREV: into, NEXT: out}
+            yield renamed(predicate, places, range(motif.shape.size))
 
 
 def _order(motif: Motif, options: MatchOptions) -> Timing:
@@ -128,17 +144,17 @@ def _order(motif: Motif, options: MatchOptions) -> Timing:
     return timing
 
 
-def _close(timing: Timing, options: MatchOptions, time: Column | None) -> None:
+def _close(timing: Timing, timed: list[int], options: MatchOptions, time: Column | None) -> None:
     if not timing.close():
         raise InputError(
             "The order contradicts itself, as some payment would come before itself; "
             "loosen the order or the conditions on times."
         )
-    if options.within is not None:
+    if options.within is not None and timed:
         assert time is not None
-        timing.confine(window_of(options.within, time))
+        timing.confine(timed, window_of(options.within, time))
     if time is not None and time.has_gaps:
-        timing.require_times(of_all=options.within is not None or options.order is not None)
+        timing.require_times(timed if options.needs_times else [])
 
 
 def window_of(within: int | float | str, time: Column) -> int:

@@ -68,6 +68,10 @@ class MatchOptions:
         return motifs if self.unit else tuple(motif.distinct() for motif in motifs)
 
     @property
+    def needs_times(self) -> bool:
+        return self.within is not None or self.order is not None
+
+    @property
     def needs_rows(self) -> bool:
         """Whether it matters how often a pair has paid."""
         if self.description.width:
@@ -132,7 +136,7 @@ class MatchOptions:
 
     @cached_property
     def _relates_payments(self) -> bool:
-        if self.within is not None or self.order or any(e.conditions for e in self._longest.edges):
+        if self.needs_times or any(e.conditions for e in self._longest.edges):
             return True
         owners = owners_in(self._longest) if self._owners else {}
         return any(owners[name].is_edge for name in self._owners if name in owners)

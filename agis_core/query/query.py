@@ -11,7 +11,7 @@ from typing import Any
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
-from agis_core.query.bound_pattern import bind_pattern
+from agis_core.query.bound_pattern import bind_pattern, notes_on_links
 from agis_core.query.match_options import MatchOptions, checked_conditions, checked_duration
 from agis_core.query.pattern.parse import describe_pattern
 from agis_core.query.pattern.pattern import Pattern
@@ -108,7 +108,8 @@ class Query:
         """Where it means something that its author may not expect."""
         ids = self.at.values() if self.missing_ok else ()
         missing = (user_id for user_id in ids if graph.vertex_of(user_id) is None)
-        return self.options.notes + [f"The graph has no vertex with the id {i!r}." for i in missing]
+        notes = self.options.notes + notes_on_links(graph, self.options)
+        return notes + [f"The graph has no vertex with the id {i!r}." for i in missing]
 
     def check_against(self, graph: Graph) -> None:
         """Refuse what this graph cannot answer, where a count of 0 would mislead."""

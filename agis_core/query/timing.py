@@ -1,5 +1,8 @@
 """What a match demands of its payments' times, as limits on their differences."""
 
+from collections.abc import Sequence
+from itertools import product
+
 from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.query.conditions.predicates import BoundComparison, Kind, Predicate
 from agis_core.query.conditions.tree import ABOVE, BELOW, EQUAL, UNEQUAL
@@ -62,13 +65,14 @@ class Timing:
                             row[j] = max(first + second, -FOREVER)
         return all(row[at] >= 0 for at, row in enumerate(self.most))
 
-    def confine(self, window: int) -> None:
-        """Keep all the payments within this many ticks of each other."""
-        self.window = window = min(window, FOREVER)
-        self.most = [[most if most < window else window for most in row] for row in self.most]
+    def confine(self, edges: Sequence[int], window: int) -> None:
+        """Keep these edges' payments within this many ticks of each other."""
+        self.window = min(window, FOREVER)
+        for edge, other in product(edges, repeat=2):
+            self.most[edge][other] = min(self.most[edge][other], window)
         self.close()
 
-    def require_times(self, *, of_all: bool) -> None:
-        """A payment that has no time passes no demand on its time."""
-        for edge in range(len(self.most)) if of_all else self._timed:
+    def require_times(self, edges: Sequence[int]) -> None:
+        """Of these, and of any with a limit: a payment that has no time passes none."""
+        for edge in self._timed.union(edges):
             self.earliest[edge] = max(self.earliest[edge], NO_TIME + 1)

@@ -78,6 +78,7 @@ def join_kinds(tables: Mapping[str, Table], origin: str, options: ReadOptions) -
     format_ = " and ".join(f"{table.format} ({kind})" for kind, table in tables.items())
     joined = Table(origin, format_, [*ends, *others.values()], (0, 1), rows, directed=directed)
     joined.parts = [part for own in parts for part in own]
+    joined.types, joined.type_column = dict(zip(tables, members, strict=True)), typed
     joined.is_compound = any(table.is_compound for table in members)
     joined.verdicts = [verdict for table in members for verdict in table.verdicts]
     joined.decimal_comma_likely = any(table.decimal_comma_likely for table in members)

@@ -1,6 +1,6 @@
 """What every reader makes of its source: a table that yields its rows a block at a time."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple
@@ -103,6 +103,8 @@ class Table:
     merged: tuple[str, ...] = ()  # the names of the spellings that are made alike
     constants: int = 0  # how many of the last columns come from its folders
     parts: Sequence[str] = ()  # the origins of several files, which `numbers` then tell apart
+    types: Mapping[str, "Table"] = field(default_factory=dict)  # that were joined, in order
+    type_column: str = ""  # which then says where each row came from
 
     @property
     def own_names(self) -> Sequence[str]:

@@ -47,6 +47,7 @@ class AccountStatistics:
         entries, (first, end) = self._rows.entries, self._lists(BY_PAIR, payers)
         first = _seek(entries["other"], first, end, payees)
         end = _seek(entries["other"], first, end, payees + 1)
+        first = _seek(entries["time"], first, end, np.full(len(first), NO_TIME + 1))
         has_paid = end > first
         earliest, latest = (entries["time"][at * has_paid] for at in (first, end - 1))
         return np.asarray(has_paid & ((earliest < starts) | (latest > ends)))

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from agis_core.graph.graph import Graph
-from agis_core.graph.schema import NO_TIME, PER_SECOND
+from agis_core.graph.schema import PER_SECOND
 from agis_core.kernels.payments.structs import Listed
 from agis_core.scan.account_statistics import AccountStatistics
 from agis_core.scan.merging import Merged, merged
@@ -161,10 +161,8 @@ class Scan(TablePlan):
             totals = np.bincount(owners, columns.amounts(amount, rows), size)
             yield "total", totals / 10.0 ** columns.schema.columns[amount].decimals
         if columns.has_times:
-            times, firsts = columns.times(rows), owners.searchsorted(np.arange(size))
-            ends = np.maximum.reduceat(times, firsts)
-            dated = np.where(times == NO_TIME, ends[owners], times)
-            yield "start", columns.moments(np.minimum.reduceat(dated, firsts))
+            starts, ends = columns.periods(rows, owners, size)
+            yield "start", columns.moments(starts)
             yield "end", columns.moments(ends)
 
     def _described(self, cases: Merged, ranks: range) -> tuple[list[list[str]], list[str]]:

@@ -95,8 +95,7 @@ class Scorer:
     def score(self, found: Found) -> Scored:
         owners, rows, dealings = found.owners, found.rows, self._dealings
         matches = np.zeros(owners[-1] + 1, MATCH)
-        firsts, times = owners.searchsorted(np.arange(len(matches))), self._columns.times(rows)
-        starts, ends = np.minimum.reduceat(times, firsts), np.maximum.reduceat(times, firsts)
+        starts, ends = self._columns.periods(rows, owners, len(matches))
         matches["rule"], matches["payments"] = self._number, np.bincount(owners)
         matches["span"], matches["hub"] = ends - starts, -1 if found.hubs is None else found.hubs
         matches["width"] = 0 if found.widths is None else found.widths

@@ -64,6 +64,12 @@ class Columns:
     def times(self, rows: Array) -> Array:
         return np.asarray(self.rows.entries["time"][rows])
 
+    def periods(self, rows: Array, owners: Array, size: int) -> tuple[Array, Array]:
+        """The first and the last time of each owner's rows, passing over those that have none."""
+        times, firsts = self.times(rows), owners.searchsorted(np.arange(size))
+        ends = np.maximum.reduceat(times, firsts)
+        return np.minimum.reduceat(np.where(times == NO_TIME, ends[owners], times), firsts), ends
+
     def moments(self, times: Array) -> pa.Array:
         """Stored times, as the time column had them."""
         assert self.schema.time is not None

@@ -111,8 +111,8 @@ class Forest:
 
         def gap(edge: int, other: int) -> int:
             # Nearly the window is as good as the window, and lets rings of all lengths share.
-            most = timing.most[edge][other]
-            return timing.window if most > timing.window - timing.window // 100 else most
+            most, window = timing.most[edge][other], timing.window
+            return window if window - window // 100 < most <= window else most
 
         def factors(slot: int, level: int) -> tuple[Factor, ...]:
             found = []

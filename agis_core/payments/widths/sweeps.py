@@ -137,7 +137,7 @@ def plan_widths(graph: Graph, query: Query) -> Sweeps:
     shards = tuple(
         range(*part) for part in shares(rows.offsets[view * accounts :][: accounts + 1], parts)
     )
-    gap = NONE if options.order is None else int(not options.ties)
+    gap = int(not options.ties) if options.order and pattern.motif.timed else NONE
     return Sweeps(
         rows,
         tuple(arms),

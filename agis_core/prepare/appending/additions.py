@@ -65,7 +65,9 @@ class Additions:
         """The earliest and the latest, before `tick`."""
         lists = self.payments.lists
         times = lists.entries["time"][: lists.payments] if lists else np.zeros(1, np.int64)
-        return int(times.min(initial=LATEST)), int(times.max(initial=NO_TIME))
+        return int(times.min(where=times != NO_TIME, initial=LATEST)), int(
+            times.max(initial=NO_TIME)
+        )
 
     @cached_property
     def id_column(self) -> int | None:
@@ -180,11 +182,14 @@ class Additions:
         """As far as every time still fits. Past that, the last decimals are dropped."""
         time, fresh = self._columns[0], self.codes[0, : self.size]
         extremes = [self.tick * each for each in self.stored_times]
-        largest = max(*map(abs, extremes), int(np.abs(fresh).max(initial=1)))
+        largest = max(
+            *map(abs, extremes), int(np.abs(fresh).max(where=fresh != NO_TIME, initial=1))
+        )
         while decimals > time.decimals and largest * 10 ** (decimals - time.decimals) >= LATEST:
             decimals -= 1
         if decimals > time.decimals:
-            fresh *= (factor := 10 ** (decimals - time.decimals))
+            factor = 10 ** (decimals - time.decimals)
+            fresh[fresh != NO_TIME] *= factor
             self.tick, self._columns[0] = self.tick * factor, replace(time, decimals=decimals)
 
 

@@ -151,9 +151,19 @@ class BlockReader:
         unread = flags(rows.columns[-1].is_null())
         if self._form.options.skip_bad_rows:  # such a row matches nothing that needs the value
             unread = np.zeros_like(unread)
-        elif column.has_gaps:
-            unread = unread & flags(pc.not_equal(text, ""))
+        else:
+            unread = unread & ~(self._may_lack(rows, column) & flags(pc.equal(text, "")))
         rows.reject(unread | unclear, why)
+
+    def _may_lack(self, rows: Rows, column: Column) -> Any:
+        """Whether each row may leave the column empty. Gaps that links left excuse no payment."""
+        schema = self._form.schema
+        if column.fault or not schema.links:
+            return column.has_gaps
+        if schema.type_place is None or (at := self._indices[1 + schema.type_place]) is None:
+            return False
+        types = self._cells[at].text(rows.columns[2 + self._wanted.index(at)])
+        return flags(pc.is_in(types, pa.array(schema.links)))
 
     def _reject_odd_times(self, rows: Rows, column: Column) -> None:
         text = rows.columns[-1]

@@ -107,10 +107,11 @@ class Union:
     def _rows(self) -> Unsorted:
         additions, paid, zeros = self._additions, paid_of(self._additions), self._arena.zeros
         times = paid.entries["time"][: paid.offsets[-1]]
-        stored = sum(
-            int((times[part] * paid.tick >= self._earliest).sum()) for part in slices(len(times))
-        )
-        fresh = np.flatnonzero(additions.codes[0, : additions.size] >= self._earliest)
+        is_kept = zeros(np.bool_, len(times))
+        for part in slices(len(times)):
+            is_kept[part] = self._are_kept(times[part], paid.tick)
+        stored = int(is_kept.sum())
+        fresh = np.flatnonzero(self._are_kept(additions.codes[0, : additions.size], 1))
         size = stored + len(fresh)
         self.dropped = len(times) + additions.size - size
         if not size:
@@ -118,13 +119,18 @@ class Union:
         rows = Unsorted(
             zeros(np.int32, 2, size), zeros(np.int64, size), zeros(np.int64, len(paid.values), size)
         )
-        copy_payments(paid, self._earliest, *rows)
+        copy_payments(paid, is_kept, *rows)
         rows.ends[:, stored:], rows.times[stored:] = (
             additions.ends[:, fresh],
             additions.codes[0, fresh],
         )
         rows.values[:, stored:] = additions.codes[1:, fresh]
         return rows
+
+    def _are_kept(self, times: Array, tick: int) -> Array:
+        """Links have no time, and so never grow old."""
+        keeps_undated = bool(self._schema.links) or self._earliest == NO_TIME
+        return np.where(times == NO_TIME, keeps_undated, times * tick >= self._earliest)
 
     def _pairs(self) -> Unsorted:
         """For a graph that keeps only its shape."""

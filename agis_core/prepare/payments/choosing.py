@@ -73,6 +73,14 @@ def sample_of(table: Table, index: int) -> list[str]:
     return [cell for row in table.sample if index < len(row) and (cell := row[index].strip())]
 
 
+def may_hold_times(table: Table, index: int, options: ReadOptions) -> bool:
+    name = squashed(table.names[index])
+    is_named = any(
+        re.fullmatch(pattern, name) for pattern in (*TIME_NAMES, ".*(timestamp|time|date)")
+    )
+    return is_named or TypedColumn(table, index, options).kind == "time"
+
+
 def _time_columns(table: Table, named: list[int], options: ReadOptions) -> Choice:
     named = named[: 4 * MOST_UNASKED]
     if options.time is None:

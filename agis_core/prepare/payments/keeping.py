@@ -22,6 +22,7 @@ from agis_core.prepare.payments.choosing import (
     named_columns,
 )
 from agis_core.prepare.payments.indexing import Unsorted, index_payments
+from agis_core.prepare.payments.links import Links
 from agis_core.prepare.payments.spool import Spool, SpooledBlock
 from agis_core.prepare.payments.values import Typist
 from agis_core.read.cells import as_text
@@ -41,6 +42,7 @@ class Keeper:
     def __init__(self, table: Table, options: ReadOptions, arena: Arena) -> None:
         self.choice = choose_columns(table, options)
         self._table, self._options, self._arena = table, options, arena
+        self._links = Links(table, self.choice.time, options)
         self._payments, self._accounts = Spool(arena.new_path()), Spool(arena.new_path())
         self._account_table: Table | None = None
         self._account_indices: list[int] = []
@@ -100,7 +102,10 @@ class Keeper:
         ends = tuple(table.names[at] for at in table.chosen if self.choice.keeps_rows)
         kept = {column.name for column in (time, *columns) if column}
         left_out = [name for name in table.names[:200] if name and name not in {*kept, *ends}]
-        return Schema(ends, time, _without_twins(columns), _without_twins(own), tuple(left_out))
+        schema = Schema(ends, time, _without_twins(columns), _without_twins(own), tuple(left_out))
+        if links := tuple(sorted(self._links.types)):
+            return replace(schema, links=links, type_column=table.type_column)
+        return schema
 
     def _read_ends(self) -> Array:
         ends = self._arena.zeros(np.int32, 2, self._payments.size)
@@ -116,8 +121,12 @@ class Keeper:
         name = self._table.names[index] or "time"
         if self.choice.doubt:
             return Column(name, UNREAD, fault=self.choice.doubt), times
-        typist = Typist(self._table, index, self._options, self._time_blocks, times, self._arena)
+        typist = Typist(
+            self._table, index, self._options, self._time_blocks, times, self._arena, self._links
+        )
         time = replace(typist.as_measure(is_time=True), name=name, is_time=True)
+        if time.fault and self._links.doubt:
+            time = replace(time, fault=self._links.doubt)
         if time.kind in (TEXT, UNREAD):
             times[:] = 0
             fault = f"{time.name} holds no times; name the column that does with --time."
@@ -140,7 +149,9 @@ class Keeper:
         columns: list[Column] = []
         for place, index in enumerate(indices, first):
             blocks, codes = partial(spool.blocks, place), values[len(columns)]
-            typist = Typist(self._table, index, self._options, blocks, codes, self._arena)
+            typist = Typist(
+                self._table, index, self._options, blocks, codes, self._arena, self._links
+            )
             column: Column | None = typist.as_measure()
             if column and column.kind == TEXT:
                 column = typist.as_text(column, texts, None if self.choice.is_asked else MOST_TEXTS)
@@ -211,6 +222,8 @@ def notes_on(schema: Schema) -> list[str]:
         notes.append(
             f"The time is {time.name}, read as {'dates' if time.kind == 'date' else counts}."
         )
+    if schema.links:
+        notes.append(f"Edges of the type {' or '.join(schema.links)} are links, with no time.")
     if schema.columns:
         notes.append(
             f"Kept {', '.join(column.name for column in schema.columns[:12])}"

@@ -17,6 +17,7 @@ from agis_core.kernels.prepare.payments import numbers as kernels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.ids import Ids
 from agis_core.prepare.payments.choosing import EPOCH_SECONDS, sample_of
+from agis_core.prepare.payments.links import Links
 from agis_core.prepare.payments.spool import SpooledBlock
 from agis_core.read import typed
 from agis_core.read.options import MAX_ID_BYTES, ReadOptions
@@ -52,11 +53,12 @@ class Typist:
         blocks: Callable[[], Iterator[SpooledBlock]],
         codes: Array,
         arena: Arena,
+        links: Links | None = None,
     ) -> None:
         self._table, self._options, self._blocks, self._arena = table, options, blocks, arena
         self._cells = typed.TypedColumn(table, index, options)
         self._sample = sample_of(table, index)
-        self._codes = codes
+        self._codes, self._links = codes, links
         self._name = self._cells.name
 
     def as_measure(self, *, is_time: bool = False, allows_gaps: bool = False) -> Column:
@@ -184,7 +186,10 @@ class Typist:
             return _Outcome(len(values))
         text, absent = self._cells.text(block.cells), flags(values.is_null())
         unread = absent & flags(pc.not_equal(text, ""))
-        row = int(next(mask for mask in (unclear, unread, absent) if mask.any()).argmax())
+        lacking = absent & ~self._links.hold(block.numbers) if self._links else absent
+        row = next((int(mask.argmax()) for mask in (unclear, unread, lacking) if mask.any()), None)
+        if row is None:
+            return _Outcome(int((~absent).sum()))
         cell = text[row].as_py()
         found = f"{shown(cell)} in {self._name}, which is no {kind}" if cell else f"no {self._name}"
         why = self._cells.ambiguity(kind, cell) if unclear.any() else (f"has {found}", MEND)

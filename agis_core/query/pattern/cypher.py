@@ -39,7 +39,7 @@ def read_details(text: str) -> Details:
         raise ValueError(f"{text[:40]} is no edge; write one such as -[p:WIRE]-> or -[*3..6]->")
     conditions = [equality(*each) for each in read_properties(found["properties"])]
     if found["types"]:
-        types = (_as_text(unquoted(name)) for name in re.findall(_NAME, found["types"]))
+        types = (quoted(unquoted(name)) for name in re.findall(_NAME, found["types"]))
         conditions.append(f"`{TYPE_COLUMN}` in ({', '.join(types)})")
     if not found["star"]:
         return Details(found["name"], tuple(conditions))
@@ -66,12 +66,12 @@ def equality(key: str, value: str, owner: str = "") -> str:
     """A property as a condition."""
     is_number = re.fullmatch(r"[+-]?(0|[1-9]\d*)(\.\d+)?", value)
     column = f"{owner}{'.' * bool(owner)}`{key.replace('`', '')}`"
-    return f"{column} = {value if is_number else _as_text(unquoted(value))}"
+    return f"{column} = {value if is_number else quoted(unquoted(value))}"
 
 
 def unquoted(name: str) -> str:
     return name[1:-1] if name[0] in "\"'`" else name
 
 
-def _as_text(value: str) -> str:
+def quoted(value: str) -> str:
     return "'" + value.replace("'", "''") + "'"

@@ -12,6 +12,7 @@ class Edge(NamedTuple):
     directed: bool
     name: str  # as given, or else e1, e2, ... as written
     conditions: tuple[str, ...] = ()  # on its own columns: its type and properties
+    is_link: bool = False  # on the graph that it is bound to, it has no time
 
 
 class Motif(NamedTuple):
@@ -36,15 +37,20 @@ class Motif(NamedTuple):
                 kept.setdefault(ends if edge.directed else frozenset(ends), edge)
         return self._replace(edges=tuple(kept.values()))
 
+    @property
+    def timed(self) -> list[int]:
+        """The edges that a window and an order apply to."""
+        return [at for at, edge in enumerate(self.edges) if not edge.is_link]
+
     def ordered_pairs(self, order: str | None) -> list[tuple[int, int]]:
         """The edges of which this order puts the first before the second."""
         if order == "written":
-            return list(pairwise(range(len(self.edges))))
+            return list(pairwise(self.timed))
         return self.flow() if order == "flow" else []
 
     def flow(self) -> list[tuple[int, int]]:
         """Each edge into a vertex with each edge out of it. A ring starts and ends at `first`."""
-        arcs = [(at, edge) for at, edge in enumerate(self.edges) if edge.directed]
+        arcs = [(at, self.edges[at]) for at in self.timed if self.edges[at].directed]
         reached, grown = set[int](), {self.first}
         while grown := {edge.target for _, edge in arcs if edge.source in grown} - reached:
             reached |= grown

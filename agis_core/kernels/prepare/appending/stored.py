@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.intrinsics import prefetch
 from agis_core.kernels.jit import inlined, kernel
 
@@ -69,7 +70,7 @@ def _first_from(paid: Paid, payer: int, time: int, payee: int) -> int:
     while low < high:
         middle = (low + high) >> 1
         entry = paid.entries[middle]
-        is_before = (entry.time * paid.tick, np.int64(entry.other)) < (time, np.int64(payee))
+        is_before = (_time_of(paid, entry), np.int64(entry.other)) < (time, np.int64(payee))
         low, high = (middle + 1, high) if is_before else (low, middle)
     return int(low)
 
@@ -83,23 +84,28 @@ def find_equals(paid: Paid, ends: Array, times: Array, values: Array, is_held: A
             continue
         for at in range(_first_from(paid, payer, times[row], payee), paid.offsets[payer + 1]):
             entry = paid.entries[at]
-            if is_held[row] or entry.time * paid.tick != times[row] or entry.other != payee:
+            if is_held[row] or _time_of(paid, entry) != times[row] or entry.other != payee:
                 break
             is_held[row] = True
             for column in range(len(values)):
                 is_held[row] &= values[column, row] == paid.values[column, at]
 
 
+@inlined
+def _time_of(paid: Paid, entry: Any) -> int:
+    return NO_TIME if entry.time == NO_TIME else int(entry.time * paid.tick)
+
+
 @kernel
-def copy_payments(paid: Paid, earliest: int, ends: Array, times: Array, values: Array) -> None:
-    """Write the stored payments from a time on as the first rows."""
+def copy_payments(paid: Paid, is_kept: Array, ends: Array, times: Array, values: Array) -> None:
+    """Write some of the stored payments as the first rows."""
     size = 0
     for payer in range(len(paid.offsets) - 1):
         for at in range(paid.offsets[payer], paid.offsets[payer + 1]):
             entry = paid.entries[at]
-            if entry.time * paid.tick >= earliest:
+            if is_kept[at]:
                 ends[0, size], ends[1, size] = payer, entry.other
-                times[size] = entry.time * paid.tick
+                times[size] = _time_of(paid, entry)
                 for column in range(len(values)):
                     values[column, size] = paid.values[column, at]
                 size += 1
