@@ -27,6 +27,14 @@ def rounded_interval(
     )
 
 
+def interval_cells(estimate: float, low: float, high: float | None) -> tuple[str, str]:
+    """An estimate and its interval, as two cells of a table."""
+    shown, least, most = rounded_interval(estimate, low, high)
+    if most is None:
+        return shown, f"at least {least}" if low else "unknown"
+    return shown, "exact" if low == high else f"{least} to {most}"
+
+
 def _rounded(value: float, place: int, rounding: str) -> str:
     number = Decimal(str(value)).quantize(Decimal(1).scaleb(place), rounding, _ALL_DIGITS)
     if number >= _LONGEST_WRITTEN_OUT:

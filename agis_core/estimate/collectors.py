@@ -193,8 +193,9 @@ class PaymentExamples(Examples):
         ):
             if schema.time:
                 shown[f"{edge.name}.{schema.time.name}"] = payments.time_of(row)
-            for column, code in zip(schema.columns, payments.values[:, row].tolist(), strict=True):
-                shown[f"{edge.name}.{column.name}"] = payments.shown(column, code)
+            values = payments.values[:, [row]]
+            for place, column in enumerate(schema.columns):
+                shown[f"{edge.name}.{column.name}"] = payments.texts_of(place, values)[0]
         return shown
 
 

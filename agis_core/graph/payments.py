@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.graph import Graph, frozen
-from agis_core.graph.schema import MISSING, NO_TIME, TEXT, UNREAD, Column, Schema
+from agis_core.graph.schema import EXACT, MISSING, NO_TIME, NUMBER, TEXT, UNREAD, Column, Schema
 from agis_core.graph.store import StoredGraph
 
 ENTRY = np.dtype([("time", "<i8"), ("row", "<i4"), ("other", "<i4")])
@@ -100,8 +100,21 @@ class Payments:
         time = int(self.lists.entries["time"][row])
         return self.shown(self.schema.time, MISSING if time == NO_TIME else time)
 
+    def texts_of(self, place: int, values: NDArray[np.int64]) -> list[str]:
+        """One column of some payments, with every digit. `values` is like `self.values`."""
+        texts = self.texts_of_codes(self.schema.columns[place], values[place])
+        if (row := self.schema.long_row(place)) is not None:
+            for at in np.flatnonzero(values[row] != MISSING).tolist():
+                texts[at] = self._text_at(int(values[row, at])).decode()
+        return texts
+
+    def texts_of_codes(self, column: Column, codes: NDArray[np.int64]) -> list[str]:
+        if column.kind == NUMBER and not column.decimals and (abs(codes + 1) < EXACT // 10).all():
+            return list(map(str, codes.tolist()))
+        return [self.shown(column, code) for code in codes.tolist()]
+
     def shown(self, column: Column, code: int) -> str:
-        """A value as text. A missing one is empty."""
+        """A code as text, which rounds a long number. A missing one is empty."""
         if code == MISSING or column.kind == UNREAD:
             return ""
         if column.kind == TEXT:

@@ -21,7 +21,7 @@ from agis_core.graph.digests import hash_file, hash_values
 from agis_core.graph.graph import Graph
 from agis_core.graph.schema import Schema
 
-FORMAT = 2  # format 1 kept no payments and had no schema
+FORMAT = 3  # format 1 kept no payments and had no schema; format 2 rounded long numbers
 MANIFEST = "manifest.json"
 # With `Base`, these say which graph this is. `graph/payments.py` describes them.
 ROW_ARRAYS = (

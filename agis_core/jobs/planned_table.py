@@ -8,6 +8,7 @@ import pyarrow as pa
 from agis_core.graph.graph import Graph
 from agis_core.release import RELEASE
 from agis_core.scan.plan import Scan
+from agis_core.tables.columns import Columns
 from agis_core.tables.features.plan import Features
 from agis_core.tables.matches import plan_matches
 from agis_core.tables.metadata import FORMAT
@@ -24,6 +25,7 @@ PLANNERS: dict[str, Callable[[Graph, Any], TablePlan]] = {
 class Finding:
     def __init__(self, graph: Graph, inquiry: TableRequest) -> None:
         self.survey = PLANNERS[inquiry.kind](graph, inquiry)
+        self.survey.notes += Columns(graph).notes_on_values()
         self.rows = 0
         self._inquiry, self._version = inquiry, graph.version
 

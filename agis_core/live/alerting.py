@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agis_core.graph.payments import payments_of
-from agis_core.graph.schema import MISSING, NO_TIME, NUMBER, UNREAD, Column, Schema
+from agis_core.graph.schema import MISSING, NO_TIME, UNREAD, Schema
 from agis_core.live.alert import Alert, FreshCount
 from agis_core.live.centres import CentreSearches
 from agis_core.live.matching import Example, ShapeSearches
@@ -107,18 +107,15 @@ class _Words:
         for name, accounts in zip(timeline.form.ends, ends.tolist(), strict=True):
             yield name, [self._ids[account] for account in accounts]
         codes = timeline.additions.codes[:, fresh]
+        payments = payments_of(timeline.view(reserves=False))
         if schema.time and schema.time.kind != UNREAD:
             times = np.concatenate([entries["time"], codes[0]])
-            yield self._shown(schema.time, np.where(times == NO_TIME, MISSING, times))
-        for at, column in enumerate(schema.columns):
+            times = np.where(times == NO_TIME, MISSING, times)
+            yield schema.time.name, payments.texts_of_codes(schema.time, times)
+        values = np.hstack([own.values[:, stored], codes[1:]])
+        for place, column in enumerate(schema.columns):
             if column.kind != UNREAD:
-                yield self._shown(column, np.concatenate([own.values[at, stored], codes[at + 1]]))
-
-    def _shown(self, column: Column, codes: Any) -> tuple[str, list[str]]:
-        if column.kind == NUMBER and not column.decimals and (abs(codes + 1) < 10**17).all():
-            return column.name, list(map(str, codes.tolist()))
-        payments = payments_of(self._timeline.view(reserves=False))
-        return column.name, [payments.shown(column, code) for code in codes.tolist()]
+                yield column.name, payments.texts_of(place, values)
 
 
 class _Ids(dict[int, str]):

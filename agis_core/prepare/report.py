@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from agis_core.figures import counted
 from agis_core.graph.store import Manifest
 from agis_core.read.options import ReadOptions
+from agis_core.report.markup import visible
 
 if TYPE_CHECKING:  # opening a cached graph does not import Arrow
     from agis_core.read.table import Table
@@ -67,7 +68,7 @@ def settled_options(manifest: Manifest) -> ReadOptions:
 
 def warn(manifest: Manifest) -> None:
     for warning in ReadReport.of(manifest).warnings:
-        log.warning("Warning about %s: %s", Path(manifest.source).name, warning)
+        log.warning("%s", visible(f"Warning about {Path(manifest.source).name}: {warning}"))
 
 
 def summary(manifest: Manifest) -> str:

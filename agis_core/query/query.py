@@ -108,8 +108,12 @@ class Query:
         """Where it means something that its author may not expect."""
         ids = self.at.values() if self.missing_ok else ()
         missing = (user_id for user_id in ids if graph.vertex_of(user_id) is None)
-        notes = self.options.notes + notes_on_links(graph, self.options)
-        return notes + [f"The graph has no vertex with the id {i!r}." for i in missing]
+        notes = [f"The graph has no vertex with the id {i!r}." for i in missing]
+        schema, asked = payments_of(graph).schema, " ".join([self.pattern, *self.where]).casefold()
+        for name in (schema.columns[place].name for place in schema.long_columns):
+            if name.casefold() in asked:
+                notes.append(f"Conditions compare only the first 17 digits of {name}.")
+        return self.options.notes + notes_on_links(graph, self.options) + notes
 
     def check_against(self, graph: Graph) -> None:
         """Refuse what this graph cannot answer, where a count of 0 would mislead."""

@@ -1,5 +1,6 @@
 """Numbers and booleans as people write them. What could mean two things is marked, not guessed."""
 
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,19 @@ def readings(text: pa.Array) -> tuple[pa.Array, pa.Array]:
     if pc.any(pc.match_substring_regex(text, r"[^-\d.,]|.-")).as_py():
         text = _bare(text)
     return _respelled(text, ".", ","), _respelled(text, ",", ".")
+
+
+def shortest(numbers: pa.Array) -> pa.Array:
+    """Plain numbers in one spelling: with no exponent, and no zero that they can do without."""
+    if (has_exponent := pc.match_substring(numbers, "e", ignore_case=True)).true_count:
+        written_out = [f"{Decimal(text):f}" for text in numbers.filter(has_exponent).to_pylist()]
+        numbers = pc.replace_with_mask(numbers, has_exponent, pa.array(written_out, numbers.type))
+    has_point = pc.match_substring(numbers, ".")
+    numbers = pc.if_else(has_point, pc.ascii_rtrim(pc.ascii_rtrim(numbers, "0"), "."), numbers)
+    digits = pc.ascii_ltrim(numbers, "-0")
+    lacks_whole = pc.or_(pc.starts_with(digits, "."), pc.equal(digits, ""))
+    sign, zero = pc.if_else(pc.starts_with(numbers, "-"), "-", ""), pc.if_else(lacks_whole, "0", "")
+    return pc.binary_join_element_wise(sign, zero, digits, "")
 
 
 def booleans(text: pa.Array) -> pa.Array:

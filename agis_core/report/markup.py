@@ -1,6 +1,6 @@
 """Build HTML and SVG in which every value is text, unless it was itself built here."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from html import escape
 
 
@@ -33,16 +33,29 @@ def tag(name: str, /, *children: object, **attributes: object) -> Markup:
 
 
 def table(
-    headers: Sequence[object], rows: Iterable[Sequence[object]], numeric: Container[int] = ()
+    headers: Sequence[object],
+    rows: Iterable[Sequence[object] | Markup],
+    numeric: Container[int] = (),
+    **attributes: object,
 ) -> Markup:
-    """The cells of the `numeric` columns have the class "number"."""
+    """A row is its cells, or a finished `tr`. The `numeric` columns have the class "number"."""
     classes = ["number" if at in numeric else None for at in range(len(headers))]
 
     def line(name: str, cells: Sequence[object]) -> Markup:
+        if isinstance(cells, Markup):
+            return cells
         return tag("tr", *(tag(name, c, class_=own) for c, own in zip(cells, classes, strict=True)))
 
-    body = tag("tbody", *(line("td", row) for row in rows))
-    return tag("table", tag("thead", line("th", headers)), body)
+    head = tag("thead", line("th", headers)) if headers else None
+    return tag("table", head, tag("tbody", *(line("td", row) for row in rows)), **attributes)
+
+
+def rows_of_records(
+    records: Sequence[Mapping[str, object]],
+) -> tuple[list[str], list[list[object]]]:
+    """Headers and rows. The matches of a range differ in size, and the largest has every column."""
+    names = list(max(records, key=len))
+    return names, [[record.get(name, "") for name in names] for record in records]
 
 
 def _value(value: object) -> str:

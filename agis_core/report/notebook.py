@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from agis_core.figures import baseline_text, confidence, duration, percent, rounded_interval
-from agis_core.report.markup import Markup, joined, table, tag
+from agis_core.figures import baseline_text, confidence, duration, interval_cells, percent
+from agis_core.report.markup import Markup, joined, rows_of_records, table, tag
 
 Fields = Mapping[str, Any]
 
@@ -13,10 +13,9 @@ BAR_PIXELS = 160
 
 
 def result_html(result: Fields) -> str:
-    parts = [tag("table", *(tag("tr", tag("th", k), tag("td", v)) for k, v in _facts(result)))]
-    if examples := result["examples"]:
-        names = max(map(list, examples), key=len)
-        parts.append(table(names, ([each.get(name) for name in names] for each in examples)))
+    parts = [table((), (tag("tr", tag("th", k), tag("td", v)) for k, v in _facts(result)))]
+    if result["examples"]:
+        parts.append(table(*rows_of_records(result["examples"])))
     if result["top"]:
         ranked = ([each["id"], *_interval(each)] for each in result["top"])
         parts.append(table(["id", "matches", "interval"], ranked))
@@ -58,10 +57,7 @@ def _interval(counted: Fields) -> tuple[str, str]:
     estimate, low, high = (counted[name] for name in ("estimate", "low", "high"))
     if estimate is None or (not estimate and high is None):
         return "unknown", f"at least {int(low):,}"
-    shown, least, most = rounded_interval(estimate, low, high)
-    if most is None:
-        return shown, f"at least {least}"
-    return shown, "exact" if low == high else f"{least} to {most}"
+    return interval_cells(estimate, low, high)
 
 
 def _share(shape: Fields) -> tuple[str, Markup | None]:

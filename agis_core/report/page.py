@@ -97,8 +97,7 @@ def _list(cases: Sequence[Case]) -> Markup:
         '<input id="search" type="search" aria-label="Search" '
         'placeholder="Search accounts, rules and payments">'
     )
-    head = tag("thead", tag("tr", *(tag("th", tag("button", name)) for name in HEADERS)))
-    rows = tag("table", head, tag("tbody", *map(row, cases)), id="cases")
+    rows = table([tag("button", name) for name in HEADERS], map(row, cases), id="cases")
     tools = tag("div", search, tag("output", id="found"), class_="tools")
     return tag("nav", tools, tag("div", rows, class_="scroll", tabindex=0))
 

@@ -64,14 +64,18 @@ def cells(column: Sequence[Any]) -> list[str]:
 
 
 def money(amount: float | None) -> str:
+    """It says "about" where it rounds."""
     if amount is None:
         return ""
-    is_odd = not math.isfinite(amount) or abs(amount) >= 1e15 or 0 < abs(amount) < 0.01
-    return f"{amount:.4g}" if is_odd else f"{amount:,.2f}"
+    if not math.isfinite(amount) or abs(amount) >= 1e15:
+        return f"about {amount:.4g}"
+    text = f"{amount:.4g}" if 0 < abs(amount) < 0.01 else f"{amount:,.2f}"
+    is_exact = math.isclose(float(text.replace(",", "")), amount, rel_tol=1e-15)
+    return text if is_exact else f"about {text}"
 
 
 def short_money(amount: float) -> str:
-    """Structured amounts must not be rounded up to their limit."""
+    """For labels. Structured amounts must not be rounded up to their limit."""
     if 1e6 <= abs(amount) < 1e12:
         return f"{amount / 1e6:,.2f}M"
-    return f"{int(amount):,}" if 100 <= abs(amount) < 1e6 else money(amount)
+    return f"{int(amount):,}" if 100 <= abs(amount) < 1e6 else money(amount).removeprefix("about ")

@@ -37,6 +37,7 @@ class Scan(TablePlan):
         self._graph, self._inquiry, self._columns = graph, inquiry, Columns(graph)
         self._dealings = AccountStatistics(graph, self._columns, amount_in(graph, inquiry.amount))
         self._rules, self.notes = inquiry.rules_on(graph)
+        self.notes += self._columns.notes_on_sums(self._dealings.amount)
         self._busy, self._cuts = busy_from(self._dealings, self._columns), dict[int, set[int]]()
         self._parts = [part for at in range(len(self._rules)) for part in self._parts_of(at)]
         self.parts = len(self._parts)

@@ -13,20 +13,23 @@ from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import (
     DATE,
-    DECADE,
     EXACT,
-    LEAST_DIGITS,
     MISSING,
     NO_TIME,
+    NUMBER,
     TEXT,
     UNREAD,
     Column,
+    split_codes,
 )
 from agis_core.graph.store import StoredGraph
 from agis_core.payments.rows import rows_of
+from agis_core.prepare.arena import slices
+from agis_core.tables.decimals import fit_floats, with_decimals
 from agis_core.tables.table_plan import Array
 
 EXACT_IN_FLOAT = 10**15
+DECIMAL_DIGITS = 38
 _INTEGER_TYPES = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 
 
@@ -36,6 +39,7 @@ class Columns:
         self.schema = self._payments.schema
         self.accounts, self.payments = graph.vertices, len(self.rows.entries) // 3
         self._largest: dict[str, int] = {}
+        self._wide_types: dict[int, pa.DataType] = {}
 
     @cached_property
     def all_ids(self) -> pa.Array:
@@ -84,37 +88,99 @@ class Columns:
         found = {}
         if self.has_times and self.schema.time:
             found[prefix + self.schema.time.name] = self.moments(self.times(rows))
-        for column, codes in zip(self.schema.columns, self.rows.values, strict=True):
-            if column.kind != UNREAD:
+        for place, column in enumerate(self.schema.columns):
+            if column.kind == NUMBER and self._is_wide(place):
+                found[prefix + column.name] = self.exact(place, rows).cast(self._wide_type(place))
+            elif column.kind != UNREAD:
+                codes = self.rows.values[place]
                 found[prefix + column.name] = self._typed(column, codes[rows], codes)
         return found
+
+    def exact(self, place: int, rows: Array | slice) -> pa.Array:
+        """A column of numbers as plain decimal text, with every digit."""
+        codes = self.rows.values[place][rows]
+        digits, powers = split_codes(codes)
+        whole = pa.array(digits, mask=codes == MISSING).cast(pa.string())
+        whole = pc.binary_join_element_wise(whole, pc.binary_repeat("0", powers), "")
+        texts = with_decimals(whole, self.schema.columns[place].decimals)
+        return pc.coalesce(self._long(place, rows), texts)
 
     def amounts(self, place: int, rows: Array) -> Array:
         """A column of numbers as floats in its smallest unit. A missing one is 0."""
         codes = self.rows.values[place][rows]
-        return _floats(np.where(codes == MISSING, 0, codes))
+        codes = np.where(codes == MISSING, 0, codes)
+        if np.abs(codes).max(initial=0) < EXACT:
+            return codes.astype(np.float64)
+        digits, powers = split_codes(codes.ravel())
+        return np.asarray(digits * _POWERS[powers]).reshape(codes.shape)
+
+    def notes_on_values(self) -> list[str]:
+        """For a table that holds `of_payments`: what it cannot give back as it was given."""
+        if self.schema.rounded is not None:
+            return [f"{name} is given without its last decimals." for name in self.schema.rounded]
+        return [
+            f"An earlier AGIS prepared this graph, and rounded {column.name} to 17 digits; "
+            "prepare it again to keep every digit."
+            for place, column in enumerate(self.schema.columns)
+            if column.kind == NUMBER and self._is_wide(place)
+        ]
+
+    def notes_on_sums(self, place: int | None) -> list[str]:
+        """For a table that adds up `amounts`."""
+        if place is None or not self._is_wide(place, EXACT_IN_FLOAT):
+            return []
+        return [f"Sums of {self.schema.columns[place].name} are rounded to about 15 digits."]
+
+    def _long(self, place: int, rows: Array | slice) -> pa.Array:
+        """The numbers that their codes round, and null for the others."""
+        if (row := self.schema.long_row(place)) is None:
+            return pa.nulls(len(self.rows.values[place][rows]), pa.string())
+        return self._text_values(self.rows.values[row][rows])
+
+    def _is_wide(self, place: int, limit: int = EXACT) -> bool:
+        largest = self._largest_of(self.schema.columns[place], self.rows.values[place])
+        return largest >= limit or place in self.schema.long_columns
+
+    def _wide_type(self, place: int) -> pa.DataType:
+        if place not in self._wide_types:
+            self._wide_types[place] = self._narrowest_type(place)
+        return self._wide_types[place]
+
+    def _narrowest_type(self, place: int) -> pa.DataType:
+        """That gives every value back. Few readers know Arrow's decimals of over 38 digits."""
+        if self.schema.rounded is None:
+            return pa.float64()
+        column, parts = self.schema.columns[place], list(slices(self.payments))
+        largest = column.value_of(self._largest[column.name])
+        assert isinstance(largest, Decimal)
+        is_like_floats = column.decimals and largest < EXACT_IN_FLOAT
+        if is_like_floats and all(fit_floats(self.exact(place, p)).false_count == 0 for p in parts):
+            return pa.float64()
+        decimals = max(column.decimals, *(_most_decimals(self._long(place, p)) for p in parts))
+        if len(str(int(largest))) + decimals > DECIMAL_DIGITS:
+            return pa.string()
+        return pa.decimal128(DECIMAL_DIGITS, decimals)
+
+    def _text_values(self, codes: Array) -> pa.Array:
+        texts = _texts(self._payments.text_offsets, self._payments.text_bytes)
+        return _taken(texts, pa.array(codes, mask=_gaps(codes)))
 
     def _typed(self, column: Column, codes: Array, all_codes: Array) -> pa.Array:
-        gaps = missing if (missing := codes == MISSING).any() else None
+        """For codes that stand for themselves."""
         if column.kind == TEXT:
-            texts = _texts(self._payments.text_offsets, self._payments.text_bytes)
-            return _taken(texts, pa.array(codes, mask=gaps))
+            return self._text_values(codes)
+        gaps = _gaps(codes)
         if column.kind == DATE:
             return pa.array(codes, pa.timestamp("us"), mask=gaps)
-        largest = self._largest_of(column, all_codes)
-        if largest >= EXACT and not column.is_time:  # these were rounded when they were read
-            return pa.array(_floats(codes) / 10.0**column.decimals, mask=gaps)
         if not column.decimals:
             return pa.array(codes, mask=gaps)
-        if largest < EXACT_IN_FLOAT and column.decimals <= 22:
+        if self._largest_of(column, all_codes) < EXACT_IN_FLOAT and column.decimals <= 22:
             return pa.array(codes / 10.0**column.decimals, mask=gaps)
-        whole = pa.array(codes, mask=gaps).cast(pa.decimal128(38, 0))
-        return whole.view(pa.decimal128(38, column.decimals))
+        whole = pa.array(codes, mask=gaps).cast(pa.decimal128(DECIMAL_DIGITS, 0))
+        return whole.view(pa.decimal128(DECIMAL_DIGITS, column.decimals))
 
     def _largest_of(self, column: Column, codes: Array) -> int:
         """Of the whole column, so that its type does not depend on which rows are shown."""
-        if column.is_time and not column.decimals:
-            return 0
         if column.name not in self._largest:
             codes = self.rows.entries["time"][: self.payments] if column.is_time else codes
             known = codes != (NO_TIME if column.is_time else MISSING)
@@ -164,12 +230,14 @@ def _taken(values: pa.Array, places: Any) -> pa.Array:
     return taken.cast(pa.string()) if pa.types.is_large_string(taken.type) else taken
 
 
-def _floats(codes: Array) -> Array:
-    numbers = codes.astype(np.float64)
-    if (rounded := np.abs(codes) >= EXACT).any():
-        decades, rest = np.divmod(np.abs(codes[rounded]) - EXACT, DECADE)
-        numbers[rounded] = np.sign(codes[rounded]) * (LEAST_DIGITS + rest) * _POWERS[decades + 2]
-    return numbers
+def _gaps(codes: Array) -> Array | None:
+    missing = codes == MISSING
+    return missing if missing.any() else None
+
+
+def _most_decimals(numbers: pa.Array) -> int:
+    fractions = pc.ascii_ltrim(numbers, "-0123456789")  # each with its point
+    return int(pc.max(pc.binary_length(fractions)).as_py() or 1) - 1
 
 
 # From exact numbers, since `**` on floats may differ between machines.

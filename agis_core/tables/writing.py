@@ -1,6 +1,5 @@
 """Write a table as Parquet, CSV or JSON Lines, a batch at a time."""
 
-import json
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
@@ -11,7 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
+from agis_core.json_text import AS_TEXT, LARGEST_SAFE, json_text
+from agis_core.tables.decimals import fit_floats, text_of
 from agis_core.tables.metadata import KEY, about_of
 
 Batches = Iterator[pa.RecordBatch | None]
@@ -20,6 +22,8 @@ About = Callable[[], Mapping[str, Any]]  # known once the batches have ended
 GROUP_BYTES = 16 << 20
 # A spreadsheet runs a cell that begins like this, also in its full-width form or after blanks.
 _FORMULA = r"^(\s*[=+\-@\x{FF1D}\x{FF0B}\x{FF0D}\x{FF20}]|[\t\r\n])"
+_NEGATIVE_NUMBER = r"^-\d+(\.\d+)?$"
+_SAFE_WHOLE_PART = r"^-?\d{1,15}(\.|$)"
 
 
 def write(batches: Batches, about: About, sink: IO[bytes], format_: str) -> Iterator[None]:
@@ -48,7 +52,7 @@ def write_table(table: pa.Table, sink: IO[bytes], format_: str) -> None:
 
 def described(table: pa.Table | None, about: Mapping[str, Any]) -> pa.Table:
     table = pa.table({}) if table is None else table
-    return table.replace_schema_metadata({KEY: json.dumps(about)})
+    return table.replace_schema_metadata({KEY: json_text(about)})
 
 
 def read_parquet(source: Any) -> pa.Table:
@@ -76,7 +80,7 @@ def _write_parquet(batches: Batches, about: About, sink: IO[bytes]) -> Iterator[
             yield
         if size:
             writer.write_table(pa.Table.from_batches(group))
-        writer.add_key_value_metadata({KEY: json.dumps(about())})
+        writer.add_key_value_metadata({KEY: json_text(about())})
 
 
 def _as_cells(batch: pa.RecordBatch) -> pa.RecordBatch:
@@ -89,13 +93,16 @@ def _as_cell(column: pa.Array) -> pa.Array:
         return _json(column)
     if pa.types.is_timestamp(column.type):
         return _moments(column)
+    if pa.types.is_decimal(column.type):
+        return text_of(column)
     return _defused(column) if pa.types.is_string(column.type) else column
 
 
 def _defused(texts: pa.Array) -> pa.Array:
     if not pc.any(pc.match_substring_regex(texts, _FORMULA)).as_py():
         return texts
-    return pc.replace_substring_regex(texts, _FORMULA, r"'\1", max_replacements=1)
+    defused = pc.replace_substring_regex(texts, _FORMULA, r"'\1", max_replacements=1)
+    return pc.if_else(pc.match_substring_regex(texts, _NEGATIVE_NUMBER), texts, defused)
 
 
 def _moments(column: pa.Array) -> pa.Array:
@@ -105,10 +112,40 @@ def _moments(column: pa.Array) -> pa.Array:
 def _json_lines(batch: pa.RecordBatch) -> memoryview:
     parts: list[Any] = []
     for name, column in zip(batch.schema.names, batch.columns, strict=True):
-        parts += [f"{',' if parts else '{'}{json.dumps(name)}:", _json(column)]
-    lines = _joined(*parts, "}\n")
+        parts += [f"{',' if parts else '{'}{json_text(name)}:", _json(column)]
+    lines = _joined(*parts, _unsafe_integers(batch), "}\n")
     end = np.frombuffer(lines.buffers()[1], np.int32)[len(lines)]
     return memoryview(lines.buffers()[2])[:end]
+
+
+def _unsafe_integers(batch: pa.RecordBatch) -> pa.Array | str:
+    """For each row, the field that `json_text.with_safe_integers` would add."""
+    fields, key = [], AS_TEXT
+    for name, column in zip(batch.schema.names, batch.columns, strict=True):
+        if (unsafe := _unsafe_rows(column)) is not None:
+            type_ = pa.list_(pa.string()) if pa.types.is_list(column.type) else pa.string()
+            field = _joined(f",{json_text(name)}:", _json(column.cast(type_)))
+            fields.append(pc.if_else(unsafe, field, ""))
+    if not fields:
+        return ""
+    while key in batch.schema.names:
+        key += "_"
+    listed = pc.ascii_ltrim(_joined(*fields), ",")
+    return pc.if_else(pc.equal(listed, ""), "", _joined(f',"{key}":{{', listed, "}"))
+
+
+def _unsafe_rows(column: pa.Array) -> NDArray[np.bool_] | None:
+    is_list = pa.types.is_list(column.type)
+    values = column.flatten() if is_list else column
+    if not pa.types.is_integer(values.type):
+        return None
+    numbers = (values.fill_null(0) if values.null_count else values).to_numpy()
+    if max(int(numbers.max(initial=0)), -int(numbers.min(initial=0))) <= LARGEST_SAFE:
+        return None
+    unsafe = np.abs(numbers.astype(np.float64)) > LARGEST_SAFE
+    if not is_list:
+        return unsafe
+    return np.isin(np.arange(len(column)), column.value_parent_indices().to_numpy()[unsafe])
 
 
 def _json(column: pa.Array) -> pa.Array:
@@ -117,11 +154,17 @@ def _json(column: pa.Array) -> pa.Array:
         return _joined("[", pc.binary_join(items, ","), "]")
     if pa.types.is_timestamp(column.type):
         column = pc.replace_substring(_moments(column), " ", "T")
+    if pa.types.is_decimal(column.type):  # as text where a reader's float would change it
+        texts = text_of(column)
+        is_safe = pc.and_(fit_floats(texts), pc.match_substring_regex(texts, _SAFE_WHOLE_PART))
+        return pc.if_else(is_safe, texts, _json(texts)).fill_null("null")
+    if pa.types.is_floating(column.type) and pc.is_finite(column).false_count:
+        return pa.array(map(json_text, column.to_pylist()), pa.string())
     if not pa.types.is_string(column.type):
         return column.cast(pa.string()).fill_null("null")
     if pc.any(pc.match_substring_regex(column, r'["\\\x00-\x1f]')).as_py():
         codes = [0x5C, 0x22, *range(0x20)]  # the backslash first
-        escapes = ((chr(code), json.dumps(chr(code))[1:-1]) for code in codes)
+        escapes = ((chr(code), json_text(chr(code))[1:-1]) for code in codes)
         column = reduce(lambda texts, pair: pc.replace_substring(texts, *pair), escapes, column)
     return _joined('"', column, '"').fill_null("null")
 

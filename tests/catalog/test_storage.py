@@ -133,7 +133,7 @@ def test_damage_to_any_file_of_a_store_is_refused(store):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"format": 3}, "upgrade AGIS"), ({"directed": False}, "checksum")]
+    ("change", "message"), [({"format": 99}, "upgrade AGIS"), ({"directed": False}, "checksum")]
 )
 def test_a_newer_or_edited_manifest_is_refused(store, change, message):
     manifest = store / "manifest.json"

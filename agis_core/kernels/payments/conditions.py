@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from agis_core.graph.schema import DECADE, EXACT, LATEST, LEAST_DIGITS, MISSING, NO_TIME
+from agis_core.graph.schema import EXACT, LATEST, MISSING, NO_TIME, split_large
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import account_value_of, between, entry_at, label_of, value_of
@@ -27,6 +27,8 @@ from agis_core.query.conditions.tree import ABOVE, BELOW, EQUAL
 ROUNDING = 2.0**-40  # of a sum of floats, relative to its terms
 WIDEST = 2.0**160  # terms up to this leave a doubtful sum well within 128 bits
 POWERS = np.array([float(10**power) for power in range(100)])
+
+_split_large = inlined(split_large)
 
 
 @inlined
@@ -51,8 +53,7 @@ def _decoded(term: Any, code: int) -> tuple[int, int]:
     """A number's digits and its power of ten."""
     if abs(code) < EXACT or term.kind == TIME:
         return code, 0
-    decade, rest = divmod(abs(code) - EXACT, DECADE)
-    return (LEAST_DIGITS + rest) * (1 if code > 0 else -1), decade + 2
+    return _split_large(code)
 
 
 @outlined

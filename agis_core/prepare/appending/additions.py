@@ -1,6 +1,7 @@
 """Payments that a graph does not hold yet, numbered and coded as its own are."""
 
 import re
+from bisect import insort
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,21 +15,20 @@ from agis_core.graph.graph import Graph, frozen
 from agis_core.graph.payments import MAX_PAYMENTS, payments_of
 from agis_core.graph.schema import (
     DATE,
-    DECADE,
-    EXACT,
     LATEST,
-    LEAST_DIGITS,
     MISSING,
     NO_TIME,
     NUMBER,
     TEXT,
     Schema,
+    split_codes,
 )
 from agis_core.kernels.prepare.payments import numbers as kernels
 from agis_core.prepare.appending.form import Form
 from agis_core.prepare.appending.names import Accounts, Names
 from agis_core.prepare.payments.values import MOST_DECIMALS, parse_numbers
 from agis_core.read.columns import squashed
+from agis_core.read.values import shortest
 
 Array = NDArray[Any]
 
@@ -40,8 +40,22 @@ class Added(NamedTuple):
     repeats: Array  # likewise, of those that were left out for their ids
 
 
+class _Coded(NamedTuple):
+    codes: Array
+    long: Array  # for the column's long row
+
+    @classmethod
+    def exact(cls, codes: Array) -> "_Coded":
+        return cls(codes, np.full(len(codes), MISSING))
+
+    @property
+    def ids(self) -> Array:
+        """Equal only for equal values: long ones get numbers above every code."""
+        return np.where(self.long == MISSING, self.codes, 2**63 - 1 - self.long.clip(0))
+
+
 class Additions:
-    """A column gets more decimals when a new value needs them, so `schema` can change."""
+    """A column gets more decimals or a long row when a value needs it, so `schema` changes."""
 
     def __init__(self, graph: Graph, form: Form) -> None:
         self.graph, self.payments = graph, payments_of(graph)
@@ -50,7 +64,9 @@ class Additions:
         self.size = self.self_loops = 0
         self._columns = list(form.columns)  # the time first
         self.ends: Array = np.empty((2, 0), np.int32)
-        self.codes: Array = np.empty((len(self._columns), 0), np.int64)  # likewise; with spare room
+        self._long_columns, self._rounded = list(form.schema.long_columns), form.schema.rounded
+        # The time and then the rows of `payment_values`, with spare room.
+        self.codes: Array = np.empty((1 + len(form.schema.value_rows), 0), np.int64)
         self.stored_values = self.payments.values
         self.tick = 1  # what the stored times are multiplied by
         self._fresh_ids: set[int] = set()
@@ -58,7 +74,8 @@ class Additions:
     @property
     def schema(self) -> Schema:
         own = self.payments.schema
-        return replace(own, time=own.time and self._columns[0], columns=tuple(self._columns[1:]))
+        own = replace(own, time=own.time and self._columns[0], columns=tuple(self._columns[1:]))
+        return replace(own, long_columns=tuple(self._long_columns), rounded=self._rounded)
 
     @cached_property
     def stored_times(self) -> tuple[int, int]:
@@ -74,7 +91,9 @@ class Additions:
         """Among the values: one that is named as a payment's id, and has no value twice."""
         for at, column in enumerate(self._columns[1:]):
             if column.kind in (NUMBER, TEXT) and ID_NAME.fullmatch(squashed(column.name)):
-                self._stored_ids = ids = np.sort(self._given(at, self.stored_values[at]))
+                self._stored_ids = ids = np.sort(
+                    self._given(at, self._ids_in(self.stored_values, at))
+                )
                 if not (ids[1:] == ids[:-1]).any():
                     return at
                 del self._stored_ids
@@ -83,14 +102,15 @@ class Additions:
     def add(self, block: pa.RecordBatch, *, drop_repeats: bool) -> Added:
         places = repeats = np.arange(len(block))
         if drop_repeats and (at := self.id_column) is not None:
-            places = self._first_of_their_ids(at, self._coded(at + 1, block.column(at + 3)))
+            places = self._first_of_their_ids(at, self._coded(at + 1, block.column(at + 3)).ids)
         repeats = np.delete(repeats, places)
         block = block.take(places) if len(repeats) else block
         ends = self.accounts.number(pa.concat_arrays(block.columns[:2])).reshape(2, -1)
         if (is_loop := ends[0] == ends[1]).any():
             self.self_loops += int(is_loop.sum())
             block, ends, places = block.filter(~is_loop), ends[:, ~is_loop], places[~is_loop]
-        codes = [self._coded(at, cells) for at, cells in enumerate(block.columns[2:])]
+        coded = [self._coded(at, cells) for at, cells in enumerate(block.columns[2:])]
+        codes = [each.codes for each in coded] + [coded[at + 1].long for at in self._long_columns]
         rows = self._make_room(len(block))
         self.ends[:, rows], self.codes[:, rows], self.size = ends, codes, rows.stop
         return Added(places, repeats)
@@ -111,6 +131,13 @@ class Additions:
         if not len(known):
             return np.zeros(len(ids), bool)
         return np.asarray(known.take(known.searchsorted(ids), mode="clip") == ids)
+
+    def fresh_ids(self, at: int) -> Array:
+        return self._ids_in(self.codes[1:, : self.size], at)
+
+    def _ids_in(self, values: Array, at: int) -> Array:
+        row = self.schema.long_row(at)
+        return np.asarray(values[at]) if row is None else _Coded(values[at], values[row]).ids
 
     def _given(self, at: int, ids: Array) -> Array:
         return np.asarray(ids[(ids != MISSING) & (ids != self._blank(at))])
@@ -142,21 +169,22 @@ class Additions:
             )
         return slice(self.size, size)
 
-    def _coded(self, at: int, cells: pa.Array) -> Array:
+    def _coded(self, at: int, cells: pa.Array) -> _Coded:
         column = self._columns[at]
         if column.kind == TEXT:
-            return self.texts.number(cells).astype(np.int64)
+            return _Coded.exact(self.texts.number(cells).astype(np.int64))
         if column.kind not in (NUMBER, DATE):
-            return np.full(len(cells), MISSING if at else 0)
+            return _Coded.exact(np.full(len(cells), MISSING if at else 0))
         if cells.null_count:
             self._columns[at] = replace(column, has_gaps=True)
             cells = cells.fill_null(MISSING if column.kind == DATE else "")
-        codes = cells.to_numpy() if column.kind == DATE else self._numbers(at, cells)
-        return codes if at else np.maximum(codes, NO_TIME)
+        coded = _Coded.exact(cells.to_numpy()) if column.kind == DATE else self._numbers(at, cells)
+        return coded if at else coded._replace(codes=np.maximum(coded.codes, NO_TIME))
 
-    def _numbers(self, at: int, cells: pa.Array) -> Array:
+    def _numbers(self, at: int, cells: pa.Array) -> _Coded:
         digits, powers = np.empty(len(cells), np.int64), np.empty(len(cells), np.int16)
-        parse_numbers(cells, digits, powers)
+        coded, rounded = _Coded.exact(digits), np.zeros(len(cells), bool)
+        parse_numbers(cells, digits, powers, rounded)
         decimals = min(-int(powers.min(initial=0)), MOST_DECIMALS)
         if decimals > self._columns[at].decimals:
             if at:
@@ -164,19 +192,48 @@ class Additions:
             else:
                 self._widen_times(decimals - kernels.excess_digits(digits, powers, decimals))
         encode = kernels.encode_numbers if at else kernels.encode_times
-        encode(digits, powers, self._columns[at].decimals)
-        return digits
+        encode(digits, powers, self._columns[at].decimals, rounded)
+        if rounded.any() and at:
+            self._long_row(at - 1)
+            coded.long[rounded] = self.texts.number(shortest(cells.filter(rounded)))
+        elif rounded.any() and self._rounded is not None:
+            self._rounded = tuple(dict.fromkeys([self._columns[0].name, *self._rounded]))
+        return coded
+
+    def _long_row(self, place: int) -> int:
+        """Adds it if the column has none."""
+        is_new = place not in self._long_columns
+        if is_new:
+            insort(self._long_columns, place)
+        row = self.schema.long_row(place)
+        assert row is not None
+        if is_new:
+            self.stored_values = frozen(np.insert(self.stored_values, row, MISSING, axis=0))
+            self.codes = np.insert(self.codes, 1 + row, MISSING, axis=0)
+        return row
 
     def _widen(self, at: int, decimals: int) -> None:
-        more = decimals - self._columns[at].decimals
-        self._columns[at] = replace(self._columns[at], decimals=decimals)
-        stored = self.stored_values.copy()
-        for codes in (stored[at - 1], self.codes[at, : self.size]):
-            _add_decimals(codes, more)
-        self.stored_values = frozen(stored)
-        if vars(self).get("id_column") == at - 1:
-            _add_decimals(self._stored_ids, more)
-            self._fresh_ids = set(self.codes[at, : self.size].tolist())
+        """More decimals leave a code less room, so a number that it held may become a long one."""
+        column, place, stored = self._columns[at], at - 1, self.stored_values.shape[1]
+        self._columns[at] = replace(column, decimals=decimals)
+        before = np.concatenate([self.stored_values[place], self.codes[at, : self.size]])
+        (codes, powers), rounded = split_codes(before), np.zeros(len(before), bool)
+        kernels.encode_numbers(codes, powers, decimals - column.decimals, rounded)
+        changed = {place: codes}
+        if rounded.any():
+            row = self._long_row(place)
+            long = np.concatenate([self.stored_values[row], self.codes[1 + row, : self.size]])
+            rounded &= long == MISSING
+            texts = [f"{column.value_of(code):f}" for code in before[rounded].tolist()]
+            long[rounded] = self.texts.number(shortest(pa.array(texts, pa.string())))
+            changed[row] = long
+        values = self.stored_values.copy()
+        for row, own in changed.items():
+            values[row], self.codes[1 + row, : self.size] = own[:stored], own[stored:]
+        self.stored_values = frozen(values)
+        if vars(self).get("id_column") == place:
+            self._stored_ids = np.sort(self._given(place, self._ids_in(values, place)))
+            self._fresh_ids = set(self.fresh_ids(place).tolist())
 
     def _widen_times(self, decimals: int) -> None:
         """As far as every time still fits. Past that, the last decimals are dropped."""
@@ -195,19 +252,11 @@ class Additions:
 
 def compile_numbers() -> None:
     """Have the kernels ready that `Additions` reads numbers with."""
-    digits, powers = np.empty(1, np.int64), np.empty(1, np.int16)
-    parse_numbers(pa.array(["1"]), digits, powers)
+    digits, powers, rounded = np.empty(1, np.int64), np.empty(1, np.int16), np.zeros(1, bool)
+    parse_numbers(pa.array(["1"]), digits, powers, rounded)
     kernels.excess_digits(digits, powers, 0)
-    kernels.encode_numbers(digits, powers, 0)
-    kernels.encode_times(digits, powers, 0)
-
-
-def _add_decimals(codes: Array, more: int) -> None:
-    powers = np.zeros(len(codes), np.int16)
-    large = np.flatnonzero((codes >= EXACT) | ((codes <= -EXACT) & (codes != MISSING)))
-    decades, rest = np.divmod(np.abs(codes[large]) - EXACT, DECADE)
-    codes[large], powers[large] = np.sign(codes[large]) * (LEAST_DIGITS + rest), decades + 2
-    kernels.encode_numbers(codes, powers, more)
+    kernels.encode_numbers(digits, powers, 0, rounded)
+    kernels.encode_times(digits, powers, 0, rounded)
 
 
 def _grown(array: Array, used: int, size: int) -> Array:

@@ -28,7 +28,7 @@ def settle_overlap(additions: Additions, origin: str, earliest: int) -> list[str
         note = f"The graph had payments equal to {equal} of these, and now has them twice."
         return [note] * bool(is_held.any() and additions.payments.lists)
     name = additions.schema.columns[at].name
-    is_known = additions.has_stored_id(additions.codes[at + 1, :size])
+    is_known = additions.has_stored_id(additions.fresh_ids(at))
     if clashes := int((is_known & ~is_held).sum()):
         raise InputError(
             f"{origin} gives {counted(clashes, 'payment')} the {name} of another that the graph "

@@ -16,7 +16,7 @@ from agis_core.graph.arrays import Base
 from agis_core.graph.graph import ANY, NO_LABEL, OUT, frozen
 from agis_core.graph.recent import start_of_last
 from agis_core.graph.schema import MISSING, NO_TIME, TEXT, Column
-from agis_core.graph.store import Manifest, StoredGraph, version_of
+from agis_core.graph.store import FORMAT, Manifest, StoredGraph, version_of
 from agis_core.kernels.prepare import adjacency
 from agis_core.kernels.prepare.appending.stored import Paid, copy_payments
 from agis_core.prepare import lists, statistics
@@ -99,6 +99,7 @@ class Union:
             report=old.report | asdict(report),
             created=datetime.now(UTC).isoformat(timespec="seconds"),
             schema=asdict(schema) if schema else None,
+            format=FORMAT,
         )
         manifest.write(arena.store)
         arena.progress("Saving", None)
@@ -169,7 +170,7 @@ class Union:
         schema, arena, texts = self._schema, self._arena, self._additions.texts
         idle = self._idle.values(still_idle=True)
         holders = [
-            *_of_texts(schema.columns, values),
+            *_of_texts(schema.value_rows, values),
             *_of_texts(schema.account_columns, account_values),
             *_of_texts([*schema.account_columns, Column("id", TEXT)], idle),
         ]

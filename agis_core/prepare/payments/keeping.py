@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from agis_core.errors import InputError
 from agis_core.graph.payments import MAX_PAYMENTS
-from agis_core.graph.schema import MISSING, NO_TIME, TEXT, UNREAD, Column, Schema
+from agis_core.graph.schema import DATE, MISSING, NO_TIME, NUMBER, TEXT, UNREAD, Column, Schema
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.ids import Ids
 from agis_core.prepare.payments.choosing import (
@@ -47,6 +47,8 @@ class Keeper:
         self._account_table: Table | None = None
         self._account_indices: list[int] = []
         self.conventions: dict[str, dict[str, str]] = {}  # by column, for rows that come later
+        self._long_rows: dict[int, Array] = {}  # by the column's place
+        self._rounded: list[str] = []
 
     @property
     def is_wanted(self) -> bool:
@@ -86,7 +88,7 @@ class Keeper:
         account_columns, account_values = self._read_accounts(texts)
         ranks = arena.zeros(np.int64, texts.size)
         ranks[texts.store_sorted("text")] = np.arange(texts.size)
-        _rank_texts(columns, values, ranks)
+        _rank_texts([*columns, *(Column("", TEXT) for _ in self._long_rows)], values, ranks)
         if self._account_indices:
             _rank_texts([*account_columns, Column("id", TEXT)], account_values, ranks)
             account_columns = self._store_accounts(account_columns, account_values, accounts)
@@ -103,6 +105,7 @@ class Keeper:
         kept = {column.name for column in (time, *columns) if column}
         left_out = [name for name in table.names[:200] if name and name not in {*kept, *ends}]
         schema = Schema(ends, time, _without_twins(columns), _without_twins(own), tuple(left_out))
+        schema = replace(schema, long_columns=tuple(self._long_rows), rounded=tuple(self._rounded))
         if links := tuple(sorted(self._links.types)):
             return replace(schema, links=links, type_column=table.type_column)
         return schema
@@ -132,6 +135,8 @@ class Keeper:
             fault = f"{time.name} holds no times; name the column that does with --time."
             return Column(time.name, UNREAD, fault=time.fault or fault), times
         self.conventions[name] = typist.conventions(time)
+        if typist.rounded.any():
+            self._rounded.append(name)
         return time, np.maximum(times, NO_TIME, out=times) if time.has_gaps else times
 
     def _time_blocks(self) -> Iterator[SpooledBlock]:
@@ -155,10 +160,17 @@ class Keeper:
             column: Column | None = typist.as_measure()
             if column and column.kind == TEXT:
                 column = typist.as_text(column, texts, None if self.choice.is_asked else MOST_TEXTS)
+            if column and column.kind == NUMBER and typist.rounded.any():
+                self._long_rows[len(columns)] = typist.long_numbers(texts)
+            elif column and column.kind == DATE and typist.rounded.any():
+                self._rounded.append(column.name)
             if column:
                 columns.append(column)
                 self.conventions[column.name] = typist.conventions(column)
-        return columns, values[: len(columns)]
+        if not self._long_rows:
+            return columns, values[: len(columns)]
+        rows = [*values[: len(columns)], *self._long_rows.values()]
+        return columns, np.stack(rows, out=self._arena.zeros(np.int64, len(rows), spool.size))
 
     def _read_accounts(self, texts: Ids) -> tuple[list[Column], Array]:
         """The last row of the values holds the ids that have no edge, as text."""
@@ -229,6 +241,7 @@ def notes_on(schema: Schema) -> list[str]:
             f"Kept {', '.join(column.name for column in schema.columns[:12])}"
             f"{' and more' * (len(schema.columns) > 12)}."
         )
+    notes += (f"{name} is kept without its last decimals." for name in schema.rounded or ())
     faults = [each.fault for each in (time, *schema.columns) if each and each.fault]
     return notes + [f"Not every query can be asked: {fault}" for fault in faults[:3]]
 

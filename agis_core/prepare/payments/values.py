@@ -22,6 +22,7 @@ from agis_core.prepare.payments.spool import SpooledBlock
 from agis_core.read import typed
 from agis_core.read.options import MAX_ID_BYTES, ReadOptions
 from agis_core.read.table import Table, flags, shown
+from agis_core.read.values import shortest
 from agis_core.threads import map_ahead
 
 Array = NDArray[Any]
@@ -60,6 +61,7 @@ class Typist:
         self._sample = sample_of(table, index)
         self._codes, self._links = codes, links
         self._name = self._cells.name
+        self.rounded = arena.zeros(np.bool_, 0)  # by row: whether its code is not quite its value
 
     def as_measure(self, *, is_time: bool = False, allows_gaps: bool = False) -> Column:
         """As numbers or dates if it holds them. If it does not, the kind is TEXT or UNREAD."""
@@ -75,6 +77,16 @@ class Typist:
 
     def conventions(self, column: Column) -> dict[str, str]:
         return self._cells.conventions(column.kind)
+
+    def long_numbers(self, texts: Ids) -> Array:
+        """The column's `Schema.long_row`, numbered in `texts`."""
+        codes = self._arena.zeros(np.int64, len(self._codes))
+        codes[:] = MISSING
+        for block in self._blocks():
+            if (rounded := self.rounded[block.rows]).any():
+                numbers = shortest(self._cells.numbers(block.cells).values.filter(rounded))
+                codes[block.rows][rounded] = texts.number(texts.hash(numbers))
+        return codes
 
     def as_text(self, column: Column, texts: Ids, most: int | None) -> Column | None:
         """Number its texts in `texts`. None if it has over `most` different ones."""
@@ -120,6 +132,7 @@ class Typist:
 
     def _read(self, kind: str, is_time: bool, allows_gaps: bool) -> Column:
         powers = self._arena.zeros(np.int16, len(self._codes))
+        self.rounded = self._arena.zeros(np.bool_, len(self._codes))
 
         def read(block: SpooledBlock) -> _Outcome:
             return self._dates(block) if kind == DATE else self._numbers(block, powers[block.rows])
@@ -141,7 +154,7 @@ class Typist:
         column = replace(column, decimals=min(-int(powers.min(initial=0)), MOST_DECIMALS))
         if is_time:
             return self._encode_times(column, powers)
-        kernels.encode_numbers(self._codes, powers, column.decimals)
+        kernels.encode_numbers(self._codes, powers, column.decimals, self.rounded)
         return column
 
     def _are_codes(self, seen: int) -> bool:
@@ -149,14 +162,14 @@ class Typist:
         name = self._name.casefold()
         if seen & kernels.LEADING_ZERO:
             return not typed.MONEY.search(name)
-        return bool(seen & kernels.ROUNDED and _CODE_NAME.search(name))
+        return bool(seen & kernels.LONG and _CODE_NAME.search(name))
 
     def _encode_times(self, column: Column, powers: Array) -> Column:
         decimals = column.decimals - kernels.excess_digits(self._codes, powers, column.decimals)
         if decimals < 0:
             fault = f"{self._name} holds numbers too large for times; give --time another column."
             return Column(self._name, TEXT, fault=fault)
-        kernels.encode_times(self._codes, powers, decimals)
+        kernels.encode_times(self._codes, powers, decimals, self.rounded)
         parts = (self._codes[part] for part in slices(len(self._codes)))
         latest = int(self._codes.max())
         earliest = min(int(part.min(where=part != MISSING, initial=latest)) for part in parts)
@@ -167,18 +180,19 @@ class Typist:
         return replace(column, decimals=decimals, unit=self._options.time_unit or next(units, None))
 
     def _numbers(self, block: SpooledBlock, powers: Array) -> _Outcome:
-        digits, cells = self._codes[block.rows], block.cells
+        digits, rounded, cells = self._codes[block.rows], self.rounded[block.rows], block.cells
         if pa.types.is_string(cells.type) and not cells.null_count and self._options.decimal != ",":
-            seen = parse_numbers(cells, digits, powers)
+            seen = parse_numbers(cells, digits, powers, rounded)
             if not seen & (kernels.ODD | kernels.THREE_DECIMALS) and digits.min() != MISSING:
                 return _Outcome(len(cells), seen=seen)  # nothing could be read another way
         plain, unclear = self._cells.numbers(cells)
-        seen = parse_numbers(plain.fill_null(""), digits, powers)
+        seen = parse_numbers(plain.fill_null(""), digits, powers, rounded)
         return self._judge(block, plain, unclear, NUMBER)._replace(seen=seen)
 
     def _dates(self, block: SpooledBlock) -> _Outcome:
         times, unclear = self._cells.times(block.cells)
         self._codes[block.rows] = times.fill_null(MISSING).to_numpy()
+        self.rounded[block.rows] = _has_nanoseconds(block.cells)
         return self._judge(block, times, unclear, DATE)
 
     def _judge(self, block: SpooledBlock, values: pa.Array, unclear: Array, kind: str) -> _Outcome:
@@ -197,9 +211,17 @@ class Typist:
         return _Outcome(int((~absent).sum()), int(unread.sum()), fault, bool(unclear.any()))
 
 
-def parse_numbers(text: pa.Array, digits: Array, powers: Array) -> int:
+def _has_nanoseconds(dates: pa.Array) -> Array | bool:
+    if pa.types.is_timestamp(dates.type) and dates.type.unit == "ns":
+        return np.asarray(dates.cast(pa.int64()).fill_null(0).to_numpy() % 1000 != 0)
+    if pa.types.is_string(dates.type) and pc.greater(pc.binary_length(dates), 22).true_count:
+        return flags(pc.match_substring_regex(dates, r"\d[.,]\d{6}0*[1-9]").fill_null(False))
+    return False
+
+
+def parse_numbers(text: pa.Array, digits: Array, powers: Array, rounded: Array) -> int:
     _, offsets, data = text.buffers()
     starts = frozen(np.frombuffer(offsets, np.int32))[text.offset : text.offset + len(text) + 1]
     return kernels.parse_numbers(
-        starts, frozen(np.frombuffer(data or b"", np.uint8)), digits, powers
+        starts, frozen(np.frombuffer(data or b"", np.uint8)), digits, powers, rounded
     )

@@ -92,6 +92,7 @@ class Features(TablePlan):
         options, notes = usual_options(graph, request.options)
         request, amount = replace(request, options=options), amount_in(graph, request.amount)
         self.notes += notes + ["No column holds amounts, so there are no sums."] * (amount is None)
+        self.notes += columns.notes_on_sums(amount)
 
         def windows(pattern: str) -> Windows:
             return Windows(graph, request.query(pattern))

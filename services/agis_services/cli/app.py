@@ -5,14 +5,16 @@ import gc
 import io
 import sys
 from collections.abc import Sequence
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from agis_core.errors import AgisError, InputError
 from agis_core.graph import overwrites
 from agis_core.query.pattern.syntax import PatternError
 from agis_core.release import RELEASE
+from agis_core.report.markup import visible
 from agis_services.cli import (
     appending,
     counting,
@@ -29,7 +31,18 @@ from agis_services.cli import (
 from agis_services.cli.exits import ExitCode
 from agis_services.cli.terminal import library_notes, note, point_at, say
 
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except typer.TyperException as error:  # it may quote a file's name that a shell gave
+            error.message = "\n".join(map(visible, error.message.split("\n")))
+            raise
+
+
 app = typer.Typer(
+    cls=_Commands,
     add_completion=False,
     context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,

@@ -8,8 +8,15 @@ from typing import Any
 
 from agis_core.census.table import Census, ShapeCount
 from agis_core.estimate.result import Status
-from agis_core.figures import confidence, counted, duration, percent, percent_interval
-from agis_services.cli.results import STOPPED_BY, interval_text
+from agis_core.figures import (
+    confidence,
+    counted,
+    duration,
+    interval_cells,
+    percent,
+    percent_interval,
+)
+from agis_services.cli.results import STOPPED_BY
 from agis_services.cli.terminal import print_json, print_table, say
 
 
@@ -59,7 +66,7 @@ def count_text(shape: ShapeCount) -> tuple[str, str]:
         return f"{shape.estimate:,}", "exact"
     if not shape.estimate:
         return "?", f"at least {int(shape.low):,}" if shape.low else "unknown"
-    return interval_text(shape.estimate, shape.low, shape.high)
+    return interval_cells(shape.estimate, shape.low, shape.high)
 
 
 def share_text(shape: ShapeCount) -> str:

@@ -11,7 +11,7 @@ import typer
 
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Status
-from agis_core.figures import counted, duration
+from agis_core.figures import counted, duration, interval_cells
 from agis_core.query.query import Query
 from agis_core.tables.request import StoppedError
 from agis_services.addresses import API_URL, NO_AGGREGATOR, NO_WORKER
@@ -20,7 +20,7 @@ from agis_services.cli.exits import ExitCode, cancel_on_interrupt, exit_for
 from agis_services.cli.live_output import print_fresh
 from agis_services.cli.options import Json, Patterns, QueryFlags, with_groups
 from agis_services.cli.progress import query_progress, stage_progress
-from agis_services.cli.results import interval_text, print_result, title
+from agis_services.cli.results import print_result, title
 from agis_services.cli.servers import Token
 from agis_services.cli.terminal import note, print_json, print_table, say, working
 
@@ -279,7 +279,7 @@ def _row(job: "Job") -> list[str]:
         result = job.result
         question = title(result)[:40]
         if result.estimate or result.status is Status.EXACT:
-            estimate = interval_text(result.estimate or 0, result.low, result.high)[0]
+            estimate = interval_cells(result.estimate or 0, result.low, result.high)[0]
     elif "format" in fields:
         question = f"{fields['kind']} {fields['asked'].get('pattern', '')}".strip()[:40]
         estimate = "" if fields["rows"] is None else counted(fields["rows"], "row")

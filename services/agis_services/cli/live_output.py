@@ -1,7 +1,7 @@
 """Alerts and fresh counts, as people read them."""
 
 from agis_core.live.alert import Alert, FreshCount, Sighting
-from agis_services.cli.terminal import print_json, print_table, say
+from agis_services.cli.terminal import print_json, print_records, say
 
 
 def print_alert(alert: Alert, as_json: bool = False) -> None:
@@ -33,6 +33,6 @@ def _print_examples(found: Sighting) -> None:
     for example in found.examples:
         say("  " + " ".join(f"{name}={id_}" for name, id_ in example["accounts"].items()))
         if payments := example["payments"]:
-            print_table(list(payments[0]), [list(each.values()) for each in payments], indent=4)
+            print_records(payments, indent=4)
         if more := example.get("arms_left_out"):
             say(f"    and {more:,} more")

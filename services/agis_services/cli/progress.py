@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
+from rich.text import Text
+
 from agis_core.estimate.result import Result, Status
 from agis_core.figures import counted, duration, percent
 from agis_core.report.markup import visible
@@ -39,7 +41,7 @@ def stage_progress(prefix: str = "", *, is_shown: bool = True) -> Iterator[Progr
             f"{prefix}{stage.lower() if prefix else stage}{'' if done is None else f', {done:.0%}'}"
         )
         if is_shown and sys.stderr.isatty():
-            spinner.update(line)
+            spinner.update(Text(visible(line)))
             spinner.start()
         elif is_shown and time.monotonic() - logged > 2 * LOG_SECONDS:
             logged = time.monotonic()

@@ -9,11 +9,12 @@ from agis_core.figures import (
     confidence,
     counted,
     duration,
+    interval_cells,
     percent,
     rounded_interval,
 )
 from agis_core.query.query import Query
-from agis_services.cli.terminal import print_json, print_table, say
+from agis_services.cli.terminal import print_json, print_records, print_table, say
 
 STOPPED_BY = {Status.TIMEOUT: "timed out", Status.CANCELLED: "cancelled"}
 
@@ -33,7 +34,8 @@ def print_result(
     facts = _facts(result) + [f"{name} {value}" for name, value in extra.items() if value]
     say(f"  {', '.join(facts)}")
     if result.examples:
-        _print_examples(result)
+        say("  Examples:")
+        print_records(result.examples, indent=4)
     if result.top:
         _print_top(result)
 
@@ -47,14 +49,6 @@ def title(result: Result | Query) -> str:
     if result.at:
         words.append("at " + ", ".join(f"{name}={where}" for name, where in result.at.items()))
     return " ".join(words)
-
-
-def interval_text(estimate: float, low: float, high: float | None) -> tuple[str, str]:
-    """An estimate and its interval, as two cells of a table."""
-    shown, least, most = rounded_interval(estimate, low, high)
-    if most is None:
-        return shown, f"at least {least}" if low else "unknown"
-    return shown, "exact" if low == high else f"{least} to {most}"
 
 
 def _headline(result: Result) -> str:
@@ -98,15 +92,6 @@ def _facts(result: Result) -> list[str]:
     return [*facts, duration(result.seconds), f"seed {result.seed}"]
 
 
-def _print_examples(result: Result) -> None:
-    # Those of a range differ in size, and the largest has every column.
-    names = max((list(match) for match in result.examples), key=len)
-    say("  Examples:")
-    print_table(
-        names, ([match.get(name, "") for name in names] for match in result.examples), indent=4
-    )
-
-
 def _print_top(result: Result) -> None:
     size = len(result.top)
     say("  In the most matches:")
@@ -115,7 +100,11 @@ def _print_top(result: Result) -> None:
         print_table(["id", "matches"], exact, right=["matches"], indent=4)
         return
     rows = (
-        [row.id, *interval_text(row.estimate, row.low, row.high), "yes" if row.certain else "maybe"]
+        [
+            row.id,
+            *interval_cells(row.estimate, row.low, row.high),
+            "yes" if row.certain else "maybe",
+        ]
         for row in result.top
     )
     print_table(["id", "matches", "interval", f"in top {size}"], rows, right=["matches"], indent=4)

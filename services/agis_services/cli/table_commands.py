@@ -32,7 +32,7 @@ from agis_services.cli.exits import ExitCode, cancel_on_interrupt, stoppably
 from agis_services.cli.options import DataDir, MatchFlags, Threads, above_zero, with_groups
 from agis_services.cli.progress import stage_progress
 from agis_services.cli.reading import ReadingFlags
-from agis_services.cli.terminal import note
+from agis_services.cli.terminal import note, table_stdout
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -230,12 +230,8 @@ def _locally(
 def _sink(table: TableFlags) -> Iterator[IO[bytes]]:
     if table.format_ == "parquet" and not table.out and sys.stdout.isatty():
         raise InputError("Parquet is not for a terminal; name a file with --out.")
-    if table.out:
-        with folders.whole_file(table.out) as sink:
-            yield sink
-    else:
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+    with folders.whole_file(table.out) if table.out else table_stdout() as sink:
+        yield sink
 
 
 @contextmanager

@@ -1,17 +1,19 @@
 """All writing to the terminal. Nothing that passes through here is markup or a control code."""
 
-import json
+import codecs
+import io
 import logging
 import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import IO, Any, cast
 
 from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from agis_core.report.markup import visible
+from agis_core.json_text import json_text, with_safe_integers
+from agis_core.report.markup import rows_of_records, visible
 
 stderr = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
@@ -35,7 +37,31 @@ def point_at(line: str, column: int) -> None:
 
 def print_json(values: Mapping[str, Any]) -> None:
     """Write one object on one line. Integers keep every digit."""
-    print(json.dumps(values), flush=True)
+    print(json_text(with_safe_integers(values), (", ", ": ")), flush=True)
+
+
+@contextmanager
+def table_stdout() -> Iterator[IO[bytes]]:
+    """For a table's bytes. A pipe or a file gets them unchanged, and a terminal as `visible`."""
+    yield cast(IO[bytes], _VisibleLines()) if sys.stdout.isatty() else sys.stdout.buffer
+    sys.stdout.flush()
+
+
+class _VisibleLines(io.RawIOBase):
+    def __init__(self) -> None:
+        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        lines = self._decoder.decode(bytes(data)).split("\n")
+        sys.stdout.write("\n".join(map(visible, lines)))
+        return len(data)
+
+
+def print_records(records: Sequence[Mapping[str, object]], indent: int) -> None:
+    print_table(*rows_of_records(records), indent=indent)
 
 
 def print_table(

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from agis_core.errors import AgisError
+from agis_core.json_text import json_text, with_safe_integers
 from agis_services.jobstore.kinds import KINDS, Question
 from agis_workers.shared.keys import FORMAT_VERSION
 
@@ -28,7 +29,7 @@ class JobSpec:
 
     def view(self, results: list[Any], seconds: float) -> dict[str, Any]:
         """The flat object that callers see, from one result for each query."""
-        return {
+        fields = {
             "id": self.id,
             "kind": self.question.kind,
             "graph": self.graph,
@@ -38,6 +39,7 @@ class JobSpec:
             "streamed": self.streamed,
             **self.question.answer(results, seconds),
         }
+        return with_safe_integers(fields)
 
     def encode(self) -> bytes:
         head = {"format": FORMAT_VERSION, "kind": self.question.kind}
@@ -57,5 +59,4 @@ class JobSpec:
 
 
 def to_json(values: object) -> bytes:
-    """One line of strict JSON in which integers keep every digit."""
-    return json.dumps(values, separators=(",", ":"), allow_nan=False).encode()
+    return json_text(values).encode()

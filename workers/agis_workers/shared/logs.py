@@ -1,12 +1,12 @@
 """One line per event on standard error, as text or JSON, with no secret in it."""
 
-import json
 import logging
 import re
 import sys
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
+from agis_core.json_text import json_text
 from agis_workers.shared.settings import Settings
 
 _URL_PASSWORD = re.compile(r"(://[^/:@\s]*:)[^@\s]+(?=@)")
@@ -45,7 +45,7 @@ class LineFormatter(logging.Formatter):
         fields = self._fields(record)
         if self._as_json:
             head = {"time": moment, "level": level, "service": self._service, "event": event}
-            return json.dumps(head | fields)
+            return json_text(head | fields, (", ", ": "))
         pairs = (f"{name}={_quoted(value)}" for name, value in fields.items())
         return " ".join([moment, level, f"{self._service}:", _one_line(event), *pairs])
 
@@ -81,8 +81,8 @@ def start_logging(service: str, settings: Settings) -> None:
 
 def _quoted(value: object) -> str:
     text = str(value)
-    return text if _BARE_WORD.fullmatch(text) else json.dumps(text)
+    return text if _BARE_WORD.fullmatch(text) else json_text(text)
 
 
 def _one_line(text: str) -> str:
-    return text if text.isprintable() else json.dumps(text)
+    return text if text.isprintable() else json_text(text)

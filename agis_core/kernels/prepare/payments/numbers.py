@@ -11,7 +11,7 @@ from agis_core.kernels.jit import inlined, kernel
 Array = NDArray[Any]
 
 # What `parse_numbers` has seen.
-ODD, THREE_DECIMALS, LEADING_ZERO, ROUNDED = 1, 2, 4, 8
+ODD, THREE_DECIMALS, LEADING_ZERO, LONG, ROUNDED = 1, 2, 4, 8, 16
 FULL = LATEST // 10 - 1  # digits past this are dropped
 LARGEST_POWER = 92
 PLUS, MINUS, POINT, ZERO, LOWER_E = b"+-.0e"
@@ -41,7 +41,7 @@ def _parse(text: Array, start: int, end: int) -> tuple[int, int, int]:
             if digits < FULL:
                 digits, power = digits * 10 + int(digit), power - (point >= 0)
             else:
-                power, seen = power + (point < 0), seen | ROUNDED
+                power, seen = power + (point < 0), seen | (LONG | ROUNDED if digit else LONG)
         elif text[at] == POINT and point < 0:
             point = at
         else:
@@ -60,8 +60,11 @@ def _parse(text: Array, start: int, end: int) -> tuple[int, int, int]:
 
 
 @kernel
-def parse_numbers(offsets: Array, text: Array, digits: Array, powers: Array) -> int:
-    """Read each cell as digits times a power of ten. An empty one is MISSING."""
+def parse_numbers(offsets: Array, text: Array, digits: Array, powers: Array, rounded: Array) -> int:
+    """Read each cell as digits times a power of ten. An empty one is MISSING.
+
+    Like the encoders below, it sets `rounded` for each number whose value it changes.
+    """
     seen = 0
     for row in range(len(digits)):
         start, end = np.int64(offsets[row]), np.int64(offsets[row + 1])
@@ -69,31 +72,37 @@ def parse_numbers(offsets: Array, text: Array, digits: Array, powers: Array) -> 
             digits[row], powers[row] = MISSING, 0
         else:
             digits[row], powers[row], own = _parse(text, int(start), int(end))
+            rounded[row] = own & ROUNDED != 0
             seen |= own
     return seen
 
 
 @inlined
-def _scaled(digits: int, power: int, limit: int) -> tuple[int, int]:
-    """The same number with its power brought to 0, as far as the digits stay below the limit."""
+def _scaled(digits: int, power: int, limit: int) -> tuple[int, int, bool]:
+    """The number with its power brought to 0 as far as the limit allows; and if that rounded it."""
+    is_rounded = False
     while power < 0:
+        is_rounded |= digits % 10 != 0
         digits, power = digits // 10, power + 1
     while power > 0 and digits < limit // 10:
         digits, power = digits * 10, power - 1
-    return digits, power
+    return digits, power, is_rounded
 
 
 @kernel
-def encode_numbers(digits: Array, powers: Array, decimals: int) -> None:
+def encode_numbers(digits: Array, powers: Array, decimals: int, rounded: Array) -> None:
     for row in range(len(digits)):
         if digits[row] == MISSING:
             continue
-        code, power = _scaled(abs(digits[row]), powers[row] + decimals, EXACT)
+        code, power, is_rounded = _scaled(abs(digits[row]), powers[row] + decimals, EXACT)
         if power > 0 or code >= EXACT:
             while code >= 10 * LEAST_DIGITS:
+                is_rounded |= code % 10 != 0
                 code, power = code // 10, power + 1
+            is_rounded |= power > LARGEST_POWER
             code = EXACT + (min(power, LARGEST_POWER) - 2) * DECADE + code - LEAST_DIGITS
         digits[row] = code if digits[row] > 0 else -code
+        rounded[row] |= is_rounded
 
 
 @kernel
@@ -107,8 +116,9 @@ def excess_digits(digits: Array, powers: Array, decimals: int) -> int:
 
 
 @kernel
-def encode_times(digits: Array, powers: Array, decimals: int) -> None:
+def encode_times(digits: Array, powers: Array, decimals: int, rounded: Array) -> None:
     for row in range(len(digits)):
         if digits[row] != MISSING:
-            time, _ = _scaled(abs(digits[row]), powers[row] + decimals, LATEST)
+            time, _, is_rounded = _scaled(abs(digits[row]), powers[row] + decimals, LATEST)
             digits[row] = time if digits[row] > 0 else -time
+            rounded[row] |= is_rounded
