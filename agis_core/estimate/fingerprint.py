@@ -1,59 +1,32 @@
 """Tell apart two builds that could give one seed different answers."""
 
-import ast
 import hashlib
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
-DECIDING_PACKAGES = (
-    "census",
-    "estimate",
-    "jobs",
-    "kernels",
-    "live",
-    "payments",
-    "query",
-    "run",
-    "scan",
-    "shapes",
-    "tables",
-)
-DECIDING_SOURCES = (
-    *(f"{package}/**/*.py" for package in DECIDING_PACKAGES),
-    *("graph/arrays.py", "graph/scale.py", "prepare/classes.py", "prepare/statistics.py"),
-)
+PACKAGES = ("agis_core", "agis_workers", "agis_services")  # all that are installed together
+LITTER = (".pyc", ".orig", ".rej", ".tmp", "~", "#")
 
 
 @cache
 def fingerprint() -> str:
-    """A hash of the code that plans and runs batches.
+    """A hash of every file of AGIS, so that none that decides an answer can be forgotten.
 
-    Compilers and CPUs are left out: that code uses only arithmetic that IEEE 754 fixes.
+    Compilers and CPUs are left out: answers use only arithmetic that IEEE 754 fixes.
     """
-    root, digest = Path(__file__).parent.parent, hashlib.sha256()
-    for sources in DECIDING_SOURCES:
-        for source in sorted(root.glob(sources)):
-            digest.update(meaning_of(source.read_bytes()).encode())
+    specs = filter(None, map(find_spec, PACKAGES))  # which finds them without importing them
+    return hash_folders([Path(spec.origin).parent for spec in specs if spec.origin])
+
+
+def hash_folders(folders: list[Path]) -> str:
+    """The same for a wheel as for its checkout, whatever Python, an editor or git left in that."""
+    digest = hashlib.sha256()
+    for folder in folders:
+        files = {file.relative_to(folder.parent).as_posix(): file for file in folder.rglob("*")}
+        for name, file in sorted(files.items()):
+            is_litter = "/." in name or "/__pycache__/" in name or name.endswith(LITTER)
+            if not is_litter and file.is_file():
+                content = file.read_bytes().replace(b"\r\n", b"\n")
+                digest.update(f"{name} {len(content)} ".encode() + content)
     return digest.hexdigest()[:16]
-
-
-def meaning_of(source: bytes) -> str:
-    """The code without its comments, docstrings and layout."""
-    return _written(ast.parse(source))
-
-
-def _written(node: object) -> str:
-    """Unlike `ast.dump`, this leaves out the empty fields that each new Python adds."""
-    if isinstance(node, ast.Constant):
-        return ascii(node.value)
-    if isinstance(node, ast.AST):
-        fields = ((name, _written(value)) for name, value in ast.iter_fields(node))
-        filled = (f"{name}={text}" for name, text in fields if text)
-        return f"{type(node).__name__}({','.join(filled)})"
-    if isinstance(node, list):
-        return ",".join(_written(each) or "_" for each in node if not _is_docstring(each))
-    return "" if node is None else ascii(node)
-
-
-def _is_docstring(node: object) -> bool:
-    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)

@@ -28,7 +28,7 @@ def aggregate(settings: Settings, metrics_host: str, metrics_port: int) -> None:
     stop = stop_on_signals()
     url = settings.find_redis()
     check_server_if_up(url)
-    fingerprint()  # takes a second, which a new leader's lease cannot spare
+    fingerprint()  # of the code that runs, before an upgrade can replace its files
     metrics = Metrics()
     metrics.registry.register(FeedMetrics(connect(url), settings, lambda: bool(metrics.situation)))
     disable_created_metrics()  # type: ignore[no-untyped-call]

@@ -45,7 +45,7 @@ def ingest(settings: Settings) -> None:
     start_logging("ingester", settings)
     stop, leading = stop_on_signals(), threading.Event()
     check_server_if_up(settings.find_redis())
-    fingerprint()  # takes a second, which no payment should wait for
+    fingerprint()  # of the code that runs, before an upgrade can replace its files
     client, catalog, name = (
         connect(settings.find_redis()),
         Catalog(settings.data_dir),
