@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from agis_core.catalog.cache import Cache
+from agis_core.catalog.catalog import NAME, Catalog
 from agis_core.catalog.stores import open_store
 from agis_core.errors import InputError
 from agis_core.graph import folders, overwrites
@@ -56,9 +57,10 @@ def open_graph(
     """Open a graph. A file is prepared on first use and then cached.
 
     `path` is a file, an archive, a folder of parts, a glob or a list of those; a prepared folder;
-    "-" for standard input; or an object: a pandas, Polars or Arrow table, a NumPy array or list of
-    pairs, a SciPy sparse matrix, or a NetworkX or igraph graph. A dict joins files or tables as
-    the types of edge that its keys name. `labels` is a file, a table, or a dict from id to label.
+    a name from `agis graph add`; "-" for standard input; or an object: a pandas, Polars or Arrow
+    table, a NumPy array or list of pairs, a SciPy sparse matrix, or a NetworkX or igraph graph.
+    A dict joins files or tables as the types of edge that its keys name. `labels` is a file, a
+    table, or a dict from id to label.
     The other arguments are the reading flags of `agis prepare`; see docs/input.md.
     """
     options = ReadOptions(
@@ -86,7 +88,17 @@ def open_graph(
         merge_ids=merge_ids,
         exact_ids=exact_ids,
     )
+    path = path_of(path) if isinstance(path, str) else path
     return open_source(path, options, Resources.of(memory, threads, progress))
+
+
+def path_of(graph: str) -> str:
+    """A path stands for itself, and a name for its version's folder."""
+    if NAME.fullmatch(graph) and not Path(graph).exists():
+        catalog = Catalog()
+        if line := catalog.lines().get(graph):
+            return str(catalog.folder / line.entry.version)
+    return graph
 
 
 def graph_from_edges(

@@ -327,3 +327,13 @@ def test_a_copied_catalog_opens(data, tmp_path):
     version = Catalog().add("pay", EDGES).version
     shutil.copytree(data / "graphs", tmp_path / "other" / "graphs")
     assert arcs_of(Catalog(tmp_path / "other").open(version)) == ARCS
+
+
+def test_a_name_opens_its_graph_unless_a_file_has_that_name(file, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    entry = Catalog().add("bank", file)
+    assert open_graph("bank").version == entry.version
+    with pytest.raises(InputError, match="--undirected cannot apply"):
+        open_graph("bank", undirected=True)
+    Path("bank").write_text("1 2\n")
+    assert open_graph("bank").edges == 1

@@ -5,12 +5,13 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from agis_core.catalog.opening import path_of
 from agis_core.errors import InputError
 from agis_core.graph.store import StoredGraph, is_store
 from agis_core.query.query import PUBLISHED_METHODS, Query
 from agis_core.read.paths import is_stream
 from agis_services.cli.options import QueryFlags
-from agis_services.cli.reading import ReadingFlags, path_of
+from agis_services.cli.reading import ReadingFlags
 
 
 def open_for_queries(

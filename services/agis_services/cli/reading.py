@@ -9,8 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from agis_core.catalog.catalog import NAME, Catalog
-from agis_core.catalog.opening import open_source
+from agis_core.catalog.opening import open_source, path_of
 from agis_core.graph.store import StoredGraph
 from agis_core.read.options import FORMATS, ReadOptions
 from agis_core.resources import Resources
@@ -85,13 +84,3 @@ class ReadingFlags:
     def open(self, graph: str, threads: int | None = None) -> StoredGraph:
         with self.resources(threads) as resources:
             return open_source(self.files(path_of(graph)), self.options(), resources)
-
-
-def path_of(graph: str) -> str:
-    """A path stands for itself, and a name for its version's folder."""
-    if NAME.fullmatch(graph) and not Path(graph).exists():
-        catalog = Catalog()
-        for entry in catalog.entries():
-            if entry.name == graph:
-                return str(catalog.folder / entry.version)
-    return graph
