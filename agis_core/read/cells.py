@@ -26,8 +26,12 @@ def plain(column: pa.Array) -> pa.Array:
 
 def as_text(column: pa.Array, name: str, origin: str) -> pa.Array:
     """Trimmed strings, with empty ones for missing values."""
+    column = plain(column)
+    if pa.types.is_timestamp(column.type) and column.type.tz:
+        # The same moments. A host may lack their zone, as slim images lack US/Eastern.
+        column = column.cast(pa.timestamp(column.type.unit, "UTC"))
     try:
-        text = plain(column).cast(pa.string())
+        text = column.cast(pa.string())
     except pa.ArrowException as error:
         raise InputError(
             f"{name} of {origin} holds values of type {column.type}; "

@@ -81,3 +81,12 @@ def test_labels_may_be_a_mapping_or_a_table(labels):
 def test_an_unclear_object_is_refused(source, message):
     with pytest.raises(InputError, match=message):
         open_graph(source)
+
+
+@pytest.mark.parametrize("name", ["time", "whenever"])
+def test_times_are_read_though_the_host_lacks_their_zone(name):
+    def version(zone):
+        times = pa.array(range(1_700_000_000, 1_700_000_007), pa.timestamp("s", zone))
+        return open_graph(pa.table(COLUMNS | {name: times})).version
+
+    assert version("US/Nowhere") == version("UTC")
