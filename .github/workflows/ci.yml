@@ -15,7 +15,8 @@ jobs:
     container:
       # .ci/run installs Debian 12's servers, as root.
       image: python:3.11-bookworm
-      options: --init # the tests of faults leave orphans to reap
+      # The tests of faults leave orphans to reap, and all tests keep their files in /dev/shm.
+      options: --init --shm-size=4g
     steps:
       - uses: actions/checkout@v5
         with:

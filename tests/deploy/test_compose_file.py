@@ -1,10 +1,16 @@
 """What can be seen in the Compose file and the Dockerfile without running them."""
 
+import os
 import re
 import shutil
+import subprocess
 import tomllib
+from importlib.metadata import version
+from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.version import Version
 
 from agis_workers.shared.settings import Settings
 from tests.deploy import files
@@ -107,3 +113,30 @@ def test_the_build_sees_what_the_wheel_needs_and_nothing_else():
     rules = re.findall(r"^[^#\n].*", (ROOT / ".dockerignore").read_text(), re.M)
     assert rules[0] == "*"
     assert {rule[1:] for rule in rules if rule.startswith("!")} == needed
+
+
+def test_no_health_check_goes_through_a_proxy(services):
+    """Docker hands a host's proxy to every container. Go's programs never use one for loopback."""
+    checks = [
+        " ".join(each["healthcheck"]["test"]) for each in services.values() if "healthcheck" in each
+    ]
+    for check in (check for check in checks if "http://" in check):
+        assert re.search("trust_env=False|wget -Y off|promtool", check), check
+
+
+def test_the_packages_whose_internals_we_subclass_stay_at_their_tested_release():
+    pyproject = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    ranges = {
+        each.name: each.specifier for each in map(Requirement, pyproject["project"]["dependencies"])
+    }
+    for name in ("celery", "kombu", "numba"):
+        tested = Version(version(name))
+        assert tested in ranges[name] and f"{tested.major}.{tested.minor + 1}" not in ranges[name]
+
+
+@pytest.mark.parametrize(("least_mib", "fits"), [(0, True), (2**40, False)])
+def test_ci_keeps_its_files_in_memory_only_if_there_is_room(tmp_path, least_mib, fits):
+    (memory := tmp_path / "memory").mkdir()
+    script, variables = ROOT / ".ci" / "scratch-folder", os.environ | {"TMPDIR": str(tmp_path)}
+    made = subprocess.check_output([script, memory, str(least_mib)], env=variables, text=True)
+    assert Path(made.strip()).parent == (memory if fits else tmp_path)
