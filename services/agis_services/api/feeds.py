@@ -15,14 +15,13 @@ from agis_core.live.watch import checked_name
 from agis_services.api.bodies import parse_body
 from agis_services.api.live_schemas import FreshCountRequest, StandingRequest, WatchRequest
 from agis_services.api.producer import REREAD_SECONDS, Gone, Producer
-from agis_services.feeds import watches
+from agis_services.feeds import alerts, watches
 from agis_services.feeds.accepting import BacklogError, Receipt, arguments
 from agis_services.feeds.reading import Readers
-from agis_services.feeds.states import FeedState, read_states
+from agis_services.feeds.states import FeedState, read_state
 from agis_services.jobstore.intake import KeyReusedError
 from agis_services.jobstore.job import to_json
 from agis_workers.shared import keys
-from agis_workers.shared.feed import place_of
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
@@ -50,6 +49,7 @@ class Feeds:
     def __init__(self, producer: Producer, settings: Settings) -> None:
         self._producer, self._settings, self._readers = producer, settings, Readers()
         self._redis, self._catalog = producer.intake.redis, producer.graphs.catalog
+        self._alerts = alerts.AlertReader(self._redis)
         self._accept, self._ask, self._states, self._change_watch, self._change_standing = (
             self._redis.register_script(lua(f"feeds/{name}"))
             for name in ("accept", "ask", "states", "change_watch", "change_standing")
@@ -76,17 +76,17 @@ class Feeds:
         return {"accepted": accepted, "first": first} | left_out, receipt
 
     async def alerts_of(
-        self, receipt: Receipt, seconds: float, gone: Gone
-    ) -> tuple[int, bytes] | None:
-        """A request's repeats and its alerts as JSON, if they are out in time."""
+        self, graph: str, receipt: Receipt, seconds: float, gone: Gone
+    ) -> tuple[int, bytes | None] | None:
+        """A request's repeats and alerts, if they are out in time; no alerts if some are gone."""
 
-        async def read() -> tuple[int, bytes] | None:
+        async def read() -> tuple[int, bytes | None] | None:
             names = ("alerts", "from", "to", "repeats")
             count, first, last, repeats = await self._fields(receipt, *names)
             if count is None:
                 return None
-            found: Any = await self._redis.xrange(keys.ALERTS, first, last) if int(count) else []
-            return (int(repeats), _listed(found)) if len(found) == int(count) else None
+            found = await self._alerts.of_request(graph, first, last) if int(count) else []
+            return int(repeats), alerts.as_json(found) if len(found) == int(count) else None
 
         with suppress(redis.RedisError):  # the payments are safe, so their caller is told that
             return await self._wait(receipt.key, read, seconds, gone)
@@ -120,24 +120,25 @@ class Feeds:
             raise InputError(json.loads(answer)["detail"])
         return answer
 
-    async def alerts(self, after: str, limit: int, seconds: float, gone: Gone) -> bytes:
+    async def alerts(
+        self, after: str | None, last: int, limit: int, seconds: float, gone: Gone
+    ) -> bytes:
+        """Those after a cursor, or with none, from the `last` so many."""
+        cursor = after or await self._alerts.cursor_before(last)
+        cursor = cursor if "-" in cursor else f"{cursor}-0"
+
         async def read() -> list[Any] | None:
-            return await self._redis.xrange(keys.ALERTS, f"({after}", "+", limit) or None
+            return await self._alerts.after(cursor, limit) or None
 
-        after = after if "-" in after else f"{after}-0"
-        found = await self._wait(keys.ALERTS_SUBJECT, read, seconds, gone) or []
-        follows = found[0][1][b"follows"].decode() if found else after
-        missed = (0, 0) < place_of(after) < place_of(follows)
-        rest = {"cursor": found[-1][0].decode() if found else after, "missed": missed}
-        return b'{"alerts":%s,%s' % (_listed(found), to_json(rest)[1:])
-
-    async def cursor_before(self, last: int) -> str:
-        """The cursor from which the latest so many alerts are read."""
-        found: Any = await self._redis.xrevrange(keys.ALERTS, count=last + 1)
-        return str(found[-1][0].decode()) if len(found) > last else "0-0"
+        page = await self._wait(keys.ALERTS_SUBJECT, read, seconds, gone) or []
+        rest = {
+            "cursor": alerts.next_cursor(cursor, page),
+            "missed": alerts.has_missed(cursor, page),
+        }
+        return b'{"alerts":%s,%s' % (alerts.as_json(page), to_json(rest)[1:])
 
     async def state(self, graph: str) -> FeedState:
-        return read_states(await self._states(args=[self._catalog.resolve(graph).name]))[0]
+        return read_state(await self._states(args=[self._catalog.resolve(graph).name]))
 
     async def put_watch(self, name: str, request: WatchRequest) -> dict[str, Any]:
         watch, (opened, line) = request.watch(), await self._producer.latest(request.graph)
@@ -162,11 +163,13 @@ class Feeds:
 
     async def watches(self) -> list[dict[str, Any]]:
         listed, counts = await self._all(keys.WATCHES), await self._hash(keys.ALERT_COUNTS)
-        faults = {n: why for s in read_states(await self._states()) for n, why in s.faults.items()}
+        faults: dict[str, str] = {}
+        for graph in {watch["graph"] for watch in listed}:
+            faults |= read_state(await self._states(args=[graph])).faults
         for watch in listed:
             fields = (f"{kind}:{watch['name']}" for kind in ("exact", "capped"))
-            alerts = sum(int(counts.get(field, 0)) for field in fields)
-            watch |= {"alerts": alerts, "fault": faults.get(watch["name"])}
+            raised = sum(int(counts.get(field, 0)) for field in fields)
+            watch |= {"alerts": raised, "fault": faults.get(watch["name"])}
         return listed
 
     async def put_standing(self, name: str, request: StandingRequest) -> dict[str, Any]:
@@ -202,7 +205,8 @@ class Feeds:
         if reply == b"full":
             raise BacklogError(
                 f"At most {self._settings.max_backlog:,} payments of {line.entry.name} may wait to "
-                "be folded; try again shortly, and see that an ingester and a worker run."
+                "be folded, or fewer if they are large; "
+                "try again shortly, and see that an ingester and a worker run."
             )
         return int(reply)
 
@@ -238,9 +242,3 @@ def _payments_in(body: bytes) -> list[Any]:
     if not isinstance(payments := values["payments"], list) or len(payments) > MOST_PAYMENTS:
         raise InputError(f"'payments' must be a list of up to {MOST_PAYMENTS:,} objects.")
     return payments
-
-
-def _listed(alerts: list[Any]) -> bytes:
-    """Entries of the stream as a JSON list, each with its cursor."""
-    each = (b'%s,"cursor":"%s"}' % (fields[b"alert"][:-1], at) for at, fields in alerts)
-    return b"[%s]" % b",".join(each)

@@ -52,11 +52,13 @@ async def send_payments(
         fields, receipt = await feeds.accept(name, body, idempotency_key, skip_bad=skip_bad)
     except BadPaymentsError as error:
         return _json({"detail": str(error), "refused": error.refused}, 422)
-    outcome = None if fields["accepted"] else (0, b"[]")
+    outcome: tuple[int, bytes | None] | None = None if fields["accepted"] else (0, b"[]")
     if wait and not outcome:
-        outcome = await feeds.alerts_of(receipt, wait, request.is_disconnected)
+        outcome = await feeds.alerts_of(name, receipt, wait, request.is_disconnected)
     if not outcome:
         return _json(fields, 202)
+    if outcome[1] is None:
+        return _json(fields | {"missed": True}, 202)
     return _json(b'%s,"repeats":%d,"alerts":%s}' % (to_json(fields)[:-1], *outcome))
 
 
@@ -85,8 +87,7 @@ async def read_alerts(
 ) -> Response:
     """Read the stream of alerts, oldest first."""
     feeds = _feeds(request, wait)
-    cursor = after or await feeds.cursor_before(last)
-    return _json(await feeds.alerts(cursor, limit, wait, request.is_disconnected))
+    return _json(await feeds.alerts(after, last, limit, wait, request.is_disconnected))
 
 
 @router.put("/v1/watches/{name}", responses=replies(schemas.StoredWatch, *_CHANGING))

@@ -100,6 +100,7 @@ class Accepted(BaseModel):
     filtered_out: int = Field(description="Payments that fail the graph's own --where.")
     repeats: int | None = Field(None, description="Accepted, but left out for their ids.")
     alerts: list[Alert] | None = Field(None, description="Present with status 200.")
+    missed: bool = Field(False, description="With 202: its alerts are out, and some are dropped.")
 
 
 class Alerts(BaseModel):
@@ -119,6 +120,7 @@ class FeedProgress(BaseModel):
     alert_lag_seconds: float
     fold_lag_seconds: float
     ingester: bool = Field(description="Whether one is leading. If not, payments only wait.")
+    troubles: dict[str, str] = Field(description="By the ingester's duty, what fails for it.")
 
 
 PAYMENTS_BODY: dict[str, Any] = {

@@ -8,9 +8,9 @@ import redis
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from agis_services.feeds.states import FeedState, read_states
+from agis_services.feeds.states import FeedState, feed_states, troubles_by_graph
 from agis_workers.shared import keys
-from agis_workers.shared.lua import lua
+from agis_workers.shared.feed import place_of
 from agis_workers.shared.settings import Settings
 
 _COUNTERS = {
@@ -31,14 +31,13 @@ _GAUGES: dict[str, tuple[Callable[[FeedState], float], str]] = {
 class FeedMetrics(Collector):
     def __init__(self, client: redis.Redis, settings: Settings, leads: Callable[[], bool]) -> None:
         self._redis, self._settings, self._leads = client, settings, leads
-        self._states = client.register_script(lua("feeds/states"))
 
     def collect(self) -> Iterator[Metric]:
         with suppress(redis.RedisError):
             yield from list(self._families()) if self._leads() else ()
 
     def _families(self) -> Iterator[Metric]:
-        states, settings = read_states(self._states()), self._settings
+        states, settings = feed_states(self._redis), self._settings
         leads = bool(self._redis.exists(keys.INGESTER))
         yield GaugeMetricFamily("agis_ingester", "1 if an ingester leads, else 0.", leads)
         limit = "The unfolded payments of one graph past which the API answers 429."
@@ -56,6 +55,28 @@ class FeedMetrics(Collector):
                 gauge.add_metric([state.graph], value(state))
             yield gauge
         yield from self._of_watches({name for state in states for name in state.faults})
+        yield from self._of_bounds()
+        yield self._of_troubles()
+
+    def _of_bounds(self) -> Iterator[Metric]:
+        totals: Any = self._redis.hgetall(keys.DROPPED)
+        meaning = "Entries that were dropped to make room, before AGIS_KEEP_SECONDS were over."
+        dropped = CounterMetricFamily("agis_dropped_entries", meaning, labels=["key"])
+        for key in (keys.ALERTS, keys.RESULTS, keys.REJECTED, keys.RECEIPTS):
+            dropped.add_metric([key], int(totals.get(key.encode(), 0)))
+        oldest: Any = self._redis.xrange(keys.ALERTS, count=1)
+        age = self._redis.time()[0] - place_of(oldest[0][0].decode())[0] // 1000 if oldest else 0
+        meaning = "The age of the oldest alert that is kept, or 0."
+        yield from (dropped, GaugeMetricFamily("agis_oldest_alert_age_seconds", meaning, age))
+
+    def _of_troubles(self) -> Metric:
+        stored: Any = self._redis.hgetall(keys.TROUBLES)
+        meaning = "1 while one of the ingester's duties fails for a graph."
+        gauge = GaugeMetricFamily("agis_graph_trouble", meaning, labels=["graph", "duty"])
+        for graph, duties in troubles_by_graph(stored).items():
+            for duty in duties:
+                gauge.add_metric([graph, duty], 1)
+        return gauge
 
     def _of_watches(self, broken: set[str]) -> Iterator[Metric]:
         watches: Any = self._redis.hgetall(keys.WATCHES)

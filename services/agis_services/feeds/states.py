@@ -1,13 +1,14 @@
 """How far each feed has got, for the API, the ingester and the metrics."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import redis
 
 from agis_core.catalog.lineage import START
+from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
 from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
@@ -20,6 +21,8 @@ class FeedState:
     fold_lag_seconds: float
     incoming: int  # entries of its incoming stream
     ingester: bool  # whether one leads
+    backlog_percent: int  # of the bytes that its unfolded payments may take
+    troubles: dict[str, str]  # by the ingester's duty
     matched_entry: str
     faults: dict[str, str]  # by watch
     # The sequence numbers of the last payments to get so far.
@@ -33,23 +36,40 @@ class FeedState:
     folds: int
 
 
-def read_states(reply: Sequence[Any]) -> list[FeedState]:
+def read_state(reply: Sequence[Any]) -> FeedState:
     """From the reply of feeds/states.lua."""
-    return [
-        FeedState(
-            *(graph.decode(), alert_lag / 1000, fold_lag / 1000, incoming, bool(led)),
-            *(entry.decode() if entry else START, json.loads(faults or "{}")),
-            *(int(counter or 0) for counter in counters),
-        )
-        for graph, alert_lag, fold_lag, incoming, led, (entry, faults, *counters) in reply
-    ]
+    name, alert_lag, fold_lag, incoming, led, percent, duties, own = reply
+    graph, (entry, faults, *counters) = name.decode(), own or [None] * 9
+    troubles = troubles_by_graph(dict(zip(duties[::2], duties[1::2], strict=True)))
+    return FeedState(
+        *(graph, alert_lag / 1000, fold_lag / 1000, incoming, bool(led), percent),
+        troubles.get(graph, {}),
+        *(entry.decode() if entry else START, json.loads(faults or "{}")),
+        *(int(counter or 0) for counter in counters),
+    )
+
+
+def feed_states(client: redis.Redis) -> list[FeedState]:
+    graphs: Any = client.zrange(keys.FEEDS, 0, -1)
+    script = client.register_script(lua("feeds/states"))
+    return [read_state(script(args=[graph])) for graph in graphs]
+
+
+def troubles_by_graph(stored: Mapping[bytes, bytes]) -> dict[str, dict[str, str]]:
+    found: dict[str, dict[str, str]] = {}
+    for duty, causes in stored.items():
+        for graph, cause in json.loads(causes).items():
+            found.setdefault(graph, {})[duty.decode()] = cause
+    return found
 
 
 def drop_feed(graph: str) -> bool:
     """Delete the payments of a graph that was removed. False if Redis does not answer."""
     try:
         with connect(Settings.load().find_redis()) as client:
-            client.register_script(lua("feeds/drop"))(args=[graph])
+            drop = client.register_script(lua("feeds/drop"))
+            while drop(args=[graph]):
+                pass
     except redis.RedisError:
         return False
     return True

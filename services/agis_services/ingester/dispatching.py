@@ -13,19 +13,14 @@ import redis
 from agis_core.catalog.catalog import Catalog, GraphLine
 from agis_core.catalog.lineage import START
 from agis_core.estimate.fingerprint import fingerprint
+from agis_services.ingester.troubles import Troubles
 from agis_workers.shared import keys
 from agis_workers.shared.broker import Envelopes
-from agis_workers.shared.feed import (
-    Item,
-    ItemOutcome,
-    MatchTask,
-    Publisher,
-    place_of,
-    tasks_at_once,
-)
+from agis_workers.shared.feed import Item, MatchTask, place_of, tasks_at_once
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.lua import lua
 from agis_workers.shared.messages import Heartbeat, MalformedMessageError
+from agis_workers.shared.publishing import ItemOutcome, Publisher
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
@@ -44,6 +39,11 @@ class _Feed:
     watches: tuple[str, str] = ("", "{}")  # the set that was last asked for, and its JSON
     failures: int = 0
     resume: float = 0.0
+    is_held: bool = False  # a task was returned, so it sends no more until all are in
+    doubted: dict[str, float] = field(default_factory=dict)  # workers that lost one, until when
+
+    def put_back(self, items: list[Item]) -> None:
+        self.waiting = deque(sorted({*items, *self.waiting}, key=lambda item: place_of(item.id)))
 
 
 @dataclass
@@ -63,7 +63,7 @@ class Dispatcher:
         self._feeds: dict[str, _Feed] = {}
         self._sent: dict[str, _Sent] = {}
         self._workers: dict[str, Heartbeat] = {}
-        self._doubted: dict[str, float] = {}  # workers that lost a task, and until when
+        self._troubles = Troubles(client, "matching")
         self._lines: dict[str, GraphLine] = {}
         self._reports, self._next_tick = START, 0.0
 
@@ -71,29 +71,38 @@ class Dispatcher:
         if time.monotonic() >= self._next_tick:
             self._tick()
         self._assign()
-        feeds = [feed for feed in self._feeds.values() if len(feed.waiting) < MOST_WAITING]
+        feeds = [feed for feed in self._sound_feeds() if len(feed.waiting) < MOST_WAITING]
         cursors: Any = {keys.PENDING + feed.graph: feed.cursor for feed in feeds}
         cursors[keys.MATCHED] = self._reports
-        streams: Any = self._redis.xread(cursors, MOST_WAITING, int(TICK_SECONDS * 1000))
-        for key, entries in streams or ():
-            if key.decode() == keys.MATCHED:
+        for key, entries in self._troubles.read_streams(cursors, MOST_WAITING, TICK_SECONDS):
+            if key == keys.MATCHED:
                 self._hear(entries)
-            else:
-                feed = self._feeds[key.decode().removeprefix(keys.PENDING)]
-                feed.waiting += (Item.of(*entry) for entry in entries)
+                continue
+            feed = self._feeds[key.removeprefix(keys.PENDING)]
+            with self._troubles.isolating(feed.graph):
+                feed.waiting += [Item.of(*entry) for entry in entries]
                 feed.cursor = feed.waiting[-1].id
 
     def close(self) -> None:
         """Tasks that are out will publish by themselves."""
 
+    def _sound_feeds(self) -> list[_Feed]:
+        return [feed for feed in self._feeds.values() if not self._troubles.is_paused(feed.graph)]
+
     def _hear(self, reports: list[Any]) -> None:
         self._reports = reports[-1][0].decode()
         for _, report in reports:
-            if sent := self._sent.pop(report[b"task"].decode(), None):
-                if int(report[b"items"]):
-                    sent.feed.failures = 0
-                else:
-                    self._take_back(sent, "failed")
+            if not (sent := self._sent.pop(report[b"task"].decode(), None)):
+                continue
+            if report[b"ending"] == b"done":
+                sent.feed.failures = 0
+                self._troubles.clear(sent.feed.graph)
+            elif report[b"ending"] == b"returned":
+                sent.feed.put_back(sent.items)
+                sent.feed.is_held = True
+            else:
+                self._troubles.add(sent.feed.graph, report[b"error"].decode())
+                self._take_back(sent, "failed")
 
     def _tick(self) -> None:
         now, (heads, workers) = time.monotonic(), self._survey()
@@ -108,11 +117,14 @@ class Dispatcher:
                 sent.seen = now
             elif not worker or now - sent.seen > self._settings.lease_seconds:
                 self._take_back(self._sent.pop(task), "overdue" if worker else "worker_lost")
-        self._doubted = {name: until for name, until in self._doubted.items() if until > now}
         self._lines = self._catalog.lines() if heads else {}
         self._feeds = {
-            graph.decode(): self._feed(graph.decode(), head.decode()) for graph, head in heads
+            graph.decode(): self._feed(graph.decode(), head.decode()) for graph, head, _ in heads
         }
+        # A feed's trouble is over when nothing waits.
+        self._troubles.save(
+            [graph.decode() for graph, head, is_read in heads if head or not is_read]
+        )
 
     def _feed(self, graph: str, head: str) -> _Feed:
         """Starts over if nobody is on its first item, as when a failover has lost an outcome."""
@@ -126,33 +138,39 @@ class Dispatcher:
     def _take_back(self, sent: _Sent, cause: str) -> None:
         feed, now, lease = sent.feed, time.monotonic(), self._settings.lease_seconds
         log.warning("payments are sent again", graph=feed.graph, worker=sent.worker, cause=cause)
-        items = {*sent.items, *feed.waiting}
-        feed.waiting = deque(sorted(items, key=lambda item: place_of(item.id)))
+        feed.put_back(sent.items)
         feed.resume = now + min(RETRY_SECONDS * (2 ** min(feed.failures, 20) - 1), lease)
-        feed.failures, self._doubted[sent.worker] = feed.failures + 1, now + 2 * lease
+        feed.doubted = {name: until for name, until in feed.doubted.items() if until > now}
+        feed.failures, feed.doubted[sent.worker] = feed.failures + 1, now + 2 * lease
 
     def _assign(self) -> None:
         """The feeds take turns, a task each."""
-        now = time.monotonic()
-        while ready := [
-            feed
-            for feed in self._feeds.values()
-            if feed.waiting and feed.resume <= now and feed.graph in self._lines
-        ]:
-            for feed in ready:
-                if feed.waiting[0].origin < self._lines[feed.graph].lineage.origin:
-                    self._pass_over(feed)
-                elif worker := self._free_worker():
-                    self._dispatch(feed, worker)
-                    self._feeds[feed.graph] = self._feeds.pop(feed.graph)
-                else:
-                    return
+        has_sent = True
+        while has_sent:
+            has_sent = False
+            for feed in filter(self._is_ready, self._sound_feeds()):
+                with self._troubles.isolating(feed.graph):
+                    if feed.waiting[0].origin < self._lines[feed.graph].lineage.origin:
+                        self._pass_over(feed)
+                    elif worker := self._free_worker(feed):
+                        self._dispatch(feed, worker)
+                        self._feeds[feed.graph] = self._feeds.pop(feed.graph)
+                    else:
+                        continue
+                    has_sent = True
 
-    def _free_worker(self) -> str | None:
+    def _is_ready(self, feed: _Feed) -> bool:
+        if feed.is_held:
+            feed.is_held = any(sent.feed is feed for sent in self._sent.values())
+        is_due = feed.resume <= time.monotonic() and not feed.is_held
+        return bool(feed.waiting) and is_due and feed.graph in self._lines
+
+    def _free_worker(self, feed: _Feed) -> str | None:
         usable = [
             w for w in self._workers.values() if w.accepting and w.fingerprint == fingerprint()
         ]
-        sound = [worker for worker in usable if worker.worker not in self._doubted] or usable
+        now = time.monotonic()
+        sound = [w for w in usable if feed.doubted.get(w.worker, 0) <= now] or usable
         tasks = Counter(sent.worker for sent in self._sent.values())
         free = [worker for worker in sound if tasks[worker.worker] < tasks_at_once(worker.cores)]
         return min(free, key=lambda w: tasks[w.worker] / w.cores).worker if free else None
@@ -177,7 +195,6 @@ class Dispatcher:
             items=list(map(list, items)),
             watches=watches,
             keep_alerts=self._settings.keep_alerts,
-            keep_seconds=self._settings.keep_seconds,
         )
 
     def _watches(self, feed: _Feed, item: Item) -> str:

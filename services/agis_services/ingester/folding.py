@@ -8,17 +8,16 @@ import redis
 
 from agis_core.catalog.catalog import Catalog
 from agis_core.catalog.lineage import Lineage
-from agis_services.feeds.states import FeedState, read_states
+from agis_services.feeds.states import FeedState, feed_states
+from agis_services.ingester.troubles import Troubles
 from agis_services.supervisor.process import Process
 from agis_workers.shared.feed import place_of
-from agis_workers.shared.logs import EventLog
 from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
 
-log = EventLog(__name__)
-
 LOOK_SECONDS = 0.25
 BACKLOG_SHARE = 0.25  # so much of the limit is folded at once, whatever its age
+PATIENCE_SECONDS = 60  # or the period: a fold that takes longer no longer holds up the others
 FOLD = (sys.executable, "-P", "-m", "agis_services.ingester.fold")
 
 
@@ -26,51 +25,78 @@ class Folder:
     """A fold is a process of its own, which gives way to alerts and then frees all its memory."""
 
     def __init__(self, client: redis.Redis, catalog: Catalog, settings: Settings) -> None:
-        self._catalog, self._settings = catalog, settings
-        self._states = client.register_script(lua("feeds/states"))
+        self._redis, self._catalog, self._settings = client, catalog, settings
         self._trim = client.register_script(lua("ingester/trim_folded"))
-        self._fold: tuple[str, Process] | None = None
+        self._has_room = client.register_script(lua("ingester/has_room"))
+        self._troubles = Troubles(client, "folding")
+        self._folds: dict[str, Process] = {}
+        self._began: dict[str, float] = {}  # by graph, its last fold
         self._failed: dict[str, float] = {}  # graphs, and when to try again
         self._derived: dict[str, tuple[int, int]] = {}  # by graph, as of which origin and edit
 
     def step(self) -> None:
         time.sleep(LOOK_SECONDS)
-        if self._fold and not self._fold[1].running:
-            (graph, process), self._fold = self._fold, None
-            if process.exit_code:
-                log.warning("a fold failed, and will be tried again", graph=graph)
-                self._failed[graph] = time.monotonic() + self._settings.fold_seconds
-        states, lines = read_states(self._states()), self._catalog.lines()
-        for state in sorted(states, key=lambda state: -state.fold_lag_seconds):
-            if line := lines.get(state.graph):
-                self._tend(state, line.lineage)
+        self._collect()
+        states, lines, is_full = feed_states(self._redis), self._catalog.lines(), self._is_full()
+        # The graphs take turns, so one whose folds fail starves none.
+        for state in sorted(states, key=lambda state: self._began.get(state.graph, 0)):
+            with self._troubles.isolating(state.graph):
+                if state.graph in lines or state.accepted > state.folded:
+                    line = lines.get(state.graph) or self._catalog.trace(state.graph)
+                    self._tend(state, line.lineage, is_full)
+                if state.graph not in self._failed:
+                    self._troubles.clear(state.graph)
         for graph, (_, lineage) in lines.items():
             edition = lineage.origin, lineage.edits
-            if lineage.edits and self._derived.get(graph) != edition and not self._fold:
+            if lineage.edits and self._derived.get(graph) != edition and self._may_start(graph):
                 self._derived[graph] = edition
                 self._start(graph)
+        self._troubles.save([state.graph for state in states])
 
     def close(self) -> None:
         """A fold that is cut short leaves nothing but a folder, which the next one removes."""
-        if self._fold:
-            self._fold[1].send(signal.SIGKILL)
-            self._fold[1].wait()
+        for process in self._folds.values():
+            process.send(signal.SIGKILL)
+            process.wait()
 
-    def _tend(self, state: FeedState, lineage: Lineage) -> None:
+    def _collect(self) -> None:
+        for graph, process in list(self._folds.items()):
+            if process.running:
+                continue
+            del self._folds[graph]
+            self._failed.pop(graph, None)
+            if code := process.exit_code:
+                cause = f"A fold failed with the exit code {code}; see the ingester's log."
+                self._troubles.add(graph, cause)
+                self._failed[graph] = time.monotonic() + self._settings.fold_seconds
+
+    def _is_full(self) -> bool:
+        try:
+            return not self._has_room()
+        except redis.OutOfMemoryError:
+            return True
+
+    def _tend(self, state: FeedState, lineage: Lineage, is_full: bool) -> None:
         if lineage.streamed > state.folded:
             milliseconds, number = place_of(lineage.folded)
-            self._trim(args=[state.graph, f"{milliseconds}-{number + 1}", lineage.streamed])
-        elif not self._fold and self._is_due(state):
+            while self._trim(args=[state.graph, f"{milliseconds}-{number + 1}", lineage.streamed]):
+                pass
+        elif self._may_start(state.graph) and self._is_due(state, is_full):
             self._start(state.graph, state.matched_entry)
 
-    def _start(self, graph: str, *last: str) -> None:
-        self._fold = graph, Process("fold", (*FOLD, graph, *last), self._settings.environment())
-        self._fold[1].start()
+    def _may_start(self, graph: str) -> bool:
+        lately = time.monotonic() - max(PATIENCE_SECONDS, self._settings.fold_seconds)
+        return graph not in self._folds and all(self._began[each] < lately for each in self._folds)
 
-    def _is_due(self, state: FeedState) -> bool:
+    def _start(self, graph: str, *last: str) -> None:
+        process = Process("fold", (*FOLD, graph, *last), self._settings.environment())
+        process.start()
+        self._folds[graph], self._began[graph] = process, time.monotonic()
+
+    def _is_due(self, state: FeedState, is_full: bool) -> bool:
         """Only payments whose alerts are out are folded."""
         waiting, settings = state.matched - state.folded, self._settings
         if waiting <= 0 or self._failed.get(state.graph, 0) > time.monotonic():
             return False
-        is_old = state.fold_lag_seconds >= settings.fold_seconds
-        return is_old or waiting >= BACKLOG_SHARE * settings.max_backlog
+        share = max(waiting / settings.max_backlog, state.backlog_percent / 100)
+        return is_full or share >= BACKLOG_SHARE or state.fold_lag_seconds >= settings.fold_seconds

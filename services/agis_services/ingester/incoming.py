@@ -2,15 +2,17 @@
 
 import json
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import redis
 
 from agis_core.catalog.catalog import Catalog, GraphLine
 from agis_core.catalog.lineage import START
-from agis_core.errors import AgisError, InputError
+from agis_core.errors import InputError
 from agis_services.feeds.accepting import Receipt, arguments
 from agis_services.feeds.reading import Readers
+from agis_services.ingester.troubles import Troubles
 from agis_services.strict_json import parse_json
 from agis_workers.shared import keys
 from agis_workers.shared.feed import place_of
@@ -21,7 +23,7 @@ from agis_workers.shared.settings import Settings
 log = EventLog(__name__)
 
 WAIT_SECONDS, PAUSE_SECONDS = 0.25, 1.0
-ENTRIES_AT_ONCE = 1000
+ENTRIES_AT_ONCE, BYTES_AT_ONCE = 1000, 4 << 20
 MOST_KEPT = 4096  # characters of a bad entry
 
 
@@ -31,24 +33,25 @@ class Incoming:
         self._take = client.register_script(lua("feeds/take"))
         self._readers = Readers()
         self._paused: dict[str, float] = {}  # graphs that can take no more, and until when
+        self._troubles = Troubles(client, "accepting")
 
     def step(self) -> None:
-        now = time.monotonic()
-        graphs = [graph for graph in self._catalog.lines() if self._paused.get(graph, 0) <= now]
+        now, lines, troubles = time.monotonic(), self._catalog.lines(), self._troubles
+        troubles.save(lines)
+        graphs = [g for g in lines if self._paused.get(g, 0) <= now and not troubles.is_paused(g)]
         if not graphs:
             time.sleep(WAIT_SECONDS)
             return
-        cursors: Any = {keys.INCOMING + graph: START for graph in graphs}
-        streams: Any = self._redis.xread(cursors, ENTRIES_AT_ONCE, int(WAIT_SECONDS * 1000))
-        for key, entries in streams or ():
-            graph = key.decode().removeprefix(keys.INCOMING)
-            try:
-                is_taken = self._accept(self._catalog.trace(graph), entries)
-            except AgisError as error:
-                log.warning("incoming payments wait", graph=graph, error=error)
-                self._paused[graph] = now + 60 * PAUSE_SECONDS
-            else:
-                self._paused[graph] = now + PAUSE_SECONDS * (not is_taken)
+        cursors = {keys.INCOMING + graph: START for graph in graphs}
+        for key, entries in troubles.read_streams(cursors, ENTRIES_AT_ONCE, WAIT_SECONDS):
+            with troubles.isolating(graph := key.removeprefix(keys.INCOMING)):
+                for chunk in _chunks(entries):
+                    if not self._accept(self._catalog.trace(graph), chunk):
+                        self._paused[graph] = now + PAUSE_SECONDS
+                        break
+        for graph in graphs:
+            if not troubles.is_paused(graph):
+                troubles.clear(graph)
 
     def close(self) -> None:
         """What it has read and not accepted is still in the stream."""
@@ -73,6 +76,15 @@ class Incoming:
                 "payments set aside", graph=line.entry.name, count=len(reading.refused), first=first
             )
         return bool(reply != b"full")
+
+
+def _chunks(entries: list[Any]) -> Iterator[list[Any]]:
+    start = size = 0
+    for end, (_, fields) in enumerate(entries, 1):
+        size += sum(map(len, fields.values()))
+        if size >= BYTES_AT_ONCE or end == len(entries):
+            yield entries[start:end]
+            start, size = end, 0
 
 
 def _payment(fields: dict[bytes, bytes]) -> Any:

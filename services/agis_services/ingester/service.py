@@ -19,6 +19,7 @@ from agis_services.ingester.dispatching import Dispatcher
 from agis_services.ingester.folding import Folder
 from agis_services.ingester.incoming import Incoming
 from agis_services.ingester.standing import Standing
+from agis_services.ingester.trimming import Trimmer
 from agis_services.listening import stop_on_signals
 from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
@@ -53,7 +54,7 @@ def ingest(settings: Settings) -> None:
     )
     lease = client.register_script(lua("ingester/lease"))
     duties: list[Callable[[redis.Redis, Catalog, Settings], Duty]]
-    duties = [Dispatcher, Incoming, Folder, Standing]
+    duties = [Dispatcher, Incoming, Folder, Standing, Trimmer]
 
     def keep_doing(make: Callable[[redis.Redis, Catalog, Settings], Duty]) -> None:
         _keep_doing(lambda: make(client, catalog, settings), leading, stop)

@@ -12,6 +12,7 @@ from agis_core.graph.digests import hash_values
 from agis_services.api.live_schemas import StandingRequest
 from agis_services.api.producer import Producer
 from agis_services.feeds.watches import decoded
+from agis_services.ingester.troubles import Troubles
 from agis_services.jobstore.intake import QueueFullError
 from agis_workers.shared import keys
 from agis_workers.shared.logs import EventLog
@@ -29,6 +30,7 @@ class Standing:
     def __init__(self, client: redis.Redis, catalog: Catalog, settings: Settings) -> None:
         self._redis, self._catalog = client, catalog
         self._note = client.register_script(lua("ingester/note_run"))
+        self._troubles = Troubles(client, "counting")
         self._loop, self._producer = asyncio.Runner(), Producer(settings)
 
     def step(self) -> None:
@@ -38,14 +40,19 @@ class Standing:
         runs: Any = self._redis.hgetall(keys.STANDING_RUNS) if counts else {}
         lines = self._catalog.lines() if counts else {}
         for name, stored in counts.items():
-            fields, run = decoded(stored), json.loads(runs.get(name, "{}"))
-            line = lines.get(fields["graph"])
-            if not line or run.get("version") == line.entry.version:
-                continue
-            if run.get("job") and self._redis.zscore(keys.LIVE, run["job"]) is not None:
-                continue
-            if run := self._submit(name.decode(), fields, line.entry.version, run):
-                self._note(args=[name, stored, json.dumps(run)])
+            line = lines.get(graph := decoded(stored)["graph"])
+            if line:
+                with self._troubles.isolating(graph):
+                    self._tend(name, stored, json.loads(runs.get(name, "{}")), line.entry.version)
+        self._troubles.save([graph for graph in lines if self._troubles.is_paused(graph)])
+
+    def _tend(self, name: bytes, stored: bytes, last_run: dict[str, Any], version: str) -> None:
+        if last_run.get("version") == version:
+            return
+        if last_run.get("job") and self._redis.zscore(keys.LIVE, last_run["job"]) is not None:
+            return
+        if run := self._submit(name.decode(), decoded(stored), version, last_run):
+            self._note(args=[name, stored, json.dumps(run)])
 
     def close(self) -> None:
         self._loop.run(self._producer.intake.redis.aclose())

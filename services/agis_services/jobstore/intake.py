@@ -94,11 +94,14 @@ class Intake:
 
     async def read(self, ids: Sequence[str]) -> list[StoredView]:
         """Those of the jobs that exist."""
-        led, found = await self._read(args=ids)
-        return [
-            StoredView(job_id.decode(), view if ended or led else _unattended(view), bool(ended))
-            for job_id, view, ended in found
-        ]
+        views = list[StoredView]()
+        while ids:
+            led, found, seen = await self._read(args=ids)
+            for job_id, view, ended in found:
+                shown = view if ended or led else _unattended(view)
+                views.append(StoredView(job_id.decode(), shown, bool(ended)))
+            ids = ids[seen:]
+        return views
 
     async def cancel(self, job_id: str) -> None:
         await self._cancel(args=[job_id])

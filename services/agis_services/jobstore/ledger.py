@@ -13,6 +13,7 @@ import redis
 
 from agis_services.jobstore.job import to_json
 from agis_workers.shared import keys
+from agis_workers.shared.capacity import bytes_to_keep, memory_of
 from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
 
@@ -53,6 +54,7 @@ class Ledger:
         self.redis = client
         self._settings = settings
         self._lease_ms = int(settings.lease_seconds * 1000)
+        self._keep_bytes = settings.max_stream_size
         self._term = ""
         self._cursor = b"0-0"
         self._elect = client.register_script(lua("leader/elect"))
@@ -141,7 +143,7 @@ class Ledger:
         then: Callable[[bool], None],
     ) -> None:
         """End a job and publish its result. `then` is given False if it had ended already."""
-        kept = (self._settings.keep_seconds, self._settings.keep_jobs)
+        kept = (self._settings.keep_seconds, self._settings.keep_jobs, self._keep_bytes)
         reading = (named[0], to_json(named[1])) if named else ()
         self._call("finish", job_id, status, view, *kept, *reading, then=then)
 
@@ -156,12 +158,10 @@ class Ledger:
         return [job_id.decode() for job_id in ids]
 
     def memory(self) -> tuple[int, int]:
-        """The bytes that Redis uses and may use. Each is 0 if the server does not tell us."""
-        try:
-            facts = self.redis.info("memory")
-        except redis.ResponseError:
-            return 0, 0
-        return int(facts.get("used_memory", 0)), int(facts.get("maxmemory", 0))
+        """The bytes that Redis uses and may use. The results' bound follows the second."""
+        used, limit = memory_of(self.redis)
+        self._keep_bytes = bytes_to_keep(self._settings, limit)
+        return used, limit
 
     def last_view(self, job_id: str) -> dict[str, Any]:
         stored = self.redis.hget(keys.JOB + job_id, "view")

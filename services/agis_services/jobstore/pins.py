@@ -1,10 +1,12 @@
 """The graph versions that unfinished jobs still need."""
 
+from typing import Any
+
 import redis
 
 from agis_core.errors import InputError
+from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
-from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
 
 
@@ -22,7 +24,11 @@ def pinned_versions(settings: Settings | None = None) -> set[str] | None:
         return set()
     try:
         with connect(settings.find_redis()) as client:
-            versions = client.register_script(lua("jobs/pinned"))()
+            ids: Any = client.zrange(keys.LIVE, 0, -1)
+            reading = client.pipeline(transaction=False)
+            for job_id in ids:
+                reading.hget(keys.JOB + job_id.decode(), "graph_version")
+            versions = reading.execute()
     except redis.RedisError:
         return None
     return {version.decode() for version in versions if version}

@@ -3,23 +3,23 @@
 import json
 import threading
 import time
-from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 import redis
 
-from agis_core.catalog.catalog import Catalog, MissingVersionError
-from agis_core.errors import InputError
+from agis_core.catalog.catalog import Catalog, GraphLine, MissingVersionError
+from agis_core.errors import AgisError, InputError
 from agis_core.live.alerting import BoundWatch, alerts_on, count_anchored
 from agis_core.live.watch import Watch
 from agis_workers.live.replica import Bindings, DivergedError, Replica
 from agis_workers.presence import Presence
 from agis_workers.shared.chores import TIDY_SECONDS, repeat
-from agis_workers.shared.feed import Item, ItemOutcome, MatchTask, Publisher
+from agis_workers.shared.feed import Item, MatchTask
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.messages import describe
+from agis_workers.shared.publishing import EncodedAlert, ItemOutcome, Publisher
 from agis_workers.turns import Turns
 
 log = EventLog(__name__)
@@ -42,27 +42,29 @@ class Matching:
     def run(self, task: MatchTask) -> None:
         """If anything goes wrong, the ingester sends its items again."""
         with self._presence.working_on(task), self._turns.seize(task.job):
-            outcomes, faults = dict[str, ItemOutcome](), ""
             try:
-                outcomes, faults = self._outcomes(task, [Item._make(each) for each in task.items])
-            except (InputError, DivergedError, MissingVersionError, redis.RedisError) as error:
-                log.warning("payments not matched", graph=task.graph, error=describe(error))
-            except Exception:
-                log.exception("matching failed", graph=task.graph)
-            try:
-                self._publisher.publish(task, outcomes, faults)
-            except redis.RedisError as error:
-                log.warning("alerts not delivered", graph=task.graph, error=error)
+                self._match(task, [Item._make(each) for each in task.items])
+            except Exception as error:
+                if isinstance(error, AgisError | redis.RedisError):
+                    log.warning("payments not matched", graph=task.graph, error=describe(error))
+                else:
+                    log.exception("matching failed", graph=task.graph)
+                with suppress(redis.RedisError):  # then the task is sent again when it is overdue
+                    self._publisher.fail(task, describe(error))
 
-    def _outcomes(self, task: MatchTask, items: list[Item]) -> tuple[dict[str, ItemOutcome], str]:
+    def _match(self, task: MatchTask, items: list[Item]) -> None:
         replica = self._replica_with(task.graph, items[-1])
         replica.used = time.monotonic()
         with replica.watching(task.watches) as bindings:
-            if items[0].question:
-                return {items[0].id: ItemOutcome(answer=_answer(replica, items[0].question))}, ""
+            if question := items[0].question:
+                answer = ItemOutcome(answer=_answer(replica, question))
+                self._publisher.publish(task, {items[0].id: answer})
+                return
             replica.watches = task.watches
             faults = {name: why for name, why in bindings.items() if isinstance(why, str)}
-            return _alerts(replica, bindings, items), _to_json(faults)
+            outcomes = {item.id: _outcome(replica, item) for item in items}
+            alerts = _alerts(replica, bindings, items)
+            self._publisher.publish(task, outcomes, alerts, _to_json(faults))
 
     def _replica_with(self, graph: str, item: Item) -> Replica:
         def is_ready(replica: Replica | None) -> bool:
@@ -93,37 +95,43 @@ class Matching:
     def _follow_folds(self) -> None:
         """A new version's replica is made ready beside the old one, which goes on matching."""
         lines = self._catalog.lines() if self._replicas else {}
-        for graph, replica in list(self._replicas.items()):
-            if graph not in lines or time.monotonic() - replica.used > IDLE_SECONDS:
+        for graph in list(self._replicas):
+            if graph not in lines or time.monotonic() - self._replicas[graph].used > IDLE_SECONDS:
                 del self._replicas[graph]
                 continue
-            with self._building[graph], suppress(DivergedError, redis.RedisError):
-                if lines[graph] != self._replicas[graph].line:
-                    old, replica = replica, Replica(self._redis, self._catalog, graph)
-                    replica.watches, replica.used = old.watches, old.used
-                    with replica.watching(replica.watches):
-                        pass
-                    replica.catch_up()
-                    self._replicas[graph] = replica
-                else:
-                    replica.catch_up()
+            try:
+                with self._building[graph], suppress(DivergedError, redis.RedisError):
+                    self._follow(graph, lines[graph])
+            except Exception as error:  # its next task builds it again, or reports the cause
+                log.warning("a replica is let go", graph=graph, error=describe(error))
+                del self._replicas[graph]
+
+    def _follow(self, graph: str, line: GraphLine) -> None:
+        replica = old = self._replicas[graph]
+        if line != old.line:
+            replica = Replica(self._redis, self._catalog, graph)
+            replica.watches, replica.used = old.watches, old.used
+            with replica.watching(replica.watches):
+                pass
+        replica.catch_up()
+        self._replicas[graph] = replica
 
 
-def _alerts(replica: Replica, bindings: Bindings, items: list[Item]) -> dict[str, ItemOutcome]:
-    """An entry that is folded already has had its alerts."""
+def _outcome(replica: Replica, item: Item) -> ItemOutcome:
+    """An entry that is folded already has had its outcome."""
+    if item.entry not in replica.arrived:
+        return ItemOutcome()
+    _, arrived = replica.arrived[item.entry]
+    return ItemOutcome(arrived.repeats)
+
+
+def _alerts(replica: Replica, bindings: Bindings, items: list[Item]) -> Iterator[EncodedAlert]:
     watches = {name: bound for name, bound in bindings.items() if isinstance(bound, BoundWatch)}
-    fresh = [item for item in items if item.entry in replica.arrived]
-    blocks = [replica.arrived[item.entry] for item in fresh]
-    firsts, found = [first for first, _ in blocks], list[list[Any]]([] for _ in fresh)
+    blocks = [replica.arrived[item.entry] for item in items if item.entry in replica.arrived]
     for alert in alerts_on(replica.timeline, watches, blocks) if blocks else ():
         fields = alert.to_dict() | {"graph": replica.name}
         del fields["cursor"]
-        own = found[bisect_right(firsts, alert.sequence) - 1]
-        own.append((alert.watch, _to_json(fields), alert.at_least))
-    outcomes = dict.fromkeys((item.id for item in items), ItemOutcome())
-    for item, (_, arrived), alerts in zip(fresh, blocks, found, strict=True):
-        outcomes[item.id] = ItemOutcome(alerts, arrived.repeats)
-    return outcomes
+        yield EncodedAlert(alert.sequence, alert.watch, _to_json(fields), alert.at_least)
 
 
 def _answer(replica: Replica, question: str) -> str:

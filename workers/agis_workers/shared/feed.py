@@ -4,7 +4,7 @@ Each request's payments are an *entry* of the feed, until they are folded. An *i
 entry's alerts or for a fresh count, and is pending until its outcome is published.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import msgpack
@@ -12,7 +12,6 @@ import redis
 
 from agis_core.errors import AgisError
 from agis_workers.shared import keys
-from agis_workers.shared.lua import lua
 from agis_workers.shared.messages import Message
 
 if TYPE_CHECKING:
@@ -52,18 +51,11 @@ class MatchTask(Message):
     items: list[Any]  # each an Item
     watches: str  # JSON: by name
     keep_alerts: int
-    keep_seconds: int
 
     @property
     def job(self) -> str:
         """What stands for a job in logs and heartbeats."""
         return f"feed:{self.graph}"
-
-
-class ItemOutcome(NamedTuple):
-    alerts: Sequence[tuple[str, str, bool]] = ()  # the watch, the JSON and whether it is capped
-    repeats: int = 0
-    answer: str = ""  # to a question
 
 
 class FeedEntry(NamedTuple):
@@ -72,26 +64,6 @@ class FeedEntry(NamedTuple):
     origin: int
     first: int  # the sequence number of its first payment
     block: "pa.RecordBatch"
-
-
-class Publisher:
-    def __init__(self, client: redis.Redis) -> None:
-        self._script = client.register_script(lua("feeds/publish"))
-
-    def publish(
-        self, task: MatchTask, outcomes: Mapping[str, ItemOutcome], faults: str = ""
-    ) -> None:
-        """With no outcomes, this says that the task has failed."""
-        values: list[Any] = [
-            task.graph,
-            task.id,
-            task.keep_alerts,
-            1000 * task.keep_seconds,
-            faults,
-        ]
-        for item, outcome in outcomes.items():
-            values += [item, msgpack.packb(outcome._asdict(), use_bin_type=False)]
-        self._script(args=values)
 
 
 def tasks_at_once(cores: int) -> int:

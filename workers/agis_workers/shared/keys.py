@@ -32,6 +32,9 @@ ALERT_COUNTS = "agis:alert-counts"
 STANDING = "agis:standing"
 STANDING_RUNS = "agis:standing-runs"
 INGESTER = "agis:ingester"
+TROUBLES = "agis:troubles"
+STREAM_SIZE = "agis:stream-size"
+DROPPED = "agis:dropped"
 UPDATES = "agis:updates"  # a channel, not a key
 ALERTS_SUBJECT = "alerts"  # of the update that wakes the readers of alerts
 

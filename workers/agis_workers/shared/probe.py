@@ -24,7 +24,7 @@ COMMANDS = (
     *("publish CHANNEL v", "set KEY v", "subscribe CHANNEL", "time", "xadd KEY * f v"),
     *("xrange KEY - +", "xread STREAMS KEY 0", "xrevrange KEY + -", "xtrim KEY MINID 0"),
     *("zadd KEY 0 v", "zcard KEY", "zcount KEY 0 0", "zmscore KEY v", "zpopmin KEY"),
-    *("zrange KEY 0 0", "zrangebyscore KEY 0 0", "zrem KEY v", "zremrangebyscore KEY 0 0"),
+    *("zrange KEY 0 0", "zrangebyscore KEY 0 0", "zrem KEY v"),
     *("zscore KEY v", "hlen KEY", "xdel KEY 0", "xlen KEY"),
 )
 

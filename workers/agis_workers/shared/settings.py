@@ -35,6 +35,7 @@ class Settings(BaseModel):
     max_backlog: int = Field(default=4_000_000, ge=1, le=10**9)
     fold_seconds: float = Field(default=300, gt=0, le=1e9)
     keep_alerts: int = Field(default=100_000, ge=100, le=10**9)
+    max_stream_size: int = Field(default=1 << 30, ge=1 << 16)
     tables_dir: Path | None = None
     max_table_size: int = Field(default=10 << 30, ge=1)
     keep_tables_size: int = Field(default=50 << 30, ge=1)
@@ -90,7 +91,7 @@ class Settings(BaseModel):
         found += [text for name in options if name.endswith("password") for text in options[name]]
         return [secret for secret in found if secret]
 
-    @field_validator("max_table_size", "keep_tables_size", mode="before")
+    @field_validator("max_stream_size", "max_table_size", "keep_tables_size", mode="before")
     @classmethod
     def _is_a_size(cls, size: int | str) -> int:
         if (found := size_in_bytes(size)) is None:

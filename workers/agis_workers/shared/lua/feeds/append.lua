@@ -6,6 +6,7 @@
 -- PENDING..graph   stream: the items that wait for their outcome
 --
 -- ARGV begins with what accepting.arguments gives.
+--#include streams
 local graph, origin, edits, receipt, digest = unpack(ARGV, 1, 5)
 local streamed, folded_ms, count = tonumber(ARGV[6]), tonumber(ARGV[7]), tonumber(ARGV[8])
 local backlog, keep_requests, keep_seconds = tonumber(ARGV[9]), tonumber(ARGV[10]), ARGV[11]
@@ -15,9 +16,10 @@ local state = call('HMGET', feed, 'accepted', 'folded', 'watches', 'last:' .. or
 local accepted = math.max(tonumber(state[1]) or 0, streamed)
 local unfolded = accepted - math.max(tonumber(state[2]) or 0, streamed)
 local watches, last = state[3] or '', state[4] or '0-0'
+local payments, pending = open(PAYMENTS .. graph), open(PENDING .. graph)
 
 local function enqueue(entry, question)
-    call('XADD', PENDING .. graph, '*', 'entry', entry, 'payments', count, 'origin', origin,
+    pending:add('*', 'entry', entry, 'payments', count, 'origin', origin,
         'edits', edits, 'watches', watches, 'question', question, 'receipt', receipt,
         'sequence', accepted + count)
     call('ZADD', FEEDS, 0, graph)
@@ -26,11 +28,12 @@ end
 -- False if the backlog has no room for the payments.
 local function append()
     if count == 0 then return true end
-    if unfolded > 0 and unfolded + count > backlog then return false end
-    local is_behind = now <= folded_ms and tonumber(last:match('%d+')) <= folded_ms
-    local entry = call('XADD', PAYMENTS .. graph,
-        is_behind and string.format('%.0f-*', folded_ms + 1) or '*', 'format', FEED_FORMAT,
-        'follows', last, 'origin', origin, 'first', accepted + 1, 'block', payload)
+    local is_full = unfolded + count > backlog or payments:size() + #payload > backlog_size()
+    if unfolded > 0 and is_full then return false end
+    local is_behind = now <= folded_ms and time_of(last) <= folded_ms
+    local entry = payments:add(is_behind and string.format('%.0f-*', folded_ms + 1) or '*',
+        'format', FEED_FORMAT, 'follows', last, 'origin', origin, 'first', accepted + 1,
+        'block', payload)
     call('HSET', feed, 'accepted', accepted + count, 'last:' .. origin, entry, 'used', watches)
     call('HINCRBY', feed, 'payments', count)
     enqueue(entry, '')

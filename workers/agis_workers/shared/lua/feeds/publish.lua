@@ -1,60 +1,130 @@
 #!lua flags=allow-oom
--- An outcome waits until every earlier item has its own, and is published only while its item is
--- pending. So alerts come in order and once, however often a task is run.
+-- Publish a chunk of a task's alerts, in order and once, however often the task is run.
 --
--- ARGV: the graph, the task, how many alerts to keep and how long (ms), the faults of its watches,
--- and then each item with its outcome.
-local feed, pending, early = FEED .. ARGV[1], PENDING .. ARGV[1], EARLY .. ARGV[1]
-local outcomes, newest = {}, nil
-for i = 6, #ARGV, 2 do outcomes[ARGV[i]] = ARGV[i + 1] end
+-- PENDING..graph  stream: the items that wait for their outcome
+-- FEED..graph     hash: matched, matched_entry, active, repeats, faults, and published:ITEM, which
+--                 marks the last alert that is out of an item that is half published
+-- EARLY..graph    hash: whole:ITEM, an outcome that waits for earlier ones; and their bytes
+-- ALERTS          stream: format, follows, graph, watch, alert
+-- ALERT_COUNTS    hash: exact:WATCH, capped:WATCH
+-- RECEIPT..key    hash: from, to, published; and at the item's end alerts, repeats, answer
+-- MATCHED         stream: task, ending, error
+--
+-- ARGV: the six values below, then each item with a part of its outcome. A part goes from the
+-- mark `after` to the mark `upto`, which are empty at the item's two ends. It is published only
+-- while its item is the first pending one and stands at `after`.
+--
+-- The reply is 'refused' if a part can be neither published nor kept, and 'more' if the script
+-- must be called again with no parts. Otherwise a task that has an `ending` is reported.
+--#include streams
+local graph, task, ending, error_text, faults, keep_alerts = unpack(ARGV, 1, 6)
+local feed, pending, early = FEED .. graph, PENDING .. graph, EARLY .. graph
+local MOST_EARLY_BYTES = 32 * 2 ^ 20
+local CHUNK, ALERT_WEIGHT, ITEM_WEIGHT = 2000000, 2000, 10000 -- as in publishing.py
 
-local function publish(item, outcome)
-    local first, last, counts = '', '', {}
-    for _, alert in ipairs(outcome.alerts) do
-        newest = newest
-            or (call('XREVRANGE', ALERTS, '+', '-', 'COUNT', 1)[1] or {'0-0'})[1]
-        newest = call('XADD', ALERTS, '*', 'format', FEED_FORMAT, 'follows', newest,
-            'watch', alert[1], 'alert', alert[2])
-        first, last = first == '' and newest or first, newest
-        local field = (alert[3] and 'capped:' or 'exact:') .. alert[1]
-        counts[field] = (counts[field] or 0) + 1
+local function report()
+    call('XADD', MATCHED, 'MAXLEN', '~', 1000, '*', 'task', task, 'ending', ending,
+        'error', error_text)
+end
+
+if ending == 'failed' then return report() end
+
+local alerts, given = open(ALERTS), {}
+local last_before = alerts.last
+for i = 7, #ARGV, 2 do given[ARGV[i]] = ARGV[i + 1] end
+for _, hash in ipairs({feed, early, ALERT_COUNTS}) do call('HLEN', hash) end -- or fail now
+
+local function add_alerts(receipt, own)
+    local counts, first = {}, nil
+    for _, alert in ipairs(own) do
+        local watch, json, is_capped = unpack(alert)
+        alerts:add('*', 'format', FEED_FORMAT, 'follows', alerts.last, 'graph', graph,
+            'watch', watch, 'alert', json)
+        local field = (is_capped and 'capped:' or 'exact:') .. watch
+        first, counts[field] = first or alerts.last, (counts[field] or 0) + 1
     end
     for field, count in pairs(counts) do
         if call('HGET', WATCHES, field:match(':(.*)')) then
             call('HINCRBY', ALERT_COUNTS, field, count)
         end
     end
+    if first and receipt then
+        call('HSETNX', receipt, 'from', first)
+        call('HSET', receipt, 'to', alerts.last)
+        call('HINCRBY', receipt, 'published', #own)
+    end
+end
+
+local function finish(id, item, receipt, part)
     if item.question == '' then
         local active = call('HGET', feed, 'active')
         if active and active ~= item.watches then call('HDEL', feed, 'watches:' .. active) end
         call('HSET', feed, 'matched', item.sequence, 'matched_entry', item.entry,
             'active', item.watches)
-        call('HINCRBY', feed, 'repeats', outcome.repeats)
+        call('HINCRBY', feed, 'repeats', part.repeats)
     end
-    if call('EXISTS', RECEIPT .. item.receipt) == 1 then
-        call('HSET', RECEIPT .. item.receipt, 'alerts', #outcome.alerts, 'from', first,
-            'to', last, 'repeats', outcome.repeats, 'answer', outcome.answer)
+    if receipt then
+        call('HSET', receipt, 'alerts', call('HGET', receipt, 'published') or 0,
+            'repeats', part.repeats, 'answer', part.answer)
         call('PUBLISH', UPDATES, item.receipt .. ' live ')
     end
+    call('HDEL', feed, 'published:' .. id)
+    call('HDEL', early, id) -- an earlier release's, of any size; its item was matched again
+    call('XDEL', pending, id)
 end
 
+local function take_early(id)
+    local packed = call('HGET', early, 'whole:' .. id)
+    if packed then
+        call('HDEL', early, 'whole:' .. id)
+        if call('HINCRBY', early, 'bytes', -#packed) <= 0 then call('HDEL', early, 'bytes') end
+    end
+    return packed
+end
+
+local function keep_early(id, packed)
+    local part, bytes = cmsgpack.unpack(packed), (call('HGET', early, 'bytes') or 0) + #packed
+    if part.after ~= '' or part.upto ~= '' or bytes > MOST_EARLY_BYTES then return false end
+    if call('HSETNX', early, 'whole:' .. id, packed) == 1 then
+        call('HSET', early, 'bytes', bytes)
+    end
+    return true
+end
+
+local room, has_more, is_refused = CHUNK, false, false
 while true do
-    local head = call('XRANGE', pending, '-', '+', 'COUNT', 1)[1]
-    local outcome = head and (outcomes[head[1]] or call('HGET', early, head[1]))
-    if not outcome then break end
-    local item = {}
-    for i = 1, #head[2], 2 do item[head[2][i]] = head[2][i + 1] end
-    publish(item, cmsgpack.unpack(outcome))
-    call('XDEL', pending, head[1])
-    call('HDEL', early, head[1])
+    local head = head_of(pending)
+    if not head then break end
+    local id, item = head[1], fields_of(head)
+    has_more = room <= 0 and not given[id]
+    if has_more then break end
+    local kept = take_early(id)
+    local packed = given[id] or kept
+    if not packed then break end
+    local part = cmsgpack.unpack(packed)
+    if part.after ~= (call('HGET', feed, 'published:' .. id) or '') then
+        is_refused = given[id] ~= nil
+        break
+    end
+    local receipt = call('HLEN', RECEIPT .. item.receipt) > 0 and RECEIPT .. item.receipt
+    given[id], room = nil, room - #packed - ALERT_WEIGHT * #part.alerts - ITEM_WEIGHT
+    add_alerts(receipt, part.alerts)
+    if part.upto ~= '' then
+        call('HSET', feed, 'published:' .. id, part.upto)
+        break
+    end
+    finish(id, item, receipt, part)
 end
-for id, outcome in pairs(outcomes) do
-    if #call('XRANGE', pending, id, id) > 0 then call('HSET', early, id, outcome) end
+for id, packed in pairs(given) do
+    if not is_refused and #call('XRANGE', pending, id, id) > 0 then
+        is_refused = not keep_early(id, packed)
+    end
 end
-if newest then
-    call('XTRIM', ALERTS, 'MAXLEN', '~', ARGV[3])
-    call('XTRIM', ALERTS, 'MINID', '~', math.max(0, now - ARGV[4]))
-    call('PUBLISH', UPDATES, ALERTS_SUBJECT .. ' live ')
+if alerts.last ~= last_before then call('PUBLISH', UPDATES, ALERTS_SUBJECT .. ' live ') end
+if alerts.last ~= last_before or #ARGV == 6 then
+    has_more = alerts:bound(keep_alerts, stream_size()) or has_more
 end
-if ARGV[5] ~= '' then call('HSET', feed, 'faults', ARGV[5]) end
-call('XADD', MATCHED, 'MAXLEN', '~', 1000, '*', 'task', ARGV[2], 'items', (#ARGV - 5) / 2)
+if faults ~= '' then call('HSET', feed, 'faults', faults) end
+if is_refused then return 'refused' end
+if has_more then return 'more' end
+if ending ~= '' then report() end

@@ -1,22 +1,27 @@
 #!lua flags=allow-oom
--- How far each feed has got, as states.read_states reads it.
+-- How far a feed has got, as states.read_states reads it.
 --
--- FEEDS        sorted set: the graphs that have feeds
 -- FEED..graph  hash: its counters
 -- PAYMENTS..graph, PENDING..graph, INCOMING..graph  streams
 -- INGESTER     string: the ingester's lease
---
--- ARGV: graphs, or none for all that have a feed.
-local function age(stream)
-    local head = head_of(stream)
-    return head and math.max(0, now - head[1]:match('%d+')) or 0
+-- TROUBLES     hash: by duty
+--#include streams
+local graph = ARGV[1]
+
+-- A key of the wrong type reads as empty. The duty that needs it names it among the troubles.
+local function tried(...)
+    local is_read, reply = pcall(...)
+    return is_read and reply
 end
 
-local states = {}
-for _, graph in ipairs(#ARGV > 0 and ARGV or call('ZRANGE', FEEDS, 0, -1)) do
-    table.insert(states, {graph, age(PENDING .. graph), age(PAYMENTS .. graph),
-        call('XLEN', INCOMING .. graph), call('EXISTS', INGESTER),
-        call('HMGET', FEED .. graph, 'matched_entry', 'faults',
-            'accepted', 'matched', 'folded', 'payments', 'repeats', 'rejected', 'folds')})
+local function age(stream)
+    local head = tried(head_of, stream)
+    return head and math.max(0, now - time_of(head[1])) or 0
 end
-return states
+
+local bytes = tried(function() return (open(PAYMENTS .. graph):size()) end) or 0
+return {graph, age(PENDING .. graph), age(PAYMENTS .. graph),
+    tried(call, 'XLEN', INCOMING .. graph) or 0, call('EXISTS', INGESTER),
+    100 * bytes / backlog_size(), call('HGETALL', TROUBLES),
+    tried(call, 'HMGET', FEED .. graph, 'matched_entry', 'faults',
+        'accepted', 'matched', 'folded', 'payments', 'repeats', 'rejected', 'folds') or {}}

@@ -9,12 +9,14 @@
 --#include feeds/append
 local head = head_of(INCOMING .. graph)
 if not head or head[1] ~= ARGV[13] then return 'taken' end
+local rejected = #ARGV > 14 and open(REJECTED)
 if not append() then return 'full' end
 for i = 15, #ARGV, 3 do
-    call('XADD', REJECTED, 'MAXLEN', '~', keep_requests, '*', 'format', FEED_FORMAT,
-        'graph', graph, 'id', ARGV[i], 'reason', ARGV[i + 1], 'payment', ARGV[i + 2])
+    rejected:add('*', 'format', FEED_FORMAT, 'graph', graph, 'id', ARGV[i],
+        'reason', ARGV[i + 1], 'payment', ARGV[i + 2])
     call('HINCRBY', feed, 'rejected', 1)
 end
+if rejected then rejected:bound(keep_requests, stream_size()) end
 call('ZADD', FEEDS, 0, graph)
 call('XTRIM', INCOMING .. graph, 'MINID', ARGV[14])
 return accepted + 1

@@ -8,7 +8,9 @@
 -- NAMED             hash: each named query's latest reading
 -- UPDATES           channel
 --#include leader/fence
-local id, status, view, keep_seconds, keep_jobs, name, reading = unpack(ARGV)
+--#include streams
+local id, status, view, keep_seconds, keep_jobs, keep_bytes, name, reading = unpack(ARGV)
+local results = open(RESULTS)
 if call('ZREM', LIVE, id) == 0 then return 0 end
 
 local function expire(job, after)
@@ -23,8 +25,11 @@ expire(id, keep_seconds)
 local surplus = math.min(100, call('ZCARD', ENDED) + 1 - keep_jobs)
 for _ = 1, surplus do expire(call('ZPOPMIN', ENDED)[1], 0) end
 call('ZADD', ENDED, now, id)
-call('XADD', RESULTS, 'MAXLEN', '~', keep_jobs, '*',
-    'format', FORMAT_VERSION, 'id', id, 'status', status, 'job', view)
+results:add('*', 'format', FORMAT_VERSION, 'id', id, 'status', status, 'job', view)
+results:bound(keep_jobs, keep_bytes, function(result)
+    call('ZREM', ENDED, result.id)
+    expire(result.id, 0)
+end)
 if name then call('HSET', NAMED, name, reading) end
 call('PUBLISH', UPDATES, id .. ' ended ' .. view)
 return 1
