@@ -23,6 +23,7 @@ from agis_core.graph import folders
 from agis_core.graph.digests import Digests
 from agis_core.graph.graph import Graph
 from agis_core.graph.store import DamagedStoreError, Manifest, check_store
+from agis_core.json_text import json_text
 from agis_core.read.options import ReadOptions
 from agis_core.resources import Resources
 
@@ -211,7 +212,7 @@ class Catalog:
                 "graphs": [asdict(line.entry) for line in lines.values()],
                 "lineages": {name: asdict(line.lineage) for name, line in lines.items()},
             }
-            folders.replace_text(self._index, json.dumps(index))
+            folders.replace_text(self._index, json_text(index))
 
     def _read(self) -> dict[str, GraphLine]:
         try:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from agis_core.estimate.collectors import COLLECTORS
 from agis_core.estimate.schedule import Schedule
 from agis_core.estimate.sums import Sums
+from agis_core.json_text import json_text
 
 
 class Partial(NamedTuple):
@@ -50,7 +51,7 @@ class Partial(NamedTuple):
                 _amount(largest),
                 _natural(int(found, 16)),
                 collected,
-                None if about is None else json.dumps(dict(json.loads(about))),
+                None if about is None else json_text(dict(json.loads(about))),
             )
             for name, value in collected.items():
                 COLLECTORS[name].check(value)

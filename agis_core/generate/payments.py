@@ -1,6 +1,5 @@
 """A made-up bank's payments and accounts, with matches planted among them."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from agis_core.errors import InputError
 from agis_core.generate.files import published, require
 from agis_core.generate.plants import Plant, plant_of
 from agis_core.generate.traffic import KINDS, ordinary_payments
+from agis_core.json_text import json_text
 from agis_core.query.pattern.parse import describe_pattern
 
 MAX_PAYMENTS = 20_000_000  # these are sorted by time in memory
@@ -56,7 +56,8 @@ def write_payments(
     _write_csv(payments_file, ledger.payments())
     _write_csv(accounts_file, ledger.accounts())
     with published(planted_file) as file:
-        file.write(json.dumps([copy._asdict() for copy in planted], indent=2).encode() + b"\n")
+        text = json_text([copy._asdict() for copy in planted], (",", ": "), indent=2)
+        file.write(f"{text}\n".encode())
     return planted
 
 

@@ -20,6 +20,7 @@ from agis_core.graph.arrays import Base
 from agis_core.graph.digests import hash_file, hash_values
 from agis_core.graph.graph import Graph
 from agis_core.graph.schema import Schema
+from agis_core.json_text import json_text
 
 FORMAT = 3  # format 1 kept no payments and had no schema; format 2 rounded long numbers
 MANIFEST = "manifest.json"
@@ -59,7 +60,7 @@ class Manifest:
 
     def write(self, folder: Path) -> None:
         values = {"format": self.format, **asdict(self)}
-        text = json.dumps({**values, "checksum": hash_values(values)}, indent=1)
+        text = json_text({**values, "checksum": hash_values(values)}, (",", ": "), indent=1)
         (folder / MANIFEST).write_text(text + "\n", encoding="utf-8")
 
     @classmethod

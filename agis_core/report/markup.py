@@ -54,7 +54,7 @@ def rows_of_records(
     records: Sequence[Mapping[str, object]],
 ) -> tuple[list[str], list[list[object]]]:
     """Headers and rows. The matches of a range differ in size, and the largest has every column."""
-    names = list(max(records, key=len))
+    names = max(map(list, records), key=len)
     return names, [[record.get(name, "") for name in names] for record in records]
 
 

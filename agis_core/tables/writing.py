@@ -142,7 +142,7 @@ def _unsafe_rows(column: pa.Array) -> NDArray[np.bool_] | None:
     numbers = (values.fill_null(0) if values.null_count else values).to_numpy()
     if max(int(numbers.max(initial=0)), -int(numbers.min(initial=0))) <= LARGEST_SAFE:
         return None
-    unsafe = np.abs(numbers.astype(np.float64)) > LARGEST_SAFE
+    unsafe: NDArray[np.bool_] = np.abs(numbers.astype(np.float64)) > LARGEST_SAFE
     if not is_list:
         return unsafe
     return np.isin(np.arange(len(column)), column.value_parent_indices().to_numpy()[unsafe])

@@ -58,6 +58,21 @@ def test_a_job_writes_the_local_file(pipeline, graph, tmp_path, kind, asked):
     assert (about["rows"] > 0) != ("at" in asked) and not unfinished(pipeline)
 
 
+def test_long_numbers_come_back_whole(pipeline, data_dir, tmp_path):
+    amount, seed = str(2**256 - 1), 2**53 + 1
+    (tmp_path / "tokens.csv").write_text(f"payer,payee,amount\nann,bob,{amount}\n")
+    Catalog(data_dir).add("tokens", tmp_path / "tokens.csv")
+    try:
+        client, asked = pipeline.client, {"per": "payments", "wait": 120}
+        job = client.submit("tokens", "a->b", examples=1, seed=seed, **asked)
+        assert job.result.examples == [{"a": "ann", "b": "bob", "e1.amount": amount}]
+        assert (job.result.seed, job.fields["as_text"]) == (seed, {"seed": str(seed)})
+        job = client.submit_matches("tokens", "a->b", format="jsonl", **asked)
+        assert json.loads(downloaded(client, job, tmp_path).read_text())["e1.amount"] == amount
+    finally:
+        Catalog(data_dir).remove("tokens")
+
+
 def test_a_scan_has_the_local_cases_and_report(pipeline, graph, tmp_path):
     for rules in (None, ["ring-3", {"pattern": "ring-2", "within": "1d", "weight": 3}]):
         job = pipeline.client.submit_scan("payments", rules, limit=30, wait=120)

@@ -71,8 +71,8 @@ def test_a_baseline_is_printed_beside_the_count(file):
     [
         (["matches", "ring-3", "-o", "m.xlsx"], "Cannot tell the format"),
         (["scan", "--report", "no/such/r.html"], "folder that exists"),
-        (["scan", "--report", "pay.csv"], "is also"),
-        (["features", "-o", "./pay.csv"], "is also"),
+        (["scan", "--report", "pay.csv"], "would replace"),
+        (["features", "-o", "./pay.csv"], "would replace"),
         (["scan", "--rules", "none.toml"], "Cannot read the rules"),
         (["features", "--by", "day"], "'account' or 'payment'"),
     ],

@@ -221,11 +221,22 @@ def test_values_keep_every_digit(tmp_path):
         "e1.time": datetime(2024, 3, 1, 10, 0, 0, 250_000),
         "e1.amount": 0.1,
         "e1.exact": Decimal("1234567890123456.78"),
-        "e1.huge": pytest.approx(3e40, rel=1e-15),
+        "e1.huge": str(3 * 10**40),
     }
 
 
-HOSTILE = ["=cmd()", "+1", "-2", "@x", "\uff1dA1", 'a"b\\', "two\nlines,", "<b>\x01", "plain"]
+HOSTILE = [
+    "=cmd()",
+    "+1",
+    "-2",
+    "-2+3",
+    "@x",
+    "\uff1dA1",
+    'a"b\\',
+    "two\nlines,",
+    "<b>\x01",
+    "plain",
+]
 
 
 @pytest.mark.parametrize("pattern", ["a->b", "fan-in-2+"])
@@ -242,7 +253,7 @@ def test_files_hold_the_table_and_text_stays_text(pattern, tmp_path):
     assert list(map(json.loads, (tmp_path / "m.jsonl").read_text().splitlines())) == plain
     cells = list(csv.DictReader(io.StringIO((tmp_path / "m.csv").read_text())))
     if pattern == "a->b":
-        safe = {"'" * (text[0] in "=+-@\uff1d") + text for text in HOSTILE}
+        safe = {"'" * (text[0] in "=+-@\uff1d" and text != "-2") + text for text in HOSTILE}
         assert {row["a"] for row in cells} == {row["e1.=memo"] for row in cells} == safe
         assert {row["e1.amount"] for row in cells} == {"-1.5"}
     else:

@@ -127,6 +127,26 @@ def test_any_spelling_and_any_length():
     assert numbers(amounts_in(listed)) == numbers(amounts)
 
 
+@pytest.mark.parametrize("source", ["jsonl", "parquet", "records", "arrow"])
+def test_from_any_source(source):
+    amounts = [int(LONG), int(LONG) + 1, 5]
+    rows = payments(amounts)
+    table = pa.Table.from_pylist(payments(map(Decimal, amounts)))
+    Path("pay.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    pq.write_table(table, "pay.parquet")
+    graph = agis_core.open_graph({"records": rows, "arrow": table}.get(source, f"pay.{source}"))
+    listed = agis_core.matches(graph, "a->b", per="payments").to_pylist()
+    assert numbers(amounts_in(listed)) == numbers(amounts)
+
+
+@pytest.mark.parametrize("amount", ["1234567.123456789012345678", "0.30000000000000001", LONG])
+def test_from_json_numbers_among_fractions(amount):
+    lines = (f'{{"payer":"a","payee":"b","amount":{each}}}\n' for each in ("0.5", amount))
+    Path("pay.jsonl").write_text("".join(lines))
+    listed = agis_core.matches(agis_core.open_graph("pay.jsonl"), "a->b", per="payments")
+    assert numbers(amounts_in(listed.to_pylist())) == numbers(["0.5", amount])
+
+
 def test_floats_come_back_as_the_same_floats():
     rng = random.Random(1)
     amounts = [rng.random() * 10 ** rng.randint(-20, 9) for _ in range(300)]

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.json
 
 from agis_core.errors import InputError
@@ -37,6 +38,8 @@ _DECODER = json.JSONDecoder(
     parse_int=_Integer, parse_float=_fraction, parse_constant=lambda _: None
 )
 _ARROW_TYPES: dict[type, Any] = {str: pa.string(), _Integer: pa.int64(), _Fraction: pa.float64()}
+_SIXTEEN_DIGITS = "|".join(rf"\d{{{whole}}}\.\d{{{16 - whole}}}" for whole in range(1, 16))
+_LONG_FRACTION = rf"({_SIXTEEN_DIGITS}|\d{{16}}\.)\d*\s*[,}}eE]"
 
 
 def open_jsonl(request: ReadRequest) -> Table:
@@ -90,12 +93,20 @@ def _parse(keys: list[Any], schema: pa.Schema | None, block: Block) -> Rows:
                 pyarrow.json.ParseOptions(schema, unexpected_field_behavior="ignore"),
             )
             table.validate(full=True)
-            if table.num_rows == lines:
+            if table.num_rows == lines and not _may_be_rounded(table, block.data):
                 numbers = np.arange(block.line, block.line + lines)
                 return Rows([table[key].combine_chunks() for key in keys], numbers)
         except pa.ArrowException:
             pass  # the slow way finds the line
     return _line_by_line(keys, block)
+
+
+def _may_be_rounded(table: pa.Table, data: bytes) -> bool:
+    """Arrow reads a fraction as a float, which is sure to keep only 15 digits."""
+    floats = [column for column in table.columns if pa.types.is_floating(column.type)]
+    if any((pc.max(pc.abs(column)).as_py() or 0) >= EXACT_FLOATS for column in floats):
+        return True
+    return bool(floats) and pc.match_substring_regex(pa.scalar(data), _LONG_FRACTION).as_py()
 
 
 def _line_by_line(keys: list[Any], block: Block) -> Rows:

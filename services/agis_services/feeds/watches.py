@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from agis_core.errors import AgisError
+from agis_core.json_text import json_text
 from agis_workers.shared.keys import FEED_FORMAT
 
 MOST_WATCHES = 200
@@ -12,7 +13,7 @@ MOST_WATCHES = 200
 
 def encoded(graph: str, fields: Mapping[str, Any]) -> str:
     """A watch or a standing count, as it is stored."""
-    return f"{FEED_FORMAT} {graph} {json.dumps(fields, separators=(',', ':'))}"
+    return f"{FEED_FORMAT} {graph} {json_text(fields)}"
 
 
 def decoded(stored: bytes) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import redis
 from agis_core.catalog.catalog import Catalog, GraphLine
 from agis_core.catalog.lineage import START
 from agis_core.estimate.fingerprint import fingerprint
+from agis_core.json_text import json_text
 from agis_services.ingester.troubles import Troubles
 from agis_workers.shared import keys
 from agis_workers.shared.broker import Envelopes
@@ -185,7 +186,7 @@ class Dispatcher:
         """Its graph was replaced, and its payments with it."""
         items, gone = _next_items(feed.waiting), {"detail": "The graph was replaced; ask again."}
         log.warning("payments of a replaced graph get no alerts", graph=feed.graph)
-        outcomes = {item.id: ItemOutcome(answer=json.dumps(gone)) for item in items}
+        outcomes = {item.id: ItemOutcome(answer=json_text(gone)) for item in items}
         self._publisher.publish(self._task(feed, items, "{}"), outcomes)
 
     def _task(self, feed: _Feed, items: list[Item], watches: str) -> MatchTask:
@@ -206,7 +207,7 @@ class Dispatcher:
         if feed.failures < STUBBORN:
             return feed.watches[1]
         left: Any = self._redis.hgetall(keys.WATCHES)
-        return json.dumps(
+        return json_text(
             {n: w for n, w in json.loads(feed.watches[1]).items() if n.encode() in left}
         )
 

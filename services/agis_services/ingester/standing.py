@@ -9,6 +9,7 @@ import redis
 from agis_core.catalog.catalog import Catalog
 from agis_core.errors import InputError
 from agis_core.graph.digests import hash_values
+from agis_core.json_text import json_text
 from agis_services.api.live_schemas import StandingRequest
 from agis_services.api.producer import Producer
 from agis_services.feeds.watches import decoded
@@ -52,7 +53,7 @@ class Standing:
         if last_run.get("job") and self._redis.zscore(keys.LIVE, last_run["job"]) is not None:
             return
         if run := self._submit(name.decode(), decoded(stored), version, last_run):
-            self._note(args=[name, stored, json.dumps(run)])
+            self._note(args=[name, stored, json_text(run)])
 
     def close(self) -> None:
         self._loop.run(self._producer.intake.redis.aclose())

@@ -1,6 +1,5 @@
 """What is wrong with single graphs. It is reported, and the other graphs go on."""
 
-import json
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -9,6 +8,7 @@ from typing import Any
 import redis
 
 from agis_core.errors import AgisError
+from agis_core.json_text import json_text
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.lua import lua
 from agis_workers.shared.messages import describe
@@ -76,7 +76,7 @@ class Troubles:
         """The troubles of any other graphs are forgotten."""
         self._causes = {graph: cause for graph, cause in self._causes.items() if graph in graphs}
         if self._causes != self._saved:
-            self._note(args=[self._duty, json.dumps(self._causes)])
+            self._note(args=[self._duty, json_text(self._causes)])
             self._saved = dict(self._causes)
 
     def _is_stream(self, key: str) -> bool:

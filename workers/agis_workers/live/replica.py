@@ -11,6 +11,7 @@ import redis
 
 from agis_core.catalog.catalog import Catalog
 from agis_core.errors import AgisError, InputError
+from agis_core.json_text import json_text
 from agis_core.live.alerting import BoundWatch
 from agis_core.live.timeline import Arrived, Timeline
 from agis_core.live.watch import Watch
@@ -63,7 +64,7 @@ class Replica:
     @contextmanager
     def watching(self, watches: str) -> Iterator[Bindings]:
         """Nothing is added while the block runs."""
-        specs = {name: json.dumps(spec) for name, spec in json.loads(watches).items()}
+        specs = {name: json_text(spec) for name, spec in json.loads(watches).items()}
         while True:
             with self._lock.reading():
                 if self._is_broken:
