@@ -4,15 +4,17 @@ What this module exports is the library's whole public surface.
 """
 
 from agis_core.catalog.opening import open_graph
-from agis_core.census.local import census
 from agis_core.census.table import Census, ShapeCount
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Baseline, RankedVertex, Result, Status
 from agis_core.graph.graph import Graph
-from agis_core.jobs.library import features, matches, scan
+from agis_core.jobs.census import census
+from agis_core.jobs.count import count
+from agis_core.jobs.features import features
+from agis_core.jobs.matches import matches
+from agis_core.jobs.scan import scan
 from agis_core.live.alert import Alert
 from agis_core.live.watcher import Watcher
-from agis_core.run.counting import count
 from agis_core.scan.cases import Case, Cases
 
 # `census` is this function, and its package is reached by `from agis_core.census.x import y`.

@@ -8,34 +8,9 @@ from agis_core.census.query import CensusQuery
 from agis_core.census.table import Census
 from agis_core.estimate.result import Result, Status
 from agis_core.graph.graph import Graph
-from agis_core.query.query import Query, new_seed
+from agis_core.query.query import Query
 
 _LEAST_SECONDS = 1e-6
-
-
-def census(
-    graph: Graph,
-    size: int,
-    *,
-    directed: bool = False,
-    epsilon: float = CensusQuery.epsilon,
-    total_error: float = CensusQuery.total_error,
-    delta: float = CensusQuery.delta,
-    seed: int | None = None,
-    method: str = CensusQuery.method,
-    threads: int | None = None,
-    timeout: float | None = None,
-) -> Census:
-    """Count the induced occurrences of every connected shape of 3, 4 or 5 vertices.
-
-    With probability at least 1 - delta, every count is within epsilon of the truth at once.
-    Common shapes are counted more closely, until the margins add up to about `total_error` of
-    the total, which makes the concentrations accurate at little cost.
-    `directed` tells the 13 directed shapes of 3 vertices apart. `timeout` is for the whole table.
-    """
-    seed = new_seed() if seed is None else seed
-    query = CensusQuery(size, seed, directed, epsilon, delta, method, total_error)
-    return run_census(graph, query, threads=threads, timeout=timeout)
 
 
 def run_census(

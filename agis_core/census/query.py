@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from numbers import Integral, Real
-from typing import Any
+from typing import Annotated, Any
 
 from agis_core.census.recounts import recount_epsilons
 from agis_core.census.rows import overall_status, shape_counts
@@ -12,12 +11,14 @@ from agis_core.census.table import Census
 from agis_core.errors import InputError
 from agis_core.estimate.result import Result, Status
 from agis_core.graph.graph import Graph
+from agis_core.query.option import Option, check_fields, declared, defaults
+from agis_core.query.options import CensusOptions
 from agis_core.query.query import Query
 
-SIZES = (3, 4, 5)
+Size = Annotated[int, Option("The shapes' vertices.", ..., choices=(3, 4, 5), is_argument=True)]
+CENSUS_OPTIONS = declared(CensusOptions, size=Size)
+_DEFAULT = defaults(CENSUS_OPTIONS)
 DIRECTED_SIZES = (3,)
-SMALLEST_DELTA = 1e-10  # its share for each shape must still be a delta that a Query takes
-SMALLEST_TOTAL_ERROR = 1e-9
 _RECOUNT_SEED = 1 << 62  # a recount must not reuse the samples that chose it
 _FINISHED = (Status.CONVERGED, Status.EXACT)
 
@@ -28,30 +29,16 @@ class CensusQuery:
 
     size: int
     seed: int
-    directed: bool = False
-    epsilon: float = Query.epsilon
-    delta: float = Query.delta
-    method: str = Query.method
-    total_error: float = 0.03  # what all the margins may add up to, as a share of all the counts
+    directed: bool = _DEFAULT["directed"]
+    epsilon: float = _DEFAULT["epsilon"]
+    delta: float = _DEFAULT["delta"]
+    method: str = _DEFAULT["method"]
+    total_error: float = _DEFAULT["total_error"]
 
     def __post_init__(self) -> None:
-        if not isinstance(self.size, Integral) or self.size not in SIZES:
-            raise InputError(f"A census has shapes of 3, 4 or 5 vertices, not {self.size!r}.")
+        check_fields(self, CENSUS_OPTIONS)
         if self.directed and self.size not in DIRECTED_SIZES:
             raise InputError(f"A directed census has shapes of 3 vertices, not {self.size}.")
-        checked = Query("a-b", self.seed, self.epsilon, self.delta, method=self.method)
-        if checked.delta < SMALLEST_DELTA:
-            raise InputError(f"A census needs a delta of at least {SMALLEST_DELTA}.")
-        total_error = self.total_error
-        if not isinstance(total_error, Real) or not SMALLEST_TOTAL_ERROR <= float(total_error) <= 1:
-            raise InputError(
-                f"The total error must be from 1e-9 to 1, not {self.total_error!r}; try 0.02."
-            )
-        plain = {name: getattr(checked, name) for name in ("seed", "epsilon", "delta")}
-        plain.update(size=int(self.size), directed=bool(self.directed))
-        plain.update(total_error=float(self.total_error))
-        for name, value in plain.items():
-            object.__setattr__(self, name, value)
 
     @property
     def shapes(self) -> tuple[Shape, ...]:

@@ -5,7 +5,8 @@ import math
 from agis_core.estimate.collectors import needs_of
 from agis_core.estimate.confidence import Confidence
 from agis_core.estimate.sums import Sums
-from agis_core.query.query import PUBLISHED_METHODS, Query
+from agis_core.query.options import PUBLISHED_METHODS
+from agis_core.query.query import Query
 
 LEAST_SAMPLES = 256
 # A block may have room for far more matches than it holds. After this many samples, divided by

@@ -1,4 +1,4 @@
-"""Run a stint's batches. Each may be run twice, or at once by two workers, to the same effect."""
+"""Run a phase's batches. Each may be run twice, or at once by two workers, to the same effect."""
 
 import json
 import math
@@ -18,8 +18,9 @@ from agis_core.estimate.pausing import Paused, ShouldStop, run_or_pause
 from agis_core.estimate.schedule import Schedule
 from agis_core.graph import folders
 from agis_core.graph.graph import Graph
+from agis_core.jobs.kinds import TABLE_KINDS
 from agis_core.jobs.phases import PARTS, Phase
-from agis_core.jobs.planned_table import Finding
+from agis_core.jobs.planned_table import PlannedTable
 from agis_core.jobs.table_folder import ABOUT, REPORT, Tables
 from agis_core.report.page import MOST_CASES
 from agis_core.scan.cases import Cases
@@ -34,16 +35,18 @@ class PhaseBatches:
 
     nbytes = 0
 
-    def __init__(self, graph: Graph, stint: Phase, tables: Tables, job: str) -> None:
-        self._graph, self._stint, self._tables, self._job = graph, stint, tables, job
+    def __init__(self, graph: Graph, phase: Phase, tables: Tables, job: str) -> None:
+        self._graph, self._tables, self._job = graph, tables, job
         self._folder, self._weighed = tables.unfinished(job), -math.inf
-        self._survey = Finding(graph, stint.inquiry).survey if stint.stint == PARTS else None
+        asked = {"asked": phase.asked, "format": phase.format}
+        self._question = TABLE_KINDS[phase.kind].from_dict(asked)
+        self._plan = self._question.plan(graph) if phase.name == PARTS else None
 
     def begin(self, index: int, should_stop: ShouldStop) -> Partial | Paused | None:
-        batches = max(self._survey.parts, 1) if self._survey else 1
+        batches = max(self._plan.parts, 1) if self._plan else 1
         if index >= batches:
             return None
-        steps, work = self._write_part(index) if self._survey else self._write_table(), 0
+        steps, work = self._write_part(index) if self._plan else self._write_table(), 0
 
         def advance(should_stop: ShouldStop) -> bool:
             nonlocal work
@@ -54,7 +57,7 @@ class PhaseBatches:
             return has_ended
 
         def finish() -> Partial:
-            about = None if self._survey else (self._tables.finished(self._job) / ABOUT).read_text()
+            about = None if self._plan else (self._tables.finished(self._job) / ABOUT).read_text()
             return Partial(index, Schedule(0, batches, 1), work, about=about)
 
         return run_or_pause(advance, finish, should_stop)
@@ -69,9 +72,9 @@ class PhaseBatches:
 
     def _write_part(self, number: int) -> Iterator[None]:
         """Each chunk is the number of its arrays and then those. A 0 ends the file."""
-        assert self._survey is not None
+        assert self._plan is not None
         with (draft := self._draft()).open("wb") as file:
-            for chunk in self._survey.part(number) if self._survey.parts else ():
+            for chunk in self._plan.part(number) if self._plan.parts else ():
                 for array in [np.array(len(chunk)), *chunk] if chunk else ():
                     np.save(file, array, allow_pickle=False)
                 yield
@@ -101,21 +104,22 @@ class PhaseBatches:
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _fill(self, draft: Path) -> Iterator[None]:
-        finding, format_ = Finding(self._graph, self._stint.inquiry), self._stint.format
+        question, format_ = self._question, self._question.format
+        planned = PlannedTable(self._graph, question.request, question.plan(self._graph))
         first: list[pa.RecordBatch] = []  # the cases of a report
 
         def batches() -> Generator[pa.RecordBatch | None, None, None]:
-            for batch in finding.batches(self._pieces(finding.survey.parts)):
-                if batch is not None and self._stint.kind == "scan":
+            for batch in planned.batches(self._pieces(planned.plan.parts)):
+                if batch is not None and question.kind == "scan":
                     first.extend([batch] * (sum(map(len, first)) < MOST_CASES))
                 yield batch
 
         with (table := draft / self._tables.table(self._job, format_).name).open("wb") as sink:
-            yield from writing.write(batches(), finding.about, sink, format_)
+            yield from writing.write(batches(), planned.about, sink, format_)
         if first:
-            cases = Cases(writing.described(pa.Table.from_batches(first), finding.about()))
+            cases = Cases(writing.described(pa.Table.from_batches(first), planned.about()))
             (draft / REPORT).write_bytes(cases.html().encode())
-        (draft / ABOUT).write_text(json.dumps(finding.about() | {"bytes": table.stat().st_size}))
+        (draft / ABOUT).write_text(json.dumps(planned.about() | {"bytes": table.stat().st_size}))
 
     def _weigh(self, *, is_due: bool = False) -> bool:
         """Never a reason to pause."""

@@ -1,4 +1,4 @@
-"""Answer an inquiry in this process, on threads and in bounded memory."""
+"""Make a table in this process, on threads and in bounded memory."""
 
 import threading
 import time
@@ -14,40 +14,48 @@ from agis_core.errors import InputError
 from agis_core.estimate.cancellation import cancellable
 from agis_core.estimate.result import Status
 from agis_core.graph.graph import Graph
-from agis_core.jobs.planned_table import Finding
+from agis_core.jobs.controls import Controls, StoppedError
+from agis_core.jobs.planned_table import PlannedTable
 from agis_core.run.driver import Clock, checked_threads, checked_timeout, run
 from agis_core.tables import writing
-from agis_core.tables.request import Controls, StoppedError, TableRequest
+from agis_core.tables.request import TableRequest
 from agis_core.tables.table_plan import Chunk, Chunks, TablePlan
+
+Planner = Callable[[Graph], TablePlan]
 
 POLL_SECONDS = 0.05
 MOST_WAITING = 64 << 20  # bytes of chunks whose turn has not come
 MOST_HELD = 32 << 20  # and of those that are found before the size is estimated
 
 
-def as_table(graph: Graph, inquiry: TableRequest, controls: Controls) -> pa.Table:
-    with _running(graph, inquiry, controls) as (finding, batches):
+def as_table(graph: Graph, request: TableRequest, plan: Planner, controls: Controls) -> pa.Table:
+    with _running(graph, request, plan, controls) as (planned, batches):
         table = pa.Table.from_batches([batch for batch in batches if batch is not None])
-    return writing.described(table, finding.about())
+    return writing.described(table, planned.about())
 
 
 def to_stream(
-    graph: Graph, inquiry: TableRequest, controls: Controls, sink: IO[bytes], format_: str
+    graph: Graph,
+    request: TableRequest,
+    plan: Planner,
+    controls: Controls,
+    sink: IO[bytes],
+    format_: str,
 ) -> dict[str, Any]:
     """Returns what there is to say about the table."""
-    with _running(graph, inquiry, controls) as (finding, batches):
-        deque(writing.write(batches, finding.about, sink, format_), 0)
-    return finding.about()
+    with _running(graph, request, plan, controls) as (planned, batches):
+        deque(writing.write(batches, planned.about, sink, format_), 0)
+    return planned.about()
 
 
 @contextmanager
 def _running(
-    graph: Graph, inquiry: TableRequest, controls: Controls
-) -> Iterator[tuple[Finding, writing.Batches]]:
+    graph: Graph, request: TableRequest, plan: Planner, controls: Controls
+) -> Iterator[tuple[PlannedTable, writing.Batches]]:
     if not isinstance(graph, Graph):
-        raise InputError(f"{inquiry.kind} takes an opened graph; pass `agis_core.open_graph(...)`.")
+        raise InputError(f"{request.kind} takes an opened graph; pass `agis_core.open_graph(...)`.")
     clock, threads = Clock(checked_timeout(controls.timeout)), checked_threads(controls.threads)
-    inquiry.check_against(graph)
+    request.check_against(graph)
 
     def check_in(stage: str, done: float | None) -> None:
         if controls.cancel.is_set():
@@ -60,16 +68,16 @@ def _running(
     def refuse_too_many() -> None:
         estimates = [
             run(graph, query, threads=threads, progress=lambda _: check_in("Estimating", None))
-            for query in inquiry.estimates()
+            for query in request.estimates()
         ]
         assert all(each.status in (Status.CONVERGED, Status.EXACT) for each in estimates)
-        if refusal := inquiry.refusal(estimates):
+        if refusal := request.refusal(estimates):
             raise InputError(refusal)
 
     check_in("Planning", None)
     with cancellable(lambda: False, give_way=lambda: check_in("Planning", None)):
-        finding = Finding(graph, inquiry)
-    crew = _Crew(finding.survey, threads)
+        planned = PlannedTable(graph, request, plan(graph))
+    crew = _Crew(planned.plan, threads)
 
     def report() -> None:
         is_searching = crew.share_done < 1
@@ -82,10 +90,10 @@ def _running(
 
     with closing(crew.chunks(report)) as chunks:
         # Rare matches take as long to count as to list, so they are counted only if many turn up.
-        held, is_all = _held_back(chunks) if finding.survey.seems_small else ([], False)
+        held, is_all = _held_back(chunks) if planned.plan.seems_small else ([], False)
         if not is_all:
             refuse_too_many()
-        yield finding, watched(finding.batches(chain(held, chunks)))
+        yield planned, watched(planned.batches(chain(held, chunks)))
 
 
 def _held_back(chunks: Chunks) -> tuple[list[tuple[int, Chunk]], bool]:
@@ -101,8 +109,8 @@ def _held_back(chunks: Chunks) -> tuple[list[tuple[int, Chunk]], bool]:
 class _Crew:
     """Threads that run parts ahead of the reader, who gets their chunks in order."""
 
-    def __init__(self, survey: TablePlan, threads: int) -> None:
-        self._survey, self._threads = survey, min(threads, survey.parts)
+    def __init__(self, plan: TablePlan, threads: int) -> None:
+        self._plan, self._threads = plan, min(threads, plan.parts)
         self._changed = threading.Condition()
         self._waiting: list[deque[Chunk | None]] = []  # by part; None ends it
         self._reading = self._bytes = self._ended = 0
@@ -111,14 +119,14 @@ class _Crew:
 
     @property
     def share_done(self) -> float:
-        return self._ended / self._survey.parts if self._survey.parts else 1.0
+        return self._ended / self._plan.parts if self._plan.parts else 1.0
 
     def chunks(self, poll: Callable[[], None]) -> Generator[tuple[int, Chunk], None, None]:
         helpers = [threading.Thread(target=self._help, daemon=True) for _ in range(self._threads)]
         try:
             for helper in helpers:
                 helper.start()
-            while self._reading < self._survey.parts:
+            while self._reading < self._plan.parts:
                 poll()
                 if chunk := self._take():
                     yield self._reading, chunk
@@ -148,7 +156,7 @@ class _Crew:
     def _help(self) -> None:
         try:
             while (number := self._claim()) is not None:
-                for chunk in self._survey.part(number):
+                for chunk in self._plan.part(number):
                     if self._is_over:
                         return
                     if chunk:
@@ -160,7 +168,7 @@ class _Crew:
 
     def _claim(self) -> int | None:
         with self._changed:
-            if self._is_over or len(self._waiting) == self._survey.parts:
+            if self._is_over or len(self._waiting) == self._plan.parts:
                 return None
             self._waiting.append(deque())
             return len(self._waiting) - 1

@@ -1,43 +1,33 @@
-"""A table is made in two stints: all its parts, and then the table from them.
+"""A table is made in two phases: all its parts, and then the table from them.
 
-To the pipeline a stint is like an exact search, with a batch for each part.
+To the pipeline a phase is like an exact search, with a batch for each part.
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.result import Status
 from agis_core.graph.graph import Graph
-from agis_core.scan.request import ScanRequest
-from agis_core.tables.features.request import FeaturesRequest
-from agis_core.tables.matches_request import MatchesRequest
-from agis_core.tables.request import TableRequest
 
 PARTS, TABLE = "parts", "table"
-INQUIRIES: dict[str, type[TableRequest]] = {
-    each.kind: each for each in (MatchesRequest, FeaturesRequest, ScanRequest)
-}
+WIRE_NAME = "stint"  # the key under which tasks in Redis have always named their phase
 
 
 @dataclass(frozen=True)
 class Phase:
-    stint: str  # PARTS or TABLE
+    name: str  # PARTS or TABLE
     kind: str
     asked: Mapping[str, Any]
     format: str
 
-    @property
-    def inquiry(self) -> TableRequest:
-        return INQUIRIES[self.kind](**self.asked)
-
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {WIRE_NAME: self.name, "kind": self.kind, "asked": self.asked, "format": self.format}
 
 
-class Standing(NamedTuple):
-    """How far a stint has got."""
+class PhaseProgress(NamedTuple):
+    """How far a phase has got."""
 
     status: Status
     done: int
@@ -69,9 +59,9 @@ class PhaseTally:
     def batch_work(self) -> int:
         return self._work // max(self.next_index, 1)
 
-    def result(self, graph: Graph, unfinished: Status, seconds: float) -> Standing:
+    def result(self, graph: Graph, unfinished: Status, seconds: float) -> PhaseProgress:
         batches = self._batches if self.next_index else None
-        return Standing(
+        return PhaseProgress(
             Status.EXACT if self.done else unfinished, self.next_index, batches, self._about
         )
 

@@ -1,10 +1,10 @@
-"""A step of a job is a query or a stint."""
+"""A step of a job is a query or a phase."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from agis_core.estimate.tally import Tally
-from agis_core.jobs.phases import Phase, PhaseTally
+from agis_core.jobs.phases import WIRE_NAME, Phase, PhaseTally
 from agis_core.query.query import Query
 
 Step = Query | Phase
@@ -12,7 +12,9 @@ Step = Query | Phase
 
 def step_of(fields: Mapping[str, Any]) -> Step:
     """From what its `to_dict` gave."""
-    return Phase(**fields) if "stint" in fields else Query(**fields)
+    if WIRE_NAME in fields:
+        return Phase(fields[WIRE_NAME], fields["kind"], fields["asked"], fields["format"])
+    return Query(**fields)
 
 
 def tally_for(step: Step, saved: Any = None) -> Tally | PhaseTally:

@@ -8,40 +8,33 @@ from typing import Any, Self
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.query.bound_pattern import bind_pattern
-from agis_core.query.query import Query
+from agis_core.query.option import declared, refuse_unknown
+from agis_core.query.options import WatchOptions
+from agis_core.query.query import PatternArgument, Query
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
-QUERY_FIELDS = ("pattern", "within", "order", "ties", "where", "per", "induced", "at")
-EXAMPLES, MOST_EXAMPLES = 3, 100
-# Counted work, in rough nanoseconds, that one payment may take for one watch.
-MAX_WORK, MOST_WORK = 20_000_000, 2_000_000_000
+WATCH_OPTIONS = declared(WatchOptions, pattern=PatternArgument)
 
 
 @dataclass(frozen=True)
 class Watch:
+    """Its options are its query's, but for those that are its own fields."""
+
     query: Query
-    max_work: int = MAX_WORK
+    max_work: int = WATCH_OPTIONS["max_work"].default
 
     @classmethod
-    def of(cls, values: Mapping[str, Any]) -> Self:
-        """From a query's fields, `examples` and `max_work`. An anchor may be yet to come."""
-        if unknown := values.keys() - {*QUERY_FIELDS, "examples", "max_work"}:
-            raise InputError(f"A watch has no option {min(unknown)!r}.")
-        own = {name: value for name, value in values.items() if value is not None}
-        limits = {"examples": (EXAMPLES, 0, MOST_EXAMPLES), "max_work": (MAX_WORK, 1, MOST_WORK)}
-        for name, (default, least, most) in limits.items():
-            value = own.setdefault(name, default)
-            if not isinstance(value, int) or not least <= value <= most:
-                raise InputError(
-                    f"{name} is a whole number from {least} to {most:,}, not {value!r}."
-                )
-        max_work = own.pop("max_work")
-        return cls(Query(**own, seed=0, missing_ok=True), max_work)
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """An anchor may be yet to come."""
+        refuse_unknown(WATCH_OPTIONS, given, "A watch")
+        values = {name: option.checked(given.get(name)) for name, option in WATCH_OPTIONS.items()}
+        own = {name: values.pop(name) for name in WATCH_OPTIONS if name in cls.__dataclass_fields__}
+        values.update(seed=0, missing_ok=True)
+        return cls(Query(**values), **own)
 
     def to_dict(self) -> dict[str, Any]:
-        fields = self.query.to_dict()
-        own = {name: fields[name] for name in (*QUERY_FIELDS, "examples")}
-        return own | {"max_work": self.max_work}
+        values = self.query.to_dict() | vars(self)
+        return {name: values[name] for name in WATCH_OPTIONS if name != "missing_ok"}
 
     def check_against(self, graph: Graph) -> None:
         self.query.check_shape_against(graph)

@@ -2,15 +2,16 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import timedelta
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.live.alert import Alert
-from agis_core.live.watch import EXAMPLES, MAX_WORK, Watch, checked_name
+from agis_core.live.watch import Watch, checked_name
+from agis_core.query.option import spelled_out
+from agis_core.query.options import WatchOptions
 from agis_core.query.pattern.files import pattern_text
 from agis_core.resources import Resources
 
@@ -38,20 +39,9 @@ class Watcher:
         self._watches: dict[str, BoundWatch] = {}
         self._sequence = 0
 
+    @spelled_out
     def watch(
-        self,
-        name: str,
-        pattern: str | os.PathLike[str],
-        *,
-        within: float | str | timedelta | None = None,
-        order: str | None = None,
-        ties: bool = False,
-        where: str | Sequence[str] = (),
-        per: str | None = None,
-        induced: bool = False,
-        at: Mapping[str, str | int] | None = None,
-        examples: int = EXAMPLES,
-        max_work: int = MAX_WORK,
+        self, name: str, pattern: str | os.PathLike[str], **options: Unpack[WatchOptions]
     ) -> None:
         """Alert on every later payment that completes a match. The keywords are `count`'s.
 
@@ -59,9 +49,7 @@ class Watcher:
         """
         from agis_core.live.alerting import BoundWatch
 
-        options = {"within": within, "order": order, "ties": ties, "where": where, "per": per}
-        limits = {"induced": induced, "at": at, "examples": examples, "max_work": max_work}
-        watch = Watch.of({"pattern": pattern_text(pattern)} | options | limits)
+        watch = Watch.of({"pattern": pattern_text(pattern), **options})
         self._watches[checked_name(name)] = BoundWatch(self._timeline, watch)
 
     def unwatch(self, name: str) -> None:

@@ -1,23 +1,14 @@
 """A query's options on payments, checked without a graph."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import cached_property
-from numbers import Integral, Real
-from typing import Any
 
 from agis_core.errors import InputError
-from agis_core.figures import duration_text
 from agis_core.query.conditions.columns import owners_in
 from agis_core.query.conditions.grammar import parse_condition
-from agis_core.query.conditions.tree import Number, Span, literal, words_of
+from agis_core.query.conditions.tree import words_of
 from agis_core.query.pattern.motif import Description, Motif
-
-ORDERS = ("flow", "written")
-UNITS = ("payments", "accounts")
-MAX_CONDITIONS = 64
 
 
 @dataclass(frozen=True)
@@ -32,9 +23,6 @@ class MatchOptions:
     at: Mapping[str, str]
 
     def check(self) -> None:
-        for name, value, choices in (("order", self.order, ORDERS), ("per", self.per, UNITS)):
-            if value is not None and value not in choices:
-                raise InputError(f"{name} is {' or '.join(map(repr, choices))}, not {value!r:.60}.")
         for text in self.conditions:
             parse_condition(text)
         if self.order == "flow" and not any(edge.directed for edge in self._longest.edges):
@@ -144,32 +132,3 @@ class MatchOptions:
 
 def _owners_of(condition: str) -> set[str]:
     return {word.owner for word in words_of(parse_condition(condition).readings[0]) if word.owner}
-
-
-def checked_duration(within: Any) -> int | float | str | None:
-    """As a plain value that JSON can carry."""
-    if isinstance(within, timedelta):
-        within = duration_text(within)
-    if within is None:
-        return None
-    if isinstance(within, str):
-        length = literal(within.strip().lower() if not within.endswith("M") else within)
-        if isinstance(length, Span) or (isinstance(length, Number) and length.value >= 0):
-            return length.text
-    elif (
-        isinstance(within, Real) and not isinstance(within, bool) and 0 <= float(within) < math.inf
-    ):
-        return min(int(within), 2**63 - 1) if isinstance(within, Integral) else float(within)
-    raise InputError(
-        f"within is a duration such as 90m, 6h or 3d, or a number from 0 up, not {within!r:.60}."
-    )
-
-
-def checked_conditions(where: Any) -> tuple[str, ...]:
-    if where is None or isinstance(where, str):
-        return (where,) if where else ()
-    if not isinstance(where, Sequence) or not all(isinstance(text, str) for text in where):
-        raise InputError(f"where is a list of texts such as 'amount > 9000', not {where!r:.60}.")
-    if len(where) > MAX_CONDITIONS:
-        raise InputError(f"There are {len(where):,} conditions; keep them to {MAX_CONDITIONS}.")
-    return tuple(where)

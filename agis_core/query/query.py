@@ -3,26 +3,35 @@
 import secrets
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from functools import cached_property
-from numbers import Integral, Real
-from typing import Any
+from numbers import Integral
+from typing import Annotated, Any
 
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
 from agis_core.query.bound_pattern import bind_pattern, notes_on_links
-from agis_core.query.match_options import MatchOptions, checked_conditions, checked_duration
+from agis_core.query.match_options import MatchOptions
+from agis_core.query.option import Option, check_fields, declared, defaults
+from agis_core.query.options import DEFAULT_BETA, PUBLISHED_METHODS, USUAL_COPIES, CountOptions
+from agis_core.query.pattern.files import pattern_text
 from agis_core.query.pattern.parse import describe_pattern
 from agis_core.query.pattern.pattern import Pattern
 
-PUBLISHED_METHODS = ("paper", "uniform")
-METHODS = ("auto", "sample", "exact", *PUBLISHED_METHODS)
-DEFAULT_BETA = 0.8
-MAX_SEED = 2**63 - 1
-MAX_LISTED = 1000
-USUAL_COPIES, MAX_COPIES = 10, 100
 MAX_COPIED = 1 << 25  # payments or edges, since a baseline's copies are made in memory
+
+PatternArgument = Annotated[
+    str,
+    Option(
+        "A preset, or text such as a->b->c->a. A command or the library also takes a file.",
+        ...,
+        read=pattern_text,
+        is_argument=True,
+    ),
+]
+_OPTIONS = declared(CountOptions)
+_DEFAULT = defaults(_OPTIONS)
 
 
 def new_seed() -> int:
@@ -30,49 +39,42 @@ def new_seed() -> int:
     return secrets.randbits(32)
 
 
+def seeded(given: Mapping[str, Any]) -> dict[str, Any]:
+    """With a new seed, unless there is one."""
+    return {**given, "seed": new_seed()} if given.get("seed") is None else dict(given)
+
+
 @dataclass(frozen=True)
 class Query:
-    """Checked on construction, except against a graph: see `check_against`."""
+    """The checked values of `CountOptions`. Only `check_against` checks them against a graph."""
 
     pattern: str
     seed: int
-    epsilon: float = 0.1
-    delta: float = 0.01
-    induced: bool = False
-    method: str = "auto"
-    beta: float | None = None
-    at: Mapping[str, str] = field(default_factory=dict)
-    examples: int = 0
-    top: int = 0
-    within: int | float | str | None = None
-    order: str | None = None
-    ties: bool = False
-    where: Sequence[str] = ()
-    per: str | None = None
-    missing_ok: bool = False
-    baseline: int = 0  # how many random copies of the graph to count too; True is USUAL_COPIES
+    epsilon: float = _DEFAULT["epsilon"]
+    delta: float = _DEFAULT["delta"]
+    induced: bool = _DEFAULT["induced"]
+    method: str = _DEFAULT["method"]
+    beta: float | None = _DEFAULT["beta"]
+    at: Mapping[str, str] = _DEFAULT["at"]
+    examples: int = _DEFAULT["examples"]
+    top: int = _DEFAULT["top"]
+    within: int | float | str | None = _DEFAULT["within"]
+    order: str | None = _DEFAULT["order"]
+    ties: bool = _DEFAULT["ties"]
+    where: Sequence[str] = _DEFAULT["where"]
+    per: str | None = _DEFAULT["per"]
+    missing_ok: bool = _DEFAULT["missing_ok"]
+    baseline: int = _DEFAULT["baseline"]  # how many random copies of the graph to count too
     copy: int = 0  # from 1: this query counts that copy instead of the graph
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise InputError(f"There is no method {self.method!r}; use {', '.join(METHODS)}.")
-        plain = {
-            "seed": _whole("seed", self.seed, MAX_SEED),
-            "epsilon": _fraction("epsilon", self.epsilon, "0.05 for an error of 5%"),
-            "delta": _fraction("delta", self.delta, "0.01 for 99% confidence"),
-            "induced": bool(self.induced),
-            "beta": self._checked_beta(),
-            "at": self._checked_anchors(),
-            "examples": _whole("examples", self.examples, MAX_LISTED),
-            "top": _whole("top", self.top, MAX_LISTED),
-            "within": checked_duration(self.within),
-            "ties": bool(self.ties),
-            "where": checked_conditions(self.where),
-            "missing_ok": bool(self.missing_ok),
-            "baseline": self._checked_copies(),
-        }
-        for name, value in plain.items():
-            object.__setattr__(self, name, value)
+        check_fields(self, _OPTIONS)
+        copies = USUAL_COPIES if self.baseline is True else int(self.baseline)
+        vars(self).update(at=self._checked_anchors(), baseline=copies)
+        if copies == 1:
+            raise InputError("A baseline of one copy has no spread; ask for 2 or more.")
+        if self.beta is not None and self.method != "paper":
+            raise InputError("beta belongs to the method 'paper'; choose that, or leave it out.")
         self.options.check()
         if self.method in PUBLISHED_METHODS and not self.options.is_static:
             raise InputError(
@@ -155,21 +157,6 @@ class Query:
         values = asdict(self) | {"where": list(self.where)}
         return {k: v for k, v in values.items() if v or k not in ("baseline", "copy")}
 
-    def _checked_copies(self) -> int:
-        given = USUAL_COPIES if self.baseline is True else self.baseline
-        if (copies := _whole("baseline", given, MAX_COPIES)) == 1:
-            raise InputError("A baseline of one copy has no spread; ask for 2 or more.")
-        return copies
-
-    def _checked_beta(self) -> float | None:
-        if self.beta is None:
-            return None
-        if self.method != "paper":
-            raise InputError("beta belongs to the method 'paper'; choose that, or leave it out.")
-        if not isinstance(self.beta, Real) or not 0 <= float(self.beta) <= 1:
-            raise InputError(f"beta must be from 0 to 1, not {self.beta!r}.")
-        return float(self.beta)
-
     def _checked_anchors(self) -> dict[str, str]:
         described = describe_pattern(self.pattern)
         names = described.width.centre if described.width else described.motifs[0].shape.names
@@ -187,20 +174,6 @@ class Query:
         if len({unicodedata.normalize("NFC", text) for text in anchors.values()}) < len(anchors):
             raise InputError("Two pattern vertices cannot be at one id; give each its own.")
         return anchors
-
-
-def _fraction(name: str, value: object, example: str) -> float:
-    if not isinstance(value, Real) or not 1e-12 <= float(value) < 1:
-        raise InputError(
-            f"{name} must be above 0 (at least 1e-12) and below 1, not {value!r}; try {example}."
-        )
-    return float(value)
-
-
-def _whole(name: str, value: object, most: int) -> int:
-    if not isinstance(value, Integral) or not 0 <= int(value) <= most:
-        raise InputError(f"{name} must be a whole number from 0 to {most}, not {value!r}.")
-    return int(value)
 
 
 def _known_labels(graph: Graph) -> str:

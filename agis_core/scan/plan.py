@@ -32,11 +32,11 @@ _Match = namedtuple("_Match", MATCH.names or ())  # type: ignore[misc]
 
 
 class Scan(TablePlan):
-    def __init__(self, graph: Graph, inquiry: ScanRequest) -> None:
+    def __init__(self, graph: Graph, request: ScanRequest) -> None:
         super().__init__()
-        self._graph, self._inquiry, self._columns = graph, inquiry, Columns(graph)
-        self._dealings = AccountStatistics(graph, self._columns, amount_in(graph, inquiry.amount))
-        self._rules, self.notes = inquiry.rules_on(graph)
+        self._graph, self._request, self._columns = graph, request, Columns(graph)
+        self._dealings = AccountStatistics(graph, self._columns, amount_in(graph, request.amount))
+        self._rules, self.notes = request.rules_on(graph)
         self.notes += self._columns.notes_on_sums(self._dealings.amount)
         self._busy, self._cuts = busy_from(self._dealings, self._columns), dict[int, set[int]]()
         self._parts = [part for at in range(len(self._rules)) for part in self._parts_of(at)]
@@ -51,7 +51,7 @@ class Scan(TablePlan):
         scored = yield from self._strongest(chunks)
         cases = yield from merged(scored, self._dealings, self._columns)
         found = len(cases.scores)
-        shown = min(found, self._inquiry.limit or found)
+        shown = min(found, self._request.limit or found)
         if shown < found:
             self._left_out(f"These are the first {shown:,} of {found:,} cases.")
         self.summary = self._summary(found)
@@ -67,7 +67,7 @@ class Scan(TablePlan):
             yield from (partial(_widest, windows, shard, scorer) for shard in windows.shards)
             return
         narrowed: dict[int, list[int]] = {}
-        for search in searches_for(self._graph, rule, self._busy, self._inquiry.effort):
+        for search in searches_for(self._graph, rule, self._busy, self._request.effort):
             cut = np.array([number, search.size])
             yield from (
                 partial(_searched, s, search.most_work, scorer, cut) for s in search.partitions
@@ -91,7 +91,7 @@ class Scan(TablePlan):
     def _strongest(self, chunks: Chunks) -> Generator[None, None, Scored]:
         """By descending score."""
         blocks, held, cuts = list[Scored](), 0, self._cuts
-        most = int(MOST_KEPT * self._inquiry.effort)
+        most = int(MOST_KEPT * self._request.effort)
         for _, chunk in chunks:
             if len(chunk) == 1:
                 cuts.setdefault(int(chunk[0][0]), set()).add(int(chunk[0][1]))

@@ -7,39 +7,30 @@ from typing import Any
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
+from agis_core.query.option import declared
+from agis_core.query.options import ScanOptions
 from agis_core.query.query import Query
 from agis_core.scan.rules import (
     UNORDERED_RING,
     Rule,
+    Rules,
     Written,
-    above_zero,
-    checked_rules,
     rule_of,
     typologies,
 )
 from agis_core.tables.defaults import amount_in, usual_options
-from agis_core.tables.request import TableRequest, whole_number
+from agis_core.tables.request import PatternRequest
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScanRequest(TableRequest):
+class ScanRequest(PatternRequest):
     kind = "scan"
+    takes = declared(ScanOptions, rules=Rules)
     rules: Sequence[Written] | None = None  # with none, the usual typologies
     amount: str | None = None
-    threshold: float = 10_000.0  # that structured payments stay under
-    limit: int | None = None  # of cases
-    effort: float = 1.0
-
-    def __post_init__(self) -> None:
-        plain = {
-            "rules": None if self.rules is None else checked_rules(self.rules),
-            "threshold": above_zero("threshold", self.threshold, 1e30),
-            "limit": None if self.limit is None else whole_number("limit", self.limit, 1, 2**62),
-            "effort": above_zero("effort", self.effort, 1e6),
-        }
-        for name, value in plain.items():
-            object.__setattr__(self, name, value)
-        super().__post_init__()
+    threshold: float = takes["threshold"].default
+    limit: int | None = None
+    effort: float = takes["effort"].default
 
     @property
     def first_query(self) -> Query:

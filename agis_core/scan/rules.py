@@ -1,22 +1,20 @@
 """What a scan looks for: the usual typologies, or the user's own rules."""
 
 import json
-import math
+import os
 import tomllib
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from agis_core.errors import InputError
 from agis_core.graph import overwrites
-from agis_core.query.match_options import checked_conditions, checked_duration
-from agis_core.query.query import Query
+from agis_core.query.option import Option, declared, refuse_unknown
+from agis_core.query.options import PatternOptions
+from agis_core.query.query import PatternArgument, Query
 
 MOST_RULES, MOST_FILE_BYTES, LONGEST_NAME = 100, 1 << 20, 60
-QUERY_KEYS = ("within", "order", "ties", "where", "per", "induced", "at", "missing_ok")
-KEYS = ("name", "pattern", "weight", *QUERY_KEYS)
 NEARLY = Decimal("0.9")  # of what was received, or of the limit
 
 Written = Mapping[str, Any]  # a rule as a file has it
@@ -30,6 +28,17 @@ UNORDERED_RING: Written = {
 }
 
 
+class RuleOptions(PatternOptions, total=False):
+    """They replace the scan's, but its conditions are added to the scan's."""
+
+    pattern: PatternArgument
+    name: Annotated[str | None, Option("Left out, its pattern.")]
+    weight: Annotated[float, Option("It multiplies its matches' scores.", 1.0, above=0, most=1000)]
+
+
+_OPTIONS, _OF_A_QUERY = declared(RuleOptions), declared(PatternOptions)
+
+
 class Rule(NamedTuple):
     name: str
     query: Query
@@ -40,7 +49,7 @@ class Rule(NamedTuple):
 
 def rule_of(written: Written, options: Mapping[str, Any]) -> Rule:
     """Its own options replace the scan's, but its conditions are added to the scan's."""
-    own = {key: written[key] for key in QUERY_KEYS if key in written}
+    own = {key: written[key] for key in _OF_A_QUERY if key in written}
     where = [*options.get("where", ()), *own.get("where", ())]
     query = Query(written["pattern"], **{"seed": 0, **options, **own, "where": where})
     return Rule(written["name"], query, written.get("weight", 1.0), written is UNORDERED_RING)
@@ -69,8 +78,11 @@ def typologies(amount: str | None, threshold: float) -> list[Written]:
     ]
 
 
-def read_rules(path: Path) -> Any:
-    """The list `rule` of a TOML file, or of a JSON file."""
+def read_rules(rules: Any) -> Any:
+    """If they name a TOML or JSON file, its list `rule`."""
+    if not isinstance(rules, str | os.PathLike):
+        return rules
+    path = Path(rules)
     try:
         with path.open(encoding="utf-8-sig") as file:
             text = file.read(MOST_FILE_BYTES + 1)
@@ -104,32 +116,27 @@ def checked_rules(rules: Any) -> list[Written]:
     return list(checked.values())
 
 
-def above_zero(name: str, value: object, most: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
-        value = repr(value)
-    elif math.isfinite(value) and 0 < float(value) <= most:
-        return float(value)
-    raise InputError(f"{name} must be a number above 0 and at most {most:g}, not {value!s:.60}.")
-
-
 def _checked(given: object) -> Written:
     if not isinstance(given, Mapping) or not isinstance(given.get("pattern"), str):
         raise InputError('It needs a pattern, as in pattern = "ring-3..5".')
-    if unknown := [key for key in given if key not in KEYS]:
-        raise InputError(f"There is no key {unknown[0]!r:.60}; use {', '.join(KEYS)}.")
-    rule = {key: value for key, value in given.items() if value is not None}
+    refuse_unknown(_OPTIONS, given, "It")
+    stated = {key: value for key, value in given.items() if value is not None}
+    rule = {key: _OPTIONS[key].checked(stated.get(key)) for key in _OPTIONS if key in stated}
     name = rule.setdefault("name", " ".join(rule["pattern"].split())[:LONGEST_NAME])
-    if not isinstance(name, str) or not 0 < len(name) <= LONGEST_NAME or not name.isprintable():
+    if not 0 < len(name) <= LONGEST_NAME or not name.isprintable():
         raise InputError(f"Its name must be one line of 1 to {LONGEST_NAME} characters.")
-    for key in ("ties", "induced", "missing_ok"):
-        if not isinstance(rule.get(key, False), bool):
-            raise InputError(f"{key} is true or false, not {rule[key]!r:.60}.")
-    if not isinstance(rule.get("at", {}), Mapping):
-        raise InputError('at names vertices and their ids, as in at = {a = "1042"}.')
-    rule["weight"] = above_zero("weight", rule.get("weight", 1), 1000)
-    rule["where"] = list(checked_conditions(rule.get("where")))
-    if "within" in rule:
-        rule["within"] = checked_duration(rule["within"])
+    rule |= {"weight": rule.get("weight", 1.0), "where": list(rule.get("where", ()))}
     if "at" in rule:
         rule["at"] = dict(Query(rule["pattern"], seed=0, at=rule["at"]).at)
     return rule
+
+
+Rules = Annotated[
+    Sequence[RuleOptions] | None,
+    Option(
+        "Your own rules: a list, or a TOML or JSON file. Left out, the usual typologies.",
+        metavar="FILE",
+        check=checked_rules,
+        read=read_rules,
+    ),
+]

@@ -8,9 +8,10 @@ from agis_core.estimate.schedule import Schedule
 from agis_core.graph.arrays import Statistic
 from agis_core.graph.graph import Graph
 from agis_core.kernels.shapes.draws import RANK, SHARED
+from agis_core.query.options import PUBLISHED_METHODS
 from agis_core.query.pattern.pattern import members
 from agis_core.query.pattern.symmetry import Symmetry
-from agis_core.query.query import PUBLISHED_METHODS, Query
+from agis_core.query.query import Query
 from agis_core.shapes import published
 from agis_core.shapes.layout import Layout, lay_out
 from agis_core.shapes.model import Guess, guess_levels

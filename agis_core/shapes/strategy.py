@@ -13,7 +13,8 @@ from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Pace, Schedule
 from agis_core.estimate.stage import Stage
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.graph.graph import Graph
-from agis_core.query.query import PUBLISHED_METHODS, Query
+from agis_core.query.options import PUBLISHED_METHODS
+from agis_core.query.query import Query
 from agis_core.shapes.pilot import Pilot
 from agis_core.shapes.problem import Problem, bind
 from agis_core.shapes.proposals import Proposal, published_proposal

@@ -1,34 +1,38 @@
 """What a listing is asked. It needs no kernels, so that the API can check it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 from agis_core.errors import InputError
 from agis_core.estimate.result import Result
 from agis_core.figures import rounded_interval
 from agis_core.graph.graph import Graph
-from agis_core.query.query import Query
-from agis_core.tables.request import TableRequest, whole_number
+from agis_core.query.option import declared
+from agis_core.query.options import MatchesOptions
+from agis_core.query.query import PatternArgument, Query, seeded
+from agis_core.tables.request import PatternRequest
 
 MOST_UNASKED = 10**9  # matches that are listed without a limit
-MOST_SAMPLED = 10**6
 ROUGH = 0.3  # the error that is good enough for a listing's size
 
 
 @dataclass(frozen=True, kw_only=True)
-class MatchesRequest(TableRequest):
+class MatchesRequest(PatternRequest):
     kind = "matches"
+    takes = declared(MatchesOptions, pattern=PatternArgument)
     pattern: str
     limit: int | None = None
     sample: int | None = None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        return super().of(given if given.get("sample") is None else seeded(given))
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.limit is not None and self.sample is not None:
             raise InputError("A limit takes the first matches and a sample any; choose one.")
-        for name, most in (("limit", 2**62), ("sample", MOST_SAMPLED)):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, whole_number(name, value, 1, most))
 
     @property
     def first_query(self) -> Query:

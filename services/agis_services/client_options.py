@@ -1,70 +1,26 @@
-"""The keywords of the client's calls."""
+"""The keywords of the client's jobs: those of the library, and the pipeline's own."""
 
-from collections.abc import Mapping, Sequence
-from datetime import timedelta
-from typing import TypedDict
-
-
-class _JobOptions(TypedDict, total=False):
-    epsilon: float
-    delta: float
-    seed: int | None
-    method: str
-    timeout: float | None
+from agis_core.query.options import (
+    CensusOptions,
+    CountOptions,
+    FeaturesOptions,
+    JobOptions,
+    MatchesOptions,
+    ScanOptions,
+    TableJobOptions,
+)
 
 
-class _NamedOptions(_JobOptions, total=False):
-    name: str | None
+class CountJobOptions(CountOptions, JobOptions): ...
 
 
-class _MatchOptions(TypedDict, total=False):
-    within: float | str | timedelta | None
-    order: str | None
-    ties: bool
-    where: str | Sequence[str]
-    per: str | None
-    induced: bool
-    at: Mapping[str, str | int]
-    missing_ok: bool
+class CensusJobOptions(CensusOptions, JobOptions): ...
 
 
-class CountOptions(_NamedOptions, _MatchOptions, total=False):
-    beta: float | None
-    examples: int
-    top: int
-    baseline: bool | int
+class MatchesJobOptions(MatchesOptions, TableJobOptions): ...
 
 
-class CensusOptions(_NamedOptions, total=False):
-    directed: bool
-    total_error: float
+class FeaturesJobOptions(FeaturesOptions, TableJobOptions): ...
 
 
-class _TableOptions(_NamedOptions, _MatchOptions, total=False):
-    format: str
-
-
-class MatchesOptions(_TableOptions, total=False):
-    limit: int | None
-    sample: int | None
-
-
-class FeaturesOptions(_TableOptions, total=False):
-    by: str
-    amount: str | None
-
-
-class ScanOptions(_TableOptions, total=False):
-    amount: str | None
-    threshold: float
-    limit: int | None
-    effort: float
-
-
-class WatchOptions(_MatchOptions, total=False):
-    examples: int
-    max_work: int
-
-
-class StandingOptions(_JobOptions, _MatchOptions, total=False):
-    last_days: float | None
+class ScanJobOptions(ScanOptions, TableJobOptions): ...

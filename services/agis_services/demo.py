@@ -14,12 +14,12 @@ from agis_core.errors import AgisError
 from agis_core.estimate.result import Result, Status
 from agis_core.generate import Planted, write_payments
 from agis_core.generate.traffic import DAYS
+from agis_core.query.options import WatchOptions
 from agis_core.read.options import ReadOptions
 from agis_services.cli.live_output import print_alert
 from agis_services.cli.results import print_result
 from agis_services.cli.terminal import library_notes, note, say, working
 from agis_services.client import Client, CountOptions
-from agis_services.client_options import WatchOptions
 from agis_services.supervisor import Supervisor
 from agis_workers.shared.settings import Settings
 

@@ -12,7 +12,7 @@ from typing import Any, Unpack
 
 from agis_core.errors import AgisError, InputError
 from agis_core.live.alert import Alert, FreshCount
-from agis_services.client_options import StandingOptions, WatchOptions
+from agis_core.query.options import StandingOptions, WatchOptions
 
 POLL_SECONDS = 20.0
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")

@@ -6,14 +6,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, Generic, TypeVar, Unpack
+from urllib.parse import quote
 
-from agis_services.client_options import FeaturesOptions, MatchesOptions, ScanOptions
+from agis_services.client_options import FeaturesJobOptions, MatchesJobOptions, ScanJobOptions
 
 Started = TypeVar("Started")
 
 
 class TableCalls(ABC, Generic[Started]):
     """The part of `Client` that docs/findings.md describes."""
+
+    def submit_table(
+        self, kind: str, graph: str, *, wait: float = 0, key: str | None = None, **options: Any
+    ) -> Started:
+        """Start a table of any kind, such as "matches", with its options as keywords."""
+        return self._start(quote(kind, safe=""), {"graph": graph, **options}, wait, key)
 
     def submit_matches(
         self,
@@ -22,7 +29,7 @@ class TableCalls(ABC, Generic[Started]):
         *,
         wait: float = 0,
         key: str | None = None,
-        **options: Unpack[MatchesOptions],
+        **options: Unpack[MatchesJobOptions],
     ) -> Started:
         return self._start("matches", {"graph": graph, "pattern": pattern, **options}, wait, key)
 
@@ -33,7 +40,7 @@ class TableCalls(ABC, Generic[Started]):
         *,
         wait: float = 0,
         key: str | None = None,
-        **options: Unpack[FeaturesOptions],
+        **options: Unpack[FeaturesJobOptions],
     ) -> Started:
         listed = [patterns] if isinstance(patterns, str) else list(patterns)
         return self._start("features", {"graph": graph, "patterns": listed, **options}, wait, key)
@@ -45,7 +52,7 @@ class TableCalls(ABC, Generic[Started]):
         *,
         wait: float = 0,
         key: str | None = None,
-        **options: Unpack[ScanOptions],
+        **options: Unpack[ScanJobOptions],
     ) -> Started:
         written = rules and [{"pattern": r} if isinstance(r, str) else r for r in rules]
         return self._start("scan", {"graph": graph, "rules": written, **options}, wait, key)

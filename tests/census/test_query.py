@@ -84,7 +84,7 @@ def test_a_graph_without_any_shape_has_no_concentrations():
         ({"size": 3.0}, "3, 4 or 5"),
         ({"size": 4, "directed": True}, "3 vertices"),
         ({"size": 3, "delta": 1.5}, "delta"),
-        ({"size": 3, "total_error": 0}, "total error"),
+        ({"size": 3, "total_error": 0}, "total_error"),
         ({"size": 5, "delta": 1e-12}, "at least 1e-10"),
     ],
 )

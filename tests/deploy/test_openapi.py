@@ -6,7 +6,7 @@ For a longer search, set AGIS_TEST_EXAMPLES to more requests a route.
 import os
 from pathlib import Path
 
-from agis_services.jobstore.kinds import KINDS
+from agis_core.jobs.kinds import KINDS
 from tests.deploy.files import output_of
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import SMALL, add_graphs

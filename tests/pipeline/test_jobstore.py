@@ -7,13 +7,14 @@ import os
 import pytest
 
 from agis_core.census.query import CensusQuery
+from agis_core.jobs.census import CensusQuestion
+from agis_core.jobs.count import CountQuestion
 from agis_core.query.query import Query
 from agis_services.aggregator.leader import Leader
 from agis_services.aggregator.metrics import Metrics
 from agis_services.graphs import Graphs
 from agis_services.jobstore.intake import Intake
 from agis_services.jobstore.job import JobSpec
-from agis_services.jobstore.kinds import CensusQuestion, CountQuestion
 from agis_services.jobstore.ledger import DeposedError, Ledger
 from agis_services.supervisor.embedded import embedded_redis
 from agis_services.supervisor.process import stop_all

@@ -12,13 +12,14 @@ from agis_core.census.local import run_census
 from agis_core.census.query import CensusQuery
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.result import Status
+from agis_core.jobs.census import CensusQuestion
+from agis_core.jobs.count import CountQuestion
 from agis_core.query.query import Query
 from agis_core.run.batches import Batches
 from agis_services.aggregator.live_job import LiveJob
 from agis_services.aggregator.metrics import Metrics
 from agis_services.aggregator.scheduler import Scheduler
 from agis_services.jobstore.job import JobSpec
-from agis_services.jobstore.kinds import CensusQuestion, CountQuestion
 from agis_workers.shared.messages import Heartbeat, Report
 from tests.pipeline.graphs import ENDLESS, LONG, QUERIES, answer
 

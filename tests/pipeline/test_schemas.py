@@ -5,8 +5,9 @@ import math
 import pytest
 
 from agis_core.errors import InputError
-from agis_services.api.schemas import CensusRequest, CountRequest
+from agis_services.api.schemas import REQUESTS
 
+CountRequest, CensusRequest = REQUESTS["count"], REQUESTS["census"]
 BODIES = {CountRequest: {"pattern": "triangle", "method": "paper"}, CensusRequest: {"size": 3}}
 
 

@@ -104,11 +104,11 @@ def test_a_damaged_partial_is_refused(damage):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"epsilon": 0}, "epsilon must be above 0"),
+        ({"epsilon": 0}, "at least 1e-12 and below 1"),
         ({"epsilon": float("nan")}, "epsilon"),
         ({"delta": 1}, "delta"),
         ({"seed": -1}, "seed"),
-        ({"method": "fast"}, "no method 'fast'"),
+        ({"method": "fast"}, "not 'fast'"),
         ({"beta": 0.5}, "belongs to the method 'paper'"),
         ({"threads": 0}, "threads"),
         ({"timeout": 0}, "timeout"),

@@ -218,7 +218,7 @@ def test_rules_come_from_a_file_or_a_list(tmp_path):
         ('[[rules]]\npattern = "ring-3"', r"begin each with \[\[rule"),
         ("rule = []", "at least one"),
         ('[[rule]]\nname = "x"', "Rule 1: It needs a pattern"),
-        ('[[rule]]\npattern = "ring-3"\nwitin = 3', "no key 'witin'"),
+        ('[[rule]]\npattern = "ring-3"\nwitin = 3', "no option 'witin'"),
         ('[[rule]]\npattern = "ring-3"\nweight = -1', "weight must be"),
         ('[[rule]]\npattern = "ring-3"\nties = "no"', "true or false"),
         ('[[rule]]\npattern = "ring-3"\nwithin = 2026-01-01', "within is a duration"),

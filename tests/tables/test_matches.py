@@ -17,10 +17,10 @@ from scipy.stats import chisquare
 
 from agis_core import AgisError, InputError, count, matches, open_graph
 from agis_core.jobs import local
+from agis_core.jobs.controls import Controls
+from agis_core.jobs.matches import MatchesQuestion
 from agis_core.tables import partitions, sampling
-from agis_core.tables.matches_request import MatchesRequest
 from agis_core.tables.metadata import about_of
-from agis_core.tables.request import Controls
 from agis_core.tables.writing import read_parquet
 from tests.payments.cases import case, sample
 from tests.tables.truth import WIDTHS, arms_of, widest
@@ -139,9 +139,9 @@ def test_a_wide_fan_is_sampled_although_few_draws_hit():
 def test_billions_that_seem_few_are_refused_before_any_is_written(monkeypatch):
     monkeypatch.setattr("agis_core.tables.matches.FEW_MATCHES", math.inf)
     monkeypatch.setattr("agis_core.tables.matches.BEARABLE_WORK", math.inf)
-    inquiry, sink = MatchesRequest(pattern="fan-in-3"), io.BytesIO()
+    question, sink = MatchesQuestion.read(pattern="fan-in-3"), io.BytesIO()
     with pytest.raises(InputError, match="too many to list"):
-        local.to_stream(star(3000), inquiry, Controls(), sink, "csv")
+        local.to_stream(star(3000), question.request, question.plan, Controls(), sink, "csv")
     assert not sink.getvalue()
 
 
@@ -279,7 +279,7 @@ def test_a_stopped_listing_leaves_the_old_file_and_no_thread(tmp_path):
         progress=lambda stage, _: stage == "Searching" and cancel.set(), cancel=cancel
     )
     with pytest.raises(AgisError, match="Cancelled"):
-        local.as_table(star(3000), MatchesRequest(pattern="fan-in-3", limit=10**9), controls)
+        MatchesQuestion.read(pattern="fan-in-3", limit=10**9).table(star(3000), controls)
     assert [*tmp_path.iterdir()] == [path] and path.read_text() == "old"
     assert threading.active_count() <= threads
 
@@ -287,7 +287,7 @@ def test_a_stopped_listing_leaves_the_old_file_and_no_thread(tmp_path):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"limit": 0}, "limit must be from 1"),
+        ({"limit": 0}, "limit must be a whole number, at least 1"),
         ({"sample": 1.5}, "whole number"),
         ({"limit": 1, "sample": 1}, "choose one"),
         ({"witin": 3}, "no option 'witin'"),

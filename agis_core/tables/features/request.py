@@ -1,34 +1,52 @@
 """What features are asked for. It needs no kernels, so that the API can check it."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated, Any
 
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
+from agis_core.query.option import Option, declared
+from agis_core.query.options import FeaturesOptions
+from agis_core.query.pattern.files import pattern_text
 from agis_core.query.query import Query
 from agis_core.tables.defaults import amount_in
-from agis_core.tables.request import TableRequest
+from agis_core.tables.request import PatternRequest
 
-MOST_PATTERNS = 100
+
+def _pattern_texts(patterns: Any) -> list[str]:
+    given = [patterns] if isinstance(patterns, str | os.PathLike) else patterns or ()
+    return [pattern_text(pattern) for pattern in given]
+
+
+Patterns = Annotated[
+    Sequence[str],
+    Option(
+        "With none, a default set for models.",
+        (),
+        metavar="[PATTERN]...",
+        most=100,
+        read=_pattern_texts,
+        is_argument=True,
+    ),
+]
 
 
 @dataclass(frozen=True, kw_only=True)
-class FeaturesRequest(TableRequest):
+class FeaturesRequest(PatternRequest):
     kind = "features"
+    takes = declared(FeaturesOptions, patterns=Patterns)
     patterns: Sequence[str] = ()  # with none, the default set
-    by: str = "account"
+    by: str = takes["by"].default
     amount: str | None = None
 
     def __post_init__(self) -> None:
-        if self.by not in ("account", "payment"):
-            raise InputError(f"by is 'account' or 'payment', not {self.by!r:.60}.")
-        object.__setattr__(self, "patterns", list(dict.fromkeys(self.patterns)))
-        if len(self.patterns) > MOST_PATTERNS:
-            raise InputError(f"Give at most {MOST_PATTERNS} patterns at once.")
         if self.by_payment and self.options.get("per") is None:
-            object.__setattr__(self, "options", {**self.options, "per": "payments"})
+            vars(self)["options"] = {**self.options, "per": "payments"}
         super().__post_init__()
+        vars(self)["patterns"] = list(dict.fromkeys(self.patterns))
         for query in self.queries if self.by_payment else ():
             _refuse_foresight(query)
 

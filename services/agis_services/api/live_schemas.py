@@ -1,65 +1,43 @@
 """The bodies of the requests and replies that concern live payments."""
 
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from agis_core.graph.graph import Graph
 from agis_core.live.alert import Alert
 from agis_core.live.recent import recent_condition
-from agis_core.live.watch import EXAMPLES, MAX_WORK, MOST_EXAMPLES, MOST_WORK, Watch
-from agis_core.query.pattern.parse import MAX_TEXT
-from agis_core.query.query import MAX_SEED, METHODS, Query
-from agis_services.api.schemas import CountRequest, MatchFields
+from agis_core.live.watch import WATCH_OPTIONS, Watch
+from agis_core.query.option import declared
+from agis_core.query.options import StandingOptions
+from agis_core.query.query import PatternArgument
+from agis_services.api.option_fields import Body, with_options
+from agis_services.api.schemas import REQUESTS, GraphName, JobRequest
 
-GraphName = Annotated[str, Field(max_length=200, description="A name from GET /v1/graphs.")]
-Pattern = Annotated[str, Field(max_length=MAX_TEXT, description="A preset, or text: a->b->c->a.")]
 
-
-class FreshCountRequest(MatchFields):
-    model_config = ConfigDict(
-        json_schema_extra={"examples": [{"pattern": "ring-3", "at": {"a": "1042"}}]}
-    )
-
-    pattern: Pattern
-    examples: int = Field(EXAMPLES, ge=0, le=MOST_EXAMPLES, description="How many matches to show.")
-    max_work: int = Field(
-        MAX_WORK, ge=1, le=MOST_WORK, description="Past this, in rough nanoseconds: at least."
-    )
-
+@with_options(WATCH_OPTIONS, pattern="ring-3", at={"a": "1042"})
+class FreshCountRequest(Body):
     def watch(self) -> Watch:
-        """An id may always be yet to come."""
-        return Watch.of(self.model_dump(exclude={"graph", "missing_ok"}))
+        return Watch.of(self.given())
 
 
+@with_options(WATCH_OPTIONS, graph="payments", pattern="ring-3")
 class WatchRequest(FreshCountRequest):
-    model_config = ConfigDict(
-        json_schema_extra={"examples": [{"graph": "payments", "pattern": "ring-3"}]}
-    )
-
     graph: GraphName
 
 
-class StandingRequest(MatchFields):
-    model_config = WatchRequest.model_config
-
+@with_options(
+    declared(StandingOptions, pattern=PatternArgument), graph="payments", pattern="ring-3"
+)
+class StandingRequest(Body):
     graph: GraphName
-    pattern: Pattern
-    last_days: float | None = Field(
-        None, gt=0, le=10**6, description="Count only among the version's last so many days."
-    )
-    seed: int | None = Field(None, ge=0, le=MAX_SEED, description="Left out, each run has its own.")
-    epsilon: float = Field(Query.epsilon, description="The relative error allowed.")
-    delta: float = Field(Query.delta, description="The chance of a larger error.")
-    method: str = Field(Query.method, max_length=20, json_schema_extra={"enum": list(METHODS)})
-    timeout: float | None = Field(None, gt=0, description="Seconds for each run.")
 
-    def for_version(self, name: str, graph: Graph) -> CountRequest:
-        fields = self.model_dump(exclude={"last_days"}) | {"name": name}
-        if self.last_days is not None:
-            own = [self.where] if isinstance(self.where, str) else self.where
-            fields["where"] = [*filter(None, own), recent_condition(graph, self.last_days)]
-        return CountRequest.model_validate(fields)
+    def for_version(self, name: str, graph: Graph) -> JobRequest:
+        given = self.given()
+        if (days := given.pop("last_days", None)) is not None:
+            own = self.takes["where"].checked(given.get("where"))
+            given["where"] = [*own, recent_condition(graph, days)]
+        return REQUESTS["count"].model_validate(given | {"graph": self.graph, "name": name})
 
 
 class StoredWatch(WatchRequest):

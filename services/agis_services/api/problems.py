@@ -1,6 +1,6 @@
 """Every refusal is a status code and one sentence: {"detail": "..."}."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -12,8 +12,7 @@ from agis_core.catalog.catalog import UnknownGraphError
 from agis_core.errors import AgisError, InputError
 from agis_services.api.feeds import UnknownNameError
 from agis_services.api.producer import NoTableError, UnknownJobError
-from agis_services.api.schemas import CensusRequest, CountRequest, JobRequest
-from agis_services.api.table_schemas import TableRequest
+from agis_services.api.schemas import REQUESTS
 from agis_services.api.updates import TooManyListenersError
 from agis_services.feeds.accepting import BacklogError
 from agis_services.jobstore.intake import KeyReusedError, QueueFullError
@@ -43,14 +42,7 @@ _REDIS_STATES = {
     redis.ResponseError: "refuses a command, which the API's log names",
     redis.RedisError: "is not answering",
 }
-_UNIONS = {
-    "at": 2,
-    "baseline": 1,
-    "within": 1,
-    "where": 1,
-}  # with how far down the choice of types lies
-_REQUESTS: list[type[JobRequest]] = [CountRequest, CensusRequest, *TableRequest.__subclasses__()]
-_FIELDS = {name for request in _REQUESTS for name in request.model_fields}
+_FIELDS = {name for request in REQUESTS.values() for name in request.model_fields}
 
 
 def problem(status: int, sentence: str, headers: Mapping[str, str] | None = None) -> Response:
@@ -80,17 +72,15 @@ async def _invalid(_: Request, error: Exception) -> Response:
     assert isinstance(error, RequestValidationError)
     # A mistyped field also makes the right one missing; the first is the cause.
     first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-    return problem(422, _sentence(first))
+    return problem(422, _sentence(first, error.body))
 
 
-def _sentence(error: Mapping[str, Any]) -> str:
+def _sentence(error: Mapping[str, Any], body: Any) -> str:
     steps = error["loc"][1:]
     if error["type"] == "json_invalid" or not steps:
         return "The body must be a JSON object, sent with Content-Type: application/json."
-    for name, depth in _UNIONS.items():
-        if name in steps[:-depth]:  # the step after it is the member that was tried
-            at = steps.index(name) + depth
-            steps = (*steps[:at], *steps[at + 1 :])
+    if error["loc"][0] == "body" and error["type"] != "missing":
+        steps = _steps_in(body, steps) or steps
     field = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
     field = field.removeprefix(".")[:100]
     if error["type"] == "missing":
@@ -101,3 +91,13 @@ def _sentence(error: Mapping[str, Any]) -> str:
         return f"There is no field {field!r} here; {fix}"
     cause = error["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
     return f"{field!r} is wrong: {cause[0].lower()}{cause[1:]}."
+
+
+def _steps_in(value: Any, steps: Sequence[str | int]) -> list[str | int]:
+    """Without those that name the member of a union that was tried."""
+    found = []
+    for step in steps:
+        if isinstance(step, int) or (isinstance(value, dict) and step in value):
+            found.append(step)
+            value = value[step]
+    return found

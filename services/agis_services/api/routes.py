@@ -57,15 +57,20 @@ SUBMITTING = (400, 401, 404, 409, 413, 422, 429)
 _READING = (401, 404, 422, 429)
 
 
-@router.post("/v1/jobs", responses=replies(schemas.CountJob, *SUBMITTING, unfinished=True))
-async def submit(
-    query: schemas.CountRequest,
-    request: Request,
-    wait: Wait = 0,
-    idempotency_key: IdempotencyKey = None,
-) -> Response:
-    """Count a pattern."""
-    return await submit_one(request, query, wait, idempotency_key)
+def _add_route(kind: str, model: Any) -> None:
+    async def submit(
+        body: model, request: Request, wait: Wait = 0, idempotency_key: IdempotencyKey = None
+    ) -> Response:
+        return _one(*await _submit(request, [body], wait, idempotency_key))
+
+    path, name = ("/v1/jobs", "submit") if kind == "count" else (f"/v1/{kind}", f"submit_{kind}")
+    job = {"count": schemas.CountJob, "census": schemas.CensusJob}.get(kind, schemas.TableJob)
+    responses = replies(job, *SUBMITTING, unfinished=True)
+    router.post(path, name=name, description=model.kind.__doc__, responses=responses)(submit)
+
+
+for _kind, _model in schemas.REQUESTS.items():
+    _add_route(_kind, _model)
 
 
 @router.post("/v1/batch", responses=replies(schemas.Jobs, *SUBMITTING, unfinished=True))
@@ -78,17 +83,6 @@ async def submit_many(
     """Count several patterns, each as its own job. All are accepted, or none."""
     views = await _submit(request, [*batch.jobs], wait, idempotency_key)
     return _json(_listing(views), 200 if all(view.ended for view in views) else 202)
-
-
-@router.post("/v1/census", responses=replies(schemas.CensusJob, *SUBMITTING, unfinished=True))
-async def submit_census(
-    census: schemas.CensusRequest,
-    request: Request,
-    wait: Wait = 0,
-    idempotency_key: IdempotencyKey = None,
-) -> Response:
-    """Count every connected shape of one size, as one job."""
-    return await submit_one(request, census, wait, idempotency_key)
 
 
 @router.get("/v1/jobs", responses=replies(schemas.Jobs, 401, 422))
@@ -167,12 +161,6 @@ def _producer(request: Request, wait: float = 0) -> Producer:
     if wait:
         producer.updates.require_room()
     return producer
-
-
-async def submit_one(
-    request: Request, job: schemas.JobRequest, wait: float, key: str | None
-) -> Response:
-    return _one(*await _submit(request, [job], wait, key))
 
 
 async def _submit(

@@ -1,4 +1,4 @@
-"""The routes of jobs that write tables. A table is served from its file, and is never in Redis."""
+"""The routes that serve tables. A table is served from its file, and is never in Redis."""
 
 import json
 from pathlib import Path
@@ -9,14 +9,11 @@ from fastapi.responses import FileResponse
 
 from agis_core.jobs.table_folder import REPORT, Tables
 from agis_core.tables.formats import MEDIA_TYPES
-from agis_services.api import schemas
 from agis_services.api.producer import NoTableError
-from agis_services.api.routes import SUBMITTING, IdempotencyKey, JobId, Wait, replies, submit_one
-from agis_services.api.table_schemas import FeaturesRequest, MatchesRequest, ScanRequest
+from agis_services.api.routes import JobId, replies
 
 router = APIRouter()
 
-_STARTING = replies(schemas.TableJob, *SUBMITTING, unfinished=True)
 _AS_IT_IS = {"X-Content-Type-Options": "nosniff"}
 
 
@@ -25,30 +22,6 @@ def _serving(*media_types: str) -> dict[str, Any]:
         200: {"content": {name.partition(";")[0]: {} for name in media_types}}
     }
     return {"response_class": FileResponse, "responses": replies(None, 401, 404, 422) | content}
-
-
-@router.post("/v1/matches", responses=_STARTING)
-async def submit_matches(
-    body: MatchesRequest, request: Request, wait: Wait = 0, idempotency_key: IdempotencyKey = None
-) -> Response:
-    """List every match of a pattern."""
-    return await submit_one(request, body, wait, idempotency_key)
-
-
-@router.post("/v1/features", responses=_STARTING)
-async def submit_features(
-    body: FeaturesRequest, request: Request, wait: Wait = 0, idempotency_key: IdempotencyKey = None
-) -> Response:
-    """Make a row of features for each account, or for each payment."""
-    return await submit_one(request, body, wait, idempotency_key)
-
-
-@router.post("/v1/scan", responses=_STARTING)
-async def submit_scan(
-    body: ScanRequest, request: Request, wait: Wait = 0, idempotency_key: IdempotencyKey = None
-) -> Response:
-    """Look for the usual typologies, or for the given rules, and rank the cases."""
-    return await submit_one(request, body, wait, idempotency_key)
 
 
 @router.get("/v1/jobs/{id}/table", **_serving(*MEDIA_TYPES.values()))

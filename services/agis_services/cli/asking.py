@@ -1,23 +1,39 @@
-"""Open a graph for a command's queries, whose --where may have to slice the file instead."""
+"""A command's queries, and their graph, which their --where may have to slice."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Annotated
 
 from agis_core.catalog.opening import path_of
 from agis_core.errors import InputError
 from agis_core.graph.store import StoredGraph, is_store
-from agis_core.query.query import PUBLISHED_METHODS, Query
+from agis_core.jobs.count import CountQuestion
+from agis_core.query.option import Option, declared
+from agis_core.query.options import PUBLISHED_METHODS, CountOptions
+from agis_core.query.query import Query, seeded
 from agis_core.read.paths import is_stream
-from agis_services.cli.options import QueryFlags
+from agis_services.cli.options import Flags, Given
 from agis_services.cli.reading import ReadingFlags
+
+_Copies = Annotated[int | None, Option("A baseline of so many copies.", least=2)]
+_COUNTING = declared(CountOptions) | declared(copies=_Copies)
+CountFlags = Annotated[Given, Flags(_COUNTING)]
+
+
+def queries_for(patterns: Iterable[str], given: Given) -> list[Query]:
+    """One checked query for each pattern. They share a seed, so one flag repeats the run."""
+    given = seeded(given)
+    if copies := _COUNTING["copies"].checked(given.pop("copies", None)):
+        given["baseline"] = copies
+    return [CountQuestion.read(pattern=pattern, **given).query for pattern in patterns]
 
 
 def open_for_queries(
     graph: str,
     patterns: Sequence[str],
-    flags: QueryFlags,
+    given: Given,
     reading: ReadingFlags,
     threads: int | None = None,
 ) -> tuple[StoredGraph, list[Query]]:
@@ -27,31 +43,28 @@ def open_for_queries(
     bare columns slice a file only where that cannot work: the store has not kept the column or
     cannot read it, the file can be read just once, or the method is a published one.
     """
-    drafts = replace(flags, method=Query.method, beta=None).queries(patterns)
-    where = flags.where or []
+    drafts = queries_for(patterns, given | {"method": None, "beta": None})
+    where = given.get("where", [])
     of_rows = [text for text in where if all(q.options.is_about_rows(text) for q in drafts)]
+    unsliced = given | {"where": [text for text in where if text not in of_rows]}
     may_slice = bool(of_rows) and not is_store(Path(path_of(graph)))
 
     def sliced() -> tuple[StoredGraph, list[Query]]:
-        queries = _without(of_rows, flags).queries(patterns)
+        queries = queries_for(patterns, unsliced)
         return _checked(replace(reading, where=of_rows).open(graph, threads), queries)
 
-    if may_slice and (is_stream(Path(graph)) or flags.method in PUBLISHED_METHODS):
+    if may_slice and (is_stream(Path(graph)) or given.get("method") in PUBLISHED_METHODS):
         return sliced()
-    queries = flags.queries(patterns)
+    queries = queries_for(patterns, given)
     opened = replace(reading, where=None).open(graph, threads)
     try:
         return _checked(opened, queries)
     except InputError:
         if may_slice:
-            _checked(opened, _without(of_rows, flags).queries(patterns))
+            _checked(opened, queries_for(patterns, unsliced))
             with suppress(InputError):  # the first error says it as well
                 return sliced()
         raise
-
-
-def _without(conditions: list[str], flags: QueryFlags) -> QueryFlags:
-    return replace(flags, where=[text for text in flags.where or () if text not in conditions])
 
 
 def _checked(graph: StoredGraph, queries: list[Query]) -> tuple[StoredGraph, list[Query]]:

@@ -13,21 +13,18 @@ from agis_core.census.query import CensusQuery
 from agis_core.census.table import Census
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
-from agis_core.query.query import new_seed
+from agis_core.jobs.census import CensusQuestion
 from agis_services.cli import jobs
-from agis_services.cli.asking import open_for_queries
+from agis_services.cli.asking import CountFlags, open_for_queries
 from agis_services.cli.census_output import print_census, print_census_csv
 from agis_services.cli.exits import cancel_on_interrupt, estimate_stoppably, exit_for
 from agis_services.cli.options import (
     DataDir,
-    Delta,
-    Epsilon,
+    Flags,
+    Given,
     Json,
-    Method,
     Patterns,
     Plot,
-    QueryFlags,
-    Seed,
     Threads,
     Timeout,
     with_groups,
@@ -52,7 +49,8 @@ GraphFile = Annotated[
 def count(
     graph: GraphFile,
     patterns: Patterns,
-    flags: QueryFlags,
+    given: CountFlags,
+    timeout: Timeout = None,
     threads: Threads = None,
     as_json: Json = False,
     *,
@@ -64,13 +62,13 @@ def count(
     Ctrl-C stops and prints the best estimate so far.
     """
     with _minding_globs(graph, patterns):
-        opened, queries = open_for_queries(graph, patterns, flags, reading, threads)
+        opened, queries = open_for_queries(graph, patterns, given, reading, threads)
 
     from agis_core.run.driver import run
 
     statuses = []
     with cancel_on_interrupt() as cancel:
-        answer = partial(run, opened, threads=threads, timeout=flags.timeout, cancel=cancel)
+        answer = partial(run, opened, threads=threads, timeout=timeout, cancel=cancel)
         for query in queries:
             with query_progress() as show:
                 result = estimate_stoppably(partial(answer, query), show, cancel)
@@ -79,44 +77,26 @@ def count(
     raise typer.Exit(exit_for(statuses))
 
 
-@commands.command()
+@commands.command(help=CensusQuestion.__doc__)
 @with_groups
 def census(
     graph: GraphFile,
-    size: Annotated[int, typer.Argument(metavar="SIZE", help="3, 4 or 5 vertices.")],
-    directed: Annotated[
-        bool, typer.Option("--directed", help="Tell the 13 directed shapes of 3 apart.")
-    ] = False,
-    epsilon: Epsilon = CensusQuery.epsilon,
-    total_error: Annotated[
-        float, typer.Option(help="Sharpen common shapes until all margins add up to this share.")
-    ] = CensusQuery.total_error,
-    delta: Delta = CensusQuery.delta,
-    seed: Seed = None,
-    method: Method = CensusQuery.method,
+    given: Annotated[Given, Flags(CensusQuestion.takes)],
     timeout: Timeout = None,
     threads: Threads = None,
     as_json: Json = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print a CSV row for each shape.")] = False,
     plot: Plot = None,
-    submit: Annotated[
-        bool, typer.Option("--submit", help="Run on the pipeline; GRAPH is then a graph's name.")
-    ] = False,
     *,
-    server: jobs.ServerFlags,
+    server: jobs.PipelineFlags,
     reading: ReadingFlags,
     data_dir: DataDir = None,
 ) -> None:
-    """Count every connected shape of a size, induced."""
     if as_json and as_csv:
         raise InputError("--json and --csv are two ways to print; choose one.")
-    if submit and reading != ReadingFlags():
-        raise InputError("A named graph has been read already; give such flags to `graph add`.")
-    if server.url and not submit:
-        raise InputError("--url is for the pipeline; add --submit, or leave it out.")
-    seed = new_seed() if seed is None else seed
-    query = CensusQuery(size, seed, directed, epsilon, delta, method, total_error)
-    if submit:
+    server.check(reading, threads)
+    query = CensusQuestion.read(**given).census
+    if server.submit:
         table = jobs.run_census(graph, query, timeout, server)
     else:
         table = _local_census(reading.open(graph, threads), query, threads, timeout)

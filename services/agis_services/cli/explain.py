@@ -1,6 +1,6 @@
 """`agis explain`: how a pattern would be counted."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -8,27 +8,23 @@ import typer
 from agis_core.errors import InputError
 from agis_core.figures import counted
 from agis_core.graph.graph import Graph
+from agis_core.jobs.count import CountQuestion
+from agis_core.query.option import Option, declared
+from agis_core.query.options import EstimateOptions, PatternOptions
 from agis_core.query.pattern.parse import parse_pattern
 from agis_core.query.pattern.presets import preset_text
 from agis_core.query.query import Query
-from agis_services.cli.asking import open_for_queries
-from agis_services.cli.options import (
-    Beta,
-    DataDir,
-    Delta,
-    Epsilon,
-    Json,
-    MatchFlags,
-    Method,
-    Plot,
-    QueryFlags,
-    with_groups,
-)
+from agis_services.cli.asking import open_for_queries, queries_for
+from agis_services.cli.options import DataDir, Flags, Given, Json, Plot, with_groups
 from agis_services.cli.reading import ReadingFlags
 from agis_services.cli.results import title
 from agis_services.cli.terminal import note, print_json, print_table, say
 
 commands = typer.Typer()
+
+_Seed = Annotated[int, Option("Of the pilot that chooses a plan for --graph.")]
+_OPTIONS = declared(PatternOptions, EstimateOptions) | declared(seed=_Seed)
+_OPTIONS["beta"] = CountQuestion.takes["beta"]
 
 
 @commands.command()
@@ -38,28 +34,21 @@ def explain(
     graph: Annotated[
         str | None, typer.Option(metavar="FILE", help="Show the plan chosen for this graph.")
     ] = None,
-    epsilon: Epsilon = Query.epsilon,
-    delta: Delta = Query.delta,
-    seed: Annotated[int, typer.Option(help="Of the pilot that chooses a plan for --graph.")] = 0,
-    method: Method = Query.method,
-    beta: Beta = None,
     plot: Plot = None,
     as_json: Json = False,
     *,
-    match: MatchFlags,
+    given: Annotated[Given, Flags(_OPTIONS)],
     reading: ReadingFlags,
     data_dir: DataDir = None,
 ) -> None:
     """Show the order in which a pattern is matched, how, and under what conditions."""
-    flags = QueryFlags(
-        epsilon=epsilon, delta=delta, seed=seed, method=method, beta=beta, **asdict(match)
-    )
+    given.setdefault("seed", 0)
     if graph is not None:
-        opened, (query,) = open_for_queries(graph, [pattern], flags, reading)
+        opened, (query,) = open_for_queries(graph, [pattern], given, reading)
     elif replace(reading, where=None) != ReadingFlags():
         raise InputError("There is no graph for those flags to read; give --graph FILE.")
     else:
-        opened, (query,) = None, flags.queries([pattern])
+        opened, (query,) = None, queries_for([pattern], given)
 
     from agis_core.payments.slices import slice_for
 

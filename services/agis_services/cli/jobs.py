@@ -12,14 +12,19 @@ import typer
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Status
 from agis_core.figures import counted, duration, interval_cells
+from agis_core.jobs.controls import StoppedError
+from agis_core.live.watch import WATCH_OPTIONS
+from agis_core.query.option import declared
+from agis_core.query.options import JobOptions
 from agis_core.query.query import Query
-from agis_core.tables.request import StoppedError
 from agis_services.addresses import API_URL, NO_AGGREGATOR, NO_WORKER
+from agis_services.cli.asking import CountFlags, queries_for
 from agis_services.cli.census_output import print_census
 from agis_services.cli.exits import ExitCode, cancel_on_interrupt, exit_for
 from agis_services.cli.live_output import print_fresh
-from agis_services.cli.options import Json, Patterns, QueryFlags, with_groups
+from agis_services.cli.options import Flags, Given, Json, Patterns, flag_name, with_groups
 from agis_services.cli.progress import query_progress, stage_progress
+from agis_services.cli.reading import ReadingFlags
 from agis_services.cli.results import print_result, title
 from agis_services.cli.servers import Token
 from agis_services.cli.terminal import note, print_json, print_table, say, working
@@ -34,6 +39,7 @@ commands = typer.Typer()
 CONTACT_SECONDS = 5.0  # enough for an `agis up &` on the line before to begin listening
 UNATTENDED_SECONDS = 10.0
 REFRESH_SECONDS = 0.2
+_NO_THREADS = "--threads has no effect here: each worker sets its own."
 
 JobId = Annotated[str, typer.Argument(metavar="ID", help="A job's id; `agis jobs` lists them.")]
 
@@ -58,19 +64,31 @@ class ServerFlags:
             yield client
 
 
+@dataclass(frozen=True)
+class PipelineFlags(ServerFlags):
+    """Of a command that runs on this machine or on the pipeline."""
+
+    submit: Annotated[
+        bool, typer.Option("--submit", help="Run on the pipeline; GRAPH is then a graph's name.")
+    ] = False
+
+    def check(self, reading: ReadingFlags, threads: int | None) -> None:
+        if self.submit and reading != ReadingFlags():
+            raise InputError("A named graph has been read already; give such flags to `graph add`.")
+        if self.url and not self.submit:
+            raise InputError("--url is for the pipeline; add --submit, or leave it out.")
+        if self.submit and threads:
+            note(_NO_THREADS)
+
+
 @commands.command()
 @with_groups
 def submit(
     graph: Annotated[str, typer.Argument(metavar="NAME", help="A graph from `agis graph list`.")],
     patterns: Patterns,
-    flags: QueryFlags,
+    given: CountFlags,
+    of_job: Annotated[Given, Flags(declared(JobOptions))],
     server: ServerFlags,
-    name: Annotated[
-        str | None,
-        typer.Option(
-            "--name", metavar="TEXT", help="Export the answer to Prometheus by this name."
-        ),
-    ] = None,
     no_wait: Annotated[
         bool, typer.Option("--no-wait", help="Print the jobs' ids and leave them running.")
     ] = False,
@@ -81,18 +99,16 @@ def submit(
     as_json: Json = False,
 ) -> None:
     """Count patterns on the pipeline, all at once. Ctrl-C cancels them."""
-    if name and len(patterns) > 1:
+    if "name" in of_job and len(patterns) > 1:
         raise InputError("--name stands for one query; submit each named pattern by itself.")
     if threads:
-        note("--threads has no effect here: each worker sets its own.")
+        note(_NO_THREADS)
     if fresh:
-        if name or no_wait or flags.top:
-            raise InputError(
-                "--fresh is answered at once, and takes no --name, --no-wait or --top."
-            )
-        raise typer.Exit(_count_fresh(graph, flags.queries(patterns), flags, server, as_json))
-    shared = {"graph": graph, "timeout": flags.timeout, "name": name}
-    queries = [query.to_dict() | shared for query in flags.queries(patterns)]
+        given |= of_job | ({"no_wait": True} if no_wait else {})
+        raise typer.Exit(_count_fresh(graph, patterns, given, server, as_json))
+    queries = [
+        query.to_dict() | of_job | {"graph": graph} for query in queries_for(patterns, given)
+    ]
     with server.connect() as client:
         jobs = client.submit_many(queries)
         if no_wait:
@@ -164,13 +180,18 @@ def run_census(
 
 
 def _count_fresh(
-    graph: str, queries: list[Query], flags: QueryFlags, server: ServerFlags, as_json: bool
+    graph: str, patterns: list[str], given: Given, server: ServerFlags, as_json: bool
 ) -> ExitCode:
-    options: Any = flags.match_options() | {"examples": flags.examples}
+    if refused := [flag_name(name) for name in given if name not in WATCH_OPTIONS]:
+        raise InputError(
+            f"--fresh is exact and answered at once, and takes no {', '.join(refused)}."
+        )
+    queries = queries_for(patterns, given)
+    given.setdefault("examples", Query.examples)
     code = ExitCode.OK
     with server.connect() as client:
         for query in queries:
-            count = client.count_fresh(graph, query.pattern, **options)
+            count = client.count_fresh(graph, query.pattern, **given)
             print_fresh(query.pattern, count, as_json)
             code = ExitCode.STOPPED_SHORT if count.at_least else code
     return code
@@ -181,7 +202,7 @@ def run_for_table(
 ) -> "Job":
     """Run a job that writes a table, and download that."""
     with server.connect() as client, stage_progress() as show:
-        started = getattr(client, f"submit_{kind}")(graph, **asked)
+        started = client.submit_table(kind, graph, **asked)
         (job,) = _follow(client, [started], lambda job: show(*_stage(job)))
         if job.status is Status.FAILED:
             raise AgisError(job.fields["reason"])

@@ -3,8 +3,8 @@
 import functools
 import inspect
 import os
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, is_dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import is_dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,21 +12,76 @@ from typing import Annotated, Any
 import typer
 
 from agis_core.errors import InputError
-from agis_core.query.pattern.files import pattern_text
-from agis_core.query.query import DEFAULT_BETA, METHODS, USUAL_COPIES, Query, new_seed
+from agis_core.query.option import Option, Options, declared
+from agis_core.query.options import JobOptions
+
+_METAVARS = {int: "N", str: "TEXT", float: "NUMBER"}
+
+Given = dict[str, Any]  # the options whose flags were given
+
+
+class Flags:
+    """In `Annotated[Given, Flags(options)]`, it gives a command a flag for each option."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self.__signature__ = inspect.Signature([_flag(option) for option in options.values()])
+
+    def __call__(self, **values: Any) -> Given:
+        given = {name: own for name, own in values.items() if own is not None and own is not False}
+        for name in given:
+            if Mapping in self._options[name].types:
+                given[name] = _pairs(self._options[name], given[name])
+        return given
+
+
+def flag_name(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _flag(option: Option) -> inspect.Parameter:
+    """Its default is None or False, so that a command can tell whether it was given."""
+    kind: Any = next((each for each in (bool, str, float, int) if each in option.types), Path)
+    if Mapping in option.types or Sequence[str] in option.types.values():
+        kind = list[str]
+    metavar = option.metavar or "|".join(map(str, option.choices)) or _METAVARS.get(kind)
+    text = f"{option.help} [default: {option.default}]" if option.default else option.help
+    flag = typer.Option(flag_name(option.name), metavar=metavar, help=text)
+    if option.is_argument:
+        text = f"{option.help} One of {option.limits}." if option.choices else option.help
+        flag = typer.Argument(metavar=option.metavar or option.name.upper(), help=text)
+    default = False if kind is bool else None
+    return inspect.Parameter(
+        option.name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=inspect.Parameter.empty if option.default is ... else default,
+        annotation=Annotated[kind if kind is bool else kind | None, flag],
+    )
+
+
+def _pairs(option: Option, texts: Iterable[str]) -> dict[str, str]:
+    """Read each `NAME=VALUE`. A value may itself hold `=` or a comma."""
+    pairs: dict[str, str] = {}
+    for text in texts:
+        name, _, value = text.partition("=")
+        if not name or not value:
+            raise InputError(f"{flag_name(option.name)} needs {option.metavar}, not {text!r}.")
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{flag_name(option.name)} gives {name!r} two values; keep one.")
+    return pairs
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take a dataclass of flags as one parameter. Typer sees each of its fields.
+    """Let a command take `Flags`, or a dataclass of flags, as one parameter. Typer sees each flag.
 
     A flag that two groups have goes to both, and has the first one's help.
     """
     parameters = inspect.signature(command, eval_str=True).parameters
-    groups: dict[str, Any] = {
-        name: parameter.annotation
-        for name, parameter in parameters.items()
-        if is_dataclass(parameter.annotation)
-    }
+    groups: dict[str, Any] = {}
+    for name, parameter in parameters.items():
+        group = getattr(parameter.annotation, "__metadata__", [parameter.annotation])[0]
+        if isinstance(group, Flags) or is_dataclass(group):
+            groups[name] = group
     fields = {name: inspect.signature(groups[name], eval_str=True).parameters for name in groups}
     flags: dict[str, inspect.Parameter] = {}
     for name, parameter in parameters.items():
@@ -51,12 +106,6 @@ def _use_data_dir(folder: Path | None) -> Path | None:
     if folder is not None:
         os.environ["AGIS_DATA_DIR"] = str(folder.absolute())
     return folder
-
-
-def above_zero(seconds: float | None) -> float | None:
-    if seconds is not None and not 0 < seconds < float("inf"):
-        raise InputError(f"--timeout must be a number of seconds above 0, not {seconds}.")
-    return seconds
 
 
 def _can_plot(path: Path | None) -> Path | None:
@@ -95,113 +144,7 @@ Plot = Annotated[
     Path | None,
     typer.Option(callback=_can_plot, metavar="FILE", help="Draw it in an .svg, .png or .pdf file."),
 ]
-Epsilon = Annotated[float, typer.Option(help="The relative error allowed: 0.05 is 5%.")]
-Delta = Annotated[float, typer.Option(help="The chance of a larger error: 0.01 is 99% confidence.")]
-Seed = Annotated[
-    int | None, typer.Option(help="The same seed gives the same answer. [default: a new one]")
-]
-Method = Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(METHODS)}.")]
+_TIMEOUT = declared(JobOptions)["timeout"]
 Timeout = Annotated[
-    float | None,
-    typer.Option(
-        callback=above_zero, metavar="SECONDS", help="Stop and give the best estimate so far."
-    ),
+    float | None, typer.Option(callback=_TIMEOUT.checked, metavar="SECONDS", help=_TIMEOUT.help)
 ]
-Induced = Annotated[
-    bool, typer.Option("--induced", help="Allow no other edges among the matched vertices.")
-]
-Beta = Annotated[
-    float | None,
-    typer.Option(help=f"The certainty threshold of --method paper. [default: {DEFAULT_BETA}]"),
-]
-Anchors = Annotated[
-    list[str] | None,
-    typer.Option(metavar="VERTEX=ID", help="Only matches with this pattern vertex at this id."),
-]
-
-
-@dataclass(frozen=True, kw_only=True)
-class MatchFlags:
-    """What a match is, for every command that takes a pattern."""
-
-    within: Annotated[
-        str | None,
-        typer.Option(metavar="DURATION", help="The longest that a match may take: 90m, 6h, 3d."),
-    ] = None
-    order: Annotated[
-        str | None,
-        typer.Option(
-            metavar="flow|written", help="Money comes in before it goes out; or edges as written."
-        ),
-    ] = None
-    ties: Annotated[bool, typer.Option("--ties", help="Let --order allow equal times.")] = False
-    where: Annotated[
-        list[str] | None,
-        typer.Option(metavar="TEST", help="As in 'amount > 9000' or 'next.amount <= prev.amount'."),
-    ] = None
-    per: Annotated[
-        str | None, typer.Option(metavar="payments|accounts", help="What one match is a set of.")
-    ] = None
-    induced: Induced = False
-    at: Anchors = None
-    missing_ok: Annotated[
-        bool, typer.Option("--missing-ok", help="Count 0 if the graph lacks an id of --at.")
-    ] = False
-
-    def match_options(self) -> dict[str, Any]:
-        """These flags as arguments of a Query."""
-        given = {name: getattr(self, name) for name in MatchFlags.__dataclass_fields__}
-        return given | {"where": list(self.where or ()), "at": parse_anchors(self.at or ())}
-
-
-@dataclass(frozen=True, kw_only=True)
-class QueryFlags(MatchFlags):
-    """What `count` and `submit` ask of a graph."""
-
-    epsilon: Epsilon = Query.epsilon
-    delta: Delta = Query.delta
-    seed: Seed = None
-    method: Method = Query.method
-    beta: Beta = None
-    examples: Annotated[int, typer.Option(metavar="N", help="List up to N real matches.")] = 0
-    top: Annotated[int, typer.Option(metavar="N", help="List the N ids in the most matches.")] = 0
-    baseline: Annotated[
-        bool,
-        typer.Option("--baseline", help="Compare with the times shuffled, or the edges rewired."),
-    ] = False
-    copies: Annotated[
-        int | None,
-        typer.Option(min=2, metavar="N", help=f"A baseline of so many. [default: {USUAL_COPIES}]"),
-    ] = None
-    timeout: Timeout = None
-
-    def queries(self, patterns: Iterable[str]) -> list[Query]:
-        """One checked query for each pattern. They share a seed, so one flag repeats the run."""
-        seed = new_seed() if self.seed is None else self.seed
-        return [
-            Query(
-                pattern_text(pattern),
-                seed=seed,
-                epsilon=self.epsilon,
-                delta=self.delta,
-                method=self.method,
-                beta=self.beta,
-                examples=self.examples,
-                top=self.top,
-                baseline=self.copies or self.baseline,
-                **self.match_options(),
-            )
-            for pattern in patterns
-        ]
-
-
-def parse_anchors(flags: Iterable[str]) -> dict[str, str]:
-    """Read each `--at VERTEX=ID`. An id may itself hold `=` or a comma."""
-    anchors: dict[str, str] = {}
-    for flag in flags:
-        name, _, user_id = flag.partition("=")
-        if not name or not user_id:
-            raise InputError(f"--at needs a pattern vertex and an id, as in a=1042, not {flag!r}.")
-        if anchors.setdefault(name, user_id) != user_id:
-            raise InputError(f"--at puts {name!r} at two ids; ask about each in its own run.")
-    return anchors

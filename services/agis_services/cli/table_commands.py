@@ -1,4 +1,4 @@
-"""`agis matches`, `agis features` and `agis scan`."""
+"""A command for each kind of table."""
 
 import shutil
 import sys
@@ -16,20 +16,24 @@ import typer
 from agis_core.errors import InputError
 from agis_core.figures import counted, duration
 from agis_core.graph import folders
-from agis_core.query.pattern.files import pattern_text
-from agis_core.query.query import new_seed
+from agis_core.jobs.controls import Controls, StoppedError
+from agis_core.jobs.kinds import TABLE_KINDS
+from agis_core.jobs.scan import ScanQuestion
+from agis_core.jobs.table import TableQuestion
 from agis_core.scan.cases import Cases
-from agis_core.scan.request import ScanRequest
-from agis_core.scan.rules import read_rules
-from agis_core.tables.features.request import FeaturesRequest
 from agis_core.tables.formats import MEDIA_TYPES, format_for
-from agis_core.tables.matches_request import MatchesRequest
-from agis_core.tables.request import Controls, StoppedError, TableRequest
 from agis_services.cli import jobs
 from agis_services.cli.case_output import print_cases
 from agis_services.cli.counting import GraphFile
 from agis_services.cli.exits import ExitCode, cancel_on_interrupt, stoppably
-from agis_services.cli.options import DataDir, MatchFlags, Threads, above_zero, with_groups
+from agis_services.cli.options import (
+    DataDir,
+    Flags,
+    Given,
+    Threads,
+    Timeout,
+    with_groups,
+)
 from agis_services.cli.progress import stage_progress
 from agis_services.cli.reading import ReadingFlags
 from agis_services.cli.terminal import note, table_stdout
@@ -39,13 +43,9 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-Amount = Annotated[
-    str | None, typer.Option(metavar="COLUMN", help="What was paid. [default: found by its name]")
-]
-
 
 @dataclass(frozen=True, kw_only=True)
-class TableFlags(jobs.ServerFlags):
+class TableFlags(jobs.PipelineFlags):
     """Where a table is made, and where it goes."""
 
     out: Annotated[
@@ -55,100 +55,53 @@ class TableFlags(jobs.ServerFlags):
     out_format: Annotated[
         str | None, typer.Option(metavar="NAME", help=f"One of {', '.join(MEDIA_TYPES)}.")
     ] = None
-    timeout: Annotated[
-        float | None,
-        typer.Option(callback=above_zero, metavar="SECONDS", help="Give up, and keep no file."),
-    ] = None
+    timeout: Timeout = None
     threads: Threads = None
-    submit: Annotated[
-        bool, typer.Option("--submit", help="Run on the pipeline; GRAPH is then a graph's name.")
-    ] = False
 
     @property
     def format_(self) -> str:
         return format_for(self.out, self.out_format)
 
 
-@commands.command()
-@with_groups
-def matches(
-    graph: GraphFile,
-    pattern: Annotated[str, typer.Argument(metavar="PATTERN", help="A preset, a file, or text.")],
-    flags: MatchFlags,
-    limit: Annotated[int | None, typer.Option(metavar="N", help="Only the first N.")] = None,
-    sample: Annotated[int | None, typer.Option(metavar="N", help="A uniform sample of N.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Of the sample. [default: a new one]")] = None,
-    *,
-    table: TableFlags,
-    reading: ReadingFlags,
-    data_dir: DataDir = None,
-) -> None:
-    """List every match, with its accounts and its payments' columns."""
-    options = _given(flags) | {"seed": new_seed() if sample and seed is None else seed}
-    text = pattern_text(pattern)
-    inquiry = MatchesRequest(pattern=text, limit=limit, sample=sample, options=options)
-    _write(graph, inquiry, table, reading)
+def _add_command(kind: type[TableQuestion[Any]]) -> None:
+    @commands.command(kind.kind, help=kind.__doc__)
+    @with_groups
+    def write(
+        graph: GraphFile,
+        given: Annotated[Given, Flags(kind.takes)],
+        table: TableFlags,
+        reading: ReadingFlags,
+        data_dir: DataDir = None,
+    ) -> None:
+        _write(graph, kind.read(**given), table, reading)
 
 
-@commands.command()
-@with_groups
-def features(
-    graph: GraphFile,
-    patterns: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[PATTERN]...", help="With none, a default set for models."),
-    ] = None,
-    *,
-    flags: MatchFlags,
-    by: Annotated[
-        str, typer.Option(metavar="account|payment", help="What a row describes.")
-    ] = FeaturesRequest.by,
-    amount: Amount = None,
-    table: TableFlags,
-    reading: ReadingFlags,
-    data_dir: DataDir = None,
-) -> None:
-    """Write a row of features for each account, or for each payment."""
-    texts = [pattern_text(pattern) for pattern in patterns or ()]
-    inquiry = FeaturesRequest(patterns=texts, by=by, amount=amount, options=_given(flags))
-    _write(graph, inquiry, table, reading)
+for _kind in TABLE_KINDS.values():
+    if _kind is not ScanQuestion:  # which prints its cases
+        _add_command(_kind)
 
 
-@commands.command()
+@commands.command(help=ScanQuestion.__doc__)
 @with_groups
 def scan(
     graph: GraphFile,
-    flags: MatchFlags,
+    given: Annotated[Given, Flags(ScanQuestion.takes)],
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the cases as one HTML page.")
     ] = None,
-    rules: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Your own rules, in TOML or JSON.")
-    ] = None,
-    amount: Amount = None,
-    threshold: Annotated[
-        float, typer.Option(metavar="AMOUNT", help="The limit that structuring stays under.")
-    ] = ScanRequest.threshold,
-    limit: Annotated[int | None, typer.Option(metavar="N", help="Only the first N cases.")] = None,
-    effort: Annotated[
-        float, typer.Option(metavar="TIMES", help="Search so much longer before cutting it short.")
-    ] = ScanRequest.effort,
     *,
     table: TableFlags,
     reading: ReadingFlags,
     data_dir: DataDir = None,
 ) -> None:
-    """Look for the usual typologies of laundering, and rank the cases."""
     from agis_core.tables import writing
 
-    sizes: dict[str, Any] = {"threshold": threshold, "limit": limit, "effort": effort}
-    written = read_rules(rules) if rules else None
-    inquiry = ScanRequest(rules=written, amount=amount, options=_given(flags), **sizes)
+    question = ScanQuestion.read(**given)
     wants_table = bool(table.out or table.out_format)
     with _stopping(), ExitStack() as stack:
         page = stack.enter_context(folders.whole_file(report)) if report else None
         sink = stack.enter_context(_sink(table)) if wants_table else None
-        cases = Cases(_table(graph, inquiry, table, reading))
+        cases = Cases(_table(graph, question, table, reading))
         if page:
             page.write(cases.html(Path(graph).name if graph != "-" else "").encode())
         if sink:
@@ -159,21 +112,19 @@ def scan(
         note(line)
 
 
-def _given(flags: MatchFlags) -> dict[str, Any]:
-    return {name: value for name, value in flags.match_options().items() if value}
-
-
-def _write(graph: str, inquiry: TableRequest, table: TableFlags, reading: ReadingFlags) -> None:
+def _write(
+    graph: str, question: TableQuestion[Any], table: TableFlags, reading: ReadingFlags
+) -> None:
     from agis_core.jobs import local
 
     began = time.monotonic()
     with _stopping(), _sink(table) as sink:
         if table.submit:
-            with _as_job(graph, inquiry, table, reading, table.format_) as (about, file):
+            with _as_job(graph, question, table, reading, table.format_) as (about, file):
                 shutil.copyfileobj(file, sink)
         else:
             work = partial(local.to_stream, sink=sink, format_=table.format_)
-            about = _locally(work, graph, inquiry, table, reading)
+            about = _locally(work, graph, question, table, reading)
     for line in about["notes"]:
         note(line)
     if table.out:
@@ -182,29 +133,28 @@ def _write(graph: str, inquiry: TableRequest, table: TableFlags, reading: Readin
 
 
 def _table(
-    graph: str, inquiry: TableRequest, table: TableFlags, reading: ReadingFlags
+    graph: str, question: TableQuestion[Any], table: TableFlags, reading: ReadingFlags
 ) -> "pa.Table":
     from agis_core.jobs import local
     from agis_core.tables import writing
 
     if not table.submit:
-        return _locally(local.as_table, graph, inquiry, table, reading)
-    with _as_job(graph, inquiry, table, reading, "parquet") as (_, file):
+        return _locally(local.as_table, graph, question, table, reading)
+    with _as_job(graph, question, table, reading, "parquet") as (_, file):
         return writing.read_parquet(file)
 
 
 @contextmanager
 def _as_job(
-    graph: str, inquiry: TableRequest, table: TableFlags, reading: ReadingFlags, format_: str
+    graph: str, question: TableQuestion[Any], table: TableFlags, reading: ReadingFlags, format_: str
 ) -> Iterator[tuple[Mapping[str, Any], IO[bytes]]]:
     """The finished job's fields, and its table."""
-    if replace(reading, where=None) != ReadingFlags():
-        raise InputError("A named graph has been read already; give such flags to `graph add`.")
-    asked = inquiry.to_dict()
+    table.check(_for_reading(question, reading), table.threads)
+    asked = question.request.to_dict()
     asked |= asked.pop("options") | {"format": format_, "timeout": table.timeout}
     # A large table belongs on the disk that it is going to, and not in /tmp.
     with tempfile.TemporaryDirectory(dir=table.out and table.out.parent, prefix=".agis-") as folder:
-        job = jobs.run_for_table(inquiry.kind, graph, asked, table, path := Path(folder, "table"))
+        job = jobs.run_for_table(question.kind, graph, asked, table, path := Path(folder, "table"))
         with path.open("rb") as file:
             yield job.fields, file
 
@@ -212,18 +162,23 @@ def _as_job(
 def _locally(
     work: Callable[..., Any],
     graph: str,
-    inquiry: TableRequest,
+    question: TableQuestion[Any],
     table: TableFlags,
     reading: ReadingFlags,
 ) -> Any:
-    if table.url:
-        raise InputError("--url is for the pipeline; add --submit, or leave it out.")
-    opened = replace(reading, where=None).open(graph, table.threads)
+    table.check(reading, table.threads)
+    opened = _for_reading(question, reading).open(graph, table.threads)
     # A bar would be drawn over the rows.
-    is_shown = bool(table.out) or inquiry.kind == "scan" or not sys.stdout.isatty()
+    is_shown = bool(table.out) or question.kind == "scan" or not sys.stdout.isatty()
     with cancel_on_interrupt() as cancel, stage_progress(is_shown=is_shown) as show:
         controls = Controls(table.threads, table.timeout, show, cancel)
-        return stoppably(partial(work, opened, inquiry, controls), cancel, StoppedError.CANCELLED)
+        run = partial(work, opened, question.request, question.plan, controls)
+        return stoppably(run, cancel, StoppedError.CANCELLED)
+
+
+def _for_reading(question: TableQuestion[Any], reading: ReadingFlags) -> ReadingFlags:
+    """--where slices the file only for a table that has no conditions of its own."""
+    return replace(reading, where=None) if "where" in question.takes else reading
 
 
 @contextmanager

@@ -1,29 +1,24 @@
 """The commands for watches, their alerts, and standing counts."""
 
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from agis_core.live.alert import Alert
-from agis_core.live.watch import EXAMPLES, MAX_WORK
+from agis_core.query.option import declared
+from agis_core.query.options import PatternOptions, StandingOptions, WatchOptions
 from agis_core.query.pattern.files import pattern_text
-from agis_core.query.query import Query
 from agis_services.cli.appending import days_in
 from agis_services.cli.jobs import ServerFlags
 from agis_services.cli.live_output import print_alert
-from agis_services.cli.options import (
-    Delta,
-    Epsilon,
-    Json,
-    MatchFlags,
-    Method,
-    Seed,
-    Timeout,
-    with_groups,
-)
+from agis_services.cli.options import Flags, Given, Json, with_groups
 from agis_services.cli.terminal import note, print_json, print_table, say
+
+if TYPE_CHECKING:
+    from agis_services.client import Client
 
 commands = typer.Typer()
 watch_commands = typer.Typer(
@@ -36,6 +31,7 @@ commands.add_typer(watch_commands, name="watch")
 commands.add_typer(standing_commands, name="standing")
 
 LAST_ALERTS = 20
+_STANDING = {name: own for name, own in declared(StandingOptions).items() if name != "last_days"}
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="Its own name.")]
 GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="A graph from `agis graph list`.")]
@@ -48,20 +44,13 @@ def add_watch(
     name: Name,
     graph: GraphName,
     pattern: Pattern,
-    flags: MatchFlags,
+    given: Annotated[Given, Flags(declared(WatchOptions))],
     server: ServerFlags,
-    examples: Annotated[
-        int, typer.Option(metavar="N", help="Matches to show in an alert.")
-    ] = EXAMPLES,
-    max_work: Annotated[
-        int, typer.Option(metavar="N", help="Rough nanoseconds for a payment; past it, 'at least'.")
-    ] = MAX_WORK,
     as_json: Json = False,
 ) -> None:
     """Alert on every later payment that completes a match. It replaces a watch of that name."""
-    options: Any = flags.match_options() | {"examples": examples, "max_work": max_work}
     with server.connect() as client:
-        watch = client.watch(name, graph, pattern_text(pattern), **options)
+        watch = client.watch(name, graph, pattern_text(pattern), **given)
     _confirm(watch, f"{name} watches {graph} for {_query(watch)}.", as_json)
 
 
@@ -96,18 +85,32 @@ def alerts(
         str | None, typer.Option(metavar="CURSOR", help="Start after this alert; 0 is the oldest.")
     ] = None,
     watch: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Of those, show only this watch's.")
+        list[str] | None, typer.Option(metavar="NAME", help="Show only this watch's.")
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Show the alerts, oldest first."""
     shown: Alert | None = None
     with server.connect() as client, suppress(*[KeyboardInterrupt] * follow):
-        for alert in client.alerts(after, last=last, follow=follow):
+        for alert in _alerts(client, watch, after, last, follow):
             if not watch or alert.watch in watch:
                 print_alert(shown := alert, as_json)
     if not shown and not follow:
         note("There are no alerts.")
+
+
+def _alerts(
+    client: "Client", watches: list[str] | None, after: str | None, last: int, follow: bool
+) -> Iterator[Alert]:
+    """All watches share one stream, so the last alerts of some may lie anywhere in it."""
+    if watches and last and not after:
+        latest: deque[Alert] = deque(maxlen=last)
+        for alert in client.alerts(after := "0", follow=False):
+            after = alert.cursor
+            if alert.watch in watches:
+                latest.append(alert)
+        yield from latest
+    yield from client.alerts(after, last=last, follow=follow)
 
 
 @standing_commands.command("add")
@@ -116,23 +119,17 @@ def add_standing(
     name: Name,
     graph: GraphName,
     pattern: Pattern,
-    flags: MatchFlags,
+    given: Annotated[Given, Flags(_STANDING)],
     server: ServerFlags,
     last: Annotated[
         str, typer.Option(metavar="DAYS", help="Count among the last days only, such as 7d.")
     ] = "all",
-    epsilon: Epsilon = Query.epsilon,
-    delta: Delta = Query.delta,
-    seed: Seed = None,
-    method: Method = Query.method,
-    timeout: Timeout = None,
     as_json: Json = False,
 ) -> None:
     """Count a pattern now and on each new version, and export the answer to Prometheus."""
-    options: Any = flags.match_options() | {"last_days": days_in(last), "timeout": timeout}
-    options |= {"epsilon": epsilon, "delta": delta, "seed": seed, "method": method}
+    given["last_days"] = days_in(last)
     with server.connect() as client:
-        count = client.add_standing(name, graph, pattern_text(pattern), **options)
+        count = client.add_standing(name, graph, pattern_text(pattern), **given)
     _confirm(count, f"{name} counts {_query(count)} on each version of {graph}.", as_json)
 
 
@@ -172,11 +169,15 @@ def _list(found: list[dict[str, Any]], column: str, kind: str, command: str, as_
 
 
 def _query(fields: Mapping[str, Any]) -> str:
-    words = [fields["pattern"], *(f"at {name}={id_}" for name, id_ in fields["at"].items())]
-    words += [f"{name} {fields[name]}" for name in ("per", "order", "within") if fields[name]]
-    words += [name for name in ("ties", "induced") if fields[name]]
-    where = [fields["where"]] if isinstance(fields["where"], str) else fields["where"]
-    words += [f"where {condition}" for condition in where]
+    words, options = [fields["pattern"]], declared(PatternOptions)
+    for name in dict.fromkeys(["at", "per", "order", "within", "ties", "induced", *options]):
+        value = options[name].checked(fields.get(name))
+        if isinstance(value, dict):
+            words += [f"{name} {key}={own}" for key, own in value.items()]
+        elif isinstance(value, tuple):
+            words += [f"{name} {each}" for each in value]
+        elif value:
+            words.append(name if value is True else f"{name} {value}")
     if days := fields.get("last_days"):
         words.append(f"in the last {days:g}d")
     return ", ".join(words)

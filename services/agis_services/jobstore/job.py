@@ -7,8 +7,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 from agis_core.errors import AgisError
+from agis_core.jobs.kinds import KINDS
+from agis_core.jobs.question import Question
 from agis_core.json_text import json_text, with_safe_integers
-from agis_services.jobstore.kinds import KINDS, Question
 from agis_workers.shared.keys import FORMAT_VERSION
 
 

@@ -1,0 +1,19 @@
+"""The kinds of job. Their commands, routes and reference follow from this list."""
+
+from typing import Any
+
+from agis_core.jobs.census import CensusQuestion
+from agis_core.jobs.count import CountQuestion
+from agis_core.jobs.features import FeaturesQuestion
+from agis_core.jobs.matches import MatchesQuestion
+from agis_core.jobs.question import Question
+from agis_core.jobs.scan import ScanQuestion
+from agis_core.jobs.table import TableQuestion
+
+KINDS: dict[str, type[Question]] = {
+    each.kind: each
+    for each in (CountQuestion, CensusQuestion, MatchesQuestion, FeaturesQuestion, ScanQuestion)
+}
+TABLE_KINDS: dict[str, type[TableQuestion[Any]]] = {
+    kind: each for kind, each in KINDS.items() if issubclass(each, TableQuestion)
+}

@@ -1,0 +1,47 @@
+"""A scan for cases of laundering."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Unpack
+
+from agis_core.graph import overwrites
+from agis_core.graph.graph import Graph
+from agis_core.jobs.controls import Controls
+from agis_core.jobs.table import TableQuestion, Text
+from agis_core.query.option import spelled_out
+from agis_core.query.options import ScanOptions
+from agis_core.resources import Progress
+from agis_core.scan.cases import Cases
+from agis_core.scan.request import ScanRequest
+from agis_core.tables.table_plan import TablePlan
+
+
+class ScanQuestion(TableQuestion[ScanRequest]):
+    """Look for the usual typologies of laundering, and rank the cases."""
+
+    request_type = ScanRequest
+    example: ClassVar = {"limit": 1000}
+
+    def plan(self, graph: Graph) -> TablePlan:
+        from agis_core.scan.plan import Scan
+
+        return Scan(graph, self.request)
+
+
+@overwrites.keeping_inputs()
+@spelled_out
+def scan(
+    graph: Graph,
+    rules: Text | Sequence[str | Mapping[str, Any]] | None = None,
+    *,
+    threads: int | None = None,
+    timeout: float | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[ScanOptions],
+) -> Cases:
+    """Look for the usual typologies, or for `rules`, and rank the cases that their matches form.
+
+    `rules` is a TOML or JSON file, or a list of patterns or of mappings. `threshold` is the limit
+    that structured payments stay under, and `limit` keeps the first so many cases.
+    """
+    question = ScanQuestion.read(rules=rules, **options)
+    return Cases(question.table(graph, Controls(threads, timeout, progress)))
