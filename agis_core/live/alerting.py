@@ -112,7 +112,7 @@ class _Words:
             times = np.concatenate([entries["time"], codes[0]])
             times = np.where(times == NO_TIME, MISSING, times)
             yield schema.time.name, payments.texts_of_codes(schema.time, times)
-        values = np.hstack([own.values[:, stored], codes[1:]])
+        values = np.hstack([own.values.take(stored, axis=1), codes[1:]])
         for place, column in enumerate(schema.columns):
             if column.kind != UNREAD:
                 yield column.name, payments.texts_of(place, values)
