@@ -1,6 +1,6 @@
 """Give a name a new version that holds more payments, with no need of the old files."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -18,9 +18,12 @@ from agis_core.graph import folders
 from agis_core.graph.store import StoredGraph
 from agis_core.prepare.appending.additions import Additions
 from agis_core.prepare.appending.form import Form, open_table, read_blocks
-from agis_core.prepare.appending.overlap import question_spellings, settle_overlap
-from agis_core.prepare.appending.storing import Union, earliest_kept
+from agis_core.prepare.appending.overlap import AGAIN, question_spellings, settle_overlap
+from agis_core.prepare.appending.repeats import KnownPayments
+from agis_core.prepare.appending.retention import Retention, plan_retention
+from agis_core.prepare.appending.storing import Union
 from agis_core.prepare.arena import Arena
+from agis_core.prepare.payments.id_column import no_longer_ids
 from agis_core.prepare.report import ReadReport
 from agis_core.resources import Resources
 
@@ -31,7 +34,16 @@ class Appended(NamedTuple):
     entry: Entry
     added: int  # payments
     dropped: int  # for their age
+    overdue: int  # likewise old, but kept, because they are most of the graph
     notes: list[str]
+
+
+class Conflict(NamedTuple):
+    """A payment that a fold leaves out, because another has its id."""
+
+    place: int  # among the fold's payments
+    problem: str
+    payment: dict[str, str]
 
 
 class Appending:
@@ -54,9 +66,15 @@ class Appending:
         additions = Additions(self._graph, form)
         self._arena.progress("Reading", None)
         table = open_table(form, source, self._resources, self._arena.new_path())
-        bad = filtered_out = 0
+        known = KnownPayments(additions)
+        bad = filtered_out = repeats = 0
         for block, rows in read_blocks(form, table):
-            additions.add(block, drop_repeats=False)
+            screened = known.screen(block)
+            if screened.conflicts and not again:
+                place, problem = min(screened.conflicts.items())
+                raise table.error(rows.numbers[place], problem, f"mend it, or {AGAIN}")
+            repeats += len(block) - len(screened.new)
+            additions.add(block if again or not repeats else block.take(screened.new))
             bad, filtered_out = bad + rows.bad, filtered_out + rows.filtered_out
         report.bad_rows, report.filtered_out = (
             report.bad_rows + bad,
@@ -66,33 +84,58 @@ class Appending:
         left_out = {"bad row": bad, "filtered row": filtered_out, "self-loop": additions.self_loops}
         notes = [f"Left out {counted(rows, kind)}." for kind, rows in left_out.items() if rows]
         notes += table.warnings + question_spellings(additions, form, table.origin)
-        earliest = earliest_kept(additions, self.lineage.keep_days)
-        notes += [] if again else settle_overlap(additions, table.origin, earliest)
+        retention = plan_retention(additions, self.lineage.keep_days, may_drop_most=False)
+        if not again:
+            notes += settle_overlap(
+                additions, table.origin, retention.horizon, repeats, known.id_name
+            )
+        elif repeats and known.id_name:
+            notes.append(no_longer_ids(known.id_name, repeats))
         edited = replace(self.lineage, edits=self.lineage.edits + 1)
-        return self._publish(additions, edited, is_fold=False)._replace(notes=notes)
+        done = self._publish(additions, edited, retention, is_fold=False)
+        return done._replace(notes=notes + done.notes)
 
     def keep(self, days: float | None) -> Appended:
         """From now on, hold only the last so many days; or with None, everything."""
-        edited = replace(self.lineage, edits=self.lineage.edits + 1, keep_days=days)
-        return self._publish(Additions(self._graph, Form(self._graph)), edited, is_fold=False)
-
-    def fold(self, blocks: Iterable[pa.RecordBatch], folded: str, streamed: int) -> Appended:
-        """Nobody waits for a fold, so it spares the first query the statistics."""
         additions = Additions(self._graph, Form(self._graph))
-        for block in blocks:
-            additions.add(block, drop_repeats=True)
-        lineage = replace(self.lineage, folded=folded, streamed=streamed)
-        return self._publish(additions, lineage, is_fold=True)
+        edited = replace(self.lineage, edits=self.lineage.edits + 1, keep_days=days)
+        retention = plan_retention(additions, days, may_drop_most=True)
+        return self._publish(additions, edited, retention, is_fold=False)
 
-    def _publish(self, additions: Additions, lineage: Lineage, *, is_fold: bool) -> Appended:
-        union = Union(additions, self._arena, earliest_kept(additions, lineage.keep_days))
+    def fold(
+        self,
+        blocks: Iterable[pa.RecordBatch],
+        folded: str,
+        streamed: int,
+        set_aside: Callable[[list[Conflict]], None],
+    ) -> Appended:
+        """Nobody waits for a fold, so it spares the first query the statistics."""
+        form = Form(self._graph)
+        additions, first = Additions(self._graph, form), 0
+        known = KnownPayments(additions)
+        for block in blocks:
+            if conflicts := known.add(block).conflicts.items():
+                set_aside(
+                    [Conflict(first + at, why, form.record_at(block, at)) for at, why in conflicts]
+                )
+            first += len(block)
+        del known  # storing has use for its memory
+        lineage = replace(self.lineage, folded=folded, streamed=streamed)
+        retention = plan_retention(additions, lineage.keep_days, may_drop_most=False)
+        return self._publish(additions, lineage, retention, is_fold=True)
+
+    def _publish(
+        self, additions: Additions, lineage: Lineage, retention: Retention, *, is_fold: bool
+    ) -> Appended:
+        union = Union(additions, self._arena, retention.earliest)
         self._report.rows += additions.size + additions.self_loops
         self._report.self_loops += additions.self_loops
         union.store(self._report, self._catalog.digest, derive=is_fold)
         if is_fold:
             folders.trickle(self._arena.store)
         entry = self._catalog.advance(self._entry.name, self.lineage, self._arena.store, lineage)
-        return Appended(entry, additions.size, union.dropped, [])
+        notes = retention.notes(entry.name, lineage.keep_days)
+        return Appended(entry, additions.size, union.dropped, retention.overdue, notes)
 
 
 @contextmanager

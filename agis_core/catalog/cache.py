@@ -22,7 +22,7 @@ from agis_core.read.paths import files_of, paths_in
 from agis_core.resources import Resources, size_in_bytes
 
 # Raise this whenever a reader would make another graph, or a refusal, of a file that it took.
-READERS = 9
+READERS = 10
 DEFAULT_SIZE = "20G"
 
 log = logging.getLogger(__name__)

@@ -1,8 +1,10 @@
 """Confine a query to a graph's last days."""
 
+import numpy as np
+
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
-from agis_core.graph.recent import start_of_last
+from agis_core.graph.recent import find_horizon
 from agis_core.graph.schema import DATE, LATEST, NO_TIME
 from agis_core.query.pattern.cypher import quoted
 
@@ -12,7 +14,8 @@ def recent_condition(graph: Graph, days: float) -> str:
     payments = payments_of(graph)
     column, lists = payments.schema.time, payments.lists
     times = lists.entries["time"][: lists.payments] if lists else None
-    start = start_of_last(days, column, NO_TIME if times is None else int(times.max()))
+    parts = [] if times is None else np.array_split(times, 1 + len(times) // 2**22)
+    start = find_horizon(days, column, parts, sum(map(len, parts))).start
     assert column is not None and times is not None
     start = max(start, int(times.min(where=times != NO_TIME, initial=LATEST)))
     if start == LATEST:  # no payment has a time

@@ -20,6 +20,7 @@ from agis_core.prepare.appending.additions import Additions
 from agis_core.prepare.appending.form import Form
 from agis_core.prepare.appending.idle import IdleAccounts
 from agis_core.prepare.appending.names import Names
+from agis_core.prepare.appending.repeats import KnownPayments
 
 Array = NDArray[Any]
 
@@ -29,11 +30,12 @@ SPARE_ACCOUNTS = 1 << 16
 
 
 class Arrived(NamedTuple):
-    """What became of a block. A self-loop or a repeat gets no row."""
+    """What became of a block. A self-loop, a repeat or a conflict gets no row."""
 
     first: int  # among the fresh rows
     places: Array  # in the block, of the payments that have rows
     repeats: int
+    conflicts: list[int]  # likewise, of those that have the id of another payment
 
 
 class Timeline:
@@ -42,7 +44,7 @@ class Timeline:
     def __init__(self, graph: Graph) -> None:
         self.graph, self.form = graph, Form(graph)
         self.additions = Additions(graph, self.form)
-        self.schema = self.additions.schema
+        self.schema, self.known = self.additions.schema, KnownPayments(self.additions)
         self._idle, self._woken = IdleAccounts(self.additions), 0
         self._stored = rows_of(graph)
         self.stored_rows = len(self._stored.entries) // 3
@@ -55,12 +57,15 @@ class Timeline:
         additions, arrived = self.additions, []
         for _, alike in groupby(blocks, lambda block: block.schema):
             own, first = list(alike), additions.size
-            places, repeats = additions.add(pa.concat_batches(own), drop_repeats=True)
+            new, repeats, problems = self.known.add(pa.concat_batches(own))
+            conflicts = np.array(list(problems), np.int64)
             for start, end in pairwise([0, *accumulate(map(len, own))]):
-                (low, high), (before, after) = (
-                    each.searchsorted([start, end]).tolist() for each in (places, repeats)
+                places, own_repeats, own_conflicts = (
+                    each[slice(*each.searchsorted([start, end]))] - start
+                    for each in (new, repeats, conflicts)
                 )
-                arrived.append(Arrived(first + low, places[low:high] - start, after - before))
+                arrived.append(Arrived(first, places, len(own_repeats), own_conflicts.tolist()))
+                first += len(places)
         if additions.schema != self.schema:  # some codes have changed
             self.schema = additions.schema
             if additions.tick != self._tick:

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -64,7 +64,7 @@ class Watcher:
         from agis_core.live.alerting import BoundWatch, alerts_on
 
         timeline, blocks = self._timeline, []
-        for block in list(self._blocks(payments)):
+        if (block := self._block(payments)) is not None:
             blocks.append((self._sequence + 1, timeline.add([block])[0]))
             self._sequence += len(block)
         for name, bound in self._watches.items():
@@ -72,17 +72,38 @@ class Watcher:
                 self._watches[name] = BoundWatch(timeline, bound.watch)
         return alerts_on(timeline, self._watches, blocks) if blocks else []
 
-    def _blocks(self, payments: Any) -> Iterator["pa.RecordBatch"]:
+    def _block(self, payments: Any) -> "pa.RecordBatch | None":
+        payments = [payments] if isinstance(payments, Mapping) else payments
+        if isinstance(payments, list | tuple) and not payments:
+            return None
+        if not isinstance(payments, list | tuple) or not any(
+            isinstance(p, Mapping) for p in payments
+        ):
+            return self._block_of_table(payments)
+        reading = self._reader.read(payments)
+        if reading.block:
+            conflicts = self._timeline.known.screen(reading.block).conflicts
+            reading = reading.refusing({reading.places[at]: why for at, why in conflicts.items()})
+        for place, problem in reading.refused.items():
+            raise InputError(f"payments[{place}] {problem}; none was added.")
+        return reading.block
+
+    def _block_of_table(self, source: Any) -> "pa.RecordBatch | None":
+        import numpy as np
+        import pyarrow as pa
+
         from agis_core.prepare.appending.form import open_table, read_blocks
 
-        payments = [payments] if isinstance(payments, Mapping) else payments
-        if isinstance(payments, list | tuple) and any(isinstance(p, Mapping) for p in payments):
-            reading = self._reader.read(payments)
-            for place, problem in reading.refused.items():
-                raise InputError(f"payments[{place}] {problem}; none was added.")
-            yield from [reading.block] if reading.block else []
-        elif not isinstance(payments, list | tuple) or payments:
-            form = self._timeline.form
-            with tempfile.TemporaryDirectory(prefix="agis-") as folder:
-                table = open_table(form, payments, Resources.of(), Path(folder, "spool"))
-                yield from (block for block, _ in read_blocks(form, table) if len(block))
+        form = self._timeline.form
+        with tempfile.TemporaryDirectory(prefix="agis-") as folder:
+            table = open_table(form, source, Resources.of(), Path(folder, "spool"))
+            parts = [
+                (block, rows.numbers) for block, rows in read_blocks(form, table) if len(block)
+            ]
+        if not parts:
+            return None
+        blocks, lines = zip(*parts, strict=True)
+        block = pa.concat_batches(blocks)
+        for place, problem in self._timeline.known.screen(block).conflicts.items():
+            raise table.error(np.concatenate(lines)[place], problem, "none was added")
+        return block

@@ -118,7 +118,7 @@ def _build(
     if not keeper.is_wanted:
         return directed, labels.names, None
     schema = keeper.store(lists.rank_ids(by_id, arena), directed)
-    report.notes += notes_on(schema)
+    report.notes += notes_on(schema) + keeper.notes
     report.conventions = {name: own for name, own in keeper.conventions.items() if own}
     return directed, labels.names, schema
 

@@ -135,7 +135,13 @@ groups:
         expr: sum by (graph) (increase(agis_rejected_payments_total[15m])) > 0
         labels: {severity: warning}
         annotations:
-          summary: The incoming stream of {{ $labels.graph }} had bad payments in the last 15 minutes.
+          summary: Payments of {{ $labels.graph }} were set aside in the last 15 minutes.
+
+      - alert: AgisPaymentsOverdue
+        expr: max by (graph) (agis_overdue_payments) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Most of {{ $labels.graph }} is past the days that it keeps, and was not dropped.
 
       - alert: AgisWatchBroken
         expr: max by (watch) (agis_watch_broken) == 1

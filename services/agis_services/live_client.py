@@ -28,6 +28,7 @@ class Sent:
     filtered_out: int  # by the graph's own --where
     repeats: int | None  # accepted, and then left out for their ids
     alerts: list[Alert] | None  # with `repeats`, None unless they were out within `wait`
+    conflicts: dict[int, str] | None = None  # likewise; accepted, and then set aside for their ids
 
 
 class MissedAlertsError(AgisError):
@@ -58,10 +59,11 @@ class LiveCalls(ABC):
         return Sent(
             reply["accepted"],
             reply["first"],
-            {bad["place"]: bad["detail"] for bad in reply["refused"]},
+            _by_place(reply["refused"]),
             reply["filtered_out"],
             reply.get("repeats"),
             list(map(Alert.from_dict, reply["alerts"])) if "alerts" in reply else None,
+            _by_place(reply["conflicts"]) if "conflicts" in reply else None,
         )
 
     def count_fresh(self, graph: str, pattern: str, **options: Unpack[WatchOptions]) -> FreshCount:
@@ -136,6 +138,10 @@ class LiveCalls(ABC):
 
     @abstractmethod
     def _put(self, path: str, body: object) -> Any: ...
+
+
+def _by_place(refusals: list[dict[str, Any]]) -> dict[int, str]:
+    return {each["place"]: each["detail"] for each in refusals}
 
 
 def payment_json(payment: Mapping[str, Any]) -> str:

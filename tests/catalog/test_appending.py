@@ -1,10 +1,11 @@
 import random
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from agis_core import count
 from agis_core.catalog.catalog import Catalog
+from agis_core.live.recent import recent_condition
 from tests.services.running import agis
 
 HEADER = "payer,payee,time,amount,kind\n"
@@ -125,7 +126,7 @@ def test_payments_that_the_graph_has_are_known_by_their_ids():
     done = run("append", "g", write("b.csv", header + "p2,b,c,2\np3,c,a,3\n"))
     assert "Appended 1 payment" in done.out and "Left out 1 payment" in done.err
     clash = agis("graph", "append", "g", write("c.csv", header + "p1,c,b,4\n"))
-    assert clash.code == 2 and "payment_id of another" in clash.err
+    assert clash.code == 2 and "payment_id 'p1' of another" in clash.err
 
 
 @pytest.mark.parametrize(
@@ -164,6 +165,48 @@ def test_a_graph_can_keep_only_its_last_days():
     )
     run("add", "kept", write("kept.csv", HEADER + recent + new), "--where", f"time >= '{cutoff}'")
     assert opened("g").version == opened("kept").version
+
+
+def hourly(size, first=0, as_numbers=False):
+    times = (datetime(2020, 1, 1, tzinfo=UTC) + timedelta(hours=first + n) for n in range(size))
+    return "".join(f"a,b,{int(t.timestamp()) if as_numbers else t},1,x\n" for t in times)
+
+
+def held(name):
+    return count(opened(name), "a->b", per="payments").estimate
+
+
+@pytest.mark.parametrize("as_numbers", [False, True])
+@pytest.mark.parametrize(("days", "size"), [(75 * 365, 1), (75 * 365, 100), (400, 5), (25, 1)])
+def test_misdated_payments_do_not_move_the_horizon(as_numbers, days, size):
+    rest, misdated = hourly(240, 0, as_numbers), hourly(size, 24 * days, as_numbers)
+    run("add", "g", write("a.csv", HEADER + rest))
+    run("keep", "g", "20d")
+    appended = run("append", "g", write("b.csv", HEADER + misdated))
+    run("add", "old", write("c.csv", HEADER + misdated + rest))
+    for name, done in (("g", appended), ("old", run("keep", "old", "20d"))):
+        assert held(name) == 240 + size and "far ahead of the rest" in done.err
+    recent = recent_condition(opened("g"), 2)
+    assert count(opened("g"), "a->b", per="payments", where=recent).estimate == 49 + size
+
+
+def test_dropping_most_of_a_graph_must_be_asked_for():
+    run("add", "g", write("a.csv", HEADER + hourly(240)))
+    run("keep", "g", "20d")
+    resumed = run("append", "g", write("b.csv", HEADER + hourly(100, 24 * 400)))
+    assert held("g") == 340 and "`agis graph keep g 20d`" in resumed.err
+    assert "Dropped 240" in run("keep", "g", "20d").out and held("g") == 100
+
+
+def test_an_id_that_a_file_gives_twice_is_a_repeat_or_a_conflict():
+    header = "txid,src,dst,time\n"
+    run("add", "g", write("a.csv", header + "1,a,b,1\n2,b,c,2\n"))
+    done = run("append", "g", write("b.csv", header + "3,c,a,3\n3,c,a,3.0\n"))
+    assert "Appended 1 payment" in done.out and "Left out 1 payment" in done.err
+    clash = agis("graph", "append", "g", write("c.csv", header + "4,a,c,4\n4,a,c,5\n"))
+    assert clash.code == 2 and "Line 3 of c.csv has the txid '4' of another" in clash.err
+    assert "no id column" in run("append", "g", "c.csv", "--again").err
+    assert "no id column" in run("add", "g", "c.csv").err
 
 
 def test_adding_over_a_name_says_what_it_replaced():

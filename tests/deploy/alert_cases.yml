@@ -266,6 +266,7 @@ tests:
       - {series: 'agis_payments_total{graph="busy", instance="b"}', values: _x30 3000+100x30 6000x30}
       - {series: 'agis_payments_total{graph="sparse"}', values: 0+1x60 60x30}
       - {series: 'agis_rejected_payments_total{graph="busy"}', values: 3x9 4x80}
+      - {series: 'agis_overdue_payments{graph="busy"}', values: 0x9 2000x80}
     alert_rule_test:
       - {alertname: AgisPaymentsStopped, eval_time: 46m}
       - {alertname: AgisPaymentsStopped, eval_time: 70m}
@@ -280,8 +281,15 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, graph: busy}
             exp_annotations:
-              summary: The incoming stream of busy had bad payments in the last 15 minutes.
+              summary: Payments of busy were set aside in the last 15 minutes.
       - {alertname: AgisPaymentsSetAside, eval_time: 26m}
+      - {alertname: AgisPaymentsOverdue, eval_time: 9m}
+      - alertname: AgisPaymentsOverdue
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: busy}
+            exp_annotations:
+              summary: Most of busy is past the days that it keeps, and was not dropped.
 
   - name: a watch that surges, is capped or breaks is named, and one that is always busy is not
     interval: 1m

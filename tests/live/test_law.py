@@ -53,7 +53,7 @@ def streams(tmp_path_factory):
             yield graph, written(order[start:end])
             block = RecordReader(Form(graph)).read(written(order[start:end])).block
             with appending(catalog, name, Resources()) as change:
-                change.fold([block], f"{end}-0", end)
+                change.fold([block], f"{end}-0", end, pytest.fail)
 
     def copied(graph):
         folder = tmp_path_factory.mktemp("graph")

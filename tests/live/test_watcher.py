@@ -47,6 +47,23 @@ def test_one_bad_payment_keeps_all_of_its_call_out():
     assert [alert.sequence for alert in watcher.add(paid("c", "a", 3))] == [1]
 
 
+@pytest.mark.parametrize("ids", [("a", "b", "c"), (1, 2, 2.5), (10**20, 10**20 + 1, 10**20 + 2)])
+@pytest.mark.parametrize(
+    "change",
+    [{"amount": 1.5}, {"amount": 2}, {"time": 7.25}, {"payer": "z"}, {"payee": "a"}, {"kind": "y"}],
+    ids=str,
+)
+def test_a_known_id_is_a_repeat_only_with_the_same_values(ids, change):
+    history = [paid("a", "b", 7) | {"kind": "x", "TxnID": str(ids[0])}]
+    stored, fresh, new = (history[0] | {"TxnID": id_} for id_ in ids)
+    watcher = watcher_of(history, "a->b", per="payments")
+    assert len(watcher.add([fresh, fresh | {"amount": "1.0"}, stored])) == 1
+    for payment in (stored, fresh, new):
+        with pytest.raises(InputError, match=rf"payments\[1\] .* whose {min(change)} differs"):
+            watcher.add([new, payment | change])
+    assert [alert.sequence for alert in watcher.add([new, fresh, stored, new])] == [4]
+
+
 ODD_VALUES = [
     *("", " ", "\0", "\ud800", "é", "x" * 2000, "=1+1", "-", "NaN", "inf", "0x10", "1,5", "--1"),
     *("1e400", "1e-400", "1e99999999999", "9" * 400, "0." + "0" * 400 + "1", "-0", "1e18"),
@@ -71,5 +88,5 @@ def test_whatever_is_accepted_can_be_matched_and_folded(time, tmp_path):
             blocks.append(reading.block)
             alerts += watcher.add(payment)
     with appending(catalog, "g", Resources()) as change:
-        version = change.fold(blocks, "1-0", len(blocks)).entry.version
+        version = change.fold(blocks, "1-0", len(blocks), pytest.fail).entry.version
     assert count(catalog.open(version), "a->b", per="payments").estimate == 2 + len(alerts) > 50

@@ -224,7 +224,7 @@ def test_links_outlast_old_payments_and_finer_times(files, tmp_path):
     late = {"payer": "bob", "payee": "ann", "time": "1710000000.125", "type": "pay"}
     block = RecordReader(Form(catalog.open(catalog.resolve("bank").version))).read([late]).block
     with appending(catalog, "bank", Resources()) as change:
-        change.fold([block], "1-0", 1)
+        change.fold([block], "1-0", 1, pytest.fail)
     graph = catalog.open(catalog.resolve("bank").version)
     (match,) = matches(graph, SHARED, within="1h", **LOGINS).to_pylist()
     assert (match["p.time"], match["x.time"]) == (1710000000.125, None)

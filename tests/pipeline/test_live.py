@@ -108,10 +108,52 @@ def test_a_retry_adds_nothing_by_its_key_or_by_its_ids(live, tiny):
     with pytest.raises(InputError, match="other payments"):
         send(tiny, paid("p4"), key="k")
     for _ in range(2):
-        again = send(tiny, [paid("p3"), paid("p1")], wait=60)
+        again = send(
+            tiny, [paid("p3"), paid("p1", "ann", "bob", 10.5, "2026-03-01T09:00")], wait=60
+        )
         assert (again.repeats, again.alerts) == (2, [])
         await_folds(live, tiny)
     assert live.client.submit(tiny, "a->b", per="payments", wait=60).result.estimate == 3
+
+
+def test_a_known_id_with_other_values_is_refused_or_else_reported_and_kept(live, tiny, tmp_path):
+    send, known = live.client.send, paid("p2", "bob", "cy", "9.00", "2026-03-01T10:00")
+    for payments in ([paid("p3"), known | {"amount": 9.5}], [paid("p3"), paid("p3", amount=7)]):
+        with pytest.raises(InputError, match=r"payments\[1\] has the id 'p.' .* amount differs"):
+            send(tiny, payments)
+    live.remove(*live.ingesters)  # so that p3 is not folded
+    send(tiny, paid("p3"))
+    mixed = [known | {"payee": "dee"}, known, paid("p3", amount=7), paid("p4")]
+    sent = send(tiny, mixed, skip_bad=True, key="k")
+    assert (sent.accepted, list(sent.refused), sent.conflicts) == (3, [0], None)
+    live.add_ingester()
+    await_folds(live, tiny)
+    time.sleep(2 * TIDY_SECONDS)  # until the API knows p3, which must not change a retry's reply
+    sent = send(tiny, mixed, skip_bad=True, key="k", wait=60)
+    assert (sent.accepted, list(sent.refused), sent.repeats) == (3, [0], 1)
+    assert list(sent.conflicts) == [2]
+    ((_, kept),) = live.redis.xrevrange(keys.REJECTED, count=1)
+    assert json.loads(kept[b"payment"]) == paid("p3", amount="7", time="2026-03-01T11:00:00")
+    assert (kept[b"id"], live.metrics()[f"agis_rejected_payments_total{{{tiny}}}"]) == (b"3", 1)
+    assert live.client.submit(tiny, "a->b", per="payments", wait=60).result.estimate == 4
+
+    live.redis.xadd(keys.INCOMING + tiny, paid("p1"))
+    eventually(lambda: live.client.feed(tiny)["rejected"] == 2)
+    send(tiny, paid("p5"))
+    (file := tmp_path / "new.jsonl").write_text(json.dumps(paid("p5", amount=1)))
+    run = agis("send", tiny, str(file))
+    assert run.code == 2 and "Line 1 has the id" in run.err
+
+
+def test_misdated_payments_drop_nothing_and_the_feed_says_so(live, tiny):
+    assert agis("graph", "keep", tiny, "30d").code == 0
+    with pytest.raises(InputError, match="in the future"):
+        live.client.send(tiny, paid("p3", time="2099-03-01T09:00"))
+    live.client.send(tiny, paid("p3", time="2026-05-01T09:00"))
+    await_folds(live, tiny)
+    assert live.client.submit(tiny, "a->b", per="payments", wait=60).result.estimate == 3
+    eventually(lambda: live.client.feed(tiny)["overdue"] == 2)
+    assert "Dropped 2 payments" in agis("graph", "keep", tiny, "30d").out
 
 
 def test_a_bad_payment_is_refused_by_its_place_and_cause(live, tiny):
@@ -132,7 +174,7 @@ def test_another_system_writes_to_the_stream_and_its_bad_entries_are_set_aside(l
     live.redis.xadd(stream, paid("p4"))
     live.redis.xadd(stream, {"json": json.dumps(paid("p5", amount=7.25))})
     assert [next(alerts).payment["id"] for _ in range(2)] == ["p4", "p5"]
-    rejected = [fields for _, fields in live.redis.xrange(keys.REJECTED)]
+    rejected = [fields for _, fields in live.redis.xrange(keys.REJECTED)][-2:]
     assert [each[b"id"] for each in rejected] == bad and b"'x' in amount" in rejected[0][b"reason"]
     assert live.redis.xlen(stream) == 0 and live.client.feed(tiny)["rejected"] == 2
 

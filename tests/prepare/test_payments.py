@@ -134,6 +134,14 @@ def test_a_text_column_with_too_many_values_is_kept_only_when_asked(tmp_path, mo
         read(tmp_path, content, keep="memo")
 
 
+def test_an_id_column_is_kept_however_many_values_and_columns_there_are(tmp_path, monkeypatch):
+    monkeypatch.setattr(keeping, "MOST_TEXTS", 2)
+    header = ",".join(["src", "dst", *(f"c{n}" for n in range(40)), "txn_id"])
+    rows = "".join(f"a,b,{'k,' * 40}T{n}\n" for n in range(3))
+    schema = Payments.of(read(tmp_path, f"{header}\n{rows}")).schema
+    assert "txn_id" in [column.name for column in schema.columns]
+
+
 def test_the_accounts_file_keeps_its_columns(tmp_path):
     accounts = "id,kind,age,town\nb,shop,3,Rome\nz,shop,4,Oslo\na,mule,,Rome\nb,shop,3,Bern\n"
     graph = read(tmp_path, "a b\nb c\n", labels=written(tmp_path, accounts, "accounts.csv"))

@@ -1,6 +1,5 @@
 """Payments that a graph does not hold yet, numbered and coded as its own are."""
 
-import re
 from bisect import insort
 from dataclasses import replace
 from functools import cached_property
@@ -27,17 +26,9 @@ from agis_core.kernels.prepare.payments import numbers as kernels
 from agis_core.prepare.appending.form import Form
 from agis_core.prepare.appending.names import Accounts, Names
 from agis_core.prepare.payments.values import MOST_DECIMALS, parse_numbers
-from agis_core.read.columns import squashed
 from agis_core.read.values import shortest
 
 Array = NDArray[Any]
-
-ID_NAME = re.compile(r"(payment|transaction|transfer|trans|txn|tx|endtoend)?id|uetr")
-
-
-class Added(NamedTuple):
-    places: Array  # in the block, of the payments that became rows
-    repeats: Array  # likewise, of those that were left out for their ids
 
 
 class _Coded(NamedTuple):
@@ -49,7 +40,7 @@ class _Coded(NamedTuple):
         return cls(codes, np.full(len(codes), MISSING))
 
     @property
-    def ids(self) -> Array:
+    def keys(self) -> Array:
         """Equal only for equal values: long ones get numbers above every code."""
         return np.where(self.long == MISSING, self.codes, 2**63 - 1 - self.long.clip(0))
 
@@ -62,19 +53,20 @@ class Additions:
         self.accounts = Accounts(graph.base.id_offsets, graph.base.id_bytes, form.settled)
         self.texts = Names(self.payments.text_offsets, self.payments.text_bytes)
         self.size = self.self_loops = 0
-        self._columns = list(form.columns)  # the time first
+        self.names = [*form.ends, *(column.name for column in form.columns)]  # of a block's columns
+        self.columns = list(form.columns)  # the time first
         self.ends: Array = np.empty((2, 0), np.int32)
         self._long_columns, self._rounded = list(form.schema.long_columns), form.schema.rounded
         # The time and then the rows of `payment_values`, with spare room.
         self.codes: Array = np.empty((1 + len(form.schema.value_rows), 0), np.int64)
         self.stored_values = self.payments.values
         self.tick = 1  # what the stored times are multiplied by
-        self._fresh_ids: set[int] = set()
+        self.stored_rows = self.payments.lists.payments if self.payments.lists else 0
 
     @property
     def schema(self) -> Schema:
         own = self.payments.schema
-        own = replace(own, time=own.time and self._columns[0], columns=tuple(self._columns[1:]))
+        own = replace(own, time=own.time and self.columns[0], columns=tuple(self.columns[1:]))
         return replace(own, long_columns=tuple(self._long_columns), rounded=self._rounded)
 
     @cached_property
@@ -86,25 +78,9 @@ class Additions:
             times.max(initial=NO_TIME)
         )
 
-    @cached_property
-    def id_column(self) -> int | None:
-        """Among the values: one that is named as a payment's id, and has no value twice."""
-        for at, column in enumerate(self._columns[1:]):
-            if column.kind in (NUMBER, TEXT) and ID_NAME.fullmatch(squashed(column.name)):
-                self._stored_ids = ids = np.sort(
-                    self._given(at, self._ids_in(self.stored_values, at))
-                )
-                if not (ids[1:] == ids[:-1]).any():
-                    return at
-                del self._stored_ids
-        return None
-
-    def add(self, block: pa.RecordBatch, *, drop_repeats: bool) -> Added:
-        places = repeats = np.arange(len(block))
-        if drop_repeats and (at := self.id_column) is not None:
-            places = self._first_of_their_ids(at, self._coded(at + 1, block.column(at + 3)).ids)
-        repeats = np.delete(repeats, places)
-        block = block.take(places) if len(repeats) else block
+    def add(self, block: pa.RecordBatch) -> Array:
+        """Returns the places of the payments that became rows, which self-loops do not."""
+        places = np.arange(len(block))
         ends = self.accounts.number(pa.concat_arrays(block.columns[:2])).reshape(2, -1)
         if (is_loop := ends[0] == ends[1]).any():
             self.self_loops += int(is_loop.sum())
@@ -113,48 +89,51 @@ class Additions:
         codes = [each.codes for each in coded] + [coded[at + 1].long for at in self._long_columns]
         rows = self._make_room(len(block))
         self.ends[:, rows], self.codes[:, rows], self.size = ends, codes, rows.stop
-        return Added(places, repeats)
+        return places
 
     def warm_up(self) -> None:
         """Do now what would hold up the first payment."""
-        _ = self.id_column, self.stored_times, self.accounts.aliases
+        _ = self.stored_times, self.accounts.aliases
 
-    def keep(self, wanted: Array) -> None:
-        self.ends, self.codes = (
-            np.ascontiguousarray(each[:, : self.size][:, wanted])
-            for each in (self.ends, self.codes)
-        )
-        self.size = self.ends.shape[1]
+    def rescaled(self, stored_times: Array) -> Array:
+        return np.where(stored_times == NO_TIME, NO_TIME, stored_times * self.tick)
 
-    def has_stored_id(self, ids: Array) -> Array:
-        known = self._stored_ids
-        if not len(known):
-            return np.zeros(len(ids), bool)
-        return np.asarray(known.take(known.searchsorted(ids), mode="clip") == ids)
+    def keys_in(self, values: Array, place: int) -> Array:
+        """One column of `values`, as numbers that are equal only where the values are."""
+        row = self.schema.long_row(place)
+        return np.asarray(values[place]) if row is None else _Coded(values[place], values[row]).keys
 
-    def fresh_ids(self, at: int) -> Array:
-        return self._ids_in(self.codes[1:, : self.size], at)
+    def find_keys(self, at: int, cells: pa.Array) -> tuple[Array, Array]:
+        """The keys of new cells, and which have one: no row holds the others. It adds nothing."""
+        column, has_key = self.columns[at], np.ones(len(cells), bool)
+        if column.kind == TEXT:
+            keys = self.texts.find(cells).astype(np.int64)
+            return keys, keys >= 0
+        if column.kind != NUMBER:
+            keys = cells.cast(pa.int64()).fill_null(MISSING).to_numpy()
+            return (keys if at else np.maximum(keys, NO_TIME)), has_key
+        digits, powers, rounded = _parsed(cells.fill_null(""))
+        if not at:
+            kernels.encode_times(digits, powers, column.decimals, rounded)
+            return np.maximum(digits, NO_TIME), ~rounded | (column.name in (self._rounded or ()))
+        kernels.encode_numbers(digits, powers, column.decimals, rounded)
+        coded = _Coded.exact(digits)
+        if rounded.any():
+            coded.long[rounded] = self.texts.find(shortest(cells.filter(rounded)))
+        return coded.keys, coded.long != -1
 
-    def _ids_in(self, values: Array, at: int) -> Array:
-        row = self.schema.long_row(at)
-        return np.asarray(values[at]) if row is None else _Coded(values[at], values[row]).ids
-
-    def _given(self, at: int, ids: Array) -> Array:
-        return np.asarray(ids[(ids != MISSING) & (ids != self._blank(at))])
-
-    def _blank(self, at: int) -> int:
-        if self._columns[at + 1].kind != TEXT:
-            return MISSING
-        return int(self.texts.find(pa.array([""]))[0])
-
-    def _first_of_their_ids(self, at: int, ids: Array) -> Array:
-        places, blanks, seen = [], (MISSING, self._blank(at)), self._fresh_ids
-        new = np.flatnonzero(~self.has_stored_id(ids))
-        for place, id_ in zip(new.tolist(), ids[new].tolist(), strict=True):
-            if id_ in blanks or id_ not in seen:
-                places.append(place)
-                seen.add(id_)
-        return np.array(places, np.int64)
+    def keys_at(self, rows: Array) -> Array:
+        """By a block's column, what some rows hold. The stored rows come before the fresh ones."""
+        lists, is_fresh = self.payments.lists, rows >= self.stored_rows
+        assert lists is not None
+        stored, fresh = rows[~is_fresh], rows[is_fresh] - self.stored_rows
+        held, entries = np.empty((2 + len(self.codes), len(rows)), np.int64), lists.entries[stored]
+        payers = lists.offsets[: lists.accounts + 1].searchsorted(stored, "right") - 1
+        held[:3, ~is_fresh] = payers, entries["other"], self.rescaled(entries["time"])
+        held[3:, ~is_fresh] = self.stored_values[:, stored]
+        held[:2, is_fresh], held[2:, is_fresh] = self.ends[:, fresh], self.codes[:, fresh]
+        values = (self.keys_in(held[3:], place) for place in range(len(self.columns) - 1))
+        return np.stack([*held[:3], *values])
 
     def _make_room(self, more: int) -> slice:
         size, lists = self.size + more, self.payments.lists
@@ -170,34 +149,33 @@ class Additions:
         return slice(self.size, size)
 
     def _coded(self, at: int, cells: pa.Array) -> _Coded:
-        column = self._columns[at]
+        column = self.columns[at]
         if column.kind == TEXT:
             return _Coded.exact(self.texts.number(cells).astype(np.int64))
         if column.kind not in (NUMBER, DATE):
             return _Coded.exact(np.full(len(cells), MISSING if at else 0))
         if cells.null_count:
-            self._columns[at] = replace(column, has_gaps=True)
+            self.columns[at] = replace(column, has_gaps=True)
             cells = cells.fill_null(MISSING if column.kind == DATE else "")
         coded = _Coded.exact(cells.to_numpy()) if column.kind == DATE else self._numbers(at, cells)
         return coded if at else coded._replace(codes=np.maximum(coded.codes, NO_TIME))
 
     def _numbers(self, at: int, cells: pa.Array) -> _Coded:
-        digits, powers = np.empty(len(cells), np.int64), np.empty(len(cells), np.int16)
-        coded, rounded = _Coded.exact(digits), np.zeros(len(cells), bool)
-        parse_numbers(cells, digits, powers, rounded)
+        digits, powers, rounded = _parsed(cells)
+        coded = _Coded.exact(digits)
         decimals = min(-int(powers.min(initial=0)), MOST_DECIMALS)
-        if decimals > self._columns[at].decimals:
+        if decimals > self.columns[at].decimals:
             if at:
                 self._widen(at, decimals)
             else:
                 self._widen_times(decimals - kernels.excess_digits(digits, powers, decimals))
         encode = kernels.encode_numbers if at else kernels.encode_times
-        encode(digits, powers, self._columns[at].decimals, rounded)
+        encode(digits, powers, self.columns[at].decimals, rounded)
         if rounded.any() and at:
             self._long_row(at - 1)
             coded.long[rounded] = self.texts.number(shortest(cells.filter(rounded)))
         elif rounded.any() and self._rounded is not None:
-            self._rounded = tuple(dict.fromkeys([self._columns[0].name, *self._rounded]))
+            self._rounded = tuple(dict.fromkeys([self.columns[0].name, *self._rounded]))
         return coded
 
     def _long_row(self, place: int) -> int:
@@ -214,8 +192,8 @@ class Additions:
 
     def _widen(self, at: int, decimals: int) -> None:
         """More decimals leave a code less room, so a number that it held may become a long one."""
-        column, place, stored = self._columns[at], at - 1, self.stored_values.shape[1]
-        self._columns[at] = replace(column, decimals=decimals)
+        column, place, stored = self.columns[at], at - 1, self.stored_values.shape[1]
+        self.columns[at] = replace(column, decimals=decimals)
         before = np.concatenate([self.stored_values[place], self.codes[at, : self.size]])
         (codes, powers), rounded = split_codes(before), np.zeros(len(before), bool)
         kernels.encode_numbers(codes, powers, decimals - column.decimals, rounded)
@@ -231,13 +209,10 @@ class Additions:
         for row, own in changed.items():
             values[row], self.codes[1 + row, : self.size] = own[:stored], own[stored:]
         self.stored_values = frozen(values)
-        if vars(self).get("id_column") == place:
-            self._stored_ids = np.sort(self._given(place, self._ids_in(values, place)))
-            self._fresh_ids = set(self.fresh_ids(place).tolist())
 
     def _widen_times(self, decimals: int) -> None:
         """As far as every time still fits. Past that, the last decimals are dropped."""
-        time, fresh = self._columns[0], self.codes[0, : self.size]
+        time, fresh = self.columns[0], self.codes[0, : self.size]
         extremes = [self.tick * each for each in self.stored_times]
         largest = max(
             *map(abs, extremes), int(np.abs(fresh).max(where=fresh != NO_TIME, initial=1))
@@ -247,16 +222,23 @@ class Additions:
         if decimals > time.decimals:
             factor = 10 ** (decimals - time.decimals)
             fresh[fresh != NO_TIME] *= factor
-            self.tick, self._columns[0] = self.tick * factor, replace(time, decimals=decimals)
+            self.tick, self.columns[0] = self.tick * factor, replace(time, decimals=decimals)
 
 
 def compile_numbers() -> None:
     """Have the kernels ready that `Additions` reads numbers with."""
-    digits, powers, rounded = np.empty(1, np.int64), np.empty(1, np.int16), np.zeros(1, bool)
-    parse_numbers(pa.array(["1"]), digits, powers, rounded)
+    digits, powers, rounded = _parsed(pa.array(["1"]))
     kernels.excess_digits(digits, powers, 0)
     kernels.encode_numbers(digits, powers, 0, rounded)
     kernels.encode_times(digits, powers, 0, rounded)
+
+
+def _parsed(cells: pa.Array) -> tuple[Array, Array, Array]:
+    """The digits, the powers of ten, and which numbers were rounded."""
+    digits, powers = np.empty(len(cells), np.int64), np.empty(len(cells), np.int16)
+    rounded = np.zeros(len(cells), bool)
+    parse_numbers(cells, digits, powers, rounded)
+    return digits, powers, rounded
 
 
 def _grown(array: Array, used: int, size: int) -> Array:

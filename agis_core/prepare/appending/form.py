@@ -6,6 +6,7 @@ Numbers are plain decimal text in it, and dates are microseconds. It does not de
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +56,19 @@ class Form:
         """With the decimal mark or the order of dates that the column's first rows showed."""
         own: dict[str, Any] = self._conventions.get(column, {})
         return replace(self.options, **{n: getattr(self.options, n) or own[n] for n in own})
+
+    def record_at(self, block: pa.RecordBatch, place: int) -> dict[str, str]:
+        """One payment of a block, as text."""
+        cells = [column[place].as_py() for column in block.columns]
+        record = dict(zip(self.ends, cells, strict=False))
+        for column, cell in zip(self.columns, cells[2:], strict=True):
+            if column.kind == DATE and cell is not None:
+                record[column.name] = (
+                    datetime(1970, 1, 1) + timedelta(microseconds=cell)
+                ).isoformat()
+            elif column.kind != UNREAD:
+                record[column.name] = cell or ""
+        return record
 
 
 class BlockReader:

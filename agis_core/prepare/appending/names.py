@@ -97,6 +97,13 @@ class Accounts(Names):
         odd = pc.indices_nonzero(pc.not_equal(plain, ids))
         return dict(zip(plain.take(odd).to_pylist(), odd.to_pylist(), strict=True))
 
+    def find_any_spelling(self, ids: pa.Array) -> Array:
+        numbers = self.find(ids)
+        if len(missed := np.flatnonzero(numbers < 0)):
+            plain = self.plain(ids.take(missed))
+            numbers[missed] = list(map(self.aliases.get, plain.to_pylist(), self.find(plain)))
+        return numbers
+
     def _add(self, texts: pa.Array) -> Array:
         plain = self.plain(texts)
         if not self.aliases and (plain is texts or plain.equals(texts)):

@@ -17,26 +17,19 @@ from agis_core.read.table import shown
 AGAIN = "pass --again if they are new payments"
 
 
-def settle_overlap(additions: Additions, origin: str, earliest: int) -> list[str]:
-    """Refuses a file that is there already. Rows are left out only on the word of their ids."""
-    is_held, size = _are_held(additions), additions.size
-    is_recent = additions.codes[0, :size] >= earliest
-    if is_recent.any() and is_held[is_recent].all():
+def settle_overlap(
+    additions: Additions, origin: str, horizon: int, repeats: int, id_name: str | None
+) -> list[str]:
+    """Refuses a file that is there already. `repeats` were left out, on the word of their ids."""
+    is_held, is_recent = _are_held(additions), additions.codes[0, : additions.size] >= horizon
+    if (repeats or is_recent.any()) and is_held[is_recent].all():
         raise InputError(f"The graph holds every payment of {origin} already; {AGAIN}.")
-    if (at := additions.id_column) is None:
+    if repeats:
+        return [f"Left out {counted(repeats, 'payment')} that the graph had, by their {id_name}."]
+    if id_name is None and is_held.any() and additions.payments.lists:
         equal = counted(int(is_held.sum()), "row")
-        note = f"The graph had payments equal to {equal} of these, and now has them twice."
-        return [note] * bool(is_held.any() and additions.payments.lists)
-    name = additions.schema.columns[at].name
-    is_known = additions.has_stored_id(additions.fresh_ids(at))
-    if clashes := int((is_known & ~is_held).sum()):
-        raise InputError(
-            f"{origin} gives {counted(clashes, 'payment')} the {name} of another that the graph "
-            f"holds; mend them, or {AGAIN}."
-        )
-    additions.keep(~is_known)
-    known = counted(int(is_known.sum()), "payment")
-    return [f"Left out {known} that the graph had, by their {name}."] * bool(is_known.any())
+        return [f"The graph had payments equal to {equal} of these, and now has them twice."]
+    return []
 
 
 def question_spellings(additions: Additions, form: Form, origin: str) -> list[str]:

@@ -33,6 +33,16 @@ class RecordsRead(NamedTuple):
     refused: dict[int, str]  # by place from 0: what is wrong, such as "has no amount"
     filtered_out: int = 0  # by the graph's own --where
 
+    def refusing(self, more: Mapping[int, str]) -> "RecordsRead":
+        if not more or self.block is None:
+            return self
+        rows = [row for row, place in enumerate(self.places) if place not in more]
+        return self._replace(
+            block=self.block.take(rows) if rows else None,
+            places=[self.places[row] for row in rows],
+            refused=dict(sorted({**self.refused, **more}.items())),
+        )
+
 
 @dataclass
 class _CheckedRows(Rows):

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from agis_core.errors import InputError
 from agis_core.graph.arrays import Base
 from agis_core.graph.graph import ANY, NO_LABEL, OUT, frozen
-from agis_core.graph.recent import start_of_last
 from agis_core.graph.schema import MISSING, NO_TIME, TEXT, Column
 from agis_core.graph.store import FORMAT, Manifest, StoredGraph, version_of
 from agis_core.kernels.prepare import adjacency
@@ -36,14 +35,6 @@ def paid_of(additions: Additions) -> Paid:
     assert own is not None
     offsets, values = own.offsets[: own.accounts + 1], frozen(additions.stored_values)
     return Paid(offsets, own.entries, values, additions.tick)
-
-
-def earliest_kept(additions: Additions, days: float | None) -> int:
-    if days is None:
-        return NO_TIME
-    fresh = int(additions.codes[0, : additions.size].max(initial=NO_TIME))
-    latest = max(additions.stored_times[1] * additions.tick, fresh)
-    return start_of_last(days, additions.schema.time, latest)
 
 
 class Union:

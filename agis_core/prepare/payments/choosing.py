@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agis_core.errors import InputError
 from agis_core.prepare.payments.clocks import doubt_about, holds_clocks, holds_days, may_hold_clocks
-from agis_core.read.columns import column_index, squashed
+from agis_core.read.columns import column_index, is_id_name, squashed
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import Table
 from agis_core.read.typed import TypedColumn
@@ -48,7 +48,8 @@ def choose_columns(table: Table, options: ReadOptions) -> Choice:
     named = named_columns(table, others)
     timing = _time_columns(table, named, options)
     if keep is None:
-        kept = named[:MOST_UNASKED]
+        ids = [at for at in named[MOST_UNASKED:] if is_id_name(table.names[at])]
+        kept = named[:MOST_UNASKED] + ids[:MOST_UNASKED]
     elif keep == ("all",):
         kept = others
     else:

@@ -21,11 +21,13 @@ from agis_core.prepare.payments.choosing import (
     choose_columns,
     named_columns,
 )
+from agis_core.prepare.payments.id_column import count_repeated, named_as_ids, no_longer_ids
 from agis_core.prepare.payments.indexing import Unsorted, index_payments
 from agis_core.prepare.payments.links import Links
 from agis_core.prepare.payments.spool import Spool, SpooledBlock
 from agis_core.prepare.payments.values import Typist
 from agis_core.read.cells import as_text
+from agis_core.read.columns import is_id_name
 from agis_core.read.dates import with_clocks
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import Rows, Table
@@ -47,6 +49,7 @@ class Keeper:
         self._account_table: Table | None = None
         self._account_indices: list[int] = []
         self.conventions: dict[str, dict[str, str]] = {}  # by column, for rows that come later
+        self.notes: list[str] = []
         self._long_rows: dict[int, Array] = {}  # by the column's place
         self._rounded: list[str] = []
 
@@ -89,6 +92,7 @@ class Keeper:
         ranks = arena.zeros(np.int64, texts.size)
         ranks[texts.store_sorted("text")] = np.arange(texts.size)
         _rank_texts([*columns, *(Column("", TEXT) for _ in self._long_rows)], values, ranks)
+        self._check_ids(columns, values)
         if self._account_indices:
             _rank_texts([*account_columns, Column("id", TEXT)], account_values, ranks)
             account_columns = self._store_accounts(account_columns, account_values, accounts)
@@ -98,6 +102,23 @@ class Keeper:
             self._payments.discard()
             index_payments(rows, accounts, directed, arena.allocate, arena.threads, arena.sort_size)
         return self._schema(time, columns, account_columns)
+
+    def _check_ids(self, columns: list[Column], values: Array) -> None:
+        notes = []
+        for at in named_as_ids(columns):
+            ids = self._arena.zeros(np.int64, values.shape[1])
+            ids[:] = values[at]
+            ids.sort()
+            blank = 0 if columns[at].kind == TEXT and self._has_blanks() else MISSING
+            if not (repeated := count_repeated(ids, blank)):
+                return
+            notes.append(no_longer_ids(columns[at].name, repeated))
+        self.notes += notes
+
+    def _has_blanks(self) -> bool:
+        """If so, the empty text has the code 0."""
+        offsets = self._arena.stored["text_offsets"]
+        return bool(len(offsets) > 1 and offsets[1] == 0)
 
     def _schema(self, time: Column | None, columns: list[Column], own: list[Column]) -> Schema:
         table = self._table
@@ -159,7 +180,8 @@ class Keeper:
             )
             column: Column | None = typist.as_measure()
             if column and column.kind == TEXT:
-                column = typist.as_text(column, texts, None if self.choice.is_asked else MOST_TEXTS)
+                is_wanted = self.choice.is_asked or is_id_name(column.name)
+                column = typist.as_text(column, texts, None if is_wanted else MOST_TEXTS)
             if column and column.kind == NUMBER and typist.rounded.any():
                 self._long_rows[len(columns)] = typist.long_numbers(texts)
             elif column and column.kind == DATE and typist.rounded.any():
@@ -200,10 +222,8 @@ class Keeper:
         self._arena.allocate("idle_account_values", np.int64, idle.shape)[:] = idle
         stored = self._arena.allocate("account_values", np.int64, (len(columns), len(accounts)))
         stored[:] = MISSING
-        offsets = self._arena.stored["text_offsets"]
-        has_blanks = len(offsets) > 1 and offsets[1] == 0
         for place, column in enumerate(columns):
-            if column.kind == TEXT and has_blanks:
+            if column.kind == TEXT and self._has_blanks():
                 values[place][values[place] == 0] = MISSING
             if (line := self._place_values(values[place], accounts, stored[place])) is not None:
                 problem = f"gives its account one of two different values of {column.name}"

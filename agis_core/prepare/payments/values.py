@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from agis_core.errors import InputError
 from agis_core.graph.graph import frozen
-from agis_core.graph.schema import DATE, MISSING, NUMBER, PER_SECOND, TEXT, UNREAD, Column
+from agis_core.graph.schema import DATE, EXACT, MISSING, NUMBER, PER_SECOND, TEXT, UNREAD, Column
 from agis_core.kernels.prepare.payments import numbers as kernels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.ids import Ids
@@ -20,6 +20,7 @@ from agis_core.prepare.payments.choosing import EPOCH_SECONDS, sample_of
 from agis_core.prepare.payments.links import Links
 from agis_core.prepare.payments.spool import SpooledBlock
 from agis_core.read import typed
+from agis_core.read.columns import is_id_name
 from agis_core.read.options import MAX_ID_BYTES, ReadOptions
 from agis_core.read.table import Table, flags, shown
 from agis_core.read.values import shortest
@@ -162,6 +163,8 @@ class Typist:
         name = self._name.casefold()
         if seen & kernels.LEADING_ZERO:
             return not typed.MONEY.search(name)
+        if is_id_name(name):
+            return bool(seen & kernels.LONG or self._codes.max() >= EXACT)
         return bool(seen & kernels.LONG and _CODE_NAME.search(name))
 
     def _encode_times(self, column: Column, powers: Array) -> Column:

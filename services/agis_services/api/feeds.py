@@ -1,27 +1,31 @@
 """What the live routes do: accept payments, wait for their alerts, and keep the watches."""
 
+import asyncio
 import json
 import secrets
 import time
+from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import redis
 
 from agis_core.catalog.catalog import GraphLine
 from agis_core.errors import AgisError, InputError
+from agis_core.graph.graph import Graph
 from agis_core.live.watch import checked_name
 from agis_services.api.bodies import parse_body
 from agis_services.api.live_schemas import FreshCountRequest, StandingRequest, WatchRequest
 from agis_services.api.producer import REREAD_SECONDS, Gone, Producer
 from agis_services.feeds import alerts, watches
 from agis_services.feeds.accepting import BacklogError, Receipt, arguments
-from agis_services.feeds.reading import Readers
+from agis_services.feeds.reading import Reader, Readers
 from agis_services.feeds.states import FeedState, read_state
 from agis_services.jobstore.intake import KeyReusedError
 from agis_services.jobstore.job import to_json
 from agis_workers.shared import keys
+from agis_workers.shared.chores import TIDY_SECONDS, repeat
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
@@ -31,6 +35,7 @@ Found = TypeVar("Found")
 log = EventLog(__name__)
 
 MOST_PAYMENTS = 20_000  # in one request
+CONFLICT = "has the id of another payment, and is set aside"
 
 
 class UnknownNameError(InputError):
@@ -39,41 +44,59 @@ class UnknownNameError(InputError):
 
 class BadPaymentsError(InputError):
     def __init__(self, refused: list[dict[str, Any]]) -> None:
-        others = f" {len(refused) - 1:,} more cannot be read either." * (len(refused) > 1)
+        others = f" {len(refused) - 1:,} more are bad too." * (len(refused) > 1)
         fix = "None was accepted; mend them, or pass skip_bad=true to accept the rest."
         super().__init__(f"{refused[0]['detail']}{others} {fix}")
         self.refused = refused
 
 
+class Acceptance(NamedTuple):
+    fields: dict[str, Any]  # of the reply
+    receipt: Receipt  # where its outcome will be
+    places: list[int]  # in the request, of the accepted payments
+
+
 class Feeds:
     def __init__(self, producer: Producer, settings: Settings) -> None:
-        self._producer, self._settings, self._readers = producer, settings, Readers()
+        self._producer, self._settings = producer, settings
         self._redis, self._catalog = producer.intake.redis, producer.graphs.catalog
-        self._alerts = alerts.AlertReader(self._redis)
+        self._alerts, self._readers = alerts.AlertReader(self._redis), Readers(self._catalog)
+        self._making: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._accept, self._ask, self._states, self._change_watch, self._change_standing = (
             self._redis.register_script(lua(f"feeds/{name}"))
             for name in ("accept", "ask", "states", "change_watch", "change_standing")
         )
 
+    def keep_following(self) -> None:
+        repeat(self._readers.follow_folds, TIDY_SECONDS)
+
     async def accept(
         self, graph: str, body: bytes, key: str | None, *, skip_bad: bool
-    ) -> tuple[dict[str, Any], Receipt]:
-        """The reply's fields, and where its alerts will be."""
+    ) -> Acceptance:
         line = self._catalog.trace(graph)
         if not (reader := self._readers.get(line)):
             opened, line = await self._producer.latest(graph)
-            reader = self._readers.make(line, opened)
+            reader = await self._reader(line, opened)
         reading, receipt = reader.read(_payments_in(body)), Receipt.of(graph, key, body)
-        refused = [
-            {"place": place, "detail": f"payments[{place}] {problem}."}
-            for place, problem in reading.refused.items()
-        ]
+        withheld = reader.objections(reading)
+        if key and reader.admission and (withheld or skip_bad):
+            withheld = await self._as_at_first(receipt, withheld)
+        reading = reading.refusing(withheld)
+        refused = _refusals(reading.refused)
         if refused and not skip_bad:
             raise BadPaymentsError(refused)
-        accepted = len(reading.block or ())
-        first = await self._store(line, receipt, reading.block) if accepted else None
-        left_out = {"refused": refused, "filtered_out": reading.filtered_out}
-        return {"accepted": accepted, "first": first} | left_out, receipt
+        first = await self._store(line, receipt, reading.block, withheld) if reading.block else None
+        fields = {"accepted": len(reading.places), "first": first, "refused": refused}
+        return Acceptance(fields | {"filtered_out": reading.filtered_out}, receipt, reading.places)
+
+    async def conflicts_of(self, accepted: Acceptance) -> list[dict[str, Any]] | None:
+        """Once its alerts are out: the payments that took the id of one that waited for a fold."""
+        try:
+            (answer,) = await self._fields(accepted.receipt, "answer")
+        except redis.RedisError:  # the payments are safe, so their caller is told that
+            return None
+        rows = json.loads(answer) if answer and answer.startswith(b"[") else []
+        return _refusals({accepted.places[row]: CONFLICT for row in rows})
 
     async def alerts_of(
         self, graph: str, receipt: Receipt, seconds: float, gone: Gone
@@ -98,7 +121,7 @@ class Feeds:
         watch, (opened, line) = request.watch(), await self._producer.latest(graph)
         watch.require_anchors()
         watch.check_against(opened)
-        self._readers.get(line) or self._readers.make(line, opened)  # which refuses an old store
+        await self._reader(line, opened)  # which refuses an old store
         receipt = Receipt.of(graph)
         question = arguments(line, receipt, json.dumps(watch.to_dict()), self._settings)
         if await self._ask(args=question) == b"full":
@@ -143,7 +166,7 @@ class Feeds:
     async def put_watch(self, name: str, request: WatchRequest) -> dict[str, Any]:
         watch, (opened, line) = request.watch(), await self._producer.latest(request.graph)
         watch.check_against(opened)
-        self._readers.get(line) or self._readers.make(line, opened)
+        await self._reader(line, opened)
         stored = watches.encoded(request.graph, watch.to_dict())
         values: list[Any] = [secrets.token_hex(8), watches.MOST_WATCHES, checked_name(name), stored]
         if await self._producer.intake.write_safely(self._change_watch, values) == b"full":
@@ -195,8 +218,22 @@ class Feeds:
         listed = await self._all(keys.STANDING)
         return [each | json.loads(runs.get(each["name"], "{}")) for each in listed]
 
-    async def _store(self, line: GraphLine, receipt: Receipt, block: Any) -> int:
-        values = arguments(line, receipt, block, self._settings)
+    async def _reader(self, line: GraphLine, graph: Graph) -> Reader:
+        async with self._making[line.entry.name]:
+            made = self._readers.get(line)
+            return made or await asyncio.to_thread(self._readers.make, line, graph)
+
+    async def _as_at_first(self, receipt: Receipt, withheld: dict[int, str]) -> dict[int, str]:
+        """A retry gets the first reply, though a fold may have changed what the graph refuses."""
+        digest, places = await self._fields(receipt, "digest", "withheld")
+        if digest != receipt.digest.encode():
+            return withheld
+        return {at: withheld.get(at, "was refused at first") for at in json.loads(places or "[]")}
+
+    async def _store(
+        self, line: GraphLine, receipt: Receipt, block: Any, withheld: dict[int, str]
+    ) -> int:
+        values = [*arguments(line, receipt, block, self._settings), to_json(list(withheld))]
         reply = await self._producer.intake.write_safely(self._accept, values)
         if reply == b"conflict":
             raise KeyReusedError(
@@ -233,6 +270,10 @@ class Feeds:
     async def _all(self, key: str) -> list[dict[str, Any]]:
         found = sorted((await self._hash(key)).items())
         return [{"name": name} | watches.decoded(stored) for name, stored in found]
+
+
+def _refusals(problems: dict[int, str]) -> list[dict[str, Any]]:
+    return [{"place": at, "detail": f"payments[{at}] {why}."} for at, why in problems.items()]
 
 
 def _payments_in(body: bytes) -> list[Any]:

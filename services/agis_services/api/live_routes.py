@@ -49,14 +49,15 @@ async def send_payments(
         )
     try:
         body = await request.body()
-        fields, receipt = await feeds.accept(name, body, idempotency_key, skip_bad=skip_bad)
+        accepted = await feeds.accept(name, body, idempotency_key, skip_bad=skip_bad)
     except BadPaymentsError as error:
         return _json({"detail": str(error), "refused": error.refused}, 422)
-    outcome: tuple[int, bytes | None] | None = None if fields["accepted"] else (0, b"[]")
+    outcome: tuple[int, bytes | None] | None = None if accepted.places else (0, b"[]")
     if wait and not outcome:
-        outcome = await feeds.alerts_of(name, receipt, wait, request.is_disconnected)
-    if not outcome:
-        return _json(fields, 202)
+        outcome = await feeds.alerts_of(name, accepted.receipt, wait, request.is_disconnected)
+    if not outcome or (conflicts := await feeds.conflicts_of(accepted)) is None:
+        return _json(accepted.fields, 202)
+    fields = accepted.fields | {"conflicts": conflicts}
     if outcome[1] is None:
         return _json(fields | {"missed": True}, 202)
     return _json(b'%s,"repeats":%d,"alerts":%s}' % (to_json(fields)[:-1], *outcome))

@@ -77,6 +77,9 @@ class Accepted(BaseModel):
     refused: list[Refusal]
     filtered_out: int = Field(description="Payments that fail the graph's own --where.")
     repeats: int | None = Field(None, description="Accepted, but left out for their ids.")
+    conflicts: list[Refusal] | None = Field(
+        None, description="Accepted, but set aside: each has the id of another unfolded payment."
+    )
     alerts: list[Alert] | None = Field(None, description="Present with status 200.")
     missed: bool = Field(False, description="With 202: its alerts are out, and some are dropped.")
 
@@ -94,7 +97,8 @@ class FeedProgress(BaseModel):
     matched: int
     folded: int
     incoming: int = Field(description="Entries that wait in the graph's incoming stream.")
-    rejected: int = Field(description="Entries of that stream that were set aside.")
+    rejected: int = Field(description="Those of them, and conflicts, that were set aside.")
+    overdue: int = Field(description="Payments that the last fold kept past the graph's days.")
     alert_lag_seconds: float
     fold_lag_seconds: float
     ingester: bool = Field(description="Whether one is leading. If not, payments only wait.")

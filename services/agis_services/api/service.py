@@ -37,6 +37,7 @@ def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         producer.graphs.keep_releasing()
+        app.state.feeds.keep_following()
         relaying = asyncio.create_task(producer.updates.relay())
         reporting = asyncio.create_task(report_refusals(refusals, producer.intake))
         yield

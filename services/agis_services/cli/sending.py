@@ -26,6 +26,7 @@ from agis_services.strict_json import parse_json
 commands = typer.Typer()
 
 PAYMENTS_AT_ONCE = 2000
+CONFLICT_SECONDS = 30  # only a worker can tell a conflict with a payment that is not folded yet
 MOST_BYTES = 400_000  # of one payment; a request stops growing there, so it stays under 1 MB
 
 
@@ -61,20 +62,26 @@ def send(
     lines = _payments(_text_lines(file))
     try:
         with server.connect() as client:
-            if not client.feed(name)["ingester"]:
+            if not (can_wait := client.feed(name)["ingester"]):
                 note(f"{NO_INGESTER} Until then the payments wait in Redis.")
             for batch in _batches(lines if is_file else _with_lulls(lines)):
                 good = [line for line in batch if isinstance(line.payment, dict)]
                 bad = {line.number: line.payment for line in batch if isinstance(line.payment, str)}
                 payments: Any = [line.payment for line in good]
                 own_key = key and f"{key}:{batch[0].number}"
-                sent = client.send(name, payments, key=own_key, skip_bad=True)
-                for place, detail in sent.refused.items():
+                wait = CONFLICT_SECONDS if can_wait and _have_ids(payments) else 0
+                sent = client.send(name, payments, wait=wait, key=own_key, skip_bad=True)
+                if wait and not (can_wait := sent.conflicts is not None):
+                    note("The workers lag, so look for conflicting ids in agis:rejected.")
+                conflicts = sent.conflicts or {}
+                for place, detail in (sent.refused | conflicts).items():
                     bad[good[place].number] = detail.partition(" ")[2].removesuffix(".")
                 for number, problem in sorted(bad.items()):
-                    note(f"Line {number:,} {problem}; it was not sent.")
+                    note(f"Line {number:,} {problem}; it was not added.")
                 total.update(
-                    accepted=sent.accepted, refused=len(bad), filtered_out=sent.filtered_out
+                    accepted=sent.accepted - len(conflicts),
+                    refused=len(bad),
+                    filtered_out=sent.filtered_out,
                 )
                 total["last_line"] = batch[-1].number
     except (AgisError, KeyboardInterrupt):
@@ -86,6 +93,12 @@ def send(
     else:
         say(_summary(total, name))
     raise typer.Exit(ExitCode.BAD_INPUT if total["refused"] else ExitCode.OK)
+
+
+def _have_ids(payments: list[dict[str, Any]]) -> bool:
+    from agis_core.read.columns import is_id_name  # which loads Arrow
+
+    return any(map(is_id_name, set().union(*payments)))
 
 
 def _summary(total: Counter[str], name: str) -> str:

@@ -16,13 +16,14 @@ from agis_workers.shared.settings import Settings
 _COUNTERS = {
     "payments": ("payments", "Payments that were accepted."),
     "repeated_payments": ("repeats", "Accepted payments that were left out for their ids."),
-    "rejected_payments": ("rejected", "Entries of an incoming stream that were set aside."),
+    "rejected_payments": ("rejected", "Bad incoming entries and conflicts that were set aside."),
     "folds": ("folds", "Versions that were made from accepted payments."),
 }
 _GAUGES: dict[str, tuple[Callable[[FeedState], float], str]] = {
     "incoming_payments": (lambda s: s.incoming, "Entries that wait in the incoming stream."),
     "unmatched_payments": (lambda s: s.accepted - s.matched, "Payments that wait for alerts."),
     "unfolded_payments": (lambda s: s.accepted - s.folded, "Payments that wait to be folded."),
+    "overdue_payments": (lambda s: s.overdue, "Payments that the last fold did not dare drop."),
     "alert_lag_seconds": (lambda s: s.alert_lag_seconds, "The age of the oldest unmatched one."),
     "fold_lag_seconds": (lambda s: s.fold_lag_seconds, "The age of the oldest unfolded one."),
 }

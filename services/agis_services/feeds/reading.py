@@ -1,29 +1,64 @@
-"""Read the payments that are sent to a named graph."""
+"""Read the payments that are sent to a named graph, and check them against its version."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from agis_core.catalog.catalog import GraphLine
+from agis_core.catalog.catalog import Catalog, GraphLine
+from agis_core.errors import AgisError
 from agis_core.graph.graph import Graph
 
 if TYPE_CHECKING:
-    from agis_core.prepare.appending.records import RecordReader
+    from agis_core.prepare.appending.records import RecordsRead
 
 
-class Readers:
-    """A fold does not change how payments are read, so no request waits for its version."""
-
-    def __init__(self) -> None:
-        self._made: dict[str, tuple[tuple[int, int], RecordReader]] = {}
-
-    def get(self, line: GraphLine) -> "RecordReader | None":
-        edition, reader = self._made.get(line.entry.name, (None, None))
-        return reader if edition == (line.lineage.origin, line.lineage.edits) else None
-
-    def make(self, line: GraphLine, graph: Graph) -> "RecordReader":
+class Reader:
+    def __init__(self, line: GraphLine, graph: Graph) -> None:
         # These load Arrow, which a pipeline that takes no payments has no need of.
         from agis_core.prepare.appending.form import Form
         from agis_core.prepare.appending.records import RecordReader
+        from agis_core.prepare.payments.id_column import named_as_ids
 
-        reader = RecordReader(Form(graph))
-        self._made[line.entry.name] = (line.lineage.origin, line.lineage.edits), reader
+        form, keeps_days = Form(graph), line.lineage.keep_days is not None
+        self.line, self.read, self.admission = line, RecordReader(form).read, None
+        if keeps_days or named_as_ids(form.schema.columns):
+            from agis_core.prepare.appending.admission import Admission  # and this loads numba
+
+            self.admission = Admission(graph, form, checks_times=keeps_days)
+
+    def objections(self, reading: "RecordsRead") -> dict[int, str]:
+        """What the version has against payments that could be read, by their places."""
+        if not self.admission or not reading.block:
+            return {}
+        return {
+            reading.places[at]: why for at, why in self.admission.refusals(reading.block).items()
+        }
+
+
+class Readers:
+    """No request waits for a fold's version: what an older one lets pass is found in the feed."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog = catalog
+        self._made: dict[str, Reader] = {}
+
+    def get(self, line: GraphLine) -> Reader | None:
+        if reader := self._made.get(line.entry.name):
+            own, wanted = reader.line.lineage, line.lineage
+            if (own.origin, own.edits) == (wanted.origin, wanted.edits):
+                return reader
+        return None
+
+    def make(self, line: GraphLine, graph: Graph) -> Reader:
+        """It may sort all the graph's ids."""
+        reader = self._made[line.entry.name] = Reader(line, graph)
         return reader
+
+    def follow_folds(self) -> None:
+        """Call this now and then. It also lets go of the versions that are replaced."""
+        lines = self._catalog.lines() if self._made else {}
+        for name, reader in list(self._made.items()):
+            if (line := lines.get(name)) is None or not self.get(line):
+                self._made.pop(name, None)
+            elif reader.admission and line != reader.line:
+                with suppress(AgisError):  # this host may see the version late
+                    self.make(line, self._catalog.open(line.entry.version))

@@ -34,12 +34,13 @@ class FeedState:
     repeats: int
     rejected: int
     folds: int
+    overdue: int  # payments that the last fold kept past their days, as they were most of the graph
 
 
 def read_state(reply: Sequence[Any]) -> FeedState:
     """From the reply of feeds/states.lua."""
     name, alert_lag, fold_lag, incoming, led, percent, duties, own = reply
-    graph, (entry, faults, *counters) = name.decode(), own or [None] * 9
+    graph, (entry, faults, *counters) = name.decode(), own or [None] * 10
     troubles = troubles_by_graph(dict(zip(duties[::2], duties[1::2], strict=True)))
     return FeedState(
         *(graph, alert_lag / 1000, fold_lag / 1000, incoming, bool(led), percent),

@@ -8,25 +8,30 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
 import redis
 
-from agis_core.catalog.appending import appending
+from agis_core.catalog.appending import Conflict, appending
 from agis_core.catalog.catalog import LONG_GRACE_SECONDS, SHORT_GRACE_SECONDS, Catalog
 from agis_core.errors import AgisError
+from agis_core.json_text import json_text
 from agis_core.resources import Resources
 from agis_services.jobstore.pins import pinned_versions
+from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
 from agis_workers.shared.feed import entries_after
 from agis_workers.shared.logs import EventLog, start_logging
+from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
 
 log = EventLog("agis_services.ingester.fold")
 
 NICENESS = 5  # a quarter of a core beside a job, so that long jobs cannot starve it
 PAYMENTS_AT_ONCE = 1 << 16
+CONFLICTS_AT_ONCE = 500
 
 
 def fold(settings: Settings, graph: str, last: str) -> None:
@@ -44,7 +49,13 @@ def fold(settings: Settings, graph: str, last: str) -> None:
         if end is None:
             raise AgisError(f"Redis holds no payments that the version of {graph} goes on with.")
         log.info("folding", graph=graph, payments=sum(map(len, blocks)))
-        done = change.fold(_joined(blocks), *end)
+        first = end[1] - sum(map(len, blocks)) + 1
+        set_aside = partial(_set_aside, client, settings, graph, first)
+        done = change.fold(_joined(blocks), *end, set_aside)
+        with suppress(redis.OutOfMemoryError):
+            client.hset(keys.FEED + graph, "overdue", str(done.overdue))
+    for note in done.notes:
+        log.warning("a fold has doubts about times", graph=graph, note=note)
     seconds = round(time.monotonic() - began, 2)
     log.info("folded", graph=graph, version=done.entry.version, added=done.added, seconds=seconds)
     if (pinned := pinned_versions(settings)) is not None:
@@ -55,6 +66,19 @@ def derive(settings: Settings, graph: str) -> None:
     """Workers that cannot write to the catalog would each have to keep a copy of their own."""
     catalog = Catalog(settings.data_dir)
     _ = catalog.open(catalog.resolve(graph).version).statistics
+
+
+def _set_aside(
+    client: redis.Redis, settings: Settings, graph: str, first: int, conflicts: list[Conflict]
+) -> None:
+    """`first` is the sequence number of the fold's first payment."""
+    script = client.register_script(lua("feeds/set_aside"))
+    for start in range(0, len(conflicts), CONFLICTS_AT_ONCE):
+        values: list[str | int] = [graph, settings.keep_jobs]
+        for place, problem, payment in conflicts[start : start + CONFLICTS_AT_ONCE]:
+            values += [first + place, f"The payment {problem}.", json_text(payment)]
+        script(args=values)
+    log.warning("payments set aside", graph=graph, count=len(conflicts), first=conflicts[0].problem)
 
 
 def _joined(blocks: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

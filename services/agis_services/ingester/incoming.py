@@ -31,11 +31,12 @@ class Incoming:
     def __init__(self, client: redis.Redis, catalog: Catalog, settings: Settings) -> None:
         self._redis, self._catalog, self._settings = client, catalog, settings
         self._take = client.register_script(lua("feeds/take"))
-        self._readers = Readers()
+        self._readers = Readers(catalog)
         self._paused: dict[str, float] = {}  # graphs that can take no more, and until when
         self._troubles = Troubles(client, "accepting")
 
     def step(self) -> None:
+        self._readers.follow_folds()
         now, lines, troubles = time.monotonic(), self._catalog.lines(), self._troubles
         troubles.save(lines)
         graphs = [g for g in lines if self._paused.get(g, 0) <= now and not troubles.is_paused(g)]
@@ -61,6 +62,7 @@ class Incoming:
             line, self._catalog.open(line.entry.version)
         )
         reading = reader.read([_payment(fields) for _, fields in entries])
+        reading = reading.refusing(reader.objections(reading))
         milliseconds, number = place_of(entries[-1][0].decode())
         values = arguments(line, Receipt.of(line.entry.name), reading.block, self._settings)
         values += [entries[0][0], f"{milliseconds}-{number + 1}"]

@@ -122,7 +122,7 @@ def _outcome(replica: Replica, item: Item) -> ItemOutcome:
     if item.entry not in replica.arrived:
         return ItemOutcome()
     _, arrived = replica.arrived[item.entry]
-    return ItemOutcome(arrived.repeats)
+    return ItemOutcome(arrived.repeats, _to_json(arrived.conflicts))
 
 
 def _alerts(replica: Replica, bindings: Bindings, items: list[Item]) -> Iterator[EncodedAlert]:

@@ -26,7 +26,7 @@ class EncodedAlert(NamedTuple):
 
 class ItemOutcome(NamedTuple):
     repeats: int = 0
-    answer: str = ""  # to a question
+    answer: str = ""  # JSON: to a question, or the places of the payments whose ids conflict
 
 
 class Publisher:

@@ -1,8 +1,10 @@
 #!lua
 -- Accept a request's payments once, and return the sequence number of the first.
 --
--- RECEIPT..key  hash: digest, first
+-- RECEIPT..key  hash: digest, first, withheld
 -- RECEIPTS      sorted set: receipts, by age
+--
+-- Further ARGV: as JSON, the places of the payments that the graph's version refused.
 --#include feeds/append
 local earlier = call('HMGET', RECEIPT .. receipt, 'digest', 'first')
 if earlier[1] then
@@ -12,7 +14,7 @@ if earlier[1] then
     return tonumber(earlier[2])
 end
 if not append() then return 'full' end
-call('HSET', RECEIPT .. receipt, 'digest', digest, 'first', accepted + 1)
+call('HSET', RECEIPT .. receipt, 'digest', digest, 'first', accepted + 1, 'withheld', ARGV[#ARGV])
 call('EXPIRE', RECEIPT .. receipt, keep_seconds)
 call('ZADD', RECEIPTS, now, receipt)
 for _ = 1, math.min(100, call('ZCARD', RECEIPTS) - keep_requests) do

@@ -24,4 +24,4 @@ return {graph, age(PENDING .. graph), age(PAYMENTS .. graph),
     tried(call, 'XLEN', INCOMING .. graph) or 0, call('EXISTS', INGESTER),
     100 * bytes / backlog_size(), call('HGETALL', TROUBLES),
     tried(call, 'HMGET', FEED .. graph, 'matched_entry', 'faults',
-        'accepted', 'matched', 'folded', 'payments', 'repeats', 'rejected', 'folds') or {}}
+        'accepted', 'matched', 'folded', 'payments', 'repeats', 'rejected', 'folds', 'overdue') or {}}

@@ -1,0 +1,166 @@
+"""Know a payment again by its id. It is a repeat if every value is the same, or else a conflict."""
+
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from agis_core.graph.schema import MISSING, NUMBER, TEXT, UNREAD
+from agis_core.prepare.appending.additions import Additions, Array
+from agis_core.prepare.payments.id_column import count_repeated, named_as_ids
+from agis_core.read.table import flags, shown
+
+NO_ROW = -1
+
+
+class Screened(NamedTuple):
+    """The places in a block of each sort of payment."""
+
+    new: Array
+    repeats: Array
+    conflicts: dict[int, str]  # with what is wrong, such as "has the id 7 of another payment"
+
+
+class KnownPayments:
+    """The payments of some `Additions` and of their graph, by id. With no id column all are new."""
+
+    def __init__(self, additions: Additions) -> None:
+        self._additions = additions
+        self._fresh: dict[int, int] = {}  # rows by the keys of their ids
+        self._indexed = self._decimals = 0
+        self._column: int | None = None  # among the values
+        self.id_name: str | None = None
+        for at in named_as_ids(additions.schema.columns):
+            self._start_index(at)
+            if not count_repeated(self._stored_ids, self._blank(at)):
+                self._column, self.id_name = at, additions.schema.columns[at].name
+                break
+            del self._stored_ids
+
+    def warm_up(self) -> None:
+        """Do now what would hold up the first repeat."""
+        if self._column is not None:
+            _ = self._stored_rows, self._additions.accounts.aliases
+
+    def add(self, block: pa.RecordBatch) -> Screened:
+        """Add the new payments. Self-loops get no row, and are left out of `new`."""
+        screened = self.screen(block)
+        new = screened.new
+        added = self._additions.add(block if len(new) == len(block) else block.take(new))
+        return screened._replace(new=new[added])
+
+    def screen(self, block: pa.RecordBatch) -> Screened:
+        """Each payment against those that are held, and those before it. Nothing is added."""
+        places = np.arange(len(block))
+        if (at := self._column) is None or not len(block):
+            return Screened(places, places[:0], {})
+        ids = block.column(at + 3)
+        keys, has_key = self._additions.find_keys(at + 1, ids)
+        is_given = flags(pc.not_equal(ids.fill_null(""), ""))
+        rows = np.where(has_key & is_given, self._rows_of(at, keys), NO_ROW)
+        held = np.flatnonzero(rows != NO_ROW)
+        keys = keys if has_key.all() else self._keys(at, ids)
+        later, first = self._recurrences(block, keys, np.flatnonzero(is_given & (rows == NO_ROW)))
+        known = np.concatenate([held, later])
+        if not len(known):
+            return Screened(places, known, {})
+        differs = np.hstack(
+            [
+                self._differ_from_rows(block.take(held), rows[held]),
+                self._values(block.take(later)) != self._values(block.take(first)),
+            ]
+        )
+        is_conflict, names = differs.any(axis=0), self._additions.names
+        conflicts = {
+            place: f"has the {self.id_name} {shown(ids[place].as_py())} of another payment, "
+            f"whose {names[column]} differs"
+            for place, column in sorted(
+                zip(known[is_conflict].tolist(), differs.argmax(axis=0)[is_conflict], strict=True)
+            )
+        }
+        return Screened(np.delete(places, known), np.sort(known[~is_conflict]), conflicts)
+
+    def _start_index(self, at: int) -> None:
+        self._stored_ids: Array = np.sort(
+            self._additions.keys_in(self._additions.stored_values, at)
+        )
+        self._fresh, self._indexed = {}, 0
+        self._decimals = self._additions.schema.columns[at].decimals
+        vars(self).pop("_stored_rows", None)
+
+    @cached_property
+    def _stored_rows(self) -> Array:
+        """In the order of `_stored_ids`."""
+        assert self._column is not None
+        ids = self._additions.keys_in(self._additions.stored_values, self._column)
+        return np.asarray(ids.argsort(), np.int32)
+
+    def _blank(self, at: int) -> int:
+        is_text = self._additions.schema.columns[at].kind == TEXT
+        return int(self._additions.texts.find(pa.array([""]))[0]) if is_text else MISSING
+
+    def _rows_of(self, at: int, keys: Array) -> Array:
+        additions = self._additions
+        if additions.schema.columns[at].decimals != self._decimals:  # so every code has changed
+            self._start_index(at)
+        unindexed = additions.keys_in(
+            additions.codes[1:, self._indexed : additions.size], at
+        ).tolist()
+        first, self._indexed = additions.stored_rows + self._indexed, additions.size
+        self._fresh.update(zip(unindexed, range(first, first + len(unindexed)), strict=True))
+        rows = np.array([self._fresh.get(key, NO_ROW) for key in keys.tolist()], np.int64)
+        if len(stored := self._stored_ids):
+            ranks = stored.searchsorted(keys)
+            if (is_stored := stored.take(ranks, mode="clip") == keys).any():
+                rows[is_stored] = self._stored_rows[ranks[is_stored]]
+        return rows
+
+    def _keys(self, at: int, ids: pa.Array) -> Array:
+        """For ids that have no keys yet: numbers that are equal where the ids are."""
+        if self._additions.schema.columns[at].kind == NUMBER:
+            ids = pa.array([id_ and str(Fraction(id_)) for id_ in ids.to_pylist()])
+        return np.asarray(pc.dictionary_encode(ids.fill_null("")).indices.to_numpy())
+
+    def _recurrences(self, block: pa.RecordBatch, keys: Array, new: Array) -> tuple[Array, Array]:
+        """The places among `new` whose id came earlier in the block, and where it came first."""
+        distinct, groups = np.unique(keys[new], return_inverse=True)
+        if len(distinct) == len(new):
+            return new[:0], new[:0]
+        payers, payees = map(self._additions.accounts.plain, block.columns[:2])
+        gets_row = flags(pc.not_equal(payers, payees))[new]
+        firsts = np.full(len(distinct), len(block))
+        np.minimum.at(firsts, groups[gets_row], new[gets_row])
+        is_later = new > firsts[groups]
+        return new[is_later], firsts[groups][is_later]
+
+    def _differ_from_rows(self, block: pa.RecordBatch, rows: Array) -> Array:
+        """By column and payment."""
+        additions = self._additions
+        held = additions.keys_at(rows)
+        ends = np.stack([additions.accounts.find_any_spelling(ids) for ids in block.columns[:2]])
+        if not additions.graph.directed:
+            ends.sort(axis=0)
+            held[:2].sort(axis=0)
+        differs = np.zeros(held.shape, bool)
+        differs[:2] = ends != held[:2]
+        for at, column in enumerate(additions.columns):
+            if column.kind != UNREAD:
+                keys, has_key = additions.find_keys(at, block.column(at + 2))
+                differs[at + 2] = ~has_key | (keys != held[at + 2])
+        return differs
+
+    def _values(self, block: pa.RecordBatch) -> Array:
+        """By column, in a form that is equal where the values are."""
+        additions = self._additions
+        ends = [additions.accounts.plain(ids).to_pylist() for ids in block.columns[:2]]
+        if not additions.graph.directed:
+            ends = [list(map(pick, *ends)) for pick in (min, max)]
+        values = [cells.to_pylist() for cells in block.columns[2:]]
+        for column, cells in zip(additions.columns, values, strict=True):
+            if column.kind == NUMBER:
+                cells[:] = [cell and Decimal(cell) for cell in cells]
+        return np.array([*ends, *values], object)
