@@ -64,6 +64,10 @@ class _JobFields:
     submitted: str
     timeout: float
     streamed: Annotated[int, Field(description="The last sent payment in its version.")] = 0
+    as_text: Annotated[
+        dict[str, Any] | None,
+        Field(description="Only if fields hold integers past 2^53: those again, as strings."),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
