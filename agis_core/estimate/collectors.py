@@ -185,17 +185,14 @@ class PaymentExamples(Examples):
 
     def _shown(self, graph: Graph, number: int, *match: int) -> dict[str, str]:
         options, payments = self.query.options, payments_of(graph)
-        motif, width, schema = options.motifs[number], options.description.width, payments.schema
+        motif, width = options.motifs[number], options.description.width
         names = width.centre if width else motif.shape.names
         shown = dict(zip(names, map(graph.id_of, match), strict=False))
         for edge, row in zip(
             motif.edges, match[len(names) :] if payments.lists else (), strict=False
         ):
-            if schema.time:
-                shown[f"{edge.name}.{schema.time.name}"] = payments.time_of(row)
-            values = payments.values[:, [row]]
-            for place, column in enumerate(schema.columns):
-                shown[f"{edge.name}.{column.name}"] = payments.texts_of(place, values)[0]
+            for name, text in payments.shown_row(row):
+                shown[f"{edge.name}.{name}"] = text
         return shown
 
 

@@ -5,7 +5,7 @@ therefore never reorder the old ones, and lists that were sorted stay sorted.
 """
 
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -95,10 +95,14 @@ class Payments:
         code = bisect_left(range(size), wanted, key=self._text_at)
         return code if code < size and self._text_at(code) == wanted else None
 
-    def time_of(self, row: int) -> str:
-        assert self.lists is not None and self.schema.time is not None
-        time = int(self.lists.entries["time"][row])
-        return self.shown(self.schema.time, MISSING if time == NO_TIME else time)
+    def shown_row(self, row: int) -> Iterator[tuple[str, str]]:
+        """A payment's time and its other values as text, each with its column's name."""
+        assert self.lists is not None
+        if column := self.schema.time:
+            time = int(self.lists.entries["time"][row])
+            yield column.name, self.shown(column, MISSING if time == NO_TIME else time)
+        for place, column in enumerate(self.schema.columns):
+            yield column.name, self.texts_of(place, self.values[:, [row]])[0]
 
     def texts_of(self, place: int, values: NDArray[np.int64]) -> list[str]:
         """One column of some payments, with every digit. `values` is like `self.values`."""

@@ -101,18 +101,19 @@ class _Words:
     def _columns(self, rows: Any, schema: Schema) -> Iterable[tuple[str, list[str]]]:
         timeline, own = self._timeline, self._timeline.rows
         stored, fresh = np.split(rows, [rows.searchsorted(timeline.stored_rows)])
-        fresh, entries = fresh - timeline.stored_rows, own.entries[stored]
-        payers = own.offsets[: len(own.vertices) + 1].searchsorted(stored, "right") - 1
-        ends = np.hstack([[payers, entries["other"]], timeline.additions.ends[:, fresh]])
+        fresh = fresh - timeline.stored_rows
+        ends = np.hstack(
+            [[own.payers(stored), own.payees(stored)], timeline.additions.ends[:, fresh]]
+        )
         for name, accounts in zip(timeline.form.ends, ends.tolist(), strict=True):
             yield name, [self._ids[account] for account in accounts]
         codes = timeline.additions.codes[:, fresh]
         payments = payments_of(timeline.view(reserves=False))
         if schema.time and schema.time.kind != UNREAD:
-            times = np.concatenate([entries["time"], codes[0]])
+            times = np.concatenate([own.times(stored), codes[0]])
             times = np.where(times == NO_TIME, MISSING, times)
             yield schema.time.name, payments.texts_of_codes(schema.time, times)
-        values = np.hstack([own.values.take(stored, axis=1), codes[1:]])
+        values = np.hstack([own.all_codes(stored), codes[1:]])
         for place, column in enumerate(schema.columns):
             if column.kind != UNREAD:
                 yield column.name, payments.texts_of(place, values)

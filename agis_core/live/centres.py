@@ -9,11 +9,12 @@ from agis_core.graph.graph import Graph
 from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.kernels.live import centres as kernels
 from agis_core.kernels.live.centres import CentreQuestion, Made, Room, WidthSearch
-from agis_core.kernels.payments.structs import LAST_ROW, NONE, PaymentRows, Records
+from agis_core.kernels.payments.structs import LAST_ROW, NONE, Records
 from agis_core.kernels.payments.widths.sweeps import CENTRE, Paths, Sweep
 from agis_core.live.matching import MOST_LISTED, Count, Example, Rooted
 from agis_core.live.watch import Watch
 from agis_core.payments.planning.plans import LogicalPlan
+from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import room_for
 from agis_core.query.bound_pattern import BoundPattern, bind_pattern
 
@@ -95,8 +96,7 @@ class CentreSearches:
 
     @contextmanager
     def _working(self, rows: PaymentRows) -> Iterator[tuple[WidthSearch, Sweep]]:
-        assert rows.fresh is not None
-        accounts = len(rows.fresh.spans)
+        accounts = rows.account_limit
         try:
             room, sweep = self._rooms.pop()
         except IndexError:

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 from agis_core.graph.graph import Graph
 from agis_core.kernels.live.arrivals import ArrivalSearch, search_anchor, search_arrivals
-from agis_core.kernels.payments.structs import Listed, Matcher, PaymentRows, Records
+from agis_core.kernels.payments.structs import Listed, Matcher, Records
 from agis_core.live.watch import Watch
 from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
+from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import new_matchers, room_for
 from agis_core.query.bound_pattern import bind_pattern
 from agis_core.query.pattern.motif import Motif

@@ -14,8 +14,8 @@ from agis_core.graph.payments import ENTRY, Payments, PaymentsView
 from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.live.arrivals import ARRIVAL
 from agis_core.kernels.live.lists import Merge, merge_arrivals, sort_arrivals
-from agis_core.kernels.payments.structs import Fresh, PaymentRows, Records
-from agis_core.payments.rows import rows_of
+from agis_core.kernels.payments.structs import Fresh, Records
+from agis_core.payments.rows import PaymentRows, rows_of
 from agis_core.prepare.appending.additions import Additions
 from agis_core.prepare.appending.form import Form
 from agis_core.prepare.appending.idle import IdleAccounts
@@ -47,7 +47,7 @@ class Timeline:
         self.schema, self.known = self.additions.schema, KnownPayments(self.additions)
         self._idle, self._woken = IdleAccounts(self.additions), 0
         self._stored = rows_of(graph)
-        self.stored_rows = len(self._stored.entries) // 3
+        self.stored_rows = self._stored.payments
         self._facts = np.empty((1 + len(self.schema.account_columns), 0), np.int64)
         self._start_lists()
         self.additions.warm_up()

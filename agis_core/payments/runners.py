@@ -12,7 +12,8 @@ from agis_core.estimate.partial import Partial
 from agis_core.estimate.pausing import Paused, ShouldStop, run_or_pause
 from agis_core.estimate.schedule import BATCH_WORK, Pace
 from agis_core.estimate.vertex_counts import VertexCounts
-from agis_core.kernels.payments.structs import NONE, PaymentRows
+from agis_core.kernels.payments.structs import NONE
+from agis_core.payments.rows import PaymentRows
 from agis_core.payments.sampling.sampler import TreeSampler
 from agis_core.payments.search.shards import EdgeSearch
 from agis_core.payments.widths.sweeps import Sweeps

@@ -35,7 +35,7 @@ def slice_for(graph: Graph, query: Query) -> Subgraph | None:
         return None
     query.check_shape_against(graph)
     pattern = bind_pattern(graph, options, options.motifs[0])
-    if not pattern.only_slices or len(rows_of(graph).entries) // 3 > MOST_PAYMENTS:
+    if not pattern.only_slices or rows_of(graph).payments > MOST_PAYMENTS:
         return None
     with _keeping:
         kept = dict(_KEPT.get(graph, {}))

@@ -49,7 +49,7 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
     probe, may_search = TrialSearch(problem), query.method != "sample"
 
     # 1. Search at once if that beats weighing the payments.
-    least = LEAST_SAMPLING + LEAST_WEIGHING * len(problem.rows.entries) // 3
+    least = LEAST_SAMPLING + LEAST_WEIGHING * problem.rows.payments
     if query.method == "exact" or not problem.plans or (may_search and probe.ends_within(least)):
         probe.ends_within(GLANCE)
         yield _search_stage(probe.search())

@@ -10,10 +10,12 @@ from agis_core.estimate.baseline import SHUFFLED, change_for
 from agis_core.estimate.cancellation import check_cancelled
 from agis_core.graph.arrays import Statistics
 from agis_core.graph.graph import OUT, Graph, frozen
-from agis_core.graph.payments import PaymentLists, payments_of
+from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import NO_TIME
+from agis_core.kernels.payments.structs import PAID
 from agis_core.kernels.rng import State
 from agis_core.kernels.run import shuffling
+from agis_core.payments.rows import rows_of
 from agis_core.prepare import statistics
 from agis_core.prepare.passes import Means
 from agis_core.prepare.payments.indexing import Unsorted, index_payments
@@ -36,7 +38,7 @@ def randomized(graph: Graph, query: Query, threads: int) -> tuple[Graph, int]:
     rng, made = np.zeros(1, np.uint64), _Arrays()
     shuffling.start(rng, query.seed, STREAMS + query.copy)
     lists = None if query.options.is_static else payments_of(graph).lists
-    rows = _unsorted(graph, lists) if lists else None
+    rows = _unsorted(graph) if lists else None
     if rows and change_for(graph, query) == SHUFFLED:
         dated = rows.times[is_dated := rows.times != NO_TIME]
         shuffling.shuffle(dated, rng)
@@ -54,12 +56,12 @@ def randomized(graph: Graph, query: Query, threads: int) -> tuple[Graph, int]:
     return replace(graph, arrays=arrays), sum(array.nbytes for array in made.values())
 
 
-def _unsorted(graph: Graph, lists: PaymentLists) -> Unsorted:
+def _unsorted(graph: Graph) -> Unsorted:
     """The payments, between vertices."""
-    paid, vertices = lists.entries[: lists.payments], graph.base.id_vertex
-    payers = vertices.repeat(np.diff(lists.offsets[: lists.accounts + 1]))
-    ends = np.stack([payers, vertices[paid["other"]]])
-    return Unsorted(ends, paid["time"].copy(), payments_of(graph).values.copy())
+    rows, vertices = rows_of(graph), graph.base.id_vertex
+    paid = rows.listed(PAID, range(rows.accounts))
+    ends = np.stack([vertices[paid.owners], vertices[paid.others]])
+    return Unsorted(ends, paid.times.copy(), rows.all_codes(paid.rows))
 
 
 def _rewired(graph: Graph, rows: Unsorted | None, rng: State) -> Array:

@@ -47,7 +47,7 @@ def merged(
     yield
     rows, owners = keys & 0xFFFFFFFF, ranks[keys >> 32]
     in_time, by_case = (
-        np.lexsort((columns.times(rows), owners)),
+        np.lexsort((columns.rows.times(rows), owners)),
         ranks[cases].argsort(kind="stable"),
     )
     return Merged(
@@ -69,7 +69,9 @@ def _strongest_of_cases(
     linking = np.flatnonzero((scores >= STRONG).repeat(matches["payments"]))
     for start in range(0, len(linking), AT_ONCE):
         places = linking[start : start + AT_ONCE]
-        own = np.column_stack([columns.payers(rows[places]), columns.payees(rows[places])])
+        own = np.column_stack(
+            [columns.rows.payers(rows[places]), columns.rows.payees(rows[places])]
+        )
         ends[places] = np.where(dealings.counterparties(own) <= busy, own, NONE)
         yield
     merger = Merger(

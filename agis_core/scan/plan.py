@@ -137,7 +137,7 @@ class Scan(TablePlan):
             cases.rows[offsets[0] : offsets[-1]],
             np.arange(size).repeat(np.diff(offsets)),
         )
-        payers, payees = columns.payers(rows), columns.payees(rows)
+        payers, payees = columns.rows.payers(rows), columns.rows.payees(rows)
         holders, accounts = distinct_pairs(np.tile(owners, 2), np.r_[payers, payees])
         names, reasons = self._described(cases, ranks)
         ends = [("payer", columns.ids(payers)), ("payee", columns.ids(payees))]

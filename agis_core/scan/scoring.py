@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from agis_core.graph.graph import IN, OUT
+from agis_core.graph.ranges import spread
 from agis_core.graph.schema import LATEST
 from agis_core.kernels.payments.structs import PAID, RECEIVED
 from agis_core.query.bound_pattern import window_of
 from agis_core.scan.account_statistics import AccountStatistics
 from agis_core.scan.rules import Rule
-from agis_core.tables.columns import Columns, spread
+from agis_core.tables.columns import Columns
 from agis_core.tables.table_plan import Array
 
 BUSY, BUSY_OVER_MEDIAN = 40, 4  # counterparties that halve a hop's points; the larger holds
@@ -114,7 +115,10 @@ class Scorer:
         return Scored(matches, rows.astype(np.int32), points)
 
     def _hops(self, found: Found) -> _Hops:
-        payers, payees = self._columns.payers(found.rows), self._columns.payees(found.rows)
+        payers, payees = (
+            self._columns.rows.payers(found.rows),
+            self._columns.rows.payees(found.rows),
+        )
         pairs = payers << 32 | payees
         order = np.lexsort((pairs, found.owners))
         is_first = np.diff(pairs[order], prepend=-1).astype(bool)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agis_core.graph.graph import ANY, Graph, frozen
+from agis_core.graph.graph import ANY, Graph
+from agis_core.graph.payments import payments_of
 from agis_core.payments.planning.binding import PaymentProblem
 from agis_core.payments.planning.plans import LogicalPlan
 from agis_core.query.bound_pattern import BoundPattern, bind_pattern
@@ -36,13 +37,11 @@ class Search(NamedTuple):
 def searches_for(graph: Graph, rule: Rule, busy: int, effort: float) -> Iterator[Search]:
     """One for each size of the pattern, the smallest first."""
     query, whole = rule.query, listing_problem(graph, rule.query)
-    allowed = max(LEAST_WORK, WORK_A_PAYMENT * len(whole.rows.entries) / 3) * effort
+    allowed = max(LEAST_WORK, WORK_A_PAYMENT * whole.rows.payments) * effort
     # Each account's counterparties are given to the matcher as one more column of the accounts.
-    degrees, columns = (
-        np.diff(graph.base.offsets[ANY])[whole.rows.vertices],
-        whole.rows.account_values,
-    )
-    rows = whole.rows._replace(account_values=frozen(np.vstack([*columns, degrees])))
+    degrees = np.diff(graph.base.offsets[ANY])[whole.rows.vertices]
+    column = len(payments_of(graph).schema.account_columns)
+    rows = whole.rows.with_account_column(degrees)
     caps = [None, *(cap for cap in (VERY_BUSY * busy, busy) if (degrees > cap).any())]
     caps = caps[-1:] if rule.is_unordered else caps
     for motif, logical in whole.plans.items():
@@ -52,7 +51,7 @@ def searches_for(graph: Graph, rule: Rule, busy: int, effort: float) -> Iterator
             if caps[0] is not None:
                 pattern = bind_pattern(graph, query.options, query.options.motifs[motif])
                 problem = PaymentProblem(
-                    rows, {motif: _capped(pattern, len(columns), caps[0])}, whole.needs
+                    rows, {motif: _capped(pattern, column, caps[0])}, whole.needs
                 )
             partitions = partitions_of(problem, glance=allowed / 2)
             fits = sum(s.work + s.matches * size * SCORING_WORK for s in partitions) <= allowed

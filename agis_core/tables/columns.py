@@ -37,7 +37,7 @@ class Columns:
     def __init__(self, graph: Graph) -> None:
         self._graph, self._payments, self.rows = graph, payments_of(graph), rows_of(graph)
         self.schema = self._payments.schema
-        self.accounts, self.payments = graph.vertices, len(self.rows.entries) // 3
+        self.accounts, self.payments = graph.vertices, self.rows.payments
         self._largest: dict[str, int] = {}
         self._wide_types: dict[int, pa.DataType] = {}
 
@@ -59,18 +59,9 @@ class Columns:
     def ids(self, accounts: Array) -> pa.Array:
         return _taken(self.all_ids, np.ascontiguousarray(accounts))
 
-    def payers(self, rows: Array) -> Array:
-        return self.rows.offsets[: self.accounts + 1].searchsorted(rows, "right") - 1
-
-    def payees(self, rows: Array) -> Array:
-        return np.asarray(self.rows.entries["other"][rows])
-
-    def times(self, rows: Array) -> Array:
-        return np.asarray(self.rows.entries["time"][rows])
-
     def periods(self, rows: Array, owners: Array, size: int) -> tuple[Array, Array]:
         """The first and the last time of each owner's rows, passing over those that have none."""
-        times, firsts = self.times(rows), owners.searchsorted(np.arange(size))
+        times, firsts = self.rows.times(rows), owners.searchsorted(np.arange(size))
         ends = np.maximum.reduceat(times, firsts)
         return np.minimum.reduceat(np.where(times == NO_TIME, ends[owners], times), firsts), ends
 
@@ -87,18 +78,18 @@ class Columns:
         """The time and the other columns, by their own names."""
         found = {}
         if self.has_times and self.schema.time:
-            found[prefix + self.schema.time.name] = self.moments(self.times(rows))
+            found[prefix + self.schema.time.name] = self.moments(self.rows.times(rows))
         for place, column in enumerate(self.schema.columns):
             if column.kind == NUMBER and self._is_wide(place):
                 found[prefix + column.name] = self.exact(place, rows).cast(self._wide_type(place))
             elif column.kind != UNREAD:
-                codes = self.rows.values[place]
+                codes = self.rows.codes(place)
                 found[prefix + column.name] = self._typed(column, codes[rows], codes)
         return found
 
     def exact(self, place: int, rows: Array | slice) -> pa.Array:
         """A column of numbers as plain decimal text, with every digit."""
-        codes = self.rows.values[place][rows]
+        codes = self.rows.codes(place, rows)
         digits, powers = split_codes(codes)
         whole = pa.array(digits, mask=codes == MISSING).cast(pa.string())
         whole = pc.binary_join_element_wise(whole, pc.binary_repeat("0", powers), "")
@@ -107,7 +98,7 @@ class Columns:
 
     def amounts(self, place: int, rows: Array) -> Array:
         """A column of numbers as floats in its smallest unit. A missing one is 0."""
-        codes = self.rows.values[place][rows]
+        codes = self.rows.codes(place, rows)
         codes = np.where(codes == MISSING, 0, codes)
         if np.abs(codes).max(initial=0) < EXACT:
             return codes.astype(np.float64)
@@ -134,11 +125,11 @@ class Columns:
     def _long(self, place: int, rows: Array | slice) -> pa.Array:
         """The numbers that their codes round, and null for the others."""
         if (row := self.schema.long_row(place)) is None:
-            return pa.nulls(len(self.rows.values[place][rows]), pa.string())
-        return self._text_values(self.rows.values[row][rows])
+            return pa.nulls(len(self.rows.codes(place, rows)), pa.string())
+        return self._text_values(self.rows.codes(row, rows))
 
     def _is_wide(self, place: int, limit: int = EXACT) -> bool:
-        largest = self._largest_of(self.schema.columns[place], self.rows.values[place])
+        largest = self._largest_of(self.schema.columns[place], self.rows.codes(place))
         return largest >= limit or place in self.schema.long_columns
 
     def _wide_type(self, place: int) -> pa.DataType:
@@ -182,7 +173,7 @@ class Columns:
     def _largest_of(self, column: Column, codes: Array) -> int:
         """Of the whole column, so that its type does not depend on which rows are shown."""
         if column.name not in self._largest:
-            codes = self.rows.entries["time"][: self.payments] if column.is_time else codes
+            codes = self.rows.times() if column.is_time else codes
             known = codes != (NO_TIME if column.is_time else MISSING)
             low, high = codes.min(where=known, initial=0), codes.max(initial=0)
             self._largest[column.name] = max(-int(low), int(high))
@@ -211,13 +202,6 @@ def distinct_pairs(owners: Array, members: Array) -> tuple[Array, Array]:
     keys = np.sort(owners.astype(np.int64) << 32 | members)
     keys = keys[np.diff(keys, prepend=-1) != 0]
     return keys >> 32, keys & 0xFFFFFFFF
-
-
-def spread(firsts: Array, ends: Array) -> tuple[Array, Array]:
-    """For every place in some ranges: the number of its range, and the place."""
-    sizes = ends - firsts
-    owners = np.arange(len(sizes)).repeat(sizes)
-    return owners, np.arange(len(owners)) + (ends - sizes.cumsum())[owners]
 
 
 def _texts(offsets: Array, text: Array) -> pa.Array:

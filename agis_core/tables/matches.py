@@ -183,7 +183,7 @@ class _Centres(_Listing[Wide]):
         for arm, edge in [(each, at) for each in arms for at in each.edges]:
             own, prefix = block.edges == edge, f"e{edge + 1}."
             owners, rows = block.owners[own], block.rows[own]
-            order = np.lexsort((columns.times(rows), owners))
+            order = np.lexsort((columns.rows.times(rows), owners))
             values = [(prefix + arm.name, columns.ids(block.others[own][order]))]
             values += columns.of_payments(rows[order], prefix).items()
             found += ((name, in_lists(owners, size, each)) for name, each in values)

@@ -10,8 +10,9 @@ from agis_core.estimate.collectors import Needs
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.figures import duration
 from agis_core.graph.graph import Graph
-from agis_core.kernels.payments.structs import Listed, PaymentRows
+from agis_core.kernels.payments.structs import Listed
 from agis_core.payments.planning.binding import PaymentProblem, bind
+from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import Cursor, RootRange, roots_of
 from agis_core.payments.search.shards import TrialSearch, table_for
 from agis_core.query.query import Query

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agis_core.graph.graph import Graph
-from agis_core.kernels.payments.structs import Listed, PaymentRows, Records
+from agis_core.kernels.payments.structs import Listed, Records
 from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
+from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import roots_of
 from agis_core.payments.widths.sweeps import plan_widths
 from agis_core.query.bound_pattern import bind_pattern
@@ -106,7 +107,7 @@ class Windows:
 
     def _runs(self, arm: Arm, accounts: Array) -> Iterator[range]:
         rows, view = self.sweeps.rows, int(arm.plan.program.steps["first_view"][0])
-        offsets = rows.offsets[view * len(rows.vertices) :]
+        offsets = rows.starts(view)
         gaps = offsets[accounts[1:]] - offsets[accounts[:-1] + 1]
         cuts = np.flatnonzero(gaps > (NEAR_ARMS if len(arm.edges) == 1 else NEAR_PATHS))
         firsts, lasts = accounts[np.r_[0, cuts + 1]], accounts[np.r_[cuts, -1]]

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel
-from agis_core.kernels.payments.lists import span_of
 from agis_core.kernels.payments.references import refer
-from agis_core.kernels.payments.structs import BY_PAIR, RECEIVED, Integers, PaymentRows, Records
+from agis_core.kernels.payments.store import span_of
+from agis_core.kernels.payments.structs import BY_PAIR, RECEIVED, Integers, Records, Store
 from agis_core.kernels.prepare.payments.sorting import ROW_BITS, sort_items
 
 START, END, LIMIT = 0, 1, 2  # of a span
@@ -19,9 +19,9 @@ class Merge(NamedTuple):
 
 
 @kernel
-def sort_arrivals(rows: PaymentRows, merge: Merge) -> int:
+def sort_arrivals(store: Store, merge: Merge) -> int:
     """Fill in the items, and return how many fresh entries the merge will use in all."""
-    own, needed = refer(rows), merge.used[0]
+    own, needed = refer(store), merge.used[0]
     for view in range(3):
         items = merge.items[view]
         for at in range(len(items)):
@@ -38,8 +38,8 @@ def sort_arrivals(rows: PaymentRows, merge: Merge) -> int:
 
 
 @kernel
-def merge_arrivals(rows: PaymentRows, merge: Merge) -> None:
-    own = refer(rows)
+def merge_arrivals(store: Store, merge: Merge) -> None:
+    own = refer(store)
     for view in range(3):
         items, first = merge.items[view], 0
         while first < len(items):
@@ -61,36 +61,36 @@ def _end_of_list(items: Integers, first: int) -> int:
 
 
 @inlined
-def _room_needed(rows: PaymentRows, view: int, account: int, more: int) -> int:
+def _room_needed(store: Store, view: int, account: int, more: int) -> int:
     """0 if the list has it. A list that has outgrown its room once is given more to spare."""
-    assert rows.fresh is not None
-    spans = rows.fresh.spans
+    assert store.fresh is not None
+    spans = store.fresh.spans
     if spans[account, view, END] + more <= spans[account, view, LIMIT]:
         return 0
-    start, end = span_of(rows, view, account)
+    start, end = span_of(store, view, account)
     size = end - start + more
     return size + 2 + (size >> 1 if spans[account, view, LIMIT] else size >> 3)
 
 
 @inlined
-def _move_list(rows: PaymentRows, view: int, account: int, to: int, room: int) -> None:
-    assert rows.fresh is not None
-    (start, end), fresh, stored = span_of(rows, view, account), rows.fresh, len(rows.entries)
+def _move_list(store: Store, view: int, account: int, to: int, room: int) -> None:
+    assert store.fresh is not None
+    (start, end), fresh, stored = span_of(store, view, account), store.fresh, len(store.entries)
     if start >= stored:
         for at in range(end - start):
             fresh.entries[to + at] = fresh.entries[start - stored + at]
     else:
         for at in range(end - start):
-            fresh.entries[to + at] = rows.entries[start + at]
+            fresh.entries[to + at] = store.entries[start + at]
     span = fresh.spans[account, view]
     span[START], span[END], span[LIMIT] = to, to + end - start, to + room
 
 
 @inlined
-def _merge_list(rows: PaymentRows, view: int, arrivals: Records, items: Integers) -> None:
+def _merge_list(store: Store, view: int, arrivals: Records, items: Integers) -> None:
     """From the back, so that payments in time order move nothing. Their rows are the highest."""
-    assert rows.fresh is not None
-    entries, span = rows.fresh.entries, rows.fresh.spans[items[0, 0] >> 32, view]
+    assert store.fresh is not None
+    entries, span = store.fresh.entries, store.fresh.spans[items[0, 0] >> 32, view]
     first, at = span[START], span[END]
     span[END] += len(items)
     for shift in range(len(items), 0, -1):

@@ -7,8 +7,9 @@ import numpy as np
 from agis_core.graph.schema import EXACT, LATEST, MISSING, NO_TIME, split_large
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.lists import account_value_of, between, entry_at, label_of, value_of
+from agis_core.kernels.payments.lists import between
 from agis_core.kernels.payments.references import multiply_add
+from agis_core.kernels.payments.store import account_value_of, entry_at, label_of, value_of
 from agis_core.kernels.payments.structs import (
     ACCEPT,
     ACCOUNT,
@@ -36,7 +37,7 @@ def _code(m: Matcher, term: Any) -> int:
     if term.kind < ACCOUNT:
         frame = m.frames[term.owner]
         if term.kind == VALUE:
-            return value_of(m.rows, term.column, frame.row)
+            return value_of(m.store, term.column, frame.row)
         if term.kind == TIME:
             return MISSING if frame.time == NO_TIME else int(frame.time)
         return int(frame.payer if term.kind == PAYER else frame.payee)
@@ -44,8 +45,8 @@ def _code(m: Matcher, term: Any) -> int:
     if term.kind == ACCOUNT:
         return account
     if term.kind == LABEL:
-        return label_of(m.rows, account)
-    return account_value_of(m.rows, term.column, account)
+        return label_of(m.store, account)
+    return account_value_of(m.store, term.column, account)
 
 
 @inlined
@@ -107,10 +108,10 @@ def is_banned(m: Matcher, step: Any) -> bool:
         spare.payer, spare.payee = m.accounts[ban.payer], m.accounts[ban.payee]
         m.state[0].work += RANGE_WORK
         start, end = between(
-            m.rows, wide(PAID), spare.payer, spare.payee, (NO_TIME, 0), (LATEST, LAST_ROW)
+            m.store, wide(PAID), spare.payer, spare.payee, (NO_TIME, 0), (LATEST, LAST_ROW)
         )
         for at in range(start, end):
-            spare.time, spare.row, _ = entry_at(m.rows, at)
+            spare.time, spare.row, _ = entry_at(m.store, at)
             if spare.row <= m.state[0].newest and passes(m, m.program.facts[0].slice):
                 return True
     return False

@@ -6,8 +6,9 @@ second matcher, which looks for a lesser one among the same payments or on the s
 
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.lists import Key, ListEntry, entry_at, is_before
+from agis_core.kernels.payments.lists import Key, is_before
 from agis_core.kernels.payments.steps import is_inside, lay, open_view, set_limits
+from agis_core.kernels.payments.store import ListEntry, entry_at
 from agis_core.kernels.payments.structs import (
     LAST_ROW,
     NO_RIVALS,
@@ -149,6 +150,6 @@ def _next_of_pair(m: Matcher, judge: Matcher, level: int) -> ListEntry:
     # Going back from the root finds the match just before it, and not the pair's first of all.
     if level == 0 and not step.takes_first:
         frame.end -= 1
-        return entry_at(judge.rows, frame.end)
+        return entry_at(judge.store, frame.end)
     frame.at += 1
-    return entry_at(judge.rows, frame.at - 1)
+    return entry_at(judge.store, frame.at - 1)

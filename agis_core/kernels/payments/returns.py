@@ -10,7 +10,8 @@ import numpy as np
 
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.lists import during, entry_at
+from agis_core.kernels.payments.lists import during
+from agis_core.kernels.payments.store import entry_at
 from agis_core.kernels.payments.structs import (
     ENTRY_WORK,
     LAST_ROW,
@@ -79,7 +80,7 @@ def _search_back(m: Matcher) -> None:
             continue
         known = m.returns[m.queue[state.head]]
         low, high = (known.scanned + 1, wide(0)), (known.latest, wide(LAST_ROW))
-        start, end = during(m.rows, wide(RECEIVED), known.account, low, high)
+        start, end = during(m.store, wide(RECEIVED), known.account, low, high)
         if state.tail + end - start > len(m.queue):
             return
         cost = RANGE_WORK + 2 * ENTRY_WORK * (end - start)
@@ -90,5 +91,5 @@ def _search_back(m: Matcher) -> None:
         state.head, state.spent, state.work = state.head + 1, state.spent + cost, state.work + cost
         known.scanned = known.latest
         for at in range(start, end):
-            time, _, payer = entry_at(m.rows, at)
+            time, _, payer = entry_at(m.store, at)
             _note(m, payer, state.depth + 1, time if facts.home_in_order else deadline)

@@ -3,7 +3,7 @@
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.judging import is_least
 from agis_core.kernels.payments.leads import find_leads, follow_lead, skip_strangers
-from agis_core.kernels.payments.lists import entry_at, seek_near, span_of
+from agis_core.kernels.payments.lists import seek_near
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.returns import forget_returns, may_return
 from agis_core.kernels.payments.roots import next_root
@@ -16,6 +16,7 @@ from agis_core.kernels.payments.steps import (
     set_limits,
     target_of,
 )
+from agis_core.kernels.payments.store import entry_at, span_of
 from agis_core.kernels.payments.structs import (
     NONE,
     RANGE_WORK,
@@ -89,10 +90,10 @@ def _open(m: Matcher, level: int) -> None:
     if level > 1 or gate == NONE or frame.target != NONE:
         open_view(m, level, step.first_view)
         return
-    (low, high), end = limits_of(frame), span_of(m.rows, step.first_view, m.accounts[0])[1]
+    (low, high), end = limits_of(frame), span_of(m.store, step.first_view, m.accounts[0])[1]
     m.state[0].work += RANGE_WORK // 2
-    frame.side, frame.at = step.first_view, seek_near(m.rows, (gate, end), -1, low)
-    frame.end = seek_near(m.rows, (frame.at, end), -1, high)
+    frame.side, frame.at = step.first_view, seek_near(m.store, (gate, end), -1, low)
+    frame.end = seek_near(m.store, (frame.at, end), -1, high)
 
 
 @inlined
@@ -110,7 +111,7 @@ def _lay_next(m: Matcher, level: int) -> bool:
                 open_view(m, level, frame.last_side)
             continue
         frame.at += 1
-        if not lay(m, level, entry_at(m.rows, frame.at - 1)):
+        if not lay(m, level, entry_at(m.store, frame.at - 1)):
             continue
         if step.hops and not may_return(m, step, m.accounts[step.far], frame.time):
             continue

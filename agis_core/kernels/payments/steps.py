@@ -5,15 +5,8 @@ from typing import Any
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.conditions import is_banned, passes
-from agis_core.kernels.payments.lists import (
-    Key,
-    ListEntry,
-    Span,
-    between,
-    during,
-    entry_at,
-    is_before,
-)
+from agis_core.kernels.payments.lists import Key, between, during, is_before
+from agis_core.kernels.payments.store import ListEntry, Span, entry_at
 from agis_core.kernels.payments.structs import (
     ACCEPT,
     ENTRY_WORK,
@@ -78,7 +71,7 @@ def _with_target(m: Matcher, level: int, target: int) -> Span:
     step, frame = m.program.steps[level], m.frames[level]
     low, high = limits_of(frame)
     m.state[0].work += RANGE_WORK
-    return between(m.rows, frame.side, m.accounts[step.pivot], target, low, high)
+    return between(m.store, frame.side, m.accounts[step.pivot], target, low, high)
 
 
 @inlined
@@ -91,7 +84,7 @@ def open_view(m: Matcher, level: int, view: int) -> None:
         return
     low, high = limits_of(frame)
     m.state[0].work += RANGE_WORK
-    frame.at, frame.end = during(m.rows, view, m.accounts[step.pivot], low, high)
+    frame.at, frame.end = during(m.store, view, m.accounts[step.pivot], low, high)
 
 
 @inlined
@@ -141,10 +134,10 @@ def has_earlier(m: Matcher, level: int) -> bool:
     step, frame = m.program.steps[level], m.frames[level]
     key, low, is_found = (frame.time, frame.row), limits_of(frame)[0], False
     m.state[0].work += RANGE_WORK
-    start, at = between(m.rows, frame.side, m.accounts[step.pivot], m.accounts[step.far], low, key)
+    start, at = between(m.store, frame.side, m.accounts[step.pivot], m.accounts[step.far], low, key)
     while at > start and not is_found:
         at -= 1
-        entry = entry_at(m.rows, at)
+        entry = entry_at(m.store, at)
         is_found = fits(m, level, entry.time, entry.row)
     frame.time, frame.row = key
     return is_found
@@ -163,7 +156,7 @@ def _taken(m: Matcher, level: int) -> int:
     elif frame.end - frame.at <= SHORT_RANGE:
         m.state[0].work += ENTRY_WORK * (frame.end - frame.at)
         for at in range(frame.at, frame.end):
-            taken += is_placed(m, step.far, entry_at(m.rows, at).other)
+            taken += is_placed(m, step.far, entry_at(m.store, at).other)
     else:
         for slot in range(step.far):
             if slot != step.pivot:

@@ -87,7 +87,7 @@ STATE = record(
     "in_bulk",  # matches may be counted without being seen
     "newest",  # later rows have not arrived yet
     # The roots are every `stride`th piece of the entries up to `end`.
-    *("next_piece", "piece_size", "stride", "end", "root", "piece_end", "list", "gate"),
+    *("next_piece", "piece_size", "stride", "end", "root", "piece_end", "account", "gate"),
     "least",  # a list with fewer entries holds no roots
     # What `returns.py` has found out for the root in hand.
     *("stamp", "depth", "head", "level_end", "tail", "due", "root_work", "spent"),
@@ -102,19 +102,19 @@ class Fresh(NamedTuple):
     """Payments that are not stored yet. Each list that they touch is held here, whole."""
 
     spans: Integers  # by account and view: its start, end and limit in `entries`; limit 0 if stored
-    entries: Records
+    entries: Records  # their places follow those of the stored entries
     values: Integers  # by column, and row less the stored rows
     accounts: Integers  # by label and then column, and account less the stored accounts
 
 
-class PaymentRows(NamedTuple):
-    """What is matched on. An entry's place past the stored entries is one in `fresh`."""
+class Store(NamedTuple):
+    """What is matched on. Read it through `store.py`. The first five are a `PaymentLists`."""
 
     offsets: Integers
     entries: Records
-    sieve: NDArray[np.uint16]
+    bloom: NDArray[np.uint16]
     repeats: NDArray[np.int32]
-    waits: NDArray[np.uint32]
+    gaps: NDArray[np.uint32]
     values: Integers
     account_values: Integers
     labels: NDArray[np.int32]  # by vertex
@@ -135,7 +135,7 @@ class EdgeProgram(NamedTuple):
 
 
 class Matcher(NamedTuple):
-    rows: PaymentRows
+    store: Store
     program: EdgeProgram
     state: Records
     frames: Records  # by level, and one more for a payment that may be a forbidden edge

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from agis_core.estimate.collectors import Needs, needs_of
 from agis_core.graph.graph import Graph
-from agis_core.kernels.payments.structs import PaymentRows
 from agis_core.payments.planning.plans import LogicalPlan
-from agis_core.payments.rows import rows_of
+from agis_core.payments.planning.pruning import LOOKED_AT
+from agis_core.payments.rows import PaymentRows, rows_of
 from agis_core.query.bound_pattern import bind_pattern
 from agis_core.query.query import Query
 
@@ -21,8 +21,9 @@ def bind(graph: Graph, query: Query) -> PaymentProblem:
     query.check_shape_against(graph)
     patterns = [bind_pattern(graph, query.options, motif) for motif in query.options.motifs]
     rows = rows_of(graph)
+    gaps = rows.some_gaps(LOOKED_AT)
     plans = {
-        number: LogicalPlan(pattern, rows.waits)
+        number: LogicalPlan(pattern, gaps)
         for number, pattern in enumerate(patterns)
         if not pattern.is_impossible
     }

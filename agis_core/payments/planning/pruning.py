@@ -32,7 +32,7 @@ def longest_waits(pattern: BoundPattern, root: int, waits: NDArray[np.uint32]) -
             view, shared = (PAID, source) if source in ends else (RECEIVED, target)
             byte = 2 * ends.index(shared) + view
             codes[byte] = min(codes[byte], wait_code(max(most[root][at], 0)))
-    seen = waits[:: len(waits) // LOOKED_AT + 1].copy().view(np.uint8).reshape(-1, WAITS)
+    seen = waits.view(np.uint8).reshape(-1, WAITS)
     passing = np.count_nonzero((seen <= codes).all(axis=1))
     return int.from_bytes(codes, "little") if passing <= MOST_PASSING * len(seen) else NONE
 

@@ -11,8 +11,9 @@ import numpy as np
 from agis_core.estimate.cancellation import check_cancelled
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.kernels.payments.sampling.scouting import SCOUTED, scout
-from agis_core.kernels.payments.structs import Integers, PaymentRows, Records
+from agis_core.kernels.payments.structs import Integers, Records
 from agis_core.payments.planning.plans import PhysicalPlan
+from agis_core.payments.rows import PaymentRows
 from agis_core.payments.sampling.sampler import Part, TreeSampler
 from agis_core.payments.search.cursor import new_matchers
 from agis_core.threads import map_ahead

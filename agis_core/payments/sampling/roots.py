@@ -52,8 +52,8 @@ def _trees_are_matches(program: EdgeProgram) -> bool:
 def _by_repeats(graph: Graph, program: EdgeProgram, totals: Floats) -> Floats:
     """The trees that repeats alone could explain, as far as one pair fills the account's lists."""
     rows, accounts = rows_of(graph), graph.vertices
-    repeats = rows.repeats.reshape(2, accounts).astype(np.float64)
-    sizes = np.diff(rows.offsets[: 2 * accounts + 1]).reshape(2, accounts)
+    repeats = np.array([rows.most_repeats(view) for view in (PAID, RECEIVED)], np.float64)
+    sizes = rows.sizes(PAID), rows.sizes(RECEIVED)
     least, filled, room = np.full(accounts, np.inf), np.ones(accounts), np.ones(accounts)
     for views in sorted(set(_views_at_root(program))):
         most = repeats[views[0]] if len(views) == 1 else repeats.max(axis=0)

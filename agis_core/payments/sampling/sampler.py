@@ -11,16 +11,10 @@ from agis_core.estimate.sums import Sums
 from agis_core.kernels.payments.sampling import waves
 from agis_core.kernels.payments.sampling.drawing import SUMS, TRACE, Growth, TreeBatch, sample
 from agis_core.kernels.payments.sampling.waves import DRAW, TreeWeights, Wave
-from agis_core.kernels.payments.structs import (
-    ACCEPT,
-    NONE,
-    Floats,
-    Listed,
-    PaymentRows,
-    Records,
-)
+from agis_core.kernels.payments.structs import ACCEPT, NONE, Floats, Listed, Records
 from agis_core.payments.planning.binding import PaymentProblem
 from agis_core.payments.planning.plans import PhysicalPlan
+from agis_core.payments.rows import PaymentRows
 from agis_core.payments.sampling.weighing import NOTHING
 from agis_core.payments.sampling.weights import Forest, Weighed
 from agis_core.payments.search.cursor import NO_ROOM, new_matchers, room_for

@@ -15,7 +15,8 @@ from agis_core.kernels.payments.sampling.weighing import (
     weigh_far_ends,
     weigh_step,
 )
-from agis_core.kernels.payments.structs import NONE, PAID, EdgeProgram, Floats, PaymentRows
+from agis_core.kernels.payments.structs import NONE, PAID, RECEIVED, EdgeProgram, Floats
+from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import new_matcher
 from agis_core.prepare.payments.indexing import shares
 
@@ -54,11 +55,9 @@ class Weigher:
         self._rows, self._is_bounded, self._pool = rows, is_bounded, pool
         self._bits = {hub: 1 << place for place, hub in enumerate(hubs)}
         self._copies = np.split(planes, 1 << len(hubs))
-        accounts = len(rows.vertices)
-        self._offsets = [rows.offsets[view * accounts :][: accounts + 1] for view in (0, 1)]
-        self._parts = [shares(offsets, threads) for offsets in self._offsets]
-        longest = max(int(np.diff(offsets).max()) for offsets in self._offsets)
-        self._rooms = [_room(longest, accounts) for _ in range(threads)]
+        self._parts = [shares(rows.starts(view), threads) for view in (PAID, RECEIVED)]
+        longest = max(int(rows.sizes(view).max()) for view in (PAID, RECEIVED))
+        self._rooms = [_room(longest, rows.accounts) for _ in range(threads)]
         self._by_row = np.empty(planes.shape[1])
 
     def weigh(self, weighing: Weighing, view: int) -> Floats:
@@ -78,7 +77,7 @@ class Weigher:
         program, level, first_plane, far, near = weighing
         plane = self._copies[avoided][first_plane + view - weighing.views[0]]
         by_row = NOTHING if not far else plane if view == PAID else self._by_row
-        totals = np.zeros(len(self._rows.vertices))
+        totals = np.zeros(self._rows.accounts)
         if far:
             self._weigh_far_ends(self._jobs(far, 1 - view, by_row, avoided), avoided)
 
@@ -93,8 +92,7 @@ class Weigher:
         job = jobs[0]
         for hub, bit in self._bits.items():
             if avoided & bit:
-                start, end = self._offsets[job.side][hub : hub + 2]
-                job.by_row[self._rows.entries["row"][start:end]] = 0
+                job.by_row[self._rows.listed(job.side, range(hub, hub + 1)).rows] = 0
             else:
                 beyond = self._copies[avoided | bit]
                 weigh_far_ends(self._rows, job._replace(first=hub, end=hub + 1, planes=beyond))

@@ -16,7 +16,7 @@ from agis_core.kernels.payments.sampling.weighing import (
     OPENS,
     REPEATS,
 )
-from agis_core.kernels.payments.structs import NONE, Floats
+from agis_core.kernels.payments.structs import NONE, PAID, RECEIVED, Floats
 from agis_core.payments.planning.binding import PaymentProblem
 from agis_core.payments.planning.plans import LogicalPlan
 from agis_core.payments.sampling.roots import RootWeights, root_weights
@@ -69,9 +69,8 @@ class Forest:
         Where money circles through an exchange, such paths far outnumber the matches. Each hub
         doubles the cost.
         """
-        other, accounts = copy(self), len(self.rows.vertices)
-        paid, received = np.diff(self.rows.offsets[: 2 * accounts + 1]).reshape(2, accounts)
-        paths, hubs = paid * received, []
+        other, accounts = copy(self), self.rows.accounts
+        paths, hubs = self.rows.sizes(PAID) * self.rows.sizes(RECEIVED), []
         for _ in range(min(count, accounts)):
             hubs.append(int(paths.argmax()))
             paths[hubs[-1]] = -1
@@ -97,7 +96,7 @@ class Forest:
 
     @property
     def _payments(self) -> int:
-        return len(self.rows.entries) // 3
+        return self.rows.payments
 
     def _add(self, logical: LogicalPlan) -> list[int]:
         """Returns each level's first plane."""

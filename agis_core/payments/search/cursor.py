@@ -14,9 +14,9 @@ from agis_core.kernels.payments.structs import (
     EdgeProgram,
     Listed,
     Matcher,
-    PaymentRows,
 )
 from agis_core.payments.planning.plans import PhysicalPlan
+from agis_core.payments.rows import PaymentRows
 
 SMALL_TABLE, LARGE_TABLE = 1 << 10, 1 << 18  # places for the accounts that can return
 
@@ -40,13 +40,13 @@ def roots_of(
     rows: PaymentRows, plan: PhysicalPlan, accounts: range | None = None
 ) -> Iterator[RootRange]:
     """All of a plan's roots, or those that are listed at these accounts."""
-    program, count = plan.program, len(rows.vertices)
-    first, last = (0, count) if accounts is None else (accounts.start, accounts.stop)
+    program = plan.program
+    first, last = (0, rows.accounts) if accounts is None else (accounts.start, accounts.stop)
     if (anchor := int(program.facts["anchor"][0])) != NONE:
         first, last = max(first, anchor), min(last, anchor + 1)
     root = program.steps[0]
     for view in range(root["first_view"], root["last_view"] + 1) if first < last else ():
-        start, end = (int(rows.offsets[view * count + account]) for account in (first, last))
+        start, end = rows.starts(view)[[first, last]].tolist()
         yield RootRange(plan, view, start, end)
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from agis_core.estimate.cancellation import check_cancelled
 from agis_core.estimate.schedule import BATCH_WORK
-from agis_core.kernels.payments.structs import PaymentRows
 from agis_core.payments.planning.binding import PaymentProblem
+from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import LARGE_TABLE, SMALL_TABLE, Cursor, RootRange, roots_of
 
 PROBED_ROOTS = 400
@@ -50,9 +50,7 @@ class TrialSearch:
             size = roots.end - roots.start
             stride = min(max(size // PROBED_ROOTS, 1), LONGEST_STRIDE)
             share = roots.share(stride // 2, stride, 1)
-            self._cursors.append(
-                Cursor(problem.rows, share, table_for(len(problem.rows.entries) * 10))
-            )
+            self._cursors.append(Cursor(problem.rows, share, table_for(problem.rows.payments * 30)))
 
     def ends_within(self, work: float) -> bool:
         """Whether the whole search is expected to. This costs a small share of that work."""

@@ -8,11 +8,11 @@ import numpy as np
 
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.graph.graph import Graph
-from agis_core.kernels.payments.structs import NO_RIVALS, NONE, Listed, PaymentRows, Records
+from agis_core.kernels.payments.structs import NO_RIVALS, NONE, Listed, Records
 from agis_core.kernels.payments.widths import sweeps as kernels
 from agis_core.kernels.payments.widths.sweeps import CENTRE, Arms, Paths, Sweep
 from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
-from agis_core.payments.rows import rows_of
+from agis_core.payments.rows import PaymentRows, rows_of
 from agis_core.payments.search.cursor import Cursor, room_for, roots_of
 from agis_core.prepare.payments.indexing import shares
 from agis_core.query.bound_pattern import bind_pattern
@@ -44,7 +44,7 @@ class Sweeps(NamedTuple):
 
     def centres(self, accounts: range, *, is_measured: bool = False) -> Iterator[Records]:
         """Blocks of CENTRE, by account. Many are empty, so that a caller can stop between them."""
-        inside = np.zeros((2, len(self.rows.vertices)), np.int32)
+        inside = np.zeros((2, self.rows.accounts), np.int32)
         sizes = np.zeros(3, np.int64)
         sweep = Sweep(self.least, self.window, self.gap, is_measured, inside, sizes, NO_CENTRES)
         has_paths = self.arms and len(self.arms[0].program.steps) > 1
@@ -77,7 +77,7 @@ class Sweeps(NamedTuple):
     ) -> Iterator[Records]:
         """Of the payees whose numbers leave `part` when divided by `parts`."""
         latest, held = (
-            np.zeros(len(self.rows.vertices), np.int32),
+            np.zeros(self.rows.accounts, np.int32),
             [room_for(self.arms[0].program, 0)],
         )
         for block in self._listed(self.arms[0], accounts):
@@ -128,15 +128,13 @@ def plan_widths(graph: Graph, query: Query) -> Sweeps:
     if options.width_needs_search and not is_impossible:
         anchors = {motif.shape.names.index(name): at for at, name in enumerate(width.centre)}
         whole = _unjudged(LogicalPlan(pattern._replace(anchors=anchors, by_accounts=True)).physical)
-    accounts, payments = len(rows.vertices), len(rows.entries) // 3
+    payments = rows.payments
     each = PATHS_PER_SHARD if len(width.centre) > 1 else ARMS_PER_SHARD
     parts = (
         1 if width.centre[0] in options.at or not arms else min(payments // each + 1, MOST_SHARDS)
     )
     view = int(arms[0].program.steps["first_view"][0]) if arms else 0
-    shards = tuple(
-        range(*part) for part in shares(rows.offsets[view * accounts :][: accounts + 1], parts)
-    )
+    shards = tuple(range(*part) for part in shares(rows.starts(view), parts))
     gap = int(not options.ties) if options.order and pattern.motif.timed else NONE
     return Sweeps(
         rows,

@@ -67,11 +67,11 @@ def index_payments(
 def summarise_lists(offsets: Array, entries: Array, allocate: Allocate, threads: int = 1) -> None:
     """Write the filters, the repeats and the waits of sorted lists."""
     count, size = len(offsets) // 3, len(entries) // 3
-    sieve = allocate("payment_sieve", np.uint16, 2 * size)
+    bloom = allocate("payment_sieve", np.uint16, 2 * size)
     repeats = allocate("payment_repeats", np.int32, 2 * count)
     waits, named = allocate("payment_waits", np.uint32, size), entries.reshape(-1).view(ENTRY)
     tasks = [
-        partial(kernels.fill_sieves, offsets[: 2 * count + 1], entries, sieve),
+        partial(kernels.fill_bloom_filters, offsets[: 2 * count + 1], entries, bloom),
         partial(kernels.count_repeats, offsets[2 * count :], entries, repeats),
     ]
     for part in shares(offsets[: count + 1], 4 * threads):

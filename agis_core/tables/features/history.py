@@ -7,6 +7,7 @@ import numpy as np
 from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.payments.structs import PAID, RECEIVED, Listed
 from agis_core.kernels.tables.looking_back import Events, Past, Seen, look_back
+from agis_core.payments.rows import Entries
 from agis_core.payments.search.cursor import room_for
 from agis_core.prepare.payments.indexing import shares
 from agis_core.tables.columns import Columns
@@ -36,8 +37,7 @@ class _History(Source):
 
     def __init__(self, windows: Windows, columns: Columns, amount: int | None) -> None:
         self._windows, self._columns, self._amount = windows, columns, amount
-        offsets, size = columns.rows.offsets, columns.accounts
-        both_ways = offsets[: size + 1] + offsets[size : 2 * size + 1]
+        both_ways = columns.rows.starts(PAID) + columns.rows.starts(RECEIVED)
         cuts = shares(both_ways, min(columns.payments // PAYMENTS_A_PART + 1, 4096))
         self._shards = [range(*cut) for cut in cuts if cut[0] < cut[1]]
         self.parts = len(self._shards)
@@ -110,10 +110,9 @@ class Recent(_History):
                     yield update(4 * self._each + way, rows, seen.same.astype(np.int32))
 
     def _payments_at(self, view: int, accounts: range) -> tuple[Events, Array]:
-        rows, first = self._columns.rows, view * self._columns.accounts + accounts.start
-        offsets = rows.offsets[first : first + len(accounts) + 1]
-        entries = rows.entries[offsets[0] : offsets[-1]]
-        groups = np.arange(accounts.start, accounts.stop).repeat(np.diff(offsets))
-        if (is_undated := entries["time"] == NO_TIME).any():
-            entries, groups = entries[~is_undated], groups[~is_undated]
-        return events(groups, entries["time"], entries["other"]), entries["row"].copy()
+        listed = self._columns.rows.listed(view, accounts)
+        if (is_undated := listed.times == NO_TIME).any():
+            listed = Entries._make(each[~is_undated] for each in listed)
+        return events(
+            listed.owners + accounts.start, listed.times, listed.others
+        ), listed.rows.copy()

@@ -57,7 +57,7 @@ class Features(TablePlan):
 
     def _order(self, size: int) -> Array:
         if self._by_payment:
-            return self._columns.rows.entries["time"][:size].argsort(kind="stable")
+            return self._columns.rows.times().argsort(kind="stable")
         ids = self._columns.all_ids
         return ids.to_numpy().argsort() if pa.types.is_integer(ids.type) else np.arange(size)
 
@@ -68,8 +68,8 @@ class Features(TablePlan):
             return [("id", columns.ids(places))]
         payer, payee = columns.schema.ends or ("", "")
         return [
-            (payer or "payer", columns.ids(columns.payers(places))),
-            (payee or "payee", columns.ids(columns.payees(places))),
+            (payer or "payer", columns.ids(columns.rows.payers(places))),
+            (payee or "payee", columns.ids(columns.rows.payees(places))),
             *columns.of_payments(places).items(),
         ]
 

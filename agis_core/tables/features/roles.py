@@ -25,7 +25,7 @@ class Roles(Source):
             by_payment,
             query.ties,
         )
-        self._size = len(problem.rows.entries) // 3 if by_payment else graph.vertices
+        self._size = problem.rows.payments if by_payment else graph.vertices
         self.parts, self.work = len(self._partitions), sum(each.work for each in self._partitions)
         if len(motifs) > 1 or not has_roles:
             labels = [str(len(motif.edges)) for motif in motifs if has_roles]

@@ -75,7 +75,7 @@ class Reached(Source):
         ends = events(owners[by_end], last[by_end], others[by_end])
         starts = events(owners[by_start], first[by_start], others[by_start])
         past = Past(ends, starts, NO_AMOUNTS, sweeps.window, int(not self._ties))
-        seen, widths = seen_before(past, ends, len(sweeps.rows.vertices)), np.empty_like(last)
+        seen, widths = seen_before(past, ends, sweeps.rows.accounts), np.empty_like(last)
         widths[by_end] = seen.accounts + (seen.same == 0)
         is_last = arms.times == last[:, None]
         is_last &= (self._ties | (is_last.sum(axis=1) == 1))[:, None]

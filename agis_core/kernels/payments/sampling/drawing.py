@@ -11,7 +11,6 @@ from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.judging import is_least
 from agis_core.kernels.payments.leads import is_stranger
-from agis_core.kernels.payments.lists import entry_at, span_of
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.sampling.picks import NOT_DRAWN, pick_payments
 from agis_core.kernels.payments.sampling.ranges import (
@@ -34,6 +33,7 @@ from agis_core.kernels.payments.sampling.waves import (
 )
 from agis_core.kernels.payments.search import write_match
 from agis_core.kernels.payments.steps import count_rest, lay, limits_of
+from agis_core.kernels.payments.store import account_count, entry_at, span_of
 from agis_core.kernels.payments.structs import (
     NONE,
     Floats,
@@ -103,10 +103,10 @@ def _draw_roots(g: Growth, size: int) -> None:
         tip, drawn = tip_at(wave, 0, place), wave.picks[place].at
         share = (lists[drawn] - (lists[drawn - 1] if drawn else 0.0)) * (g.batch.high - g.batch.low)
         tip.value, wave.values[place] = lists[-1] / share if share > 0 else 0.0, 0.0
-        side, m.accounts[0] = divmod(drawn, len(m.rows.vertices))
+        side, m.accounts[0] = divmod(drawn, account_count(m.store))
         tip.sample, tip.pivot, tip.target = place, m.accounts[0], NONE
         tip.side, tip.plane = m.program.steps[0].first_view + side, plane_of(m, g.weights, wide(0))
-        (tip.at, tip.end), tip.shift = span_of(m.rows, tip.side, tip.pivot), shift_of(m, 0, tip)
+        (tip.at, tip.end), tip.shift = span_of(m.store, tip.side, tip.pivot), shift_of(m, 0, tip)
     for place in range(size):
         tip = tip_at(wave, 0, place)
         tip.base, tip.mass = 0.0, g.weights.planes[tip.end - 1 + tip.shift] if tip.value else 0.0
@@ -140,7 +140,7 @@ def _lay_picks(g: Growth, level: int, count: int) -> None:
     peeks = m.program.steps[level].peek != NONE
     for number in range(count):
         pick = wave.picks[np.uint64(number)]
-        tip, entry = tip_at(wave, level, pick.tip), entry_at(m.rows, pick.at)
+        tip, entry = tip_at(wave, level, pick.tip), entry_at(m.store, pick.at)
         if pick.tip != held:
             held = pick.tip
             recall(m, wave, level, held)
@@ -208,4 +208,4 @@ def _add_sample(g: Growth, place: int, number: int) -> None:
     if len(g.batch.trace):
         root, traced = tip_at(g.wave, 0, place), g.batch.trace[number]
         side = root.side - m.program.steps[0].first_view
-        traced.list, traced.value = side * len(m.rows.vertices) + root.pivot, value
+        traced.list, traced.value = side * account_count(m.store) + root.pivot, value

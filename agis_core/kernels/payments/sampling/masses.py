@@ -9,8 +9,8 @@ import numpy as np
 
 from agis_core.kernels.intrinsics import choose, wide
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.lists import Span
-from agis_core.kernels.payments.structs import Floats, Integers, Records
+from agis_core.kernels.payments.store import Span, entry_at
+from agis_core.kernels.payments.structs import Floats, Integers, Store
 
 BEYOND = 2**63 - 1  # any time, with any duration added
 
@@ -30,7 +30,6 @@ class Merger(NamedTuple):
 
 
 class _Lists(NamedTuple):
-    entries: Records
     ours: int  # where it starts
     theirs: int
     sums: Floats
@@ -45,14 +44,14 @@ class _Border(NamedTuple):
 
 
 @outlined
-def find_windows(entries: Records, room: Merger, ours: Span, theirs: Span, factor: Any) -> None:
+def find_windows(store: Store, room: Merger, ours: Span, theirs: Span, factor: Any) -> None:
     """Write `first` and `end`."""
     times, opens, closes, first, end = room.times, room.opens, room.closes, room.first, room.end
     size, others, low, high = ours[1] - ours[0], theirs[1] - theirs[0], factor.low, factor.high + 1
     for place in range(others):
-        times[np.uint64(place)] = entries[np.uint64(theirs[0] + place)].time
+        times[np.uint64(place)] = entry_at(store, theirs[0] + place).time
     for place in range(size):
-        time = entries[np.uint64(ours[0] + place)].time
+        time = entry_at(store, ours[0] + place).time
         opens[np.uint64(place)], closes[np.uint64(place)] = time + low, time + high
     times[others] = opens[size] = closes[size] = BEYOND
     early = late = np.uint64(0)
@@ -72,28 +71,28 @@ def load_sums(room: Merger, plane: Floats, start: int, size: int) -> None:
 
 
 @outlined
-def find_own_pairs(entries: Records, room: Merger, ours: Span, theirs: Span) -> None:
+def find_own_pairs(store: Store, room: Merger, ours: Span, theirs: Span) -> None:
     """Write `before` and `through`, after the two functions above."""
     size, others = ours[1] - ours[0], theirs[1] - theirs[0]
     room.first[size] = room.end[size] = others
     room.sums[others + 1] = room.sums[others]
-    lists = _Lists(entries, ours[0], theirs[0], room.sums)
+    lists = _Lists(ours[0], theirs[0], room.sums)
     opening = _Border(room.first, room.by_other[0], room.before)
     closing = _Border(room.end, room.by_other[1], room.through)
     early = late = wide(0)
     for taken in range(size + others):
-        early += _take(lists, opening, taken - early, early)
-        late += _take(lists, closing, taken - late, late)
+        early += _take(store, lists, opening, taken - early, early)
+        late += _take(store, lists, closing, taken - late, late)
     for at in range(theirs[0], theirs[1]):
-        other = np.uint32(entries[np.uint64(at)].other)
+        other = np.uint32(entry_at(store, at).other)
         opening.by_other[other] = closing.by_other[other] = 0.0
 
 
 @inlined
-def _take(lists: _Lists, border: _Border, own: int, passed: int) -> bool:
+def _take(store: Store, lists: _Lists, border: _Border, own: int, passed: int) -> bool:
     """Take the next entry of either list, after so many of each. Says whether it was theirs."""
     is_theirs, at = passed < border.places[np.uint64(own)], np.uint64(passed)
-    entry = lists.entries[np.uint64(choose(is_theirs, lists.theirs + passed, lists.ours + own))]
+    entry = entry_at(store, choose(is_theirs, lists.theirs + passed, lists.ours + own))
     other, weight = np.uint32(entry.other), lists.sums[at + np.uint64(1)] - lists.sums[at]
     border.by_other[other] += weight * is_theirs
     border.out[np.uint64(own)] = border.by_other[other]

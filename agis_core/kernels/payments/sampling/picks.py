@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from agis_core.kernels.intrinsics import prefetch
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.leads import follow_lead, skip_strangers
 from agis_core.kernels.payments.sampling.sifting import among_sifted
@@ -26,6 +25,7 @@ from agis_core.kernels.payments.sampling.waves import (
     tip_at,
 )
 from agis_core.kernels.payments.steps import set_limits
+from agis_core.kernels.payments.store import prefetch_entry
 from agis_core.kernels.payments.structs import NONE, Matcher
 from agis_core.kernels.rng import below
 
@@ -53,7 +53,7 @@ def pick_payments(m: Matcher, weights: TreeWeights, wave: Wave, level: int) -> i
         pick = wave.picks[np.uint64(number)]
         if pick.size:
             _weigh(weights, tip_at(wave, level, pick.tip), pick)
-        prefetch(m.rows.entries, pick.at)
+        prefetch_entry(m.store, pick.at)
     return count
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from agis_core.kernels.intrinsics import prefetch
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.leads import are_worth_following, may_lead, peek_limits
-from agis_core.kernels.payments.lists import may_hold, span_of
 from agis_core.kernels.payments.sampling.sifting import sift_ranges
 from agis_core.kernels.payments.sampling.waves import (
     LEADS,
@@ -22,6 +21,13 @@ from agis_core.kernels.payments.sampling.waves import (
     tip_at,
 )
 from agis_core.kernels.payments.steps import is_placed, limits_of, step_limits, target_of
+from agis_core.kernels.payments.store import (
+    first_place,
+    may_hold,
+    payment_count,
+    prefetch_span,
+    span_of,
+)
 from agis_core.kernels.payments.structs import BY_PAIR, NONE, PAID, Matcher
 from agis_core.kernels.rng import uniform
 
@@ -35,7 +41,7 @@ def aim(m: Matcher, weights: TreeWeights, level: int, tip: Any) -> None:
     (tip.low_time, tip.low_row), (tip.high_time, tip.high_row) = step_limits(m, level)
     tip.pivot, tip.plane = m.accounts[step.pivot], plane_of(m, weights, level)
     tip.target = target_of(m, step) if tip.plane == NONE else NONE
-    prefetch(m.rows.offsets, step.first_view * len(m.rows.vertices) + tip.pivot)
+    prefetch_span(m.store, step.first_view, tip.pivot)
 
 
 @inlined
@@ -49,16 +55,16 @@ def plane_of(m: Matcher, weights: TreeWeights, level: int) -> int:
 @outlined
 def open_view(m: Matcher, wave: Wave, level: int, view: int) -> None:
     """Leave each tip's range in one view for `range_found`."""
-    rows, tips = m.rows, m.frames[level].tips
+    store, tips = m.store, m.frames[level].tips
     m.state[0].work += TIP_WORK * tips
     for place in range(tips):
         tip = tip_at(wave, level, place)
-        span, payee = span_of(rows, view, tip.pivot), NONE
+        span, payee = span_of(store, view, tip.pivot), NONE
         if tip.target != NONE:
             payer, payee = (tip.pivot, tip.target) if view == PAID else (tip.target, tip.pivot)
-            span = span_of(rows, BY_PAIR, payer) if may_hold(rows, span, tip.target) else (0, 0)
+            span = span_of(store, BY_PAIR, payer) if may_hold(store, span, tip.target) else (0, 0)
         ask_range(wave, place, span, payee, limits_of(tip))
-    find_ranges(rows, wave, tips)
+    find_ranges(store, wave, tips)
 
 
 @outlined
@@ -78,7 +84,8 @@ def open_ranges(m: Matcher, weights: TreeWeights, wave: Wave, level: int) -> Non
 @inlined
 def shift_of(m: Matcher, level: int, tip: Any) -> int:
     """The planes of a step's views lie end to end, as the views' entries do."""
-    return int((tip.plane - m.program.steps[level].first_view) * (len(m.rows.entries) // 3))
+    first = first_place(m.store, m.program.steps[level].first_view)
+    return int(tip.plane * payment_count(m.store) - first)
 
 
 @inlined
@@ -88,7 +95,7 @@ def _offer(m: Matcher, weights: TreeWeights, wave: Wave, at: tuple[int, int], vi
     tip, (start, end) = tip_at(wave, level, place), range_found(wave, place)
     shift, base, mass = shift_of(m, level, tip), 0.0, float(end - start)
     if tip.plane != NONE and start < end:
-        if start > span_of(m.rows, view, tip.pivot)[0]:
+        if start > span_of(m.store, view, tip.pivot)[0]:
             base = weights.planes[np.uint64(start - 1 + shift)]
         mass = weights.planes[np.uint64(end - 1 + shift)] - base
     if view != m.program.steps[level].first_view and tip.mass > 0:
@@ -132,6 +139,6 @@ def _find_leads(m: Matcher, wave: Wave, level: int) -> None:
         if may_lead(step, tip.end - tip.at):
             recall(m, wave, level, place)
             m.state[0].work += TIP_WORK
-            span = span_of(m.rows, step.peek_view, m.accounts[step.peek])
+            span = span_of(m.store, step.peek_view, m.accounts[step.peek])
             ask_range(wave, place, span, NONE, peek_limits(m, level))
-    find_ranges(m.rows, wave, tips)
+    find_ranges(m.store, wave, tips)

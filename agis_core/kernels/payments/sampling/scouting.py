@@ -6,6 +6,7 @@ from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.payments.judging import is_least
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.search import AT_MATCH, FINISHED, PAUSED, advance
+from agis_core.kernels.payments.store import account_count, span_of
 from agis_core.kernels.payments.structs import NONE, Matcher, Records, record
 
 SCOUTED = record("list", "found", "is_finished")  # the list is counted from the root's first view
@@ -30,9 +31,9 @@ def scout(matcher: Matcher, rival: Matcher, lists: Records, work: int) -> None:
 @inlined
 def _start_at(m: Matcher, scouted: Any) -> None:
     state, step, frame = m.state[0], m.program.steps[0], m.frames[0]
-    state.list = step.first_view * len(m.rows.vertices) + scouted.list
-    state.next_piece, state.end = m.rows.offsets[state.list], m.rows.offsets[state.list + 1]
+    side, state.account = divmod(scouted.list, account_count(m.store))
+    frame.side = frame.last_side = step.first_view + side
+    state.next_piece, state.end = span_of(m.store, frame.side, state.account)
     state.piece_size, state.stride = 1, 1  # so that only the roots that are tried cost work
     state.level = state.found = state.root = state.piece_end = frame.at = frame.end = 0
-    frame.side = frame.last_side = state.list // len(m.rows.vertices)
     frame.target, frame.low_time = NONE, step.earliest

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.lists import entry_at
 from agis_core.kernels.payments.sampling.waves import (
     SIFTED,
     SPACED,
@@ -20,6 +19,7 @@ from agis_core.kernels.payments.sampling.waves import (
     tip_at,
 )
 from agis_core.kernels.payments.steps import SHORT_RANGE, is_placed
+from agis_core.kernels.payments.store import entry_at
 from agis_core.kernels.payments.structs import ENTRY_WORK, NONE, Floats, Matcher
 from agis_core.kernels.rng import uniform
 
@@ -40,7 +40,7 @@ def sift_ranges(m: Matcher, weights: TreeWeights, wave: Wave, level: int) -> Non
         trial = wave.picks[number]
         tip = tip_at(wave, level, trial.tip)
         recall(m, wave, level, trial.tip)
-        met = entry_at(m.rows, trial.at - tip.shift * trial.size).other
+        met = entry_at(m.store, trial.at - tip.shift * trial.size).other
         if tip.end - tip.at <= SHORT_RANGE or is_placed(m, slots, met):
             _sift(m, weights.planes, slots, tip)
 
@@ -73,4 +73,4 @@ def _free_weight(m: Matcher, sums: Floats, slots: int, tip: Any, at: int) -> flo
     if tip.plane != NONE:
         place = np.uint64(at + tip.shift)
         weight = sums[place] - (sums[place - np.uint64(1)] if at > tip.at else tip.base)
-    return weight * (not is_placed(m, slots, entry_at(m.rows, at).other))
+    return weight * (not is_placed(m, slots, entry_at(m.store, at).other))

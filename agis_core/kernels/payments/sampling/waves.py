@@ -10,14 +10,15 @@ import numpy as np
 
 from agis_core.kernels.intrinsics import choose, prefetch
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.lists import Key, Span, precedes
+from agis_core.kernels.payments.lists import Key, precedes
+from agis_core.kernels.payments.store import Span, entry_at, prefetch_entry
 from agis_core.kernels.payments.structs import (
     NONE,
     Floats,
     Integers,
     Matcher,
-    PaymentRows,
     Records,
+    Store,
     record,
 )
 
@@ -94,12 +95,12 @@ def range_found(wave: Wave, number: int) -> Span:
 
 
 @outlined
-def find_ranges(rows: PaymentRows, wave: Wave, count: int) -> None:
+def find_ranges(store: Store, wave: Wave, count: int) -> None:
     """The first so many that were asked for. Their binary searches take turns."""
-    entries, seeks, going, left = rows.entries, wave.seeks, wave.open, 0
+    seeks, going, left = wave.seeks, wave.open, 0
     for number in range(2 * count):
         seek = seeks[np.uint64(number)]
-        prefetch(entries, seek.at + (seek.size >> 1) - 1)
+        prefetch_entry(store, seek.at + (seek.size >> 1) - 1)
         going[np.uint64(left)] = number
         left += seek.size > 1
     while left:
@@ -108,11 +109,9 @@ def find_ranges(rows: PaymentRows, wave: Wave, count: int) -> None:
             number = going[np.uint64(turn)]
             seek = seeks[np.uint64(number)]
             at, half = seek.at, seek.size >> 1
-            is_before = precedes(
-                entries[np.uint64(at + half - 1)], seek.payee, (seek.time, seek.row)
-            )
+            is_before = precedes(entry_at(store, at + half - 1), seek.payee, (seek.time, seek.row))
             at, size = choose(is_before, at + half, at), seek.size - half
-            prefetch(entries, at + (size >> 1) - 1)
+            prefetch_entry(store, at + (size >> 1) - 1)
             seek.at, seek.size, going[np.uint64(left)] = at, size, number
             left += size > 1
 

@@ -13,7 +13,6 @@ from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.kernels.intrinsics import prefetch
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.conditions import passes
-from agis_core.kernels.payments.lists import Span, may_hold, span_of
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.sampling.masses import (
     Merger,
@@ -22,13 +21,23 @@ from agis_core.kernels.payments.sampling.masses import (
     load_sums,
 )
 from agis_core.kernels.payments.steps import join
+from agis_core.kernels.payments.store import (
+    ListEntry,
+    Span,
+    entry_ahead,
+    entry_at,
+    first_place,
+    may_hold,
+    most_repeats,
+    span_of,
+)
 from agis_core.kernels.payments.structs import (
     ACCEPT,
     NONE,
     Floats,
     Matcher,
-    PaymentRows,
     Records,
+    Store,
     record,
 )
 
@@ -68,40 +77,40 @@ class Pass(NamedTuple):
 
 
 @kernel
-def weigh_far_ends(all_rows: PaymentRows, whole: Pass) -> None:
+def weigh_far_ends(whole_store: Store, whole: Pass) -> None:
     """Write `by_row`."""
-    rows, job = refer(all_rows), refer(whole)
-    entries, by_row, product = all_rows.entries, whole.by_row, whole.room.product
+    store, job = refer(whole_store), refer(whole)
+    by_row, product = whole.by_row, whole.room.product
     for account in range(job.first, job.end):
-        start, end = span_of(rows, job.side, account)
+        start, end = span_of(store, job.side, account)
         if start < end:
-            _multiply_factors(rows, job, account)
+            _multiply_factors(store, job, account)
         for at in range(start, end):
-            _fetch_row_ahead(entries, at, by_row)
-            by_row[np.uint64(entries[np.uint64(at)].row)] = product[np.uint64(at - start)]
+            _fetch_row_ahead(store, at, by_row)
+            by_row[np.uint64(entry_at(store, at).row)] = product[np.uint64(at - start)]
 
 
 @kernel
 def weigh_step(matcher: Matcher, level: int, whole: Pass, plane: Floats, totals: Floats) -> None:
     """Write the step's plane for one view, and each list's total."""
     m, job, step = refer(matcher), refer(whole), matcher.program.steps[level]
-    entries, by_row, product = matcher.rows.entries, whole.by_row, whole.room.product
+    store, by_row, product = m.store, whole.by_row, whole.room.product
     matcher.frames[level].side = job.side
-    shift, has_factors = job.side * (len(entries) // 3), len(job.factors) > 0
+    shift, has_factors = first_place(store, job.side), len(job.factors) > 0
     is_timed = step.earliest > NO_TIME or step.latest < LATEST
     is_choosy = is_timed or step.anchor != NONE or step.own_test != ACCEPT
     for account in range(job.first, job.end):
-        (start, end), total = span_of(m.rows, job.side, account), 0.0
+        (start, end), total = span_of(m.store, job.side, account), 0.0
         if has_factors and start < end:
-            _multiply_factors(m.rows, job, account)
+            _multiply_factors(m.store, job, account)
         for at in range(start, end):
             weight = product[np.uint64(at - start)] if has_factors else 1.0
             if len(by_row) and shift:
-                _fetch_row_ahead(entries, at, by_row)
-                weight *= by_row[np.uint64(entries[np.uint64(at)].row)]
+                _fetch_row_ahead(store, at, by_row)
+                weight *= by_row[np.uint64(entry_at(store, at).row)]
             elif len(by_row):
                 weight *= by_row[np.uint64(at)]
-            if is_choosy and weight > 0 and not _passes(m, level, account, entries[at]):
+            if is_choosy and weight > 0 and not _passes(m, level, account, entry_at(store, at)):
                 weight = 0.0
             total += max(weight, total * (LEAST_SHARE * (weight > 0)))
             plane[np.uint64(at - shift)] = total
@@ -109,28 +118,28 @@ def weigh_step(matcher: Matcher, level: int, whole: Pass, plane: Floats, totals:
 
 
 @inlined
-def _fetch_row_ahead(entries: Records, at: int, by_row: Floats) -> None:
-    prefetch(by_row, entries[np.uint64(min(at + AHEAD, len(entries) - 1))].row)
+def _fetch_row_ahead(store: Store, at: int, by_row: Floats) -> None:
+    prefetch(by_row, entry_ahead(store, at + AHEAD).row)
 
 
 @inlined
-def _passes(m: Matcher, level: int, account: int, entry: Any) -> bool:
+def _passes(m: Matcher, level: int, account: int, entry: ListEntry) -> bool:
     step, frame = m.program.steps[level], m.frames[level]
     if not step.earliest <= entry.time <= step.latest or NONE != step.anchor != entry.other:
         return False
     m.accounts[step.pivot], frame.time, frame.row = account, entry.time, entry.row
-    join(m, level, np.int64(entry.other))  # type: ignore[arg-type]
+    join(m, level, entry.other)
     return step.own_test == ACCEPT or passes(m, step.own_test)
 
 
 @outlined
-def _multiply_factors(rows: PaymentRows, job: Pass, account: int) -> None:
+def _multiply_factors(store: Store, job: Pass, account: int) -> None:
     """Leave their product for each of the account's payments in the room."""
-    ours = span_of(rows, job.side, account)
+    ours = span_of(store, job.side, account)
     product, mass, own = job.room.product, job.room.mass, job.room.own
     for number, factor in enumerate(job.factors):
         for view in range(factor.first_view, factor.last_view + 1):
-            _add_masses(rows, job, factor, view, account)
+            _add_masses(store, job, factor, view, account)
         kind = factor.kind
         for place in range(np.uint64(ours[1] - ours[0])):
             left = max(mass[place] - own[place], mass[place] * LEAST_LEFT)
@@ -140,37 +149,39 @@ def _multiply_factors(rows: PaymentRows, job: Pass, account: int) -> None:
 
 
 @inlined
-def _add_masses(rows: PaymentRows, job: Pass, factor: Any, view: int, account: int) -> None:
+def _add_masses(store: Store, job: Pass, factor: Any, view: int, account: int) -> None:
     """Add one view's payments to the room's `mass` and `own`."""
-    ours, theirs = span_of(rows, job.side, account), span_of(rows, view, account)
+    ours, theirs = span_of(store, job.side, account), span_of(store, view, account)
     room, mass, own = job.room.merger, job.room.mass, job.room.own
     size = np.uint64(ours[1] - ours[0])
     if theirs[0] == theirs[1]:
         return
-    find_windows(rows.entries, room, ours, theirs, factor)
-    is_weighed, payments = factor.plane != NONE, len(rows.entries) // 3
+    find_windows(store, room, ours, theirs, factor)
+    is_weighed = factor.plane != NONE
     plane = job.planes[factor.plane + view - factor.first_view] if is_weighed else mass[:0]
-    load_sums(room, plane, theirs[0] - view * payments, theirs[1] - theirs[0])
+    load_sums(room, plane, theirs[0] - first_place(store, view), theirs[1] - theirs[0])
     sums, first, end, most = room.sums, room.first, room.end, math.inf
     if job.is_bounded and factor.kind == CLOSES:
-        most = rows.repeats[view * len(rows.vertices) + account]
+        most = most_repeats(store, view, account)
     for place in range(size):
         mass[place] += min(sums[np.uint64(end[place])] - sums[np.uint64(first[place])], most)
-    if factor.kind == REPEATS or (not job.is_bounded and _may_turn_back(rows, ours, view, account)):
-        find_own_pairs(rows.entries, room, ours, theirs)
+    if factor.kind == REPEATS or (
+        not job.is_bounded and _may_turn_back(store, ours, view, account)
+    ):
+        find_own_pairs(store, room, ours, theirs)
         before, through = room.before, room.through
         for place in range(size):
             own[place] += through[place] - before[place]
 
 
 @inlined
-def _may_turn_back(rows: PaymentRows, ours: Span, view: int, account: int) -> bool:
+def _may_turn_back(store: Store, ours: Span, view: int, account: int) -> bool:
     """Whether one pair fills much of the view's list, and our accounts are in it too."""
-    theirs, most = span_of(rows, view, account), rows.repeats[view * len(rows.vertices) + account]
+    theirs, most = span_of(store, view, account), most_repeats(store, view, account)
     if most < LEAST_REPEATS or most * LEAST_REPEATED < theirs[1] - theirs[0]:
         return False
     shared = 0
     for glance in range(GLANCES):
         at = ours[0] + (ours[1] - ours[0]) * glance // GLANCES
-        shared += may_hold(rows, theirs, rows.entries[at].other)
+        shared += may_hold(store, theirs, entry_at(store, at).other)
     return shared >= LEAST_SHARED

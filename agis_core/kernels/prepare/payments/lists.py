@@ -18,7 +18,7 @@ AHEAD = 16
 
 
 @inlined
-def sieve_place(start: int, size: int, other: int) -> tuple[int, int]:
+def bloom_place(start: int, size: int, other: int) -> tuple[int, int]:
     """The word and the bits that stand for an account in the filter of a list that is not empty."""
     mixed = np.uint64(other + 1) * np.uint64(0x9E3779B97F4A7C15)
     word = (mixed >> np.uint64(32)) * np.uint64(size) >> np.uint64(32)
@@ -109,12 +109,12 @@ def scatter_received(paid: Array, first: int, last: int, places: Array, entries:
 
 
 @kernel
-def fill_sieves(offsets: Array, entries: Array, sieve: Array) -> None:
+def fill_bloom_filters(offsets: Array, entries: Array, bloom: Array) -> None:
     for place in range(len(offsets) - 1):
         start, end = offsets[place], offsets[place + 1]
         for at in range(start, end):
-            word, bits = sieve_place(start, end - start, entries[at, 1] >> 32)
-            sieve[word] |= bits
+            word, bits = bloom_place(start, end - start, entries[at, 1] >> 32)
+            bloom[word] |= bits
 
 
 @kernel
