@@ -16,12 +16,12 @@ from unittest.mock import patch
 import pyarrow as pa
 
 import agis_core
-from agis_core.payments.sampling import exact_stratum as scouts
+from agis_core.payments.sampling import exact_stratum
 from agis_core.payments.sampling.sampler import TreeSampler
 from agis_core.run.batches import Batches
 
 TABLE = Path(__file__).with_name("pinned_payments.json")
-# Accounts and payments. Matches are scarce in the sparse graph, which is where scouts run.
+# Accounts and payments. Matches are scarce in the sparse graph, which gets an exact stratum.
 GRAPHS = {"small": (300, 3_000), "dense": (1_500, 40_000), "sparse": (12_000, 50_000)}
 START, HOURS, HUB = datetime(2026, 1, 1), 60 * 24, "a0"
 FLOW, WRITTEN = {"order": "flow"}, {"order": "written"}
@@ -167,7 +167,7 @@ def counted_work():
     with (
         counted(Batches, "run", "work", lambda partials: sum(each.work for each in partials)),
         counted(TreeSampler, "run", "sampler_work", lambda outcome: outcome.work),
-        counted(scouts, "search_lists", "scout_work", int),
+        counted(exact_stratum, "search_lists", "scout_work", int),
     ):
         yield work
 

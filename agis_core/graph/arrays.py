@@ -44,8 +44,8 @@ class Statistics(NamedTuple):
     coarse_classes: NDArray[np.float64]  # the edge cells refer to these
     coarse_of_fine: NDArray[np.int32]
     broad_classes: NDArray[np.float64]  # by degree alone; the square cells refer to these
-    # A *block* is the complete bipartite graph that best explains a vertex's bundles.
-    block_class: NDArray[np.uint16]  # by vertex; 0 for one with no bundle
+    # A *block* is the complete bipartite graph that best explains a vertex's cohorts.
+    block_class: NDArray[np.uint16]  # by vertex; 0 for one with no cohort
     blocks: NDArray[np.float64]  # by WIDTH or PEERS, and `block_class`
     # Cells: `_members` in runs that start at `_offsets`, and `_keys` that describe each run.
     root_members: NDArray[np.int32]

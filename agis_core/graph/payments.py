@@ -20,11 +20,11 @@ from agis_core.graph.store import StoredGraph
 
 ENTRY = np.dtype([("time", "<i8"), ("row", "<i4"), ("other", "<i4")])
 MAX_PAYMENTS = 2**31 - 2
-WAITS, NO_NEXT = 4, 127
+GAPS, NO_NEXT = 4, 127
 
 
-def wait_code(ticks: int) -> int:
-    """A wait rounded down to half an octave, in seven bits."""
+def gap_code(ticks: int) -> int:
+    """A gap in time, rounded down to half an octave, in seven bits."""
     shift = (ticks | 3).bit_length() - 2
     return 2 * shift + (ticks >> shift)
 
@@ -34,14 +34,14 @@ class PaymentLists(NamedTuple):
 
     With A accounts, list `view * A + account` is `entries[offsets[list]:offsets[list + 1]]`. The
     first two views are by time and row, and the third is the first again, by payee and then time.
-    A payment's row is its place in the first view as stored.
+    A payment's row is its place in the first view as stored. The fields name the stored arrays.
     """
 
     offsets: NDArray[np.int64]
     entries: NDArray[Any]  # of ENTRY
     sieve: NDArray[np.uint16]  # for each list of the first two views, a Bloom filter of `other`
     repeats: NDArray[np.int32]  # for each of those lists, the most entries with one `other`
-    # By row, a `wait_code` in each byte: the time until its payer next pays somebody else, and next
+    # By row, a `gap_code` in each byte: the time until its payer next pays somebody else, and next
     # receives from somebody else, and then the same for its payee. NO_NEXT if it never does.
     waits: NDArray[np.uint32]
 

@@ -90,10 +90,8 @@ def atomic_add(_: Any, counts: Any, index: Any, amount: Any) -> Any:
     """counts[index] += amount, safely beside other threads."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array = context.make_array(counts)(context, builder, args[0])
-        if context.enable_boundscheck:
-            cgutils.do_boundscheck(context, builder, args[1], array.nitems)
-        builder.atomic_rmw("add", builder.gep(array.data, [args[1]]), args[2], "monotonic")
+        address = _address(context, builder, counts, args[0], args[1])
+        builder.atomic_rmw("add", address, args[2], "monotonic")
 
     return types.void(counts, types.int64, counts.dtype), build
 
@@ -103,10 +101,8 @@ def atomic_swap(_: Any, flags: Any, index: Any, value: Any) -> Any:
     """Set flags[index], and return what it was. It orders other reads and writes as a lock must."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array = context.make_array(flags)(context, builder, args[0])
-        if context.enable_boundscheck:
-            cgutils.do_boundscheck(context, builder, args[1], array.nitems)
-        return builder.atomic_rmw("xchg", builder.gep(array.data, [args[1]]), args[2], "acq_rel")
+        address = _address(context, builder, flags, args[0], args[1])
+        return builder.atomic_rmw("xchg", address, args[2], "acq_rel")
 
     return flags.dtype(flags, types.int64, flags.dtype), build
 
@@ -118,11 +114,35 @@ def prefetch(_: Any, values: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(values)(context, builder, args[0]).data
         address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
-        _call(
-            builder, "llvm.prefetch.p0", ir.VoidType(), [address, _INT32(0), _INT32(3), _INT32(1)]
-        )
+        read, keep_close, is_data = _INT32(0), _INT32(3), _INT32(1)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, read, keep_close, is_data])
 
     return types.void(values, types.int64), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def multiply_add(_: Any, total: Any, factor: Any, value: Any) -> Any:
+    """total + factor * value, modulo 2**128. The first two are pairs of a high and a low word."""
+    long, pair = ir.IntType(128), types.UniTuple(types.int64, 2)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def joined(words: Any) -> Any:
+            high, low = (builder.zext(each, long) for each in cgutils.unpack_tuple(builder, words))
+            return builder.or_(builder.shl(high, long(64)), low)
+
+        product = builder.mul(joined(args[1]), builder.sext(args[2], long))
+        result = builder.add(joined(args[0]), product)
+        words = [builder.trunc(each, _INT64) for each in (builder.lshr(result, long(64)), result)]
+        return context.make_tuple(builder, pair, words)
+
+    return pair(pair, pair, types.int64), build
+
+
+def _address(context: Any, builder: Any, kind: Any, value: Any, index: Any) -> Any:
+    array = context.make_array(kind)(context, builder, value)
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, index, array.nitems)
+    return builder.gep(array.data, [index])
 
 
 def _array(context: Any, builder: Any, kind: Any, value: Any) -> Any:

@@ -73,7 +73,7 @@ class CentreSearches:
         out = self._room_for(1)
         with self._working(rows) as (width, sweep):
             width.room.progress["until"] = width.room.progress["work"] + work
-            verdict = kernels.judge_centre(width, sweep, question, out)
+            verdict = kernels.check_centre(width, sweep, question, out)
             examples = self._take_examples(out, width.room)
         return Count(int(verdict == kernels.YES), verdict == kernels.UNKNOWN, examples)
 

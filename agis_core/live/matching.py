@@ -33,19 +33,19 @@ class Rooted(NamedTuple):
     """A plan that has an arrival at its root."""
 
     plan: PhysicalPlan
-    lead: int = 0
+    least_span: int = 0
 
     @classmethod
     def at(cls, logical: LogicalPlan, edge: int, pivot: int | None = None) -> "Rooted":
-        lead = max(-row[edge] for row in logical.pattern.timing.most)
-        return cls(logical.rooted(edge, pivot), lead)
+        least_span = max(-row[edge] for row in logical.pattern.timing.most)
+        return cls(logical.rooted(edge, pivot), least_span)
 
     def search(self, rows: PaymentRows) -> tuple[ArrivalSearch, Matcher]:
-        """With its judge."""
+        """With its checker."""
         program = self.plan.program
         own = program._replace(steps=program.steps.copy())
-        matcher, judge = new_matchers(rows, self.plan._replace(program=own))
-        return ArrivalSearch(matcher, program.steps, self.lead), judge
+        matcher, checker = new_matchers(rows, self.plan._replace(program=own))
+        return ArrivalSearch(matcher, program.steps, self.least_span), checker
 
 
 class ShapeSearches:
@@ -73,23 +73,23 @@ class ShapeSearches:
         """Fills in the records of ARRIVAL."""
         lateness = int((arrivals["latest"] - arrivals["time"]).max())
         for motif, rooted in self.prepare():
-            if rooted.lead > lateness:
+            if rooted.least_span > lateness:
                 continue
-            (search, judge), done = rooted.search(rows), 0
+            (search, checker), done = rooted.search(rows), 0
             state = search.matcher.state[0]
             room = room_for(rooted.plan.program, min(self._examples * len(arrivals), MOST_LISTED))
             while done < len(arrivals):
                 state["listed"] = 0
-                done += search_arrivals(search, judge, arrivals[done:], room, self._examples)
+                done += search_arrivals(search, checker, arrivals[done:], room, self._examples)
                 yield from _examples(motif, room, state["listed"])
 
     def count(self, rows: PaymentRows, work: int) -> Count:
         """All the matches of an anchored query."""
         matches, examples = 0, list[Example]()
         for logical in self._plans:
-            search, judge = Rooted(logical.physical).search(rows)
+            search, checker = Rooted(logical.physical).search(rows)
             room = room_for(logical.physical.program, self._examples - len(examples))
-            matches += search_anchor(search, judge, room, work)
+            matches += search_anchor(search, checker, room, work)
             state = search.matcher.state[0]
             examples += _examples(logical.pattern.motif, room, state["listed"])
             work -= int(state["work"])

@@ -13,7 +13,7 @@ from agis_core.graph.graph import Graph, frozen
 from agis_core.graph.payments import ENTRY, Payments, PaymentsView
 from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.live.arrivals import ARRIVAL
-from agis_core.kernels.live.lists import Merge, merge_arrivals, sort_arrivals
+from agis_core.kernels.live.fresh_lists import Merge, merge_arrivals, sort_arrivals
 from agis_core.kernels.payments.structs import Fresh, Records
 from agis_core.payments.rows import PaymentRows, rows_of
 from agis_core.prepare.appending.additions import Additions

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from agis_core.graph.graph import Graph
-from agis_core.kernels.payments.structs import ACCEPT, NO_RIVALS
+from agis_core.kernels.payments.structs import ACCEPT, NO_DUPLICATES
 from agis_core.payments.planning.plans import LogicalPlan
 from agis_core.payments.sampling.sampler import TreeSampler
 from agis_core.payments.strategy import plan_stages
@@ -57,7 +57,7 @@ def explain(query: Query, graph: Graph | None = None) -> EdgeExplanation:
     logical = LogicalPlan(pattern)
     if len(options.motifs) > 1:
         strategy += f" These are the steps of the largest of {len(options.motifs)} sizes."
-    if logical.uniqueness.rivals != NO_RIVALS:
+    if logical.uniqueness.duplicates != NO_DUPLICATES:
         strategy += " A match that fits in several ways counts at its earliest."
     may_count = graph is not None or not (options.conditions or any(motif.shape.labels))
     steps = [_step(logical, level, samples, may_count) for level in range(len(motif.edges))]

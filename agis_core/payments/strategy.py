@@ -78,7 +78,7 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
             pilot, finer = pilot_for(finer), next(refinements, None)
             continue
         if not (may_search and probe.ends_within(expected)):
-            pilot.scout()
+            pilot.extend_strata()
             pilot.branch()
         pilot.learn(probe.ends_within if may_search else lambda _: False)
         expected = max(pilot.expected_work, GROWTH * spent)

@@ -23,8 +23,8 @@ def find_overlaps(
     """Store `edge_squares`, in halves, `block_class` and `blocks`. Returns the first two."""
     vertices = len(base.labels)
     squares = means.new("edge_squares", np.int32, int(base.offsets[ANY, -1]))
-    bundles = means.scratch(np.int64, vertices * kernels.BUNDLE_SUMS)
-    out = kernels.Overlaps(squares, bundles, means.scratch(np.int8, vertices))
+    cohorts = means.scratch(np.int64, vertices * kernels.COHORT_SUMS)
+    out = kernels.Overlaps(squares, cohorts, means.scratch(np.int8, vertices))
     longest = int(lists.end[-1] - lists.start[-1])
     sizes = vertices, vertices // kernels.SCAN_RATIO + longest, longest
     own = threading.local()
@@ -36,12 +36,12 @@ def find_overlaps(
         kernels.find_overlaps(lists, own.room, out, first, end)
 
     passes.in_parallel(find)
-    _add_label_bundles(base, lists, passes, out.bundles)
-    _add_mutual_bundles(base, out.bundles)
-    return squares, _classify(out.bundles.reshape(vertices, -1), means)
+    _add_label_cohorts(base, lists, passes, out.cohorts)
+    _add_mutual_cohorts(base, out.cohorts)
+    return squares, _classify(out.cohorts.reshape(vertices, -1), means)
 
 
-def _add_label_bundles(base: Base, lists: Lists, passes: Passes, bundles: Integers) -> None:
+def _add_label_cohorts(base: Base, lists: Lists, passes: Passes, cohorts: Integers) -> None:
     if base.labels.max() == NO_LABEL:
         return
     ends = np.zeros(base.labels.max() + 2)
@@ -50,42 +50,42 @@ def _add_label_bundles(base: Base, lists: Lists, passes: Passes, bundles: Intege
     ends[NO_LABEL] = lists.end[-1]  # no pattern asks for the lack of a label
     labelling = kernels.Labelling(frozen(base.labels), ends / max(lists.end[-1], 1))
     passes.in_parallel(
-        lambda *span: kernels.find_label_bundles(
-            lists, labelling, np.zeros(len(ends), np.int32), bundles, *span
+        lambda *span: kernels.find_label_cohorts(
+            lists, labelling, np.zeros(len(ends), np.int32), cohorts, *span
         )
     )
 
 
-def _add_mutual_bundles(base: Base, bundles: Integers) -> None:
+def _add_mutual_cohorts(base: Base, cohorts: Integers) -> None:
     slots = base.offsets[:, -1] - base.offsets[:, 0]
     share = float((slots[OUT] + slots[IN]) / max(slots[ANY], 1) - 1)
-    kernels.find_mutual_bundles(frozen(base.offsets), share, bundles)
+    kernels.find_mutual_cohorts(frozen(base.offsets), share, cohorts)
 
 
-def _classify(bundles: Integers, means: Means) -> NDArray[np.uint16]:
+def _classify(cohorts: Integers, means: Means) -> NDArray[np.uint16]:
     """Class the vertices by the octaves of their blocks' two sides."""
-    classes = means.new("block_class", np.uint16, len(bundles))
+    classes = means.new("block_class", np.uint16, len(cohorts))
     sizes, sums = np.zeros(OCTAVES**2), np.zeros((2, OCTAVES**2))
-    for part in slices(len(bundles)):
-        sides = _block_sides(bundles[part])
+    for part in slices(len(cohorts)):
+        sides = _block_sides(cohorts[part])
         classes[part] = keys = octave(sides[WIDTH]) * OCTAVES + octave(sides[PEERS])
         sizes += np.bincount(keys, minlength=len(sizes))
         sums += [np.bincount(keys, side, len(sizes)) for side in sides]
     sizes[0] = 1  # class 0 is there even if it is empty
     renumbered = np.cumsum(sizes > 0) - 1
-    for part in slices(len(bundles)):
+    for part in slices(len(cohorts)):
         classes[part] = renumbered[classes[part]]
     means.store("blocks", sums[:, sizes > 0] / sizes[sizes > 0])
     return classes
 
 
-def _block_sides(bundles: Integers) -> Floats:
+def _block_sides(cohorts: Integers) -> Floats:
     """The WIDTH and PEERS of the complete bipartite graph that would give these sums.
 
-    There a vertex holds a bundle of WIDTH with each peer, and is in a bundle of PEERS + 1 for each
+    There a vertex holds a cohort of WIDTH with each peer, and is in a cohort of PEERS + 1 for each
     pair of its neighbours. It is credited with only some of each kind, so the larger reading wins.
     """
-    sums = bundles.T.astype(np.float64)
+    sums = cohorts.T.astype(np.float64)
     held_size = sums[kernels.HELD_SQUARED] / np.maximum(sums[kernels.HELD], 1)
     joined_size = sums[kernels.JOINED_SQUARED] / np.maximum(sums[kernels.JOINED], 1)
     held = sums[kernels.HELD] / np.maximum(held_size, 1)

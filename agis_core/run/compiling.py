@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from agis_core.graph.arrays import Base
 from agis_core.graph.graph import NO_LABEL, Graph, frozen
-from agis_core.kernels.payments.sampling.scouting import SCOUTED
+from agis_core.kernels.payments.sampling.exact_stratum import SEARCHED_LIST
 from agis_core.payments.planning.binding import bind
 from agis_core.payments.sampling.exact_stratum import search_lists
 from agis_core.prepare import statistics
@@ -37,7 +37,7 @@ def compile_kernels() -> None:
         Batches(directed, query).run(0, 1, lambda: False)
     problem = bind(directed, Query("ring-2..3", seed=0))
     for logical in problem.plans.values():
-        search_lists(problem.rows, logical.physical, np.empty(0, SCOUTED), each=1)
+        search_lists(problem.rows, logical.physical, np.empty(0, SEARCHED_LIST), each=1)
 
 
 def _small_graph() -> Graph:

@@ -13,14 +13,14 @@ from agis_core.query.pattern.pattern import Pattern, members
 from agis_core.shapes.layout import Layout
 
 # A sample keeps to the blocks as far as its root was drawn for being in one, up to this share.
-FOLLOWING = 0.8
-LEAST_FAVOUR = 0.5  # following costs a look at every candidate, so it takes this much cause
+MOST_BLOCK_CHANCE = 0.8
+LEAST_FAVOUR = 0.5  # a draw by blocks costs a look at every candidate, so it takes this much cause
 MOST_EDGES = 2**21  # so that a float holds the sum over any list exactly
 NO_BLOCKS = np.empty(0, np.int64)
 
 
 def block_edges(blocks: Floats) -> NDArray[np.int64]:
-    """By block class, the weight that a following draw gives a vertex."""
+    """By block class, the weight that a draw by blocks gives a vertex."""
     return np.array(np.ceil(np.minimum(blocks[WIDTH] * blocks[PEERS], MOST_EDGES)), np.int64)
 
 
@@ -39,9 +39,9 @@ def with_blocks(
     # Half goes by square roots, lest a larger block with no matches hide a smaller that has them.
     tempered = np.sqrt(rooms)
     shares = (rooms / room + tempered / math.fsum(tempered)) * (share / 2)
-    roots, total = roots._replace(following=np.empty(len(block_class))), roots.cumulative[-1]
+    roots, total = roots._replace(block_chance=np.empty(len(block_class))), roots.cumulative[-1]
     favour_blocks(roots, block_class, shares * total / np.maximum(sizes, 1))
-    roots.following[:] *= FOLLOWING * (roots.following > LEAST_FAVOUR)
+    roots.block_chance[:] *= MOST_BLOCK_CHANCE * (roots.block_chance > LEAST_FAVOUR)
     return roots, room / layout.automorphisms * float(roots.cumulative[-1] / total) / (share / 2)
 
 

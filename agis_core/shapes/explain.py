@@ -95,7 +95,7 @@ def _sampled(strategy: str, layout: Layout, root_width: int, anchored: list[int]
     for level, guess in enumerate(guess_levels(layout, root_width)):
         weight = _weight(layout, guess if level else guess._replace(power=0))
         together = "one end of the first edge; " if level < root_width == 2 else ""
-        if layout.bridge and level == 1:
+        if layout.square_tail and level == 1:
             weight = " * ".join(filter(None, [weight, "squares on that edge"]))
         how = "weighted" if weight else "uniform"
         reasons.append((how, together + (f"by {weight}" if weight else "nothing depends on it")))
@@ -116,7 +116,7 @@ def _weight(layout: Layout, guess: Guess) -> str:
 
 def _searched(layout: Layout, anchored: list[int]) -> Explanation:
     reasons = [("searched", "every candidate is tried")] * len(layout.core)
-    for level in layout.leaps:
+    for level in layout.wedge_joins:
         reasons[level] = "searched", "found by counting wedges"
     return _explanation("Search exactly.", layout, reasons, anchored)
 
@@ -124,12 +124,12 @@ def _searched(layout: Layout, anchored: list[int]) -> Explanation:
 def _explanation(
     strategy: str, layout: Layout, reasons: list[tuple[str, str]], anchored: list[int]
 ) -> Explanation:
-    names, order = layout.pattern.names, sum(layout.groups, layout.core) + layout.bridge
+    names, order = layout.pattern.names, sum(layout.groups, layout.core) + layout.square_tail
     counted = ("counted", "nothing depends on it, so its number of candidates is enough")
     steps = []
     for level, u in enumerate(order):
         how, why = reasons[level] if level < len(reasons) else counted
-        if u in layout.bridge:
+        if u in layout.square_tail:
             why = "it closes a square on the first edge, and their number is stored"
         if u in anchored:
             how, why = "fixed", "the query names it"

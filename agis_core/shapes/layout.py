@@ -19,8 +19,8 @@ class Layout(NamedTuple):
     above: tuple[int, ...]  # by vertex, the mask of those that its match must exceed
     repeats: int  # how many times the layout counts each occurrence
     automorphisms: int
-    leaps: dict[int, int]  # by level, the mask of the twins whose wedges lead to its vertex
-    bridge: tuple[int, ...] = ()  # two vertices that close a square on the first edge, counted
+    wedge_joins: dict[int, int]  # by level, the mask of the twins whose wedges lead to its vertex
+    square_tail: tuple[int, ...] = ()  # two vertices that close a square on the first edge, counted
 
 
 def lay_out(
@@ -35,13 +35,24 @@ def lay_out(
     sizes = [orbit.bit_count() for orbit in orbits]
     automorphisms = math.prod(sizes) * math.prod(math.factorial(len(group)) for group in groups)
     repeats = math.prod(sizes[ordered:])
-    pattern, relations, leaps = symmetry.pattern, symmetry.relations, _leaps(symmetry, core)
+    pattern, relations, wedge_joins = (
+        symmetry.pattern,
+        symmetry.relations,
+        _wedge_joins(symmetry, core),
+    )
     return Layout(
-        pattern, relations, tuple(core), tuple(groups), tuple(above), repeats, automorphisms, leaps
+        pattern,
+        relations,
+        tuple(core),
+        tuple(groups),
+        tuple(above),
+        repeats,
+        automorphisms,
+        wedge_joins,
     )
 
 
-def bridged_layout(symmetry: Symmetry) -> Layout | None:
+def square_tail_layout(symmetry: Symmetry) -> Layout | None:
     """A layout that starts at an edge on which two plain vertices close a square, if one does."""
     pattern, edges = symmetry.pattern, symmetry.pattern.edges
     plain = [
@@ -54,23 +65,23 @@ def bridged_layout(symmetry: Symmetry) -> Layout | None:
         if edges[near] >> far & 1 and edges[first] >> second & 1:
             order, _ = arrange(symmetry, (first, second, near, far), 0)
             core = (first, second, *order[4:])
-            return lay_out(symmetry, order, (), 0)._replace(core=core, bridge=(near, far))
+            return lay_out(symmetry, order, (), 0)._replace(core=core, square_tail=(near, far))
     return None
 
 
 def arrange(
-    symmetry: Symmetry, start: Sequence[int], most_groups: int, leaping: bool = False
+    symmetry: Symmetry, start: Sequence[int], most_groups: int, by_wedges: bool = False
 ) -> tuple[list[int], list[tuple[int, ...]]]:
     """Grow a core from `start`, the most constrained vertex first, until only leaves remain.
 
-    With `leaping`, it skips twins wherever a vertex lies beyond them.
+    With `by_wedges`, it skips twins wherever a vertex lies beyond them.
     """
     core, edges = list(start), symmetry.pattern.edges
     placed = sum(1 << u for u in start)
     rest = [u for u in range(len(edges)) if not placed >> u & 1]
     while inner := [u for u in rest if edges[u] & placed and edges[u] & ~placed]:
         best = max(inner, key=lambda u: ((edges[u] & placed).bit_count(), edges[u].bit_count()))
-        if leaping:
+        if by_wedges:
             beyond = [u for u in rest if not edges[u] & placed and _twins_to(symmetry, placed, u)]
             best = beyond[0] if beyond else best
         core.append(best)
@@ -102,13 +113,13 @@ def starting_vertices(pattern: Pattern) -> list[int]:
     return [kinds[kind] for kind in sorted(kinds, reverse=True)]
 
 
-def _leaps(symmetry: Symmetry, core: Sequence[int]) -> dict[int, int]:
-    leaps, placed = {}, 0
+def _wedge_joins(symmetry: Symmetry, core: Sequence[int]) -> dict[int, int]:
+    wedge_joins, placed = {}, 0
     for level, u in enumerate(core):
         if level and not symmetry.pattern.edges[u] & placed and u not in symmetry.fixed:
-            leaps[level] = _twins_to(symmetry, placed, u)
+            wedge_joins[level] = _twins_to(symmetry, placed, u)
         placed |= 1 << u
-    return leaps
+    return wedge_joins
 
 
 def _twins_to(symmetry: Symmetry, placed: int, vertex: int) -> int:

@@ -32,8 +32,8 @@ def learned(problem: Problem, proposal: Proposal, trace: Trace) -> Proposal:
 
     for level in range(len(problem.anchors), len(proposal.layout.core)):
         if level < width == 2:
-            # A bridge's ends are weighed by other classes, and its squares leave little to learn.
-            if not proposal.layout.bridge:
+            # A square tail's ends are weighed by other classes, and leave little to learn.
+            if not proposal.layout.square_tail:
                 ends[level] *= ratios(level, coarse, ends.shape[1])
         elif not level or weights.draws["kind"][level] != UNIFORM:
             by_class[level] *= ratios(level, coarse, stored.coarse_classes.shape[1])[parents]

@@ -22,26 +22,28 @@ class DefensiveMixture(NamedTuple):
 
 SLIGHT = DefensiveMixture(tempered_share=0.03, tempering=1, flat_share=0.0, block_share=0.0)
 WARY = DefensiveMixture(tempered_share=0.25, tempering=4, flat_share=0.2, block_share=0.3)
-# A leap costs little from a quiet account, and a single match there is what makes a heavy sample.
+# A wedge join costs little from a quiet account, and a single match there makes a heavy sample.
 WARY_OF_QUIET = WARY._replace(tempered_share=1.0)
 
 
 def mixture_for(layout: Layout, root_width: int) -> DefensiveMixture:
-    if layout.leaps:
+    if layout.wedge_joins:
         return WARY_OF_QUIET
     # From a vertex, a few probes would pass over the one edge that holds many triangles.
     pattern = layout.pattern
     is_tree = sum(around.bit_count() for around in pattern.edges) == 2 * (pattern.size - 1)
     return (
-        SLIGHT if (root_width == 2 or is_tree) and is_predictable(pattern, layout.bridge) else WARY
+        SLIGHT
+        if (root_width == 2 or is_tree) and is_predictable(pattern, layout.square_tail)
+        else WARY
     )
 
 
-def is_predictable(pattern: Pattern, bridge: tuple[int, ...] = ()) -> bool:
+def is_predictable(pattern: Pattern, square_tail: tuple[int, ...] = ()) -> bool:
     """Whether the degrees, and the triangles and squares on edges, say where the matches are."""
     if pattern.selective:
         return False
-    kept = (1 << pattern.size) - 1 - sum(1 << u for u in bridge)
+    kept = (1 << pattern.size) - 1 - sum(1 << u for u in square_tail)
     edges = [around & kept if kept >> u & 1 else 0 for u, around in enumerate(pattern.edges)]
     return _is_tree_of_cliques(edges, kept.bit_count()) or _hangs_on_one_edge(edges)
 

@@ -31,12 +31,12 @@ def guess_levels(layout: Layout, root_width: int) -> list[Guess]:
     guesses = []
     for level, vertex in enumerate(core):
         known = core[: max(level + 1, root_width)]
-        ahead = layout.pattern.edges[vertex] & ~sum(1 << u for u in known + layout.bridge)
+        ahead = layout.pattern.edges[vertex] & ~sum(1 << u for u in known + layout.square_tail)
         if level < root_width == 2:
             covariate, covered = 0, _root_triangles(layout)
             unshared = unshared_neighbors(layout, level)
-        elif level in layout.leaps:
-            covariate, covered, unshared = SHARED, layout.leaps[level], 0
+        elif level in layout.wedge_joins:
+            covariate, covered, unshared = SHARED, layout.wedge_joins[level], 0
         else:
             (covariate, covered), unshared = _best_covariate(layout, level, ahead), 0
         factors = _factors(layout, vertex, ahead, covered, unshared)

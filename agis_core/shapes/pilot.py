@@ -12,9 +12,9 @@ from agis_core.shapes.proposals import Proposal
 from agis_core.shapes.running import NO_TRACE, trace_sampler
 
 SURE_DEVIATIONS = 2.5  # a mean is seldom further than this many standard errors from the truth
-# A leap counts all the twins between two vertices. A layout that draws one of them has rare, heavy
-# samples, which a pilot misses and a run may stop without. So it must seem this much cheaper.
-LEAP_FAVOUR = 8
+# A wedge join counts all the twins between two vertices. A layout that draws one of them has rare,
+# heavy samples, which a pilot misses and a run may stop without. So it must seem this much cheaper.
+WEDGE_JOIN_FAVOUR = 8
 
 
 class Pilot:
@@ -80,7 +80,7 @@ def ranked(trials: Sequence[Trial], rule: StoppingRule) -> list[Trial]:
     at_least = max(trial.surely_at_least() for trial in trials)
 
     def demerit(trial: Trial) -> tuple[bool, float]:
-        favour = LEAP_FAVOUR if trial.proposal.layout.leaps else 1
+        favour = WEDGE_JOIN_FAVOUR if trial.proposal.layout.wedge_joins else 1
         return not trial.is_trusted, trial.projected_work(rule, at_least) / favour
 
     return sorted(trials, key=demerit)

@@ -49,7 +49,7 @@ class _Candidates:
     label: int  # until it is applied
     later_neighbors: int
     source: int = NO_SET
-    wedges: int = NO_SET  # that a leap's candidates came from
+    wedges: int = NO_SET  # that a wedge join's candidates came from
     floors: list[int] = field(default_factory=list)  # levels to exceed, not yet applied
     bans: list[tuple[int, int]] = field(default_factory=list)
 
@@ -67,7 +67,7 @@ class _Builder:
         self.needed: list[int] = []
         self.made: dict[_Operation, int] = {}  # equal sets are made once
         self.looked_up: dict[int, _Operation] = {}  # by a set's size, how to make its members
-        # By a leap's middles and its vertex's list back to them, the size of their intersection.
+        # By a wedge join's middles and its vertex's list back to them, how many they share.
         self.overlaps: dict[tuple[int, _Operation], _Operation] = {}
 
     def build(self, deferring: bool) -> Program:
@@ -79,8 +79,8 @@ class _Builder:
             first = len(self.needed)
             for candidates in waiting[level + 1 :] + tail:
                 self._narrow(candidates, level)
-            if level + 1 in self.layout.leaps:
-                self._leap(waiting[level + 1], level + 1, waiting + tail)
+            if level + 1 in self.layout.wedge_joins:
+                self._join_wedges(waiting[level + 1], level + 1, waiting + tail)
             if not deferring and overlap == NO_SET and self._settled(tail, level):
                 overlap = self._overlap(tail)
             levels.append((waiting[level].source, waiting[level].wedges, first, len(self.needed)))
@@ -97,9 +97,9 @@ class _Builder:
             np.array(groups, GROUP),
             overlap,
             root_label=self.problem.labels[core[0]],
-            leaps=len(self.layout.leaps),
-            bridged=bool(self.layout.bridge),
-            whole_roots=len(core) == 1 or (len(core) == 2 and bool(self.layout.leaps)),
+            wedge_joins=len(self.layout.wedge_joins),
+            has_square_tail=bool(self.layout.square_tail),
+            whole_roots=len(core) == 1 or (len(core) == 2 and bool(self.layout.wedge_joins)),
         )
 
     def _candidates(self, vertex: int, size: int, before: tuple[int, ...]) -> _Candidates:
@@ -134,9 +134,9 @@ class _Builder:
         if not candidates.later_neighbors:
             self._filter(candidates)
 
-    def _leap(self, candidates: _Candidates, level: int, others: list[_Candidates]) -> None:
+    def _join_wedges(self, candidates: _Candidates, level: int, others: list[_Candidates]) -> None:
         """Find a vertex's candidates at the far ends of the wedges through its twins."""
-        twins = self.layout.leaps[level]
+        twins = self.layout.wedge_joins[level]
         middle = next(each for each in others if twins >> each.vertex & 1)
         relation = self.relations[candidates.vertex][middle.vertex]
         back = REQUIRED[relation & ~APART][0]

@@ -8,8 +8,8 @@ from agis_core.estimate.sums import Sums
 from agis_core.graph.arrays import ORIENTED, WHOLE, Statistic
 from agis_core.graph.graph import ANY
 from agis_core.kernels.shapes.draws import (
+    BY_WEDGES,
     DRAW,
-    LEAPING,
     NOTHING,
     PROBED,
     PUBLISHED,
@@ -147,7 +147,7 @@ def _guessed(
     )
     ends = NO_TABLE
     if width == 2:
-        classes = stored.broad_classes if layout.bridge else stored.coarse_classes
+        classes = stored.broad_classes if layout.square_tail else stored.coarse_classes
         ends = _class_weights(classes, guesses[:2], least[:2])
     start = guided_roots(problem, layout, weights, ends, mixture)
     return _proposal(problem, layout, program, start, weights, ends)
@@ -155,7 +155,7 @@ def _guessed(
 
 def _kind_of_draw(guess: Guess) -> int:
     if guess.covariate == SHARED:
-        return LEAPING
+        return BY_WEDGES
     return PROBED if guess.is_weighted else UNIFORM
 
 

@@ -99,7 +99,7 @@ def _edge_roots(
     problem: Problem, layout: Layout, ends: Floats, by_triangles: Floats, mixture: DefensiveMixture
 ) -> Roots:
     stored, (first, second) = problem.graph.statistics, layout.core[:2]
-    if layout.bridge:
+    if layout.square_tail:
         cells, members = Cells(stored.square_offsets, *stored.square_keys), stored.square_members
     elif starts_at_base(layout):
         cells, members = Cells(stored.base_offsets, *stored.base_keys), stored.base_members

@@ -44,7 +44,7 @@ class _Memory(threading.local):
                 cumulative=np.empty(max(PROBES, room.longest_set)),
                 probes=np.empty(PROBES, PROBE),
                 roots=np.zeros(ROOTS_AT_ONCE, ROOT),
-                following=np.zeros(1),
+                block_chance=np.zeros(1),
             )
             self.fits = room
         return self.space, self.drawing
@@ -59,15 +59,15 @@ def new_workspace(graph: Adjacency, program: Program) -> Workspace:
 
 def _room_for(graph: Adjacency, program: Program) -> _Room:
     operations = len(program.operations)
-    if not program.leaps:
+    if not program.wedge_joins:
         longest = max(graph.offsets.item(ANY, -1) - graph.offsets.item(ANY, -2), 1)
         return _Room(operations, longest, meetings=0)
-    # A leap can reach every vertex, and keeps a count beside each.
-    return _Room(operations + program.leaps, len(graph.labels), meetings=len(graph.labels))
+    # A wedge join can reach every vertex, and keeps a count beside each.
+    return _Room(operations + program.wedge_joins, len(graph.labels), meetings=len(graph.labels))
 
 
 def _workspace(room: _Room) -> Workspace:
-    # Only the pages that a walk touches become real memory. A bridge makes one set more.
+    # Only the pages that a walk touches become real memory. A square tail makes one set more.
     scratch = np.empty((room.sets + 1) * room.longest_set + 2 * LANES, np.int32)
     return Workspace(
         matched=np.zeros(MAX_VERTICES, np.int32),

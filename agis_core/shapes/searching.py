@@ -97,9 +97,9 @@ def search_layouts(symmetry: Symmetry, anchored: Sequence[int], listing: bool) -
     """Layouts that meet each occurrence once, the likeliest first."""
     seen = set()
     for start in [anchored] if anchored else _starts(symmetry.pattern):
-        for leaping in (True, False):
+        for by_wedges in (True, False):
             # A listing goes through the members of its tail, which it can for one group.
-            core, groups = arrange(symmetry, start, 1 if listing else MOST_GROUPS, leaping)
+            core, groups = arrange(symmetry, start, 1 if listing else MOST_GROUPS, by_wedges)
             if tuple(core) not in seen:
                 seen.add(tuple(core))
                 yield lay_out(symmetry, core, groups, len(core))

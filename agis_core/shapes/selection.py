@@ -12,8 +12,8 @@ from agis_core.shapes.layout import (
     MOST_GROUPS,
     Layout,
     arrange,
-    bridged_layout,
     lay_out,
+    square_tail_layout,
     starting_edges,
     starting_vertices,
 )
@@ -68,7 +68,9 @@ class Selection:
         """Run rounds while they cost only a share of the cheaper of sampling and searching."""
         if not self._best.work:
             self._best.run(FIRST_WORK, FIRST_SAMPLES)
-            if self._has_leap_waiting():  # it enters at once, for the reason of `LEAP_FAVOUR`
+            if (
+                self._has_wedge_join_waiting()
+            ):  # it enters at once, for the reason of `WEDGE_JOIN_FAVOUR`
                 self._run_round(least_new=1)
         limit = self._spent + MOST_PILOT_WORK
         while self._spent + self._round_work <= min(
@@ -76,10 +78,10 @@ class Selection:
         ):
             self._run_round()
 
-    def _has_leap_waiting(self) -> bool:
+    def _has_wedge_join_waiting(self) -> bool:
         waiting = list(islice(self._layouts, 1))
         self._layouts = chain(waiting, self._layouts)
-        return any(layout.leaps for layout, _ in waiting)
+        return any(layout.wedge_joins for layout, _ in waiting)
 
     def _run_round(self, least_new: int = 0) -> None:
         room = max(min(self._round_work // CANDIDATE_WORK, MOST_CANDIDATES), least_new)
@@ -106,9 +108,9 @@ def layouts(
 ) -> Iterator[tuple[Layout, int]]:
     """Layouts with the width of their roots, the likeliest first."""
     pattern = symmetry.pattern
-    bridged = None if anchored or listing else bridged_layout(symmetry)
-    if bridged and is_predictable(pattern, bridged.bridge):
-        yield bridged, 2
+    has_square_tail = None if anchored or listing else square_tail_layout(symmetry)
+    if has_square_tail and is_predictable(pattern, has_square_tail.square_tail):
+        yield has_square_tail, 2
     clique = published.is_plain_clique(pattern)
     most_groups = 0 if listing else MOST_GROUPS  # a listing needs every vertex drawn
     reordered = []
@@ -124,8 +126,8 @@ def layouts(
             reordered.append((core, groups, len(core), width))
         if ordered and not clique:
             reordered.append((core, groups, 0, width))
-        if width == 1 and (leaping := arrange(symmetry, start, most_groups, True))[0] != core:
-            yield lay_out(symmetry, *leaping, 0), width
+        if width == 1 and (by_wedges := arrange(symmetry, start, most_groups, True))[0] != core:
+            yield lay_out(symmetry, *by_wedges, 0), width
     for core, groups, ordered, width in reordered:
         yield lay_out(symmetry, core, groups, ordered), width
 

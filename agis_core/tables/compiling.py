@@ -4,7 +4,7 @@ import numpy as np
 
 from agis_core.kernels.run import shuffling
 from agis_core.kernels.scan.merging import Merger, Ranked, merge_matches
-from agis_core.kernels.tables.looking_back import Past
+from agis_core.kernels.tables.history import Past
 from agis_core.tables.features.history import NO_AMOUNTS, events, seen_before
 
 

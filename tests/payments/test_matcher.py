@@ -6,11 +6,10 @@ import pytest
 
 from agis_core import InputError, count
 from agis_core.payments import slices
-from agis_core.payments.planning import pruning as waits
-from agis_core.payments.planning import symmetry
+from agis_core.payments.planning import pruning, symmetry
 from agis_core.payments.planning.binding import bind
-from agis_core.payments.sampling.exact_stratum import SHORTEST_SEARCH, Scout, for_the_rest
-from agis_core.payments.sampling.learning import with_branches, with_tilts
+from agis_core.payments.sampling.exact_stratum import SHORTEST_SEARCH, ExactStratum, for_the_rest
+from agis_core.payments.sampling.learning import with_branches, with_time_bias
 from agis_core.payments.sampling.sampler import sampler_for
 from agis_core.payments.sampling.weights import Forest
 from agis_core.payments.search import shards as searching
@@ -54,22 +53,22 @@ def test_shards_list_every_match_once(cases, monkeypatch):
             assert result.estimate == len(result.examples) == true, each[1:3]
 
 
-def test_the_judge_alone_can_count_each_match_once(cases, monkeypatch):
+def test_the_canonical_check_alone_can_count_each_match_once(cases, monkeypatch):
     monkeypatch.setattr(symmetry, "MOST_TRIES", 0)
     for each, _, true in cases:
         result = count(each.sample.graph, each.pattern, method="exact", **each.options)
         assert result.estimate == true, each[1:3]
 
 
-def test_the_stored_waits_pass_over_no_match(cases, monkeypatch):
-    monkeypatch.setattr(waits, "MOST_PASSING", 1)
-    gated = 0
+def test_the_stored_gaps_pass_over_no_match(cases, monkeypatch):
+    monkeypatch.setattr(pruning, "MOST_PASSING", 1)
+    pruned = 0
     for each, query, true in cases:
         result = count(each.sample.graph, each.pattern, method="exact", **each.options)
         assert result.estimate == true, each[1:3]
         plans = bind(each.sample.graph, query).plans.values()
-        gated += true > 0 and any(t.physical.program.facts["longest_waits"] >= 0 for t in plans)
-    assert gated > CASES / 40
+        pruned += true > 0 and any(t.physical.program.facts["longest_gaps"] >= 0 for t in plans)
+    assert pruned > CASES / 40
 
 
 def _bound_of(problem, graph):
@@ -97,18 +96,18 @@ def test_settled_lists_and_samples_of_the_rest_make_the_true_count(cases):
         problem, graph = bind(each.sample.graph, query), each.sample.graph
         forest = Forest(problem)
         sampler = sampler_for(problem, forest, forest.weigh(graph, 1), 1)
-        if not (scouts := [Scout(problem.rows, part, threads=1) for part in sampler.parts]):
+        if not (strata := [ExactStratum(problem.rows, part, threads=1) for part in sampler.parts]):
             continue
-        for scout in scouts:
-            scout.extend(len(scout.unsettled) * SHORTEST_SEARCH)
-        rest = for_the_rest(sampler, scouts)
+        for stratum in strata:
+            stratum.extend(len(stratum.unsettled) * SHORTEST_SEARCH)
+        rest = for_the_rest(sampler, strata)
         sums = rest.of_whole_count(rest.run(seed=1, stream=0, samples=6000).sums)
         deviation = (max(true - rest.settled, 0) * rest.bound) ** 0.5  # at most
         assert abs(sums.mean - true) <= 5 * deviation / 6000**0.5 + 1e-6, each[1:3]
         mixed += 0 < rest.settled < true
-        for scout in scouts:
-            scout.extend(1e9)
-        assert for_the_rest(rest, scouts).settled == true, each[1:3]
+        for stratum in strata:
+            stratum.extend(1e9)
+        assert for_the_rest(rest, strata).settled == true, each[1:3]
     assert mixed > CASES / 40
 
 
@@ -215,7 +214,7 @@ def test_a_slice_may_lose_a_label_or_everything(method):
 
 @pytest.fixture(scope="module")
 def busy():
-    """Lists long enough for leads and sifting: a hub, and pairs on a ring that pay often."""
+    """Lists long enough for probes and filtering: a hub, and pairs on a ring that pay often."""
     rng = random.Random(3)
     pairs = [(rng.randrange(14), rng.randrange(14)) for _ in range(70)]
     pairs += [(0, rng.randrange(14)) for _ in range(50)] + [(0, 1), (1, 2), (2, 0), (1, 0)] * 12
@@ -256,15 +255,15 @@ def test_long_lists_are_searched_and_sampled_truly(busy, edges):
     assert by_accounts.estimate == len(on_accounts)
     problem = bind(graph, Query(pattern, 0, **options))
     forest = Forest(problem, is_bounded=False)
-    for hubs, tilt in ((0, 1), (1, 1), (4, 1), (0, 2), (1, 0.5)):
+    for hubs, time_bias in ((0, 1), (1, 1), (4, 1), (0, 2), (1, 0.5)):
         own = forest.minding_hubs(hubs)
         sampler = with_branches(sampler_for(problem, own, own.weigh(graph, 1), 8))
-        sampler.parts[0].weights.draws["tilt"][1:] = tilt
+        sampler.parts[0].weights.draws["time_bias"][1:] = time_bias
         sums = sampler.run(1, 0, 100_000).sums
         assert abs(sums.mean - len(found)) <= 4 * sums.deviation / 100_000**0.5 < 0.05 * len(found)
 
 
-def test_a_pilot_tilts_the_draws_of_a_path_towards_the_start_of_its_window():
+def test_a_pilot_biases_the_draws_of_a_path_towards_the_start_of_its_window():
     rng = random.Random(4)
     ends = [(str(rng.randrange(60)), str(rng.randrange(60))) for _ in range(20_000)]
     graph = graph_of(
@@ -274,12 +273,12 @@ def test_a_pilot_tilts_the_draws_of_a_path_towards_the_start_of_its_window():
     forest = Forest(problem, is_bounded=False)
     even = sampler_for(problem, forest, forest.weigh(graph, 1), 1)
     trial = even.run(1, 0, 5000)
-    sampler = with_tilts(even, trial.sums, [trial])
+    sampler = with_time_bias(even, trial.sums, [trial])
     # The first of k times that are spread evenly cuts its range at odds of 1 to k.
-    assert sampler.parts[0].weights.draws["tilt"][1:4] == pytest.approx([4, 3, 2], rel=0.3)
-    tilted = sampler.run(1, 1, 5000).sums
-    assert tilted.deviation < trial.sums.deviation
-    assert tilted.mean == pytest.approx(trial.sums.mean, abs=4 * trial.sums.deviation / 5000**0.5)
+    assert sampler.parts[0].weights.draws["time_bias"][1:4] == pytest.approx([4, 3, 2], rel=0.3)
+    biased = sampler.run(1, 1, 5000).sums
+    assert biased.deviation < trial.sums.deviation
+    assert biased.mean == pytest.approx(trial.sums.mean, abs=4 * trial.sums.deviation / 5000**0.5)
 
 
 def test_a_pilot_learns_the_same_on_any_number_of_threads(busy):

@@ -13,19 +13,22 @@ from agis_core.payments.rows import rows_of
 
 ROOT = Path(__file__).parents[2]
 READERS = "graph/payments.py", "payments/rows.py", "kernels/payments/store.py"
-WRITERS = "prepare/", "kernels/prepare/", "kernels/live/lists.py", "live/timeline.py"
-# Other things have offsets and values too, so those count only where their owner is named so.
-LAYOUT = re.compile(
-    r".*\.(entries|sieve|bloom|waits|gaps|account_values)"
-    r"|.*(rows|rows_of\(.*\)|store|lists|payments|payments_of\(.*\))\.(offsets|values|repeats|fresh)"
-)
+WRITERS = "prepare/", "kernels/prepare/", "kernels/live/fresh_lists.py", "live/timeline.py"
+ARRAYS = {"entries", "sieve", "bloom", "waits", "gaps", "account_values"}
+# Other things have these too, so they count only where their owner is named like a store.
+COMMON = {"offsets", "values", "repeats", "fresh"}
+OWNER = re.compile(r".*(rows|store|lists|payments)(_of\(.*\))?")
 
 
 def uses_of_the_layout(source):
     nodes = list(ast.walk(ast.parse(source)))
     called = {node.func for node in nodes if isinstance(node, ast.Call)}
-    read = (ast.unparse(n) for n in nodes if isinstance(n, ast.Attribute) and n not in called)
-    return list(filter(LAYOUT.fullmatch, read))
+    return [
+        ast.unparse(node)
+        for node in nodes
+        if isinstance(node, ast.Attribute) and node not in called
+        if node.attr in ARRAYS or (node.attr in COMMON and OWNER.fullmatch(ast.unparse(node.value)))
+    ]
 
 
 def test_only_the_interface_and_the_writers_know_the_layout():

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agis_core import InputError, open_graph
-from agis_core.graph.payments import NO_NEXT, Payments, payments_of, wait_code
+from agis_core.graph.payments import NO_NEXT, Payments, gap_code, payments_of
 from agis_core.prepare.payments import indexing, keeping
 from tests.graph.helpers import read, written
 
@@ -155,7 +155,7 @@ def test_the_accounts_file_keeps_its_columns(tmp_path):
 
 
 @pytest.mark.parametrize("span", [5, 2**59])
-def test_waits_are_for_the_next_payment_with_somebody_else(span):
+def test_gaps_are_to_the_next_payment_with_somebody_else(span):
     random = np.random.default_rng(span)
     columns = {"src": random.integers(9, size=150), "dst": random.integers(9, size=150)}
     graph = open_graph(pa.table(columns | {"time": random.integers(-span, span, size=150)}))
@@ -166,7 +166,7 @@ def test_waits_are_for_the_next_payment_with_somebody_else(span):
 
     def code(time, account, party, end):
         later = [row[2] - time for row in rows if row[end] == account and row[1 - end] != party]
-        return min((wait_code(wait) for wait in later if wait >= 0), default=NO_NEXT)
+        return min((gap_code(gap) for gap in later if gap >= 0), default=NO_NEXT)
 
     expected = [
         [code(time, *pair, end) for pair in ((payer, payee), (payee, payer)) for end in (0, 1)]

@@ -57,7 +57,7 @@ def test_a_block_among_ordinary_accounts_is_measured(payers, payees):
         assert (own - 1) / 2 < peers < (own - 1) * 2
 
 
-def test_neighbours_that_share_a_rare_label_or_pay_back_are_a_bundle():
+def test_neighbours_that_share_a_rare_label_or_pay_back_are_a_cohort():
     rows = [("collector", f"mule{u}") for u in range(50)]
     rows += [row for u in range(50) for row in (("friend", f"pal{u}"), (f"pal{u}", "friend"))]
     rows += [("shop", f"customer{u}") for u in range(5_000)]

@@ -67,7 +67,7 @@ def test_a_hidden_group_is_counted(pattern, group):
 
 
 def test_single_matches_among_quiet_accounts_count_beside_a_block():
-    """They make no bundles, and only the flatter weights meet them."""
+    """They make no cohorts, and only the flatter weights meet them."""
     *block, quiet = layers(2, 2, 2, 2, 3, 40)
     singles = [row for start in quiet[::5] for row in ring(*([start + k] for k in range(5)))]
     ordinary = np.sort(ordinary_rows(), axis=1) + ACCOUNTS  # no ring, as each pays a later one

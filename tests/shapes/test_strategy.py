@@ -90,14 +90,14 @@ def test_a_stage_that_failed_to_plan_is_planned_again_alike(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_matches_scattered_among_quiet_accounts_are_sampled_by_a_leap(seed):
+def test_matches_scattered_among_quiet_accounts_are_sampled_by_a_wedge_join(seed):
     """Drawing one twin and then the far end makes each such match a rare, heavy sample."""
     random = np.random.default_rng(1)
     weights = np.cumsum((np.arange(5000) + 10.0) ** -0.6)
     rows = np.searchsorted(weights / weights[-1], random.random((40_000, 2))).tolist()
     query = Query("scatter-gather-3", seed=seed, method="sample")
     first, second = islice(plan_stages(graph_from_edges(rows), query), 2)
-    assert not first.plan.layout.leaps and second.plan.layout.leaps
+    assert not first.plan.layout.wedge_joins and second.plan.layout.wedge_joins
 
 
 @pytest.mark.parametrize(

@@ -4,19 +4,12 @@ from typing import Any, NamedTuple
 
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel
-from agis_core.kernels.payments.judging import has_rival, is_least
+from agis_core.kernels.payments.canonical import has_duplicate, is_canonical
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.search import AT_MATCH, advance, write_match
-from agis_core.kernels.payments.steps import open_view, set_limits, target_of
-from agis_core.kernels.payments.structs import (
-    LAST_ROW,
-    NONE,
-    PAID,
-    Listed,
-    Matcher,
-    Records,
-    record,
-)
+from agis_core.kernels.payments.steps import misses, open_view, set_limits, target_of
+from agis_core.kernels.payments.structs import LAST_ROW, PAID, Listed, Matcher, Records
+from agis_core.kernels.records import record
 
 ARRIVAL = record(
     *("payer", "payee", "time", "row"),
@@ -32,18 +25,18 @@ class ArrivalSearch(NamedTuple):
 
     matcher: Matcher
     steps: Records  # as they were planned
-    lead: int  # every match has a payment at least this long after the root's
+    least_span: int  # every match has a payment at least this long after the root's
 
 
 @kernel
 def search_arrivals(
-    search: ArrivalSearch, rival: Matcher, arrivals: Records, out: Listed, each: int
+    search: ArrivalSearch, whole_checker: Matcher, arrivals: Records, out: Listed, each: int
 ) -> int:
     """Count the matches that have an arrival at the root, and list up to `each` for it.
 
     Returns how many of the arrivals it got through.
     """
-    own, judge, state = refer(search), refer(rival), search.matcher.state[0]
+    own, checker, state = refer(search), refer(whole_checker), search.matcher.state[0]
     m, pause = own.matcher, state.work + CALL_WORK
     for place in range(len(arrivals)):
         if state.work > pause or state.listed + each > len(out.rows):
@@ -54,7 +47,7 @@ def search_arrivals(
             if not start_at_arrival(own, arrival, view):
                 continue
             while advance(m, until) == AT_MATCH:
-                if _is_new(m, judge, arrival):
+                if _is_new(m, checker, arrival):
                     arrival.matches += 1
                     if arrival.matches <= each:
                         write_match(m, out)
@@ -63,15 +56,15 @@ def search_arrivals(
 
 
 @kernel
-def search_anchor(search: ArrivalSearch, rival: Matcher, out: Listed, until: int) -> int:
+def search_anchor(search: ArrivalSearch, whole_checker: Matcher, out: Listed, until: int) -> int:
     """Count all the matches of a program whose root is anchored, or those that the work allows."""
-    own, judge, state = refer(search), refer(rival), search.matcher.state[0]
+    own, checker, state = refer(search), refer(whole_checker), search.matcher.state[0]
     m, root, facts = own.matcher, search.steps[0], search.matcher.program.facts[0]
     for view in range(root.first_view, root.last_view + 1):
         start_at_account(m, facts.anchor, view, wide(LAST_ROW))
         state.in_bulk = facts.counts_last and not len(out.rows)
         while advance(m, until) == AT_MATCH:
-            is_found = is_least(m, judge)
+            is_found = is_canonical(m, checker)
             state.found += is_found
             if is_found and state.listed < len(out.rows):
                 write_match(m, out)
@@ -80,10 +73,10 @@ def search_anchor(search: ArrivalSearch, rival: Matcher, out: Listed, until: int
 
 
 @inlined
-def _is_new(m: Matcher, judge: Matcher, arrival: Any) -> bool:
-    if m.program.facts[0].by_accounts and has_rival(m, judge, arrival.row - 1, wide(1)):
+def _is_new(m: Matcher, checker: Matcher, arrival: Any) -> bool:
+    if m.program.facts[0].by_accounts and has_duplicate(m, checker, arrival.row - 1, wide(1)):
         return False
-    return is_least(m, judge)
+    return is_canonical(m, checker)
 
 
 @inlined
@@ -97,11 +90,11 @@ def confine(search: ArrivalSearch, earliest: int, latest: int) -> None:
 def start_at_arrival(search: ArrivalSearch, arrival: Any, view: int) -> bool:
     """False if it cannot be the root. Rows that came after it are in no match, and cost little."""
     m, root = search.matcher, search.steps[0]
-    state, frame = m.state[0], m.frames[0]
+    state, frame, anchor = m.state[0], m.frames[0], m.program.facts[0].anchor
     ends = (arrival.payer, arrival.payee) if view == PAID else (arrival.payee, arrival.payer)
-    if arrival.time + search.lead > arrival.latest or NONE != m.program.facts[0].anchor != ends[0]:
+    if arrival.time + search.least_span > arrival.latest:
         return False
-    if not root.earliest <= arrival.time <= root.latest:
+    if misses(anchor, ends[0]) or not root.earliest <= arrival.time <= root.latest:
         return False
     for level in range(len(search.steps)):
         m.program.steps[level].latest = min(search.steps[level].latest, arrival.latest)

@@ -21,7 +21,7 @@ from agis_core.kernels.live.arrivals import (
 )
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.search import AT_MATCH, advance, write_match
-from agis_core.kernels.payments.structs import NONE, Integers, Listed, Matcher, Records, record
+from agis_core.kernels.payments.structs import NONE, Integers, Listed, Matcher, Records
 from agis_core.kernels.payments.widths.sweeps import (
     Arms,
     Paths,
@@ -30,15 +30,14 @@ from agis_core.kernels.payments.widths.sweeps import (
     sweep_gather_scatters,
     sweep_scatter_gathers,
 )
+from agis_core.kernels.records import record
 
 FAN, SCATTER_GATHER, GATHER_SCATTER = range(3)
 NO, YES, UNKNOWN = 0, 1, -1
 SWEEP_WORK = 10  # for each arm
 
 KNOWN = record("account", "partner", "since")  # a centre among the rows up to `since`; 0 if none
-MADE = record(
-    "row", "account", "partner", "first_arm", "end_arm", "arms"
-)  # of `arms`, some are listed
+MADE = record("row", "account", "partner", "first_arm", "end_arm", "arms")  # not all are listed
 PROGRESS = record("work", "until", "stamp", "made", "listed")
 
 
@@ -100,7 +99,7 @@ def find_centres(
 
 
 @kernel
-def judge_centre(width: WidthSearch, sweep: Sweep, question: CentreQuestion, out: Made) -> int:
+def check_centre(width: WidthSearch, sweep: Sweep, question: CentreQuestion, out: Made) -> int:
     w = refer(width)
     verdict = _is_centre(w, sweep, question)
     if verdict == YES and out.each:
@@ -122,16 +121,17 @@ def _advances(w: WidthSearch, m: Matcher) -> bool:
 def _centre_of(w: WidthSearch, m: Matcher) -> tuple[int, int]:
     """A single payment is rooted at its centre. A path's vertices are in the order s, x, t."""
     account, partner = wide(m.accounts[0]), wide(NONE)
-    for slot in range(len(m.accounts) * (w.family == SCATTER_GATHER)):
-        account = m.accounts[slot] if m.program.vertices[slot] == 0 else account
-        partner = m.accounts[slot] if m.program.vertices[slot] == 2 else partner
+    if w.family == SCATTER_GATHER:
+        for slot in range(len(m.accounts)):
+            account = m.accounts[slot] if m.program.vertices[slot] == 0 else account
+            partner = m.accounts[slot] if m.program.vertices[slot] == 2 else partner
     return account, partner
 
 
 @inlined
 def _known(room: Room, account: int, partner: int) -> Any:
     mixed = np.uint64(account * 0x9E3779B1 + partner) * np.uint64(0x9E3779B97F4A7C15)
-    return room.known[wide(mixed >> np.uint64(32)) & len(room.known) - 1]
+    return room.known[wide(mixed >> np.uint64(32)) & (len(room.known) - 1)]
 
 
 @inlined
@@ -264,7 +264,7 @@ def _show(w: WidthSearch, question: CentreQuestion, out: Made) -> None:
     made, work, until = out.centres[progress.made], progress.work, progress.until
     made.row, made.account, made.partner = question.newest, question.account, question.partner
     made.first_arm, made.arms, progress.until = progress.listed, 0, work + 16 * CALL_WORK
-    for kind in range(1 + (w.family == GATHER_SCATTER)):
+    for kind in range(2 if w.family == GATHER_SCATTER else 1):
         search = w.second if kind else w.first
         _start(w, search, question)
         while _advances(w, search.matcher):

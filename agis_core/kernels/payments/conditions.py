@@ -1,14 +1,13 @@
-"""Judge conditions on the payments that are laid. Floats settle most; the rest are worked out."""
+"""Test conditions on the payments that are laid. Floats settle most; the rest are worked out."""
 
 from typing import Any
 
 import numpy as np
 
 from agis_core.graph.schema import EXACT, LATEST, MISSING, NO_TIME, split_large
-from agis_core.kernels.intrinsics import wide
+from agis_core.kernels.intrinsics import multiply_add, wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import between
-from agis_core.kernels.payments.references import multiply_add
 from agis_core.kernels.payments.store import account_value_of, entry_at, label_of, value_of
 from agis_core.kernels.payments.structs import (
     ACCEPT,
@@ -67,7 +66,10 @@ def _exact_sign(m: Matcher, comparison: Any) -> int:
         for _ in range(power):
             factor = multiply_add((0, 0), factor, 10)
         total = multiply_add(total, factor, digits)
-    return BELOW if total[0] < 0 else ABOVE if total[0] | total[1] else EQUAL
+    high, low = total
+    if high < 0:
+        return BELOW
+    return ABOVE if high | low else EQUAL
 
 
 @inlined
@@ -93,9 +95,8 @@ def passes(m: Matcher, test: int) -> bool:
     while test >= 0:
         comparison = m.program.comparisons[test]
         m.state[0].work += TERM_WORK * (1 + comparison.end_term - comparison.first_term)
-        test = (
-            comparison.if_true if _sign(m, comparison) & comparison.signs else comparison.if_false
-        )
+        is_true = _sign(m, comparison) & comparison.signs
+        test = comparison.if_true if is_true else comparison.if_false
     return test == ACCEPT
 
 
@@ -107,9 +108,8 @@ def is_banned(m: Matcher, step: Any) -> bool:
         ban = m.program.bans[place]
         spare.payer, spare.payee = m.accounts[ban.payer], m.accounts[ban.payee]
         m.state[0].work += RANGE_WORK
-        start, end = between(
-            m.store, wide(PAID), spare.payer, spare.payee, (NO_TIME, 0), (LATEST, LAST_ROW)
-        )
+        low, high = (NO_TIME, 0), (LATEST, LAST_ROW)
+        start, end = between(m.store, wide(PAID), spare.payer, spare.payee, low, high)
         for at in range(start, end):
             spare.time, spare.row, _ = entry_at(m.store, at)
             if spare.row <= m.state[0].newest and passes(m, m.program.facts[0].slice):

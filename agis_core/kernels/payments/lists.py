@@ -16,6 +16,11 @@ Key = tuple[int, int]
 
 
 @inlined
+def payer_and_payee(view: int, account: int, other: int) -> tuple[int, int]:
+    return (account, other) if view == PAID else (other, account)
+
+
+@inlined
 def is_before(key: Key, other: Key) -> bool:
     return (key[0] < other[0]) | ((key[0] == other[0]) & (key[1] < other[1]))
 
@@ -59,10 +64,10 @@ def seek(store: Store, span: Span, payee: int, key: Key) -> int:
 @inlined
 def seek_near(store: Store, span: Span, payee: int, key: Key) -> int:
     """The same, for a place that is likely to be near the start."""
-    (at, end), leap = span, 1
-    while at + leap <= end and _precedes(store, at + leap - 1, payee, key):
-        at, leap = at + leap, leap * 4
-    return seek(store, (at, min(at + leap - 1, end)), payee, key)
+    (at, end), stride = span, 1
+    while at + stride <= end and _precedes(store, at + stride - 1, payee, key):
+        at, stride = at + stride, stride * 4
+    return seek(store, (at, min(at + stride - 1, end)), payee, key)
 
 
 @outlined
@@ -78,7 +83,7 @@ def between(store: Store, view: int, account: int, other: int, low: Key, high: K
     """The same with one other account, whose own lists are read only if there may be any."""
     if not may_hold(store, span_of(store, view, account), other):
         return 0, 0
-    payer, payee = (account, other) if view == PAID else (other, account)
+    payer, payee = payer_and_payee(view, account, other)
     first, end = span_of(store, BY_PAIR, payer)
     start = seek(store, (first, end), max(payee, 0), low)
     return start, seek_near(store, (start, end), max(payee, 0), high)

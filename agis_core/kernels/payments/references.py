@@ -1,4 +1,4 @@
-"""Pass a named tuple of arrays as one pointer, and add whole numbers in 128 bits.
+"""Pass a named tuple of arrays as one pointer.
 
 numba passes each array as seven words. The matcher has over twenty arrays, so by value every call
 would take longer to compile than the helper that it calls.
@@ -7,7 +7,6 @@ would take longer to compile than the helper that it calls.
 import hashlib
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic
@@ -55,21 +54,3 @@ def refer(_: Any, values: Any) -> Any:
         return cgutils.alloca_once_value(builder, args[0])
 
     return Reference(values)(values), build
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def multiply_add(_: Any, total: Any, factor: Any, value: Any) -> Any:
-    """total + factor * value, modulo 2**128. The first two are pairs of a high and a low word."""
-    word, wide, pair = ir.IntType(64), ir.IntType(128), types.UniTuple(types.int64, 2)
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def joined(words: Any) -> Any:
-            high, low = (builder.zext(each, wide) for each in cgutils.unpack_tuple(builder, words))
-            return builder.or_(builder.shl(high, wide(64)), low)
-
-        product = builder.mul(joined(args[1]), builder.sext(args[2], wide))
-        result = builder.add(joined(args[0]), product)
-        words = [builder.trunc(each, word) for each in (builder.lshr(result, wide(64)), result)]
-        return context.make_tuple(builder, pair, words)
-
-    return pair(pair, pair, types.int64), build

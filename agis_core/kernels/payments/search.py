@@ -1,11 +1,11 @@
 """Exhaustive search: depth first, with its stack in arrays so that a call can pause and resume."""
 
 from agis_core.kernels.jit import inlined, kernel, outlined
-from agis_core.kernels.payments.judging import is_least
-from agis_core.kernels.payments.leads import find_leads, follow_lead, skip_strangers
+from agis_core.kernels.payments.canonical import is_canonical
 from agis_core.kernels.payments.lists import seek_near
+from agis_core.kernels.payments.probing import find_probes, next_probe, skip_ruled_out
+from agis_core.kernels.payments.reachability import forget_returns, may_return
 from agis_core.kernels.payments.references import refer
-from agis_core.kernels.payments.returns import forget_returns, may_return
 from agis_core.kernels.payments.roots import next_root
 from agis_core.kernels.payments.steps import (
     count_rest,
@@ -17,25 +17,20 @@ from agis_core.kernels.payments.steps import (
     target_of,
 )
 from agis_core.kernels.payments.store import entry_at, span_of
-from agis_core.kernels.payments.structs import (
-    NONE,
-    RANGE_WORK,
-    Listed,
-    Matcher,
-)
+from agis_core.kernels.payments.structs import NONE, RANGE_WORK, Listed, Matcher
 
 FINISHED, PAUSED, AT_MATCH = 0, 1, 2
 
 
 @kernel
-def search(matcher: Matcher, rival: Matcher, out: Listed, until: int) -> int:
+def search(matcher: Matcher, whole_checker: Matcher, out: Listed, until: int) -> int:
     """Go on until the roots end, the work count reaches `until`, or `out` has been filled."""
-    m, judge, state = refer(matcher), refer(rival), matcher.state[0]
+    m, checker, state = refer(matcher), refer(whole_checker), matcher.state[0]
     while True:
         outcome = advance(m, until)
         if outcome != AT_MATCH:
             return outcome
-        if is_least(m, judge):
+        if is_canonical(m, checker):
             state.found += 1
             if len(out.rows):
                 write_match(m, out)
@@ -56,7 +51,7 @@ def write_match(m: Matcher, out: Listed) -> None:
 
 @outlined
 def advance(m: Matcher, until: int) -> int:
-    """Go on to the next assignment. It is in the frames, and counts if `is_least` says so."""
+    """Go on to the next assignment. It is in the frames, and counts if `is_canonical` says so."""
     state, last = m.state[0], len(m.program.steps) - 1
     level, outcome = state.level, PAUSED
     while state.work < until:
@@ -74,7 +69,7 @@ def advance(m: Matcher, until: int) -> int:
                 forget_returns(m)
             level += 1
             _open(m, level)
-            find_leads(m, level)
+            find_probes(m, level)
             if level == last and state.in_bulk:
                 state.found += count_rest(m, level)
                 level -= 1
@@ -84,15 +79,16 @@ def advance(m: Matcher, until: int) -> int:
 
 @inlined
 def _open(m: Matcher, level: int) -> None:
-    step, frame, gate = m.program.steps[level], m.frames[level], m.state[0].gate
+    step, frame, witness = m.program.steps[level], m.frames[level], m.state[0].witness
     set_limits(m, level)
     frame.target, frame.last_side = target_of(m, step), step.last_view
-    if level > 1 or gate == NONE or frame.target != NONE:
+    if level > 1 or witness == NONE or frame.target != NONE:
         open_view(m, level, step.first_view)
         return
-    (low, high), end = limits_of(frame), span_of(m.store, step.first_view, m.accounts[0])[1]
+    low, high = limits_of(frame)
+    _, end = span_of(m.store, step.first_view, m.accounts[0])
     m.state[0].work += RANGE_WORK // 2
-    frame.side, frame.at = step.first_view, seek_near(m.store, (gate, end), -1, low)
+    frame.side, frame.at = step.first_view, seek_near(m.store, (witness, end), -1, low)
     frame.end = seek_near(m.store, (frame.at, end), -1, high)
 
 
@@ -101,10 +97,10 @@ def _lay_next(m: Matcher, level: int) -> bool:
     step, frame = m.program.steps[level], m.frames[level]
     while True:
         if step.peek != NONE and frame.target == NONE and frame.at < frame.end:
-            frame.at = skip_strangers(m, level, frame.at, frame.end)
+            frame.at = skip_ruled_out(m, level, frame.at, frame.end)
         if frame.at >= frame.end:
-            if frame.lead < frame.end_lead:
-                follow_lead(m, level)
+            if frame.probe < frame.end_probe:
+                next_probe(m, level)
             elif frame.side == frame.last_side:
                 return False
             else:

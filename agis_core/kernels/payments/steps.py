@@ -5,14 +5,13 @@ from typing import Any
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.conditions import is_banned, passes
-from agis_core.kernels.payments.lists import Key, between, during, is_before
+from agis_core.kernels.payments.lists import Key, between, during, is_before, payer_and_payee
 from agis_core.kernels.payments.store import ListEntry, Span, entry_at
 from agis_core.kernels.payments.structs import (
     ACCEPT,
     ENTRY_WORK,
     LAST_ROW,
     NONE,
-    PAID,
     RANGE_WORK,
     Matcher,
 )
@@ -26,18 +25,24 @@ def limits_of(frame: Any) -> tuple[Key, Key]:
 
 
 @inlined
+def write_limits(frame: Any, limits: tuple[Key, Key]) -> None:
+    frame.low_time, frame.low_row = limits[0]
+    frame.high_time, frame.high_row = limits[1]
+
+
+@inlined
 def is_inside(frame: Any, key: Key) -> bool:
     low, high = limits_of(frame)
     return is_before(key, high) and not is_before(key, low)
 
 
 @inlined
-def narrowed(m: Matcher, low: Key, high: Key, bounds: tuple[int, int, int]) -> tuple[Key, Key]:
+def tightened(m: Matcher, low: Key, high: Key, bounds: tuple[int, int, int]) -> tuple[Key, Key]:
     """`bounds` says where the lower ones start, and where the upper ones start and end."""
     for at in range(bounds[0], bounds[1]):
         bound = m.program.bounds[at]
         laid = m.frames[bound.level]
-        key = (laid.time + bound.gap, (laid.row + 1) * bound.by_row)
+        key = (laid.time + bound.gap, laid.row + 1 if bound.by_row else 0)
         low = key if is_before(low, key) else low
     for at in range(bounds[1], bounds[2]):
         bound = m.program.bounds[at]
@@ -52,13 +57,17 @@ def step_limits(m: Matcher, level: int) -> tuple[Key, Key]:
     """The keys that the earlier levels leave to this one."""
     step = m.program.steps[level]
     low, high = (step.earliest, wide(0)), (step.latest, wide(LAST_ROW))
-    return narrowed(m, low, high, (step.first_lower, step.first_upper, step.end_upper))
+    return tightened(m, low, high, (step.first_lower, step.first_upper, step.end_upper))
 
 
 @inlined
 def set_limits(m: Matcher, level: int) -> None:
-    frame = m.frames[level]
-    (frame.low_time, frame.low_row), (frame.high_time, frame.high_row) = step_limits(m, level)
+    write_limits(m.frames[level], step_limits(m, level))
+
+
+@inlined
+def misses(anchor: int, account: int) -> bool:
+    return anchor != NONE and anchor != account
 
 
 @inlined
@@ -91,7 +100,7 @@ def open_view(m: Matcher, level: int, view: int) -> None:
 def fits(m: Matcher, level: int, time: int, row: int) -> bool:
     """Lay a payment between the step's accounts, and say whether it may stay."""
     step, frame = m.program.steps[level], m.frames[level]
-    for earlier in range(level * step.has_twin):
+    for earlier in range(level if step.has_twin else 0):
         if m.frames[earlier].row == row:
             return False
     frame.time, frame.row = time, row
@@ -109,9 +118,8 @@ def is_placed(m: Matcher, slots: int, account: int) -> bool:
 @inlined
 def join(m: Matcher, level: int, other: int) -> None:
     step, frame = m.program.steps[level], m.frames[level]
-    pivot = m.accounts[step.pivot]
+    frame.payer, frame.payee = payer_and_payee(frame.side, m.accounts[step.pivot], other)
     m.accounts[step.far] = other
-    frame.payer, frame.payee = (pivot, other) if frame.side == PAID else (other, pivot)
 
 
 @inlined
@@ -120,7 +128,7 @@ def lay(m: Matcher, level: int, entry: ListEntry) -> bool:
     step, frame = m.program.steps[level], m.frames[level]
     other = entry.other if frame.target == NONE else frame.target
     m.state[0].work += ENTRY_WORK
-    if step.opens and (is_placed(m, step.far, other) or NONE != step.anchor != other):
+    if step.opens and (is_placed(m, step.far, other) or misses(step.anchor, other)):
         return False
     join(m, level, other)
     if not fits(m, level, entry.time, entry.row):
@@ -149,7 +157,7 @@ def _taken(m: Matcher, level: int) -> int:
     step, frame, taken = m.program.steps[level], m.frames[level], 0
     if not step.opens:
         join(m, level, frame.target)
-        for earlier in range(level * step.has_twin):
+        for earlier in range(level if step.has_twin else 0):
             laid = m.frames[earlier]
             is_same = laid.payer == frame.payer and laid.payee == frame.payee
             taken += is_same and is_inside(frame, (laid.time, laid.row))

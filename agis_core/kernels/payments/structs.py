@@ -12,14 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agis_core.kernels.records import record
+
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Records = NDArray[Any]
-
-
-def record(*fields: str, floats: tuple[str, ...] = ()) -> np.dtype[Any]:
-    kinds = [(name, "i8") for name in fields] + [(name, "f8") for name in floats]
-    return np.dtype(kinds, align=True)
 
 
 PAID, RECEIVED, BY_PAIR = 0, 1, 2  # the views of `graph/payments.py`
@@ -33,7 +30,7 @@ STEP = record(
     "anchor",  # the account that the far end must be, or NONE
     *("earliest", "latest"),
     *("first_lower", "first_upper", "end_upper"),  # its bounds
-    "test",  # the first comparison of all that can now be judged
+    "test",  # the first comparison of all that can now be tested
     "own_test",  # likewise, of what concerns this payment and its ends alone
     *("first_ban", "end_ban"),
     "has_twin",  # an earlier step joins the same accounts, and may have taken the payment
@@ -55,16 +52,16 @@ COMPARISON = record(
 TERM = record("kind", "owner", "column", "high", "low", floats=("factor",))
 TIME, VALUE, PAYER, PAYEE, ACCOUNT, LABEL, ACCOUNT_VALUE = range(7)
 
-# When another assignment may stand for the same match, so that a judge must choose between them.
-NO_RIVALS, RIVALS_ON_TIES, RIVALS = 0, 1, 2
+# When another assignment may stand for the same match, so that the canonical check is needed.
+NO_DUPLICATES, DUPLICATES_ON_TIES, DUPLICATES = 0, 1, 2
 FACTS = record(
     "anchor",  # of slot 0
-    *("rivals", "by_accounts"),
+    *("duplicates", "by_accounts"),
     "counts_last",  # the last step's payments can be counted from the size of their range
     "slice",  # the first comparison that a payment must pass to be a forbidden edge
-    # A root is worth trying only if its pivot has a payment in this view, this far from it in time.
-    *("gate_view", "gate_low", "gate_high"),
-    "longest_waits",  # a root's may be no longer: a word like those of `waits`, or NONE
+    # A root is worth trying only with a witness: a payment of its pivot in this view, this near.
+    *("semijoin_view", "semijoin_low", "semijoin_high"),
+    "longest_gaps",  # a root's may be no longer: a word like those of `gaps`, or NONE
     "far_view",  # of the first list that is read at the root's far end, or NONE
     # The slot that paths return to, how far in time from the root, and whether in time order.
     *("home", "home_low", "home_high", "home_in_order", "most_hops"),
@@ -75,9 +72,12 @@ FRAME = record(
     "target",  # the far end if it is known, and the entries are then by pair; or NONE
     *("low_time", "low_row", "high_time", "high_row"),  # from the low key, up to the high one
     *("time", "row", "payer", "payee"),  # the payment that is laid
-    *("first_lead", "lead", "end_lead"),  # see `leads.py`; the end is 0 if it follows none
-    *("choice", "is_less"),  # for a judge
-    *("tip", "tips"),  # for a sampler, like all below: the next to draw for, and how many there are
+    *("first_probe", "probe", "end_probe"),  # see `probing.py`; the end is 0 if it follows none
+    *("choice", "is_less"),  # for a checker
+    *(
+        "match",
+        "matches",
+    ),  # for a sampler, like all below: the next to draw for, and how many there are
     *("allowed", "tried", "laid"),  # its draws over a batch
     # Where in its range's weight the payment was drawn, and the batch's hits by where theirs were.
     floats=("fraction", "early", "late"),
@@ -87,9 +87,9 @@ STATE = record(
     "in_bulk",  # matches may be counted without being seen
     "newest",  # later rows have not arrived yet
     # The roots are every `stride`th piece of the entries up to `end`.
-    *("next_piece", "piece_size", "stride", "end", "root", "piece_end", "account", "gate"),
+    *("next_piece", "piece_size", "stride", "end", "root", "piece_end", "account", "witness"),
     "least",  # a list with fewer entries holds no roots
-    # What `returns.py` has found out for the root in hand.
+    # What `reachability.py` has found out for the root in hand.
     *("stamp", "depth", "head", "level_end", "tail", "due", "root_work", "spent"),
 )
 RETURN = record("stamp", "account", "hops", "latest", "scanned")

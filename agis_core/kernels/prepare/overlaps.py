@@ -3,7 +3,7 @@
 It is Chiba and Nishizeki's: from each vertex, follow every wedge that stays below it. So each
 square is met once, from its highest vertex.
 
-A *bundle* is a set of one vertex's neighbours that are alike, more of them than chance explains:
+A *cohort* is a set of one vertex's neighbours that are alike, more of them than chance explains:
 they share a second vertex, or a label, or they all pay it back.
 """
 
@@ -19,9 +19,9 @@ from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.prepare.statistics import Counts, Lists
 from agis_core.kernels.shapes.structs import Floats, Integers, Vertices
 
-# For each vertex, sums over the bundles that it holds and those that it is in.
+# For each vertex, sums over the cohorts that it holds and those that it is in.
 HELD, HELD_SQUARED, JOINED, JOINED_SQUARED = range(4)
-BUNDLE_SUMS = 4
+COHORT_SUMS = 4
 FULL = 127
 SCAN_RATIO = 8  # so many vertices are scanned in order as quickly as one is looked up
 
@@ -29,7 +29,7 @@ SCAN_RATIO = 8  # so many vertices are scanned in order as quickly as one is loo
 class Meetings(NamedTuple):
     """One thread's room."""
 
-    # By vertex: zeros between uses, and made negative to mark a bundle. Bytes stay in the cache.
+    # By vertex: zeros between uses, and made negative to mark a cohort. Bytes stay in the cache.
     times: NDArray[np.int8]
     beyond: Counts  # what a vertex that was met FULL times has had since
     met: Vertices  # each wedge's far end, unless there are so many that all vertices are scanned
@@ -46,7 +46,7 @@ class Reach(NamedTuple):
 
 class Overlaps(NamedTuple):
     squares: Counts  # by slot; an edge's squares are split between its two slots
-    bundles: Integers  # BUNDLE_SUMS for each vertex
+    cohorts: Integers  # COHORT_SUMS for each vertex
     locks: NDArray[np.int8]  # by vertex, on the squares of its list
 
 
@@ -62,7 +62,7 @@ def find_overlaps(lists: Lists, room: Meetings, out: Overlaps, first: int, end: 
         if lists.middle[top] - lists.start[top] < 2:
             continue
         reach = _meet(lists, room, top)
-        if _judge_pairs(lists, room, out.bundles, reach):
+        if _mark_cohorts(lists, room, out.cohorts, reach):
             for slot in range(lists.start[top], lists.middle[top]):
                 _look_ahead(lists, slot)
                 prefetch(out.squares, lists.start[lists.neighbors[min(slot + 4, last)]])
@@ -72,7 +72,7 @@ def find_overlaps(lists: Lists, room: Meetings, out: Overlaps, first: int, end: 
 
 
 @kernel
-def find_label_bundles(
+def find_label_cohorts(
     lists: Lists, labelling: Labelling, times: Counts, out: Integers, first: int, end: int
 ) -> None:
     for vertex in range(first, end):
@@ -90,7 +90,7 @@ def find_label_bundles(
 
 
 @kernel
-def find_mutual_bundles(offsets: Integers, share: float, out: Integers) -> None:
+def find_mutual_cohorts(offsets: Integers, share: float, out: Integers) -> None:
     """`share` is that of the edges which go both ways."""
     for vertex in range(offsets.shape[1] - 1):
         degree = offsets[ANY, vertex + 1] - offsets[ANY, vertex]
@@ -133,7 +133,8 @@ def _count(room: Meetings, vertex: np.uint32) -> None:
     if times < FULL - 1:
         room.times[vertex] = times + 1
     else:
-        room.times[vertex], room.beyond[vertex] = FULL, (room.beyond[vertex] + 1) * (times == FULL)
+        room.times[vertex] = FULL
+        room.beyond[vertex] = room.beyond[vertex] + 1 if times == FULL else 0
 
 
 @inlined
@@ -147,7 +148,7 @@ def _is_scanned(reach: Reach) -> bool:
 
 
 @inlined
-def _judge_pairs(lists: Lists, room: Meetings, bundles: Integers, reach: Reach) -> bool:
+def _mark_cohorts(lists: Lists, room: Meetings, cohorts: Integers, reach: Reach) -> bool:
     """Mark the overlaps that the degrees do not explain. False only if there is no square."""
     is_scanned, least, held, held_squared = _is_scanned(reach), 1, 0, 0
     has_squares = is_scanned
@@ -158,18 +159,19 @@ def _judge_pairs(lists: Lists, room: Meetings, bundles: Integers, reach: Reach) 
             overlap = _overlap(room, vertex, times)
             limit = int(chance_limit(reach.chance * (lists.end[vertex] - lists.start[vertex])))
             # Vertices ascend in degree, so in a scan no later limit is lower.
-            has_squares, least = True, min(limit, FULL - 1) if is_scanned else least
+            least = min(limit, FULL - 1) if is_scanned else least
+            has_squares = True
             if overlap > limit:
                 room.times[vertex] = -times
-                _add(bundles, wide(vertex), HELD, overlap, overlap * overlap)
+                _add(cohorts, wide(vertex), HELD, overlap, overlap * overlap)
                 held, held_squared = held + overlap, held_squared + overlap * overlap
-    _add(bundles, reach.top, HELD, held, held_squared)
+    _add(cohorts, reach.top, HELD, held, held_squared)
     return has_squares
 
 
 @inlined
 def _credit_wedges(lists: Lists, room: Meetings, out: Overlaps, middle: int, length: int) -> None:
-    """Give the wedges through one middle vertex their squares, and that vertex its bundles."""
+    """Give the wedges through one middle vertex their squares, and that vertex its cohorts."""
     start, squares, joined, joined_squared = lists.start[middle], 0, 0, 0
     # One lock for the list costs far less than an atomic add for each slot.
     while atomic_swap(out.locks, middle, 1):
@@ -184,7 +186,7 @@ def _credit_wedges(lists: Lists, room: Meetings, out: Overlaps, middle: int, len
         out.squares[np.uint64(far_slot)] += overlap - 1
     out.squares[start + length] += squares  # the slot that leads to the top
     atomic_swap(out.locks, middle, 0)
-    _add(out.bundles, middle, JOINED, joined, joined_squared)
+    _add(out.cohorts, middle, JOINED, joined, joined_squared)
 
 
 @inlined
@@ -198,10 +200,10 @@ def _forget(room: Meetings, reach: Reach) -> None:
 
 
 @inlined
-def _add(bundles: Integers, vertex: int, column: int, size: int, squared: int) -> None:
+def _add(cohorts: Integers, vertex: int, column: int, size: int, squared: int) -> None:
     if size:
-        atomic_add(bundles, BUNDLE_SUMS * vertex + column, size)
-        atomic_add(bundles, BUNDLE_SUMS * vertex + column + 1, squared)
+        atomic_add(cohorts, COHORT_SUMS * vertex + column, size)
+        atomic_add(cohorts, COHORT_SUMS * vertex + column + 1, squared)
 
 
 @inlined

@@ -12,13 +12,14 @@ from agis_core.graph.graph import ANY
 from agis_core.kernels.buckets import bucket
 from agis_core.kernels.intrinsics import choose
 from agis_core.kernels.jit import inlined, outlined
+from agis_core.kernels.records import record
 from agis_core.kernels.rng import State, below, uniform
-from agis_core.kernels.shapes.narrowing import is_matched
+from agis_core.kernels.shapes.operations import is_matched
 from agis_core.kernels.shapes.sets import contains, count_below
-from agis_core.kernels.shapes.structs import Adjacency, Floats, Records, Vertices, Workspace, record
+from agis_core.kernels.shapes.structs import Adjacency, Floats, Records, Vertices, Workspace
 from agis_core.kernels.shapes.wedges import wedges_to
 
-UNIFORM, PUBLISHED, PROBED, LEAPING = 0, 1, 2, 3
+UNIFORM, PUBLISHED, PROBED, BY_WEDGES = 0, 1, 2, 3
 
 PROBES = 16
 # Lists ascend in degree, so their ends hold the heavy vertices and get the narrow strata.
@@ -27,7 +28,7 @@ STRATA = (np.arange(PROBES + 1) ** 3 / PROBES**3).astype(np.float64)
 # What a probed draw weighs besides the candidate's class:
 NOTHING = -1
 RANK = -2  # how many candidates lie above it
-SHARED = -3  # the middle vertices that it shares with those matched, which a leap counted
+SHARED = -3  # the middle vertices that it shares with those matched, which a wedge join counted
 # and from 0 up, the triangles on its edge to the vertex matched at that level.
 
 
@@ -84,7 +85,7 @@ class DrawSpace(NamedTuple):
     cumulative: Floats
     probes: Records
     roots: Records
-    following: Floats  # one item: how often this sample's draws keep to the blocks
+    block_chance: Floats  # one item: how often this sample's draws keep to the blocks
 
 
 @inlined
@@ -147,10 +148,8 @@ def draw_published(
 def draw_probed(choice: Choice, drawing: DrawSpace) -> tuple[int, float]:
     """Weigh one candidate from each of a few strata, so that a hub costs no more than a leaf."""
     size, flat_share = len(choice.candidates), choice.weights.flat_share
-    total, probes = (
-        weigh_probes(choice, drawing, uniform(drawing.state)),
-        drawing.probes[: min(size, PROBES)],
-    )
+    total = weigh_probes(choice, drawing, uniform(drawing.state))
+    probes = drawing.probes[: min(size, PROBES)]
     if flat_share:
         _flatten(drawing.cumulative, probes, flat_share * total / size)
     index, value = pick(drawing.cumulative[: len(probes)], drawing.state)
@@ -176,15 +175,15 @@ def weigh_probes(choice: Choice, drawing: DrawSpace, jitter: float) -> float:
 
 
 @outlined
-def draw_leaping(
+def draw_by_wedges(
     space: Workspace,
     candidates: Vertices,
-    leap: tuple[int, int],
+    join: tuple[int, int],
     weights: Weights,
     drawing: DrawSpace,
 ) -> tuple[int, float]:
-    """Weigh every candidate by its wedges. `leap` is the level, and the set that counted them."""
-    (level, wedges), total = leap, 0.0
+    """Weigh every candidate by its wedges. `join` is the level, and the set that counted them."""
+    (level, wedges), total = join, 0.0
     for place, vertex in enumerate(candidates):
         if not is_matched(space.matched, level, vertex):
             weight = weights.by_covariate[level, bucket(wedges_to(space, wedges, vertex))]

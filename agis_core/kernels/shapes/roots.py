@@ -7,16 +7,14 @@ import numpy as np
 from agis_core.graph.graph import ANY
 from agis_core.kernels.intrinsics import choose, prefetch
 from agis_core.kernels.jit import inlined
+from agis_core.kernels.records import record
 from agis_core.kernels.rng import State, below, uniform
 from agis_core.kernels.shapes.draws import weight_at
 from agis_core.kernels.shapes.structs import Adjacency, Floats, Integers, Records, Vertices
 
 ROOTS_AT_ONCE = 16
 HUB_LINES = 8  # of the cache, at the end of a hub's bits
-ROOT = np.dtype(
-    [("first", np.int64), ("second", np.int64), ("value", np.float64), ("following", np.float64)],
-    align=True,
-)
+ROOT = record("first", "second", floats=("value", "block_chance"))
 
 
 class Roots(NamedTuple):
@@ -28,14 +26,14 @@ class Roots(NamedTuple):
     members: Vertices
     width: int  # the vertices in a member; 0 when every vertex is its own cell
     check_second: bool  # an edge's second vertex has more to satisfy than being a neighbour
-    following: Floats = np.empty(0)  # by cell, what later draws add to the vertices of blocks
+    block_chance: Floats = np.empty(0)  # by cell, what later draws add to the vertices of blocks
 
 
 @inlined
 def draw_roots(graph: Adjacency, roots: Roots, state: State, out: Records) -> None:
     _choose_cells(roots.cumulative, state, out)
     for root in out:
-        root.following = roots.following[root.first] if len(roots.following) else 0.0
+        root.block_chance = roots.block_chance[root.first] if len(roots.block_chance) else 0.0
     if roots.width:
         _choose_members(roots, state, out)
         for root in out:
@@ -83,5 +81,5 @@ def _prefetch_list(graph: Adjacency, vertex: int) -> None:
         prefetch(graph.edge_triangles, slot)
     prefetch(graph.first_higher, vertex)
     hub, words = vertex - (len(graph.labels) - len(graph.hub_bits)), graph.hub_bits.shape[1]
-    for line in range(HUB_LINES * (hub >= 0)):
+    for line in range(HUB_LINES if hub >= 0 else 0):
         prefetch(graph.hub_bits[hub], words - 1 - 8 * line)

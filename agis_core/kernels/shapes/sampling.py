@@ -4,30 +4,36 @@ from typing import Any, NamedTuple
 
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.rng import State, start_stream, uniform
-from agis_core.kernels.shapes.bridges import bridges
+from agis_core.kernels.shapes.blocks import (
+    NO_VERTEX,
+    SCAN_WORK,
+    BlockTotals,
+    balanced,
+    total_blocks,
+)
 from agis_core.kernels.shapes.draws import (
-    LEAPING,
+    BY_WEDGES,
     PROBED,
     PROBES,
     PUBLISHED,
     Choice,
     DrawSpace,
     Weights,
-    draw_leaping,
+    draw_by_wedges,
     draw_probed,
     draw_published,
     draw_uniform,
 )
-from agis_core.kernels.shapes.following import NO_VERTEX, SCAN_WORK, TablePlan, balanced, survey
-from agis_core.kernels.shapes.narrowing import (
+from agis_core.kernels.shapes.operations import (
     has_deferred,
     may_be_root,
     members,
-    narrow,
     run_deferred,
+    run_level,
 )
 from agis_core.kernels.shapes.roots import Roots, draw_roots
 from agis_core.kernels.shapes.sets import contains
+from agis_core.kernels.shapes.square_tails import count_square_tails
 from agis_core.kernels.shapes.structs import Adjacency, Floats, Program, Vertices, Workspace
 from agis_core.kernels.shapes.tail import careless_placements, free_sizes, placements
 
@@ -71,9 +77,8 @@ def sample_batch(
     while samples < batch.samples and space.work[0] < batch.work:
         if samples % len(drawing.roots) == 0:
             draw_roots(sampler.graph, sampler.roots, drawing.state, drawing.roots)
-        value, depth, work = sample(
-            sampler, space, drawing, drawing.roots[samples % len(drawing.roots)]
-        )
+        root = drawing.roots[samples % len(drawing.roots)]
+        value, depth, work = sample(sampler, space, drawing, root)
         samples += 1
         tree_work += work
         if samples <= len(trace.values):
@@ -95,7 +100,7 @@ def sample(
     graph, program = sampler.graph, sampler.program
     space.work[0] += ROOT_WORK
     space.matched[0], space.matched[1] = root.first, root.second
-    drawing.following[0] = root.following
+    drawing.block_chance[0] = root.block_chance
     value = root.value if may_be_root(graph, program, root.first) else 0.0
     tree_work = 0.0
     for level in range(len(program.levels)):
@@ -104,12 +109,12 @@ def sample(
         if value == 0:
             return 0.0, max(level, sampler.roots.width), tree_work
         before = space.work[0]
-        alive = narrow(graph, program, space, level)
+        alive = run_level(graph, program, space, level)
         tree_work += value * (space.work[0] - before)
         if not alive:
             return 0.0, max(level + 1, sampler.roots.width), tree_work
-    if program.bridged:
-        value *= bridges(graph, space, len(program.levels))
+    if program.has_square_tail:
+        value *= count_square_tails(graph, space, len(program.levels))
         return value * sampler.scale, len(program.levels), tree_work
     if has_deferred(program):
         value *= _spot_checked_placements(graph, program, space, drawing.state)
@@ -149,10 +154,10 @@ def _draw(sampler: Sampler, space: Workspace, drawing: DrawSpace, level: int) ->
     elif weights.draws[level].kind == PUBLISHED:
         space.work[0] += PROBE_WORK * len(candidates)
         vertex, value = draw_published(candidates, matched, weights, drawing)
-    elif weights.draws[level].kind == LEAPING:
+    elif weights.draws[level].kind == BY_WEDGES:
         space.work[0] += 2 * PROBE_WORK * len(candidates)
-        leap = level, sampler.program.levels[level].wedges
-        vertex, value = draw_leaping(space, candidates, leap, weights, drawing)
+        join = level, sampler.program.levels[level].wedges
+        vertex, value = draw_by_wedges(space, candidates, join, weights, drawing)
     else:
         vertex, value = draw_uniform(candidates, matched, drawing.state)
     space.matched[level] = vertex
@@ -164,17 +169,15 @@ def _draw_guided(
     sampler: Sampler, space: Workspace, drawing: DrawSpace, candidates: Vertices, level: int
 ) -> tuple[int, float]:
     matched, weights = space.matched[:level], sampler.weights
-    choice, found = (
-        Choice(sampler.graph, weights, candidates, matched),
-        TablePlan(0.0, 0.0, NO_VERTEX),
-    )
-    if drawing.following[0]:
+    choice = Choice(sampler.graph, weights, candidates, matched)
+    found = BlockTotals(0.0, 0.0, NO_VERTEX)
+    if drawing.block_chance[0]:
         space.work[0] += SCAN_WORK * len(candidates) + PROBE_WORK * min(len(candidates), PROBES)
-        found = survey(choice, drawing)
+        found = total_blocks(choice, drawing)
     vertex, value = found.vertex, 0.0
     if vertex == NO_VERTEX:
         space.work[0] += PROBE_WORK * min(len(candidates), PROBES)
         vertex, value = draw_probed(choice, drawing)
         if not (value and found.blocks):
             return vertex, value
-    return vertex, balanced(choice, found, (vertex, value), drawing.following[0])
+    return vertex, balanced(choice, found, (vertex, value), drawing.block_chance[0])

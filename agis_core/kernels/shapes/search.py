@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 from agis_core.graph.graph import ANY
 from agis_core.kernels.jit import inlined, kernel
-from agis_core.kernels.shapes.narrowing import is_matched, may_be_root, members, narrow
+from agis_core.kernels.records import record
+from agis_core.kernels.shapes.operations import is_matched, may_be_root, members, run_level
 from agis_core.kernels.shapes.sets import count_below
 from agis_core.kernels.shapes.structs import (
     CREDIT_WORK,
@@ -15,7 +16,6 @@ from agis_core.kernels.shapes.structs import (
     Records,
     Vertices,
     Workspace,
-    record,
 )
 from agis_core.kernels.shapes.tail import FreeSizes, free_sizes, placements
 
@@ -65,7 +65,7 @@ def search(
                 continue
         elif not _next_candidate(graph, program, space, cursor):
             continue
-        if not narrow(graph, program, space, level):
+        if not run_level(graph, program, space, level):
             continue
         if level + 1 < len(program.levels):
             _descend(graph, program, space, cursor)

@@ -46,10 +46,10 @@ def has_bit(bits: NDArray[np.uint64], vertex: int) -> bool:
 
 
 @inlined
-def sift_by_bits(
+def filter_by_bits(
     ours: Vertices, bits: NDArray[np.uint64], keep_shared: bool, out: Vertices
 ) -> tuple[int, int]:
-    """`sift`, against a set that is at hand as one bit for each vertex."""
+    """`filter_list`, against a set that is at hand as one bit for each vertex."""
     size = 0
     for place in range(len(ours)):
         vertex = ours[np.uint64(place)]
@@ -59,16 +59,18 @@ def sift_by_bits(
 
 
 @inlined
-def sift(ours: Vertices, theirs: Vertices, keep_shared: bool, out: Vertices) -> tuple[int, int]:
+def filter_list(
+    ours: Vertices, theirs: Vertices, keep_shared: bool, out: Vertices
+) -> tuple[int, int]:
     """Write the members of `ours` that `theirs` has, or lacks. Returns (how many, work)."""
     if len(theirs) > SEARCH_RATIO * len(ours):
         work = len(ours) * 2 * bit_length(len(theirs))
-        return _sift_by_search(ours, theirs, keep_shared, out), work
-    return _sift_by_blocks(ours, theirs, keep_shared, out), 20 + len(ours) + len(theirs)
+        return _filter_by_search(ours, theirs, keep_shared, out), work
+    return _filter_by_merging(ours, theirs, keep_shared, out), 20 + len(ours) + len(theirs)
 
 
 @inlined
-def _sift_by_search(ours: Vertices, theirs: Vertices, keep_shared: bool, out: Vertices) -> int:
+def _filter_by_search(ours: Vertices, theirs: Vertices, keep_shared: bool, out: Vertices) -> int:
     size = 0
     for vertex in ours:
         out[np.uint64(size)] = vertex
@@ -77,7 +79,7 @@ def _sift_by_search(ours: Vertices, theirs: Vertices, keep_shared: bool, out: Ve
 
 
 @inlined
-def _sift_by_blocks(ours: Vertices, theirs: Vertices, keep_shared: bool, out: Vertices) -> int:
+def _filter_by_merging(ours: Vertices, theirs: Vertices, keep_shared: bool, out: Vertices) -> int:
     """A merge that compares a block of each list at a time."""
     flip = 0 if keep_shared else (1 << LANES) - 1
     i = j = size = shared = 0

@@ -5,8 +5,8 @@ which narrow the candidate sets of the vertices still to come. The remaining ver
 *tail*, are independent of one another and are counted from the sizes of their sets. Operations
 that only tell which tail vertices could collide may be *deferred*: they follow the last level's.
 
-A *leap* is a level whose vertex is joined to no earlier one, and is found by counting wedges. A
-*bridge* is a tail of two vertices that close a square on the first edge.
+A *wedge join* finds the vertex of a level that is joined to no earlier one, by counting wedges. A
+*square tail* is two vertices that close a square on the first edge.
 """
 
 from typing import Any, NamedTuple
@@ -14,14 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agis_core.kernels.records import record
+
 Vertices = NDArray[np.int32]
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Records = NDArray[Any]
-
-
-def record(*fields: str) -> np.dtype[Any]:
-    return np.dtype([(name, np.int64) for name in fields], align=True)
 
 
 # Operation i makes set i. What `left` and `right` mean depends on its kind:
@@ -37,7 +35,7 @@ OVERLAP = 8  # only a size: the wedges of set `left` that end at the vertex matc
 
 # A set smaller than `needed` is a dead end.
 OPERATION = record("kind", "left", "right", "least", "needed")
-# A leap's candidates in set `source` are among the ends of set `wedges`.
+# A wedge join's candidates in set `source` are among the ends of set `wedges`.
 LEVEL = record("source", "wedges", "first_operation", "end_operation")
 # `size` twins are chosen from set `source`, whose size set `sized_by` gives even if it is deferred.
 # The masks name the levels whose vertices are, or may be, in that set.
@@ -69,8 +67,8 @@ class Program(NamedTuple):
     groups: Records  # the tail: none, one or two
     overlap: int  # the set that two groups share
     root_label: int
-    leaps: int
-    bridged: bool
+    wedge_joins: int
+    has_square_tail: bool
     whole_roots: bool  # a search gains nothing by splitting a root's second level among shards
 
 
@@ -82,5 +80,5 @@ class Workspace(NamedTuple):
     scratch: Vertices
     scratch_view: Vertices  # read-only, so that it has the type of the graph's own lists
     scratch_top: Integers  # by level
-    meetings: NDArray[np.int32]  # zeros by vertex, to count wedges in; empty with no leap
+    meetings: NDArray[np.int32]  # zeros by vertex, to count wedges in; empty with no wedge join
     work: Integers

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from agis_core.kernels.intrinsics import popcount
 from agis_core.kernels.jit import inlined
-from agis_core.kernels.shapes.narrowing import is_member
+from agis_core.kernels.shapes.operations import is_member
 from agis_core.kernels.shapes.structs import OPERATION_WORK, Adjacency, Program, Workspace
 
 
@@ -43,9 +43,8 @@ def placements(program: Program, free: FreeSizes) -> float:
         return binomial(free.first, first)
     total = 0.0
     for borrowed in range(min(first, free.shared) + 1):
-        ways = binomial(free.shared, borrowed) * binomial(
-            free.first - free.shared, first - borrowed
-        )
+        ways = binomial(free.shared, borrowed)
+        ways *= binomial(free.first - free.shared, first - borrowed)
         total += ways * binomial(free.second - borrowed, program.groups[1].size)
     return total
 

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from agis_core.graph.graph import frozen
 from agis_core.graph.scale import MIDDLES
 from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.records import record
 from agis_core.kernels.shapes.draws import PUBLISHED, Weights, published_weight, weight_at
 from agis_core.kernels.shapes.roots import Roots
-from agis_core.kernels.shapes.structs import Floats, Integers, Records, record
+from agis_core.kernels.shapes.structs import Floats, Integers, Records
 
 # One factor of a level's weight: a statistic, less what earlier choices used up.
 FACTOR = record("level", "statistic", "used")
@@ -103,7 +104,7 @@ def count_possible(roots: Roots, blocks: NDArray[np.int32], out: Floats) -> None
 def favour_blocks(roots: Roots, blocks: NDArray[np.int32], each: Floats) -> None:
     """Add `each` of its block class to every possible vertex.
 
-    `roots.following` is left with the share of each cell's weight that was added.
+    `roots.block_chance` is left with the share of each cell's weight that was added.
     """
     before = added = 0.0
     for cell, block in enumerate(blocks):
@@ -111,7 +112,7 @@ def favour_blocks(roots: Roots, blocks: NDArray[np.int32], each: Floats) -> None
         extra = each[block] * (roots.offsets[cell + 1] - roots.offsets[cell]) * (own > 0)
         added += extra
         roots.cumulative[cell] += added
-        roots.following[cell] = extra / (own + extra) if extra else 0.0
+        roots.block_chance[cell] = extra / (own + extra) if extra else 0.0
 
 
 @kernel

@@ -45,7 +45,7 @@ class Draft:
         self.steps = [self._step(level, join) for level, join in enumerate(self.joins)]
         self.facts: Fields = {
             "anchor": pattern.anchors.get(order.pivot, NONE),
-            "rivals": uniqueness.rivals,
+            "duplicates": uniqueness.duplicates,
             "by_accounts": pattern.by_accounts,
         }
 

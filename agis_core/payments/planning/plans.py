@@ -19,35 +19,35 @@ from agis_core.payments.planning.time_bounds import bound_times
 from agis_core.query.bound_pattern import BoundPattern
 from agis_core.query.conditions.predicates import owners_of, renamed, signature
 
-NO_WAITS = np.empty(0, np.uint32)
+NO_GAPS = np.empty(0, np.uint32)
 
 
 class PhysicalPlan(NamedTuple):
-    """A program, and the one that judges its matches."""
+    """A program, and the one that checks its matches."""
 
     program: EdgeProgram
-    judge: EdgeProgram
+    checker: EdgeProgram
 
 
 class LogicalPlan:
     """A bound pattern that has one assignment for each match, and its best physical plan."""
 
-    def __init__(self, pattern: BoundPattern, waits: NDArray[np.uint32] = NO_WAITS) -> None:
+    def __init__(self, pattern: BoundPattern, gaps: NDArray[np.uint32] = NO_GAPS) -> None:
         # 1. Choose the order in which the edges are joined.
         self.order = order_edges(pattern)
         # 2. Break the pattern's symmetry, so that each match is found once.
         self.uniqueness = uniqueness(pattern, self.order.edges)
         self.pattern = break_symmetry(pattern, self.uniqueness, self.order.pivot)
         self.relations = relations_of(pattern)
-        # 3. Where the graph's waits rule out most roots, list those as the waits are: by payer.
+        # 3. Where the graph's gaps rule out most roots, list those as the gaps are: by payer.
         root = self.order.edges[0]
-        longest_waits = pruning.longest_waits(self.pattern, root, waits)
-        if longest_waits != NONE:
+        longest_gaps = pruning.longest_gaps(self.pattern, root, gaps)
+        if longest_gaps != NONE:
             self.order = self.order._replace(pivot=pattern.motif.edges[root].source)
-        program = self._program(self.order, longest_waits)
+        program = self._program(self.order, longest_gaps)
         self.physical = PhysicalPlan(program, program)
 
-    def _program(self, order: Order, longest_waits: int = NONE) -> EdgeProgram:
+    def _program(self, order: Order, longest_gaps: int = NONE) -> EdgeProgram:
         # 4. Give each edge a step, and each vertex a slot.
         draft = Draft(self.pattern, self.uniqueness, order)
         # 5. Push each demand down to the first step that can meet it.
@@ -55,7 +55,7 @@ class LogicalPlan:
         bans = lower_bans(draft)
         comparisons, terms = lower_predicates(draft, has_bans=bool(bans))
         # 6. Give up early on what a later step would refuse.
-        pruning.filter_roots(draft, longest_waits)
+        pruning.filter_roots(draft, longest_gaps)
         pruning.look_ahead(draft)
         pruning.limit_hops(draft)
         # 7. Mark the steps that need not try each payment.

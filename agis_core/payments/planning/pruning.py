@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from agis_core.graph.payments import NO_NEXT, WAITS, wait_code
+from agis_core.graph.payments import GAPS, NO_NEXT, gap_code
 from agis_core.kernels.payments.structs import NONE, PAID, RECEIVED
 from agis_core.payments.planning.placement import Draft, Join
 from agis_core.payments.planning.time_bounds import add_bounds
@@ -18,35 +18,35 @@ LEAST_HOPS = 2  # a shorter way home is as quickly tried as looked up
 Path = tuple[int, ...]  # of edges
 
 
-def longest_waits(pattern: BoundPattern, root: int, waits: NDArray[np.uint32]) -> int:
+def longest_gaps(pattern: BoundPattern, root: int, gaps: NDArray[np.uint32]) -> int:
     """The longest that the root's may be, in a word like theirs; NONE if too many would pass.
 
     In a short window nearly no root's accounts act again in time, and no list is read for those.
     """
     edges, most = pattern.motif.edges, pattern.timing.most
-    if pattern.anchors or not edges[root].directed or not len(waits):
+    if pattern.anchors or not edges[root].directed or not len(gaps):
         return NONE
-    ends, codes = edges[root][:2], [NO_NEXT] * WAITS
+    ends, codes = edges[root][:2], [NO_NEXT] * GAPS
     for at, (source, target, directed, *_) in enumerate(edges):
         if directed and most[at][root] <= 0 and (source in ends) != (target in ends):
             view, shared = (PAID, source) if source in ends else (RECEIVED, target)
             byte = 2 * ends.index(shared) + view
-            codes[byte] = min(codes[byte], wait_code(max(most[root][at], 0)))
-    seen = waits.view(np.uint8).reshape(-1, WAITS)
+            codes[byte] = min(codes[byte], gap_code(max(most[root][at], 0)))
+    seen = gaps.view(np.uint8).reshape(-1, GAPS)
     passing = np.count_nonzero((seen <= codes).all(axis=1))
     return int.from_bytes(codes, "little") if passing <= MOST_PASSING * len(seen) else NONE
 
 
-def filter_roots(draft: Draft, longest_waits: int) -> None:
-    """By their waits; or else by whether the second step has any payment near in time."""
+def filter_roots(draft: Draft, longest_gaps: int) -> None:
+    """By their gaps; or else by whether the second step has any payment near in time."""
     facts, most, joins = draft.facts, draft.pattern.timing.most, draft.joins
-    facts["longest_waits"] = longest_waits
+    facts["longest_gaps"] = longest_gaps
     facts["far_view"] = next((join.first_view for join in joins if join.pivot == 1), NONE)
-    facts |= {"gate_view": NONE, "gate_low": 0, "gate_high": 0}
-    if longest_waits == NONE and len(joins) > 1 and joins[1].pivot == 0 and joins[1].is_directed:
+    facts |= {"semijoin_view": NONE, "semijoin_low": 0, "semijoin_high": 0}
+    if longest_gaps == NONE and len(joins) > 1 and joins[1].pivot == 0 and joins[1].is_directed:
         root, second = draft.edges[:2]
-        facts["gate_view"] = joins[1].first_view
-        facts["gate_low"], facts["gate_high"] = -most[second][root], most[root][second]
+        facts["semijoin_view"] = joins[1].first_view
+        facts["semijoin_low"], facts["semijoin_high"] = -most[second][root], most[root][second]
 
 
 def look_ahead(draft: Draft) -> None:

@@ -1,6 +1,6 @@
 """Mark the steps that need not try each of their payments."""
 
-from agis_core.kernels.payments.structs import ACCEPT, NO_RIVALS, NONE
+from agis_core.kernels.payments.structs import ACCEPT, NO_DUPLICATES, NONE
 from agis_core.payments.planning.placement import Draft
 
 
@@ -32,5 +32,5 @@ def count_last_step(draft: Draft) -> None:
         last["test"] == ACCEPT
         and last["anchor"] == NONE
         and last["first_ban"] == last["end_ban"]
-        and draft.uniqueness.rivals == NO_RIVALS
+        and draft.uniqueness.duplicates == NO_DUPLICATES
     )

@@ -1,7 +1,7 @@
 """Which assignments of payments to edges stand for one match, and how to keep only the least.
 
 A renaming of the pattern that keeps every demand is ruled out by an order between two edges' keys.
-Any other renaming that could also fit the same match is a *rival*, which the judge looks for.
+Any other renaming that could fit the same match is a symmetric duplicate, for the canonical check.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agis_core.kernels.payments.structs import NO_RIVALS, RIVALS, RIVALS_ON_TIES, Integers
+from agis_core.kernels.payments.structs import (
+    DUPLICATES,
+    DUPLICATES_ON_TIES,
+    NO_DUPLICATES,
+    Integers,
+)
 from agis_core.query.bound_pattern import BoundPattern
 from agis_core.query.conditions.predicates import (
     Kind,
@@ -25,7 +30,7 @@ from agis_core.query.conditions.tree import BELOW
 from agis_core.query.pattern.pattern import members
 from agis_core.query.pattern.symmetry import Symmetry
 
-MOST_TRIES = 20_000  # after these, the judge is left to do it all
+MOST_TRIES = 20_000  # after these, the checker is left to do it all
 NO_RELATIONS = np.empty((0, 0), np.int64)
 
 Images = dict[int, int]
@@ -35,7 +40,7 @@ Fits = Callable[[int, Images, Images], bool]  # an edge that has just been sent;
 class Uniqueness(NamedTuple):
     precedes: frozenset[tuple[int, int]] = frozenset()  # edges; the first has the lower key
     is_reversible: bool = False  # its two vertices can change places under the same payments
-    rivals: int = NO_RIVALS
+    duplicates: int = NO_DUPLICATES
 
 
 class _TooManyTriesError(Exception):
@@ -47,13 +52,15 @@ def uniqueness(pattern: BoundPattern, order: Sequence[int]) -> Uniqueness:
     most = pattern.timing.most
     is_in_line = all(min(most[i][j], most[j][i]) < 0 for i, j in combinations(order, 2))
     if is_in_line and pattern.motif.shape.size > 2:  # the times alone say which payment goes where
-        return Uniqueness(rivals=RIVALS if pattern.by_accounts else NO_RIVALS)
+        return Uniqueness(duplicates=DUPLICATES if pattern.by_accounts else NO_DUPLICATES)
     renamings = _Renamings(pattern, order)
     try:
         found = renamings.symmetries()
-        return found._replace(rivals=RIVALS if pattern.by_accounts else renamings.rivals(found))
+        return found._replace(
+            duplicates=DUPLICATES if pattern.by_accounts else renamings.duplicates(found)
+        )
     except _TooManyTriesError:
-        return Uniqueness(rivals=RIVALS)
+        return Uniqueness(duplicates=DUPLICATES)
 
 
 def break_symmetry(pattern: BoundPattern, unique: Uniqueness, pivot: int) -> BoundPattern:
@@ -118,8 +125,8 @@ class _Renamings:
         if known.is_reversible:
             yield {}, {0: 1, 1: 0}
 
-    def rivals(self, known: Uniqueness) -> int:
-        for rivals, tie in ((RIVALS, 1), (RIVALS_ON_TIES, 0)):
+    def duplicates(self, known: Uniqueness) -> int:
+        for duplicates, tie in ((DUPLICATES, 1), (DUPLICATES_ON_TIES, 0)):
             before = self._before(known.precedes, tie)
 
             def fits(edge: int, edges: Images, vertices: Images) -> bool:
@@ -128,8 +135,8 @@ class _Renamings:
             for edges, vertices in self._all(fits, {}):
                 is_turned = not known.is_reversible and any(u != v for u, v in vertices.items())
                 if is_turned or any(edge != image for edge, image in edges.items()):
-                    return rivals
-        return NO_RIVALS
+                    return duplicates
+        return NO_DUPLICATES
 
     def _before(self, precedes: frozenset[tuple[int, int]], tie: int) -> list[int]:
         """For each edge, those whose keys are surely higher; with `tie` 1, if all times differ."""

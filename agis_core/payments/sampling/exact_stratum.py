@@ -10,7 +10,7 @@ import numpy as np
 
 from agis_core.estimate.cancellation import check_cancelled
 from agis_core.estimate.schedule import BATCH_WORK
-from agis_core.kernels.payments.sampling.scouting import SCOUTED, scout
+from agis_core.kernels.payments.sampling.exact_stratum import SEARCHED_LIST, search_briefly
 from agis_core.kernels.payments.structs import Integers, Records
 from agis_core.payments.planning.plans import PhysicalPlan
 from agis_core.payments.rows import PaymentRows
@@ -21,7 +21,7 @@ from agis_core.threads import map_ahead
 SHORTEST_SEARCH, LENGTHENING = 256, 4
 
 
-class Scout:
+class ExactStratum:
     """For one motif. It goes on from where it was."""
 
     def __init__(self, rows: PaymentRows, part: Part, threads: int) -> None:
@@ -62,7 +62,7 @@ class Scout:
         return lists[np.lexsort((self._weights[lists], -self._found[lists]))]
 
     def _search(self, chosen: Integers, work: int, total_work: float) -> None:
-        lists, size = np.zeros(len(chosen), SCOUTED), BATCH_WORK // work
+        lists, size = np.zeros(len(chosen), SEARCHED_LIST), BATCH_WORK // work
         lists["list"] = np.sort(chosen)
 
         def search(start: int) -> int:
@@ -83,15 +83,15 @@ class Scout:
 
 def search_lists(rows: PaymentRows, plan: PhysicalPlan, lists: Records, each: int) -> int:
     """Returns the work that it took."""
-    matcher, judge = new_matchers(rows, plan)
+    matcher, checker = new_matchers(rows, plan)
     matcher.state["in_bulk"] = plan.program.facts["counts_last"]
-    scout(matcher, judge, lists, each)
+    search_briefly(matcher, checker, lists, each)
     return int(matcher.state["work"][0])
 
 
-def for_the_rest(sampler: TreeSampler, scouts: list[Scout]) -> TreeSampler:
+def for_the_rest(sampler: TreeSampler, strata: list[ExactStratum]) -> TreeSampler:
     """No sample starts in a settled list, so those that start elsewhere are worth less."""
-    parts = tuple(map(Scout.without_settled, scouts, sampler.parts))
+    parts = tuple(map(ExactStratum.without_settled, strata, sampler.parts))
     shrinking = max(
         float(new.weights.lists[-1] / (old.weights.lists[-1] or 1))
         for new, old in zip(parts, sampler.parts, strict=True)
@@ -101,5 +101,5 @@ def for_the_rest(sampler: TreeSampler, scouts: list[Scout]) -> TreeSampler:
         bound=sampler.bound * shrinking if shrinking else 0.0,
         worst_case=sampler.worst_case * shrinking,
         unseen_value=sampler.unseen_value * shrinking,
-        settled=float(sum(each.settled_matches for each in scouts)),
+        settled=float(sum(each.settled_matches for each in strata)),
     )

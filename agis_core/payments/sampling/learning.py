@@ -3,15 +3,17 @@
 import numpy as np
 
 from agis_core.estimate.sums import Sums
-from agis_core.kernels.payments.leads import SIEVE_WORK
+from agis_core.kernels.payments.probing import BLOOM_WORK
 from agis_core.kernels.payments.structs import ACCEPT, NONE, RANGE_WORK, Records
 from agis_core.payments.sampling.sampler import Part, TreeOutcome, TreeSampler
 
 MOST_DRAWS, MOST_CHANGE = 512, 8
-ONWARD_WORK = 500  # of going on from a payment that passed the sieve, to open another account
+ONWARD_WORK = (
+    500  # of going on from a payment that passed the Bloom filter, to open another account
+)
 BRANCHES = 4
-MOST_TILT = 5.0
-EVEN_HITS = 8  # that a tilt is taken to have had, before any trial
+MOST_TIME_BIAS = 5.0
+EVEN_HITS = 8  # that a time bias is taken to have had, before any trial
 KEPT_SHARE = 0.4  # of the roots' first weights, which guard against what no pilot has met
 
 
@@ -23,14 +25,14 @@ def with_more_draws(sampler: TreeSampler, trial: TreeOutcome) -> TreeSampler:
 def _with_more_draws(part: Part, frames: Records) -> Part:
     """Each level makes up for those lost before it, so a rare first cycle gets many seconds."""
     table, steps = part.weights.draws.copy(), part.plan.program.steps
-    growth = 1 / max(int(frames["laid"][0]), 1)
+    sampling = 1 / max(int(frames["laid"][0]), 1)
     for level in range(1, len(steps)):
         step, frame, draws = steps[level], frames[level], int(table["draws"][level])
         if frame["tried"] and (step["opens"] or step["test"] != ACCEPT):
-            change = min(1 / (growth * max(frame["laid"], 0.5)), MOST_CHANGE)
+            change = min(1 / (sampling * max(frame["laid"], 0.5)), MOST_CHANGE)
             table["draws"][level] = more = min(round(draws * max(change, 1)), MOST_DRAWS)
             # More draws find nothing more in a range that was drawn whole.
-            growth *= 1 + (more / draws - 1) * frame["tried"] / frame["allowed"]
+            sampling *= 1 + (more / draws - 1) * frame["tried"] / frame["allowed"]
     return _drawing(part, table)
 
 
@@ -52,17 +54,17 @@ def _with_branches(part: Part) -> Part:
 
 
 def _drawing(part: Part, table: Records) -> Part:
-    """The sieve passes over strangers so quickly that a whole range may cost little more."""
+    """A Bloom filter rules accounts out so quickly that a whole range may cost little more."""
     steps, draws = part.plan.program.steps, table["draws"]
     opens_later = steps["opens"][::-1].cumsum()[::-1] > 1
     onward = np.where(opens_later, ONWARD_WORK, RANGE_WORK)
     # The range that costs twice what the draws do.
-    whole = 2 * (RANGE_WORK * draws + onward) / (SIEVE_WORK + onward / draws)
+    whole = 2 * (RANGE_WORK * draws + onward) / (BLOOM_WORK + onward / draws)
     table["whole"] = np.where((steps["peek"] != NONE) & (draws > 1), whole, draws)
     return part._replace(weights=part.weights._replace(draws=table))
 
 
-def with_tilts(sampler: TreeSampler, sums: Sums, trials: list[TreeOutcome]) -> TreeSampler:
+def with_time_bias(sampler: TreeSampler, sums: Sums, trials: list[TreeOutcome]) -> TreeSampler:
     """Draw more from a range's start, or from its end, as the trials' matches suggest.
 
     Weights give each payment a whole window for those that follow it. A match has one window for
@@ -77,7 +79,7 @@ def with_tilts(sampler: TreeSampler, sums: Sums, trials: list[TreeOutcome]) -> T
             sum(trial.frames[place][end][1:-1] for trial in trials) + doubt
             for end in ("early", "late")
         )
-        table["tilt"][1:] = np.clip(early / late, 1 / MOST_TILT, MOST_TILT)
+        table["time_bias"][1:] = np.clip(early / late, 1 / MOST_TIME_BIAS, MOST_TIME_BIAS)
         parts.append(part._replace(weights=part.weights._replace(draws=table)))
     return sampler._replace(parts=tuple(parts))
 

@@ -8,13 +8,13 @@ from agis_core.estimate.policy import TRUSTED_HITS
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
-from agis_core.payments.sampling.exact_stratum import Scout, for_the_rest
+from agis_core.payments.sampling.exact_stratum import ExactStratum, for_the_rest
 from agis_core.payments.sampling.learning import (
     single_levels,
     with_better_roots,
     with_branches,
     with_more_draws,
-    with_tilts,
+    with_time_bias,
 )
 from agis_core.payments.sampling.sampler import TreeOutcome, TreeSampler
 from agis_core.query.query import Query
@@ -28,8 +28,8 @@ BRANCHINGS, BRANCHING_WORK = 3, 1_000_000  # the second is for each trial
 FEW_HITS = 1 / 4  # of the samples, below which branches are tried
 # Branches are kept if they hit this often for their work. They save cache misses, which it omits.
 LEAST_YIELD = 0.85
-SCOUTING_SHARE = 1 / 4  # of the work that sampling is expected to take
-MOST_SCOUTING = 400_000_000  # a timeout would find no estimate meanwhile
+STRATUM_SHARE = 1 / 4  # of the work that sampling is expected to take
+MOST_STRATUM_WORK = 400_000_000  # a timeout would find no estimate meanwhile
 SCARCE = 100  # matches are, if sampling is expected to take this much work for each
 LESSONS, LESSON_SHARE = 4, 1 / 64  # of the work that sampling is expected to take
 LEAST_LESSON, LIST_WORK = 1_000_000, 8  # the second is for each of the roots' lists
@@ -47,8 +47,8 @@ class TreePilot:
         is_branching = any(part.weights.draws["draws"].max() > 1 for part in sampler.parts)
         for _ in range(TUNINGS * is_branching):
             (trial,) = self._run(LEAST_SAMPLES)
-            self._adopt(with_tilts(with_more_draws(self._sampler, trial), self._sums, [trial]))
-        self._scouts: list[Scout] = []
+            self._adopt(with_time_bias(with_more_draws(self._sampler, trial), self._sums, [trial]))
+        self._strata: list[ExactStratum] = []
         room = max(len(single_levels(part)) for part in self._sampler.parts)
         self._branchings = 0 if sampler.is_listing else min(room, BRANCHINGS)
 
@@ -94,21 +94,21 @@ class TreePilot:
         ):
             self._try_branches()
 
-    def scout(self) -> None:
+    def extend_strata(self) -> None:
         """If matches are scarce, settle the roots that are quick to search."""
         work, sampler = self.expected_work, self._sampler._replace(unseen_value=self._unseen_value)
         is_scarce = (sampler.settled + self._sums.mean) * SCARCE <= work
         # Beside a settled count the rest would seem nil, unless hits have shown what to fear.
         if sampler.is_listing or not (sampler.worst_case and is_scarce and self.is_trusted):
             return
-        scouts = self._scouts = self._scouts or [
-            Scout(sampler.rows, part, self._threads) for part in self._first.parts
+        strata = self._strata = self._strata or [
+            ExactStratum(sampler.rows, part, self._threads) for part in self._first.parts
         ]
-        work = min(work * SCOUTING_SHARE, MOST_SCOUTING)
-        if sum(each.extend(work / len(scouts)) for each in scouts):
-            self._first = for_the_rest(self._first, scouts)
-            self._adopt(for_the_rest(sampler, scouts))
-            self._least_unseen = max(map(Scout.least_worth, scouts, self._first.parts))
+        work = min(work * STRATUM_SHARE, MOST_STRATUM_WORK)
+        if sum(each.extend(work / len(strata)) for each in strata):
+            self._first = for_the_rest(self._first, strata)
+            self._adopt(for_the_rest(sampler, strata))
+            self._least_unseen = max(map(ExactStratum.least_worth, strata, self._first.parts))
             self.extend(work / 8)
 
     def learn(self, is_searched_within: Callable[[float], bool]) -> None:
@@ -124,7 +124,7 @@ class TreePilot:
             traced = self._run_for(work, sample_work, is_traced=True)
             if self._sums.hits:
                 better = with_better_roots(self._first, self._sampler, self._sums, traced)
-                self._adopt(with_tilts(better, self._sums, traced))
+                self._adopt(with_time_bias(better, self._sums, traced))
             self._run_for(work / 4, sample_work, is_traced=False)
 
     def _try_branches(self) -> None:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agis_core.estimate.sums import Sums
-from agis_core.kernels.payments.sampling import waves
-from agis_core.kernels.payments.sampling.drawing import SUMS, TRACE, Growth, TreeBatch, sample
-from agis_core.kernels.payments.sampling.waves import DRAW, TreeWeights, Wave
+from agis_core.kernels.payments.sampling import vectors
+from agis_core.kernels.payments.sampling.drawing import SUMS, TRACE, Sampling, TreeBatch, sample
+from agis_core.kernels.payments.sampling.vectors import DRAW, SampleVector, TreeWeights
 from agis_core.kernels.payments.structs import ACCEPT, NONE, Floats, Listed, Records
 from agis_core.payments.planning.binding import PaymentProblem
 from agis_core.payments.planning.plans import PhysicalPlan
@@ -33,22 +33,22 @@ class Part(NamedTuple):
 
 
 class _Memory(threading.local):
-    """A thread's room for waves, which its later batches use again."""
+    """A thread's room for sample vectors, which its later batches use again."""
 
     depths = 0
 
-    def wave_for(self, depths: int) -> Wave:
+    def vector_for(self, depths: int) -> SampleVector:
         if depths > self.depths:
-            self.wave = Wave(
-                tips=np.empty(depths * waves.MOST_TIPS, waves.TIP),
-                picks=np.empty(waves.MOST_TIPS, waves.PICK),
-                seeks=np.empty(2 * waves.MOST_TIPS, waves.SEEK),
-                open=np.empty(2 * waves.MOST_TIPS, np.int64),
-                values=np.empty(waves.WAVE),
+            self.vector = SampleVector(
+                matches=np.empty(depths * vectors.MOST_MATCHES, vectors.PARTIAL_MATCH),
+                picks=np.empty(vectors.MOST_MATCHES, vectors.PICK),
+                seeks=np.empty(2 * vectors.MOST_MATCHES, vectors.SEEK),
+                open=np.empty(2 * vectors.MOST_MATCHES, np.int64),
+                values=np.empty(vectors.VECTOR_SIZE),
                 rng=np.empty(1, np.uint64),
             )
             self.depths = depths
-        return self.wave
+        return self.vector
 
 
 _memory = _Memory()
@@ -72,18 +72,18 @@ class TreeSampler(NamedTuple):
     unseen_value: float = (
         0.0  # a value that the error bar allows for, although no sample has had it
     )
-    settled: float = 0.0  # the matches that start where no sample does: see `scouts.py`
+    settled: float = 0.0  # the matches that start where no sample does: see `exact_stratum.py`
 
     @property
     def nbytes(self) -> int:
         lists = sum(part.weights.lists.nbytes for part in self.parts)
-        return lists + self.parts[0].weights.planes.nbytes
+        return lists + self.parts[0].weights.prefix_weights.nbytes
 
     @property
     def stretch(self) -> float:
-        """The most that its tilts multiply a sample's worth by."""
-        tilts = (part.weights.draws["tilt"].tolist() for part in self.parts)
-        return max(math.prod(max(tilt, 1 / tilt) for tilt in own) for own in tilts)
+        """The most that its time biases multiply a sample's worth by."""
+        biases = (part.weights.draws["time_bias"].tolist() for part in self.parts)
+        return max(math.prod(max(time_bias, 1 / time_bias) for time_bias in own) for own in biases)
 
     def of_whole_count(self, sums: Sums) -> Sums:
         """With the settled matches added to each sample, and allowing for a unseen_value one."""
@@ -99,7 +99,7 @@ class TreeSampler(NamedTuple):
     def run(self, seed: int, stream: int, samples: int, is_traced: bool = False) -> TreeOutcome:
         sums, work, hits, frames, traces = np.zeros(1, SUMS), 0, [], [], []
         for motif, plan, weights, low, high in self.parts:
-            matcher, judge = new_matchers(self.rows, plan, table=0)
+            matcher, checker = new_matchers(self.rows, plan, table=0)
             state, room, values = matcher.state[0], NO_ROOM, NOTHING
             if self.is_listing:
                 room, values = room_for(plan.program, samples), np.empty(samples)
@@ -107,7 +107,9 @@ class TreeSampler(NamedTuple):
                 state["in_bulk"] = plan.program.facts[0]["counts_last"]
             trace, before = np.empty(samples * is_traced, TRACE), sums["samples"][0]
             batch = TreeBatch(seed, stream, samples, motif, low, high, sums, trace, room, values)
-            sample(Growth(matcher, judge, weights, _memory.wave_for(len(matcher.frames)), batch))
+            sample(
+                Sampling(matcher, checker, weights, _memory.vector_for(len(matcher.frames)), batch)
+            )
             work += int(state["work"])
             frames.append(matcher.frames)
             traces.append(trace[: sums["samples"][0] - before])
@@ -128,13 +130,13 @@ def sampler_for(
     for place, (motif, own) in enumerate(roots.items()):
         plan = forest.plans[motif]
         table = np.ones(len(plan.program.steps), DRAW)
-        table["plane"] = forest.planes[motif]
+        table["weights_id"] = forest.weights_ids[motif]
         table["draws"] = table["whole"] = _draws(plan, draws)
         low, high = cuts[place] / cuts[-1], cuts[place + 1] / cuts[-1]
-        weights = TreeWeights(weighed.planes.ravel(), own.lists, table, hubs, forest.size)
+        weights = TreeWeights(weighed.prefix_weights.ravel(), own.lists, table, hubs, forest.size)
         parts.append(Part(motif, plan, weights, low, high))
-        may_lead = draws > 1 and (plan.program.steps["peek"] != NONE).any()
-        bound = max(bound, math.inf if may_lead else own.most / (high - low))
+        may_probe = draws > 1 and (plan.program.steps["peek"] != NONE).any()
+        bound = max(bound, math.inf if may_probe else own.most / (high - low))
         worst_case = max(worst_case, own.worst_case / (high - low))
     return TreeSampler(problem.rows, tuple(parts), bound, worst_case, problem.needs.listing)
 

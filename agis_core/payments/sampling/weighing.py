@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from agis_core.estimate.cancellation import check_cancelled
-from agis_core.kernels.payments.sampling.masses import Merger
 from agis_core.kernels.payments.sampling.weighing import (
     FACTOR,
     Pass,
@@ -15,6 +14,7 @@ from agis_core.kernels.payments.sampling.weighing import (
     weigh_far_ends,
     weigh_step,
 )
+from agis_core.kernels.payments.sampling.window_sums import Merger
 from agis_core.kernels.payments.structs import NONE, PAID, RECEIVED, EdgeProgram, Floats
 from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import new_matcher
@@ -26,11 +26,11 @@ Factor = tuple[int, int, int, int, int, int]  # the fields of FACTOR
 
 
 class Weighing(NamedTuple):
-    """One step's planes."""
+    """One step's prefix weights."""
 
     program: EdgeProgram
     level: int
-    plane: int
+    weights_id: int
     far: tuple[Factor, ...]
     near: tuple[Factor, ...]  # only a root has any
 
@@ -41,12 +41,12 @@ class Weighing(NamedTuple):
 
 
 class Weigher:
-    """The planes come in a copy for each set of hubs, whose bits number it: see `TreeWeights`."""
+    """The weights come in a copy for each set of hubs, whose bits number it: see `TreeWeights`."""
 
     def __init__(
         self,
         rows: PaymentRows,
-        planes: Floats,
+        prefix_weights: Floats,
         hubs: Sequence[int],
         is_bounded: bool,
         pool: Executor,
@@ -54,11 +54,11 @@ class Weigher:
     ) -> None:
         self._rows, self._is_bounded, self._pool = rows, is_bounded, pool
         self._bits = {hub: 1 << place for place, hub in enumerate(hubs)}
-        self._copies = np.split(planes, 1 << len(hubs))
+        self._copies = np.split(prefix_weights, 1 << len(hubs))
         self._parts = [shares(rows.starts(view), threads) for view in (PAID, RECEIVED)]
         longest = max(int(rows.sizes(view).max()) for view in (PAID, RECEIVED))
         self._rooms = [_room(longest, rows.accounts) for _ in range(threads)]
-        self._by_row = np.empty(planes.shape[1])
+        self._by_row = np.empty(prefix_weights.shape[1])
 
     def weigh(self, weighing: Weighing, view: int) -> Floats:
         """Returns each list's total."""
@@ -74,15 +74,15 @@ class Weigher:
         return totals
 
     def _weigh_copy(self, weighing: Weighing, view: int, avoided: int) -> Floats:
-        program, level, first_plane, far, near = weighing
-        plane = self._copies[avoided][first_plane + view - weighing.views[0]]
-        by_row = NOTHING if not far else plane if view == PAID else self._by_row
+        program, level, first_id, far, near = weighing
+        sums = self._copies[avoided][first_id + view - weighing.views[0]]
+        by_row = NOTHING if not far else sums if view == PAID else self._by_row
         totals = np.zeros(self._rows.accounts)
         if far:
             self._weigh_far_ends(self._jobs(far, 1 - view, by_row, avoided), avoided)
 
         def weigh_part(job: Pass) -> None:
-            weigh_step(new_matcher(self._rows, program), level, job, plane, totals)
+            weigh_step(new_matcher(self._rows, program), level, job, sums, totals)
 
         self._run(weigh_part, self._jobs(near, view, by_row, avoided))
         return totals
@@ -95,7 +95,9 @@ class Weigher:
                 job.by_row[self._rows.listed(job.side, range(hub, hub + 1)).rows] = 0
             else:
                 beyond = self._copies[avoided | bit]
-                weigh_far_ends(self._rows, job._replace(first=hub, end=hub + 1, planes=beyond))
+                weigh_far_ends(
+                    self._rows, job._replace(first=hub, end=hub + 1, prefix_weights=beyond)
+                )
 
     def _jobs(
         self, factors: tuple[Factor, ...], view: int, by_row: Floats, avoided: int

@@ -30,13 +30,13 @@ LEAST_PART = 20_000  # fewer payments are not worth a thread
 
 
 class Weighed(NamedTuple):
-    planes: Floats
+    prefix_weights: Floats
     roots: dict[int, RootWeights]  # by motif
     hubs: tuple[int, ...]
 
 
 class Forest:
-    """The steps to weigh, each after those that hang from it. Equal steps share their planes.
+    """The steps to weigh, each after those that hang from it. Equal steps share their weights.
 
     If it `is_bounded`, as a listing needs, no sample is worth more than the total weight. A count
     gives up that bound for weights that are nearer the truth.
@@ -48,7 +48,7 @@ class Forest:
         self._weighings: dict[Hashable, Weighing] = {}
         plans = {motif: each.for_sampling() for motif, each in problem.plans.items()}
         self.plans = {motif: each.physical for motif, each in plans.items()}
-        self.planes = {motif: self._add(each) for motif, each in plans.items()}
+        self.weights_ids = {motif: self._add(each) for motif, each in plans.items()}
 
     @property
     def work(self) -> int:
@@ -78,7 +78,9 @@ class Forest:
         return other
 
     def weigh(self, graph: Graph, threads: int) -> Weighed:
-        motifs = ((m, self.planes[m][0], r.program.steps.tobytes()) for m, r in self.plans.items())
+        motifs = (
+            (m, self.weights_ids[m][0], r.program.steps.tobytes()) for m, r in self.plans.items()
+        )
         key = tuple(self._weighings), tuple(motifs), self._is_bounded
         with _keeping:
             # Another query's weights go before more memory is taken.
@@ -86,7 +88,10 @@ class Forest:
         if (weighed := kept.get((key, self._hubs))) is None:
             weighed = self._weigh(graph, max(min(threads, self._payments // LEAST_PART), 1))
             with _keeping:
-                if sum(each.planes.nbytes for each in (weighed, *kept.values())) <= KEPT_BYTES:
+                if (
+                    sum(each.prefix_weights.nbytes for each in (weighed, *kept.values()))
+                    <= KEPT_BYTES
+                ):
                     kept[key, self._hubs] = weighed
         return weighed
 
@@ -99,13 +104,13 @@ class Forest:
         return self.rows.payments
 
     def _add(self, logical: LogicalPlan) -> list[int]:
-        """Returns each level's first plane."""
+        """Returns each level's first `weights_id`."""
         program, timing = logical.physical.program, logical.pattern.timing
         steps = [
             dict(zip(program.steps.dtype.names or (), row, strict=True))
             for row in program.steps.tolist()
         ]
-        planes = [NONE] * len(steps)
+        ids = [NONE] * len(steps)
         parents = {step["far"]: step["pivot"] for step in steps if step["opens"]}
 
         def gap(edge: int, other: int) -> int:
@@ -124,7 +129,7 @@ class Forest:
                     views = step["first_view"], step["last_view"]
                     views = views if slot == step["pivot"] else (1 - views[1], 1 - views[0])
                     times = -gap(step["edge"], edge), gap(edge, step["edge"])
-                    found.append((*views, planes[later], *times, kind))
+                    found.append((*views, ids[later], *times, kind))
             return tuple(found)
 
         for level, step in reversed(list(enumerate(steps))):
@@ -137,22 +142,24 @@ class Forest:
                 if key not in self._weighings:
                     self._weighings[key] = Weighing(program, level, self.size, far, near)
                     self.size += len(self._weighings[key].views)
-                planes[level] = self._weighings[key].plane
-        return planes
+                ids[level] = self._weighings[key].weights_id
+        return ids
 
     def _weigh(self, graph: Graph, threads: int) -> Weighed:
-        planes, totals = np.empty((self._copies * self.size, self._payments)), {}
+        prefix_weights, totals = np.empty((self._copies * self.size, self._payments)), {}
         with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
-            weigher = Weigher(self.rows, planes, self._hubs, self._is_bounded, pool, threads)
+            weigher = Weigher(
+                self.rows, prefix_weights, self._hubs, self._is_bounded, pool, threads
+            )
             for weighing in self._weighings.values():
                 lists = [weigher.weigh(weighing, view) for view in weighing.views]
                 if not weighing.level:
-                    totals[weighing.plane] = np.concatenate(lists)
+                    totals[weighing.weights_id] = np.concatenate(lists)
         roots = {
             motif: root_weights(graph, self.plans[motif].program, totals[own[0]])
-            for motif, own in self.planes.items()
+            for motif, own in self.weights_ids.items()
         }
-        return Weighed(planes, roots, self._hubs)
+        return Weighed(prefix_weights, roots, self._hubs)
 
 
 _KEPT: WeakKeyDictionary[Graph, dict[tuple[Hashable, tuple[int, ...]], Weighed]] = (

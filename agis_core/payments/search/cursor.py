@@ -9,7 +9,7 @@ from agis_core.kernels.payments import structs
 from agis_core.kernels.payments.search import FINISHED, search
 from agis_core.kernels.payments.structs import (
     LAST_ROW,
-    NO_RIVALS,
+    NO_DUPLICATES,
     NONE,
     EdgeProgram,
     Listed,
@@ -52,7 +52,7 @@ def roots_of(
 
 def new_matcher(rows: PaymentRows, program: EdgeProgram, table: int = 0) -> Matcher:
     state = np.zeros(1, structs.STATE)
-    state["newest"], state["gate"] = LAST_ROW, NONE
+    state["newest"], state["witness"] = LAST_ROW, NONE
     return Matcher(
         rows,
         program,
@@ -67,10 +67,12 @@ def new_matcher(rows: PaymentRows, program: EdgeProgram, table: int = 0) -> Matc
 def new_matchers(
     rows: PaymentRows, plan: PhysicalPlan, table: int = SMALL_TABLE
 ) -> tuple[Matcher, Matcher]:
-    """One to search with, and its judge."""
+    """One to search with, and its checker."""
     facts = plan.program.facts[0]
     matcher = new_matcher(rows, plan.program, table if facts["most_hops"] else 0)
-    return matcher, matcher if facts["rivals"] == NO_RIVALS else new_matcher(rows, plan.judge)
+    return matcher, matcher if facts["duplicates"] == NO_DUPLICATES else new_matcher(
+        rows, plan.checker
+    )
 
 
 def room_for(program: EdgeProgram, matches: int) -> Listed:
@@ -87,7 +89,7 @@ class Cursor:
 
     def __init__(self, rows: PaymentRows, roots: RootRange, table: int = SMALL_TABLE) -> None:
         self.roots, self.found, self.is_finished = roots, 0, False
-        self._matcher, self._judge = new_matchers(rows, roots.plan, table)
+        self._matcher, self._checker = new_matchers(rows, roots.plan, table)
         self._state = state = self._matcher.state[0]
         state["next_piece"], state["end"] = roots.start, roots.end
         state["piece_size"], state["stride"], state["least"] = roots.size, roots.stride, roots.least
@@ -122,5 +124,5 @@ class Cursor:
     def _run(self, room: Listed, work: int, in_bulk: bool) -> None:
         state = self._state
         state["found"], state["listed"], state["in_bulk"] = 0, 0, in_bulk
-        self.is_finished = search(self._matcher, self._judge, room, self.work + work) == FINISHED
+        self.is_finished = search(self._matcher, self._checker, room, self.work + work) == FINISHED
         self.found += int(state["found"])

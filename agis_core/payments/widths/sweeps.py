@@ -8,7 +8,7 @@ import numpy as np
 
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.graph.graph import Graph
-from agis_core.kernels.payments.structs import NO_RIVALS, NONE, Listed, Records
+from agis_core.kernels.payments.structs import NO_DUPLICATES, NONE, Listed, Records
 from agis_core.kernels.payments.widths import sweeps as kernels
 from agis_core.kernels.payments.widths.sweeps import CENTRE, Arms, Paths, Sweep
 from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
@@ -124,10 +124,12 @@ def plan_widths(graph: Graph, query: Query) -> Sweeps:
         # A path's first payment out serves as well as any, unless a window may start after it.
         takes_first = len(arm.edges) > 1 and (window == FOREVER or options.order is not None)
         logical = LogicalPlan(own._replace(by_accounts=takes_first))
-        arms.append(_unjudged(logical.rooted(0, arm.shape.names.index(width.centre[0]))))
+        arms.append(_unchecked(logical.rooted(0, arm.shape.names.index(width.centre[0]))))
     if options.width_needs_search and not is_impossible:
         anchors = {motif.shape.names.index(name): at for at, name in enumerate(width.centre)}
-        whole = _unjudged(LogicalPlan(pattern._replace(anchors=anchors, by_accounts=True)).physical)
+        whole = _unchecked(
+            LogicalPlan(pattern._replace(anchors=anchors, by_accounts=True)).physical
+        )
     payments = rows.payments
     each = PATHS_PER_SHARD if len(width.centre) > 1 else ARMS_PER_SHARD
     parts = (
@@ -148,9 +150,9 @@ def plan_widths(graph: Graph, query: Query) -> Sweeps:
     )
 
 
-def _unjudged(plan: PhysicalPlan) -> PhysicalPlan:
+def _unchecked(plan: PhysicalPlan) -> PhysicalPlan:
     """Here it does no harm to meet a match twice."""
-    plan.program.facts["rivals"] = NO_RIVALS
+    plan.program.facts["duplicates"] = NO_DUPLICATES
     return plan
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from agis_core.graph.graph import frozen
 from agis_core.graph.payments import ENTRY
 from agis_core.kernels.prepare.payments import lists as kernels
-from agis_core.kernels.prepare.payments.waits import find_waits
+from agis_core.kernels.prepare.payments.gaps import find_gaps
 from agis_core.threads import map_ahead
 
 Array = NDArray[Any]
@@ -65,17 +65,17 @@ def index_payments(
 
 
 def summarise_lists(offsets: Array, entries: Array, allocate: Allocate, threads: int = 1) -> None:
-    """Write the filters, the repeats and the waits of sorted lists."""
+    """Write the filters, the repeats and the gaps of sorted lists."""
     count, size = len(offsets) // 3, len(entries) // 3
     bloom = allocate("payment_sieve", np.uint16, 2 * size)
     repeats = allocate("payment_repeats", np.int32, 2 * count)
-    waits, named = allocate("payment_waits", np.uint32, size), entries.reshape(-1).view(ENTRY)
+    gaps, named = allocate("payment_waits", np.uint32, size), entries.reshape(-1).view(ENTRY)
     tasks = [
         partial(kernels.fill_bloom_filters, offsets[: 2 * count + 1], entries, bloom),
         partial(kernels.count_repeats, offsets[2 * count :], entries, repeats),
     ]
     for part in shares(offsets[: count + 1], 4 * threads):
-        tasks.append(partial(find_waits, offsets, named, *part, waits.view(np.uint8)))
+        tasks.append(partial(find_gaps, offsets, named, *part, gaps.view(np.uint8)))
     list(map_ahead(lambda task: task(), tasks, threads))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.payments.structs import PAID, RECEIVED, Listed
-from agis_core.kernels.tables.looking_back import Events, Past, Seen, look_back
+from agis_core.kernels.tables.history import Events, Past, Seen, look_back
 from agis_core.payments.rows import Entries
 from agis_core.payments.search.cursor import room_for
 from agis_core.prepare.payments.indexing import shares

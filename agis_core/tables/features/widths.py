@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from agis_core.kernels.payments.structs import Listed
-from agis_core.kernels.tables.looking_back import Past
+from agis_core.kernels.tables.history import Past
 from agis_core.tables.columns import distinct_pairs
 from agis_core.tables.features.history import NO_AMOUNTS, events, seen_before
 from agis_core.tables.features.sources import Feature, Source, update

@@ -1,6 +1,6 @@
 """Draw matches: a root by its weight, and each later payment by weight from the range it may be in.
 
-A draw is worth one over its probability. Samples go through the levels in waves: see `waves.py`.
+A draw is worth one over its probability. Samples go through the levels together: see `vectors.py`.
 """
 
 from typing import Any, NamedTuple
@@ -9,39 +9,34 @@ import numpy as np
 
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel, outlined
-from agis_core.kernels.payments.judging import is_least
-from agis_core.kernels.payments.leads import is_stranger
+from agis_core.kernels.payments.canonical import is_canonical
+from agis_core.kernels.payments.probing import is_ruled_out
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.sampling.picks import NOT_DRAWN, pick_payments
 from agis_core.kernels.payments.sampling.ranges import (
-    aim,
+    note_next_step,
     open_ranges,
     open_view,
     plan_draws,
-    plane_of,
     shift_of,
+    weights_id_of,
 )
-from agis_core.kernels.payments.sampling.waves import (
+from agis_core.kernels.payments.sampling.vectors import (
     SPACED,
-    WAVE,
+    VECTOR_SIZE,
+    SampleVector,
     TreeWeights,
-    Wave,
+    copy_payment,
     find_points,
+    match_at,
     range_found,
-    recall,
-    tip_at,
+    restore,
 )
 from agis_core.kernels.payments.search import write_match
-from agis_core.kernels.payments.steps import count_rest, lay, limits_of
+from agis_core.kernels.payments.steps import count_rest, lay, limits_of, write_limits
 from agis_core.kernels.payments.store import account_count, entry_at, span_of
-from agis_core.kernels.payments.structs import (
-    NONE,
-    Floats,
-    Listed,
-    Matcher,
-    Records,
-    record,
-)
+from agis_core.kernels.payments.structs import NONE, Floats, Listed, Matcher, Records
+from agis_core.kernels.records import record
 from agis_core.kernels.rng import start_stream, uniform
 
 SUMS = record("samples", "hits", floats=("sum", "sum_squares", "largest"))
@@ -64,148 +59,154 @@ class TreeBatch(NamedTuple):
     listed_values: Floats
 
 
-class Growth(NamedTuple):
-    """All that a wave grows with."""
+class Sampling(NamedTuple):
+    """All that a batch works with."""
 
     matcher: Matcher
-    judge: Matcher
+    checker: Matcher
     weights: TreeWeights
-    wave: Wave
+    vector: SampleVector
     batch: TreeBatch
 
 
 @kernel
-def sample(growth: Growth) -> None:
-    g, batch, rng = refer(growth), growth.batch, growth.wave.rng
+def sample(sampling: Sampling) -> None:
+    s, batch, rng = refer(sampling), sampling.batch, sampling.vector.rng
     start_stream(rng, batch.seed, batch.stream << 8)
     own = 0
     for _ in range(batch.samples):
         own += batch.low <= uniform(rng) < batch.high
     start_stream(rng, batch.seed, (batch.stream << 8) + 1 + batch.part)
-    for first in range(0, own, WAVE):
-        size = min(own - first, WAVE)
-        _draw_roots(g, size)
-        _grow(g)
+    for first in range(0, own, VECTOR_SIZE):
+        size = min(own - first, VECTOR_SIZE)
+        _draw_roots(s, size)
+        _extend(s)
         for place in range(size):
-            _add_sample(g, place, first + place)
+            _add_sample(s, place, first + place)
     batch.sums[0].samples += own
 
 
 @outlined
-def _draw_roots(g: Growth, size: int) -> None:
+def _draw_roots(s: Sampling, size: int) -> None:
     """Draw the list that each sample's first payment comes from."""
-    m, lists, wave = g.matcher, g.weights.lists, g.wave
+    m, lists, vector = s.matcher, s.weights.lists, s.vector
     for place in range(size):
-        pick = wave.picks[place]
-        pick.at, pick.size, pick.point = 0, len(lists), uniform(wave.rng) * lists[-1]
-    find_points(lists, wave, size)
+        pick = vector.picks[place]
+        pick.at, pick.size, pick.point = 0, len(lists), uniform(vector.rng) * lists[-1]
+    find_points(lists, vector, size)
     for place in range(size):
-        tip, drawn = tip_at(wave, 0, place), wave.picks[place].at
-        share = (lists[drawn] - (lists[drawn - 1] if drawn else 0.0)) * (g.batch.high - g.batch.low)
-        tip.value, wave.values[place] = lists[-1] / share if share > 0 else 0.0, 0.0
+        match, drawn = match_at(vector, 0, place), vector.picks[place].at
+        share = (lists[drawn] - (lists[drawn - 1] if drawn else 0.0)) * (s.batch.high - s.batch.low)
+        match.value = lists[-1] / share if share > 0 else 0.0
+        vector.values[place] = 0.0
         side, m.accounts[0] = divmod(drawn, account_count(m.store))
-        tip.sample, tip.pivot, tip.target = place, m.accounts[0], NONE
-        tip.side, tip.plane = m.program.steps[0].first_view + side, plane_of(m, g.weights, wide(0))
-        (tip.at, tip.end), tip.shift = span_of(m.store, tip.side, tip.pivot), shift_of(m, 0, tip)
+        match.sample, match.pivot, match.target = place, m.accounts[0], NONE
+        match.side = m.program.steps[0].first_view + side
+        match.weights_id = weights_id_of(m, s.weights, wide(0))
+        match.at, match.end = span_of(m.store, match.side, match.pivot)
+        match.shift = shift_of(m, 0, match)
     for place in range(size):
-        tip = tip_at(wave, 0, place)
-        tip.base, tip.mass = 0.0, g.weights.planes[tip.end - 1 + tip.shift] if tip.value else 0.0
-        tip.way, tip.draws, tip.drawn, tip.offset = SPACED, tip.mass > 0, 0, uniform(wave.rng)
-    m.frames[0].tip, m.frames[0].tips = 0, size
+        match = match_at(vector, 0, place)
+        match.mass = s.weights.prefix_weights[match.end - 1 + match.shift] if match.value else 0.0
+        match.way, match.draws, match.drawn = SPACED, match.mass > 0, 0
+        match.base, match.offset = 0.0, uniform(vector.rng)
+    m.frames[0].match, m.frames[0].matches = 0, size
     m.state[0].work += SAMPLE_WORK * size
 
 
 @outlined
-def _grow(g: Growth) -> None:
-    """Depth first, a wave of tips at a time."""
-    m, level = g.matcher, wide(0)
+def _extend(s: Sampling) -> None:
+    """Depth first, a vector of partial matches at a time."""
+    m, level = s.matcher, wide(0)
     while level >= 0:
         frame, onward = m.frames[level], m.frames[level + 1]
-        onward.tip = onward.tips = 0
-        while onward.tips < WAVE and frame.tip < frame.tips:
-            _lay_picks(g, level, pick_payments(m, g.weights, g.wave, level))
-        if not onward.tips:
+        onward.match = onward.matches = 0
+        while onward.matches < VECTOR_SIZE and frame.match < frame.matches:
+            _lay_picks(s, level, pick_payments(m, s.weights, s.vector, level))
+        if not onward.matches:
             level -= 1
         elif level + 2 == len(m.program.steps) and m.state[0].in_bulk:
-            _count_last(g, level + 1)
+            _count_last(s, level + 1)
         else:
             level += 1
-            open_ranges(m, g.weights, g.wave, level)
-            plan_draws(m, g.weights, g.wave, level)
+            open_ranges(m, s.weights, s.vector, level)
+            plan_draws(m, s.weights, s.vector, level)
 
 
 @outlined
-def _lay_picks(g: Growth, level: int, count: int) -> None:
-    m, wave, frame, held = g.matcher, g.wave, g.matcher.frames[level], NONE
+def _lay_picks(s: Sampling, level: int, count: int) -> None:
+    m, vector, frame, held = s.matcher, s.vector, s.matcher.frames[level], NONE
     peeks = m.program.steps[level].peek != NONE
     for number in range(count):
-        pick = wave.picks[np.uint64(number)]
-        tip, entry = tip_at(wave, level, pick.tip), entry_at(m.store, pick.at)
-        if pick.tip != held:
-            held = pick.tip
-            recall(m, wave, level, held)
-        if not pick.value or (peeks and pick.target == NONE and is_stranger(m, level, entry.other)):
+        pick = vector.picks[np.uint64(number)]
+        match, entry = match_at(vector, level, pick.match), entry_at(m.store, pick.at)
+        if pick.match != held:
+            held = pick.match
+            restore(m, vector, level, held)
+        may_peek = peeks and pick.target == NONE
+        if not pick.value or (may_peek and is_ruled_out(m, level, entry.other)):
             continue
-        frame.side, frame.target, frame.fraction = tip.side, pick.target, pick.fraction
+        frame.side, frame.target, frame.fraction = match.side, pick.target, pick.fraction
         if not lay(m, level, entry):
             continue
         frame.laid += 1
         if level + 1 < len(m.program.steps):
-            _add_tip(g, level, pick, tip.sample)
-        elif is_least(m, g.judge):
-            _add_hit(g, level + 1, tip.sample, pick.value)
+            _add_match(s, level, pick, match.sample)
+        elif is_canonical(m, s.checker):
+            _add_hit(s, level + 1, match.sample, pick.value)
 
 
 @inlined
-def _add_tip(g: Growth, level: int, pick: Any, sample: int) -> None:
-    m = g.matcher
+def _add_match(s: Sampling, level: int, pick: Any, sample: int) -> None:
+    m = s.matcher
     frame, onward = m.frames[level], m.frames[level + 1]
-    tip = tip_at(g.wave, level + 1, onward.tips)
-    tip.parent, tip.sample, tip.value, tip.fraction = pick.tip, sample, pick.value, pick.fraction
-    tip.time, tip.row, tip.payer, tip.payee = frame.time, frame.row, frame.payer, frame.payee
-    tip.other = m.accounts[m.program.steps[level].far]
-    aim(m, g.weights, level + 1, tip)
-    onward.tips += 1
+    match = match_at(s.vector, level + 1, onward.matches)
+    match.parent, match.sample = pick.match, sample
+    match.value, match.fraction = pick.value, pick.fraction
+    copy_payment(frame, match)
+    match.other = m.accounts[m.program.steps[level].far]
+    note_next_step(m, s.weights, level + 1, match)
+    onward.matches += 1
 
 
 @outlined
-def _count_last(g: Growth, level: int) -> None:
-    m, wave = g.matcher, g.wave
+def _count_last(s: Sampling, level: int) -> None:
+    m, vector = s.matcher, s.vector
     step, frame = m.program.steps[level], m.frames[level]
     for view in range(step.first_view, step.last_view + 1):
-        open_view(m, wave, level, view)
+        open_view(m, vector, level, view)
         frame.side = frame.last_side = view
-        for place in range(frame.tips):
-            frame.at, frame.end = range_found(wave, place)
+        for place in range(frame.matches):
+            frame.at, frame.end = range_found(vector, place)
             if frame.at < frame.end:
-                tip = tip_at(wave, level, place)
-                recall(m, wave, level, place)
-                (frame.low_time, frame.low_row), (frame.high_time, frame.high_row) = limits_of(tip)
-                frame.target = tip.target
-                _add_hit(g, level, tip.sample, tip.value * count_rest(m, level))
+                match = match_at(vector, level, place)
+                restore(m, vector, level, place)
+                write_limits(frame, limits_of(match))
+                frame.target = match.target
+                _add_hit(s, level, match.sample, match.value * count_rest(m, level))
 
 
 @inlined
-def _add_hit(g: Growth, depth: int, sample: int, value: float) -> None:
-    m = g.matcher
-    g.wave.values[sample] += value
+def _add_hit(s: Sampling, depth: int, sample: int, value: float) -> None:
+    m = s.matcher
+    s.vector.values[sample] += value
     for level in range(depth):
         frame = m.frames[np.uint64(level)]
         if frame.fraction != NOT_DRAWN:
             frame.early += value * (1 - frame.fraction)
             frame.late += value * frame.fraction
-    if len(g.batch.listed_values):
-        g.batch.listed_values[m.state[0].listed] = value
-        write_match(m, g.batch.listed)
+    if len(s.batch.listed_values):
+        s.batch.listed_values[m.state[0].listed] = value
+        write_match(m, s.batch.listed)
 
 
 @inlined
-def _add_sample(g: Growth, place: int, number: int) -> None:
-    sums, value, m = g.batch.sums[0], g.wave.values[place], g.matcher
+def _add_sample(s: Sampling, place: int, number: int) -> None:
+    sums, value, m = s.batch.sums[0], s.vector.values[place], s.matcher
     sums.hits, sums.largest = sums.hits + (value > 0), max(sums.largest, value)
     sums.sum += value
     sums.sum_squares += value * value
-    if len(g.batch.trace):
-        root, traced = tip_at(g.wave, 0, place), g.batch.trace[number]
+    if len(s.batch.trace):
+        root, traced = match_at(s.vector, 0, place), s.batch.trace[number]
         side = root.side - m.program.steps[0].first_view
         traced.list, traced.value = side * account_count(m.store) + root.pivot, value

@@ -1,4 +1,4 @@
-"""Find the range of payments that each tip may go on with, and choose how to draw from it."""
+"""Find the range of payments that a partial match may go on with, and how to draw from it."""
 
 from typing import Any
 
@@ -6,21 +6,28 @@ import numpy as np
 
 from agis_core.kernels.intrinsics import prefetch
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.leads import are_worth_following, may_lead, peek_limits
-from agis_core.kernels.payments.sampling.sifting import sift_ranges
-from agis_core.kernels.payments.sampling.waves import (
-    LEADS,
+from agis_core.kernels.payments.lists import payer_and_payee
+from agis_core.kernels.payments.probing import is_worth_probing, may_probe, peek_limits
+from agis_core.kernels.payments.sampling.filtering import filter_ranges
+from agis_core.kernels.payments.sampling.vectors import (
+    PROBED,
     SPACED,
     WHOLE,
+    SampleVector,
     TreeWeights,
-    Wave,
     ask_range,
     find_ranges,
+    match_at,
     range_found,
-    recall,
-    tip_at,
+    restore,
 )
-from agis_core.kernels.payments.steps import is_placed, limits_of, step_limits, target_of
+from agis_core.kernels.payments.steps import (
+    is_placed,
+    limits_of,
+    step_limits,
+    target_of,
+    write_limits,
+)
 from agis_core.kernels.payments.store import (
     first_place,
     may_hold,
@@ -28,117 +35,121 @@ from agis_core.kernels.payments.store import (
     prefetch_span,
     span_of,
 )
-from agis_core.kernels.payments.structs import BY_PAIR, NONE, PAID, Matcher
+from agis_core.kernels.payments.structs import BY_PAIR, NONE, Floats, Matcher
 from agis_core.kernels.rng import uniform
 
-TIP_WORK = 60
+MATCH_WORK = 60
 
 
 @inlined
-def aim(m: Matcher, weights: TreeWeights, level: int, tip: Any) -> None:
-    """Note in a tip, while the matcher holds it, what this level's step needs to know."""
+def note_next_step(m: Matcher, weights: TreeWeights, level: int, match: Any) -> None:
+    """Note in a partial match, while the matcher holds it, what this level's step needs to know."""
     step = m.program.steps[level]
-    (tip.low_time, tip.low_row), (tip.high_time, tip.high_row) = step_limits(m, level)
-    tip.pivot, tip.plane = m.accounts[step.pivot], plane_of(m, weights, level)
-    tip.target = target_of(m, step) if tip.plane == NONE else NONE
-    prefetch_span(m.store, step.first_view, tip.pivot)
+    write_limits(match, step_limits(m, level))
+    match.pivot = m.accounts[step.pivot]
+    match.weights_id = weights_id_of(m, weights, level)
+    match.target = target_of(m, step) if match.weights_id == NONE else NONE
+    prefetch_span(m.store, step.first_view, match.pivot)
 
 
 @inlined
-def plane_of(m: Matcher, weights: TreeWeights, level: int) -> int:
-    plane, hubs, avoided = weights.draws[level].plane, weights.hubs, 0
-    for place in range(len(hubs) * (plane != NONE)):
+def weights_id_of(m: Matcher, weights: TreeWeights, level: int) -> int:
+    weights_id, hubs, avoided = weights.draws[level].weights_id, weights.hubs, 0
+    if weights_id == NONE:
+        return NONE
+    for place in range(len(hubs)):
         avoided |= is_placed(m, m.program.steps[level].far, hubs[place]) << place
-    return int(plane + avoided * weights.copy_size)
+    return int(weights_id + avoided * weights.copy_size)
 
 
 @outlined
-def open_view(m: Matcher, wave: Wave, level: int, view: int) -> None:
-    """Leave each tip's range in one view for `range_found`."""
-    store, tips = m.store, m.frames[level].tips
-    m.state[0].work += TIP_WORK * tips
-    for place in range(tips):
-        tip = tip_at(wave, level, place)
-        span, payee = span_of(store, view, tip.pivot), NONE
-        if tip.target != NONE:
-            payer, payee = (tip.pivot, tip.target) if view == PAID else (tip.target, tip.pivot)
-            span = span_of(store, BY_PAIR, payer) if may_hold(store, span, tip.target) else (0, 0)
-        ask_range(wave, place, span, payee, limits_of(tip))
-    find_ranges(store, wave, tips)
+def open_view(m: Matcher, vector: SampleVector, level: int, view: int) -> None:
+    """Leave each partial match's range in one view for `range_found`."""
+    store, matches = m.store, m.frames[level].matches
+    m.state[0].work += MATCH_WORK * matches
+    for place in range(matches):
+        match = match_at(vector, level, place)
+        span, payee = span_of(store, view, match.pivot), NONE
+        if match.target != NONE:
+            payer, payee = payer_and_payee(view, match.pivot, match.target)
+            span = span_of(store, BY_PAIR, payer) if may_hold(store, span, match.target) else (0, 0)
+        ask_range(vector, place, span, payee, limits_of(match))
+    find_ranges(store, vector, matches)
 
 
 @outlined
-def open_ranges(m: Matcher, weights: TreeWeights, wave: Wave, level: int) -> None:
+def open_ranges(m: Matcher, weights: TreeWeights, vector: SampleVector, level: int) -> None:
     """An edge with no direction takes one of its two views, by their weights."""
-    step, tips = m.program.steps[level], m.frames[level].tips
+    step, matches = m.program.steps[level], m.frames[level].matches
     for view in range(step.first_view, step.last_view + 1):
-        open_view(m, wave, level, view)
-        for place in range(tips):
-            tip, (start, end) = tip_at(wave, level, place), range_found(wave, place)
-            prefetch(weights.planes, start - 1 + shift_of(m, level, tip))
-            prefetch(weights.planes, end - 1 + shift_of(m, level, tip))
-        for place in range(tips):
-            _offer(m, weights, wave, (level, place), view)
+        open_view(m, vector, level, view)
+        for place in range(matches):
+            match, (start, end) = match_at(vector, level, place), range_found(vector, place)
+            prefetch(weights.prefix_weights, start - 1 + shift_of(m, level, match))
+            prefetch(weights.prefix_weights, end - 1 + shift_of(m, level, match))
+        for place in range(matches):
+            _offer(m, weights.prefix_weights, vector, (level, place), view)
 
 
 @inlined
-def shift_of(m: Matcher, level: int, tip: Any) -> int:
-    """The planes of a step's views lie end to end, as the views' entries do."""
+def shift_of(m: Matcher, level: int, match: Any) -> int:
+    """The prefix weights of a step's views lie end to end, as the views' entries do."""
     first = first_place(m.store, m.program.steps[level].first_view)
-    return int(tip.plane * payment_count(m.store) - first)
+    return int(match.weights_id * payment_count(m.store) - first)
 
 
 @inlined
-def _offer(m: Matcher, weights: TreeWeights, wave: Wave, at: tuple[int, int], view: int) -> None:
-    """Give a tip the range that was found for it, unless it keeps that of the other view."""
+def _offer(m: Matcher, sums: Floats, vector: SampleVector, at: tuple[int, int], view: int) -> None:
+    """Give a partial match its range in this view, unless it keeps that of the other."""
     level, place = at
-    tip, (start, end) = tip_at(wave, level, place), range_found(wave, place)
-    shift, base, mass = shift_of(m, level, tip), 0.0, float(end - start)
-    if tip.plane != NONE and start < end:
-        if start > span_of(m.store, view, tip.pivot)[0]:
-            base = weights.planes[np.uint64(start - 1 + shift)]
-        mass = weights.planes[np.uint64(end - 1 + shift)] - base
-    if view != m.program.steps[level].first_view and tip.mass > 0:
-        both = tip.mass + mass
-        if uniform(wave.rng) * both < tip.mass:
-            tip.value *= both / tip.mass
+    match, (start, end) = match_at(vector, level, place), range_found(vector, place)
+    shift, base, mass = shift_of(m, level, match), 0.0, float(end - start)
+    if match.weights_id != NONE and start < end:
+        if start > span_of(m.store, view, match.pivot)[0]:
+            base = sums[np.uint64(start - 1 + shift)]
+        mass = sums[np.uint64(end - 1 + shift)] - base
+    if view != m.program.steps[level].first_view and match.mass > 0:
+        both = match.mass + mass
+        if uniform(vector.rng) * both < match.mass:
+            match.value *= both / match.mass
             return
-        tip.value *= both / mass
-    tip.side, tip.at, tip.end, tip.shift, tip.base, tip.mass = view, start, end, shift, base, mass
+        match.value *= both / mass
+    match.side, match.at, match.end = view, start, end
+    match.shift, match.base, match.mass = shift, base, mass
 
 
 @outlined
-def plan_draws(m: Matcher, weights: TreeWeights, wave: Wave, level: int) -> None:
-    """Choose each tip's way, and how many draws it has."""
+def plan_draws(m: Matcher, weights: TreeWeights, vector: SampleVector, level: int) -> None:
+    """Choose each partial match's way, and how many draws it has."""
     step, frame, planned = m.program.steps[level], m.frames[level], weights.draws[level]
-    has_leads = step.peek != NONE and planned.whole > 1
-    if has_leads:
-        _find_leads(m, wave, level)
-    for place in range(frame.tips):
-        tip = tip_at(wave, level, place)
-        size = (tip.end - tip.at) * (tip.mass > 0)
-        tip.way = WHOLE if size <= planned.whole else SPACED
-        if has_leads and may_lead(step, size):
-            start, end = range_found(wave, place)
-            if are_worth_following(end - start, size) and end - start <= planned.whole:
-                tip.way, tip.at, tip.end, size = LEADS, start, end, end - start
-        tip.draws = planned.draws if tip.way == SPACED else size
-        tip.drawn, tip.offset = 0, uniform(wave.rng)
+    has_probes = step.peek != NONE and planned.whole > 1
+    if has_probes:
+        _find_probes(m, vector, level)
+    for place in range(frame.matches):
+        match = match_at(vector, level, place)
+        size = match.end - match.at if match.mass > 0 else 0
+        match.way = WHOLE if size <= planned.whole else SPACED
+        if has_probes and may_probe(step, size):
+            start, end = range_found(vector, place)
+            if is_worth_probing(end - start, size) and end - start <= planned.whole:
+                match.way, match.at, match.end, size = PROBED, start, end, end - start
+        match.draws = planned.draws if match.way == SPACED else size
+        match.drawn, match.offset = 0, uniform(vector.rng)
         frame.allowed += planned.draws
-        frame.tried += min(tip.draws, planned.draws)
+        frame.tried += min(match.draws, planned.draws)
     if step.opens and step.anchor == NONE and step.peek == NONE:
-        sift_ranges(m, weights, wave, level)
+        filter_ranges(m, weights, vector, level)
 
 
 @inlined
-def _find_leads(m: Matcher, wave: Wave, level: int) -> None:
-    step, tips = m.program.steps[level], m.frames[level].tips
-    for place in range(tips):
-        tip = tip_at(wave, level, place)
-        ask_range(wave, place, (0, 0), NONE, limits_of(tip))
-        if may_lead(step, tip.end - tip.at):
-            recall(m, wave, level, place)
-            m.state[0].work += TIP_WORK
+def _find_probes(m: Matcher, vector: SampleVector, level: int) -> None:
+    step, matches = m.program.steps[level], m.frames[level].matches
+    for place in range(matches):
+        match = match_at(vector, level, place)
+        ask_range(vector, place, (0, 0), NONE, limits_of(match))
+        if may_probe(step, match.end - match.at):
+            restore(m, vector, level, place)
+            m.state[0].work += MATCH_WORK
             span = span_of(m.store, step.peek_view, m.accounts[step.peek])
-            ask_range(wave, place, span, NONE, peek_limits(m, level))
-    find_ranges(m.store, wave, tips)
+            ask_range(vector, place, span, NONE, peek_limits(m, level))
+    find_ranges(m.store, vector, matches)

@@ -1,6 +1,6 @@
 """Weigh payments: a step's weight is the product of what can hang from the account that it opens.
 
-A step's weights lie in a *plane*, in the order of its view, summed from the start of each list.
+They are kept as prefix weights: in the order of the view, summed from the start of each list.
 Each kernel touches only its own range of accounts, so threads can share the work.
 """
 
@@ -14,13 +14,13 @@ from agis_core.kernels.intrinsics import prefetch
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.conditions import passes
 from agis_core.kernels.payments.references import refer
-from agis_core.kernels.payments.sampling.masses import (
+from agis_core.kernels.payments.sampling.window_sums import (
     Merger,
     find_own_pairs,
     find_windows,
     load_sums,
 )
-from agis_core.kernels.payments.steps import join
+from agis_core.kernels.payments.steps import join, misses
 from agis_core.kernels.payments.store import (
     ListEntry,
     Span,
@@ -31,19 +31,12 @@ from agis_core.kernels.payments.store import (
     most_repeats,
     span_of,
 )
-from agis_core.kernels.payments.structs import (
-    ACCEPT,
-    NONE,
-    Floats,
-    Matcher,
-    Records,
-    Store,
-    record,
-)
+from agis_core.kernels.payments.structs import ACCEPT, NONE, Floats, Matcher, Records, Store
+from agis_core.kernels.records import record
 
 # The payments of an account in these views, from `low` to `high` after the one being weighed.
-FACTOR = record("first_view", "last_view", "plane", "low", "high", "kind")
-# A step that opens counts with its weights, or 1 each if its plane is NONE. One that closes counts
+FACTOR = record("first_view", "last_view", "weights_id", "low", "high", "kind")
+# A step that opens counts with its weights, or 1 each if it has none. One that closes counts
 # at both its ends, each time as the square root of its payments. One that repeats the pair being
 # weighed counts that pair's payments, which the other two kinds cannot use.
 OPENS, CLOSES, REPEATS = 0, 1, 2
@@ -71,7 +64,7 @@ class Pass(NamedTuple):
     side: int  # the view of the lists that are gone through
     first: int  # the range of their accounts
     end: int
-    planes: Floats
+    prefix_weights: Floats
     by_row: Floats  # the product at the far end; empty if there is nothing there
     room: Room
 
@@ -91,8 +84,8 @@ def weigh_far_ends(whole_store: Store, whole: Pass) -> None:
 
 
 @kernel
-def weigh_step(matcher: Matcher, level: int, whole: Pass, plane: Floats, totals: Floats) -> None:
-    """Write the step's plane for one view, and each list's total."""
+def weigh_step(matcher: Matcher, level: int, whole: Pass, sums: Floats, totals: Floats) -> None:
+    """Write the step's prefix weights for one view, and each list's total."""
     m, job, step = refer(matcher), refer(whole), matcher.program.steps[level]
     store, by_row, product = m.store, whole.by_row, whole.room.product
     matcher.frames[level].side = job.side
@@ -113,7 +106,7 @@ def weigh_step(matcher: Matcher, level: int, whole: Pass, plane: Floats, totals:
             if is_choosy and weight > 0 and not _passes(m, level, account, entry_at(store, at)):
                 weight = 0.0
             total += max(weight, total * (LEAST_SHARE * (weight > 0)))
-            plane[np.uint64(at - shift)] = total
+            sums[np.uint64(at - shift)] = total
         totals[account] = total
 
 
@@ -125,7 +118,7 @@ def _fetch_row_ahead(store: Store, at: int, by_row: Floats) -> None:
 @inlined
 def _passes(m: Matcher, level: int, account: int, entry: ListEntry) -> bool:
     step, frame = m.program.steps[level], m.frames[level]
-    if not step.earliest <= entry.time <= step.latest or NONE != step.anchor != entry.other:
+    if not step.earliest <= entry.time <= step.latest or misses(step.anchor, entry.other):
         return False
     m.accounts[step.pivot], frame.time, frame.row = account, entry.time, entry.row
     join(m, level, entry.other)
@@ -139,17 +132,20 @@ def _multiply_factors(store: Store, job: Pass, account: int) -> None:
     product, mass, own = job.room.product, job.room.mass, job.room.own
     for number, factor in enumerate(job.factors):
         for view in range(factor.first_view, factor.last_view + 1):
-            _add_masses(store, job, factor, view, account)
+            _add_window_sums(store, job, factor, view, account)
         kind = factor.kind
         for place in range(np.uint64(ours[1] - ours[0])):
             left = max(mass[place] - own[place], mass[place] * LEAST_LEFT)
-            left = math.sqrt(left) if kind == CLOSES else own[place] if kind == REPEATS else left
+            if kind == CLOSES:
+                left = math.sqrt(left)
+            elif kind == REPEATS:
+                left = own[place]
             product[place] = product[place] * left if number else left
             mass[place] = own[place] = 0.0
 
 
 @inlined
-def _add_masses(store: Store, job: Pass, factor: Any, view: int, account: int) -> None:
+def _add_window_sums(store: Store, job: Pass, factor: Any, view: int, account: int) -> None:
     """Add one view's payments to the room's `mass` and `own`."""
     ours, theirs = span_of(store, job.side, account), span_of(store, view, account)
     room, mass, own = job.room.merger, job.room.mass, job.room.own
@@ -157,9 +153,11 @@ def _add_masses(store: Store, job: Pass, factor: Any, view: int, account: int) -
     if theirs[0] == theirs[1]:
         return
     find_windows(store, room, ours, theirs, factor)
-    is_weighed = factor.plane != NONE
-    plane = job.planes[factor.plane + view - factor.first_view] if is_weighed else mass[:0]
-    load_sums(room, plane, theirs[0] - first_place(store, view), theirs[1] - theirs[0])
+    is_weighed = factor.weights_id != NONE
+    source = (
+        job.prefix_weights[factor.weights_id + view - factor.first_view] if is_weighed else mass[:0]
+    )
+    load_sums(room, source, theirs[0] - first_place(store, view), theirs[1] - theirs[0])
     sums, first, end, most = room.sums, room.first, room.end, math.inf
     if job.is_bounded and factor.kind == CLOSES:
         most = most_repeats(store, view, account)

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.references import refer
-from agis_core.kernels.payments.structs import NONE, Integers, Records, record
+from agis_core.kernels.payments.structs import NONE, Integers, Records
 from agis_core.kernels.prepare.payments.sorting import sort_items
+from agis_core.kernels.records import record
 
 Accounts = NDArray[np.int32]
 
@@ -63,6 +64,17 @@ def _move(s: Sweep, side: int, items: Integers, at: int, to: int, by: int) -> in
 
 
 @inlined
+def _add_until(s: Sweep, side: int, items: Integers, front: int, time: int) -> int:
+    """Move the window's front past the arms up to a time."""
+    return _move(s, side, items, front, _after(items, front, len(items), time), 1)
+
+
+@inlined
+def _drop_until(s: Sweep, side: int, items: Integers, back: int, front: int, time: int) -> int:
+    return _move(s, side, items, back, _after(items, back, front, time), -1)
+
+
+@inlined
 def _after(items: Integers, at: int, end: int, time: int) -> int:
     while at < end and items[at, 0] <= time:
         at += 1
@@ -99,7 +111,8 @@ def sweep_fans(sweep: Sweep, arms: Arms) -> int:
         end, best = _run_end(arms.centres, start, arms.centres[start]), sweep.out[found]
         best.account, best.partner = arms.centres[start], NONE
         _widest(s, arms.items, arms.items, start, end, best)
-        found, start = found + (best.width >= sweep.least), end
+        found += best.width >= sweep.least
+        start = end
     return found
 
 
@@ -131,11 +144,8 @@ def _take_paths(paths: Paths, payee: int) -> int:
     """Move a payee's paths to the first two arrays of items, and say how many."""
     size, link = 0, paths.latest[payee]
     while link:
-        middle, first, second = (
-            paths.accounts[link - 1, 1],
-            paths.times[link - 1, 0],
-            paths.times[link - 1, 1],
-        )
+        middle = paths.accounts[link - 1, 1]
+        first, second = paths.times[link - 1, 0], paths.times[link - 1, 1]
         paths.items[0, size, 0], paths.items[1, size, 0] = max(first, second), min(first, second)
         paths.items[0, size, 1] = paths.items[1, size, 1] = middle
         size, link = size + 1, paths.earlier[link - 1]
@@ -153,25 +163,23 @@ def sweep_gather_scatters(sweep: Sweep, received: Arms, paid: Arms) -> int:
     s, found, start, own = refer(sweep), 0, 0, 0
     while start < len(received.centres):
         centre, best = received.centres[start], sweep.out[found]
-        end, own = (
-            _run_end(received.centres, start, centre),
-            _run_end(paid.centres, own, centre - 1),
-        )
+        end = _run_end(received.centres, start, centre)
+        own = _run_end(paid.centres, own, centre - 1)
         hub = _Hub(received.items[start:end], paid.items[own : _run_end(paid.centres, own, centre)])
         best.account, best.partner = centre, NONE
         _widest_both_ways(s, hub, best)
         if sweep.gap != NONE:
-            low, high = (
-                sweep.least,
-                best.width if sweep.is_measured else min(best.width, sweep.least),
-            )
+            low = sweep.least
+            high = best.width if sweep.is_measured else min(best.width, low)
             best.width = 0
             while low <= high:
                 middle = (low + high) >> 1
-                low, high = (
-                    (middle + 1, high) if _flows(s, hub, middle, best) else (low, middle - 1)
-                )
-        found, start = found + (best.width >= sweep.least), end
+                if _flows(s, hub, middle, best):
+                    low = middle + 1
+                else:
+                    high = middle - 1
+        found += best.width >= sweep.least
+        start = end
     return found
 
 
@@ -187,15 +195,13 @@ def _widest_both_ways(s: Sweep, hub: _Hub, best: Any) -> None:
     best.width = back = front = out_back = out_front = 0
     while back < len(ins) and out_back < len(outs):
         start = min(ins[back, 0], outs[out_back, 0])
-        front = _move(s, PAYERS, ins, front, _after(ins, front, len(ins), start + s.window), 1)
-        out_front = _move(
-            s, PAYEES, outs, out_front, _after(outs, out_front, len(outs), start + s.window), 1
-        )
+        front = _add_until(s, PAYERS, ins, front, start + s.window)
+        out_front = _add_until(s, PAYEES, outs, out_front, start + s.window)
         if _width(s) > best.width:
             best.width, best.start = _width(s), start
             best.end = max(ins[front - 1, 0], outs[out_front - 1, 0])
-        back = _move(s, PAYERS, ins, back, _after(ins, back, front, start), -1)
-        out_back = _move(s, PAYEES, outs, out_back, _after(outs, out_back, out_front, start), -1)
+        back = _drop_until(s, PAYERS, ins, back, front, start)
+        out_back = _drop_until(s, PAYEES, outs, out_back, out_front, start)
     _move(s, PAYERS, ins, back, front, -1)
     _move(s, PAYEES, outs, out_back, out_front, -1)
 
@@ -210,22 +216,8 @@ def _flows(s: Sweep, hub: _Hub, width: int, best: Any) -> bool:
             front = _move(s, PAYERS, ins, front, front + 1, 1)
         if s.sizes[PAYERS] < width:
             break
-        out_front = _move(
-            s,
-            PAYEES,
-            outs,
-            out_front,
-            _after(outs, out_front, len(outs), ins[back, 0] + s.window),
-            1,
-        )
-        out_back = _move(
-            s,
-            PAYEES,
-            outs,
-            out_back,
-            _after(outs, out_back, out_front, ins[front - 1, 0] + s.gap - 1),
-            -1,
-        )
+        out_front = _add_until(s, PAYEES, outs, out_front, ins[back, 0] + s.window)
+        out_back = _drop_until(s, PAYEES, outs, out_back, out_front, ins[front - 1, 0] + s.gap - 1)
         if out_front > tried and _splits_later(s, hub, width, (front, out_back, out_front)):
             best.width, best.start, best.end = width, ins[back, 0], outs[out_front - 1, 0]
         tried, back = out_front, _move(s, PAYERS, ins, back, back + 1, -1)
@@ -239,14 +231,7 @@ def _splits_later(s: Sweep, hub: _Hub, width: int, window: tuple[int, int, int])
     """Trade early payees for later payers until enough of them differ, and then put all back."""
     (ins, outs), (front, out_back, out_front) = hub, window
     while _width(s) < width <= s.sizes[PAYEES] and front < len(ins):
-        out_back = _move(
-            s,
-            PAYEES,
-            outs,
-            out_back,
-            _after(outs, out_back, out_front, ins[front, 0] + s.gap - 1),
-            -1,
-        )
+        out_back = _drop_until(s, PAYEES, outs, out_back, out_front, ins[front, 0] + s.gap - 1)
         front = _move(s, PAYERS, ins, front, front + 1, 1)
     is_wide = _width(s) >= width
     _move(s, PAYERS, ins, front, window[0], 1)

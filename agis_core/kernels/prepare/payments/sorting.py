@@ -13,8 +13,8 @@ ROW_BITS = 0xFFFFFFFF
 
 
 @inlined
-def _is_less(first: int, second: int, rival_first: int, rival_second: int) -> bool:
-    return (first < rival_first) | ((first == rival_first) & (second < rival_second))
+def _is_less(first: int, second: int, other_first: int, other_second: int) -> bool:
+    return (first < other_first) | ((first == other_first) & (second < other_second))
 
 
 @inlined

@@ -48,7 +48,7 @@ def _place_of(m: Matcher, account: int) -> int:
     mask, stamp = len(m.returns) - 1, m.state[0].stamp
     place = wide(np.uint64(account) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) & mask
     while m.returns[place].stamp == stamp and m.returns[place].account != account:
-        place = place + 1 & mask
+        place = (place + 1) & mask
     return place
 
 
@@ -88,7 +88,9 @@ def _search_back(m: Matcher) -> None:
         if owed > 0:
             state.due = state.work + owed + LOOK_EVERY
             return
-        state.head, state.spent, state.work = state.head + 1, state.spent + cost, state.work + cost
+        state.head += 1
+        state.spent += cost
+        state.work += cost
         known.scanned = known.latest
         for at in range(start, end):
             time, _, payer = entry_at(m.store, at)

@@ -2,15 +2,15 @@
 
 from agis_core.graph.graph import ANY
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.shapes.narrowing import slot_of
-from agis_core.kernels.shapes.sets import sift
+from agis_core.kernels.shapes.operations import slot_of
+from agis_core.kernels.shapes.sets import filter_list
 from agis_core.kernels.shapes.structs import Adjacency, Workspace
 
 EDGE_WORK = 40  # to find an edge's slot
 
 
 @outlined
-def bridges(graph: Adjacency, space: Workspace, depth: int) -> int:
+def count_square_tails(graph: Adjacency, space: Workspace, depth: int) -> int:
     """The paths of three edges between the first two vertices, through no other matched one."""
     first, second, others = space.matched[0], space.matched[1], space.matched[2:depth]
     space.work[0] += EDGE_WORK * (1 + 2 * len(others))
@@ -44,6 +44,6 @@ def _shared(
     offsets, low, high = graph.offsets[ANY], min(pair), max(pair)
     ours = graph.neighbors[offsets[low] : offsets[low + 1]]
     theirs = graph.neighbors[offsets[high] : offsets[high + 1]]
-    size, work = sift(ours, theirs, True, space.scratch[space.scratch_top[depth] :])
+    size, work = filter_list(ours, theirs, True, space.scratch[space.scratch_top[depth] :])
     space.work[0] += work
     return size

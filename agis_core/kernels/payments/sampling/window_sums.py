@@ -47,7 +47,8 @@ class _Border(NamedTuple):
 def find_windows(store: Store, room: Merger, ours: Span, theirs: Span, factor: Any) -> None:
     """Write `first` and `end`."""
     times, opens, closes, first, end = room.times, room.opens, room.closes, room.first, room.end
-    size, others, low, high = ours[1] - ours[0], theirs[1] - theirs[0], factor.low, factor.high + 1
+    size, others = ours[1] - ours[0], theirs[1] - theirs[0]
+    low, high = factor.low, factor.high + 1
     for place in range(others):
         times[np.uint64(place)] = entry_at(store, theirs[0] + place).time
     for place in range(size):
@@ -62,12 +63,12 @@ def find_windows(store: Store, room: Merger, ours: Span, theirs: Span, factor: A
 
 
 @inlined
-def load_sums(room: Merger, plane: Floats, start: int, size: int) -> None:
-    """From their running sums at `start`. With an empty plane, each weighs 1."""
+def load_sums(room: Merger, source: Floats, start: int, size: int) -> None:
+    """From their running sums at `start`. With no source, each weighs 1."""
     sums = room.sums
     sums[0] = 0.0
     for place in range(size):
-        sums[np.uint64(place + 1)] = plane[np.uint64(start + place)] if len(plane) else place + 1
+        sums[np.uint64(place + 1)] = source[np.uint64(start + place)] if len(source) else place + 1
 
 
 @outlined

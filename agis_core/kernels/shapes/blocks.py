@@ -17,7 +17,7 @@ from agis_core.kernels.intrinsics import choose
 from agis_core.kernels.jit import inlined, outlined, slicer
 from agis_core.kernels.rng import below, uniform
 from agis_core.kernels.shapes.draws import Choice, DrawSpace, Weights, weigh_probes
-from agis_core.kernels.shapes.narrowing import is_matched
+from agis_core.kernels.shapes.operations import is_matched
 from agis_core.kernels.shapes.sets import count_below
 
 SCAN_WORK = 1  # for each candidate
@@ -26,7 +26,7 @@ NO_VERTEX = -1
 MIDDLE = 0.5  # of a stratum. The usual odds must not depend on where its own probes fell.
 
 
-class TablePlan(NamedTuple):
+class BlockTotals(NamedTuple):
     """Totals over the candidates, and the one that was drawn for its block, if any was."""
 
     blocks: float
@@ -35,25 +35,26 @@ class TablePlan(NamedTuple):
 
 
 @outlined
-def survey(choice: Choice, drawing: DrawSpace) -> TablePlan:
+def total_blocks(choice: Choice, drawing: DrawSpace) -> BlockTotals:
     """Add up the blocks in runs of candidates, so that a draw reads only one run again."""
-    runs, blocks = drawing.cumulative[: -(-len(choice.candidates) // RUN)], 0
+    runs, blocks = drawing.cumulative[: (len(choice.candidates) + RUN - 1) // RUN], 0
     for run in range(len(runs)):
         blocks += _add_up(choice, run, NO_LIMIT)[0]
         runs[run] = blocks
     drawn = NO_VERTEX
-    if blocks and uniform(drawing.state) < drawing.following[0]:
+    if blocks and uniform(drawing.state) < drawing.block_chance[0]:
         mark = below(drawing.state, blocks) + 1
         run = count_below(runs, mark)
         drawn = _add_up(choice, run, mark - (int(runs[run - 1]) if run else 0))[1]
     usual = weigh_probes(choice, drawing, MIDDLE) if blocks else 0.0
-    return TablePlan(float(blocks), usual, drawn)
+    return BlockTotals(float(blocks), usual, drawn)
 
 
 @inlined
 def _add_up(choice: Choice, run: int, limit: int) -> tuple[int, int]:
     """The weight of a run's blocks until it reaches the limit, and the last candidate in it."""
-    (_, weights, candidates, matched), triangles = choice, _triangles_of(choice)
+    _, weights, candidates, matched = choice
+    triangles = _triangles_of(choice)
     first, end = np.uint64(run * RUN), np.uint64(min(run * RUN + RUN, len(candidates)))
     by_class, total, vertex, taken = weights.by_class[len(matched)], 0, NO_VERTEX, 0
     for other in matched:  # most runs of a long list cannot hold one
@@ -87,7 +88,9 @@ def _block_weight(weights: Weights, vertex: int) -> int:
 
 
 @inlined
-def balanced(choice: Choice, found: TablePlan, drawn: tuple[int, float], following: float) -> float:
+def balanced(
+    choice: Choice, found: BlockTotals, drawn: tuple[int, float], block_chance: float
+) -> float:
     """The value of the vertex that was `drawn`, with the usual draw's value or else 0."""
     (vertex, value), weights, size = drawn, choice.weights, len(choice.candidates)
     place = count_below(choice.candidates, vertex)
@@ -96,7 +99,7 @@ def balanced(choice: Choice, found: TablePlan, drawn: tuple[int, float], followi
         return 0.0
     usual /= max(found.usual, usual)
     usual = (usual + weights.flat_share / size) / (1 + weights.flat_share)
-    odds = following * _block_weight(weights, vertex) / found.blocks + (1 - following) * usual
+    odds = block_chance * _block_weight(weights, vertex) / found.blocks + (1 - block_chance) * usual
     return float((value * usual if value else 1.0) / odds)
 
 

@@ -27,7 +27,8 @@ def sort_arrivals(store: Store, merge: Merge) -> int:
         for at in range(len(items)):
             arrival = merge.arrivals[at]
             account = arrival.payee if view == RECEIVED else arrival.payer
-            items[at, 0], items[at, 1] = account << 32 | arrival.payee * (view == BY_PAIR), at
+            payee = arrival.payee if view == BY_PAIR else 0
+            items[at, 0], items[at, 1] = account << 32 | payee, at
         sort_items(items, 0, len(items), merge.items[3])
         first = 0
         while first < len(items):
@@ -95,10 +96,10 @@ def _merge_list(store: Store, view: int, arrivals: Records, items: Integers) -> 
     span[END] += len(items)
     for shift in range(len(items), 0, -1):
         arrival, payee = arrivals[items[shift - 1, 1]], items[shift - 1, 0] & ROW_BITS
-        while at > first and (payee, arrival.time) < (
-            wide(entries[at - 1].other) * (view == BY_PAIR),
-            entries[at - 1].time,
-        ):
+        while at > first:
+            last = entries[at - 1]
+            if (wide(last.other) if view == BY_PAIR else 0, last.time) <= (payee, arrival.time):
+                break
             at -= 1
             entries[at + shift] = entries[at]
         entry = entries[at + shift - 1]

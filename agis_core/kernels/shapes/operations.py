@@ -4,7 +4,13 @@ from typing import Any
 
 from agis_core.graph.graph import ANY, NO_LABEL
 from agis_core.kernels.jit import inlined, slicer
-from agis_core.kernels.shapes.sets import contains, count_below, has_bit, sift, sift_by_bits
+from agis_core.kernels.shapes.sets import (
+    contains,
+    count_below,
+    filter_by_bits,
+    filter_list,
+    has_bit,
+)
 from agis_core.kernels.shapes.structs import (
     ABOVE,
     HIGHER,
@@ -65,7 +71,7 @@ def is_member(graph: Adjacency, space: Workspace, index: int, vertex: int) -> bo
 
 
 @inlined
-def narrow(graph: Adjacency, program: Program, space: Workspace, level: int) -> bool:
+def run_level(graph: Adjacency, program: Program, space: Workspace, level: int) -> bool:
     """Make the sets that the vertex matched at `level` settles. False at a dead end."""
     first, end = program.levels[level].first_operation, program.levels[level].end_operation
     return _operate(graph, program, space, level, range(first, end))
@@ -98,8 +104,8 @@ def _operate(
             ends = space.matched[operation.left], space.matched[operation.right]
             span.start, span.end = 0, graph.edge_triangles[slot_of(graph, *ends)]
         elif operation.kind == OVERLAP:
-            leap = space.matched[operation.right]
-            span.start, span.end = 0, wedges_to(space, operation.left, leap)
+            far_end = space.matched[operation.right]
+            span.start, span.end = 0, wedges_to(space, operation.left, far_end)
         else:
             size = _write(graph, space, operation, space.scratch[top:])
             span.start, span.end, span.in_scratch, span.hub = top, top + size, 1, NO_HUB
@@ -158,17 +164,14 @@ def _combine(graph: Adjacency, space: Workspace, operation: Any, out: Vertices) 
     left, right, keep_shared = operation.left, operation.right, operation.kind == INTERSECTION
     if keep_shared and _reading_work(space, right, left) < _reading_work(space, left, right):
         left, right = right, left
-    ours, theirs, hub = (
-        members(graph, space, left),
-        members(graph, space, right),
-        space.spans[right].hub,
-    )
+    ours, theirs = members(graph, space, left), members(graph, space, right)
+    hub = space.spans[right].hub
     if hub == NO_HUB or len(ours) == 0:
-        return sift(ours, theirs, keep_shared, out)
+        return filter_list(ours, theirs, keep_shared, out)
     if keep_shared and ours[0] < theirs[0]:
         # The bits also hold the part of the hub's list that the set has dropped.
         ours = ours[count_below(ours, theirs[0]) :]
-    return sift_by_bits(ours, graph.hub_bits[hub], keep_shared, out)
+    return filter_by_bits(ours, graph.hub_bits[hub], keep_shared, out)
 
 
 @inlined
