@@ -14,6 +14,7 @@ from celery.worker.state import maybe_shutdown
 from agis_core.compiling import compile_all_kernels
 from agis_core.errors import InputError
 from agis_core.estimate.fingerprint import fingerprint
+from agis_workers.memory import map_large_arrays
 from agis_workers.runner import Runner
 from agis_workers.shared.broker import celery_app, queue_of
 from agis_workers.shared.feed import MatchTask, tasks_at_once
@@ -79,6 +80,7 @@ class Running(bootsteps.StartStopStep):  # type: ignore[misc]
             raise InputError(
                 "An AGIS worker's tasks share one process; run it with --pool threads."
             )
+        map_large_arrays()
         settings = worker.app.conf.agis
         check_server_if_up(settings.find_redis())
         # Some threads are left over for alerts, unless --concurrency gives too few.
