@@ -140,19 +140,19 @@ def flood(store, later, payments, keep_days):
     with watching(store, later, keep_days) as (cluster, lines):
         taking, seen = threading.Lock(), Counter()
 
-        def call(stretch):
+        def call(chunk):
             payer = Payer(cluster)
             while True:
                 with taking:
-                    if not (batch := list(islice(stretch, AT_ONCE))):
+                    if not (batch := list(islice(chunk, AT_ONCE))):
                         return payer.seen
                 payer.pay(batch)
 
         began = time.perf_counter()
         for _ in range(READINGS):
-            stretch, start = islice(lines, payments // READINGS), time.perf_counter()
+            chunk, start = islice(lines, payments // READINGS), time.perf_counter()
             with peak_memory(cluster) as peaks, ThreadPoolExecutor(CALLERS) as pool:
-                seen = sum(pool.map(call, [stretch] * CALLERS), seen)
+                seen = sum(pool.map(call, [chunk] * CALLERS), seen)
             rate = payments // READINGS / (time.perf_counter() - start)
             sizes = ", ".join(f"{name} {size / 2**20:.0f}" for name, size in peaks.items())
             print(f"  {rate:,.0f} a second; peak MiB: {sizes}", flush=True)

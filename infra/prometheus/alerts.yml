@@ -108,6 +108,22 @@ groups:
         annotations:
           summary: Payments of {{ $labels.graph }} wait over 10 seconds for their alerts.
 
+      # A full stream drops an alert for each new one. That matters if readers have little time.
+      - alert: AgisAlertsDropped
+        expr: >-
+          sum(increase(agis_dropped_entries_total{key="agis:alerts"}[15m])) > 0
+          and max(agis_oldest_alert_age_seconds) < 3600
+        labels: {severity: warning}
+        annotations:
+          summary: Alerts are dropped to make room before they are an hour old.
+
+      - alert: AgisGraphInTrouble
+        expr: max by (graph, duty) (agis_graph_trouble) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: For the graph {{ $labels.graph }}, {{ $labels.duty }} keeps failing.
+
       - alert: AgisFoldsLate
         expr: max by (graph) (agis_fold_lag_seconds) > scalar(max(agis_fold_period_seconds)) + 900
         labels: {severity: warning}

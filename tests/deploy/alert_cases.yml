@@ -320,3 +320,24 @@ tests:
           - exp_labels: {severity: critical, watch: rings}
             exp_annotations:
               summary: The watch rings no longer fits its graph, and raises no alerts.
+
+  - name: alerts that are dropped young are noticed, and so is a graph's lasting trouble
+    interval: 1m
+    input_series:
+      - {series: 'agis_dropped_entries_total{key="agis:alerts"}', values: 0x4 10+10x20}
+      - {series: agis_oldest_alert_age_seconds, values: 60x4 7200x9 600x10}
+      - {series: 'agis_graph_trouble{graph="pay", duty="folding"}', values: 1 stale _x3 1x5}
+    alert_rule_test:
+      - {alertname: AgisAlertsDropped, eval_time: 4m}
+      - {alertname: AgisAlertsDropped, eval_time: 14m}
+      - alertname: AgisAlertsDropped
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: Alerts are dropped to make room before they are an hour old.}
+      - {alertname: AgisGraphInTrouble, eval_time: 3m}
+      - alertname: AgisGraphInTrouble
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical, graph: pay, duty: folding}
+            exp_annotations: {summary: "For the graph pay, folding keeps failing."}
