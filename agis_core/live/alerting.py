@@ -1,8 +1,9 @@
 """Match the payments of a timeline against watches, and put what is found in the user's words."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,17 @@ from agis_core.live.centres import CentreSearches
 from agis_core.live.matching import Example, ShapeSearches
 from agis_core.live.timeline import Arrived, Timeline
 from agis_core.live.watch import Watch
+
+MOST_HELD = 100_000  # alerts and payments of their examples, at once
+
+
+class _Found(NamedTuple):
+    sequence: int
+    watch: str
+    row: int
+    matches: int
+    at_least: bool
+    examples: list[Example]
 
 
 class BoundWatch:
@@ -28,38 +40,53 @@ def alerts_on(
     timeline: Timeline,
     watches: Mapping[str, BoundWatch],
     blocks: Sequence[tuple[int, Arrived]],
-) -> list[Alert]:
-    """For consecutive blocks, each with its first sequence number. By payment, and then watch."""
+) -> Iterator[Alert]:
+    """For consecutive blocks, each with its first sequence number. By payment, and then watch.
+
+    The payments are searched in chunks, which shrink until their matches take little memory.
+    """
     sequences = np.concatenate([first + arrived.places for first, arrived in blocks])
-    if not len(sequences):
-        return []
-    start, found = blocks[0][1].first, []
-    blank = timeline.arrivals(start, start + len(sequences))
+    start, size = blocks[0][1].first, len(sequences)
+    while len(chunk := sequences[:size]):
+        if (found := _search(timeline, watches, start, chunk)) is None:
+            size = max(1, len(chunk) // 4)
+            continue
+        start, sequences = start + len(chunk), sequences[size:]
+        rows = {each.row for each in found}
+        words = _Words(timeline, rows.union(*(one.rows for each in found for one in each.examples)))
+        for each in sorted(found, key=lambda each: (each.sequence, each.watch)):
+            yield Alert(
+                watch=each.watch,
+                sequence=each.sequence,
+                payment=words.payments[each.row],
+                matches=each.matches,
+                at_least=each.at_least,
+                examples=list(map(words.example, each.examples)),
+            )
+
+
+def _search(
+    timeline: Timeline, watches: Mapping[str, BoundWatch], start: int, sequences: Any
+) -> list[_Found] | None:
+    """None if there is too much to hold, unless it is all of one payment."""
+    blank, found = timeline.arrivals(start, start + len(sequences)), []
+    room = MOST_HELD if len(sequences) > 1 else math.inf
     for name, bound in watches.items():
         arrivals, examples = blank.copy(), defaultdict(list)
         arrivals["work"] = bound.watch.max_work
         for example in bound.searches.match(timeline.rows, arrivals):
             examples[example.row].append(example)
+            if (room := room - len(example.rows)) < 0:
+                return None
         places = np.flatnonzero((arrivals["matches"] > 0) | (arrivals["work"] < 0))
+        if (room := room - len(places)) < 0:
+            return None
         outcomes = arrivals[places][["row", "matches", "work"]].tolist()
         for sequence, (row, matches, work) in zip(
             sequences[places].tolist(), outcomes, strict=True
         ):
-            found.append((sequence, name, row, matches, work < 0, examples[row]))
-    found.sort(key=lambda each: each[:2])
-    rows = {each[2] for each in found}
-    words = _Words(timeline, rows.union(*(one.rows for each in found for one in each[5])))
-    return [
-        Alert(
-            watch=name,
-            sequence=sequence,
-            payment=words.payments[row],
-            matches=matches,
-            at_least=at_least,
-            examples=list(map(words.example, own)),
-        )
-        for sequence, name, row, matches, at_least, own in found
-    ]
+            found.append(_Found(sequence, name, row, matches, work < 0, examples[row]))
+    return found
 
 
 def count_anchored(timeline: Timeline, watch: Watch, sequence: int) -> FreshCount:

@@ -17,7 +17,7 @@ def compile_watches() -> None:
     (arrived,) = timeline.add([pa.record_batch([["b"], ["a"], pa.nulls(1)], ["0", "1", "2"])])
     for pattern, vertex in (("a->b->a", "a"), ("fan-in-1+", "hub")):
         watch = Watch.of({"pattern": pattern, "at": {vertex: "a"}})
-        alerts_on(timeline, {"": BoundWatch(timeline, watch)}, [(1, arrived)])
+        list(alerts_on(timeline, {"": BoundWatch(timeline, watch)}, [(1, arrived)]))
         count_anchored(timeline, watch, 1)
 
 

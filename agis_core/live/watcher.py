@@ -70,7 +70,7 @@ class Watcher:
         for name, bound in self._watches.items():
             if bound.schema != timeline.schema:
                 self._watches[name] = BoundWatch(timeline, bound.watch)
-        return alerts_on(timeline, self._watches, blocks) if blocks else []
+        return list(alerts_on(timeline, self._watches, blocks)) if blocks else []
 
     def _block(self, payments: Any) -> "pa.RecordBatch | None":
         payments = [payments] if isinstance(payments, Mapping) else payments
