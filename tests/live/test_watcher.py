@@ -1,9 +1,12 @@
+from random import Random
+
 import pyarrow as pa
 import pytest
 
 from agis_core import InputError, Watcher, count, open_graph
 from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
+from agis_core.live import alerting
 from agis_core.prepare.appending.form import Form
 from agis_core.prepare.appending.records import RecordReader
 from agis_core.resources import Resources
@@ -90,3 +93,25 @@ def test_whatever_is_accepted_can_be_matched_and_folded(time, tmp_path):
     with appending(catalog, "g", Resources()) as change:
         version = change.fold(blocks, "1-0", len(blocks), pytest.fail).entry.version
     assert count(catalog.open(version), "a->b", per="payments").estimate == 2 + len(alerts) > 50
+
+
+def test_a_flood_is_searched_in_chunks_and_gives_the_same_alerts(monkeypatch):
+    chance, sizes, search = Random(1), [], alerting._search
+    payments = [paid(*chance.sample("abcdefghijklmnop", 2), time) for time in range(300)]
+
+    def alerts():
+        watcher = watcher_of(payments[:9], "ring-3", order="flow", within=50)
+        watcher.watch("all", "a->b", per="payments")
+        watcher.watch("fans", "fan-in-4+", within=20)
+        watcher.watch("splits", "scatter-gather-2+", within=40)
+        return watcher.add(payments[9:])
+
+    def noting(*arguments):
+        sizes.append(len((found := search(*arguments)) or ()))
+        return found
+
+    whole = alerts()
+    monkeypatch.setattr(alerting, "MOST_HELD", 60)
+    monkeypatch.setattr(alerting, "_search", noting)
+    assert alerts() == whole and max(sizes) <= 60
+    assert {alert.watch for alert in whole} == {"w", "all", "fans", "splits"}
