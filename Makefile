@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo quick test pin lint bench chaos
+.PHONY: install demo quick test pin options lint bench chaos
 
 install: .venv/installed
 
@@ -21,6 +21,9 @@ test: .venv/installed-dev
 pin: .venv/installed-dev
 	$(BIN)/python -m tests.pinned
 	$(BIN)/python -m tests.pinned_payments
+
+options: .venv/installed-dev
+	$(BIN)/python -m tests.options_page
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -10,6 +10,7 @@ import pytest
 import agis_core
 from agis_core.errors import InputError
 from agis_core.query.pattern.parse import parse_pattern
+from tests import options_page
 from tests.deploy import files
 from tests.services.running import agis
 
@@ -101,6 +102,10 @@ def test_the_page_on_patterns_agrees_with_the_parser():
     for refused, _ in table_rows("patterns.md", "pattern"):
         with pytest.raises(InputError):
             parse_pattern(refused)
+
+
+def test_the_page_of_options_is_current():
+    assert options_page.PAGE.read_text() == options_page.page(), "Run `make options`."
 
 
 def test_the_librarys_examples_run(tmp_path, monkeypatch):

@@ -228,7 +228,7 @@ class _TimeoutOptions(TypedDict, total=False):
     timeout: Annotated[
         float | None,
         Option(
-            "Then a count gives its best estimate so far, and a table is given up.",
+            "Seconds until a count gives its best estimate so far, or a table is given up.",
             metavar="SECONDS",
             above=0,
         ),
@@ -250,4 +250,7 @@ class JobOptions(_TimeoutOptions, total=False):
 
 
 class TableJobOptions(JobOptions, total=False):
-    format: Annotated[str, Option("Of the table.", "parquet", choices=("parquet", "csv", "jsonl"))]
+    format: Annotated[
+        str,
+        Option("Of the table, if it writes one.", "parquet", choices=("parquet", "csv", "jsonl")),
+    ]
