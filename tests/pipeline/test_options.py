@@ -42,7 +42,7 @@ USUAL = {
     "census": (3, {"seed": 1}),
     "matches": (PATTERN, ANCHORED | {"seed": 1}),
     "features": (PATTERN, ANCHORED),
-    "scan": (None, {"per": "payments"}),
+    "scan": ([{"pattern": PATTERN}], {"per": "payments"}),
 }
 # For each option, a value that is not its default, with any options that it needs.
 CASES = {
@@ -105,7 +105,7 @@ def flags(options):
 
 
 def command(*words, **options):
-    run = agis(*(word for word in words if word is not None), *flags(options))
+    run = agis(*words, *flags(options))
     if run.code == 2:
         raise InputError(run.err)
     assert run.code in (0, 3), run.err
