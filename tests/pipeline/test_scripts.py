@@ -16,6 +16,7 @@ from agis_core.catalog.catalog import GraphLine
 from agis_core.catalog.lineage import Lineage
 from agis_services.feeds.accepting import Receipt, arguments
 from agis_services.feeds.states import feed_states
+from agis_services.feeds.watches import encoded
 from agis_services.ingester.trimming import Trimmer
 from agis_services.jobstore.ledger import Ledger
 from agis_services.supervisor.embedded import embedded_redis
@@ -211,6 +212,20 @@ def test_large_results_are_bounded_in_bytes_and_their_jobs_go_with_them(server):
     ledger.exchange()
     kept = server.xlen(keys.RESULTS), server.zcard(keys.ENDED), len(server.keys(keys.JOB + "*"))
     assert kept == (10, 10, 10)
+
+
+def test_large_receipts_are_bounded_in_bytes(server):
+    for task in [accept(server, "g", 1) for _ in range(30)]:
+        Publisher(server).publish(task, {task.items[0][0]: ItemOutcome(answer="x" * 100_000)})
+    trim(server, max_stream_size="1M")
+    assert 10 <= len(server.keys(keys.RECEIPT + "*")) == server.zcard(keys.RECEIPTS) < 30
+    assert 900_000 < int(server.hget(keys.RECEIPT_BYTES, "total")) <= 1 << 20
+
+
+def test_watches_are_bounded_in_bytes(server):
+    watch = encoded("g", {"where": "x" * 1_000_000})
+    replies = [server.eval(lua("feeds/change_watch"), 0, n, 200, n, watch) for n in range(18)]
+    assert replies == [b""] * 16 + [b"full"] * 2
 
 
 def test_old_alerts_go_though_no_new_one_comes_and_the_last_stays(server):

@@ -170,7 +170,10 @@ class Feeds:
         stored = watches.encoded(request.graph, watch.to_dict())
         values: list[Any] = [secrets.token_hex(8), watches.MOST_WATCHES, checked_name(name), stored]
         if await self._producer.intake.write_safely(self._change_watch, values) == b"full":
-            raise InputError(f"There are {watches.MOST_WATCHES} watches already; remove one first.")
+            raise InputError(
+                f"There are {watches.MOST_WATCHES} watches already, or 16 MiB of them; "
+                "remove one first."
+            )
         log.info("watch set", watch=name, graph=request.graph)
         return {"name": name} | watches.decoded(stored.encode())
 

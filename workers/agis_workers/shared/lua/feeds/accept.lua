@@ -6,6 +6,7 @@
 --
 -- Further ARGV: as JSON, the places of the payments that the graph's version refused.
 --#include feeds/append
+--#include feeds/receipts
 local earlier = call('HMGET', RECEIPT .. receipt, 'digest', 'first')
 if earlier[1] then
     if earlier[1] ~= digest then return 'conflict' end
@@ -17,7 +18,6 @@ if not append() then return 'full' end
 call('HSET', RECEIPT .. receipt, 'digest', digest, 'first', accepted + 1, 'withheld', ARGV[#ARGV])
 call('EXPIRE', RECEIPT .. receipt, keep_seconds)
 call('ZADD', RECEIPTS, now, receipt)
-for _ = 1, math.min(100, call('ZCARD', RECEIPTS) - keep_requests) do
-    call('DEL', RECEIPT .. call('ZPOPMIN', RECEIPTS)[1])
-end
+note_bytes(receipt, ARGV[#ARGV])
+bound_receipts(keep_requests, stream_size())
 return accepted + 1

@@ -10,6 +10,9 @@ local before = call('HGET', WATCHES, name)
 if not before and not watch then return 'unknown' end
 if not before and call('HLEN', WATCHES) >= tonumber(most) then return 'full' end
 if watch then
+    local MOST_BYTES, bytes = 16 * 2 ^ 20, #watch - #(before or '')
+    for _, text in ipairs(call('HGETALL', WATCHES)) do bytes = bytes + #text end
+    if bytes > MOST_BYTES then return 'full' end
     call('HSET', WATCHES, name, watch)
 else
     call('HDEL', WATCHES, name)
@@ -19,8 +22,10 @@ end
 local function revise(graph)
     local feed, all, own = FEED .. graph, call('HGETALL', WATCHES), {}
     for i = 1, #all, 2 do
-        local its_graph, spec = all[i + 1]:match('^%d+ (%S+) (.*)')
-        if its_graph == graph then table.insert(own, '"' .. all[i] .. '":' .. spec) end
+        local its_graph, start = all[i + 1]:match('^%d+ (%S+) ()')
+        if its_graph == graph then
+            table.insert(own, '"' .. all[i] .. '":' .. all[i + 1]:sub(start))
+        end
     end
     local set, used = unpack(call('HMGET', feed, 'watches', 'used'))
     if set and set ~= used then call('HDEL', feed, 'watches:' .. set) end

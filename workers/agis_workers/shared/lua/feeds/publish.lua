@@ -17,6 +17,7 @@
 -- The reply is 'refused' if a part can be neither published nor kept, and 'more' if the script
 -- must be called again with no parts. Otherwise a task that has an `ending` is reported.
 --#include streams
+--#include feeds/receipts
 local graph, task, ending, error_text, faults, keep_alerts = unpack(ARGV, 1, 6)
 local feed, pending, early = FEED .. graph, PENDING .. graph, EARLY .. graph
 local MOST_EARLY_BYTES = 32 * 2 ^ 20
@@ -66,6 +67,7 @@ local function finish(id, item, receipt, part)
     if receipt then
         call('HSET', receipt, 'alerts', call('HGET', receipt, 'published') or 0,
             'repeats', part.repeats, 'answer', part.answer)
+        note_bytes(item.receipt, part.answer)
         call('PUBLISH', UPDATES, item.receipt .. ' live ')
     end
     call('HDEL', feed, 'published:' .. id)

@@ -6,20 +6,12 @@
 -- RECEIPT..key      hash
 -- STREAM_SIZE       string
 --#include streams
+--#include feeds/receipts
 local keep_alerts, keep_requests, keep_bytes, keep_ms = unpack(ARGV)
-local RECEIPT_BYTES = 500
 if call('GET', STREAM_SIZE) ~= keep_bytes then call('SET', STREAM_SIZE, keep_bytes) end
 local alerts = open(ALERTS)
 -- The last alert stays, so that a reader can tell from it whether any before it were missed.
 local oldest = math.min(math.max(0, now - keep_ms), time_of(alerts.last))
 if trim_before(ALERTS, oldest) or alerts:bound(keep_alerts, keep_bytes) then return 1 end
 if open(REJECTED):bound(keep_requests, keep_bytes) then return 1 end
-
-local most_receipts = math.min(keep_requests, math.ceil(keep_bytes / RECEIPT_BYTES))
-local surplus = call('ZCARD', RECEIPTS) - most_receipts
-for _ = 1, math.min(surplus, MOST_WEIGHED) do
-    if call('DEL', RECEIPT .. call('ZPOPMIN', RECEIPTS)[1]) == 1 then
-        call('HINCRBY', DROPPED, RECEIPTS, 1)
-    end
-end
-return surplus > MOST_WEIGHED and 1 or 0
+return bound_receipts(keep_requests, keep_bytes) and 1 or 0
