@@ -1,15 +1,21 @@
 """The one writer of JSON. The client shares it, so it needs only the standard library."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 LARGEST_SAFE = 2**53 - 1  # JavaScript reads a larger integer as another number
 AS_TEXT = "as_text"
 
 
-def json_text(values: object, separators: tuple[str, str] = (",", ":"), **options: Any) -> str:
-    """A float that JSON has no number for becomes the text "NaN", "Infinity" or "-Infinity".
+def json_text(
+    values: object,
+    separators: tuple[str, str] = (",", ":"),
+    *,
+    not_finite: Callable[[str], object] = str,
+    **options: Any,
+) -> str:
+    """A float that JSON has no number for becomes `not_finite` of its name, such as "NaN".
 
     The `options` are those of `json.dumps`.
     """
@@ -18,7 +24,7 @@ def json_text(values: object, separators: tuple[str, str] = (",", ":"), **option
         return json.dumps(values, **options)
     except ValueError:
         lax = json.dumps(values, default=options.get("default"))
-        return json.dumps(json.loads(lax, parse_constant=str), **options)
+        return json.dumps(json.loads(lax, parse_constant=not_finite), **options)
 
 
 def with_safe_integers(fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Run a phase's batches. Each may be run twice, or at once by two workers, to the same effect."""
 
-import json
 import math
 import secrets
 import shutil
@@ -22,6 +21,7 @@ from agis_core.jobs.kinds import TABLE_KINDS
 from agis_core.jobs.phases import PARTS, Phase
 from agis_core.jobs.planned_table import PlannedTable
 from agis_core.jobs.table_folder import ABOUT, REPORT, Tables
+from agis_core.json_text import json_text
 from agis_core.report.page import MOST_CASES
 from agis_core.scan.cases import Cases
 from agis_core.tables import writing
@@ -119,7 +119,7 @@ class PhaseBatches:
         if first:
             cases = Cases(writing.described(pa.Table.from_batches(first), planned.about()))
             (draft / REPORT).write_bytes(cases.html().encode())
-        (draft / ABOUT).write_text(json.dumps(planned.about() | {"bytes": table.stat().st_size}))
+        (draft / ABOUT).write_text(json_text(planned.about() | {"bytes": table.stat().st_size}))
 
     def _weigh(self, *, is_due: bool = False) -> bool:
         """Never a reason to pause."""

@@ -5,7 +5,6 @@ with Client() as client:
     print(job.result.estimate)
 """
 
-import json
 import math
 import os
 import random
@@ -24,6 +23,7 @@ from agis_core.census.table import Census
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Result, Status
 from agis_core.figures import duration_text
+from agis_core.json_text import json_text
 from agis_core.live.alert import Alert, FreshCount
 from agis_services.addresses import API_URL, is_loopback
 from agis_services.client_options import CensusJobOptions as CensusOptions
@@ -205,12 +205,12 @@ class Client(LiveCalls, TableCalls[Job]):
             "Idempotency-Key": quote(key, safe=":/") if key else secrets.token_hex(16),
             "Content-Type": "application/json",
         }
-        content = body if isinstance(body, bytes) else json.dumps(body, default=_plain)
+        content = body if isinstance(body, bytes) else _query_json(body)
         request: dict[str, Any] = {"content": content, "headers": headers, "params": params or {}}
         return self._call("POST", path, wait=wait, **request)
 
     def _put(self, path: str, body: object) -> Any:
-        content, headers = json.dumps(body, default=_plain), {"Content-Type": "application/json"}
+        content, headers = _query_json(body), {"Content-Type": "application/json"}
         return self._call("PUT", path, content=content, headers=headers)
 
     def _start(self, route: str, body: object, wait: float, key: str | None) -> Job:
@@ -298,6 +298,13 @@ def _entry(row: dict[str, Any]) -> Entry:
 def _retry_after(response: httpx.Response) -> float:
     seconds = response.headers.get("retry-after", "")
     return max(0.1, int(seconds)) if seconds.isdecimal() else 1
+
+
+def _query_json(body: object) -> str:
+    def refuse(name: str) -> None:
+        raise InputError(f"A query cannot hold {name}; give a number, or leave the option out.")
+
+    return json_text(body, not_finite=refuse, default=_plain)
 
 
 def _plain(value: Any) -> object:

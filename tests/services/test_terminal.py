@@ -13,6 +13,7 @@ import pytest
 from agis_core.json_text import json_text, with_safe_integers
 from agis_core.tables.writing import described, write_table
 from agis_services.cli.terminal import print_json
+from agis_services.client import Client, InputError
 from agis_workers.shared.logs import LineFormatter
 from tests.services import running
 from tests.services.running import agis
@@ -87,6 +88,13 @@ def test_a_float_that_json_lacks_is_written_as_its_name(number, name, capsys):
         write_table(described(pa.table({"x": [number, 1.5, None]}), {}), sink, "jsonl")
     lines = Path("out.jsonl").read_text().splitlines()
     assert [strict(line)["x"] for line in lines] == [name, 1.5, None]
+
+
+def test_the_client_sends_no_nan():
+    with Client() as client, mock.patch.object(client, "_call") as call:
+        with pytest.raises(InputError, match="cannot hold NaN"):
+            client.submit("pay", "a->b", at={"a": math.nan})
+        call.assert_not_called()
 
 
 def test_only_the_fields_with_an_unsafe_integer_are_repeated_as_text():

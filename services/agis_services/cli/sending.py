@@ -15,6 +15,7 @@ import typer
 
 from agis_core.errors import AgisError, InputError
 from agis_core.figures import counted
+from agis_core.json_text import json_text
 from agis_services.addresses import NO_INGESTER
 from agis_services.cli.exits import ExitCode
 from agis_services.cli.graph_files import Name
@@ -171,7 +172,7 @@ def _from_csv(header: str, lines: Iterator[str], number: int) -> Iterator[InputL
 
 
 def _sized(number: int, payment: dict[str, Any]) -> InputLine:
-    size = len(json.dumps(payment, default=str))
+    size = len(json_text(payment, default=str))
     return (
         InputLine(number, payment, size) if size <= MOST_BYTES else InputLine(number, "is too long")
     )
