@@ -17,11 +17,12 @@ from agis_core.figures import counted
 from agis_core.graph import folders
 from agis_core.graph.store import StoredGraph
 from agis_core.prepare.appending.additions import Additions
-from agis_core.prepare.appending.form import Form, open_table, read_blocks
+from agis_core.prepare.appending.blocks import open_table, read_blocks
+from agis_core.prepare.appending.input_schema import InputSchema
+from agis_core.prepare.appending.merged_store import MergedStore
 from agis_core.prepare.appending.overlap import AGAIN, question_spellings, settle_overlap
 from agis_core.prepare.appending.repeats import KnownPayments
 from agis_core.prepare.appending.retention import Retention, plan_retention
-from agis_core.prepare.appending.storing import Union
 from agis_core.prepare.arena import Arena
 from agis_core.prepare.payments.id_column import no_longer_ids
 from agis_core.prepare.report import ReadReport
@@ -62,13 +63,13 @@ class Appending:
         if refused := SETTLED & changes.keys():
             flag = min(refused).replace("_", "-")
             raise InputError(f"--{flag} was settled when the graph was added; leave it out.")
-        form, report = Form(self._graph, changes), self._report
-        additions = Additions(self._graph, form)
+        inputs, report = InputSchema(self._graph, changes), self._report
+        additions = Additions(self._graph, inputs)
         self._arena.progress("Reading", None)
-        table = open_table(form, source, self._resources, self._arena.new_path())
+        table = open_table(inputs, source, self._resources, self._arena.new_path())
         known = KnownPayments(additions)
         bad = filtered_out = repeats = 0
-        for block, rows in read_blocks(form, table):
+        for block, rows in read_blocks(inputs, table):
             screened = known.screen(block)
             if screened.conflicts and not again:
                 place, problem = min(screened.conflicts.items())
@@ -83,7 +84,7 @@ class Appending:
         report.rows += bad + filtered_out
         left_out = {"bad row": bad, "filtered row": filtered_out, "self-loop": additions.self_loops}
         notes = [f"Left out {counted(rows, kind)}." for kind, rows in left_out.items() if rows]
-        notes += table.warnings + question_spellings(additions, form, table.origin)
+        notes += table.warnings + question_spellings(additions, inputs, table.origin)
         retention = plan_retention(additions, self.lineage.keep_days, may_drop_most=False)
         if not again:
             notes += settle_overlap(
@@ -97,7 +98,7 @@ class Appending:
 
     def keep(self, days: float | None) -> Appended:
         """From now on, hold only the last so many days; or with None, everything."""
-        additions = Additions(self._graph, Form(self._graph))
+        additions = Additions(self._graph, InputSchema(self._graph))
         edited = replace(self.lineage, edits=self.lineage.edits + 1, keep_days=days)
         retention = plan_retention(additions, days, may_drop_most=True)
         return self._publish(additions, edited, retention, is_fold=False)
@@ -110,13 +111,16 @@ class Appending:
         set_aside: Callable[[list[Conflict]], None],
     ) -> Appended:
         """Nobody waits for a fold, so it spares the first query the statistics."""
-        form = Form(self._graph)
-        additions, first = Additions(self._graph, form), 0
+        inputs = InputSchema(self._graph)
+        additions, first = Additions(self._graph, inputs), 0
         known = KnownPayments(additions)
         for block in blocks:
             if conflicts := known.add(block).conflicts.items():
                 set_aside(
-                    [Conflict(first + at, why, form.record_at(block, at)) for at, why in conflicts]
+                    [
+                        Conflict(first + at, why, inputs.record_at(block, at))
+                        for at, why in conflicts
+                    ]
                 )
             first += len(block)
         del known  # storing has use for its memory
@@ -127,15 +131,15 @@ class Appending:
     def _publish(
         self, additions: Additions, lineage: Lineage, retention: Retention, *, is_fold: bool
     ) -> Appended:
-        union = Union(additions, self._arena, retention.earliest)
+        merged = MergedStore(additions, self._arena, retention.earliest)
         self._report.rows += additions.size + additions.self_loops
         self._report.self_loops += additions.self_loops
-        union.store(self._report, self._catalog.digest, derive=is_fold)
+        merged.store(self._report, self._catalog.digest, derive=is_fold)
         if is_fold:
             folders.trickle(self._arena.store)
         entry = self._catalog.advance(self._entry.name, self.lineage, self._arena.store, lineage)
         notes = retention.notes(entry.name, lineage.keep_days)
-        return Appended(entry, additions.size, union.dropped, retention.overdue, notes)
+        return Appended(entry, additions.size, merged.dropped, retention.overdue, notes)
 
 
 @contextmanager

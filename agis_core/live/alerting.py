@@ -132,7 +132,7 @@ class _Words:
         ends = np.hstack(
             [[own.payers(stored), own.payees(stored)], timeline.additions.ends[:, fresh]]
         )
-        for name, accounts in zip(timeline.form.ends, ends.tolist(), strict=True):
+        for name, accounts in zip(timeline.inputs.ends, ends.tolist(), strict=True):
             yield name, [self._ids[account] for account in accounts]
         codes = timeline.additions.codes[:, fresh]
         payments = payments_of(timeline.view(reserves=False))

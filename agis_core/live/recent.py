@@ -21,7 +21,7 @@ def recent_condition(graph: Graph, days: float) -> str:
     start = max(start, int(times.min(where=times != NO_TIME, initial=LATEST)))
     if start == LATEST:  # no payment has a time
         start = 0
-    quote = "'" * (column.kind == DATE)
+    quote = "'" if column.kind == DATE else ""
     recent, schema = (
         f"`{column.name}` >= {quote}{payments.shown(column, start)}{quote}",
         payments.schema,

@@ -17,9 +17,9 @@ from agis_core.kernels.live.fresh_lists import Merge, merge_arrivals, sort_arriv
 from agis_core.kernels.payments.structs import Fresh, Records
 from agis_core.payments.rows import PaymentRows, rows_of
 from agis_core.prepare.appending.additions import Additions
-from agis_core.prepare.appending.form import Form
-from agis_core.prepare.appending.idle import IdleAccounts
-from agis_core.prepare.appending.names import Names
+from agis_core.prepare.appending.dictionaries import Dictionary
+from agis_core.prepare.appending.idle_accounts import IdleAccounts
+from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.repeats import KnownPayments
 
 Array = NDArray[Any]
@@ -42,8 +42,8 @@ class Timeline:
     """Any number of threads may read it, but only while none adds to it or binds a watch."""
 
     def __init__(self, graph: Graph) -> None:
-        self.graph, self.form = graph, Form(graph)
-        self.additions = Additions(graph, self.form)
+        self.graph, self.inputs = graph, InputSchema(graph)
+        self.additions = Additions(graph, self.inputs)
         self.schema, self.known = self.additions.schema, KnownPayments(self.additions)
         self._idle, self._woken = IdleAccounts(self.additions), 0
         self._stored = rows_of(graph)
@@ -87,7 +87,7 @@ class Timeline:
     def view(self, *, reserves: bool) -> Graph:
         """To bind a query to. If it `reserves`, an id or a text gets its number before it comes."""
 
-        def number(names: Names, text: str) -> int | None:
+        def number(names: Dictionary, text: str) -> int | None:
             texts = pa.array([text.encode(errors="replace").decode()])
             code = int((names.number if reserves else names.find)(texts)[0])
             if reserves:
@@ -160,8 +160,8 @@ class Timeline:
 
 @dataclass(frozen=True, eq=False)
 class _Payments(Payments):
-    texts: Names
-    number_of: Callable[[Names, str], int | None]
+    texts: Dictionary
+    number_of: Callable[[Dictionary, str], int | None]
 
     def code_of(self, text: str) -> int | None:
         return self.number_of(self.texts, text)

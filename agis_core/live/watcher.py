@@ -35,7 +35,7 @@ class Watcher:
         if not isinstance(graph, Graph):
             raise InputError("Watcher takes an opened graph; pass it `agis_core.open_graph(...)`.")
         self._timeline = Timeline(graph)
-        self._reader = RecordReader(self._timeline.form)
+        self._reader = RecordReader(self._timeline.inputs)
         self._watches: dict[str, BoundWatch] = {}
         self._sequence = 0
 
@@ -92,13 +92,13 @@ class Watcher:
         import numpy as np
         import pyarrow as pa
 
-        from agis_core.prepare.appending.form import open_table, read_blocks
+        from agis_core.prepare.appending.blocks import open_table, read_blocks
 
-        form = self._timeline.form
+        inputs = self._timeline.inputs
         with tempfile.TemporaryDirectory(prefix="agis-") as folder:
-            table = open_table(form, source, Resources.of(), Path(folder, "spool"))
+            table = open_table(inputs, source, Resources.of(), Path(folder, "spool"))
             parts = [
-                (block, rows.numbers) for block, rows in read_blocks(form, table) if len(block)
+                (block, rows.numbers) for block, rows in read_blocks(inputs, table) if len(block)
             ]
         if not parts:
             return None

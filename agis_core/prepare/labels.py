@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from agis_core.errors import InputError
 from agis_core.figures import counted
 from agis_core.graph.graph import NO_LABEL
-from agis_core.prepare.appending.texts import store_idle_labels
+from agis_core.prepare.appending.text_buffers import store_idle_labels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.identity import Finder
 from agis_core.prepare.ids import Ids
-from agis_core.prepare.payments.keeping import Keeper
+from agis_core.prepare.payments.writer import PaymentWriter
 from agis_core.prepare.report import ReadReport
 from agis_core.read.cleaning import clean_labels
 from agis_core.read.options import MAX_LABELS, ReadOptions
@@ -36,18 +36,23 @@ class Labels:
         self._arena = arena
 
     def read(
-        self, table: Table, finder: Finder, options: ReadOptions, report: ReadReport, keeper: Keeper
+        self,
+        table: Table,
+        finder: Finder,
+        options: ReadOptions,
+        report: ReadReport,
+        writer: PaymentWriter,
     ) -> None:
         codes: dict[str, int] = {}
         matched = unmatched = bad = 0
-        for raw in table.rows([*table.chosen, *keeper.account_columns(table)]):
+        for raw in table.rows([*table.chosen, *writer.account_columns(table)]):
             rows = clean_labels(raw, table, options)
             vertices = finder.find(rows.columns[0])
             self._assign(rows, vertices, own := _encode(rows.columns[1], codes, table), table)
             if (is_idle := (vertices < 0) & (own != NO_LABEL)).any():
                 self._idle.append((rows.columns[0].filter(is_idle), own[is_idle]))
             self._note_near_misses(rows, vertices, finder)
-            keeper.add_accounts(rows, vertices)
+            writer.add_accounts(rows, vertices)
             matched += int((vertices >= 0).sum())
             unmatched += int((vertices < 0).sum())
             bad += rows.bad

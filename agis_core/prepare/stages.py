@@ -27,7 +27,7 @@ from agis_core.prepare.identity import Finder, read_settled
 from agis_core.prepare.ids import HashedIds, Ids
 from agis_core.prepare.labels import Labels
 from agis_core.prepare.pairs import Pairs, SortedPairs
-from agis_core.prepare.payments.keeping import Keeper, notes_on
+from agis_core.prepare.payments.writer import PaymentWriter, notes_on
 from agis_core.prepare.prepared import is_prepared
 from agis_core.prepare.report import ReadReport, summary, warn
 from agis_core.prepare.slicing import Slicer
@@ -94,12 +94,12 @@ def _build(
     label_table = open_labels(options, resources, arena.new_path())
     table = open_edges(source, options, resources, arena.new_path())
 
-    def read(ids: Ids) -> tuple[SortedPairs, Keeper]:
+    def read(ids: Ids) -> tuple[SortedPairs, PaymentWriter]:
         report.start_counting()
-        keeper = Keeper(table, options, arena)
-        return SortedPairs(_read_pairs(table, options, ids, keeper, arena, report), arena), keeper
+        writer = PaymentWriter(table, options, arena)
+        return SortedPairs(_read_pairs(table, options, ids, writer, arena, report), arena), writer
 
-    ids, (pairs, keeper) = read_settled(read, table, options, arena)
+    ids, (pairs, writer) = read_settled(read, table, options, arena)
     directed = table.directed and not options.undirected
     report.take(table, options)
     if not ids.size:
@@ -108,26 +108,31 @@ def _build(
 
     labels = Labels(ids, arena)
     if label_table := label_table or table.labels():
-        labels.read(label_table, Finder(ids, table, options, arena), options, report, keeper)
+        labels.read(label_table, Finder(ids, table, options, arena), options, report, writer)
     elif options.label_column or options.id_column:
         raise InputError(f"{table.origin} holds no labels; give a file of them with --labels.")
 
     by_id = ids.store_sorted()
     degrees = lists.store_shape(pairs, by_id, labels.of, directed, arena)
     report.repeats = kept - (degrees.arcs if directed else degrees.edges)
-    if not keeper.is_wanted:
+    if not writer.is_wanted:
         return directed, labels.names, None
-    schema = keeper.store(lists.rank_ids(by_id, arena), directed)
-    report.notes += notes_on(schema) + keeper.notes
-    report.conventions = {name: own for name, own in keeper.conventions.items() if own}
+    schema = writer.store(lists.rank_ids(by_id, arena), directed)
+    report.notes += notes_on(schema) + writer.notes
+    report.conventions = {name: own for name, own in writer.conventions.items() if own}
     return directed, labels.names, schema
 
 
 def _read_pairs(
-    table: Table, options: ReadOptions, ids: Ids, keeper: Keeper, arena: Arena, report: ReadReport
+    table: Table,
+    options: ReadOptions,
+    ids: Ids,
+    writer: PaymentWriter,
+    arena: Arena,
+    report: ReadReport,
 ) -> Iterator[Pairs]:
     slicer = Slicer(table, options)
-    cleaner = EdgeCleaner(table, options, [*keeper.choice.indices, *slicer.columns])
+    cleaner = EdgeCleaner(table, options, [*writer.choice.indices, *slicer.columns])
     ways = kernels.FORWARD if table.directed and not options.undirected else kernels.MUTUAL
 
     def digest(raw: Rows) -> tuple[Rows, list[HashedIds]]:
@@ -140,7 +145,7 @@ def _read_pairs(
         pairs = np.empty(len(rows), np.uint64)
         payers, payees = ids.number_ends(ends)
         size = kernels.pack_pairs(payers, payees, ways, pairs)
-        keeper.add_payments(rows, payers, payees)
+        writer.add_payments(rows, payers, payees)
         report.rows += len(rows) + rows.bad + rows.filtered_out
         report.bad_rows += rows.bad
         report.filtered_out += rows.filtered_out

@@ -100,7 +100,7 @@ class LiveCalls(ABC):
         first = self._call(
             "GET", "/v1/alerts", params={"after": after} if after else {"last": last}
         )
-        return self._alerts_from(first, POLL_SECONDS * follow)
+        return self._alerts_from(first, POLL_SECONDS if follow else 0)
 
     def add_standing(
         self, name: str, graph: str, pattern: str, **options: Unpack[StandingOptions]

@@ -10,7 +10,7 @@ import pytest
 from agis_core import InputError, Watcher, count
 from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
-from agis_core.prepare.appending.form import Form
+from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.records import RecordReader
 from agis_core.resources import Resources
 from tests.payments.cases import KEEPS, PAIRWISE, case, graph_of, sample
@@ -51,7 +51,7 @@ def streams(tmp_path_factory):
         for start, end in pairwise(cuts):
             graph = catalog.open(catalog.resolve(name).version)
             yield graph, written(order[start:end])
-            block = RecordReader(Form(graph)).read(written(order[start:end])).block
+            block = RecordReader(InputSchema(graph)).read(written(order[start:end])).block
             with appending(catalog, name, Resources()) as change:
                 change.fold([block], f"{end}-0", end, pytest.fail)
 

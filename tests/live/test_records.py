@@ -3,7 +3,8 @@ import random
 import pytest
 
 from agis_core import InputError, Watcher, open_graph
-from agis_core.prepare.appending.form import BlockReader, Form
+from agis_core.prepare.appending.blocks import BlockReader
+from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.records import RecordReader
 
 USUAL = {"txn_id": "T", "payer": "a", "payee": "b", "time": "2026-03-01T09:00", "amount": 5}
@@ -36,7 +37,7 @@ def test_payments_are_read_as_one_block_however_their_keys_differ(graph, vary, m
     rng, calls, block = random.Random(1), [], BlockReader.block
     monkeypatch.setattr(BlockReader, "block", lambda *args: calls.append(1) or block(*args))
     records = [vary(rng, number) for number in range(200)]
-    reading = RecordReader(Form(graph)).read(records)
+    reading = RecordReader(InputSchema(graph)).read(records)
     assert (len(calls), reading.refused, len(reading.block)) == (1, {}, 200)
     assert reading.block.column(1).to_pylist() == ["b"] * 200
 
@@ -54,7 +55,7 @@ def test_each_payment_has_its_own_time_of_day_and_needs_the_columns_of_the_filte
         [row, row | {"clock": "11:30"}], keep=["none"], time="date", where=["kind = wire"]
     )
     whole, bare = row | {"date": "2026-03-01T07:00"}, {k: row[k] for k in row if k != "kind"}
-    reading = RecordReader(Form(graph)).read([whole, row, bare, row | {"kind": "cash"}])
+    reading = RecordReader(InputSchema(graph)).read([whole, row, bare, row | {"kind": "cash"}])
     assert [time // 3_600_000_000 % 24 for time in reading.block.column(2).to_pylist()] == [7, 10]
     assert (reading.refused, reading.filtered_out) == ({2: "has no kind"}, 1)
 

@@ -7,7 +7,7 @@ from agis_core import InputError, Watcher, count, open_graph
 from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
 from agis_core.live import alerting
-from agis_core.prepare.appending.form import Form
+from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.records import RecordReader
 from agis_core.resources import Resources
 
@@ -81,7 +81,7 @@ def test_whatever_is_accepted_can_be_matched_and_folded(time, tmp_path):
     catalog, usual = Catalog(tmp_path), paid("a", "b", time) | {"kind": "wire", "id": 0}
     catalog.add("g", pa.Table.from_pylist([usual, usual | {"payer": "c", "id": 1}]))
     graph = catalog.open(catalog.resolve("g").version)
-    reader, watcher, blocks, alerts = RecordReader(Form(graph)), Watcher(graph), [], []
+    reader, watcher, blocks, alerts = RecordReader(InputSchema(graph)), Watcher(graph), [], []
     watcher.watch("w", "a->b", per="payments")
     odd = [{column: value} for column in usual for value in ODD_VALUES]
     for number, change in enumerate(odd, 2):

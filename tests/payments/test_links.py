@@ -13,7 +13,7 @@ from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
 from agis_core.catalog.opening import prepare_to
 from agis_core.live.recent import recent_condition
-from agis_core.prepare.appending.form import Form
+from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.records import RecordReader
 from agis_core.read.options import ReadOptions
 from agis_core.resources import Resources
@@ -222,7 +222,9 @@ def test_links_outlast_old_payments_and_finer_times(files, tmp_path):
     with appending(catalog, "bank", Resources()) as change:
         assert change.keep(30).dropped == 1
     late = {"payer": "bob", "payee": "ann", "time": "1710000000.125", "type": "pay"}
-    block = RecordReader(Form(catalog.open(catalog.resolve("bank").version))).read([late]).block
+    block = (
+        RecordReader(InputSchema(catalog.open(catalog.resolve("bank").version))).read([late]).block
+    )
     with appending(catalog, "bank", Resources()) as change:
         change.fold([block], "1-0", 1, pytest.fail)
     graph = catalog.open(catalog.resolve("bank").version)

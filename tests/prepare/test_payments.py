@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from agis_core import InputError, open_graph
 from agis_core.graph.payments import NO_NEXT, Payments, gap_code, payments_of
-from agis_core.prepare.payments import indexing, keeping
+from agis_core.prepare.payments import indexing, writer
 from tests.graph.helpers import read, written
 
 
@@ -126,7 +126,7 @@ def test_a_bad_value_is_noted_by_line_and_refuses_nothing(cell, cause):
 
 
 def test_a_text_column_with_too_many_values_is_kept_only_when_asked(tmp_path, monkeypatch):
-    monkeypatch.setattr(keeping, "MOST_TEXTS", 2)
+    monkeypatch.setattr(writer, "MOST_TEXTS", 2)
     content = "src,dst,ref,kind\na,b,x1,k\nb,c,x2,k\nc,a,x3,k\n"
     assert Payments.of(read(tmp_path, content)).schema.left_out == ("ref",)
     assert Payments.of(read(tmp_path, content, keep="ref")).schema.left_out == ("kind",)
@@ -135,7 +135,7 @@ def test_a_text_column_with_too_many_values_is_kept_only_when_asked(tmp_path, mo
 
 
 def test_an_id_column_is_kept_however_many_values_and_columns_there_are(tmp_path, monkeypatch):
-    monkeypatch.setattr(keeping, "MOST_TEXTS", 2)
+    monkeypatch.setattr(writer, "MOST_TEXTS", 2)
     header = ",".join(["src", "dst", *(f"c{n}" for n in range(40)), "txn_id"])
     rows = "".join(f"a,b,{'k,' * 40}T{n}\n" for n in range(3))
     schema = Payments.of(read(tmp_path, f"{header}\n{rows}")).schema

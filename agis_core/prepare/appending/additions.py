@@ -23,9 +23,9 @@ from agis_core.graph.schema import (
     split_codes,
 )
 from agis_core.kernels.prepare.payments import numbers as kernels
-from agis_core.prepare.appending.form import Form
-from agis_core.prepare.appending.names import Accounts, Names
-from agis_core.prepare.payments.values import MOST_DECIMALS, parse_numbers
+from agis_core.prepare.appending.dictionaries import AccountDictionary, Dictionary
+from agis_core.prepare.appending.input_schema import InputSchema
+from agis_core.prepare.payments.column_encoder import MOST_DECIMALS, parse_numbers
 from agis_core.read.values import shortest
 
 Array = NDArray[Any]
@@ -48,17 +48,22 @@ class _Coded(NamedTuple):
 class Additions:
     """A column gets more decimals or a long row when a value needs it, so `schema` changes."""
 
-    def __init__(self, graph: Graph, form: Form) -> None:
+    def __init__(self, graph: Graph, inputs: InputSchema) -> None:
         self.graph, self.payments = graph, payments_of(graph)
-        self.accounts = Accounts(graph.base.id_offsets, graph.base.id_bytes, form.settled)
-        self.texts = Names(self.payments.text_offsets, self.payments.text_bytes)
+        self.accounts = AccountDictionary(
+            graph.base.id_offsets, graph.base.id_bytes, inputs.settled
+        )
+        self.texts = Dictionary(self.payments.text_offsets, self.payments.text_bytes)
         self.size = self.self_loops = 0
-        self.names = [*form.ends, *(column.name for column in form.columns)]  # of a block's columns
-        self.columns = list(form.columns)  # the time first
+        self.names = [
+            *inputs.ends,
+            *(column.name for column in inputs.columns),
+        ]  # of a block's columns
+        self.columns = list(inputs.columns)  # the time first
         self.ends: Array = np.empty((2, 0), np.int32)
-        self._long_columns, self._rounded = list(form.schema.long_columns), form.schema.rounded
+        self._long_columns, self._rounded = list(inputs.schema.long_columns), inputs.schema.rounded
         # The time and then the rows of `payment_values`, with spare room.
-        self.codes: Array = np.empty((1 + len(form.schema.value_rows), 0), np.int64)
+        self.codes: Array = np.empty((1 + len(inputs.schema.value_rows), 0), np.int64)
         self.stored_values = self.payments.values
         self.tick = 1  # what the stored times are multiplied by
         self.stored_rows = self.payments.lists.payments if self.payments.lists else 0

@@ -6,7 +6,7 @@ import pyarrow as pa
 from agis_core.graph.graph import Graph
 from agis_core.graph.recent import ticks_a_day, tomorrow
 from agis_core.prepare.appending.additions import Additions, compile_numbers
-from agis_core.prepare.appending.form import Form
+from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.repeats import KnownPayments
 
 MOST_DAYS_AHEAD = 365
@@ -15,8 +15,8 @@ MOST_DAYS_AHEAD = 365
 class Admission:
     """It changes nothing, and knows nothing of the payments that wait for a fold."""
 
-    def __init__(self, graph: Graph, form: Form, *, checks_times: bool) -> None:
-        self._stored, self._checks_times = Additions(graph, form), checks_times
+    def __init__(self, graph: Graph, inputs: InputSchema, *, checks_times: bool) -> None:
+        self._stored, self._checks_times = Additions(graph, inputs), checks_times
         self._known = KnownPayments(self._stored)
         compile_numbers()
         self._known.warm_up()

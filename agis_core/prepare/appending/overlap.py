@@ -8,9 +8,9 @@ from agis_core.figures import counted
 from agis_core.graph.graph import OUT
 from agis_core.kernels.prepare.appending.stored import find_equals
 from agis_core.prepare.appending.additions import Additions, Array
-from agis_core.prepare.appending.form import Form
-from agis_core.prepare.appending.names import SURE
-from agis_core.prepare.appending.storing import paid_of
+from agis_core.prepare.appending.dictionaries import SURE
+from agis_core.prepare.appending.input_schema import InputSchema
+from agis_core.prepare.appending.merged_store import paid_of
 from agis_core.read import spelling
 from agis_core.read.table import shown
 
@@ -32,10 +32,10 @@ def settle_overlap(
     return []
 
 
-def question_spellings(additions: Additions, form: Form, origin: str) -> list[str]:
+def question_spellings(additions: Additions, inputs: InputSchema, origin: str) -> list[str]:
     """A spreadsheet that drops the zeros of today's ids would make new accounts of old ones."""
     accounts, notes = additions.accounts, []
-    if form.options.exact_ids or not accounts.fresh:
+    if inputs.options.exact_ids or not accounts.fresh:
         return []
     every = accounts.all()
     for found in (each for each in spelling.SPELLINGS if each.name not in SURE | accounts.merged):

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from agis_core.errors import InputError
 from agis_core.graph.schema import NUMBER, TEXT, UNREAD
-from agis_core.prepare.appending.form import BlockReader, Form
+from agis_core.prepare.appending.blocks import BlockReader
+from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.read.cleaning import with_compound_ids
 from agis_core.read.columns import is_id_name, squashed
 from agis_core.read.table import Rows, Table, shown
@@ -71,10 +72,10 @@ class RecordReader:
     All are read as one table of the graph's columns, however their keys are ordered or spelled.
     """
 
-    def __init__(self, form: Form) -> None:
-        self._form, schema = form, form.schema
-        self._ends = [end.split("+") if end not in schema.ends else [end] for end in form.ends]
-        columns = [column for column in form.columns if column.kind != UNREAD]
+    def __init__(self, inputs: InputSchema) -> None:
+        self._inputs, schema = inputs, inputs.schema
+        self._ends = [end.split("+") if end not in schema.ends else [end] for end in inputs.ends]
+        columns = [column for column in inputs.columns if column.kind != UNREAD]
         self._kept = [*self._ends[0], *self._ends[1], *(column.name for column in columns)]
         self._optional = {each.name for each in columns if each.kind == TEXT or each.has_gaps}
         self._left_out = {squashed(n): n for n in schema.left_out if n not in self._kept}
@@ -124,7 +125,7 @@ class RecordReader:
 
     def _clock_of(self, record: Mapping[str, Any], keys: Keys) -> str | None:
         """A time of day in a column of its own completes a date, as it does in a file."""
-        time = keys.get(self._form.columns[0].name) if self._left_out else None
+        time = keys.get(self._inputs.columns[0].name) if self._left_out else None
         if time is None or ":" in str(record[time]):
             return None
         clocks = [n for n, key in keys.items() if ":" in str(record[key])[1:3]]
@@ -134,7 +135,9 @@ class RecordReader:
     def _table(self, clock: str | None) -> "_RecordTable":
         if clock not in self._tables:
             names = [*self._kept, *self._left_out.values()]
-            self._tables[clock] = _RecordTable(self._form, names, self._ends, self._optional, clock)
+            self._tables[clock] = _RecordTable(
+                self._inputs, names, self._ends, self._optional, clock
+            )
         return self._tables[clock]
 
 
@@ -143,20 +146,20 @@ class _RecordTable:
 
     def __init__(
         self,
-        form: Form,
+        inputs: InputSchema,
         names: list[str],
         ends: list[list[str]],
         optional: set[str],
         clock: str | None,
     ) -> None:
         self._names, self._optional = names, optional
-        numbers = (column.name for column in form.columns if column.kind == NUMBER)
-        self._marks = {name: form.options_for(name).decimal or "." for name in numbers}
+        numbers = (column.name for column in inputs.columns if column.kind == NUMBER)
+        self._marks = {name: inputs.options_for(name).decimal or "." for name in numbers}
         self._ids = {*ends[0], *ends[1], *filter(is_id_name, names)}
         self._records: list[_Record] = []  # what the table yields next
         self._refused: dict[int, str] = {}
-        options, first, second = form.options, len(ends[0]), len(ends[1])
-        sample = {clock: _CLOCK, form.columns[0].name: "2000-01-01"} if clock else {}
+        options, first, second = inputs.options, len(ends[0]), len(ends[1])
+        sample = {clock: _CLOCK, inputs.columns[0].name: "2000-01-01"} if clock else {}
         table = Table(
             "the payments",
             "records",
@@ -170,7 +173,7 @@ class _RecordTable:
         table = with_compound_ids(table, options.exact_ids)
         table.kinds = tuple(options.kinds) if len(set(options.kinds)) == 2 else ()
         table.merged = tuple(options.merge_ids)
-        self._reader = BlockReader(form, table)
+        self._reader = BlockReader(inputs, table)
 
     def read(
         self, records: list[_Record], refused: dict[int, str]

@@ -44,7 +44,7 @@ class UnknownNameError(InputError):
 
 class BadPaymentsError(InputError):
     def __init__(self, refused: list[dict[str, Any]]) -> None:
-        others = f" {len(refused) - 1:,} more are bad too." * (len(refused) > 1)
+        others = f" {len(refused) - 1:,} more are bad too." if len(refused) > 1 else ""
         fix = "None was accepted; mend them, or pass skip_bad=true to accept the rest."
         super().__init__(f"{refused[0]['detail']}{others} {fix}")
         self.refused = refused

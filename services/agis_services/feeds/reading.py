@@ -14,16 +14,16 @@ if TYPE_CHECKING:
 class Reader:
     def __init__(self, line: GraphLine, graph: Graph) -> None:
         # These load Arrow, which a pipeline that takes no payments has no need of.
-        from agis_core.prepare.appending.form import Form
+        from agis_core.prepare.appending.input_schema import InputSchema
         from agis_core.prepare.appending.records import RecordReader
         from agis_core.prepare.payments.id_column import named_as_ids
 
-        form, keeps_days = Form(graph), line.lineage.keep_days is not None
-        self.line, self.read, self.admission = line, RecordReader(form).read, None
-        if keeps_days or named_as_ids(form.schema.columns):
+        inputs, keeps_days = InputSchema(graph), line.lineage.keep_days is not None
+        self.line, self.read, self.admission = line, RecordReader(inputs).read, None
+        if keeps_days or named_as_ids(inputs.schema.columns):
             from agis_core.prepare.appending.admission import Admission  # and this loads numba
 
-            self.admission = Admission(graph, form, checks_times=keeps_days)
+            self.admission = Admission(graph, inputs, checks_times=keeps_days)
 
     def objections(self, reading: "RecordsRead") -> dict[int, str]:
         """What the version has against payments that could be read, by their places."""

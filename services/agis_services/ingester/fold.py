@@ -44,7 +44,8 @@ def fold(settings: Settings, graph: str, last: str) -> None:
         for entry in entries_after(client, graph, lineage.folded, last):
             if entry.origin > lineage.origin:  # this host sees the catalog late
                 break
-            blocks += [entry.block] * (entry.origin == lineage.origin)
+            if entry.origin == lineage.origin:
+                blocks.append(entry.block)
             end = entry.id, entry.first + len(entry.block) - 1
         if end is None:
             raise AgisError(f"Redis holds no payments that the version of {graph} goes on with.")

@@ -1,6 +1,6 @@
 """Store a graph with its additions: the arrays that preparing all their rows at once would give."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -20,11 +20,12 @@ from agis_core.kernels.prepare import adjacency
 from agis_core.kernels.prepare.appending.stored import Paid, copy_payments
 from agis_core.prepare import lists, statistics
 from agis_core.prepare.appending.additions import Additions
-from agis_core.prepare.appending.idle import IdleAccounts
-from agis_core.prepare.appending.texts import store_texts
+from agis_core.prepare.appending.idle_accounts import IdleAccounts
+from agis_core.prepare.appending.text_buffers import store_texts
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.pairs import Pairs, SortedPairs
 from agis_core.prepare.payments.indexing import Unsorted, index_payments
+from agis_core.prepare.payments.writer import rank_texts, text_rows
 from agis_core.prepare.report import ReadReport
 
 Array = NDArray[Any]
@@ -37,7 +38,7 @@ def paid_of(additions: Additions) -> Paid:
     return Paid(offsets, own.entries, values, additions.tick)
 
 
-class Union:
+class MergedStore:
     """Writes the store. `dropped` counts the payments that were too old to keep."""
 
     def __init__(self, additions: Additions, arena: Arena, earliest: int = NO_TIME) -> None:
@@ -161,9 +162,9 @@ class Union:
         schema, arena, texts = self._schema, self._arena, self._additions.texts
         idle = self._idle.values(still_idle=True)
         holders = [
-            *_of_texts(schema.value_rows, values),
-            *_of_texts(schema.account_columns, account_values),
-            *_of_texts([*schema.account_columns, Column("id", TEXT)], idle),
+            *text_rows(schema.value_rows, values),
+            *text_rows(schema.account_columns, account_values),
+            *text_rows([*schema.account_columns, Column("id", TEXT)], idle),
         ]
         is_kept = np.ones(len(texts), bool)
         woken = self._idle.values(still_idle=False)[-1]
@@ -172,9 +173,8 @@ class Union:
             for codes in holders:
                 is_kept[codes[codes != MISSING]] = True
         ranks, _ = _store_sorted("text", texts.all(), is_kept, arena)
-        for codes in holders if texts.fresh or not is_kept.all() else ():
-            for own in (codes[part] for part in slices(len(codes))):
-                own[own != MISSING] = ranks[own[own != MISSING]]
+        if texts.fresh or not is_kept.all():
+            rank_texts(holders, ranks)
         if schema.account_columns:
             for name, array in (("idle_account_values", idle), ("account_values", account_values)):
                 arena.allocate(name, np.int64, array.shape)[:] = array
@@ -184,10 +184,6 @@ class Union:
         for part in slices(ends.shape[1]):
             pairs = np.empty(part.stop - part.start, np.uint64)
             yield pairs[: adjacency.pack_pairs(ends[0, part], ends[1, part], ways, pairs)]
-
-
-def _of_texts(columns: Sequence[Column], values: Array) -> list[Array]:
-    return [codes for column, codes in zip(columns, values, strict=False) if column.kind == TEXT]
 
 
 def _store_sorted(name: str, texts: pa.Array, is_kept: Array, arena: Arena) -> tuple[Array, Array]:

@@ -4,9 +4,8 @@ A *block* is an Arrow batch: the payer, the payee, the time, and then the graph'
 Numbers are plain decimal text in it, and dates are microseconds. It does not depend on the version.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -15,72 +14,31 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from agis_core.errors import InputError
-from agis_core.graph.graph import Graph
-from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import DATE, LATEST, NUMBER, PER_SECOND, TEXT, UNREAD, Column
-from agis_core.graph.store import StoredGraph
-from agis_core.prepare.payments.choosing import EPOCH_SECONDS, choose_columns
-from agis_core.prepare.report import ReadReport, settled_options
+from agis_core.prepare.appending.input_schema import InputSchema
+from agis_core.prepare.payments.column_choice import EPOCH_SECONDS, choose_columns
 from agis_core.prepare.slicing import Slicer
-from agis_core.query.conditions.columns import OUTDATED
 from agis_core.read import typed
 from agis_core.read.cells import as_text
 from agis_core.read.cleaning import EdgeCleaner
 from agis_core.read.columns import find_column, listing, places_by_name
-from agis_core.read.options import MAX_ID_BYTES, ReadOptions
+from agis_core.read.options import MAX_ID_BYTES
 from agis_core.read.paths import paths_in
 from agis_core.read.sources import open_edges
 from agis_core.read.table import SKIP, Rows, Table, flags, shown
 from agis_core.resources import Resources
 
-NO_TIMES = Column("", UNREAD)
-PLAIN_ENDS = ("source", "target")
-
-
-class Form:
-    """What a graph's payments consist of, and the options that read them."""
-
-    def __init__(self, graph: Graph, changes: Mapping[str, Any] | None = None) -> None:
-        payments = payments_of(graph)
-        if payments.is_outdated:
-            raise InputError(OUTDATED)
-        own = settled_options(graph.manifest) if isinstance(graph, StoredGraph) else ReadOptions()
-        self.settled, self.options = own, replace(own, **changes or {})
-        self.schema = payments.schema
-        self.columns = (self.schema.time or NO_TIMES, *self.schema.columns)
-        self.ends = _names_of_ends(self.schema.ends, own)
-        report = ReadReport.of(graph.manifest) if isinstance(graph, StoredGraph) else ReadReport()
-        self._conventions = report.conventions
-
-    def options_for(self, column: str) -> ReadOptions:
-        """With the decimal mark or the order of dates that the column's first rows showed."""
-        own: dict[str, Any] = self._conventions.get(column, {})
-        return replace(self.options, **{n: getattr(self.options, n) or own[n] for n in own})
-
-    def record_at(self, block: pa.RecordBatch, place: int) -> dict[str, str]:
-        """One payment of a block, as text."""
-        cells = [column[place].as_py() for column in block.columns]
-        record = dict(zip(self.ends, cells, strict=False))
-        for column, cell in zip(self.columns, cells[2:], strict=True):
-            if column.kind == DATE and cell is not None:
-                record[column.name] = (
-                    datetime(1970, 1, 1) + timedelta(microseconds=cell)
-                ).isoformat()
-            elif column.kind != UNREAD:
-                record[column.name] = cell or ""
-        return record
-
 
 class BlockReader:
     """Reads one table. A row that it cannot read is rejected, and never guessed at."""
 
-    def __init__(self, form: Form, table: Table) -> None:
-        self._form, self._table, options = form, table, form.options
+    def __init__(self, inputs: InputSchema, table: Table) -> None:
+        self._inputs, self._table, options = inputs, table, inputs.options
         time, self._clock = self._find_time()
         self._indices = [time, *self._find_columns()]
         self._cells = {
-            at: typed.TypedColumn(table, at, form.options_for(column.name))
-            for column, at in zip(form.columns, self._indices, strict=True)
+            at: typed.TypedColumn(table, at, inputs.options_for(column.name))
+            for column, at in zip(inputs.columns, self._indices, strict=True)
             if at is not None
         }
         self._wanted = [*self._cells, *([] if self._clock is None else [self._clock])]
@@ -96,7 +54,7 @@ class BlockReader:
         """With the rows that went into it, which say what was left out."""
         rows = self._cleaner.clean(self._slicer.apply(raw))
         first = len(rows.columns)
-        for column, at in zip(self._form.columns, self._indices, strict=True):
+        for column, at in zip(self._inputs.columns, self._indices, strict=True):
             if at is None:
                 rows.columns.append(pa.nulls(len(rows)))
             else:
@@ -105,7 +63,7 @@ class BlockReader:
         return pa.record_batch(arrays, [str(place) for place in range(len(arrays))]), rows
 
     def _find_time(self) -> tuple[int | None, int | None]:
-        time, names, options = self._form.columns[0], self._table.names, self._form.options
+        time, names, options = self._inputs.columns[0], self._table.names, self._inputs.options
         if time.kind == UNREAD:
             return None, None
         name = time.name if find_column(time.name, names) is not None else options.time
@@ -115,7 +73,7 @@ class BlockReader:
         return choice.time, choice.clock
 
     def _find_columns(self) -> Iterator[int | None]:
-        table, columns = self._table, self._form.schema.columns
+        table, columns = self._table, self._inputs.schema.columns
         names = [table.column_name(at) for at in range(len(table.names))]
         likely = places_by_name([column.name for column in columns], names)
         for column, at in zip(columns, likely, strict=True):
@@ -163,7 +121,7 @@ class BlockReader:
             return f"has {found}" if cell else f"has no {column.name}", "mend it"
 
         unread = flags(rows.columns[-1].is_null())
-        if self._form.options.skip_bad_rows:  # such a row matches nothing that needs the value
+        if self._inputs.options.skip_bad_rows:  # such a row matches nothing that needs the value
             unread = np.zeros_like(unread)
         else:
             unread = unread & ~(self._may_lack(rows, column) & flags(pc.equal(text, "")))
@@ -171,7 +129,7 @@ class BlockReader:
 
     def _may_lack(self, rows: Rows, column: Column) -> Any:
         """Whether each row may leave the column empty. Gaps that links left excuse no payment."""
-        schema = self._form.schema
+        schema = self._inputs.schema
         if column.fault or not schema.links:
             return column.has_gaps
         if schema.type_place is None or (at := self._indices[1 + schema.type_place]) is None:
@@ -184,7 +142,7 @@ class BlockReader:
         times = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
         is_odd = np.abs(times) * 10**column.decimals >= LATEST / 2
         problem = "which is too large for a time"
-        if column.unit and not self._form.options.time_unit:
+        if column.unit and not self._inputs.options.time_unit:
             low, high = (seconds * PER_SECOND[column.unit] for seconds in EPOCH_SECONDS)
             is_odd = (times < low) | (times >= high)
             problem = f"which is no time in {column.unit} since 1970 as the graph's are"
@@ -194,28 +152,19 @@ class BlockReader:
         )
 
 
-def open_table(form: Form, source: Any, resources: Resources, spool: Path) -> Table:
+def open_table(inputs: InputSchema, source: Any, resources: Resources, spool: Path) -> Table:
     """A table in memory has no layout, so the options that describe a file's do not apply."""
-    options = form.options
+    options = inputs.options
     if not paths_in(source):
         options = replace(options, format=None, separator=None, header=None, sheet=None)
     return open_edges(source, options, resources, spool)
 
 
-def read_blocks(form: Form, table: Table) -> Iterator[tuple[pa.RecordBatch, Rows]]:
+def read_blocks(inputs: InputSchema, table: Table) -> Iterator[tuple[pa.RecordBatch, Rows]]:
     """Refuses the first bad row, unless the graph's options skip them."""
-    reader = BlockReader(form, table)
+    reader = BlockReader(inputs, table)
     for raw in reader.rows():
         block, rows = reader.block(raw)
-        if rows.fault and not form.options.skip_bad_rows:
+        if rows.fault and not inputs.options.skip_bad_rows:
             raise table.error(*rows.fault)
         yield block, rows
-
-
-def _names_of_ends(stored: tuple[str, ...], options: ReadOptions) -> tuple[str, ...]:
-    """Columns that have no names of their own are called source and target."""
-    names = (options.source or "", options.target or "")
-    if len(set(filter(None, stored))) == 2 and not any("+" in name for name in names):
-        return stored
-    is_named = all(piece and not piece.isdigit() for name in names for piece in name.split("+"))
-    return names if is_named else PLAIN_ENDS

@@ -16,7 +16,7 @@ from agis_core.graph.schema import DATE, EXACT, MISSING, NUMBER, PER_SECOND, TEX
 from agis_core.kernels.prepare.payments import numbers as kernels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.ids import Ids
-from agis_core.prepare.payments.choosing import EPOCH_SECONDS, sample_of
+from agis_core.prepare.payments.column_choice import EPOCH_SECONDS, sample_of
 from agis_core.prepare.payments.links import Links
 from agis_core.prepare.payments.spool import SpooledBlock
 from agis_core.read import typed
@@ -44,7 +44,7 @@ class _Outcome(NamedTuple):
     seen: int = 0  # by `parse_numbers`
 
 
-class Typist:
+class ColumnEncoder:
     """Reads one column into `codes`, which has a place for each row."""
 
     def __init__(
@@ -190,15 +190,17 @@ class Typist:
                 return _Outcome(len(cells), seen=seen)  # nothing could be read another way
         plain, unclear = self._cells.numbers(cells)
         seen = parse_numbers(plain.fill_null(""), digits, powers, rounded)
-        return self._judge(block, plain, unclear, NUMBER)._replace(seen=seen)
+        return self._outcome(block, plain, unclear, NUMBER)._replace(seen=seen)
 
     def _dates(self, block: SpooledBlock) -> _Outcome:
         times, unclear = self._cells.times(block.cells)
         self._codes[block.rows] = times.fill_null(MISSING).to_numpy()
         self.rounded[block.rows] = _has_nanoseconds(block.cells)
-        return self._judge(block, times, unclear, DATE)
+        return self._outcome(block, times, unclear, DATE)
 
-    def _judge(self, block: SpooledBlock, values: pa.Array, unclear: Array, kind: str) -> _Outcome:
+    def _outcome(
+        self, block: SpooledBlock, values: pa.Array, unclear: Array, kind: str
+    ) -> _Outcome:
         if not values.null_count and not unclear.any():
             return _Outcome(len(values))
         text, absent = self._cells.text(block.cells), flags(values.is_null())

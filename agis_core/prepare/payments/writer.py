@@ -1,7 +1,7 @@
-"""Keep the rows of the edges' table, and the columns of the accounts' table."""
+"""Write the rows of the edges' table, and the columns of the accounts' table, into a store."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,17 +15,17 @@ from agis_core.graph.payments import MAX_PAYMENTS
 from agis_core.graph.schema import DATE, MISSING, NO_TIME, NUMBER, TEXT, UNREAD, Column, Schema
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.ids import Ids
-from agis_core.prepare.payments.choosing import (
+from agis_core.prepare.payments.column_choice import (
     MOST_UNASKED,
     by_name,
     choose_columns,
     named_columns,
 )
+from agis_core.prepare.payments.column_encoder import ColumnEncoder
 from agis_core.prepare.payments.id_column import count_repeated, named_as_ids, no_longer_ids
 from agis_core.prepare.payments.indexing import Unsorted, index_payments
 from agis_core.prepare.payments.links import Links
 from agis_core.prepare.payments.spool import Spool, SpooledBlock
-from agis_core.prepare.payments.values import Typist
 from agis_core.read.cells import as_text
 from agis_core.read.columns import is_id_name
 from agis_core.read.dates import with_clocks
@@ -38,7 +38,7 @@ MOST_TEXTS = 1_000_000  # different ones in a column that nobody asked for
 UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
-class Keeper:
+class PaymentWriter:
     """Takes blocks of rows as they are read, and stores them once the accounts are numbered."""
 
     def __init__(self, table: Table, options: ReadOptions, arena: Arena) -> None:
@@ -91,10 +91,10 @@ class Keeper:
         account_columns, account_values = self._read_accounts(texts)
         ranks = arena.zeros(np.int64, texts.size)
         ranks[texts.store_sorted("text")] = np.arange(texts.size)
-        _rank_texts([*columns, *(Column("", TEXT) for _ in self._long_rows)], values, ranks)
+        rank_texts([*text_rows(columns, values), *values[len(columns) :]], ranks)  # and long rows
         self._check_ids(columns, values)
         if self._account_indices:
-            _rank_texts([*account_columns, Column("id", TEXT)], account_values, ranks)
+            rank_texts([*text_rows(account_columns, account_values), account_values[-1]], ranks)
             account_columns = self._store_accounts(account_columns, account_values, accounts)
         if self.choice.keeps_rows:
             arena.progress("Sorting payments", None)
@@ -145,18 +145,18 @@ class Keeper:
         name = self._table.names[index] or "time"
         if self.choice.doubt:
             return Column(name, UNREAD, fault=self.choice.doubt), times
-        typist = Typist(
+        encoder = ColumnEncoder(
             self._table, index, self._options, self._time_blocks, times, self._arena, self._links
         )
-        time = replace(typist.as_measure(is_time=True), name=name, is_time=True)
+        time = replace(encoder.as_measure(is_time=True), name=name, is_time=True)
         if time.fault and self._links.doubt:
             time = replace(time, fault=self._links.doubt)
         if time.kind in (TEXT, UNREAD):
             times[:] = 0
             fault = f"{time.name} holds no times; name the column that does with --time."
             return Column(time.name, UNREAD, fault=time.fault or fault), times
-        self.conventions[name] = typist.conventions(time)
-        if typist.rounded.any():
+        self.conventions[name] = encoder.conventions(time)
+        if encoder.rounded.any():
             self._rounded.append(name)
         return time, np.maximum(times, NO_TIME, out=times) if time.has_gaps else times
 
@@ -175,20 +175,20 @@ class Keeper:
         columns: list[Column] = []
         for place, index in enumerate(indices, first):
             blocks, codes = partial(spool.blocks, place), values[len(columns)]
-            typist = Typist(
+            encoder = ColumnEncoder(
                 self._table, index, self._options, blocks, codes, self._arena, self._links
             )
-            column: Column | None = typist.as_measure()
+            column: Column | None = encoder.as_measure()
             if column and column.kind == TEXT:
                 is_wanted = self.choice.is_asked or is_id_name(column.name)
-                column = typist.as_text(column, texts, None if is_wanted else MOST_TEXTS)
-            if column and column.kind == NUMBER and typist.rounded.any():
-                self._long_rows[len(columns)] = typist.long_numbers(texts)
-            elif column and column.kind == DATE and typist.rounded.any():
+                column = encoder.as_text(column, texts, None if is_wanted else MOST_TEXTS)
+            if column and column.kind == NUMBER and encoder.rounded.any():
+                self._long_rows[len(columns)] = encoder.long_numbers(texts)
+            elif column and column.kind == DATE and encoder.rounded.any():
                 self._rounded.append(column.name)
             if column:
                 columns.append(column)
-                self.conventions[column.name] = typist.conventions(column)
+                self.conventions[column.name] = encoder.conventions(column)
         if not self._long_rows:
             return columns, values[: len(columns)]
         rows = [*values[: len(columns)], *self._long_rows.values()]
@@ -202,10 +202,10 @@ class Keeper:
         for place, index in enumerate(self._account_indices):
             assert table is not None
             blocks = partial(spool.blocks, place + 2)
-            typist = Typist(table, index, self._options, blocks, values[place], self._arena)
-            column = typist.as_measure(allows_gaps=True)
+            encoder = ColumnEncoder(table, index, self._options, blocks, values[place], self._arena)
+            column = encoder.as_measure(allows_gaps=True)
             if column.kind == TEXT:
-                column = typist.as_text(column, texts, None) or column
+                column = encoder.as_text(column, texts, None) or column
             columns.append(column)
         values[-1] = MISSING
         for numbers, ids in zip(spool.blocks(0), spool.blocks(1), strict=True):
@@ -257,19 +257,21 @@ def notes_on(schema: Schema) -> list[str]:
     if schema.links:
         notes.append(f"Edges of the type {' or '.join(schema.links)} are links, with no time.")
     if schema.columns:
-        notes.append(
-            f"Kept {', '.join(column.name for column in schema.columns[:12])}"
-            f"{' and more' * (len(schema.columns) > 12)}."
-        )
+        more = " and more" if len(schema.columns) > 12 else ""
+        notes.append(f"Kept {', '.join(column.name for column in schema.columns[:12])}{more}.")
     notes += (f"{name} is kept without its last decimals." for name in schema.rounded or ())
     faults = [each.fault for each in (time, *schema.columns) if each and each.fault]
     return notes + [f"Not every query can be asked: {fault}" for fault in faults[:3]]
 
 
-def _rank_texts(columns: list[Column], values: Array, ranks: Array) -> None:
+def text_rows(columns: Sequence[Column], values: Array) -> list[Array]:
+    return [codes for column, codes in zip(columns, values, strict=False) if column.kind == TEXT]
+
+
+def rank_texts(rows: list[Array], ranks: Array) -> None:
     """From the numbers that texts got on arrival to their places in byte order."""
-    for column, codes in zip(columns, values, strict=True):
-        for part in slices(len(codes)) if column.kind == TEXT else ():
+    for codes in rows:
+        for part in slices(len(codes)):
             known = codes[part] != MISSING
             codes[part][known] = ranks[codes[part][known]]
 

@@ -24,7 +24,7 @@ TIME_NAMES = (
 _ROW_INDEX = re.compile(r"unnamed\d+|indexlevel\d+")
 
 
-class Choice(NamedTuple):
+class ColumnChoice(NamedTuple):
     columns: list[int]  # without the time
     time: int | None = None
     clock: int | None = None  # a time of day that completes the time's dates
@@ -40,10 +40,10 @@ class Choice(NamedTuple):
         return self.is_asked or bool(self.indices)
 
 
-def choose_columns(table: Table, options: ReadOptions) -> Choice:
+def choose_columns(table: Table, options: ReadOptions) -> ColumnChoice:
     keep = options.keep
     if keep in ((), ("none",)) and options.time is None:
-        return Choice([])
+        return ColumnChoice([])
     others = [at for at in range(len(table.names)) if at not in table.chosen]
     named = named_columns(table, others)
     timing = _time_columns(table, named, options)
@@ -82,7 +82,7 @@ def may_hold_times(table: Table, index: int, options: ReadOptions) -> bool:
     return is_named or TypedColumn(table, index, options).kind == "time"
 
 
-def _time_columns(table: Table, named: list[int], options: ReadOptions) -> Choice:
+def _time_columns(table: Table, named: list[int], options: ReadOptions) -> ColumnChoice:
     named = named[: 4 * MOST_UNASKED]
     if options.time is None:
         clocks = [at for at in named if may_hold_clocks(table, at)]
@@ -97,12 +97,12 @@ def _time_columns(table: Table, named: list[int], options: ReadOptions) -> Choic
                 "or name the ends with --source and --target."
             )
     if time is None:
-        return Choice([])
+        return ColumnChoice([])
     others = [at for at in named if at != time]
     clocks = [at for at in others if holds_clocks(table, at)]
     if len(clocks) == 1 and holds_days(table, time, options):
-        return Choice([], time, clocks[0])
-    return Choice([], time, doubt=doubt_about(table, time, others, options))
+        return ColumnChoice([], time, clocks[0])
+    return ColumnChoice([], time, doubt=doubt_about(table, time, others, options))
 
 
 def _likeliest_time(table: Table, indices: list[int], options: ReadOptions) -> int | None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from agis_core.graph.graph import frozen
 from agis_core.kernels.prepare.appending.stored import Texts, find_texts
-from agis_core.prepare.appending.texts import buffers_of
+from agis_core.prepare.appending.text_buffers import buffers_of
 from agis_core.read import spelling
 from agis_core.read.options import ReadOptions
 
@@ -20,7 +20,7 @@ Array = NDArray[Any]
 SURE = frozenset(each.name for each in (*spelling.STANDARDS, spelling.APOSTROPHES))
 
 
-class Names:
+class Dictionary:
     def __init__(self, offsets: Array, text: Array) -> None:
         self._stored = Texts(frozen(offsets), frozen(text))
         self.stored = len(offsets) - 1
@@ -74,7 +74,7 @@ class Names:
         return np.asarray(np.array(numbers, np.int32)[encoded.indices.to_numpy()])
 
 
-class Accounts(Names):
+class AccountDictionary(Dictionary):
     """An id that a standard allows to be spelled in several ways is one account in all of them."""
 
     def __init__(self, offsets: Array, text: Array, options: ReadOptions) -> None:

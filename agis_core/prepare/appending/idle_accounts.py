@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from agis_core.graph.graph import NO_LABEL
 from agis_core.graph.schema import MISSING, TEXT
 from agis_core.prepare.appending.additions import Additions
-from agis_core.prepare.appending.names import Names
-from agis_core.prepare.appending.texts import store_idle_labels
+from agis_core.prepare.appending.dictionaries import Dictionary
+from agis_core.prepare.appending.text_buffers import store_idle_labels
 from agis_core.prepare.arena import Arena
 
 Array = NDArray[Any]
@@ -31,7 +31,7 @@ class IdleAccounts:
         self._labels = arrays.get("idle_labels", np.empty(0, np.int32))
         self._labelled = pa.array([], pa.large_string())
         if len(self._labels):
-            self._labelled = Names(arrays["idle_id_offsets"], arrays["idle_id_bytes"]).all()
+            self._labelled = Dictionary(arrays["idle_id_offsets"], arrays["idle_id_bytes"]).all()
         valued = additions.texts.all().take(self._values[-1]) if self._values.size else None
         self._by_label = self._places(self._labelled)
         self._by_value = self._places(valued) if valued else {}

@@ -1,0 +1,63 @@
+"""The columns that more payments for a graph must have, and the options that read them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Any
+
+import pyarrow as pa
+
+from agis_core.errors import InputError
+from agis_core.graph.graph import Graph
+from agis_core.graph.payments import payments_of
+from agis_core.graph.schema import DATE, UNREAD, Column
+from agis_core.graph.store import StoredGraph
+from agis_core.prepare.report import ReadReport, settled_options
+from agis_core.query.conditions.columns import OUTDATED
+from agis_core.read.options import ReadOptions
+
+NO_TIMES = Column("", UNREAD)
+PLAIN_ENDS = ("source", "target")
+
+
+class InputSchema:
+    """What a graph's payments consist of, and the options that read them."""
+
+    def __init__(self, graph: Graph, changes: Mapping[str, Any] | None = None) -> None:
+        payments = payments_of(graph)
+        if payments.is_outdated:
+            raise InputError(OUTDATED)
+        own = settled_options(graph.manifest) if isinstance(graph, StoredGraph) else ReadOptions()
+        self.settled, self.options = own, replace(own, **changes or {})
+        self.schema = payments.schema
+        self.columns = (self.schema.time or NO_TIMES, *self.schema.columns)
+        self.ends = _names_of_ends(self.schema.ends, own)
+        report = ReadReport.of(graph.manifest) if isinstance(graph, StoredGraph) else ReadReport()
+        self._conventions = report.conventions
+
+    def options_for(self, column: str) -> ReadOptions:
+        """With the decimal mark or the order of dates that the column's first rows showed."""
+        own: dict[str, Any] = self._conventions.get(column, {})
+        return replace(self.options, **{n: getattr(self.options, n) or own[n] for n in own})
+
+    def record_at(self, block: pa.RecordBatch, place: int) -> dict[str, str]:
+        """One payment of a block, as text."""
+        cells = [column[place].as_py() for column in block.columns]
+        record = dict(zip(self.ends, cells, strict=False))
+        for column, cell in zip(self.columns, cells[2:], strict=True):
+            if column.kind == DATE and cell is not None:
+                record[column.name] = (
+                    datetime(1970, 1, 1) + timedelta(microseconds=cell)
+                ).isoformat()
+            elif column.kind != UNREAD:
+                record[column.name] = cell or ""
+        return record
+
+
+def _names_of_ends(stored: tuple[str, ...], options: ReadOptions) -> tuple[str, ...]:
+    """Columns that have no names of their own are called source and target."""
+    names = (options.source or "", options.target or "")
+    if len(set(filter(None, stored))) == 2 and not any("+" in name for name in names):
+        return stored
+    is_named = all(piece and not piece.isdigit() for name in names for piece in name.split("+"))
+    return names if is_named else PLAIN_ENDS
