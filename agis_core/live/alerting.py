@@ -1,4 +1,4 @@
-"""Match the payments of a timeline against watches, and put what is found in the user's words."""
+"""Match the payments of a live graph against watches, and put what is found in the user's words."""
 
 import math
 from collections import defaultdict
@@ -11,8 +11,8 @@ from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import MISSING, NO_TIME, UNREAD, Schema
 from agis_core.live.alert import Alert, FreshCount
 from agis_core.live.centres import CentreSearches
+from agis_core.live.live_graph import Arrived, LiveGraph
 from agis_core.live.matching import Example, ShapeSearches
-from agis_core.live.timeline import Arrived, Timeline
 from agis_core.live.watch import Watch
 
 MOST_HELD = 100_000  # alerts and payments of their examples, at once
@@ -28,16 +28,16 @@ class _Found(NamedTuple):
 
 
 class BoundWatch:
-    """A watch on one timeline, while its schema lasts. Any number of threads may use it."""
+    """A watch on one live graph, while its schema lasts. Any number of threads may use it."""
 
-    def __init__(self, timeline: Timeline, watch: Watch) -> None:
-        self.watch, self.schema = watch, timeline.schema
-        self.searches = _plan(timeline, watch, reserves=True)
+    def __init__(self, live: LiveGraph, watch: Watch) -> None:
+        self.watch, self.schema = watch, live.schema
+        self.searches = _plan(live, watch, reserves=True)
         self.searches.prepare()
 
 
 def alerts_on(
-    timeline: Timeline,
+    live: LiveGraph,
     watches: Mapping[str, BoundWatch],
     blocks: Sequence[tuple[int, Arrived]],
 ) -> Iterator[Alert]:
@@ -48,12 +48,12 @@ def alerts_on(
     sequences = np.concatenate([first + arrived.places for first, arrived in blocks])
     start, size = blocks[0][1].first, len(sequences)
     while len(chunk := sequences[:size]):
-        if (found := _search(timeline, watches, start, chunk)) is None:
+        if (found := _search(live, watches, start, chunk)) is None:
             size = max(1, len(chunk) // 4)
             continue
         start, sequences = start + len(chunk), sequences[size:]
         rows = {each.row for each in found}
-        words = _Words(timeline, rows.union(*(one.rows for each in found for one in each.examples)))
+        words = _Words(live, rows.union(*(one.rows for each in found for one in each.examples)))
         for each in sorted(found, key=lambda each: (each.sequence, each.watch)):
             yield Alert(
                 watch=each.watch,
@@ -66,15 +66,15 @@ def alerts_on(
 
 
 def _search(
-    timeline: Timeline, watches: Mapping[str, BoundWatch], start: int, sequences: Any
+    live: LiveGraph, watches: Mapping[str, BoundWatch], start: int, sequences: Any
 ) -> list[_Found] | None:
     """None if there is too much to hold, unless it is all of one payment."""
-    blank, found = timeline.arrivals(start, start + len(sequences)), []
+    blank, found = live.arrivals(start, start + len(sequences)), []
     room = MOST_HELD if len(sequences) > 1 else math.inf
     for name, bound in watches.items():
         arrivals, examples = blank.copy(), defaultdict(list)
         arrivals["work"] = bound.watch.max_work
-        for example in bound.searches.match(timeline.rows, arrivals):
+        for example in bound.searches.match(live.rows, arrivals):
             examples[example.row].append(example)
             if (room := room - len(example.rows)) < 0:
                 return None
@@ -89,32 +89,32 @@ def _search(
     return found
 
 
-def count_anchored(timeline: Timeline, watch: Watch, sequence: int) -> FreshCount:
-    """The count of an anchored query on all that the timeline holds. It only reads."""
-    count = _plan(timeline, watch, reserves=False).count(timeline.rows, watch.max_work)
-    words = _Words(timeline, {row for example in count.examples for row in example.rows})
+def count_anchored(live: LiveGraph, watch: Watch, sequence: int) -> FreshCount:
+    """The count of an anchored query on all that the live graph holds. It only reads."""
+    count = _plan(live, watch, reserves=False).count(live.rows, watch.max_work)
+    words = _Words(live, {row for example in count.examples for row in example.rows})
     examples = list(map(words.example, count.examples))
     return FreshCount(
         matches=count.matches, at_least=count.at_least, examples=examples, sequence=sequence
     )
 
 
-def _plan(timeline: Timeline, watch: Watch, *, reserves: bool) -> ShapeSearches | CentreSearches:
-    watch.query.check_shape_against(timeline.graph)
+def _plan(live: LiveGraph, watch: Watch, *, reserves: bool) -> ShapeSearches | CentreSearches:
+    watch.query.check_shape_against(live.graph)
     kind = CentreSearches if watch.query.options.description.width else ShapeSearches
-    return kind(timeline.view(reserves=reserves), watch)
+    return kind(live.view(reserves=reserves), watch)
 
 
 class _Words:
     """Some rows as payments, with their own column names and their values as text."""
 
-    def __init__(self, timeline: Timeline, rows: Iterable[int]) -> None:
-        self._timeline = timeline
-        self._ids = _Ids(timeline)
+    def __init__(self, live: LiveGraph, rows: Iterable[int]) -> None:
+        self._live = live
+        self._ids = _Ids(live)
         wanted = np.array(sorted(rows), np.int64)
         self.payments: dict[int, dict[str, str]] = {}
         if len(wanted):
-            names, columns = zip(*self._columns(wanted, timeline.schema), strict=True)
+            names, columns = zip(*self._columns(wanted, live.schema), strict=True)
             shown = (dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True))
             self.payments = dict(zip(wanted.tolist(), shown, strict=True))
 
@@ -126,16 +126,14 @@ class _Words:
         return shown | {"arms_left_out": example.left_out} if example.left_out else shown
 
     def _columns(self, rows: Any, schema: Schema) -> Iterable[tuple[str, list[str]]]:
-        timeline, own = self._timeline, self._timeline.rows
-        stored, fresh = np.split(rows, [rows.searchsorted(timeline.stored_rows)])
-        fresh = fresh - timeline.stored_rows
-        ends = np.hstack(
-            [[own.payers(stored), own.payees(stored)], timeline.additions.ends[:, fresh]]
-        )
-        for name, accounts in zip(timeline.inputs.ends, ends.tolist(), strict=True):
+        live, own = self._live, self._live.rows
+        stored, fresh = np.split(rows, [rows.searchsorted(live.stored_rows)])
+        fresh = fresh - live.stored_rows
+        ends = np.hstack([[own.payers(stored), own.payees(stored)], live.additions.ends[:, fresh]])
+        for name, accounts in zip(live.inputs.ends, ends.tolist(), strict=True):
             yield name, [self._ids[account] for account in accounts]
-        codes = timeline.additions.codes[:, fresh]
-        payments = payments_of(timeline.view(reserves=False))
+        codes = live.additions.codes[:, fresh]
+        payments = payments_of(live.view(reserves=False))
         if schema.time and schema.time.kind != UNREAD:
             times = np.concatenate([own.times(stored), codes[0]])
             times = np.where(times == NO_TIME, MISSING, times)
@@ -147,8 +145,8 @@ class _Words:
 
 
 class _Ids(dict[int, str]):
-    def __init__(self, timeline: Timeline) -> None:
-        self._accounts = timeline.additions.accounts
+    def __init__(self, live: LiveGraph) -> None:
+        self._accounts = live.additions.accounts
 
     def __missing__(self, account: int) -> str:
         text = self[account] = self._accounts.text_of(account)

@@ -6,19 +6,19 @@ import pyarrow as pa
 from agis_core.graph.arrays import Base
 from agis_core.graph.graph import NO_LABEL, Graph, frozen
 from agis_core.live.alerting import BoundWatch, alerts_on, count_anchored
-from agis_core.live.timeline import Timeline
+from agis_core.live.live_graph import LiveGraph
 from agis_core.live.watch import Watch
 from agis_core.prepare.appending.additions import compile_numbers
 
 
 def compile_watches() -> None:
     compile_numbers()
-    timeline = Timeline(_one_edge())
-    (arrived,) = timeline.add([pa.record_batch([["b"], ["a"], pa.nulls(1)], ["0", "1", "2"])])
+    live = LiveGraph(_one_edge())
+    (arrived,) = live.add([pa.record_batch([["b"], ["a"], pa.nulls(1)], ["0", "1", "2"])])
     for pattern, vertex in (("a->b->a", "a"), ("fan-in-1+", "hub")):
         watch = Watch.of({"pattern": pattern, "at": {vertex: "a"}})
-        list(alerts_on(timeline, {"": BoundWatch(timeline, watch)}, [(1, arrived)]))
-        count_anchored(timeline, watch, 1)
+        list(alerts_on(live, {"": BoundWatch(live, watch)}, [(1, arrived)]))
+        count_anchored(live, watch, 1)
 
 
 def _one_edge() -> Graph:

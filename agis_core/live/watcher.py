@@ -29,13 +29,13 @@ class Watcher:
 
     def __init__(self, graph: Graph) -> None:
         # numba and Arrow take a while to import, and many users of this package never watch.
-        from agis_core.live.timeline import Timeline
+        from agis_core.live.live_graph import LiveGraph
         from agis_core.prepare.appending.records import RecordReader
 
         if not isinstance(graph, Graph):
             raise InputError("Watcher takes an opened graph; pass it `agis_core.open_graph(...)`.")
-        self._timeline = Timeline(graph)
-        self._reader = RecordReader(self._timeline.inputs)
+        self._live = LiveGraph(graph)
+        self._reader = RecordReader(self._live.inputs)
         self._watches: dict[str, BoundWatch] = {}
         self._sequence = 0
 
@@ -50,7 +50,7 @@ class Watcher:
         from agis_core.live.alerting import BoundWatch
 
         watch = Watch.of({"pattern": pattern_text(pattern), **options})
-        self._watches[checked_name(name)] = BoundWatch(self._timeline, watch)
+        self._watches[checked_name(name)] = BoundWatch(self._live, watch)
 
     def unwatch(self, name: str) -> None:
         if self._watches.pop(name, None) is None:
@@ -63,14 +63,14 @@ class Watcher:
         """
         from agis_core.live.alerting import BoundWatch, alerts_on
 
-        timeline, blocks = self._timeline, []
+        live, blocks = self._live, []
         if (block := self._block(payments)) is not None:
-            blocks.append((self._sequence + 1, timeline.add([block])[0]))
+            blocks.append((self._sequence + 1, live.add([block])[0]))
             self._sequence += len(block)
         for name, bound in self._watches.items():
-            if bound.schema != timeline.schema:
-                self._watches[name] = BoundWatch(timeline, bound.watch)
-        return list(alerts_on(timeline, self._watches, blocks)) if blocks else []
+            if bound.schema != live.schema:
+                self._watches[name] = BoundWatch(live, bound.watch)
+        return list(alerts_on(live, self._watches, blocks)) if blocks else []
 
     def _block(self, payments: Any) -> "pa.RecordBatch | None":
         payments = [payments] if isinstance(payments, Mapping) else payments
@@ -82,7 +82,7 @@ class Watcher:
             return self._block_of_table(payments)
         reading = self._reader.read(payments)
         if reading.block:
-            conflicts = self._timeline.known.screen(reading.block).conflicts
+            conflicts = self._live.known.screen(reading.block).conflicts
             reading = reading.refusing({reading.places[at]: why for at, why in conflicts.items()})
         for place, problem in reading.refused.items():
             raise InputError(f"payments[{place}] {problem}; none was added.")
@@ -94,7 +94,7 @@ class Watcher:
 
         from agis_core.prepare.appending.blocks import open_table, read_blocks
 
-        inputs = self._timeline.inputs
+        inputs = self._live.inputs
         with tempfile.TemporaryDirectory(prefix="agis-") as folder:
             table = open_table(inputs, source, Resources.of(), Path(folder, "spool"))
             parts = [
@@ -104,6 +104,6 @@ class Watcher:
             return None
         blocks, lines = zip(*parts, strict=True)
         block = pa.concat_batches(blocks)
-        for place, problem in self._timeline.known.screen(block).conflicts.items():
+        for place, problem in self._live.known.screen(block).conflicts.items():
             raise table.error(np.concatenate(lines)[place], problem, "none was added")
         return block

@@ -128,7 +128,7 @@ def _outcome(replica: Replica, item: Item) -> ItemOutcome:
 def _alerts(replica: Replica, bindings: Bindings, items: list[Item]) -> Iterator[EncodedAlert]:
     watches = {name: bound for name, bound in bindings.items() if isinstance(bound, BoundWatch)}
     blocks = [replica.arrived[item.entry] for item in items if item.entry in replica.arrived]
-    for alert in alerts_on(replica.timeline, watches, blocks) if blocks else ():
+    for alert in alerts_on(replica.live, watches, blocks) if blocks else ():
         fields = alert.to_dict() | {"graph": replica.name}
         del fields["cursor"]
         yield EncodedAlert(alert.sequence, alert.watch, _to_json(fields), alert.at_least)
@@ -138,7 +138,7 @@ def _answer(replica: Replica, question: str) -> str:
     """No question may hold up the payments behind it, so any failure is its answer."""
     try:
         watch = Watch.of(json.loads(question))
-        return _to_json(count_anchored(replica.timeline, watch, replica.sequence).to_dict())
+        return _to_json(count_anchored(replica.live, watch, replica.sequence).to_dict())
     except Exception as error:
         if not isinstance(error, InputError):
             log.exception("fresh count failed", graph=replica.name)

@@ -13,7 +13,7 @@ from agis_core.catalog.catalog import Catalog
 from agis_core.errors import AgisError, InputError
 from agis_core.json_text import json_text
 from agis_core.live.alerting import BoundWatch
-from agis_core.live.timeline import Arrived, Timeline
+from agis_core.live.live_graph import Arrived, LiveGraph
 from agis_core.live.watch import Watch
 from agis_workers.live.locking import SharedLock
 from agis_workers.shared.feed import ENTRIES_AT_ONCE, FeedEntry, entries_after, place_of
@@ -33,7 +33,7 @@ class Replica:
     def __init__(self, client: redis.Redis, catalog: Catalog, name: str) -> None:
         self._redis, self.name = client, name
         self.line = catalog.trace(name)
-        self.timeline = Timeline(catalog.open(self.line.entry.version))
+        self.live = LiveGraph(catalog.open(self.line.entry.version))
         self.arrived: dict[str, tuple[int, Arrived]] = {}  # by entry, with its first sequence
         self.sequence, self._last = self.line.lineage.streamed, self.line.lineage.folded
         self.watches, self.used = "{}", time.monotonic()  # by its last task
@@ -80,20 +80,20 @@ class Replica:
 
     def _bind(self, spec: str) -> BoundWatch | str:
         try:
-            return BoundWatch(self.timeline, Watch.of(json.loads(spec)))
+            return BoundWatch(self.live, Watch.of(json.loads(spec)))
         except InputError as error:
             return str(error)
 
     def _add(self, entries: list[FeedEntry]) -> None:
-        self._is_broken, schema = True, self.timeline.schema  # unless all goes well
+        self._is_broken, schema = True, self.live.schema  # unless all goes well
         own = [entry for entry in entries if entry.origin == self.line.lineage.origin]
-        for entry, arrived in zip(own, self.timeline.add(e.block for e in own), strict=True):
+        for entry, arrived in zip(own, self.live.add(e.block for e in own), strict=True):
             if entry.follows != self._last and (self.arrived or not self.holds(entry.follows)):
                 raise self._diverged()
             self.arrived[entry.id] = entry.first, arrived
             self.sequence, self._last = entry.first + len(entry.block) - 1, entry.id
         self._read_to = entries[-1].id
-        if self.timeline.schema != schema:
+        if self.live.schema != schema:
             self._bound.clear()
         self._is_broken = False
 

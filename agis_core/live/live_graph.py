@@ -38,7 +38,7 @@ class Arrived(NamedTuple):
     conflicts: list[int]  # likewise, of those that have the id of another payment
 
 
-class Timeline:
+class LiveGraph:
     """Any number of threads may read it, but only while none adds to it or binds a watch."""
 
     def __init__(self, graph: Graph) -> None:
