@@ -11,6 +11,7 @@ from decimal import Decimal
 from typing import Any, Unpack
 
 from agis_core.errors import AgisError, InputError
+from agis_core.json_text import json_text
 from agis_core.live.alert import Alert, FreshCount
 from agis_core.query.options import StandingOptions, WatchOptions
 
@@ -150,7 +151,7 @@ def payment_json(payment: Mapping[str, Any]) -> str:
     except (TypeError, ValueError):
         if not isinstance(payment, Mapping):
             raise InputError(f"A payment is a mapping of columns, not {payment!r:.60}.") from None
-        fields = (f"{json.dumps(str(name))}:{_value_json(own)}" for name, own in payment.items())
+        fields = (f"{json_text(str(name))}:{_value_json(own)}" for name, own in payment.items())
         return "{" + ",".join(fields) + "}"
 
 
@@ -160,7 +161,7 @@ _strict_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 def _value_json(value: Any) -> str:
     """A Decimal keeps every digit, and a data frame's NaN is a missing value."""
     if isinstance(value, date):
-        return json.dumps(value.isoformat() if value == value else None)
+        return json_text(value.isoformat() if value == value else None)
     if isinstance(value, Decimal) and value.is_finite():
         return str(value)
     is_number = isinstance(value, float | Decimal)
@@ -171,7 +172,7 @@ def _value_json(value: Any) -> str:
     if hasattr(value, "item"):  # from NumPy, whose times would become plain numbers
         is_time = type(value).__name__ == "datetime64"
         return _value_json((value.astype("datetime64[us]") if is_time else value).item())
-    return json.dumps(value, default=str)
+    return json_text(value, default=str)
 
 
 def _path(kind: str, name: str, *rest: str) -> str:
