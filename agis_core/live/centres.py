@@ -1,4 +1,4 @@
-"""Plan and run the searches of a watch that has an open width."""
+"""Run the searches of a watch that has an open width."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,13 +10,13 @@ from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.kernels.live import centres as kernels
 from agis_core.kernels.live.centres import CentreQuestion, Made, Room, WidthSearch
 from agis_core.kernels.payments.structs import LAST_ROW, NONE, Records
-from agis_core.kernels.payments.widths.sweeps import CENTRE, Paths, Sweep
+from agis_core.kernels.payments.widths.sweeps import CENTRE, Sweep
 from agis_core.live.matching import MOST_LISTED, Count, Example, Rooted
 from agis_core.live.watch import Watch
 from agis_core.payments.planning.plans import LogicalPlan
 from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import room_for
-from agis_core.query.bound_pattern import BoundPattern, bind_pattern
+from agis_core.payments.widths.plan import Arm, WidthPlan, at_centre, paths_of
 
 MOST_ARMS = 1 << 20  # of one centre at once; a search that needs more says "at least"
 MOST_SHOWN = 100  # arms in an example
@@ -27,27 +27,21 @@ class CentreSearches:
     """A centre is a match from the payment with which it first reaches the width, and for good."""
 
     def __init__(self, graph: Graph, watch: Watch) -> None:
-        options, self._examples = watch.query.options, watch.query.examples
-        assert options.description.width is not None
-        self._width = width = options.description.width
-        self._pattern = pattern = bind_pattern(graph, options, options.motifs[0])
-        arms = [bind_pattern(graph, options, arm)._replace(by_accounts=False) for arm in width.arms]
-        self._gap = int(not options.ties) if options.order and pattern.motif.timed else NONE
-        self._needs_whole = options.width_needs_search
+        self._plan, self._examples = WidthPlan(graph, watch.query.options), watch.query.examples
         self._rooms: list[tuple[Room, Sweep]] = []  # one for each thread at work
-        self._arms: list[Rooted] = []
-        if pattern.is_impossible:
+        self._arms: list[Rooted] = []  # from an arrival
+        if self._plan.pattern.is_impossible:
             return
-        if len(width.centre) > 1:
+        arms, whole = self._plan.arms, self._plan.whole
+        if len(self._plan.centre) > 1:
             self._family, (path,) = kernels.SCATTER_GATHER, arms
-            self._arms = [Rooted.at(LogicalPlan(path), edge) for edge in (0, 1)]
-            self._listers = [self._at_centre(path, edge, edge) for edge in (0, 1)]
+            self._arms = [Rooted.at(LogicalPlan(path.pattern), edge) for edge in (0, 1)]
+            self._listers = [_from_centre(path, 0), _from_centre(path, 1)]
         else:
             self._family = kernels.FAN if len(arms) == 1 else kernels.GATHER_SCATTER
-            self._arms = [Rooted.at(LogicalPlan(arm), 0, self._vertex(arm, 0)) for arm in arms]
-            self._listers = [self._at_centre(arm, 0, 0) for arm in (arms[0], arms[-1])]
-        whole = LogicalPlan(self._standing_in(pattern)._replace(by_accounts=True))
-        self._listers.append(Rooted(whole.physical) if self._needs_whole else self._listers[0])
+            self._arms = [Rooted(arm.plan) for arm in arms]
+            self._listers = [_from_centre(arms[0], 0), _from_centre(arms[-1], 0)]
+        self._listers.append(Rooted(whole) if whole else self._listers[0])
 
     def prepare(self) -> None:
         """Nothing is left to plan."""
@@ -68,7 +62,7 @@ class CentreSearches:
         """Whether the centre at which the query is anchored is one."""
         if not self._arms:
             return Count(0, False, [])
-        ends = [self._pattern.anchors[self._vertex(self._pattern, at)] for at in self._places]
+        ends = [self._plan.pattern.anchors[vertex] for vertex in self._plan.centre]
         question = CentreQuestion(ends[0], [*ends, NONE][1], NO_TIME, LATEST, LAST_ROW)
         out = self._room_for(1)
         with self._working(rows) as (width, sweep):
@@ -76,19 +70,6 @@ class CentreSearches:
             verdict = kernels.check_centre(width, sweep, question, out)
             examples = self._take_examples(out, width.room)
         return Count(int(verdict == kernels.YES), verdict == kernels.UNKNOWN, examples)
-
-    @property
-    def _places(self) -> range:
-        return range(len(self._width.centre))
-
-    def _vertex(self, pattern: BoundPattern, place: int) -> int:
-        return pattern.motif.shape.names.index(self._width.centre[place])
-
-    def _standing_in(self, pattern: BoundPattern) -> BoundPattern:
-        return pattern._replace(anchors={self._vertex(pattern, at): at for at in self._places})
-
-    def _at_centre(self, arm: BoundPattern, edge: int, place: int) -> Rooted:
-        return Rooted.at(LogicalPlan(self._standing_in(arm)), edge, self._vertex(arm, place))
 
     def _room_for(self, centres: int) -> Made:
         arms = room_for(self._listers[0].plan.program, centres * MOST_SHOWN)
@@ -102,22 +83,18 @@ class CentreSearches:
         except IndexError:
             room, sweep = self._new_room(accounts)
         if len(room.seen) < accounts:
-            known, (room, sweep) = room.known, self._new_room(accounts)
+            known = room.known
+            room, sweep = self._new_room(accounts)
             room = room._replace(known=known)
         first, second, whole = (lister.search(rows)[0] for lister in self._listers)
-        yield WidthSearch(self._family, first, second, whole, self._needs_whole, room), sweep
+        yield WidthSearch(self._family, first, second, whole, bool(self._plan.whole), room), sweep
         self._rooms.append((room, sweep))
 
     def _new_room(self, accounts: int) -> tuple[Room, Sweep]:
         """Little of it is ever written to."""
-        paths = Paths(
-            np.zeros((MOST_ARMS, 3), np.int32),
-            np.empty((MOST_ARMS, 2), np.int64),
-            np.zeros(1, np.int32),
-            np.empty(MOST_ARMS, np.int32),
-            np.empty((3, MOST_ARMS, 2), np.int64),
-        )
-        can_be_undone = any(self._pattern.motif.shape.no_arcs)
+        ends, times = np.zeros((MOST_ARMS, 3), np.int32), np.empty((MOST_ARMS, 2), np.int64)
+        paths = paths_of(ends, times, np.zeros(1, np.int32))
+        can_be_undone = any(self._plan.pattern.motif.shape.no_arcs)
         room = Room(
             paths.items[:2],
             np.zeros(MOST_ARMS, np.int32),
@@ -126,15 +103,18 @@ class CentreSearches:
             np.zeros(1 if can_be_undone else KNOWN_CENTRES, kernels.KNOWN),
             np.zeros(1, kernels.PROGRESS),
         )
-        inside, sizes = np.zeros((2, accounts), np.int32), np.zeros(3, np.int64)
-        limits = (self._width.least, self._pattern.timing.window, self._gap, False)
-        return room, Sweep(*limits, inside, sizes, np.empty(2, CENTRE))
+        return room, self._plan.sweep(accounts, np.empty(2, CENTRE))
 
     def _take_examples(self, out: Made, room: Room) -> list[Example]:
         progress, examples = room.progress[0], []
         for row, account, partner, first, end, arms in out.centres[: progress["made"]].tolist():
-            accounts = dict(zip(self._width.centre, (account, partner), strict=False))
+            accounts = dict(zip(self._plan.width.centre, (account, partner), strict=False))
             rows = list(dict.fromkeys(out.arms.rows[first:end].ravel().tolist()))
             examples.append(Example(row, accounts, rows, arms - (end - first)))
         progress["made"] = progress["listed"] = 0
         return examples
+
+
+def _from_centre(arm: Arm, end: int) -> Rooted:
+    """It lists a given centre's arms, from its account or else from its partner."""
+    return Rooted.at(at_centre(arm.pattern, arm.centre), end, arm.centre[end])

@@ -56,8 +56,8 @@ class ShapeSearches:
 
     def __init__(self, graph: Graph, watch: Watch) -> None:
         options, self._examples = watch.query.options, watch.query.examples
-        pattern = [bind_pattern(graph, options, motif) for motif in options.motifs]
-        self._plans = [LogicalPlan(each) for each in pattern if not each.is_impossible]
+        patterns = [bind_pattern(graph, options, motif) for motif in options.motifs]
+        self._plans = [LogicalPlan(each) for each in patterns if not each.is_impossible]
         self._rooted: list[tuple[Motif, Rooted]] | None = None
 
     def prepare(self) -> list[tuple[Motif, Rooted]]:
@@ -97,8 +97,6 @@ class ShapeSearches:
 
 
 def _examples(motif: Motif, room: Listed, size: Any) -> Iterator[Example]:
-    names = motif.shape.names
-    for accounts, rows in zip(
-        room.accounts[:size].tolist(), room.rows[:size].tolist(), strict=True
-    ):
-        yield Example(max(rows), dict(zip(names, accounts, strict=True)), rows)
+    accounts, rows = room.accounts[:size].tolist(), room.rows[:size].tolist()
+    for named, paid in zip(accounts, rows, strict=True):
+        yield Example(max(paid), dict(zip(motif.shape.names, named, strict=True)), paid)

@@ -70,11 +70,8 @@ def _conditions(options: MatchOptions, motif: Motif) -> Iterator[str]:
     if options.within is not None:
         yield f"last time - first time <= {options.within}"
     if options.order and options.description.width:
-        yield (
-            "payments in come before payments out"
-            if options.order == "flow"
-            else "in written order"
-        )
+        is_flow = options.order == "flow"
+        yield "payments in come before payments out" if is_flow else "in written order"
     elif pairs := motif.ordered_pairs(options.order):
         names, sign = [edge.name for edge in motif.edges], "<=" if options.ties else "<"
         yield " and ".join(f"{names[p]}.time {sign} {names[q]}.time" for p, q in pairs)
@@ -112,12 +109,8 @@ def _reasons(logical: LogicalPlan, level: int, step: Any) -> Iterator[str]:
         yield f"only if {far} can still reach {names[program.facts[0]['home']]} in time"
     if step["test"] != ACCEPT:
         edges = {int(edge) for edge in program.steps["edge"][: level + 1]}
-        own = (
-            owners
-            for predicate in pattern.predicates
-            if step["edge"] in (owners := owners_of(predicate)[0])
-        )
-        others = sorted({edge for owners in own if owners <= edges for edge in owners})
+        read = (owners_of(predicate)[0] for predicate in pattern.predicates)
+        others = sorted({e for own in read if step["edge"] in own and own <= edges for e in own})
         named = ", ".join(pattern.motif.edges[edge].name for edge in others)
         yield f"checks the conditions on {named or 'its accounts'}"
     if step["end_ban"] > step["first_ban"]:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agis_core.estimate.batch import Request
 from agis_core.estimate.collectors import SPARE_EXAMPLES, Listing, needs_of
@@ -12,12 +11,10 @@ from agis_core.estimate.partial import Partial
 from agis_core.estimate.pausing import Paused, ShouldStop, run_or_pause
 from agis_core.estimate.schedule import BATCH_WORK, Pace
 from agis_core.estimate.vertex_counts import VertexCounts
-from agis_core.kernels.payments.structs import NONE
-from agis_core.payments.rows import PaymentRows
+from agis_core.payments.rows import Array, PaymentRows
 from agis_core.payments.sampling.sampler import TreeSampler
 from agis_core.payments.search.shards import EdgeSearch
 from agis_core.payments.widths.sweeps import Sweeps
-from agis_core.query.query import Query
 
 BLOCK = 1 << 15
 
@@ -28,18 +25,17 @@ def run_sampler(sampler: TreeSampler, request: Request) -> Partial:
     sums, work, hits, *_ = sampler.run(query.seed, index, samples)
     collected: dict[str, Any] = {}
     if collectors:
-        kept = _Kept(sampler.rows, query, SPARE_EXAMPLES)
+        kept = _Kept(sampler.rows, request, SPARE_EXAMPLES)
         for motif, listed, values in hits:
             kept.add(motif, listed.accounts, listed.rows, values)
-        # The vertex_counts are weighed already, so these are passed on as a search's would be.
-        collected = {each.name: each.of_search(kept.listing()) for each in collectors}
+        collected = kept.collected()
     return Partial(index, schedule, work, *sampler.of_whole_count(sums), collected=collected)
 
 
 def run_search(search: EdgeSearch, request: Request) -> Partial | Paused | None:
-    kept = _Kept(search.rows, request.query)
+    kept = _Kept(search.rows, request)
 
-    def pieces(shard: int) -> Iterator[None]:
+    def steps(shard: int) -> Iterator[None]:
         kept.found = search.found
         for motif, cursor in search.cursors(shard):
             while not cursor.is_finished:
@@ -50,40 +46,35 @@ def run_search(search: EdgeSearch, request: Request) -> Partial | Paused | None:
                     cursor.count(BATCH_WORK)
                 if not cursor.is_finished:
                     yield
-            kept.found, kept.work = kept.found + cursor.found, kept.work + cursor.work
+            kept.found += cursor.found
+            kept.work += cursor.work
 
-    number = request.index - request.schedule.sample_batches
-    return _run_shard(pieces(number), kept, request) if number < search.shards else None
+    shard = request.index - request.schedule.sample_batches
+    return _run_shard(steps(shard), kept, request) if shard < search.shards else None
 
 
 def run_sweeps(sweeps: Sweeps, request: Request) -> Partial | Paused | None:
-    kept = _Kept(sweeps.rows, request.query)
+    kept = _Kept(sweeps.rows, request)
 
-    def pieces(shard: int) -> Iterator[None]:
-        kept.work = int(sweeps.work) // len(sweeps.shards)
+    def steps(shard: int) -> Iterator[None]:
+        kept.work = sweeps.work // len(sweeps.shards)
         for centres in sweeps.centres(sweeps.shards[shard]):
             kept.found += len(centres)
             if len(centres) and kept.room:
-                ends = [centres[end] for end in ("account", "partner") if centres[end][0] != NONE]
-                kept.add(0, np.column_stack(ends), np.empty((len(centres), 0), np.int32))
+                kept.add(0, sweeps.accounts_of(centres), np.empty((len(centres), 0), np.int32))
             yield
 
-    return (
-        _run_shard(pieces(request.index), kept, request)
-        if request.index < len(sweeps.shards)
-        else None
-    )
+    shard = request.index
+    return _run_shard(steps(shard), kept, request) if shard < len(sweeps.shards) else None
 
 
-def _run_shard(pieces: Iterator[None], kept: "_Kept", request: Request) -> Partial | Paused:
+def _run_shard(steps: Iterator[None], kept: "_Kept", request: Request) -> Partial | Paused:
     def advance(should_stop: ShouldStop) -> bool:
-        return not any(should_stop() for _ in pieces)
+        return not any(should_stop() for _ in steps)
 
     def finish() -> Partial:
-        collected = {each.name: each.of_search(kept.listing()) for each in request.collectors}
-        return Partial(
-            request.index, request.schedule, kept.work, found=kept.found, collected=collected
-        )
+        index, schedule = request.index, request.schedule
+        return Partial(index, schedule, kept.work, found=kept.found, collected=kept.collected())
 
     return run_or_pause(advance, finish, request.should_stop)
 
@@ -91,7 +82,8 @@ def _run_shard(pieces: Iterator[None], kept: "_Kept", request: Request) -> Parti
 class _Kept:
     """What a batch has found, and what it keeps of that for the collectors."""
 
-    def __init__(self, rows: PaymentRows, query: Query, spare: int = 1) -> None:
+    def __init__(self, rows: PaymentRows, request: Request, spare: int = 1) -> None:
+        query, self._collectors = request.query, request.collectors
         self.found = self.work = 0
         self._vertices, self._only_vertices = rows.vertices, query.options.counts_shapes
         self._needs = needs_of(query)._replace(matches=spare * query.examples)
@@ -103,13 +95,7 @@ class _Kept:
         """How many more matches it wants to see at once."""
         return BLOCK if self._needs.vertex_counts else self._needs.matches - len(self._matches)
 
-    def add(
-        self,
-        motif: int,
-        accounts: NDArray[Any],
-        rows: NDArray[Any],
-        values: NDArray[Any] | None = None,
-    ) -> None:
+    def add(self, motif: int, accounts: Array, rows: Array, values: Array | None = None) -> None:
         vertices, wanted = self._vertices[accounts], self._needs.matches - len(self._matches)
         for named, paid in zip(vertices[:wanted].tolist(), rows[:wanted].tolist(), strict=True):
             self._matches.append(named if self._only_vertices else [motif, *named, *paid])
@@ -117,5 +103,7 @@ class _Kept:
             each = np.ones(vertices.size) if values is None else values.repeat(vertices.shape[1])
             self._vertex_counts = self._vertex_counts.plus(VertexCounts.of(vertices.ravel(), each))
 
-    def listing(self) -> Listing:
-        return Listing(self._matches, self._vertex_counts)
+    def collected(self) -> dict[str, Any]:
+        """Samples are weighed already, so they too are passed on as a search's matches."""
+        listing = Listing(self._matches, self._vertex_counts)
+        return {each.name: each.of_search(listing) for each in self._collectors}

@@ -16,7 +16,7 @@ from agis_core.payments.sampling.pilot import TreePilot
 from agis_core.payments.sampling.sampler import sampler_for
 from agis_core.payments.sampling.weights import Forest
 from agis_core.payments.search.shards import EdgeSearch, TrialSearch
-from agis_core.payments.widths.sweeps import plan_widths
+from agis_core.payments.widths.sweeps import Sweeps
 from agis_core.query.pattern.symmetry import Symmetry
 from agis_core.query.query import Query
 
@@ -24,7 +24,7 @@ LEAST_SAMPLING = 3_000_000  # no sampler is planned and run in much less
 LEAST_WEIGHING = 20  # for each payment
 GLANCE = 500_000_000  # a search is probed this far to size its shards
 DRAWS = 4  # at a level where most payments fail, until a pilot asks for more
-HUBS = (1, 4)  # how many finer weights mind, in turn
+HUBS = (1, 4)  # how many finer weights avoid, in turn
 WORTH_FINER = 8  # times the cost of finer weights, that sampling must be expected to take
 
 
@@ -42,20 +42,20 @@ def _automorphisms(query: Query) -> int:
 
 def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
     if query.options.description.width:
-        sweeps = plan_widths(graph, query)
+        sweeps = Sweeps(graph, query)
         yield Stage(sweeps, Schedule(0, len(sweeps.shards), 1), UNLIMITED, sweeps.work)
         return
     problem = bind(graph, query)
-    probe, may_search = TrialSearch(problem), query.method != "sample"
+    probe = TrialSearch(problem)
+
+    def is_searched_within(work: float) -> bool:
+        return query.method != "sample" and probe.ends_within(work)
 
     # 1. Search at once if that beats weighing the payments.
     least = LEAST_SAMPLING + LEAST_WEIGHING * problem.rows.payments
-    if query.method == "exact" or not problem.plans or (may_search and probe.ends_within(least)):
-        probe.ends_within(GLANCE)
-        yield _search_stage(probe.search())
-        return
-    forest = Forest(problem, is_bounded=problem.needs.listing)
-    if forest.is_too_large or (may_search and probe.ends_within(LEAST_SAMPLING + 2 * forest.work)):
+    is_quick = query.method == "exact" or not problem.plans or is_searched_within(least)
+    forest = None if is_quick else Forest(problem, is_bounded=problem.needs.listing)
+    if not forest or forest.is_too_large or is_searched_within(LEAST_SAMPLING + 2 * forest.work):
         probe.ends_within(GLANCE)
         yield _search_stage(probe.search())
         return
@@ -74,15 +74,15 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
         pilot.extend(max(forest.work / 4, spent / 8, LEAST_SAMPLING))
         expected = max(pilot.expected_work, GROWTH * spent)
         is_dear = finer and not finer.is_too_large and expected > WORTH_FINER * finer.work
-        if finer and is_dear and not (may_search and probe.ends_within(WORTH_FINER * finer.work)):
+        if finer and is_dear and not is_searched_within(WORTH_FINER * finer.work):
             pilot, finer = pilot_for(finer), next(refinements, None)
             continue
-        if not (may_search and probe.ends_within(expected)):
+        if not is_searched_within(expected):
             pilot.extend_strata()
             pilot.branch()
-        pilot.learn(probe.ends_within if may_search else lambda _: False)
+        pilot.learn(is_searched_within)
         expected = max(pilot.expected_work, GROWTH * spent)
-        if may_search and probe.ends_within(expected):
+        if is_searched_within(expected):
             break
         # 4. Sample for a few times that long; but only briefly if the pilot could not tell.
         hoped = PATIENCE * expected if pilot.is_trusted else 8 * pilot.work
@@ -108,7 +108,7 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
 def _refinements(problem: PaymentProblem, forest: Forest) -> Iterator[Forest]:
     """None unless a path is long enough to go round a triangle and on."""
     if any(each.pattern.motif.shape.size > 3 for each in problem.plans.values()):
-        yield from map(forest.minding_hubs, HUBS)
+        yield from map(forest.avoiding_hubs, HUBS)
 
 
 def _search_stage(search: EdgeSearch, first_batch: int = 0) -> Stage:

@@ -13,11 +13,10 @@ from agis_core.estimate.schedule import UNLIMITED, Schedule
 from agis_core.estimate.stage import Nothing, Stage
 from agis_core.graph.graph import Graph
 from agis_core.payments import strategy
-from agis_core.payments.renumbering import Renumbering
 from agis_core.payments.runners import run_sampler, run_search, run_sweeps
 from agis_core.payments.sampling.sampler import TreeSampler
 from agis_core.payments.search.shards import EdgeSearch
-from agis_core.payments.slices import slice_for
+from agis_core.payments.slices import Renumbering, slice_for
 from agis_core.payments.widths.sweeps import Sweeps
 from agis_core.query.query import Query
 from agis_core.run.null_models import randomized

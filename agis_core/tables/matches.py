@@ -11,7 +11,7 @@ from agis_core.graph.graph import Graph
 from agis_core.tables.columns import Columns, batch_of, in_lists
 from agis_core.tables.matches_request import MatchesRequest
 from agis_core.tables.partitions import listing_problem, partitions_of, warn_if_long
-from agis_core.tables.sampling import Drawer, Matches, lots_of
+from agis_core.tables.sampling import Matches, RejectionSampler, priorities_of
 from agis_core.tables.table_plan import PAUSE, Array, Chunk, Chunks, TablePlan
 from agis_core.tables.windows import Wide, Windows, members
 
@@ -53,7 +53,7 @@ class _Listing(TablePlan, Generic[Block]):
         blocks: Iterator[Block | None] = (b for source in sources for b in self._blocks(source))
         # One match more than is wanted shows that some were left out.
         if self._sample:
-            blocks = self._luckiest(blocks, self._sample + 1)
+            blocks = self._bottom_k(blocks, self._sample + 1)
         elif self._limit:
             blocks = self._first(blocks, self._limit + 1)
         for block in blocks:
@@ -63,7 +63,7 @@ class _Listing(TablePlan, Generic[Block]):
         yield self._batch(self._block(None))
         blocks: Iterator[Block | None] = (self._block(chunk) for _, chunk in chunks)
         if self._sample:
-            blocks = self._luckiest(blocks, self._sample)
+            blocks = self._bottom_k(blocks, self._sample)
         elif self._limit:
             blocks = self._first(blocks, self._limit)
         for block in blocks:
@@ -83,25 +83,27 @@ class _Listing(TablePlan, Generic[Block]):
             most -= size if block else 0
             yield block
 
-    def _luckiest(self, blocks: Iterator[Block | None], most: int) -> Iterator[Block | None]:
-        """The matches with the lowest lots, in the order in which they came."""
+    def _bottom_k(self, blocks: Iterator[Block | None], most: int) -> Iterator[Block | None]:
+        """The matches with the lowest priorities, in the order in which they came."""
         kept: list[tuple[Block, Array]] = []
-        bar, held = np.uint64(2**64 - 1), 0
+        threshold, held = np.uint64(2**64 - 1), 0
 
-        def under_bar(block: Block, lots: Array) -> tuple[Block, Array]:
-            places = np.flatnonzero(lots <= bar)
-            return block.take(places), lots[places]
+        def lowest(block: Block, priorities: Array) -> tuple[Block, Array]:
+            places = np.flatnonzero(priorities <= threshold)
+            return block.take(places), priorities[places]
 
         def thin() -> None:
-            nonlocal bar, held, kept
+            nonlocal threshold, held, kept
             self.is_complete = False
-            bar = np.partition(np.concatenate([lots for _, lots in kept]), most - 1)[most - 1]
-            kept, held = [under_bar(*each) for each in kept if each[1].min() <= bar], most
+            threshold = np.partition(np.concatenate([own for _, own in kept]), most - 1)[most - 1]
+            kept, held = [lowest(block, own) for block, own in kept if own.min() <= threshold], most
 
         for block in blocks:
             if block:
-                block, lots = under_bar(block, lots_of(self._keys(block), self._query.seed))
-                kept, held = kept + [(block, lots)] * (len(lots) > 0), held + len(lots)
+                block, own = lowest(block, priorities_of(self._keys(block), self._query.seed))
+                if len(own):
+                    kept.append((block, own))
+                    held += len(own)
             if held > 2 * most:
                 thin()
             yield None
@@ -116,18 +118,19 @@ class _Shapes(_Listing[Matches]):
         problem = listing_problem(graph, query)
         self._motifs, self._partitions = query.options.motifs, partitions_of(problem)
         work = sum(partition.work for partition in self._partitions)
-        self._drawer = Drawer.if_cheaper(graph, problem, query.seed, request.sample, work)
-        if request.sample and not self._drawer:
+        self._sampler = RejectionSampler.if_cheaper(
+            graph, problem, query.seed, request.sample, work
+        )
+        if request.sample and not self._sampler:
             warn_if_long(query, work)
         expected = sum(partition.matches for partition in self._partitions)
-        super().__init__(graph, request, 1 if self._drawer else len(self._partitions), expected)
-        self.seems_small = (
-            bool(request.estimates()) and expected < FEW_MATCHES and work < BEARABLE_WORK
-        )
+        super().__init__(graph, request, 1 if self._sampler else len(self._partitions), expected)
+        is_small = expected < FEW_MATCHES and work < BEARABLE_WORK
+        self.seems_small = is_small and bool(request.estimates())
 
     def _blocks(self, source: int) -> Iterator[Matches | None]:
-        if self._drawer:
-            yield from self._drawer.blocks()
+        if self._sampler:
+            yield from self._sampler.blocks()
             return
         partition = self._partitions[source]
         for listed in partition.blocks():
@@ -173,9 +176,8 @@ class _Centres(_Listing[Wide]):
 
     def _batch(self, block: Wide) -> pa.RecordBatch:
         columns, size, arms = self._columns, len(block.widths), self._windows.arms
-        found = list(
-            zip(self._windows.width.centre, map(columns.ids, block.centres.T), strict=True)
-        )
+        centre = self._windows.width.centre
+        found = list(zip(centre, map(columns.ids, block.centres.T), strict=True))
         found.append(("width", block.widths))
         for arm in arms:
             owners, accounts = members(block, arm)

@@ -74,13 +74,8 @@ def partitions_of(problem: PaymentProblem, glance: float = GLANCE) -> list[Parti
             size = roots.end - roots.start
             parts = min(wanted, size)
             cuts = [roots.start + size * at // parts for at in range(parts)]
-            partitions += (
-                Partition(
-                    motif,
-                    problem.rows,
-                    roots._replace(start=start, end=end),
-                    *(whole / parts / len(views) for whole in (work, matches)),
-                )
-                for start, end in pairwise([*cuts, roots.end])
-            )
+            for start, end in pairwise([*cuts, roots.end]):
+                own = roots._replace(start=start, end=end)
+                shares = work / parts / len(views), matches / parts / len(views)
+                partitions.append(Partition(motif, problem.rows, own, *shares))
     return partitions

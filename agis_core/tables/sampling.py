@@ -1,4 +1,4 @@
-"""A uniform sample of matches: by drawing lots among them all, or from the sampler's hits."""
+"""A uniform sample: those of lowest random priority, among all or among the hits."""
 
 from collections.abc import Iterator
 from itertools import count
@@ -29,12 +29,12 @@ class Matches(NamedTuple):
         return Matches(self.motif, self.accounts[places], self.rows[places])
 
 
-def lots_of(keys: Array, seed: int) -> Array:
+def priorities_of(keys: Array, seed: int) -> Array:
     """A random 64-bit number for each row of keys, the same wherever that row is met."""
-    lots = _scrambled(np.full(len(keys), seed, np.uint64))
+    priorities = _scrambled(np.full(len(keys), seed, np.uint64))
     for column in keys.T:
-        lots = _scrambled(lots ^ column.astype(np.uint64))
-    return lots
+        priorities = _scrambled(priorities ^ column.astype(np.uint64))
+    return priorities
 
 
 def _scrambled(bits: Array) -> Array:
@@ -44,7 +44,7 @@ def _scrambled(bits: Array) -> Array:
     return np.asarray(bits ^ bits >> np.uint64(31))
 
 
-class Drawer(NamedTuple):
+class RejectionSampler(NamedTuple):
     """A hit is worth one over its chance. Kept with a chance in proportion, all are as likely."""
 
     sampler: TreeSampler
@@ -54,12 +54,14 @@ class Drawer(NamedTuple):
     @classmethod
     def if_cheaper(
         cls, graph: Graph, problem: PaymentProblem, seed: int, size: int | None, search_work: float
-    ) -> "Drawer | None":
+    ) -> "RejectionSampler | None":
         if size is None or search_work < LONG_SEARCH or (forest := Forest(problem)).is_too_large:
             return None
         sampler = sampler_for(problem, forest, forest.weigh(graph, 1), draws=1)
+        if not sampler.parts:
+            return None
         hits, work, worth = 0, 0, 0.0
-        for done in count(1) if sampler.parts else ():
+        for done in count(1):
             check_cancelled()
             sums, spent, *_ = sampler.run(seed, PILOT_STREAM + done, SAMPLES)
             hits, work, worth = hits + sums.hits, work + spent, worth + sums.sum
@@ -73,12 +75,12 @@ class Drawer(NamedTuple):
         return None
 
     def blocks(self) -> Iterator[Matches | None]:
-        """At least the wanted number of different matches. Lots then choose among them."""
+        """At least the wanted number of different matches. Priorities then choose."""
         seen: set[bytes] = set()
         for stream in count():
             for motif, listed, values in self.sampler.run(self.seed, stream, SAMPLES).hits:
                 draws = np.column_stack(np.broadcast_arrays(stream, motif, np.arange(len(values))))
-                chances = lots_of(draws, self.seed) / 2.0**64
+                chances = priorities_of(draws, self.seed) / 2.0**64
                 new = []
                 for place in np.flatnonzero(chances * self.sampler.bound < values).tolist():
                     if (key := listed.rows[place].tobytes()) not in seen:

@@ -7,14 +7,11 @@ import numpy as np
 
 from agis_core.graph.graph import Graph
 from agis_core.kernels.payments.structs import Listed, Records
-from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
-from agis_core.payments.rows import PaymentRows
-from agis_core.payments.search.cursor import roots_of
-from agis_core.payments.widths.sweeps import plan_widths
-from agis_core.query.bound_pattern import bind_pattern
+from agis_core.payments.search.cursor import matches_of, taken
+from agis_core.payments.widths.plan import Arm
+from agis_core.payments.widths.sweeps import Sweeps
 from agis_core.query.query import Query
 from agis_core.tables.columns import distinct_pairs
-from agis_core.tables.partitions import Partition
 from agis_core.tables.table_plan import Array
 
 # Centres with fewer payments between them are listed in one call: of fans, and of paths.
@@ -41,30 +38,10 @@ class Wide(NamedTuple):
         return Wide(self.centres[places], self.widths[places], *members)
 
 
-class Arm(NamedTuple):
-    plan: PhysicalPlan
-    centre: list[int]  # the arm's vertices that are the centre
-    other: int
-    name: str  # of that other vertex
-    edges: range  # their places among the edges of all the arms
-
-
 class Windows:
-    def __init__(self, graph: Graph, query: Query, rows: PaymentRows | None = None) -> None:
-        width = query.options.description.width
-        assert width is not None
-        self.width, sweeps = width, plan_widths(graph, query)
-        self.sweeps = sweeps._replace(rows=rows) if rows else sweeps
-        self.shards = sweeps.shards
-        self.arms: list[Arm] = []
-        for motif in width.arms:
-            names, first = motif.shape.names, self.arms[-1].edges.stop if self.arms else 0
-            centre = [names.index(name) for name in width.centre]
-            (other,) = set(range(len(names))) - set(centre)
-            pattern = bind_pattern(graph, query.options, motif)._replace(by_accounts=False)
-            edges = range(first, first + len(motif.edges))
-            plan = LogicalPlan(pattern).rooted(0, centre[0])
-            self.arms.append(Arm(plan, centre, other, names[other], edges))
+    def __init__(self, graph: Graph, query: Query) -> None:
+        self.sweeps = sweeps = Sweeps(graph, query)
+        self.width, self.arms, self.shards = sweeps.width, sweeps.arms, sweeps.shards
 
     @property
     def nothing(self) -> Wide:
@@ -80,9 +57,8 @@ class Windows:
         for centres in self.centres(accounts):
             found = []
             for arm, owners, listed in self.arms_of(centres):
-                is_inside = (listed.times.min(axis=1) >= centres["start"][owners]) & (
-                    listed.times.max(axis=1) <= centres["end"][owners]
-                )
+                is_inside = listed.times.min(axis=1) >= centres["start"][owners]
+                is_inside &= listed.times.max(axis=1) <= centres["end"][owners]
                 owners, others = owners[is_inside], listed.accounts[is_inside, arm.other]
                 for edge, rows in zip(arm.edges, listed.rows[is_inside].T, strict=True):
                     found.append(_once((2 * owners + edge) << 32 | rows, others))
@@ -91,19 +67,16 @@ class Windows:
 
     def arms_of(self, centres: Records) -> Iterator[tuple[Arm, Array, Listed]]:
         """Every arm of these centres, at any time, with the place of its centre."""
-        keys = _keys(np.column_stack([centres["account"], centres["partner"]]), self.width.centre)
-        for arm in self.arms if len(centres) else ():
+        if not len(centres):
+            return
+        keys = _keys(self.sweeps.accounts_of(centres))
+        for arm in self.arms:
             for accounts in self._runs(arm, centres["account"]):
-                for listed in self.listed(arm, accounts):
-                    own = _keys(listed.accounts[:, arm.centre], self.width.centre)
+                for listed in matches_of(self.sweeps.rows, arm.plan, accounts):
+                    own = _keys(listed.accounts[:, arm.centre])
                     owners = keys.searchsorted(own).clip(max=len(keys) - 1)
                     kept = keys[owners] == own
-                    yield arm, owners[kept], Listed._make(each[kept] for each in listed)
-
-    def listed(self, arm: Arm, accounts: range) -> Iterator[Listed]:
-        """The arms that begin at these accounts, by account and time."""
-        for roots in roots_of(self.sweeps.rows, arm.plan, accounts):
-            yield from Partition(0, self.sweeps.rows, roots, 0, 0).blocks()
+                    yield arm, owners[kept], taken(listed, kept)
 
     def _runs(self, arm: Arm, accounts: Array) -> Iterator[range]:
         rows, view = self.sweeps.rows, int(arm.plan.program.steps["first_view"][0])
@@ -115,9 +88,8 @@ class Windows:
 
     def _wide(self, centres: Records, found: list[tuple[Array, Array]]) -> Wide:
         keys, others = _once(*map(np.concatenate, zip(*found, strict=True)))
-        ends = np.column_stack([centres["account"], centres["partner"]])
         places = keys >> 33, keys >> 32 & 1, keys & 0xFFFFFFFF
-        return Wide(ends[:, : len(self.width.centre)], centres["width"].copy(), *places, others)
+        return Wide(self.sweeps.accounts_of(centres), centres["width"].copy(), *places, others)
 
 
 def members(wide: Wide, arm: Arm) -> tuple[Array, Array]:
@@ -126,9 +98,9 @@ def members(wide: Wide, arm: Arm) -> tuple[Array, Array]:
     return distinct_pairs(wide.owners[own], wide.others[own])
 
 
-def _keys(ends: Array, centre: tuple[str, ...]) -> Array:
+def _keys(ends: Array) -> Array:
     first = ends[:, 0].astype(np.int64)
-    return first if len(centre) == 1 else first << 32 | ends[:, 1]
+    return first if ends.shape[1] == 1 else first << 32 | ends[:, 1]
 
 
 def _once(keys: Array, values: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from agis_core.payments.sampling.exact_stratum import SHORTEST_SEARCH, ExactStra
 from agis_core.payments.sampling.learning import with_branches, with_time_bias
 from agis_core.payments.sampling.sampler import sampler_for
 from agis_core.payments.sampling.weights import Forest
+from agis_core.payments.search import cursor
 from agis_core.payments.search import shards as searching
 from agis_core.payments.widths import sweeps as widths
 from agis_core.query.query import Query
@@ -122,12 +123,12 @@ def written(family, k):
 @pytest.mark.parametrize("family", ["fan-in", "fan-out", "scatter-gather", "gather-scatter"])
 def test_an_open_width_counts_the_centres_of_the_closed_one(family, monkeypatch):
     for name, value in {
-        "BLOCK": 7,
         "MOST_PATHS": 9,
         "MOST_PARTS": 8,
         "PATHS_PER_SHARD": 20,
     }.items():
         monkeypatch.setattr(widths, name, value)
+    monkeypatch.setattr(cursor, "BLOCK", 7)
     names, seen = ("s", "t") if family == "scatter-gather" else ("hub",), set()
     for seed in range(CASES // 5):
         rng = random.Random(seed)

@@ -8,9 +8,7 @@ from agis_core.kernels.payments.structs import ACCEPT, NONE, RANGE_WORK, Records
 from agis_core.payments.sampling.sampler import Part, TreeOutcome, TreeSampler
 
 MOST_DRAWS, MOST_CHANGE = 512, 8
-ONWARD_WORK = (
-    500  # of going on from a payment that passed the Bloom filter, to open another account
-)
+ONWARD_WORK = 500  # of opening another account, after a payment has passed the Bloom filter
 BRANCHES = 4
 MOST_TIME_BIAS = 5.0
 EVEN_HITS = 8  # that a time bias is taken to have had, before any trial
@@ -25,14 +23,14 @@ def with_more_draws(sampler: TreeSampler, trial: TreeOutcome) -> TreeSampler:
 def _with_more_draws(part: Part, frames: Records) -> Part:
     """Each level makes up for those lost before it, so a rare first cycle gets many seconds."""
     table, steps = part.weights.draws.copy(), part.plan.program.steps
-    sampling = 1 / max(int(frames["laid"][0]), 1)
+    growth = 1 / max(int(frames["laid"][0]), 1)
     for level in range(1, len(steps)):
         step, frame, draws = steps[level], frames[level], int(table["draws"][level])
         if frame["tried"] and (step["opens"] or step["test"] != ACCEPT):
-            change = min(1 / (sampling * max(frame["laid"], 0.5)), MOST_CHANGE)
+            change = min(1 / (growth * max(frame["laid"], 0.5)), MOST_CHANGE)
             table["draws"][level] = more = min(round(draws * max(change, 1)), MOST_DRAWS)
             # More draws find nothing more in a range that was drawn whole.
-            sampling *= 1 + (more / draws - 1) * frame["tried"] / frame["allowed"]
+            growth *= 1 + (more / draws - 1) * frame["tried"] / frame["allowed"]
     return _drawing(part, table)
 
 
@@ -96,10 +94,8 @@ def with_better_roots(
     doubt = mean_square / (sums.mean * sums.mean)  # samples, for each that counts as a hit
     parts = []
     for place, (old, part) in enumerate(zip(first.parts, last.parts, strict=True)):
-        trace, size = (
-            np.concatenate([each.traces[place] for each in traced]),
-            len(old.weights.lists),
-        )
+        trace = np.concatenate([each.traces[place] for each in traced])
+        size = len(old.weights.lists)
         seen = np.bincount(trace["list"], trace["value"] * trace["value"], size) / mean_square
         squares = (seen + doubt) / (np.bincount(trace["list"], minlength=size) + doubt)
         learnt = (np.diff(part.weights.lists, prepend=0) * np.sqrt(squares)).cumsum()

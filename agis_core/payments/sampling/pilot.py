@@ -22,7 +22,7 @@ from agis_core.threads import map_ahead
 
 PILOT_STREAMS = 1 << 50
 LEAST_SAMPLES, MOST_SAMPLES = 256, 1 << 16  # at a time
-LEAST_PIECES = 4  # of a lesson, for threads to share
+LEAST_BATCHES = 4  # of a round of learning, for threads to share
 TUNINGS = 2
 BRANCHINGS, BRANCHING_WORK = 3, 1_000_000  # the second is for each trial
 FEW_HITS = 1 / 4  # of the samples, below which branches are tried
@@ -31,8 +31,8 @@ LEAST_YIELD = 0.85
 STRATUM_SHARE = 1 / 4  # of the work that sampling is expected to take
 MOST_STRATUM_WORK = 400_000_000  # a timeout would find no estimate meanwhile
 SCARCE = 100  # matches are, if sampling is expected to take this much work for each
-LESSONS, LESSON_SHARE = 4, 1 / 64  # of the work that sampling is expected to take
-LEAST_LESSON, LIST_WORK = 1_000_000, 8  # the second is for each of the roots' lists
+ROUNDS, ROUND_SHARE = 4, 1 / 64  # of the work that sampling is expected to take
+LEAST_ROUND, LIST_WORK = 1_000_000, 8  # the second is for each of the roots' lists
 # The error bar allows for a sample worth the bound, or at most this many times a usual hit.
 MOST_UNSEEN = 64
 
@@ -41,11 +41,11 @@ class TreePilot:
     def __init__(self, sampler: TreeSampler, query: Query, threads: int) -> None:
         self._seed, self._rule, self._threads = query.seed, StoppingRule(query), threads
         self._first = self._sampler = sampler
-        self._stream, self._lessons = PILOT_STREAMS, 0 if sampler.is_listing else LESSONS
+        self._stream, self._rounds = PILOT_STREAMS, 0 if sampler.is_listing else ROUNDS
         self._least_unseen = 0.0
         self._sums, self.work = Sums(), 0  # of the sampler as it is now
         is_branching = any(part.weights.draws["draws"].max() > 1 for part in sampler.parts)
-        for _ in range(TUNINGS * is_branching):
+        for _ in range(TUNINGS if is_branching else 0):
             (trial,) = self._run(LEAST_SAMPLES)
             self._adopt(with_time_bias(with_more_draws(self._sampler, trial), self._sums, [trial]))
         self._strata: list[ExactStratum] = []
@@ -63,10 +63,9 @@ class TreePilot:
     @property
     def sampler(self) -> TreeSampler:
         most = max(int(BATCH_WORK / self.sample_work), 1)
-        worst_case = self._sampler.worst_case * self._sampler.stretch
-        return self._sampler._replace(
-            most_samples=most, unseen_value=self._unseen_value, worst_case=worst_case
-        )
+        worst_case = self._sampler.worst_case * self._sampler.most_bias
+        unseen = self._unseen_value
+        return self._sampler._replace(most_samples=most, unseen_value=unseen, worst_case=worst_case)
 
     @property
     def expected_work(self) -> float:
@@ -90,7 +89,7 @@ class TreePilot:
             self._branchings
             and self._has_hits
             and self._sums.hits < FEW_HITS * self._sums.samples
-            and self.expected_work * LESSON_SHARE > 2 * BRANCHING_WORK
+            and self.expected_work * ROUND_SHARE > 2 * BRANCHING_WORK
         ):
             self._try_branches()
 
@@ -98,7 +97,7 @@ class TreePilot:
         """If matches are scarce, settle the roots that are quick to search."""
         work, sampler = self.expected_work, self._sampler._replace(unseen_value=self._unseen_value)
         is_scarce = (sampler.settled + self._sums.mean) * SCARCE <= work
-        # Beside a settled count the rest would seem nil, unless hits have shown what to fear.
+        # Beside a settled count the rest would seem nil, unless hits have shown what to allow for.
         if sampler.is_listing or not (sampler.worst_case and is_scarce and self.is_trusted):
             return
         strata = self._strata = self._strata or [
@@ -114,12 +113,12 @@ class TreePilot:
     def learn(self, is_searched_within: Callable[[float], bool]) -> None:
         """Improve the roots' weights, for as long as that costs a small share of the sampling."""
         lists = sum(len(part.weights.lists) for part in self._sampler.parts)
-        while self._lessons and self._has_hits:
-            work = self.expected_work * LESSON_SHARE
-            if work < LEAST_LESSON + LIST_WORK * lists or is_searched_within(8 * work):
+        while self._rounds and self._has_hits:
+            work = self.expected_work * ROUND_SHARE
+            if work < LEAST_ROUND + LIST_WORK * lists or is_searched_within(8 * work):
                 return
-            self._lessons -= 1
-            work, sample_work = min(work, self._longest_lesson), self.sample_work
+            self._rounds -= 1
+            work, sample_work = min(work, self._longest_round), self.sample_work
             self._adopt(self._sampler)
             traced = self._run_for(work, sample_work, is_traced=True)
             if self._sums.hits:
@@ -136,25 +135,26 @@ class TreePilot:
         self._run_for(BRANCHING_WORK, 2 * sample_work, is_traced=False)
         self._branchings -= 1
         if self._sums.hits < wanted * self.work:
-            (self._sampler, self._sums, self.work), self._branchings = plain, 0
+            self._sampler, self._sums, self.work = plain
+            self._branchings = 0
 
     @property
-    def _longest_lesson(self) -> float:
+    def _longest_round(self) -> float:
         """Early ones are short, since each may cut the expected work many times over."""
-        return 4 * LEAST_LESSON << 2 * (LESSONS - 1 - self._lessons)
+        return 4 * LEAST_ROUND << 2 * (ROUNDS - 1 - self._rounds)
 
     def _run_for(self, work: float, sample_work: float, is_traced: bool) -> list[TreeOutcome]:
-        """In pieces, which are the same on any number of threads."""
-        pieces = max(math.ceil(work / BATCH_WORK), LEAST_PIECES)
-        samples = max(int(work / pieces / sample_work), LEAST_SAMPLES // LEAST_PIECES)
-        return self._run(samples, pieces, is_traced)
+        """In batches, which are the same on any number of threads."""
+        batches = max(math.ceil(work / BATCH_WORK), LEAST_BATCHES)
+        samples = max(int(work / batches / sample_work), LEAST_SAMPLES // LEAST_BATCHES)
+        return self._run(samples, batches, is_traced)
 
-    def _run(self, samples: int, pieces: int = 1, is_traced: bool = False) -> list[TreeOutcome]:
-        def run_piece(stream: int) -> TreeOutcome:
+    def _run(self, samples: int, batches: int = 1, is_traced: bool = False) -> list[TreeOutcome]:
+        def run_batch(stream: int) -> TreeOutcome:
             return self._sampler.run(self._seed, stream, min(samples, MOST_SAMPLES), is_traced)
 
-        streams, outcomes = range(self._stream, self._stream + pieces), []
-        for outcome in map_ahead(run_piece, streams, min(self._threads, pieces)):
+        streams, outcomes = range(self._stream, self._stream + batches), []
+        for outcome in map_ahead(run_batch, streams, min(self._threads, batches)):
             check_cancelled()
             self._sums, self.work = self._sums.plus(outcome.sums), self.work + outcome.work
             outcomes.append(outcome)
@@ -171,6 +171,6 @@ class TreePilot:
     @property
     def _unseen_value(self) -> float:
         usual = self._sums.sum_squares / self._sums.sum if self._sums.hits else 0.0
-        bound = self._sampler.bound * self._sampler.stretch
+        bound = self._sampler.bound * self._sampler.most_bias
         unseen_value = max(min(bound, MOST_UNSEEN * usual), self._least_unseen)
         return unseen_value if self._has_hits else max(unseen_value, self._sampler.unseen_value)

@@ -15,7 +15,7 @@ from agis_core.graph.graph import ANY, Graph
 from agis_core.kernels.payments.structs import ACCEPT, PAID, RECEIVED, EdgeProgram, Floats
 from agis_core.payments.rows import rows_of
 
-SUSPECT_SHARE = 1 / 12  # of the samples, for each of the two kinds
+DEFENSIVE_SHARE = 1 / 12  # of the samples, for each of the two kinds
 FLAT_SHARE = 1 / 12  # by square roots, in case the heaviest trees are no matches
 
 
@@ -23,7 +23,7 @@ class RootWeights(NamedTuple):
     lists: Floats  # summed over the lists of the root's views
     trees: float  # their total
     most: float  # the most that a sample is worth, where each later draw follows the weights
-    worst_case: float  # what one could be worth, were a suspect's trees all matches
+    worst_case: float  # what one could be worth, were such an account's trees all matches
 
 
 def root_weights(graph: Graph, program: EdgeProgram, totals: Floats) -> RootWeights:
@@ -36,8 +36,8 @@ def root_weights(graph: Graph, program: EdgeProgram, totals: Floats) -> RootWeig
     mixed = _scaled(np.sqrt(totals), FLAT_SHARE * trees)
     for scores in (_by_repeats(graph, program, by_view), _by_blocks(graph, by_view)):
         if total := _sum(scores):
-            mixed += scores.ravel() * (SUSPECT_SHARE * trees / total)
-            worst_case, added = max(worst_case, total / SUSPECT_SHARE), added + SUSPECT_SHARE
+            mixed += scores.ravel() * (DEFENSIVE_SHARE * trees / total)
+            worst_case, added = max(worst_case, total / DEFENSIVE_SHARE), added + DEFENSIVE_SHARE
     mixed += totals * (1 - added)
     return RootWeights(mixed.cumsum(), trees, trees / (1 - added), worst_case)
 

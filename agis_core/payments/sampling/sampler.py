@@ -17,7 +17,7 @@ from agis_core.payments.planning.plans import PhysicalPlan
 from agis_core.payments.rows import PaymentRows
 from agis_core.payments.sampling.weighing import NOTHING
 from agis_core.payments.sampling.weights import Forest, Weighed
-from agis_core.payments.search.cursor import NO_ROOM, new_matchers, room_for
+from agis_core.payments.search.cursor import NO_ROOM, new_matchers, room_for, taken
 
 MOST_BRANCHES = 1024  # of one sample, until a pilot has shown how few survive
 
@@ -66,12 +66,10 @@ class TreeSampler(NamedTuple):
     rows: PaymentRows
     parts: tuple[Part, ...]
     bound: float  # no sample of a bounded forest is worth more, and of another few are
-    worst_case: float  # see `suspects.py`
+    worst_case: float  # see `roots.py`
     is_listing: bool
     most_samples: int = 0  # in a batch
-    unseen_value: float = (
-        0.0  # a value that the error bar allows for, although no sample has had it
-    )
+    unseen_value: float = 0.0  # the error bar allows for it, although no sample has had it
     settled: float = 0.0  # the matches that start where no sample does: see `exact_stratum.py`
 
     @property
@@ -80,13 +78,13 @@ class TreeSampler(NamedTuple):
         return lists + self.parts[0].weights.prefix_weights.nbytes
 
     @property
-    def stretch(self) -> float:
+    def most_bias(self) -> float:
         """The most that its time biases multiply a sample's worth by."""
         biases = (part.weights.draws["time_bias"].tolist() for part in self.parts)
         return max(math.prod(max(time_bias, 1 / time_bias) for time_bias in own) for own in biases)
 
     def of_whole_count(self, sums: Sums) -> Sums:
-        """With the settled matches added to each sample, and allowing for a unseen_value one."""
+        """With the settled matches added to each sample, and allowing for the unseen value."""
         samples, total, squares, hits, largest = sums
         return Sums(
             samples,
@@ -105,16 +103,15 @@ class TreeSampler(NamedTuple):
                 room, values = room_for(plan.program, samples), np.empty(samples)
             else:
                 state["in_bulk"] = plan.program.facts[0]["counts_last"]
-            trace, before = np.empty(samples * is_traced, TRACE), sums["samples"][0]
+            trace, before = np.empty(samples if is_traced else 0, TRACE), sums["samples"][0]
             batch = TreeBatch(seed, stream, samples, motif, low, high, sums, trace, room, values)
-            sample(
-                Sampling(matcher, checker, weights, _memory.vector_for(len(matcher.frames)), batch)
-            )
+            vector = _memory.vector_for(len(matcher.frames))
+            sample(Sampling(matcher, checker, weights, vector, batch))
             work += int(state["work"])
             frames.append(matcher.frames)
             traces.append(trace[: sums["samples"][0] - before])
             if listed := state["listed"]:
-                hits.append((motif, Listed._make(each[:listed] for each in room), values[:listed]))
+                hits.append((motif, taken(room, slice(listed)), values[:listed]))
         drawn, found, total, squares, largest = sums[0].item()
         return TreeOutcome(Sums(drawn, total, squares, found, largest), work, hits, frames, traces)
 

@@ -11,11 +11,7 @@ import numpy as np
 
 from agis_core.graph.graph import Graph
 from agis_core.graph.schema import LATEST, NO_TIME
-from agis_core.kernels.payments.sampling.weighing import (
-    CLOSES,
-    OPENS,
-    REPEATS,
-)
+from agis_core.kernels.payments.sampling.weighing import CLOSES, OPENS, REPEATS
 from agis_core.kernels.payments.structs import NONE, PAID, RECEIVED, Floats
 from agis_core.payments.planning.binding import PaymentProblem
 from agis_core.payments.planning.plans import LogicalPlan
@@ -25,7 +21,7 @@ from agis_core.payments.sampling.weighing import Factor, Weigher, Weighing
 PASS_WORK, FACTOR_WORK = 4, 6  # for each payment
 WEIGHT_BYTES = 8
 MOST_BYTES = 8 << 30  # a query that needs more is searched
-KEPT_BYTES = 1 << 30  # also the most for weights that mind hubs, which a query can do without
+KEPT_BYTES = 1 << 30  # also the most for weights that avoid hubs, which a query can do without
 LEAST_PART = 20_000  # fewer payments are not worth a thread
 
 
@@ -56,14 +52,14 @@ class Forest:
             (PASS_WORK * (1 + bool(w.far)) + FACTOR_WORK * len(w.far + w.near)) * len(w.views)
             for w in self._weighings.values()
         )
-        return each * self._payments * self._copies
+        return each * self.rows.payments * self._copies
 
     @property
     def is_too_large(self) -> bool:
         most = KEPT_BYTES if self._hubs else MOST_BYTES
-        return self.size * self._payments * self._copies * WEIGHT_BYTES > most
+        return self.size * self.rows.payments * self._copies * WEIGHT_BYTES > most
 
-    def minding_hubs(self, count: int) -> "Forest":
+    def avoiding_hubs(self, count: int) -> "Forest":
         """With no weight on a path that visits one of the busiest accounts twice.
 
         Where money circles through an exchange, such paths far outnumber the matches. Each hub
@@ -78,30 +74,23 @@ class Forest:
         return other
 
     def weigh(self, graph: Graph, threads: int) -> Weighed:
-        motifs = (
-            (m, self.weights_ids[m][0], r.program.steps.tobytes()) for m, r in self.plans.items()
-        )
-        key = tuple(self._weighings), tuple(motifs), self._is_bounded
+        programs = (plan.program.steps.tobytes() for plan in self.plans.values())
+        roots = ((motif, ids[0]) for motif, ids in self.weights_ids.items())
+        key = tuple(self._weighings), tuple(programs), tuple(roots), self._is_bounded
         with _keeping:
             # Another query's weights go before more memory is taken.
             kept = _KEPT[graph] = {k: w for k, w in _KEPT.get(graph, {}).items() if k[0] == key}
         if (weighed := kept.get((key, self._hubs))) is None:
-            weighed = self._weigh(graph, max(min(threads, self._payments // LEAST_PART), 1))
+            weighed = self._weigh(graph, max(min(threads, self.rows.payments // LEAST_PART), 1))
             with _keeping:
-                if (
-                    sum(each.prefix_weights.nbytes for each in (weighed, *kept.values()))
-                    <= KEPT_BYTES
-                ):
+                size = sum(each.prefix_weights.nbytes for each in (weighed, *kept.values()))
+                if size <= KEPT_BYTES:
                     kept[key, self._hubs] = weighed
         return weighed
 
     @property
     def _copies(self) -> int:
         return 1 << len(self._hubs)
-
-    @property
-    def _payments(self) -> int:
-        return self.rows.payments
 
     def _add(self, logical: LogicalPlan) -> list[int]:
         """Returns each level's first `weights_id`."""
@@ -146,7 +135,7 @@ class Forest:
         return ids
 
     def _weigh(self, graph: Graph, threads: int) -> Weighed:
-        prefix_weights, totals = np.empty((self._copies * self.size, self._payments)), {}
+        prefix_weights, totals = np.empty((self._copies * self.size, self.rows.payments)), {}
         with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
             weigher = Weigher(
                 self.rows, prefix_weights, self._hubs, self._is_bounded, pool, threads
@@ -162,7 +151,5 @@ class Forest:
         return Weighed(prefix_weights, roots, self._hubs)
 
 
-_KEPT: WeakKeyDictionary[Graph, dict[tuple[Hashable, tuple[int, ...]], Weighed]] = (
-    WeakKeyDictionary()
-)
+_KEPT = WeakKeyDictionary[Graph, dict[tuple[Hashable, tuple[int, ...]], Weighed]]()
 _keeping = threading.Lock()

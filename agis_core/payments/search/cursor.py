@@ -1,10 +1,12 @@
 """Give the matcher its memory and its roots, and call it."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.kernels.payments import structs
 from agis_core.kernels.payments.search import FINISHED, search
 from agis_core.kernels.payments.structs import (
@@ -19,10 +21,11 @@ from agis_core.payments.planning.plans import PhysicalPlan
 from agis_core.payments.rows import PaymentRows
 
 SMALL_TABLE, LARGE_TABLE = 1 << 10, 1 << 18  # places for the accounts that can return
+BLOCK = 1 << 16  # matches that are listed at once
 
 
 class RootRange(NamedTuple):
-    """Every `stride`th piece of `size` entries from `start` to `end`, all in one view."""
+    """Every `stride`th chunk of `size` entries from `start` to `end`, all in one view."""
 
     plan: PhysicalPlan
     view: int
@@ -44,8 +47,10 @@ def roots_of(
     first, last = (0, rows.accounts) if accounts is None else (accounts.start, accounts.stop)
     if (anchor := int(program.facts["anchor"][0])) != NONE:
         first, last = max(first, anchor), min(last, anchor + 1)
+    if first >= last:
+        return
     root = program.steps[0]
-    for view in range(root["first_view"], root["last_view"] + 1) if first < last else ():
+    for view in range(root["first_view"], root["last_view"] + 1):
         start, end = rows.starts(view)[[first, last]].tolist()
         yield RootRange(plan, view, start, end)
 
@@ -70,15 +75,23 @@ def new_matchers(
     """One to search with, and its checker."""
     facts = plan.program.facts[0]
     matcher = new_matcher(rows, plan.program, table if facts["most_hops"] else 0)
-    return matcher, matcher if facts["duplicates"] == NO_DUPLICATES else new_matcher(
-        rows, plan.checker
-    )
+    if facts["duplicates"] == NO_DUPLICATES:
+        return matcher, matcher
+    return matcher, new_matcher(rows, plan.checker)
 
 
 def room_for(program: EdgeProgram, matches: int) -> Listed:
     edges = (matches, len(program.steps))
     accounts = np.empty((matches, len(program.vertices)), np.int32)
     return Listed(accounts, np.empty(edges, np.int32), np.empty(edges, np.int64))
+
+
+def taken(listed: Listed, places: slice | NDArray[Any]) -> Listed:
+    return Listed._make(array[places] for array in listed)
+
+
+def joined(blocks: list[Listed]) -> Listed:
+    return Listed._make(map(np.concatenate, zip(*blocks, strict=True)))
 
 
 NO_ROOM = Listed(np.empty((0, 0), np.int32), np.empty((0, 0), np.int32), np.empty((0, 0), np.int64))
@@ -101,15 +114,11 @@ class Cursor:
     def work(self) -> int:
         return int(self._state["work"])
 
-    @property
-    def share_done(self) -> float:
-        """Of its roots."""
+    def scaled_up(self, amount: int) -> float:
+        """From the roots that it has searched to all from their start to their end."""
         start, end = self.roots.start, self.roots.end
-        return (
-            1.0
-            if self.is_finished
-            else max(int(self._state["root"]) - start, 1) / max(end - start, 1)
-        )
+        share_done = max(int(self._state["root"]) - start, 1) / max(end - start, 1)
+        return amount * self.roots.stride / (1.0 if self.is_finished else share_done)
 
     def count(self, work: int) -> None:
         """Add the next matches to `found`, without seeing each where that is quicker."""
@@ -119,10 +128,20 @@ class Cursor:
         """The next matches, which are added to `found` too."""
         room = room_for(self.roots.plan.program, most)
         self._run(room, work, in_bulk=False)
-        return Listed._make(array[: self._state["listed"]] for array in room)
+        return taken(room, slice(self._state["listed"]))
 
     def _run(self, room: Listed, work: int, in_bulk: bool) -> None:
         state = self._state
         state["found"], state["listed"], state["in_bulk"] = 0, 0, in_bulk
         self.is_finished = search(self._matcher, self._checker, room, self.work + work) == FINISHED
         self.found += int(state["found"])
+
+
+def matches_of(
+    rows: PaymentRows, plan: PhysicalPlan, accounts: range | None = None, least: int = 0
+) -> Iterator[Listed]:
+    """In blocks, of which many are empty, so that the caller can stop between them."""
+    for roots in roots_of(rows, plan, accounts):
+        cursor = Cursor(rows, roots._replace(least=least))
+        while not cursor.is_finished:
+            yield cursor.list(BATCH_WORK, BLOCK)

@@ -13,7 +13,7 @@ from agis_core.payments.search.cursor import LARGE_TABLE, SMALL_TABLE, Cursor, R
 PROBED_ROOTS = 400
 LONGEST_STRIDE = 512  # a burst of more payments than this cannot slip between two probed roots
 FEW_SHARDS, SMALL_SHARD, LARGE_SHARD, MOST_SHARDS = 16, 400_000, 50_000_000, 4096
-PIECES_PER_SHARD = 32
+CHUNKS_PER_SHARD = 32
 WORK_PER_PLACE = 1000  # of a shard, that pays for a place in its table of returns
 
 
@@ -31,7 +31,7 @@ class EdgeSearch(NamedTuple):
     def cursors(self, shard: int) -> Iterator[tuple[int, Cursor]]:
         table = table_for(self.work / self.shards)
         for motif, roots in self.roots:
-            size = max((roots.end - roots.start) // (self.shards * PIECES_PER_SHARD), 1)
+            size = max((roots.end - roots.start) // (self.shards * CHUNKS_PER_SHARD), 1)
             yield motif, Cursor(self.rows, roots.share(shard, self.shards, size), table)
 
 
@@ -66,21 +66,15 @@ class TrialSearch:
     @property
     def expected_matches(self) -> float:
         """A rough guess, which a burst between two probed roots can put far too low."""
-        return math.fsum(
-            cursor.found * cursor.roots.stride / cursor.share_done for cursor in self._cursors
-        )
+        return math.fsum(cursor.scaled_up(cursor.found) for cursor in self._cursors)
 
     def search(self) -> EdgeSearch:
         rows, cursors = self._problem.rows, self._cursors
         is_whole = all(cursor.is_finished and cursor.roots.stride == 1 for cursor in cursors)
         if is_whole and not self._problem.needs.listing:
             return EdgeSearch(rows, (), 1, 0, sum(cursor.found for cursor in cursors))
-        work = math.fsum(
-            cursor.work * cursor.roots.stride / cursor.share_done for cursor in cursors
-        )
-        if not all(
-            cursor.work for cursor in cursors
-        ):  # the first did not end, and the others are longer
+        work = math.fsum(cursor.scaled_up(cursor.work) for cursor in cursors)
+        if not all(cursor.work for cursor in cursors):  # the first did not end; the rest are longer
             work *= len(cursors) ** 2
         shards = max(min(work / SMALL_SHARD, FEW_SHARDS), min(work / LARGE_SHARD, MOST_SHARDS))
         most = max((roots.end - roots.start for _, roots in self._roots), default=1)

@@ -5,10 +5,10 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from agis_core.graph.schema import NO_TIME
-from agis_core.kernels.payments.structs import PAID, RECEIVED, Listed
+from agis_core.kernels.payments.structs import PAID, RECEIVED
 from agis_core.kernels.tables.history import Events, Past, Seen, look_back
 from agis_core.payments.rows import Entries
-from agis_core.payments.search.cursor import room_for
+from agis_core.payments.search.cursor import joined, matches_of, room_for
 from agis_core.prepare.payments.indexing import shares
 from agis_core.tables.columns import Columns
 from agis_core.tables.features.sources import Feature, Source, update
@@ -47,10 +47,10 @@ class _History(Source):
         """Returns one way's payments, and their amounts in the smallest unit."""
         arm = self._windows.arms[way]
         blocks = [room_for(arm.plan.program, 0)]
-        for block in self._windows.listed(arm, accounts):
+        for block in matches_of(self._windows.sweeps.rows, arm.plan, accounts):
             blocks.append(block)
             yield PAUSE
-        ends, rows, times = Listed._make(map(np.concatenate, zip(*blocks, strict=True)))
+        ends, rows, times = joined(blocks)
         found = events(ends[:, arm.centre[0]], times[:, 0], ends[:, arm.other])
         amount = self._amount
         return found, NO_AMOUNTS if amount is None else self._columns.amounts(amount, rows[:, 0])

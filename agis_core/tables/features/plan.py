@@ -91,7 +91,9 @@ class Features(TablePlan):
         graph, columns = self._graph, self._columns
         options, notes = usual_options(graph, request.options)
         request, amount = replace(request, options=options), amount_in(graph, request.amount)
-        self.notes += notes + ["No column holds amounts, so there are no sums."] * (amount is None)
+        self.notes += notes
+        if amount is None:
+            self.notes.append("No column holds amounts, so there are no sums.")
         self.notes += columns.notes_on_sums(amount)
 
         def windows(pattern: str) -> Windows:

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from agis_core.graph.graph import Graph
-from agis_core.kernels.payments.structs import Listed
 from agis_core.payments.planning.ordering import order_edges
 from agis_core.payments.planning.symmetry import keeping_renamings
 from agis_core.query.bound_pattern import BoundPattern, bind_pattern
 from agis_core.query.query import Query
-from agis_core.tables.features.sources import Feature, Source, update
+from agis_core.tables.features.sources import Feature, Source, is_completing, update
 from agis_core.tables.partitions import listing_problem, partitions_of
 from agis_core.tables.table_plan import PAUSE, Array, Chunk
 
@@ -20,11 +19,8 @@ class Roles(Source):
 
     def __init__(self, graph: Graph, query: Query, by_payment: bool, has_roles: bool) -> None:
         problem, motifs = listing_problem(graph, query), query.options.motifs
-        self._partitions, self._by_payment, self._ties = (
-            partitions_of(problem),
-            by_payment,
-            query.ties,
-        )
+        self._by_payment, self._ties = by_payment, query.ties
+        self._partitions = partitions_of(problem)
         self._size = problem.rows.payments if by_payment else graph.vertices
         self.parts, self.work = len(self._partitions), sum(each.work for each in self._partitions)
         if len(motifs) > 1 or not has_roles:
@@ -42,21 +38,16 @@ class Roles(Source):
         shifts = np.array(self._roles[partition.motif]) * self._size
         counts = _Counts(max(self._kinds, 1) * self._size)
         for listed in partition.blocks():
-            counts.add(self._credited(listed, shifts))
+            if self._by_payment:
+                counts.add((listed.rows + shifts)[is_completing(listed.times, self._ties)])
+            else:
+                counts.add((listed.accounts + shifts).ravel())
             yield PAUSE
         keys, values = counts.found()
         roles, places = np.divmod(keys, self._size)
         yield update(0, places, values)
         for role in range(self._kinds):
             yield update(1 + role, places[roles == role], values[roles == role])
-
-    def _credited(self, listed: Listed, shifts: Array) -> Array:
-        if not self._by_payment:
-            return np.asarray(listed.accounts + shifts).ravel()
-        is_last = listed.times == listed.times.max(axis=1, keepdims=True)
-        if not self._ties:  # then none of several last payments has all the others before it
-            is_last &= is_last.sum(axis=1, keepdims=True) == 1
-        return np.asarray((listed.rows + shifts)[is_last])
 
 
 class _Counts:

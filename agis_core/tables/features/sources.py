@@ -27,3 +27,11 @@ class Source(ABC):
 def update(first: int, places: Array, *values: Array) -> Chunk:
     """Values at some accounts or rows, for a source's features from number `first` on."""
     return np.array([first]), places, *values
+
+
+def is_completing(times: Array, ties: bool) -> Array:
+    """By match and edge, whether its payment comes after all the others of the match."""
+    is_last = times == times.max(axis=1, keepdims=True)
+    if not ties:  # then none of several last payments has all the others before it
+        is_last &= is_last.sum(axis=1, keepdims=True) == 1
+    return np.asarray(is_last)

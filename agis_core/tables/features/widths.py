@@ -8,7 +8,7 @@ from agis_core.kernels.payments.structs import Listed
 from agis_core.kernels.tables.history import Past
 from agis_core.tables.columns import distinct_pairs
 from agis_core.tables.features.history import NO_AMOUNTS, events, seen_before
-from agis_core.tables.features.sources import Feature, Source, update
+from agis_core.tables.features.sources import Feature, Source, is_completing, update
 from agis_core.tables.table_plan import PAUSE, Array, Chunk
 from agis_core.tables.windows import Windows, members
 
@@ -45,8 +45,9 @@ class Widest(Source):
     def part(self, number: int) -> Iterator[Chunk]:
         windows = self._windows
         for centres in windows.centres(windows.shards[number]):
-            for end in ("account", "partner")[: len(windows.width.centre) * bool(len(centres))]:
-                yield update(0, centres[end], centres["width"])
+            if len(centres):
+                for accounts in windows.sweeps.accounts_of(centres).T:
+                    yield update(0, accounts, centres["width"])
             yield PAUSE
 
 
@@ -77,7 +78,6 @@ class Reached(Source):
         past = Past(ends, starts, NO_AMOUNTS, sweeps.window, int(not self._ties))
         seen, widths = seen_before(past, ends, sweeps.rows.accounts), np.empty_like(last)
         widths[by_end] = seen.accounts + (seen.same == 0)
-        is_last = arms.times == last[:, None]
-        is_last &= (self._ties | (is_last.sum(axis=1) == 1))[:, None]
-        places, edges = np.nonzero(is_last & (widths >= sweeps.least)[:, None])
+        is_last = is_completing(arms.times, self._ties)
+        places, edges = np.nonzero(is_last & (widths >= sweeps.width.least)[:, None])
         return update(0, arms.rows[places, edges], widths[places].astype(np.int32))
