@@ -210,9 +210,7 @@ class Ranking(Collector):
         return Needs(vertex_counts=True, least_hits=RANKING_HITS)
 
     def of_samples(self, hits: Hits) -> Any:
-        return VertexCounts.of(
-            hits.matches.ravel(), hits.values.repeat(hits.matches.shape[1])
-        ).pack()
+        return VertexCounts.of_matches(*hits).pack()
 
     def of_search(self, listing: Listing) -> Any:
         return listing.vertex_counts.pack()
@@ -245,9 +243,9 @@ COLLECTORS: dict[str, type[Collector]] = {kind.name: kind for kind in (Examples,
 
 def collectors_for(query: Query) -> list[Collector]:
     """None for a plain count."""
-    kinds = (
-        COLLECTORS if query.options.counts_shapes else COLLECTORS | {"examples": PaymentExamples}
-    )
+    kinds = COLLECTORS
+    if not query.options.counts_shapes:
+        kinds = COLLECTORS | {"examples": PaymentExamples}
     return [kind(query) for name, kind in kinds.items() if getattr(query, name)]
 
 

@@ -30,6 +30,10 @@ class VertexCounts(NamedTuple):
         return cls(rows)
 
     @classmethod
+    def of_matches(cls, matches: NDArray[Any], values: NDArray[np.float64]) -> "VertexCounts":
+        return cls.of(matches.ravel(), values.repeat(matches.shape[1]))
+
+    @classmethod
     def unpack(cls, packed: bytes) -> "VertexCounts":
         return cls(np.frombuffer(packed, ROW))
 

@@ -100,8 +100,8 @@ class _Kept:
         for named, paid in zip(vertices[:wanted].tolist(), rows[:wanted].tolist(), strict=True):
             self._matches.append(named if self._only_vertices else [motif, *named, *paid])
         if self._needs.vertex_counts and len(vertices):
-            each = np.ones(vertices.size) if values is None else values.repeat(vertices.shape[1])
-            self._vertex_counts = self._vertex_counts.plus(VertexCounts.of(vertices.ravel(), each))
+            each = np.ones(len(vertices)) if values is None else values
+            self._vertex_counts = self._vertex_counts.plus(VertexCounts.of_matches(vertices, each))
 
     def collected(self) -> dict[str, Any]:
         """Samples are weighed already, so they too are passed on as a search's matches."""

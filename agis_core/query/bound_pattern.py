@@ -69,7 +69,8 @@ def bind_pattern(graph: Graph, options: MatchOptions, motif: Motif) -> BoundPatt
     names = motif.shape.names
     anchors = {names.index(name): graph.account_of(user_id) for name, user_id in options.at.items()}
     known = {vertex: account for vertex, account in anchors.items() if account is not None}
-    predicates += [FALSE] * (len(set(known.values())) < len(anchors))
+    if len(set(known.values())) < len(anchors):
+        predicates.append(FALSE)
     return BoundPattern(
         motif, known, timing, tuple(predicates), tuple(on_each), options.by_accounts, only_slices
     )
@@ -90,7 +91,7 @@ def notes_on_links(graph: Graph, options: MatchOptions) -> list[str]:
 
 
 def bind_order(options: MatchOptions, motif: Motif) -> BoundPattern:
-    """The rules that need no graph. Any accounts stand in for the anchors'."""
+    """With only the demands that need no graph. Any accounts stand in for the anchors'."""
     anchors = {motif.shape.names.index(name): account for account, name in enumerate(options.at)}
     return BoundPattern(motif, anchors, _order(motif, options), (), (), options.by_accounts)
 

@@ -14,7 +14,7 @@ class Timing:
     """`most[i][j]` is the most that edge j's time may exceed edge i's, in ticks."""
 
     def __init__(self, edges: int) -> None:
-        self.most = [[FOREVER * (i != j) for j in range(edges)] for i in range(edges)]
+        self.most = [[0 if i == j else FOREVER for j in range(edges)] for i in range(edges)]
         self.earliest, self.latest = [NO_TIME] * edges, [LATEST] * edges
         self.window = FOREVER
         self._timed: set[int] = set()
@@ -33,18 +33,14 @@ class Timing:
         """Take over a predicate of one time, or of the difference of two. False for any other."""
         if not isinstance(predicate, BoundComparison) or predicate.signs == UNEQUAL:
             return False
-        edges, factors = (
-            [t.owner for t, _ in predicate.terms],
-            [factor for _, factor in predicate.terms],
-        )
-        is_timed = all(term.kind == Kind.TIME for term, _ in predicate.terms)
+        terms, constant, signs = predicate
+        edges, factors = [term.owner for term, _ in terms], [factor for _, factor in terms]
+        is_timed = all(term.kind == Kind.TIME for term, _ in terms)
         if not is_timed or not factors[0] or factors[1:] not in ([], [-factors[0]]):
             return False
-        strict, first = not predicate.signs & EQUAL, edges[0]
-        least = (
-            -FOREVER if predicate.signs & BELOW else -((predicate.constant - strict) // factors[0])
-        )
-        most = FOREVER if predicate.signs & ABOVE else (-predicate.constant - strict) // factors[0]
+        strict, first = not signs & EQUAL, edges[0]
+        least = -FOREVER if signs & BELOW else -((constant - strict) // factors[0])
+        most = FOREVER if signs & ABOVE else (-constant - strict) // factors[0]
         if len(edges) == 2:
             self.limit(edges[1], first, most)
             self.limit(first, edges[1], -least)

@@ -1,4 +1,4 @@
-"""A baseline's random copies of a graph, in memory. Each is fixed by the seed and its number."""
+"""A baseline's graphs, with times shuffled or edges rewired. A seed and a number fix each."""
 
 from dataclasses import replace
 from typing import Any
@@ -87,7 +87,9 @@ def _rewired(graph: Graph, rows: Unsorted | None, rng: State) -> Array:
         order = _keys(old).argsort()
         rows.ends[:] = new[order[_keys(old)[order].searchsorted(_keys(rows.ends.T))]].T
     arcs = np.concatenate([edges, mutual[:, ::-1]])
-    kinds = [np.concatenate([edges, edges[:, ::-1]]), *[arcs, arcs[:, ::-1]] * graph.directed]
+    kinds = [np.concatenate([edges, edges[:, ::-1]])]
+    if graph.directed:
+        kinds += [arcs, arcs[:, ::-1]]
     return np.concatenate([np.sort(_keys(each)) for each in kinds]).astype(np.int32)
 
 
