@@ -81,7 +81,7 @@ def _bound_of(problem, graph):
 def test_samples_are_unbiased_and_those_for_a_listing_are_bounded(cases, draws, hubs):
     for each, query, true in cases:
         problem = bind(each.sample.graph, query)
-        forest = Forest(problem, is_bounded=draws == 1).minding_hubs(hubs)
+        forest = Forest(problem, is_bounded=draws == 1).avoiding_hubs(hubs)
         sampler = sampler_for(problem, forest, forest.weigh(each.sample.graph, 1), draws)
         sums = sampler.run(seed=1, stream=0, samples=6000).sums
         assert draws > 1 or sums.largest <= sampler.bound * (1 + 1e-9), each[1:3]
@@ -257,7 +257,7 @@ def test_long_lists_are_searched_and_sampled_truly(busy, edges):
     problem = bind(graph, Query(pattern, 0, **options))
     forest = Forest(problem, is_bounded=False)
     for hubs, time_bias in ((0, 1), (1, 1), (4, 1), (0, 2), (1, 0.5)):
-        own = forest.minding_hubs(hubs)
+        own = forest.avoiding_hubs(hubs)
         sampler = with_branches(sampler_for(problem, own, own.weigh(graph, 1), 8))
         sampler.parts[0].weights.draws["time_bias"][1:] = time_bias
         sums = sampler.run(1, 0, 100_000).sums

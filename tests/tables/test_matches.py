@@ -160,11 +160,11 @@ def test_a_sample_is_uniform_although_matches_differ_in_their_chances(is_drawn, 
     whole = Counter(map(str, matches(graph, "ring-3", **query).to_pylist()))
     used = []
     if is_drawn:
-        draw = sampling.Drawer.if_cheaper
+        draw = sampling.RejectionSampler.if_cheaper
         monkeypatch.setattr(sampling, "PLENTY", 0)
         monkeypatch.setattr(sampling, "SAMPLES", 256)
         monkeypatch.setattr(
-            sampling.Drawer,
+            sampling.RejectionSampler,
             "if_cheaper",
             lambda *a: used.append(draw(*a[:-1], math.inf)) or used[-1],
         )
