@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from agis_core.estimate.baseline import SHUFFLED, change_for
 from agis_core.estimate.cancellation import check_cancelled
-from agis_core.graph.arrays import Statistics
 from agis_core.graph.graph import OUT, Graph, frozen
 from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import NO_TIME
@@ -47,11 +46,13 @@ def randomized(graph: Graph, query: Query, threads: int) -> tuple[Graph, int]:
         made["neighbors"] = _rewired(graph, rows, rng)
     if rows:
         index_payments(rows, graph.base.id_rank, graph.directed, made.allocate, threads)
-    if query.options.is_static:
+    kept = dict(graph.arrays)
+    if "neighbors" in made:
         base = graph.base._replace(neighbors=frozen(made["neighbors"]))
         means = Means(made.allocate, threads, lambda *_: check_cancelled(may_wait=False))
         statistics.derive(base, means)
-    kept = {name: array for name, array in graph.arrays.items() if name not in Statistics._fields}
+    else:
+        kept |= graph.statistics._asdict()  # which an appended graph derives only when asked
     arrays = kept | {name: frozen(array) for name, array in made.items()}
     return replace(graph, arrays=arrays), sum(array.nbytes for array in made.values())
 

@@ -107,3 +107,27 @@ def test_a_baseline_that_is_stopped_says_so():
     for wrong in (1, 101, -1, 2.5):
         with pytest.raises(InputError, match="baseline"):
             count(graph, "ring-3", baseline=wrong)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "options"),
+    [
+        ("ring-3", {}),
+        ("ring-3", {"where": "amount > 1"}),
+        ("ring-3", {"where": "e1.amount <= e2.amount"}),
+        ("ring-3", {"per": "payments"}),
+        ("ring-3", {"order": "flow", "within": 8}),
+        ("ring-2..4", {"order": "flow", "ties": True, "per": "accounts", "top": 1}),
+        ("a->b->c->a", {"at": {"a": "1"}, "where": "a.town != c.town"}),
+        ("fan-in-2+", {"within": 3}),
+        ("scatter-gather-2+", {}),
+    ],
+)
+def test_every_method_counts_the_same_copies(pattern, options):
+    def counts(method):
+        settings = {"baseline": 2, "seed": 1, "delta": 1e-6, "threads": 1}
+        return count(sample(0).graph, pattern, method=method, **settings, **options).baseline.counts
+
+    exact = counts("exact")
+    for method in ("auto", "sample", *(() if options or "+" in pattern else ("paper", "uniform"))):
+        assert counts(method) == pytest.approx(exact, rel=0.1), method
