@@ -51,7 +51,7 @@ def longest_command(server):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--history", type=int, default=500_000)
+    parser.add_argument("--history", type=int, default=200_000)
     parser.add_argument("--folds", type=int, default=30)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

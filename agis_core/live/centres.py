@@ -12,13 +12,13 @@ from agis_core.kernels.live.centres import CentreQuestion, Made, Room, WidthSear
 from agis_core.kernels.payments.structs import LAST_ROW, NONE, Records
 from agis_core.kernels.payments.widths.sweeps import CENTRE, Sweep
 from agis_core.live.matching import MOST_LISTED, Count, Example, Rooted
+from agis_core.live.scratch import borrowed_scratch, new_cache
 from agis_core.live.watch import Watch
 from agis_core.payments.planning.plans import LogicalPlan
 from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import room_for
-from agis_core.payments.widths.plan import Arm, WidthPlan, at_centre, paths_of
+from agis_core.payments.widths.plan import Arm, WidthPlan, at_centre
 
-MOST_ARMS = 1 << 20  # of one centre at once; a search that needs more says "at least"
 MOST_SHOWN = 100  # arms in an example
 KNOWN_CENTRES = 1 << 18
 
@@ -28,7 +28,7 @@ class CentreSearches:
 
     def __init__(self, graph: Graph, watch: Watch) -> None:
         self._plan, self._examples = WidthPlan(graph, watch.query.options), watch.query.examples
-        self._rooms: list[tuple[Room, Sweep]] = []  # one for each thread at work
+        self._caches: list[Records] = []  # of known centres, one for each thread at work
         self._arms: list[Rooted] = []  # from an arrival
         if self._plan.pattern.is_impossible:
             return
@@ -77,33 +77,17 @@ class CentreSearches:
 
     @contextmanager
     def _working(self, rows: PaymentRows) -> Iterator[tuple[WidthSearch, Sweep]]:
-        accounts = rows.account_limit
         try:
-            room, sweep = self._rooms.pop()
+            known = self._caches.pop()
         except IndexError:
-            room, sweep = self._new_room(accounts)
-        if len(room.seen) < accounts:
-            known = room.known
-            room, sweep = self._new_room(accounts)
-            room = room._replace(known=known)
+            can_be_undone = any(self._plan.pattern.motif.shape.no_arcs)
+            known = new_cache(1 if can_be_undone else KNOWN_CENTRES)
         first, second, whole = (lister.search(rows)[0] for lister in self._listers)
-        yield WidthSearch(self._family, first, second, whole, bool(self._plan.whole), room), sweep
-        self._rooms.append((room, sweep))
-
-    def _new_room(self, accounts: int) -> tuple[Room, Sweep]:
-        """Little of it is ever written to."""
-        ends, times = np.zeros((MOST_ARMS, 3), np.int32), np.empty((MOST_ARMS, 2), np.int64)
-        paths = paths_of(ends, times, np.zeros(1, np.int32))
-        can_be_undone = any(self._plan.pattern.motif.shape.no_arcs)
-        room = Room(
-            paths.items[:2],
-            np.zeros(MOST_ARMS, np.int32),
-            paths,
-            np.zeros(accounts, np.int64),
-            np.zeros(1 if can_be_undone else KNOWN_CENTRES, kernels.KNOWN),
-            np.zeros(1, kernels.PROGRESS),
-        )
-        return room, self._plan.sweep(accounts, np.empty(2, CENTRE))
+        with borrowed_scratch(rows.account_limit) as (room, inside):
+            room, needs_whole = room._replace(known=known), bool(self._plan.whole)
+            sweep = self._plan.sweep(0, np.empty(2, CENTRE))._replace(inside=inside)
+            yield WidthSearch(self._family, first, second, whole, needs_whole, room), sweep
+        self._caches.append(known)
 
     def _take_examples(self, out: Made, room: Room) -> list[Example]:
         progress, examples = room.progress[0], []

@@ -1,3 +1,4 @@
+import tracemalloc
 from random import Random
 
 import pyarrow as pa
@@ -115,3 +116,17 @@ def test_a_flood_is_searched_in_chunks_and_gives_the_same_alerts(monkeypatch):
     monkeypatch.setattr(alerting, "_search", noting)
     assert alerts() == whole and max(sizes) <= 60
     assert {alert.watch for alert in whole} == {"w", "all", "fans", "splits"}
+
+
+def test_watches_with_open_widths_share_the_arrays_that_they_search_in():
+    watcher = watcher_of([paid("a", "b", 0)], "fan-in-2+", within=9)
+    watcher.add(paid("c", "d", 1))
+    tracemalloc.start()
+    try:
+        for number in range(20):
+            watcher.watch(f"w{number}", "fan-in-2+", within=10 + number)
+        assert len(watcher.add(paid("e", "b", 2))) == 21
+        held, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert held < 20 << 20
