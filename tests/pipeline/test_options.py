@@ -147,8 +147,11 @@ def paths(kind, client, argument):
         return table_gist(pq.read_table("table.parquet"))
 
     def submitted(options):
-        submit = getattr(client, f"submit_{kind}".removesuffix("_count"))
-        job = submit("bank", argument, **options, wait=120)
+        if submit := getattr(client, f"submit_{kind}".removesuffix("_count"), None):
+            job = submit("bank", argument, **options, wait=120)
+        else:
+            first = {next(iter(KINDS[kind].takes)): argument}
+            job = client.submit_table(kind, "bank", **first, **options, wait=120)
         if kind not in TABLE_KINDS:
             return gist(job.fields)
         client.download(job.id, "table.parquet")
@@ -172,7 +175,7 @@ def outcome(ask, *arguments, **options):
 
 def test_every_option_and_every_kind_has_a_case():
     of_jobs = {name: own for kind in KINDS.values() for name, own in kind.takes.items()}
-    names = {name for name, option in of_jobs.items() if not option.read} - {"size"}
+    names = {name for name, option in of_jobs.items() if not (option.read or option.is_argument)}
     assert CASES.keys() == {*names, *OF_A_WATCH, *OF_A_STANDING_COUNT}
     assert USUAL.keys() == KINDS.keys()
 
