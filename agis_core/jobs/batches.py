@@ -18,8 +18,8 @@ from agis_core.estimate.schedule import Schedule
 from agis_core.graph import folders
 from agis_core.graph.graph import Graph
 from agis_core.jobs.kinds import TABLE_KINDS
-from agis_core.jobs.phases import PARTS, Phase
 from agis_core.jobs.planned_table import PlannedTable
+from agis_core.jobs.steps import PARTS, Phase
 from agis_core.jobs.table_folder import ABOUT, REPORT, Tables
 from agis_core.json_text import json_text
 from agis_core.report.page import MOST_CASES
@@ -81,7 +81,7 @@ class PhaseBatches:
             np.save(file, 0)
         folders.publish(draft, self._part(number))
 
-    def _pieces(self, parts: int) -> Chunks:
+    def _chunks(self, parts: int) -> Chunks:
         for number in range(parts):
             if not self._part(number).exists():
                 raise AgisError(
@@ -109,7 +109,7 @@ class PhaseBatches:
         first: list[pa.RecordBatch] = []  # the cases of a report
 
         def batches() -> Generator[pa.RecordBatch | None, None, None]:
-            for batch in planned.batches(self._pieces(planned.plan.parts)):
+            for batch in planned.batches(self._chunks(planned.plan.parts)):
                 if batch is not None and question.kind == "scan":
                     first.extend([batch] * (sum(map(len, first)) < MOST_CASES))
                 yield batch

@@ -1,8 +1,7 @@
 """A count of every small shape."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self, Unpack
+from collections.abc import Sequence
+from typing import Any, ClassVar, Unpack
 
 from agis_core.census.local import run_census
 from agis_core.census.query import CENSUS_OPTIONS, CensusQuery
@@ -10,43 +9,27 @@ from agis_core.census.table import Census
 from agis_core.estimate.result import Result
 from agis_core.graph.graph import Graph
 from agis_core.jobs.question import Question
-from agis_core.query.option import refuse_unknown, spelled_out
+from agis_core.query.option import spelled_out
 from agis_core.query.options import CensusOptions
-from agis_core.query.query import Query, seeded
+from agis_core.query.query import Query
 
 
-@dataclass(frozen=True)
-class CensusQuestion(Question):
+class CensusQuestion(Question[CensusQuery]):
     """Count every connected shape of a size, induced."""
 
     kind = "census"
     takes = CENSUS_OPTIONS
     example: ClassVar = {"size": 4}
-    census: CensusQuery
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Self:
-        refuse_unknown(cls.takes, given, cls.kind)
-        return cls.from_dict(seeded(given))
-
-    @classmethod
-    def from_dict(cls, values: Mapping[str, Any]) -> Self:
-        return cls(CensusQuery(**values))
-
-    def to_dict(self) -> dict[str, Any]:
-        return self.census.to_dict()
-
-    def check_against(self, graph: Graph) -> None:
-        self.census.check_against(graph)
+    request_type = CensusQuery
 
     def first_round(self) -> list[Query]:
-        return self.census.queries()
+        return self.request.queries()
 
     def next_round(self, rounds_done: int, results: Sequence[Result]) -> list[Query]:
-        return self.census.recounts(results) if rounds_done == 1 else []
+        return self.request.recounts(results) if rounds_done == 1 else []
 
     def answer(self, results: Sequence[Result], seconds: float) -> dict[str, Any]:
-        return self.census.table(results, seconds).to_dict()
+        return self.request.table(results, seconds).to_dict()
 
 
 @spelled_out
@@ -66,4 +49,4 @@ def census(
     `directed` tells the 13 directed shapes of 3 vertices apart. `timeout` is for the whole table.
     """
     question = CensusQuestion.read(size=size, **options)
-    return run_census(graph, question.census, threads=threads, timeout=timeout)
+    return run_census(graph, question.request, threads=threads, timeout=timeout)

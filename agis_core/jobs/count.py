@@ -2,52 +2,32 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self, Unpack
+from typing import Any, ClassVar, Unpack
 
 from agis_core.errors import InputError
 from agis_core.estimate.baseline import next_copy, with_baseline
 from agis_core.estimate.result import Result
 from agis_core.graph.graph import Graph
 from agis_core.jobs.question import Interval, Question
-from agis_core.query.option import declared, refuse_unknown, spelled_out
-from agis_core.query.options import (
-    CountKeywords,
-    CountOptions,
-)
-from agis_core.query.query import PatternArgument, Query, seeded
+from agis_core.query.option import declared, spelled_out
+from agis_core.query.options import CountKeywords, CountOptions
+from agis_core.query.query import PatternArgument, Query
 
 
-@dataclass(frozen=True)
-class CountQuestion(Question):
+class CountQuestion(Question[Query]):
     """Count a pattern."""
 
     kind = "count"
     takes = declared(CountOptions, pattern=PatternArgument)
     example: ClassVar = {"pattern": "ring-4"}
-    query: Query
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Self:
-        refuse_unknown(cls.takes, given, cls.kind)
-        return cls.from_dict(seeded(given))
-
-    @classmethod
-    def from_dict(cls, values: Mapping[str, Any]) -> Self:
-        return cls(Query(**values))
-
-    def to_dict(self) -> dict[str, Any]:
-        return self.query.to_dict()
-
-    def check_against(self, graph: Graph) -> None:
-        self.query.check_against(graph)
+    request_type = Query
 
     def first_round(self) -> list[Query]:
-        return [self.query]
+        return [self.request]
 
     def next_round(self, rounds_done: int, results: Sequence[Result]) -> list[Query]:
         """One copy at a time, since each worker makes it in memory."""
-        return [copy] if (copy := next_copy(self.query, rounds_done)) else []
+        return [copy] if (copy := next_copy(self.request, rounds_done)) else []
 
     def answer(self, results: Sequence[Result], seconds: float) -> dict[str, Any]:
         return with_baseline(results).to_dict()
@@ -73,27 +53,13 @@ def count(
 
     `pattern` is a preset's name, pattern text, or a file that holds it. One `seed` gives one
     answer on any number of `threads`. After `timeout` seconds the result is the best so far.
-    `at` fixes pattern vertices to ids; `examples` and `top` list matches and their busiest
-    vertices. With `missing_ok`, an id that the graph lacks counts 0. docs/library.md has the
-    details.
-
-    `within`, `order`, `ties` and `where` ask about the payments inside a match, and `per` says
-    whether one match is a set of "payments" or of "accounts"; see docs/payments.md.
-
-    `baseline` sets the count beside that of ten random copies of the graph, or of so many.
+    docs/options.md lists the `options`, and docs/library.md has the details.
     """
     # numba takes a while to import, and many users of this package never count.
     from agis_core.run.driver import run
 
     if not isinstance(graph, Graph):
         raise InputError("count takes an opened graph; pass it `agis_core.open_graph(...)`.")
-    question = CountQuestion.read(
-        pattern=pattern,
-        epsilon=epsilon,
-        delta=delta,
-        seed=seed,
-        induced=induced,
-        method=method,
-        **options,
-    )
-    return run(graph, question.query, threads=threads, timeout=timeout)
+    sampling = {"epsilon": epsilon, "delta": delta, "seed": seed, "method": method}
+    question = CountQuestion.read(pattern=pattern, induced=induced, **sampling, **options)
+    return run(graph, question.request, threads=threads, timeout=timeout)

@@ -10,7 +10,7 @@ from agis_core.jobs.question import Question
 from agis_core.jobs.scan import ScanQuestion
 from agis_core.jobs.table import TableQuestion
 
-KINDS: dict[str, type[Question]] = {
+KINDS: dict[str, type[Question[Any]]] = {
     each.kind: each
     for each in (CountQuestion, CensusQuestion, MatchesQuestion, FeaturesQuestion, ScanQuestion)
 }

@@ -44,7 +44,7 @@ def matches(
 
     `limit` takes the first so many, and `sample` so many at random. With `out`, the rows are
     streamed to that Parquet, CSV or JSON Lines file, and the table that is returned is empty.
-    The `options` are those of `count`. docs/findings.md has the details.
+    docs/options.md lists the `options`, and docs/findings.md has the details.
     """
     question = MatchesQuestion.read(pattern=pattern, **options)
     return question.table(graph, Controls(threads, timeout, progress), out)

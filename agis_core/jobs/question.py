@@ -2,11 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
-from agis_core.graph.graph import Graph
+from agis_core.census.query import CensusQuery
 from agis_core.jobs.steps import Step
-from agis_core.query.option import Options, read_files
+from agis_core.query.option import Options, read_files, refuse_unknown
+from agis_core.query.query import Query, seeded
+from agis_core.tables.request import TableRequest
 
 
 class Interval(NamedTuple):
@@ -15,7 +18,11 @@ class Interval(NamedTuple):
     high: float
 
 
-class Question(ABC):
+Request = TypeVar("Request", bound=Query | CensusQuery | TableRequest)
+
+
+@dataclass(frozen=True)
+class Question(ABC, Generic[Request]):
     """What a job asks. It is answered by rounds of queries, which the workers run.
 
     A query's result is a `Result`. A phase, which writes a table, gives a `PhaseProgress`.
@@ -28,11 +35,14 @@ class Question(ABC):
     takes: ClassVar[Options]
     example: ClassVar[Mapping[str, Any]]  # of options, for the OpenAPI page
     urgent: ClassVar[bool] = False  # its tasks go before all others; keep them short
+    request_type: ClassVar[Any]
+    request: Request
 
     @classmethod
-    @abstractmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
         """From the options that a caller gave: checked, and with any seed fixed."""
+        refuse_unknown(cls.takes, given, cls.kind)
+        return cls.from_dict(seeded(given))
 
     @classmethod
     def read(cls, **given: Any) -> Self:
@@ -40,17 +50,12 @@ class Question(ABC):
         return cls.of(read_files(cls.takes, given))
 
     @classmethod
-    @abstractmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
         """Read what `to_dict` wrote, in this release or an earlier one."""
+        return cls(cls.request_type(**values))
 
-    @abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
-
-    @abstractmethod
-    def check_against(self, graph: Graph) -> None:
-        """Raise an `InputError` if this graph cannot answer."""
+        return self.request.to_dict()
 
     @abstractmethod
     def first_round(self) -> Sequence[Step]:

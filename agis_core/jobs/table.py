@@ -6,16 +6,15 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from agis_core.estimate.baseline import ANSWERED
 from agis_core.estimate.result import Result, Status
 from agis_core.graph import folders, overwrites
 from agis_core.graph.graph import Graph
 from agis_core.jobs.controls import Controls, StoppedError
-from agis_core.jobs.phases import PARTS, TABLE, Phase, PhaseProgress
 from agis_core.jobs.question import Question
-from agis_core.jobs.steps import Step
+from agis_core.jobs.steps import PARTS, TABLE, Phase, PhaseProgress, Step
 from agis_core.tables.formats import format_for
 from agis_core.tables.request import TableRequest
 from agis_core.tables.table_plan import TablePlan
@@ -30,11 +29,9 @@ TOLD_OF_A_TABLE = ("rows", "bytes", "complete", "notes", "summary", "graph_versi
 
 
 @dataclass(frozen=True)
-class TableQuestion(Question, Generic[Request]):
+class TableQuestion(Question[Request]):
     """Its rounds are any estimates of the table's size, its parts, and then the table."""
 
-    request_type: ClassVar[type[TableRequest]]
-    request: Request
     format: str = "parquet"  # in which the pipeline writes it
 
     def __init_subclass__(cls) -> None:
@@ -46,17 +43,14 @@ class TableQuestion(Question, Generic[Request]):
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
-        return cls(cast(Request, cls.request_type.of(given)))
+        return cls(cls.request_type.of(given))
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
-        return cls(cast(Request, cls.request_type(**values["asked"])), values["format"])
+        return cls(cls.request_type(**values["asked"]), values["format"])
 
     def to_dict(self) -> dict[str, Any]:
         return {"asked": self.request.to_dict(), "format": self.format}
-
-    def check_against(self, graph: Graph) -> None:
-        self.request.check_against(graph)
 
     def first_round(self) -> Sequence[Step]:
         return self.request.estimates() or self.next_round(0, [])

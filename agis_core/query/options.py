@@ -44,7 +44,7 @@ class _PatternKeywords(TypedDict, total=False):
     within: Annotated[
         int | float | str | timedelta | None,
         Option(
-            "The longest that a match may take: 90m, 6h, 3d, or a plain number.",
+            "The longest match: 90m, 6h, 3d, or a number.",
             metavar="DURATION",
             check=_checked_duration,
         ),
@@ -52,19 +52,13 @@ class _PatternKeywords(TypedDict, total=False):
     order: Annotated[
         str | None,
         Option(
-            "Money comes in before it goes out; or the edges happen as written.",
-            choices=("flow", "written"),
+            "Money comes in before it goes out; or edges as written.", choices=("flow", "written")
         ),
     ]
     ties: Annotated[bool, Option("Let the order allow equal times.", False)]
     where: Annotated[
         Sequence[str] | str,
-        Option(
-            "Conditions, such as 'amount > 9000' or 'next.amount <= prev.amount'.",
-            (),
-            metavar="TEST",
-            most=64,
-        ),
+        Option("Conditions, such as 'next.amount <= prev.amount'.", (), metavar="TEST", most=64),
     ]
     per: Annotated[
         str | None, Option("What one match is a set of.", choices=("payments", "accounts"))
@@ -87,13 +81,7 @@ class PatternOptions(_PatternKeywords, total=False):
 class _SamplingOptions(TypedDict, total=False):
     epsilon: Annotated[
         float,
-        Option(
-            "The relative error allowed.",
-            0.1,
-            least=1e-12,
-            below=1,
-            advice="0.05 for an error of 5%",
-        ),
+        Option("The relative error allowed.", 0.1, least=1e-12, below=1, advice="0.05 for 5%"),
     ]
     seed: Annotated[
         int | None,
@@ -110,11 +98,7 @@ class EstimateOptions(_SamplingOptions, total=False):
     delta: Annotated[
         float,
         Option(
-            "The chance of a larger error.",
-            0.01,
-            least=1e-12,
-            below=1,
-            advice="0.01 for 99% confidence",
+            "The chance of a miss.", 0.01, least=1e-12, below=1, advice="0.01 for 99% confidence"
         ),
     ]
 
@@ -122,24 +106,13 @@ class EstimateOptions(_SamplingOptions, total=False):
 class _ResultOptions(TypedDict, total=False):
     beta: Annotated[
         float | None,
-        Option(
-            f"The certainty threshold of the method paper. Left out, {DEFAULT_BETA}.",
-            least=0,
-            most=1,
-        ),
+        Option(f"The paper's certainty threshold. Left out, {DEFAULT_BETA}.", least=0, most=1),
     ]
     examples: Annotated[int, Option("List up to so many real matches.", 0, least=0, most=1000)]
-    top: Annotated[
-        int, Option("List so many of the ids in the most matches.", 0, least=0, most=1000)
-    ]
+    top: Annotated[int, Option("List so many ids with the most matches.", 0, least=0, most=1000)]
     baseline: Annotated[
         bool | int,
-        Option(
-            f"Compare with {USUAL_COPIES} random copies of the graph, or with so many.",
-            False,
-            least=0,
-            most=100,
-        ),
+        Option(f"Compare with {USUAL_COPIES} random copies, or so many.", False, least=0, most=100),
     ]
 
 
@@ -159,11 +132,7 @@ class CensusOptions(_SamplingOptions, total=False):
     total_error: Annotated[
         float,
         Option(
-            "Sharpen common shapes until all margins add up to this share of the total.",
-            0.03,
-            least=1e-9,
-            most=1,
-            advice="0.02",
+            "What all margins may add up to, as a share of the total.", 0.03, least=1e-9, most=1
         ),
     ]
 
@@ -187,13 +156,7 @@ class FeaturesOptions(_AmountOptions, total=False):
 class ScanOptions(_AmountOptions, total=False):
     threshold: Annotated[
         float,
-        Option(
-            "The limit that structuring stays under.",
-            10_000.0,
-            metavar="AMOUNT",
-            above=0,
-            most=1e30,
-        ),
+        Option("What structuring stays under.", 10_000.0, metavar="AMOUNT", above=0, most=1e30),
     ]
     limit: Annotated[int | None, Option("Only the first so many cases.", least=1, most=2**62)]
     effort: Annotated[
@@ -216,10 +179,7 @@ class WatchOptions(PatternOptions, total=False):
     max_work: Annotated[
         int,
         Option(
-            "Rough nanoseconds of counted work for one payment; past it, 'at least'.",
-            20_000_000,
-            least=1,
-            most=2_000_000_000,
+            "Rough nanoseconds a payment; past it, 'at least'.", 2 * 10**7, least=1, most=2 * 10**9
         ),
     ]
 
@@ -227,11 +187,7 @@ class WatchOptions(PatternOptions, total=False):
 class _TimeoutOptions(TypedDict, total=False):
     timeout: Annotated[
         float | None,
-        Option(
-            "Seconds until a count gives its best estimate so far, or a table is given up.",
-            metavar="SECONDS",
-            above=0,
-        ),
+        Option("Then give the best estimate so far, or no table.", metavar="SECONDS", above=0),
     ]
 
 
@@ -254,3 +210,19 @@ class TableJobOptions(JobOptions, total=False):
         str,
         Option("Of the table, if it writes one.", "parquet", choices=("parquet", "csv", "jsonl")),
     ]
+
+
+# The keywords of the client's jobs.
+class CountJobOptions(CountOptions, JobOptions): ...
+
+
+class CensusJobOptions(CensusOptions, JobOptions): ...
+
+
+class MatchesJobOptions(MatchesOptions, TableJobOptions): ...
+
+
+class FeaturesJobOptions(FeaturesOptions, TableJobOptions): ...
+
+
+class ScanJobOptions(ScanOptions, TableJobOptions): ...

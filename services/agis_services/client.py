@@ -25,9 +25,9 @@ from agis_core.estimate.result import Result, Status
 from agis_core.figures import duration_text
 from agis_core.json_text import json_text
 from agis_core.live.alert import Alert, FreshCount
+from agis_core.query.options import CensusJobOptions as CensusOptions
+from agis_core.query.options import CountJobOptions as CountOptions
 from agis_services.addresses import API_URL, is_loopback
-from agis_services.client_options import CensusJobOptions as CensusOptions
-from agis_services.client_options import CountJobOptions as CountOptions
 from agis_services.live_client import POLL_SECONDS, LiveCalls, MissedAlertsError, Sent
 from agis_services.table_client import TableCalls
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO, Any, Generic, TypeVar, Unpack
 from urllib.parse import quote
 
-from agis_services.client_options import FeaturesJobOptions, MatchesJobOptions, ScanJobOptions
+from agis_core.query.options import FeaturesJobOptions, MatchesJobOptions, ScanJobOptions
 
 Started = TypeVar("Started")
 

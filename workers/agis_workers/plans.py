@@ -9,8 +9,7 @@ from agis_core.estimate.partial import Partial
 from agis_core.estimate.pausing import Paused, ShouldStop
 from agis_core.graph.graph import Graph
 from agis_core.jobs.batches import PhaseBatches
-from agis_core.jobs.phases import Phase
-from agis_core.jobs.steps import Step, step_of
+from agis_core.jobs.steps import Phase, Step, step_of
 from agis_core.jobs.table_folder import Tables
 from agis_core.run.batches import Batches
 from agis_workers.shared.messages import Task

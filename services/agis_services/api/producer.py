@@ -132,7 +132,7 @@ class Producer:
         """Pin the graph's version and the seed. Returns the job and its first view."""
         graph, line = await self.latest(request.graph)
         question = request.question()
-        question.check_against(graph)
+        question.request.check_against(graph)
         spec = JobSpec(
             graph=request.graph,
             graph_version=graph.version,

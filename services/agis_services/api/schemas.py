@@ -21,14 +21,14 @@ GraphName = Annotated[str, Field(max_length=200, description="A name from GET /v
 
 
 class JobRequest(Body):
-    kind: ClassVar[type[Question]]
+    kind: ClassVar[type[Question[Any]]]
 
     graph: GraphName
     if TYPE_CHECKING:  # each kind's model has them
         timeout: float | None
         name: str | None
 
-    def question(self) -> Question:
+    def question(self) -> Question[Any]:
         """What is asked, checked and with its seed fixed."""
         given = self.given()
         question = self.kind.of({name: given[name] for name in given if name in self.kind.takes})
@@ -37,7 +37,7 @@ class JobRequest(Body):
         return question
 
 
-def _request_for(kind: type[Question]) -> type[JobRequest]:
+def _request_for(kind: type[Question[Any]]) -> type[JobRequest]:
     options = {
         **kind.takes,
         **declared(TableJobOptions if kind.kind in TABLE_KINDS else JobOptions),

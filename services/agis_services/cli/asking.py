@@ -27,7 +27,7 @@ def queries_for(patterns: Iterable[str], given: Given) -> list[Query]:
     given = seeded(given)
     if copies := _COUNTING["copies"].checked(given.pop("copies", None)):
         given["baseline"] = copies
-    return [CountQuestion.read(pattern=pattern, **given).query for pattern in patterns]
+    return [CountQuestion.read(pattern=pattern, **given).request for pattern in patterns]
 
 
 def open_for_queries(

@@ -95,7 +95,7 @@ def census(
     if as_json and as_csv:
         raise InputError("--json and --csv are two ways to print; choose one.")
     server.check(reading, threads)
-    query = CensusQuestion.read(**given).census
+    query = CensusQuestion.read(**given).request
     if server.submit:
         table = jobs.run_census(graph, query, timeout, server)
     else:

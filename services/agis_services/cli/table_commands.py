@@ -26,14 +26,7 @@ from agis_services.cli import jobs
 from agis_services.cli.case_output import print_cases
 from agis_services.cli.counting import GraphFile
 from agis_services.cli.exits import ExitCode, cancel_on_interrupt, stoppably
-from agis_services.cli.options import (
-    DataDir,
-    Flags,
-    Given,
-    Threads,
-    Timeout,
-    with_groups,
-)
+from agis_services.cli.options import DataDir, Flags, Given, Threads, Timeout, with_groups
 from agis_services.cli.progress import stage_progress
 from agis_services.cli.reading import ReadingFlags
 from agis_services.cli.terminal import note, table_stdout

@@ -19,7 +19,7 @@ class JobSpec:
 
     graph: str
     graph_version: str
-    question: Question
+    question: Question[Any]
     timeout: float
     name: str | None = None
     streamed: int = 0  # the sequence number of the last live payment that the version holds
