@@ -9,7 +9,11 @@ import agis_core
 from tests.cases import clustered_graph
 
 ROOT = Path(__file__).parents[2]
-CHECKED = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CPU_NAME": "generic"}
+CHECKED = os.environ | {
+    "AGIS_TEST_CASES": "100",
+    "NUMBA_BOUNDSCHECK": "1",
+    "NUMBA_CPU_NAME": "generic",
+}
 
 
 def estimates():
@@ -28,10 +32,9 @@ def run_checked(*arguments):
     return run.stdout
 
 
-def test_no_kernel_reads_or_writes_out_of_bounds():
-    tests = ["kernels/test_sets.py", "prepare/test_statistics.py", "shapes/test_search.py"]
-    tests += ["shapes/test_listing.py", "shapes/test_samplers.py"]
-    run_checked("-m", "pytest", "-qx", "-k", "not unbiased", *(f"tests/{test}" for test in tests))
+def test_no_kernel_reads_or_writes_out_of_bounds(tmp_path):
+    """The pinned answers about payments are among its tests, and so keep their bits here too."""
+    run_checked("-m", "tests.kernels.checked", "-x", f"--basetemp={tmp_path}")
 
 
 def test_another_cpu_computes_the_same_bits():

@@ -1,0 +1,42 @@
+"""Run tests that reach every kernel. `test_builds.py` starts this with bounds checks on."""
+
+import importlib
+import pkgutil
+import sys
+
+import pytest
+from numba.core.caching import NullCache
+from numba.core.dispatcher import Dispatcher
+
+import agis_core.kernels
+
+TESTS = [
+    "kernels/test_sets.py",
+    "prepare/test_statistics.py",
+    "shapes/test_search.py",
+    "shapes/test_listing.py",
+    "shapes/test_samplers.py",
+    "run/test_baseline.py",
+    "test_pinned_payments.py",
+    "payments/test_links.py",
+    "live/test_law.py",
+    "live/test_anchored_counts.py",
+    "catalog/test_appending.py",
+]
+
+
+def kernels_never_called():
+    package = agis_core.kernels
+    for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        for name, value in vars(importlib.import_module(found.name)).items():
+            is_kernel = isinstance(value, Dispatcher) and not isinstance(value._cache, NullCache)
+            if is_kernel and value.__module__ == found.name and not value.signatures:
+                yield f"{found.name}.{name}"
+
+
+if __name__ == "__main__":
+    status = pytest.main(
+        ["-q", "-k", "not unbiased", *(f"tests/{test}" for test in TESTS), *sys.argv[1:]]
+    )
+    missed = ", ".join(kernels_never_called())
+    sys.exit(f"No test here calls {missed}." if missed else status)
