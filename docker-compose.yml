@@ -7,7 +7,7 @@ x-container: &container
   logging:
     driver: local  # which rotates its files
 
-# An empty value leaves the default of docs/settings.md.
+# An empty value leaves the default of docs/deployment.md.
 x-settings: &settings
   AGIS_REDIS_URL: redis://:${REDIS_PASSWORD:?set it in .env}@redis:6379/0
   AGIS_THREADS: ${AGIS_THREADS:-}

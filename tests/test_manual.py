@@ -33,6 +33,11 @@ def table_rows(page, first_header):
     return [[cell.strip(" `") for cell in row.split("|")[1:-1]] for row in table.split("\n")[2:]]
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
 def steady(text):
     """Output without what may differ between builds: times, spacing, sampled figures, and the
     order in which a table of examples lists its accounts."""
@@ -57,8 +62,6 @@ def output_of(command):
 @pytest.mark.parametrize(
     "page",
     [
-        "census.md",
-        "cli.md",
         "findings.md",
         "counting.md",
         "input.md",
@@ -68,7 +71,7 @@ def output_of(command):
         "walkthrough.md",
     ],
 )
-def test_the_commands_print_what_the_page_shows(page, tmp_path, monkeypatch):
+def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch):
     """A line of three dots stands for any lines."""
     monkeypatch.chdir(tmp_path)
     steps = re.findall(
@@ -79,12 +82,13 @@ def test_the_commands_print_what_the_page_shows(page, tmp_path, monkeypatch):
         expected = "(?:.*\n)*".join(map(re.escape, steady(shown).split("...\n")))
         printed = output_of(command)
         assert re.fullmatch(expected, steady(printed)), f"$ {command}\n{printed}"
+    exec("\n".join(blocks(page, "python")), {})
 
 
 def test_the_worked_example_of_embeddings_is_right():
     pairs = "ann,bob bob,cy cy,bob cy,ann cy,dee"
     graph = agis_core.open_graph([tuple(pair.split(",")) for pair in pairs.split()])
-    rows = table_rows("counting.md", "pattern")
+    rows = table_rows("patterns.md", "pattern")
     assert len(rows) == 5
     for pattern, embeddings, automorphisms, occurrences in rows:
         result = agis_core.count(graph, pattern, method="exact")
@@ -99,7 +103,8 @@ def test_the_page_on_patterns_agrees_with_the_parser():
     assert table_rows("patterns.md", "preset") == listed
     for foreign, ours in table_rows("patterns.md", "write | the same as"):
         assert parse_pattern(foreign) == parse_pattern(ours)
-    for refused, _ in table_rows("patterns.md", "pattern"):
+    assert len(table_rows("patterns.md", "refused")) == 6
+    for refused, _ in table_rows("patterns.md", "refused"):
         with pytest.raises(InputError):
             parse_pattern(refused)
 
@@ -108,26 +113,31 @@ def test_the_page_of_options_is_current():
     assert options_page.PAGE.read_text() == options_page.page(), "Run `make options`."
 
 
-def test_the_librarys_examples_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for block in blocks("library.md", "console"):
-        output_of(block.removeprefix("$ ").splitlines()[0])
-    names = {}
-    exec("\n".join(blocks("library.md", "python")), names)
-    assert names["rings"].estimate == 3
-
-
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda p: p.name
 )
-def test_the_files_that_a_page_names_exist(page):
+def test_the_files_and_headings_that_a_page_names_exist(page):
     text = page.read_text()
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", text)
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for file, heading in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists()
+        assert not heading or heading in anchors(target)
     sources = re.findall(r"`((?:\w+/)+\w+\.py)`", text)
     assert [
         s for s in sources if not any((ROOT / top / s).exists() for top in SOURCE_FOLDERS)
     ] == []
+
+
+def test_the_pages_that_the_code_names_exist():
+    named = {
+        page
+        for top in ("agis_core", "services", "workers", "benchmarks", "infra")
+        for file in (ROOT / top).rglob("*")
+        if file.suffix in (".py", ".lua", ".yml", ".json")
+        for page in re.findall(r"docs/([\w-]+\.md)", file.read_text())
+    }
+    assert named
+    assert named <= {page.name for page in DOCS.glob("*.md")}
 
 
 def test_the_workflow_follows_githubs_schema():

@@ -9,7 +9,7 @@ import numpy as np
 
 from agis_core.estimate.sums import Sums
 
-# The guarded rule's weight on the largest sample; docs/accuracy.md has the reasoning.
+# The guarded rule's weight on the largest sample; docs/method.md has the reasoning.
 OUTLIER_WEIGHT = 0.85
 
 

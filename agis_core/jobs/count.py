@@ -53,7 +53,7 @@ def count(
 
     `pattern` is a preset's name, pattern text, or a file that holds it. One `seed` gives one
     answer on any number of `threads`. After `timeout` seconds the result is the best so far.
-    docs/options.md lists the `options`, and docs/library.md has the details.
+    docs/options.md lists the `options`, and docs/counting.md has the details.
     """
     # numba takes a while to import, and many users of this package never count.
     from agis_core.run.driver import run

@@ -1,4 +1,12 @@
-"""The matching order and the decision function of Lee and Lee's AGIS, as published."""
+"""The matching order and the decision function of Lee and Lee's AGIS, as published.
+
+The paper's auxiliary arrays are `steps`. Its other algorithms are `published_weight` and `sample`
+in kernels/shapes, the orientation of cliques in `published_proposal`, and `StoppingRule`.
+
+Where the paper leaves a choice, we floor a clustering coefficient at half of one over the degree,
+break ties by the pattern's numbering, and first test for convergence after 256 samples. It reports
+three uniform steps for 5-cycle-triangle, where our reading of that shape has one.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction

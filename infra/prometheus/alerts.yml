@@ -1,4 +1,4 @@
-# docs/alerts.md says what to do about each alert.
+# docs/monitoring.md says what to do about each alert.
 # Only the leading aggregator exports most gauges, so the rules drop the label `instance`.
 groups:
   - name: agis-parts

@@ -14,7 +14,7 @@ Started = TypeVar("Started")
 
 
 class TableCalls(ABC, Generic[Started]):
-    """The part of `Client` that docs/findings.md describes."""
+    """The part of `Client` that docs/pipeline.md describes."""
 
     def submit_table(
         self, kind: str, graph: str, *, wait: float = 0, key: str | None = None, **options: Any

@@ -21,5 +21,5 @@ def test_each_alert_has_a_case_that_fires_and_one_that_is_quiet():
 
 
 def test_the_manual_has_a_section_on_each_alert():
-    sections = re.findall(r"^### (\w+)", (ROOT / "docs" / "alerts.md").read_text(), re.M)
+    sections = re.findall(r"^### (\w+)", (ROOT / "docs" / "monitoring.md").read_text(), re.M)
     assert sections == [rule["alert"] for rule in alert_rules()]

@@ -72,7 +72,7 @@ def test_promtool_accepts_the_metrics(exposition):
 
 
 def test_every_metric_has_our_prefix_and_is_documented(exposition):
-    manual = (Path(__file__).parents[2] / "docs" / "metrics.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "monitoring.md").read_text()
     names = [line.split()[2] for line in exposition.splitlines() if line.startswith("# TYPE")]
     assert len(names) > 20
     assert [name for name in names if not name.startswith("agis_") or name not in manual] == []

@@ -23,7 +23,8 @@ from tests.pipeline.graphs import ENDLESS, SMALL, answer
 PASSWORD, ENCODED = "p@ss/w:rd#1", "p%40ss%2Fw%3Ard%231"
 ROOT = Path(__file__).parents[2]
 BINARY = os.environ.get("AGIS_TEST_REDIS") or server_binary()
-LEAST_ACL = re.search(r"```acl\n(.*?)```", (ROOT / "docs/redis.md").read_text(), re.S)[1].split()
+MANUAL = (ROOT / "docs/deployment.md").read_text()
+LEAST_ACL = re.search(r"```acl\n(.*?)```", MANUAL, re.S)[1].split()
 
 
 def server(binary, folder, **config):

@@ -1,4 +1,4 @@
-"""What the aggregator tells Prometheus. docs/metrics.md describes each series."""
+"""What the aggregator tells Prometheus. docs/monitoring.md lists the series."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -33,7 +33,7 @@ class Situation(NamedTuple):
 
 _GAUGES = {
     "queue_depth": "Jobs that were accepted and have not ended.",
-    "queue_limit": "The queue depth past which the API answers 429.",
+    "queue_limit": "This aggregator's AGIS_MAX_QUEUE, past which an API answers 429.",
     "oldest_job_age_seconds": "The age of the oldest unfinished job, or 0.",
     "tasks_in_flight": "Tasks sent to workers and not yet reported.",
     "workers": "Live workers that take tasks.",
@@ -61,13 +61,13 @@ class Metrics(Collector):
         )
         self.error = Histogram(
             "achieved_error_ratio",
-            "The relative error that counts reached.",
+            "The relative error that counts with a bound reached; 0 if exact.",
             buckets=ERRORS,
             **ours,
         )
         self.samples = Counter("samples", "Samples folded into estimates.", **ours)
         self.batches = Counter("batches", "Batches folded into results.", **ours)
-        self.wasted = Counter("wasted_batches", "Batches that were run but not needed.", **ours)
+        self.wasted = Counter("wasted_batches", "Batches that came twice or too late.", **ours)
         self.tasks = Counter("tasks", "Tasks sent to workers.", **ours)
         self.work = Counter("work_seconds", "The CPU time of the tasks that reported.", **ours)
         self.refusals = Counter(

@@ -33,7 +33,11 @@ def payments(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Write payments.csv, accounts.csv and planted.json, and list what was planted."""
+    """Write payments.csv, accounts.csv and planted.json, and list what was planted.
+
+    They hold 90 days of a made-up bank. A planted match has new accounts of its own, and is in flow
+    order within a day. Each account passes on 92% to 99%, and a repeated edge pays 9,000 to 9,999.
+    """
     from agis_core.generate import PAYMENT_FILES, write_payments
 
     _refuse_to_replace([folder / name for name in PAYMENT_FILES], force)

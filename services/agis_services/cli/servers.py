@@ -31,7 +31,7 @@ Token = Annotated[
 
 @dataclass(frozen=True)
 class ServiceFlags:
-    """What every service takes. docs/settings.md lists the variables that have no flag."""
+    """What every service takes. docs/deployment.md lists the variables that have no flag."""
 
     data_dir: DataDir = None
     redis_url: Annotated[

@@ -46,5 +46,5 @@ def test_with_no_redis_the_fix_is_named(tmp_path):
 
 
 def test_every_setting_is_documented():
-    manual = (Path(__file__).parents[3] / "docs" / "settings.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs" / "deployment.md").read_text()
     assert [name for name in Settings.model_fields if f"`AGIS_{name.upper()}`" not in manual] == []

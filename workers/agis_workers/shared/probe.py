@@ -16,7 +16,7 @@ log = EventLog(__name__)
 OLDEST_REDIS = 7
 
 # Every command that we send, in a script or not, with arguments of the right number.
-# docs/redis.md has the same list as an ACL. KEY stands for any of our keys.
+# docs/deployment.md has the same list as an ACL. KEY stands for any of our keys.
 COMMANDS = (
     *("blmpop 1 1 KEY RIGHT", "del KEY", "evalsha 0 0", "exists KEY", "expire KEY 1", "get KEY"),
     *("hdel KEY f", "hget KEY f", "hgetall KEY", "hincrby KEY f 1", "hmget KEY f", "hset KEY f v"),
@@ -29,7 +29,7 @@ COMMANDS = (
 )
 
 
-_SEE = "docs/redis.md has the least ACL"
+_SEE = "docs/deployment.md has the least ACL"
 _CLUSTER = "Redis is in cluster mode, which AGIS cannot use; give it one primary, or Sentinels."
 
 
