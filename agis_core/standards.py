@@ -24,3 +24,11 @@ BOOLEANS = {
     ),
     "false": ("false", "f", "no", "n", "0", "falsch", "faux", "falso", "onwaar", "nein", "non"),
 }
+
+# The codes of ISO 4217 that are most traded, and of the largest crypto-assets.
+CURRENCIES = (
+    "AED|ARS|AUD|BDT|BGN|BHD|BRL|CAD|CHF|CLP|CNH|CNY|COP|CZK|DKK|DZD|EGP|EUR|GBP|GEL|GHS|HKD|HRK"
+    "|HUF|IDR|ILS|INR|IQD|IRR|ISK|JOD|JPY|KES|KRW|KWD|KZT|LKR|MAD|MXN|MYR|NGN|NOK|NZD|OMR|PEN|PHP"
+    "|PKR|PLN|QAR|RON|RSD|RUB|SAR|SEK|SGD|THB|TND|TRY|TWD|TZS|UAH|UGX|USD|UYU|VND|XAF|XOF|ZAR"
+    "|BTC|ETH|USDC|USDT"
+)

@@ -6,7 +6,7 @@ therefore never reorder the old ones, and lists that were sorted stay sorted.
 
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -20,6 +20,7 @@ from agis_core.graph.store import StoredGraph
 
 ENTRY = np.dtype([("time", "<i8"), ("row", "<i4"), ("other", "<i4")])
 MAX_PAYMENTS = 2**31 - 2
+ROWS_A_PASS = 1 << 20
 GAPS, NO_NEXT = 4, 127
 
 
@@ -74,6 +75,7 @@ class Payments:
     text_bytes: NDArray[np.uint8]  # every text of any column, in ascending order of its bytes
     text_offsets: NDArray[np.int64]
     is_outdated: bool  # its release kept no payments
+    _beside: dict[tuple[int, int], list[int]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, graph: Graph) -> "Payments":
@@ -94,6 +96,16 @@ class Payments:
         wanted, size = text.encode(errors="surrogatepass"), len(self.text_offsets) - 1
         code = bisect_left(range(size), wanted, key=self._text_at)
         return code if code < size and self._text_at(code) == wanted else None
+
+    def beside(self, place: int, other: int) -> list[int]:
+        """The different codes of column `other`, in the rows that have a value at `place`."""
+        if (place, other) not in self._beside:
+            found: set[int] = set()
+            for start in range(0, self.values.shape[1], ROWS_A_PASS):
+                part = self.values[:, start : start + ROWS_A_PASS]
+                found.update(np.unique(part[other][part[place] != MISSING]).tolist())
+            self._beside[place, other] = sorted(found)
+        return self._beside[place, other]
 
     def shown_row(self, row: int) -> Iterator[tuple[str, str]]:
         """A payment's time and its other values as text, each with its column's name."""

@@ -9,16 +9,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from agis_core.read.table import flags
-from agis_core.standards import BOOLEANS
+from agis_core.standards import BOOLEANS, CURRENCIES
 
 GAPS = " '\u00a0\u202f\u2019"  # what groups digits, besides the mark that is not the decimal one
-# The codes of ISO 4217 that are most traded, and of the largest crypto-assets.
-CURRENCIES = (
-    "AED|ARS|AUD|BDT|BGN|BHD|BRL|CAD|CHF|CLP|CNH|CNY|COP|CZK|DKK|DZD|EGP|EUR|GBP|GEL|GHS|HKD|HRK"
-    "|HUF|IDR|ILS|INR|IQD|IRR|ISK|JOD|JPY|KES|KRW|KWD|KZT|LKR|MAD|MXN|MYR|NGN|NOK|NZD|OMR|PEN|PHP"
-    "|PKR|PLN|QAR|RON|RSD|RUB|SAR|SEK|SGD|THB|TND|TRY|TWD|TZS|UAH|UGX|USD|UYU|VND|XAF|XOF|ZAR"
-    "|BTC|ETH|USDC|USDT"
-)
 CURRENCY = rf"(?:(?i:{CURRENCIES})|[A-Z]{{0,2}}\p{{Sc}}|kr\.?|zł|Kč|Ft|Fr\.|Rs\.?)"
 TRUE, FALSE = BOOLEANS["true"], BOOLEANS["false"]
 

@@ -10,7 +10,7 @@ from agis_core.read.detect import names as hints
 from agis_core.read.detect.evidence import Evidence, Profile, is_counter, shared
 from agis_core.read.detect.names import Pair
 from agis_core.read.detect.rules import Rule
-from agis_core.read.values import CURRENCIES
+from agis_core.standards import CURRENCIES
 
 FEWEST_TELLING_ROWS = 8
 

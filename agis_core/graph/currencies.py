@@ -1,0 +1,89 @@
+"""Which currencies a graph's amounts are in. Whatever compares or adds amounts asks here."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from agis_core.graph.graph import Graph
+from agis_core.graph.payments import payments_of
+from agis_core.graph.schema import NUMBER, TEXT, Schema
+from agis_core.standards import CURRENCIES
+
+CONVERT = "convert them with --rates and --base"
+_AMOUNT = r"amount|amt|value|betrag|montant|importe|bedrag|total|price|\b(sum|fees?)\b"
+_CURRENCY = r"currency|ccy|w(ä|ae?)hrung|devise|moneda|divisa|\b(curr?|valuta|asset|token)\b"
+_CONVERTED = rf"\b({CURRENCIES.lower()}|base|converted|equivalent)\b"
+_FILLERS = r"\b(code|iso|name|symbol|id|cd|as|written)\b"
+_SIDES = {
+    "paid": r"\b(paid|pay(ment|er)?|sen(t|d|der|ding)|from|source|src|debit)\b",
+    "received": r"\b(receiv(ed?|er|ing)|payee|to|target|dest(ination)?|dst|credit)\b",
+}
+
+
+class Currencies(NamedTuple):
+    """Of a column of amounts that are in more than one."""
+
+    amount: str
+    column: str  # that holds each payment's currency
+    place: int  # of that column in the schema
+    names: dict[int, str]  # by stored code; empty text for amounts that have no currency
+
+    def __str__(self) -> str:
+        names = sorted(name or "none" for name in self.names.values())
+        listed = ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
+        return f"{self.amount} is in {len(names):,} currencies ({listed})"
+
+    def note(self, what: str) -> str:
+        """`what` takes the amounts as they stand, as in "the sums"."""
+        return f"{self}, which are mixed in {what}; {CONVERT}."
+
+
+def currencies_of(graph: Graph, amount: int | None) -> Currencies | None:
+    """None if the stored amounts at this place can be compared and added as they stand."""
+    payments = payments_of(graph)
+    if amount is None or (place := currency_place(payments.schema, amount)) is None:
+        return None
+    columns = payments.schema.columns
+    names = {code: payments.shown(columns[place], code) for code in payments.beside(amount, place)}
+    if len(names) < 2:
+        return None
+    return Currencies(columns[amount].name, columns[place].name, place, names)
+
+
+def currency_place(schema: Schema, amount: int | None) -> int | None:
+    """The column that says which currency the amounts are in, even if it always says the same."""
+    if amount is None or schema.columns[amount].kind != NUMBER:
+        return None
+    names = [each.name if each.kind in (TEXT, NUMBER) else "" for each in schema.columns]
+    return currency_column(schema.columns[amount].name, names)
+
+
+def currency_column(amount: str, names: Sequence[str]) -> int | None:
+    """By their names: `Payment Currency` for `Amount Paid`, and none for `amount_usd` or `age`."""
+    if not is_amount(amount):
+        return None
+    found = {
+        _qualifier(name, _CURRENCY): at
+        for at, name in reversed(list(enumerate(names)))
+        if re.search(_CURRENCY, _words(name)) and not re.search(f"{_AMOUNT}|rate", _words(name))
+    }
+    likeliest = (found[each] for each in (_qualifier(amount, _AMOUNT), "", "paid") if each in found)
+    return next(likeliest, min(found.values(), default=None))
+
+
+def is_amount(name: str) -> bool:
+    """Whether a column is named as money, and not as money in one currency."""
+    words = _words(name)
+    return bool(re.search(_AMOUNT, words)) and not re.search(f"{_CONVERTED}|date|time", words)
+
+
+def _qualifier(name: str, noun: str) -> str:
+    """What a name says besides its noun."""
+    words = re.sub(f"{noun}|{_FILLERS}", " ", _words(name))
+    for side, spellings in _SIDES.items():
+        words = re.sub(spellings, side, words)
+    return " ".join(words.split())
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name[:200]).casefold()
