@@ -15,6 +15,7 @@ from agis_core.query.conditions.tree import (
     ABOVE,
     BELOW,
     EQUAL,
+    NULL,
     Comparison,
     Junction,
     Moment,
@@ -61,6 +62,7 @@ class Slicer:
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self._table, self._options = table, options
         self._read: dict[int, TypedColumn] = {}
+        self._nullable: set[int] = set()  # a test for null shows that their gaps are expected
         trees = [parse_condition(text).read(self._bind) for text in options.where]
         self._tests = [part for tree in trees for part in conjuncts(tree)]
         self.columns = list(self._read)
@@ -98,10 +100,13 @@ class Slicer:
         indices, signs = [index for _, index in sides.columns], comparison.signs
         for index in indices:
             self._read.setdefault(index, TypedColumn(self._table, index, self._options))
+        if comparison.tests_null:
+            self._nullable.add(indices[0])
+            return lambda block: self._is_null(block, indices[0]) == (signs == NULL)
         if comparison.is_plain_equality:
-            if len(indices) == 2:
+            if len(indices) == 2 and not self._are_measures(indices):
                 return lambda block: self._are_equal(block, *indices) == (signs == EQUAL)
-            if self._is_text(indices[0], value := sides.constants[0][1]):
+            if len(indices) == 1 and self._is_text(indices[0], value := sides.constants[0][1]):
                 return lambda block: self._has_text(block, indices[0], value) == (signs == EQUAL)
         constants = [(factor, measured(each, self._unknown)) for factor, each in sides.constants]
         return lambda block: self._signs(block, sides, constants) & signs > 0
@@ -118,19 +123,20 @@ class Slicer:
             return flags(same.fill_null(False))
         return flags(pc.equal(text, value.text))
 
-    def _are_equal(self, block: _Block, *indices: int) -> Mask:
-        texts = [self._read[index].text(block.cells(index)) for index in indices]
-        same = flags(pc.equal(*texts))
+    def _is_null(self, block: _Block, index: int) -> Mask:
+        return self._has_text(block, index, Word(""))
+
+    def _are_measures(self, indices: list[int]) -> bool:
         kinds = {self._read[index].kind for index in indices}
-        if set(indices) & set(self._table.chosen) or kinds not in ({"number"}, {"time"}):
-            return same
-        sides = Sides([(Fraction(1), indices[0]), (Fraction(-1), indices[1])], [])
-        return np.asarray(self._signs(block, sides, []) == EQUAL)
+        return set(indices).isdisjoint(self._table.chosen) and kinds in ({"number"}, {"time"})
+
+    def _are_equal(self, block: _Block, *indices: int) -> Mask:
+        return flags(pc.equal(*(self._read[at].text(block.cells(at)) for at in indices)))
 
     def _signs(
         self, block: _Block, sides: Sides[int], constants: list[tuple[Fraction, Any]]
     ) -> NDArray[np.int64]:
-        """BELOW, EQUAL or ABOVE for each row."""
+        """BELOW, EQUAL or ABOVE for each row, or NULL."""
         kinds = {type(each) for _, each in constants}
         are_dates = bool(kinds - {Number}) or (
             len(sides.columns) > 1 and all(self._read[at].kind == "time" for _, at in sides.columns)
@@ -142,6 +148,8 @@ class Slicer:
         if days := sum(f for f, c in constants if isinstance(c, Moment) and c.is_day):
             at_end = _exact_signs(terms, total + days * (DAY - MICROSECOND))
             signs = np.where(signs == at_end, signs, EQUAL)
+        for index in self._nullable.intersection(index for _, index in sides.columns):
+            signs[self._is_null(block, index)] = NULL
         return signs
 
     def _measures(self, block: _Block, index: int, are_dates: bool) -> pa.Array:
@@ -153,8 +161,10 @@ class Slicer:
             row = int(unclear.argmax())
             problem, fix = column.ambiguity(kind, column.text(cells)[row].as_py())
             raise self._table.error(block.rows.numbers[row], problem, fix)
-        if read.null_count:
-            unread = flags(read.is_null())
+        unread = flags(read.is_null())
+        if index in self._nullable:
+            unread = unread & ~self._is_null(block, index)
+        if unread.any():
             cell = column.text(cells)[row := int(unread.argmax())].as_py()
             found, fix = shown(cell) if cell else "no value", SKIP
             if cell.isdigit():

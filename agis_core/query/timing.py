@@ -5,7 +5,7 @@ from itertools import product
 
 from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.query.conditions.predicates import BoundComparison, Kind, Predicate
-from agis_core.query.conditions.tree import ABOVE, BELOW, EQUAL, UNEQUAL
+from agis_core.query.conditions.tree import ABOVE, BELOW, EQUAL, NULL, UNEQUAL
 
 FOREVER = 2 * LATEST  # no two times are further apart
 
@@ -31,7 +31,7 @@ class Timing:
 
     def absorb(self, predicate: Predicate) -> bool:
         """Take over a predicate of one time, or of the difference of two. False for any other."""
-        if not isinstance(predicate, BoundComparison) or predicate.signs == UNEQUAL:
+        if not isinstance(predicate, BoundComparison) or predicate.signs in (UNEQUAL, NULL):
             return False
         terms, constant, signs = predicate
         edges, factors = [term.owner for term, _ in terms], [factor for _, factor in terms]

@@ -6,7 +6,7 @@ from typing import Any
 from agis_core.kernels.payments.structs import ACCEPT, REJECT
 from agis_core.payments.planning.placement import Draft
 from agis_core.query.conditions.predicates import Predicate
-from agis_core.query.conditions.tree import Junction
+from agis_core.query.conditions.tree import ANY_SIGN, NULL, Junction
 from agis_core.query.pattern.pattern import members
 
 Rows = list[tuple[Any, ...]]
@@ -42,6 +42,8 @@ def lower_predicates(draft: Draft, has_bans: bool) -> tuple[Rows, Rows]:
             for part in reversed(predicate.parts):
                 if_false = lower(part, if_true, if_false)
             return if_false
+        if predicate.signs == NULL:
+            return lower(predicate._replace(signs=ANY_SIGN), if_false, if_true)
         first = len(terms)
         for term, factor in predicate.terms:
             owner = draft.levels[term.owner] if term.is_of_edge else draft.slots[term.owner]

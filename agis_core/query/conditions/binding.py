@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from agis_core.errors import InputError
-from agis_core.graph.graph import Graph
+from agis_core.graph.graph import NO_LABEL, Graph
 from agis_core.graph.payments import Payments
 from agis_core.graph.schema import DATE, NUMBER, PER_SECOND, TEXT, UNREAD, Column
 from agis_core.query.conditions.columns import Field, Fields, Owner
@@ -14,6 +14,7 @@ from agis_core.query.conditions.tree import (
     ABOVE,
     BELOW,
     EQUAL,
+    NULL,
     UNEQUAL,
     Comparison,
     Junction,
@@ -21,6 +22,8 @@ from agis_core.query.conditions.tree import (
     Number,
     Operand,
     Sides,
+    Tree,
+    Word,
     leaves,
     mapped,
     measured,
@@ -40,14 +43,21 @@ UNITS_FIX = (
 class Binder:
     def __init__(self, graph: Graph, payments: Payments, owners: Mapping[str, Owner]) -> None:
         self._graph, self._payments, self._fields = graph, payments, Fields(payments, owners)
+        self._nullable: set[Column] = set()  # a test for null shows that their gaps are expected
 
     def bind(self, text: str) -> Predicate:
-        predicate = parse_condition(text).read(lambda tree: mapped(tree, self._comparison))
+        predicate = parse_condition(text).read(self._tree)
         for comparison in leaves(predicate):
             numbers = comparison.constant, *(factor for _, factor in comparison.terms)
             if max(map(abs, numbers)) > LARGEST:
                 raise InputError(f"The numbers in {text[:60]!r} have too many digits; round them.")
         return predicate
+
+    def _tree(self, tree: Tree) -> Predicate:
+        for test in (each for each in leaves(tree) if each.tests_null):
+            sides = sides_of(test, self._fields.find, self._fields.unknown)
+            self._nullable.add(sides.columns[0][1].column)
+        return mapped(tree, self._comparison)
 
     def _comparison(self, comparison: Comparison) -> Predicate:
         vertices = [self._fields.vertex(operand) for _, operand in comparison.terms]
@@ -57,6 +67,8 @@ class Binder:
         fields = [field for _, field in sides.columns]
         for field in fields:
             self._require_readable(field)
+        if comparison.tests_null:
+            return self._null(fields[0], comparison.signs)
         if comparison.is_plain_equality:
             if len(fields) == 2 and TEXT in (fields[0].column.kind, fields[1].column.kind):
                 return self._same(fields[0], fields[1], comparison.signs)
@@ -67,13 +79,23 @@ class Binder:
 
     def _require_readable(self, field: Field) -> None:
         column = field.column
-        if column.kind == UNREAD or (column.fault and column.kind != TEXT):
+        has_odd_gaps = column.fault and column.kind != TEXT and column not in self._nullable
+        if column.kind == UNREAD or has_odd_gaps:
             raise InputError(column.fault or f"{column.name} cannot be read; leave it out.")
         if field.term.kind in (Kind.PAYER, Kind.PAYEE) and not self._graph.directed:
             raise InputError(
                 f"An undirected graph does not say which end is {column.name}; "
                 "put the condition on a vertex, as in a.id = 5."
             )
+
+    def _null(self, field: Field, signs: int) -> Predicate:
+        """An empty cell of text has a code of its own, and so has an account with no label."""
+        blank = EQUAL if signs == NULL else UNEQUAL
+        if field.term.kind == Kind.LABEL:
+            return comparison_of([(field.term, 1)], -NO_LABEL, blank)
+        missing = comparison_of([(field.term, 1)], 0, signs)
+        is_blank = self._is(field, Word(""), blank)
+        return missing if is_blank is None else Junction(signs != NULL, (missing, is_blank))
 
     def _same(self, left: Field, right: Field, signs: int) -> Predicate:
         kinds = [(f.column.kind, f.is_account, f.term.kind == Kind.LABEL) for f in (left, right)]

@@ -4,9 +4,10 @@ condition  = all { "or" all }
 all        = predicate { "and" predicate }
 predicate  = "not" predicate | "(" condition ")" | sum comparison
 comparison = operator sum { operator sum } | ["not"] "between" sum "and" sum | ["not"] "in" list
+           | "is" ["not"] "null"
 sum        = product { ("+" | "-") product }
 product    = factor { ("*" | "/") factor }
-factor     = "-" factor | "(" sum ")" | number | duration | date | [name "."] word
+factor     = "-" factor | ["abs"] "(" sum ")" | number | duration | date | [name "."] word
 """
 
 import re
@@ -18,8 +19,10 @@ from typing import NamedTuple
 from agis_core.errors import InputError
 from agis_core.query.conditions.tree import (
     ABOVE,
+    ANY_SIGN,
     BELOW,
     EQUAL,
+    NULL,
     NUMBER,
     UNEQUAL,
     Comparison,
@@ -37,6 +40,7 @@ from agis_core.query.conditions.tree import (
 
 MAX_LENGTH = 8192
 MAX_DEPTH = 32
+MAX_ABSOLUTES = 4  # in one comparison: each doubles it
 OPERATORS = {
     "<=": BELOW | EQUAL,
     ">=": ABOVE | EQUAL,
@@ -48,10 +52,12 @@ OPERATORS = {
     ">": ABOVE,
 }
 KEYWORDS = ("and", "or", "not", "in", "between")
+NULL_TESTS = {"is null": NULL, "is not null": ANY_SIGN}
 
 _QUOTED = r""""(?:[^"]|"")*+"|'(?:[^']|'')*+'|`[^`]*+`"""
 _OPERATOR = "|".join(OPERATORS)
-_PLAIN_WORD = rf"(?!(?i:{'|'.join(KEYWORDS)})\b)\w+"
+_NULL_TEST = r"(?i:is\s++(?:not\s++)?null\b)"  # `is` alone may be in a name: Is Laundering
+_PLAIN_WORD = rf"(?!(?i:{'|'.join(KEYWORDS)})\b|{_NULL_TEST})\w+"
 _TOKEN = re.compile(
     r"\s*+(?:"
     r"(?P<date>\d{4}-\d\d-\d\d(?:[T ]\d\d:[\d:.]++(?:Z|[+-]\d\d:?\d\d)?)?(?!\w))"
@@ -60,19 +66,28 @@ _TOKEN = re.compile(
     rf"|(?P<owner>\w+\.(?=[^\W\d]|[\"'`]))"
     rf"|(?P<quoted>{_QUOTED})"
     rf"|(?P<word>\d+\.\d+[a-z]\w*|{_PLAIN_WORD}(?: +{_PLAIN_WORD})*+)"
-    rf"|(?P<sign>{_OPERATOR}|\w+|\S))"
+    rf"|(?P<sign>{_OPERATOR}|{_NULL_TEST}|\w+|\S))"
 )
 _LOOSE = re.compile(
     rf"""({_QUOTED}|[^<>=!"'`]++)\s*({_OPERATOR})\s*+({_QUOTED}|[^<>=!"'`][^<>=]*)"""
 )
 
-Sum = list[tuple[Fraction, Operand]]
+Sum = list[tuple[Fraction, "Operand | _Absolute"]]
+
+
+class _Absolute(NamedTuple):
+    terms: Sum
 
 
 class _Token(NamedTuple):
     kind: str
     text: str
     offset: int
+
+    @property
+    def sign(self) -> str:
+        """A keyword or a mark, as it is listed here."""
+        return " ".join(self.text.lower().split()) if self.kind == "sign" else ""
 
 
 class _MisleadingError(InputError):
@@ -149,10 +164,15 @@ class _Parser:
         return self._tokens[self._at]
 
     def _take(self, *signs: str) -> str | None:
-        if self._next.kind != "sign" or self._next.text.lower() not in signs:
+        if self._next.sign not in signs:
             return None
         self._at += 1
-        return self._tokens[self._at - 1].text.lower()
+        return self._tokens[self._at - 1].sign
+
+    def _take_call(self, function: str) -> bool:
+        is_call = self._next.text.lower() == function and self._tokens[self._at + 1].sign == "("
+        self._at += 2 if is_call else 0
+        return is_call
 
     def _require(self, sign: str) -> None:
         if not self._take(sign):
@@ -179,33 +199,55 @@ class _Parser:
     def _opens_condition(self) -> bool:
         """Whether the next token is a bracket around comparisons, and not around a sum."""
         depth = 0
-        for kind, text, _ in self._tokens[self._at :]:
-            if kind == "sign":
-                depth += (text == "(") - (text == ")")
+        for token in self._tokens[self._at :]:
+            depth += (token.sign == "(") - (token.sign == ")")
             if depth <= 0:
                 return False
-            if kind == "sign" and (text in OPERATORS or text.lower() in KEYWORDS):
+            if token.sign in (*OPERATORS, *KEYWORDS, *NULL_TESTS):
                 return True
         return False
 
     def _comparison(self, left: Sum) -> Tree:
+        if test := self._take(*NULL_TESTS):
+            if len(left) > 1 or not isinstance(column := left[0][1], Word):
+                raise self._fault(f"`{test}` tests one column; write one such as fee {test}")
+            return Comparison(((Fraction(1), column),), NULL_TESTS[test])
         is_negated, parts = self._take("not"), []
         if self._take("in"):
-            options = tuple(_compared(left, item, EQUAL) for item in self._list())
+            options = tuple(self._compared(left, item, EQUAL) for item in self._list())
             return negated(Junction(False, options)) if is_negated else Junction(False, options)
         if self._take("between"):
-            parts.append(_compared(left, self._sum(), OPERATORS[">="]))
+            parts.append(self._compared(left, self._sum(), OPERATORS[">="]))
             self._require("and")
-            parts.append(_compared(left, self._sum(), OPERATORS["<="]))
+            parts.append(self._compared(left, self._sum(), OPERATORS["<="]))
         else:
             while not is_negated and (symbol := self._take(*OPERATORS)):
                 right = self._sum()
-                parts.append(_compared(left, right, OPERATORS[symbol]))
+                parts.append(self._compared(left, right, OPERATORS[symbol]))
                 left = right
         if not parts:
             raise self._expected("a comparison such as >, =, `in` or `between`")
         tree: Tree = parts[0] if len(parts) == 1 else Junction(True, tuple(parts))
         return negated(tree) if is_negated else tree
+
+    def _compared(self, left: Sum, right: Sum, signs: int) -> Tree:
+        if _absolutes(left + right) > MAX_ABSOLUTES:
+            raise self._fault(f"a comparison has over {MAX_ABSOLUTES} abs(); use fewer")
+        return self._expanded(left + self._times(right, Fraction(-1)), signs)
+
+    def _expanded(self, terms: Sum, signs: int) -> Tree:
+        """Without abs(): |x| is the greater of x and -x, so it is below y if both of them are."""
+        plain = tuple((f, each) for f, each in terms if not isinstance(each, _Absolute))
+        absolutes = [(f, each) for f, each in terms if isinstance(each, _Absolute)]
+        if not absolutes:
+            return Comparison(plain, signs)
+        if signs in (EQUAL, UNEQUAL):
+            ends = (BELOW | EQUAL, ABOVE | EQUAL) if signs == EQUAL else (BELOW, ABOVE)
+            return Junction(signs == EQUAL, tuple(self._expanded(terms, end) for end in ends))
+        (factor, first), *others = absolutes
+        cases = ([*self._times(first.terms, by), *others, *plain] for by in (factor, -factor))
+        is_all = (factor > 0) == bool(signs & BELOW)
+        return Junction(is_all, tuple(self._expanded(case, signs) for case in cases))
 
     def _list(self) -> list[Sum]:
         if not (bracket := self._take("(", "[")):
@@ -219,7 +261,7 @@ class _Parser:
     def _sum(self) -> Sum:
         terms = self._product()
         while sign := self._take("+", "-"):
-            terms += _times(self._product(), Fraction(1 if sign == "+" else -1))
+            terms += self._times(self._product(), Fraction(1 if sign == "+" else -1))
         return terms
 
     def _product(self) -> Sum:
@@ -230,20 +272,32 @@ class _Parser:
                 terms, other = other, terms
             if (by := _constant(other)) is None or (sign == "/" and not by):
                 raise self._fault("a column can only be multiplied or divided by a number, not 0")
-            terms = _times(terms, by if sign == "*" else 1 / by)
-            if any(max(abs(f.numerator), f.denominator) > 10**100 for f, _ in terms):
-                raise self._fault("a factor has over 100 digits; use a smaller one")
+            terms = self._times(terms, by if sign == "*" else 1 / by)
+        return terms
+
+    def _times(self, terms: Sum, by: Fraction) -> Sum:
+        terms = [(factor * by, operand) for factor, operand in terms]
+        if any(max(abs(f.numerator), f.denominator) > 10**100 for f, _ in terms):
+            raise self._fault("a factor has over 100 digits; use a smaller one")
         return terms
 
     def _factor(self) -> Sum:
         self._descend()
+        terms: Sum
         if (sign := self._take("-", "+")) and self._next.kind == "number":
             terms = [(Fraction(1), self._operand(sign))]
         elif sign:
-            terms = _times(self._factor(), Fraction(f"{sign}1"))
+            terms = self._times(self._factor(), Fraction(f"{sign}1"))
         elif self._take("("):
             terms = self._sum()
             self._require(")")
+        elif self._take_call("abs"):
+            terms = self._sum()
+            self._require(")")
+            if (value := _constant(terms)) is None:
+                terms = [(Fraction(1), _Absolute(terms))]
+            elif value < 0:
+                terms = self._times(terms, Fraction(-1))
         else:
             terms = [(Fraction(1), self._operand())]
         self._depth -= 1
@@ -281,14 +335,10 @@ class _Parser:
         return kind(f"At column {self._next.offset + 1} of the condition {text!r}, {fault}.")
 
 
-def _times(terms: Sum, by: Fraction) -> Sum:
-    return [(factor * by, operand) for factor, operand in terms]
+def _absolutes(terms: Sum) -> int:
+    return sum(1 + _absolutes(each.terms) for _, each in terms if isinstance(each, _Absolute))
 
 
 def _constant(terms: Sum) -> Fraction | None:
     values = [factor * each.value for factor, each in terms if isinstance(each, Number)]
     return sum(values, Fraction(0)) if len(values) == len(terms) else None
-
-
-def _compared(left: Sum, right: Sum, signs: int) -> Comparison:
-    return Comparison((*left, *_times(right, Fraction(-1))), signs)

@@ -35,7 +35,7 @@ class Term(NamedTuple):
 
 
 class BoundComparison(NamedTuple):
-    """It holds if no value is missing, and the sum has one of the signs."""
+    """It holds if no value is missing and the sum has one of the signs; with NULL, if one is."""
 
     terms: tuple[tuple[Term, int], ...]  # with their factors
     constant: int

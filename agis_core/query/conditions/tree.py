@@ -12,6 +12,8 @@ from agis_core.errors import InputError
 # The signs that a comparison allows its left side less its right.
 BELOW, EQUAL, ABOVE = 1, 2, 4
 UNEQUAL, ANY_SIGN = BELOW | ABOVE, BELOW | EQUAL | ABOVE
+# `x is null` has no sign, and `x is not null` any. Each has one term, whose factor is 1.
+NULL = 0
 
 NUMBER = r"(?:(?:0|[1-9]\d*(?:_\d{3})*)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,2})?"
 SECONDS = {
@@ -70,6 +72,10 @@ class Comparison:
     def is_plain_equality(self) -> bool:
         """Whether it could compare two texts."""
         return self.signs in (EQUAL, UNEQUAL) and [factor for factor, _ in self.terms] == [1, -1]
+
+    @property
+    def tests_null(self) -> bool:
+        return self.signs in (NULL, ANY_SIGN)
 
 
 @dataclass(frozen=True)
