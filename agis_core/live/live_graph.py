@@ -95,7 +95,7 @@ class LiveGraph:
             return None if code < 0 else code
 
         graph, own = self.graph, self.additions.payments
-        stored = {each.name: getattr(own, each.name) for each in fields(own)}
+        stored = {each.name: getattr(own, each.name) for each in fields(own) if each.init}
         stored["schema"] = self.schema
         payments = _Payments(**stored, texts=self.additions.texts, number_of=number)
         return _View(
