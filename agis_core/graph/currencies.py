@@ -10,7 +10,8 @@ from agis_core.graph.schema import NUMBER, TEXT, Schema
 from agis_core.standards import CURRENCIES
 
 CONVERT = "convert them with --rates and --base"
-_AMOUNT = r"amount|amt|value|betrag|montant|importe|bedrag|total|price|\b(sum|fees?)\b"
+_AMOUNT = r"amount|amt|value|betrag|montant|importe|bedrag"
+_MONEY = rf"{_AMOUNT}|total|price|\b(sum|fees?)\b"
 _CURRENCY = r"currency|ccy|w(ä|ae?)hrung|devise|moneda|divisa|\b(curr?|valuta|asset|token)\b"
 _CONVERTED = rf"\b({CURRENCIES.lower()}|base|converted|equivalent)\b"
 _FILLERS = r"\b(code|iso|name|symbol|id|cd|as|written)\b"
@@ -62,24 +63,28 @@ def currency_column(amount: str, names: Sequence[str]) -> int | None:
     """By their names: `Payment Currency` for `Amount Paid`, and none for `amount_usd` or `age`."""
     if not is_amount(amount):
         return None
-    found = {
-        _qualifier(name, _CURRENCY): at
-        for at, name in reversed(list(enumerate(names)))
-        if re.search(_CURRENCY, _words(name)) and not re.search(f"{_AMOUNT}|rate", _words(name))
-    }
-    likeliest = (found[each] for each in (_qualifier(amount, _AMOUNT), "", "paid") if each in found)
+    found = {_qualifier(name): at for at, name in enumerate(names) if _is_currency(name)}
+    likeliest = (found[each] for each in (_qualifier(amount), "", "paid") if each in found)
     return next(likeliest, min(found.values(), default=None))
 
 
 def is_amount(name: str) -> bool:
     """Whether a column is named as money, and not as money in one currency."""
     words = _words(name)
-    return bool(re.search(_AMOUNT, words)) and not re.search(f"{_CONVERTED}|date|time", words)
+    is_other = re.search(rf"{_CONVERTED}|\b(date|time)", words) or _is_currency(name)
+    return bool(re.search(_MONEY, words)) and not is_other
 
 
-def _qualifier(name: str, noun: str) -> str:
-    """What a name says besides its noun."""
-    words = re.sub(f"{noun}|{_FILLERS}", " ", _words(name))
+def _is_currency(name: str) -> bool:
+    """As `amount_currency` is, unlike `currency_amount` and `amount_in_currency`."""
+    words = _words(name)
+    is_number = re.search(rf"({_CURRENCY}).*({_MONEY})|\bin\b|rate\b", words)
+    return bool(re.search(_CURRENCY, words)) and not is_number
+
+
+def _qualifier(name: str) -> str:
+    """What the name of an amount or of a currency says besides that."""
+    words = re.sub(f"{_AMOUNT}|{_CURRENCY}|{_FILLERS}", " ", _words(name))
     for side, spellings in _SIDES.items():
         words = re.sub(spellings, side, words)
     return " ".join(words.split())

@@ -14,6 +14,7 @@ IBM = ["Receiving Currency", "Payment Currency"]
         ("Amount Received", IBM, 0),
         ("amount", ["to_currency", "from_currency"], 1),
         ("fee", ["currency", "feeCcy"], 1),
+        ("amount", ["currency_amount", "amount_currency"], 1),
         ("Betrag", ["Währung"], 0),
         ("amount", ["currency_rate", "current", "security"], None),
         ("amount_usd", ["currency"], None),
