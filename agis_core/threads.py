@@ -1,4 +1,4 @@
-"""Work on a stream of large pieces with several threads and bounded memory."""
+"""Work on a stream of large chunks with several threads and bounded memory."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator

@@ -1,7 +1,7 @@
 """What a query collects besides its count.
 
 A collector has two halves. In a batch it turns the matches met into a plain value, which travels
-in the batch's partial. In the tally it folds those values in index order, and fills its own fields
+in the batch's partial. In the tally it adds those values in index order, and fills its own fields
 of the result. To collect something new, write a subclass and list it in COLLECTORS.
 """
 

@@ -44,7 +44,7 @@ def explain(query: Query, graph: Graph | None = None) -> EdgeExplanation:
         return EdgeExplanation(strategy, conditions, steps)
     if graph is None:
         samples = query.method == "sample"
-        strategy = "Search like this, unless a probe of the graph finds sampling cheaper."
+        strategy = "Search like this, unless a trial on the graph finds sampling cheaper."
     else:
         samples = isinstance(next(plan_stages(graph, query)).plan, TreeSampler)
         strategy = "Search exactly."
@@ -107,7 +107,7 @@ def _reasons(logical: LogicalPlan, level: int, step: Any) -> Iterator[str]:
         yield "among all payments"
     if step["hops"]:
         yield f"only if {far} can still reach {names[program.facts[0]['home']]} in time"
-    if step["test"] != ACCEPT:
+    if step["predicate"] != ACCEPT:
         edges = {int(edge) for edge in program.steps["edge"][: level + 1]}
         read = (owners_of(predicate)[0] for predicate in pattern.predicates)
         others = sorted({e for own in read if step["edge"] in own and own <= edges for e in own})

@@ -155,7 +155,7 @@ class _Audit:
 
     def _refuse_lists(self) -> None:
         candidates, lists = 0, []
-        for _, ids in self._ids.pieces():
+        for _, ids in self._ids.chunks():
             if not holds_any(ids, b",;|[ "):
                 continue
             ids = ids.filter(pc.match_substring_regex(ids, f"^({LIST}|{SURELY_LIST})$"))
@@ -232,7 +232,7 @@ class _Audit:
         if self._is_compound:
             return None
         words: list[str] = []
-        for _, ids in self._ids.pieces():
+        for _, ids in self._ids.chunks():
             if bytes_of(ids).max(initial=0) > ord("9"):
                 words += ids.filter(pc.match_substring_regex(ids, WORDY))[:FEW].to_pylist()
         return min(words) if 0 < len(words) < FEW else None
@@ -253,12 +253,12 @@ class _Audit:
         ]
 
     def _has(self, pattern: str) -> bool:
-        found = (pc.match_substring_regex(ids, f"^{pattern}$") for _, ids in self._ids.pieces())
+        found = (pc.match_substring_regex(ids, f"^{pattern}$") for _, ids in self._ids.chunks())
         return any(fits.true_count for fits in found)
 
     def _has_small_letters(self) -> bool:
         small = spelling.CAPITALS.lower() + b"\xc3\xce\xd0"
-        return any(holds_any(ids, small) for _, ids in self._ids.pieces())
+        return any(holds_any(ids, small) for _, ids in self._ids.chunks())
 
 
 def _punctuation(id_: str) -> str:
@@ -268,7 +268,7 @@ def _punctuation(id_: str) -> str:
 def _without_needless_banks(ids: Ids, table: Table, arena: Arena) -> Ids:
     """The same numbers for the bare account numbers, unless one is at two banks."""
     bare = Ids(arena)
-    for part, compound in ids.pieces():
+    for part, compound in ids.chunks():
         accounts = pc.replace_substring_regex(
             compound, f"^[^{spelling.JOINT}]*{spelling.JOINT}(.*)", r"\1"
         )

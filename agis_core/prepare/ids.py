@@ -79,8 +79,8 @@ class Ids:
         start, end = self._table.offsets[number : number + 2]
         return self._table.text[start:end].tobytes().decode()
 
-    def pieces(self) -> Iterator[tuple[slice, pa.Array]]:
-        """All the ids, with the numbers that each piece has."""
+    def chunks(self) -> Iterator[tuple[slice, pa.Array]]:
+        """All the ids, with the numbers that each chunk has."""
         for part in slices(self.size):
             offsets = self._table.offsets[part.start : part.stop + 1]
             text = pa.py_buffer(self._table.text[offsets[0] : offsets[-1]])
@@ -143,7 +143,7 @@ class Aliases:
         self._ids, self._plain = ids, Ids(arena)
         owners = arena.zeros(np.int32, ids.size if respell else 0)
         pairs = [np.empty((0, 2), np.int32)]
-        for part, written in ids.pieces() if respell else ():
+        for part, written in ids.chunks() if respell else ():
             plain = respell(written) if respell else written
             if plain is written:
                 continue

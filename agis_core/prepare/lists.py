@@ -24,9 +24,9 @@ class Degrees(NamedTuple):
 def count_degrees(pairs: SortedPairs, vertices: int, arena: Arena) -> Degrees:
     degrees = arena.zeros(np.int32, vertices)
     edges = mutual = 0
-    for piece in pairs.merged():
-        mutual += kernels.count_degrees(piece, degrees)
-        edges += len(piece)
+    for chunk in pairs.merged():
+        mutual += kernels.count_degrees(chunk, degrees)
+        edges += len(chunk)
         arena.progress("Merging repeats", edges / pairs.size)
     return Degrees(degrees, edges, edges + mutual)
 
@@ -88,9 +88,9 @@ def store_lists(pairs: SortedPairs, degrees: Degrees, directed: bool, arena: Are
         ways |= {OUT: kernels.FORWARD, IN: kernels.BACKWARD}
         offsets[OUT, 0], offsets[IN, 0] = both, both + degrees.arcs
     ends = offsets[:, 0].tolist()
-    for piece in pairs.merged():
+    for chunk in pairs.merged():
         for kind, way in ways.items():
-            ends[kind] = kernels.append_lists(piece, way, ends[kind], offsets[kind, 1:], neighbors)
+            ends[kind] = kernels.append_lists(chunk, way, ends[kind], offsets[kind, 1:], neighbors)
         arena.progress("Writing lists", ends[ANY] / both)
     for kind in (ANY, OUT, IN):
         # An empty list ends where the one before it does.

@@ -20,11 +20,11 @@ SHORTEST_RUN = 1 << 20
 class SortedPairs:
     """Consumes a stream of pairs. Each of `runs` is sorted and free of repeats."""
 
-    def __init__(self, pieces: Iterable[Pairs], arena: Arena) -> None:
+    def __init__(self, chunks: Iterable[Pairs], arena: Arena) -> None:
         self._arena = arena
         path, ends = arena.new_path(), [0]
         with path.open("wb") as file:
-            for run in map_ahead(_sort, self._gather(pieces), arena.threads):
+            for run in map_ahead(_sort, self._gather(chunks), arena.threads):
                 file.write(run.data)
                 ends.append(ends[-1] + len(run))
         stored = map_array(path, np.uint64, (ends[-1],))
@@ -44,14 +44,14 @@ class SortedPairs:
         )
         return map_ahead(_sort, ranges, self._arena.threads)
 
-    def _gather(self, pieces: Iterable[Pairs]) -> Iterator[list[Pairs]]:
+    def _gather(self, chunks: Iterable[Pairs]) -> Iterator[list[Pairs]]:
         # Runs start short, since those are sorted in the cache while the input is being read,
         # and lengthen so that even the largest input leaves few enough to merge.
         held: list[Pairs] = []
         size = total = 0
-        for piece in pieces:
-            held.append(piece)
-            size += len(piece)
+        for chunk in chunks:
+            held.append(chunk)
+            size += len(chunk)
             if size >= self._run_size(total):
                 yield held
                 held, size, total = [], 0, total + size
@@ -69,8 +69,8 @@ class SortedPairs:
         return np.asarray(sample[size // step :: size // step] & ~np.uint64(kernels.MUTUAL))
 
 
-def _sort(pieces: list[Pairs]) -> Pairs:
-    pairs = np.concatenate(pieces)
-    pieces.clear()
+def _sort(chunks: list[Pairs]) -> Pairs:
+    pairs = np.concatenate(chunks)
+    chunks.clear()
     pairs = radix_sort(pairs, np.empty_like(pairs), ignored_bits=2)
     return pairs[: kernels.merge_repeats(pairs)]

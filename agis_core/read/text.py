@@ -116,8 +116,8 @@ class Text:
         lines = size = total = 0
         for block in blocks:
             total += len(block.data)
-            probe = block.data[: block.data.find(b"\n", 2048) + 1 or None]
-            if 10 * len(IDLE.findall(probe)) > 9 * probe.count(b"\n"):
+            start = block.data[: block.data.find(b"\n", 2048) + 1 or None]
+            if 10 * len(IDLE.findall(start)) > 9 * start.count(b"\n"):
                 lines, size = lines + block.data.count(b"\n"), size + len(block.data)
                 if (lines > MAX_IDLE_LINES or size > MAX_IDLE_BYTES) and 2 * size > total:
                     raise InputError(

@@ -72,7 +72,7 @@ class Clock:
 
 
 class _Run:
-    """Every thread claims the next index, runs that batch, and folds whatever is then in order."""
+    """Every thread claims the next index, runs that batch, and adds whatever is then in order."""
 
     def __init__(
         self,
@@ -147,14 +147,14 @@ class _Run:
                 return
             index, self.claimed = self.claimed, self.claimed + 1
         for partial in self.batches.run(index, 1, should_stop):
-            self._fold(partial)
+            self._add(partial)
 
     def _is_wanted(self, index: int) -> bool:
         if index >= self.horizon:
             self.horizon = self.tally.next_index + self.tally.batches_wanted()
         return index < self.horizon
 
-    def _fold(self, partial: Partial) -> None:
+    def _add(self, partial: Partial) -> None:
         with self.changed:
             self.early[partial.index] = partial
             while not self.over and self.tally.next_index in self.early:

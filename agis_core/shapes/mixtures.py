@@ -29,7 +29,7 @@ WARY_OF_QUIET = WARY._replace(tempered_share=1.0)
 def mixture_for(layout: Layout, root_width: int) -> DefensiveMixture:
     if layout.wedge_joins:
         return WARY_OF_QUIET
-    # From a vertex, a few probes would pass over the one edge that holds many triangles.
+    # From a vertex, a few proxies would pass over the one edge that holds many triangles.
     pattern = layout.pattern
     is_tree = sum(around.bit_count() for around in pattern.edges) == 2 * (pattern.size - 1)
     return (

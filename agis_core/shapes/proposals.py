@@ -11,16 +11,16 @@ from agis_core.kernels.shapes.draws import (
     BY_WEDGES,
     DRAW,
     NOTHING,
-    PROBED,
     PUBLISHED,
     SHARED,
+    STRATIFIED,
     UNIFORM,
     Draw,
     VertexStatistics,
     Weights,
 )
 from agis_core.kernels.shapes.sampling import Sampler
-from agis_core.kernels.shapes.structs import CREDIT_WORK, Floats, Program
+from agis_core.kernels.shapes.structs import RANKING_WORK, Floats, Program
 from agis_core.kernels.shapes.weighing import FACTOR, multiply_factors
 from agis_core.shapes import published
 from agis_core.shapes.blocks import NO_BLOCKS, block_edges
@@ -156,15 +156,15 @@ def _guessed(
 def _kind_of_draw(guess: Guess) -> int:
     if guess.covariate == SHARED:
         return BY_WEDGES
-    return PROBED if guess.is_weighted else UNIFORM
+    return STRATIFIED if guess.is_weighted else UNIFORM
 
 
 def _proposal(
     problem: Problem, layout: Layout, program: Program, start: Start, weights: Weights, ends: Floats
 ) -> Proposal:
     roots, worst_case, unseen_value = start
-    credit_work = CREDIT_WORK if problem.needs.vertex_counts else 0
-    sampler = Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats, credit_work)
+    ranking_work = RANKING_WORK if problem.needs.vertex_counts else 0
+    sampler = Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats, ranking_work)
     return Proposal(layout, sampler, ends, worst_case, unseen_value, (weights.by_class, ends))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from agis_core.estimate.sums import Sums
 from agis_core.graph.graph import ANY, frozen
 from agis_core.kernels.intrinsics import LANES
-from agis_core.kernels.shapes.draws import PROBE, PROBES, DrawSpace
+from agis_core.kernels.shapes.draws import PROXIES, PROXY, DrawSpace
 from agis_core.kernels.shapes.roots import ROOT, ROOTS_AT_ONCE
 from agis_core.kernels.shapes.sampling import ROOT_WORK, Batch, Sampler, Trace, sample_batch
 from agis_core.kernels.shapes.structs import SPAN, Adjacency, Program, Workspace
@@ -41,8 +41,8 @@ class _Memory(threading.local):
             self.space = _workspace(room)
             self.drawing = DrawSpace(
                 state=np.empty(1, np.uint64),
-                cumulative=np.empty(max(PROBES, room.longest_set)),
-                probes=np.empty(PROBES, PROBE),
+                cumulative=np.empty(max(PROXIES, room.longest_set)),
+                proxies=np.empty(PROXIES, PROXY),
                 roots=np.zeros(ROOTS_AT_ONCE, ROOT),
                 block_chance=np.zeros(1),
             )

@@ -135,7 +135,7 @@ def layouts(
 def _opens_on_triplets(symmetry: Symmetry, core: Sequence[int]) -> bool:
     """Whether the first three vertices make a triangle, and can all change places.
 
-    It is then best drawn from its lowest vertex. From a hub, a few probes would pass over the
+    It is then best drawn from its lowest vertex. From a hub, a few proxies would pass over the
     edges that hold most of the matches, and leave rare, heavy samples.
     """
     if len(core) < 3 or not symmetry.pattern.edges[core[0]] >> core[1] & 1:

@@ -20,14 +20,14 @@ from agis_core.kernels.shapes.search import (
     SHARD,
     TOTALS,
     Cursor,
-    Findings,
+    Output,
     search,
 )
 from agis_core.shapes.running import new_workspace
 from agis_core.shapes.searching import Search
 
 SPILL_ROOM = 1024
-PIECES_PER_SHARD = 64
+CHUNKS_PER_SHARD = 64
 
 
 def run_shard(plan: Search, request: Request) -> Partial | Paused | None:
@@ -52,11 +52,11 @@ class Shard:
         self._space = new_workspace(plan.graph, plan.program)
         self._cursor = _first_cursor(plan, number)
         ranked = len(plan.graph.labels) if needs.vertex_counts else 0
-        self._out = Findings(
+        self._out = Output(
             totals=np.zeros(1, TOTALS),
             spills=np.empty((SPILL_ROOM, 3), np.int64),
-            credits=np.zeros(ranked),
-            credited=np.empty(ranked, np.int32),
+            vertex_counts=np.zeros(ranked),
+            touched=np.empty(ranked, np.int32),
             pause_at_match=needs.matches > 0,
         )
 
@@ -80,12 +80,12 @@ class Shard:
                 return False
 
     def listing(self) -> Listing:
-        vertices = self._out.credited[: self._out.totals["credited"][0]]
-        return Listing(self.matches, VertexCounts.of(vertices, self._out.credits[vertices]))
+        vertices = self._out.touched[: self._out.totals["touched"][0]]
+        return Listing(self.matches, VertexCounts.of(vertices, self._out.vertex_counts[vertices]))
 
     def _collect(self) -> None:
-        found, spilled, credited = self._out.totals[0].item()
-        self._out.totals[0] = (0, 0, credited)
+        found, spilled, touched = self._out.totals[0].item()
+        self._out.totals[0] = (0, 0, touched)
         self.found += found
         sizes = [len(group) for group in self._plan.layout.groups]
         for free, times in Counter(map(tuple, self._out.spills[:spilled].tolist())).items():
@@ -109,9 +109,9 @@ class Shard:
 
 def _first_cursor(plan: Search, number: int) -> Cursor:
     shard = np.zeros(1, SHARD)
-    size = max(len(plan.slots) // (plan.shards * PIECES_PER_SHARD), 1)
-    shard["next_piece"], shard["end"] = plan.slots.start + number * size, plan.slots.stop
-    shard["piece_size"], shard["stride"] = size, plan.shards
+    size = max(len(plan.slots) // (plan.shards * CHUNKS_PER_SHARD), 1)
+    shard["next_chunk"], shard["end"] = plan.slots.start + number * size, plan.slots.stop
+    shard["chunk_size"], shard["stride"] = size, plan.shards
     return Cursor(shard, np.zeros(len(plan.layout.core), FRAME))
 
 

@@ -20,8 +20,8 @@ from agis_core.query.query import Query
 log = logging.getLogger(__name__)
 
 BLOCK = 1 << 15  # matches
-MATCH_WORK = 30  # of listing one, which a probe may only have counted
-GLANCE = 4_000_000_000  # a search is probed this far to size its partitions
+MATCH_WORK = 30  # of listing one, which a trial may only have counted
+GLANCE = 4_000_000_000  # a search is tried this far to size its partitions
 FEW, SMALL, LARGE, MOST = 16, 2_000_000, 30_000_000, 2048  # partitions, and their work
 WORTH_A_WARNING = 120e9
 
@@ -64,10 +64,10 @@ def warn_if_long(query: Query, work: float) -> None:
 def partitions_of(problem: PaymentProblem, glance: float = GLANCE) -> list[Partition]:
     partitions: list[Partition] = []
     for motif, logical in problem.plans.items():
-        probe = TrialSearch(problem._replace(plans={motif: logical}))
-        probe.ends_within(glance)
-        matches = probe.expected_matches
-        work = probe.search().work + MATCH_WORK * matches
+        trial = TrialSearch(problem._replace(plans={motif: logical}))
+        trial.ends_within(glance)
+        matches = trial.expected_matches
+        work = trial.search().work + MATCH_WORK * matches
         wanted = int(max(min(work / SMALL, FEW), min(work / LARGE, MOST), 1))
         views = list(roots_of(problem.rows, logical.physical))
         for roots in views:

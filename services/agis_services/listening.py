@@ -39,8 +39,8 @@ def listen(host: str, port: int) -> socket.socket:
 
 def free_port(host: str = LOOPBACK, port: int = 0) -> int:
     """`port` if it is free, or for 0 any port that is."""
-    with listen(host, port) as probe:
-        return int(probe.getsockname()[1])
+    with listen(host, port) as taken:
+        return int(taken.getsockname()[1])
 
 
 def stop_on_signals() -> threading.Event:

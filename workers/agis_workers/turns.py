@@ -83,8 +83,8 @@ class Turns:
             return
         with self._lock:
             # A swap within one job would only cost time.
-            has_rival = any(other.job != seat.job for other in self._waiting)
-            if not has_rival and len(self._running) <= self._cores:
+            has_waiter = any(other.job != seat.job for other in self._waiting)
+            if not has_waiter and len(self._running) <= self._cores:
                 return
             if is_planning and any(other.job == seat.job for other in self._running - {seat}):
                 return

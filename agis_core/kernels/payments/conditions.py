@@ -91,13 +91,13 @@ def _sign(m: Matcher, comparison: Any) -> int:
 
 
 @outlined
-def passes(m: Matcher, test: int) -> bool:
-    while test >= 0:
-        comparison = m.program.comparisons[test]
+def passes(m: Matcher, predicate: int) -> bool:
+    while predicate >= 0:
+        comparison = m.program.comparisons[predicate]
         m.state[0].work += TERM_WORK * (1 + comparison.end_term - comparison.first_term)
         is_true = _sign(m, comparison) & comparison.signs
-        test = comparison.if_true if is_true else comparison.if_false
-    return test == ACCEPT
+        predicate = comparison.if_true if is_true else comparison.if_false
+    return predicate == ACCEPT
 
 
 @outlined

@@ -1,4 +1,4 @@
-"""Go through a shard's roots: the stored entries of one view, in pieces."""
+"""Go through a shard's roots: the stored entries of one view, in chunks."""
 
 import numpy as np
 
@@ -51,9 +51,9 @@ def _pass_semijoin(m: Matcher, first: int, stop: int) -> int:
 
 @inlined
 def _pass_gaps(m: Matcher, longest: int) -> bool:
-    """Go on to the piece's next root whose accounts all act again in time, if there is one."""
+    """Go on to the chunk's next root whose accounts all act again in time, if there is one."""
     state, store, limits = m.state[0], m.store, np.uint32(longest + SPARE_BITS)
-    at, end = state.root, state.piece_end
+    at, end = state.root, state.chunk_end
     while at < end and not _any_short(store, at, min(at + BLOCK, end), limits):
         at = min(at + BLOCK, end)
     while at < end and not _are_short(gaps_after(store, at), limits):
@@ -89,18 +89,18 @@ def _fetch_ahead(m: Matcher, at: int) -> None:
 
 @outlined
 def next_root(m: Matcher) -> bool:
-    """Leave one entry in the root's frame, if the piece has any more. False at the shard's end."""
+    """Leave one entry in the root's frame, if the chunk has any more. False at the shard's end."""
     state, step, frame = m.state[0], m.program.steps[0], m.frames[0]
     longest = m.program.facts[0].longest_gaps
-    if state.root >= state.piece_end:
-        if state.next_piece >= state.end:
+    if state.root >= state.chunk_end:
+        if state.next_chunk >= state.end:
             return False
-        state.root = state.next_piece
-        state.piece_end = min(state.root + state.piece_size, state.end)
-        state.next_piece += state.piece_size * state.stride
-        size, state.witness = state.piece_end - state.root, NONE
+        state.root = state.next_chunk
+        state.chunk_end = min(state.root + state.chunk_size, state.end)
+        state.next_chunk += state.chunk_size * state.stride
+        size, state.witness = state.chunk_end - state.root, NONE
         state.work += ENTRY_WORK * size if longest == NONE else 1 + size // GAPS_AT_ONCE
-    while state.root < state.piece_end:
+    while state.root < state.chunk_end:
         if longest != NONE and not _pass_gaps(m, longest):
             break
         first, end = span_of(m.store, frame.side, state.account)
@@ -108,7 +108,7 @@ def next_root(m: Matcher) -> bool:
             state.account = account_at(m.store, frame.side, state.root, state.account)
             state.witness = NONE
             first, end = span_of(m.store, frame.side, state.account)
-        stop = min(end, state.piece_end)
+        stop = min(end, state.chunk_end)
         at = state.root if end - first >= state.least else stop
         if at < stop and m.program.facts[0].semijoin_view != NONE:
             at = _pass_semijoin(m, first, stop)

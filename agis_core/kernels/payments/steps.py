@@ -104,7 +104,7 @@ def fits(m: Matcher, level: int, time: int, row: int) -> bool:
         if m.frames[earlier].row == row:
             return False
     frame.time, frame.row = time, row
-    return row <= m.state[0].newest and (step.test == ACCEPT or passes(m, step.test))
+    return row <= m.state[0].newest and (step.predicate == ACCEPT or passes(m, step.predicate))
 
 
 @inlined

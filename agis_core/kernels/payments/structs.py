@@ -30,8 +30,8 @@ STEP = record(
     "anchor",  # the account that the far end must be, or NONE
     *("earliest", "latest"),
     *("first_lower", "first_upper", "end_upper"),  # its bounds
-    "test",  # the first comparison of all that can now be tested
-    "own_test",  # likewise, of what concerns this payment and its ends alone
+    "predicate",  # the first comparison of all that can now be tested
+    "own_predicate",  # likewise, of what concerns this payment and its ends alone
     *("first_ban", "end_ban"),
     "has_twin",  # an earlier step joins the same accounts, and may have taken the payment
     "takes_first",  # by accounts, a pair's first payment serves whenever a later one would
@@ -86,8 +86,8 @@ STATE = record(
     *("level", "work", "found", "listed"),
     "in_bulk",  # matches may be counted without being seen
     "newest",  # later rows have not arrived yet
-    # The roots are every `stride`th piece of the entries up to `end`.
-    *("next_piece", "piece_size", "stride", "end", "root", "piece_end", "account", "witness"),
+    # The roots are every `stride`th chunk of the entries up to `end`.
+    *("next_chunk", "chunk_size", "stride", "end", "root", "chunk_end", "account", "witness"),
     "least",  # a list with fewer entries holds no roots
     # What `reachability.py` has found out for the root in hand.
     *("stamp", "depth", "head", "level_end", "tail", "due", "root_work", "spent"),

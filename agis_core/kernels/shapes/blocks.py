@@ -1,6 +1,6 @@
 """Keep a sample that started in a block within the blocks.
 
-A few probes would miss a block's accounts among a hub's many neighbours, so this looks at every
+A few proxies would miss a block's accounts among a hub's many neighbours, so this looks at every
 candidate. It then draws either by the sizes of their blocks or in the usual way, and weighs the
 two by Veach's balance heuristic. That is free of bias however roughly it knows the usual odds.
 But a vertex whose usual odds it underrates is left to the blocks' draw, which may seldom meet it.
@@ -16,14 +16,14 @@ from agis_core.kernels.buckets import bucket
 from agis_core.kernels.intrinsics import choose
 from agis_core.kernels.jit import inlined, outlined, slicer
 from agis_core.kernels.rng import below, uniform
-from agis_core.kernels.shapes.draws import Choice, DrawSpace, Weights, weigh_probes
+from agis_core.kernels.shapes.draws import Choice, DrawSpace, Weights, weigh_proxies
 from agis_core.kernels.shapes.operations import is_matched
 from agis_core.kernels.shapes.sets import count_below
 
 SCAN_WORK = 1  # for each candidate
 RUN, NO_LIMIT = 64, 2**62
 NO_VERTEX = -1
-MIDDLE = 0.5  # of a stratum. The usual odds must not depend on where its own probes fell.
+MIDDLE = 0.5  # of a stratum. The usual odds must not depend on where its own proxies fell.
 
 
 class BlockTotals(NamedTuple):
@@ -46,7 +46,7 @@ def total_blocks(choice: Choice, drawing: DrawSpace) -> BlockTotals:
         mark = below(drawing.state, blocks) + 1
         run = count_below(runs, mark)
         drawn = _add_up(choice, run, mark - (int(runs[run - 1]) if run else 0))[1]
-    usual = weigh_probes(choice, drawing, MIDDLE) if blocks else 0.0
+    usual = weigh_proxies(choice, drawing, MIDDLE) if blocks else 0.0
     return BlockTotals(float(blocks), usual, drawn)
 
 
@@ -105,7 +105,7 @@ def balanced(
 
 @inlined
 def _usual_weight(choice: Choice, place: int) -> float:
-    """What `draw_probed` would give a candidate."""
+    """What `draw_stratified` would give a candidate."""
     graph, weights, candidates, matched = choice
     level, vertex = len(matched), candidates[np.uint64(place)]
     reading, partner = len(candidates) - 1 - place, weights.draws[level].covariate

@@ -19,13 +19,13 @@ from agis_core.kernels.shapes.sets import contains, count_below
 from agis_core.kernels.shapes.structs import Adjacency, Floats, Records, Vertices, Workspace
 from agis_core.kernels.shapes.wedges import wedges_to
 
-UNIFORM, PUBLISHED, PROBED, BY_WEDGES = 0, 1, 2, 3
+UNIFORM, PUBLISHED, STRATIFIED, BY_WEDGES = 0, 1, 2, 3
 
-PROBES = 16
+PROXIES = 16  # a stratified draw weighs one candidate of each stratum, which stands for the rest
 # Lists ascend in degree, so their ends hold the heavy vertices and get the narrow strata.
-STRATA = (np.arange(PROBES + 1) ** 3 / PROBES**3).astype(np.float64)
+STRATA = (np.arange(PROXIES + 1) ** 3 / PROXIES**3).astype(np.float64)
 
-# What a probed draw weighs besides the candidate's class:
+# What a stratified draw weighs besides the candidate's class:
 NOTHING = -1
 RANK = -2  # how many candidates lie above it
 SHARED = -3  # the middle vertices that it shares with those matched, which a wedge join counted
@@ -46,7 +46,7 @@ class Draw(NamedTuple):
 
 DRAW = record(*Draw._fields)
 
-PROBE = record("vertex", "width", "reading", "possible")
+PROXY = record("vertex", "width", "reading", "possible")
 
 
 class VertexStatistics(NamedTuple):
@@ -64,7 +64,7 @@ class Weights(NamedTuple):
     by_class: Floats  # by level and vertex class
     by_covariate: Floats  # by level and bucket
     published: VertexStatistics
-    flat_share: float  # of a probed draw's weight, added evenly lest the tables be badly wrong
+    flat_share: float  # of a stratified draw's weight, added evenly lest the tables be badly wrong
     block_class: NDArray[np.uint16]  # by vertex
     block_edges: NDArray[np.int64]  # by block class
 
@@ -83,7 +83,7 @@ class DrawSpace(NamedTuple):
 
     state: State
     cumulative: Floats
-    probes: Records
+    proxies: Records
     roots: Records
     block_chance: Floats  # one item: how often this sample's draws keep to the blocks
 
@@ -145,31 +145,31 @@ def draw_published(
 
 
 @inlined
-def draw_probed(choice: Choice, drawing: DrawSpace) -> tuple[int, float]:
+def draw_stratified(choice: Choice, drawing: DrawSpace) -> tuple[int, float]:
     """Weigh one candidate from each of a few strata, so that a hub costs no more than a leaf."""
     size, flat_share = len(choice.candidates), choice.weights.flat_share
-    total = weigh_probes(choice, drawing, uniform(drawing.state))
-    probes = drawing.probes[: min(size, PROBES)]
+    total = weigh_proxies(choice, drawing, uniform(drawing.state))
+    proxies = drawing.proxies[: min(size, PROXIES)]
     if flat_share:
-        _flatten(drawing.cumulative, probes, flat_share * total / size)
-    index, value = pick(drawing.cumulative[: len(probes)], drawing.state)
-    return probes[index].vertex, value * probes[index].width
+        _flatten(drawing.cumulative, proxies, flat_share * total / size)
+    index, value = pick(drawing.cumulative[: len(proxies)], drawing.state)
+    return proxies[index].vertex, value * proxies[index].width
 
 
 @inlined
-def weigh_probes(choice: Choice, drawing: DrawSpace, jitter: float) -> float:
+def weigh_proxies(choice: Choice, drawing: DrawSpace, jitter: float) -> float:
     """Accumulate the strata's weights, as one candidate of each shows them. Returns the total."""
     graph, weights, candidates, matched = choice
-    level, probes = len(matched), drawing.probes[: min(len(candidates), PROBES)]
-    _place_probes(candidates, probes, jitter)
-    _read_covariates(graph, matched, weights.draws[level].covariate, candidates, probes)
+    level, proxies = len(matched), drawing.proxies[: min(len(candidates), PROXIES)]
+    _place_proxies(candidates, proxies, jitter)
+    _read_covariates(graph, matched, weights.draws[level].covariate, candidates, proxies)
     by_class, by_covariate, total = weights.by_class[level], weights.by_covariate[level], 0.0
-    for index, probe in enumerate(probes):
-        weight = by_class[np.uint32(weights.vertex_class[np.uint64(probe.vertex)])]
-        weight *= by_covariate[np.uint64(bucket(probe.reading))] * probe.width
-        weight = 0.0 if is_matched(matched, level, probe.vertex) else weight
+    for index, proxy in enumerate(proxies):
+        weight = by_class[np.uint32(weights.vertex_class[np.uint64(proxy.vertex)])]
+        weight *= by_covariate[np.uint64(bucket(proxy.reading))] * proxy.width
+        weight = 0.0 if is_matched(matched, level, proxy.vertex) else weight
         total += weight
-        probe.possible = weight > 0
+        proxy.possible = weight > 0
         drawing.cumulative[index] = total
     return total
 
@@ -194,42 +194,42 @@ def draw_by_wedges(
 
 
 @inlined
-def _flatten(cumulative: Floats, probes: Records, each: float) -> None:
-    """Add the same weight for each candidate that a possible probe stands for."""
+def _flatten(cumulative: Floats, proxies: Records, each: float) -> None:
+    """Add the same weight for each candidate that a possible proxy stands for."""
     added = 0.0
-    for index, probe in enumerate(probes):
-        added += each * probe.width * probe.possible
+    for index, proxy in enumerate(proxies):
+        added += each * proxy.width * proxy.possible
         cumulative[index] += added
 
 
 @inlined
-def _place_probes(candidates: Vertices, probes: Records, jitter: float) -> None:
-    """Each probe's reading starts as the number of candidates above it."""
-    spare, start = len(candidates) - len(probes), 0
-    for index, probe in enumerate(probes):
+def _place_proxies(candidates: Vertices, proxies: Records, jitter: float) -> None:
+    """Each proxy's reading starts as the number of candidates above it."""
+    spare, start = len(candidates) - len(proxies), 0
+    for index, proxy in enumerate(proxies):
         end = index + 1 + int(spare * STRATA[np.uint64(index + 1)])
-        probe.reading, probe.width = start + int(jitter * (end - start)), end - start
-        probe.vertex = candidates[np.uint64(len(candidates) - 1 - probe.reading)]
+        proxy.reading, proxy.width = start + int(jitter * (end - start)), end - start
+        proxy.vertex = candidates[np.uint64(len(candidates) - 1 - proxy.reading)]
         start = end
 
 
 @inlined
 def _read_covariates(
-    graph: Adjacency, matched: Vertices, covariate: int, candidates: Vertices, probes: Records
+    graph: Adjacency, matched: Vertices, covariate: int, candidates: Vertices, proxies: Records
 ) -> None:
     if covariate < 0:
         return
     start, end = graph.offsets[ANY, matched[covariate]], graph.offsets[ANY, matched[covariate] + 1]
     size = end - start
-    for probe in probes:
+    for proxy in proxies:
         # When the candidates are the partner's whole list, their places in it are known.
-        probe.reading = end - 1 - probe.reading if len(candidates) == size else start
+        proxy.reading = end - 1 - proxy.reading if len(candidates) == size else start
     # Otherwise the searches advance in step, so that their loads overlap.
     while len(candidates) < end - start and size > 1:
         half = size >> 1
-        for probe in probes:
-            further = graph.neighbors[np.uint64(probe.reading + half)] <= probe.vertex
-            probe.reading += choose(further, half, 0)
+        for proxy in proxies:
+            further = graph.neighbors[np.uint64(proxy.reading + half)] <= proxy.vertex
+            proxy.reading += choose(further, half, 0)
         size -= half
-    for probe in probes:
-        probe.reading = graph.edge_triangles[np.uint64(probe.reading)]
+    for proxy in proxies:
+        proxy.reading = graph.edge_triangles[np.uint64(proxy.reading)]

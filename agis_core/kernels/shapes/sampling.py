@@ -13,15 +13,15 @@ from agis_core.kernels.shapes.blocks import (
 )
 from agis_core.kernels.shapes.draws import (
     BY_WEDGES,
-    PROBED,
-    PROBES,
+    PROXIES,
     PUBLISHED,
+    STRATIFIED,
     Choice,
     DrawSpace,
     Weights,
     draw_by_wedges,
-    draw_probed,
     draw_published,
+    draw_stratified,
     draw_uniform,
 )
 from agis_core.kernels.shapes.operations import (
@@ -39,7 +39,7 @@ from agis_core.kernels.shapes.tail import careless_placements, free_sizes, place
 
 ROOT_WORK = 100
 DRAW_WORK = 30
-PROBE_WORK = 8
+PROXY_WORK = 8
 CHECKS_PER_DOUBT = 2.0  # above 1, so that a corrected value stays above 0
 
 
@@ -49,7 +49,7 @@ class Sampler(NamedTuple):
     roots: Roots
     weights: Weights
     scale: float  # from the program's count to occurrences
-    credit_work: int  # what a search would spend on each member of the tail's set
+    ranking_work: int  # what a search would spend on each member of the tail's set
 
 
 class Batch(NamedTuple):
@@ -121,7 +121,7 @@ def sample(
         return value * sampler.scale, len(program.levels), tree_work
     before = space.work[0]
     free = free_sizes(graph, program, space)
-    tree_work += value * (space.work[0] - before + sampler.credit_work * free.first)
+    tree_work += value * (space.work[0] - before + sampler.ranking_work * free.first)
     return value * placements(program, free) * sampler.scale, len(program.levels), tree_work
 
 
@@ -149,13 +149,13 @@ def _draw(sampler: Sampler, space: Workspace, drawing: DrawSpace, level: int) ->
         return 1.0 if fits else 0.0
     matched, weights = space.matched[:level], sampler.weights
     space.work[0] += DRAW_WORK
-    if weights.draws[level].kind == PROBED:
+    if weights.draws[level].kind == STRATIFIED:
         vertex, value = _draw_guided(sampler, space, drawing, candidates, level)
     elif weights.draws[level].kind == PUBLISHED:
-        space.work[0] += PROBE_WORK * len(candidates)
+        space.work[0] += PROXY_WORK * len(candidates)
         vertex, value = draw_published(candidates, matched, weights, drawing)
     elif weights.draws[level].kind == BY_WEDGES:
-        space.work[0] += 2 * PROBE_WORK * len(candidates)
+        space.work[0] += 2 * PROXY_WORK * len(candidates)
         join = level, sampler.program.levels[level].wedges
         vertex, value = draw_by_wedges(space, candidates, join, weights, drawing)
     else:
@@ -172,12 +172,12 @@ def _draw_guided(
     choice = Choice(sampler.graph, weights, candidates, matched)
     found = BlockTotals(0.0, 0.0, NO_VERTEX)
     if drawing.block_chance[0]:
-        space.work[0] += SCAN_WORK * len(candidates) + PROBE_WORK * min(len(candidates), PROBES)
+        space.work[0] += SCAN_WORK * len(candidates) + PROXY_WORK * min(len(candidates), PROXIES)
         found = total_blocks(choice, drawing)
     vertex, value = found.vertex, 0.0
     if vertex == NO_VERTEX:
-        space.work[0] += PROBE_WORK * min(len(candidates), PROBES)
-        vertex, value = draw_probed(choice, drawing)
+        space.work[0] += PROXY_WORK * min(len(candidates), PROXIES)
+        vertex, value = draw_stratified(choice, drawing)
         if not (value and found.blocks):
             return vertex, value
     return vertex, balanced(choice, found, (vertex, value), drawing.block_chance[0])

@@ -8,7 +8,7 @@ from agis_core.kernels.records import record
 from agis_core.kernels.shapes.operations import is_matched, may_be_root, members, run_level
 from agis_core.kernels.shapes.sets import count_below
 from agis_core.kernels.shapes.structs import (
-    CREDIT_WORK,
+    RANKING_WORK,
     Adjacency,
     Floats,
     Integers,
@@ -24,13 +24,13 @@ FINISHED, PAUSED, AT_MATCH = 0, 1, 2
 LEAST_SPILLED = 2.0**48  # below this, no product in `placements` was rounded
 TOTAL_LIMIT = 2**62
 
-# A shard is every `stride`th piece of the roots' adjacency slots, so a hub spans many shards.
+# A shard is every `stride`th chunk of the roots' adjacency slots, so a hub spans many shards.
 # The root may only take a second vertex in [low, high).
 SHARD = record(
-    "next_piece", "piece_size", "stride", "end", "slot", "piece_end", "root", "low", "high", "level"
+    "next_chunk", "chunk_size", "stride", "end", "slot", "chunk_end", "root", "low", "high", "level"
 )
 FRAME = record("next", "end")
-TOTALS = record("found", "spilled", "credited")
+TOTALS = record("found", "spilled", "touched")
 
 
 class Cursor(NamedTuple):
@@ -38,17 +38,17 @@ class Cursor(NamedTuple):
     frames: Records
 
 
-class Findings(NamedTuple):
+class Output(NamedTuple):
     totals: Records
     spills: Integers  # the FreeSizes of tails too large to count exactly here
-    credits: Floats  # by vertex, the occurrences that it is in; empty when not wanted
-    credited: Vertices
+    vertex_counts: Floats  # by vertex, the occurrences that it is in; empty when not wanted
+    touched: Vertices
     pause_at_match: bool
 
 
 @kernel
 def search(
-    graph: Adjacency, program: Program, space: Workspace, cursor: Cursor, out: Findings, until: int
+    graph: Adjacency, program: Program, space: Workspace, cursor: Cursor, out: Output, until: int
 ) -> int:
     """Go on until the shard ends, the work count reaches `until`, or `out` needs emptying."""
     shard, totals = cursor.shard[0], out.totals[0]
@@ -59,7 +59,7 @@ def search(
             if not _next_root(graph, shard):
                 return FINISHED
             space.matched[0] = shard.root
-            # A root that is not split belongs to its first piece.
+            # A root that is not split belongs to its first chunk.
             repeated = program.whole_roots and shard.low > 0
             if repeated or not may_be_root(graph, program, shard.root):
                 continue
@@ -77,18 +77,18 @@ def search(
 @inlined
 def _next_root(graph: Adjacency, shard: Any) -> bool:
     offsets = graph.offsets[ANY]
-    if shard.slot < shard.piece_end:
+    if shard.slot < shard.chunk_end:
         shard.root += 1
-    elif shard.next_piece < shard.end:
-        shard.slot = shard.next_piece
-        shard.piece_end = min(shard.slot + shard.piece_size, shard.end)
-        shard.next_piece += shard.piece_size * shard.stride
+    elif shard.next_chunk < shard.end:
+        shard.slot = shard.next_chunk
+        shard.chunk_end = min(shard.slot + shard.chunk_size, shard.end)
+        shard.next_chunk += shard.chunk_size * shard.stride
         shard.root = count_below(offsets, shard.slot + 1) - 1
     else:
         return False
     start, end = offsets[shard.root], offsets[shard.root + 1]
     shard.low = graph.neighbors[shard.slot] if shard.slot > start else 0
-    shard.high = graph.neighbors[shard.piece_end] if shard.piece_end < end else len(offsets)
+    shard.high = graph.neighbors[shard.chunk_end] if shard.chunk_end < end else len(offsets)
     shard.slot = end
     return True
 
@@ -119,7 +119,7 @@ def _descend(graph: Adjacency, program: Program, space: Workspace, cursor: Curso
 
 
 @inlined
-def _count_tail(graph: Adjacency, program: Program, space: Workspace, out: Findings) -> bool:
+def _count_tail(graph: Adjacency, program: Program, space: Workspace, out: Output) -> bool:
     totals = out.totals[0]
     free = free_sizes(graph, program, space)
     ways = placements(program, free)
@@ -131,30 +131,30 @@ def _count_tail(graph: Adjacency, program: Program, space: Workspace, out: Findi
         for column in range(len(free)):
             out.spills[totals.spilled, column] = free[column]
         totals.spilled += 1
-    if len(out.credits):
-        _credit_match(graph, program, space, out, free)
+    if len(out.vertex_counts):
+        _count_by_vertex(graph, program, space, out, free)
     return True
 
 
 @inlined
-def _credit_match(
-    graph: Adjacency, program: Program, space: Workspace, out: Findings, free: FreeSizes
+def _count_by_vertex(
+    graph: Adjacency, program: Program, space: Workspace, out: Output, free: FreeSizes
 ) -> None:
     """Credit each vertex with the occurrences here that hold it. The tail is one group at most."""
     ways, depth = placements(program, free), len(program.levels)
     for level in range(depth):
-        _credit(out, space.matched[level], ways)
+        _add_count(out, space.matched[level], ways)
     if len(program.groups):
-        space.work[0] += CREDIT_WORK * free.first
+        space.work[0] += RANKING_WORK * free.first
         share = ways * program.groups[0].size / free.first
         for vertex in members(graph, space, program.groups[0].source):
             if not is_matched(space.matched, depth, vertex):
-                _credit(out, vertex, share)
+                _add_count(out, vertex, share)
 
 
 @inlined
-def _credit(out: Findings, vertex: int, amount: float) -> None:
-    if out.credits[vertex] == 0:
-        out.credited[out.totals[0].credited] = vertex
-        out.totals[0].credited += 1
-    out.credits[vertex] += amount
+def _add_count(out: Output, vertex: int, amount: float) -> None:
+    if out.vertex_counts[vertex] == 0:
+        out.touched[out.totals[0].touched] = vertex
+        out.totals[0].touched += 1
+    out.vertex_counts[vertex] += amount

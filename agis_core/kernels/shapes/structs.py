@@ -48,7 +48,7 @@ HIGHER = 3  # a kind of list, after the graph's own three: the neighbours above 
 # Counted work, in rough nanoseconds. Decisions read these counts, never a clock.
 OPERATION_WORK = 10
 LEVEL_WORK = 15
-CREDIT_WORK = 3
+RANKING_WORK = 3
 
 
 class Adjacency(NamedTuple):

@@ -65,7 +65,7 @@ def lower_predicates(draft: Draft, has_bans: bool) -> tuple[Rows, Rows]:
                 due.append(predicate)
             if edges <= {join.edge} and vertices <= ends:
                 own.append(predicate)
-        step["test"], step["own_test"] = all_of(due), all_of(own)
+        step["predicate"], step["own_predicate"] = all_of(due), all_of(own)
     draft.facts["slice"] = all_of(draft.pattern.slice) if has_bans else ACCEPT
     return comparisons, terms
 

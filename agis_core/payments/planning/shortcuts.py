@@ -29,7 +29,7 @@ def count_last_step(draft: Draft) -> None:
     """Where every payment in its range is a match, the range's size is their number."""
     last = draft.steps[-1]
     draft.facts["counts_last"] = (
-        last["test"] == ACCEPT
+        last["predicate"] == ACCEPT
         and last["anchor"] == NONE
         and last["first_ban"] == last["end_ban"]
         and draft.uniqueness.duplicates == NO_DUPLICATES

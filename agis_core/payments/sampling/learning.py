@@ -26,7 +26,7 @@ def _with_more_draws(part: Part, frames: Records) -> Part:
     growth = 1 / max(int(frames["laid"][0]), 1)
     for level in range(1, len(steps)):
         step, frame, draws = steps[level], frames[level], int(table["draws"][level])
-        if frame["tried"] and (step["opens"] or step["test"] != ACCEPT):
+        if frame["tried"] and (step["opens"] or step["predicate"] != ACCEPT):
             change = min(1 / (growth * max(frame["laid"], 0.5)), MOST_CHANGE)
             table["draws"][level] = more = min(round(draws * max(change, 1)), MOST_DRAWS)
             # More draws find nothing more in a range that was drawn whole.

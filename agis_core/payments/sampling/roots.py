@@ -45,7 +45,7 @@ def root_weights(graph: Graph, program: EdgeProgram, totals: Floats) -> RootWeig
 def _trees_are_matches(program: EdgeProgram) -> bool:
     """Apart from those that visit an account twice."""
     steps = program.steps
-    is_tested = (steps["test"] != ACCEPT) | (steps["end_ban"] > steps["first_ban"])
+    is_tested = (steps["predicate"] != ACCEPT) | (steps["end_ban"] > steps["first_ban"])
     return bool(steps["opens"].all() and not is_tested.any())
 
 

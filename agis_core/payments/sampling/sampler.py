@@ -140,7 +140,7 @@ def sampler_for(
 
 def _draws(plan: PhysicalPlan, draws: int) -> list[int]:
     steps = plan.program.steps
-    is_choosy = (steps["peek"] != NONE) | (steps["test"] != ACCEPT)
+    is_choosy = (steps["peek"] != NONE) | (steps["predicate"] != ACCEPT)
     is_choosy[0] = False
     while draws ** int(is_choosy.sum()) > MOST_BRANCHES:
         draws -= 1

@@ -104,8 +104,8 @@ class Cursor:
         self.roots, self.found, self.is_finished = roots, 0, False
         self._matcher, self._checker = new_matchers(rows, roots.plan, table)
         self._state = state = self._matcher.state[0]
-        state["next_piece"], state["end"] = roots.start, roots.end
-        state["piece_size"], state["stride"], state["least"] = roots.size, roots.stride, roots.least
+        state["next_chunk"], state["end"] = roots.start, roots.end
+        state["chunk_size"], state["stride"], state["least"] = roots.size, roots.stride, roots.least
         root, step = self._matcher.frames[0], roots.plan.program.steps[0]
         root["side"] = root["last_side"] = roots.view
         root["target"], root["low_time"] = NONE, step["earliest"]

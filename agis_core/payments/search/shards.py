@@ -10,8 +10,8 @@ from agis_core.payments.planning.binding import PaymentProblem
 from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import LARGE_TABLE, SMALL_TABLE, Cursor, RootRange, roots_of
 
-PROBED_ROOTS = 400
-LONGEST_STRIDE = 512  # a burst of more payments than this cannot slip between two probed roots
+TRIED_ROOTS = 400
+LONGEST_STRIDE = 512  # a burst of more payments than this cannot slip between two tried roots
 FEW_SHARDS, SMALL_SHARD, LARGE_SHARD, MOST_SHARDS = 16, 400_000, 50_000_000, 4096
 CHUNKS_PER_SHARD = 32
 WORK_PER_PLACE = 1000  # of a shard, that pays for a place in its table of returns
@@ -22,7 +22,7 @@ class EdgeSearch(NamedTuple):
     roots: tuple[tuple[int, RootRange], ...]  # with the numbers of their motifs
     shards: int
     work: float
-    found: int = 0  # by a probe that went through all the roots, which are then left out
+    found: int = 0  # by a trial that went through all the roots, which are then left out
 
     @property
     def nbytes(self) -> int:
@@ -48,7 +48,7 @@ class TrialSearch:
         self._cursors = []
         for _, roots in self._roots:
             size = roots.end - roots.start
-            stride = min(max(size // PROBED_ROOTS, 1), LONGEST_STRIDE)
+            stride = min(max(size // TRIED_ROOTS, 1), LONGEST_STRIDE)
             share = roots.share(stride // 2, stride, 1)
             self._cursors.append(Cursor(problem.rows, share, table_for(problem.rows.payments * 30)))
 
@@ -65,7 +65,7 @@ class TrialSearch:
 
     @property
     def expected_matches(self) -> float:
-        """A rough guess, which a burst between two probed roots can put far too low."""
+        """A rough guess, which a burst between two tried roots can put far too low."""
         return math.fsum(cursor.scaled_up(cursor.found) for cursor in self._cursors)
 
     def search(self) -> EdgeSearch:

@@ -1,1 +1,1 @@
-"""Folds partials, decides when each job is done, and keeps the workers fed."""
+"""Adds up partials, decides when each job is done, and keeps the workers fed."""

@@ -33,7 +33,7 @@ class LiveQuery:
         return [self.tally.to_wire(), self.faults.errors, self.faults.crashes]
 
     def receive(self, partials: Iterable[Partial]) -> None:
-        """Fold whatever extends the unbroken prefix, and keep the rest for later."""
+        """Add whatever extends the unbroken prefix, and keep the rest for later."""
         before = self.tally.next_index
         for partial in partials:
             self.paused.pop(partial.index, None)

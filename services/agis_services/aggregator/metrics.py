@@ -65,8 +65,8 @@ class Metrics(Collector):
             buckets=ERRORS,
             **ours,
         )
-        self.samples = Counter("samples", "Samples folded into estimates.", **ours)
-        self.batches = Counter("batches", "Batches folded into results.", **ours)
+        self.samples = Counter("samples", "Samples added to estimates.", **ours)
+        self.batches = Counter("batches", "Batches added to results.", **ours)
         self.wasted = Counter("wasted_batches", "Batches that came twice or too late.", **ours)
         self.tasks = Counter("tasks", "Tasks sent to workers.", **ours)
         self.work = Counter("work_seconds", "The CPU time of the tasks that reported.", **ours)

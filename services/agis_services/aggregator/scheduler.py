@@ -63,16 +63,16 @@ class Scheduler:
         return self.fleet.obstacle(job) or (BUSY if has_waited else None)
 
     def receive(self, report: Report, now: float, nbytes: int = 0) -> None:
-        """Fold a report's partials, even if its task was given up or sent by another leader."""
+        """Add a report's partials, even if its task was given up or sent by another leader."""
         partials = self._partials_in(report)
         sent, job = self.sent.get(report.task), self.jobs.get(report.job)
-        folded = 0
+        added = 0
         if job and partials and report.place < len(job.queries):
             query = job.queries[report.place]
             query.partial_bytes = nbytes // len(partials)
             job.nbytes += nbytes
-            folded = self._fold(job, query, partials)
-        self._metrics.wasted.inc(len(report.partials) - folded)
+            added = self._add_partials(job, query, partials)
+        self._metrics.wasted.inc(len(report.partials) - added)
         if sent:
             sent.job.cpu_seconds += report.seconds
             self._metrics.work.inc(report.seconds)
@@ -145,8 +145,8 @@ class Scheduler:
             self._metrics.malformed.inc()
             return None
 
-    def _fold(self, job: LiveJob, query: LiveQuery, partials: list[Partial]) -> int:
-        """Returns by how many the query's batches, folded or waiting, have grown."""
+    def _add_partials(self, job: LiveJob, query: LiveQuery, partials: list[Partial]) -> int:
+        """Returns by how many the query's batches, added or waiting, have grown."""
         index, samples, early = query.tally.next_index, query.tally.samples, len(query.early)
         query.receive(partials)
         job.advance()

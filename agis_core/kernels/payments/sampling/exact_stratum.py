@@ -36,7 +36,7 @@ def _start_at(m: Matcher, searched: Any) -> None:
     state, step, frame = m.state[0], m.program.steps[0], m.frames[0]
     side, state.account = divmod(searched.list, account_count(m.store))
     frame.side = frame.last_side = step.first_view + side
-    state.next_piece, state.end = span_of(m.store, frame.side, state.account)
-    state.piece_size, state.stride = 1, 1  # so that only the roots that are tried cost work
-    state.level = state.found = state.root = state.piece_end = frame.at = frame.end = 0
+    state.next_chunk, state.end = span_of(m.store, frame.side, state.account)
+    state.chunk_size, state.stride = 1, 1  # so that only the roots that are tried cost work
+    state.level = state.found = state.root = state.chunk_end = frame.at = frame.end = 0
     frame.target, frame.low_time = NONE, step.earliest

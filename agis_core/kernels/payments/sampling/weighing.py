@@ -91,7 +91,7 @@ def weigh_step(matcher: Matcher, level: int, whole: Pass, sums: Floats, totals: 
     matcher.frames[level].side = job.side
     shift, has_factors = first_place(store, job.side), len(job.factors) > 0
     is_timed = step.earliest > NO_TIME or step.latest < LATEST
-    is_choosy = is_timed or step.anchor != NONE or step.own_test != ACCEPT
+    is_choosy = is_timed or step.anchor != NONE or step.own_predicate != ACCEPT
     for account in range(job.first, job.end):
         (start, end), total = span_of(m.store, job.side, account), 0.0
         if has_factors and start < end:
@@ -122,7 +122,7 @@ def _passes(m: Matcher, level: int, account: int, entry: ListEntry) -> bool:
         return False
     m.accounts[step.pivot], frame.time, frame.row = account, entry.time, entry.row
     join(m, level, entry.other)
-    return step.own_test == ACCEPT or passes(m, step.own_test)
+    return step.own_predicate == ACCEPT or passes(m, step.own_predicate)
 
 
 @outlined
