@@ -1,6 +1,6 @@
 """One case, and its drawing, timeline and rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Number
 from typing import Any
@@ -12,7 +12,8 @@ from agis_core.report.markup import Markup, joined, table, tag
 from agis_core.report.timeline import timeline
 
 PREFIX = "payments."
-MOST_ROWS = 500
+MOST_ROWS = 500  # that are shown of a case where it cannot be whole
+LONGEST_CELL, MOST_COLUMNS = 24, 8  # beyond which a cell wraps, and a printed row
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,11 +21,13 @@ class Case:
     """Matches that overlap. What the graph has no column for is None."""
 
     rank: int
+    id: str | None
+    change: str | None  # since an earlier scan: new or changed
     score: float
     rules: list[str]  # that it matches, the strongest first
     reason: str
     matches: int
-    total: float | None
+    total: float | None  # None also if its payments are in several currencies
     start: Any
     end: Any
     accounts: list[Any] = field(repr=False)
@@ -42,7 +45,9 @@ class Case:
         return cls(**own)
 
     def _repr_html_(self) -> str:
-        return str(tag("div", tag("h3", heading(self)), tag("p", self.reason), *parts(self)))
+        return str(
+            tag("div", tag("h3", heading(self)), tag("p", self.reason), *parts(self, MOST_ROWS))
+        )
 
 
 def heading(case: Case) -> str:
@@ -54,27 +59,68 @@ def period(case: Case) -> tuple[Any, Any]:
     return values.as_moment(case.start, unit), values.as_moment(case.end, unit)
 
 
-def parts(case: Case) -> list[Markup]:
-    payments, shown = _payments(case), case.payments[:MOST_ROWS]
-    names = list(shown[0])
-    columns = [[row[name] for row in shown] for name in names]
-    numeric = [at for at in range(2, len(names)) if any(isinstance(v, Number) for v in columns[at])]
-    rows = table(names, zip(*map(values.cells, columns), strict=True), numeric)
-    more = f"These are the first {MOST_ROWS} of {counted(len(payments), 'payment')}."
-    rows = joined([rows, tag("p", more) if len(shown) < len(payments) else None])
-    found = [("drawing", drawing(payments)), ("timeline", timeline(payments)), ("rows", rows)]
-    return [tag("div", content, class_=name) for name, content in found if content]
-
-
-def _payments(case: Case) -> list[values.Payment]:
+def payments_of(case: Case) -> list[values.Payment]:
     summary, (start, end) = case._summary, map(values.number_of, period(case))
 
     def payment(row: Mapping[str, Any]) -> values.Payment:
-        amount = row.get(summary["amount"])
+        amount = values.exact(row.get(summary["amount"]))
+        currency = values.cell(row.get(summary.get("currency", ""), summary.get("base")))
         time = values.as_moment(row.get(summary["time"]), summary["ticks_per_second"])
         is_placed = time is not None and end > start
         when = (values.number_of(time) - start) / (end - start) if is_placed else 0.0
-        ends = str(row["payer"]), str(row["payee"])
-        return values.Payment(*ends, None if amount is None else float(amount), time, when)
+        return values.Payment(str(row["payer"]), str(row["payee"]), amount, time, when, currency)
 
     return [payment(row) for row in case.payments]
+
+
+def parts(case: Case, most_rows: int) -> list[Markup]:
+    payments, size = payments_of(case), len(case.payments)
+    more = f"These are the first {most_rows:,} of {counted(size, 'payment')}."
+    rows = _rows(case.payments[:most_rows], case._summary["amount"])
+    found = {
+        "facts": _facts(case, payments),
+        "drawing": drawing(payments),
+        "timeline": timeline(payments),
+        "rows": joined([tag("p", more, class_="warning") if most_rows < size else None, rows]),
+    }
+    return [tag("div", content, class_=name) for name, content in found.items() if content]
+
+
+def _facts(case: Case, payments: Sequence[values.Payment]) -> Markup:
+    totals = values.totals_text(payments)
+    if totals and (unknown := sum(each.amount is None for each in payments)):
+        totals.append(f"and {counted(unknown, 'payment')} without an amount")
+    facts = {
+        "id": [case.id],
+        "change": [case.change],
+        "score": [f"{case.score:.1f}"],
+        "accounts": [f"{len(case.accounts):,}"],
+        "payments": [f"{len(payments):,}"],
+        "span": [values.between(*period(case))],
+        "total": totals,
+    }
+    pairs = (
+        tag("div", tag("dt", name), *(tag("dd", _wrapping(str(text))) for text in texts))
+        for name, texts in facts.items()
+        if any(texts)
+    )
+    return tag("dl", *pairs)
+
+
+def _rows(rows: Sequence[Mapping[str, Any]], amount: str | None) -> Markup:
+    names, columns, numeric = list(rows[0]), [], []
+    for at, name in enumerate(names):
+        column = [row[name] for row in rows]
+        is_number = at > 1 and (name == amount or any(isinstance(v, Number) for v in column))
+        numeric += [at] if is_number else []
+        texts = values.aligned(column, is_money=name == amount) if is_number else column
+        columns.append([_wrapping(values.cell(text)) for text in texts])
+    wide = "wide" if len(names) > MOST_COLUMNS else None
+    return table(names, zip(*columns, strict=True), numeric, class_=wide)
+
+
+def _wrapping(text: str) -> str:
+    """A long text may take several lines, and a number breaks between its groups of digits."""
+    if len(text) <= LONGEST_CELL:
+        return text
+    return tag("span", Markup(joined([text]).replace(",", ",<wbr/>")), class_="long")

@@ -1,91 +1,122 @@
 """A case's accounts and payments as an SVG picture."""
 
 import math
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from agis_core.figures import counted
-from agis_core.report.layout import places_of
-from agis_core.report.markup import Markup, joined, tag, visible
-from agis_core.report.values import Payment, money, short_money
+import numpy as np
 
-MOST_ALIKE, MOST_DRAWN, MOST_LABELLED = 16, 48, 40
-LONGEST_LABEL, LETTER, HEIGHT, MARGIN = 16, 7.3, 24.0, 26.0
+from agis_core.figures import counted
+from agis_core.report.labels import CUT, labels_of, width_of
+from agis_core.report.layout import places_of
+from agis_core.report.markup import Markup, joined, tag
+from agis_core.report.values import ABOUT, Payment, short_total, totals_text
+
+MOST_ALIKE, MOST_DRAWN, MOST_ARROWS = 16, 120, 300
+HEIGHT, MARGIN = 24.0, 16.0
 HUB_FROM = 3  # counterparties
+BENDS = (0, 0.14, -0.14, 0.28, -0.28)  # tried in turn, to pass the boxes in an arrow's way
+_ALONG = np.linspace(0.04, 0.96, 24)
 
 
 class Account(NamedTuple):
     name: str
-    is_group: bool = False  # it stands for many, and its name says how many
+    stands_for: int = 1  # if for many, its name says how many
     number: int = 0  # that tells groups apart
+
+
+Hops = dict[tuple[Account, Account], list[Payment]]
 
 
 class _Box(NamedTuple):
     centre: complex
     label: str
-
-    @property
-    def width(self) -> float:
-        wide = sum(unicodedata.east_asian_width(char) in "WF" for char in self.label)
-        return max(LETTER * (len(self.label) + wide) + 18, 36)
+    width: float
+    height: float = HEIGHT
 
     def rim(self, towards: complex) -> complex:
         way = towards - self.centre
         reach = max(abs(way.real) / (self.width / 2 + 3), abs(way.imag) / (HEIGHT / 2 + 3), 1)
         return self.centre + way / reach
 
-    def hides(self, words: str, at: complex) -> bool:
-        way = at - self.centre
-        return abs(way.real) < (self.width + 5 * len(words)) / 2 and abs(way.imag) < HEIGHT / 2 + 3
-
     def side(self, towards: complex) -> complex:
         return self.centre + math.copysign(self.width / 2 + 3, (towards - self.centre).real)
 
 
+class _Curve(NamedTuple):
+    start: complex
+    pull: complex
+    tip: complex
+
+    def at(self, along: np.ndarray) -> np.ndarray:
+        left = 1 - along
+        return np.asarray(left**2 * self.start + 2 * along * left * self.pull + along**2 * self.tip)
+
+
+class _Space:
+    """The boxes that have been drawn."""
+
+    def __init__(self, boxes: Sequence[_Box]) -> None:
+        self.boxes = list(boxes)
+        self._centres = np.array([box.centre for box in boxes])
+        self._sizes = np.array([complex(box.width, box.height) for box in boxes])
+
+    def add(self, box: _Box) -> None:
+        self.boxes.append(box)
+        self._centres = np.append(self._centres, box.centre)
+        self._sizes = np.append(self._sizes, complex(box.width, box.height))
+
+    def is_taken(self, points: np.ndarray, size: complex = 0) -> np.ndarray:
+        """For each point, whether a box of this width and height would touch another there."""
+        ways, reach = points[:, None] - self._centres, (self._sizes + size) / 2
+        return np.asarray(((abs(ways.real) < reach.real) & (abs(ways.imag) < reach.imag)).any(1))
+
+
 def drawing(payments: Sequence[Payment]) -> Markup:
-    hops, left_out = _hops(payments)
-    accounts = list(dict.fromkeys(end for hop in hops for end in hop))
-    numbers = {account: at for at, account in enumerate(accounts)}
-    places = places_of(len(accounts), [(numbers[a], numbers[b]) for a, b in hops])
-    boxes = {a: _Box(complex(*at), _label(a.name)) for a, at in zip(accounts, places, strict=True)}
-    degrees = Counter(end for hop in hops for end in hop)
-    stacked = Counter(x for x, _ in places)
-    arrows, labels = [], []
-    for (payer, payee), own in hops.items():
-        bend = 0.14 * ((payee, payer) in hops)
-        # A label is best kept away from the end where many arrows meet.
-        in_columns = any(stacked[boxes[end].centre.real] > 2 for end in (payer, payee))
-        lead = degrees[payer] - degrees[payee]
-        along = 0.5 + math.copysign(0.32 if in_columns and abs(lead) > 8 else 0.2, lead) * bool(
-            lead
-        )
-        arrow, words, at = _arrow((boxes[payer], boxes[payee]), own, bend, along, in_columns)
-        arrows.append(arrow)
-        if (
-            words
-            and len(hops) <= MOST_LABELLED
-            and not any(b.hides(words, at) for b in boxes.values())
-        ):
-            labels.append(_written(words, at))
-    shapes = (_account(a, boxes[a], degrees[a] >= HUB_FROM) for a in accounts)
-    note = f"The drawing leaves out {counted(left_out, 'payment')}."
-    picture = _framed(list(boxes.values()), *arrows, *labels, *shapes)
-    return joined([picture, tag("p", note) if left_out else None])
+    hops = _hops(payments)
+    boxes, degrees = _boxes(hops), Counter(end for hop in hops for end in hop)
+    space = _Space(list(boxes.values()))
+    leads = {(a, b): degrees[a] - degrees[b] for a, b in hops}
+    hubs = {account for account in boxes if degrees[account] >= HUB_FROM}
+    curves = {
+        (a, b): _curve(boxes[a], boxes[b], space, (b, a) in hops, a in hubs or b in hubs)
+        for a, b in hops
+    }
+    words = {hop: text for hop, own in hops.items() if (text := _words(own))}
+    placed = [_placed(text, curves[hop], leads[hop], space) for hop, text in words.items()]
+    labels = [box for box in placed if box]
+    picture = _framed(
+        [*space.boxes, *(_Box(each.at(_ALONG)[12], "", 0) for each in curves.values())],
+        *(_arrow(curves[hop], own) for hop, own in hops.items()),
+        *map(_written, labels),
+        *(_account(account, box, account in hubs) for account, box in boxes.items()),
+    )
+    notes = _left_out(payments, hops)
+    if unlabelled := len(placed) - len(labels):
+        notes.append(f"There is no room for the label of {counted(unlabelled, 'arrow')}.")
+    for mark, what in ((CUT, "name"), (ABOUT, "amount")):
+        if any(mark in box.label for box in space.boxes):
+            notes.append(f"{mark} marks a shortened {what}, which is whole in the rows.")
+    return joined([picture, tag("p", " ".join(notes)) if notes else None])
 
 
-def _hops(payments: Sequence[Payment]) -> tuple[dict[tuple[Account, Account], list[Payment]], int]:
-    """The payments between each two accounts that are drawn, and how many are not drawn."""
+def _hops(payments: Sequence[Payment]) -> Hops:
+    """The payments between each two accounts that are drawn: the earliest, and a hub's dead ends
+    only if there is room."""
     shown, hops = _grouped(payments), defaultdict(list)
     for payment in payments:
         hops[shown[payment.payer], shown[payment.payee]].append(payment)
     degrees, kept = Counter(end for hop in hops for end in hop), set[Account]()
-    for hop in sorted(hops, key=lambda hop: -min(degrees[end] for end in hop)):
+
+    def is_dead_end(hop: tuple[Account, Account]) -> bool:
+        least, most = sorted(degrees[end] for end in hop)
+        return least == 1 and most >= HUB_FROM
+
+    for hop in sorted(hops, key=is_dead_end):
         if len(kept.union(hop)) <= MOST_DRAWN:
             kept.update(hop)
-    drawn = {hop: own for hop, own in hops.items() if kept.issuperset(hop)}
-    return drawn, len(payments) - sum(map(len, drawn.values()))
+    return dict([each for each in hops.items() if kept.issuperset(each[0])][:MOST_ARROWS])
 
 
 def _grouped(payments: Sequence[Payment]) -> dict[str, Account]:
@@ -101,64 +132,111 @@ def _grouped(payments: Sequence[Payment]) -> dict[str, Account]:
     for number, names in enumerate(alike.values()):
         if len(names) > MOST_ALIKE:
             rest = names[MOST_ALIKE - 4 :]
-            shown |= dict.fromkeys(rest, Account(f"{len(rest):,} more", True, number))
+            shown |= dict.fromkeys(rest, Account(f"{len(rest):,} more", len(rest), number))
     return shown
 
 
-def _label(name: str) -> str:
-    name, half = visible(name), LONGEST_LABEL // 2
-    return name if len(name) <= LONGEST_LABEL else f"{name[: half - 1]}…{name[-half:]}"
+def _left_out(payments: Sequence[Payment], hops: Hops) -> list[str]:
+    notes, sizes = [], [account.stands_for for account in {end for hop in hops for end in hop}]
+    if grouped := sum(size for size in sizes if size > 1):
+        notes.append(
+            f"A dashed box stands for accounts with the same counterparties, {grouped:,} in all."
+        )
+    if missing := len(payments) - sum(map(len, hops.values())):
+        accounts = len({name for each in payments for name in (each.payer, each.payee)})
+        notes.append(
+            f"The drawing leaves out {counted(accounts - sum(sizes), 'account')} "
+            f"and {counted(missing, 'payment')}."
+        )
+    return notes
 
 
-def _arrow(
-    ends: tuple[_Box, _Box], own: list[Payment], bend: float, along: float, in_columns: bool
-) -> tuple[Markup, str, complex]:
-    """With its label, and the place for that."""
-    payer, payee = ends
-    pull = (payer.centre + payee.centre) / 2 + (payee.centre - payer.centre) * bend * 1j
-    start, tip = (box.side(pull) if in_columns and not bend else box.rim(pull) for box in ends)
-    pull = pull if bend else (start + tip) / 2
-    way = (tip - pull) / max(abs(tip - pull), 1e-6)
+def _boxes(hops: Hops) -> dict[Account, _Box]:
+    accounts = list(dict.fromkeys(end for hop in hops for end in hop))
+    numbers = {account: at for at, account in enumerate(accounts)}
+    labels = labels_of(account.name for account in accounts)
+    widths = {name: max(width_of(label) + 18, 36) for name, label in labels.items()}
+    ends = [(numbers[payer], numbers[payee]) for payer, payee in hops]
+    places = places_of(len(accounts), ends, max(widths.values()))
+    return {
+        account: _Box(complex(*at), labels[account.name], widths[account.name])
+        for account, at in zip(accounts, places, strict=True)
+    }
+
+
+def _curve(payer: _Box, payee: _Box, space: _Space, is_mutual: bool, is_in_fan: bool) -> _Curve:
+    """The straightest that passes under no box, or else the one that is least hidden."""
+    way, tried = payee.centre - payer.centre, []
+    if not way:
+        return _Curve(payer.centre - 12 - 14j, payer.centre - 54j, payer.centre + 12 - 14j)
+    is_sideways = is_in_fan and abs(way.real) > (payer.width + payee.width) / 2 + 40
+    for bend in [each for each in BENDS if each > 0 or not is_mutual]:
+        pull = payer.centre + way * (0.5 + bend * 1j)
+        meet = _Box.side if is_sideways and not bend else _Box.rim
+        start, tip = meet(payer, pull), meet(payee, pull)
+        curve = _Curve(start, pull if bend else (start + tip) / 2, tip)
+        if not (hidden := space.is_taken(curve.at(_ALONG), 4 + 4j).sum()):
+            return curve
+        tried.append((hidden, curve))
+    return min(tried, key=lambda each: each[0])[1]
+
+
+def _words(own: list[Payment]) -> str:
+    return f"{short_total(own)} {f'({len(own):,})' if len(own) > 1 else ''}".strip()
+
+
+def _placed(words: str, curve: _Curve, lead: int, space: _Space) -> _Box | None:
+    """A label, on its arrow and away from the end where many meet; or else just above it."""
+    alongs = np.array([0.8, 0.7, 0.6, 0.5, 0.4] if abs(lead) > 1 else [0.5, 0.6, 0.4])
+    points, size = curve.at(alongs if lead > 0 else 1 - alongs), 0.9 * width_of(words) + 13j
+    if abs((curve.tip - curve.start).imag) < 1 and abs(curve.tip - curve.start) < size.real + 40:
+        points = np.array([points[0] - 8j, points[0] - 20j])  # on it, it would hide the arrow
+    free = points[~space.is_taken(points, size + 2)]
+    if not len(free):
+        return None
+    space.add(box := _Box(complex(free[0]), words, size.real, size.imag))
+    return box
+
+
+def _arrow(curve: _Curve, own: list[Payment]) -> Markup:
+    start, pull, tip = curve
+    way, colour = (tip - pull) / max(abs(tip - pull), 1e-6), own[0].colour
     head = " ".join(map(_point, (tip, tip - way * (9 + 3.5j), tip - way * (9 - 3.5j))))
-    curve = f"M{_point(start)}Q{_point(pull)} {_point(tip - 7 * way)}"
-    amounts = [each.amount for each in own if each.amount is not None]
-    total, colour = math.fsum(amounts) if amounts else None, own[0].colour
-    arrow = tag(
+    line = f"M{_point(start)}Q{_point(pull)} {_point(tip - 7 * way)}"
+    return tag(
         "g",
-        tag("title", f"{counted(len(own), 'payment')} {money(total)}".strip()),
-        tag("path", d=curve, fill="none", stroke=colour, stroke_width=1.5 + (len(own) > 1)),
+        tag("title", "; ".join([counted(len(own), "payment"), *totals_text(own)])),
+        tag("path", d=line, fill="none", stroke=colour, stroke_width=1.5 + (len(own) > 1)),
         tag("polygon", points=head, fill=colour),
     )
-    words = ["" if total is None else short_money(total), f"({len(own):,})" * (len(own) > 1)]
-    at = (1 - along) ** 2 * start + 2 * along * (1 - along) * pull + along**2 * tip
-    return arrow, " ".join(words).strip(), at
 
 
-def _written(text: str, at: complex) -> Markup:
-    halo = {"stroke": "var(--paper, white)", "stroke_width": 7, "paint_order": "stroke"}
-    halo["stroke_linejoin"] = "round"
-    ink = "var(--ink, #333)"
-    return tag("text", text, x=at.real, y=at.imag + 4, font_size=11, fill=ink, **halo)
+def _written(box: _Box) -> Markup:
+    x, y, ink = box.centre.real, box.centre.imag + 4, "var(--ink, #333)"
+    halo = {"stroke": "var(--paper, white)", "stroke_width": 5, "paint_order": "stroke"}
+    return tag("text", box.label, x=x, y=y, font_size=11, fill=ink, stroke_linejoin="round", **halo)
 
 
 def _account(account: Account, box: _Box, is_hub: bool) -> Markup:
     x, y, size = box.centre.real, box.centre.imag, {"width": box.width, "height": HEIGHT}
     fill, ink = ("#27425f", "#fff") if is_hub else ("#eef2f7", "#1c2733")
-    line = {"stroke": "#8494a7", "stroke_dasharray": "4 3" if account.is_group else None}
+    is_group = account.stands_for > 1
+    line = {"stroke": "#8494a7", "stroke_dasharray": "4 3" if is_group else None}
+    font = {"font_family": "monospace" if box.label.replace(CUT, "").isascii() else None}
     return tag(
         "g",
         tag("title", account.name),
         tag("rect", x=x - box.width / 2, y=y - HEIGHT / 2, rx=12, fill=fill, **size, **line),
-        tag("text", box.label, x=x, y=y + 4, fill=ink, font_family="monospace", font_size=12),
-        class_=None if account.is_group else "account",
+        tag("text", box.label, x=x, y=y + 4, fill=ink, font_size=12, **font),
+        class_=None if is_group else "account",
     )
 
 
 def _framed(boxes: list[_Box], *content: Markup | None) -> Markup:
     left = min(box.centre.real - box.width / 2 for box in boxes) - MARGIN
     width = max(box.centre.real + box.width / 2 for box in boxes) + MARGIN - left
-    top = min(box.centre.imag for box in boxes) - 1.5 * MARGIN
-    height = max(box.centre.imag for box in boxes) + 1.5 * MARGIN - top
+    top = min(box.centre.imag for box in boxes) - 2 * MARGIN
+    height = max(box.centre.imag for box in boxes) + 2 * MARGIN - top
     frame = {"viewBox": f"{left:.0f} {top:.0f} {width:.0f} {height:.0f}", "width": round(width)}
     named = {"role": "img", "aria_label": "The accounts and their payments"}
     return tag("svg", *content, text_anchor="middle", font_family="sans-serif", **frame, **named)

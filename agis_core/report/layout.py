@@ -1,9 +1,13 @@
-"""Where to draw each account: in columns if the money flows one way, and otherwise by distance."""
+"""Where to draw each account, so that none hides another and the whole is as wide as a page.
+
+In columns if the money flows one way, else by distance, and on a grid where neither has room.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
+from itertools import combinations
 from statistics import fmean
 
 import numpy as np
@@ -11,13 +15,36 @@ import numpy as np
 Hop = tuple[int, int]
 Point = tuple[float, float]
 
-COLUMN, ROW, MOST_COLUMNS = 250.0, 34.0, 5
-HOP_WIDTH, HOP_HEIGHT, ROUNDS = 190.0, 92.0, 40
+WIDTH = 740.0  # of the accounts' boxes, all together
+COLUMN, ROW, GRID_ROW, LEAST_ARROW = 250.0, 34.0, 62.0, 46.0
+HOP_WIDTH, HOP_HEIGHT, ROUNDS, MOST_BY_DISTANCE = 250.0, 100.0, 40, 30
 LEAST_GAP = 0.62  # between two accounts, in hops
+CROSSING = 6.0  # what a box in an arrow's way costs, in the grid's steps
 
 
-def places_of(size: int, hops: Sequence[Hop]) -> list[Point]:
+def places_of(size: int, hops: Sequence[Hop], box_width: float) -> list[Point]:
     """The hops are in time order, and accounts are numbered as they appear in them."""
+    room = max(WIDTH - box_width, 0)
+    most_columns = max(int(room / (box_width + LEAST_ARROW)) + 1, 2)
+    columns = _plain_columns(size, hops)
+    if columns and max(columns) < most_columns:
+        return _narrowed(_in_columns(columns, hops), max(room, box_width + LEAST_ARROW))
+    if not columns and size <= MOST_BY_DISTANCE:
+        places = _narrowed(_by_distance(size, hops), room)
+        gaps = ((abs(a[0] - b[0]), abs(a[1] - b[1])) for a, b in combinations(places, 2))
+        if all(x > box_width + LEAST_ARROW / 2 or y > ROW for x, y in gaps):
+            return places
+    step = max(room / (most_columns - 1), box_width + LEAST_ARROW)
+    return [(step * at.real, GRID_ROW * at.imag) for at in _on_grid(size, hops, most_columns)]
+
+
+def _narrowed(places: list[Point], room: float) -> list[Point]:
+    width = max(x for x, _ in places) - min(x for x, _ in places)
+    return [(x * room / width, y) for x, y in places] if width > room else places
+
+
+def _plain_columns(size: int, hops: Sequence[Hop]) -> list[int] | None:
+    """Each account's column, if all the money goes from one column to the next, or comes back."""
     forward: dict[Hop, None] = {}
     for payer, payee in hops:
         if (payee, payer) not in forward:
@@ -25,10 +52,8 @@ def places_of(size: int, hops: Sequence[Hop]) -> list[Point]:
     try:
         columns = _columns(size, list(forward))
     except CycleError:
-        return _by_distance(size, hops)
-    is_plain = all(columns[payee] - columns[payer] == 1 for payer, payee in forward)
-    fits = is_plain and max(columns) < MOST_COLUMNS
-    return _in_columns(columns, hops) if fits else _by_distance(size, hops)
+        return None
+    return columns if all(columns[b] - columns[a] == 1 for a, b in forward) else None
 
 
 def _columns(size: int, hops: list[Hop]) -> list[int]:
@@ -50,11 +75,55 @@ def _in_columns(columns: list[int], hops: Sequence[Hop]) -> list[Point]:
 
     for column in [*members, *members[::-1]]:
         column.sort(key=among_neighbours)
-        step = min(max(ROW * tallest / max(len(column), 1), 320 / tallest), 2.5 * ROW)
+        step = max(ROW * tallest / max(len(column), 1), min(320 / tallest, 2.5 * ROW))
         for place, own in enumerate(column):
             heights[own] = step * (place - (len(column) - 1) / 2)
     width = COLUMN * {2: 1.4, 3: 1.1}.get(len(members), 0.8)
     return [(width * column, height) for column, height in zip(columns, heights, strict=True)]
+
+
+def _on_grid(size: int, hops: Sequence[Hop], columns: int) -> list[complex]:
+    """Each account in turn takes the free cell with the shortest clear way to its counterparties.
+
+    Upper cells are preferred, so a chain winds down the page.
+    """
+    neighbours = defaultdict(list)
+    for payer, payee in hops:
+        neighbours[payer].append(payee)
+        neighbours[payee].append(payer)
+    cells = (np.arange(columns) + 1j * np.arange(2 * size + 4)[:, None]).ravel()
+    costs, places = 0.3 * cells.imag, dict[int, complex]()
+    for own in _depth_first(size, neighbours):
+        taken = np.array([*places.values()], complex)
+        ends = np.array([places[each] for each in neighbours[own] if each in places], complex)
+        lowest = taken.imag.max(initial=-2)
+        if not len(ends):  # a new part starts below the others
+            costs[cells.imag < lowest + 2] = math.inf
+        free = np.flatnonzero(np.isfinite(costs) & (cells.imag <= lowest + 2))
+        ways = cells[free, None] - ends
+        nearest = np.argsort(costs[free] + np.abs(ways).sum(axis=1), kind="stable")[: 4 * columns]
+        free, ways = free[nearest], ways[nearest]
+        crossed = _is_under(taken[:, None, None] - ends, ways).sum(axis=0)
+        best = np.argmin(costs[free] + (np.abs(ways) + CROSSING * crossed).sum(axis=1))
+        places[own], costs[free[best]] = complex(cells[free[best]]), math.inf
+        costs[_is_under(cells[:, None] - ends, ways[best]).any(axis=1)] += CROSSING
+    return [places[own] for own in range(size)]
+
+
+def _is_under(points: np.ndarray, ways: np.ndarray) -> np.ndarray:
+    """Whether boxes at these cells would hide the arrows that go these ways from 0."""
+    at = points / ways
+    return np.asarray((at.real > 0.01) & (at.real < 0.99) & (np.abs(at.imag * ways) < 0.4))
+
+
+def _depth_first(size: int, neighbours: Mapping[int, list[int]]) -> dict[int, None]:
+    """An account's dead ends come right after it, so that they are drawn beside it."""
+    order, stack = dict[int, None](), list(reversed(range(size)))
+    while stack:
+        if (own := stack.pop()) not in order:
+            order[own] = None
+            stack += sorted(neighbours[own], key=lambda each: len(neighbours[each]) > 1)[::-1]
+    return order
 
 
 def _by_distance(size: int, hops: Sequence[Hop]) -> list[Point]:

@@ -1,7 +1,11 @@
 """Build HTML and SVG in which every value is text, unless it was itself built here."""
 
+import re
 from collections.abc import Container, Iterable, Mapping, Sequence
 from html import escape
+
+# Persian and the scripts of India spell with joiners, and Japanese names hold a wide space.
+_SPELLING = re.compile(r"(?<=[\u0600-\U0003ffff])[\u200c\u200d\u3000](?=\w)(?=[^\0-\u05ff])")
 
 
 class Markup(str):
@@ -13,7 +17,10 @@ def visible(text: object) -> str:
     text = str(text)
     if text.isprintable():
         return text
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+    return "".join(
+        char if char.isprintable() or _SPELLING.match(text, at) else repr(char)[1:-1]
+        for at, char in enumerate(text)
+    )
 
 
 def joined(children: Iterable[object]) -> Markup:

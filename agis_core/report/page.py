@@ -2,7 +2,9 @@
 
 import base64
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+import json
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -10,19 +12,56 @@ from agis_core.figures import counted
 from agis_core.report import case as shown
 from agis_core.report import values
 from agis_core.report.case import Case
-from agis_core.report.markup import Markup, joined, table, tag
+from agis_core.report.markup import Markup, joined, table, tag, visible
 
 About = Mapping[str, Any]
 
 MOST_CASES, OVERVIEW_CASES = 1000, 20
-HEADERS = ("rank", "score", "rules", "accounts", "payments", "total", "start")
+MOST_LARGE = 100_000  # payments, in all, of the large cases that a report holds whole
+HEADERS = ("rank", "score", "change", "rules", "accounts", "payments", "total", "start")
+
+_SEARCH = Markup(
+    '<input id="account" type="search" autocomplete="off" aria-label="Account" '
+    'placeholder="An account\'s whole id">'
+    '<input id="text" type="search" autocomplete="off" aria-label="Text" '
+    'placeholder="Words anywhere in a case">'
+)
+_EXPORTS = {"print": "Print", "save-page": "Save as a page", "save-rows": "Save rows as CSV"}
 
 
-def report(cases: Sequence[Case], about: About, title: str) -> str:
-    style, script = (Markup((files(__package__) / n).read_text()) for n in ("page.css", "page.js"))
+def report(cases: Sequence[Case], about: About, title: str, csv: Callable[[int], bytes]) -> str:
+    """`csv` gives the rows of the case at a place."""
+    title, templates, room = f"Cases in {title}" if title else "Cases", [], MOST_LARGE
+    for place, case in enumerate(cases):
+        cost = len(case.payments) if len(case.payments) > shown.MOST_ROWS else 0
+        templates.append(_template(case, about, csv(place) if cost <= room else None))
+        room -= cost if cost <= room else 0
+    buttons = (tag("button", text, id=name) for name, text in _EXPORTS.items())
+    empty = "Showing a case needs JavaScript." if cases else "No rule found a match."
+    opened = tag("article", tag("p", empty, class_="empty"), id="case")
+    return document(
+        title,
+        tag("header", tag("h1", title), *_summary(len(cases), about)),
+        tag(
+            "main",
+            _list(cases, about["summary"]["cases"] - len(cases)),
+            tag("section", tag("div", *buttons, id="exports", hidden=""), opened),
+        ),
+        *templates,
+        script=_source("page.js"),
+    )
+
+
+def case_page(case: Case, about: About) -> str:
+    """All of one case, and nothing of any other."""
+    return document(shown.heading(case), tag("article", _details(case, about, len(case.payments))))
+
+
+def document(title: str, *body: Markup | None, script: Markup | None = None) -> str:
+    style = _source("page.css")
     # Even if some text did get through as markup, it could neither run nor fetch anything.
-    policy = f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}"
-    title = f"Cases in {title}" if title else "Cases"
+    policy = f"default-src 'none'; style-src {_hash(style)}"
+    policy += f"; script-src {_hash(script)}" if script else ""
     head = (
         Markup('<meta charset="utf-8">'),
         Markup(f'<meta http-equiv="Content-Security-Policy" content="{policy}">'),
@@ -30,25 +69,15 @@ def report(cases: Sequence[Case], about: About, title: str) -> str:
         tag("title", title),
         tag("style", style),
     )
-    body = (
-        tag("header", tag("h1", title), *_summary(len(cases), about)),
-        tag(
-            "main", _list(cases), tag("article", tag("p", _empty(cases), class_="empty"), id="case")
-        ),
-        *map(_details, cases),
-        tag("script", script),
-    )
-    return "<!doctype html>\n" + tag("html", tag("head", *head), tag("body", *body), lang="en")
+    content = tag("body", *body, tag("script", script) if script else None)
+    return "<!doctype html>\n" + tag("html", tag("head", *head), content, lang="en")
 
 
 def overview(cases: Sequence[Case], about: About) -> str:
     """The first cases as a table, for a notebook."""
-    rows = ([text for text, _ in _cells(case)] + [case.reason] for case in cases)
-    return str(joined([*_summary(len(cases), about), table([*HEADERS, "reason"], rows)]))
-
-
-def _empty(cases: Sequence[Case]) -> str:
-    return "Showing a case needs JavaScript." if cases else "No rule found a match."
+    headers = _headers(cases)
+    rows = ([*(_cells(case)[name][0] for name in headers), case.reason] for case in cases)
+    return str(joined([*_summary(len(cases), about), table([*headers, "reason"], rows)]))
 
 
 def _summary(listed: int, about: About) -> Iterator[Markup]:
@@ -60,68 +89,102 @@ def _summary(listed: int, about: About) -> Iterator[Markup]:
     whole = (
         f"{counted(summary['payments'], 'payment')} among {counted(summary['accounts'], 'account')}"
     )
-    first = f"The first {listed:,} of " * (listed < summary["cases"])
+    first = f"The first {listed:,} of " if listed < summary["cases"] else ""
     yield tag(
         "p", ", ".join([f"{first}{counted(summary['cases'], 'case')} in {whole}", *terms]), "."
     )
     matches = ", ".join(f"{name} {count:,}" for name, count in summary["matches"].items())
-    made = f"AGIS {about['release']}, graph {about['graph_version'][:12]}."
-    yield tag("p", f"Matches: {matches}. {made}", class_="quiet")
+    yield tag("p", f"Matches: {matches}. {_made(about)}", class_="quiet")
     for note in about["notes"]:
         yield tag("p", note, class_="quiet" if about["complete"] else "warning")
 
 
-def _cells(case: Case) -> list[tuple[str, float | None]]:
-    """Under HEADERS: what is shown, and the number by which it is sorted."""
-    start = shown.period(case)[0]
-    return [
-        (str(case.rank), case.rank),
-        (f"{case.score:.1f}", case.score),
-        (", ".join(case.rules), None),
-        (f"{len(case.accounts):,}", len(case.accounts)),
-        (f"{len(case.payments):,}", len(case.payments)),
-        ("" if case.total is None else values.short_money(case.total), case.total or 0),
-        (values.cell(start).partition(" ")[0], values.number_of(start)),
-    ]
+def _made(about: About) -> str:
+    return f"AGIS {about['release']}, graph {about['graph_version'][:12]}."
 
 
-def _list(cases: Sequence[Case]) -> Markup:
-    def row(case: Case) -> Markup:
-        cells = (
-            tag("td", text, title=text) if key is None else tag("td", text, data_key=repr(key))
-            for text, key in _cells(case)
-        )
-        return tag("tr", *cells, data_rank=case.rank)
-
-    search = Markup(
-        '<input id="search" type="search" aria-label="Search" '
-        'placeholder="Search accounts, rules and payments">'
-    )
-    rows = table([tag("button", name) for name in HEADERS], map(row, cases), id="cases")
-    tools = tag("div", search, tag("output", id="found"), class_="tools")
-    return tag("nav", tools, tag("div", rows, class_="scroll", tabindex=0))
+def _headers(cases: Sequence[Case]) -> list[str]:
+    return [name for name in HEADERS if name != "change" or any(case.change for case in cases)]
 
 
-def _details(case: Case) -> Markup:
-    facts = {
-        "score": f"{case.score:.1f}",
-        "accounts": f"{len(case.accounts):,}",
-        "payments": f"{len(case.payments):,}",
-        "total": values.money(case.total),
-        "span": values.between(*shown.period(case)),
+def _cells(case: Case) -> dict[str, tuple[str, Any]]:
+    """What is shown under each header, and what it is sorted by."""
+    start, payments, rules = shown.period(case)[0], shown.payments_of(case), ", ".join(case.rules)
+    totals = [*values.totals(payments).items()]
+    return {
+        "rank": (str(case.rank), case.rank),
+        "score": (f"{case.score:.1f}", case.score),
+        "change": (case.change or "", case.change or ""),
+        "rules": (rules, rules),
+        "accounts": (f"{len(case.accounts):,}", len(case.accounts)),
+        "payments": (f"{len(payments):,}", len(payments)),
+        # Only totals in one currency are compared.
+        "total": (values.short_total(payments), totals if len(totals) == 1 else []),
+        "start": (values.cell(start).partition(" ")[0], values.number_of(start)),
     }
-    pairs = (tag("div", tag("dt", name), tag("dd", text)) for name, text in facts.items() if text)
-    # The accounts of rows that are not shown can be searched for all the same.
-    unseen = case.accounts if len(case.payments) > shown.MOST_ROWS else ()
+
+
+def _list(cases: Sequence[Case], unlisted: int) -> Markup:
+    headers, cells = _headers(cases), [*map(_cells, cases)]
+    # The script sorts by these places, so that it need not read a number of 78 digits.
+    places = {name: _places([each[name][1] for each in cells]) for name in headers}
+
+    def row(at: int, case: Case) -> Markup:
+        whole = {"rules": cells[at]["rules"][0]}
+        whole["total"] = "; ".join(values.totals_text(shown.payments_of(case)))
+        own = (
+            tag("td", cells[at][n][0], class_=n, title=whole.get(n), data_key=places[n][at])
+            for n in headers
+        )
+        return tag("tr", *own, data_rank=case.rank, data_id=case.id)
+
+    head = tag("tr", *(tag("th", tag("button", name), class_=name) for name in headers))
+    body = tag("tbody", *(row(at, case) for at, case in enumerate(cases)))
+    unsearched = f"Not in this report, and so not searched: {counted(unlisted, 'weaker case')}."
+    found = tag("output", id="found"), tag("span", unsearched) if unlisted else None
+    return tag(
+        "nav",
+        tag("div", _SEARCH, class_="tools"),
+        tag("p", *found, class_="quiet"),
+        tag("div", tag("table", tag("thead", head), body, id="cases"), class_="scroll", tabindex=0),
+    )
+
+
+def _places(keys: Sequence[Any]) -> list[int]:
+    ordered = sorted(keys)
+    return [bisect_left(ordered, key) for key in keys]
+
+
+def _template(case: Case, about: About, csv: bytes | None) -> Markup:
+    """With `csv`, the case is whole and can be exported."""
+    # An id is found as it was given, and as it is shown.
+    ids = dict.fromkeys(form(each) for each in case.accounts for form in (str, visible))
+    elsewhere = f"To print or export all of this case, use agis scan --case {case.rank}."
     return tag(
         "template",
-        tag("h2", shown.heading(case)),
-        tag("p", case.reason, class_="reason"),
-        tag("dl", *pairs),
-        *shown.parts(case),
-        tag("ul", *(tag("li", account) for account in unseen), hidden="") if unseen else None,
+        None if csv else tag("p", elsewhere, class_="warning"),
+        _details(case, about, len(case.payments) if csv else shown.MOST_ROWS),
         id=f"case-{case.rank}",
+        data_accounts=json.dumps([*ids]),
+        data_csv=csv and base64.b64encode(csv).decode(),
     )
+
+
+def _details(case: Case, about: About, most_rows: int) -> Markup:
+    """The scan's options and notes may name other accounts, so they are not repeated here."""
+    caveat = "" if about["complete"] else " The scan was not complete; its notes say why."
+    return joined(
+        [
+            tag("h2", shown.heading(case)),
+            tag("p", case.reason, class_="reason"),
+            *shown.parts(case, most_rows),
+            tag("footer", _made(about), caveat, class_="quiet"),
+        ]
+    )
+
+
+def _source(name: str) -> Markup:
+    return Markup((files(__package__) / name).read_text("utf-8"))
 
 
 def _hash(text: str) -> str:

@@ -1,23 +1,30 @@
 """A case's payments as pictures need them, and their values as people read them."""
 
-import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
-from decimal import Decimal
+from decimal import MAX_PREC, ROUND_DOWN, Context, Decimal
+from functools import reduce
 from typing import Any, NamedTuple
 
 from agis_core.figures import time_span
 
 EPOCH = datetime(1970, 1, 1)
 EARLY, MIDWAY, LATE = (42, 134, 196), (158, 92, 190), (226, 112, 38)
+LONGEST_AMOUNT = 12  # characters, in a label
+ABOUT = "≈"
+
+_ALL_DIGITS = Context(MAX_PREC)
+_FIRST_DIGITS = Context(4, ROUND_DOWN)  # a structured amount must not be rounded up to its limit
 
 
 class Payment(NamedTuple):
     payer: str
     payee: str
-    amount: float | None
+    amount: Decimal | None
     time: Any  # a date, a plain number or None
     when: float  # from 0 at the case's start to 1 at its end
+    currency: str = ""
 
     @property
     def colour(self) -> str:
@@ -54,28 +61,62 @@ def cell(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def cells(column: Sequence[Any]) -> list[str]:
-    """Numbers get the same decimals, so that they line up."""
-    texts = [*map(cell, column)]
-    if not all(isinstance(each, float | Decimal | None) for each in column):
-        return texts
-    decimals = max(len(text.partition(".")[2]) for text in texts)
-    return [f"{Decimal(text):.{decimals}f}" if text else "" for text in texts]
+def exact(number: Any) -> Decimal | None:
+    """A table holds a number of over 38 digits as text. A float stands for its shortest form."""
+    return None if number is None else Decimal(str(number))
 
 
-def money(amount: float | None) -> str:
-    """It says "about" where it rounds."""
+def aligned(column: Sequence[Any], *, is_money: bool) -> list[str]:
+    """Numbers with the same decimals, so that they line up."""
+    numbers = [*map(exact, column)]
+    decimals = max(_decimals(each or 0) for each in numbers)
+    form = f",.{decimals and max(decimals, 2)}f" if is_money else f".{decimals}f"
+    return ["" if each is None else format(each, form) for each in numbers]
+
+
+def totals(payments: Iterable[Payment]) -> dict[str, Decimal]:
+    """By currency, with every digit. Amounts that have no currency are under ""."""
+    amounts = defaultdict(list)
+    for payment in payments:
+        if payment.amount is not None:
+            amounts[payment.currency].append(payment.amount)
+    return {name: reduce(_ALL_DIGITS.add, amounts[name]) for name in sorted(amounts)}
+
+
+def totals_text(payments: Iterable[Payment]) -> list[str]:
+    sums = totals(payments)
+    unnamed = "without a currency" if len(sums) > 1 else ""
+    return [money(total, currency or unnamed) for currency, total in sums.items()]
+
+
+def short_total(payments: Iterable[Payment]) -> str:
+    sums = totals(payments)
+    if len(sums) > 1:
+        return f"{len(sums):,} currencies"
+    return "".join(short_money(total, currency) for currency, total in sums.items())
+
+
+def money(amount: Decimal | None, currency: str = "") -> str:
+    """With every digit, and with cents unless it is a vast whole number, as a token's can be."""
     if amount is None:
         return ""
-    if not math.isfinite(amount) or abs(amount) >= 1e15:
-        return f"about {amount:.4g}"
-    text = f"{amount:.4g}" if 0 < abs(amount) < 0.01 else f"{amount:,.2f}"
-    is_exact = math.isclose(float(text.replace(",", "")), amount, rel_tol=1e-15)
-    return text if is_exact else f"about {text}"
+    decimals = max(_decimals(amount), 2 if amount.adjusted() < 15 else 0)
+    return f"{amount:,.{decimals}f} {currency}".strip()
 
 
-def short_money(amount: float) -> str:
-    """For labels. Structured amounts must not be rounded up to their limit."""
-    if 1e6 <= abs(amount) < 1e12:
-        return f"{amount / 1e6:,.2f}M"
-    return f"{int(amount):,}" if 100 <= abs(amount) < 1e6 else money(amount).removeprefix("about ")
+def short_money(amount: Decimal, currency: str = "") -> str:
+    """For labels. It starts with ABOUT if digits are left out."""
+    if len(money(amount)) <= LONGEST_AMOUNT:
+        return money(amount, currency)
+    first = _FIRST_DIGITS.normalize(amount)
+    if -4 <= first.adjusted() < 6:
+        text = f"{first:,f}"
+    elif 6 <= first.adjusted() < 12:
+        text = f"{first.scaleb(-6):,f}M"
+    else:
+        text = f"{first:e}".replace("e+", "e")
+    return f"{'' if first == amount else ABOUT}{text} {currency}".strip()
+
+
+def _decimals(number: Decimal | int) -> int:
+    return len(f"{number:f}".partition(".")[2].rstrip("0"))

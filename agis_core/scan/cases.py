@@ -1,13 +1,17 @@
 """What a scan answers."""
 
+import io
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, overload
+from typing import IO, TYPE_CHECKING, overload
 
+from agis_core.errors import InputError
+from agis_core.figures import counted
 from agis_core.graph import folders, overwrites
 from agis_core.report import page
-from agis_core.report.case import Case
+from agis_core.report.case import PREFIX, Case
+from agis_core.tables.formats import format_for
 from agis_core.tables.metadata import about_of
 
 if TYPE_CHECKING:
@@ -49,7 +53,12 @@ class Cases(Sequence[Case]):
 
     def html(self, title: str = "") -> str:
         """The report: one page that needs no network."""
-        return page.report(self[: page.MOST_CASES], self._about, title)
+
+        def csv(place: int) -> bytes:
+            write_one(self, place, sink := io.BytesIO(), "csv")
+            return sink.getvalue()
+
+        return page.report(self[: page.MOST_CASES], self._about, title, csv)
 
     @overwrites.keeping_inputs()
     def write_report(self, path: str | os.PathLike[str], title: str = "") -> None:
@@ -57,5 +66,40 @@ class Cases(Sequence[Case]):
         with folders.whole_file(Path(path)) as file:
             file.write(self.html(title).encode())
 
+    @overwrites.keeping_inputs()
+    def write_case(self, case: int | str, path: str | os.PathLike[str]) -> None:
+        """Write all of the case with this rank or id, and nothing of any other: as a page to an
+        .html file, or its payments to a .csv, .parquet or .jsonl file."""
+        overwrites.reading(self._inputs)
+        file, place = Path(path), place_of(self, case)
+        format_ = "html" if file.suffix.lower() in (".html", ".htm") else format_for(file, None)
+        with folders.whole_file(file) as sink:
+            write_one(self, place, sink, format_)
+
     def _repr_html_(self) -> str:
         return page.overview(self[: page.OVERVIEW_CASES], self._about)
+
+
+def place_of(cases: Cases, name: int | str) -> int:
+    """Of the case with this id, or else with this rank."""
+    for column in ("id", "rank") if isinstance(name, str) else ("rank",):
+        if column in cases.table.column_names:
+            names = [*map(str, cases.table[column].to_pylist())]
+            if str(name) in names:
+                return names.index(str(name))
+    raise InputError(f"No case has the rank or id {name!r:.60}, of {counted(len(cases), 'case')}.")
+
+
+def write_one(cases: Cases, place: int, sink: IO[bytes], format_: str) -> None:
+    import pyarrow as pa
+
+    from agis_core.tables import writing
+
+    if format_ == "html":
+        sink.write(page.case_page(cases[place], cases._about).encode())
+        return
+    names = [name for name in cases.table.column_names if name.startswith(PREFIX)]
+    rows = pa.table({name.removeprefix(PREFIX): cases.table[name][place].values for name in names})
+    # What the scan was asked, and its notes, may name other accounts.
+    about = {key: cases._about[key] for key in ("format", "release", "graph_version", "complete")}
+    writing.write_table(writing.described(rows, about), sink, format_)

@@ -158,8 +158,8 @@ def test_floats_come_back_as_the_same_floats():
 def test_a_report_has_every_digit_and_says_what_it_rounds():
     graph = agis_core.open_graph(written(payments([LONG, "5", "6"])))
     cases = agis_core.scan(graph, ["a->b"])
-    assert f">{LONG}<" in cases.html()
-    assert "about 1.235e+29" in cases.html()
+    assert f">{LONG}<" in cases.html().replace(",<wbr/>", "")
+    assert "≈1.234e29" in cases.html()
     for notes in (cases.notes, about_of(agis_core.features(graph))["notes"]):
         assert "Sums of amount are rounded to about 15 digits." in notes
     result = agis_core.count(graph, "a->b", where=f"amount = {LONG}", method="exact")

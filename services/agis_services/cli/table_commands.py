@@ -20,10 +20,10 @@ from agis_core.jobs.controls import Controls, StoppedError
 from agis_core.jobs.kinds import TABLE_KINDS
 from agis_core.jobs.scan import ScanQuestion
 from agis_core.jobs.table import TableQuestion
-from agis_core.scan.cases import Cases
+from agis_core.scan.cases import Cases, place_of, write_one
 from agis_core.tables.formats import MEDIA_TYPES, format_for
 from agis_services.cli import jobs
-from agis_services.cli.case_output import print_cases
+from agis_services.cli.case_output import print_case, print_cases
 from agis_services.cli.counting import GraphFile
 from agis_services.cli.exits import ExitCode, cancel_on_interrupt, stoppably
 from agis_services.cli.options import DataDir, Flags, Given, Threads, Timeout, with_groups
@@ -82,6 +82,12 @@ def scan(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the cases as one HTML page.")
     ] = None,
+    case: Annotated[
+        str | None,
+        typer.Option(
+            metavar="RANK", help="Only the case with this rank or id; --out gets its rows."
+        ),
+    ] = None,
     *,
     table: TableFlags,
     reading: ReadingFlags,
@@ -95,12 +101,21 @@ def scan(
         page = stack.enter_context(folders.whole_file(report)) if report else None
         sink = stack.enter_context(_sink(table)) if wants_table else None
         cases = Cases(_table(graph, question, table, reading))
-        if page:
-            page.write(cases.html(Path(graph).name if graph != "-" else "").encode())
-        if sink:
-            writing.write_table(cases.table, sink, table.format_)
+        place = None if case is None else place_of(cases, case)
+        if place is not None:
+            for file, format_ in ((page, "html"), (sink, table.format_)):
+                if file:
+                    write_one(cases, place, file, format_)
+        else:
+            if page:
+                page.write(cases.html(Path(graph).name if graph != "-" else "").encode())
+            if sink:
+                writing.write_table(cases.table, sink, table.format_)
     if table.out or not wants_table:
-        print_cases(cases)
+        if place is None:
+            print_cases(cases)
+        else:
+            print_case(cases[place], with_rows=not (table.out or report))
     for line in [*cases.notes, *(f"Wrote {path}." for path in (table.out, report) if path)]:
         note(line)
 
