@@ -66,6 +66,7 @@ def output_of(command):
         "counting.md",
         "input.md",
         "live.md",
+        "money.md",
         "patterns.md",
         "payments.md",
         "walkthrough.md",

@@ -22,7 +22,7 @@ def change_for(graph: Graph, query: Query) -> str:
     texts = [*options.conditions, *of_edges]
     words = (word for text in texts for word in words_of(parse_condition(text).readings[0]))
     names_it = time and {"time", time.name.casefold()} & {word.text.casefold() for word in words}
-    return SHUFFLED if options.within is not None or options.order or names_it else REWIRED
+    return SHUFFLED if options.needs_times or options.histories or names_it else REWIRED
 
 
 def empty_baseline(graph: Graph, query: Query) -> Baseline | None:

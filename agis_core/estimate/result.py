@@ -68,6 +68,7 @@ class Result:
     order: str | None = None
     ties: bool = False
     where: list[str] = field(default_factory=list)
+    let: dict[str, str] = field(default_factory=dict)
     per: str | None = None  # "payments" or "accounts"; None for a count of shapes or of centres
     missing_ok: bool = False
     notes: list[str] = field(default_factory=list)  # where the query may not mean what it seems to
@@ -86,7 +87,8 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values, ready for JSON."""
         top = [vars(ranked).copy() for ranked in self.top]  # `asdict` is slow on a thousand
-        return asdict(replace(self, top=[])) | {"status": self.status.value, "top": top}
+        values = asdict(replace(self, top=[])) | {"status": self.status.value, "top": top}
+        return {name: value for name, value in values.items() if value or name != "let"}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Result":

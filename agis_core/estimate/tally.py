@@ -102,6 +102,7 @@ class Tally:
             order=query.order,
             ties=query.ties,
             where=list(query.where),
+            let=dict(query.let),
             per=None if query.options.description.width else query.options.unit,
             missing_ok=query.missing_ok,
             examples_asked=query.examples,

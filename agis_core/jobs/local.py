@@ -16,9 +16,10 @@ from agis_core.estimate.result import Status
 from agis_core.graph.graph import Graph
 from agis_core.jobs.controls import Controls, StoppedError
 from agis_core.jobs.planned_table import PlannedTable
+from agis_core.payments.history.columns import rows_for
 from agis_core.run.driver import Clock, checked_threads, checked_timeout, run
 from agis_core.tables import writing
-from agis_core.tables.request import TableRequest
+from agis_core.tables.request import PatternRequest, TableRequest
 from agis_core.tables.table_plan import Chunk, Chunks, TablePlan
 
 Planner = Callable[[Graph], TablePlan]
@@ -76,6 +77,8 @@ def _running(
 
     check_in("Planning", None)
     with cancellable(lambda: False, give_way=lambda: check_in("Planning", None)):
+        if isinstance(request, PatternRequest):  # a plan would use one thread
+            rows_for(graph, request.first_query.options, threads)
         planned = PlannedTable(graph, request, plan(graph))
     crew = _Crew(planned.plan, threads)
 

@@ -11,9 +11,11 @@ from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import MISSING, NO_TIME, UNREAD, Schema
 from agis_core.live.alert import Alert, FreshCount
 from agis_core.live.centres import CentreSearches
+from agis_core.live.history import LiveHistory, history_for
 from agis_core.live.live_graph import Arrived, LiveGraph
 from agis_core.live.matching import Example, ShapeSearches
 from agis_core.live.watch import Watch
+from agis_core.payments.rows import PaymentRows
 
 MOST_HELD = 100_000  # alerts and payments of their examples, at once
 
@@ -34,6 +36,7 @@ class BoundWatch:
         self.watch, self.schema = watch, live.schema
         self.searches = _plan(live, watch, reserves=True)
         self.searches.prepare()
+        self.history = history_for(live, watch.query.options)
 
 
 def alerts_on(
@@ -52,9 +55,13 @@ def alerts_on(
             size = max(1, len(chunk) // 4)
             continue
         start, sequences = start + len(chunk), sequences[size:]
-        rows = {each.row for each in found}
-        words = _Words(live, rows.union(*(one.rows for each in found for one in each.examples)))
+        shown: dict[LiveHistory | None, set[int]] = defaultdict(set)
+        for each in found:
+            rows = (one.rows for one in each.examples)
+            shown[watches[each.watch].history].update([each.row], *rows)
+        by_history = {history: _Words(live, rows, history) for history, rows in shown.items()}
         for each in sorted(found, key=lambda each: (each.sequence, each.watch)):
+            words = by_history[watches[each.watch].history]
             yield Alert(
                 watch=each.watch,
                 sequence=each.sequence,
@@ -74,7 +81,7 @@ def _search(
     for name, bound in watches.items():
         arrivals, examples = blank.copy(), defaultdict(list)
         arrivals["work"] = bound.watch.max_work
-        for example in bound.searches.match(live.rows, arrivals):
+        for example in bound.searches.match(_rows(live, bound.history), arrivals):
             examples[example.row].append(example)
             if (room := room - len(example.rows)) < 0:
                 return None
@@ -91,8 +98,9 @@ def _search(
 
 def count_anchored(live: LiveGraph, watch: Watch, sequence: int) -> FreshCount:
     """The count of an anchored query on all that the live graph holds. It only reads."""
-    count = _plan(live, watch, reserves=False).count(live.rows, watch.max_work)
-    words = _Words(live, {row for example in count.examples for row in example.rows})
+    searches, history = _plan(live, watch, reserves=False), history_for(live, watch.query.options)
+    count = searches.count(_rows(live, history), watch.max_work)
+    words = _Words(live, {row for example in count.examples for row in example.rows}, history)
     examples = list(map(words.example, count.examples))
     return FreshCount(
         matches=count.matches, at_least=count.at_least, examples=examples, sequence=sequence
@@ -105,11 +113,15 @@ def _plan(live: LiveGraph, watch: Watch, *, reserves: bool) -> ShapeSearches | C
     return kind(live.view(reserves=reserves), watch)
 
 
+def _rows(live: LiveGraph, history: LiveHistory | None) -> PaymentRows:
+    return history.rows(live) if history else live.rows
+
+
 class _Words:
     """Some rows as payments, with their own column names and their values as text."""
 
-    def __init__(self, live: LiveGraph, rows: Iterable[int]) -> None:
-        self._live = live
+    def __init__(self, live: LiveGraph, rows: Iterable[int], history: LiveHistory | None) -> None:
+        self._live, self._history = live, history
         self._ids = _Ids(live)
         wanted = np.array(sorted(rows), np.int64)
         self.payments: dict[int, dict[str, str]] = {}
@@ -142,6 +154,8 @@ class _Words:
         for place, column in enumerate(schema.columns):
             if column.kind != UNREAD:
                 yield column.name, payments.texts_of(place, values)
+        if self._history:
+            yield from self._history.texts(stored, fresh)
 
 
 class _Ids(dict[int, str]):

@@ -8,7 +8,10 @@ from agis_core.graph.graph import NO_LABEL, Graph, frozen
 from agis_core.live.alerting import BoundWatch, alerts_on, count_anchored
 from agis_core.live.live_graph import LiveGraph
 from agis_core.live.watch import Watch
+from agis_core.payments.history.windows import HistoryWindow
+from agis_core.payments.rows import rows_of
 from agis_core.prepare.appending.additions import compile_numbers
+from agis_core.query.history import History
 
 
 def compile_watches() -> None:
@@ -19,6 +22,9 @@ def compile_watches() -> None:
         watch = Watch.of({"pattern": pattern, "at": {vertex: "a"}})
         list(alerts_on(live, {"": BoundWatch(live, watch)}, [(1, arrived)]))
         count_anchored(live, watch, 1)
+    window = HistoryWindow(live.graph, History("count", "pair"))
+    window.of_arrivals(live.rows, live.arrivals(0, 1), longest=2)
+    list(window.fill(rows_of(live.graph), np.empty(1, np.int64)))
 
 
 def _one_edge() -> Graph:

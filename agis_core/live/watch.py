@@ -34,7 +34,8 @@ class Watch:
 
     def to_dict(self) -> dict[str, Any]:
         values = self.query.to_dict() | vars(self)
-        return {name: values[name] for name in WATCH_OPTIONS if name != "missing_ok"}
+        del values["missing_ok"]
+        return {name: values[name] for name in WATCH_OPTIONS if name in values}
 
     def check_against(self, graph: Graph) -> None:
         self.query.check_shape_against(graph)

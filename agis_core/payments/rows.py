@@ -11,7 +11,7 @@ from agis_core.graph.graph import OUT, Graph, frozen
 from agis_core.graph.payments import PaymentLists, payments_of
 from agis_core.graph.ranges import seek, spread
 from agis_core.graph.schema import NO_TIME
-from agis_core.kernels.payments.structs import BY_PAIR, PAID, Store
+from agis_core.kernels.payments.structs import BY_PAIR, PAID, RECEIVED, Store
 
 Array = NDArray[Any]
 
@@ -43,6 +43,10 @@ class PaymentRows(Store):
         """Above the number of any account, fresh ones too."""
         return self.accounts if self.fresh is None else len(self.fresh.spans)
 
+    @property
+    def value_bytes(self) -> int:
+        return self.values.nbytes
+
     def payers(self, rows: Array) -> Array:
         return self.starts(PAID).searchsorted(rows, "right") - 1
 
@@ -66,6 +70,9 @@ class PaymentRows(Store):
 
     def sizes(self, view: int) -> Array:
         return np.diff(self.starts(view))
+
+    def longest_list(self) -> int:
+        return int(max(self.sizes(view).max(initial=0) for view in (PAID, RECEIVED)))
 
     def most_repeats(self, view: int) -> Array:
         """By account, the most payments with one other account."""
@@ -99,6 +106,17 @@ class PaymentRows(Store):
 
     def with_account_column(self, codes: Array) -> Self:
         return self._replace(account_values=frozen(np.vstack([*self.account_values, codes])))
+
+    def with_columns(self, place: int, count: int) -> tuple[Self, Array]:
+        """A copy with more columns from `place` on, and those columns to fill in."""
+        values = np.empty((len(self.values) + count, self.payments), np.int64)
+        values[:place], values[place + count :] = self.values[:place], self.values[place:]
+        return self._replace(values=frozen(values)), values[place : place + count]
+
+    def with_fresh(self, live: "PaymentRows", codes: Array) -> Self:
+        """With the fresh payments of `live`, which have these codes by column."""
+        assert live.fresh is not None
+        return self._replace(fresh=live.fresh._replace(values=codes))
 
     def _entries(self, owners: Array, places: Array | slice) -> Entries:
         entries = self.entries[places]

@@ -41,20 +41,22 @@ def slice_for(graph: Graph, query: Query) -> Subgraph | None:
         return None
     with _keeping:
         kept = dict(_KEPT.get(graph, {}))
-    if pattern.slice not in kept:
-        pairs = _pairs_left(graph, options.conditions)
-        kept[pattern.slice] = (
-            subgraph_of(graph, pairs, lambda *_: check_cancelled()) if len(pairs) else None
-        )
+    key = pattern.slice, *options.histories.values()
+    if key not in kept:
+        pairs = _pairs_left(graph, query)
+        kept[key] = subgraph_of(graph, pairs, lambda *_: check_cancelled()) if len(pairs) else None
         with _keeping:
             _KEPT[graph] = dict(list(kept.items())[-KEPT_SLICES:])
-    return kept[pattern.slice]
+    return kept[key]
 
 
-def _pairs_left(graph: Graph, conditions: tuple[str, ...]) -> Pairs:
+def _pairs_left(graph: Graph, query: Query) -> Pairs:
     """None at all if they are too many."""
     edge = "a->b" if graph.directed else "a-b"
-    problem = bind(graph, Query(edge, seed=0, where=conditions, per="payments"))
+    own = Query(
+        edge, 0, per="payments", where=query.options.conditions, let=query.let, ties=query.ties
+    )
+    problem = bind(graph, own)
     blocks, size = [np.empty(0, np.int64)], 0
     for logical in problem.plans.values():
         for listed in matches_of(problem.rows, logical.physical):

@@ -42,10 +42,10 @@ def _automorphisms(query: Query) -> int:
 
 def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
     if query.options.description.width:
-        sweeps = Sweeps(graph, query)
+        sweeps = Sweeps(graph, query, threads)
         yield Stage(sweeps, Schedule(0, len(sweeps.shards), 1), UNLIMITED, sweeps.work)
         return
-    problem = bind(graph, query)
+    problem = bind(graph, query, threads)
     probe = TrialSearch(problem)
 
     def is_searched_within(work: float) -> bool:

@@ -26,6 +26,7 @@ from agis_core.query.conditions.predicates import (
     renamed,
 )
 from agis_core.query.conditions.tree import EQUAL, Number, Span, conjuncts, literal
+from agis_core.query.history import with_history_columns
 from agis_core.query.links import passes_over_links, with_links
 from agis_core.query.match_options import MatchOptions
 from agis_core.query.pattern.motif import Motif
@@ -48,7 +49,7 @@ class BoundPattern(NamedTuple):
 
 def bind_pattern(graph: Graph, options: MatchOptions, motif: Motif) -> BoundPattern:
     """Raises InputError for what the graph cannot answer."""
-    payments, width = payments_of(graph), options.description.width
+    payments, width = with_history_columns(graph, options.histories), options.description.width
     _require_rows(payments, options)
     predicates, on_each, only_slices = _labels(graph, motif), list[Predicate](), True
     if options.conditions or any(edge.conditions for edge in motif.edges):

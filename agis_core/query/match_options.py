@@ -8,6 +8,7 @@ from agis_core.errors import InputError
 from agis_core.query.conditions.columns import owners_in
 from agis_core.query.conditions.grammar import parse_condition
 from agis_core.query.conditions.tree import words_of
+from agis_core.query.history import History
 from agis_core.query.pattern.motif import Description, Motif
 
 
@@ -21,6 +22,7 @@ class MatchOptions:
     per: str | None  # as given
     induced: bool
     at: Mapping[str, str]
+    histories: Mapping[str, History]  # the columns of `let`
 
     def check(self) -> None:
         for text in self.conditions:
@@ -79,7 +81,8 @@ class MatchOptions:
 
     def is_about_rows(self, condition: str) -> bool:
         """Whether it names only bare columns, and so could slice a file as that is read."""
-        return _owners_of(condition).isdisjoint(owners_in(self._longest))
+        is_bare = _owners_of(condition).isdisjoint(owners_in(self._longest))
+        return is_bare and not self.histories  # which need every payment
 
     @property
     def width_needs_search(self) -> bool:

@@ -55,10 +55,14 @@ class _PatternKeywords(TypedDict, total=False):
             "Money comes in before it goes out; or edges as written.", choices=("flow", "written")
         ),
     ]
-    ties: Annotated[bool, Option("Let the order allow equal times.", False)]
+    ties: Annotated[bool, Option("Let the order and history allow equal times.", False)]
     where: Annotated[
         Sequence[str] | str,
         Option("Conditions, such as 'next.amount <= prev.amount'.", (), metavar="TEST", most=64),
+    ]
+    let: Annotated[
+        Mapping[str, str] | None,
+        Option("History columns, such as 'idle=since(payer.out)'.", metavar="NAME=EXPR", most=32),
     ]
     per: Annotated[
         str | None, Option("What one match is a set of.", choices=("payments", "accounts"))

@@ -12,6 +12,7 @@ from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
 from agis_core.query.bound_pattern import bind_pattern, notes_on_links
+from agis_core.query.history import parse_let, with_history_columns
 from agis_core.query.match_options import MatchOptions
 from agis_core.query.option import Option, check_fields, declared, defaults
 from agis_core.query.options import DEFAULT_BETA, PUBLISHED_METHODS, USUAL_COPIES, CountOptions
@@ -62,6 +63,7 @@ class Query:
     order: str | None = _DEFAULT["order"]
     ties: bool = _DEFAULT["ties"]
     where: Sequence[str] = _DEFAULT["where"]
+    let: Mapping[str, str] = _DEFAULT["let"]
     per: str | None = _DEFAULT["per"]
     missing_ok: bool = _DEFAULT["missing_ok"]
     baseline: int = _DEFAULT["baseline"]  # how many random copies of the graph to count too
@@ -96,6 +98,7 @@ class Query:
             self.per,
             self.induced,
             self.at,
+            parse_let(self.let, self.ties),
         )
 
     @property
@@ -111,7 +114,8 @@ class Query:
         ids = self.at.values() if self.missing_ok else ()
         missing = (user_id for user_id in ids if graph.vertex_of(user_id) is None)
         notes = [f"The graph has no vertex with the id {i!r}." for i in missing]
-        schema, asked = payments_of(graph).schema, " ".join([self.pattern, *self.where]).casefold()
+        schema = payments_of(graph).schema
+        asked = " ".join([self.pattern, *self.where, *self.let.values()]).casefold()
         for name in (schema.columns[place].name for place in schema.long_columns):
             if name.casefold() in asked:
                 notes.append(f"Conditions compare only the first 17 digits of {name}.")
@@ -120,6 +124,7 @@ class Query:
     def check_against(self, graph: Graph) -> None:
         """Refuse what this graph cannot answer, where a count of 0 would mislead."""
         self.check_shape_against(graph)
+        with_history_columns(graph, self.options.histories)
         if self.baseline:
             lists = None if self.options.is_static else payments_of(graph).lists
             if max(graph.edges, lists.payments if lists else 0) > MAX_COPIED:
@@ -155,7 +160,7 @@ class Query:
     def to_dict(self) -> dict[str, Any]:
         """Plain values from which `Query(**values)` makes an equal query."""
         values = asdict(self) | {"where": list(self.where)}
-        return {k: v for k, v in values.items() if v or k not in ("baseline", "copy")}
+        return {k: v for k, v in values.items() if v or k not in ("let", "baseline", "copy")}
 
     def _checked_anchors(self) -> dict[str, str]:
         described = describe_pattern(self.pattern)

@@ -8,7 +8,7 @@ from agis_core.report.markup import Markup, joined, rows_of_records, table, tag
 
 Fields = Mapping[str, Any]
 
-TERMS = ("induced", "at", "per", "order", "ties", "within", "where")
+TERMS = ("induced", "at", "per", "order", "ties", "within", "let", "where")
 BAR_PIXELS = 160
 
 
@@ -38,9 +38,9 @@ def census_html(census: Fields) -> str:
 def _facts(result: Fields) -> Iterator[tuple[str, object]]:
     yield "pattern", tag("code", result["pattern"])
     for name in TERMS:
-        value = result[name]
+        value = result.get(name)
         if value or (name == "within" and value is not None):
-            yield name, " and ".join(value) if name == "where" else value
+            yield name, " and ".join(result[name]) if name == "where" else value
     count, interval = _interval(result)
     yield "count", tag("b", count)
     yield "status", result["status"]

@@ -85,6 +85,7 @@ def _summary(listed: int, about: About) -> Iterator[Markup]:
     terms = [f"{name} {options[name]}" for name in ("within", "order", "per") if name in options]
     terms += [name for name in ("ties", "induced") if options.get(name)]
     terms += [f"at {name}={own}" for name, own in options.get("at", {}).items()]
+    terms += [f"let {name}={text}" for name, text in options.get("let", {}).items()]
     terms += [f"where {text}" for text in options.get("where", ())]
     whole = (
         f"{counted(summary['payments'], 'payment')} among {counted(summary['accounts'], 'account')}"

@@ -81,6 +81,8 @@ class Batches:
 
     def _plan(self) -> Iterator[Stage]:
         graph, query = self._graph, self._query
+        if query.let:  # which the planner of shapes would pass over
+            query.check_against(graph)
         if query.missing_ok and query.misses_an_anchor(graph):
             query.check_against(graph)
             return iter([Stage(Nothing(), Schedule(0, 1, 1), UNLIMITED, 0)])

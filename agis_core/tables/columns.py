@@ -10,7 +10,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from agis_core.graph.graph import Graph
-from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import (
     DATE,
     EXACT,
@@ -23,8 +22,11 @@ from agis_core.graph.schema import (
     split_codes,
 )
 from agis_core.graph.store import StoredGraph
+from agis_core.payments.history.columns import rows_for
 from agis_core.payments.rows import rows_of
 from agis_core.prepare.arena import slices
+from agis_core.query.history import with_history_columns
+from agis_core.query.match_options import MatchOptions
 from agis_core.tables.decimals import fit_floats, with_decimals
 from agis_core.tables.table_plan import Array
 
@@ -34,8 +36,11 @@ _INTEGER_TYPES = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 3
 
 
 class Columns:
-    def __init__(self, graph: Graph) -> None:
-        self._graph, self._payments, self.rows = graph, payments_of(graph), rows_of(graph)
+    def __init__(self, graph: Graph, options: MatchOptions | None = None) -> None:
+        """With the history columns of these options."""
+        self._graph, self._histories = graph, options.histories if options else {}
+        self._payments = with_history_columns(graph, self._histories)
+        self.rows = rows_for(graph, options) if options else rows_of(graph)
         self.schema = self._payments.schema
         self.accounts, self.payments = graph.vertices, self.rows.payments
         self._largest: dict[str, int] = {}
@@ -114,6 +119,13 @@ class Columns:
             "prepare it again to keep every digit."
             for place, column in enumerate(self.schema.columns)
             if column.kind == NUMBER and self._is_wide(place)
+        ]
+
+    def notes_on_histories(self) -> list[str]:
+        return [
+            f"Large values of {column.name} keep only their first 17 digits."
+            for place, column in enumerate(self.schema.columns)
+            if column.name in self._histories and column.kind == NUMBER and self._is_wide(place)
         ]
 
     def notes_on_sums(self, place: int | None) -> list[str]:

@@ -28,9 +28,10 @@ class _Listing(TablePlan, Generic[Block]):
         self, graph: Graph, request: MatchesRequest, sources: int, expected: float
     ) -> None:
         super().__init__()
-        self._columns, self._query = Columns(graph), request.first_query
+        self._query = request.first_query
+        self._columns = Columns(graph, self._query.options)
         self._limit, self._sample, self._sources = request.limit, request.sample, sources
-        self.notes += self._query.notes_on(graph)
+        self.notes += self._query.notes_on(graph) + self._columns.notes_on_histories()
         is_short = self._limit is not None and expected > FAR_MORE * self._limit
         self.parts = min(sources, 1) if is_short else sources
 

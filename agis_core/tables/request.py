@@ -57,7 +57,7 @@ class PatternRequest(TableRequest):
     def __post_init__(self) -> None:
         super().__post_init__()
         plain = self.first_query.to_dict()
-        vars(self)["options"] = {name: plain[name] for name in self.options}
+        vars(self)["options"] = {name: plain[name] for name in self.options if name in plain}
 
     def query(self, pattern: str, **changes: Any) -> Query:
         return Query(pattern, **{"seed": 0, **self.options, **changes})

@@ -80,6 +80,7 @@ def lasting(data_dir, seconds):
 
 def answer(fields):
     """What must be the same bit for bit: all of a result but its time."""
+    fields = {"let": {}, **fields}
     return {name: fields[name] for name in Result.__dataclass_fields__ if name != "seconds"}
 
 

@@ -50,6 +50,7 @@ CASES = {
     "order": {"order": "flow"},
     "ties": {"ties": True, "order": "flow"},
     "where": {"where": ["amount > 4", "amount < 11"]},
+    "let": {"let": {"small": "count(pair where amount < 11, 1d)"}, "where": ["small < 1"]},
     "per": {"per": "accounts"},
     "at": {"at": {"a": "cy"}},
     "missing_ok": {"missing_ok": True, "at": {"a": "nobody"}},

@@ -39,6 +39,7 @@ for pattern in ("fan-out-2+", "scatter-gather-2+", "gather-scatter-2+"):
 for options in ({}, {"within": 5}, {"where": "amount > 1"}):
     agis_core.count(graph, "ring-3", baseline=2, **options)
 agis_core.features(graph, by="payment", within=5)
+agis_core.count(graph, "a->b", let={"x": "sum(back.amount where amount > 1, 3)"}, where="x > 1")
 agis_core.scan(graph, within=5)
 print(*(kernel.__name__ for kernel in before if loaded()[kernel] > before[kernel]), "checked")
 """

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 from agis_core.estimate.collectors import Needs, needs_of
 from agis_core.graph.graph import Graph
+from agis_core.payments.history.columns import rows_for
 from agis_core.payments.planning.plans import LogicalPlan
 from agis_core.payments.planning.pruning import LOOKED_AT
-from agis_core.payments.rows import PaymentRows, rows_of
+from agis_core.payments.rows import PaymentRows
 from agis_core.query.bound_pattern import bind_pattern
 from agis_core.query.query import Query
 
@@ -17,10 +18,10 @@ class PaymentProblem(NamedTuple):
     needs: Needs
 
 
-def bind(graph: Graph, query: Query) -> PaymentProblem:
+def bind(graph: Graph, query: Query, threads: int = 1) -> PaymentProblem:
     query.check_shape_against(graph)
     patterns = [bind_pattern(graph, query.options, motif) for motif in query.options.motifs]
-    rows = rows_of(graph)
+    rows = rows_for(graph, query.options, threads)
     gaps = rows.some_gaps(LOOKED_AT)
     plans = {
         number: LogicalPlan(pattern, gaps)

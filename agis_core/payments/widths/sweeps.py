@@ -10,8 +10,8 @@ from agis_core.graph.graph import Graph
 from agis_core.kernels.payments.structs import NONE, Listed, Records
 from agis_core.kernels.payments.widths import sweeps as kernels
 from agis_core.kernels.payments.widths.sweeps import CENTRE, Accounts, Arms, Sweep
+from agis_core.payments.history.columns import rows_for
 from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
-from agis_core.payments.rows import rows_of
 from agis_core.payments.search.cursor import Cursor, joined, matches_of, room_for, roots_of, taken
 from agis_core.payments.widths.plan import WidthPlan, paths_of, with_duplicates
 from agis_core.prepare.payments.indexing import shares
@@ -27,10 +27,10 @@ NO_CENTRES = np.empty(0, CENTRE)
 class Sweeps(WidthPlan):
     """An open width on a stored graph, in shards of accounts."""
 
-    def __init__(self, graph: Graph, query: Query) -> None:
+    def __init__(self, graph: Graph, query: Query, threads: int = 1) -> None:
         query.check_shape_against(graph)
         super().__init__(graph, query.options)
-        self.rows, self._has_paths = rows_of(graph), len(self.centre) > 1
+        self.rows, self._has_paths = rows_for(graph, query.options, threads), len(self.centre) > 1
         self._plans: list[PhysicalPlan] = []  # by arm
         view, shards = 0, 1
         if not self.pattern.is_impossible:

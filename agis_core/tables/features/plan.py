@@ -26,7 +26,9 @@ ROWS_A_BATCH = 1 << 15
 class Features(TablePlan):
     def __init__(self, graph: Graph, request: FeaturesRequest) -> None:
         super().__init__()
-        self._graph, self._columns, self._by_payment = graph, Columns(graph), request.by_payment
+        self._graph, self._by_payment = graph, request.by_payment
+        self._columns = Columns(graph, request.first_query.options)
+        self.notes += self._columns.notes_on_histories()
         self._is_default = not request.patterns
         sources = self._default(request) if self._is_default else map(self._of, request.queries)
         self._sources = list(sources)

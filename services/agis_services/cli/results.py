@@ -77,6 +77,7 @@ def _terms(result: Result) -> str:
         f"per {result.per}" * bool(result.per),
         order * bool(result.order),
         f"within {result.within}" * (result.within is not None),
+        *(f"let {name}={text}" for name, text in result.let.items()),
         *(f"where {text}" for text in result.where),
     )
     return ", ".join(filter(None, parts))

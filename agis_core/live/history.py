@@ -1,0 +1,70 @@
+"""A live graph's rows with the history columns of a watch.
+
+A value depends only on the version and on the payments that came before its own. So it is the same
+on every worker, however the payments were cut into blocks and whenever the watch was added.
+"""
+
+import threading
+from collections.abc import Hashable, Iterator
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from agis_core.live.live_graph import LiveGraph
+from agis_core.payments.history.columns import with_histories
+from agis_core.payments.history.windows import HistoryWindow
+from agis_core.payments.rows import Array, PaymentRows
+from agis_core.query.history import with_history_columns
+from agis_core.query.match_options import MatchOptions
+
+KEPT = 4  # for fresh counts; a watch holds its own
+
+
+class LiveHistory:
+    """It lasts while the live graph's schema does. Any number of threads may use it."""
+
+    def __init__(self, live: LiveGraph, options: MatchOptions) -> None:
+        view, stored = live.view(reserves=False), live.rows._replace(fresh=None)
+        self._stored = with_histories(live.graph, view, stored, options)
+        self._payments = with_history_columns(view, options.histories)
+        self._windows = {each: HistoryWindow(view, each) for each in options.histories.values()}
+        self._places = dict(enumerate(options.histories.values(), len(live.schema.columns)))
+        self._codes = np.empty((len(self._payments.schema.columns), 0), np.int64)  # of fresh rows
+        self._size, self._longest, self._lock = 0, stored.longest_list(), threading.Lock()
+
+    def rows(self, live: LiveGraph) -> PaymentRows:
+        with self._lock:
+            if self._size < live.additions.size:
+                self._extend(live, self._size, live.additions.size)
+            return self._stored.with_fresh(live.rows, self._codes)
+
+    def texts(self, stored: Array, fresh: Array) -> Iterator[tuple[str, list[str]]]:
+        """Its columns at some rows, which `rows` has reached."""
+        for place in self._places:
+            column = self._payments.schema.columns[place]
+            codes = np.concatenate([self._stored.codes(place, stored), self._codes[place, fresh]])
+            yield column.name, self._payments.texts_of_codes(column, codes)
+
+    def _extend(self, live: LiveGraph, first: int, end: int) -> None:
+        if end > self._codes.shape[1]:
+            self._codes = np.pad(self._codes[:, :first], ((0, 0), (0, 2 * end - first)))
+        own, arrivals = len(live.schema.columns), live.arrivals(first, end)
+        self._codes[:own, first:end] = live.additions.codes[1 : 1 + own, first:end]
+        for place, history in self._places.items():
+            if history.conditions:  # which may name a text or an id that has come since
+                self._windows[history] = HistoryWindow(live.view(reserves=False), history)
+            codes = self._windows[history].of_arrivals(live.rows, arrivals, self._longest + end)
+            self._codes[place, first:end] = codes
+        self._size = end
+
+
+_KEPT: WeakKeyDictionary[LiveGraph, dict[Hashable, LiveHistory]] = WeakKeyDictionary()
+
+
+def history_for(live: LiveGraph, options: MatchOptions) -> LiveHistory | None:
+    if not options.histories:
+        return None
+    kept, key = dict(_KEPT.get(live, {})), (live.schema, *options.histories.items())
+    kept[key] = kept.pop(key, None) or LiveHistory(live, options)
+    _KEPT[live] = dict(list(kept.items())[-KEPT:])
+    return kept[key]

@@ -1,0 +1,1 @@
+"""History columns: what came before each payment."""

@@ -1,0 +1,111 @@
+"""Work out one history column, for stored payments or for fresh ones."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from agis_core.graph.graph import Graph, frozen
+from agis_core.graph.payments import payments_of
+from agis_core.graph.schema import LATEST, NO_TIME
+from agis_core.kernels.payments.history import sliding
+from agis_core.kernels.payments.history.sliding import Asking, Window, slide_window
+from agis_core.kernels.payments.history.sums import LIMBS
+from agis_core.kernels.payments.structs import BY_PAIR, NONE, PAID, RECEIVED, EdgeProgram, Records
+from agis_core.payments.planning.plans import LogicalPlan
+from agis_core.payments.rows import Array, PaymentRows
+from agis_core.payments.search.cursor import new_matcher
+from agis_core.prepare.payments.indexing import shares
+from agis_core.query.bound_pattern import bind_pattern, window_of
+from agis_core.query.history import AVERAGE_DECIMALS, History, place_of
+from agis_core.query.query import Query
+from agis_core.query.timing import FOREVER
+
+PAYMENTS_A_SHARD = 1 << 16
+# For each set, the view in which the payments ask, and that of the same account which holds it.
+VIEWS = {
+    "payer.in": (PAID, RECEIVED),
+    "payer.out": (PAID, PAID),
+    "payee.in": (RECEIVED, RECEIVED),
+    "payee.out": (RECEIVED, PAID),
+    "pair": (BY_PAIR, PAID),
+    "back": (BY_PAIR, RECEIVED),
+}
+
+
+class HistoryWindow:
+    """A history that is bound to a graph. Its conditions may name the columns of `let`."""
+
+    def __init__(
+        self, graph: Graph, history: History, let: Mapping[str, str] | None = None
+    ) -> None:
+        payments = payments_of(graph)
+        self._asking, view = VIEWS[history.members]
+        self._program = _program_for(graph, history, let or {})
+        self._request = np.zeros(1, sliding.REQUEST)
+        request = self._request[0]
+        request["function"] = sliding.FUNCTIONS.index(history.function)
+        request["side"], request["by_pair"] = view, self._asking == BY_PAIR
+        request["column"], request["window"], request["ties"] = NONE, FOREVER, history.ties
+        if history.column is not None:
+            request["column"] = place = place_of(payments, history)
+            request["decimals"] = max(AVERAGE_DECIMALS - payments.schema.columns[place].decimals, 0)
+        if history.within is not None:
+            assert payments.schema.time is not None
+            request["window"] = min(window_of(history.within, payments.schema.time), FOREVER)
+        holds_itself = history.ties and history.members in ("payer.out", "payee.in", "pair")
+        request["leaves_itself_out"] = holds_itself and not history.counts_itself
+
+    def fill(self, rows: PaymentRows, out: Array, part: int = 0, parts: int = 1) -> Iterator[None]:
+        """Write the codes of a part of the stored payments, by row. It pauses between shards."""
+        cuts = shares(rows.starts(self._asking), rows.payments // PAYMENTS_A_SHARD + 1)
+        window = self._window(rows, rows.longest_list())
+        for first, end in cuts[part::parts]:
+            owners, times, places, others = rows.listed(self._asking, range(first, end))
+            asking = Asking._make(
+                np.array(each, np.int64) for each in (owners + first, others, times, places)
+            )
+            out[asking.rows] = _answers(window, asking)
+            yield
+
+    def of_arrivals(self, rows: PaymentRows, arrivals: Records, longest: int) -> Array:
+        """The codes of consecutive fresh payments of `rows`, which has no longer list."""
+        names = ("payee", "payer") if self._asking == RECEIVED else ("payer", "payee")
+        accounts, others = (arrivals[name] for name in names)
+        order = np.lexsort((others, accounts) if self._asking == BY_PAIR else (accounts,))
+        asking = Asking._make(
+            each[order] for each in (accounts, others, arrivals["time"], arrivals["row"])
+        )
+        codes = np.empty(len(order), np.int64)
+        codes[order] = _answers(self._window(rows, longest), asking)
+        return codes
+
+    def _window(self, rows: PaymentRows, longest: int) -> Window:
+        """Little of its room is ever written to."""
+        function, column = self._request[["function", "column"]].item()
+        return Window(
+            new_matcher(rows, self._program),
+            self._request,
+            frozen(np.empty(0, np.int64) if column == NONE else rows.codes(column)),
+            np.zeros(1, sliding.SLIDE),
+            np.empty(longest, sliding.MEMBER),
+            np.empty(longest, np.int64),
+            np.zeros(rows.account_limit if function == sliding.ACCOUNTS else 0, np.int64),
+            *np.zeros((2, LIMBS + 1), np.int64),
+        )
+
+
+def _answers(window: Window, asking: Asking) -> Array:
+    codes = np.empty(len(asking.rows), np.int64)
+    slide_window(window, asking, codes)
+    return codes
+
+
+def _program_for(graph: Graph, history: History, let: Mapping[str, str]) -> EdgeProgram:
+    """Its one step admits the payments that pass the conditions."""
+    query = Query("payer->payee", 0, where=history.conditions, let=let)
+    pattern = bind_pattern(graph, query.options, query.options.motifs[0])
+    if not pattern.is_impossible:
+        return LogicalPlan(pattern).rooted(0, 0).program
+    program = _program_for(graph, history._replace(conditions=()), let)
+    program.steps["earliest"], program.steps["latest"] = LATEST, NO_TIME
+    return program
