@@ -21,8 +21,8 @@ class Case:
     """Matches that overlap. What the graph has no column for is None."""
 
     rank: int
-    id: str | None
-    change: str | None  # since an earlier scan: new or changed
+    id: str | None = None  # stays the same as the graph grows
+    change: str | None = None  # new or changed, in a scan with `since`
     score: float
     rules: list[str]  # that it matches, the strongest first
     reason: str

@@ -17,7 +17,7 @@ MOST_ALIKE, MOST_DRAWN, MOST_ARROWS = 16, 120, 300
 HEIGHT, MARGIN = 24.0, 16.0
 HUB_FROM = 3  # counterparties
 BENDS = (0, 0.14, -0.14, 0.28, -0.28)  # tried in turn, to pass the boxes in an arrow's way
-_ALONG = np.linspace(0.04, 0.96, 24)
+_ALONG = np.linspace(0.04, 0.96, 61)
 
 
 class Account(NamedTuple):
@@ -48,6 +48,7 @@ class _Curve(NamedTuple):
     start: complex
     pull: complex
     tip: complex
+    hidden: int = 0  # how many of its points are under a box
 
     def at(self, along: np.ndarray) -> np.ndarray:
         left = 1 - along
@@ -87,12 +88,14 @@ def drawing(payments: Sequence[Payment]) -> Markup:
     placed = [_placed(text, curves[hop], leads[hop], space) for hop, text in words.items()]
     labels = [box for box in placed if box]
     picture = _framed(
-        [*space.boxes, *(_Box(each.at(_ALONG)[12], "", 0) for each in curves.values())],
+        [*space.boxes, *(_Box(each.at(_ALONG)[30], "", 0) for each in curves.values())],
         *(_arrow(curves[hop], own) for hop, own in hops.items()),
         *map(_written, labels),
         *(_account(account, box, account in hubs) for account, box in boxes.items()),
     )
     notes = _left_out(payments, hops)
+    if any(each.hidden for each in curves.values()):
+        notes.append("A dotted arrow passes behind accounts that have no part in it.")
     if unlabelled := len(placed) - len(labels):
         notes.append(f"There is no room for the label of {counted(unlabelled, 'arrow')}.")
     for mark, what in ((CUT, "name"), (ABOUT, "amount")):
@@ -177,8 +180,8 @@ def _curve(payer: _Box, payee: _Box, space: _Space, is_mutual: bool, is_in_fan: 
         curve = _Curve(start, pull if bend else (start + tip) / 2, tip)
         if not (hidden := space.is_taken(curve.at(_ALONG), 4 + 4j).sum()):
             return curve
-        tried.append((hidden, curve))
-    return min(tried, key=lambda each: each[0])[1]
+        tried.append(curve._replace(hidden=hidden))
+    return min(tried, key=lambda each: each.hidden)
 
 
 def _words(own: list[Payment]) -> str:
@@ -199,14 +202,15 @@ def _placed(words: str, curve: _Curve, lead: int, space: _Space) -> _Box | None:
 
 
 def _arrow(curve: _Curve, own: list[Payment]) -> Markup:
-    start, pull, tip = curve
+    start, pull, tip, hidden = curve
     way, colour = (tip - pull) / max(abs(tip - pull), 1e-6), own[0].colour
     head = " ".join(map(_point, (tip, tip - way * (9 + 3.5j), tip - way * (9 - 3.5j))))
     line = f"M{_point(start)}Q{_point(pull)} {_point(tip - 7 * way)}"
+    stroke = {"stroke_width": 1.5 + (len(own) > 1), "stroke_dasharray": "2 4" if hidden else None}
     return tag(
         "g",
         tag("title", "; ".join([counted(len(own), "payment"), *totals_text(own)])),
-        tag("path", d=line, fill="none", stroke=colour, stroke_width=1.5 + (len(own) > 1)),
+        tag("path", d=line, fill="none", stroke=colour, **stroke),
         tag("polygon", points=head, fill=colour),
     )
 

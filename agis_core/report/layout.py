@@ -96,6 +96,7 @@ def _on_grid(size: int, hops: Sequence[Hop], columns: int) -> list[complex]:
     for own in _depth_first(size, neighbours):
         taken = np.array([*places.values()], complex)
         ends = np.array([places[each] for each in neighbours[own] if each in places], complex)
+        ends = ends[ends.imag > ends.imag.max(initial=0) - 6]  # no cell is near to a far one too
         lowest = taken.imag.max(initial=-2)
         if not len(ends):  # a new part starts below the others
             costs[cells.imag < lowest + 2] = math.inf

@@ -243,6 +243,7 @@ def test_long_amounts_and_ids_are_whole_or_marked(page):
 def test_a_hundred_accounts_are_all_drawn_legibly(page, sample):
     show(page, sample)
     assert len(set(texts(page, ".account text"))) == 100
+    assert ("passes behind" in page.inner_text(".drawing")) == (sample == "addresses")
     assert_legible(page)
 
 
