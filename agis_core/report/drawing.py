@@ -159,7 +159,7 @@ def _boxes(hops: Hops) -> dict[Account, _Box]:
     numbers = {account: at for at, account in enumerate(accounts)}
     labels = labels_of(account.name for account in accounts)
     widths = {name: max(width_of(label) + 18, 36) for name, label in labels.items()}
-    ends = [(numbers[payer], numbers[payee]) for payer, payee in hops]
+    ends = [(numbers[payer], numbers[payee]) for payer, payee in hops if payer != payee]
     places = places_of(len(accounts), ends, max(widths.values()))
     return {
         account: _Box(complex(*at), labels[account.name], widths[account.name])
