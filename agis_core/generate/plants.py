@@ -56,7 +56,7 @@ def plant_of(described: Description, copy: int) -> Plant:
     motif = described.motifs[copy % len(described.motifs)]
     if any(motif.shape.no_arcs):
         raise InputError("A forbidden edge cannot be planted; leave it out of the pattern.")
-    if described.conditions or described.anchors or any(edge.conditions for edge in motif.edges):
+    if motif.conditions or described.anchors or any(edge.conditions for edge in motif.edges):
         raise InputError("A condition or an id cannot be planted; leave it out of the pattern.")
     if described.width:
         return _widened(described.width)

@@ -54,7 +54,8 @@ def bind_pattern(graph: Graph, options: MatchOptions, motif: Motif) -> BoundPatt
     predicates, on_each, only_slices = _labels(graph, motif), list[Predicate](), True
     if options.conditions or any(edge.conditions for edge in motif.edges):
         binder = Binder(graph, payments, owners_in(motif, width and width.centre))
-        shared = [part for text in options.conditions for part in conjuncts(binder.bind(text))]
+        texts = (*motif.conditions, *options.where)
+        shared = [part for text in texts for part in conjuncts(binder.bind(text))]
         on_each = [each for each in shared if owners_of(each) == ({EACH}, set())]
         only_slices = len(on_each) == len(shared)
         written = [(each, list(range(len(motif.edges)))) for each in shared]

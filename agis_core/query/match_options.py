@@ -18,7 +18,7 @@ class MatchOptions:
     within: int | float | str | None
     order: str | None
     ties: bool
-    conditions: tuple[str, ...]  # the pattern's own, and then `where`
+    where: tuple[str, ...]
     per: str | None  # as given
     induced: bool
     at: Mapping[str, str]
@@ -40,6 +40,11 @@ class MatchOptions:
                 f"With {cause}, {width.family}-K+ is limited to K that fit a pattern's 12 "
                 "vertices; lower K, or leave that out."
             )
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The pattern's own, as its longest path has them, and then `where`."""
+        return (*self._longest.conditions, *self.where)
 
     @cached_property
     def unit(self) -> str | None:
@@ -95,7 +100,7 @@ class MatchOptions:
     @property
     def notes(self) -> list[str]:
         """Where the query means something that its author may not expect."""
-        notes, motif = [], self._longest
+        notes, motif = list(self.description.notes), self._longest
         if not self.unit and motif.repeats_an_edge:
             notes.append(
                 "An edge that is written twice counts as one, since this count is by accounts; "

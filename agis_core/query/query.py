@@ -88,13 +88,12 @@ class Query:
     def options(self) -> MatchOptions:
         """What the query asks of a match."""
         described = describe_pattern(self.pattern)
-        conditions = (*described.conditions, *self.where)
         return MatchOptions(
             described,
             self.within,
             self.order,
             self.ties,
-            conditions,
+            tuple(self.where),
             self.per,
             self.induced,
             self.at,

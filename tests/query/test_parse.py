@@ -67,7 +67,7 @@ def test_cypher_gives_its_lengths_anchors_and_conditions():
     described = describe_pattern(text)
     assert [len(motif.edges) for motif in described.motifs] == [3, 4, 5, 6]
     assert described.anchors == (("a", "5"),)
-    assert described.conditions == ("a.`town` = 'Rome'", "amount > 9")
+    assert described.motifs[0].conditions == ("a.`town` = 'Rome'", "amount > 9")
     on_edges = {edge.conditions for motif in described.motifs for edge in motif.edges}
     assert on_edges == {("`type` in ('WIRE', 'ACH')",)}
 

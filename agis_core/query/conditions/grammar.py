@@ -8,10 +8,12 @@ comparison = operator sum { operator sum } | ["not"] "between" sum "and" sum | [
 sum        = product { ("+" | "-") product }
 product    = factor { ("*" | "/") factor }
 factor     = "-" factor | ["abs"] "(" sum ")" | number | duration | date | [name "."] word
+           | ("duration" | "datetime" | "date") "(" ... ")", as in Cypher
 """
 
 import re
 import unicodedata
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -68,6 +70,7 @@ _TOKEN = re.compile(
     rf"|(?P<word>\d+\.\d+[a-z]\w*|{_PLAIN_WORD}(?: +{_PLAIN_WORD})*+)"
     rf"|(?P<sign>{_OPERATOR}|{_NULL_TEST}|\w+|\S))"
 )
+_ISO_DURATION = re.compile(r"p((?:[\d.]+[wd])*)(?:t((?:[\d.]+[hms])+))?")
 _LOOSE = re.compile(
     rf"""({_QUOTED}|[^<>=!"'`]++)\s*({_OPERATOR})\s*+({_QUOTED}|[^<>=!"'`][^<>=]*)"""
 )
@@ -169,10 +172,15 @@ class _Parser:
         self._at += 1
         return self._tokens[self._at - 1].sign
 
-    def _take_call(self, function: str) -> bool:
-        is_call = self._next.text.lower() == function and self._tokens[self._at + 1].sign == "("
-        self._at += 2 if is_call else 0
-        return is_call
+    @property
+    def _is_call(self) -> bool:
+        return self._next.kind != "end" and self._tokens[self._at + 1].sign == "("
+
+    def _take_call(self, *functions: str) -> str | None:
+        if (name := self._next.text.lower()) not in functions or not self._is_call:
+            return None
+        self._at += 2
+        return name
 
     def _require(self, sign: str) -> None:
         if not self._take(sign):
@@ -298,10 +306,44 @@ class _Parser:
                 terms = [(Fraction(1), _Absolute(terms))]
             elif value < 0:
                 terms = self._times(terms, Fraction(-1))
+        elif function := self._take_call("duration", "datetime", "date"):
+            inside = self._span() if function == "duration" else self._date(function)
+            terms = [(Fraction(1), inside)]
+            self._require(")")
         else:
             terms = [(Fraction(1), self._operand())]
         self._depth -= 1
         return terms
+
+    def _span(self) -> Span:
+        """Inside duration(): 'PT6H' or {hours: 6}. Months and years have no one length."""
+        spelled, kind = "", InputError if self._next.kind == "word" else _MisleadingError
+        if self._next.kind == "quoted":
+            iso = _ISO_DURATION.fullmatch(self._operand().text.lower())
+            spelled = "".join(iso.groups("")) if iso else ""
+        elif self._take("{"):
+            while not spelled or self._take(","):
+                unit = self._operand().text.lower()
+                self._require(":")
+                spelled += f"{self._operand().text} {unit} "
+            self._require("}")
+        if not isinstance(span := literal(spelled.strip()), Span):
+            fix = "write duration('P1DT6H') or duration({days: 1, hours: 6})"
+            raise self._fault(f"a duration is made of weeks to seconds; {fix}", kind)
+        return span
+
+    def _date(self, function: str) -> Operand:
+        """Inside date() or datetime(). Only the first stands for a whole day."""
+        if self._next.sign in (")", "{"):
+            fault = f"a query reads no clock and takes no map; write {function}('2026-03-01')"
+            raise self._fault(fault, _MisleadingError)
+        inside = self._operand()
+        moment = literal(inside.text)
+        if isinstance(moment, Moment) and (moment.is_day or function == "datetime"):
+            return replace(moment, is_day=function == "date")
+        if function == "datetime" and isinstance(inside, Word) and inside.owner:
+            return inside
+        raise self._fault(f"{function}() takes a date such as '2026-03-01'; use a column as it is")
 
     def _operand(self, sign: str = "") -> Operand:
         owner = None
@@ -311,6 +353,9 @@ class _Parser:
         value = None if owner or kind == "quoted" else literal(sign + text)
         if kind == "unclear" or (kind == "date" and not isinstance(value, Moment)):
             raise self._fault(f"the date {text} is unclear; write YYYY-MM-DD", _MisleadingError)
+        if (owner or kind == "word") and self._is_call:
+            known = "abs(), duration(), datetime(), date() or a difference such as q.time - p.time"
+            raise self._fault(f"there is no function {text[:40]}(); use {known}")
         if kind in ("sign", "end", "owner"):
             raise self._expected("a column or a value")
         self._at += 1

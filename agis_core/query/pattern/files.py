@@ -10,7 +10,7 @@ from agis_core.query.pattern.parse import MAX_TEXT
 from agis_core.query.pattern.presets import is_preset
 
 # No pattern has a slash or a dot outside a label, a comment, a range or a WHERE clause.
-_FILE_NAME = re.compile(r"(?i)(?!.*(-\[|\swhere\s|\d\.\.\d))[^:#\n>]*[/\\.][^:#\n>]*")
+_FILE_NAME = re.compile(r"(?i)(?!.*(-\[|\)<?-|\swhere\s|\d\.\.\d))[^:#\n>]*[/\\.][^:#\n>]*")
 _BARE_PAIR = re.compile(r"^([ \t]*\w+)[ \t,]+(\w+[ \t]*)$", re.MULTILINE)
 _COMMENT = re.compile(r"#.*")
 

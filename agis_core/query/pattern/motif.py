@@ -19,6 +19,7 @@ class Motif(NamedTuple):
     shape: Pattern
     edges: tuple[Edge, ...]  # as written, repeats included
     first: int  # the vertex that was written first
+    conditions: tuple[str, ...] = ()  # of its text, written out for this length
 
     @property
     def repeats_an_edge(self) -> bool:
@@ -76,6 +77,6 @@ class Description(NamedTuple):
     """All that a pattern's text says."""
 
     motifs: tuple[Motif, ...]  # one for each length of a range, the shortest first
-    conditions: tuple[str, ...] = ()
     anchors: tuple[tuple[str, str], ...] = ()  # vertex names with ids
     width: Width | None = None  # then the motif has that width, or the most that a motif can
+    notes: tuple[str, ...] = ()

@@ -5,6 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 from agis_core.errors import InputError
+from agis_core.query.pattern.cypher import without_comments
 from agis_core.query.pattern.motif import Description, Edge, Motif, Width
 from agis_core.query.pattern.pattern import Pattern, members
 from agis_core.query.pattern.presets import OPEN_NAME, OPEN_WIDTHS, preset_texts, widest_text
@@ -24,7 +25,8 @@ def describe_pattern(text: str) -> Description:
         raise InputError(f"A pattern is text such as 'a->b->c->a', not {type(text).__name__}.")
     if len(text) > MAX_TEXT:
         raise InputError(f"The pattern has {len(text):,} characters; keep it to {MAX_TEXT:,}.")
-    return _describe(unicodedata.normalize("NFC", text))  # as a graph's labels are stored
+    text = unicodedata.normalize("NFC", text)  # as a graph's labels are stored
+    return _describe(without_comments(text))
 
 
 @lru_cache(256)
@@ -36,7 +38,7 @@ def _describe(text: str) -> Description:
     stated = Statements(text)
     longer = [Statements(text, hops=hops) for hops in (stated.lengths or range(0))[1:]]
     motifs = tuple(_motif(text, each) for each in (stated, *longer))
-    return Description(motifs, tuple(stated.conditions), tuple(stated.anchors.items()))
+    return Description(motifs, tuple(stated.anchors.items()), notes=tuple(stated.notes))
 
 
 def _open_width(name: re.Match[str]) -> Description:
@@ -60,12 +62,12 @@ def _motif(text: str, stated: Statements) -> Motif:
     labels = tuple([stated.labels[name] for name in names])
     shape = Pattern(tuple(names), labels, tuple(joined), tuple(arcs), tuple(no_arcs))
     edges: list[Edge] = []
-    for link in stated.links:
-        if not link.forbidden:
-            ends = names.index(link.source), names.index(link.target)
-            name = link.details.name or f"e{len(edges) + 1}"
-            edges.append(Edge(*ends, link.directed, name, link.details.conditions))
-    return Motif(shape, tuple(edges), names.index(next(iter(stated.labels))))
+    required = (link for link in stated.links if not link.forbidden)
+    for link, name in zip(required, stated.edge_names, strict=True):
+        ends = names.index(link.source), names.index(link.target)
+        edges.append(Edge(*ends, link.directed, name, link.details.conditions))
+    first = names.index(next(iter(stated.labels)))
+    return Motif(shape, tuple(edges), first, tuple(stated.conditions()))
 
 
 def _ordered_names(names: list[str]) -> list[str]:
