@@ -211,8 +211,8 @@ class Statements:
                 if label is not None:
                     self._give_label(names[each], label, offset)
             for link in unit.links:
-                ends = {"source": names[link.source], "target": names[link.target]}
-                self.links.append(link._replace(**ends, details=link.details._replace(name="")))
+                moved = link._replace(source=names[link.source], target=names[link.target])
+                self.links.append(moved._replace(details=link.details._replace(name="")))
                 if link.details.name:
                     names[link.details.name] = self.edge_names[-1]
             self._repeat(unit._wheres, names)
