@@ -26,6 +26,7 @@ from agis_core.prepare.appending.retention import Retention, plan_retention
 from agis_core.prepare.arena import Arena
 from agis_core.prepare.payments.id_column import no_longer_ids
 from agis_core.prepare.report import ReadReport
+from agis_core.read.rates import read_rates
 from agis_core.resources import Resources
 
 SETTLED = {"labels", "label_column", "id_column", "undirected", "keep", "kinds", "merge_ids"}
@@ -64,6 +65,7 @@ class Appending:
             flag = min(refused).replace("_", "-")
             raise InputError(f"--{flag} was settled when the graph was added; leave it out.")
         inputs, report = InputSchema(self._graph, changes), self._report
+        warnings = self._renew_rates(inputs) if changes.keys() & {"rates", "base"} else []
         additions = Additions(self._graph, inputs)
         self._arena.progress("Reading", None)
         table = open_table(inputs, source, self._resources, self._arena.new_path())
@@ -84,7 +86,7 @@ class Appending:
         report.rows += bad + filtered_out
         left_out = {"bad row": bad, "filtered row": filtered_out, "self-loop": additions.self_loops}
         notes = [f"Left out {counted(rows, kind)}." for kind, rows in left_out.items() if rows]
-        notes += table.warnings + question_spellings(additions, inputs, table.origin)
+        notes += warnings + table.warnings + question_spellings(additions, inputs, table.origin)
         retention = plan_retention(additions, self.lineage.keep_days, may_drop_most=False)
         if not again:
             notes += settle_overlap(
@@ -95,6 +97,14 @@ class Appending:
         edited = replace(self.lineage, edits=self.lineage.edits + 1)
         done = self._publish(additions, edited, retention, is_fold=False)
         return done._replace(notes=notes + done.notes)
+
+    def _renew_rates(self, inputs: InputSchema) -> list[str]:
+        """They replace the graph's, for these payments and for later ones. Returns warnings."""
+        if not inputs.rates or inputs.options.base != inputs.rates.base:
+            had = f"in {inputs.rates.base}" if inputs.rates else "as they were written"
+            raise InputError(f"The graph holds its amounts {had}; add it again to change that.")
+        inputs.rates, warnings = read_rates(inputs.options, self._resources, self._arena.new_path())
+        return warnings
 
     def keep(self, days: float | None) -> Appended:
         """From now on, hold only the last so many days; or with None, everything."""

@@ -22,7 +22,7 @@ from agis_core.read.paths import files_of, paths_in
 from agis_core.resources import Resources, size_in_bytes
 
 # Raise this whenever a reader would make another graph, or a refusal, of a file that it took.
-READERS = 10
+READERS = 11
 DEFAULT_SIZE = "20G"
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ class Cache:
 
     def open(self, source: Any, options: ReadOptions, resources: Resources) -> StoredGraph:
         """The graph that the files hold now, prepared if it has not been."""
-        limit, files = _size_limit(), _files(source) + _files(options.labels)
+        limit, files = _size_limit(), _files(source, options)
         stamps = [stamp(file) for file in files]
         slot = hash_values(_identity(source), options.given())[:16]
         content = hash_values(
@@ -60,7 +60,7 @@ class Cache:
             for stale in self.folder.glob(f"{slot}-*"):
                 folders.discard(stale)
             draft = prepare(source, options, resources, work, self._digests.of)
-            if stamps != [stamp(file) for file in _files(source) + _files(options.labels)]:
+            if stamps != [stamp(file) for file in _files(source, options)]:
                 raise InputError(f"{name} changed while it was read; try again when it is whole.")
             graph = open_store(draft, self._digests.of)
             folders.publish(draft, entry)
@@ -112,8 +112,9 @@ def _size_limit() -> int:
     return size
 
 
-def _files(source: Any) -> list[Path]:
-    return [file for path in paths_in(source) or () for file in files_of(path)]
+def _files(source: Any, options: ReadOptions) -> list[Path]:
+    paths = (path for each in (source, *options.lookups.values()) for path in paths_in(each) or ())
+    return [file for path in paths for file in files_of(path)]
 
 
 def _identity(source: Any) -> object:

@@ -50,6 +50,8 @@ def open_graph(
     kinds: Sequence[str] = (),
     merge_ids: Sequence[str] = (),
     exact_ids: bool = False,
+    rates: Any = None,
+    base: str | None = None,
     memory: int | str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -60,7 +62,7 @@ def open_graph(
     a name from `agis graph add`; "-" for standard input; or an object: a pandas, Polars or Arrow
     table, a NumPy array or list of pairs, a SciPy sparse matrix, or a NetworkX or igraph graph.
     A dict joins files or tables as the types of edge that its keys name. `labels` is a file, a
-    table, or a dict from id to label.
+    table, or a dict from id to label. `rates` is likewise, from currency to its worth in `base`.
     The other arguments are the reading flags of `agis prepare`; see docs/input.md.
     """
     options = ReadOptions(
@@ -87,6 +89,8 @@ def open_graph(
         kinds=kinds,
         merge_ids=merge_ids,
         exact_ids=exact_ids,
+        rates=rates,
+        base=base,
     )
     path = path_of(path) if isinstance(path, str) else path
     return open_source(path, options, Resources.of(memory, threads, progress))
@@ -126,8 +130,8 @@ def _open(source: Any, options: ReadOptions, resources: Resources) -> StoredGrap
     parent = Path(tempfile.gettempdir())
     if paths_in(source) and _can_write(cache.folder):
         parent = cache.folder
-    labels_are_files = not isinstance(options.labels, Mapping) and _is_files(options.labels)
-    if _is_files(source) and (options.labels is None or labels_are_files):
+    lookups = options.lookups.values()
+    if _is_files(source) and all(not isinstance(x, Mapping) and _is_files(x) for x in lookups):
         if parent == cache.folder:
             return cache.open(source, options, resources)
         log.warning("Cannot write to %s, so nothing is cached; set AGIS_DATA_DIR.", data_dir)

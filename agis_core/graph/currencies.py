@@ -9,6 +9,7 @@ from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import NUMBER, TEXT, Schema
 from agis_core.standards import CURRENCIES
 
+AS_WRITTEN = "_as_written"  # ends the name of the column that keeps a converted amount
 CONVERT = "convert them with --rates and --base"
 _AMOUNT = r"amount|amt|value|betrag|montant|importe|bedrag"
 _MONEY = rf"{_AMOUNT}|total|price|\b(sum|fees?)\b"
@@ -54,6 +55,8 @@ def currencies_of(graph: Graph, amount: int | None) -> Currencies | None:
 def currency_place(schema: Schema, amount: int | None) -> int | None:
     """The column that says which currency the amounts are in, even if it always says the same."""
     if amount is None or schema.columns[amount].kind != NUMBER:
+        return None
+    if schema.columns[amount].name in schema.converted:
         return None
     names = [each.name if each.kind in (TEXT, NUMBER) else "" for each in schema.columns]
     return currency_column(schema.columns[amount].name, names)

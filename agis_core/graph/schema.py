@@ -70,6 +70,8 @@ class Schema:
     # The columns of times that lost their last decimals. None if the graph began in format 2, which
     # rounded long numbers too, and did not say so.
     rounded: tuple[str, ...] | None = ()
+    base: str = ""  # the currency of the `converted` columns
+    converted: tuple[str, ...] = ()
 
     @property
     def type_place(self) -> int | None:
@@ -89,6 +91,8 @@ class Schema:
             values.get("type_column", ""),
             tuple(values.get("long_columns", ())),
             None if values.get("rounded") is None else tuple(values["rounded"]),
+            values.get("base", ""),
+            tuple(values.get("converted", ())),
         )
 
     def long_row(self, place: int) -> int | None:
@@ -118,4 +122,5 @@ class Schema:
                 )
             ),
             *([[self.type_column, *self.links]] if self.links else []),
+            *([[self.base, *self.converted]] if self.base else []),
         ]

@@ -28,6 +28,7 @@ MANIFEST = "manifest.json"
 ROW_ARRAYS = (
     *("payment_offsets", "payment_entries", "payment_values"),
     *("account_values", "idle_account_values", "text_bytes", "text_offsets"),
+    "rates",  # which convert the payments that come later
 )
 # Up to this many bytes, loading a whole array costs less than a few queries' page faults would.
 SMALL_ARRAY = 32 << 20

@@ -32,6 +32,8 @@ class ReadReport:
     verdicts: list[dict[str, str]] = field(default_factory=list)
     settled: dict[str, Any] = field(default_factory=dict)  # options that were worked out
     conventions: dict[str, dict[str, str]] = field(default_factory=dict)  # likewise, by column
+    # By each amount that has its currency in its cells, the column that was made of those.
+    marked: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, manifest: Manifest) -> "ReadReport":
@@ -60,9 +62,10 @@ class ReadReport:
 
 
 def settled_options(manifest: Manifest) -> ReadOptions:
-    """The options that read more rows as this graph's were read, without its labels."""
+    """The options that read more rows as this graph's were read, without its lookups."""
     values = manifest.options | ReadReport.of(manifest).settled
-    wanted = {field.name for field in fields(ReadOptions)} - {"labels", "id_column", "label_column"}
+    unwanted = {"labels", "id_column", "label_column", "rates"}
+    wanted = {field.name for field in fields(ReadOptions)} - unwanted
     return ReadOptions(**{name: value for name, value in values.items() if name in wanted})
 
 

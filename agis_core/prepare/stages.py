@@ -3,7 +3,7 @@
 import logging
 import shutil
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -27,12 +27,14 @@ from agis_core.prepare.identity import Finder, read_settled
 from agis_core.prepare.ids import HashedIds, Ids
 from agis_core.prepare.labels import Labels
 from agis_core.prepare.pairs import Pairs, SortedPairs
+from agis_core.prepare.payments.conversion import store_rates, with_currencies
 from agis_core.prepare.payments.writer import PaymentWriter, notes_on
 from agis_core.prepare.prepared import is_prepared
 from agis_core.prepare.report import ReadReport, summary, warn
 from agis_core.prepare.slicing import Slicer
 from agis_core.read.cleaning import EdgeCleaner
 from agis_core.read.options import ReadOptions, describe
+from agis_core.read.rates import read_rates
 from agis_core.read.sources import open_edges, open_labels
 from agis_core.read.table import Rows, Table
 from agis_core.resources import Resources
@@ -90,9 +92,12 @@ def _build(
 ) -> tuple[bool, list[str], Schema | None]:
     """Write all but the statistics. Returns whether it is directed, its labels and its schema."""
     arena.progress("Reading", None)
-    # The labels file is opened first, so that a mistake in it costs no time.
+    # The labels and the rates are opened first, so that a mistake in them costs no time.
     label_table = open_labels(options, resources, arena.new_path())
+    rates, warnings = read_rates(options, resources, arena.new_path())
     table = open_edges(source, options, resources, arena.new_path())
+    table.warnings += warnings
+    table, report.marked, converted = with_currencies(table, options, rates)
 
     def read(ids: Ids) -> tuple[SortedPairs, PaymentWriter]:
         report.start_counting()
@@ -118,6 +123,10 @@ def _build(
     if not writer.is_wanted:
         return directed, labels.names, None
     schema = writer.store(lists.rank_ids(by_id, arena), directed)
+    if rates:
+        store_rates(rates, arena)
+        kept_names = [column.name for column in schema.columns if column.name in converted]
+        schema = replace(schema, base=rates.base, converted=tuple(kept_names))
     report.notes += notes_on(schema) + writer.notes
     report.conventions = {name: own for name, own in writer.conventions.items() if own}
     return directed, labels.names, schema

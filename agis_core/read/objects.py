@@ -35,7 +35,7 @@ def open_object(source: Any, role: Role, options: ReadOptions, origin: str = "")
             return _sparse_matrix(source, origin)
     elif isinstance(source, Mapping) or ("pandas" in packages and source.ndim == 1):
         ids = [key for key, _ in source.items()]
-        return _table(origin, ["id", "label"], [ids, [label for _, label in source.items()]])
+        return _table(origin, list(role.plain_names), [ids, [label for _, label in source.items()]])
     names, columns = _columns(source, packages, origin)
     table = _table(origin, names, columns)
     if isinstance(role, Ends) and not any(names) and options.format is None and table.sample:

@@ -55,6 +55,8 @@ class ReadOptions:
     kinds: Sequence[str] = ()
     merge_ids: Sequence[str] = ()
     exact_ids: bool = False
+    rates: Any = None
+    base: str | None = None
 
     def __post_init__(self) -> None:
         where = (self.where,) if isinstance(self.where, str) else tuple(self.where or ())
@@ -70,17 +72,25 @@ class ReadOptions:
             raise InputError(f"--merge-ids takes {', '.join(SPELLINGS)}, not {min(unknown)!r}.")
         if self.keep is not None:
             object.__setattr__(self, "keep", _listed(self.keep))
+        if self.base is not None:
+            object.__setattr__(self, "base", str(self.base).strip().upper())
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 flag, listed = name.replace("_", "-"), ", ".join(map(repr, choices))
                 raise InputError(f"--{flag} must be one of {listed}, not {value!r}.")
 
+    @property
+    def lookups(self) -> dict[str, Any]:
+        """The tables that are read besides the edges, by their option."""
+        sources = {"labels": self.labels, "rates": self.rates}
+        return {name: source for name, source in sources.items() if source is not None}
+
     def given(self) -> dict[str, Any]:
         """The options that are not at their defaults, as plain values."""
         values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
-        if self.labels is not None:
-            is_mapping = isinstance(self.labels, Mapping)  # of labels, which are no paths
-            values["labels"] = ("the dict" if is_mapping else describe(self.labels), None)
+        for name, source in self.lookups.items():
+            is_mapping = isinstance(source, Mapping)  # of labels or rates, which are no paths
+            values[name] = ("the dict" if is_mapping else describe(source), None)
         return {name: value for name, (value, default) in values.items() if value != default}
 
 

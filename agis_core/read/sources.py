@@ -51,10 +51,16 @@ def open_labels(options: ReadOptions, resources: Resources, spool: Path) -> Tabl
     if options.labels is None:
         return None
     role = IdAndLabel(options.id_column, options.label_column)
-    # The two files need not share a layout.
-    own = ReadOptions(encoding=options.encoding, exact_ids=options.exact_ids)
-    table = _open(options.labels, role, own, resources, _paths_like(spool))
+    table = open_lookup(options.labels, role, options, resources, spool)
     return with_compound_ids(table, options.exact_ids)
+
+
+def open_lookup(
+    source: Any, role: Role, options: ReadOptions, resources: Resources, spool: Path
+) -> Table:
+    """A table of labels or of rates, which need not have the layout of the edges' table."""
+    own = ReadOptions(encoding=options.encoding, exact_ids=options.exact_ids)
+    return _open(source, role, own, resources, _paths_like(spool))
 
 
 def _is_table(source: Any) -> bool:

@@ -59,6 +59,13 @@ def shortest(numbers: pa.Array) -> pa.Array:
     return pc.binary_join_element_wise(sign, zero, digits, "")
 
 
+def currencies_in(amounts: pa.Array) -> pa.Array:
+    """The currency that is written before or after each, or empty text."""
+    before, after = f"^[-\u2212+(']? ?(?P<before>{CURRENCY})", rf"(?P<after>{CURRENCY})[-)]?$"
+    found = pc.extract_regex(amounts, f"{before}|{after}")
+    return pc.utf8_upper(pc.binary_join_element_wise(*found.flatten(), "").fill_null(""))
+
+
 def booleans(text: pa.Array) -> pa.Array:
     """True, false or null."""
     place = pc.index_in(pc.utf8_lower(text), pa.array([*TRUE, *FALSE]))

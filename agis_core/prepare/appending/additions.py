@@ -54,6 +54,7 @@ class Additions:
             graph.base.id_offsets, graph.base.id_bytes, inputs.settled
         )
         self.texts = Dictionary(self.payments.text_offsets, self.payments.text_bytes)
+        self.rates = inputs.rates
         self.size = self.self_loops = 0
         self.names = [
             *inputs.ends,

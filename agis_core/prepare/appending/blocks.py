@@ -4,7 +4,7 @@ A *block* is an Arrow batch: the payer, the payee, the time, and then the graph'
 Numbers are plain decimal text in it, and dates are microseconds. It does not depend on the version.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from agis_core.errors import InputError
+from agis_core.graph.currencies import currency_column
 from agis_core.graph.schema import DATE, LATEST, NUMBER, PER_SECOND, TEXT, UNREAD, Column
 from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.payments.column_choice import EPOCH_SECONDS, choose_columns
+from agis_core.prepare.payments.conversion import with_marks, with_rates
 from agis_core.prepare.slicing import Slicer
 from agis_core.read import typed
 from agis_core.read.cells import as_text
@@ -33,9 +35,11 @@ class BlockReader:
     """Reads one table. A row that it cannot read is rejected, and never guessed at."""
 
     def __init__(self, inputs: InputSchema, table: Table) -> None:
-        self._inputs, self._table, options = inputs, table, inputs.options
+        self._inputs, options = inputs, inputs.options
+        self._table = with_marks(table, inputs.marked)
         time, self._clock = self._find_time()
-        self._indices = [time, *self._find_columns()]
+        self._table = table = self._converted([at for at in (time, self._clock) if at is not None])
+        self._indices = [time, *self._find_columns(inputs.schema.columns)]
         self._cells = {
             at: typed.TypedColumn(table, at, inputs.options_for(column.name))
             for column, at in zip(inputs.columns, self._indices, strict=True)
@@ -72,8 +76,24 @@ class BlockReader:
         choice = choose_columns(self._table, replace(options, time=name, keep=("none",)))
         return choice.time, choice.clock
 
-    def _find_columns(self) -> Iterator[int | None]:
-        table, columns = self._table, self._inputs.schema.columns
+    def _converted(self, times: list[int]) -> Table:
+        inputs, table = self._inputs, self._table
+        if inputs.rates is None:
+            return table
+        given = [column for column in inputs.schema.columns if column.name not in inputs.written]
+        names, places = [column.name for column in given], list(self._find_columns(given))
+        currencies = {}
+        for name in inputs.schema.converted:
+            amount, currency = places[names.index(name)], currency_column(name, names)
+            if amount is not None and currency is not None and (at := places[currency]) is not None:
+                currencies[amount] = at
+        own = dict(zip(places, names, strict=True)) | dict.fromkeys(times, inputs.columns[0].name)
+        return with_rates(
+            table, inputs.rates, currencies, times, lambda at: inputs.options_for(own.get(at, ""))
+        )
+
+    def _find_columns(self, columns: Sequence[Column]) -> Iterator[int | None]:
+        table = self._table
         names = [table.column_name(at) for at in range(len(table.names))]
         likely = places_by_name([column.name for column in columns], names)
         for column, at in zip(columns, likely, strict=True):

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from agis_core.errors import InputError
+from agis_core.graph.currencies import AS_WRITTEN
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import DATE, UNREAD, Column
@@ -15,6 +16,7 @@ from agis_core.graph.store import StoredGraph
 from agis_core.prepare.report import ReadReport, settled_options
 from agis_core.query.conditions.columns import OUTDATED
 from agis_core.read.options import ReadOptions
+from agis_core.read.rates import Rates
 
 NO_TIMES = Column("", UNREAD)
 PLAIN_ENDS = ("source", "target")
@@ -34,6 +36,11 @@ class InputSchema:
         self.ends = _names_of_ends(self.schema.ends, own)
         report = ReadReport.of(graph.manifest) if isinstance(graph, StoredGraph) else ReadReport()
         self._conventions = report.conventions
+        self.marked = report.marked
+        self.written = {name + AS_WRITTEN: name for name in self.schema.converted}
+        self.rates: Rates | None = None
+        if self.schema.converted:
+            self.rates = Rates.from_array(self.schema.base, graph.arrays["rates"])
 
     def options_for(self, column: str) -> ReadOptions:
         """With the decimal mark or the order of dates that the column's first rows showed."""
@@ -41,7 +48,7 @@ class InputSchema:
         return replace(self.options, **{n: getattr(self.options, n) or own[n] for n in own})
 
     def record_at(self, block: pa.RecordBatch, place: int) -> dict[str, str]:
-        """One payment of a block, as text."""
+        """One payment of a block, as text and as it was sent."""
         cells = [column[place].as_py() for column in block.columns]
         record = dict(zip(self.ends, cells, strict=False))
         for column, cell in zip(self.columns, cells[2:], strict=True):
@@ -51,6 +58,8 @@ class InputSchema:
                 ).isoformat()
             elif column.kind != UNREAD:
                 record[column.name] = cell or ""
+        for written, name in self.written.items():
+            record[name] = record.pop(written)
         return record
 
 

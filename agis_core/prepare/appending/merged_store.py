@@ -24,6 +24,7 @@ from agis_core.prepare.appending.idle_accounts import IdleAccounts
 from agis_core.prepare.appending.text_buffers import store_texts
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.pairs import Pairs, SortedPairs
+from agis_core.prepare.payments.conversion import store_rates
 from agis_core.prepare.payments.indexing import Unsorted, index_payments
 from agis_core.prepare.payments.writer import rank_texts, text_rows
 from agis_core.prepare.report import ReadReport
@@ -54,6 +55,8 @@ class MergedStore:
         arena.progress("Merging payments", None)
         rows = self._rows() if self._additions.payments.lists else self._pairs()
         ranks, labels, values = self._store_accounts(rows.ends)
+        if rates := self._additions.rates:
+            store_rates(rates, arena)
         if graph.manifest.schema:
             self._store_texts(rows.values, values)
         if self._additions.payments.lists:

@@ -5,7 +5,7 @@ import pyarrow.compute as pc
 
 from agis_core.errors import InputError
 from agis_core.figures import counted
-from agis_core.graph.graph import OUT
+from agis_core.graph.graph import OUT, frozen
 from agis_core.kernels.prepare.appending.stored import find_equals
 from agis_core.prepare.appending.additions import Additions, Array
 from agis_core.prepare.appending.dictionaries import SURE
@@ -65,7 +65,11 @@ def _are_held(additions: Additions) -> Array:
     if additions.payments.lists:
         ends = np.ascontiguousarray(ends if graph.directed else np.sort(ends, axis=0))
         codes = np.ascontiguousarray(additions.codes[:, :size])
-        find_equals(paid_of(additions), ends, codes[0], codes[1:], is_held)
+        paid, values, schema = paid_of(additions), codes[1:], additions.schema
+        if schema.converted:  # perhaps at other rates
+            written = [each.name not in schema.converted for each in schema.value_rows]
+            paid, values = paid._replace(values=frozen(paid.values[written])), values[written]
+        find_equals(paid, ends, codes[0], values, is_held)
     elif not additions.accounts.fresh:
         base = graph.base
         for row, (payer, payee) in enumerate(base.id_vertex[ends].T.tolist()):

@@ -76,6 +76,7 @@ class RecordReader:
         self._inputs, schema = inputs, inputs.schema
         self._ends = [end.split("+") if end not in schema.ends else [end] for end in inputs.ends]
         columns = [column for column in inputs.columns if column.kind != UNREAD]
+        columns = [column for column in columns if column.name not in inputs.written]
         self._kept = [*self._ends[0], *self._ends[1], *(column.name for column in columns)]
         self._optional = {each.name for each in columns if each.kind == TEXT or each.has_gaps}
         self._left_out = {squashed(n): n for n in schema.left_out if n not in self._kept}

@@ -74,7 +74,9 @@ class KnownPayments:
                 self._values(block.take(later)) != self._values(block.take(first)),
             ]
         )
-        is_conflict, names = differs.any(axis=0), self._additions.names
+        names = self._additions.names
+        differs[np.isin(names, self._additions.schema.converted)] = False  # rates may change
+        is_conflict = differs.any(axis=0)
         conflicts = {
             place: f"has the {self.id_name} {shown(ids[place].as_py())} of another payment, "
             f"whose {names[column]} differs"

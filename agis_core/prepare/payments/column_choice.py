@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from agis_core.errors import InputError
+from agis_core.graph.currencies import AS_WRITTEN, currency_column
 from agis_core.prepare.payments.clocks import doubt_about, holds_clocks, holds_days, may_hold_clocks
 from agis_core.read.columns import column_index, is_id_name, squashed
 from agis_core.read.options import ReadOptions
@@ -55,8 +56,17 @@ def choose_columns(table: Table, options: ReadOptions) -> ColumnChoice:
     else:
         asked = (name for name in keep if keep != ("none",))
         kept = sorted({column_index(name, table.names, table.origin, "--keep") for name in asked})
+    kept = sorted({*kept, *(at for own in kept for at in _companions(table, own))})
     columns = [at for at in kept if at not in (*timing.indices, *table.chosen)]
     return timing._replace(columns=by_name(table, columns), is_asked=keep is not None)
+
+
+def _companions(table: Table, amount: int) -> list[int]:
+    """An amount is never kept without its currency, or without what it was converted from."""
+    name, names = table.names[amount], table.names
+    if (currency := currency_column(name, names)) is None:
+        return []
+    return [currency, *(at for at, other in enumerate(names) if other == name + AS_WRITTEN)]
 
 
 def named_columns(table: Table, indices: list[int]) -> list[int]:

@@ -1,4 +1,4 @@
-"""What a table is read for: the ends of edges, or ids and their labels."""
+"""What a table is read for: the ends of edges, ids and their labels, or exchange rates."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -39,6 +39,7 @@ class Role:
     header_fix: ClassVar[str]
     comments_fix: ClassVar[str]
     sheet_fix: ClassVar[str]
+    plain_names: ClassVar[tuple[str, str]] = ("id", "label")  # for a dict's keys and values
 
     @property
     def is_named(self) -> bool:
@@ -175,6 +176,30 @@ class IdAndLabel(Role):
             second = hints.only(others, hints.matching(names, "label"), labels)
         if first is None or second is None or first == second:
             raise self._unclear(table)
+        table.chosen = first, second
+
+
+class CurrencyAndRate(Role):
+    flags = ("--rates", "--rates")
+    plain_names = ("currency", "rate")
+    header_fix = "head it with `currency,rate`"
+    comments_fix = "remove its comments"
+    sheet_fix = "save the rates as a file of their own"
+    _NAMES = (
+        "(from|source|iso)?(currency|ccy|curr?|w(ä|ae)hrung|devise|moneda)(code)?|code",
+        "(exchange|fx|conversion)?rate|(wechsel)?kurs|taux",
+    )
+
+    def has_usual_names(self, cells: Names) -> bool:
+        return all(hints.matching(cells, pattern) for pattern in self._NAMES)
+
+    def _choose(self, table: Table, first: int | None, second: int | None) -> None:
+        first, second = (hints.only(hints.matching(table.names, each)) for each in self._NAMES)
+        if first is None or second is None:
+            raise UnclearColumnsError(
+                f"{table.origin} needs one column named currency and one named rate; "
+                f"{listing(table.names)}."
+            )
         table.chosen = first, second
 
 

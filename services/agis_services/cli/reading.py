@@ -53,6 +53,8 @@ class ReadingFlags:
         str | None, _option("HOW", "Merge ids that differ only in zeros, case or grouping.")
     ] = None
     exact_ids: Annotated[bool, _option("", "Take ids as they are written.", "--exact-ids")] = False
+    rates: Annotated[str | None, _option("FILE", "A table of currency, rate and date.")] = None
+    base: Annotated[str | None, _option("CURRENCY", "What those rates convert amounts to.")] = None
     also: Annotated[
         list[str] | None, _option("[TYPE=]FILE", "More rows, or with TYPE another kind of edge.")
     ] = None
