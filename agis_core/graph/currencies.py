@@ -23,7 +23,7 @@ _SIDES = {
 
 
 class Currencies(NamedTuple):
-    """Of a column of amounts that are in more than one."""
+    """Those that a column of amounts is in."""
 
     amount: str
     column: str  # that holds each payment's currency
@@ -42,13 +42,17 @@ class Currencies(NamedTuple):
 
 def currencies_of(graph: Graph, amount: int | None) -> Currencies | None:
     """None if the stored amounts at this place can be compared and added as they stand."""
+    found = stored_currencies(graph, amount)
+    return found if found and len(found.names) > 1 else None
+
+
+def stored_currencies(graph: Graph, amount: int | None) -> Currencies | None:
+    """Even if there is only one. None if no column says."""
     payments = payments_of(graph)
     if amount is None or (place := currency_place(payments.schema, amount)) is None:
         return None
     columns = payments.schema.columns
     names = {code: payments.shown(columns[place], code) for code in payments.beside(amount, place)}
-    if len(names) < 2:
-        return None
     return Currencies(columns[amount].name, columns[place].name, place, names)
 
 

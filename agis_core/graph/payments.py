@@ -116,6 +116,11 @@ class Payments:
         for place, column in enumerate(self.schema.columns):
             yield column.name, self.texts_of(place, self.values[:, [row]])[0]
 
+    def shown_account(self, account: int) -> Iterator[tuple[str, str]]:
+        """Likewise, what the accounts file says of an account."""
+        for place, column in enumerate(self.schema.account_columns):
+            yield column.name, self.shown(column, int(self.account_values[place, account]))
+
     def texts_of(self, place: int, values: NDArray[np.int64]) -> list[str]:
         """One column of some payments, with every digit. `values` is like `self.values`."""
         texts = self.texts_of_codes(self.schema.columns[place], values[place])

@@ -13,9 +13,10 @@ class Sighting:
     at_least: bool = False  # the search reached its limit of work, so there may be more
     examples: list[dict[str, Any]] = field(default_factory=list)
     sequence: int  # the last payment that was looked at; payments are numbered from 1
+    notes: list[str] = field(default_factory=list)  # where the query may not mean what it seems to
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(vars(self))
+        return {name: value for name, value in vars(self).items() if name != "notes" or value}
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:

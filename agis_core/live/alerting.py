@@ -16,6 +16,7 @@ from agis_core.live.live_graph import Arrived, LiveGraph
 from agis_core.live.matching import Example, ShapeSearches
 from agis_core.live.watch import Watch
 from agis_core.payments.rows import PaymentRows
+from agis_core.query.mixing import Mixing
 
 MOST_HELD = 100_000  # alerts and payments of their examples, at once
 
@@ -37,6 +38,7 @@ class BoundWatch:
         self.searches = _plan(live, watch, reserves=True)
         self.searches.prepare()
         self.history = history_for(live, watch.query.options)
+        self.mixing = _mixing(live, watch)
 
 
 def alerts_on(
@@ -62,13 +64,15 @@ def alerts_on(
         by_history = {history: _Words(live, rows, history) for history, rows in shown.items()}
         for each in sorted(found, key=lambda each: (each.sequence, each.watch)):
             words = by_history[watches[each.watch].history]
+            payment, examples = words.payments[each.row], list(map(words.example, each.examples))
             yield Alert(
                 watch=each.watch,
                 sequence=each.sequence,
-                payment=words.payments[each.row],
+                payment=payment,
                 matches=each.matches,
                 at_least=each.at_least,
-                examples=list(map(words.example, each.examples)),
+                examples=examples,
+                notes=watches[each.watch].mixing.notes([payment, *_payments_in(examples)]),
             )
 
 
@@ -103,8 +107,20 @@ def count_anchored(live: LiveGraph, watch: Watch, sequence: int) -> FreshCount:
     words = _Words(live, {row for example in count.examples for row in example.rows}, history)
     examples = list(map(words.example, count.examples))
     return FreshCount(
-        matches=count.matches, at_least=count.at_least, examples=examples, sequence=sequence
+        matches=count.matches,
+        at_least=count.at_least,
+        examples=examples,
+        sequence=sequence,
+        notes=_mixing(live, watch).notes(_payments_in(examples)),
     )
+
+
+def _mixing(live: LiveGraph, watch: Watch) -> Mixing:
+    return Mixing(live.view(reserves=False), watch.query.options, live.graph)
+
+
+def _payments_in(examples: list[dict[str, Any]]) -> list[dict[str, str]]:
+    return [payment for example in examples for payment in example["payments"]]
 
 
 def _plan(live: LiveGraph, watch: Watch, *, reserves: bool) -> ShapeSearches | CentreSearches:

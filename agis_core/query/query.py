@@ -14,6 +14,7 @@ from agis_core.graph.payments import payments_of
 from agis_core.query.bound_pattern import bind_pattern, notes_on_links
 from agis_core.query.history import parse_let, with_history_columns
 from agis_core.query.match_options import MatchOptions
+from agis_core.query.mixing import Mixing
 from agis_core.query.option import Option, check_fields, declared, defaults
 from agis_core.query.options import DEFAULT_BETA, PUBLISHED_METHODS, USUAL_COPIES, CountOptions
 from agis_core.query.pattern.files import pattern_text
@@ -118,6 +119,7 @@ class Query:
         for name in (schema.columns[place].name for place in schema.long_columns):
             if name.casefold() in asked:
                 notes.append(f"Conditions compare only the first 17 digits of {name}.")
+        notes += Mixing(graph, self.options).notes()
         return self.options.notes + notes_on_links(graph, self.options) + notes
 
     def check_against(self, graph: Graph) -> None:

@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from agis_core.graph.currencies import currencies_of
 from agis_core.graph.graph import Graph
+from agis_core.query.mixing import Mixing
 from agis_core.query.query import Query
 from agis_core.tables.columns import Columns, batch_of
 from agis_core.tables.defaults import amount_in, usual_options
@@ -97,6 +99,9 @@ class Features(TablePlan):
         if amount is None:
             self.notes.append("No column holds amounts, so there are no sums.")
         self.notes += columns.notes_on_sums(amount)
+        self.notes += Mixing(graph, request.first_query.options).notes()
+        if mixed := currencies_of(graph, amount):
+            self.notes.append(mixed.note("the features"))
 
         def windows(pattern: str) -> Windows:
             return Windows(graph, request.query(pattern))

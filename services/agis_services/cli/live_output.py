@@ -30,6 +30,8 @@ def _number(found: Sighting) -> str:
 
 
 def _print_examples(found: Sighting) -> None:
+    for line in found.notes:
+        say(f"  {line}")
     for example in found.examples:
         say("  " + " ".join(f"{name}={id_}" for name, id_ in example["accounts"].items()))
         if payments := example["payments"]:
