@@ -2,6 +2,7 @@
 
 from agis_core.live.compiling import compile_watches
 from agis_core.run.compiling import compile_kernels
+from agis_core.scan.compiling import compile_scan
 from agis_core.tables.compiling import compile_findings
 
 
@@ -9,4 +10,5 @@ def compile_all_kernels() -> None:
     """Compile, or load from disk, every kernel that a job or a watch can call."""
     compile_kernels()
     compile_findings()
+    compile_scan()
     compile_watches()

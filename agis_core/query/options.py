@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypedDict
 
 from agis_core.errors import InputError
 from agis_core.figures import duration_text
-from agis_core.query.conditions.tree import Number, Span, literal
+from agis_core.query.conditions.tree import Moment, Number, Span, literal
 from agis_core.query.option import Option
 
 PUBLISHED_METHODS = ("paper", "uniform")
@@ -32,6 +32,12 @@ def _checked_duration(within: Any) -> int | float | str:
     raise InputError(
         f"within is a duration such as 90m, 6h or 3d, or a number from 0 up, not {within!r:.60}."
     )
+
+
+def _checked_time(time: Any) -> str:
+    if not isinstance(literal(text := str(time).strip()), Moment | Number):
+        raise InputError(f"since is a time such as 2026-03-01, or a number, not {time!r:.60}.")
+    return text
 
 
 def _checked_name(name: Any) -> str:
@@ -172,6 +178,20 @@ class ScanOptions(_AmountOptions, total=False):
             above=0,
             most=1e6,
             most_on_server=8,  # a worker's memory grows with it
+        ),
+    ]
+    around: Annotated[
+        Sequence[str] | str,
+        Option(
+            "Only the cases of these accounts. --at ID says the same.", (), metavar="ID", most=10**4
+        ),
+    ]
+    since: Annotated[
+        str | None,
+        Option(
+            "Only the cases that are new or changed from this time on.",
+            metavar="TIME",
+            check=_checked_time,
         ),
     ]
 

@@ -1,88 +1,141 @@
-"""From scored matches to ranked cases."""
+"""From matches to ranked cases."""
 
 from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
 
-from agis_core.kernels.scan.merging import NONE, Merger, Ranked, merge_matches
-from agis_core.scan.account_statistics import AccountStatistics
-from agis_core.scan.scoring import Scored, busy_from
-from agis_core.tables.columns import Columns
+from agis_core.graph.ranges import spread
+from agis_core.kernels.scan.activity import NONE, Lists
+from agis_core.kernels.scan.bursts import Bursting
+from agis_core.kernels.scan.merging import BURST, CASE, CYCLE, Merger, Ranked, merge_matches
+from agis_core.scan.bursts import bursts_in
+from agis_core.scan.history import History, log2
+from agis_core.scan.matches import Matches
+from agis_core.scan.search import Search
+from agis_core.scan.surprise import BAR, period_of
+from agis_core.tables.columns import distinct_pairs
 from agis_core.tables.table_plan import Array
 
-STRONG = 2.0  # matches that score less are everyday life, and their accounts would link everybody
-PEERS = 4.0  # a slight overlap joins no case whose best match is over so many times as strong
-MOST_MERGED = 500  # payments
-AT_ONCE = 1 << 16
+AT_ONCE = 1 << 16  # matches
 
 
 class Merged(NamedTuple):
     """The cases are numbered by rank, from 0."""
 
     scores: Array
-    matches: Array  # of MATCH, by case and then descending score
+    matches: Matches  # by case, the strongest first
     match_offsets: Array
-    rows: Array  # by case and then time, each once in a case
-    row_offsets: Array
+    payments: Array  # by case and then time, each once in a case
+    payment_offsets: Array
+
+    @property
+    def owners(self) -> Array:
+        """For each payment, its case."""
+        return np.arange(len(self.scores)).repeat(np.diff(self.payment_offsets))
+
+    @property
+    def match_owners(self) -> Array:
+        return np.arange(len(self.scores)).repeat(np.diff(self.match_offsets))
+
+    def take(self, cases: Array) -> "Merged":
+        every = np.arange(len(cases) + 1)
+        of_matches, matches = spread(self.match_offsets[cases], self.match_offsets[cases + 1])
+        of_payments, places = spread(self.payment_offsets[cases], self.payment_offsets[cases + 1])
+        return Merged(
+            self.scores[cases],
+            self.matches.take(matches),
+            of_matches.searchsorted(every),
+            self.payments[places],
+            of_payments.searchsorted(every),
+        )
+
+    def holding(self, is_wanted: Array) -> "Merged":
+        """The cases that have any of these payments."""
+        return self.take(np.unique(self.owners[is_wanted[self.payments]]))
 
 
-def merged(
-    scored: Scored, dealings: AccountStatistics, columns: Columns
-) -> Generator[None, None, Merged]:
-    """The matches come by descending score. It yields between steps."""
-    matches = scored.matches
-    strongest = yield from _strongest_of_cases(scored, dealings, columns)
-    leaders, cases = np.unique(strongest, return_inverse=True)
-    # A payment counts once in a case, at the most that any of its matches gives it.
-    keys = cases.repeat(matches["payments"]) << 32 | scored.rows
-    order = keys.argsort(kind="stable")
-    yield
-    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    keys, points = keys[order[firsts]], np.maximum.reduceat(scored.points[order], firsts)
-    best, total = matches["score"][leaders], np.bincount(keys >> 32, points)
-    scores = best * np.sqrt(np.sqrt(total / best))  # so that no heap of weak matches comes first
-    by_rank = np.argsort(-scores, kind="stable")
-    ranks, every = by_rank.argsort(), np.arange(len(scores) + 1)
-    yield
-    rows, owners = keys & 0xFFFFFFFF, ranks[keys >> 32]
-    in_time, by_case = (
-        np.lexsort((columns.rows.times(rows), owners)),
-        ranks[cases].argsort(kind="stable"),
+def merged(history: History, search: Search, matches: Matches) -> Generator[None, None, Merged]:
+    """The matches come strongest first. It yields between steps."""
+    matches, kinds = search.weighed(matches)
+    count, payments = len(matches.records), len(history.rows)
+    ranked = Ranked(
+        matches.records["bits"].copy(),
+        kinds,
+        matches.offsets,
+        matches.payments,
+        _own_bits(history, matches, kinds),
+        BAR,
+        search.keeps_all,
     )
+    merger = Merger(
+        np.zeros(count, CASE), np.full(payments, NONE, np.int32), np.zeros(payments, np.int32)
+    )
+    for start in range(0, count, AT_ONCE):
+        merge_matches(ranked, merger, start, min(start + AT_ONCE, count))
+        yield
+    kept = np.flatnonzero(merger.cases["parent"] != NONE)
+    matches, cases, gains = matches.take(kept), *(merger.cases[f][kept] for f in ("parent", "gain"))
+    cases = _joined_at_accounts(history, matches, cases, np.bincount(cases, gains, count))
+    yield
+    _, cases = np.unique(cases, return_inverse=True)
+    scores = np.bincount(cases, gains)
+    by_rank = np.argsort(-scores, kind="stable")
+    ranks, every = by_rank.argsort()[cases], np.arange(len(scores) + 1)
+    owners, members = distinct_pairs(*search.completed(ranks[matches.owners], matches.payments))
+    by_case = ranks.argsort(kind="stable")
     return Merged(
         scores[by_rank],
-        matches[by_case],
-        ranks[cases][by_case].searchsorted(every),
-        rows[in_time],
-        owners[in_time].searchsorted(every),
+        matches.take(by_case),
+        ranks[by_case].searchsorted(every),
+        members,
+        owners.searchsorted(every),
     )
 
 
-def _strongest_of_cases(
-    scored: Scored, dealings: AccountStatistics, columns: Columns
-) -> Generator[None, None, Array]:
-    matches, rows, busy = scored.matches, scored.rows, busy_from(dealings, columns)
-    scores, ends = matches["score"].copy(), np.full((len(rows), 2), NONE, np.int32)
-    # Every payment is in one account's fan out and another's fan in.
-    reaches = PEERS * scores * ((scores >= STRONG) | (matches["hub"] < 0))
-    linking = np.flatnonzero((scores >= STRONG).repeat(matches["payments"]))
-    for start in range(0, len(linking), AT_ONCE):
-        places = linking[start : start + AT_ONCE]
-        own = np.column_stack(
-            [columns.rows.payers(rows[places]), columns.rows.payees(rows[places])]
+def _own_bits(history: History, matches: Matches, kinds: Array) -> Array:
+    """The bits that come from a payment's timing, and so count once. A cycle's closing is new."""
+    records, owners, payments = matches.records, matches.owners, matches.payments
+    own = np.where(kinds == BURST, records["bits"] / records["size"], 0)[owners]
+    if (in_cycle := kinds[owners] == CYCLE).any():
+        spans = history.time_share(*period_of(history, matches))[owners[in_cycle]]
+        payments = payments[in_cycle]
+        rates = (
+            history.rates[2 * history.payers[payments]]
+            * history.rates[2 * history.payees[payments] + 1]
         )
-        ends[places] = np.where(dealings.counterparties(own) <= busy, own, NONE)
-        yield
-    merger = Merger(
-        np.arange(len(matches), dtype=np.int32),
-        np.zeros(len(matches), np.int64),
-        np.full(columns.payments, NONE, np.int32),
-        np.full(columns.accounts, NONE, np.int32),
-        MOST_MERGED,
-    )
-    ranked = Ranked(scores, reaches, matches["hub"].copy(), scored.offsets, rows, ends)
-    for start in range(0, len(matches), AT_ONCE):
-        merge_matches(ranked, merger, start, min(start + AT_ONCE, len(matches)))
-        yield
-    return merger.parents
+        own[in_cycle] = -log2(np.sqrt(rates) * spans).clip(max=0)
+    return np.asarray(own)
+
+
+def _joined_at_accounts(history: History, matches: Matches, cases: Array, scores: Array) -> Array:
+    """Join the strong cases that meet at an account more often than its payments explain.
+
+    So the chains that one account starts, or collects, are one scheme; but an exchange joins none.
+    """
+    holders = np.full(len(history.rows), NONE)
+    own = cases[matches.owners]
+    is_strong = scores[own] > log2(history.size) + BAR  # unlikely to come up by chance at all
+    payments, firsts = np.unique(matches.payments[is_strong], return_index=True)
+    holders[payments] = own[is_strong][firsts]
+    offsets, listed = history.lists(holders != NONE)
+    lists = np.arange(len(offsets) - 1).repeat(np.diff(offsets))
+    visits = np.sort(np.unique(lists << 32 | holders[listed], return_index=True)[1])
+    each_once = Lists(visits.searchsorted(offsets), listed[visits])
+    share = (1 / history.occasions[payments]).sum() / max(history.rates.sum() / 2, 1)
+    rates = np.maximum(history.list_sizes * len(payments) / history.size, history.rates * share)
+    bar = max(float(log2(len(payments) + 1)[0]), BAR)
+    parents = np.arange(len(scores))
+
+    def root(case: int) -> int:
+        while parents[case] != case:
+            parents[case] = parents[parents[case]]
+            case = parents[case]
+        return case
+
+    for burst in bursts_in(history, Bursting(each_once, rates, 2, bar), range(len(rates))):
+        roots = [root(case) for case in holders[each_once.payments[burst["start"] : burst["end"]]]]
+        parents[roots] = min(roots)
+    while ((grandparents := parents[parents]) != parents).any():
+        parents = grandparents
+    return np.asarray(parents[cases])

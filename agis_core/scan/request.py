@@ -7,14 +7,15 @@ from typing import Any
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
+from agis_core.query.bound_pattern import bind_pattern
 from agis_core.query.option import declared
 from agis_core.query.options import ScanOptions
 from agis_core.query.query import Query
 from agis_core.scan.rules import (
-    UNORDERED_RING,
     Rule,
     Rules,
     Written,
+    column_text,
     rule_of,
     typologies,
 )
@@ -31,6 +32,8 @@ class ScanRequest(PatternRequest):
     threshold: float = takes["threshold"].default
     limit: int | None = None
     effort: float = takes["effort"].default
+    around: Sequence[str] = ()
+    since: str | None = None
 
     @property
     def first_query(self) -> Query:
@@ -40,25 +43,60 @@ class ScanRequest(PatternRequest):
 
     def check_against(self, graph: Graph) -> None:
         self.rules_on(graph)
+        for account in self.around:
+            missing_ok = self.options.get("missing_ok", False)
+            Query("a-b", at={"a": account}, missing_ok=missing_ok, seed=0).check_against(graph)
+        if self.since is not None:
+            self.recent(graph).check_against(graph)
+
+    def recent(self, graph: Graph) -> Query:
+        """Its matches are the payments from `since` on."""
+        if (time := payments_of(graph).schema.time) is None:
+            raise InputError("since needs times; name their column with --time.")
+        condition = f"{column_text(time.name)} >= '{self.since}'"
+        return Query("a->b", per="payments", where=[condition], seed=0)
+
+    @property
+    def each_payment(self) -> Query:
+        """Its matches are the payments that pass the conditions."""
+        return self.query("a->b", per="payments")
 
     def rules_on(self, graph: Graph) -> tuple[list[Rule], list[str]]:
-        """The rules, and notes. A typology that does not fit the options is left out."""
+        """The rules, and notes. There are none if the scan's own search can honour the options."""
         place = amount_in(graph, self.amount)
         if self.rules is not None:
             return [_users_rule(graph, each, self.options) for each in self.rules], []
-        options, notes = usual_options(graph, self.options)
         amount = None if place is None else payments_of(graph).schema.columns[place].name
-        notes += ["No column holds amounts, so chains and structuring are left out."] * (not amount)
+        notes = (
+            [] if amount else ["No column holds amounts, so chains and structuring are left out."]
+        )
+        if not self._needs_matcher(graph):
+            if not payments_of(graph).schema.time:
+                notes.insert(0, "The graph has no times, so fans are left out.")
+            return [], notes
+        options, assumed = usual_options(graph, self.options)
         rules, refusals = [], {}
-        is_order_assumed = "order" in options and "order" not in self.options
-        for written in [*typologies(amount, self.threshold), *[UNORDERED_RING] * is_order_assumed]:
+        for written in typologies(amount, self.threshold):
             try:
                 rules.append(_fitted(graph, written, options))
             except InputError as error:
                 refusals[written["name"]] = error
         if not rules:
             raise next(iter(refusals.values()))
-        return rules, notes + [f"{name} is left out. {why}" for name, why in refusals.items()]
+        left_out = (f"{name} is left out. {why}" for name, why in refusals.items())
+        return rules, [*assumed, *notes, *left_out]
+
+    def _needs_matcher(self, graph: Graph) -> bool:
+        """Whether an option speaks of a pattern, and not of a window or of each payment alone."""
+        if any(self.options.get(name) for name in ("order", "per", "at", "induced")):
+            return True
+        if not self.options.get("where"):
+            return False
+        try:
+            options = self.each_payment.options
+            return not bind_pattern(graph, options, options.motifs[0]).only_slices
+        except InputError:
+            return True
 
 
 def _users_rule(graph: Graph, written: Written, options: Mapping[str, Any]) -> Rule:

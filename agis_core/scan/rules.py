@@ -19,14 +19,6 @@ NEARLY = Decimal("0.9")  # of what was received, or of the limit
 
 Written = Mapping[str, Any]  # a rule as a file has it
 
-# An account may pay on before it is paid, and a file may give no more than the day.
-UNORDERED_RING: Written = {
-    "name": "unordered ring",
-    "pattern": "ring-3..12",
-    "order": None,
-    "weight": 0.5,
-}
-
 
 class RuleOptions(PatternOptions, total=False):
     """They replace the scan's, but its conditions are added to the scan's."""
@@ -43,8 +35,6 @@ class Rule(NamedTuple):
     name: str
     query: Query
     weight: float
-    # Such a ring is sought only among accounts that are not busy, and only out of flow order.
-    is_unordered: bool = False
 
 
 def rule_of(written: Written, options: Mapping[str, Any]) -> Rule:
@@ -52,11 +42,16 @@ def rule_of(written: Written, options: Mapping[str, Any]) -> Rule:
     own = {key: written[key] for key in _OF_A_QUERY if key in written}
     where = [*options.get("where", ()), *own.get("where", ())]
     query = Query(written["pattern"], **{"seed": 0, **options, **own, "where": where})
-    return Rule(written["name"], query, written.get("weight", 1.0), written is UNORDERED_RING)
+    return Rule(written["name"], query, written.get("weight", 1.0))
+
+
+def column_text(name: str) -> str:
+    """As a condition names it."""
+    return '"' + name.replace('"', '""') + '"'
 
 
 def typologies(amount: str | None, threshold: float) -> list[Written]:
-    """Those that compare amounts are left out where there are none."""
+    """As rules, for the matcher. Those that compare amounts need a column of them."""
     shapes: list[Written] = [
         {"name": "ring", "pattern": "ring-3..12"},
         {"name": "fan-in", "pattern": "fan-in-3+"},
@@ -66,7 +61,7 @@ def typologies(amount: str | None, threshold: float) -> list[Written]:
     ]
     if amount is None:
         return shapes
-    column, limit = '"' + amount.replace('"', '""') + '"', Decimal(str(threshold))
+    column, limit = column_text(amount), Decimal(str(threshold))
     passed_on = [f"next.{column} between {NEARLY} * prev.{column} and prev.{column}"]
     just_under = [f"{column} >= {NEARLY * limit:f}", f"{column} < {limit:f}"]
     repeated = {"pattern": "a->b a->b a->b", "per": "payments"}

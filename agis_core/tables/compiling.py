@@ -3,17 +3,14 @@
 import numpy as np
 
 from agis_core.kernels.run import shuffling
-from agis_core.kernels.scan.merging import Merger, Ranked, merge_matches
 from agis_core.kernels.tables.history import Past
 from agis_core.tables.features.history import NO_AMOUNTS, events, seen_before
 
 
 def compile_findings() -> None:
-    longs, places, floats = np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0)
+    longs = np.empty(0, np.int64)
     none = events(longs, longs, longs)
     seen_before(Past(none, none, NO_AMOUNTS, 0, 0), none, 0)
-    ranked = Ranked(floats, floats, places, longs, places, places.reshape(0, 2))
-    merge_matches(ranked, Merger(places, longs, places, places, 0), 0, 0)
     rng, edges = np.zeros(1, np.uint64), longs.reshape(0, 2)
     shuffling.start(rng, 0, 0)
     shuffling.shuffle(longs, rng)

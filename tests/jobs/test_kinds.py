@@ -34,6 +34,8 @@ STORED = {
 def test_a_stored_table_and_its_tasks_are_read_as_they_were_written(kind):
     stored = {"asked": STORED[kind], "format": "csv"}
     question = KINDS[kind].from_dict(stored)
+    if kind == "scan":  # it has gained two options
+        stored["asked"] = STORED[kind] | {"around": (), "since": None}
     assert question.to_dict() == stored
     (phase,) = question.first_round()
     task = {"stint": "parts", "kind": kind, **stored}

@@ -71,6 +71,8 @@ CASES = {
     "by": {"by": "payment"},
     "threshold": {"threshold": 13.0},
     "effort": {"effort": 2.0},
+    "around": {"around": ["eve"]},
+    "since": {"since": "2026-03-02"},
     "max_work": {"max_work": 1},
     "last_days": {"last_days": 1.0},
 }

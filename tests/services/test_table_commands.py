@@ -55,7 +55,7 @@ def test_a_scan_prints_its_cases_and_writes_both_files(file, tmp_path):
     assert "Cases in pay.csv" in (tmp_path / "r.html").read_text()
     (row,) = csv.DictReader((tmp_path / "cases.csv").read_text().splitlines())
     assert json.loads(row["accounts"]) == ["=cmd()", "bob", "cy"]
-    assert agis("scan", file, "--out-format", "jsonl").json[0]["rules"] == ["ring"]
+    assert agis("scan", file, "--out-format", "jsonl").json[0]["rules"] == ["ring", "chain"]
     assert agis("scan", file, "--within", "1m", "-o", "none.parquet").out == "0 cases.\n"
     assert "total" in pq.read_table("none.parquet").column_names
 

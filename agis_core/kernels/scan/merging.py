@@ -1,109 +1,132 @@
-"""Merge matches that overlap into cases, the strongest match first."""
+"""Merge matches into cases, the strongest match first.
+
+A large case meets many matches by chance. So a match adds only its surprise beyond that, and joins
+only if some is left. Then chance cannot make a case swell.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.scan.activity import NONE, Floats, Integers, Places, Records, log2
 
-Integers = NDArray[np.int64]
-Places = NDArray[np.int32]
+FORWARDING, BURST, CYCLE = range(3)  # the kinds of evidence; a payment gives each of them once
 
-NONE = -1
+CASE = np.dtype(
+    [
+        ("parent", "i8"),  # NONE for a match that is in no case
+        ("payments", "i8"),
+        ("loose", "i8"),  # its payments whose money is not yet followed both ways
+        ("shared", "i8"),  # with the match at hand
+        ("gain", "f8"),  # what the match of this number added to its case
+    ]
+)
 
 
 class Ranked(NamedTuple):
-    """Matches by descending score."""
+    """Matches by descending surprise."""
 
-    scores: NDArray[np.float64]
-    reaches: NDArray[np.float64]  # the best score of a case that it joins by one payment or account
-    hubs: Places  # or NONE
-    offsets: Integers  # of each one's payments
-    rows: Places
-    ends: Places  # by payment: its payer and payee, or NONE where that links no cases
+    bits: Floats
+    kinds: Integers
+    offsets: Integers
+    payments: Places
+    own_bits: Floats  # by place in `payments`, the part of its match's bits that it alone gives
+    bar: float  # the bits that a match must beat
+    keeps_all: bool  # if not, a weak match that is mostly in other cases is left out
 
 
 class Merger(NamedTuple):
-    """A case is known by its strongest match."""
+    """A case is known by one of its matches."""
 
-    parents: Places  # by match; itself at first
-    sizes: Integers  # by case, about how many payments it holds
-    holders: Places  # by row, the latest match that holds it; NONE at first
-    keepers: Places  # by account, likewise
-    most: int  # payments, past which a case takes in no more
+    cases: Records  # of CASE, by match
+    holders: Places  # by payment, the first match that holds it; or NONE
+    given: Places  # by payment, a bit for each kind of evidence that it has given
 
 
 @inlined
-def _case_of(parents: Places, match: int) -> int:
+def _root(cases: Records, match: int) -> int:
     at = np.int64(match)
-    while at != NONE and parents[at] != at:
-        parents[at] = parents[parents[at]]
-        at = np.int64(parents[at])
+    while at != NONE and cases[at].parent != at:
+        cases[at].parent = cases[cases[at].parent].parent
+        at = cases[at].parent
     return int(at)
 
 
 @inlined
-def _join_holder(merger: Merger, match: int, rows: Places, first: int, end: int) -> None:
-    """Join the case that holds over half of these payments, if a majority vote finds one."""
-    case, lead, held = match, 0, 0
+def _absorb(cases: Records, case: int, other: int) -> None:
+    cases[other].parent = case
+    cases[case].payments += cases[other].payments
+    cases[case].loose += cases[other].loose
+
+
+@inlined
+def _chances(cases: Records, case: int, kind: int) -> float:
+    """In bits, how many of a case's payments a match of this kind could meet by chance."""
+    return log2(max(cases[case].loose if kind == FORWARDING else cases[case].payments, 1))
+
+
+@inlined
+def _place(ranked: Ranked, merger: Merger, match: int) -> None:
+    cases, kind = merger.cases, ranked.kinds[match]
+    first, end = ranked.offsets[match], ranked.offsets[match + 1]
+    size, held, unused, nearest, bits = end - first, 0, 0, NONE, ranked.bits[match]
     for at in range(first, end):
-        own = _case_of(merger.parents, merger.holders[rows[at]])
-        case = own if lead == 0 else case
-        lead += 1 if own == case else -1
+        payment = ranked.payments[at]
+        if merger.given[payment] >> kind & 1:
+            bits -= ranked.own_bits[at]
+        else:
+            unused += 1
+        case = _root(cases, merger.holders[payment])
+        if case != NONE:
+            held += 1
+            cases[case].shared += 1
+            if nearest == NONE or cases[case].shared > cases[nearest].shared:
+                nearest = case
+    if not unused and kind != FORWARDING:
+        bits = 0.0
+    home, gain = NONE, 0.0
+    if nearest != NONE:
+        gain = bits - ranked.bar - _chances(cases, nearest, kind)
+        if ranked.keeps_all:
+            joins = gain > 0 or 2 * cases[nearest].shared > size
+        else:
+            is_worth_its_payments = gain > 0 and bits > ranked.bar * (size - held)
+            joins = is_worth_its_payments or cases[nearest].shared == size
+        if joins:
+            home, gain = nearest, max(gain, 0.0)
+    if home == NONE and (ranked.keeps_all or 2 * held < size):
+        home, gain = match, max(bits, 1.0) * (size - held) / size
+    cases[match].parent = home
     for at in range(first, end):
-        held += _case_of(merger.parents, merger.holders[rows[at]]) == case
-    if 2 * held > end - first:
-        _join(merger, match, case, held)
-
-
-@inlined
-def _join(merger: Merger, match: int, other: int, shared: int) -> None:
-    ours, theirs = _case_of(merger.parents, match), _case_of(merger.parents, other)
-    if theirs != NONE and theirs != ours:
-        size = merger.sizes[ours] + merger.sizes[theirs] - shared
-        if size <= max(merger.most, merger.sizes[theirs]):
-            merger.parents[max(ours, theirs)] = min(ours, theirs)
-            merger.sizes[min(ours, theirs)] = size
-
-
-@inlined
-def _join_peer(ranked: Ranked, merger: Merger, match: int, other: int) -> None:
-    if other != NONE and ranked.scores[_case_of(merger.parents, other)] <= ranked.reaches[match]:
-        _join(merger, match, other, 0)
-
-
-@inlined
-def _is_spoke(ranked: Ranked, match: int, account: int) -> bool:
-    return bool(ranked.hubs[match] != NONE and ranked.hubs[match] != account)
-
-
-@inlined
-def _meet_at(ranked: Ranked, merger: Merger, match: int, account: int, met: int) -> int:
-    """Join the account's last match. Fans must share two spokes, so return the last fan met."""
-    other, merger.keepers[account] = int(np.int64(merger.keepers[account])), match
-    if other in (NONE, match):
-        return met
-    if other != met and _is_spoke(ranked, match, account) and _is_spoke(ranked, other, account):
-        return other
-    _join_peer(ranked, merger, match, other)
-    return met
+        payment = ranked.payments[at]
+        case = _root(cases, merger.holders[payment])
+        if case != NONE and case != home and home != NONE:
+            price = _chances(cases, case, kind)
+            if cases[case].shared == cases[case].payments:
+                _absorb(cases, home, case)
+            elif home != match and gain > price:
+                gain -= price
+                _absorb(cases, home, case)
+        if case != NONE:
+            cases[case].shared = 0
+        if home != NONE:
+            merger.given[payment] |= 1 << kind
+            if case == NONE:
+                merger.holders[payment] = match
+    if home != NONE:
+        cases[match].gain = gain
+        cases[home].payments += size - held
+        # Money is forwarded once, so a chain can only grow at its ends.
+        cases[home].loose += size - held - (kind == FORWARDING)
 
 
 @kernel
 def merge_matches(ranked: Ranked, merger: Merger, first: int, end: int) -> None:
-    """Go on from match `first`. Having done the last, leave each match's case in `parents`."""
+    """Go on from match `first`. Having done the last, leave each match's case in its `parent`."""
     for match in range(first, end):
-        start, stop = ranked.offsets[match], ranked.offsets[match + 1]
-        merger.sizes[match], met = stop - start, NONE
-        _join_holder(merger, match, ranked.rows, start, stop)
-        for at in range(start, stop):
-            _join_peer(ranked, merger, match, merger.holders[ranked.rows[at]])
-            merger.holders[ranked.rows[at]] = match
-            for side in range(2):
-                account = ranked.ends[at, side]
-                if account != NONE:
-                    met = _meet_at(ranked, merger, match, account, met)
-    if end == len(merger.parents):
+        _place(ranked, merger, match)
+    if end == len(merger.cases):
         for match in range(end):
-            merger.parents[match] = _case_of(merger.parents, match)
+            if merger.cases[match].parent != NONE:
+                merger.cases[match].parent = _root(merger.cases, match)

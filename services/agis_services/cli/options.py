@@ -29,6 +29,10 @@ class Flags:
 
     def __call__(self, **values: Any) -> Given:
         given = {name: own for name, own in values.items() if own is not None and own is not False}
+        if "around" in self._options and "at" in given:  # a scan's --at takes a bare id too
+            ids = [text for text in given["at"] if "=" not in text]
+            given["around"] = [*given.get("around", ()), *ids]
+            given["at"] = [text for text in given["at"] if "=" in text]
         for name in given:
             if Mapping in self._options[name].types:
                 given[name] = _pairs(self._options[name], given[name])

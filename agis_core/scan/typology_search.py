@@ -1,0 +1,103 @@
+"""The search for the usual typologies, which needs no window."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from agis_core.graph.ranges import spread
+from agis_core.kernels.scan.merging import BURST, CYCLE, FORWARDING
+from agis_core.scan.bursts import Fans, Structuring
+from agis_core.scan.cycles import SHAPES, Cycles, each_once
+from agis_core.scan.forwarding import Forwarding, forwarded_once, name_chains
+from agis_core.scan.history import History
+from agis_core.scan.matches import Matches
+from agis_core.scan.search import Search
+from agis_core.scan.surprise import BAR, calibrated
+from agis_core.scan.typologies import Typology
+from agis_core.tables.columns import distinct_pairs
+from agis_core.tables.table_plan import Array
+
+PAYMENTS_A_PART, STARTS_A_PART = 1 << 16, 1 << 13
+
+
+class TypologySearch(Search):
+    names = tuple(typology.title for typology in Typology)
+    keeps_all = False
+    _common = 0  # matches of a sort that the graph is full of
+
+    def __init__(
+        self,
+        history: History,
+        is_scanned: Array,
+        is_urgent: Array | None,
+        limit: float,
+        effort: float,
+    ) -> None:
+        """Both masks are by payment. Cycles are sought from the urgent ones first."""
+        self._history, self._is_scanned = history, is_scanned
+        self._cycles = Cycles(history, is_scanned, is_urgent, effort)
+        forwarding = Forwarding(history, is_scanned)
+        at_accounts = (
+            forwarding,
+            Fans(history, is_scanned, forwarding),
+            Structuring(history, is_scanned, limit),
+        )
+        self.parts = [
+            partial(each.search, lists) for each in at_accounts for lists in self._shares()
+        ]
+        starts = self._cycles.starts
+        self.parts += (
+            partial(self._closed, shape, starts[first : first + STARTS_A_PART])
+            for shape in SHAPES
+            for first in range(0, len(starts), STARTS_A_PART)
+        )
+
+    def weighed(self, matches: Matches) -> tuple[Matches, Array]:
+        matches = each_once(forwarded_once(matches))
+        matches.records["bits"] = calibrated(self._history, matches)
+        kept = np.flatnonzero(matches.records["bits"] >= BAR)
+        self._common = len(matches.records) - len(kept)
+        matches = matches.take(kept).strongest_first()
+        name_chains(matches)
+        rules = matches.records["rule"]
+        return matches, np.select(
+            [rules <= Typology.CHAIN, rules < Typology.RING], [FORWARDING, BURST], CYCLE
+        )
+
+    def completed(self, cases: Array, payments: Array) -> tuple[Array, Array]:
+        """With the other payments of those pairs that deal on no other occasion."""
+        history = self._history
+        is_repeat = (history.pair_sizes[history.pairs] > 1) & (history.occasions < 2)
+        repeats = np.flatnonzero(is_repeat & self._is_scanned)
+        repeats = repeats[history.pairs[repeats].argsort(kind="stable")]
+        holders, pairs = distinct_pairs(cases, history.pairs[payments])
+        starts, ends = (
+            history.pairs[repeats].searchsorted(pairs, side) for side in ("left", "right")
+        )
+        owners, places = spread(starts, ends)
+        return np.r_[cases, holders[owners]], np.r_[payments, repeats[places]]
+
+    def left_out(self, cuts: Sequence[Array]) -> Iterator[str]:
+        tried, possible = len(self._cycles.starts), self._cycles.possible_starts
+        if cuts or tried < possible:
+            some = f"from the {tried:,} most promising of {possible:,} payments, and "
+            some = some if tried < possible else ""
+            yield (
+                f"Rings, scatter-gathers and bipartite groups were sought {some}"
+                "only among the payments nearest in time; for more, raise --effort."
+            )
+        if self._common:
+            yield f"{self._common:,} weak matches are in no case, as such are common in this graph."
+
+    def _shares(self) -> Iterator[range]:
+        """Of the lists, each with whole accounts."""
+        history = self._history
+        sizes = history.list_sizes.cumsum()[1::2]
+        cuts = np.unique(sizes.searchsorted(np.arange(0, 2 * len(history.rows), PAYMENTS_A_PART)))
+        return (range(2 * first, 2 * end) for first, end in pairwise([*cuts, history.accounts]))
+
+    def _closed(self, shape: Typology, starts: Array) -> Iterator[Matches | Array]:
+        if cut := (yield from self._cycles.search(shape, starts)):
+            yield np.array([cut])
