@@ -90,7 +90,7 @@ def _facts(case: Case, payments: Sequence[values.Payment]) -> Markup:
     totals = values.totals_text(payments)
     if totals and (unknown := sum(each.amount is None for each in payments)):
         totals.append(f"and {counted(unknown, 'payment')} without an amount")
-    facts = {
+    facts: dict[str, Sequence[str | None]] = {
         "id": [case.id],
         "change": [case.change],
         "score": [f"{case.score:.1f}"],

@@ -1,5 +1,6 @@
 """A case's payments along an axis of time, each as high as its amount."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -21,15 +22,15 @@ def timeline(payments: Sequence[Payment]) -> Markup | None:
     if not dated:
         return None
     every = -(-len(dated) // MOST_MARKS)
-    largest = dict[str, Decimal]()
+    largest = defaultdict[str, Decimal](Decimal)
     for each in dated:
         if each.amount:
-            largest[each.currency] = max(each.amount.copy_abs(), largest.get(each.currency, 0))
+            largest[each.currency] = max(each.amount.copy_abs(), largest[each.currency])
     parts = [tag("path", d=f"M{LEFT - 10} {AXIS}H{WIDTH - RIGHT + 10}", stroke=GREY)]
     for when, label in _ticks(dated[0].time, dated[-1].time):
         parts.append(tag("path", d=f"M{_x(when):.1f} {AXIS}v5", stroke=GREY))
         parts.append(tag("text", label, x=_x(when), y=AXIS + 18, text_anchor="middle"))
-    top = short_money(*largest.values()) if len(largest) == 1 else "largest"
+    top = short_money(max(largest.values())) if len(largest) == 1 else "largest"
     for label, y in ((top, TOP), ("0", AXIS)) if largest else ():
         parts.append(tag("text", label, x=LEFT - 14, y=y + 4, text_anchor="end"))
     parts += (_mark(each, largest.get(each.currency)) for each in dated[::every])
@@ -50,7 +51,7 @@ def _x(when: float) -> float:
 
 def _mark(payment: Payment, largest: Decimal | None) -> Markup:
     x, colour = _x(payment.when), payment.colour
-    y = AXIS - (AXIS - TOP) * (float(abs(payment.amount or 0) / largest) if largest else 0.4)
+    y = AXIS - (AXIS - TOP) * (abs(float(payment.amount or 0)) / float(largest) if largest else 0.4)
     # In words, since an arrow between two Arabic names would point the wrong way.
     words = f"{cell(payment.time)}: from {payment.payer} to {payment.payee}"
     amount = money(payment.amount, payment.currency)
