@@ -93,7 +93,7 @@ def _facts(case: Case, payments: Sequence[values.Payment]) -> Markup:
     facts: dict[str, Sequence[str | None]] = {
         "id": [case.id],
         "change": [case.change],
-        "score": [f"{case.score:.1f}"],
+        "score": [f"{case.score:.1f} bits"],
         "accounts": [f"{len(case.accounts):,}"],
         "payments": [f"{len(payments):,}"],
         "span": [values.between(*period(case))],

@@ -94,8 +94,9 @@ def _summary(listed: int, about: About) -> Iterator[Markup]:
     yield tag(
         "p", ", ".join([f"{first}{counted(summary['cases'], 'case')} in {whole}", *terms]), "."
     )
-    matches = ", ".join(f"{name} {count:,}" for name, count in summary["matches"].items())
-    yield tag("p", f"Matches: {matches}. {_made(about)}", class_="quiet")
+    matches = ", ".join(f"{name} {count:,}" for name, count in summary["matches"].items() if count)
+    facts = f"Matches: {matches or 'none'}. A score is in bits of surprise. {_made(about)}"
+    yield tag("p", facts, class_="quiet")
     for note in about["notes"]:
         yield tag("p", note, class_="quiet" if about["complete"] else "warning")
 
