@@ -104,6 +104,11 @@ QUERIES = {
             and min(RISK[nodes(r)[0]], RISK[nodes(r)[-1]]) < 3
         ),
     ),
+    "nameless-after-a-range": (
+        "MATCH ()-[*1..2]->()-[:WIRE]->({id: 'bob'})",
+        paths(2, 3),
+        lambda r: wires(r[-1:]) and r[-1]["payee"] == "bob",
+    ),
     "nested": (
         """MATCH p = (a)-[r*2..3]->(b) WHERE ALL(n IN nodes(p)[..1]
         WHERE ALL(a IN nodes(p)[1..] WHERE n.risk < a.risk)) AND head(r).amount > last(r).amount""",

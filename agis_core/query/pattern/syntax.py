@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from typing import NamedTuple
 
 from agis_core.errors import InputError
@@ -89,6 +90,7 @@ class Statements:
         self._wheres: list[_Where] = []
         self._lists: dict[str, list[str]] = {}
         self._chains: list[list[str]] = []  # the vertices along each
+        self._made_up_names = (f"_{number}" for number in count(1))
         self._text, self._hops, self._start = text, hops, start
         self._may_hide_preset = not from_preset and _LONG_WORD.search(text) is not None
         if control := _CONTROL.search(text):
@@ -178,7 +180,7 @@ class Statements:
             details = details._replace(hops=lengths)
         right, end = self._read_vertex(end)
         hop = details._replace(name="") if details.hops else details
-        for stop in self._stops(right, details.hops, offset) if details.hops else [right]:
+        for (stop,) in self._repeats(right, details.hops, offset) if details.hops else [[right]]:
             if heads != (True, False):
                 self.links.append(Link(chain[-1], stop, any(heads), forbidden, offset, hop))
             if heads[0]:
@@ -186,7 +188,7 @@ class Statements:
             chain.append(stop)
             is_listed = details.hops and details.name and not forbidden
             scope = {details.name: self.edge_names[-1]} if is_listed else {}
-            self._repeat([_Where(details.where, offset, {})] if details.where else [], scope)
+            self._note_repeat([_Where(details.where, offset, {})] if details.where else [], scope)
         return end
 
     def _read_group(self, group: re.Match[str]) -> int:
@@ -200,13 +202,11 @@ class Statements:
         lengths, end = self._read_quantifier(close + 1)
         has_vertex = text.startswith("(", end) and not _GROUP.match(text, end)
         right, end = self._read_vertex(end) if has_vertex else self._anonymous(end)
-        first, *inner, last = unit._chains[0]
-        if len(unit.labels) < len(inner) + 2:
+        if len(unit.labels) < len(own := unit._chains[0]):
             raise self._fault(offset, "a path that repeats must not come back to its own vertex")
-        for stop in self._stops(right, lengths, offset, len(inner)):
-            names = {first: chain[-1]} | {each: self._anonymous(offset)[0] for each in inner}
-            names[last] = stop
-            chain += [names[each] for each in (*inner, last)]
+        for stops in self._repeats(right, lengths, offset, len(own) - 1):
+            names = dict(zip(own, [chain[-1], *stops], strict=True))
+            chain += stops
             for each, label in unit.labels.items():
                 if label is not None:
                     self._give_label(names[each], label, offset)
@@ -215,7 +215,7 @@ class Statements:
                 self.links.append(moved._replace(details=link.details._replace(name="")))
                 if link.details.name:
                     names[link.details.name] = self.edge_names[-1]
-            self._repeat(unit._wheres, names)
+            self._note_repeat(unit._wheres, names)
         return len(text[:end].rstrip())
 
     @property
@@ -230,17 +230,17 @@ class Statements:
             # Cypher's {,4} starts at 0, unlike its *..4.
             return cypher.read_lengths(found[1] or "0", found[3 if found[2] else 1]), found.end()
 
-    def _repeat(self, wheres: list[_Where], scope: dict[str, str]) -> None:
+    def _note_repeat(self, wheres: list[_Where], scope: dict[str, str]) -> None:
         """Outside a path that repeats, each of its names is a list of all that it stood for."""
         self._wheres += (where._replace(scope=scope) for where in wheres)
         for name, value in scope.items():
             if name in self._text:  # a made-up name is free again outside
                 self._lists.setdefault(name, []).append(value)
 
-    def _stops(self, target: str, lengths: range, offset: int, inner: int = 0) -> list[str]:
-        """Where each repeat of a path ends: at new vertices, and at last at the target."""
+    def _repeats(self, target: str, lengths: range, offset: int, size: int = 1) -> list[list[str]]:
+        """The vertices that each repeat of `size` edges leads to: new ones, and then the target."""
         is_ring = self._chains[-1][-1] == target
-        if is_ring and not inner and lengths.stop > 2:  # no ring is shorter than 2
+        if is_ring and size == 1 and lengths.stop > 2:  # no ring is shorter than 2
             lengths = range(max(lengths.start, 2), lengths.stop)
         if len(lengths) > 1:
             if self.lengths:
@@ -248,7 +248,10 @@ class Statements:
                 raise self._fault(offset, fault)
             self.lengths = lengths
         repeats = self._hops if self._hops and len(lengths) > 1 else lengths[0]
-        return [*(self._anonymous(offset)[0] for _ in range(1, repeats)), target]
+        stops = [*(self._anonymous(offset)[0] for _ in range(1, repeats * size)), target]
+        for _ in range(min((lengths[-1] - repeats) * size, MAX_VERTICES)):
+            self._unused_name()  # so that a later vertex has the same name at every length
+        return [stops[at : at + size] for at in range(0, len(stops), size)]
 
     def _anonymous(self, offset: int) -> tuple[str, int]:
         """A vertex that takes up no text."""
@@ -299,10 +302,7 @@ class Statements:
 
     def _unused_name(self) -> str:
         """A name for Cypher's anonymous vertex, `()`."""
-        number = 1
-        while f"_{number}" in self.labels or f"_{number}" in self._text:
-            number += 1
-        return f"_{number}"
+        return next(name for name in self._made_up_names if name not in self._text)
 
     def _refuse_preset_name(self, offset: int) -> None:
         """`4-cliqe` is well formed, as an edge between 4 and cliqe, but nobody means that."""
