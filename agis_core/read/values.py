@@ -76,7 +76,7 @@ def _bare(text: pa.Array) -> pa.Array:
     """Without a currency, and with its sign in front."""
     text = pc.replace_substring(text, "\u2212", "-")
     for pattern, replacement in (
-        (rf"^([-+(']?){CURRENCY}[{GAPS}]?", r"\1"),
+        (rf"^([-+(']?) ?{CURRENCY}[{GAPS}]?", r"\1"),
         (rf"[{GAPS}]?{CURRENCY}([-)]?)$", r"\1"),
         (r"(\d)[.,]--?$", r"\1"),  # a round sum, as in 9.500,-
         (r"^\(([^+-].*)\)$", r"-\1"),  # as in accounts
