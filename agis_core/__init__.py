@@ -12,10 +12,13 @@ from agis_core.jobs.census import census
 from agis_core.jobs.count import count
 from agis_core.jobs.features import features
 from agis_core.jobs.matches import matches
+from agis_core.jobs.reach import path, reach
 from agis_core.jobs.scan import scan
+from agis_core.jobs.trace import trace
 from agis_core.live.alert import Alert
 from agis_core.live.watcher import Watcher
 from agis_core.scan.cases import Case, Cases
+from agis_core.tracing.trace import Trace
 
 # `census` is this function, and its package is reached by `from agis_core.census.x import y`.
 __all__ = [
@@ -31,11 +34,15 @@ __all__ = [
     "Result",
     "ShapeCount",
     "Status",
+    "Trace",
     "Watcher",
     "census",
     "count",
     "features",
     "matches",
     "open_graph",
+    "path",
+    "reach",
     "scan",
+    "trace",
 ]

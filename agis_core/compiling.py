@@ -4,6 +4,7 @@ from agis_core.live.compiling import compile_watches
 from agis_core.run.compiling import compile_kernels
 from agis_core.scan.compiling import compile_scan
 from agis_core.tables.compiling import compile_findings
+from agis_core.tracing.compiling import compile_tracing
 
 
 def compile_all_kernels() -> None:
@@ -12,3 +13,4 @@ def compile_all_kernels() -> None:
     compile_findings()
     compile_scan()
     compile_watches()
+    compile_tracing()

@@ -64,6 +64,9 @@ class PaymentRows(Store):
         """By column and payment."""
         return self.values.take(rows, axis=1)
 
+    def account_code(self, column: int, account: int) -> int:
+        return int(self.account_values[column, account])
+
     def starts(self, view: int) -> Array:
         """The place where each account's list starts, and then where the last one ends."""
         return self.offsets[view * self.accounts :][: self.accounts + 1]
@@ -87,6 +90,12 @@ class PaymentRows(Store):
         starts = self.starts(view)[accounts.start : accounts.stop + 1]
         owners = np.arange(len(accounts)).repeat(np.diff(starts))
         return self._entries(owners, slice(starts[0], starts[-1]))
+
+    def list_of(self, view: int, account: int) -> tuple[Array, Array, Array]:
+        """The times, rows and other accounts of one whole list. Nothing is copied."""
+        start, end = self.starts(view)[account : account + 2].tolist()
+        entries = self.entries[start:end]
+        return entries["time"], entries["row"], entries["other"]
 
     def during(self, view: int, accounts: Array, earliest: Array, latest: Array) -> Entries:
         """Each account's payments between its own two times, which are included."""

@@ -10,7 +10,7 @@ from agis_core.query.pattern.motif import Motif
 
 def with_links(motif: Motif, payments: Payments, predicates: Sequence[Predicate]) -> Motif:
     """An edge is a link if the conditions leave it no other type."""
-    links = _link_codes(payments)
+    links = link_codes(payments)
     edges = list(motif.edges)
     for at, edge in enumerate(edges if links else ()):
         types = _types_of(at, payments, predicates)
@@ -21,10 +21,10 @@ def with_links(motif: Motif, payments: Payments, predicates: Sequence[Predicate]
 def passes_over_links(motif: Motif, payments: Payments, predicates: Sequence[Predicate]) -> bool:
     """Whether some edge needs a time, though its conditions would let it be a link."""
     allowed = (_types_of(at, payments, predicates) for at in motif.timed)
-    return any(types is None or types & _link_codes(payments) for types in allowed)
+    return any(types is None or types & link_codes(payments) for types in allowed)
 
 
-def _link_codes(payments: Payments) -> set[int]:
+def link_codes(payments: Payments) -> set[int]:
     codes = map(payments.code_of, payments.schema.links)
     return {code for code in codes if code is not None}
 
@@ -32,15 +32,15 @@ def _link_codes(payments: Payments) -> set[int]:
 def _types_of(edge: int, payments: Payments, predicates: Sequence[Predicate]) -> set[int] | None:
     if (column := payments.schema.type_place) is None:
         return None
-    return _values_of(Term(Kind.VALUE, edge, column), Junction(True, tuple(predicates)))
+    return values_of(Term(Kind.VALUE, edge, column), Junction(True, tuple(predicates)))
 
 
-def _values_of(term: Term, predicate: Predicate) -> set[int] | None:
+def values_of(term: Term, predicate: Predicate) -> set[int] | None:
     """All that the predicate allows, if it names them."""
     if not isinstance(predicate, Junction):
         is_named = predicate.terms == ((term, 1),) and predicate.signs == EQUAL
         return {-predicate.constant} if is_named else None
-    parts = [_values_of(term, part) for part in predicate.parts]
+    parts = [values_of(term, part) for part in predicate.parts]
     named = [values for values in parts if values is not None]
     if predicate.is_all:
         return set.intersection(*named) if named else None

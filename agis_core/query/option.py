@@ -57,7 +57,8 @@ class Option:
     def limits(self) -> str:
         """In words, or empty."""
         if self.choices:
-            return f"{', '.join(map(repr, self.choices[:-1]))} or {self.choices[-1]!r}"
+            *others, last = map(repr, self.choices)
+            return f"{', '.join(others)} or {last}" if others else last
         words = {"least": "at least", "most": "at most"}
         return " and ".join(
             f"{words.get(word, word)} {bound:{',' if isinstance(bound, int) else 'g'}}"

@@ -152,11 +152,14 @@ class MatchesOptions(PatternOptions, EstimateOptions, total=False):
     sample: Annotated[int | None, Option("A uniform sample of so many.", least=1, most=10**6)]
 
 
+_Amount = Annotated[
+    str | None,
+    Option("What was paid. Left out, it is found by its name.", metavar="COLUMN", most=1000),
+]
+
+
 class _AmountOptions(PatternOptions, EstimateOptions, total=False):
-    amount: Annotated[
-        str | None,
-        Option("What was paid. Left out, it is found by its name.", metavar="COLUMN", most=1000),
-    ]
+    amount: _Amount
 
 
 class FeaturesOptions(_AmountOptions, total=False):
@@ -193,6 +196,54 @@ class ScanOptions(_AmountOptions, total=False):
             metavar="TIME",
             check=_checked_time,
         ),
+    ]
+
+
+class TraceOptions(TypedDict, total=False):
+    policy: Annotated[
+        str,
+        Option(
+            "Which money leaves an account that holds other money too.",
+            "proportional",
+            choices=("proportional", "fifo", "first", "last"),
+        ),
+    ]
+    backward: Annotated[bool, Option("Ask where the money came from.", False)]
+    within: Annotated[
+        int | float | str | timedelta | None,
+        Option("So long from the first start.", metavar="DURATION", check=_checked_duration),
+    ]
+    stop_at: Annotated[
+        str | None, Option("The accounts that keep it: 'kind = exchange'.", metavar="TEST")
+    ]
+    least: Annotated[
+        float | None,
+        Option(
+            "Follow no smaller part. Left out, a thousandth of the mean start payment.",
+            metavar="AMOUNT",
+            least=0,
+        ),
+    ]
+    amount: _Amount
+    balance: Annotated[
+        str | None,
+        Option("The opening balances. Left out, found by name.", metavar="COLUMN", most=1000),
+    ]
+
+
+class ReachOptions(TypedDict, total=False):
+    """What a path is."""
+
+    backward: Annotated[bool, Option("Follow payments upstream.", False)]
+    hops: Annotated[int | None, Option("The most payments on a path.", least=1, most=2**31)]
+    within: Annotated[
+        int | float | str | timedelta | None,
+        Option("The longest time that a path spans.", metavar="DURATION", check=_checked_duration),
+    ]
+    order: Annotated[str | None, Option("Money comes in before it goes out.", choices=("flow",))]
+    ties: Annotated[bool, Option("Let the order allow equal times.", False)]
+    where: Annotated[
+        Sequence[str] | str, Option("Conditions on each payment.", (), metavar="TEST", most=64)
     ]
 
 

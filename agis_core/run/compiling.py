@@ -26,7 +26,7 @@ MATCHER_QUERIES = (
 
 def compile_kernels() -> None:
     """Compile, or load from disk, every kernel that a query can call."""
-    graph = _small_graph()
+    graph = small_graph()
     for method in ("sample", "exact", "paper"):
         # `top` needs so many samples that the planner starts with a pilot.
         query = Query("5-cycle", seed=0, method=method, top=1)
@@ -40,7 +40,7 @@ def compile_kernels() -> None:
         search_lists(problem.rows, logical.physical, np.empty(0, SEARCHED_LIST), each=1)
 
 
-def _small_graph() -> Graph:
+def small_graph() -> Graph:
     """Many 5-cycles and one block. Built by hand, so that a worker loads no reader."""
     joined = np.zeros((210, 210), np.bool_)
     rim = np.arange(200)

@@ -1,9 +1,10 @@
 """A graph's ids and its payments' values as Arrow columns, in the types that they had."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyarrow as pa
@@ -35,6 +36,19 @@ DECIMAL_DIGITS = 38
 _INTEGER_TYPES = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 
 
+@dataclass
+class _Survey:
+    """What it takes a pass over the graph to know. A trace has no time for one."""
+
+    ids: pa.Array | None = None
+    largest: dict[str, int] = field(default_factory=dict)
+    decimals: dict[int, int] = field(default_factory=dict)
+    wide_types: dict[int, pa.DataType] = field(default_factory=dict)
+
+
+_SURVEYS: WeakKeyDictionary[Graph, _Survey] = WeakKeyDictionary()
+
+
 class Columns:
     def __init__(self, graph: Graph, options: MatchOptions | None = None) -> None:
         """With the history columns of these options."""
@@ -43,12 +57,16 @@ class Columns:
         self.rows = rows_for(graph, options) if options else rows_of(graph)
         self.schema = self._payments.schema
         self.accounts, self.payments = graph.vertices, self.rows.payments
-        self._largest: dict[str, int] = {}
-        self._wide_types: dict[int, pa.DataType] = {}
+        self._known = _Survey() if self._histories else _SURVEYS.setdefault(graph, _Survey())
 
-    @cached_property
+    @property
     def all_ids(self) -> pa.Array:
         """By account. Where the source was text, they are integers if all of them are."""
+        if self._known.ids is None:
+            self._known.ids = self._typed_ids()
+        return self._known.ids
+
+    def _typed_ids(self) -> pa.Array:
         graph = self._graph
         ids = _texts(graph.base.id_offsets, graph.base.id_bytes)
         had = graph.manifest.report.get("id_type") if isinstance(graph, StoredGraph) else None
@@ -101,6 +119,14 @@ class Columns:
         texts = with_decimals(whole, self.schema.columns[place].decimals)
         return pc.coalesce(self._long(place, rows), texts)
 
+    def decimals(self, place: int) -> int:
+        """The most that `exact` gives."""
+        if place not in self._known.decimals:
+            parts = slices(self.payments) if place in self.schema.long_columns else ()
+            longest = (_most_decimals(self._long(place, part)) for part in parts)
+            self._known.decimals[place] = max([self.schema.columns[place].decimals, *longest])
+        return self._known.decimals[place]
+
     def amounts(self, place: int, rows: Array) -> Array:
         """A column of numbers as floats in its smallest unit. A missing one is 0."""
         codes = self.rows.codes(place, rows)
@@ -145,21 +171,21 @@ class Columns:
         return largest >= limit or place in self.schema.long_columns
 
     def _wide_type(self, place: int) -> pa.DataType:
-        if place not in self._wide_types:
-            self._wide_types[place] = self._narrowest_type(place)
-        return self._wide_types[place]
+        if place not in self._known.wide_types:
+            self._known.wide_types[place] = self._narrowest_type(place)
+        return self._known.wide_types[place]
 
     def _narrowest_type(self, place: int) -> pa.DataType:
         """That gives every value back. Few readers know Arrow's decimals of over 38 digits."""
         if self.schema.rounded is None:
             return pa.float64()
         column, parts = self.schema.columns[place], list(slices(self.payments))
-        largest = column.value_of(self._largest[column.name])
+        largest = column.value_of(self._known.largest[column.name])
         assert isinstance(largest, Decimal)
         is_like_floats = column.decimals and largest < EXACT_IN_FLOAT
         if is_like_floats and all(fit_floats(self.exact(place, p)).false_count == 0 for p in parts):
             return pa.float64()
-        decimals = max(column.decimals, *(_most_decimals(self._long(place, p)) for p in parts))
+        decimals = self.decimals(place)
         if len(str(int(largest))) + decimals > DECIMAL_DIGITS:
             return pa.string()
         return pa.decimal128(DECIMAL_DIGITS, decimals)
@@ -184,12 +210,12 @@ class Columns:
 
     def _largest_of(self, column: Column, codes: Array) -> int:
         """Of the whole column, so that its type does not depend on which rows are shown."""
-        if column.name not in self._largest:
+        if column.name not in self._known.largest:
             codes = self.rows.times() if column.is_time else codes
             known = codes != (NO_TIME if column.is_time else MISSING)
             low, high = codes.min(where=known, initial=0), codes.max(initial=0)
-            self._largest[column.name] = max(-int(low), int(high))
-        return self._largest[column.name]
+            self._known.largest[column.name] = max(-int(low), int(high))
+        return self._known.largest[column.name]
 
 
 def batch_of(*groups: Iterable[tuple[str, Any]]) -> pa.RecordBatch:

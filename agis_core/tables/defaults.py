@@ -31,10 +31,14 @@ def usual_options(graph: Graph, options: Mapping[str, Any]) -> tuple[dict[str, A
     return options | {"within": WINDOW}, [f"The window is {WINDOW}; choose another with --within."]
 
 
-def amount_in(graph: Graph, name: str | None) -> int | None:
+def amount_in(graph: Graph, name: str | None, *, allows_gaps: bool = False) -> int | None:
     """The place of the column of amounts, if there is one."""
     columns = payments_of(graph).schema.columns
-    numbers = {c.name: at for at, c in enumerate(columns) if c.kind == NUMBER and not c.fault}
+    numbers = {
+        column.name: at
+        for at, column in enumerate(columns)
+        if column.kind == NUMBER and (allows_gaps or not column.fault)
+    }
     if name is None:
         found = (own for each in AMOUNT_NAMES for own in numbers if re.search(each, own.casefold()))
         return numbers.get(next(found, ""))

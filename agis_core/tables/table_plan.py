@@ -37,3 +37,12 @@ class TablePlan(ABC):
     @abstractmethod
     def table(self, chunks: Chunks) -> Iterator["pa.RecordBatch | None"]:
         """At least one batch. None is a pause."""
+
+
+class UndividedPlan(TablePlan):
+    """Its work cannot be shared, so `table` does all of it."""
+
+    parts = 0
+
+    def part(self, number: int) -> Iterator[Chunk]:
+        return iter(())

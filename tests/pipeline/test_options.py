@@ -43,6 +43,9 @@ USUAL = {
     "matches": (PATTERN, ANCHORED | {"seed": 1}),
     "features": (PATTERN, ANCHORED),
     "scan": ([{"pattern": PATTERN}], {"per": "payments"}),
+    "trace": ("amount = 12", {}),
+    "reach": ("ann", {}),
+    "path": (("ann", "cy"), {}),
 }
 # For each option, a value that is not its default, with any options that it needs.
 CASES = {
@@ -73,6 +76,12 @@ CASES = {
     "effort": {"effort": 2.0},
     "around": {"around": ["eve"]},
     "since": {"since": "2026-03-02"},
+    "policy": {"policy": "fifo"},
+    "backward": {"backward": True},
+    "stop_at": {"stop_at": "id = bob"},
+    "least": {"least": 4.0},
+    "balance": {"balance": ""},
+    "hops": {"hops": 1},
     "max_work": {"max_work": 1},
     "last_days": {"last_days": 1.0},
 }
@@ -132,15 +141,16 @@ def table_gist(table):
 
 def paths(kind, client, argument):
     """The ways to ask for one kind of job, the library's first. Each gives its whole answer."""
+    arguments = argument if isinstance(argument, tuple) else (argument,)
 
     def library(options):
-        found = getattr(agis_core, kind)(agis_core.open_graph("bank"), argument, **options)
+        found = getattr(agis_core, kind)(agis_core.open_graph("bank"), *arguments, **options)
         if kind in TABLE_KINDS:
             return table_gist(getattr(found, "table", found))
         return gist(json.loads(json.dumps(found.to_dict())))
 
     def commanded(options, name, *more):
-        words = [name, "bank", argument, *more]
+        words = [name, "bank", *arguments, *more]
         if isinstance(argument, list):
             Path("rules.json").write_text(json.dumps(argument))
             words[2] = "--rules=rules.json"
@@ -153,7 +163,7 @@ def paths(kind, client, argument):
         if submit := getattr(client, f"submit_{kind}".removesuffix("_count"), None):
             job = submit("bank", argument, **options, wait=120)
         else:
-            first = {next(iter(KINDS[kind].takes)): argument}
+            first = dict(zip(KINDS[kind].takes, arguments, strict=False))
             job = client.submit_table(kind, "bank", **first, **options, wait=120)
         if kind not in TABLE_KINDS:
             return gist(job.fields)

@@ -58,6 +58,17 @@ def test_a_job_writes_the_local_file(pipeline, graph, tmp_path, kind, asked):
     assert (about["rows"] > 0) != ("at" in asked) and not unfinished(pipeline)
 
 
+def test_a_job_traces_as_the_library_does_or_says_why_not(pipeline, graph, tmp_path):
+    client, start = pipeline.client, "amount > 5000 and time < 2026-01-10"
+    job = client.submit_table("trace", "payments", start=start, least=0, wait=120)
+    found = agis_core.Trace(read_parquet(downloaded(client, job, tmp_path)))
+    local = agis_core.trace(graph, start, least=0)
+    assert found.accounts.equals(local.accounts) and found.payments.equals(local.payments)
+    assert len(found.payments) > 100 and found.html() == local.html()
+    run = agis("trace", "payments", "amount < 0", "--submit", "--url", pipeline.url)
+    assert run.code and "picks no payment" in run.err
+
+
 def test_long_numbers_come_back_whole(pipeline, data_dir, tmp_path):
     amount, seed = str(2**256 - 1), 2**53 + 1
     (tmp_path / "tokens.csv").write_text(f"payer,payee,amount\nann,bob,{amount}\n")

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from agis_core import Cases, InputError, census, count, scan
+from agis_core import Cases, InputError, census, count, scan, trace
 from agis_core.report import page as report_page
 from agis_core.tables import writing
 from tests.report.samples import (
@@ -367,3 +367,32 @@ def test_a_notebook_shows_tables_and_pictures(cases):
         td.text for td in result.iter("td")
     }
     assert len(shown(census(graph, 3)).findall(".//tbody/tr")) == 2
+
+
+@pytest.mark.parametrize("backward", [False, True])
+def test_a_traces_page_draws_the_flow_and_keeps_text_as_text(page, tmp_path, backward):
+    rows = path(HOSTILE, 1, [10**30] * 5, **{MEMO: HOSTILE[0]})
+    graph = graph_of([row | {"amount": str(row["amount"])} for row in rows], keep="all")
+    start = f"time = 2026-03-01T0{5 if backward else 1}:00 or `{MEMO}` = '{HOSTILE[2]}'"
+    trace(graph, start, backward=backward).write_report(file := tmp_path / "flow.html", HOSTILE[2])
+    page.goto(file.as_uri())
+    expect(page.locator("h1")).to_contain_text(HOSTILE[2])
+    assert sorted(page.locator(".account title").all_text_contents()) == sorted(SHOWN)
+    holder = page.locator("#accounts tbody tr").first.locator("td").all_text_contents()
+    assert holder[:2] == [SHOWN[0 if backward else 5], f"{10**30:,}"]
+    assert page.locator("#payments td:nth-child(5)").all_text_contents() == [HOSTILE[0]] * 5
+    assert page.locator(".warning").count() == 0
+
+
+def test_a_traces_page_says_what_it_leaves_out(page, tmp_path):
+    rows = [paid("victim", "mule", 0, 100_000), paid("mule", "crumb", 1, 1)]
+    rows += (paid("mule", f"shop{n}", 2 + n, 100 + n) for n in range(250))
+    trace(graph_of(rows), "payer = victim", least=5).write_report(file := tmp_path / "flow.html")
+    page.goto(file.as_uri())
+    assert page.locator(".warning").all_text_contents() == [
+        "1 is dust: it was not followed, as it moved in parts under 5; for more, lower --least.",
+        "These are the 200 of 251 accounts with the most.",
+        "These are the 200 of 251 payments with the most.",
+    ]
+    expect(page.locator(".drawing")).to_contain_text("leaves out 227 payments")
+    assert {"victim", "shop249"} <= {*page.locator(".account title").all_text_contents()}

@@ -20,8 +20,10 @@ from agis_core.jobs.controls import Controls, StoppedError
 from agis_core.jobs.kinds import TABLE_KINDS
 from agis_core.jobs.scan import ScanQuestion
 from agis_core.jobs.table import TableQuestion
+from agis_core.jobs.trace import TraceQuestion
 from agis_core.scan.cases import Cases, place_of, write_one
 from agis_core.tables.formats import MEDIA_TYPES, format_for
+from agis_core.tracing.trace import Trace
 from agis_services.cli import jobs
 from agis_services.cli.case_output import print_case, print_cases
 from agis_services.cli.counting import GraphFile
@@ -30,6 +32,7 @@ from agis_services.cli.options import DataDir, Flags, Given, Threads, Timeout, w
 from agis_services.cli.progress import stage_progress
 from agis_services.cli.reading import ReadingFlags
 from agis_services.cli.terminal import note, table_stdout
+from agis_services.cli.trace_output import print_trace
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -70,7 +73,7 @@ def _add_command(kind: type[TableQuestion[Any]]) -> None:
 
 
 for _kind in TABLE_KINDS.values():
-    if _kind is not ScanQuestion:  # which prints its cases
+    if _kind not in (ScanQuestion, TraceQuestion):  # which print what they found
         _add_command(_kind)
 
 
@@ -117,6 +120,49 @@ def scan(
         else:
             print_case(cases[place], with_rows=not (table.out or report))
     for line in [*cases.notes, *(f"Wrote {path}." for path in (table.out, report) if path)]:
+        note(line)
+
+
+@commands.command(help=TraceQuestion.__doc__)
+@with_groups
+def trace(
+    graph: GraphFile,
+    given: Annotated[Given, Flags(TraceQuestion.takes)],
+    accounts: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the accounts that it reached.")
+    ] = None,
+    payments: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the payments that carried it.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the flow on one HTML page.")
+    ] = None,
+    *,
+    table: TableFlags,
+    reading: ReadingFlags,
+    data_dir: DataDir = None,
+) -> None:
+    from agis_core.tables import writing
+
+    question, paths = TraceQuestion.read(**given), {"accounts": accounts, "payments": payments}
+    with _stopping(), ExitStack() as stack:
+        page = stack.enter_context(folders.whole_file(report)) if report else None
+        sinks = {
+            name: (stack.enter_context(folders.whole_file(path)), format_for(path, None))
+            for name, path in paths.items()
+            if path
+        }
+        if table.out or table.out_format:
+            sinks["table"] = stack.enter_context(_sink(table)), table.format_
+        found = Trace(_table(graph, question, table, reading))
+        if page:
+            page.write(found.html(Path(graph).name if graph != "-" else "").encode())
+        for name, (sink, format_) in sinks.items():
+            writing.write_table(getattr(found, name), sink, format_)
+    if table.out or not table.out_format:
+        print_trace(found)
+    written = (table.out, accounts, payments, report)
+    for line in [*found.notes, *(f"Wrote {path}." for path in written if path)]:
         note(line)
 
 
@@ -177,7 +223,7 @@ def _locally(
     table.check(reading, table.threads)
     opened = _for_reading(question, reading).open(graph, table.threads)
     # A bar would be drawn over the rows.
-    is_shown = bool(table.out) or question.kind == "scan" or not sys.stdout.isatty()
+    is_shown = bool(table.out) or question.kind in ("scan", "trace") or not sys.stdout.isatty()
     with cancel_on_interrupt() as cancel, stage_progress(is_shown=is_shown) as show:
         controls = Controls(table.threads, table.timeout, show, cancel)
         run = partial(work, opened, question.request, question.plan, controls)

@@ -1,0 +1,1 @@
+"""Where money went, and which accounts paths lead to."""

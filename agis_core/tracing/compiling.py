@@ -1,0 +1,10 @@
+"""Have the kernel of traces and reach ready before the first job, as a worker must."""
+
+from agis_core.run.compiling import small_graph
+from agis_core.tracing.filters import Filter
+from agis_core.tracing.requests import one_payment
+
+
+def compile_tracing() -> None:
+    graph = small_graph()
+    Filter(graph, one_payment(graph, ())).passes_account(0)

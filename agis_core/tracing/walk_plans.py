@@ -1,0 +1,50 @@
+"""The tables of a reach and of a path."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from agis_core.graph.graph import Graph
+from agis_core.tables.columns import Columns, batch_of
+from agis_core.tables.table_plan import Chunks, UndividedPlan
+from agis_core.tracing.requests import PathRequest, ReachRequest, account_in
+from agis_core.tracing.walking import Walk
+
+
+class ReachPlan(UndividedPlan):
+    def __init__(self, graph: Graph, request: ReachRequest) -> None:
+        super().__init__()
+        self._graph, self._request = graph, request
+
+    def table(self, chunks: Chunks) -> Iterator[pa.RecordBatch | None]:
+        graph, walk = self._graph, Walk(self._graph, self._request)
+        yield from walk.run([account_in(graph, user_id) for user_id in self._request.sources])
+        accounts = np.concatenate([level.accounts for level in walk.levels])
+        hops = np.arange(len(walk.levels)).repeat([len(level.accounts) for level in walk.levels])
+        firsts = np.sort(np.unique(accounts, return_index=True)[1])
+        yield batch_of([("id", Columns(graph).ids(accounts[firsts])), ("hops", hops[firsts])])
+
+
+class PathPlan(UndividedPlan):
+    def __init__(self, graph: Graph, request: PathRequest) -> None:
+        super().__init__()
+        self._graph, self._request = graph, request
+
+    def table(self, chunks: Chunks) -> Iterator[pa.RecordBatch | None]:
+        graph, request, columns = self._graph, self._request, Columns(self._graph)
+        walk, goal = Walk(graph, request), account_in(graph, request.destination)
+        yield from walk.run([account_in(graph, request.origin)], goal)
+        if goal in walk.levels[-1].accounts:
+            rows = walk.path_to(goal)
+        else:
+            rows = np.empty(0, np.int64)
+            self.notes.append(f"No such path leads from {request.origin} to {request.destination}.")
+        yield batch_of(
+            [
+                ("hop", np.arange(len(rows)) + 1),
+                ("payer", columns.ids(columns.rows.payers(rows))),
+                ("payee", columns.ids(columns.rows.payees(rows))),
+            ],
+            columns.of_payments(rows).items(),
+        )
