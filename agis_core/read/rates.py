@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Mapping
 from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from agis_core.read.options import ReadOptions
 from agis_core.read.sources import open_lookup
 from agis_core.read.table import Rows, Table, flags, shown
 from agis_core.read.typed import TypedColumn
+from agis_core.read.values import CURRENCY
 from agis_core.resources import Resources
 
 Array = NDArray[Any]
@@ -29,6 +31,8 @@ Array = NDArray[Any]
 AMOUNT, RATE = pa.decimal256(44, 20), pa.decimal256(31, 22)
 DECIMALS = 6  # of a converted amount
 ALWAYS = MISSING  # the start of a rate that has no date
+# Under any other name, a rate would leave its currency's earlier one in force.
+_NAME = rf"^([A-Z0-9]+([ .-][A-Z0-9]+)*|{CURRENCY})$"
 _START = r"date|datum|fecha|day|time|from|since|start|effective|asof"
 _END = r"(to|until|till|end|enddate|todate|expir(es|y))$"
 
@@ -117,6 +121,8 @@ def _enter(
     rate, name = Decimal(written), shown(key[0])
     whole, _, fraction = f"{rate:f}".partition(".")
     text = f"{whole}.{fraction}".rstrip("0").rstrip(".")
+    if not _is_currency(key[0]):
+        return f"has {name}, which is no currency", "write its code, such as USD"
     if rate <= 0:
         return f"has the rate {shown(written)} for {name}", "give one above 0"
     if len(whole) > RATE.precision - RATE.scale or len(fraction.rstrip("0")) > RATE.scale:
@@ -129,6 +135,11 @@ def _enter(
     if rates.setdefault(key, text) != text:
         return f"gives {name} a second rate", "keep one for each currency and date"
     return None
+
+
+@lru_cache(1024)
+def _is_currency(name: str) -> bool:
+    return bool(pc.match_substring_regex(name, _NAME, ignore_case=True).as_py())
 
 
 def _date_column(table: Table) -> list[int]:

@@ -111,6 +111,7 @@ def test_an_amount_is_kept_and_sliced_with_its_currency(write, caplog):
         ("currency,rate,date\nUSD,1,2026-03-02\n", "'USD', which has no rate to EUR on 2026-03-01"),
         ("currency,rate\nUSD,1\nusd,2\n", "Line 3 .* gives 'USD' a second rate"),
         ("currency,rate\nUSD,1\nEUR,1.1\n", "gives the base 'EUR' the rate 1.1"),
+        ("currency,rate\nUSD,1\nUSD.,2\n", "'USD.', which is no currency"),
         ("currency,rate\nUSD,0\n", "has the rate '0'"),
         ("currency,rate\nUSD,\n", "has no rate"),
         ("currency,rate\nUSD,1e-30\n", "too many digits"),
