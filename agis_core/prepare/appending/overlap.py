@@ -65,11 +65,11 @@ def _are_held(additions: Additions) -> Array:
     if additions.payments.lists:
         ends = np.ascontiguousarray(ends if graph.directed else np.sort(ends, axis=0))
         codes = np.ascontiguousarray(additions.codes[:, :size])
-        paid, values, schema = paid_of(additions), codes[1:], additions.schema
+        held, values, schema = paid_of(additions), codes[1:], additions.schema
         if schema.converted:  # perhaps at other rates
             written = [each.name not in schema.converted for each in schema.value_rows]
-            paid, values = paid._replace(values=frozen(paid.values[written])), values[written]
-        find_equals(paid, ends, codes[0], values, is_held)
+            held, values = held._replace(values=frozen(held.values[written])), values[written]
+        find_equals(held, ends, codes[0], values, is_held)
     elif not additions.accounts.fresh:
         base = graph.base
         for row, (payer, payee) in enumerate(base.id_vertex[ends].T.tolist()):

@@ -109,9 +109,9 @@ def with_rates(
             raise InputError(f"{table.origin} has {shown(written)}, so it is converted already.")
         inputs = [at, currency, *times]
         readers = [TypedColumn(table, each, options_for(each)) for each in inputs]
-        convert = _Converter(rates, readers, options_for(at).time_unit)
+        converter = _Converter(rates, readers, options_for(at).time_unit)
         derived += [
-            Derived(table.names[at], inputs, convert),
+            Derived(table.names[at], inputs, converter.convert),
             Derived(written, [at], lambda cells, _: cells[0]),
         ]
     return _with_derived(table, derived)
@@ -127,7 +127,7 @@ class _Converter(NamedTuple):
     readers: list[TypedColumn]  # of the amount, the currency, and any columns of the time
     time_unit: str | None
 
-    def __call__(self, cells: list[pa.Array], rows: Rows) -> pa.Array:
+    def convert(self, cells: list[pa.Array], rows: Rows) -> pa.Array:
         reader, currencies = self.readers[0], self.readers[1].text(cells[1])
         amounts, unclear = reader.numbers(cells[0])
         amounts, text = shortest(amounts), reader.text(cells[0])
