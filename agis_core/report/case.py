@@ -1,5 +1,6 @@
 """One case, and its drawing, timeline and rows."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Number
@@ -45,13 +46,16 @@ class Case:
         return cls(**own)
 
     def _repr_html_(self) -> str:
-        return str(
-            tag("div", tag("h3", heading(self)), tag("p", self.reason), *parts(self, MOST_ROWS))
-        )
+        return str(tag("div", tag("h3", heading(self)), *parts(self, MOST_ROWS)))
 
 
 def heading(case: Case) -> str:
     return f"Case {case.rank}: {', '.join(case.rules)}"
+
+
+def sentences(case: Case) -> list[str]:
+    """Of its reason. Each starts with a rule's name, which tells it from a name such as J. Doe."""
+    return re.split(r"(?<=\.) (?=[\w -]{1,40}: )", case.reason)
 
 
 def period(case: Case) -> tuple[Any, Any]:
@@ -78,6 +82,7 @@ def parts(case: Case, most_rows: int) -> list[Markup]:
     more = f"These are the first {most_rows:,} of {counted(size, 'payment')}."
     rows = _rows(case.payments[:most_rows], case._summary["amount"])
     found = {
+        "reason": joined(tag("div", each) for each in sentences(case)),
         "facts": _facts(case, payments),
         "drawing": drawing(payments),
         "timeline": timeline(payments),

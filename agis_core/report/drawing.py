@@ -26,7 +26,8 @@ class Account(NamedTuple):
     number: int = 0  # that tells groups apart
 
 
-Hops = dict[tuple[Account, Account], list[Payment]]
+Hop = tuple[Account, Account]
+Hops = dict[Hop, list[Payment]]
 
 
 class _Box(NamedTuple):
@@ -59,12 +60,10 @@ class _Space:
     """The boxes that have been drawn."""
 
     def __init__(self, boxes: Sequence[_Box]) -> None:
-        self.boxes = list(boxes)
         self._centres = np.array([box.centre for box in boxes])
         self._sizes = np.array([complex(box.width, box.height) for box in boxes])
 
     def add(self, box: _Box) -> None:
-        self.boxes.append(box)
         self._centres = np.append(self._centres, box.centre)
         self._sizes = np.append(self._sizes, complex(box.width, box.height))
 
@@ -85,10 +84,9 @@ def drawing(payments: Sequence[Payment]) -> Markup:
         for a, b in hops
     }
     words = {hop: text for hop, own in hops.items() if (text := _words(own))}
-    placed = [_placed(text, curves[hop], leads[hop], space) for hop, text in words.items()]
-    labels = [box for box in placed if box]
+    labels = _labels(words, curves, leads, space)
     picture = _framed(
-        [*space.boxes, *(_Box(each.at(_ALONG)[30], "", 0) for each in curves.values())],
+        [*boxes.values(), *labels, *(_Box(each.at(_ALONG)[30], "", 0) for each in curves.values())],
         *(_arrow(curves[hop], own) for hop, own in hops.items()),
         *map(_written, labels),
         *(_account(account, box, account in hubs) for account, box in boxes.items()),
@@ -96,10 +94,10 @@ def drawing(payments: Sequence[Payment]) -> Markup:
     notes = _left_out(payments, hops)
     if any(each.hidden for each in curves.values()):
         notes.append("A dotted arrow passes behind accounts that have no part in it.")
-    if unlabelled := len(placed) - len(labels):
-        notes.append(f"There is no room for the label of {counted(unlabelled, 'arrow')}.")
+    if unlabelled := len(words) - len(labels):
+        notes.append(f"For want of room, there is no amount on {counted(unlabelled, 'arrow')}.")
     for mark, what in ((CUT, "name"), (ABOUT, "amount")):
-        if any(mark in box.label for box in space.boxes):
+        if any(mark in box.label for box in (*boxes.values(), *labels)):
             notes.append(f"{mark} marks a shortened {what}, which is whole in the rows.")
     return joined([picture, tag("p", " ".join(notes)) if notes else None])
 
@@ -112,7 +110,7 @@ def _hops(payments: Sequence[Payment]) -> Hops:
         hops[shown[payment.payer], shown[payment.payee]].append(payment)
     degrees, kept = Counter(end for hop in hops for end in hop), set[Account]()
 
-    def is_dead_end(hop: tuple[Account, Account]) -> bool:
+    def is_dead_end(hop: Hop) -> bool:
         least, most = sorted(degrees[end] for end in hop)
         return least == 1 and most >= HUB_FROM
 
@@ -188,17 +186,28 @@ def _words(own: list[Payment]) -> str:
     return f"{short_total(own)} {f'({len(own):,})' if len(own) > 1 else ''}".strip()
 
 
-def _placed(words: str, curve: _Curve, lead: int, space: _Space) -> _Box | None:
-    """A label, on its arrow and away from the end where many meet; or else just above it."""
-    alongs = np.array([0.8, 0.7, 0.6, 0.5, 0.4] if abs(lead) > 1 else [0.5, 0.6, 0.4])
-    points, size = curve.at(alongs if lead > 0 else 1 - alongs), 0.9 * width_of(words) + 13j
-    if abs((curve.tip - curve.start).imag) < 1 and abs(curve.tip - curve.start) < size.real + 40:
-        points = np.array([points[0] - 8j, points[0] - 20j])  # on it, it would hide the arrow
-    free = points[~space.is_taken(points, size + 2)]
-    if not len(free):
-        return None
-    space.add(box := _Box(complex(free[0]), words, size.real, size.imag))
-    return box
+def _labels(
+    words: dict[Hop, str], curves: dict[Hop, _Curve], leads: dict[Hop, int], space: _Space
+) -> list[_Box]:
+    """Each lies on its own arrow and no other, and away from the end where many arrows meet.
+
+    In a tangle, where many have no such place, none is written.
+    """
+    lines, labels = np.array([curve.at(_ALONG) for curve in curves.values()]), []
+    for at, (hop, curve) in enumerate(curves.items()):
+        if hop not in words:
+            continue
+        alongs = np.array([0.8, 0.7, 0.6, 0.5] if abs(leads[hop]) > 1 else [0.5, 0.65, 0.35, 0.8])
+        points = curve.at(alongs if leads[hop] > 0 else 1 - alongs)
+        width, way = 0.9 * width_of(words[hop]), curve.tip - curve.start
+        if abs(way.imag) < 1 and abs(way) < width + 40:  # just above, or it would hide the arrow
+            points = np.array([points[0] - 8j, points[0] - 20j])
+        others = np.delete(lines, at, axis=0).ravel()
+        is_clear = abs(points[:, None] - others).min(axis=1, initial=math.inf) > 7
+        for point in points[is_clear & ~space.is_taken(points, width + 2 + 13j)][:1]:
+            labels.append(_Box(complex(point), words[hop], width, 13))
+            space.add(labels[-1])
+    return labels if len(labels) + 5 >= 0.75 * len(words) else []
 
 
 def _arrow(curve: _Curve, own: list[Payment]) -> Markup:

@@ -6,7 +6,7 @@ In columns if the money flows one way, else by distance, and on a grid where nei
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from graphlib import CycleError, TopologicalSorter
+from graphlib import TopologicalSorter
 from itertools import combinations
 from statistics import fmean
 
@@ -19,6 +19,7 @@ WIDTH = 740.0  # of the accounts' boxes, all together
 COLUMN, ROW, GRID_ROW, LEAST_ARROW = 250.0, 34.0, 62.0, 46.0
 HOP_WIDTH, HOP_HEIGHT, ROUNDS, MOST_BY_DISTANCE = 250.0, 100.0, 40, 30
 LEAST_GAP = 0.62  # between two accounts, in hops
+DENSE = 2  # hops for each account
 CROSSING = 6.0  # what a box in an arrow's way costs, in the grid's steps
 
 
@@ -26,10 +27,10 @@ def places_of(size: int, hops: Sequence[Hop], box_width: float) -> list[Point]:
     """The hops are in time order, and accounts are numbered as they appear in them."""
     room = max(WIDTH - box_width, 0)
     most_columns = max(int(room / (box_width + LEAST_ARROW)) + 1, 2)
-    columns = _plain_columns(size, hops)
+    columns = _flow_columns(size, hops)
     if columns and max(columns) < most_columns:
         return _narrowed(_in_columns(columns, hops), max(room, box_width + LEAST_ARROW))
-    if not columns and size <= MOST_BY_DISTANCE:
+    if (not columns or len(hops) > DENSE * size) and size <= MOST_BY_DISTANCE:
         places = _narrowed(_by_distance(size, hops), room)
         gaps = ((abs(a[0] - b[0]), abs(a[1] - b[1])) for a, b in combinations(places, 2))
         if all(x > box_width + LEAST_ARROW / 2 or y > ROW for x, y in gaps):
@@ -43,17 +44,19 @@ def _narrowed(places: list[Point], room: float) -> list[Point]:
     return [(x * room / width, y) for x, y in places] if width > room else places
 
 
-def _plain_columns(size: int, hops: Sequence[Hop]) -> list[int] | None:
-    """Each account's column, if all the money goes from one column to the next, or comes back."""
-    forward: dict[Hop, None] = {}
+def _flow_columns(size: int, hops: Sequence[Hop]) -> list[int] | None:
+    """Each account's column, if all the money goes from one column to the next or comes straight
+    back; or if the hops are so many that nothing else would show which way it flows."""
+    forward, reached = list[Hop](), np.eye(size, dtype=bool)
     for payer, payee in hops:
-        if (payee, payer) not in forward:
-            forward[payer, payee] = None
-    try:
-        columns = _columns(size, list(forward))
-    except CycleError:
-        return None
-    return columns if all(columns[b] - columns[a] == 1 for a, b in forward) else None
+        if not reached[payee, payer]:
+            forward.append((payer, payee))
+            reached[reached[:, payer]] |= reached[payee]
+    backward = _columns(size, [(payee, payer) for payer, payee in forward])
+    both = _columns(size, forward), [max(backward) - each for each in backward]
+    columns = min(both, key=lambda own: sum(own[payee] - own[payer] for payer, payee in forward))
+    is_plain = all(abs(columns[payee] - columns[payer]) == 1 for payer, payee in hops)
+    return columns if is_plain or len(hops) > DENSE * size else None
 
 
 def _columns(size: int, hops: list[Hop]) -> list[int]:
@@ -78,7 +81,7 @@ def _in_columns(columns: list[int], hops: Sequence[Hop]) -> list[Point]:
         step = max(ROW * tallest / max(len(column), 1), min(320 / tallest, 2.5 * ROW))
         for place, own in enumerate(column):
             heights[own] = step * (place - (len(column) - 1) / 2)
-    width = COLUMN * {2: 1.4, 3: 1.1}.get(len(members), 0.8)
+    width = COLUMN * {2: 1.8, 3: 1.1}.get(len(members), 0.8)
     return [(width * column, height) for column, height in zip(columns, heights, strict=True)]
 
 

@@ -178,7 +178,6 @@ def _details(case: Case, about: About, most_rows: int) -> Markup:
     return joined(
         [
             tag("h2", shown.heading(case)),
-            tag("p", case.reason, class_="reason"),
             *shown.parts(case, most_rows),
             tag("footer", _made(about), caveat, class_="quiet"),
         ]

@@ -100,7 +100,8 @@ def money(amount: Decimal | None, currency: str = "") -> str:
     """With every digit, and with cents unless it is a vast whole number, as a token's can be."""
     if amount is None:
         return ""
-    decimals = max(_decimals(amount), 2 if amount.adjusted() < 15 else 0)
+    decimals = _decimals(amount)
+    decimals = max(decimals, 2) if decimals or amount.adjusted() < 15 else 0
     return f"{amount:,.{decimals}f} {currency}".strip()
 
 

@@ -3,7 +3,7 @@
 import random
 import re
 from decimal import Decimal
-from itertools import combinations
+from itertools import combinations, product
 from xml.etree import ElementTree
 
 import pytest
@@ -29,6 +29,16 @@ def test_no_account_hides_another_and_every_payment_is_accounted_for(seed):
         assert x + width < other_x or abs(y - other_y) > 24
     counts = re.findall(r"(\d+) payment", " ".join(picture.itertext()))  # on arrows, and left out
     assert sum(map(int, counts)) == len(payments)
+
+
+def test_a_tangle_is_drawn_in_columns_and_without_amounts():
+    hops = [*product("abcdefgh", "ijklmno"), ("o", "p"), ("a", "p")]
+    payments = [Payment(*hop, Decimal(500), None, 0) for hop in hops]
+    picture = ElementTree.fromstring(f"<div>{drawing(payments)}</div>")
+    accounts = picture.iterfind(".//g[@class='account']/text")
+    places = {each.text: float(each.get("x")) for each in accounts}
+    assert all(places[payer] < places[payee] for payer, payee in hops)
+    assert not picture.findall("svg/text") and "no amount on 58 arrows" in picture.find("p").text
 
 
 @pytest.mark.parametrize(

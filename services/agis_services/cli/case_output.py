@@ -1,7 +1,7 @@
 """A scan's first cases, written for people."""
 
 from agis_core.figures import counted
-from agis_core.report.case import Case, payments_of
+from agis_core.report.case import Case, payments_of, sentences
 from agis_core.report.values import cell, totals_text
 from agis_core.scan.cases import Cases
 from agis_services.cli.terminal import print_records, say
@@ -34,4 +34,5 @@ def _print_summary(case: Case) -> None:
     say(
         f"{case.rank:>2}. score {case.score:.1f}: {', '.join(facts)}{known_as and f' ({known_as})'}"
     )
-    say(f"    {case.reason}")
+    for sentence in sentences(case):
+        say(f"    {sentence}")
