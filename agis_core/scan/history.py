@@ -26,12 +26,11 @@ class History:
         self.accounts, self.has_times = store.accounts, columns.has_times
         self.size = max(store.payments, FEWEST_PAYMENTS)
         self.rows = np.argsort(store.times(), kind="stable")
+        self.times, self.payees = store.times(self.rows), store.payees(self.rows)
+        self.payers = store.payers(np.arange(store.payments))[self.rows]  # quicker in row order
         self.payments = np.zeros(store.payments, PAYMENT)
-        self.times = self.payments["time"] = store.times(self.rows)
-        self.payers = self.payments["ends"][:, 0] = store.payers(np.arange(store.payments))[
-            self.rows
-        ]
-        self.payees = self.payments["ends"][:, 1] = store.payees(self.rows)
+        self.payments["time"] = self.times
+        self.payments["ends"] = np.column_stack([self.payers, self.payees])
         check_cancelled()
         self.amounts = np.zeros(store.payments)
         if amount is not None:
@@ -76,9 +75,10 @@ class History:
 
     @cached_property
     def nearest(self) -> Array:
-        """By side and occasional payment: how many its account should have as near as the next.
+        """How lonely each occasional payment is at its payer, and at its payee.
 
-        It is infinite where the account has no other.
+        That is how many payments the account should have as near in time as its nearest other one
+        is. It is infinite if there is no other.
         """
         chosen = np.flatnonzero(self.is_occasional)
         ends = np.r_[self.payers[chosen], self.payees[chosen]].astype(np.int64)
@@ -99,9 +99,8 @@ class History:
         Where most accounts live for an hour, two payments in that hour are no coincidence.
         """
         seen = self._nearest_sample
-        return np.asarray(
-            np.maximum(expected, seen.searchsorted(expected) / max(len(seen), FEWEST_PAYMENTS))
-        )
+        shares = seen.searchsorted(expected) / max(len(seen), FEWEST_PAYMENTS)
+        return np.asarray(np.maximum(expected, shares))
 
     @cached_property
     def _nearest_sample(self) -> Array:
@@ -111,9 +110,8 @@ class History:
     def lists(self, is_listed: Array, by_amount: bool = False) -> Lists:
         """Each account's payments out and in, among these, by time or by amount."""
         check_cancelled()
-        chosen = (
-            self._by_amount[is_listed[self._by_amount]] if by_amount else is_listed.nonzero()[0]
-        )
+        order = self._by_amount if by_amount else np.arange(len(is_listed))
+        chosen = order[is_listed[order]]
         lists = np.r_[2 * self.payers[chosen], 2 * self.payees[chosen] + 1].astype(np.int64)
         keys = np.sort(lists << 32 | np.tile(np.arange(len(chosen)), 2))
         sizes = np.bincount(lists, minlength=2 * self.accounts)

@@ -1,8 +1,9 @@
 """Why a case has its rank, in figures that a reader can check against its rows."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,23 @@ from agis_core.tables.table_plan import Array
 
 MOST_TOLD = 3  # rules whose strongest match is described
 _FORWARDING = (Typology.PASS_THROUGH, Typology.CHAIN)
+
+
+class _Figures(NamedTuple):
+    """Of one match. `id`, and the last four, are of its centre."""
+
+    id: str | int
+    rule: int
+    payments: int
+    accounts: int
+    pairs: int
+    regulars: int
+    span: int
+    centre: int
+    payers: int
+    payees: int
+    received: float
+    paid: float
 
 
 class Reasons:
@@ -40,7 +58,9 @@ class Reasons:
         for first, end in pairwise(offsets.tolist()):
             counts.append(Counter(rules[first:end]))
             told += (rules.index(rule, first) for rule in list(counts[-1])[:MOST_TOLD])
-        sentences = iter(self._sentences(matches.take(np.array(told, np.int64))))
+        if not told:
+            return [], []
+        sentences = map(self._sentence, self._figures(matches.take(np.array(told))))
         reasons = []
         for count in counts:
             own = [next(sentences) for _ in range(min(len(count), MOST_TOLD))]
@@ -50,63 +70,58 @@ class Reasons:
             reasons.append(" ".join(own))
         return [[self._names[rule] for rule in count] for count in counts], reasons
 
-    def _sentences(self, matches: Matches) -> list[str]:
-        if not len(matches.records):
-            return []
+    def _figures(self, matches: Matches) -> Iterator[_Figures]:
         history, records, owners = self._history, matches.records, matches.owners
-        firsts, lasts = period_of(history, matches)
         payers, payees = history.payers[matches.payments], history.payees[matches.payments]
-
-        def distinct(groups: Array, members: Array) -> list[int]:
-            found = np.bincount(distinct_pairs(groups, members)[0], minlength=len(records))
-            return list(found.tolist())
-
-        centres, starts = records["centre"][owners], matches.offsets[:-1]
-        is_in, is_out = payees == centres, payers == centres
-        payers_of, payees_of = (
-            distinct(owners[is_in], payers[is_in]),
-            distinct(owners[is_out], payees[is_out]),
-        )
-        accounts = distinct(np.tile(owners, 2), np.r_[payers, payees])
+        is_in, is_out = payees == records["centre"][owners], payers == records["centre"][owners]
         is_in_one_currency = history.currency_of(matches.payments, matches.offsets) != NONE
         amounts = np.where(is_in_one_currency[owners], history.amounts[matches.payments], 0)
-        received, paid = (
-            np.add.reduceat(amounts * side, starts).tolist() for side in (is_in, is_out)
-        )
-        pairs = distinct(owners, history.pairs[matches.payments])
-        regulars = distinct(*self._regulars(matches))
-        ids = self._columns.ids(records["centre"].clip(0)).to_pylist()
-        spans = (history.times[lasts] - history.times[firsts]).tolist()
+        firsts, lasts = period_of(history, matches)
 
-        sentences = []
-        for at, (rule, size, centre) in enumerate(records[["rule", "size", "centre"]].tolist()):
-            span = self._span(spans[at])
-            during = f" in {span}" if spans[at] else " at one time" if span else ""
-            if centre == NONE:
-                text = (
-                    f"{counted(size, 'payment')} among {counted(accounts[at], 'account')}{during}"
-                )
-            elif self._are_typologies and rule in _FORWARDING:
-                after = f" {span} after it came" if spans[at] else ""
-                text = (
-                    f"{ids[at]} passed on {percent(paid[at] / received[at], 3)} of a payment{after}"
-                )
-            else:
-                deeds = (
-                    [f"was paid by {counted(payers_of[at], 'account')}"] if payers_of[at] else []
-                )
-                deeds += [f"paid {counted(payees_of[at], 'account')}"] if payees_of[at] else []
-                text = f"{ids[at]} {' and '.join(deeds)}, with {counted(size, 'payment')}{during}"
-                if received[at] > 0 and paid[at] > 0:
-                    text += f", and paid out {percent(paid[at] / received[at], 3)} of what came in"
-            if centre != NONE:
-                paid_in_all, received_in_all = history.list_sizes[2 * centre : 2 * centre + 2]
-                whole = f"in {self._whole}" if self._whole else "in all"
-                text += f"; {whole} it has {received_in_all:,} in and {paid_in_all:,} out"
-            if regulars[at]:
-                text += f"; pairs with other payments too: {regulars[at]:,} of {pairs[at]:,}"
-            sentences.append(f"{self._names[rule]}: {text}.")
-        return sentences
+        def distinct(groups: Array, members: Array) -> Array:
+            return np.bincount(distinct_pairs(groups, members)[0], minlength=len(records))
+
+        columns = {
+            "rule": records["rule"],
+            "payments": records["size"],
+            "accounts": distinct(np.tile(owners, 2), np.r_[payers, payees]),
+            "pairs": distinct(owners, history.pairs[matches.payments]),
+            "regulars": distinct(*self._regulars(matches)),
+            "span": history.times[lasts] - history.times[firsts],
+            "centre": records["centre"],
+            "payers": distinct(owners[is_in], payers[is_in]),
+            "payees": distinct(owners[is_out], payees[is_out]),
+            "received": np.bincount(owners[is_in], amounts[is_in], len(records)),
+            "paid": np.bincount(owners[is_out], amounts[is_out], len(records)),
+        }
+        ids = self._columns.ids(records["centre"].clip(0)).to_pylist()
+        return map(_Figures, ids, *(columns[name].tolist() for name in _Figures._fields[1:]))
+
+    def _sentence(self, match: _Figures) -> str:
+        parts = [self._what_happened(match)]
+        if match.centre != NONE:
+            paid, received = self._history.list_sizes[2 * match.centre : 2 * match.centre + 2]
+            parts.append(f"in {self._whole or 'all'} it has {received:,} in and {paid:,} out")
+        if match.regulars:
+            parts.append(f"pairs with other payments too: {match.regulars:,} of {match.pairs:,}")
+        return f"{self._names[match.rule]}: {'; '.join(parts)}."
+
+    def _what_happened(self, match: _Figures) -> str:
+        span, payments = self._span(match.span), counted(match.payments, "payment")
+        during = ""
+        if span:
+            during = f" in {span}" if match.span else " at one time"
+        if match.centre == NONE:
+            return f"{payments} among {counted(match.accounts, 'account')}{during}"
+        has_both = match.received > 0 and match.paid > 0
+        share = percent(match.paid / match.received, 3) if has_both else ""
+        if self._are_typologies and match.rule in _FORWARDING:
+            after = f" {span} after it came" if match.span else ""
+            return f"{match.id} passed on {share} of a payment{after}"
+        deeds = {"was paid by": match.payers, "paid": match.payees}
+        did = " and ".join(f"{verb} {counted(n, 'account')}" for verb, n in deeds.items() if n)
+        balance = f", and paid out {share} of what came in" if share else ""
+        return f"{match.id} {did}, with {payments}{during}{balance}"
 
     def _regulars(self, matches: Matches) -> tuple[Array, Array]:
         """The matches' pairs of accounts that also have payments outside them."""

@@ -45,7 +45,7 @@ class TypologySearch(Search):
             Structuring(history, is_scanned, limit),
         )
         self.parts = [
-            partial(each.search, lists) for each in at_accounts for lists in self._shares()
+            partial(each.search, lists) for each in at_accounts for lists in self._ranges()
         ]
         starts = self._cycles.starts
         self.parts += (
@@ -73,10 +73,8 @@ class TypologySearch(Search):
         repeats = np.flatnonzero(is_repeat & self._is_scanned)
         repeats = repeats[history.pairs[repeats].argsort(kind="stable")]
         holders, pairs = distinct_pairs(cases, history.pairs[payments])
-        starts, ends = (
-            history.pairs[repeats].searchsorted(pairs, side) for side in ("left", "right")
-        )
-        owners, places = spread(starts, ends)
+        listed = history.pairs[repeats]
+        owners, places = spread(listed.searchsorted(pairs), listed.searchsorted(pairs, "right"))
         return np.r_[cases, holders[owners]], np.r_[payments, repeats[places]]
 
     def left_out(self, cuts: Sequence[Array]) -> Iterator[str]:
@@ -91,7 +89,7 @@ class TypologySearch(Search):
         if self._common:
             yield f"{self._common:,} weak matches are in no case, as such are common in this graph."
 
-    def _shares(self) -> Iterator[range]:
+    def _ranges(self) -> Iterator[range]:
         """Of the lists, each with whole accounts."""
         history = self._history
         sizes = history.list_sizes.cumsum()[1::2]
