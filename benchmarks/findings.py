@@ -83,19 +83,27 @@ def rings(graph, file, args):
         )
 
 
-def memory(graph, file, args):
-    """Of a whole command. The mapped graph's pages count as resident, but can be dropped."""
-    out = file.with_name("matches.parquet")
-    command = [sys.executable, "-m", "agis_services.cli", "matches", graph.folder, "a->b->c"]
-    command += ["--order", "flow", "--limit", args.listed, "--threads", args.threads, "-o", out]
-    began, resident, private = time.perf_counter(), 0, 0
-    process = psutil.Popen(list(map(str, command)), stderr=subprocess.DEVNULL)
+def peak_memory(command):
+    """The resident bytes, and those without the mapped graph's pages, which can be dropped."""
+    resident = private = 0
+    process = psutil.Popen(
+        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     while process.poll() is None:
         use = process.memory_info()
         resident, private = max(resident, use.rss), max(private, use.rss - use.shared)
         time.sleep(0.01)
+    assert process.returncode == 0, command
+    return resident, private
+
+
+def memory(graph, file, args):
+    out = file.with_name("matches.parquet")
+    command = [sys.executable, "-m", "agis_services.cli", "matches", graph.folder, "a->b->c"]
+    command += ["--order", "flow", "--limit", args.listed, "--threads", args.threads, "-o", out]
+    (resident, private), seconds = timed(lambda: peak_memory(command))
     print(
-        f"\n{pq.read_metadata(out).num_rows:,} matches in {time.perf_counter() - began:.1f} s, "
+        f"\n{pq.read_metadata(out).num_rows:,} matches in {seconds:.1f} s, "
         f"{out.stat().st_size / MIB:,.0f} MiB of Parquet. At most {resident / MIB:,.0f} MiB were "
         f"resident, and {private / MIB:,.0f} MiB without the mapped files."
     )

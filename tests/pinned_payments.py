@@ -186,7 +186,11 @@ def listing(name, pattern, options):
 
 
 def features(name, patterns, options):
-    return summary(agis_core.features(graph(name), patterns, threads=1, **options))
+    table = agis_core.features(graph(name), patterns, threads=1, **options)
+    if "pair.ever" not in (names := table.column_names):
+        return summary(table)
+    first = names.index("pair.ever")
+    return summary(table.select(names[:first])) | {"habits": summary(table.select(names[first:]))}
 
 
 def scan(name, rules, options):

@@ -64,7 +64,8 @@ _KEPT: WeakKeyDictionary[LiveGraph, dict[Hashable, LiveHistory]] = WeakKeyDictio
 def history_for(live: LiveGraph, options: MatchOptions) -> LiveHistory | None:
     if not options.histories:
         return None
-    kept, key = dict(_KEPT.get(live, {})), (live.schema, *options.histories.items())
-    kept[key] = kept.pop(key, None) or LiveHistory(live, options)
+    kept = dict(_KEPT.get(live, {}))
+    key = live.schema, *options.histories.items()
+    kept[key] = kept.pop(key) if key in kept else LiveHistory(live, options)
     _KEPT[live] = dict(list(kept.items())[-KEPT:])
     return kept[key]

@@ -116,8 +116,13 @@ def _column_for(graph: Graph, payments: Payments, name: str, history: History) -
         return result
     source = payments.schema.columns[place_of(payments, history)]
     if history.function == "avg":
-        return replace(result, decimals=max(source.decimals, AVERAGE_DECIMALS))
+        return replace(result, decimals=source.decimals + more_decimals(source))
     return replace(source, name=name, has_gaps=True)
+
+
+def more_decimals(column: Column) -> int:
+    """That an average has than its column."""
+    return max(AVERAGE_DECIMALS - column.decimals, 0)
 
 
 def _time_of(graph: Graph, payments: Payments) -> Column:

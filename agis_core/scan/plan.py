@@ -31,10 +31,11 @@ CASES_A_BATCH = 2048
 class Scan(TablePlan):
     def __init__(self, graph: Graph, request: ScanRequest) -> None:
         super().__init__()
-        self._graph, self._request, self._columns = graph, request, Columns(graph)
+        self._graph, self._request = graph, request
+        self._columns = Columns(graph, request.first_query.options)
         rules, self.notes = request.rules_on(graph)
         amount, schema = amount_in(graph, request.amount), self._columns.schema
-        self.notes += self._columns.notes_on_sums(amount)
+        self.notes += self._columns.notes_on_sums(amount) + self._columns.notes_on_histories()
         within = None if rules else request.options.get("within")
         window = LATEST if within is None or not schema.time else window_of(within, schema.time)
         self._history = history = History(graph, self._columns, amount, min(window, LATEST))

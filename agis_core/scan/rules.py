@@ -21,7 +21,7 @@ Written = Mapping[str, Any]  # a rule as a file has it
 
 
 class RuleOptions(PatternOptions, total=False):
-    """They replace the scan's, but its conditions are added to the scan's."""
+    """They replace the scan's, but its conditions and columns are added to the scan's."""
 
     pattern: PatternArgument
     name: Annotated[str | None, Option("Left out, its pattern.")]
@@ -38,10 +38,11 @@ class Rule(NamedTuple):
 
 
 def rule_of(written: Written, options: Mapping[str, Any]) -> Rule:
-    """Its own options replace the scan's, but its conditions are added to the scan's."""
+    """Its options replace the scan's, but its conditions and columns are added to the scan's."""
     own = {key: written[key] for key in _OF_A_QUERY if key in written}
-    where = [*options.get("where", ()), *own.get("where", ())]
-    query = Query(written["pattern"], **{"seed": 0, **options, **own, "where": where})
+    own["where"] = [*options.get("where", ()), *own.get("where", ())]
+    own["let"] = {**options.get("let", {}), **own.get("let", {})}
+    query = Query(written["pattern"], **{"seed": 0, **options, **own})
     return Rule(written["name"], query, written.get("weight", 1.0))
 
 

@@ -129,12 +129,7 @@ class Columns:
 
     def amounts(self, place: int, rows: Array) -> Array:
         """A column of numbers as floats in its smallest unit. A missing one is 0."""
-        codes = self.rows.codes(place, rows)
-        codes = np.where(codes == MISSING, 0, codes)
-        if np.abs(codes).max(initial=0) < EXACT:
-            return codes.astype(np.float64)
-        digits, powers = split_codes(codes.ravel())
-        return np.asarray(digits * _POWERS[powers]).reshape(codes.shape)
+        return floats_of(self.rows.codes(place, rows))
 
     def notes_on_values(self) -> list[str]:
         """For a table that holds `of_payments`: what it cannot give back as it was given."""
@@ -216,6 +211,15 @@ class Columns:
             low, high = codes.min(where=known, initial=0), codes.max(initial=0)
             self._known.largest[column.name] = max(-int(low), int(high))
         return self._known.largest[column.name]
+
+
+def floats_of(codes: Array, missing: float = 0.0) -> Array:
+    """Codes of numbers, in their column's smallest unit."""
+    floats = np.where(codes == MISSING, missing, codes)
+    if (is_large := np.abs(codes) >= EXACT).any():
+        digits, powers = split_codes(codes[is_large])
+        floats[is_large] = digits * _POWERS[powers]
+    return floats
 
 
 def batch_of(*groups: Iterable[tuple[str, Any]]) -> pa.RecordBatch:

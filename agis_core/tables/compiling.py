@@ -3,14 +3,13 @@
 import numpy as np
 
 from agis_core.kernels.run import shuffling
-from agis_core.kernels.tables.history import Past
-from agis_core.tables.features.history import NO_AMOUNTS, events, seen_before
+from agis_core.kernels.tables.arms import Events, widths_at_ends
 
 
 def compile_findings() -> None:
     longs = np.empty(0, np.int64)
-    none = events(longs, longs, longs)
-    seen_before(Past(none, none, NO_AMOUNTS, 0, 0), none, 0)
+    none = Events(longs, longs, longs)
+    widths_at_ends(none, none, 0, 0, longs, longs)
     rng, edges = np.zeros(1, np.uint64), longs.reshape(0, 2)
     shuffling.start(rng, 0, 0)
     shuffling.shuffle(longs, rng)

@@ -194,9 +194,19 @@ def test_conditions_read_them_like_stored_columns():
     true = features(stored, "ring-2", by="payment", where="got > 8").sort_by("txid")
     ours = features(graph, "ring-2", by="payment", **MULE).sort_by("txid")
     assert ours.to_pylist() == true.to_pylist()
-    rule = {"pattern": "a->b->c", **flow}
-    ours, true = scan(graph, [rule | MULE]), scan(stored, [rule | {"where": "got > 8"}])
-    assert len(true) and ours.table["payments.txid"] == true.table["payments.txid"]
+
+
+def test_a_scan_and_its_rules_read_them_like_stored_columns():
+    payments, graph = bank(0)
+    stored = graph_of([p | {"got": GOT.value(p, payments)} for p in payments])
+    rule, any_payment = {"pattern": "a->b->c", "order": "flow"}, {"where": "n >= 0"}
+    true = scan(stored, [rule], where="got > 8", within=6).table
+    ours = scan(graph, [rule | MULE], within=6).table
+    assert len(true) and ours["payments.txid"] == true["payments.txid"]
+    ours = scan(graph, [rule | any_payment | {"let": {"n": "count(pair)"}}], within=6, **MULE).table
+    assert ours["payments.got"] == true["payments.got"]
+    true, ours = scan(stored, where="got > 8").table, scan(graph, **MULE).table
+    assert len(true) and ours["payments.got"] == true["payments.got"]
 
 
 def test_watches_and_fresh_counts_agree_with_a_count_if_payments_come_in_order():

@@ -12,7 +12,7 @@ from agis_core.kernels.payments.widths import sweeps
 from agis_core.compiling import compile_all_kernels
 from agis_core.kernels.run import shuffling
 from agis_core.kernels.scan import merging
-from agis_core.kernels.tables import looking_back
+from agis_core.kernels.tables import arms
 from agis_core.kernels.prepare.payments import lists
 
 def loaded():
@@ -20,7 +20,7 @@ def loaded():
     names = [name for name in sys.modules if name.startswith(packages)]
     values = [value for name in names for value in vars(sys.modules[name]).values()]
     values += [value for name, value in vars(sweeps).items() if name.startswith("sweep_")]
-    values += [looking_back.look_back, merging.merge_matches, lists.scatter_paid, lists.number_ends]
+    values += [arms.widths_at_ends, merging.merge_matches, lists.scatter_paid, lists.number_ends]
     values += [shuffling.start, shuffling.shuffle, shuffling.note_edges, shuffling.swap_ends]
     return {value: len(value.signatures) for value in values if isinstance(value, Dispatcher)}
 

@@ -1,3 +1,4 @@
+import random
 from collections import Counter
 from itertools import combinations
 
@@ -6,7 +7,7 @@ import pytest
 
 from agis_core import InputError, features, matches, open_graph
 from agis_core.tables import partitions
-from agis_core.tables.features import history
+from agis_core.tables.features import history, totals
 from agis_core.tables.metadata import about_of
 from tests import reference
 from tests.payments.cases import case, graph_of, sample
@@ -17,7 +18,8 @@ from tests.tables.truth import WIDTHS, arms_of, rule_of, widest
 @pytest.fixture(autouse=True)
 def many_parts(monkeypatch):
     monkeypatch.setattr(partitions, "SMALL", 500)
-    monkeypatch.setattr(history, "PAYMENTS_A_PART", 10)
+    monkeypatch.setattr(totals, "PAYMENTS_A_PART", 10)
+    monkeypatch.setattr(history, "ROWS_A_CHUNK", 10)
 
 
 def column(table, name):
@@ -183,6 +185,67 @@ def test_the_default_features_of_payments(seed, ties):
     assert by_payment(fans, "fan-in-2+") == expected(
         payments, lambda at: reached(payments, "fan-in", at, 5, ties)
     )
+
+
+def habits(payments, p, ties):
+    """The amounts here are whole, and any two are a different distance apart."""
+
+    def before(p, **ends):
+        earlier = (q for q in payments if q is not p and q["time"] < p["time"] + ties)
+        return [q for q in earlier if all(q[end] == account for end, account in ends.items())]
+
+    def since(found):
+        return min((p["time"] - q["time"] for q in found), default=None)
+
+    def nearest(p, found):
+        return min(found, key=lambda q: abs(q["amount"] - p["amount"]), default=None)
+
+    def chain(p):
+        q = nearest(p, before(p, dst=p["src"]))
+        follows = q and q["time"] < p["time"] and abs(p["amount"] / q["amount"] - 1) <= 0.1
+        return 1 + chain(q) if follows else 0
+
+    def is_new(q):
+        return all(r["time"] >= q["time"] for r in before(q, src=q["src"], dst=q["dst"]))
+
+    pair, back = before(p, src=p["src"], dst=p["dst"]), before(p, src=p["dst"], dst=p["src"])
+    found = {"pair.ever": len(pair), "pair.since": since(pair), "pair.since_back": since(back)}
+    for end, account in (("payer", p["src"]), ("payee", p["dst"])):
+        for way, own, other in (("in", "dst", "payer"), ("out", "src", "payee")):
+            seen = before(p, **{own: account})
+            q, total = nearest(p, seen), sum(each["amount"] for each in seen)
+            found |= {
+                f"{end}.ever_{way}": len(seen),
+                f"{end}.since_{way}": since(seen),
+                f"{end}.since_new_{other}": since(filter(is_new, seen)),
+                f"{end}.over_mean_{way}": q and p["amount"] * len(seen) / total,
+                f"{end}.over_nearest_{way}": q and p["amount"] / q["amount"],
+                f"{end}.since_nearest_{way}": q and since([q]),
+            }
+    return found | {"payer.chain": chain(p)}
+
+
+@pytest.mark.parametrize("ties", [False, True])
+def test_the_default_features_compare_a_payment_with_its_accounts_habits(ties):
+    paid = [each for each in sample(4, 60).payments if each["src"] != each["dst"]]
+    sizes = random.Random(1).sample(range(10**9, 2 * 10**9), len(paid))
+    payments = [each | {"amount": size} for each, size in zip(paid, sizes, strict=True)]
+    table = features(graph_of(payments), by="payment", within=2, ties=ties)
+    rows = {row["amount"]: row for row in table.to_pylist()}
+    assert max(table["payer.chain"].to_pylist()) > 2
+    for payment in payments:
+        true, row = habits(payments, payment, ties), rows[payment["amount"]]
+        assert {name: row[name] for name in table.column_names[-len(true) :]} == pytest.approx(true)
+
+
+def test_conditions_narrow_the_history_of_the_default_features():
+    payments, graph, _ = sample(4, 60)
+    kept = graph_of([each for each in payments if each["amount"] > 1])
+    rows = features(graph, by="payment", within=4, where="amount > 1").to_pylist()
+    true = features(kept, by="payment", within=4).to_pylist()
+    names = [name for name in true[0] if "new" not in name]  # a pair is new only once
+    own = [[row[name] for name in names] for row in rows if row["amount"] > 1]
+    assert own == [[row[name] for name in names] for row in true]
 
 
 @pytest.mark.parametrize("patterns", [(), ("a->b->c a->c", "fan-out-2+", "scatter-gather-2+")])

@@ -1,6 +1,7 @@
 """Work out one history column, for stored payments or for fresh ones."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from agis_core.payments.rows import Array, PaymentRows
 from agis_core.payments.search.cursor import new_matcher
 from agis_core.prepare.payments.indexing import shares
 from agis_core.query.bound_pattern import bind_pattern, window_of
-from agis_core.query.history import AVERAGE_DECIMALS, History, place_of
+from agis_core.query.history import History, more_decimals, place_of
 from agis_core.query.query import Query
 from agis_core.query.timing import FOREVER
 
@@ -33,14 +34,14 @@ VIEWS = {
 
 
 class HistoryWindow:
-    """A history that is bound to a graph. Its conditions may name the columns of `let`."""
+    """A history that is bound to a graph. Its conditions may name `others`."""
 
     def __init__(
-        self, graph: Graph, history: History, let: Mapping[str, str] | None = None
+        self, graph: Graph, history: History, others: Mapping[str, History] | None = None
     ) -> None:
         payments = payments_of(graph)
         self._asking, view = VIEWS[history.members]
-        self._program = _program_for(graph, history, let or {})
+        self._program = _program_for(graph, history, others or {})
         self._request = np.zeros(1, sliding.REQUEST)
         request = self._request[0]
         request["function"] = sliding.FUNCTIONS.index(history.function)
@@ -48,7 +49,7 @@ class HistoryWindow:
         request["column"], request["window"], request["ties"] = NONE, FOREVER, history.ties
         if history.column is not None:
             request["column"] = place = place_of(payments, history)
-            request["decimals"] = max(AVERAGE_DECIMALS - payments.schema.columns[place].decimals, 0)
+            request["decimals"] = more_decimals(payments.schema.columns[place])
         if history.within is not None:
             assert payments.schema.time is not None
             request["window"] = min(window_of(history.within, payments.schema.time), FOREVER)
@@ -100,12 +101,13 @@ def _answers(window: Window, asking: Asking) -> Array:
     return codes
 
 
-def _program_for(graph: Graph, history: History, let: Mapping[str, str]) -> EdgeProgram:
+def _program_for(graph: Graph, history: History, others: Mapping[str, History]) -> EdgeProgram:
     """Its one step admits the payments that pass the conditions."""
-    query = Query("payer->payee", 0, where=history.conditions, let=let)
-    pattern = bind_pattern(graph, query.options, query.options.motifs[0])
+    options = Query("payer->payee", seed=0).options
+    options = replace(options, where=history.conditions, histories=others)
+    pattern = bind_pattern(graph, options, options.motifs[0])
     if not pattern.is_impossible:
         return LogicalPlan(pattern).rooted(0, 0).program
-    program = _program_for(graph, history._replace(conditions=()), let)
+    program = _program_for(graph, history._replace(conditions=()), others)
     program.steps["earliest"], program.steps["latest"] = LATEST, NO_TIME
     return program

@@ -12,10 +12,11 @@ from agis_core.query.mixing import Mixing
 from agis_core.query.query import Query
 from agis_core.tables.columns import Columns, batch_of
 from agis_core.tables.defaults import amount_in, usual_options
-from agis_core.tables.features.history import Recent, Totals
+from agis_core.tables.features.history import Habits, Recent
 from agis_core.tables.features.request import FeaturesRequest
 from agis_core.tables.features.roles import Roles
 from agis_core.tables.features.sources import Source
+from agis_core.tables.features.totals import Totals
 from agis_core.tables.features.widths import Centres, Reached, Widest
 from agis_core.tables.partitions import warn_if_long
 from agis_core.tables.table_plan import Array, Chunk, Chunks, TablePlan
@@ -107,7 +108,7 @@ class Features(TablePlan):
             return Windows(graph, request.query(pattern))
 
         if self._by_payment:
-            yield Recent(windows("gather-scatter-1+"), columns, amount, request.first_query.ties)
+            yield Recent(graph, request.first_query.options, amount)
         else:
             yield Widest(windows("fan-in-1+"), "payers")
             yield Widest(windows("fan-out-1+"), "payees")
@@ -117,6 +118,7 @@ class Features(TablePlan):
         scatters = windows("scatter-gather-2+")
         if self._by_payment:
             yield Reached(scatters, request.first_query.ties, "scatter-gather")
+            yield Habits(graph, request.first_query.options, amount)
         else:
             yield Widest(scatters, "scatter-gather")
 
@@ -125,7 +127,7 @@ def _with_ratios(found: list[tuple[str, Array]]) -> Iterator[tuple[str, Array | 
     """After each sum out, its ratio to the sum in. That is missing where nothing came in."""
     by_name = dict(found)
     for name, values in found:
-        yield name, values
+        yield name, pa.array(values, from_pandas=True)  # NaN is missing
         if (owner := name.removesuffix("sum_out")) != name:
             received = by_name[f"{owner}sum_in"]
             ratios = np.divide(values, received, np.zeros(len(values)), where=received != 0)

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from agis_core.kernels.payments.structs import Listed
-from agis_core.kernels.tables.history import Past
+from agis_core.kernels.tables.arms import Events, widths_at_ends
 from agis_core.tables.columns import distinct_pairs
-from agis_core.tables.features.history import NO_AMOUNTS, events, seen_before
 from agis_core.tables.features.sources import Feature, Source, is_completing, update
 from agis_core.tables.table_plan import PAUSE, Array, Chunk
 from agis_core.tables.windows import Windows, members
@@ -73,11 +72,14 @@ class Reached(Source):
         sweeps, others = self._windows.sweeps, arms.accounts[:, self._windows.arms[0].other]
         first, last = arms.times.min(axis=1), arms.times.max(axis=1)
         by_start, by_end = np.lexsort((first, owners)), np.lexsort((last, owners))
-        ends = events(owners[by_end], last[by_end], others[by_end])
-        starts = events(owners[by_start], first[by_start], others[by_start])
-        past = Past(ends, starts, NO_AMOUNTS, sweeps.window, int(not self._ties))
-        seen, widths = seen_before(past, ends, sweeps.rows.accounts), np.empty_like(last)
-        widths[by_end] = seen.accounts + (seen.same == 0)
+        ends, starts = (
+            Events._make(each[order].astype(np.int64) for each in (owners, times, others))
+            for times, order in ((last, by_end), (first, by_start))
+        )
+        inside = np.zeros(sweeps.rows.accounts, np.int64)
+        found, widths = np.empty_like(last), np.empty_like(last)
+        widths_at_ends(ends, starts, sweeps.window, int(self._ties), inside, found)
+        widths[by_end] = found
         is_last = is_completing(arms.times, self._ties)
         places, edges = np.nonzero(is_last & (widths >= sweeps.width.least)[:, None])
         return update(0, arms.rows[places, edges], widths[places].astype(np.int32))
