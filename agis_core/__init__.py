@@ -8,6 +8,7 @@ from agis_core.census.table import Census, ShapeCount
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Baseline, RankedVertex, Result, Status
 from agis_core.graph.graph import Graph
+from agis_core.jobs.account import Account, account
 from agis_core.jobs.census import census
 from agis_core.jobs.count import count
 from agis_core.jobs.features import features
@@ -22,6 +23,7 @@ from agis_core.tracing.trace import Trace
 
 # `census` is this function, and its package is reached by `from agis_core.census.x import y`.
 __all__ = [
+    "Account",
     "AgisError",
     "Alert",
     "Baseline",
@@ -36,6 +38,7 @@ __all__ = [
     "Status",
     "Trace",
     "Watcher",
+    "account",
     "census",
     "count",
     "features",

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from agis_core.jobs.account import AccountQuestion
 from agis_core.jobs.census import CensusQuestion
 from agis_core.jobs.count import CountQuestion
 from agis_core.jobs.features import FeaturesQuestion
@@ -16,7 +17,7 @@ KINDS: dict[str, type[Question[Any]]] = {
     each.kind: each
     for each in (
         *(CountQuestion, CensusQuestion, MatchesQuestion, FeaturesQuestion, ScanQuestion),
-        *(TraceQuestion, ReachQuestion, PathQuestion),
+        *(TraceQuestion, ReachQuestion, PathQuestion, AccountQuestion),
     )
 }
 TABLE_KINDS: dict[str, type[TableQuestion[Any]]] = {

@@ -259,6 +259,21 @@ class WatchOptions(PatternOptions, total=False):
     ]
 
 
+class AccountOptions(TypedDict, total=False):
+    within: Annotated[
+        int | float | str | timedelta | None,
+        Option("The window of its patterns.", metavar="DURATION", check=_checked_duration),
+    ]
+    amount: _Amount
+    limit: Annotated[int, Option("List so many payers, and payees.", 10, least=1, most=1000)]
+    effort: Annotated[
+        float,
+        Option(
+            "Search so many times longer for patterns.", 1.0, metavar="TIMES", above=0, most=1e6
+        ),
+    ]
+
+
 class _TimeoutOptions(TypedDict, total=False):
     timeout: Annotated[
         float | None,

@@ -38,6 +38,7 @@ PATTERN = "a->b->c"
 ANCHORED = {"at": {"a": "ann"}, "per": "payments"}
 # What each kind is asked besides: its argument, and then options.
 USUAL = {
+    "account": ("bob", {}),
     "count": (PATTERN, ANCHORED | {"seed": 1}),
     "census": (3, {"seed": 1}),
     "matches": (PATTERN, ANCHORED | {"seed": 1}),

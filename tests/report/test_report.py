@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from agis_core import Cases, InputError, census, count, scan, trace
+from agis_core import Cases, InputError, account, census, count, scan, trace
 from agis_core.report import page as report_page
 from agis_core.tables import writing
 from tests.report.samples import (
@@ -396,3 +396,23 @@ def test_a_traces_page_says_what_it_leaves_out(page, tmp_path):
     ]
     expect(page.locator(".drawing")).to_contain_text("leaves out 227 payments")
     assert {"victim", "shop249"} <= {*page.locator(".account title").all_text_contents()}
+
+
+def test_an_accounts_page_shows_text_as_text_and_cuts_nothing_off(page, tmp_path):
+    names = [*HOSTILE[1:], "9" * 300]
+    rows = [
+        paid(*ends, 24 * day, 10**9 + day, currency=currency, **{MEMO: HOSTILE[1]})
+        for day, name in enumerate(names)
+        for ends in ((name, HOSTILE[0]), (HOSTILE[0], name))
+        for currency in ("EUR", "JPY", HOSTILE[2])
+    ]
+    (file := tmp_path / "account.html").write_text(
+        account(graph_of(rows, keep="all"), HOSTILE[0]).html(HOSTILE[1]), encoding="utf-8"
+    )
+    page.goto(file.as_uri())
+    expect(page.locator("h1")).to_have_text(f"Account {HOSTILE[0]}")
+    payers = page.locator("section", has_text="6 payers").locator("td:first-child")
+    assert set(payers.all_text_contents()) == {*SHOWN[1:], names[-1]}
+    expect(page.locator("th", has_text=MEMO)).to_have_count(1)
+    expect(page.locator("svg rect")).to_have_count(2 * len(names))
+    assert page.evaluate(CUT_OFF) == []

@@ -16,6 +16,7 @@ import typer
 from agis_core.errors import InputError
 from agis_core.figures import counted, duration
 from agis_core.graph import folders
+from agis_core.jobs.account import Account, AccountQuestion
 from agis_core.jobs.controls import Controls, StoppedError
 from agis_core.jobs.kinds import TABLE_KINDS
 from agis_core.jobs.scan import ScanQuestion
@@ -25,13 +26,14 @@ from agis_core.scan.cases import Cases, place_of, write_one
 from agis_core.tables.formats import MEDIA_TYPES, format_for
 from agis_core.tracing.trace import Trace
 from agis_services.cli import jobs
+from agis_services.cli.account_output import print_account
 from agis_services.cli.case_output import print_case, print_cases
 from agis_services.cli.counting import GraphFile
 from agis_services.cli.exits import ExitCode, cancel_on_interrupt, stoppably
-from agis_services.cli.options import DataDir, Flags, Given, Threads, Timeout, with_groups
+from agis_services.cli.options import DataDir, Flags, Given, Json, Threads, Timeout, with_groups
 from agis_services.cli.progress import stage_progress
 from agis_services.cli.reading import ReadingFlags
-from agis_services.cli.terminal import note, table_stdout
+from agis_services.cli.terminal import note, print_json, table_stdout
 from agis_services.cli.trace_output import print_trace
 
 if TYPE_CHECKING:
@@ -73,7 +75,7 @@ def _add_command(kind: type[TableQuestion[Any]]) -> None:
 
 
 for _kind in TABLE_KINDS.values():
-    if _kind not in (ScanQuestion, TraceQuestion):  # which print what they found
+    if _kind not in (ScanQuestion, TraceQuestion, AccountQuestion):  # which print what they found
         _add_command(_kind)
 
 
@@ -163,6 +165,40 @@ def trace(
         print_trace(found)
     written = (table.out, accounts, payments, report)
     for line in [*found.notes, *(f"Wrote {path}." for path in written if path)]:
+        note(line)
+
+
+@commands.command(help=AccountQuestion.__doc__)
+@with_groups
+def account(
+    graph: GraphFile,
+    given: Annotated[Given, Flags(AccountQuestion.takes)],
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write it as one HTML page.")
+    ] = None,
+    as_json: Json = False,
+    *,
+    table: TableFlags,
+    reading: ReadingFlags,
+    data_dir: DataDir = None,
+) -> None:
+    from agis_core.tables import writing
+
+    question = AccountQuestion.read(**given)
+    if as_json and table.out_format and not table.out:
+        raise InputError("--json and the table cannot both be printed; name a file with --out.")
+    with _stopping(), ExitStack() as stack:
+        page = stack.enter_context(folders.whole_file(report)) if report else None
+        sink = stack.enter_context(_sink(table)) if table.out or table.out_format else None
+        found = Account(_table(graph, question, table, reading))
+        if page:
+            page.write(found.html(Path(graph).name if graph != "-" else "").encode())
+        if sink:
+            writing.write_table(found.table, sink, table.format_)
+    fields = found.to_dict()
+    if table.out or not table.out_format:
+        (print_json if as_json else print_account)(fields)
+    for line in [*fields["notes"], *(f"Wrote {path}." for path in (table.out, report) if path)]:
         note(line)
 
 

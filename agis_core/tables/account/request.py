@@ -1,0 +1,42 @@
+"""What is asked of one account. It needs no kernels, so that the API can check it."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Annotated, Any
+
+from agis_core.errors import InputError
+from agis_core.graph.graph import Graph
+from agis_core.query.option import Option, declared
+from agis_core.query.options import AccountOptions
+from agis_core.query.query import Query
+from agis_core.tables.defaults import amount_in
+from agis_core.tables.request import TableRequest
+
+
+def _checked_id(id_: Any) -> str:
+    if isinstance(id_, bool) or not isinstance(id_, str | Integral) or len(str(id_)) > 1024:
+        raise InputError(f"id is an account's id, as text or a whole number, not {id_!r:.60}.")
+    return str(id_)
+
+
+AccountId = Annotated[
+    str | int, Option("The account.", ..., metavar="ID", check=_checked_id, is_argument=True)
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AccountRequest(TableRequest):
+    kind = "account"
+    takes = declared(AccountOptions, id=AccountId)
+    id: str
+    amount: str | None = None
+    limit: int = takes["limit"].default
+    effort: float = takes["effort"].default
+
+    def check_against(self, graph: Graph) -> None:
+        if graph.account_of(self.id) is None:
+            raise InputError(f"The graph has no account with the id {self.id!r}; check it.")
+        if not graph.directed:
+            raise InputError("An undirected graph does not say who paid; use a directed one.")
+        Query("a->b", 0, **self.options).check_against(graph)
+        amount_in(graph, self.amount)
