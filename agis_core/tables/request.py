@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
+from numbers import Integral
 from typing import Any, ClassVar, Self
 
+from agis_core.errors import InputError
 from agis_core.estimate.result import Result
 from agis_core.graph.graph import Graph
 from agis_core.query.option import Options, check_fields, refuse_unknown
@@ -66,3 +68,15 @@ class PatternRequest(TableRequest):
     @abstractmethod
     def first_query(self) -> Query:
         """One of its queries, with every option as it was given."""
+
+
+def checked_id(user_id: Any) -> str:
+    if isinstance(user_id, bool) or not isinstance(user_id, str | Integral):
+        raise InputError(f"An account's id is text or a whole number, not {user_id!r:.60}.")
+    return str(user_id)
+
+
+def account_in(graph: Graph, user_id: str) -> int:
+    if (account := graph.account_of(user_id)) is None:
+        raise InputError(f"The graph has no account with the id {user_id!r:.80}; check it.")
+    return account

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Annotated, Any
 
 from agis_core.errors import InputError
+from agis_core.graph.currencies import CONVERT, currencies_of
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import NUMBER
@@ -20,23 +20,17 @@ from agis_core.query.options import ReachOptions, TraceOptions
 from agis_core.query.query import Query
 from agis_core.query.timing import FOREVER
 from agis_core.tables.defaults import amount_in
-from agis_core.tables.request import TableRequest
+from agis_core.tables.request import TableRequest, account_in, checked_id
 
 MOST_SOURCES = 100_000
 BALANCE_NAMES = r"(opening|initial|init|start|starting).?balance", "balance"
-
-
-def _checked_id(user_id: Any) -> str:
-    if isinstance(user_id, bool) or not isinstance(user_id, str | Integral):
-        raise InputError(f"An account's id is text or a whole number, not {user_id!r:.60}.")
-    return str(user_id)
 
 
 def _checked_ids(ids: Any) -> tuple[str, ...]:
     ids = [ids] if isinstance(ids, str) or not hasattr(ids, "__iter__") else list(ids)
     if not 0 < len(ids) <= MOST_SOURCES:
         raise InputError(f"sources must name 1 to {MOST_SOURCES:,} accounts, not {len(ids):,}.")
-    return tuple(map(_checked_id, ids))
+    return tuple(map(checked_id, ids))
 
 
 def _argument(help_: str, **more: Any) -> Option:
@@ -45,14 +39,8 @@ def _argument(help_: str, **more: Any) -> Option:
 
 _Start = Annotated[str, _argument("A condition that picks the start payments: 'txid = 17'.")]
 _Sources = Annotated[Sequence[str] | str, _argument("The ids to start at.", check=_checked_ids)]
-_Origin = Annotated[str | int, _argument("The id to start at.", check=_checked_id)]
-_Destination = Annotated[str | int, _argument("The id to arrive at.", check=_checked_id)]
-
-
-def account_in(graph: Graph, user_id: str) -> int:
-    if (account := graph.account_of(user_id)) is None:
-        raise InputError(f"The graph has no account with the id {user_id!r:.80}; check it.")
-    return account
+_Origin = Annotated[str | int, _argument("The id to start at.", check=checked_id)]
+_Destination = Annotated[str | int, _argument("The id to arrive at.", check=checked_id)]
 
 
 def one_payment(graph: Graph, where: Sequence[str]) -> BoundPattern:
@@ -119,6 +107,10 @@ class TraceRequest(_FollowingRequest):
             raise InputError(
                 "The graph has no amounts, which a trace needs; name their column with --amount."
             )
+        if mixed := currencies_of(graph, place):
+            raise InputError(
+                f"{mixed}, which a trace cannot add; {CONVERT}, or read only one with --where."
+            )
         return place
 
     def balance_on(self, graph: Graph) -> int | None:
@@ -164,6 +156,9 @@ class WalkRequest(_FollowingRequest):
         if self.order or self.within is not None:
             self._require_times(graph, "an order" if self.order else "a window")
         one_payment(graph, self.where)
+
+    def notes_on(self, graph: Graph) -> list[str]:
+        return Query("payer->payee", seed=0, where=self.where).notes_on(graph)
 
 
 @dataclass(frozen=True, kw_only=True)

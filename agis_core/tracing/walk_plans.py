@@ -7,8 +7,9 @@ import pyarrow as pa
 
 from agis_core.graph.graph import Graph
 from agis_core.tables.columns import Columns, batch_of
+from agis_core.tables.request import account_in
 from agis_core.tables.table_plan import Chunks, UndividedPlan
-from agis_core.tracing.requests import PathRequest, ReachRequest, account_in
+from agis_core.tracing.requests import PathRequest, ReachRequest
 from agis_core.tracing.walking import Walk
 
 
@@ -16,6 +17,7 @@ class ReachPlan(UndividedPlan):
     def __init__(self, graph: Graph, request: ReachRequest) -> None:
         super().__init__()
         self._graph, self._request = graph, request
+        self.notes += request.notes_on(graph)
 
     def table(self, chunks: Chunks) -> Iterator[pa.RecordBatch | None]:
         graph, walk = self._graph, Walk(self._graph, self._request)
@@ -30,6 +32,7 @@ class PathPlan(UndividedPlan):
     def __init__(self, graph: Graph, request: PathRequest) -> None:
         super().__init__()
         self._graph, self._request = graph, request
+        self.notes += request.notes_on(graph)
 
     def table(self, chunks: Chunks) -> Iterator[pa.RecordBatch | None]:
         graph, request, columns = self._graph, self._request, Columns(self._graph)

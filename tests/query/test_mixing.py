@@ -1,6 +1,6 @@
 import pytest
 
-from agis_core import Alert, Watcher, count, features, matches
+from agis_core import Alert, InputError, Watcher, count, features, matches, reach, trace
 from agis_core.tables.metadata import about_of
 from tests.tables.bank import graph_of, paid
 
@@ -70,6 +70,15 @@ def test_features_say_so(graph):
 def test_one_currency_needs_no_note(rows, options):
     graph = graph_of(rows, **options, base="EUR" if options else None)
     assert count(graph, "a->b", where="amount > 5").notes == []
+
+
+def test_a_reach_says_so_and_a_trace_needs_rates(graph):
+    assert about_of(reach(graph, "a", where="amount > 5"))["notes"] == [note("the conditions")]
+    with pytest.raises(InputError, match=r"2 currencies \(EUR, JPY\), which a trace cannot add"):
+        trace(graph, "payer = a")
+    found = trace(graph_of(ROWS, rates={"JPY": 0.006}, base="EUR"), "payer = a")
+    assert found.accounts["holds"].to_pylist() == [497, 3]
+    assert found.payments["amount_as_written"].to_pylist() == [500, 500]
 
 
 def test_an_alert_says_so_once_another_currency_comes():

@@ -20,6 +20,7 @@ from agis_core.tables.account.periods import periods_of
 from agis_core.tables.account.request import AccountRequest
 from agis_core.tables.columns import Columns
 from agis_core.tables.defaults import amount_in, usual_options
+from agis_core.tables.request import account_in
 from agis_core.tables.table_plan import Chunk, Chunks, TablePlan
 
 VIEWS = {"in": RECEIVED, "out": PAID}
@@ -35,9 +36,7 @@ class AccountPlan(TablePlan):
         super().__init__()
         self._graph, self._request, self._columns = graph, request, Columns(graph)
         self._payments, self._amount = payments_of(graph), amount_in(graph, request.amount)
-        account = graph.account_of(request.id)
-        assert account is not None
-        self._account = account
+        self._account = account_in(graph, request.id)
         self._options, self.notes = usual_options(graph, request.options)
         if self._payments.lists:
             self._options["per"] = "payments"

@@ -1,8 +1,7 @@
 """What is asked of one account. It needs no kernels, so that the API can check it."""
 
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Annotated, Any
+from typing import Annotated
 
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
@@ -10,17 +9,10 @@ from agis_core.query.option import Option, declared
 from agis_core.query.options import AccountOptions
 from agis_core.query.query import Query
 from agis_core.tables.defaults import amount_in
-from agis_core.tables.request import TableRequest
-
-
-def _checked_id(id_: Any) -> str:
-    if isinstance(id_, bool) or not isinstance(id_, str | Integral) or len(str(id_)) > 1024:
-        raise InputError(f"id is an account's id, as text or a whole number, not {id_!r:.60}.")
-    return str(id_)
-
+from agis_core.tables.request import TableRequest, account_in, checked_id
 
 AccountId = Annotated[
-    str | int, Option("The account.", ..., metavar="ID", check=_checked_id, is_argument=True)
+    str | int, Option("The account.", ..., metavar="ID", check=checked_id, is_argument=True)
 ]
 
 
@@ -34,8 +26,7 @@ class AccountRequest(TableRequest):
     effort: float = takes["effort"].default
 
     def check_against(self, graph: Graph) -> None:
-        if graph.account_of(self.id) is None:
-            raise InputError(f"The graph has no account with the id {self.id!r}; check it.")
+        account_in(graph, self.id)
         if not graph.directed:
             raise InputError("An undirected graph does not say who paid; use a directed one.")
         Query("a->b", 0, **self.options).check_against(graph)
