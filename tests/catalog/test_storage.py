@@ -12,7 +12,7 @@ from unittest.mock import Mock
 import platformdirs
 import pytest
 
-from agis_core import AgisError, InputError, count, open_graph
+from agis_core import AgisError, InputError, count, matches, open_graph
 from agis_core.catalog import supplements
 from agis_core.catalog.cache import Cache
 from agis_core.catalog.catalog import Catalog, MissingVersionError, UnknownGraphError
@@ -22,7 +22,7 @@ from agis_core.prepare import stages, statistics
 from agis_core.read.options import ReadOptions
 from agis_core.resources import Resources
 from tests.graph.helpers import ARCS, EDGES, arcs_of, labels_of, lines, written
-from tests.graph.keep_store import LABELS, STORES, prepared_anew
+from tests.graph.keep_store import LABELS, LONG, STORES, prepared_anew
 
 KEPT_STORES = sorted(STORES.glob("*/"))
 
@@ -168,7 +168,7 @@ def test_a_store_from_an_earlier_release_still_opens_and_counts(kept):
     [
         ("ring-3", {"order": "flow", "within": "2d"}, 2),
         ("ring-3", {"order": "flow", "where": "next.amount >= 0.9 * prev.amount"}, 1),
-        ("a->b a->b", {"per": "payments"}, 1),
+        ("a->b a->b", {"per": "payments", "within": "1d"}, 1),
         ("a->b", {"where": "type = 'CARD' and amount > 1000000"}, 1),
         ("a->b", {"where": "b.age = 7"}, 3),
     ],
@@ -180,6 +180,14 @@ def test_a_kept_store_has_its_payments_or_says_how_to_get_them(kept, pattern, op
             count(graph, pattern, **options)
     else:
         assert count(graph, pattern, method="exact", **options).estimate == true
+
+
+def test_a_kept_store_has_its_long_numbers_and_links(tmp_path):
+    graph = open_graph(shutil.copytree(STORES / "0.3.0", tmp_path / "kept"))
+    (long,) = matches(graph, "a-[p]->b", per="payments", where="wei > 7").to_pylist()
+    assert int(long["p.wei"]) == int(LONG)
+    linked = {"where": "x.edge_type = login", "per": "payments", "within": "1h"}
+    assert count(graph, "a-[x]->b b->c", **linked).estimate == 1
 
 
 def test_a_kept_store_has_todays_statistics(kept):

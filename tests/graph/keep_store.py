@@ -18,6 +18,7 @@ from tests.graph.helpers import EDGES
 
 STORES = Path(__file__).with_name("stores")
 LABELS = {"3": "mule", "4": "shop"}
+LONG = "1234567890" * 3
 ROWS = [*EDGES, EDGES[0]]
 PAYMENTS = pa.table(
     {
@@ -28,6 +29,11 @@ PAYMENTS = pa.table(
         "type": ["WIRE", "WIRE", "WIRE", "CASH", "", "CARD", "CARD", "CASH"],
     }
 )
+# From format 3 on, with a number that its code rounds, and with a link.
+JOINED = {
+    "pay": PAYMENTS.append_column("wei", [[*"1234567", LONG]]),
+    "login": pa.table({"payer": [2], "payee": [3]}),
+}
 ACCOUNTS = pa.table({"id": [*LABELS, "idle"], "role": [*LABELS.values(), "shop"], "age": [7, 9, 1]})
 
 
@@ -35,9 +41,9 @@ def prepared_anew(kept):
     """What today's release makes of a kept store's source. The first format had no payments."""
     if kept.manifest.format == 1:
         return open_graph(EDGES, LABELS)
-    return open_graph(PAYMENTS, ACCOUNTS, "role")
+    return open_graph(PAYMENTS if kept.manifest.format == 2 else JOINED, ACCOUNTS, "role")
 
 
 if __name__ == "__main__":
     options = ReadOptions(labels=ACCOUNTS, label_column="role")
-    prepare_to(PAYMENTS, STORES / sys.argv[1], options, Resources())
+    prepare_to(JOINED, STORES / sys.argv[1], options, Resources())
