@@ -1,6 +1,7 @@
-"""The one writer of JSON. The client shares it, so it needs only the standard library."""
+"""What Python's JSON lacks. The client shares it, so it needs only the standard library."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -25,6 +26,15 @@ def json_text(
     except ValueError:
         lax = json.dumps(values, default=options.get("default"))
         return json.dumps(json.loads(lax, parse_constant=not_finite), **options)
+
+
+def with_unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """An `object_pairs_hook`. Python alone would keep the last of a key's values."""
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"an object has the key {key[:60]!r} twice")
+    return fields
 
 
 def with_safe_integers(fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -164,6 +164,9 @@ def test_a_folder_of_parquet_parts_is_one_table_with_its_partitions(tmp_path):
         ("g.jsonl", JSONL + '{"src": 1, "dst": null}\n', "Line 8 .*no value in dst"),
         ("g.jsonl", JSONL + '{"src": 1, "dst": [2, 3]}\n', "Line 8 .*list"),
         ("g.jsonl", '{"src": "a", "dst": "\\udc00"}\n', "Line 1 .*Unicode"),
+        ("g.jsonl", JSONL + '{"src": 1, "dst": 2, "dst": 3}\n', "Line 8 .*'dst' twice"),
+        ("g.jsonl", '{"from": {"id": 1}, "from.id": 2, "to.id": 3}\n', "'from.id' twice"),
+        ("g.json", '[{"src": 1, "dst": 2, "dst": 3}]', "'dst' twice"),
         ("g.json", json.dumps([{"src": 1, "dst": 2}], indent=1)[:-1], "truncated"),
         ("g.parquet", parquet(src=[1, None], dst=[2, 3]), "Row 2 .*no value in src"),
         ("g.parquet", parquet(src=[2.0**53], dst=[2]), "no exact whole number"),
@@ -184,7 +187,7 @@ def test_a_folder_of_parquet_parts_is_one_table_with_its_partitions(tmp_path):
         ("g.json", '{"a": ["b", "c"], "b": ["c"]}', "adjacency lists"),
         ("g.xls", "<html><table><tr><td>a</td><td>b</td></tr></table></html>", "HTML"),
     ],
-    ids=range(23),
+    ids=range(26),
 )
 def test_a_broken_or_foreign_format_is_refused(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):

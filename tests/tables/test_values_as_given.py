@@ -140,10 +140,12 @@ def test_from_any_source(source):
 
 
 @pytest.mark.parametrize("amount", ["1234567.123456789012345678", "0.30000000000000001", LONG])
-def test_from_json_numbers_among_fractions(amount):
-    lines = (f'{{"payer":"a","payee":"b","amount":{each}}}\n' for each in ("0.5", amount))
-    Path("pay.jsonl").write_text("".join(lines))
-    listed = agis_core.matches(agis_core.open_graph("pay.jsonl"), "a->b", per="payments")
+@pytest.mark.parametrize("file", ["pay.jsonl", "pay.json"])
+def test_from_json_numbers_among_fractions(file, amount):
+    records = [f'{{"payer":"a","payee":"b","amount":{each}}}' for each in ("0.5", amount)]
+    Path("pay.jsonl").write_text("\n".join(records) + "\n")
+    Path("pay.json").write_text(f"[{','.join(records)}]")
+    listed = agis_core.matches(agis_core.open_graph(file), "a->b", per="payments")
     assert numbers(amounts_in(listed.to_pylist())) == numbers(["0.5", amount])
 
 

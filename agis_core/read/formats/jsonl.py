@@ -16,7 +16,7 @@ from agis_core.read.detect.dialect import first_lines
 from agis_core.read.formats.request import ReadRequest
 from agis_core.read.records import MARK
 from agis_core.read.spelling import EXACT_FLOATS
-from agis_core.read.table import Fault, Rows, Table
+from agis_core.read.table import Fault, Rows, Table, shown
 from agis_core.read.text import Block
 from agis_core.threads import map_ahead
 
@@ -29,13 +29,23 @@ class _Fraction(str):
     pass
 
 
+class _Object(tuple[tuple[str, Any], ...]):
+    """Its keys and values. A dict would keep only the last value of a key that comes twice."""
+
+
+_TWICE = object()  # in place of such a key's values, if they differ
+
+
 def _fraction(text: str) -> _Fraction:
     """7.0 is 7, unless it is so long that it has been rounded."""
     return _Fraction(re.sub(r"\.0+$", "", text) if abs(float(text)) < EXACT_FLOATS else text)
 
 
 _DECODER = json.JSONDecoder(
-    parse_int=_Integer, parse_float=_fraction, parse_constant=lambda _: None
+    parse_int=_Integer,
+    parse_float=_fraction,
+    parse_constant=lambda _: None,
+    object_pairs_hook=_Object,
 )
 _ARROW_TYPES: dict[type, Any] = {str: pa.string(), _Integer: pa.int64(), _Fraction: pa.float64()}
 _SIXTEEN_DIGITS = "|".join(rf"\d{{{whole}}}\.\d{{{16 - whole}}}" for whole in range(1, 16))
@@ -118,6 +128,8 @@ def _line_by_line(keys: list[Any], block: Block) -> Rows:
         cells = [_cell((record or {}).get(key)) for key in keys]
         if record is None:
             faults.append(Fault(number, "is not one complete JSON object"))
+        elif None in cells and (twice := [key for key in keys if record.get(key) is _TWICE]):
+            faults.append(Fault(number, f"has the key {shown(twice[0])} twice"))
         elif None in cells[:2]:
             faults.append(Fault(number, "holds a list or broken Unicode in place of a value"))
         else:
@@ -130,15 +142,23 @@ def _record(line: str) -> dict[Any, Any] | None:
         value = _DECODER.decode(line.strip())
         if isinstance(value, list):
             return dict(enumerate(value))
-        return dict(_flattened(value, "")) if isinstance(value, dict) else None
+        return _fields(value) if isinstance(value, _Object) else None
     except (ValueError, RecursionError):
         return None
 
 
-def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for key, value in record.items():
+def _fields(record: _Object) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name, value in _flattened(record, ""):
+        if fields.setdefault(name, value) != value:
+            fields[name] = _TWICE
+    return fields
+
+
+def _flattened(record: _Object, prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in record:
         name = prefix + key.encode(errors="replace").decode()
-        if isinstance(value, dict):
+        if isinstance(value, _Object):
             yield from _flattened(value, f"{name}.")
         else:
             yield name, value

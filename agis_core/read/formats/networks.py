@@ -4,10 +4,12 @@ import io
 import json
 import re
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 from xml.etree import ElementTree
 
 from agis_core.errors import InputError
+from agis_core.json_text import with_unique_keys
 from agis_core.read.detect.roles import Ends
 from agis_core.read.formats.request import ReadRequest
 from agis_core.read.objects import open_object
@@ -68,7 +70,7 @@ def open_json(request: ReadRequest) -> Table:
     """A node-link graph, as NetworkX and D3 write it, or an array of records."""
 
     def parse(nx: Any, text: str) -> Any:
-        document = json.loads(text)
+        document = json.loads(text, parse_float=_fraction, object_pairs_hook=with_unique_keys)
         if isinstance(document, list):
             return document
         if not {"links", "edges"} & set(document):
@@ -82,6 +84,12 @@ def open_json(request: ReadRequest) -> Table:
         return nx.node_link_graph(_plain_links(document, links), edges="links")
 
     return _graph(request, "JSON", parse)
+
+
+def _fraction(text: str) -> float | str:
+    """Its text, if a float would round it."""
+    number = float(text)
+    return number if Decimal(repr(number)) == Decimal(text) else text
 
 
 def _plain_links(document: dict[str, Any], links: list[dict[str, Any]]) -> dict[str, Any]:
