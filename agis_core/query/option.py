@@ -121,11 +121,15 @@ def defaults(options: Options) -> dict[str, Any]:
     return {name: option.default for name, option in options.items()}
 
 
+class UnknownOptionError(InputError, TypeError):
+    """Also what Python raises for a keyword that a function lacks."""
+
+
 def refuse_unknown(options: Options, given: Mapping[str, Any], subject: str) -> None:
     for name in given:
         if name not in options:
             known = ", ".join(options)
-            raise InputError(f"{subject} has no option {name!r:.60}; it takes {known}.")
+            raise UnknownOptionError(f"{subject} has no option {name!r:.60}; it takes {known}.")
 
 
 def check_fields(instance: object, options: Options) -> None:

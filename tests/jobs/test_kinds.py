@@ -51,6 +51,12 @@ def test_the_librarys_function_shows_every_option_with_its_default(kind):
         )
 
 
+def test_an_unknown_keyword_is_a_type_error_as_in_any_function():
+    with pytest.raises(TypeError, match="no option 'witin'") as raised:
+        agis_core.count(agis_core.open_graph([(1, 2)]), "a->b", witin="1d")
+    assert isinstance(raised.value, agis_core.InputError)
+
+
 def test_asking_needs_neither_numba_nor_arrow():
     script = """
 import sys

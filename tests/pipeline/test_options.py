@@ -237,9 +237,12 @@ def test_a_fresh_count_is_the_count(live):
             result = agis_core.count(graph, PATTERN, **options)
             right = result.estimate, len(result.examples)
             assert right != seen, name
-        assert outcome(by_client, **options) == outcome(by_command, **options) == right, name
-    for options in ({"timeout": 1}, {"copies": 3}, {"name": "it"}, {"no_wait": True}):
-        assert outcome(by_command, **ANCHORED, **options) == "refused"
+        assert outcome(by_client, **options) == right, name
+        is_met = name in ("epsilon", "delta", "seed", "method")  # by any exact count
+        assert outcome(by_command, **options) == (seen if is_met else right), name
+    refused = {"timeout": 1, "copies": 3, "name": "it", "no_wait": True, "method": "sample"}
+    for name, value in refused.items():
+        assert outcome(by_command, **ANCHORED, **{name: value}) == "refused"
 
 
 def test_a_watch_raises_the_librarys_alerts(live):

@@ -182,16 +182,20 @@ def run_census(
 def _count_fresh(
     graph: str, patterns: list[str], given: Given, server: ServerFlags, as_json: bool
 ) -> ExitCode:
-    if refused := [flag_name(name) for name in given if name not in WATCH_OPTIONS]:
+    met = {"epsilon", "delta", "seed"}  # by any exact count
+    if given.get("method") in ("auto", "exact"):
+        met.add("method")
+    if refused := [flag_name(name) for name in given if name not in {*WATCH_OPTIONS, *met}]:
         raise InputError(
             f"--fresh is exact and answered at once, and takes no {', '.join(refused)}."
         )
     queries = queries_for(patterns, given)
-    given.setdefault("examples", Query.examples)
+    options: Any = {name: own for name, own in given.items() if name not in met}
+    options.setdefault("examples", Query.examples)
     code = ExitCode.OK
     with server.connect() as client:
         for query in queries:
-            count = client.count_fresh(graph, query.pattern, **given)
+            count = client.count_fresh(graph, query.pattern, **options)
             print_fresh(query.pattern, count, as_json)
             code = ExitCode.STOPPED_SHORT if count.at_least else code
     return code
