@@ -1,5 +1,7 @@
 """Confine a query to a graph's last days."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from agis_core.graph.graph import Graph
@@ -10,22 +12,23 @@ from agis_core.payments.rows import rows_of
 from agis_core.query.pattern.cypher import quoted
 
 
-def recent_condition(graph: Graph, days: float) -> str:
-    """It names a fixed time, so a job that holds it can be repeated."""
+class LastDays(NamedTuple):
+    condition: str  # it names a fixed time, so a job that holds it can be repeated
+    ahead: int  # payments that meet it, but are dated too far ahead to count the days back from
+
+
+def last_days(graph: Graph, days: float) -> LastDays:
     payments = payments_of(graph)
     column = payments.schema.time
     times = rows_of(graph).times() if payments.lists else None
     parts = [] if times is None else np.array_split(times, 1 + len(times) // 2**22)
-    start = find_horizon(days, column, parts, sum(map(len, parts))).start
+    start, ahead = find_horizon(days, column, parts, sum(map(len, parts)))
     assert column is not None and times is not None
     start = max(start, int(times.min(where=times != NO_TIME, initial=LATEST)))
     if start == LATEST:  # no payment has a time
         start = 0
     quote = "'" if column.kind == DATE else ""
-    recent, schema = (
-        f"`{column.name}` >= {quote}{payments.shown(column, start)}{quote}",
-        payments.schema,
-    )
-    if schema.type_place is None:
-        return recent
-    return f"{recent} or `{schema.type_column}` in ({', '.join(map(quoted, schema.links))})"
+    condition = f"`{column.name}` >= {quote}{payments.shown(column, start)}{quote}"
+    if (schema := payments.schema).type_place is not None:
+        condition += f" or `{schema.type_column}` in ({', '.join(map(quoted, schema.links))})"
+    return LastDays(condition, ahead)

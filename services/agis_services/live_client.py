@@ -30,6 +30,7 @@ class Sent:
     repeats: int | None  # accepted, and then left out for their ids
     alerts: list[Alert] | None  # with `repeats`, None unless they were out within `wait`
     conflicts: dict[int, str] | None = None  # likewise; accepted, and then set aside for their ids
+    missed: bool = False  # its alerts are out, but some are dropped already, so `alerts` is None
 
 
 class MissedAlertsError(AgisError):
@@ -65,6 +66,7 @@ class LiveCalls(ABC):
             reply.get("repeats"),
             list(map(Alert.from_dict, reply["alerts"])) if "alerts" in reply else None,
             _by_place(reply["conflicts"]) if "conflicts" in reply else None,
+            reply.get("missed", False),
         )
 
     def count_fresh(self, graph: str, pattern: str, **options: Unpack[WatchOptions]) -> FreshCount:
@@ -122,7 +124,8 @@ class LiveCalls(ABC):
             if reply["missed"]:
                 raise MissedAlertsError(
                     "Some alerts were trimmed before they were read; read those that are left from "
-                    "the cursor 0, and raise AGIS_KEEP_ALERTS or AGIS_KEEP_SECONDS."
+                    "the cursor 0, and raise AGIS_KEEP_ALERTS, AGIS_KEEP_SECONDS or "
+                    "AGIS_MAX_STREAM_SIZE."
                 )
             if not reply["alerts"] and not wait:
                 return

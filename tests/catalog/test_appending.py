@@ -5,7 +5,7 @@ import pytest
 
 from agis_core import count
 from agis_core.catalog.catalog import Catalog
-from agis_core.live.recent import recent_condition
+from agis_core.live.recent import last_days
 from tests.services.running import agis
 
 HEADER = "payer,payee,time,amount,kind\n"
@@ -186,7 +186,8 @@ def test_misdated_payments_do_not_move_the_horizon(as_numbers, days, size):
     run("add", "old", write("c.csv", HEADER + misdated + rest))
     for name, done in (("g", appended), ("old", run("keep", "old", "20d"))):
         assert held(name) == 240 + size and "far ahead of the rest" in done.err
-    recent = recent_condition(opened("g"), 2)
+    recent, ahead = last_days(opened("g"), 2)
+    assert ahead == size
     assert count(opened("g"), "a->b", per="payments", where=recent).estimate == 49 + size
 
 

@@ -12,7 +12,7 @@ from agis_core import InputError, Watcher, count, features, matches, open_graph,
 from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
 from agis_core.catalog.opening import prepare_to
-from agis_core.live.recent import recent_condition
+from agis_core.live.recent import last_days
 from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.records import RecordReader
 from agis_core.read.options import ReadOptions
@@ -210,7 +210,7 @@ def test_only_a_link_may_arrive_with_no_time(files):
 
 def test_the_last_days_hold_every_link(files):
     graph = open_graph(files(login=USED + "cy,7\n"))
-    where = [LOGINS["where"], recent_condition(graph, 30)]
+    where = [LOGINS["where"], last_days(graph, 30).condition]
     assert count(graph, SHARED, within="1h", where=where).estimate == 1
 
 

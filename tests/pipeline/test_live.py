@@ -179,6 +179,23 @@ def test_another_system_writes_to_the_stream_and_its_bad_entries_are_set_aside(l
     assert live.redis.xlen(stream) == 0 and live.client.feed(tiny)["rejected"] == 2
 
 
+def test_an_entry_that_is_set_aside_is_whole_or_says_that_it_is_not(live, tiny):
+    long, too_long = (paid("p3", amount="x" * size) for size in (5000, 70_000))
+    for entry in (long, too_long):
+        live.redis.xadd(keys.INCOMING + tiny, entry)
+    eventually(lambda: live.client.feed(tiny)["rejected"] == 2)
+    kept = [json.loads(fields[b"payment"]) for _, fields in live.redis.xrange(keys.REJECTED)[-2:]]
+    assert (kept[0], list(kept[1])) == (long, ["truncated"])
+
+
+def test_a_standing_count_says_that_its_last_days_pass_over_a_misdated_payment(live, tiny):
+    live.client.send(tiny, paid("p3", time="2099-03-01T09:00"))
+    await_folds(live, tiny)
+    live.client.add_standing("lately", tiny, "a->b", per="payments", last_days=7)
+    eventually(lambda: "lately includes 1 payment dated far" in agis("standing", "list").err)
+    live.client.remove_standing("lately")
+
+
 @pytest.mark.parametrize("payee", ["NaN", "-Infinity", '"x", "payee": "y"', "true", '"\\ud800"'])
 def test_what_is_not_json_or_no_id_is_refused_on_every_way_in(live, tiny, tmp_path, payee):
     line = json.dumps(paid("p3", payee="?")).replace('"?"', payee)

@@ -70,11 +70,10 @@ def test_floods_of_two_graphs_come_once_and_in_order_though_the_worker_is_killed
 def test_no_more_alerts_are_kept_than_allowed_and_everyone_is_told(live, add_graph):
     graph = add_graph("flood", 20)
     cursor = live.http.get("/v1/alerts").json()["cursor"]
-    body = {"payments": payments(0, 2000)}
-    reply = live.http.post(f"/v1/graphs/{graph}/payments?wait=50", json=body)
+    sent = live.client.send(graph, payments(0, 2000), wait=50)
     assert eventually(lambda: live.client.feed(graph)["matched"]) == 2000
     assert live.redis.xlen(keys.ALERTS) <= KEPT
-    assert (reply.status_code, reply.json()["missed"]) == (202, True)
+    assert (sent.alerts, sent.missed) == (None, True)
     with pytest.raises(MissedAlertsError):
         list(live.client.alerts(cursor, follow=False))
     assert live.metrics()["agis_dropped_entries_total{agis:alerts}"] >= 40_000 - KEPT

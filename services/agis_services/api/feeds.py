@@ -201,7 +201,8 @@ class Feeds:
     async def put_standing(self, name: str, request: StandingRequest) -> dict[str, Any]:
         opened, _ = await self._producer.latest(request.graph)
         name = checked_name(name, "standing count")
-        request.for_version(name, opened).question().request.check_against(opened)
+        job, _ = await asyncio.to_thread(request.for_version, name, opened)
+        job.question().request.check_against(opened)
         stored = watches.encoded(request.graph, request.model_dump(exclude={"graph"}))
         values: list[Any] = [name, most := self._settings.max_names, stored]
         if await self._producer.intake.write_safely(self._change_standing, values) == b"full":

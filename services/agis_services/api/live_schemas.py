@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from agis_core.graph.graph import Graph
 from agis_core.live.alert import Alert
-from agis_core.live.recent import recent_condition
+from agis_core.live.recent import last_days
 from agis_core.live.watch import WATCH_OPTIONS, Watch
 from agis_core.query.option import declared
 from agis_core.query.options import StandingOptions
@@ -32,12 +32,13 @@ class WatchRequest(FreshCountRequest):
 class StandingRequest(Body):
     graph: GraphName
 
-    def for_version(self, name: str, graph: Graph) -> JobRequest:
-        given = self.given()
+    def for_version(self, name: str, graph: Graph) -> tuple[JobRequest, int]:
+        """With `LastDays.ahead`. It may read every payment's time."""
+        given, ahead = self.given(), 0
         if (days := given.pop("last_days", None)) is not None:
-            own = self.takes["where"].checked(given.get("where"))
-            given["where"] = [*own, recent_condition(graph, days)]
-        return REQUESTS["count"].model_validate(given | {"graph": self.graph, "name": name})
+            condition, ahead = last_days(graph, days)
+            given["where"] = [*self.takes["where"].checked(given.get("where")), condition]
+        return REQUESTS["count"].model_validate(given | {"graph": self.graph, "name": name}), ahead
 
 
 class StoredWatch(WatchRequest):
@@ -54,6 +55,7 @@ class StoredStanding(StandingRequest):
     name: str
     version: str | None = Field(None, description="The version that it last ran on.")
     job: str | None = Field(None, description="That run's job.")
+    ahead: int = Field(0, description="Payments in its last days that are dated far ahead.")
     fault: str | None = Field(None, description="Why that version could not answer it.")
 
 

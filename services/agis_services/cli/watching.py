@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from agis_core.figures import counted
 from agis_core.live.alert import Alert
 from agis_core.query.option import declared
 from agis_core.query.options import PatternOptions, StandingOptions, WatchOptions
@@ -166,6 +167,11 @@ def _list(found: list[dict[str, Any]], column: str, kind: str, command: str, as_
     for each in found:
         if each.get("fault"):
             note(f"{each['name']} cannot run: {each['fault']}")
+        if ahead := each.get("ahead"):
+            note(
+                f"{each['name']} includes {counted(ahead, 'payment')} dated far ahead of the rest; "
+                "its last days count back from the latest of the others."
+            )
 
 
 def _query(fields: Mapping[str, Any]) -> str:

@@ -1,6 +1,5 @@
 """Accept the payments that other systems write to Redis, and set aside those that are bad."""
 
-import json
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +9,7 @@ import redis
 from agis_core.catalog.catalog import Catalog, GraphLine
 from agis_core.catalog.lineage import START
 from agis_core.errors import InputError
+from agis_core.json_text import json_text
 from agis_services.feeds.accepting import Receipt, arguments
 from agis_services.feeds.reading import Readers
 from agis_services.ingester.troubles import Troubles
@@ -24,7 +24,7 @@ log = EventLog(__name__)
 
 WAIT_SECONDS, PAUSE_SECONDS = 0.25, 1.0
 ENTRIES_AT_ONCE, BYTES_AT_ONCE = 1000, 4 << 20
-MOST_KEPT = 4096  # characters of a bad entry
+MOST_KEPT = 1 << 16  # characters of a bad entry
 
 
 class Incoming:
@@ -68,9 +68,8 @@ class Incoming:
         values += [entries[0][0], f"{milliseconds}-{number + 1}"]
         for place, problem in reading.refused.items():
             entry_id, fields = entries[place]
-            texts = {_text(name): _text(value) for name, value in fields.items()}
             reason = f"The payment {problem}.".encode(errors="replace")
-            values += [entry_id, reason, json.dumps(texts)[:MOST_KEPT]]
+            values += [entry_id, reason, _as_kept(fields)]
         reply = self._take(args=values)
         if reading.refused and isinstance(reply, int):
             first = next(iter(reading.refused.values()))
@@ -97,6 +96,11 @@ def _payment(fields: dict[bytes, bytes]) -> Any:
         return parse_json(fields[b"json"])
     except ValueError as error:
         return InputError(f"is not JSON ({error})")
+
+
+def _as_kept(fields: dict[bytes, bytes]) -> str:
+    whole = json_text({_text(name): _text(value) for name, value in fields.items()})
+    return whole if len(whole) <= MOST_KEPT else json_text({"truncated": whole[:MOST_KEPT]})
 
 
 def _text(data: bytes) -> str:

@@ -63,7 +63,8 @@ class Standing:
         self, name: str, fields: dict[str, Any], version: str, last_run: dict[str, Any]
     ) -> dict[str, Any] | None:
         try:
-            request = StandingRequest(**fields).for_version(name, self._catalog.open(version))
+            graph = self._catalog.open(version)
+            request, ahead = StandingRequest(**fields).for_version(name, graph)
             key = hash_values("standing", name, fields, version, last_run)
             (job,) = self._loop.run(self._producer.submit([request], key))
         except QueueFullError:
@@ -71,4 +72,4 @@ class Standing:
         except InputError as error:
             log.warning("a standing count cannot run", name=name, error=error)
             return {"version": version, "fault": str(error)}
-        return {"version": version, "job": job}
+        return {"version": version, "job": job, "ahead": ahead}
