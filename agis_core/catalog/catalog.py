@@ -57,7 +57,7 @@ class Catalog:
     def __init__(self, data_dir: Path | None = None) -> None:
         data_dir = Path(data_dir or folders.data_dir())
         self.folder = data_dir / "graphs"
-        self._index = self.folder / "catalog.json"
+        self.index = self.folder / "catalog.json"
         self._digests = Digests(data_dir)
         self._opened: OrderedDict[str, Graph] = OrderedDict()
         self._mapped: WeakValueDictionary[str, Graph] = WeakValueDictionary()  # held by anyone
@@ -212,14 +212,14 @@ class Catalog:
                 "graphs": [asdict(line.entry) for line in lines.values()],
                 "lineages": {name: asdict(line.lineage) for name, line in lines.items()},
             }
-            folders.replace_text(self._index, json_text(index))
+            folders.replace_text(self.index, json_text(index))
 
     def _read(self) -> dict[str, GraphLine]:
         try:
-            index = json.loads(self._index.read_bytes())
+            index = json.loads(self.index.read_bytes())
             if index["format"] > FORMAT:
                 raise AgisError(
-                    f"The catalog {self._index} has format {index['format']}, newer than this "
+                    f"The catalog {self.index} has format {index['format']}, newer than this "
                     f"AGIS reads ({FORMAT}); upgrade AGIS."
                 )
             entries = [Entry(**{**row, "labels": tuple(row["labels"])}) for row in index["graphs"]]
@@ -228,7 +228,7 @@ class Catalog:
             return {}
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise AgisError(
-                f"The catalog {self._index} cannot be read ({error}); "
+                f"The catalog {self.index} cannot be read ({error}); "
                 "restore it, or delete it and add the graphs again."
             ) from error
         return {

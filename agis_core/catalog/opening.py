@@ -118,7 +118,7 @@ def graph_from_edges(
 @overwrites.keeping_inputs()
 def open_source(source: Any, options: ReadOptions, resources: Resources) -> StoredGraph:
     graph = _open(source, options, resources)
-    overwrites.reading(graph.folder.rglob("*"))
+    overwrites.reading([*graph.folder.rglob("*"), Catalog().index])
     return replace(graph, inputs=overwrites.inputs_so_far())
 
 

@@ -103,6 +103,13 @@ def test_the_library_knows_the_inputs_of_a_graph_and_of_cases(monkeypatch):
     assert contents() == before
 
 
+def test_the_catalog_is_an_input(monkeypatch):
+    monkeypatch.setenv("AGIS_DATA_DIR", "data")
+    assert agis("graph", "add", "bank", "pay.csv").code == 0
+    run = agis("scan", "bank", "--rules", "rules.toml", "--report", "data/graphs/catalog.json")
+    assert run.code == 2 and "catalog.json;" in run.err
+
+
 def test_an_output_may_be_the_input_of_another_call_and_be_written_again():
     graph, other = agis_core.open_graph("pay.csv"), agis_core.open_graph("more.csv")
     for _ in range(2):
