@@ -7,10 +7,10 @@ Every fault is a ValueError.
 import re
 from collections.abc import Mapping
 
-from agis_core.query.conditions.grammar import MAX_DEPTH, MAX_LENGTH, OPERATORS
-from agis_core.query.conditions.tree import ABOVE, BELOW, EQUAL
 from agis_core.query.pattern.cypher import STRING, closing
 from agis_core.query.pattern.pattern import MAX_VERTICES
+
+MAX_DEPTH, MAX_LENGTH = 16, 8192
 
 Value = str | list[str]
 Scope = Mapping[str, Value]  # of a named path p, it holds `nodes(p)` and `relationships(p)`
@@ -26,7 +26,7 @@ _BODY = re.compile(r"(?is)(.*?)(?:\bwhere\b|\|)(.*)")
 _BRACKETED_NAME = re.compile(rf"({STRING})|(?<!\w)\(\s*+(\w+)\s*+\)(?=\.)")
 _CONSTANT_TEST = re.compile(
     rf"(?i){STRING}|(?P<before>^|\(|\b(?:and|or|not))\s*+(?P<left>\d+)\s*+"
-    rf"(?P<operator>{'|'.join(OPERATORS)})\s*+(?P<right>\d+)(?=\s*+(?:$|\)|and\b|or\b))"
+    r"(?P<operator>[<>=!]?=|<>|<|>)\s*+(?P<right>\d+)(?=\s*+(?:$|\)|and\b|or\b))"
 )
 
 
@@ -37,8 +37,8 @@ def unrolled(text: str, scope: Scope, vertex: str) -> str:
         if not test["operator"]:
             return test[0]
         difference = int(test["left"]) - int(test["right"])
-        sign = BELOW if difference < 0 else ABOVE if difference else EQUAL
-        is_true = OPERATORS[test["operator"]] & sign
+        sign = "<" if difference < 0 else ">" if difference else "="
+        is_true = sign in test["operator"].replace("!=", "<>")
         return f"{test['before']} {vertex}.id is {'not null' if is_true else 'null'}"
 
     if not (scope or _has_loop(text)) or (written := _text(text, scope, 0)) == text:
