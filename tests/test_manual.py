@@ -69,6 +69,7 @@ def output_of(command):
         "money.md",
         "patterns.md",
         "payments.md",
+        "recipes.md",
         "walkthrough.md",
     ],
 )
