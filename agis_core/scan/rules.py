@@ -10,6 +10,7 @@ from typing import Annotated, Any, NamedTuple
 
 from agis_core.errors import InputError
 from agis_core.graph import overwrites
+from agis_core.json_text import with_unique_keys
 from agis_core.query.option import Option, declared, refuse_unknown
 from agis_core.query.options import PatternOptions
 from agis_core.query.query import PatternArgument, Query
@@ -84,7 +85,10 @@ def read_rules(rules: Any) -> Any:
             text = file.read(MOST_FILE_BYTES + 1)
         if len(text) > MOST_FILE_BYTES:
             raise ValueError("it is over 1 MiB")
-        found = json.loads(text) if path.suffix.lower() == ".json" else tomllib.loads(text)
+        if path.suffix.lower() == ".json":
+            found = json.loads(text, object_pairs_hook=with_unique_keys)
+        else:
+            found = tomllib.loads(text)
     except OSError as error:
         raise InputError(f"Cannot read the rules in {path} ({error.strerror}).") from error
     except (ValueError, RecursionError) as error:

@@ -405,3 +405,9 @@ def test_a_wrong_rule_is_refused(text, words, tmp_path):
     (tmp_path / "r.toml").write_text(text)
     with pytest.raises(InputError, match=words):
         scan(graph_of(quiet(3)), tmp_path / "r.toml")
+
+
+def test_a_rule_in_json_has_no_key_twice(tmp_path):
+    (tmp_path / "r.json").write_text('[{"pattern": "ring-3", "where": "a > 1", "where": "b > 1"}]')
+    with pytest.raises(InputError, match="'where' twice"):
+        scan(graph_of(quiet(3)), tmp_path / "r.json")
