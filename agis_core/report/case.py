@@ -80,7 +80,7 @@ def payments_of(case: Case) -> list[values.Payment]:
 def parts(case: Case, most_rows: int) -> list[Markup]:
     payments, size = payments_of(case), len(case.payments)
     more = f"These are the first {most_rows:,} of {counted(size, 'payment')}."
-    rows = _rows(case.payments[:most_rows], case._summary["amount"])
+    rows = _rows(case.payments[:most_rows], case._summary)
     found = {
         "reason": joined(tag("div", each) for each in sentences(case)),
         "facts": _facts(case, payments),
@@ -112,14 +112,16 @@ def _facts(case: Case, payments: Sequence[values.Payment]) -> Markup:
     return tag("dl", *pairs)
 
 
-def _rows(rows: Sequence[Mapping[str, Any]], amount: str | None) -> Markup:
-    names, columns, numeric = list(rows[0]), [], []
+def _rows(rows: Sequence[Mapping[str, Any]], summary: Mapping[str, Any]) -> Markup:
+    names, columns, numeric, amount = list(rows[0]), [], [], summary["amount"]
     for at, name in enumerate(names):
         column = [row[name] for row in rows]
         is_number = at > 1 and (name == amount or any(isinstance(v, Number) for v in column))
         numeric += [at] if is_number else []
         texts = values.aligned(column, is_money=name == amount) if is_number else column
         columns.append([_wrapping(values.cell(text)) for text in texts])
+    if base := summary.get("base"):  # the rows' own currency is that of the amount as written
+        names[names.index(amount)] = f"{amount} in {base}"
     wide = "wide" if len(names) > MOST_COLUMNS else None
     return table(names, zip(*columns, strict=True), numeric, class_=wide)
 

@@ -201,9 +201,11 @@ def _labels(
         points = curve.at(alongs if leads[hop] > 0 else 1 - alongs)
         width, way = 0.9 * width_of(words[hop]), curve.tip - curve.start
         if abs(way.imag) < 1 and abs(way) < width + 40:  # just above, or it would hide the arrow
-            points = np.array([points[0] - 8j, points[0] - 20j])
+            points = np.array([points[0] - 10j, points[0] - 20j])
         others = np.delete(lines, at, axis=0).ravel()
         is_clear = abs(points[:, None] - others).min(axis=1, initial=math.inf) > 7
+        from_tip = points - curve.tip
+        is_clear &= (abs(from_tip.real) > width / 2 + 10) | (abs(from_tip.imag) > 9)
         for point in points[is_clear & ~space.is_taken(points, width + 2 + 13j)][:1]:
             labels.append(_Box(complex(point), words[hop], width, 13))
             space.add(labels[-1])
@@ -226,7 +228,7 @@ def _arrow(curve: _Curve, own: list[Payment]) -> Markup:
 
 def _written(box: _Box) -> Markup:
     x, y, ink = box.centre.real, box.centre.imag + 4, "var(--ink, #333)"
-    halo = {"stroke": "var(--paper, white)", "stroke_width": 5, "paint_order": "stroke"}
+    halo = {"stroke": "var(--paper, white)", "stroke_width": 7, "paint_order": "stroke"}
     return tag("text", box.label, x=x, y=y, font_size=11, fill=ink, stroke_linejoin="round", **halo)
 
 

@@ -44,6 +44,7 @@ class CaseTable:
     def summary(self) -> dict[str, Any]:
         columns, schema, amount = self._columns, self._columns.schema, self._history.amount
         currency = currency_place(schema, amount)
+        amount_name = None if amount is None else schema.columns[amount].name
         matches = np.bincount(self._cases.matches.records["rule"], minlength=len(self._names))
         return {
             "cases": len(self._cases.scores),
@@ -52,8 +53,9 @@ class CaseTable:
             "matches": dict(zip(self._names, matches.tolist(), strict=True)),
             "time": schema.time.name if schema.time and columns.has_times else None,
             "ticks_per_second": self._per_second,
-            "amount": None if amount is None else schema.columns[amount].name,
+            "amount": amount_name,
             "currency": None if currency is None else schema.columns[currency].name,
+            "base": schema.base if amount_name in schema.converted else None,
         }
 
     def batch(self, ranks: range) -> pa.RecordBatch:
