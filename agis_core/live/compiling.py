@@ -23,7 +23,7 @@ def compile_watches() -> None:
         list(alerts_on(live, {"": BoundWatch(live, watch)}, [(1, arrived)]))
         count_anchored(live, watch, 1)
     window = HistoryWindow(live.graph, History("count", "pair"))
-    window.of_arrivals(live.rows, live.arrivals(0, 1), longest=2)
+    window.of_arrivals(live.rows, live.arrivals(0, 1), hubs={})
     list(window.fill(rows_of(live.graph), np.empty(1, np.int64)))
 
 

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from agis_core.kernels.payments.history.sliding import Window
 from agis_core.live.live_graph import LiveGraph
 from agis_core.payments.history.columns import with_histories
 from agis_core.payments.history.windows import HistoryWindow
@@ -30,7 +31,8 @@ class LiveHistory:
         self._windows = {each: HistoryWindow(view, each) for each in options.histories.values()}
         self._places = dict(enumerate(options.histories.values(), len(live.schema.columns)))
         self._codes = np.empty((len(self._payments.schema.columns), 0), np.int64)  # of fresh rows
-        self._size, self._longest, self._lock = 0, stored.longest_list(), threading.Lock()
+        self._hubs = {place: dict[int, Window]() for place in self._places}
+        self._size, self._lock = 0, threading.Lock()
 
     def rows(self, live: LiveGraph) -> PaymentRows:
         with self._lock:
@@ -53,7 +55,7 @@ class LiveHistory:
         for place, history in self._places.items():
             if history.conditions:  # which may name a text or an id that has come since
                 self._windows[history] = HistoryWindow(live.view(reserves=False), history)
-            codes = self._windows[history].of_arrivals(live.rows, arrivals, self._longest + end)
+            codes = self._windows[history].of_arrivals(live.rows, arrivals, self._hubs[place])
             self._codes[place, first:end] = codes
         self._size = end
 

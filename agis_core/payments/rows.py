@@ -74,8 +74,12 @@ class PaymentRows(Store):
     def sizes(self, view: int) -> Array:
         return np.diff(self.starts(view))
 
-    def longest_list(self) -> int:
-        return int(max(self.sizes(view).max(initial=0) for view in (PAID, RECEIVED)))
+    def sizes_now(self, view: int, accounts: Array) -> Array:
+        """Of these accounts' lists in a live graph, with their fresh payments."""
+        assert self.fresh is not None
+        starts, (start, end, limit) = self.starts(view), self.fresh.spans[accounts, view].T
+        stored = starts.take(accounts + 1, mode="clip") - starts.take(accounts, mode="clip")
+        return np.where(limit > 0, end - start, stored)
 
     def most_repeats(self, view: int) -> Array:
         """By account, the most payments with one other account."""

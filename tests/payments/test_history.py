@@ -72,6 +72,8 @@ class Term(NamedTuple):
 def many_shards(monkeypatch):
     monkeypatch.setattr(windows, "PAYMENTS_A_SHARD", 20)
     monkeypatch.setattr(columns, "PAYMENTS_A_SHARD", 20)
+    monkeypatch.setattr(windows, "LONG_LIST", 4)
+    monkeypatch.setattr(windows, "KEPT_HUBS", 3)
 
 
 def written(payments):
@@ -153,7 +155,7 @@ def test_a_live_payment_sees_what_has_arrived_and_keeps_its_values(seed):
     by_id, watcher, alerts = {p["txid"]: p for p in stored + later}, Watcher(graph_of(stored)), []
     watcher.add(written(later[:9]))
     watcher.watch("all", "a->b->c", per="payments", let=texts(let), ties=ties, examples=2)
-    cuts = sorted(rng.sample(range(10, len(later)), 3))
+    cuts = sorted(rng.sample(range(10, len(later)), 3 if seed % 3 else 30))
     for start, end in zip([9, *cuts], [*cuts, None], strict=True):
         alerts += watcher.add(written(later[start:end]))
     shown = {tuple(p.items()) for a in alerts for each in a.examples for p in each["payments"]}
@@ -162,6 +164,19 @@ def test_a_live_payment_sees_what_has_arrived_and_keeps_its_values(seed):
         p = by_id[int(payment["txid"])]
         true = [term.value(p, known[p["txid"]], ties) for term in let.values()]
         assert [number(payment[name]) for name in let] == true
+
+
+def test_a_hubs_window_is_kept_from_one_live_payment_to_the_next():
+    rows = [{"payer": f"a{n % 7}", "payee": "hub", "time": n, "amount": 1} for n in range(40)]
+    watcher = Watcher(graph_of(rows[:30]))
+    watcher.watch("all", "a->b", per="payments", let={"got": "sum(payee.in.amount)"})
+    assert watcher.add(rows[30])[0].payment["got"] == "30"
+    ((window,),) = (hubs.values() for hubs in watcher._watches["all"].history._hubs.values())
+    window.limbs[0] += 1000  # which reading the list again would not find
+    window.members["value"][0] += 1000
+    assert [watcher.add(row)[0].payment["got"] for row in rows[31:33]] == ["1031", "1032"]
+    late = rows[0] | {"time": 5}
+    assert [watcher.add(row)[0].payment["got"] for row in (late, rows[33])] == ["5", "34"]
 
 
 GOT = Term("sum", "payer.in", within=5)

@@ -22,6 +22,7 @@ from agis_core.query.query import Query
 from agis_core.query.timing import FOREVER
 
 PAYMENTS_A_SHARD = 1 << 16
+LONG_LIST, KEPT_HUBS = 4096, 32  # a shorter list is read again for each block of fresh payments
 # For each set, the view in which the payments ask, and that of the same account which holds it.
 VIEWS = {
     "payer.in": (PAID, RECEIVED),
@@ -40,12 +41,12 @@ class HistoryWindow:
         self, graph: Graph, history: History, others: Mapping[str, History] | None = None
     ) -> None:
         payments = payments_of(graph)
-        self._asking, view = VIEWS[history.members]
+        self._asking, self._side = VIEWS[history.members]
         self._program = _program_for(graph, history, others or {})
         self._request = np.zeros(1, sliding.REQUEST)
         request = self._request[0]
         request["function"] = sliding.FUNCTIONS.index(history.function)
-        request["side"], request["by_pair"] = view, self._asking == BY_PAIR
+        request["side"], request["by_pair"] = self._side, self._asking == BY_PAIR
         request["column"], request["window"], request["ties"] = NONE, FOREVER, history.ties
         if history.column is not None:
             request["column"] = place = place_of(payments, history)
@@ -59,7 +60,7 @@ class HistoryWindow:
     def fill(self, rows: PaymentRows, out: Array, part: int = 0, parts: int = 1) -> Iterator[None]:
         """Write the codes of a part of the stored payments, by row. It pauses between shards."""
         cuts = shares(rows.starts(self._asking), rows.payments // PAYMENTS_A_SHARD + 1)
-        window = self._window(rows, rows.longest_list())
+        window = self._window(rows, int(rows.sizes(self._side).max(initial=0)))
         for first, end in cuts[part::parts]:
             owners, times, places, others = rows.listed(self._asking, range(first, end))
             asking = Asking._make(
@@ -68,29 +69,45 @@ class HistoryWindow:
             out[asking.rows] = _answers(window, asking)
             yield
 
-    def of_arrivals(self, rows: PaymentRows, arrivals: Records, longest: int) -> Array:
-        """The codes of consecutive fresh payments of `rows`, which has no longer list."""
+    def of_arrivals(self, rows: PaymentRows, arrivals: Records, hubs: dict[int, Window]) -> Array:
+        """The codes of consecutive fresh payments. `hubs` keeps windows from call to call."""
         names = ("payee", "payer") if self._asking == RECEIVED else ("payer", "payee")
-        accounts, others = (arrivals[name] for name in names)
-        order = np.lexsort((others, accounts) if self._asking == BY_PAIR else (accounts,))
-        asking = Asking._make(
-            each[order] for each in (accounts, others, arrivals["time"], arrivals["row"])
-        )
-        codes = np.empty(len(order), np.int64)
-        codes[order] = _answers(self._window(rows, longest), asking)
+        asking = Asking._make(arrivals[name] for name in (*names, "time", "row"))
+        keys = [asking.others, asking.accounts] if self._asking == BY_PAIR else [asking.accounts]
+        order, codes = np.lexsort(keys), np.empty(len(arrivals), np.int64)
+        sizes = rows.sizes_now(self._side, asking.accounts)
+
+        def answer(window: Window, places: Array) -> None:
+            codes[places] = _answers(window, Asking._make(each[places] for each in asking))
+
+        is_long = (sizes >= LONG_LIST) & (self._asking != BY_PAIR)
+        longest = sorted({*zip(sizes[is_long].tolist(), asking.accounts[is_long].tolist(), strict=True)})
+        for size, hub in longest[-KEPT_HUBS:]:
+            window = self._window(rows, 2 * size)
+            kept = hubs.pop(hub, window)
+            if len(kept.members) >= size and len(kept.inside) == len(window.inside):
+                window = kept._replace(matcher=window.matcher)
+            is_own = asking.accounts[order] == hub
+            answer(window, order[is_own])
+            hubs[hub], order = window, order[~is_own]
+        for hub in list(hubs)[:-KEPT_HUBS]:
+            del hubs[hub]
+        answer(self._window(rows, int(sizes[order].max(initial=0))), order)
         return codes
 
     def _window(self, rows: PaymentRows, longest: int) -> Window:
         """Little of its room is ever written to."""
         function, column = self._request[["function", "column"]].item()
+        slide = np.zeros(1, sliding.SLIDE)
+        slide["account"] = NONE
         return Window(
             new_matcher(rows, self._program),
             self._request,
             frozen(np.empty(0, np.int64) if column == NONE else rows.codes(column)),
-            np.zeros(1, sliding.SLIDE),
+            slide,
             np.empty(longest, sliding.MEMBER),
             np.empty(longest, np.int64),
-            np.zeros(rows.account_limit if function == sliding.ACCOUNTS else 0, np.int64),
+            np.zeros(rows.account_limit if function == sliding.ACCOUNTS else 0, np.int32),
             *np.zeros((2, LIMBS + 1), np.int64),
         )
 

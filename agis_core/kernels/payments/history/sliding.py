@@ -6,6 +6,9 @@ account. Only a fresh payment that comes late has the window filled again.
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from agis_core.graph.schema import LATEST, MISSING, NO_TIME
 from agis_core.kernels.intrinsics import prefetch, wide
 from agis_core.kernels.jit import inlined, kernel
@@ -50,6 +53,7 @@ MEMBER = record("time", "row", "other", "value")
 SLIDE = record(
     *("account", "other", "time"),  # of the payment that asked last
     *("at", "end"),  # the entries that have not entered
+    *("passed", "passed_row"),  # between calls: how many come before those, and the last one's row
     "awaited",  # the first row that was passed over because it had not arrived
     *("first", "last"),  # the members
     *("first_peak", "last_peak", "beaten"),  # the last: the greatest value before the first peak
@@ -73,7 +77,7 @@ class Window(NamedTuple):
     slide: Records
     members: Records  # room for the longest list
     peaks: Integers  # likewise: the places of the members that no later one exceeds
-    inside: Integers  # by account, its members
+    inside: NDArray[np.int32]  # by account, its members
     limbs: Integers
     spare: Integers
 
@@ -83,7 +87,7 @@ def slide_window(window: Window, asking: Asking, out: Integers) -> None:
     """A stored payment sees the stored ones, and a fresh one all that came before it."""
     w = refer(window)
     request, slide = w.request[0], w.slide[0]
-    slide.account = NONE
+    _resume(w)
     for at in range(len(out)):
         account, time, row = asking.accounts[at], asking.times[at], asking.rows[at]
         own = ListEntry(time, row, asking.others[at])
@@ -101,7 +105,29 @@ def slide_window(window: Window, asking: Asking, out: Integers) -> None:
         _admit(w, earliest, (time, arrived if request.ties else wide(0)), arrived)
         value = _value_for(w, own) if request.leaves_itself_out and not is_fresh else MISSING
         out[at] = _answer(w, own, value)
-    _expire(w, wide(NEVER))
+    _mark(w)
+
+
+@inlined
+def _mark(w: Window) -> None:
+    """Note where it stands, in a way that holds when the list moves."""
+    store, request, slide = w.matcher.store, w.request[0], w.slide[0]
+    if request.by_pair:
+        slide.account = NONE
+    elif slide.account != NONE:
+        slide.passed = slide.at - span_of(store, request.side, slide.account)[0]
+        slide.passed_row = entry_at(store, slide.at - 1).row if slide.passed else NONE
+
+
+@inlined
+def _resume(w: Window) -> None:
+    """Go on from the mark, unless a late payment has been put before it."""
+    store, slide = w.matcher.store, w.slide[0]
+    if slide.account != NONE:
+        start, slide.end = span_of(store, w.request[0].side, slide.account)
+        slide.at = start + slide.passed
+        if slide.passed and entry_at(store, slide.at - 1).row != slide.passed_row:
+            slide.account = NONE
 
 
 @inlined
