@@ -11,7 +11,7 @@ from agis_core.graph.graph import OUT, Graph, frozen
 from agis_core.graph.payments import PaymentLists, payments_of
 from agis_core.graph.ranges import seek, spread
 from agis_core.graph.schema import NO_TIME
-from agis_core.kernels.payments.structs import BY_PAIR, PAID, RECEIVED, Store
+from agis_core.kernels.payments.structs import BY_PAIR, PAID, Store
 
 Array = NDArray[Any]
 

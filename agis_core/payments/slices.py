@@ -15,7 +15,7 @@ from agis_core.estimate.cancellation import check_cancelled
 from agis_core.estimate.collectors import Collector, Hits, Listing
 from agis_core.estimate.vertex_counts import VertexCounts
 from agis_core.graph.graph import Graph
-from agis_core.payments.planning.binding import bind
+from agis_core.payments.binding import bind
 from agis_core.payments.rows import rows_of
 from agis_core.payments.search.cursor import matches_of
 from agis_core.prepare.subgraph import Pairs, Subgraph, subgraph_of

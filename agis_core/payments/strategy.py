@@ -11,7 +11,8 @@ from agis_core.estimate.policy import GROWTH, PATIENCE, head_start
 from agis_core.estimate.schedule import UNLIMITED, Pace, Schedule
 from agis_core.estimate.stage import Stage
 from agis_core.graph.graph import Graph
-from agis_core.payments.planning.binding import PaymentProblem, bind
+from agis_core.payments.binding import bind
+from agis_core.payments.planning.problem import PaymentProblem
 from agis_core.payments.sampling.pilot import TreePilot
 from agis_core.payments.sampling.sampler import sampler_for
 from agis_core.payments.sampling.weights import Forest

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from agis_core.graph.arrays import Base
 from agis_core.graph.graph import NO_LABEL, Graph, frozen
 from agis_core.kernels.payments.sampling.exact_stratum import SEARCHED_LIST
-from agis_core.payments.planning.binding import bind
+from agis_core.payments.binding import bind
 from agis_core.payments.sampling.exact_stratum import search_lists
 from agis_core.prepare import statistics
 from agis_core.prepare.passes import Means

@@ -14,8 +14,8 @@ from agis_core.graph.graph import ANY, Graph
 from agis_core.graph.payments import payments_of
 from agis_core.kernels.scan.activity import NONE
 from agis_core.kernels.scan.merging import BURST, CYCLE
-from agis_core.payments.planning.binding import PaymentProblem
 from agis_core.payments.planning.plans import LogicalPlan
+from agis_core.payments.planning.problem import PaymentProblem
 from agis_core.query.bound_pattern import BoundPattern, bind_pattern
 from agis_core.query.conditions.predicates import Kind, Term, comparison_of
 from agis_core.query.conditions.tree import BELOW, EQUAL

@@ -11,7 +11,8 @@ from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.figures import duration
 from agis_core.graph.graph import Graph
 from agis_core.kernels.payments.structs import Listed
-from agis_core.payments.planning.binding import PaymentProblem, bind
+from agis_core.payments.binding import bind
+from agis_core.payments.planning.problem import PaymentProblem
 from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import Cursor, RootRange, roots_of
 from agis_core.payments.search.shards import TrialSearch, table_for

@@ -8,7 +8,7 @@ import numpy as np
 
 from agis_core.estimate.cancellation import check_cancelled
 from agis_core.graph.graph import Graph
-from agis_core.payments.planning.binding import PaymentProblem
+from agis_core.payments.planning.problem import PaymentProblem
 from agis_core.payments.sampling.sampler import TreeSampler, sampler_for
 from agis_core.payments.sampling.weights import Forest
 from agis_core.tables.table_plan import Array

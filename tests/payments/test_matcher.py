@@ -6,8 +6,8 @@ import pytest
 
 from agis_core import InputError, count
 from agis_core.payments import slices
+from agis_core.payments.binding import bind
 from agis_core.payments.planning import pruning, symmetry
-from agis_core.payments.planning.binding import bind
 from agis_core.payments.sampling.exact_stratum import SHORTEST_SEARCH, ExactStratum, for_the_rest
 from agis_core.payments.sampling.learning import with_branches, with_time_bias
 from agis_core.payments.sampling.sampler import sampler_for

@@ -81,8 +81,8 @@ class HistoryWindow:
             codes[places] = _answers(window, Asking._make(each[places] for each in asking))
 
         is_long = (sizes >= LONG_LIST) & (self._asking != BY_PAIR)
-        longest = sorted({*zip(sizes[is_long].tolist(), asking.accounts[is_long].tolist(), strict=True)})
-        for size, hub in longest[-KEPT_HUBS:]:
+        long = zip(sizes[is_long].tolist(), asking.accounts[is_long].tolist(), strict=True)
+        for size, hub in sorted(set(long))[-KEPT_HUBS:]:
             window = self._window(rows, 2 * size)
             kept = hubs.pop(hub, window)
             if len(kept.members) >= size and len(kept.inside) == len(window.inside):

@@ -12,8 +12,8 @@ from agis_core.kernels.payments.sampling import vectors
 from agis_core.kernels.payments.sampling.drawing import SUMS, TRACE, Sampling, TreeBatch, sample
 from agis_core.kernels.payments.sampling.vectors import DRAW, SampleVector, TreeWeights
 from agis_core.kernels.payments.structs import ACCEPT, NONE, Floats, Listed, Records
-from agis_core.payments.planning.binding import PaymentProblem
 from agis_core.payments.planning.plans import PhysicalPlan
+from agis_core.payments.planning.problem import PaymentProblem
 from agis_core.payments.rows import PaymentRows
 from agis_core.payments.sampling.weighing import NOTHING
 from agis_core.payments.sampling.weights import Forest, Weighed

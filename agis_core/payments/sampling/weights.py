@@ -13,8 +13,8 @@ from agis_core.graph.graph import Graph
 from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.kernels.payments.sampling.weighing import CLOSES, OPENS, REPEATS
 from agis_core.kernels.payments.structs import NONE, PAID, RECEIVED, Floats
-from agis_core.payments.planning.binding import PaymentProblem
 from agis_core.payments.planning.plans import LogicalPlan
+from agis_core.payments.planning.problem import PaymentProblem
 from agis_core.payments.sampling.roots import RootWeights, root_weights
 from agis_core.payments.sampling.weighing import Factor, Weigher, Weighing
 

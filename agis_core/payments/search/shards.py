@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from agis_core.estimate.cancellation import check_cancelled
 from agis_core.estimate.schedule import BATCH_WORK
-from agis_core.payments.planning.binding import PaymentProblem
+from agis_core.payments.planning.problem import PaymentProblem
 from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import LARGE_TABLE, SMALL_TABLE, Cursor, RootRange, roots_of
 

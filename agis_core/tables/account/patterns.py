@@ -9,7 +9,7 @@ from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.graph.currencies import currency_place
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
-from agis_core.payments.planning.binding import bind
+from agis_core.payments.binding import bind
 from agis_core.payments.search.cursor import Cursor, roots_of
 from agis_core.payments.widths.sweeps import Sweeps
 from agis_core.query.query import Query

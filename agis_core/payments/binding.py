@@ -1,21 +1,13 @@
-"""A query on payments, bound to a graph."""
+"""Bind a query on payments to a graph."""
 
-from typing import NamedTuple
-
-from agis_core.estimate.collectors import Needs, needs_of
+from agis_core.estimate.collectors import needs_of
 from agis_core.graph.graph import Graph
 from agis_core.payments.history.columns import rows_for
 from agis_core.payments.planning.plans import LogicalPlan
+from agis_core.payments.planning.problem import PaymentProblem
 from agis_core.payments.planning.pruning import LOOKED_AT
-from agis_core.payments.rows import PaymentRows
 from agis_core.query.bound_pattern import bind_pattern
 from agis_core.query.query import Query
-
-
-class PaymentProblem(NamedTuple):
-    rows: PaymentRows
-    plans: dict[int, LogicalPlan]  # by the number of its motif; without those that cannot match
-    needs: Needs
 
 
 def bind(graph: Graph, query: Query, threads: int = 1) -> PaymentProblem:

@@ -1,0 +1,13 @@
+"""A query on payments, bound to a graph."""
+
+from typing import NamedTuple
+
+from agis_core.estimate.collectors import Needs
+from agis_core.payments.planning.plans import LogicalPlan
+from agis_core.payments.rows import PaymentRows
+
+
+class PaymentProblem(NamedTuple):
+    rows: PaymentRows
+    plans: dict[int, LogicalPlan]  # by the number of its motif; without those that cannot match
+    needs: Needs
