@@ -34,6 +34,11 @@ HISTORIES = [
     ("accounts(payee.in, 1d)", f"count(distinct payer) {before('payee', 1)}", 2),
     ("since(payer.out)", f"seconds - max(seconds) {before('payer')}", 7 * DAY),
 ]
+DRAWN = 20
+TRACES = [{}, {"within": "30d"}, {"policy": "fifo"}, {"policy": "first"}, {"policy": "last"}]
+TRACES += [{"backward": True}]
+REACHES = [{"hops": 2}, {"order": "flow", "within": "1d"}, {"order": "flow", "hops": 3}]
+REACHES += [{"order": "flow"}]
 
 
 def generated(size):
@@ -78,7 +83,54 @@ def history(graph, file, args):
     print(f"\nOne command with all took {private / MIB:,.0f} MiB beside mapped files.")
 
 
-TASKS = {"history": history}
+def drawn(file):
+    """Payments at random, but not the hub's own."""
+    table = pq.read_table(file, columns=["payer", "payee", "time"])
+    rows = table.take(np.random.default_rng(2).integers(len(table), size=4 * DRAWN)).to_pylist()
+    return [row for row in rows if row["payer"] and row["payee"]][: DRAWN + 1]
+
+
+def print_times(asked, ask, payments):
+    """`ask` gives a table. The first also pays for what an open graph then keeps."""
+    sizes, seconds = zip(*(timed(lambda own=own: len(ask(own))) for own in payments), strict=True)
+    times = [seconds[0], *np.percentile(seconds[1:], [50, 90])]
+    figures = " | ".join(f"{1000 * each:,.0f} ms" for each in times)
+    print(f"| {asked} | {np.median(sizes[1:]):,.0f} | {figures} |", flush=True)
+
+
+def print_memory(*words):
+    _, private = peak_memory([sys.executable, "-m", "agis_services.cli", *words])
+    print(f"\n`agis {words[0]}` took {private / MIB:,.0f} MiB beside mapped files.")
+
+
+def trace(graph, file, args):
+    """Of one payment, and of all that one account has paid."""
+    payments = drawn(file)
+    one, all_paid = "payer = {payer} and time = '{time}'", "payer = {payer}"
+    print("\n| trace | accounts, median | first | median | 9 in 10 |")
+    for start, options in [*((one, each) for each in TRACES), (all_paid, {})]:
+
+        def ask(payment, start=start, options=options):
+            return agis_core.trace(graph, start.format(**payment), **options).accounts
+
+        print_times(f"{'a payment' if start == one else 'an account'} {options}", ask, payments)
+    print_memory("trace", graph.folder, "payer = 0 and time < 2026-01-01T00:10")
+
+
+def reach(graph, file, args):
+    """From one account. With no bound it visits nearly the whole graph, so it is asked less."""
+    payments = drawn(file)
+    print("\n| reach | accounts, median | first | median | 9 in 10 |")
+    for options in REACHES:
+
+        def ask(payment, options=options):
+            return agis_core.reach(graph, payment["payer"], **options)
+
+        print_times(options, ask, payments if options.keys() - {"order"} else payments[:2])
+    print_memory("reach", graph.folder, 0, "--order", "flow")
+
+
+TASKS = {"history": history, "trace": trace, "reach": reach}
 
 
 def main():

@@ -18,7 +18,7 @@ PER_UNIT = 10**SHARE_DECIMALS
 
 class Amounts:
     def __init__(self, columns: Columns, amount: int, balance: int | None) -> None:
-        self._columns, self._amount, self._balance = columns, amount, balance
+        self._columns, self.place, self._balance = columns, amount, balance
         schema = columns.schema
         self.decimals = columns.decimals(amount)
         if balance is not None:
@@ -29,10 +29,10 @@ class Amounts:
 
     def paid(self, rows: Array) -> Array:
         """In units; as Python's integers if 64 bits may not hold their sum. Missing is not > 0."""
-        codes = self._columns.rows.codes(self._amount, rows)
+        codes = self._columns.rows.codes(self.place, rows)
         if self._are_codes and int(codes.max(initial=0)) * len(codes) < EXACT:
             return codes
-        texts = self._columns.exact(self._amount, rows).fill_null("0").to_pylist()
+        texts = self._columns.exact(self.place, rows).fill_null("0").to_pylist()
         parts = (text.partition(".") for text in texts)
         return np.array([int(a + b.ljust(self.decimals, "0")) for a, _, b in parts], object)
 

@@ -5,18 +5,25 @@ Ledgers are therefore ordered by a *key*, which is twice the time, and negated i
 That leaves room for money from outside, which comes just before the payments that it makes up.
 """
 
-from bisect import bisect_right
+import threading
+from collections.abc import Hashable
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from agis_core.graph.graph import Graph
 from agis_core.graph.schema import EXACT, NO_TIME
 from agis_core.kernels.payments.structs import PAID, RECEIVED
-from agis_core.payments.rows import PaymentRows
+from agis_core.payments.rows import rows_of
 from agis_core.tables.table_plan import Array
 from agis_core.tracing.amounts import Amounts
 
 OUTSIDE = -1  # the row, and the other account, of money that no payment brought
+BUSY_FROM, MOST_KEPT = 1 << 12, 1 << 22  # payments, of which each takes about 60 bytes
+
+_KEPT: WeakKeyDictionary[Graph, dict[Hashable, "Ledger"]] = WeakKeyDictionary()
+_keeping = threading.Lock()
 
 
 class Side(NamedTuple):
@@ -47,6 +54,10 @@ class Ledger:
         net = self._came[inward.keys.searchsorted(self.keys)] - self.gone
         self._made_up = np.maximum.accumulate(np.maximum(-net, 0))
         self.totals, self.balances = _steps(self.gone), net + self._made_up
+        self.size, self.is_wide = len(onward.keys) + len(inward.keys), net.dtype == object
+        # Of the balance, roughly. Money from outside is never dust, and so is never passed over.
+        self.shares = np.asarray(self.totals / (self.totals + self.balances), float)
+        self.shares[onward.rows[self.lasts] == OUTSIDE] = np.inf
 
     def payments_at(self, moment: int) -> Side:
         first = self.lasts[moment - 1] + 1 if moment else 0
@@ -71,25 +82,32 @@ class Ledger:
         return Ledger(_backwards(came), _backwards(self.onward), closing)
 
 
-class Ledgers(NamedTuple):
-    rows: PaymentRows
-    amounts: Amounts
-    backward: bool
-    latest: int  # the last time that matters
+class Ledgers:
+    """Those of busy accounts are kept with the graph, since most traces pass through them."""
+
+    def __init__(self, graph: Graph, amounts: Amounts, backward: bool) -> None:
+        self._rows, self._amounts, self._backward = rows_of(graph), amounts, backward
+        self._kept = _KEPT.setdefault(graph, {})
 
     def of(self, account: int) -> Ledger:
-        paid, latest = self._side(PAID, account, self.latest), self.latest
-        if not self.backward:
-            latest = int(paid.keys[-1]) // 2 if len(paid.keys) else NO_TIME
-        received = self._side(RECEIVED, account, latest)
-        ledger = Ledger(paid, received, self.amounts.opening(account))
-        return ledger.reversed(received) if self.backward else ledger
+        opening = self._amounts.opening(account)
+        name = account, self._backward, self._amounts.place, self._amounts.decimals, opening
+        if ledger := self._kept.get(name):
+            return ledger
+        received = self._side(RECEIVED, account)
+        ledger = Ledger(self._side(PAID, account), received, opening)
+        ledger = ledger.reversed(received) if self._backward else ledger
+        if BUSY_FROM <= ledger.size <= MOST_KEPT and not ledger.is_wide:
+            with _keeping:
+                self._kept[name] = ledger
+                while sum(each.size for each in self._kept.values()) > MOST_KEPT:
+                    del self._kept[next(iter(self._kept))]
+        return ledger
 
-    def _side(self, view: int, account: int, latest: int) -> Side:
-        times, rows, others = self.rows.list_of(view, account)
-        timed = slice(bisect_right(times, NO_TIME), bisect_right(times, latest))
-        side = Side(2 * times[timed], self.amounts.paid(rows[timed]), rows[timed], others[timed])
-        is_kept = side.amounts > 0
+    def _side(self, view: int, account: int) -> Side:
+        times, rows, others = self._rows.list_of(view, account)
+        side = Side(2 * times, self._amounts.paid(rows), rows, others)
+        is_kept = (side.amounts > 0) & (times != NO_TIME)
         return side if is_kept.all() else side.taken(is_kept)
 
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agis_core.kernels.tracing.dust import MOST_HELD, held_after
 from agis_core.tracing.amounts import PER_UNIT
-from agis_core.tracing.ledger import OUTSIDE, Ledger
+from agis_core.tracing.ledger import Ledger
 
-LOOKED_AHEAD = 512  # moments
+LOOKED_AHEAD = 8192  # moments
 
 
 class Policy(ABC):
@@ -48,25 +49,23 @@ class Policy(ABC):
 
 
 class Proportional(Policy):
-    def __init__(self, ledger: Ledger) -> None:
-        super().__init__(ledger)
-        self._shares = (ledger.totals / (ledger.totals + ledger.balances)).astype(float)
-        self._shares[ledger.onward.rows[ledger.lasts] == OUTSIDE] = np.inf  # it is never dust
-
     def _part(self, total: int, balance: int) -> int:
         return self.held * total // (total + balance)
 
     def next_moment(self, least: int) -> int:
         enough = least / self.held * 0.999  # floats only choose where to look
-        return self._first_of(self._shares[self.moment :][:LOOKED_AHEAD] >= enough)
+        return self._first_of(self.ledger.shares[self.moment :][:LOOKED_AHEAD] >= enough)
 
     def skip_to(self, moment: int) -> int:
         before = held = self.held
         if held and moment > self.moment:
-            totals = self.ledger.totals[self.moment : moment]
-            wholes = totals + self.ledger.balances[self.moment : moment]
-            for total, whole in zip(totals.tolist(), wholes.tolist(), strict=True):
-                held -= held * total // whole
+            skipped = slice(self.moment, moment)
+            totals, balances = self.ledger.totals[skipped], self.ledger.balances[skipped]
+            if held < MOST_HELD and not self.ledger.is_wide:
+                held = held_after(held, totals, balances)
+            else:
+                for total, balance in zip(totals.tolist(), balances.tolist(), strict=True):
+                    held -= held * total // (total + balance)
         self.held, self.moment = held, moment
         return before - held
 

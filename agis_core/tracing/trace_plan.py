@@ -45,8 +45,7 @@ class TracePlan(UndividedPlan):
         least = total // len(starts) // USUAL_LEAST
         if request.least is not None:
             least = math.ceil(amounts.part_of(request.least))
-        latest = (min(starts).key if request.backward else end) // self._step
-        ledgers = Ledgers(self._columns.rows, amounts, request.backward, latest)
+        ledgers = Ledgers(self._graph, amounts, request.backward)
         stops = request.stops_on(self._graph)
         is_stop = stops and Filter(self._graph, stops).passes_account
 

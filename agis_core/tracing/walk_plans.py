@@ -22,10 +22,12 @@ class ReachPlan(UndividedPlan):
     def table(self, chunks: Chunks) -> Iterator[pa.RecordBatch | None]:
         graph, walk = self._graph, Walk(self._graph, self._request)
         yield from walk.run([account_in(graph, user_id) for user_id in self._request.sources])
-        accounts = np.concatenate([level.accounts for level in walk.levels])
-        hops = np.arange(len(walk.levels)).repeat([len(level.accounts) for level in walk.levels])
-        firsts = np.sort(np.unique(accounts, return_index=True)[1])
-        yield batch_of([("id", Columns(graph).ids(accounts[firsts])), ("hops", hops[firsts])])
+        columns, is_seen = Columns(graph), np.zeros(graph.vertices, bool)
+        for hops, level in enumerate(walk.levels):
+            accounts = np.sort(level.accounts[~is_seen[level.accounts]])
+            accounts = accounts[np.diff(accounts, prepend=-1) != 0]
+            is_seen[accounts] = True
+            yield batch_of([("id", columns.ids(accounts)), ("hops", np.full(len(accounts), hops))])
 
 
 class PathPlan(UndividedPlan):

@@ -48,7 +48,7 @@ class Walk:
         self._filter = Filter(graph, one_payment(graph, request.where)) if request.where else None
         # By account, the least `low` of its labels that have no `high`: a quick first filter.
         self._soonest = np.full(self._rows.accounts, FOREVER)
-        self.levels: list[Labels] = []  # the labels that are new with so many hops
+        self.levels: list[Labels] = []  # by hops, the new labels; the last may have others too
 
     def run(self, sources: Sequence[int], goal: int = NONE) -> Iterator[None]:
         """Fill `levels`, up to the first that has the goal. It pauses between steps."""
@@ -57,9 +57,10 @@ class Walk:
         known, self._soonest[accounts] = level, level.lows
         while len(level.accounts):
             self.levels.append(level)
-            if goal in level.accounts or len(self.levels) - 1 == self._request.hops:
-                return
             found = yield from self._extended(level)
+            if goal in found.accounts or len(self.levels) == self._request.hops:
+                self.levels.append(found)
+                return
             is_met = np.isin(known.accounts, found.accounts)
             rivals = Labels.joined([known.taken(is_met), found])
             best = _undominated(rivals)

@@ -16,7 +16,7 @@ from agis_core.kernels.tables import arms
 from agis_core.kernels.prepare.payments import lists
 
 def loaded():
-    packages = ("agis_core.shapes.", "agis_core.payments.", "agis_core.run.")
+    packages = ("agis_core.shapes.", "agis_core.payments.", "agis_core.run.", "agis_core.tracing.")
     names = [name for name in sys.modules if name.startswith(packages)]
     values = [value for name in names for value in vars(sys.modules[name]).values()]
     values += [value for name, value in vars(sweeps).items() if name.startswith("sweep_")]
@@ -41,6 +41,7 @@ for options in ({}, {"within": 5}, {"where": "amount > 1"}):
 agis_core.features(graph, by="payment", within=5)
 agis_core.count(graph, "a->b", let={"x": "sum(back.amount where amount > 1, 3)"}, where="x > 1")
 agis_core.scan(graph, within=5)
+agis_core.trace(graph, "amount > 1", least=0)
 print(*(kernel.__name__ for kernel in before if loaded()[kernel] > before[kernel]), "checked")
 """
 

@@ -3,11 +3,14 @@ from decimal import Decimal
 from fractions import Fraction
 from random import Random
 
+import numpy as np
 import pyarrow as pa
 import pytest
 
 from agis_core import InputError, open_graph, trace
+from agis_core.kernels.tracing.dust import MOST_HELD, held_after
 from agis_core.tracing import following, policies
+from agis_core.tracing import ledger as ledgers
 from tests.tracing import reference
 from tests.tracing.ledgers import graph_of, ledger
 
@@ -42,8 +45,10 @@ def usable(payments):
 
 
 @pytest.fixture(autouse=True)
-def short_sight(monkeypatch):
+def small_limits(monkeypatch):
     monkeypatch.setattr(policies, "LOOKED_AHEAD", 3)
+    monkeypatch.setattr(ledgers, "BUSY_FROM", 20)
+    monkeypatch.setattr(ledgers, "MOST_KEPT", 100)
 
 
 @pytest.mark.parametrize("policy", POLICIES)
@@ -165,7 +170,17 @@ def test_every_decimal_of_a_long_amount_is_kept():
     )
 
 
-def test_an_opening_balance_is_named_and_can_be_left_out():
+def test_the_kernel_for_dust_is_exact_where_products_pass_64_bits():
+    random = Random(0)
+    for _ in range(2000):
+        held = random.randrange(MOST_HELD >> random.choice([0, 30]))
+        total, balance = (random.randrange(1, 10 ** random.choice([2, 9, 18])) for _ in range(2))
+        left = held_after(held, np.array([total]), np.array([balance]))
+        assert left == held - held * total // (total + balance)
+
+
+def test_an_opening_balance_is_named_and_can_be_left_out(monkeypatch):
+    monkeypatch.setattr(ledgers, "BUSY_FROM", 0)
     accounts = pa.table({"id": ["b"], "kind": ["x"], "balance": [0.125], "cash": [300]})
     graph = graph_of(("a", "b", 1, 100), ("b", "c", 2, 100), labels=accounts, label_column="kind")
     assert "Balances start at balance" in trace(graph, "txid = 0").notes[0]

@@ -1,1 +1,1 @@
-"""The kernel of traces and reach."""
+"""The kernels of traces and reach."""
