@@ -91,7 +91,7 @@ def drawn(file):
 
 
 def print_times(asked, ask, payments):
-    """`ask` gives a table. The first also pays for what an open graph then keeps."""
+    """`ask` gives a table. The first also loads kernels, and what an open graph then keeps."""
     sizes, seconds = zip(*(timed(lambda own=own: len(ask(own))) for own in payments), strict=True)
     times = [seconds[0], *np.percentile(seconds[1:], [50, 90])]
     figures = " | ".join(f"{1000 * each:,.0f} ms" for each in times)

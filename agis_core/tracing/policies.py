@@ -53,7 +53,7 @@ class Proportional(Policy):
         return self.held * total // (total + balance)
 
     def next_moment(self, least: int) -> int:
-        enough = least / self.held * 0.999  # floats only choose where to look
+        enough = min(least, 2 * self.held) / self.held * 0.999  # floats only say where to look
         return self._first_of(self.ledger.shares[self.moment :][:LOOKED_AHEAD] >= enough)
 
     def skip_to(self, moment: int) -> int:

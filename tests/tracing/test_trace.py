@@ -153,6 +153,7 @@ def test_the_tables_and_what_they_leave_out(theft):
     }
     assert not found.complete and "0.25 is dust" in found.notes[0]
     assert "Left out 1 start payment" in trace(theft, "payer = mule").notes[0]
+    assert trace(theft, "txid = 1", least=1e308).dust == 50
     both = trace(theft, "txid in (1, 2)")
     assert both.traced == 250 and "50 passed through more than one" in both.notes[0]
 
