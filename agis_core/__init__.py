@@ -14,11 +14,12 @@ from agis_core.jobs.count import count
 from agis_core.jobs.features import features
 from agis_core.jobs.matches import matches
 from agis_core.jobs.reach import path, reach
-from agis_core.jobs.scan import scan
+from agis_core.jobs.scan import measure, scan
 from agis_core.jobs.trace import trace
 from agis_core.live.alert import Alert
 from agis_core.live.watcher import Watcher
 from agis_core.scan.cases import Case, Cases
+from agis_core.scan.measurement import Measurement
 from agis_core.tracing.trace import Trace
 
 # `census` is this function, and its package is reached by `from agis_core.census.x import y`.
@@ -32,6 +33,7 @@ __all__ = [
     "Census",
     "Graph",
     "InputError",
+    "Measurement",
     "RankedVertex",
     "Result",
     "ShapeCount",
@@ -43,6 +45,7 @@ __all__ = [
     "count",
     "features",
     "matches",
+    "measure",
     "open_graph",
     "path",
     "reach",

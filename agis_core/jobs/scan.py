@@ -6,11 +6,14 @@ from typing import Any, ClassVar, Unpack
 from agis_core.graph import overwrites
 from agis_core.graph.graph import Graph
 from agis_core.jobs.controls import Controls
+from agis_core.jobs.matches import MatchesQuestion
 from agis_core.jobs.table import TableQuestion, Text
 from agis_core.query.option import spelled_out
 from agis_core.query.options import ScanOptions
+from agis_core.read.options import ReadOptions
 from agis_core.resources import Progress
 from agis_core.scan.cases import Cases
+from agis_core.scan.measurement import Measurement
 from agis_core.scan.request import ScanRequest
 from agis_core.tables.table_plan import TablePlan
 
@@ -45,3 +48,22 @@ def scan(
     """
     question = ScanQuestion.read(rules=rules, **options)
     return Cases(question.table(graph, Controls(threads, timeout, progress)))
+
+
+def every_payment() -> MatchesQuestion:
+    """The listing in which known ids are looked up, here or on the pipeline."""
+    return MatchesQuestion.read(pattern="payer-[p]->payee", per="payments")
+
+
+@overwrites.keeping_inputs()
+def measure(graph: Graph, cases: Cases, truth: Any) -> Measurement:
+    """How well a scan of this graph found what is known to be laundering.
+
+    `truth` is a file or a table. It has a column `account`, or one that the graph's payments have,
+    such as `txid`; and perhaps a column `scheme`.
+    """
+    from agis_core.scan.truth import Truth
+
+    known = Truth.read(truth, every_payment().table(graph, Controls()), ReadOptions())
+    cases._inputs |= overwrites.inputs_so_far()  # so that no later report replaces the truth
+    return known.measure(cases)

@@ -37,6 +37,8 @@ def open_object(source: Any, role: Role, options: ReadOptions, origin: str = "")
         ids = [key for key, _ in source.items()]
         return _table(origin, list(role.plain_names), [ids, [label for _, label in source.items()]])
     names, columns = _columns(source, packages, origin)
+    if len(names) < role.least_columns:
+        raise InputError(f"There are fewer than two columns in {origin}; give one for each end.")
     table = _table(origin, names, columns)
     if isinstance(role, Ends) and not any(names) and options.format is None and table.sample:
         _refuse_other_shapes(table, role)
@@ -187,8 +189,6 @@ def _table(origin: str, names: list[str], columns: list[Any]) -> Table:
             arrays = [_as_arrow(columns[index][start:end], origin) for index in indices]
             yield Rows(arrays, np.arange(start + 1, end + 1))
 
-    if len(names) < 2:
-        raise InputError(f"There are fewer than two columns in {origin}; give one for each end.")
     sample = _sample(columns, origin)
     return Table(origin, "an object in memory", names, (0, 1), rows, unit="row", sample=sample)
 

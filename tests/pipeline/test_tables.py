@@ -101,6 +101,15 @@ def test_the_commands_print_the_same_on_the_pipeline(pipeline, data_dir):
         assert (remote.code, remote.out) == (0, local.out) and len(local.out) > 200
 
 
+def test_a_scan_on_the_pipeline_is_measured_as_a_local_one(pipeline, graph, data_dir, tmp_path):
+    (first,) = agis_core.scan(graph, limit=1)
+    (known := tmp_path / "known.csv").write_text("\n".join(["account", "nobody", *first.accounts]))
+    words = ("scan", "payments", "--limit", 20, "--truth", known)
+    remote = agis(*words, "--submit", "--url", pipeline.client.url)
+    assert remote.out == agis(*words, "--data-dir", data_dir).out
+    assert "known accounts (100%)" in remote.out and "'nobody'" in remote.err
+
+
 @pytest.mark.parametrize("options", [FLOW, {}], ids=["shuffled", "rewired"])
 def test_a_baseline_is_the_local_one(pipeline, expected, options):
     request = {"graph": "payments", "pattern": "ring-3", "baseline": 3, "seed": 1, **options}

@@ -169,7 +169,8 @@ def named_header(sample: Sample, separator: str, role: Role) -> int | None:
     width = width_of(sample)
     for place, cells in enumerate(sample[:TITLE_LINES]):
         is_prose = separator == SPACE and len(cells) > width
-        if len(cells) > 1 and not is_prose and role.is_header(cells):
+        is_wide_enough = len(cells) > 1 or width == role.least_columns == 1
+        if is_wide_enough and not is_prose and role.is_header(cells):
             return place
     return None
 

@@ -40,6 +40,7 @@ class Role:
     comments_fix: ClassVar[str]
     sheet_fix: ClassVar[str]
     plain_names: ClassVar[tuple[str, str]] = ("id", "label")  # for a dict's keys and values
+    least_columns: ClassVar[int] = 2
 
     @property
     def is_named(self) -> bool:

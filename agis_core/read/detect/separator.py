@@ -39,6 +39,11 @@ class Split:
         )
 
     @property
+    def has_one_name(self) -> bool:
+        names = [] if self.header is None else self.body[0]
+        return len(names) == 1 and not re.search("[\t,;|]", names[0])
+
+    @property
     def splits_enough(self) -> bool:
         if self.header is None:
             return self.splits_most
@@ -53,6 +58,12 @@ class Split:
 
 # Each rule keeps the separators that it applies to, if there are any.
 RULES: tuple[Rule[Split], ...] = (
+    Rule(
+        "one column",
+        "keep",
+        "the header has one name, so spaces are within the ids",
+        lambda split: split.has_one_name and split.separator != SPACE,
+    ),
     Rule(
         "plausible ids",
         "keep",

@@ -1,21 +1,24 @@
-"""Pictures of patterns and of a census. Importing this needs matplotlib: see options.Plot."""
+"""Pictures of patterns, censuses and scans. Importing this needs matplotlib: see options.Plot."""
 
 import warnings
 from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from agis_core.census.table import Census, ShapeCount
+from agis_core.figures import percent
 from agis_core.graph import folders
 from agis_core.query.pattern.drawing import positions
 from agis_core.query.pattern.parse import parse_pattern
 from agis_core.query.pattern.pattern import Pattern
 from agis_core.report.markup import visible
+from agis_core.scan.measurement import FIRST, Measurement
 from agis_services.cli.census_output import census_certainty, census_title, count_text, share_text
 
 INK, BLUE, PALE, RED, GREY = "#22303c", "#2f6fad", "#dbe8f5", "#c0392b", "#6b7884"
@@ -120,6 +123,40 @@ def _write_row(axes: Axes, row: float, *cells: str, color: str = INK) -> None:
     across = axes.get_yaxis_transform()
     for x, cell in zip((-0.15, 1.3, 1.48), cells, strict=True):
         axes.text(x, row, cell, transform=across, ha="right", va="center", color=color)
+
+
+def plot_measurement(found: Measurement, path: Path) -> None:
+    """Each figure as a reader goes down the cases, with a dot where it is taken."""
+    cases, units = len(found.is_true), f"{found.unit}s"
+    read = np.arange(1, cases + 1)
+    ranks = sorted(rank for rank in found.ranks.values() if rank)
+    caught = np.arange(1, len(found.places) + 1) / found.known
+    curves = [
+        ("True cases", "cases", read, np.cumsum(found.is_true) / read, min(FIRST, cases or 1)),
+        (f"Known {units} caught", units, found.places, caught, found.known),
+    ]
+    if found.ranks:
+        touched = np.arange(1, len(ranks) + 1) / len(found.ranks)
+        curves.append(("Schemes touched", "cases", ranks, touched, found.depth))
+    with rc_context(_STYLE):
+        figure = Figure(figsize=(3.8 * len(curves), 3), layout="constrained")
+        for at, curve in enumerate(curves, 1):
+            _draw_curve(figure.add_subplot(1, len(curves), at), *curve)
+        _save(figure, path)
+
+
+def _draw_curve(axes: Axes, title: str, unit: str, steps: Any, shares: Any, taken: int) -> None:
+    steps, shares = np.r_[1, steps], np.r_[0, shares]
+    share, end = shares[steps.searchsorted(taken, "right") - 1], 1.3 * max(steps[-1], taken, 10)
+    axes.step([*steps, end], [*shares, shares[-1]], where="post", color=BLUE)
+    axes.plot(taken, share, "o", color=INK)
+    axes.set(xscale="log", xlim=(1, end), ylim=(-0.03, 1.03), xlabel=f"{unit} read (log scale)")
+    axes.set_title(f"{title}: {percent(float(share), 3)} at {taken:,}", size=11)
+    axes.xaxis.set_major_formatter(lambda value, _: _power_of_ten(value))
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
+    axes.minorticks_off()
+    axes.grid(color=PALE)
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _draw(axes: Axes, pattern: Pattern, radius: float) -> None:

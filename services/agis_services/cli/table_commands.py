@@ -16,10 +16,11 @@ import typer
 from agis_core.errors import InputError
 from agis_core.figures import counted, duration
 from agis_core.graph import folders
+from agis_core.graph.graph import Graph
 from agis_core.jobs.account import Account, AccountQuestion
 from agis_core.jobs.controls import Controls, StoppedError
 from agis_core.jobs.kinds import TABLE_KINDS
-from agis_core.jobs.scan import ScanQuestion
+from agis_core.jobs.scan import ScanQuestion, every_payment
 from agis_core.jobs.table import TableQuestion
 from agis_core.jobs.trace import TraceQuestion
 from agis_core.scan.cases import Cases, place_of, write_one
@@ -27,10 +28,19 @@ from agis_core.tables.formats import MEDIA_TYPES, format_for
 from agis_core.tracing.trace import Trace
 from agis_services.cli import jobs
 from agis_services.cli.account_output import print_account
-from agis_services.cli.case_output import print_case, print_cases
+from agis_services.cli.case_output import print_case, print_cases, show_measurement
 from agis_services.cli.counting import GraphFile
 from agis_services.cli.exits import ExitCode, cancel_on_interrupt, stoppably
-from agis_services.cli.options import DataDir, Flags, Given, Json, Threads, Timeout, with_groups
+from agis_services.cli.options import (
+    DataDir,
+    Flags,
+    Given,
+    Json,
+    Plot,
+    Threads,
+    Timeout,
+    with_groups,
+)
 from agis_services.cli.progress import stage_progress
 from agis_services.cli.reading import ReadingFlags
 from agis_services.cli.terminal import note, print_json, table_stdout
@@ -93,19 +103,34 @@ def scan(
             metavar="RANK", help="Only the case with this rank or id; --out gets its rows."
         ),
     ] = None,
+    truth: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Measure the scan against known payments or accounts."),
+    ] = None,
+    plot: Plot = None,
     *,
     table: TableFlags,
     reading: ReadingFlags,
     data_dir: DataDir = None,
 ) -> None:
+    from agis_core.scan.truth import Truth
     from agis_core.tables import writing
 
     question = ScanQuestion.read(**given)
+    if plot and not truth:
+        raise InputError("--plot draws a scan against known cases; name those with --truth.")
+    if truth and table.out_format and not table.out:
+        raise InputError("--truth and the table cannot both be printed; name a file with --out.")
     wants_table = bool(table.out or table.out_format)
     with _stopping(), ExitStack() as stack:
         page = stack.enter_context(folders.whole_file(report)) if report else None
         sink = stack.enter_context(_sink(table)) if wants_table else None
-        cases = Cases(_table(graph, question, table, reading))
+        source, known = graph if table.submit else _opened(graph, question, table, reading), None
+        if truth:  # before the scan, so that a fault in the file costs no wait
+            known = Truth.read(
+                truth, _table(source, every_payment(), table, reading), reading.options()
+            )
+        cases = Cases(_table(source, question, table, reading))
         place = None if case is None else place_of(cases, case)
         if place is not None:
             for file, format_ in ((page, "html"), (sink, table.format_)):
@@ -123,6 +148,8 @@ def scan(
             print_case(cases[place], with_rows=not (table.out or report))
     for line in [*cases.notes, *(f"Wrote {path}." for path in (table.out, report) if path)]:
         note(line)
+    if known:
+        show_measurement(known.measure(cases), plot)
 
 
 @commands.command(help=TraceQuestion.__doc__)
@@ -223,12 +250,12 @@ def _write(
 
 
 def _table(
-    graph: str, question: TableQuestion[Any], table: TableFlags, reading: ReadingFlags
+    graph: str | Graph, question: TableQuestion[Any], table: TableFlags, reading: ReadingFlags
 ) -> "pa.Table":
     from agis_core.jobs import local
     from agis_core.tables import writing
 
-    if not table.submit:
+    if isinstance(graph, Graph) or not table.submit:
         return _locally(local.as_table, graph, question, table, reading)
     with _as_job(graph, question, table, reading, "parquet") as (_, file):
         return writing.read_parquet(file)
@@ -251,19 +278,25 @@ def _as_job(
 
 def _locally(
     work: Callable[..., Any],
-    graph: str,
+    graph: str | Graph,
     question: TableQuestion[Any],
     table: TableFlags,
     reading: ReadingFlags,
 ) -> Any:
-    table.check(reading, table.threads)
-    opened = _for_reading(question, reading).open(graph, table.threads)
+    opened = graph if isinstance(graph, Graph) else _opened(graph, question, table, reading)
     # A bar would be drawn over the rows.
     is_shown = bool(table.out) or question.kind in ("scan", "trace") or not sys.stdout.isatty()
     with cancel_on_interrupt() as cancel, stage_progress(is_shown=is_shown) as show:
         controls = Controls(table.threads, table.timeout, show, cancel)
         run = partial(work, opened, question.request, question.plan, controls)
         return stoppably(run, cancel, StoppedError.CANCELLED)
+
+
+def _opened(
+    graph: str, question: TableQuestion[Any], table: TableFlags, reading: ReadingFlags
+) -> Graph:
+    table.check(reading, table.threads)
+    return _for_reading(question, reading).open(graph, table.threads)
 
 
 def _for_reading(question: TableQuestion[Any], reading: ReadingFlags) -> ReadingFlags:
