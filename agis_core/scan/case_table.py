@@ -11,12 +11,12 @@ import pyarrow as pa
 from agis_core.graph.currencies import currency_place
 from agis_core.graph.schema import NO_TIME, PER_SECOND
 from agis_core.kernels.scan.activity import NONE
-from agis_core.scan.history import History
 from agis_core.scan.matches import Matches
 from agis_core.scan.merging import Merged
 from agis_core.scan.reasons import Reasons
 from agis_core.scan.search import Search
 from agis_core.scan.surprise import BAR
+from agis_core.scan.traffic import Traffic
 from agis_core.scan.typology_search import TypologySearch
 from agis_core.tables.columns import Columns, batch_of, distinct_pairs, in_lists
 from agis_core.tables.table_plan import Array
@@ -27,22 +27,22 @@ class CaseTable:
 
     def __init__(
         self,
-        history: History,
+        traffic: Traffic,
         columns: Columns,
         search: Search,
         cases: Merged,
         is_recent: Array | None,
     ) -> None:
-        self._history, self._columns, self._names = history, columns, search.names
+        self._traffic, self._columns, self._names = traffic, columns, search.names
         self._cases, self._is_recent, self._ids = cases, is_recent, Counter[str]()
         time = columns.schema.time
         self._per_second = PER_SECOND[time.unit] if time and time.unit else None
         ticks = self._per_second * 10**time.decimals if time and self._per_second else None
         are_typologies = isinstance(search, TypologySearch)
-        self._reasons = Reasons(history, columns, search.names, are_typologies, ticks)
+        self._reasons = Reasons(traffic, columns, search.names, are_typologies, ticks)
 
     def summary(self) -> dict[str, Any]:
-        columns, schema, amount = self._columns, self._columns.schema, self._history.amount
+        columns, schema, amount = self._columns, self._columns.schema, self._traffic.amount
         currency = currency_place(schema, amount)
         amount_name = None if amount is None else schema.columns[amount].name
         matches = np.bincount(self._cases.matches.records["rule"], minlength=len(self._names))
@@ -59,10 +59,10 @@ class CaseTable:
         }
 
     def batch(self, ranks: range) -> pa.RecordBatch:
-        columns, history, size = self._columns, self._history, len(ranks)
+        columns, traffic, size = self._columns, self._traffic, len(ranks)
         cases = self._cases.take(np.arange(ranks.start, ranks.stop))
-        owners, rows = cases.owners, history.rows[cases.payments]
-        payers, payees = history.payers[cases.payments], history.payees[cases.payments]
+        owners, rows = cases.owners, traffic.rows[cases.payments]
+        payers, payees = traffic.payers[cases.payments], traffic.payees[cases.payments]
         holders, accounts = distinct_pairs(np.tile(owners, 2), np.r_[payers, payees])
         names, reasons = self._reasons.of(cases.matches, cases.match_offsets)
         ends = [("payer", columns.ids(payers)), ("payee", columns.ids(payees))]
@@ -83,23 +83,23 @@ class CaseTable:
         )
 
     def _figures(self, cases: Merged) -> Iterator[tuple[str, Any]]:
-        columns, history, size = self._columns, self._history, len(cases.scores)
-        if history.amount is not None:
-            sums = np.bincount(cases.owners, history.amounts[cases.payments], size)
-            totals = sums / 10.0 ** columns.schema.columns[history.amount].decimals
-            is_mixed = history.currency_of(cases.payments, cases.payment_offsets) == NONE
+        columns, traffic, size = self._columns, self._traffic, len(cases.scores)
+        if traffic.amount is not None:
+            sums = np.bincount(cases.owners, traffic.amounts[cases.payments], size)
+            totals = sums / 10.0 ** columns.schema.columns[traffic.amount].decimals
+            is_mixed = traffic.currency_of(cases.payments, cases.payment_offsets) == NONE
             yield "total", pa.array(totals, mask=is_mixed)
         if columns.has_times:
-            starts, ends = columns.periods(history.rows[cases.payments], cases.owners, size)
+            starts, ends = columns.periods(traffic.rows[cases.payments], cases.owners, size)
             yield "start", columns.moments(starts)
             yield "end", columns.moments(ends)
 
     def _ids_of(self, cases: Merged) -> list[str]:
         """A hash of the payment that began each case, which later payments do not change."""
-        history, columns = self._history, self._columns
-        firsts = _first_payments(history, cases)
-        ends = (columns.ids(each[firsts]).to_pylist() for each in (history.payers, history.payees))
-        times = history.times[firsts]
+        traffic, columns = self._traffic, self._columns
+        firsts = _first_payments(traffic, cases)
+        ends = (columns.ids(each[firsts]).to_pylist() for each in (traffic.payers, traffic.payees))
+        times = traffic.times[firsts]
         moments = columns.moments(times).to_pylist() if columns.has_times else [None] * len(times)
         ids = []
         for payer, payee, moment in zip(*ends, moments, strict=True):
@@ -121,12 +121,12 @@ def _any_in(is_chosen: Array, matches: Matches) -> Array:
     return np.bincount(matches.owners, is_chosen[matches.payments], len(matches.records)) > 0
 
 
-def _first_payments(history: History, cases: Merged) -> Array:
+def _first_payments(traffic: Traffic, cases: Merged) -> Array:
     """Each case's first in a strong match. Weak matches come and go as the graph grows."""
     matches, owners = cases.matches, cases.match_owners
     bits = matches.records["bits"]
     is_strong = bits >= np.minimum(bits[cases.match_offsets[:-1]][owners], 2 * BAR)
-    is_candidate = is_strong[matches.owners] & (history.times[matches.payments] != NO_TIME)
+    is_candidate = is_strong[matches.owners] & (traffic.times[matches.payments] != NO_TIME)
     firsts = cases.payments[cases.payment_offsets[1:] - 1]
     np.minimum.at(firsts, owners[matches.owners][is_candidate], matches.payments[is_candidate])
     return np.asarray(firsts)

@@ -6,9 +6,9 @@ import numpy as np
 
 from agis_core.kernels.scan.activity import NONE, PAYS, RECEIVES
 from agis_core.kernels.scan.cycles import HOP, Shape, Walk, find_cycles
-from agis_core.scan.history import History, log2
 from agis_core.scan.matches import Matches
 from agis_core.scan.surprise import BAR, surprise_of
+from agis_core.scan.traffic import Traffic, log2
 from agis_core.scan.typologies import Typology
 from agis_core.tables.table_plan import Array
 
@@ -27,13 +27,13 @@ BLOCK = 1 << 19
 
 class Cycles:
     def __init__(
-        self, history: History, is_scanned: Array, is_urgent: Array | None, effort: float
+        self, traffic: Traffic, is_scanned: Array, is_urgent: Array | None, effort: float
     ) -> None:
-        self._history = history
-        self._lists = history.lists(is_scanned & history.is_occasional)
-        budget = effort * max(LEAST_STEPS, STEPS_A_PAYMENT * history.size)
+        self._traffic = traffic
+        self._lists = traffic.lists(is_scanned & traffic.is_occasional)
+        budget = effort * max(LEAST_STEPS, STEPS_A_PAYMENT * traffic.size)
         # Every payment of a cycle has another close to it at each end.
-        chances = history.nearest[PAYS] * history.nearest[RECEIVES] * history.occasions
+        chances = traffic.nearest[PAYS] * traffic.nearest[RECEIVES] * traffic.occasions
         starts = np.flatnonzero(is_scanned & (chances < np.inf))
         if is_urgent is not None:
             chances[is_urgent] = 0
@@ -46,13 +46,13 @@ class Cycles:
     def search(self, typology: Typology, starts: Array) -> Generator[Matches, None, int]:
         """Returns the number of starts whose search was cut short."""
         shape, cut, block = SHAPES[typology], 0, BLOCK // self._steps + 1
-        closers = np.full(self._history.accounts, NONE, np.int32)
+        closers = np.full(self._traffic.accounts, NONE, np.int32)
         walk = Walk(np.zeros(len(shape.sides), HOP), closers, self._steps)
         for first in range(0, len(starts), block):
             some = starts[first : first + block]
             found = np.full((len(some), len(shape.sides) + 1), NONE, np.int32)
             found[:, 0] = some
-            cut += find_cycles(self._history.activity, self._lists, shape, walk, found)
+            cut += find_cycles(self._traffic.activity, self._lists, shape, walk, found)
             yield self._judged(typology, found[found[:, 1] != NONE])
         return cut
 
@@ -62,10 +62,10 @@ class Cycles:
         if not len(found):
             return matches
         records = matches.records
-        records["bits"] = surprise_of(self._history, matches) - log2(sizes)
+        records["bits"] = surprise_of(self._traffic, matches) - log2(sizes)
         if typology is Typology.RING:
             # In flow order, time goes back only once on the way round. Ties prove no order.
-            times = self._history.times[np.where(found == NONE, found[:, :1], found)]
+            times = self._traffic.times[np.where(found == NONE, found[:, :1], found)]
             steps = np.roll(times, -1, axis=1) - times
             is_ordered = (steps < 0).sum(axis=1) <= 1
             orders = np.r_[0, 0, log2(np.arange(1, LONGEST_RING)).cumsum()]

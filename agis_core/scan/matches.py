@@ -22,7 +22,7 @@ MATCH = np.dtype(
 
 class Matches(NamedTuple):
     records: Array  # of MATCH
-    payments: Array  # by their numbers in the history, one match after another
+    payments: Array  # by their numbers in the traffic, one match after another
 
     @classmethod
     def of(cls, sizes: Array, payments: Array, **fields: Any) -> "Matches":

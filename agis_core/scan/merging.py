@@ -10,10 +10,10 @@ from agis_core.kernels.scan.activity import NONE, Lists
 from agis_core.kernels.scan.bursts import Bursting
 from agis_core.kernels.scan.merging import BURST, CASE, CYCLE, Merger, Ranked, merge_matches
 from agis_core.scan.bursts import bursts_in
-from agis_core.scan.history import History, log2
 from agis_core.scan.matches import Matches
 from agis_core.scan.search import Search
 from agis_core.scan.surprise import BAR, period_of
+from agis_core.scan.traffic import Traffic, log2
 from agis_core.tables.columns import distinct_pairs
 from agis_core.tables.table_plan import Array
 
@@ -55,16 +55,16 @@ class Merged(NamedTuple):
         return self.take(np.unique(self.owners[is_wanted[self.payments]]))
 
 
-def merged(history: History, search: Search, matches: Matches) -> Generator[None, None, Merged]:
+def merged(traffic: Traffic, search: Search, matches: Matches) -> Generator[None, None, Merged]:
     """The matches come strongest first. It yields between steps."""
     matches, kinds = search.weighed(matches)
-    count, payments = len(matches.records), len(history.rows)
+    count, payments = len(matches.records), len(traffic.rows)
     ranked = Ranked(
         matches.records["bits"].copy(),
         kinds,
         matches.offsets,
         matches.payments,
-        _own_bits(history, matches, kinds),
+        _own_bits(traffic, matches, kinds),
         BAR,
         search.keeps_all,
     )
@@ -76,7 +76,7 @@ def merged(history: History, search: Search, matches: Matches) -> Generator[None
         yield
     kept = np.flatnonzero(merger.cases["parent"] != NONE)
     matches, cases, gains = matches.take(kept), *(merger.cases[f][kept] for f in ("parent", "gain"))
-    cases = _joined_at_accounts(history, matches, cases, np.bincount(cases, gains, count))
+    cases = _joined_at_accounts(traffic, matches, cases, np.bincount(cases, gains, count))
     yield
     _, cases = np.unique(cases, return_inverse=True)
     scores = np.bincount(cases, gains)
@@ -93,37 +93,37 @@ def merged(history: History, search: Search, matches: Matches) -> Generator[None
     )
 
 
-def _own_bits(history: History, matches: Matches, kinds: Array) -> Array:
+def _own_bits(traffic: Traffic, matches: Matches, kinds: Array) -> Array:
     """The bits that come from a payment's timing, and so count once. A cycle's closing is new."""
     records, owners, payments = matches.records, matches.owners, matches.payments
     own = np.where(kinds == BURST, records["bits"] / records["size"], 0)[owners]
     if (in_cycle := kinds[owners] == CYCLE).any():
-        spans = history.time_share(*period_of(history, matches))[owners[in_cycle]]
+        spans = traffic.time_share(*period_of(traffic, matches))[owners[in_cycle]]
         payments = payments[in_cycle]
         rates = (
-            history.rates[2 * history.payers[payments]]
-            * history.rates[2 * history.payees[payments] + 1]
+            traffic.rates[2 * traffic.payers[payments]]
+            * traffic.rates[2 * traffic.payees[payments] + 1]
         )
         own[in_cycle] = -log2(np.sqrt(rates) * spans).clip(max=0)
     return np.asarray(own)
 
 
-def _joined_at_accounts(history: History, matches: Matches, cases: Array, scores: Array) -> Array:
+def _joined_at_accounts(traffic: Traffic, matches: Matches, cases: Array, scores: Array) -> Array:
     """Join the strong cases that meet at an account more often than its payments explain.
 
     So the chains that one account starts, or collects, are one scheme; but an exchange joins none.
     """
-    holders = np.full(len(history.rows), NONE)
+    holders = np.full(len(traffic.rows), NONE)
     own = cases[matches.owners]
-    is_strong = scores[own] > log2(history.size) + BAR  # unlikely to come up by chance at all
+    is_strong = scores[own] > log2(traffic.size) + BAR  # unlikely to come up by chance at all
     payments, firsts = np.unique(matches.payments[is_strong], return_index=True)
     holders[payments] = own[is_strong][firsts]
-    offsets, listed = history.lists(holders != NONE)
+    offsets, listed = traffic.lists(holders != NONE)
     lists = np.arange(len(offsets) - 1).repeat(np.diff(offsets))
     visits = np.sort(np.unique(lists << 32 | holders[listed], return_index=True)[1])
     each_once = Lists(visits.searchsorted(offsets), listed[visits])
-    share = (1 / history.occasions[payments]).sum() / max(history.rates.sum() / 2, 1)
-    rates = np.maximum(history.list_sizes * len(payments) / history.size, history.rates * share)
+    share = (1 / traffic.occasions[payments]).sum() / max(traffic.rates.sum() / 2, 1)
+    rates = np.maximum(traffic.list_sizes * len(payments) / traffic.size, traffic.rates * share)
     bar = max(float(log2(len(payments) + 1)[0]), BAR)
     parents = np.arange(len(scores))
 
@@ -133,7 +133,7 @@ def _joined_at_accounts(history: History, matches: Matches, cases: Array, scores
             case = parents[case]
         return case
 
-    for burst in bursts_in(history, Bursting(each_once, rates, 2, bar), range(len(rates))):
+    for burst in bursts_in(traffic, Bursting(each_once, rates, 2, bar), range(len(rates))):
         roots = [root(case) for case in holders[each_once.payments[burst["start"] : burst["end"]]]]
         parents[roots] = min(roots)
     while ((grandparents := parents[parents]) != parents).any():

@@ -11,12 +11,12 @@ from agis_core.graph.schema import LATEST
 from agis_core.query.bound_pattern import window_of
 from agis_core.query.query import Query
 from agis_core.scan.case_table import CaseTable
-from agis_core.scan.history import History
 from agis_core.scan.matches import Matches
 from agis_core.scan.merging import merged
 from agis_core.scan.request import ScanRequest
 from agis_core.scan.rule_search import MORE, RuleSearch
 from agis_core.scan.search import Search
+from agis_core.scan.traffic import Traffic
 from agis_core.scan.typology_search import TypologySearch
 from agis_core.tables.columns import Columns
 from agis_core.tables.defaults import amount_in
@@ -38,26 +38,26 @@ class Scan(TablePlan):
         self.notes += self._columns.notes_on_sums(amount) + self._columns.notes_on_histories()
         within = None if rules else request.options.get("within")
         window = LATEST if within is None or not schema.time else window_of(within, schema.time)
-        self._history = history = History(graph, self._columns, amount, min(window, LATEST))
-        if history.mixed:
+        self._traffic = traffic = Traffic(graph, self._columns, amount, min(window, LATEST))
+        if traffic.mixed:
             self.notes.append(
-                f"{history.mixed}. Money is not followed from one into another, a case with "
+                f"{traffic.mixed}. Money is not followed from one into another, a case with "
                 f"several has no total, and the threshold holds for each as written; {CONVERT}."
             )
         self._is_around = self._touching(request.around) if request.around else None
         self._search: Search
         if rules:
             self.notes += (note for rule in rules for note in rule.query.notes_on(graph))
-            self._search = RuleSearch(graph, history, rules, request.effort)
+            self._search = RuleSearch(graph, traffic, rules, request.effort)
         else:
-            is_scanned, query = history.moves_money, request.each_payment
+            is_scanned, query = traffic.moves_money, request.each_payment
             if query.where:
                 self.notes += query.notes_on(graph)
                 is_scanned &= self._passing(query)
             decimals = 0 if amount is None else schema.columns[amount].decimals
             limit = request.threshold * 10**decimals
             self._search = TypologySearch(
-                history, is_scanned, self._is_around, limit, request.effort
+                traffic, is_scanned, self._is_around, limit, request.effort
             )
         self.parts = len(self._search.parts)
 
@@ -69,9 +69,9 @@ class Scan(TablePlan):
                 yield PAUSE if found is None else [found]
 
     def table(self, chunks: Chunks) -> Iterator[pa.RecordBatch | None]:
-        request, history = self._request, self._history
+        request, traffic = self._request, self._traffic
         matches, cuts = yield from self._strongest(chunks)
-        cases = yield from merged(history, self._search, matches)
+        cases = yield from merged(traffic, self._search, matches)
         for note in self._search.left_out(cuts):
             self._left_out(note)
         is_recent = None if request.since is None else self._passing(request.recent(self._graph))
@@ -82,27 +82,27 @@ class Scan(TablePlan):
         shown = min(found, request.limit or found)
         if shown < found:
             self._left_out(f"These are the first {shown:,} of {found:,} cases.")
-        table = CaseTable(history, self._columns, self._search, cases, is_recent)
+        table = CaseTable(traffic, self._columns, self._search, cases, is_recent)
         self.summary = table.summary()
         for first in range(0, max(shown, 1), CASES_A_BATCH):
             yield table.batch(range(first, min(first + CASES_A_BATCH, shown)))
 
     def _passing(self, query: Query) -> Array:
         """By payment, whether it is a match of this query."""
-        passes = np.zeros(len(self._history.rows), np.bool_)
+        passes = np.zeros(len(self._traffic.rows), np.bool_)
         for partition in partitions_of(listing_problem(self._graph, query)):
             for listed in partition.blocks():
-                passes[self._history.numbers[listed.rows]] = True
+                passes[self._traffic.numbers[listed.rows]] = True
         return passes
 
     def _touching(self, ids: Sequence[str]) -> Array:
         accounts = [each for each in map(self._graph.account_of, ids) if each is not None]
-        return np.isin(self._history.payers, accounts) | np.isin(self._history.payees, accounts)
+        return np.isin(self._traffic.payers, accounts) | np.isin(self._traffic.payees, accounts)
 
     def _strongest(self, chunks: Chunks) -> Generator[None, None, tuple[Matches, list[Array]]]:
         """As many matches as may be kept, and what the parts say that they left out."""
         blocks, cuts, held, found = list[Matches](), list[Array](), 0, 0
-        most = int(max(MOST_KEPT, KEPT_A_PAYMENT * len(self._history.rows)) * self._request.effort)
+        most = int(max(MOST_KEPT, KEPT_A_PAYMENT * len(self._traffic.rows)) * self._request.effort)
         for _, chunk in chunks:
             if len(chunk) == 1:
                 cuts.append(chunk[0])

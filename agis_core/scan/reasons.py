@@ -10,9 +10,9 @@ import numpy as np
 from agis_core.figures import counted, percent, time_span
 from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.scan.activity import NONE
-from agis_core.scan.history import History
 from agis_core.scan.matches import Matches
 from agis_core.scan.surprise import period_of
+from agis_core.scan.traffic import Traffic
 from agis_core.scan.typologies import Typology
 from agis_core.tables.columns import Columns, distinct_pairs
 from agis_core.tables.table_plan import Array
@@ -41,15 +41,15 @@ class _Figures(NamedTuple):
 class Reasons:
     def __init__(
         self,
-        history: History,
+        traffic: Traffic,
         columns: Columns,
         names: Sequence[str],
         are_typologies: bool,
         ticks_per_second: int | None,
     ) -> None:
-        self._history, self._columns, self._names = history, columns, names
+        self._traffic, self._columns, self._names = traffic, columns, names
         self._are_typologies, self._per_second = are_typologies, ticks_per_second
-        timed = history.times[history.times.searchsorted(NO_TIME, "right") :]
+        timed = traffic.times[traffic.times.searchsorted(NO_TIME, "right") :]
         self._whole = self._span(int(timed[-1] - timed[0])) if len(timed) else ""
 
     def of(self, matches: Matches, offsets: Array) -> tuple[list[list[str]], list[str]]:
@@ -71,12 +71,12 @@ class Reasons:
         return [[self._names[rule] for rule in count] for count in counts], reasons
 
     def _figures(self, matches: Matches) -> Iterator[_Figures]:
-        history, records, owners = self._history, matches.records, matches.owners
-        payers, payees = history.payers[matches.payments], history.payees[matches.payments]
+        traffic, records, owners = self._traffic, matches.records, matches.owners
+        payers, payees = traffic.payers[matches.payments], traffic.payees[matches.payments]
         is_in, is_out = payees == records["centre"][owners], payers == records["centre"][owners]
-        is_in_one_currency = history.currency_of(matches.payments, matches.offsets) != NONE
-        amounts = np.where(is_in_one_currency[owners], history.amounts[matches.payments], 0)
-        firsts, lasts = period_of(history, matches)
+        is_in_one_currency = traffic.currency_of(matches.payments, matches.offsets) != NONE
+        amounts = np.where(is_in_one_currency[owners], traffic.amounts[matches.payments], 0)
+        firsts, lasts = period_of(traffic, matches)
 
         def distinct(groups: Array, members: Array) -> Array:
             return np.bincount(distinct_pairs(groups, members)[0], minlength=len(records))
@@ -85,9 +85,9 @@ class Reasons:
             "rule": records["rule"],
             "payments": records["size"],
             "accounts": distinct(np.tile(owners, 2), np.r_[payers, payees]),
-            "pairs": distinct(owners, history.pairs[matches.payments]),
+            "pairs": distinct(owners, traffic.pairs[matches.payments]),
             "regulars": distinct(*self._regulars(matches)),
-            "span": history.times[lasts] - history.times[firsts],
+            "span": traffic.times[lasts] - traffic.times[firsts],
             "centre": records["centre"],
             "payers": distinct(owners[is_in], payers[is_in]),
             "payees": distinct(owners[is_out], payees[is_out]),
@@ -100,7 +100,7 @@ class Reasons:
     def _sentence(self, match: _Figures) -> str:
         parts = [self._what_happened(match)]
         if match.centre != NONE:
-            paid, received = self._history.list_sizes[2 * match.centre : 2 * match.centre + 2]
+            paid, received = self._traffic.list_sizes[2 * match.centre : 2 * match.centre + 2]
             parts.append(f"in {self._whole or 'all'} it has {received:,} in and {paid:,} out")
         if match.regulars:
             parts.append(f"pairs with other payments too: {match.regulars:,} of {match.pairs:,}")
@@ -125,10 +125,10 @@ class Reasons:
 
     def _regulars(self, matches: Matches) -> tuple[Array, Array]:
         """The matches' pairs of accounts that also have payments outside them."""
-        keys = matches.owners << 32 | self._history.pairs[matches.payments]
+        keys = matches.owners << 32 | self._traffic.pairs[matches.payments]
         keys, inside = np.unique(keys, return_counts=True)
-        keys = keys[self._history.pair_sizes[keys & 0xFFFFFFFF] > inside]
+        keys = keys[self._traffic.pair_sizes[keys & 0xFFFFFFFF] > inside]
         return keys >> 32, keys & 0xFFFFFFFF
 
     def _span(self, ticks: int) -> str:
-        return time_span(ticks, self._per_second) if self._history.has_times else ""
+        return time_span(ticks, self._per_second) if self._traffic.has_times else ""

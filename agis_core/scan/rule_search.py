@@ -20,11 +20,11 @@ from agis_core.query.bound_pattern import BoundPattern, bind_pattern
 from agis_core.query.conditions.predicates import Kind, Term, comparison_of
 from agis_core.query.conditions.tree import BELOW, EQUAL
 from agis_core.scan.forwarding import forwarding_inside
-from agis_core.scan.history import History
 from agis_core.scan.matches import Matches
 from agis_core.scan.rules import Rule
 from agis_core.scan.search import Part, Search
 from agis_core.scan.surprise import calibrated, surprise_of
+from agis_core.scan.traffic import Traffic
 from agis_core.tables.partitions import OverworkError, Partition, listing_problem, partitions_of
 from agis_core.tables.table_plan import Array
 from agis_core.tables.windows import Windows
@@ -42,15 +42,15 @@ class RuleSearch(Search):
     keeps_all = True
 
     def __init__(
-        self, graph: Graph, history: History, rules: Sequence[Rule], effort: float
+        self, graph: Graph, traffic: Traffic, rules: Sequence[Rule], effort: float
     ) -> None:
-        self._graph, self._history, self._rules, self._effort = graph, history, rules, effort
+        self._graph, self._traffic, self._rules, self._effort = graph, traffic, rules, effort
         self.names = [rule.name for rule in rules]
         self._cuts, self._narrowed = list[Array](), dict[tuple[int, int], list[int]]()
         self.parts = [part for number in range(len(rules)) for part in self._parts_of(number)]
 
     def weighed(self, matches: Matches) -> tuple[Matches, Array]:
-        bits = calibrated(self._history, matches)
+        bits = calibrated(self._traffic, matches)
         # Even a match that chance explains is listed, so it keeps its order with a score above 0.
         bits = np.where(bits > 1, bits, 1 / (2 - bits.clip(max=1)))
         weights = np.array([rule.weight for rule in self._rules])
@@ -108,10 +108,10 @@ class RuleSearch(Search):
             yield np.array([rule, budgeted.size])
 
     def _judged(self, rule: int, sizes: Array, rows: Array, centres: Array | int) -> Matches:
-        history = self._history
-        matches = Matches.of(sizes, history.numbers[rows], rule=rule, centre=centres)
-        matches.records["bits"] = surprise_of(history, matches)
-        matches.records["bits"] += forwarding_inside(history, matches)
+        traffic = self._traffic
+        matches = Matches.of(sizes, traffic.numbers[rows], rule=rule, centre=centres)
+        matches.records["bits"] = surprise_of(traffic, matches)
+        matches.records["bits"] += forwarding_inside(traffic, matches)
         return matches
 
 

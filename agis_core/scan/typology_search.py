@@ -11,10 +11,10 @@ from agis_core.kernels.scan.merging import BURST, CYCLE, FORWARDING
 from agis_core.scan.bursts import Fans, Structuring
 from agis_core.scan.cycles import SHAPES, Cycles, each_once
 from agis_core.scan.forwarding import Forwarding, forwarded_once, name_chains
-from agis_core.scan.history import History
 from agis_core.scan.matches import Matches
 from agis_core.scan.search import Search
 from agis_core.scan.surprise import BAR, calibrated
+from agis_core.scan.traffic import Traffic
 from agis_core.scan.typologies import Typology
 from agis_core.tables.columns import distinct_pairs
 from agis_core.tables.table_plan import Array
@@ -29,20 +29,20 @@ class TypologySearch(Search):
 
     def __init__(
         self,
-        history: History,
+        traffic: Traffic,
         is_scanned: Array,
         is_urgent: Array | None,
         limit: float,
         effort: float,
     ) -> None:
         """Both masks are by payment. Cycles are sought from the urgent ones first."""
-        self._history, self._is_scanned = history, is_scanned
-        self._cycles = Cycles(history, is_scanned, is_urgent, effort)
-        forwarding = Forwarding(history, is_scanned)
+        self._traffic, self._is_scanned = traffic, is_scanned
+        self._cycles = Cycles(traffic, is_scanned, is_urgent, effort)
+        forwarding = Forwarding(traffic, is_scanned)
         at_accounts = (
             forwarding,
-            Fans(history, is_scanned, forwarding),
-            Structuring(history, is_scanned, limit),
+            Fans(traffic, is_scanned, forwarding),
+            Structuring(traffic, is_scanned, limit),
         )
         self.parts = [
             partial(each.search, lists) for each in at_accounts for lists in self._ranges()
@@ -56,7 +56,7 @@ class TypologySearch(Search):
 
     def weighed(self, matches: Matches) -> tuple[Matches, Array]:
         matches = each_once(forwarded_once(matches))
-        matches.records["bits"] = calibrated(self._history, matches)
+        matches.records["bits"] = calibrated(self._traffic, matches)
         kept = np.flatnonzero(matches.records["bits"] >= BAR)
         self._common = len(matches.records) - len(kept)
         matches = matches.take(kept).strongest_first()
@@ -68,12 +68,12 @@ class TypologySearch(Search):
 
     def completed(self, cases: Array, payments: Array) -> tuple[Array, Array]:
         """With the other payments of those pairs that deal on no other occasion."""
-        history = self._history
-        is_repeat = (history.pair_sizes[history.pairs] > 1) & (history.occasions < 2)
+        traffic = self._traffic
+        is_repeat = (traffic.pair_sizes[traffic.pairs] > 1) & (traffic.occasions < 2)
         repeats = np.flatnonzero(is_repeat & self._is_scanned)
-        repeats = repeats[history.pairs[repeats].argsort(kind="stable")]
-        holders, pairs = distinct_pairs(cases, history.pairs[payments])
-        listed = history.pairs[repeats]
+        repeats = repeats[traffic.pairs[repeats].argsort(kind="stable")]
+        holders, pairs = distinct_pairs(cases, traffic.pairs[payments])
+        listed = traffic.pairs[repeats]
         owners, places = spread(listed.searchsorted(pairs), listed.searchsorted(pairs, "right"))
         return np.r_[cases, holders[owners]], np.r_[payments, repeats[places]]
 
@@ -91,10 +91,10 @@ class TypologySearch(Search):
 
     def _ranges(self) -> Iterator[range]:
         """Of the lists, each with whole accounts."""
-        history = self._history
-        sizes = history.list_sizes.cumsum()[1::2]
-        cuts = np.unique(sizes.searchsorted(np.arange(0, 2 * len(history.rows), PAYMENTS_A_PART)))
-        return (range(2 * first, 2 * end) for first, end in pairwise([*cuts, history.accounts]))
+        traffic = self._traffic
+        sizes = traffic.list_sizes.cumsum()[1::2]
+        cuts = np.unique(sizes.searchsorted(np.arange(0, 2 * len(traffic.rows), PAYMENTS_A_PART)))
+        return (range(2 * first, 2 * end) for first, end in pairwise([*cuts, traffic.accounts]))
 
     def _closed(self, shape: Typology, starts: Array) -> Iterator[Matches | Array]:
         if cut := (yield from self._cycles.search(shape, starts)):

@@ -12,7 +12,7 @@ import pytest
 from agis_core import InputError, matches, open_graph, scan
 from agis_core.generate import write_payments
 from agis_core.scan import plan, surprise, typology_search
-from agis_core.scan.history import log2
+from agis_core.scan.traffic import log2
 from tests.payments.cases import sample
 from tests.tables.bank import START, graph_of, paid, path, quiet
 

@@ -18,7 +18,7 @@ MOST_OCCASIONS = 8  # a pair that deals more often is regular
 SAMPLED = 1 << 16
 
 
-class History:
+class Traffic:
     """A graph's payments, numbered in time order. `rows` gives each number's row in the graph."""
 
     def __init__(self, graph: Graph, columns: Columns, amount: int | None, window: int) -> None:
