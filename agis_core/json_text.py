@@ -8,6 +8,9 @@ from typing import Any
 LARGEST_SAFE = 2**53 - 1  # JavaScript reads a larger integer as another number
 AS_TEXT = "as_text"
 
+# For many small values, where `json_text` would be slow. It raises ValueError for a NaN.
+finite_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
 
 def json_text(
     values: object,

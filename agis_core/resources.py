@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from agis_core.cores import usable_cores
 from agis_core.errors import InputError
+from agis_core.threads import usable_cores
 
 MIN_MEMORY = 512 << 20
 DEFAULT_MEMORY = 2 << 30

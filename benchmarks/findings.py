@@ -12,8 +12,8 @@ import psutil
 import pyarrow.parquet as pq
 
 import agis_core
-from agis_core.cores import usable_cores
 from agis_core.generate.traffic import DAY
+from agis_core.threads import usable_cores
 from benchmarks.laundering import mixed
 
 NAMES = "abcd"

@@ -8,11 +8,14 @@ import numpy as np
 from hypothesis import strategies as st
 
 import agis_core
-from agis_core.catalog.opening import graph_from_edges
 from agis_core.query.query import Query
 from tests import reference
 
 LABELS = ("x", "y")
+
+
+def graph_from_edges(edges, *, undirected=False, labels=None):
+    return agis_core.open_graph(list(edges), labels or None, undirected=undirected, threads=1)
 
 
 @dataclass

@@ -10,8 +10,7 @@ import pyarrow as pa
 from filelock import FileLock
 
 from agis_core.catalog.catalog import Catalog
-from agis_core.catalog.entry import Entry
-from agis_core.catalog.lineage import Lineage
+from agis_core.catalog.entry import Entry, Lineage
 from agis_core.errors import InputError
 from agis_core.figures import counted
 from agis_core.graph import folders
@@ -79,10 +78,8 @@ class Appending:
             repeats += len(block) - len(screened.new)
             additions.add(block if again or not repeats else block.take(screened.new))
             bad, filtered_out = bad + rows.bad, filtered_out + rows.filtered_out
-        report.bad_rows, report.filtered_out = (
-            report.bad_rows + bad,
-            report.filtered_out + filtered_out,
-        )
+        report.bad_rows += bad
+        report.filtered_out += filtered_out
         report.rows += bad + filtered_out
         left_out = {"bad row": bad, "filtered row": filtered_out, "self-loop": additions.self_loops}
         notes = [f"Left out {counted(rows, kind)}." for kind, rows in left_out.items() if rows]
@@ -125,13 +122,10 @@ class Appending:
         additions, first = Additions(self._graph, inputs), 0
         known = KnownPayments(additions)
         for block in blocks:
-            if conflicts := known.add(block).conflicts.items():
-                set_aside(
-                    [
-                        Conflict(first + at, why, inputs.record_at(block, at))
-                        for at, why in conflicts
-                    ]
-                )
+            found = known.add(block).conflicts.items()
+            left = [Conflict(first + at, why, inputs.record_at(block, at)) for at, why in found]
+            if left:
+                set_aside(left)
             first += len(block)
         del known  # storing has use for its memory
         lineage = replace(self.lineage, folded=folded, streamed=streamed)

@@ -1,4 +1,4 @@
-"""Files prepared on first use, found again by their content and the options that read them."""
+"""Files prepared on first use, found again by their content, their options and the build."""
 
 import logging
 import os
@@ -11,18 +11,15 @@ from typing import Any
 
 from agis_core.catalog.stores import open_store
 from agis_core.errors import InputError
+from agis_core.estimate.fingerprint import fingerprint
 from agis_core.graph import folders
-from agis_core.graph.arrays import Statistics
 from agis_core.graph.digests import Digests, hash_values, stamp
-from agis_core.graph.payments import PaymentLists
-from agis_core.graph.store import FORMAT, DamagedStoreError, Manifest, StoredGraph
+from agis_core.graph.store import DamagedStoreError, Manifest, StoredGraph
 from agis_core.prepare.report import warn
 from agis_core.read.options import ReadOptions, describe
 from agis_core.read.paths import files_of, paths_in
 from agis_core.resources import Resources, size_in_bytes
 
-# Raise this whenever a reader would make another graph, or a refusal, of a file that it took.
-READERS = 11
 DEFAULT_SIZE = "20G"
 
 log = logging.getLogger(__name__)
@@ -39,9 +36,9 @@ class Cache:
         limit, files = _size_limit(), _files(source, options)
         stamps = [stamp(file) for file in files]
         slot = hash_values(_identity(source), options.given())[:16]
-        content = hash_values(
-            [(describe(file), self._digests.of(file)) for file in files], _build()
-        )
+        # Another build may make another graph, or a refusal, of the same files.
+        digests = [(describe(file), self._digests.of(file)) for file in files]
+        content = hash_values(digests, fingerprint())
         entry = self.folder / f"{slot}-{content[:32]}"
         with suppress(DamagedStoreError):
             return self._reuse(entry)
@@ -121,8 +118,3 @@ def _identity(source: Any) -> object:
     if isinstance(source, Mapping):
         return [(str(kind), _identity(own)) for kind, own in source.items()]
     return list(map(describe, paths_in(source) or ()))
-
-
-def _build() -> tuple[object, ...]:
-    """What, besides the file, decides the prepared arrays."""
-    return FORMAT, READERS, Statistics._fields, PaymentLists._fields

@@ -15,8 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
-from agis_core.catalog.entry import Entry
-from agis_core.catalog.lineage import Lineage
+from agis_core.catalog.entry import Entry, Lineage, checked_name
 from agis_core.catalog.stores import open_store
 from agis_core.errors import AgisError, InputError
 from agis_core.graph import folders
@@ -28,7 +27,6 @@ from agis_core.read.options import ReadOptions
 from agis_core.resources import Resources
 
 FORMAT = 1
-NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 VERSION = re.compile(r"[0-9a-f]{32}")
 MAX_OPEN = 16
 # How long a version that has lost its name is kept. A job pins its version a moment after looking
@@ -58,7 +56,7 @@ class Catalog:
         data_dir = Path(data_dir or folders.data_dir())
         self.folder = data_dir / "graphs"
         self.index = self.folder / "catalog.json"
-        self._digests = Digests(data_dir)
+        self.digest = Digests(data_dir).of  # a file's hash, remembered for whoever opens it next
         self._opened: OrderedDict[str, Graph] = OrderedDict()
         self._mapped: WeakValueDictionary[str, Graph] = WeakValueDictionary()  # held by anyone
         self._opening = threading.Lock()
@@ -73,15 +71,11 @@ class Catalog:
         """Prepare a source and point the name at it. The name's old version stays for its jobs."""
         from agis_core.prepare.stages import prepare
 
-        if not NAME.fullmatch(name):
-            raise InputError(
-                f"{name!r} cannot name a graph; use up to 64 letters, digits, dots, dashes and "
-                "underscores, starting with a letter or digit."
-            )
+        checked_name(name, "graph")
         self._read()
         options, resources = options or ReadOptions(), resources or Resources.of()
         with folders.staging(self.folder) as work:
-            draft = prepare(source, options, resources, work, self._digests.of)
+            draft = prepare(source, options, resources, work, self.digest)
             entry = _entry(name, Manifest.read(draft))
             with self._changing() as lines:
                 self._keep(draft, entry.version)
@@ -112,10 +106,6 @@ class Catalog:
     def entries(self) -> list[Entry]:
         return [line.entry for line in self.lines().values()]
 
-    def digest(self, path: Path) -> str:
-        """A file's hash, remembered for whoever opens it next."""
-        return self._digests.of(path)
-
     def remove(self, name: str) -> Entry:
         """Forget a name. Its version stays until it is reclaimed."""
         self.resolve(name)
@@ -131,7 +121,7 @@ class Catalog:
                 "share that folder with this host, or add the graph again."
             )
         # Checking a large graph can be slow, and must not hold up those that are open.
-        graph = self._mapped.get(version) or open_store(folder, self._digests.of)
+        graph = self._mapped.get(version) or open_store(folder, self.digest)
         with self._opening:
             graph = self._opened[version] = self._mapped.setdefault(version, graph)
             self._opened.move_to_end(version)
@@ -186,7 +176,7 @@ class Catalog:
         folder = self.folder / version
         with suppress(DamagedStoreError):
             held, drafted = (
-                check_store(folder, self._digests.of).arrays,
+                check_store(folder, self.digest).arrays,
                 Manifest.read(draft).arrays,
             )
             if all(held.get(name) == array for name, array in drafted.items()):

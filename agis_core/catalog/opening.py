@@ -3,22 +3,22 @@
 import logging
 import os
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from agis_core.catalog.cache import Cache
-from agis_core.catalog.catalog import NAME, Catalog
+from agis_core.catalog.catalog import Catalog
+from agis_core.catalog.entry import NAME
 from agis_core.catalog.stores import open_store
 from agis_core.errors import InputError
 from agis_core.graph import folders, overwrites
 from agis_core.graph.digests import Digests
 from agis_core.graph.graph import Graph
 from agis_core.graph.store import Manifest, StoredGraph
-from agis_core.prepare.prepared import is_prepared
 from agis_core.read.options import ReadOptions
-from agis_core.read.paths import is_stream, paths_in
+from agis_core.read.paths import is_prepared, is_stream, paths_in
 from agis_core.resources import Progress, Resources
 
 log = logging.getLogger(__name__)
@@ -65,33 +65,8 @@ def open_graph(
     table, or a dict from id to label. `rates` is likewise, from currency to its worth in `base`.
     The other arguments are the reading flags of `agis prepare`; see docs/input.md.
     """
-    options = ReadOptions(
-        labels=labels,
-        label_column=label_column,
-        id_column=id_column,
-        source=source,
-        target=target,
-        undirected=undirected,
-        where=where,
-        decimal=decimal,
-        date_order=date_order,
-        skip_bad_rows=skip_bad_rows,
-        format=format,
-        separator=separator,
-        header=header,
-        comments=comments,
-        encoding=encoding,
-        columns=columns,
-        time=time,
-        time_unit=time_unit,
-        keep=keep,
-        sheet=sheet,
-        kinds=kinds,
-        merge_ids=merge_ids,
-        exact_ids=exact_ids,
-        rates=rates,
-        base=base,
-    )
+    given = locals()
+    options = ReadOptions(**{each.name: given[each.name] for each in fields(ReadOptions)})
     path = path_of(path) if isinstance(path, str) else path
     return open_source(path, options, Resources.of(memory, threads, progress))
 
@@ -103,16 +78,6 @@ def path_of(graph: str) -> str:
         if line := catalog.lines().get(graph):
             return str(catalog.folder / line.entry.version)
     return graph
-
-
-def graph_from_edges(
-    edges: Iterable[tuple[Any, ...]],
-    *,
-    undirected: bool = False,
-    labels: Mapping[Any, Any] | None = None,
-) -> Graph:
-    """A graph from (source, target) pairs. Ids and labels become text."""
-    return open_graph(list(edges), labels or None, undirected=undirected, threads=1)
 
 
 @overwrites.keeping_inputs()

@@ -1,13 +1,13 @@
 """A census as ordinary queries in two rounds, so that any driver can run it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any
 
 from agis_core.census.recounts import recount_epsilons
-from agis_core.census.rows import overall_status, shape_counts
 from agis_core.census.shapes import Shape, connected_shapes
-from agis_core.census.table import Census
+from agis_core.census.table import Census, ShapeCount
 from agis_core.errors import InputError
 from agis_core.estimate.result import Result, Status
 from agis_core.graph.graph import Graph
@@ -21,6 +21,17 @@ _DEFAULT = defaults(CENSUS_OPTIONS)
 DIRECTED_SIZES = (3,)
 _RECOUNT_SEED = 1 << 62  # a recount must not reuse the samples that chose it
 _FINISHED = (Status.CONVERGED, Status.EXACT)
+
+# A census has the first of these that any of its shapes has.
+_WORST_FIRST = (
+    Status.FAILED,
+    Status.RUNNING,
+    Status.CANCELLED,
+    Status.TIMEOUT,
+    Status.QUEUED,
+    Status.CONVERGED,
+    Status.EXACT,
+)
 
 
 @dataclass(frozen=True)
@@ -58,7 +69,7 @@ class CensusQuery:
 
         Common shapes make up most of the total's error, and are the cheapest to sharpen.
         """
-        if self.total_error >= self.epsilon or overall_status(results) is not Status.CONVERGED:
+        if self.total_error >= self.epsilon or _overall_status(results) is not Status.CONVERGED:
             return []
         epsilons = recount_epsilons(results, self.total_error)
         return [
@@ -82,11 +93,48 @@ class CensusQuery:
         failures = (result.reason for result in results if result.status is Status.FAILED)
         return Census(
             **self.to_dict(),
-            status=overall_status(results),
+            status=_overall_status(results),
             samples=sum(result.samples for result in results),
             seconds=seconds,
             graph_version=results[0].graph_version,
             release=results[0].release,
-            shapes=shape_counts(self.shapes, list(best.values())),
+            shapes=_shape_counts(self.shapes, list(best.values())),
             reason=next(failures, None),
         )
+
+
+def _overall_status(results: Sequence[Result]) -> Status:
+    seen = {result.status for result in results}
+    worst = next(status for status in _WORST_FIRST if status in seen)
+    return Status.RUNNING if worst is Status.QUEUED and len(seen) > 1 else worst
+
+
+def _shape_counts(shapes: Sequence[Shape], results: Sequence[Result]) -> list[ShapeCount]:
+    """The rows of the table. A share is least when its count is lowest and the rest highest."""
+    rows = []
+    for index, (shape, result) in enumerate(zip(shapes, results, strict=True)):
+        others = [*results[:index], *results[index + 1 :]]
+        least = _share(result.low, [other.high for other in others])
+        most = _share(result.high, [other.low for other in others])
+        rows.append(
+            ShapeCount(
+                name=shape.name,
+                pattern=shape.pattern,
+                status=result.status,
+                estimate=result.estimate,
+                low=result.low,
+                high=result.high,
+                concentration=_share(result.estimate, [other.estimate for other in others]),
+                concentration_low=least or 0.0,
+                concentration_high=0.0 if result.high == 0 else most or 1.0,
+            )
+        )
+    return rows
+
+
+def _share(own: float | None, others: Sequence[float | None]) -> float | None:
+    """None when a part is unknown, or when there is nothing to share."""
+    if own is None or None in others:
+        return None
+    total = math.fsum([own, *filter(None, others)])  # `sum` rounds differently in each Python
+    return own / total if total else None

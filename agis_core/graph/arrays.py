@@ -1,10 +1,12 @@
 """A graph's arrays by name and type. All are plain, read-only and C-ordered."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+Array = NDArray[Any]
 
 # The rows of the paper's statistics.
 WHOLE, ORIENTED = 0, 1

@@ -1,10 +1,11 @@
 """Hashes of files, remembered for as long as the file system shows them untouched."""
 
 import hashlib
-import json
 import time
 from contextlib import suppress
 from pathlib import Path
+
+from agis_core.json_text import json_text
 
 # Hashing a file of this size costs no more than looking its hash up.
 SMALL = 1 << 18
@@ -23,7 +24,7 @@ def hash_file(path: Path) -> str:
 
 
 def hash_values(*values: object) -> str:
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json_text(values, (", ", ": "), sort_keys=True).encode()).hexdigest()
 
 
 class Digests:

@@ -1,11 +1,8 @@
 """Work on many ranges of one array at once."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from agis_core.graph.arrays import Array
 
 
 def spread(firsts: Array, ends: Array) -> tuple[Array, Array]:

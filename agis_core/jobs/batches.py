@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from agis_core.errors import AgisError
+from agis_core.estimate.batch import Paused, ShouldStop, run_or_pause
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.partial import Partial
-from agis_core.estimate.pausing import Paused, ShouldStop, run_or_pause
 from agis_core.estimate.schedule import Schedule
 from agis_core.graph import folders
 from agis_core.graph.graph import Graph

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from itertools import accumulate, groupby, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from agis_core.graph.arrays import Array
 from agis_core.graph.graph import Graph, frozen
 from agis_core.graph.payments import ENTRY, Payments, PaymentsView
 from agis_core.graph.schema import NO_TIME
@@ -21,8 +21,6 @@ from agis_core.prepare.appending.dictionaries import Dictionary
 from agis_core.prepare.appending.idle_accounts import IdleAccounts
 from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.repeats import KnownPayments
-
-Array = NDArray[Any]
 
 # Memory that is never written to costs nothing, and moving the lists would hold up the stream.
 LEAST_ENTRIES, MOST_FIRST_ENTRIES = 1 << 22, 1 << 27
@@ -77,10 +75,8 @@ class LiveGraph:
         """Some of the fresh rows, as records of ARRIVAL."""
         additions, arrivals = self.additions, np.zeros(end - first, ARRIVAL)
         arrivals["payer"], arrivals["payee"] = additions.ends[:, first:end]
-        arrivals["time"], arrivals["latest"] = (
-            additions.codes[0, first:end],
-            self._latest[first:end],
-        )
+        arrivals["time"] = additions.codes[0, first:end]
+        arrivals["latest"] = self._latest[first:end]
         arrivals["row"] = np.arange(self.stored_rows + first, self.stored_rows + end)
         return arrivals
 

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from agis_core.estimate.batch import Request
+from agis_core.estimate.batch import Paused, Request, ShouldStop, run_or_pause
 from agis_core.estimate.collectors import SPARE_EXAMPLES, Listing, needs_of
 from agis_core.estimate.partial import Partial
-from agis_core.estimate.pausing import Paused, ShouldStop, run_or_pause
 from agis_core.estimate.schedule import BATCH_WORK, Pace
 from agis_core.estimate.vertex_counts import VertexCounts
 from agis_core.payments.rows import Array, PaymentRows

@@ -15,8 +15,9 @@ import pyarrow.compute as pc
 
 from agis_core.errors import InputError
 from agis_core.figures import counted
+from agis_core.graph.arrays import Array
 from agis_core.prepare.arena import Arena
-from agis_core.prepare.ids import BOTH_ENDS, SOURCE, TARGET, Aliases, Array, Ids
+from agis_core.prepare.ids import BOTH_ENDS, SOURCE, TARGET, Aliases, Ids
 from agis_core.read import spelling
 from agis_core.read.cells import bytes_of, holds_any
 from agis_core.read.columns import column

@@ -9,16 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from agis_core.errors import InputError
-from agis_core.graph.graph import frozen
+from agis_core.graph.arrays import Array
 from agis_core.kernels.prepare import adjacency as kernels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.sorting import sort_items
+from agis_core.read.cells import string_buffers
 from agis_core.read.options import MAX_IDS
-
-Array = NDArray[Any]
 
 SOURCE, TARGET, BOTH_ENDS = 1, 2, 3  # where an id has been seen
 
@@ -40,14 +38,7 @@ class Ids:
 
     def hash(self, column: pa.Array) -> HashedIds:
         """The part of numbering a column of strings that any thread may do."""
-        _, offsets, text = column.buffers()
-        hashed = HashedIds(
-            frozen(np.frombuffer(offsets, np.int32))[
-                column.offset : column.offset + len(column) + 1
-            ],
-            frozen(np.frombuffer(text or b"", np.uint8)),
-            np.empty(len(column), np.int64),
-        )
+        hashed = HashedIds(*string_buffers(column), np.empty(len(column), np.int64))
         kernels.hash_ids(hashed.offsets, hashed.text, self._salt, hashed.hashes)
         return hashed
 

@@ -1,18 +1,16 @@
 """From sorted pairs to the stored arrays: vertices in degree order, and their sorted lists."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from agis_core.graph.arrays import Array
 from agis_core.graph.graph import ANY, IN, OUT
 from agis_core.kernels.prepare import adjacency as kernels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.pairs import Pairs, SortedPairs
 from agis_core.prepare.sorting import sort_items
-
-Array = NDArray[Any]
 
 
 class Degrees(NamedTuple):

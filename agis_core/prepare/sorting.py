@@ -1,15 +1,12 @@
 """Radix sorting. Keys here have few bits that differ, so it is far quicker than comparing."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from agis_core.graph.arrays import Array
 from agis_core.kernels.prepare import adjacency as kernels
 from agis_core.prepare.arena import Arena, slices
-
-Array = NDArray[Any]
 
 DIGIT_BITS = 9
 ITEM_BITS = 31

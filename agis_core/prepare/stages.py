@@ -29,11 +29,11 @@ from agis_core.prepare.labels import Labels
 from agis_core.prepare.pairs import Pairs, SortedPairs
 from agis_core.prepare.payments.conversion import store_rates, with_currencies
 from agis_core.prepare.payments.writer import PaymentWriter, notes_on
-from agis_core.prepare.prepared import is_prepared
 from agis_core.prepare.report import ReadReport, summary, warn
 from agis_core.prepare.slicing import Slicer
 from agis_core.read.cleaning import EdgeCleaner
 from agis_core.read.options import ReadOptions, describe
+from agis_core.read.paths import is_prepared
 from agis_core.read.rates import read_rates
 from agis_core.read.sources import open_edges, open_labels
 from agis_core.read.table import Rows, Table

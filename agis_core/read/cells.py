@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
+from agis_core.graph.graph import frozen
 
 INVISIBLE = " \u200b\u200e\u200f\u2060\ufeff"  # what copying from a page leaves around a value
 SAMPLE_ROWS, SAMPLE_COLUMNS = 2000, 200
@@ -97,3 +99,10 @@ def as_ids(column: pa.Array, name: str, origin: str, whole: bool) -> pa.Array:
 
 def _is_uuid(type_: pa.DataType) -> bool:
     return getattr(type_, "extension_name", None) == "arrow.uuid"
+
+
+def string_buffers(text: pa.Array) -> tuple[NDArray[Any], NDArray[np.uint8]]:
+    """Where each string starts, and the bytes. Both are read-only, as the kernels take them."""
+    width = np.int64 if pa.types.is_large_string(text.type) else np.int32
+    starts = np.frombuffer(text.buffers()[1], width)[text.offset : text.offset + len(text) + 1]
+    return frozen(starts), frozen(bytes_of(text))

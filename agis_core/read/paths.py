@@ -12,7 +12,8 @@ from urllib.parse import unquote
 
 from agis_core.errors import InputError
 from agis_core.graph import overwrites
-from agis_core.read.options import is_path
+from agis_core.graph.store import is_store
+from agis_core.read.options import ReadOptions, is_path
 
 # What Spark, macOS, Office and the authors of data sets leave beside the data.
 NOT_DATA = re.compile(
@@ -146,3 +147,16 @@ def _unreadable(error: OSError) -> InputError:
     return InputError(
         f"Cannot read {error.filename} ({error.strerror}); check the path and its permissions."
     )
+
+
+def is_prepared(source: Any, options: ReadOptions) -> bool:
+    """Whether the source is a prepared folder. Reading options cannot apply to one."""
+    if not (is_path(source) and is_store(Path(source))):
+        return False
+    if given := options.given():
+        flag = next(iter(given)).replace("_", "-")
+        raise InputError(
+            f"{source} is already prepared, so --{flag} cannot apply; "
+            "leave it out, or give the original file."
+        )
+    return True

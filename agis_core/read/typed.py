@@ -1,4 +1,4 @@
-"""A column as numbers, times or booleans. Its sample settles what a single cell leaves open."""
+"""A column as numbers or times. Its sample settles what a single cell leaves open."""
 
 import re
 from functools import cached_property
@@ -70,9 +70,6 @@ class TypedColumn:
         if self.counts_days:
             return Parsed(dates.from_day_numbers(_day_numbers(text)), clear)
         return Parsed(*dates.times(text, self._date_order))
-
-    def booleans(self, cells: pa.Array) -> Parsed:
-        return Parsed(values.booleans(self.text(cells)), np.zeros(len(cells), bool))
 
     def ambiguity(self, kind: str, cell: object) -> tuple[str, str]:
         """The problem and the fix for a "number" or a "date" that has two readings."""

@@ -2,13 +2,13 @@
 
 import base64
 import hashlib
-import json
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
 from agis_core.figures import counted
+from agis_core.json_text import json_text
 from agis_core.report import case as shown
 from agis_core.report import values
 from agis_core.report.case import Case
@@ -167,7 +167,7 @@ def _template(case: Case, about: About, csv: bytes | None) -> Markup:
         None if csv else tag("p", elsewhere, class_="warning"),
         _details(case, about, len(case.payments) if csv else shown.MOST_ROWS),
         id=f"case-{case.rank}",
-        data_accounts=json.dumps([*ids]),
+        data_accounts=json_text([*ids], (", ", ": ")),
         data_csv=csv and base64.b64encode(csv).decode(),
     )
 

@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
-from agis_core.estimate.batch import Request
+from agis_core.estimate.batch import Paused, Request
 from agis_core.estimate.collectors import collectors_for
 from agis_core.estimate.partial import Partial
-from agis_core.estimate.pausing import Paused
 from agis_core.estimate.schedule import UNLIMITED, Schedule
 from agis_core.estimate.stage import Nothing, Stage
 from agis_core.graph.graph import Graph
@@ -21,7 +20,7 @@ from agis_core.payments.widths.sweeps import Sweeps
 from agis_core.query.query import Query
 from agis_core.run.null_models import randomized
 from agis_core.shapes.proposals import Proposal
-from agis_core.shapes.samples import run_samples
+from agis_core.shapes.running import run_samples
 from agis_core.shapes.searching import Search
 from agis_core.shapes.shards import run_shard
 from agis_core.shapes.strategy import plan_stages

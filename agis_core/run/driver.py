@@ -10,7 +10,6 @@ from contextlib import suppress
 from functools import cache
 from numbers import Integral, Real
 
-from agis_core.cores import usable_cores
 from agis_core.errors import InputError
 from agis_core.estimate.baseline import ANSWERED, next_copy, with_baseline
 from agis_core.estimate.cancellation import PlanningCancelledError, cancellable
@@ -21,6 +20,7 @@ from agis_core.graph.graph import Graph
 from agis_core.kernels.jit import compile_seconds
 from agis_core.query.query import Query
 from agis_core.run.batches import Batches
+from agis_core.threads import usable_cores
 
 MAX_THREADS = 1024
 PROGRESS_SECONDS = 0.1

@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agis_core.estimate.baseline import SHUFFLED, change_for
 from agis_core.estimate.cancellation import check_cancelled
+from agis_core.graph.arrays import Array
 from agis_core.graph.graph import OUT, Graph, frozen
 from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import NO_TIME
@@ -19,8 +19,6 @@ from agis_core.prepare import statistics
 from agis_core.prepare.passes import Means
 from agis_core.prepare.payments.indexing import Unsorted, index_payments
 from agis_core.query.query import Query
-
-Array = NDArray[Any]
 
 STREAMS = 1 << 56  # apart from those of batches and pilots
 TRIES_AN_EDGE, TRIES_AT_ONCE = 10, 1 << 16

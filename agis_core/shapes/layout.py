@@ -35,11 +35,7 @@ def lay_out(
     sizes = [orbit.bit_count() for orbit in orbits]
     automorphisms = math.prod(sizes) * math.prod(math.factorial(len(group)) for group in groups)
     repeats = math.prod(sizes[ordered:])
-    pattern, relations, wedge_joins = (
-        symmetry.pattern,
-        symmetry.relations,
-        _wedge_joins(symmetry, core),
-    )
+    pattern, relations = symmetry.pattern, symmetry.relations
     return Layout(
         pattern,
         relations,
@@ -48,7 +44,7 @@ def lay_out(
         tuple(above),
         repeats,
         automorphisms,
-        wedge_joins,
+        _wedge_joins(symmetry, core),
     )
 
 

@@ -1,4 +1,4 @@
-"""Give a kernel the memory that it needs, and call it."""
+"""Run a batch of samples: give a kernel the memory that it needs, and call it."""
 
 import operator
 import threading
@@ -6,6 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agis_core.estimate.batch import Request
+from agis_core.estimate.collectors import Hits
+from agis_core.estimate.partial import Partial
+from agis_core.estimate.schedule import BATCH_WORK, Pace
 from agis_core.estimate.sums import Sums
 from agis_core.graph.graph import ANY, frozen
 from agis_core.kernels.intrinsics import LANES
@@ -14,6 +18,7 @@ from agis_core.kernels.shapes.roots import ROOT, ROOTS_AT_ONCE
 from agis_core.kernels.shapes.sampling import ROOT_WORK, Batch, Sampler, Trace, sample_batch
 from agis_core.kernels.shapes.structs import SPAN, Adjacency, Program, Workspace
 from agis_core.query.pattern.pattern import MAX_VERTICES
+from agis_core.shapes.proposals import Proposal
 
 NO_TRACE = Trace(np.empty((0, 0), np.int32), np.empty(0))
 
@@ -93,3 +98,17 @@ def trace_sampler(sampler: Sampler, batch: Batch) -> tuple[Outcome, Trace]:
     return outcome, Trace(
         trace.matches[: outcome.sums.samples], trace.values[: outcome.sums.samples]
     )
+
+
+def run_samples(proposal: Proposal, request: Request) -> Partial:
+    query, collectors, schedule, index, _ = request
+    batch = Batch(query.seed, index, Pace(query.epsilon).samples(index), BATCH_WORK)
+    if collectors:
+        outcome, trace = trace_sampler(proposal.sampler, batch)
+        hit = trace.values > 0
+        hits = Hits(trace.matches[hit][:, np.argsort(proposal.layout.core)], trace.values[hit])
+        collected = {collector.name: collector.of_samples(hits) for collector in collectors}
+    else:
+        outcome, collected = run_sampler(proposal.sampler, batch), {}
+    sums = proposal.allowing_for_quiet_roots(outcome.sums)
+    return Partial(index, schedule, outcome.work, *sums, collected=collected)

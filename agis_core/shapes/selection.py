@@ -68,9 +68,7 @@ class Selection:
         """Run rounds while they cost only a share of the cheaper of sampling and searching."""
         if not self._best.work:
             self._best.run(FIRST_WORK, FIRST_SAMPLES)
-            if (
-                self._has_wedge_join_waiting()
-            ):  # it enters at once, for the reason of `WEDGE_JOIN_FAVOUR`
+            if self._has_wedge_join_waiting():  # it enters at once: see `WEDGE_JOIN_FAVOUR`
                 self._run_round(least_new=1)
         limit = self._spent + MOST_PILOT_WORK
         while self._spent + self._round_work <= min(

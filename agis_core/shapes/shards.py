@@ -7,10 +7,9 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from agis_core.estimate.batch import Request
+from agis_core.estimate.batch import Paused, Request, run_or_pause
 from agis_core.estimate.collectors import Listing, Needs, needs_of
 from agis_core.estimate.partial import Partial
-from agis_core.estimate.pausing import Paused, run_or_pause
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.estimate.vertex_counts import VertexCounts
 from agis_core.kernels.shapes.search import (

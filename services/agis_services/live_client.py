@@ -1,22 +1,21 @@
 """The client's calls for live payments: send them, watch them, and read their alerts."""
 
-import json
 import math
-import re
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from typing import Any, Unpack
 
+from agis_core.catalog.entry import checked_name
 from agis_core.errors import AgisError, InputError
-from agis_core.json_text import json_text
+from agis_core.json_text import finite_json, json_text
 from agis_core.live.alert import Alert, FreshCount
 from agis_core.query.options import StandingOptions, WatchOptions
+from agis_services.http_client import HttpClient
 
 POLL_SECONDS = 20.0
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+_NAMED = {"graphs": "graph", "watches": "watch", "standing": "standing count"}  # by route
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class MissedAlertsError(AgisError):
     """Alerts after a cursor were trimmed from the stream before they were read."""
 
 
-class LiveCalls(ABC):
+class LiveCalls(HttpClient):
     """The part of `Client` that docs/live.md describes."""
 
     def send(
@@ -82,9 +81,7 @@ class LiveCalls(ABC):
         self, name: str, graph: str, pattern: str, **options: Unpack[WatchOptions]
     ) -> dict[str, Any]:
         """Alert on every later payment that completes a match. It replaces one of that name."""
-        return dict(
-            self._put(_path("watches", name), {"graph": graph, "pattern": pattern, **options})
-        )
+        return self._put(_path("watches", name), {"graph": graph, "pattern": pattern, **options})
 
     def unwatch(self, name: str) -> None:
         self._call("DELETE", _path("watches", name))
@@ -109,9 +106,7 @@ class LiveCalls(ABC):
         self, name: str, graph: str, pattern: str, **options: Unpack[StandingOptions]
     ) -> dict[str, Any]:
         """Count a pattern on each new version of a graph, as a job that has this name."""
-        return dict(
-            self._put(_path("standing", name), {"graph": graph, "pattern": pattern, **options})
-        )
+        return self._put(_path("standing", name), {"graph": graph, "pattern": pattern, **options})
 
     def remove_standing(self, name: str) -> None:
         self._call("DELETE", _path("standing", name))
@@ -132,17 +127,6 @@ class LiveCalls(ABC):
             yield from map(Alert.from_dict, reply["alerts"])
             reply = self._call("GET", "/v1/alerts", params={"after": reply["cursor"]}, wait=wait)
 
-    @abstractmethod
-    def _call(self, method: str, path: str, *, wait: float = 0, **request: Any) -> Any: ...
-
-    @abstractmethod
-    def _post(
-        self, path: str, body: object, wait: float, key: str | None, params: Any = None
-    ) -> Any: ...
-
-    @abstractmethod
-    def _put(self, path: str, body: object) -> Any: ...
-
 
 def _by_place(refusals: list[dict[str, Any]]) -> dict[int, str]:
     return {each["place"]: each["detail"] for each in refusals}
@@ -150,15 +134,12 @@ def _by_place(refusals: list[dict[str, Any]]) -> dict[int, str]:
 
 def payment_json(payment: Mapping[str, Any]) -> str:
     try:
-        return _strict_json(payment)
+        return finite_json(payment)
     except (TypeError, ValueError):
         if not isinstance(payment, Mapping):
             raise InputError(f"A payment is a mapping of columns, not {payment!r:.60}.") from None
         fields = (f"{json_text(str(name))}:{_value_json(own)}" for name, own in payment.items())
         return "{" + ",".join(fields) + "}"
-
-
-_strict_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
 def _value_json(value: Any) -> str:
@@ -179,9 +160,4 @@ def _value_json(value: Any) -> str:
 
 
 def _path(kind: str, name: str, *rest: str) -> str:
-    if not _NAME.fullmatch(name):
-        raise InputError(
-            f"{name[:80]!r} is not a name; use up to 64 letters, digits, dots, dashes and "
-            "underscores, starting with a letter or digit."
-        )
-    return "/".join(["/v1", kind, name, *rest])
+    return "/".join(["/v1", kind, checked_name(name, _NAMED[kind]), *rest])

@@ -4,6 +4,7 @@ import json
 from decimal import Decimal
 from typing import Any
 
+from agis_core.errors import InputError
 from agis_core.json_text import with_unique_keys
 
 
@@ -28,3 +29,10 @@ def parse_json(data: bytes | str) -> Any:
 
 def _refuse_constant(name: str) -> None:
     raise ValueError(f"{name} is no JSON value; write null for a missing one")
+
+
+def parse_body(body: bytes) -> Any:
+    try:
+        return parse_json(body)
+    except ValueError as error:
+        raise InputError(f"The body is not JSON ({error}); mend it.") from None

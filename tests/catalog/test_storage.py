@@ -13,7 +13,7 @@ import platformdirs
 import pytest
 
 from agis_core import AgisError, InputError, count, matches, open_graph
-from agis_core.catalog import supplements
+from agis_core.catalog import stores
 from agis_core.catalog.cache import Cache
 from agis_core.catalog.catalog import Catalog, MissingVersionError, UnknownGraphError
 from agis_core.catalog.opening import prepare_to
@@ -227,7 +227,7 @@ def test_statistics_that_a_store_lacks_are_derived_once_if_they_can_be_kept(
             raise OSError(errno.EROFS, "Read-only file system")
         make_folder(folder, *args, **options)
 
-    caplog.set_level(logging.INFO, supplements.__name__)
+    caplog.set_level(logging.INFO, stores.__name__)
     monkeypatch.setattr(Path, "mkdir", refusing)
     monkeypatch.setattr(statistics, "derive", derive := Mock(wraps=statistics.derive))
     for _ in range(2):

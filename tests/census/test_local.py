@@ -8,8 +8,8 @@ import pytest
 
 import agis_core
 from agis_core import InputError, Status
-from agis_core.census.local import run_census
 from agis_core.census.query import CensusQuery
+from agis_core.jobs.census import run_census
 from agis_core.run import driver
 from tests.census.test_shapes import as_igraph
 

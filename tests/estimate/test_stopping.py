@@ -4,11 +4,10 @@ import pytest
 from scipy.stats import binom
 
 import agis_core
-from agis_core.catalog.opening import graph_from_edges
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
 from agis_core.query.query import Query
-from tests.cases import clustered_graph, clustered_rows
+from tests.cases import clustered_graph, clustered_rows, graph_from_edges
 
 BOOK = "0-3 0-4 1-3 1-4 2-3 2-4 3-4"
 THREE_PATHS = "0-2 0-3 0-4 1-2 1-3 1-4"

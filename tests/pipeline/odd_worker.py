@@ -34,7 +34,7 @@ def main():
     if build := os.environ.get("AGIS_ODD_BUILD"):
         fingerprint.fingerprint = lambda: build
 
-    from agis_core.estimate.pausing import run_or_pause
+    from agis_core.estimate.batch import run_or_pause
     from agis_core.run import batches
 
     class OddBatches(batches.Batches):

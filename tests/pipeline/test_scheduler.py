@@ -8,11 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agis_core.catalog.catalog import Catalog
-from agis_core.census.local import run_census
 from agis_core.census.query import CensusQuery
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.result import Status
-from agis_core.jobs.census import CensusQuestion
+from agis_core.jobs.census import CensusQuestion, run_census
 from agis_core.jobs.count import CountQuestion
 from agis_core.query.query import Query
 from agis_core.run.batches import Batches

@@ -13,7 +13,7 @@ import pytest
 import redis
 
 from agis_core.catalog.catalog import GraphLine
-from agis_core.catalog.lineage import Lineage
+from agis_core.catalog.entry import Lineage
 from agis_services.feeds.accepting import Receipt, arguments
 from agis_services.feeds.states import feed_states
 from agis_services.feeds.watches import encoded

@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agis_core import InputError, open_graph
-from agis_core.catalog.opening import graph_from_edges
 from agis_core.graph.graph import ANY, IN, OUT
 from agis_core.prepare import arena, ids, labels, pairs, stages
 from agis_core.prepare.report import ReadReport, summary
@@ -15,6 +14,7 @@ from agis_core.prepare.sorting import radix_sort
 from agis_core.read import objects
 from agis_core.read.options import ReadOptions
 from agis_core.resources import Resources
+from tests.cases import graph_from_edges
 from tests.graph.helpers import EDGES, labels_of, lines, listed, read, written
 
 IDS = st.text("ab\0é", min_size=1, max_size=11) | st.sampled_from("abc")

@@ -3,10 +3,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from agis_core.catalog.opening import graph_from_edges
 from agis_core.graph.arrays import ORIENTED, WHOLE, WIDTH, Statistic, Statistics
 from agis_core.graph.scale import buckets
-from tests.cases import clustered_graph, clustered_rows
+from tests.cases import clustered_graph, clustered_rows, graph_from_edges
 
 
 @pytest.fixture(scope="module")

@@ -7,13 +7,12 @@ import pytest
 
 import agis_core
 from agis_core import InputError, Status
-from agis_core.catalog.opening import graph_from_edges
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.tally import Tally
 from agis_core.query.query import Query
 from agis_core.run import driver
 from agis_core.run.batches import Batches
-from tests.cases import clustered_graph
+from tests.cases import clustered_graph, graph_from_edges
 
 QUERIES = [
     Query("5-house", seed=7, epsilon=0.01, method="sample"),

@@ -2,9 +2,8 @@ import pytest
 from hypothesis import given, settings
 
 import agis_core
-from agis_core.catalog.opening import graph_from_edges
 from tests import reference
-from tests.cases import cases, clustered_graph
+from tests.cases import cases, clustered_graph, graph_from_edges
 
 
 def occurrences_of(case, matches):

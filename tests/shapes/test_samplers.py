@@ -4,13 +4,12 @@ import pytest
 from hypothesis import given, settings
 
 import agis_core
-from agis_core.catalog.opening import graph_from_edges
 from agis_core.query.query import Query
 from agis_core.shapes.pilot import Pilot, Trial
 from agis_core.shapes.problem import bind
 from agis_core.shapes.proposals import guided_proposal, published_proposal
 from agis_core.shapes.selection import layouts
-from tests.cases import cases, clustered_graph
+from tests.cases import cases, clustered_graph, graph_from_edges
 
 # Thousands of means are compared, and chance passes five standard errors once in 1.7 million.
 STANDARD_ERRORS = 5

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given, settings
 
 import agis_core
-from agis_core.catalog.opening import graph_from_edges
 from agis_core.query.query import Query
 from agis_core.run import driver
 from agis_core.shapes.pilot import Pilot
@@ -14,7 +13,7 @@ from agis_core.shapes.program import build_program
 from agis_core.shapes.searching import plan_search, search_layouts
 from agis_core.shapes.shards import Shard
 from tests import reference
-from tests.cases import Case, cases, clustered_graph, clustered_rows
+from tests.cases import Case, cases, clustered_graph, clustered_rows, graph_from_edges
 
 
 @settings(max_examples=300)

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import agis_core
-from agis_core.catalog.opening import graph_from_edges
 from agis_core.query.query import Query
 from agis_core.run.batches import Batches
 from agis_core.shapes.learning import learned
@@ -15,7 +14,7 @@ from agis_core.shapes.proposals import Proposal, guided_proposal
 from agis_core.shapes.searching import Search
 from agis_core.shapes.selection import layouts
 from agis_core.shapes.strategy import plan_stages
-from tests.cases import clustered_graph
+from tests.cases import clustered_graph, graph_from_edges
 from tests.shapes.test_samplers import assert_unbiased
 
 

@@ -3,8 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from agis_core.estimate.batch import Paused
 from agis_core.estimate.cancellation import PlanningCancelledError, cancellable
-from agis_core.estimate.pausing import Paused
 from agis_core.query.query import Query
 from agis_core.run.batches import Batches
 from agis_workers.plans import KeptQuery, Plans

@@ -5,8 +5,8 @@ import time
 from collections import OrderedDict
 from collections.abc import Collection
 
+from agis_core.estimate.batch import Paused, ShouldStop
 from agis_core.estimate.partial import Partial
-from agis_core.estimate.pausing import Paused, ShouldStop
 from agis_core.graph.graph import Graph
 from agis_core.jobs.batches import PhaseBatches
 from agis_core.jobs.steps import Phase, Step, step_of

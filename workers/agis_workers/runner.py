@@ -8,10 +8,10 @@ from typing import Any
 import redis
 
 from agis_core.catalog.catalog import Catalog, MissingVersionError
+from agis_core.estimate.batch import ShouldStop
 from agis_core.estimate.cancellation import PlanningCancelledError, cancellable
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.partial import Partial
-from agis_core.estimate.pausing import ShouldStop
 from agis_core.jobs.steps import tally_for
 from agis_workers.live.matching import Matching
 from agis_workers.plans import Plans

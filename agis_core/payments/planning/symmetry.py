@@ -213,11 +213,8 @@ class _Renamings:
 
     def _ends(self, edge: int, image: int, vertices: Images) -> Iterator[Images]:
         """The ways to send an edge's ends to another's."""
-        ours, theirs, joined = (
-            self._edges[edge],
-            self._edges[image],
-            self._pattern.motif.shape.edges,
-        )
+        ours, theirs = self._edges[edge], self._edges[image]
+        joined = self._pattern.motif.shape.edges
         ways = [theirs[:2]] if ours.directed and theirs.directed else [theirs[:2], theirs[1::-1]]
         for source, target in ways:
             if (

@@ -3,13 +3,13 @@
 from bisect import insort
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from agis_core.errors import InputError
+from agis_core.graph.arrays import Array
 from agis_core.graph.graph import Graph, frozen
 from agis_core.graph.payments import MAX_PAYMENTS, payments_of
 from agis_core.graph.schema import (
@@ -27,8 +27,6 @@ from agis_core.prepare.appending.dictionaries import AccountDictionary, Dictiona
 from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.payments.column_encoder import MOST_DECIMALS, parse_numbers
 from agis_core.read.values import shortest
-
-Array = NDArray[Any]
 
 
 class _Coded(NamedTuple):
@@ -56,10 +54,7 @@ class Additions:
         self.texts = Dictionary(self.payments.text_offsets, self.payments.text_bytes)
         self.rates = inputs.rates
         self.size = self.self_loops = 0
-        self.names = [
-            *inputs.ends,
-            *(column.name for column in inputs.columns),
-        ]  # of a block's columns
+        self.names = [*inputs.ends, *(column.name for column in inputs.columns)]  # as in a block
         self.columns = list(inputs.columns)  # the time first
         self.ends: Array = np.empty((2, 0), np.int32)
         self._long_columns, self._rounded = list(inputs.schema.long_columns), inputs.schema.rounded
@@ -80,9 +75,8 @@ class Additions:
         """The earliest and the latest, before `tick`."""
         lists = self.payments.lists
         times = lists.entries["time"][: lists.payments] if lists else np.zeros(1, np.int64)
-        return int(times.min(where=times != NO_TIME, initial=LATEST)), int(
-            times.max(initial=NO_TIME)
-        )
+        earliest = times.min(where=times != NO_TIME, initial=LATEST)
+        return int(earliest), int(times.max(initial=NO_TIME))
 
     def add(self, block: pa.RecordBatch) -> Array:
         """Returns the places of the payments that became rows, which self-loops do not."""
@@ -149,9 +143,8 @@ class Additions:
                 "keep only its last days with `agis graph keep`."
             )
         if size > self.ends.shape[1]:
-            self.ends, self.codes = (
-                _grown(a, self.size, 2 * size) for a in (self.ends, self.codes)
-            )
+            self.ends = _grown(self.ends, self.size, 2 * size)
+            self.codes = _grown(self.codes, self.size, 2 * size)
         return slice(self.size, size)
 
     def _coded(self, at: int, cells: pa.Array) -> _Coded:

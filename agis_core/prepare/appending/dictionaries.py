@@ -2,20 +2,17 @@
 
 from collections.abc import Collection
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from agis_core.graph.arrays import Array
 from agis_core.graph.graph import frozen
 from agis_core.kernels.prepare.appending.stored import Texts, find_texts
 from agis_core.prepare.appending.text_buffers import buffers_of
 from agis_core.read import spelling
 from agis_core.read.options import ReadOptions
-
-Array = NDArray[Any]
 
 SURE = frozenset(each.name for each in (*spelling.STANDARDS, spelling.APOSTROPHES))
 

@@ -1,19 +1,17 @@
 """What the accounts file said of ids that have no payment yet. Their first one wakes them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from agis_core.graph.arrays import Array
 from agis_core.graph.graph import NO_LABEL
 from agis_core.graph.schema import MISSING, TEXT
 from agis_core.prepare.appending.additions import Additions
 from agis_core.prepare.appending.dictionaries import Dictionary
 from agis_core.prepare.appending.text_buffers import store_idle_labels
 from agis_core.prepare.arena import Arena
-
-Array = NDArray[Any]
 
 
 class Woken(NamedTuple):

@@ -4,15 +4,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from agis_core.errors import InputError
-from agis_core.graph.arrays import Base
+from agis_core.graph.arrays import Array, Base
 from agis_core.graph.graph import ANY, NO_LABEL, OUT, frozen
 from agis_core.graph.schema import MISSING, NO_TIME, TEXT, Column
 from agis_core.graph.store import FORMAT, Manifest, StoredGraph, version_of
@@ -28,8 +26,6 @@ from agis_core.prepare.payments.conversion import store_rates
 from agis_core.prepare.payments.indexing import Unsorted, index_payments
 from agis_core.prepare.payments.writer import rank_texts, text_rows
 from agis_core.prepare.report import ReadReport
-
-Array = NDArray[Any]
 
 
 def paid_of(additions: Additions) -> Paid:
@@ -116,10 +112,8 @@ class MergedStore:
             zeros(np.int32, 2, size), zeros(np.int64, size), zeros(np.int64, len(paid.values), size)
         )
         copy_payments(paid, is_kept, *rows)
-        rows.ends[:, stored:], rows.times[stored:] = (
-            additions.ends[:, fresh],
-            additions.codes[0, fresh],
-        )
+        rows.ends[:, stored:] = additions.ends[:, fresh]
+        rows.times[stored:] = additions.codes[0, fresh]
         rows.values[:, stored:] = additions.codes[1:, fresh]
         return rows
 

@@ -5,9 +5,10 @@ import pyarrow.compute as pc
 
 from agis_core.errors import InputError
 from agis_core.figures import counted
+from agis_core.graph.arrays import Array
 from agis_core.graph.graph import OUT, frozen
 from agis_core.kernels.prepare.appending.stored import find_equals
-from agis_core.prepare.appending.additions import Additions, Array
+from agis_core.prepare.appending.additions import Additions
 from agis_core.prepare.appending.dictionaries import SURE
 from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.merged_store import paid_of

@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from agis_core.graph.arrays import Array
 from agis_core.graph.schema import MISSING, NUMBER, TEXT, UNREAD
-from agis_core.prepare.appending.additions import Additions, Array
+from agis_core.prepare.appending.additions import Additions
 from agis_core.prepare.payments.id_column import count_repeated, named_as_ids
 from agis_core.read.table import flags, shown
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agis_core.figures import counted
+from agis_core.graph.arrays import Array
 from agis_core.graph.recent import find_horizon
 from agis_core.graph.schema import NO_TIME
-from agis_core.prepare.appending.additions import Additions, Array
+from agis_core.prepare.appending.additions import Additions
 from agis_core.prepare.arena import slices
 
 

@@ -1,26 +1,20 @@
 """Arrow's strings as the two arrays that a store keeps them in."""
 
-from typing import Any
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from agis_core.graph.arrays import Array
 from agis_core.graph.graph import frozen
 from agis_core.kernels.prepare.appending.stored import Texts
 from agis_core.prepare.arena import Arena
-
-Array = NDArray[Any]
+from agis_core.read.cells import string_buffers
 
 
 def buffers_of(texts: pa.Array) -> Texts:
     """Of an array of strings with no nulls."""
-    _, offsets, data = texts.buffers()
-    width = np.int64 if pa.types.is_large_string(texts.type) else np.int32
-    starts = np.frombuffer(offsets, width)[texts.offset : texts.offset + len(texts) + 1]
-    own = starts.astype(np.int64, copy=False)
-    return Texts(frozen(own), frozen(np.frombuffer(data or b"", np.uint8)))
+    starts, data = string_buffers(texts)
+    return Texts(frozen(starts.astype(np.int64, copy=False)), data)
 
 
 def store_idle_labels(ids: pa.Array, labels: Array, arena: Arena) -> None:

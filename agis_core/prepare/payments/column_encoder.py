@@ -3,15 +3,14 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from agis_core.errors import InputError
-from agis_core.graph.graph import frozen
+from agis_core.graph.arrays import Array
 from agis_core.graph.schema import DATE, EXACT, MISSING, NUMBER, PER_SECOND, TEXT, UNREAD, Column
 from agis_core.kernels.prepare.payments import numbers as kernels
 from agis_core.prepare.arena import Arena, slices
@@ -20,13 +19,12 @@ from agis_core.prepare.payments.column_choice import EPOCH_SECONDS, sample_of
 from agis_core.prepare.payments.links import Links
 from agis_core.prepare.payments.spool import SpooledBlock
 from agis_core.read import typed
+from agis_core.read.cells import string_buffers
 from agis_core.read.columns import is_id_name
 from agis_core.read.options import MAX_ID_BYTES, ReadOptions
 from agis_core.read.table import Table, flags, shown
 from agis_core.read.values import shortest
 from agis_core.threads import map_ahead
-
-Array = NDArray[Any]
 
 MOST_DECIMALS = 30
 MEND = "mend it, or prepare the graph with --skip-bad-rows to let such rows match nothing"
@@ -225,8 +223,4 @@ def _has_nanoseconds(dates: pa.Array) -> Array | bool:
 
 
 def parse_numbers(text: pa.Array, digits: Array, powers: Array, rounded: Array) -> int:
-    _, offsets, data = text.buffers()
-    starts = frozen(np.frombuffer(offsets, np.int32))[text.offset : text.offset + len(text) + 1]
-    return kernels.parse_numbers(
-        starts, frozen(np.frombuffer(data or b"", np.uint8)), digits, powers, rounded
-    )
+    return kernels.parse_numbers(*string_buffers(text), digits, powers, rounded)

@@ -1,15 +1,12 @@
 """The column that tells one payment from another: named as an id, and with no value twice."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from agis_core.graph.arrays import Array
 from agis_core.graph.schema import MISSING, NUMBER, TEXT, Column
 from agis_core.read.columns import is_id_name
-
-Array = NDArray[Any]
 
 
 def named_as_ids(columns: Sequence[Column]) -> list[int]:

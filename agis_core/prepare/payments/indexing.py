@@ -6,15 +6,14 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from agis_core.graph.arrays import Array
 from agis_core.graph.graph import frozen
 from agis_core.graph.payments import ENTRY
 from agis_core.kernels.prepare.payments import lists as kernels
 from agis_core.kernels.prepare.payments.gaps import find_gaps
 from agis_core.threads import map_ahead
 
-Array = NDArray[Any]
 Allocate = Callable[[str, Any, Any], Array]  # by name, type and shape, an array of zeros
 
 LEAST_PART = 1 << 17  # fewer payments are not worth a thread

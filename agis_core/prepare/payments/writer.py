@@ -4,13 +4,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from agis_core.errors import InputError
+from agis_core.graph.arrays import Array
 from agis_core.graph.payments import MAX_PAYMENTS
 from agis_core.graph.schema import DATE, MISSING, NO_TIME, NUMBER, TEXT, UNREAD, Column, Schema
 from agis_core.prepare.arena import Arena, slices
@@ -31,8 +30,6 @@ from agis_core.read.columns import is_id_name
 from agis_core.read.dates import with_clocks
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import Rows, Table
-
-Array = NDArray[Any]
 
 MOST_TEXTS = 1_000_000  # different ones in a column that nobody asked for
 UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
@@ -228,10 +225,8 @@ class PaymentWriter:
             if (line := self._place_values(values[place], accounts, stored[place])) is not None:
                 problem = f"gives its account one of two different values of {column.name}"
                 error = self._account_table.error(line, problem, "keep one row for each id")
-                columns[place], stored[place] = (
-                    Column(column.name, UNREAD, fault=str(error)),
-                    MISSING,
-                )
+                columns[place] = Column(column.name, UNREAD, fault=str(error))
+                stored[place] = MISSING
         return columns
 
     def _place_values(self, codes: Array, accounts: Array, stored: Array) -> int | None:

@@ -3,34 +3,33 @@
 import asyncio
 import json
 import secrets
-import time
 from collections import defaultdict
-from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar
+from functools import partial
+from typing import Any, NamedTuple
 
 import redis
 
 from agis_core.catalog.catalog import GraphLine
 from agis_core.errors import AgisError, InputError
 from agis_core.graph.graph import Graph
+from agis_core.json_text import json_text
 from agis_core.live.watch import checked_name
-from agis_services.api.bodies import parse_body
 from agis_services.api.live_schemas import FreshCountRequest, StandingRequest, WatchRequest
-from agis_services.api.producer import REREAD_SECONDS, Gone, Producer
+from agis_services.api.producer import Producer
+from agis_services.api.updates import Gone
 from agis_services.feeds import alerts, watches
 from agis_services.feeds.accepting import BacklogError, Receipt, arguments
 from agis_services.feeds.reading import Reader, Readers
 from agis_services.feeds.states import FeedState, read_state
 from agis_services.jobstore.intake import KeyReusedError
 from agis_services.jobstore.job import to_json
+from agis_services.strict_json import parse_body
 from agis_workers.shared import keys
 from agis_workers.shared.chores import TIDY_SECONDS, repeat
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
-
-Found = TypeVar("Found")
 
 log = EventLog(__name__)
 
@@ -58,7 +57,7 @@ class Acceptance(NamedTuple):
 
 class Feeds:
     def __init__(self, producer: Producer, settings: Settings) -> None:
-        self._producer, self._settings = producer, settings
+        self._producer, self._updates, self._settings = producer, producer.updates, settings
         self._redis, self._catalog = producer.intake.redis, producer.graphs.catalog
         self._alerts, self._readers = alerts.AlertReader(self._redis), Readers(self._catalog)
         self._making: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
@@ -112,7 +111,7 @@ class Feeds:
             return int(repeats), alerts.as_json(found) if len(found) == int(count) else None
 
         with suppress(redis.RedisError):  # the payments are safe, so their caller is told that
-            return await self._wait(receipt.key, read, seconds, gone)
+            return await self._updates.wait_for(receipt.key, read, seconds, gone)
         return None
 
     async def count(
@@ -123,7 +122,7 @@ class Feeds:
         watch.check_against(opened)
         await self._reader(line, opened)  # which refuses an old store
         receipt = Receipt.of(graph)
-        question = arguments(line, receipt, json.dumps(watch.to_dict()), self._settings)
+        question = arguments(line, receipt, json_text(watch.to_dict()), self._settings)
         if await self._ask(args=question) == b"full":
             raise BacklogError(
                 f"Too many requests wait for the feed of {graph}; try again shortly."
@@ -133,7 +132,7 @@ class Feeds:
             answer: bytes | None = (await self._fields(receipt, "answer"))[0]
             return answer
 
-        if (answer := await self._wait(receipt.key, read, seconds, gone)) is None:
+        if (answer := await self._updates.wait_for(receipt.key, read, seconds, gone)) is None:
             raise AgisError(
                 f"There was no answer in {seconds:g} seconds; see that an ingester and a worker "
                 "run, and how far the alerts lag."
@@ -149,11 +148,8 @@ class Feeds:
         """Those after a cursor, or with none, from the `last` so many."""
         cursor = after or await self._alerts.cursor_before(last)
         cursor = cursor if "-" in cursor else f"{cursor}-0"
-
-        async def read() -> list[Any] | None:
-            return await self._alerts.after(cursor, limit) or None
-
-        page = await self._wait(keys.ALERTS_SUBJECT, read, seconds, gone) or []
+        read = partial(self._alerts.after, cursor, limit)
+        page = await self._updates.wait_for(keys.ALERTS_SUBJECT, read, seconds, gone)
         rest = {
             "cursor": alerts.next_cursor(cursor, page),
             "missed": alerts.has_missed(cursor, page),
@@ -250,18 +246,6 @@ class Feeds:
                 "try again shortly, and see that an ingester and a worker run."
             )
         return int(reply)
-
-    async def _wait(
-        self, subject: str, read: Callable[[], Awaitable[Found | None]], seconds: float, gone: Gone
-    ) -> Found | None:
-        deadline, updates = time.monotonic() + seconds, self._producer.updates
-        with updates.listening_to([subject]) as listener:
-            while (found := await read()) is None:
-                left = deadline - time.monotonic()
-                if left <= 0 or updates.closing or await gone():
-                    break
-                await listener.sleep(min(left, REREAD_SECONDS))
-        return found
 
     async def _fields(self, receipt: Receipt, *names: str) -> list[Any]:
         found: Any = await self._redis.hmget(keys.RECEIPT + receipt.key, names)

@@ -1,19 +1,32 @@
-"""Turns callers away before anything is read or routed."""
+"""Turns callers away before a route sees them, and counts those who are told to try again.
 
+The leading aggregator exports every API's counts.
+"""
+
+import asyncio
 import base64
 import secrets
+from collections import Counter
 from contextlib import suppress
 from urllib.parse import urlsplit
 
+import redis
+from fastapi import Request
 from starlette.datastructures import Headers
 from starlette.responses import Response
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from agis_core.errors import InputError
+from agis_core.json_text import json_text
 from agis_services.addresses import is_loopback
-from agis_services.api.problems import problem
+from agis_services.api.problems import TRY_AGAIN, problem
+from agis_services.jobstore.intake import Intake
+from agis_services.strict_json import parse_body
 
 MOST_BODY_BYTES = 1 << 20
 OPEN_PATH = "/healthz"
+
+REPORT_SECONDS = 1.0
 
 
 class Guard:
@@ -55,3 +68,37 @@ def _names_loopback(host: str) -> bool:
         return is_loopback(urlsplit(f"//{host}").hostname or "")
     except ValueError:
         return False
+
+
+async def require_json(request: Request) -> None:
+    """For the routes whose bodies FastAPI parses, which it does leniently."""
+    if request.scope["route"].body_field and (body := await request.body()):
+        try:
+            json_text(parse_body(body), ensure_ascii=False, default=str).encode()
+        except (UnicodeError, RecursionError):
+            raise InputError("The body has broken Unicode, or is too deep; mend it.") from None
+
+
+class CountRefusals:
+    def __init__(self, app: ASGIApp, counts: Counter[int]) -> None:
+        self._app = app
+        self._counts = counts
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def counting(message: Message) -> None:
+            if message.get("status") in TRY_AGAIN and scope["path"] != OPEN_PATH:
+                self._counts[message["status"]] += 1
+            await send(message)
+
+        await self._app(scope, receive, counting)
+
+
+async def report_refusals(counts: Counter[int], intake: Intake) -> None:
+    """Until cancelled. While Redis is away, the counts wait here."""
+    task = asyncio.current_task()
+    while not (task and task.cancelling()):  # redis-py can swallow a cancel
+        await asyncio.sleep(REPORT_SECONDS)
+        if reported := +counts:
+            with suppress(redis.RedisError):
+                await intake.count_refusals(reported)
+                counts.subtract(reported)

@@ -1,7 +1,7 @@
 """The routes of live payments, their watches and their alerts, and of standing counts."""
 
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
@@ -9,18 +9,11 @@ from agis_core.errors import InputError
 from agis_core.live.alert import FreshCount
 from agis_services.api import live_schemas as schemas
 from agis_services.api.feeds import BadPaymentsError, Feeds
-from agis_services.api.routes import IdempotencyKey, Wait, replies
+from agis_services.api.routes import Cursor, IdempotencyKey, Wait, json_reply, replies
 from agis_services.jobstore.job import to_json
 
 ANSWER_SECONDS = 10.0
 
-Cursor = Annotated[
-    str | None,
-    Query(
-        pattern=r"^[0-9]{1,18}(-[0-9]{1,18})?$",
-        description="A cursor from an earlier reply, or 0 for the oldest. Left out: from now.",
-    ),
-]
 
 _CHANGING = (400, 401, 404, 413, 422)
 
@@ -51,16 +44,16 @@ async def send_payments(
         body = await request.body()
         accepted = await feeds.accept(name, body, idempotency_key, skip_bad=skip_bad)
     except BadPaymentsError as error:
-        return _json({"detail": str(error), "refused": error.refused}, 422)
+        return json_reply({"detail": str(error), "refused": error.refused}, 422)
     outcome: tuple[int, bytes | None] | None = None if accepted.places else (0, b"[]")
     if wait and not outcome:
         outcome = await feeds.alerts_of(name, accepted.receipt, wait, request.is_disconnected)
     if not outcome or (conflicts := await feeds.conflicts_of(accepted)) is None:
-        return _json(accepted.fields, 202)
+        return json_reply(accepted.fields, 202)
     fields = accepted.fields | {"conflicts": conflicts}
     if outcome[1] is None:
-        return _json(fields | {"missed": True}, 202)
-    return _json(b'%s,"repeats":%d,"alerts":%s}' % (to_json(fields)[:-1], *outcome))
+        return json_reply(fields | {"missed": True}, 202)
+    return json_reply(b'%s,"repeats":%d,"alerts":%s}' % (to_json(fields)[:-1], *outcome))
 
 
 @router.post("/v1/graphs/{name}/count", responses=replies(FreshCount, *_CHANGING, 429))
@@ -69,7 +62,7 @@ async def count_fresh(
 ) -> Response:
     """Count an anchored pattern exactly, among all the payments accepted up to now."""
     feeds, seconds = _feeds(request, 1), wait or ANSWER_SECONDS
-    return _json(await feeds.count(name, query, seconds, request.is_disconnected))
+    return json_reply(await feeds.count(name, query, seconds, request.is_disconnected))
 
 
 @router.get("/v1/graphs/{name}/feed", responses=replies(schemas.FeedProgress, 401, 404, 422))
@@ -88,43 +81,43 @@ async def read_alerts(
 ) -> Response:
     """Read the stream of alerts, oldest first."""
     feeds = _feeds(request, wait)
-    return _json(await feeds.alerts(after, last, limit, wait, request.is_disconnected))
+    return json_reply(await feeds.alerts(after, last, limit, wait, request.is_disconnected))
 
 
 @router.put("/v1/watches/{name}", responses=replies(schemas.StoredWatch, *_CHANGING))
 async def put_watch(name: str, watch: schemas.WatchRequest, request: Request) -> Response:
     """Set a watch. It applies to every payment that is accepted after the reply."""
-    return _json(await _feeds(request).put_watch(name, watch))
+    return json_reply(await _feeds(request).put_watch(name, watch))
 
 
 @router.delete("/v1/watches/{name}", responses=replies(schemas.StoredWatch, 401, 404, 422))
 async def delete_watch(name: str, request: Request) -> Response:
     """Remove a watch. Payments that were accepted before still get its alerts."""
-    return _json(await _feeds(request).delete_watch(name))
+    return json_reply(await _feeds(request).delete_watch(name))
 
 
 @router.get("/v1/watches", responses=replies(schemas.Watches, 401))
 async def list_watches(request: Request) -> Response:
     """List the watches."""
-    return _json({"watches": await _feeds(request).watches()})
+    return json_reply({"watches": await _feeds(request).watches()})
 
 
 @router.put("/v1/standing/{name}", responses=replies(schemas.StoredStanding, *_CHANGING))
 async def put_standing(name: str, count: schemas.StandingRequest, request: Request) -> Response:
     """Count a pattern on each new version of a graph, as a job that has this name."""
-    return _json(await _feeds(request).put_standing(name, count))
+    return json_reply(await _feeds(request).put_standing(name, count))
 
 
 @router.delete("/v1/standing/{name}", responses=replies(schemas.StoredStanding, 401, 404, 422))
 async def delete_standing(name: str, request: Request) -> Response:
     """Stop a standing count. Its gauge keeps its last answer."""
-    return _json(await _feeds(request).delete_standing(name))
+    return json_reply(await _feeds(request).delete_standing(name))
 
 
 @router.get("/v1/standing", responses=replies(schemas.StandingCounts, 401))
 async def list_standing(request: Request) -> Response:
     """List the standing counts."""
-    return _json({"standing": await _feeds(request).standing()})
+    return json_reply({"standing": await _feeds(request).standing()})
 
 
 def _feeds(request: Request, wait: float = 0) -> Feeds:
@@ -132,8 +125,3 @@ def _feeds(request: Request, wait: float = 0) -> Feeds:
         request.app.state.producer.updates.require_room()
     feeds: Feeds = request.app.state.feeds
     return feeds
-
-
-def _json(body: bytes | dict[str, Any], status: int = 200) -> Response:
-    content = body if isinstance(body, bytes) else to_json(body)
-    return Response(content, status, media_type="application/json")

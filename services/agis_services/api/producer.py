@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
+from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing, suppress
 from typing import Any
 
@@ -14,7 +14,7 @@ from agis_core.estimate.result import Status
 from agis_core.graph.graph import Graph
 from agis_core.jobs.steps import tally_for
 from agis_services.api.schemas import JobRequest
-from agis_services.api.updates import ANY_ENDING, Updates
+from agis_services.api.updates import REREAD_SECONDS, Gone, Updates
 from agis_services.graphs import Graphs
 from agis_services.jobstore.intake import Idempotency, Intake, StoredView
 from agis_services.jobstore.job import JobSpec
@@ -22,10 +22,6 @@ from agis_workers.shared.logs import EventLog
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
-
-REREAD_SECONDS = 3.0
-
-Gone = Callable[[], Awaitable[bool]]  # whether the caller has hung up
 
 
 class UnknownJobError(InputError):
@@ -100,19 +96,6 @@ class Producer:
                 f"are kept for at most {self._settings.keep_seconds:,} seconds."
             )
         return views
-
-    async def results(
-        self, cursor: str, limit: int, seconds: float, gone: Gone
-    ) -> list[tuple[str, bytes]]:
-        """Results published after the cursor, waiting for the first if there is none yet."""
-        deadline = time.monotonic() + seconds
-        with self.updates.listening_to([ANY_ENDING]) as listener:
-            while True:
-                found = await self.intake.results_after(cursor, limit)
-                left = deadline - time.monotonic()
-                if found or left <= 0 or self.updates.closing or await gone():
-                    return found
-                await listener.sleep(min(left, REREAD_SECONDS))
 
     async def _check_all(
         self, requests: Sequence[JobRequest]

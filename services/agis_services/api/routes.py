@@ -3,6 +3,7 @@
 import math
 from collections.abc import AsyncIterator
 from contextlib import aclosing, suppress
+from functools import partial
 from typing import Annotated, Any
 
 import redis
@@ -11,7 +12,9 @@ from fastapi.responses import StreamingResponse
 
 from agis_services.api import schemas
 from agis_services.api.producer import Producer, UnknownJobError
+from agis_services.api.updates import ANY_ENDING
 from agis_services.jobstore.intake import StoredView
+from agis_services.jobstore.job import to_json
 
 CANCEL_SECONDS = 2.0
 
@@ -24,6 +27,13 @@ IdempotencyKey = Annotated[
     Header(
         max_length=255,
         description="A request that is sent again with the same key takes effect only once.",
+    ),
+]
+Cursor = Annotated[
+    str | None,
+    Query(
+        pattern=r"^[0-9]{1,18}(-[0-9]{1,18})?$",
+        description="A cursor from an earlier reply, or 0 for the oldest. Left out: from now.",
     ),
 ]
 JobId = Annotated[str, Path(alias="id")]
@@ -82,7 +92,7 @@ async def submit_many(
 ) -> Response:
     """Count several patterns, each as its own job. All are accepted, or none."""
     views = await _submit(request, [*batch.jobs], wait, idempotency_key)
-    return _json(_listing(views), 200 if all(view.ended for view in views) else 202)
+    return json_reply(_listing(views), 200 if all(view.ended for view in views) else 202)
 
 
 @router.get("/v1/jobs", responses=replies(schemas.Jobs, 401, 422))
@@ -90,14 +100,14 @@ async def list_jobs(
     request: Request, limit: Limit = 50, offset: Annotated[int, Query(ge=0, le=10**9)] = 0
 ) -> Response:
     """List the unfinished jobs and then the ended ones, each newest first."""
-    return _json(_listing(await _producer(request).intake.newest(offset, limit)))
+    return json_reply(_listing(await _producer(request).intake.newest(offset, limit)))
 
 
 @router.get("/v1/jobs/{id}", responses=replies(schemas.Job, *_READING))
 async def get_job(job_id: JobId, request: Request, wait: Wait = 0) -> Response:
     """Show a job, with its best estimate so far if it has not ended."""
     (view,) = await _producer(request, wait).wait([job_id], wait, request.is_disconnected)
-    return _json(view.json)
+    return json_reply(view.json)
 
 
 @router.delete("/v1/jobs/{id}", responses=replies(schemas.Job, *_READING, unfinished=True))
@@ -124,23 +134,18 @@ async def job_events(job_id: JobId, request: Request) -> Response:
 @router.get("/v1/results", responses=replies(schemas.Results, 401, 422, 429))
 async def read_results(
     request: Request,
-    after: Annotated[
-        str | None,
-        Query(
-            pattern=r"^[0-9]{1,18}(-[0-9]{1,18})?$",
-            description="A cursor from an earlier reply, or 0 for the oldest. Left out: from now.",
-        ),
-    ] = None,
+    after: Cursor = None,
     limit: Limit = 100,
     wait: Wait = 0,
 ) -> Response:
     """Read the stream of final results, in the order in which the jobs ended."""
     producer = _producer(request, wait)
     cursor = after or await producer.intake.last_cursor()
-    found = await producer.results(cursor, limit, wait, request.is_disconnected)
+    read = partial(producer.intake.results_after, cursor, limit)
+    found = await producer.updates.wait_for(ANY_ENDING, read, wait, request.is_disconnected)
     results = b",".join(b'{"cursor":"%s","job":%s}' % (at.encode(), job) for at, job in found)
     last = found[-1][0] if found else cursor
-    return _json(b'{"results":[%s],"cursor":"%s"}' % (results, last.encode()))
+    return json_reply(b'{"results":[%s],"cursor":"%s"}' % (results, last.encode()))
 
 
 @router.get("/v1/graphs", responses=replies(schemas.GraphList, 401))
@@ -183,7 +188,7 @@ async def _events(producer: Producer, job_id: str) -> AsyncIterator[bytes]:
 
 
 def _one(view: StoredView) -> Response:
-    response = _json(view.json, 200 if view.ended else 202)
+    response = json_reply(view.json, 200 if view.ended else 202)
     response.headers["Location"] = f"/v1/jobs/{view.id}"
     return response
 
@@ -192,5 +197,6 @@ def _listing(views: list[StoredView]) -> bytes:
     return b'{"jobs":[%s]}' % b",".join(view.json for view in views)
 
 
-def _json(body: bytes, status: int = 200) -> Response:
-    return Response(body, status, media_type="application/json")
+def json_reply(body: bytes | dict[str, Any], status: int = 200) -> Response:
+    content = body if isinstance(body, bytes) else to_json(body)
+    return Response(content, status, media_type="application/json")

@@ -14,12 +14,16 @@ from fastapi import Depends, FastAPI
 from agis_core.release import RELEASE
 from agis_services.addresses import http_url
 from agis_services.api import live_routes, table_routes
-from agis_services.api.bodies import require_json
 from agis_services.api.feeds import Feeds
-from agis_services.api.guard import MOST_BODY_BYTES, Guard
+from agis_services.api.guard import (
+    MOST_BODY_BYTES,
+    CountRefusals,
+    Guard,
+    report_refusals,
+    require_json,
+)
 from agis_services.api.problems import answer_errors
 from agis_services.api.producer import Producer
-from agis_services.api.refusals import CountRefusals, report_refusals
 from agis_services.api.routes import router
 from agis_services.listening import listen, naming_the_port, require_token_off_loopback
 from agis_workers.shared.logs import EventLog, start_logging

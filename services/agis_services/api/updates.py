@@ -3,8 +3,9 @@
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from typing import TypeVar
 
 import redis
 from redis.asyncio.client import PubSub
@@ -16,6 +17,10 @@ from agis_workers.shared import keys
 ANY_ENDING = "*"
 RECONNECT_SECONDS = 0.25
 PING_SECONDS = 2.0
+REREAD_SECONDS = 3.0
+
+Found = TypeVar("Found")
+Gone = Callable[[], Awaitable[bool]]  # whether the caller has hung up
 
 
 class TooManyListenersError(AgisError):
@@ -73,6 +78,19 @@ class Updates:
                 self._listeners[subject].remove(listener)
                 if not self._listeners[subject]:
                     del self._listeners[subject]
+
+    async def wait_for(
+        self, subject: str, read: Callable[[], Awaitable[Found]], seconds: float, gone: Gone
+    ) -> Found:
+        """Read at each news of the subject, until something is found or the wait is over."""
+        deadline = time.monotonic() + seconds
+        with self.listening_to([subject]) as listener:
+            while not (found := await read()):
+                left = deadline - time.monotonic()
+                if left <= 0 or self.closing or await gone():
+                    break
+                await listener.sleep(min(left, REREAD_SECONDS))
+        return found
 
     def close(self) -> None:
         """Have every waiting request answer now with what it knows."""

@@ -8,12 +8,11 @@ from typing import Annotated
 
 import typer
 
-from agis_core.census.local import run_census
 from agis_core.census.query import CensusQuery
 from agis_core.census.table import Census
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
-from agis_core.jobs.census import CensusQuestion
+from agis_core.jobs.census import CensusQuestion, run_census
 from agis_services.cli import jobs
 from agis_services.cli.asking import CountFlags, open_for_queries
 from agis_services.cli.census_output import print_census, print_census_csv

@@ -7,7 +7,7 @@ from typing import Any
 
 import redis
 
-from agis_core.catalog.lineage import START
+from agis_core.catalog.entry import START
 from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
 from agis_workers.shared.lua import lua

@@ -11,7 +11,7 @@ from typing import Any
 import redis
 
 from agis_core.catalog.catalog import Catalog, GraphLine
-from agis_core.catalog.lineage import START
+from agis_core.catalog.entry import START
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.json_text import json_text
 from agis_services.ingester.troubles import Troubles

@@ -6,7 +6,6 @@ Without an entry it only derives the statistics that an append has left out.
 import os
 import sys
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -19,6 +18,7 @@ from agis_core.catalog.catalog import LONG_GRACE_SECONDS, SHORT_GRACE_SECONDS, C
 from agis_core.errors import AgisError
 from agis_core.json_text import json_text
 from agis_core.resources import Resources
+from agis_core.threads import in_chunks
 from agis_services.jobstore.pins import pinned_versions
 from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
@@ -52,7 +52,8 @@ def fold(settings: Settings, graph: str, last: str) -> None:
         log.info("folding", graph=graph, payments=sum(map(len, blocks)))
         first = end[1] - sum(map(len, blocks)) + 1
         set_aside = partial(_set_aside, client, settings, graph, first)
-        done = change.fold(_joined(blocks), *end, set_aside)
+        joined = map(pa.concat_batches, in_chunks(blocks, len, PAYMENTS_AT_ONCE))
+        done = change.fold(joined, *end, set_aside)
         with suppress(redis.OutOfMemoryError):
             client.hset(keys.FEED + graph, "overdue", str(done.overdue))
     for note in done.notes:
@@ -80,15 +81,6 @@ def _set_aside(
             values += [first + place, f"The payment {problem}.", json_text(payment)]
         script(args=values)
     log.warning("payments set aside", graph=graph, count=len(conflicts), first=conflicts[0].problem)
-
-
-def _joined(blocks: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    start = size = 0
-    for end, block in enumerate(blocks, 1):
-        size += len(block)
-        if size >= PAYMENTS_AT_ONCE or end == len(blocks):
-            yield pa.concat_batches(blocks[start:end])
-            start, size = end, 0
 
 
 def _give_way() -> None:

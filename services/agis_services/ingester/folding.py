@@ -7,7 +7,7 @@ import time
 import redis
 
 from agis_core.catalog.catalog import Catalog
-from agis_core.catalog.lineage import Lineage
+from agis_core.catalog.entry import Lineage
 from agis_services.feeds.states import FeedState, feed_states
 from agis_services.ingester.troubles import Troubles
 from agis_services.supervisor.process import Process

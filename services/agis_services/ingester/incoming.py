@@ -1,15 +1,15 @@
 """Accept the payments that other systems write to Redis, and set aside those that are bad."""
 
 import time
-from collections.abc import Iterator
 from typing import Any
 
 import redis
 
 from agis_core.catalog.catalog import Catalog, GraphLine
-from agis_core.catalog.lineage import START
+from agis_core.catalog.entry import START
 from agis_core.errors import InputError
 from agis_core.json_text import json_text
+from agis_core.threads import in_chunks
 from agis_services.feeds.accepting import Receipt, arguments
 from agis_services.feeds.reading import Readers
 from agis_services.ingester.troubles import Troubles
@@ -46,7 +46,9 @@ class Incoming:
         cursors = {keys.INCOMING + graph: START for graph in graphs}
         for key, entries in troubles.read_streams(cursors, ENTRIES_AT_ONCE, WAIT_SECONDS):
             with troubles.isolating(graph := key.removeprefix(keys.INCOMING)):
-                for chunk in _chunks(entries):
+                for chunk in in_chunks(
+                    entries, lambda e: sum(map(len, e[1].values())), BYTES_AT_ONCE
+                ):
                     if not self._accept(self._catalog.trace(graph), chunk):
                         self._paused[graph] = now + PAUSE_SECONDS
                         break
@@ -77,15 +79,6 @@ class Incoming:
                 "payments set aside", graph=line.entry.name, count=len(reading.refused), first=first
             )
         return bool(reply != b"full")
-
-
-def _chunks(entries: list[Any]) -> Iterator[list[Any]]:
-    start = size = 0
-    for end, (_, fields) in enumerate(entries, 1):
-        size += sum(map(len, fields.values()))
-        if size >= BYTES_AT_ONCE or end == len(entries):
-            yield entries[start:end]
-            start, size = end, 0
 
 
 def _payment(fields: dict[bytes, bytes]) -> Any:

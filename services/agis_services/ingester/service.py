@@ -4,9 +4,10 @@ Each of its duties is safe to do twice, so the lease only keeps work from being 
 """
 
 import secrets
-import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
+from threading import Event, Thread
 from typing import Protocol
 
 import redis
@@ -44,22 +45,15 @@ class Duty(Protocol):
 def ingest(settings: Settings) -> None:
     """Run until SIGTERM or Ctrl-C."""
     start_logging("ingester", settings)
-    stop, leading = stop_on_signals(), threading.Event()
+    stop, leading = stop_on_signals(), Event()
     check_server_if_up(settings.find_redis())
     fingerprint()  # of the code that runs, before an upgrade can replace its files
-    client, catalog, name = (
-        connect(settings.find_redis()),
-        Catalog(settings.data_dir),
-        secrets.token_hex(8),
-    )
-    lease = client.register_script(lua("ingester/lease"))
+    client, catalog = connect(settings.find_redis()), Catalog(settings.data_dir)
+    name, lease = secrets.token_hex(8), client.register_script(lua("ingester/lease"))
     duties: list[Callable[[redis.Redis, Catalog, Settings], Duty]]
     duties = [Dispatcher, Incoming, Folder, Standing, Trimmer]
-
-    def keep_doing(make: Callable[[redis.Redis, Catalog, Settings], Duty]) -> None:
-        _keep_doing(lambda: make(client, catalog, settings), leading, stop)
-
-    threads = [threading.Thread(target=keep_doing, args=[make], daemon=True) for make in duties]
+    makers = (partial(duty, client, catalog, settings) for duty in duties)
+    threads = [Thread(target=_keep_doing, args=[m, leading, stop], daemon=True) for m in makers]
     for thread in threads:
         thread.start()
     log.info("standing by")
@@ -89,7 +83,7 @@ def check_leader(redis_url: str) -> None:
         raise AgisError(f"Redis does not answer: {error}") from None
 
 
-def _keep_doing(make: Callable[[], Duty], leading: threading.Event, stop: threading.Event) -> None:
+def _keep_doing(make: Callable[[], Duty], leading: Event, stop: Event) -> None:
     """After any trouble a duty starts afresh. The same trouble is logged once."""
     trouble = None
     while not stop.is_set():
@@ -106,8 +100,7 @@ def _keep_doing(make: Callable[[], Duty], leading: threading.Event, stop: thread
         except Exception as error:
             if type(error) is not trouble:
                 is_foreseen = isinstance(error, redis.RedisError | AgisError)
-                (log.warning if is_foreseen else log.exception)(
-                    "cannot go on; retrying", error=error
-                )
+                report = log.warning if is_foreseen else log.exception
+                report("cannot go on; retrying", error=error)
             trouble = type(error)
             stop.wait(STANDBY_SECONDS)

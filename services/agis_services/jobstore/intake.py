@@ -1,6 +1,5 @@
 """The API's side of the store: accept jobs, read them, and ask for a cancel."""
 
-import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 from redis.commands.core import AsyncScript
 
 from agis_core.errors import AgisError, InputError
+from agis_core.graph.digests import hash_values
 from agis_services.addresses import NO_AGGREGATOR
 from agis_services.jobstore.job import JobSpec, to_json
 from agis_workers.shared import keys
@@ -46,7 +46,8 @@ class Idempotency(NamedTuple):
 
     @classmethod
     def of(cls, key: str, requests: Sequence[Any]) -> "Idempotency":
-        return cls([_digest([key, place]) for place in range(len(requests))], _digest(requests))
+        own_keys = [hash_values(key, place)[:32] for place in range(len(requests))]
+        return cls(own_keys, hash_values(*requests)[:32])
 
 
 class Intake:
@@ -143,7 +144,3 @@ class Intake:
 
 def _unattended(view: bytes) -> bytes:
     return to_json(json.loads(view) | {"reason": NO_AGGREGATOR})
-
-
-def _digest(values: object) -> str:
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:32]

@@ -11,6 +11,7 @@ import redis
 
 from agis_core.catalog.catalog import Catalog, GraphLine, MissingVersionError
 from agis_core.errors import AgisError, InputError
+from agis_core.json_text import finite_json
 from agis_core.live.alerting import BoundWatch, alerts_on, count_anchored
 from agis_core.live.watch import Watch
 from agis_workers.live.replica import Bindings, DivergedError, Replica
@@ -25,8 +26,6 @@ from agis_workers.turns import Turns
 log = EventLog(__name__)
 
 IDLE_SECONDS = 86_400  # after which a replica is let go
-
-_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class Matching:
@@ -64,17 +63,11 @@ class Matching:
             faults = {name: why for name, why in bindings.items() if isinstance(why, str)}
             outcomes = {item.id: _outcome(replica, item) for item in items}
             alerts = _alerts(replica, bindings, items)
-            self._publisher.publish(task, outcomes, alerts, _to_json(faults))
+            self._publisher.publish(task, outcomes, alerts, finite_json(faults))
 
     def _replica_with(self, graph: str, item: Item) -> Replica:
-        def is_ready(replica: Replica | None) -> bool:
-            lineage = replica and replica.line.lineage
-            if (
-                replica
-                and lineage
-                and lineage.origin == item.origin
-                and lineage.edits >= item.edits
-            ):
+        def is_ready(replica: Replica) -> bool:
+            if _has_lineage(replica, item):
                 with suppress(DivergedError):
                     replica.catch_up(item.entry)
                     return True
@@ -86,8 +79,7 @@ class Matching:
             if (replica := self._replicas.get(graph)) and is_ready(replica):
                 return replica
             replica = self._replicas[graph] = Replica(self._redis, self._catalog, graph)
-            lineage = replica.line.lineage
-            if lineage.origin != item.origin or lineage.edits < item.edits:
+            if not _has_lineage(replica, item):
                 raise MissingVersionError(f"This host's catalog has another version of {graph}.")
             replica.catch_up(item.entry)
             return replica
@@ -117,12 +109,16 @@ class Matching:
         self._replicas[graph] = replica
 
 
+def _has_lineage(replica: Replica, item: Item) -> bool:
+    return replica.line.lineage.origin == item.origin and replica.line.lineage.edits >= item.edits
+
+
 def _outcome(replica: Replica, item: Item) -> ItemOutcome:
     """An entry that is folded already has had its outcome."""
     if item.entry not in replica.arrived:
         return ItemOutcome()
     _, arrived = replica.arrived[item.entry]
-    return ItemOutcome(arrived.repeats, _to_json(arrived.conflicts))
+    return ItemOutcome(arrived.repeats, finite_json(arrived.conflicts))
 
 
 def _alerts(replica: Replica, bindings: Bindings, items: list[Item]) -> Iterator[EncodedAlert]:
@@ -131,15 +127,15 @@ def _alerts(replica: Replica, bindings: Bindings, items: list[Item]) -> Iterator
     for alert in alerts_on(replica.live, watches, blocks) if blocks else ():
         fields = alert.to_dict() | {"graph": replica.name}
         del fields["cursor"]
-        yield EncodedAlert(alert.sequence, alert.watch, _to_json(fields), alert.at_least)
+        yield EncodedAlert(alert.sequence, alert.watch, finite_json(fields), alert.at_least)
 
 
 def _answer(replica: Replica, question: str) -> str:
     """No question may hold up the payments behind it, so any failure is its answer."""
     try:
         watch = Watch.of(json.loads(question))
-        return _to_json(count_anchored(replica.live, watch, replica.sequence).to_dict())
+        return finite_json(count_anchored(replica.live, watch, replica.sequence).to_dict())
     except Exception as error:
         if not isinstance(error, InputError):
             log.exception("fresh count failed", graph=replica.name)
-        return _to_json({"detail": describe(error)})
+        return finite_json({"detail": describe(error)})

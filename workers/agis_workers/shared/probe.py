@@ -1,4 +1,4 @@
-"""What a service asks of Redis before it starts, so that whatever is missing is named."""
+"""What AGIS needs of a Redis server, so that whatever is missing is named, and of its memory."""
 
 from contextlib import suppress
 from typing import Any
@@ -10,6 +10,7 @@ from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.lua import lua
+from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
 
@@ -31,6 +32,11 @@ COMMANDS = (
 
 _SEE = "docs/deployment.md has the least ACL"
 _CLUSTER = "Redis is in cluster mode, which AGIS cannot use; give it one primary, or Sentinels."
+
+# Alerts, results, ended jobs, rejected payments and receipts stay until newer ones displace them.
+# At an eighth each they cannot fill Redis, and all else leaves it as it is worked off.
+SHARES = 8
+LEAST_SHARE = 1 << 20
 
 
 def check_server_if_up(url: str, replicas: int = 0) -> None:
@@ -133,3 +139,18 @@ def _warn_of_losses(client: redis.Redis) -> None:
         log.warning("Redis has persistence off, so a restart loses jobs; set appendonly yes")
     if (policy := facts.get("maxmemory_policy", "noeviction")) != "noeviction":
         log.warning("Redis may evict jobs; set maxmemory-policy noeviction", policy=policy)
+
+
+def memory_of(client: redis.Redis) -> tuple[int, int]:
+    """The bytes that Redis uses and may use. Each is 0 if the server does not tell us."""
+    try:
+        facts = client.info("memory")
+    except redis.ResponseError:
+        return 0, 0
+    return int(facts.get("used_memory", 0)), int(facts.get("maxmemory", 0))
+
+
+def bytes_to_keep(settings: Settings, maxmemory: int) -> int:
+    if not maxmemory:
+        return settings.max_stream_size
+    return min(settings.max_stream_size, max(maxmemory // SHARES, LEAST_SHARE))

@@ -8,11 +8,11 @@ from urllib.parse import parse_qs, unquote, urlsplit
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 from redis import ConnectionPool, RedisError
 
-from agis_core.cores import usable_cores
 from agis_core.errors import InputError
 from agis_core.graph.folders import data_dir
 from agis_core.jobs.table_folder import Tables
 from agis_core.resources import size_in_bytes
+from agis_core.threads import usable_cores
 from agis_workers.shared.address import parse_address
 
 
