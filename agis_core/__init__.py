@@ -4,7 +4,7 @@ What this module exports is the library's whole public surface.
 """
 
 from agis_core.catalog.opening import open_graph
-from agis_core.census.table import Census, ShapeCount
+from agis_core.census.result import Census, ShapeCount
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Baseline, RankedVertex, Result, Status
 from agis_core.graph.graph import Graph

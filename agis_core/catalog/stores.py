@@ -97,7 +97,7 @@ def _derive(graph: StoredGraph, missing: list[str], work: Path, digest: Digest) 
     from agis_core.prepare.arena import Arena
 
     arena = Arena(work, Resources.of())
-    statistics.derive(graph.base, arena.means)
+    statistics.derive(graph.base, arena.tools)
     for name in arena.stored.keys() - missing:
         del arena.stored[name]
         array_path(arena.store, name).unlink()

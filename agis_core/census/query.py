@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any
 
 from agis_core.census.recounts import recount_epsilons
+from agis_core.census.result import Census, ShapeCount
 from agis_core.census.shapes import Shape, connected_shapes
-from agis_core.census.table import Census, ShapeCount
 from agis_core.errors import InputError
 from agis_core.estimate.result import Result, Status
 from agis_core.graph.graph import Graph

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, ClassVar, Unpack
 
 from agis_core.census.query import CENSUS_OPTIONS, CensusQuery
-from agis_core.census.table import Census
+from agis_core.census.result import Census
 from agis_core.estimate.result import Result, Status
 from agis_core.graph.graph import Graph
 from agis_core.jobs.question import Question

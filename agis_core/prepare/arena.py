@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.graph.store import array_path, map_array
-from agis_core.prepare.passes import Means
+from agis_core.prepare.passes import Tools
 from agis_core.resources import Resources
 from agis_core.threads import map_ahead
 
@@ -37,8 +37,8 @@ class Arena:
         self._names = (folder / f"scratch-{number}" for number in count())
 
     @property
-    def means(self) -> Means:
-        return Means(self.allocate, self.threads, self.progress, self.zeros)
+    def tools(self) -> Tools:
+        return Tools(self.allocate, self.threads, self.progress, self.zeros)
 
     def new_path(self) -> Path:
         return next(self._names)

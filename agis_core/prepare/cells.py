@@ -9,22 +9,22 @@ from agis_core.graph.scale import EXACT_BELOW, buckets
 from agis_core.kernels.prepare import statistics as kernels
 from agis_core.kernels.prepare.statistics import Counts, Lists
 from agis_core.kernels.shapes.structs import Integers, Vertices
-from agis_core.prepare.passes import Means, Passes
+from agis_core.prepare.passes import Passes, Tools
 
 NO_COUNTS = np.empty(0, np.int32)
 _TOTALS = 5  # that `size_cells` keeps for a cell
 
 
 def store_root_cells(
-    labels: Counts, classes: Counts, block_class: NDArray[np.uint16], means: Means
+    labels: Counts, classes: Counts, block_class: NDArray[np.uint16], tools: Tools
 ) -> None:
     shape = int(labels.max()) + 2, int(classes.max()) + 1, int(block_class.max()) + 1
     keys = np.ravel_multi_index((labels + 1, classes, block_class), shape)  # NO_LABEL is -1
-    means.new("root_members", np.int32, len(keys))[:] = np.argsort(keys, kind="stable")
+    tools.new("root_members", np.int32, len(keys))[:] = np.argsort(keys, kind="stable")
     distinct, sizes = np.unique(keys, return_counts=True)
-    means.store("root_offsets", np.concatenate([[0], np.cumsum(sizes)]))
+    tools.store("root_offsets", np.concatenate([[0], np.cumsum(sizes)]))
     label, *others = np.unravel_index(distinct, shape)
-    means.store("root_keys", np.array([label - 1, *others], np.int32))
+    tools.store("root_keys", np.array([label - 1, *others], np.int32))
 
 
 def binning(
@@ -36,7 +36,7 @@ def binning(
 
 
 def store_edge_cells(
-    lists: Lists, passes: Passes, means: Means, **binnings: kernels.Binning
+    lists: Lists, passes: Passes, tools: Tools, **binnings: kernels.Binning
 ) -> None:
     """Each binning's arrays are stored under its keyword."""
     sizing, filling = [], []
@@ -46,13 +46,13 @@ def store_edge_cells(
     passes.in_order(*sizing)
     for (name, bins), own in zip(binnings.items(), totals, strict=True):
         filling.append(
-            partial(kernels.fill_cells, lists, bins, *_store_keys(name, bins, own, means))
+            partial(kernels.fill_cells, lists, bins, *_store_keys(name, bins, own, tools))
         )
     passes.in_order(*filling)
 
 
 def _store_keys(
-    name: str, bins: kernels.Binning, totals: Integers, means: Means
+    name: str, bins: kernels.Binning, totals: Integers, tools: Tools
 ) -> tuple[Integers, Vertices]:
     """Returns where each cell's members start, and the room for them."""
     used = np.flatnonzero(totals[:, 0])
@@ -62,10 +62,10 @@ def _store_keys(
     averages += [np.ceil((each - triangles) / sizes) - 1 for each in degrees]
     if len(bins.squares):
         averages.append(np.rint(squares / sizes))
-    means.store(f"{name}_keys", np.array([low, high, *buckets(np.array(averages))], np.int32))
+    tools.store(f"{name}_keys", np.array([low, high, *buckets(np.array(averages))], np.int32))
     offsets = np.concatenate([[0], np.cumsum(sizes)])
-    means.store(f"{name}_offsets", offsets)
-    members = means.new(f"{name}_members", np.int32, 2 * int(offsets[-1]))
+    tools.store(f"{name}_offsets", offsets)
+    members = tools.new(f"{name}_members", np.int32, 2 * int(offsets[-1]))
     cursors = np.empty(len(totals), np.int64)
     cursors[used] = offsets[:-1]
     return cursors, members

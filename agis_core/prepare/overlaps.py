@@ -12,33 +12,33 @@ from agis_core.kernels.prepare.statistics import Counts, Lists
 from agis_core.kernels.shapes.structs import Floats, Integers
 from agis_core.prepare.arena import slices
 from agis_core.prepare.classes import octave
-from agis_core.prepare.passes import Means, Passes
+from agis_core.prepare.passes import Passes, Tools
 
 OCTAVES = 33  # of any count
 
 
 def find_overlaps(
-    base: Base, lists: Lists, passes: Passes, means: Means
+    base: Base, lists: Lists, passes: Passes, tools: Tools
 ) -> tuple[Counts, NDArray[np.uint16]]:
     """Store `edge_squares`, in halves, `block_class` and `blocks`. Returns the first two."""
     vertices = len(base.labels)
-    squares = means.new("edge_squares", np.int32, int(base.offsets[ANY, -1]))
-    cohorts = means.scratch(np.int64, vertices * kernels.COHORT_SUMS)
-    out = kernels.Overlaps(squares, cohorts, means.scratch(np.int8, vertices))
+    squares = tools.new("edge_squares", np.int32, int(base.offsets[ANY, -1]))
+    cohorts = tools.scratch(np.int64, vertices * kernels.COHORT_SUMS)
+    out = kernels.Overlaps(squares, cohorts, tools.scratch(np.int8, vertices))
     longest = int(lists.end[-1] - lists.start[-1])
     sizes = vertices, vertices // kernels.SCAN_RATIO + longest, longest
     own = threading.local()
 
     def find(first: int, end: int) -> None:
         if not hasattr(own, "room"):
-            rest = (means.scratch(np.int32, size) for size in sizes)
-            own.room = kernels.Meetings(means.scratch(np.int8, vertices), *rest)
+            rest = (tools.scratch(np.int32, size) for size in sizes)
+            own.room = kernels.Meetings(tools.scratch(np.int8, vertices), *rest)
         kernels.find_overlaps(lists, own.room, out, first, end)
 
     passes.in_parallel(find)
     _add_label_cohorts(base, lists, passes, out.cohorts)
     _add_mutual_cohorts(base, out.cohorts)
-    return squares, _classify(out.cohorts.reshape(vertices, -1), means)
+    return squares, _classify(out.cohorts.reshape(vertices, -1), tools)
 
 
 def _add_label_cohorts(base: Base, lists: Lists, passes: Passes, cohorts: Integers) -> None:
@@ -62,9 +62,9 @@ def _add_mutual_cohorts(base: Base, cohorts: Integers) -> None:
     kernels.find_mutual_cohorts(frozen(base.offsets), share, cohorts)
 
 
-def _classify(cohorts: Integers, means: Means) -> NDArray[np.uint16]:
+def _classify(cohorts: Integers, tools: Tools) -> NDArray[np.uint16]:
     """Class the vertices by the octaves of their blocks' two sides."""
-    classes = means.new("block_class", np.uint16, len(cohorts))
+    classes = tools.new("block_class", np.uint16, len(cohorts))
     sizes, sums = np.zeros(OCTAVES**2), np.zeros((2, OCTAVES**2))
     for part in slices(len(cohorts)):
         sides = _block_sides(cohorts[part])
@@ -75,7 +75,7 @@ def _classify(cohorts: Integers, means: Means) -> NDArray[np.uint16]:
     renumbered = np.cumsum(sizes > 0) - 1
     for part in slices(len(cohorts)):
         classes[part] = renumbered[classes[part]]
-    means.store("blocks", sums[:, sizes > 0] / sizes[sizes > 0])
+    tools.store("blocks", sums[:, sizes > 0] / sizes[sizes > 0])
     return classes
 
 

@@ -19,7 +19,7 @@ def _in_memory(dtype: DTypeLike, *shape: int) -> NDArray[Any]:
     return np.zeros(shape, dtype)
 
 
-class Means(NamedTuple):
+class Tools(NamedTuple):
     """What deriving statistics works with."""
 
     allocate: Callable[[str, DTypeLike, tuple[int, ...]], NDArray[Any]]  # zeros, to be stored
@@ -35,13 +35,13 @@ class Means(NamedTuple):
 
 
 class Passes:
-    def __init__(self, offsets: NDArray[np.int64], means: Means) -> None:
-        self.stage, self._means = "Averaging degrees", means
+    def __init__(self, offsets: NDArray[np.int64], tools: Tools) -> None:
+        self.stage, self._tools = "Averaging degrees", tools
         cuts = np.searchsorted(offsets, np.arange(0, offsets[-1], SLOTS_PER_CALL))
         self._bounds = sorted({0, *cuts.tolist(), len(offsets) - 1})
 
     def in_parallel(self, work: Work) -> None:
-        pool = ThreadPoolExecutor(self._means.threads)
+        pool = ThreadPoolExecutor(self._tools.threads)
         try:
             self._follow(pool.map(work, self._bounds, self._bounds[1:]))
         finally:
@@ -50,13 +50,13 @@ class Passes:
     def in_order(self, *works: Work) -> None:
         """Several passes go side by side."""
         spans = list(pairwise(self._bounds))
-        if min(len(works), len(spans), self._means.threads) == 1:
+        if min(len(works), len(spans), self._tools.threads) == 1:
             self._follow([work(*span) for work in works] for span in spans)
             return
-        with ThreadPoolExecutor(self._means.threads) as pool:
+        with ThreadPoolExecutor(self._tools.threads) as pool:
             started = ([pool.submit(work, *span) for work in works] for span in spans)
             self._follow([call.result() for call in calls] for calls in started)
 
     def _follow(self, calls: Iterator[object]) -> None:
         for done, _ in enumerate(calls, 1):
-            self._means.progress(self.stage, done / (len(self._bounds) - 1))
+            self._tools.progress(self.stage, done / (len(self._bounds) - 1))

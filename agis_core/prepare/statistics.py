@@ -15,7 +15,7 @@ from agis_core.prepare.arena import slices
 from agis_core.prepare.cells import binning, store_edge_cells, store_root_cells
 from agis_core.prepare.classes import Key, VertexFacts, broad_key, classify, coarse_key, fine_key
 from agis_core.prepare.overlaps import find_overlaps
-from agis_core.prepare.passes import Means, Passes, Work
+from agis_core.prepare.passes import Passes, Tools, Work
 
 HUB_BYTES_PER_SLOT = 6
 LEAST_HUB_DEGREE = 5
@@ -24,19 +24,19 @@ LEAST_HUB_DEGREE = 5
 LEAST_CLOSED = 0.5
 
 
-def derive(base: Base, means: Means) -> None:
+def derive(base: Base, tools: Tools) -> None:
     """Create every array of Statistics from `offsets`, `neighbors` and `labels`."""
-    derivation = _Derivation(base, means)
+    derivation = _Derivation(base, tools)
     derivation.group(derivation.average_degrees())
     derivation.index_hubs()
 
 
 class _Derivation:
-    def __init__(self, base: Base, means: Means) -> None:
+    def __init__(self, base: Base, tools: Tools) -> None:
         offsets = frozen(base.offsets)[ANY]
-        self.base, self.means, self.passes = base, means, Passes(offsets, means)
+        self.base, self.tools, self.passes = base, tools, Passes(offsets, tools)
         self.vertices, self.slots = len(offsets) - 1, int(offsets[-1])
-        middle = means.new("first_higher", np.int64, self.vertices)
+        middle = tools.new("first_higher", np.int64, self.vertices)
         self.lists = kernels.Lists(
             frozen(base.neighbors), offsets[:-1], frozen(middle), offsets[1:]
         )
@@ -44,47 +44,47 @@ class _Derivation:
 
     def average_degrees(self) -> NDArray[np.float32]:
         """Returns the whole graph's mean neighbour degrees."""
-        out = self.means.new("neighbor_degree", np.float32, 2, self.vertices)
+        out = self.tools.new("neighbor_degree", np.float32, 2, self.vertices)
         self.passes.in_parallel(lambda *span: kernels.average_degrees(self.lists, out, *span))
         return np.asarray(out[WHOLE])
 
     def group(self, neighbor_degree: NDArray[np.float32]) -> None:
         """Count triangles and overlaps, and sort the vertices and edges into cells."""
-        lists, passes, means = self.lists, self.passes, self.means
+        lists, passes, tools = self.lists, self.passes, self.tools
         passes.stage = "Counting overlaps"
-        squares, block_class = find_overlaps(self.base, lists, passes, means)
+        squares, block_class = find_overlaps(self.base, lists, passes, tools)
         passes.stage = "Counting triangles"
         triangles = self._split_triangles()
 
         passes.stage = "Sorting into classes"
-        twice = means.scratch(np.int64, 2, self.vertices)
+        twice = tools.scratch(np.int64, 2, self.vertices)
         summing = partial(kernels.sum_triangles, lists, triangles, twice)
         passes.in_order(summing, self._joining_halves(squares))
         self._store_clustering(twice)
         facts = VertexFacts(self.base.offsets, lists.middle, twice[WHOLE], neighbor_degree)
-        fine = means.new("vertex_class", np.int32, self.vertices)
-        means.store("fine_classes", classify(facts, fine_key, fine))
-        store_root_cells(self.base.labels, fine, block_class, means)
+        fine = tools.new("vertex_class", np.int32, self.vertices)
+        tools.store("fine_classes", classify(facts, fine_key, fine))
+        store_root_cells(self.base.labels, fine, block_class, tools)
         coarse = self._classify("coarse_classes", facts, coarse_key)
-        means.new("coarse_of_fine", np.int32, int(fine.max()) + 1)[fine] = coarse
+        tools.new("coarse_of_fine", np.int32, int(fine.max()) + 1)[fine] = coarse
 
         base = binning(coarse, triangles, wanted=triangles)._replace(is_split=True)
-        store_edge_cells(lists, passes, means, base=base)
+        store_edge_cells(lists, passes, tools, base=base)
         passes.in_order(self._joining_halves(triangles))
         broad = self._classify("broad_classes", facts, broad_key)
         edge, square = binning(coarse, triangles), binning(broad, triangles, squares, squares)
-        store_edge_cells(lists, passes, means, edge=edge, square=square)
+        store_edge_cells(lists, passes, tools, edge=edge, square=square)
 
     def index_hubs(self) -> None:
         words = -(-self.vertices // 64)
         worth_it = int(np.count_nonzero(self.lists.end - self.lists.start >= LEAST_HUB_DEGREE))
         hubs = min(worth_it, self.slots * HUB_BYTES_PER_SLOT // (8 * words))
-        bits = self.means.new("hub_bits", np.uint64, hubs, words)
+        bits = self.tools.new("hub_bits", np.uint64, hubs, words)
         self.passes.in_parallel(lambda *span: kernels.set_hub_bits(self.lists, bits, *span))
 
     def _store_clustering(self, twice_triangles: Integers) -> None:
         """The paper samples these. One unlucky draw for a hub would then spoil every query."""
-        out = self.means.new("local_clustering", np.float32, 2, self.vertices)
+        out = self.tools.new("local_clustering", np.float32, 2, self.vertices)
         for part in slices(self.vertices):
             for row, start in ((WHOLE, self.lists.start), (ORIENTED, self.lists.middle)):
                 degree = np.maximum(self.lists.end[part] - start[part], 1)
@@ -92,12 +92,12 @@ class _Derivation:
                 out[row, part] = np.maximum(closed, LEAST_CLOSED) / degree
 
     def _classify(self, name: str, facts: VertexFacts, key: Key) -> Counts:
-        classes = self.means.scratch(np.int32, self.vertices)
-        self.means.store(name, classify(facts, key, classes))
+        classes = self.tools.scratch(np.int32, self.vertices)
+        self.tools.store(name, classify(facts, key, classes))
         return classes
 
     def _split_triangles(self) -> Counts:
-        triangles = self.means.new("edge_triangles", np.int32, self.slots)
+        triangles = self.tools.new("edge_triangles", np.int32, self.slots)
         longest = int((self.lists.end - self.lists.middle).max()) + 1
         own = threading.local()
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from agis_core.graph.arrays import Base
 from agis_core.graph.graph import Graph, frozen
 from agis_core.prepare import statistics
-from agis_core.prepare.passes import Means
+from agis_core.prepare.passes import Tools
 from agis_core.resources import Progress
 
 Pairs = NDArray[np.int64]  # each is an edge's start times 2**32, plus its end
@@ -41,7 +41,7 @@ def subgraph_of(whole: Graph, pairs: Pairs, progress: Progress) -> Subgraph:
     def allocate(name: str, dtype: Any, shape: tuple[int, ...]) -> NDArray[Any]:
         return arrays.setdefault(name, np.zeros(shape, dtype))
 
-    statistics.derive(Base(**arrays), Means(allocate, 1, progress))
+    statistics.derive(Base(**arrays), Tools(allocate, 1, progress))
     stored = {name: frozen(array) for name, array in arrays.items()}
     return Subgraph(Graph(whole.version, whole.directed, whole.label_names, stored), originals)
 

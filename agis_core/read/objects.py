@@ -11,7 +11,7 @@ import pyarrow as pa
 from agis_core.errors import InputError
 from agis_core.read.cells import SAMPLE_COLUMNS, plain, sample_of, sampled
 from agis_core.read.columns import label_attribute
-from agis_core.read.detect import shapes
+from agis_core.read.detect import layouts
 from agis_core.read.detect.roles import Ends, Role
 from agis_core.read.detect.rules import first_rule
 from agis_core.read.options import ReadOptions, describe
@@ -41,17 +41,17 @@ def open_object(source: Any, role: Role, options: ReadOptions, origin: str = "")
         raise InputError(f"There are fewer than two columns in {origin}; give one for each end.")
     table = _table(origin, names, columns)
     if isinstance(role, Ends) and not any(names) and options.format is None and table.sample:
-        _refuse_other_shapes(table, role)
+        _refuse_other_layouts(table, role)
     is_pairs = not any(names) and len(names) == 2 and role == type(role)()
     return table if is_pairs else role.choose(table)
 
 
-def _refuse_other_shapes(table: Table, role: Role) -> None:
+def _refuse_other_layouts(table: Table, role: Role) -> None:
     rows = [[cell for cell in row if cell] for row in table.sample]
-    rule = first_rule(shapes.RULES, rows) if len(table.names) > 2 and all(rows) else None
-    if rule and not (rule is shapes.EVEN_LISTS and role.is_named):
+    rule = first_rule(layouts.RULES, rows) if len(table.names) > 2 and all(rows) else None
+    if rule and not (rule is layouts.EVEN_LISTS and role.is_named):
         raise InputError(
-            f"The rows of {table.origin} look like {shapes.SPOKEN[rule.verdict]}, as "
+            f"The rows of {table.origin} look like {layouts.SPOKEN[rule.verdict]}, as "
             f"{rule.reason}; give pairs (`.T` turns two rows into them), a NetworkX graph or a "
             'SciPy sparse matrix, or pass format="table" if each row is one edge.'
         )

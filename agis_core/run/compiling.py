@@ -12,7 +12,7 @@ from agis_core.kernels.payments.sampling.exact_stratum import SEARCHED_LIST
 from agis_core.payments.binding import bind
 from agis_core.payments.sampling.exact_stratum import search_lists
 from agis_core.prepare import statistics
-from agis_core.prepare.passes import Means
+from agis_core.prepare.passes import Tools
 from agis_core.query.query import Query
 from agis_core.run.batches import Batches
 
@@ -54,6 +54,6 @@ def small_graph() -> Graph:
     }
     arrays |= {name: np.empty(0) for name in Base._fields if name.startswith("id_")}
     arrays |= dict.fromkeys(("id_rank", "id_vertex"), np.arange(len(joined), dtype=np.int32))
-    means = Means(lambda name, dtype, shape: arrays.setdefault(name, np.zeros(shape, dtype)), 1)
-    statistics.derive(Base(**arrays), means)
+    tools = Tools(lambda name, dtype, shape: arrays.setdefault(name, np.zeros(shape, dtype)), 1)
+    statistics.derive(Base(**arrays), tools)
     return Graph("small", False, (), {name: frozen(array) for name, array in arrays.items()})

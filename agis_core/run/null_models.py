@@ -16,7 +16,7 @@ from agis_core.kernels.rng import State
 from agis_core.kernels.run import shuffling
 from agis_core.payments.rows import rows_of
 from agis_core.prepare import statistics
-from agis_core.prepare.passes import Means
+from agis_core.prepare.passes import Tools
 from agis_core.prepare.payments.indexing import Unsorted, index_payments
 from agis_core.query.query import Query
 
@@ -47,8 +47,8 @@ def randomized(graph: Graph, query: Query, threads: int) -> tuple[Graph, int]:
     kept = dict(graph.arrays)
     if "neighbors" in made:
         base = graph.base._replace(neighbors=frozen(made["neighbors"]))
-        means = Means(made.allocate, threads, lambda *_: check_cancelled(may_wait=False))
-        statistics.derive(base, means)
+        tools = Tools(made.allocate, threads, lambda *_: check_cancelled(may_wait=False))
+        statistics.derive(base, tools)
     else:
         kept |= graph.statistics._asdict()  # which an appended graph derives only when asked
     arrays = kept | {name: frozen(array) for name, array in made.items()}

@@ -16,7 +16,7 @@ from typing import Any, Unpack
 from urllib.parse import quote
 
 from agis_core.catalog.entry import Entry
-from agis_core.census.table import Census
+from agis_core.census.result import Census
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Result, Status
 from agis_core.live.alert import Alert, FreshCount

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from agis_core.census.query import CensusQuery
-from agis_core.census.table import Census
+from agis_core.census.result import Census
 from agis_core.errors import InputError
 from agis_core.estimate.result import Result, Status
 

@@ -16,7 +16,7 @@ from agis_services.supervisor.process import AGIS, Process, stop_all
 from agis_workers.shared import keys
 from agis_workers.shared.broker import celery_app
 from agis_workers.shared.connection import connect
-from agis_workers.shared.probe import COMMANDS
+from agis_workers.shared.server import COMMANDS
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import ENDLESS, SMALL, answer
 

@@ -15,7 +15,7 @@ from agis_core.jobs.census import CensusQuestion, run_census
 from agis_core.jobs.count import CountQuestion
 from agis_core.query.query import Query
 from agis_core.run.batches import Batches
-from agis_services.aggregator.live_job import LiveJob
+from agis_services.aggregator.active_job import ActiveJob
 from agis_services.aggregator.metrics import Metrics
 from agis_services.aggregator.scheduler import Scheduler
 from agis_services.jobstore.job import JobSpec
@@ -42,7 +42,7 @@ class World:
             question=CountQuestion.from_dict(options),
             timeout=1e9,
         )
-        return LiveJob(spec, self.catalog.open(version), 0, progress)
+        return ActiveJob(spec, self.catalog.open(version), 0, progress)
 
     def report(self, task, keep=None, /, **changes):
         """What a worker sends, if it stops after `keep` batches."""
@@ -196,5 +196,5 @@ def test_another_builds_partials_and_progress_are_never_folded(world, monkeypatc
     scheduler.receive(world.report(sent.task), 0)
     progress = job.progress()
     assert world.job(LONG, progress).queries[0].tally.next_index == 3
-    monkeypatch.setattr("agis_services.aggregator.live_job.fingerprint", lambda: "upgraded")
+    monkeypatch.setattr("agis_services.aggregator.active_job.fingerprint", lambda: "upgraded")
     assert world.job(LONG, progress).queries[0].tally.next_index == 0

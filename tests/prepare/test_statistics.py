@@ -76,8 +76,8 @@ def test_the_papers_statistics_are_exact_but_never_zero(arrays, joined, row):
     lists = joined if row == WHOLE else np.triu(joined)
     degrees = lists.sum(axis=1)
     busy = degrees > 1
-    means = (lists @ degrees)[busy] / degrees[busy]
-    assert arrays["neighbor_degree"][row, busy] == pytest.approx(means, rel=1e-6)
+    tools = (lists @ degrees)[busy] / degrees[busy]
+    assert arrays["neighbor_degree"][row, busy] == pytest.approx(tools, rel=1e-6)
     closed, degrees = (lists @ joined * lists).sum(axis=1)[busy], degrees[busy]
     floored = np.maximum(closed / (degrees * (degrees - 1)), 0.5 / degrees)
     assert arrays["local_clustering"][row, busy] == pytest.approx(floored, rel=1e-6)

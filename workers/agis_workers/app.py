@@ -20,7 +20,7 @@ from agis_workers.shared.broker import celery_app, queue_of
 from agis_workers.shared.feed import MatchTask, tasks_at_once
 from agis_workers.shared.logs import EventLog, start_logging
 from agis_workers.shared.messages import MalformedMessageError, Task
-from agis_workers.shared.probe import check_server_if_up
+from agis_workers.shared.server import check_server_if_up
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)

@@ -67,7 +67,7 @@ class MergedStore:
         degrees = lists.store_shape(pairs, by_id, labels, graph.directed, arena)
         if derive:
             base = Base._make(arena.stored[name] for name in Base._fields)
-            statistics.derive(base, arena.means)
+            statistics.derive(base, arena.tools)
         report.rows -= self.dropped
         kept = report.rows - report.bad_rows - report.filtered_out - report.self_loops
         report.repeats = kept - (degrees.arcs if graph.directed else degrees.edges)

@@ -12,7 +12,7 @@ from agis_core.read.detect import strays
 from agis_core.read.detect.dialect import is_remark, split_head
 from agis_core.read.detect.evidence import texture
 from agis_core.read.detect.header import is_words, recurs
-from agis_core.read.detect.shapes import LIST_HEAD, NAMED_MATRIX, is_margin, title_length
+from agis_core.read.detect.layouts import LIST_HEAD, NAMED_MATRIX, is_margin, title_length
 from agis_core.read.formats.request import ReadRequest
 from agis_core.read.records import MARK, Record, records
 from agis_core.read.table import Fault, Table, in_blocks, refusal, shown

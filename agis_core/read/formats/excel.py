@@ -15,7 +15,7 @@ from agis_core.errors import InputError
 from agis_core.read.columns import listing
 from agis_core.read.detect.header import TITLE_LINES
 from agis_core.read.formats.request import ReadRequest
-from agis_core.read.formats.tables import open_table
+from agis_core.read.formats.text_tables import open_table
 from agis_core.read.spelling import EXACT_FLOATS
 from agis_core.read.streams import File
 from agis_core.read.table import EmptyError, Table, shown

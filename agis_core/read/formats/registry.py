@@ -14,7 +14,7 @@ from agis_core.read.formats.jsonl import open_jsonl
 from agis_core.read.formats.lg import open_lg
 from agis_core.read.formats.metis import open_metis
 from agis_core.read.formats.request import ReadRequest
-from agis_core.read.formats.tables import open_table
+from agis_core.read.formats.text_tables import open_table
 from agis_core.read.options import ReadOptions
 from agis_core.read.records import MARK
 from agis_core.read.streams import File

@@ -6,8 +6,8 @@ from enum import Enum, auto
 
 from agis_core.estimate.fingerprint import fingerprint
 from agis_services.addresses import NO_WORKER
-from agis_services.aggregator.live_job import LiveJob
-from agis_services.aggregator.live_query import LiveQuery
+from agis_services.aggregator.active_job import ActiveJob
+from agis_services.aggregator.active_query import ActiveQuery
 from agis_workers.shared.messages import Heartbeat, Task
 
 
@@ -57,8 +57,8 @@ class Worker:
 @dataclass(eq=False)
 class SentTask:
     task: Task
-    job: LiveJob
-    query: LiveQuery
+    job: ActiveJob
+    query: ActiveQuery
     worker: Worker
     lane: Lane
     resumes: bool  # a batch that was paused
@@ -88,7 +88,7 @@ class Fleet:
         return any(worker.has_room(lane) for worker in self.usable)
 
     def choose(
-        self, job: LiveJob, query: LiveQuery, lane: Lane, now: float, holder: str | None = None
+        self, job: ActiveJob, query: ActiveQuery, lane: Lane, now: float, holder: str | None = None
     ) -> Worker | None:
         """The least busy worker that should have a task of this query now, if any.
 
@@ -105,7 +105,7 @@ class Fleet:
             free = [w for w in free if not w.has_suspect]
         return min(free, key=lambda w: len(w.tasks) / w.heartbeat.cores, default=None)
 
-    def obstacle(self, job: LiveJob) -> str | None:
+    def obstacle(self, job: ActiveJob) -> str | None:
         """Why no worker can take this job, as a sentence for its owner."""
         if not self.workers:
             return NO_WORKER

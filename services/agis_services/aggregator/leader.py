@@ -11,7 +11,7 @@ import redis
 from agis_core.catalog.catalog import MissingVersionError
 from agis_core.estimate.result import Status
 from agis_core.graph.graph import Graph
-from agis_services.aggregator.live_job import LiveJob
+from agis_services.aggregator.active_job import ActiveJob
 from agis_services.aggregator.metrics import Metrics, Situation
 from agis_services.aggregator.scheduler import BUSY, Scheduler
 from agis_services.aggregator.shelf import LARGE_BYTES, SHELVED, Shelf
@@ -136,13 +136,13 @@ class Leader:
             elif job and (now := time.monotonic()) >= job.deadline:
                 self._tend(job, now)
 
-    def _take_up(self, stored: StoredJob) -> LiveJob | None:
+    def _take_up(self, stored: StoredJob) -> ActiveJob | None:
         spec, now = JobSpec.decode(stored.spec), time.monotonic()
         graph = self._graph_if_ready(spec.graph_version, stored.age)
         if graph is None:
             self._next_review = now  # which finds the job again
             return None
-        job = LiveJob(spec, graph, now - stored.age, stored.progress)
+        job = ActiveJob(spec, graph, now - stored.age, stored.progress)
         job.save_after = now + SAVE_SECONDS
         self._scheduler.add(job, now)
         self._shelf.take(job, now)
@@ -170,7 +170,7 @@ class Leader:
             if (job := self._jobs.get(report.job)) and (job.done or job.failure):
                 self._end(job, Status.FAILED, None if job.done else job.failure)
 
-    def _tend(self, job: LiveJob, now: float) -> None:
+    def _tend(self, job: ActiveJob, now: float) -> None:
         obstacle = self._scheduler.why_waiting(job, now)
         if obstacle != job.obstacle:
             job.obstacle, job.changed = obstacle, True
@@ -199,7 +199,7 @@ class Leader:
                 with self._isolating(job.id):
                     self._save(job)
 
-    def _save(self, job: LiveJob) -> None:
+    def _save(self, job: ActiveJob) -> None:
         began = time.thread_time()
         status = Status.RUNNING if job.started else Status.QUEUED
         view = job.view(status, time.monotonic(), job.obstacle)
@@ -208,7 +208,7 @@ class Leader:
         each = max((time.thread_time() - began) / SAVING_SHARE, job.nbytes / SAVED_BYTES_A_SECOND)
         job.save_after = time.monotonic() + max(SAVE_SECONDS, each * len(self._jobs))
 
-    def _end(self, job: LiveJob, unless_done: Status, reason: str | None = None) -> None:
+    def _end(self, job: ActiveJob, unless_done: Status, reason: str | None = None) -> None:
         view = job.view(unless_done, time.monotonic(), reason)
         # Only answers that keep their promise are charted: a rough one would look like a jump.
         if job.done and job.spec.name and (interval := job.spec.question.charted(view)):

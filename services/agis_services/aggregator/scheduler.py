@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator
 
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.partial import Partial
+from agis_services.aggregator.active_job import ActiveJob
+from agis_services.aggregator.active_query import ActiveQuery
 from agis_services.aggregator.fleet import Fleet, Lane, SentTask, Worker
-from agis_services.aggregator.live_job import LiveJob
-from agis_services.aggregator.live_query import LiveQuery
 from agis_services.aggregator.metrics import Metrics
 from agis_services.aggregator.sharing import Line, priority, task_seconds
 from agis_workers.shared.logs import EventLog
@@ -30,17 +30,17 @@ AWAITING_VERDICT = (
 
 class Scheduler:
     def __init__(self, metrics: Metrics, lease_seconds: float) -> None:
-        self.jobs: dict[str, LiveJob] = {}
+        self.jobs: dict[str, ActiveJob] = {}
         self.fleet = Fleet()
         self.sent: dict[str, SentTask] = {}
         self._line = Line(self.fleet)
-        self._accused: set[LiveJob] = set()  # of killing workers
+        self._accused: set[ActiveJob] = set()  # of killing workers
         self._metrics = metrics
         self._lease_seconds = lease_seconds
         term = secrets.token_hex(4)
         self._task_ids = (f"{term}-{number}" for number in itertools.count())
 
-    def add(self, job: LiveJob, now: float) -> None:
+    def add(self, job: ActiveJob, now: float) -> None:
         self.jobs[job.id] = job
         self._line.arrive(job, now)
         self._accused.add(job)  # perhaps, by an earlier leader
@@ -55,7 +55,7 @@ class Scheduler:
     def assign(self, now: float) -> Iterator[SentTask]:
         return self._line.serve(lambda job, lane: self._place(job, lane, now), now)
 
-    def why_waiting(self, job: LiveJob, now: float) -> str | None:
+    def why_waiting(self, job: ActiveJob, now: float) -> str | None:
         """A sentence for the job's owner."""
         if any(query.faults.awaits_verdict for query in job.queries):
             return AWAITING_VERDICT
@@ -89,7 +89,7 @@ class Scheduler:
         for job in list(self._accused):
             self._judge(job, now)
 
-    def _place(self, job: LiveJob, lane: Lane, now: float) -> SentTask | None:
+    def _place(self, job: ActiveJob, lane: Lane, now: float) -> SentTask | None:
         """Batches that were begun come before new ones, so that few are ever set aside."""
         for query in sorted(job.queries, key=lambda query: query.tasks_out):
             if not query.may_run(now):
@@ -104,8 +104,8 @@ class Scheduler:
 
     def _send(
         self,
-        job: LiveJob,
-        query: LiveQuery,
+        job: ActiveJob,
+        query: ActiveQuery,
         worker: Worker,
         lane: Lane,
         now: float,
@@ -145,7 +145,7 @@ class Scheduler:
             self._metrics.malformed.inc()
             return None
 
-    def _add_partials(self, job: LiveJob, query: LiveQuery, partials: list[Partial]) -> int:
+    def _add_partials(self, job: ActiveJob, query: ActiveQuery, partials: list[Partial]) -> int:
         """Returns by how many the query's batches, added or waiting, have grown."""
         index, samples, early = query.tally.next_index, query.tally.samples, len(query.early)
         query.receive(partials)
@@ -191,7 +191,7 @@ class Scheduler:
         for sent in held:
             self._take_back(sent, now, cause="worker_lost" if crashed else None)
 
-    def _judge(self, job: LiveJob, now: float) -> None:
+    def _judge(self, job: ActiveJob, now: float) -> None:
         accused = [query for query in job.queries if query.faults.crashes]
         for query in accused:
             query.faults.judge(query.tally.next_index, self.fleet.workers, now, self._lease_seconds)

@@ -14,7 +14,7 @@ from agis_services.jobstore.ledger import DeposedError, Ledger
 from agis_services.listening import naming_the_port, stop_on_signals
 from agis_workers.shared.connection import connect
 from agis_workers.shared.logs import EventLog, start_logging
-from agis_workers.shared.probe import check_format, check_server, check_server_if_up
+from agis_workers.shared.server import check_format, check_server, check_server_if_up
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)

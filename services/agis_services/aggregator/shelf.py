@@ -7,7 +7,7 @@ and forgotten, and later taken up just as a new leader would take it up.
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from agis_services.aggregator.live_job import LiveJob
+from agis_services.aggregator.active_job import ActiveJob
 
 MOST_BYTES = 32 << 20  # of all the large jobs in memory
 LARGE_BYTES = 64 << 10
@@ -35,15 +35,15 @@ class Shelf:
         self._guests: dict[str, _Guest] = {}
         self._next_swap = 0.0
 
-    def put(self, job: LiveJob) -> None:
+    def put(self, job: ActiveJob) -> None:
         self.jobs[job.id] = Shelved(job.accepted, job.deadline, job.nbytes)
 
-    def take(self, job: LiveJob, now: float) -> None:
+    def take(self, job: ActiveJob, now: float) -> None:
         """Note that a job is in memory, whether or not it was here."""
         if self.jobs.pop(job.id, None):
             self._guests[job.id] = _Guest(job.cpu_seconds, now + GUEST_SECONDS)
 
-    def surplus(self, in_memory: Collection[LiveJob], now: float) -> LiveJob | None:
+    def surplus(self, in_memory: Collection[ActiveJob], now: float) -> ActiveJob | None:
         """The job that should make room, if any: the longest in memory that is owed no turn."""
         self._guests = {
             job.id: guest
@@ -57,7 +57,7 @@ class Shelf:
         served = (job for job in _large(in_memory) if job.id not in self._guests)
         return min(served, key=lambda job: job.tasks_out > 0, default=None)
 
-    def wanted(self, in_memory: Collection[LiveJob], now: float) -> Iterator[str]:
+    def wanted(self, in_memory: Collection[ActiveJob], now: float) -> Iterator[str]:
         """The jobs whose time is up, and the next in turn."""
         yield from (job_id for job_id, job in self.jobs.items() if now >= job.deadline)
         if self.jobs and (room := _room(in_memory)) >= 0:
@@ -67,11 +67,11 @@ class Shelf:
                 yield job_id
 
 
-def _large(jobs: Collection[LiveJob]) -> list[LiveJob]:
+def _large(jobs: Collection[ActiveJob]) -> list[ActiveJob]:
     return [job for job in jobs if job.nbytes > LARGE_BYTES]
 
 
-def _room(in_memory: Collection[LiveJob]) -> int:
+def _room(in_memory: Collection[ActiveJob]) -> int:
     large = _large(in_memory)
     room = MOST_BYTES - sum(job.nbytes for job in large)
     return room if len(large) > LEAST_KEPT else max(room, 0)

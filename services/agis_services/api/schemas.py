@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from pydantic import BaseModel, Field
 
 from agis_core.catalog.entry import Entry
-from agis_core.census.table import Census
+from agis_core.census.result import Census
 from agis_core.estimate.result import Result, Status
 from agis_core.jobs.kinds import KINDS, TABLE_KINDS
 from agis_core.jobs.question import Question

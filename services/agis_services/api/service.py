@@ -27,7 +27,7 @@ from agis_services.api.producer import Producer
 from agis_services.api.routes import router
 from agis_services.listening import listen, naming_the_port, require_token_off_loopback
 from agis_workers.shared.logs import EventLog, start_logging
-from agis_workers.shared.probe import check_server_if_up
+from agis_workers.shared.server import check_server_if_up
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import astuple, fields
 from typing import Any
 
-from agis_core.census.table import Census, ShapeCount
+from agis_core.census.result import Census, ShapeCount
 from agis_core.estimate.result import Status
 from agis_core.figures import (
     confidence,

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from agis_core.census.table import Census, ShapeCount
+from agis_core.census.result import Census, ShapeCount
 from agis_core.figures import percent
 from agis_core.graph import folders
 from agis_core.query.pattern.drawing import positions

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from agis_core.census.query import CensusQuery
-from agis_core.census.table import Census
+from agis_core.census.result import Census
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.jobs.census import CensusQuestion, run_census

@@ -31,7 +31,7 @@ from agis_services.cli.terminal import note, print_json, print_table, say, worki
 
 if TYPE_CHECKING:
     from agis_core.census.query import CensusQuery
-    from agis_core.census.table import Census
+    from agis_core.census.result import Census
     from agis_services.client import Client, Job
 
 commands = typer.Typer()

@@ -17,7 +17,7 @@ from agis_core.errors import AgisError
 from agis_core.estimate.fingerprint import fingerprint
 from agis_services.addresses import NO_INGESTER
 from agis_services.ingester.dispatching import Dispatcher
-from agis_services.ingester.folding import Folder
+from agis_services.ingester.fold_schedule import FoldSchedule
 from agis_services.ingester.incoming import Incoming
 from agis_services.ingester.standing import Standing
 from agis_services.ingester.trimming import Trimmer
@@ -26,7 +26,7 @@ from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
 from agis_workers.shared.logs import EventLog, start_logging
 from agis_workers.shared.lua import lua
-from agis_workers.shared.probe import check_server_if_up
+from agis_workers.shared.server import check_server_if_up
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)
@@ -51,7 +51,7 @@ def ingest(settings: Settings) -> None:
     client, catalog = connect(settings.find_redis()), Catalog(settings.data_dir)
     name, lease = secrets.token_hex(8), client.register_script(lua("ingester/lease"))
     duties: list[Callable[[redis.Redis, Catalog, Settings], Duty]]
-    duties = [Dispatcher, Incoming, Folder, Standing, Trimmer]
+    duties = [Dispatcher, Incoming, FoldSchedule, Standing, Trimmer]
     makers = (partial(duty, client, catalog, settings) for duty in duties)
     threads = [Thread(target=_keep_doing, args=[m, leading, stop], daemon=True) for m in makers]
     for thread in threads:

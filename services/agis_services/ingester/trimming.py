@@ -9,7 +9,7 @@ from agis_core.catalog.catalog import Catalog
 from agis_workers.shared import keys
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.lua import lua
-from agis_workers.shared.probe import bytes_to_keep, memory_of
+from agis_workers.shared.server import bytes_to_keep, memory_of
 from agis_workers.shared.settings import Settings
 
 log = EventLog(__name__)

@@ -14,7 +14,7 @@ import redis
 from agis_services.jobstore.job import to_json
 from agis_workers.shared import keys
 from agis_workers.shared.lua import lua
-from agis_workers.shared.probe import bytes_to_keep, memory_of
+from agis_workers.shared.server import bytes_to_keep, memory_of
 from agis_workers.shared.settings import Settings
 
 ENTRIES_AT_ONCE = 128

@@ -14,7 +14,7 @@ from agis_workers.shared.messages import LEAST_TASK_WORK, MOST_TASK_BATCHES, WOR
 MOST_EARLY_BYTES = 4 << 20
 
 
-class LiveQuery:
+class ActiveQuery:
     """Partials may arrive twice, late or in any order; the tally sees each once, in order."""
 
     def __init__(self, place: int, query: Step, saved: list[Any] | None = None) -> None:

@@ -9,11 +9,11 @@ from agis_core.estimate.fingerprint import fingerprint
 from agis_core.estimate.result import Status
 from agis_core.graph.graph import Graph
 from agis_core.jobs.steps import Step
-from agis_services.aggregator.live_query import LiveQuery
+from agis_services.aggregator.active_query import ActiveQuery
 from agis_services.jobstore.job import JobSpec
 
 
-class LiveJob:
+class ActiveJob:
     def __init__(self, spec: JobSpec, graph: Graph, accepted: float, progress: bytes = b"") -> None:
         self.spec = spec
         self.id = spec.id
@@ -22,7 +22,7 @@ class LiveJob:
         self.nbytes = len(progress)  # at most: what was last saved, and every report since
         self._graph = graph
         build, state = msgpack.unpackb(progress, strict_map_key=False) if progress else ("", [])
-        self.queries: list[LiveQuery] = []
+        self.queries: list[ActiveQuery] = []
         self._rounds = 1  # begun so far
         # Another build's bits must not be mixed with ours, so after an upgrade the job starts over.
         cpu_seconds, saved = state if build == fingerprint() else (0.0, [])
@@ -74,4 +74,4 @@ class LiveJob:
     def _add_queries(self, queries: Sequence[Step], saved: Sequence[list[Any]]) -> None:
         for place, query in enumerate(queries, start=len(self.queries)):
             tally = saved[place] if place < len(saved) else None
-            self.queries.append(LiveQuery(place, query, tally))
+            self.queries.append(ActiveQuery(place, query, tally))

@@ -21,7 +21,7 @@ PATIENCE_SECONDS = 60  # or the period: a fold that takes longer no longer holds
 FOLD = (sys.executable, "-P", "-m", "agis_services.ingester.fold")
 
 
-class Folder:
+class FoldSchedule:
     """A fold is a process of its own, which gives way to alerts and then frees all its memory."""
 
     def __init__(self, client: redis.Redis, catalog: Catalog, settings: Settings) -> None:

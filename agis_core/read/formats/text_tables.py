@@ -9,7 +9,7 @@ from agis_core.figures import counted
 from agis_core.read import spelling
 from agis_core.read.cells import SAMPLE_ROWS
 from agis_core.read.columns import Sample, column
-from agis_core.read.detect import shapes
+from agis_core.read.detect import layouts
 from agis_core.read.detect.dialect import Dialect, Head, detect_dialect, split_head
 from agis_core.read.detect.header import named_header
 from agis_core.read.detect.roles import Ends
@@ -31,27 +31,27 @@ def open_table(request: ReadRequest) -> Table:
     if is_edges and (konect := KONECT.match(text.head())):
         return _open_konect(request, konect[1])
     head = split_head(text.lines(), request.role, options, text.origin)
-    shape = _shape(head, request) if is_edges and options.format is None else None
-    if shape is None:
+    layout = _layout(head, request) if is_edges and options.format is None else None
+    if layout is None:
         return _open_delimited(request, head)
-    if shape is not shapes.NAMED_MATRIX:
+    if layout is not layouts.NAMED_MATRIX:
         raise InputError(
-            f"{text.origin} looks like {shapes.SPOKEN[shape.verdict]}, as {shape.reason}; pass "
-            f"--format {shape.verdict} if so, or --format table if each row is one edge."
+            f"{text.origin} looks like {layouts.SPOKEN[layout.verdict]}, as {layout.reason}; pass "
+            f"--format {layout.verdict} if so, or --format table if each row is one edge."
         )
-    request.refuse_named_ends(shape.verdict)
+    request.refuse_named_ends(layout.verdict)
     table = adjacency.open_matrix(request)
-    table.verdicts += [head.verdict, shape.on("layout")]
+    table.verdicts += [head.verdict, layout.on("layout")]
     return table
 
 
-def _shape(head: Head, request: ReadRequest) -> Rule[Sample] | None:
+def _layout(head: Head, request: ReadRequest) -> Rule[Sample] | None:
     rows = [row.cells for row in head.rows if row.cells]
     header = named_header(rows, head.separator, request.role)
     if not rows or (header is not None and len(rows[header]) >= max(map(len, rows))):
         return None
-    rule = first_rule(shapes.RULES, rows[header + 1 :] or rows if header is not None else rows)
-    is_doubtful = rule is shapes.EVEN_LISTS and (request.role.is_named or request.role.names)
+    rule = first_rule(layouts.RULES, rows[header + 1 :] or rows if header is not None else rows)
+    is_doubtful = rule is layouts.EVEN_LISTS and (request.role.is_named or request.role.names)
     return None if is_doubtful else rule
 
 
