@@ -1,4 +1,4 @@
-"""Fold partials in index order, decide when to stop, and state the result."""
+"""Add partials in index order, decide when to stop, and state the result."""
 
 import math
 from typing import Any

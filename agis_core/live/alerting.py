@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -138,7 +139,7 @@ class _Words:
 
     def __init__(self, live: LiveGraph, rows: Iterable[int], history: LiveHistory | None) -> None:
         self._live, self._history = live, history
-        self._ids = _Ids(live)
+        self._id_of = cache(live.additions.accounts.text_of)
         wanted = np.array(sorted(rows), np.int64)
         self.payments: dict[int, dict[str, str]] = {}
         if len(wanted):
@@ -148,7 +149,7 @@ class _Words:
 
     def example(self, example: Example) -> dict[str, Any]:
         shown: dict[str, Any] = {
-            "accounts": {name: self._ids[account] for name, account in example.accounts.items()},
+            "accounts": {name: self._id_of(account) for name, account in example.accounts.items()},
             "payments": [self.payments[row] for row in example.rows],
         }
         return shown | {"arms_left_out": example.left_out} if example.left_out else shown
@@ -159,7 +160,7 @@ class _Words:
         fresh = fresh - live.stored_rows
         ends = np.hstack([[own.payers(stored), own.payees(stored)], live.additions.ends[:, fresh]])
         for name, accounts in zip(live.inputs.ends, ends.tolist(), strict=True):
-            yield name, [self._ids[account] for account in accounts]
+            yield name, list(map(self._id_of, accounts))
         codes = live.additions.codes[:, fresh]
         payments = payments_of(live.view(reserves=False))
         if schema.time and schema.time.kind != UNREAD:
@@ -172,12 +173,3 @@ class _Words:
                 yield column.name, payments.texts_of(place, values)
         if self._history:
             yield from self._history.texts(stored, fresh)
-
-
-class _Ids(dict[int, str]):
-    def __init__(self, live: LiveGraph) -> None:
-        self._accounts = live.additions.accounts
-
-    def __missing__(self, account: int) -> str:
-        text = self[account] = self._accounts.text_of(account)
-        return text

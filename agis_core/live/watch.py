@@ -1,6 +1,5 @@
 """A query that each new payment is matched against. Nothing here needs numba."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,7 +11,6 @@ from agis_core.query.option import declared, refuse_unknown
 from agis_core.query.options import WatchOptions
 from agis_core.query.query import PatternArgument, Query
 
-NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 WATCH_OPTIONS = declared(WatchOptions, pattern=PatternArgument)
 
 
@@ -48,12 +46,3 @@ class Watch:
         if not self.query.at or (width and {*width.centre} - self.query.at.keys()):
             needed = " and ".join(width.centre) if width else "a vertex"
             raise InputError(f"A fresh count needs an anchor; put {needed} at an id with --at.")
-
-
-def checked_name(name: str, of: str = "watch") -> str:
-    if not isinstance(name, str) or not NAME.fullmatch(name):
-        raise InputError(
-            f"{name!r:.80} cannot name a {of}; use up to 64 letters, digits, dots, dashes and "
-            "underscores, starting with a letter or digit."
-        )
-    return name

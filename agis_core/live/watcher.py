@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
+from agis_core.catalog.entry import checked_name
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.live.alert import Alert
-from agis_core.live.watch import Watch, checked_name
+from agis_core.live.watch import Watch
 from agis_core.query.option import spelled_out
 from agis_core.query.options import WatchOptions
 from agis_core.query.pattern.files import pattern_text
@@ -50,7 +51,7 @@ class Watcher:
         from agis_core.live.alerting import BoundWatch
 
         watch = Watch.of({"pattern": pattern_text(pattern), **options})
-        self._watches[checked_name(name)] = BoundWatch(self._live, watch)
+        self._watches[checked_name(name, "watch")] = BoundWatch(self._live, watch)
 
     def unwatch(self, name: str) -> None:
         if self._watches.pop(name, None) is None:

@@ -7,9 +7,8 @@ enough. Every cost is counted work, and is the same whether or not the weights w
 import math
 from collections.abc import Iterator
 
-from agis_core.estimate.policy import GROWTH, PATIENCE, head_start
 from agis_core.estimate.schedule import UNLIMITED, Pace, Schedule
-from agis_core.estimate.stage import Stage
+from agis_core.estimate.stage import GROWTH, PATIENCE, Stage, head_start
 from agis_core.graph.graph import Graph
 from agis_core.payments.binding import bind
 from agis_core.payments.planning.problem import PaymentProblem
@@ -23,7 +22,7 @@ from agis_core.query.query import Query
 
 LEAST_SAMPLING = 3_000_000  # no sampler is planned and run in much less
 LEAST_WEIGHING = 20  # for each payment
-GLANCE = 500_000_000  # a search is probed this far to size its shards
+GLANCE = 500_000_000  # a search is tried this far to size its shards
 DRAWS = 4  # at a level where most payments fail, until a pilot asks for more
 HUBS = (1, 4)  # how many finer weights avoid, in turn
 WORTH_FINER = 8  # times the cost of finer weights, that sampling must be expected to take
@@ -47,18 +46,18 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
         yield Stage(sweeps, Schedule(0, len(sweeps.shards), 1), UNLIMITED, sweeps.work)
         return
     problem = bind(graph, query, threads)
-    probe = TrialSearch(problem)
+    trial = TrialSearch(problem)
 
     def is_searched_within(work: float) -> bool:
-        return query.method != "sample" and probe.ends_within(work)
+        return query.method != "sample" and trial.ends_within(work)
 
     # 1. Search at once if that beats weighing the payments.
     least = LEAST_SAMPLING + LEAST_WEIGHING * problem.rows.payments
     is_quick = query.method == "exact" or not problem.plans or is_searched_within(least)
     forest = None if is_quick else Forest(problem, is_bounded=problem.needs.listing)
     if not forest or forest.is_too_large or is_searched_within(LEAST_SAMPLING + 2 * forest.work):
-        probe.ends_within(GLANCE)
-        yield _search_stage(probe.search())
+        trial.ends_within(GLANCE)
+        yield _search_stage(trial.search())
         return
 
     # 2. Weigh them. With no weight, there is no match.
@@ -97,7 +96,7 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
         return
 
     # 5. Search, after a head start for sampling.
-    search = probe.search()
+    search = trial.search()
     ahead = head_start(search.work, pilot.is_trusted)
     end = next_batch + pace.batches_for(ahead, next_batch, pilot.sample_work)
     if end > next_batch:

@@ -2,9 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from agis_core.graph.arrays import Statistic
+from agis_core.graph.scale import BUCKETS, EXACT_BELOW, MIDDLES
 from agis_core.kernels.shapes.draws import NOTHING, RANK, SHARED
-from agis_core.query.pattern.pattern import members
+from agis_core.kernels.shapes.structs import Floats
+from agis_core.kernels.shapes.weighing import LEAST_FACTOR
+from agis_core.query.pattern.pattern import MAX_VERTICES, members
 from agis_core.query.pattern.symmetry import APART, FROM, JOINED, TO
 from agis_core.shapes.layout import Layout
 
@@ -131,3 +136,19 @@ def _degree(layout: Layout, vertex: int, neighbor: int) -> Statistic:
     if relation & FROM:
         return Statistic.IN_DEGREE
     return Statistic.HIGHER_DEGREE if layout.above[neighbor] >> vertex & 1 else Statistic.DEGREE
+
+
+def _falling_powers() -> Floats:
+    """By power and bucket, never 0."""
+    table = np.ones((MAX_VERTICES, BUCKETS))
+    for power in range(1, MAX_VERTICES):
+        table[power] = table[power - 1] * np.maximum(MIDDLES - power + 1, LEAST_FACTOR)
+    return table
+
+
+POWERS_OF_MEANS = _falling_powers()
+# A bucket that is a single count can be too few.
+FALLING_POWERS = POWERS_OF_MEANS * (
+    np.arange(BUCKETS) >= np.minimum(np.arange(MAX_VERTICES), EXACT_BELOW)[:, None]
+)
+NO_TABLE = np.empty((0, 0))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from agis_core.estimate.cancellation import check_cancelled
-from agis_core.estimate.policy import TRUSTED_HITS
+from agis_core.estimate.stage import TRUSTED_HITS
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
 from agis_core.kernels.shapes.sampling import Batch

@@ -26,8 +26,7 @@ from agis_core.shapes import published
 from agis_core.shapes.blocks import NO_BLOCKS, block_edges
 from agis_core.shapes.layout import Layout, lay_out
 from agis_core.shapes.mixtures import mixture_for
-from agis_core.shapes.model import Guess, guess_levels
-from agis_core.shapes.powers import FALLING_POWERS, NO_TABLE
+from agis_core.shapes.model import FALLING_POWERS, NO_TABLE, Guess, guess_levels
 from agis_core.shapes.problem import Problem
 from agis_core.shapes.program import build_program
 from agis_core.shapes.roots import Start, guided_roots, published_roots

@@ -19,8 +19,13 @@ from agis_core.query.pattern.symmetry import JOINED
 from agis_core.shapes.blocks import with_blocks
 from agis_core.shapes.layout import Layout
 from agis_core.shapes.mixtures import DefensiveMixture
-from agis_core.shapes.model import starts_at_base, unshared_neighbors
-from agis_core.shapes.powers import FALLING_POWERS, NO_TABLE, POWERS_OF_MEANS
+from agis_core.shapes.model import (
+    FALLING_POWERS,
+    NO_TABLE,
+    POWERS_OF_MEANS,
+    starts_at_base,
+    unshared_neighbors,
+)
 from agis_core.shapes.problem import Problem
 
 

@@ -8,9 +8,8 @@ is that they were not enough. Every cost is counted work, in rough nanoseconds.
 import math
 from collections.abc import Iterator
 
-from agis_core.estimate.policy import GROWTH, PATIENCE, head_start
 from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Pace, Schedule
-from agis_core.estimate.stage import Stage
+from agis_core.estimate.stage import GROWTH, PATIENCE, Stage, head_start
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.graph.graph import Graph
 from agis_core.query.options import PUBLISHED_METHODS

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 from agis_core.estimate.cancellation import check_cancelled
-from agis_core.estimate.policy import TRUSTED_HITS
 from agis_core.estimate.schedule import BATCH_WORK
+from agis_core.estimate.stage import TRUSTED_HITS
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
 from agis_core.payments.sampling.exact_stratum import ExactStratum, for_the_rest

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import redis
 
 from agis_core.catalog.catalog import GraphLine
+from agis_core.catalog.entry import checked_name
 from agis_core.errors import AgisError, InputError
 from agis_core.graph.graph import Graph
 from agis_core.json_text import json_text
-from agis_core.live.watch import checked_name
 from agis_services.api.live_schemas import FreshCountRequest, StandingRequest, WatchRequest
 from agis_services.api.producer import Producer
 from agis_services.api.updates import Gone
@@ -164,7 +164,8 @@ class Feeds:
         watch.check_against(opened)
         await self._reader(line, opened)
         stored = watches.encoded(request.graph, watch.to_dict())
-        values: list[Any] = [secrets.token_hex(8), watches.MOST_WATCHES, checked_name(name), stored]
+        name = checked_name(name, "watch")
+        values: list[Any] = [secrets.token_hex(8), watches.MOST_WATCHES, name, stored]
         if await self._producer.intake.write_safely(self._change_watch, values) == b"full":
             raise InputError(
                 f"There are {watches.MOST_WATCHES} watches already, or 16 MiB of them; "
