@@ -19,7 +19,7 @@ from agis_core.prepare.appending.additions import Additions
 from agis_core.prepare.appending.blocks import open_table, read_blocks
 from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.merged_store import MergedStore
-from agis_core.prepare.appending.overlap import AGAIN, question_spellings, settle_overlap
+from agis_core.prepare.appending.repeated_files import AGAIN, question_spellings, settle_overlap
 from agis_core.prepare.appending.repeats import KnownPayments
 from agis_core.prepare.appending.retention import Retention, plan_retention
 from agis_core.prepare.arena import Arena

@@ -80,3 +80,10 @@ class Statistic(IntEnum):
     SQRT_OPENNESS = 6  # of 1 - clustering, kept above 0
     SQRT_NEIGHBOR_DEGREE = 7
     LARGEST_DEGREE = 8
+
+
+def grown(array: Array, used: int, size: int, axis: int = 0) -> Array:
+    """With room for `size` along an axis, and the first `used` copied. The rest is zeros."""
+    larger = np.zeros((*array.shape[:axis], size, *array.shape[axis + 1 :]), array.dtype)
+    larger.swapaxes(0, axis)[:used] = array.swapaxes(0, axis)[:used]
+    return larger

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from agis_core.graph.arrays import Array
+from agis_core.graph.arrays import Array, grown
 from agis_core.graph.graph import Graph, frozen
 from agis_core.graph.payments import ENTRY, Payments, PaymentsView
 from agis_core.graph.schema import NO_TIME
@@ -124,14 +124,14 @@ class LiveGraph:
         items = np.empty((4, len(arrivals), 2), np.int64)
         merge = Merge(arrivals[arrivals["time"].argsort(kind="stable")], items, self._used)
         if (needed := sort_arrivals(self.rows, merge)) > len(self._entries):
-            self._entries = _grown(self._entries, int(self._used[0]), 2 * needed)
+            self._entries = grown(self._entries, int(self._used[0]), 2 * needed)
             self._refer()
         merge_arrivals(self.rows, merge)
         self._merged = additions.size
 
     def _note_latest(self, first: int, end: int) -> None:
         if end > len(self._latest):
-            self._latest = _grown(self._latest, first, 2 * end)
+            self._latest = grown(self._latest, first, 2 * end)
         before = self._latest[first - 1] if first else self.additions.stored_times[1] * self._tick
         times = np.maximum(self.additions.codes[0, first:end], before)
         np.maximum.accumulate(times, out=self._latest[first:end])
@@ -140,10 +140,10 @@ class LiveGraph:
         accounts = self.additions.accounts
         if len(accounts) > len(self._spans):
             size = len(accounts) + accounts.stored // 2 + len(accounts.fresh) + SPARE_ACCOUNTS
-            self._spans = _grown(self._spans, len(self._spans), size)
+            self._spans = grown(self._spans, len(self._spans), size)
         if (end := len(accounts.fresh)) > self._woken:
             if end > self._facts.shape[1]:
-                self._facts = _grown(self._facts.T, self._woken, 2 * end).T.copy()
+                self._facts = grown(self._facts, self._woken, 2 * end, axis=1)
             labels, values = self._idle.wake(accounts.fresh[self._woken :])
             self._facts[:, self._woken : end], self._woken = np.vstack([labels, values]), end
 
@@ -173,9 +173,3 @@ class _View(PaymentsView):
     def account_of(self, user_id: str) -> int | None:
         stored = super().account_of(user_id)
         return self.number_of(user_id) if stored is None else stored
-
-
-def _grown(array: Array, used: int, size: int) -> Array:
-    grown = np.zeros((size, *array.shape[1:]), array.dtype)
-    grown[:used] = array[:used]
-    return grown

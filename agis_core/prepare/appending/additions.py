@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from agis_core.errors import InputError
-from agis_core.graph.arrays import Array
+from agis_core.graph.arrays import Array, grown
 from agis_core.graph.graph import Graph, frozen
 from agis_core.graph.payments import MAX_PAYMENTS, payments_of
 from agis_core.graph.schema import (
@@ -143,8 +143,8 @@ class Additions:
                 "keep only its last days with `agis graph keep`."
             )
         if size > self.ends.shape[1]:
-            self.ends = _grown(self.ends, self.size, 2 * size)
-            self.codes = _grown(self.codes, self.size, 2 * size)
+            self.ends = grown(self.ends, self.size, 2 * size, axis=1)
+            self.codes = grown(self.codes, self.size, 2 * size, axis=1)
         return slice(self.size, size)
 
     def _coded(self, at: int, cells: pa.Array) -> _Coded:
@@ -238,9 +238,3 @@ def _parsed(cells: pa.Array) -> tuple[Array, Array, Array]:
     rounded = np.zeros(len(cells), bool)
     parse_numbers(cells, digits, powers, rounded)
     return digits, powers, rounded
-
-
-def _grown(array: Array, used: int, size: int) -> Array:
-    grown = np.empty((len(array), size), array.dtype)
-    grown[:, :used] = array[:, :used]
-    return grown
