@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from agis_core.cores import usable_cores
 
 import agis_core
+from agis_core.threads import usable_cores
 from benchmarks.findings import MIB, peak_memory, timed
 from benchmarks.ledgers import working_folder
 

@@ -14,7 +14,6 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
-from agis_core.graph.arrays import Array
 from agis_core.graph.schema import DATE, MISSING, NUMBER
 from agis_core.json_text import json_text
 from agis_core.read.columns import column, listing, squashed
@@ -25,6 +24,8 @@ from agis_core.read.table import Rows, Table, flags, shown
 from agis_core.read.typed import TypedColumn
 from agis_core.read.values import CURRENCY
 from agis_core.resources import Resources
+
+Array = NDArray[Any]
 
 # As many digits as leave their product exact.
 AMOUNT, RATE = pa.decimal256(44, 20), pa.decimal256(31, 22)

@@ -1,4 +1,4 @@
-"""Have the kernels of findings and baselines ready before the first job, as a worker must."""
+"""Have the kernels of tables and baselines ready before the first job, as a worker must."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from agis_core.kernels.run import shuffling
 from agis_core.kernels.tables.arms import Events, widths_at_ends
 
 
-def compile_findings() -> None:
+def compile_tables() -> None:
     longs = np.empty(0, np.int64)
     none = Events(longs, longs, longs)
     widths_at_ends(none, none, 0, 0, longs, longs)

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from agis_core.errors import InputError
-from agis_core.graph.arrays import Array
 from agis_core.graph.currencies import AS_WRITTEN, CONVERT, currency_column, is_amount
 from agis_core.graph.schema import MISSING, NUMBER, PER_SECOND
 from agis_core.prepare.arena import Arena
@@ -23,6 +23,8 @@ from agis_core.read.rates import AMOUNT, DECIMALS, Rates, converted, fits
 from agis_core.read.table import SKIP, Rows, Table, flags, shown
 from agis_core.read.typed import TypedColumn
 from agis_core.read.values import currencies_in, shortest
+
+Array = NDArray[Any]
 
 
 class Derived(NamedTuple):
