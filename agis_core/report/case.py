@@ -80,7 +80,7 @@ def payments_of(case: Case) -> list[values.Payment]:
 def parts(case: Case, most_rows: int) -> list[Markup]:
     payments, size = payments_of(case), len(case.payments)
     more = f"These are the first {most_rows:,} of {counted(size, 'payment')}."
-    rows = _rows(case.payments[:most_rows], case._summary)
+    rows = rows_table(case.payments[:most_rows], case._summary)
     found = {
         "reason": joined(tag("div", each) for each in sentences(case)),
         "facts": _facts(case, payments),
@@ -112,7 +112,7 @@ def _facts(case: Case, payments: Sequence[values.Payment]) -> Markup:
     return tag("dl", *pairs)
 
 
-def _rows(rows: Sequence[Mapping[str, Any]], summary: Mapping[str, Any]) -> Markup:
+def rows_table(rows: Sequence[Mapping[str, Any]], summary: Mapping[str, Any]) -> Markup:
     names, columns, numeric, amount = list(rows[0]), [], [], summary["amount"]
     for at, name in enumerate(names):
         column = [row[name] for row in rows]

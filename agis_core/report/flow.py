@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from agis_core.figures import counted
 from agis_core.report import values
+from agis_core.report.case import rows_table
 from agis_core.report.drawing import drawing
 from agis_core.report.markup import Markup, table, tag
 from agis_core.report.page import document
@@ -17,14 +18,15 @@ if TYPE_CHECKING:
 About = Mapping[str, Any]
 Pair = tuple[str, str]
 
-CARRIED, TIME = 2, 3  # the columns of a trace's payments, after the payer and the payee
+TIME = 3  # the column of a trace's payments after payer, payee and carried
 MOST_PAIRS, MOST_ROWS = 24, 200
 SUMS = ("holds", "received", "dust")
 
 
 def headline(about: About) -> str:
     summary, asked = about["summary"], about["asked"]
-    traced, dust = (values.money(_rounded(summary[name], about)) for name in ("traced", "dust"))
+    sums = (_rounded(summary[name], about) for name in ("traced", "dust"))
+    traced, dust = (values.money(each, summary["base"] or "") for each in sums)
     starts = counted(summary["starts"], "payment")
     way = "came through" if asked["backward"] else "reached"
     return (
@@ -56,7 +58,7 @@ def page(accounts: "pa.Table", payments: "pa.Table", about: About, title: str) -
     made = f"AGIS {about['release']}, graph {about['graph_version'][:12]}."
     notice = "quiet" if about["complete"] else "warning"
     flows = _flows(payments, about)
-    holders = account_rows(accounts[:MOST_ROWS], about)
+    holders = table(*account_rows(accounts[:MOST_ROWS], about), numeric=(1, 2, 3, 5))
     body = (
         tag("h1", title),
         tag("p", f"{headline(about)}."),
@@ -64,7 +66,7 @@ def page(accounts: "pa.Table", payments: "pa.Table", about: About, title: str) -
         *(tag("p", note, class_=notice) for note in about["notes"]),
         tag("div", *_picture(flows, about), class_="drawing"),
         tag("h2", "Whose money it was" if is_backward else "Who holds it"),
-        _listing(*holders, len(accounts), "account", (1, 2, 3, 5)),
+        _listing(holders, len(accounts), "account"),
         tag("h2", "The payments that carried it"),
         _carriers(payments, flows, about),
     )
@@ -121,18 +123,16 @@ def _largest_pairs(
 
 def _carriers(payments: "pa.Table", flows: list[values.Payment], about: About) -> Markup:
     largest = sorted(range(len(flows)), key=lambda at: flows[at].amount or 0, reverse=True)
-    columns = [each.to_pylist() for each in payments.take(sorted(largest[:MOST_ROWS])).columns]
-    texts = (_texts(column, about, is_sum=at == CARRIED) for at, column in enumerate(columns))
-    rows = list(zip(*texts, strict=True))
-    return _listing(payments.column_names, rows, len(flows), "payment", (CARRIED,))
+    rows = payments.take(sorted(largest[:MOST_ROWS])).to_pylist()
+    rows = [row | {"carried": _rounded(row["carried"], about)} for row in rows]
+    shown = rows_table(rows, {"amount": "carried", "base": about["summary"]["base"]})
+    return _listing(shown, len(flows), "payment")
 
 
-def _listing(
-    headers: list[str], rows: list[tuple[str, ...]], whole: int, noun: str, numeric: tuple[int, ...]
-) -> Markup:
-    more = f"These are the {len(rows):,} of {counted(whole, noun)} with the most."
-    warning = tag("p", more, class_="warning") if len(rows) < whole else None
-    return tag("div", warning, table(headers, rows, numeric), class_="rows", id=f"{noun}s")
+def _listing(shown: Markup, whole: int, noun: str) -> Markup:
+    more = f"These are the {MOST_ROWS} of {counted(whole, noun)} with the most."
+    warning = tag("p", more, class_="warning") if whole > MOST_ROWS else None
+    return tag("div", warning, shown, class_="rows", id=f"{noun}s")
 
 
 def _texts(column: list[Any], about: About, *, is_sum: bool) -> list[str]:

@@ -95,7 +95,8 @@ class TracePlan(UndividedPlan):
             self.notes.append(f"Left out {counted(starts, 'start payment')}: {reason}.")
 
     def _sum_up(self, following: Following, starts: int, total: int, least: int) -> None:
-        text, time = self._amounts.text, self._columns.schema.time
+        text, schema = self._amounts.text, self._columns.schema
+        time, amount = schema.time, schema.columns[self._amounts.place].name
         assert time is not None
         dust = sum(holder.dust for holder in following.holders.values())
         self.summary = {
@@ -103,6 +104,7 @@ class TracePlan(UndividedPlan):
             "traced": text(total - following.met_again),
             "dust": text(dust),
             "least": text(least),
+            "base": schema.base if amount in schema.converted else None,
             "decimals": self._amounts.decimals,
             "accounts": len(following.holders),
             "payments": len(following.carriers),

@@ -77,6 +77,7 @@ def test_a_reach_says_so_and_a_trace_needs_rates(graph):
     with pytest.raises(InputError, match=r"2 currencies \(EUR, JPY\), which a trace cannot add"):
         trace(graph, "payer = a")
     found = trace(graph_of(ROWS, rates={"JPY": 0.006}, base="EUR"), "payer = a")
+    assert " EUR in " in repr(found) and "carried in EUR" in found.html()
     assert found.accounts["holds"].to_pylist() == [497, 3]
     assert found.payments["amount_as_written"].to_pylist() == [500, 500]
 

@@ -153,9 +153,13 @@ def test_the_tables_and_what_they_leave_out(theft):
     }
     assert not found.complete and "0.25 is dust" in found.notes[0]
     assert "Left out 1 start payment" in trace(theft, "payer = mule").notes[0]
-    assert trace(theft, "txid = 1", least=1e308).dust == 50
     both = trace(theft, "txid in (1, 2)")
     assert both.traced == 250 and "50 passed through more than one" in both.notes[0]
+
+
+def test_a_least_too_large_for_a_float_to_divide_leaves_only_dust():
+    graph = graph_of(("a", "b", 1, Fraction(1, 100)), ("b", "c", 2, 1))
+    assert trace(graph, "payer = a", least=1e308).dust == Decimal("0.01")
 
 
 def test_every_decimal_of_a_long_amount_is_kept():
