@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 import agis_core
-from agis_core.generate.traffic import DAY
+from agis_core.generate.traffic import DAY, KINDS, ordinary_payments
 from agis_core.threads import usable_cores
-from benchmarks.laundering import mixed
 
 NAMES = "abcd"
 TASKS = ("rings", "memory", "features")
@@ -29,6 +29,14 @@ def timed(work, repeats=1):
         answer = work()
         seconds.append(time.perf_counter() - began)
     return answer, float(np.median(seconds))
+
+
+def generated(payments):
+    random = np.random.default_rng(1)
+    kinds = random.choice(list(KINDS), payments // 10, p=list(KINDS.values()))
+    payer, payee, cents, seconds = ordinary_payments(kinds, payments, random)
+    moments = np.datetime64("2026-01-01T00:00:00") + seconds.astype("timedelta64[s]")
+    return pa.table({"payer": payer, "payee": payee, "time": moments, "amount": cents / 100})
 
 
 def rings_sql(length, days):
@@ -159,8 +167,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(args.keep or scratch, f"payments-{args.payments}.parquet")
         if not file.exists():
-            table = mixed([], args.payments // 10, args.payments, np.random.default_rng(1))
-            pq.write_table(table.drop_columns("attempt"), file)
+            pq.write_table(generated(args.payments), file)
         graph = agis_core.open_graph(file)
         print(f"{args.payments:,} payments, {args.threads} threads, within {args.days} days")
         for task in args.tasks:

@@ -67,6 +67,24 @@ def test_ordinary_traffic_repeats_and_bursts_and_has_the_plants_amounts(tmp_path
     assert max(days.values()) > 15
 
 
+def test_ordinary_traffic_has_hubs_regulars_forwarders_and_rings(tmp_path):
+    write_payments(tmp_path, accounts=2000, payments=20_000)
+    payments, graph = rows(tmp_path / "payments.csv"), open_graph(tmp_path / "payments.csv")
+    paid, received = (Counter(row[end] for row in payments) for end in ("payer", "payee"))
+    fixed = Counter((row["payer"], row["payee"], row["amount"]) for row in payments)
+
+    def quick(pattern, where):
+        return count(
+            graph, pattern, order="flow", within="7d", where=where, method="exact"
+        ).estimate
+
+    assert max((paid & received).values()) > 500
+    assert sum(times >= 3 for times in fixed.values()) > 1000
+    assert quick("a->b->c", "next.amount = prev.amount") > 100
+    assert quick("ring-2", "next.amount = prev.amount") > 100
+    assert quick("ring-3", "amount > 1000") > 10
+
+
 def test_a_planted_pattern_takes_accounts_of_the_kinds_that_it_names(tmp_path):
     (match,) = write_payments(tmp_path, accounts=100, payments=1, plant={"a-b:merchant": 1})
     kinds = {row["id"]: row["kind"] for row in rows(tmp_path / "accounts.csv")}
