@@ -10,6 +10,8 @@ from agis_core.graph.schema import NUMBER, TEXT, Schema
 from agis_core.standards import CURRENCIES
 
 AS_WRITTEN = "_as_written"  # ends the name of the column that keeps a converted amount
+DECIMALS = 6  # of a converted amount
+ROUNDING = f"rounded half to even at {DECIMALS} decimals"
 CONVERT = "convert them with --rates and --base"
 _AMOUNT = r"amount|amt|value|betrag|montant|importe|bedrag"
 _MONEY = rf"{_AMOUNT}|total|price|\b(sum|fees?)\b"

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
+from agis_core.graph.currencies import DECIMALS
 from agis_core.graph.schema import DATE, MISSING, NUMBER
 from agis_core.json_text import json_text
 from agis_core.read.columns import column, listing, squashed
@@ -29,7 +30,6 @@ Array = NDArray[Any]
 
 # As many digits as leave their product exact.
 AMOUNT, RATE = pa.decimal256(44, 20), pa.decimal256(31, 22)
-DECIMALS = 6  # of a converted amount
 ALWAYS = MISSING  # the start of a rate that has no date
 # Under any other name, a rate would leave its currency's earlier one in force.
 _NAME = rf"^([A-Z0-9]+([ .-][A-Z0-9]+)*|{CURRENCY})$"

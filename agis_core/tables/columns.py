@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from agis_core.graph.currencies import ROUNDING
 from agis_core.graph.graph import Graph
 from agis_core.graph.schema import (
     DATE,
@@ -134,7 +135,11 @@ class Columns:
     def notes_on_values(self) -> list[str]:
         """For a table that holds `of_payments`: what it cannot give back as it was given."""
         if self.schema.rounded is not None:
-            return [f"{name} is given without its last decimals." for name in self.schema.rounded]
+            base = self.schema.base
+            return [
+                *(f"{name} is given without its last decimals." for name in self.schema.rounded),
+                *(f"{name} is converted to {base}, {ROUNDING}." for name in self.schema.converted),
+            ]
         return [
             f"An earlier AGIS prepared this graph, and rounded {column.name} to 17 digits; "
             "prepare it again to keep every digit."

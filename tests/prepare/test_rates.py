@@ -4,7 +4,7 @@ from decimal import ROUND_HALF_EVEN, Decimal, localcontext
 import pyarrow as pa
 import pytest
 
-from agis_core import InputError, Watcher, count, matches, open_graph
+from agis_core import InputError, Watcher, count, matches, open_graph, scan
 from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
 from agis_core.graph.currencies import currencies_of
@@ -51,6 +51,15 @@ def test_each_payment_gets_the_rate_of_its_time_and_keeps_what_was_written(write
         15000,
         "JPY",
     ]
+
+
+def test_a_scans_totals_name_the_base_and_its_rounding(write):
+    cases = scan(
+        open_graph(write("p.csv", HEAD + FIRST + LATER), rates=write("r.csv", RATES), base="EUR"),
+        ["ring-3"],
+    )
+    assert "amount is converted to EUR, rounded half to even at 6 decimals." in cases.notes
+    assert "278.00 EUR" in cases.html()
 
 
 def test_conversion_is_exact_until_it_rounds_half_to_even():

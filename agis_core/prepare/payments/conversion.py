@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from agis_core.errors import InputError
-from agis_core.graph.currencies import AS_WRITTEN, CONVERT, currency_column, is_amount
+from agis_core.graph.currencies import AS_WRITTEN, CONVERT, ROUNDING, currency_column, is_amount
 from agis_core.graph.schema import MISSING, NUMBER, PER_SECOND
 from agis_core.prepare.arena import Arena
 from agis_core.prepare.payments.column_choice import EPOCH_SECONDS, choose_columns, sample_of
@@ -19,7 +19,7 @@ from agis_core.read.cells import as_text
 from agis_core.read.columns import find_column, listing
 from agis_core.read.dates import with_clocks
 from agis_core.read.options import ReadOptions
-from agis_core.read.rates import AMOUNT, DECIMALS, Rates, converted, fits
+from agis_core.read.rates import AMOUNT, Rates, converted, fits
 from agis_core.read.table import SKIP, Rows, Table, flags, shown
 from agis_core.read.typed import TypedColumn
 from agis_core.read.values import currencies_in, shortest
@@ -71,8 +71,7 @@ def with_currencies(
         problem = f"The rates have dates, but {table.origin} has no times; name them with --time."
         raise InputError(choice.doubt or problem)
     names = [table.names[at] for at in paired]
-    rounding = f"rounded half to even at {DECIMALS} decimals"
-    table.notes.append(f"Converted {', '.join(names)} to {rates.base}, {rounding}.")
+    table.notes.append(f"Converted {', '.join(names)} to {rates.base}, {ROUNDING}.")
     times = [at for at in (choice.time, choice.clock) if at is not None]
     return with_rates(table, rates, paired, times, lambda _: options), marked, names
 
