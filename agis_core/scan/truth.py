@@ -44,7 +44,7 @@ class Truth:
         names = [EDGE + known.column] if known.column else ENDS
         ids = pa.concat_arrays([_texts(listing[name]) for name in names])
         spelled = _spellings({id_ for id_, _ in known.rows}, ids)
-        schemes = defaultdict(set)
+        schemes: defaultdict[str, set[str]] = defaultdict(set)
         for id_, scheme in known.rows:
             if id_ in spelled:
                 schemes[spelled[id_]] |= {scheme} - {""}

@@ -14,6 +14,9 @@ REAL = {
     "pattern": ["triangle", "a->b:merchant<-c", "a-b-c, !a-c"],
     "method": ["auto", "sample", "exact", "paper", "uniform"],
     "size": [3, 4],
+    "id": ["AC0017"],
+    "origin": ["AC0017"],
+    "destination": ["AC0042"],
 }
 
 

@@ -22,6 +22,8 @@ TESTS = [
     "live/test_law.py",
     "live/test_anchored_counts.py",
     "catalog/test_appending.py",
+    "tracing/test_reach.py::test_a_condition_may_name_the_accounts_at_either_end",
+    "tracing/test_trace.py::test_the_kernel_for_dust_is_exact_where_products_pass_64_bits",
 ]
 
 

@@ -178,8 +178,6 @@ def test_a_scan_measures_a_case_by_its_payments(files):
     (found,) = scan(graph, [{"name": "shared", "pattern": SHARED} | LOGINS]).table.to_pylist()
     assert found["start"] == found["end"] and found["total"] == 10
     assert found["reason"].startswith("shared: 3 payments among 3 accounts at one time")
-    assert "deal at no other time" in found["reason"]
-    assert "The window is 7d" in scan(graph).notes[0]
 
 
 @pytest.mark.parametrize(

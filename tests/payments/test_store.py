@@ -17,7 +17,7 @@ WRITERS = "prepare/", "kernels/prepare/", "kernels/live/fresh_lists.py", "live/l
 ARRAYS = {"entries", "sieve", "bloom", "waits", "gaps", "account_values"}
 # Other things have these too, so they count only where their owner is named like a store.
 COMMON = {"offsets", "values", "repeats", "fresh"}
-OWNER = re.compile(r".*(rows|store|lists|payments)(_of\(.*\))?")
+OWNER = re.compile(r".*(rows|store|payments)(_of\(.*\))?")
 
 
 def uses_of_the_layout(source):

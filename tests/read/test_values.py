@@ -9,6 +9,7 @@ import pytest
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import Table
 from agis_core.read.typed import TypedColumn
+from agis_core.read.values import booleans
 
 
 def parsed(kind, cells, name="x", **options):
@@ -98,10 +99,5 @@ def test_three_digits_after_a_mark_are_judged_by_the_column(ledger, cells, name,
 
 
 def test_booleans_are_read_in_any_case():
-    assert parsed("booleans", ["TRUE", "False", "y", "0", "maybe"]) == [
-        True,
-        False,
-        True,
-        False,
-        None,
-    ]
+    read = booleans(pa.array(["TRUE", "False", "y", "0", "maybe"]))
+    assert read.to_pylist() == [True, False, True, False, None]

@@ -13,6 +13,7 @@ from agis_workers.shared import keys
 from agis_workers.shared.feed import place_of
 from agis_workers.shared.settings import Settings
 
+_DUTIES = ("accepting", "matching", "folding", "counting")
 _COUNTERS = {
     "payments": ("payments", "Payments that were accepted."),
     "repeated_payments": ("repeats", "Accepted payments that were left out for their ids."),
@@ -57,7 +58,7 @@ class FeedMetrics(Collector):
             yield gauge
         yield from self._of_watches({name for state in states for name in state.faults})
         yield from self._of_bounds()
-        yield self._of_troubles()
+        yield self._of_troubles({state.graph for state in states})
 
     def _of_bounds(self) -> Iterator[Metric]:
         totals: Any = self._redis.hgetall(keys.DROPPED)
@@ -70,13 +71,15 @@ class FeedMetrics(Collector):
         meaning = "The age of the oldest alert that is kept, or 0."
         yield from (dropped, GaugeMetricFamily("agis_oldest_alert_age_seconds", meaning, age))
 
-    def _of_troubles(self) -> Metric:
+    def _of_troubles(self, graphs: set[str]) -> Metric:
         stored: Any = self._redis.hgetall(keys.TROUBLES)
         meaning = "1 while one of the ingester's duties fails for a graph."
         gauge = GaugeMetricFamily("agis_graph_trouble", meaning, labels=["graph", "duty"])
-        for graph, duties in troubles_by_graph(stored).items():
-            for duty in duties:
-                gauge.add_metric([graph, duty], 1)
+        troubles = troubles_by_graph(stored)
+        for graph in sorted(graphs | troubles.keys()):
+            failing = troubles.get(graph, {})
+            for duty in sorted({*_DUTIES, *failing}):
+                gauge.add_metric([graph, duty], duty in failing)
         return gauge
 
     def _of_watches(self, broken: set[str]) -> Iterator[Metric]:
