@@ -21,7 +21,7 @@ class AccountQuestion(TableQuestion[AccountRequest]):
     """Describe one account: its totals, counterparties, activity and patterns."""
 
     request_type = AccountRequest
-    example: ClassVar = {"id": "ann"}
+    example: ClassVar = {"id": "AC0017"}
 
     def plan(self, graph: Graph) -> TablePlan:
         from agis_core.tables.account.plan import AccountPlan

@@ -14,9 +14,6 @@ REAL = {
     "pattern": ["triangle", "a->b:merchant<-c", "a-b-c, !a-c"],
     "method": ["auto", "sample", "exact", "paper", "uniform"],
     "size": [3, 4],
-    "id": ["AC0017"],
-    "origin": ["AC0017"],
-    "destination": ["AC0042"],
 }
 
 
@@ -45,7 +42,8 @@ def made_real(value):
         return value
     real = {key: made_real(item) for key, item in value.items()}
     for key in REAL.keys() & value.keys():
-        if type(value[key]) is type(REAL[key][0]) and (draw := lot((key, value))) % 8:
+        is_made_up = type(value[key]) is type(REAL[key][0]) and value[key] not in REAL[key]
+        if is_made_up and (draw := lot((key, value))) % 8:
             real[key] = REAL[key][draw // 8 % len(REAL[key])]
     return real
 
