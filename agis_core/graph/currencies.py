@@ -1,7 +1,7 @@
 """Which currencies a graph's amounts are in. Whatever compares or adds amounts asks here."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from agis_core.graph.graph import Graph
@@ -14,7 +14,13 @@ DECIMALS = 6  # of a converted amount
 ROUNDING = f"rounded half to even at {DECIMALS} decimals"
 CONVERT = "convert them with --rates and --base"
 _AMOUNT = r"amount|amt|value|betrag|montant|importe|bedrag"
-_MONEY = rf"{_AMOUNT}|total|price|\b(sum|fees?)\b"
+_MONEY = rf"{_AMOUNT}|total|price|\b(sum(m[ae])?|fees?)\b"
+# The likeliest first. A balance or a fee is money too, but not what was paid.
+_PAID = (
+    rf"^({_AMOUNT})$",
+    r"(amount|amt|value).?(paid|sent)",
+    rf"^(?!.*(fee|balance|tax|\b(date|time|id)\b)).*({_AMOUNT}|total|\bsum|sum\b|paid)",
+)
 _CURRENCY = r"currency|ccy|w(ä|ae?)hrung|devise|moneda|divisa|\b(curr?|valuta|asset|token)\b"
 _CONVERTED = rf"\b({CURRENCIES.lower()}|base|converted|equivalent)\b"
 _FILLERS = r"\b(code|iso|name|symbol|id|cd|as|written)\b"
@@ -59,22 +65,26 @@ def stored_currencies(graph: Graph, amount: int | None) -> Currencies | None:
 
 
 def currency_place(schema: Schema, amount: int | None) -> int | None:
-    """The column that says which currency the amounts are in, even if it always says the same."""
-    if amount is None or schema.columns[amount].kind != NUMBER:
+    """The column that says which currency the amounts are in, even if it always says the same.
+
+    They are taken for money, whatever they are called.
+    """
+    if amount is None or (column := schema.columns[amount]).kind != NUMBER:
         return None
-    if schema.columns[amount].name in schema.converted:
+    if column.name in schema.converted or re.search(_CONVERTED, _words(column.name)):
         return None
     names = [each.name if each.kind in (TEXT, NUMBER) else "" for each in schema.columns]
-    return currency_column(schema.columns[amount].name, names)
+    return _paired(column.name, names)
 
 
 def currency_column(amount: str, names: Sequence[str]) -> int | None:
     """By their names: `Payment Currency` for `Amount Paid`, and none for `amount_usd` or `age`."""
-    if not is_amount(amount):
-        return None
-    found = {_qualifier(name): at for at, name in enumerate(names) if _is_currency(name)}
-    likeliest = (found[each] for each in (_qualifier(amount), "", "paid") if each in found)
-    return next(likeliest, min(found.values(), default=None))
+    return _paired(amount, names) if is_amount(amount) else None
+
+
+def likeliest_amount(names: Collection[str]) -> str | None:
+    """The name of the column that says what was paid."""
+    return next((name for each in _PAID for name in names if re.search(each, _words(name))), None)
 
 
 def is_amount(name: str) -> bool:
@@ -82,6 +92,12 @@ def is_amount(name: str) -> bool:
     words = _words(name)
     is_other = re.search(rf"{_CONVERTED}|\b(date|time)", words) or _is_currency(name)
     return bool(re.search(_MONEY, words)) and not is_other
+
+
+def _paired(amount: str, names: Sequence[str]) -> int | None:
+    found = {_qualifier(name): at for at, name in enumerate(names) if _is_currency(name)}
+    likeliest = (found[each] for each in (_qualifier(amount), "", "paid") if each in found)
+    return next(likeliest, min(found.values(), default=None))
 
 
 def _is_currency(name: str) -> bool:

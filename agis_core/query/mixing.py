@@ -2,10 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from agis_core.graph.currencies import currency_place, stored_currencies
+from agis_core.graph.currencies import (
+    currency_place,
+    is_amount,
+    likeliest_amount,
+    stored_currencies,
+)
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
-from agis_core.graph.schema import Schema
+from agis_core.graph.schema import NUMBER, Schema
 from agis_core.query.bound_pattern import bind_pattern
 from agis_core.query.conditions.binding import Binder
 from agis_core.query.conditions.predicates import (
@@ -51,7 +56,7 @@ class Mixing:
 def _found(graph: Graph, options: MatchOptions) -> Iterator[tuple[int, str]]:
     payments, motif = payments_of(graph), options.motifs[-1]
     schema = payments.schema
-    if all(currency_place(schema, at) is None for at in range(len(schema.columns))):
+    if all(_currency_of(schema, at) is None for at in range(len(schema.columns))):
         return
     if options.conditions or any(edge.conditions for edge in motif.edges):
         whole = Junction(True, bind_pattern(graph, options, motif).predicates)
@@ -60,10 +65,17 @@ def _found(graph: Graph, options: MatchOptions) -> Iterator[tuple[int, str]]:
         whole = Junction(True, tuple(map(Binder(graph, payments, ENDS).bind, history.conditions)))
         yield from ((at, f"let {name}") for at in _compared(schema, whole, []))
         amount = place_of(payments, history) if history.column else None
-        if amount is not None and (place := currency_place(schema, amount)) is not None:
+        if amount is not None and (place := _currency_of(schema, amount)) is not None:
             fixed = {Term(Kind.VALUE, EACH, place), CONSTANT}
             if not any(fixed <= group for group in _with_equalities([], whole)):
                 yield amount, f"let {name}"
+
+
+def _currency_of(schema: Schema, place: int) -> int | None:
+    """A condition may read any number, so here its name must show that it is money."""
+    name = schema.columns[place].name
+    paid = likeliest_amount([each.name for each in schema.columns if each.kind == NUMBER])
+    return currency_place(schema, place) if name == paid or is_amount(name) else None
 
 
 def _compared(schema: Schema, predicate: Predicate, equals: Equals) -> Iterator[int]:
@@ -85,7 +97,7 @@ def _mixed_in(schema: Schema, comparison: BoundComparison, equals: Equals) -> li
         term: term._replace(column=place)
         for term in terms
         if term.kind == Kind.VALUE and term.column < len(schema.columns)
-        if (place := currency_place(schema, term.column)) is not None
+        if (place := _currency_of(schema, term.column)) is not None
     }
     needed: set[Term | None] = {*currencies.values()}
     if comparison.constant or len(currencies) < len(terms):

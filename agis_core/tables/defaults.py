@@ -1,21 +1,15 @@
 """What `scan` and the default features assume where the user has not said."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 from agis_core.errors import InputError
+from agis_core.graph.currencies import likeliest_amount
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import NUMBER
 
 WINDOW = "7d"
-# The likeliest first. A balance or a fee is money too, but not what was paid.
-AMOUNT_NAMES = (
-    r"^(amount|amt|value|betrag|montant|importe|bedrag)$",
-    r"(amount|amt|value).?(paid|sent)",
-    r"^(?!.*(fee|balance|tax)).*(amount|amt|value|betrag|montant|importe|bedrag|total|sum|paid)",
-)
 
 
 def usual_options(graph: Graph, options: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -40,8 +34,7 @@ def amount_in(graph: Graph, name: str | None, *, allows_gaps: bool = False) -> i
         if column.kind == NUMBER and (allows_gaps or not column.fault)
     }
     if name is None:
-        found = (own for each in AMOUNT_NAMES for own in numbers if re.search(each, own.casefold()))
-        return numbers.get(next(found, ""))
+        return numbers.get(likeliest_amount(numbers) or "")
     if name not in numbers:
         fault = next((column.fault for column in columns if column.name == name), None)
         known = f"use {', '.join(map(repr, numbers))}" if numbers else "it has none"

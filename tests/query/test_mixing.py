@@ -1,6 +1,7 @@
+import pyarrow as pa
 import pytest
 
-from agis_core import Alert, InputError, Watcher, count, features, matches, reach, trace
+from agis_core import Alert, InputError, Watcher, count, features, matches, open_graph, reach, trace
 from agis_core.tables.metadata import about_of
 from tests.tables.bank import graph_of, paid
 
@@ -88,3 +89,14 @@ def test_an_alert_says_so_once_another_currency_comes():
     alerts = watcher.add([paid("c", "d", 3, currency="EUR"), paid("c", "d", 4, currency="JPY")])
     assert [alert.notes for alert in alerts] == [[], [note("the conditions")]]
     assert [Alert.from_dict(alert.to_dict()) for alert in alerts] == alerts
+
+
+@pytest.mark.parametrize(("name", "amount"), [("paid", None), ("Summe", None), ("qty", "qty")])
+def test_whatever_is_taken_for_the_amount_has_a_currency(name, amount):
+    columns = {"payer": ["a", "b"], "payee": ["b", "c"], "time": [1, 2], "consumer_id": [7, 8]}
+    columns |= {"value_date": [3, 4], name: [5, 500], "currency": ["EUR", "JPY"]}
+    graph = open_graph(pa.table(columns), source="payer", target="payee", time="time")
+    with pytest.raises(InputError, match=f"{name} is in 2 currencies"):
+        trace(graph, "payer = a", amount=amount)
+    if amount is None:
+        assert f"{name} is in 2" in count(graph, "a->b", where=f"{name} > 9").notes[0]
