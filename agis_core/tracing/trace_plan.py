@@ -116,6 +116,8 @@ class TracePlan(UndividedPlan):
                 f"{text(dust)} is dust: it was not followed, as it moved in parts under "
                 f"{text(least)}; for more, lower --least."
             )
+        if self._request.stop_at and all(each.policy for each in following.holders.values()):
+            self.notes.append("No account that the money reached passes --stop-at.")
         if following.met_again:
             self.notes.append(
                 f"{text(following.met_again)} passed through more than one start payment, "

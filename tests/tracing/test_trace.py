@@ -157,6 +157,11 @@ def test_the_tables_and_what_they_leave_out(theft):
     assert both.traced == 250 and "50 passed through more than one" in both.notes[0]
 
 
+def test_a_stop_that_stops_nothing_is_noted(theft):
+    notes = [trace(theft, "txid = 1", stop_at=f"id = {id_}").notes for id_ in ("cy", "cyy")]
+    assert notes == [[], ["No account that the money reached passes --stop-at."]]
+
+
 def test_a_least_too_large_for_a_float_to_divide_leaves_only_dust():
     graph = graph_of(("a", "b", 1, Fraction(1, 100)), ("b", "c", 2, 1))
     assert trace(graph, "payer = a", least=1e308).dust == Decimal("0.01")
