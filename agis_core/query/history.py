@@ -17,6 +17,7 @@ from agis_core.query.conditions.columns import OUTDATED, Fields, Owner
 from agis_core.query.conditions.grammar import KEYWORDS, MAX_LENGTH, parse_condition
 from agis_core.query.conditions.predicates import Kind
 from agis_core.query.conditions.tree import Number, Span, Word, literal
+from agis_core.query.pattern.cypher import closing
 
 OF_PAYMENTS, OF_A_COLUMN = ("count", "accounts", "since"), ("sum", "min", "max", "avg")
 SETS = ("payer.in", "payer.out", "payee.in", "payee.out", "pair", "back")
@@ -59,8 +60,11 @@ def parse_let(let: Mapping[str, str], ties: bool) -> dict[str, History]:
 
 def _parse(text: object) -> History:
     call = isinstance(text, str) and len(text) <= MAX_LENGTH and _CALL.fullmatch(text.strip())
-    if not call:
-        raise InputError(f"A column is one function, such as {EXAMPLE}, not {text!r:.80}.")
+    if not call or not _is_balanced(call[2]):
+        raise InputError(
+            f"A column is one function, such as {EXAMPLE}, not {text!r:.80}; "
+            "name each function, and calculate in a condition, as in sent > 0.8 * got."
+        )
     function, (rest, within) = call[1].lower(), _split_window(call[2])
     if function not in (known := (*OF_PAYMENTS, *OF_A_COLUMN)):
         raise InputError(f"There is no function {function!r:.60}; use {', '.join(known)}.")
@@ -73,6 +77,13 @@ def _parse(text: object) -> History:
         raise InputError(f"{function} takes no column; write {function}({members}).")
     conditions = () if parts[5] is None else (parse_condition(parts[5]).text,)
     return History(function, members, column, within, conditions)
+
+
+def _is_balanced(text: str) -> bool:
+    try:
+        return closing(f"({text})", 0) == len(text) + 1
+    except ValueError:
+        return False
 
 
 def _split_window(text: str) -> tuple[str, str | None]:

@@ -279,7 +279,10 @@ class _Parser:
             if sign == "*" and _constant(other) is None:
                 terms, other = other, terms
             if (by := _constant(other)) is None or (sign == "/" and not by):
-                raise self._fault("a column can only be multiplied or divided by a number, not 0")
+                raise self._fault(
+                    "a column can only be multiplied or divided by a number, not 0; "
+                    "for a ratio such as sent / got > 0.8, write sent > 0.8 * got"
+                )
             terms = self._times(terms, by if sign == "*" else 1 / by)
         return terms
 
@@ -355,7 +358,8 @@ class _Parser:
             raise self._fault(f"the date {text} is unclear; write YYYY-MM-DD", _MisleadingError)
         if (owner or kind == "word") and self._is_call:
             known = "abs(), duration(), datetime(), date() or a difference such as q.time - p.time"
-            raise self._fault(f"there is no function {text[:40]}(); use {known}")
+            fix = f"use {known}; for a sum or a count of earlier payments, use --let"
+            raise self._fault(f"there is no function {text[:40]}(); {fix}")
         if kind in ("sign", "end", "owner"):
             raise self._expected("a column or a value")
         self._at += 1
