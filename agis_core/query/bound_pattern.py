@@ -30,6 +30,7 @@ from agis_core.query.history import with_history_columns
 from agis_core.query.links import passes_over_links, with_links
 from agis_core.query.match_options import MatchOptions
 from agis_core.query.pattern.motif import Motif
+from agis_core.query.requirements import require_times
 from agis_core.query.timing import Timing
 
 
@@ -99,17 +100,10 @@ def bind_order(options: MatchOptions, motif: Motif) -> BoundPattern:
 
 
 def _require_rows(payments: Payments, options: MatchOptions) -> None:
-    time = payments.schema.time
-    asked = "a window" if options.within is not None else "an order" if options.order else None
-    if payments.is_outdated and (asked or options.needs_rows):
+    if options.within is not None or options.order:
+        require_times(payments, "an order" if options.within is None else "a window")
+    if options.needs_rows and payments.is_outdated:
         raise InputError(OUTDATED)
-    if asked and time is None:
-        raise InputError(
-            f"The graph has no times, which {asked} needs; name their column with --time, "
-            "and a file's columns with --columns if it has no header."
-        )
-    if asked and time and time.fault:
-        raise InputError(time.fault)
     if options.needs_rows and payments.lists is None and not options.conditions:
         raise InputError(
             "The graph keeps its pairs of accounts but not its rows; "

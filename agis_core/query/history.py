@@ -13,11 +13,12 @@ from agis_core.graph.graph import Graph
 from agis_core.graph.payments import Payments, payments_of
 from agis_core.graph.schema import DATE, NUMBER, Column
 from agis_core.query.conditions.binding import Binder, ticks_per_second
-from agis_core.query.conditions.columns import OUTDATED, Fields, Owner
+from agis_core.query.conditions.columns import Fields, Owner
 from agis_core.query.conditions.grammar import KEYWORDS, MAX_LENGTH, parse_condition
 from agis_core.query.conditions.predicates import Kind
 from agis_core.query.conditions.tree import Number, Span, Word, literal
 from agis_core.query.pattern.cypher import closing
+from agis_core.query.requirements import require_direction, require_times
 
 OF_PAYMENTS, OF_A_COLUMN = ("count", "accounts", "since"), ("sum", "min", "max", "avg")
 SETS = ("payer.in", "payer.out", "payee.in", "payee.out", "pair", "back")
@@ -115,7 +116,8 @@ def with_history_columns(graph: Graph, histories: Mapping[str, History]) -> Paym
 
 
 def _column_for(graph: Graph, payments: Payments, name: str, history: History) -> Column:
-    time = _time_of(graph, payments)
+    time = require_times(payments, "history")
+    require_direction(graph, "history")
     if isinstance(length := literal(str(history.within)), Span):
         ticks_per_second(time, length.text)
     for text in history.conditions:
@@ -134,19 +136,6 @@ def _column_for(graph: Graph, payments: Payments, name: str, history: History) -
 def more_decimals(column: Column) -> int:
     """That an average has than its column."""
     return max(AVERAGE_DECIMALS - column.decimals, 0)
-
-
-def _time_of(graph: Graph, payments: Payments) -> Column:
-    time = payments.schema.time
-    if payments.is_outdated:
-        raise InputError(OUTDATED)
-    if time is None:
-        raise InputError("The graph has no times, which history needs; name them with --time.")
-    if time.fault:
-        raise InputError(time.fault)
-    if not graph.directed:
-        raise InputError("An undirected graph does not say who paid; use a directed one.")
-    return time
 
 
 def place_of(payments: Payments, history: History) -> int:

@@ -8,6 +8,7 @@ from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
 from agis_core.query.bound_pattern import bind_pattern
+from agis_core.query.conditions.grammar import column_text
 from agis_core.query.option import declared
 from agis_core.query.options import ScanOptions
 from agis_core.query.query import Query
@@ -15,7 +16,6 @@ from agis_core.scan.rules import (
     Rule,
     Rules,
     Written,
-    column_text,
     rule_of,
     typologies,
 )

@@ -11,6 +11,7 @@ from typing import Annotated, Any, NamedTuple
 from agis_core.errors import InputError
 from agis_core.graph import overwrites
 from agis_core.json_text import with_unique_keys
+from agis_core.query.conditions.grammar import column_text
 from agis_core.query.option import Option, declared, refuse_unknown
 from agis_core.query.options import PatternOptions
 from agis_core.query.query import PatternArgument, Query
@@ -45,11 +46,6 @@ def rule_of(written: Written, options: Mapping[str, Any]) -> Rule:
     own["let"] = {**options.get("let", {}), **own.get("let", {})}
     query = Query(written["pattern"], **{"seed": 0, **options, **own})
     return Rule(written["name"], query, written.get("weight", 1.0))
-
-
-def column_text(name: str) -> str:
-    """As a condition names it."""
-    return '"' + name.replace('"', '""') + '"'
 
 
 def typologies(amount: str | None, threshold: float) -> list[Written]:

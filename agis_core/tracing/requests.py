@@ -18,6 +18,7 @@ from agis_core.query.conditions.tree import words_of
 from agis_core.query.option import Option, declared
 from agis_core.query.options import ReachOptions, TraceOptions
 from agis_core.query.query import Query
+from agis_core.query.requirements import require_direction, require_times
 from agis_core.query.timing import FOREVER
 from agis_core.tables.defaults import amount_in
 from agis_core.tables.request import TableRequest, account_in, checked_id
@@ -62,19 +63,7 @@ class _FollowingRequest(TableRequest):
         """In ticks."""
         if self.within is None:
             return FOREVER
-        time = payments_of(graph).schema.time
-        assert time is not None
-        return min(window_of(self.within, time), FOREVER)
-
-    def _require_times(self, graph: Graph, asked: str) -> None:
-        time = payments_of(graph).schema.time
-        if time is None:
-            raise InputError(
-                f"The graph has no times, which {asked} needs; name their column with --time."
-            )
-        if time.fault:
-            raise InputError(time.fault)
-        self.window_on(graph)
+        return min(window_of(self.within, require_times(payments_of(graph), "a window")), FOREVER)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,8 +84,9 @@ class TraceRequest(_FollowingRequest):
                 parse_condition(condition)
 
     def check_against(self, graph: Graph) -> None:
-        _require_direction(graph, "a trace")
-        self._require_times(graph, "a trace")
+        require_direction(graph, "a trace")
+        require_times(payments_of(graph), "a trace")
+        self.window_on(graph)
         self.amount_on(graph)
         self.balance_on(graph)
         one_payment(graph, [self.start])
@@ -152,9 +142,9 @@ class WalkRequest(_FollowingRequest):
 
     def check_against(self, graph: Graph) -> None:
         if self.order:
-            _require_direction(graph, "the order flow")
-        if self.order or self.within is not None:
-            self._require_times(graph, "an order" if self.order else "a window")
+            require_direction(graph, "the order flow")
+            require_times(payments_of(graph), "an order")
+        self.window_on(graph)
         one_payment(graph, self.where)
 
     def notes_on(self, graph: Graph) -> list[str]:
@@ -187,10 +177,3 @@ class PathRequest(WalkRequest):
                 f"A path joins two accounts, and both are {self.origin!r:.80}; "
                 "for money that comes back, list the matches of a ring."
             )
-
-
-def _require_direction(graph: Graph, asked: str) -> None:
-    if not graph.directed:
-        raise InputError(
-            f"The graph is undirected, and {asked} must know who paid whom; use a directed graph."
-        )

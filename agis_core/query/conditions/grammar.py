@@ -105,6 +105,11 @@ def parse_condition(text: str) -> Condition:
     return _parse(unicodedata.normalize("NFC", text).strip())
 
 
+def column_text(name: str) -> str:
+    """As a condition names it."""
+    return '"' + name.replace('"', '""') + '"'
+
+
 @lru_cache(256)
 def _parse(text: str) -> Condition:
     if not " ".join(text.split()).isprintable():

@@ -12,6 +12,7 @@ from agis_core.graph.payments import payments_of
 from agis_core.payments.binding import bind
 from agis_core.payments.search.cursor import Cursor, roots_of
 from agis_core.payments.widths.sweeps import Sweeps
+from agis_core.query.conditions.grammar import column_text
 from agis_core.query.query import Query
 from agis_core.tables.table_plan import PAUSE, Chunk
 
@@ -37,10 +38,10 @@ def searches_on(graph: Graph, amount: int | None, is_ordered: bool) -> list[Sear
     found += (Search(f"scatter-gathers that {roles[v]}", "scatter-gather-2", (v,)) for v in roles)
     if amount is not None:
         columns = payments_of(graph).schema.columns
-        name = _quoted(columns[amount].name)
+        name = column_text(columns[amount].name)
         where = [f"next.{name} between 0.9 * prev.{name} and prev.{name}"]
         if (place := currency_place(payments_of(graph).schema, amount)) is not None:
-            where.append("next.{0} = prev.{0}".format(_quoted(columns[place].name)))
+            where.append("next.{0} = prev.{0}".format(column_text(columns[place].name)))
         found.append(Search("90% to 100% of a payment passed on", "a->b->c", ("b",), tuple(where)))
     return found
 
@@ -67,7 +68,3 @@ def run_search(
                     yield PAUSE
                 found, is_cut = found + cursor.found, is_cut or not cursor.is_finished
     yield [np.array([min(found, 2**63 - 1), is_cut])]
-
-
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'

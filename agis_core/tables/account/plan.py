@@ -13,6 +13,7 @@ from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import NO_TIME, NUMBER, PER_SECOND
 from agis_core.kernels.payments.structs import PAID, RECEIVED
 from agis_core.payments.rows import Entries
+from agis_core.query.links import link_codes
 from agis_core.report.values import as_moment
 from agis_core.tables.account.flows import Flows
 from agis_core.tables.account.patterns import run_search, searches_on
@@ -75,10 +76,8 @@ class AccountPlan(TablePlan):
         entries = rows.listed(VIEWS[way], range(self._account, self._account + 1))
         if schema.type_place is None:
             return entries
-        links = [
-            code for each in schema.links if (code := self._payments.code_of(each)) is not None
-        ]
-        is_link = np.isin(rows.codes(schema.type_place, entries.rows), links)
+        types = rows.codes(schema.type_place, entries.rows)
+        is_link = np.isin(types, list(link_codes(self._payments)))
         if is_link.any():
             self.notes.append(f"Left out {counted(int(is_link.sum()), 'link')} {way}.")
         return Entries._make(each[~is_link] for each in entries)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.query.option import Option, declared
 from agis_core.query.options import AccountOptions
 from agis_core.query.query import Query
+from agis_core.query.requirements import require_direction
 from agis_core.tables.defaults import amount_in
 from agis_core.tables.request import TableRequest, account_in, checked_id
 
@@ -27,7 +27,6 @@ class AccountRequest(TableRequest):
 
     def check_against(self, graph: Graph) -> None:
         account_in(graph, self.id)
-        if not graph.directed:
-            raise InputError("An undirected graph does not say who paid; use a directed one.")
+        require_direction(graph, "an account's description")
         Query("a->b", 0, **self.options).check_against(graph)
         amount_in(graph, self.amount)
