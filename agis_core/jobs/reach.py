@@ -24,7 +24,7 @@ class ReachQuestion(TableQuestion[ReachRequest]):
     example: ClassVar = {"sources": ["AC0017"], "order": "flow", "hops": 3}
 
     def plan(self, graph: Graph) -> TablePlan:
-        from agis_core.tracing.walk_plans import ReachPlan
+        from agis_core.tracing.reach_plans import ReachPlan
 
         return ReachPlan(graph, self.request)
 
@@ -36,7 +36,7 @@ class PathQuestion(TableQuestion[PathRequest]):
     example: ClassVar = {"origin": "AC0017", "destination": "AC0042"}
 
     def plan(self, graph: Graph) -> TablePlan:
-        from agis_core.tracing.walk_plans import PathPlan
+        from agis_core.tracing.reach_plans import PathPlan
 
         return PathPlan(graph, self.request)
 

@@ -6,7 +6,6 @@ import pyarrow as pa
 import pytest
 
 from agis_core import InputError, open_graph, path, reach
-from agis_core.tracing import walking
 from tests.tracing import reference
 from tests.tracing.ledgers import graph_of, random_payments, table_of
 
@@ -45,7 +44,7 @@ def step(payer, payee, time, backward, is_link=False):
 
 @pytest.mark.parametrize("seed", range(7))
 def test_reach_and_path_are_the_references(seed, monkeypatch):
-    monkeypatch.setattr(walking, "LABELS_A_STEP", 3)
+    monkeypatch.setattr("agis_core.tracing.reach.LABELS_A_STEP", 3)
     (payments, links, graph), random = network(seed), Random(seed)
     names, longest = sorted({p.payer for p in payments if p.payer != p.payee}), 0
     for timing, backward, is_sliced in product(TIMINGS, (False, True), (False, True)):

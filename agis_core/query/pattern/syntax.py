@@ -9,7 +9,7 @@ from typing import NamedTuple
 from agis_core.errors import InputError
 from agis_core.query.pattern import cypher
 from agis_core.query.pattern.cypher import PROPERTIES, QUOTED, Details
-from agis_core.query.pattern.lists import Scope, unrolled
+from agis_core.query.pattern.cypher_lists import Scope, unrolled
 from agis_core.query.pattern.pattern import MAX_VERTICES
 from agis_core.query.pattern.presets import closest_preset, is_preset, resembles_preset
 

@@ -9,8 +9,8 @@ from agis_core.graph.graph import Graph
 from agis_core.tables.columns import Columns, batch_of
 from agis_core.tables.request import account_in
 from agis_core.tables.table_plan import Chunks, UndividedPlan
+from agis_core.tracing.reach import Walk
 from agis_core.tracing.requests import PathRequest, ReachRequest
-from agis_core.tracing.walking import Walk
 
 
 class ReachPlan(UndividedPlan):
