@@ -35,6 +35,7 @@ def counted(*arguments):
         (("b->c->d", "--order", "written", "--at", "c=cy"), 1),
         (("b->c->d", "--order", "written", "--at", "c=cy", "--ties"), 2),
         (("a->b", "--where", "`from country` != to_country"), 3),
+        (("a->b", "--let", "got = sum(payee.in.amount, 1d)", "--where", "got = 13"), 1),
         (("fan-out-2+", "--within", "1d"), 1),
         (("fan-out-2+", "--within", "1h"), 0),
         (("ring-3", "--at", "a=new", "--missing-ok"), 0),
@@ -44,6 +45,11 @@ def counted(*arguments):
 )
 def test_every_keyword_is_a_flag(arguments, count):
     assert counted("pay.csv", *arguments)["estimate"] == count
+
+
+def test_a_title_leaves_out_the_patterns_comments():
+    run = agis("count", "bare.txt", "// a ring\na->b->c->a // of three")
+    assert run.out.startswith("a->b->c->a: 1 ")
 
 
 def test_one_prepared_graph_serves_every_threshold():

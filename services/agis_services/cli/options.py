@@ -68,7 +68,7 @@ def _pairs(option: Option, texts: Iterable[str]) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in texts:
         name, _, value = text.partition("=")
-        if not name or not value:
+        if not (name := name.strip()) or not value:
             raise InputError(f"{flag_name(option.name)} needs {option.metavar}, not {text!r}.")
         if pairs.setdefault(name, value) != value:
             raise InputError(f"{flag_name(option.name)} gives {name!r} two values; keep one.")

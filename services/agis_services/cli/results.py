@@ -13,6 +13,7 @@ from agis_core.figures import (
     percent,
     rounded_interval,
 )
+from agis_core.query.pattern.cypher import without_comments
 from agis_core.query.query import Query
 from agis_services.cli.terminal import print_json, print_records, print_table, say
 
@@ -42,7 +43,7 @@ def print_result(
 
 def title(result: Result | Query) -> str:
     """The question that a result answers, on one line."""
-    lines = (line.strip() for line in result.pattern.splitlines())
+    lines = (line.strip() for line in without_comments(result.pattern).splitlines())
     words = [" ".join(line for line in lines if line and not line.startswith("#"))]
     if result.induced:
         words.append("(induced)")
