@@ -212,6 +212,7 @@ def test_a_payment_with_no_amount_is_left_out_with_a_note():
         ("txid = 4", {}, "a positive amount"),
         ("ref = 4", {}, "no column 'ref'"),
         ("txid = 1", {"stop_at": "kind = exchange"}, "accounts have no column 'kind'"),
+        ("txid = 1", {"stop_at": "payee.id = cy"}, "write 'id' with no dot"),
         ("txid = 1", {"balance": "cash"}, "accounts have no column 'cash'"),
         ("txid = 1", {"amount": "fee"}, "no column of numbers 'fee'"),
         ("txid = 1", {"policy": "lifo"}, "policy is 'proportional'"),

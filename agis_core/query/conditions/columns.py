@@ -89,6 +89,8 @@ class Fields:
     def unknown(self, word: Word) -> InputError:
         owner, schema = self._owners.get(word.owner or ""), self._payments.schema
         name = repr(word.text[:60])
+        if word.owner is not None and list(self._owners) == [""]:
+            return InputError(f"This condition is on one account; write {name} with no dot.")
         if word.owner is not None and owner is None:
             return InputError(
                 f"The pattern has no edge or vertex named {word.owner[:60]!r}; use "
