@@ -7,12 +7,14 @@ import numpy as np
 
 from agis_core.estimate.schedule import BATCH_WORK
 from agis_core.graph.graph import Graph
+from agis_core.graph.payments import payments_of
 from agis_core.kernels.payments.structs import NONE, Listed, Records
 from agis_core.kernels.payments.widths import sweeps as kernels
 from agis_core.kernels.payments.widths.sweeps import CENTRE, Accounts, Arms, Sweep
 from agis_core.payments.history.columns import rows_for
 from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
 from agis_core.payments.search.cursor import Cursor, joined, matches_of, room_for, roots_of, taken
+from agis_core.payments.widths.hubs import Hubs
 from agis_core.payments.widths.plan import WidthPlan, paths_of, with_duplicates
 from agis_core.prepare.payments.indexing import shares
 from agis_core.query.query import Query
@@ -23,6 +25,9 @@ ARM_WORK = 50
 MOST_PATHS, MOST_PARTS = 1 << 22, 512  # a payer with more paths is listed a part at a time
 NO_CENTRES = np.empty(0, CENTRE)
 
+Part = tuple[int, int]  # the accounts whose numbers leave the first when divided by the second
+ALL_PAYEES: Part = 0, 1
+
 
 class Sweeps(WidthPlan):
     """An open width on a stored graph, in shards of accounts."""
@@ -32,13 +37,20 @@ class Sweeps(WidthPlan):
         super().__init__(graph, query.options)
         self.rows, self._has_paths = rows_for(graph, query.options, threads), len(self.centre) > 1
         self._plans: list[PhysicalPlan] = []  # by arm
+        self._hubs: Hubs | None = None  # with it, a second plan avoids them
         view, shards = 0, 1
         if not self.pattern.is_impossible:
             # A path's first payment out serves as well as any, unless a window may start after it.
             takes_first = self._has_paths and (self.window == FOREVER or query.order is not None)
-            for arm in self.arms:
-                logical = LogicalPlan(arm.pattern._replace(by_accounts=takes_first))
-                self._plans.append(with_duplicates(logical.rooted(0, arm.centre[0])))
+            patterns = [(arm, arm.pattern._replace(by_accounts=takes_first)) for arm in self.arms]
+            time = payments_of(graph).schema.time
+            if self._has_paths and not query.options.at and not (time and time.has_gaps):
+                hubs, (arm, path) = Hubs(self.rows, self.window, self.width.least), patterns[0]
+                if len(hubs.payers):
+                    self._hubs = hubs
+                    patterns.append((arm, hubs.avoided(path, arm.centre[0], arm.other)))
+            for arm, pattern in patterns:
+                self._plans.append(with_duplicates(LogicalPlan(pattern).rooted(0, arm.centre[0])))
             view = int(self._plans[0].program.steps["first_view"][0])
             if self.width.centre[0] not in query.options.at:
                 each = PATHS_PER_SHARD if self._has_paths else ARMS_PER_SHARD
@@ -72,16 +84,36 @@ class Sweeps(WidthPlan):
         run = kernels.sweep_fans if len(kinds) == 1 else kernels.sweep_gather_scatters
         yield out[: run(sweep._replace(out=out), *kinds)]
 
-    def _scatters(
-        self, sweep: Sweep, accounts: range, part: int = 0, parts: int = 1
-    ) -> Iterator[Records]:
-        """Of the payees whose numbers leave `part` when divided by `parts`."""
-        (plan,), latest = self._plans, np.zeros(self.rows.accounts, np.int32)
-        held = [room_for(plan.program, 0)]
-        for block in matches_of(self.rows, plan, accounts, sweep.least):
+    def _scatters(self, sweep: Sweep, accounts: range) -> Iterator[Records]:
+        latest = np.zeros(self.rows.accounts, np.int32)
+        for paths, payees in self._paths(accounts, ALL_PAYEES, self._hubs):
+            if paths is None:
+                yield NO_CENTRES
+                continue
+            found = _sweep_paths(sweep, paths, latest)
+            if self._hubs is None:
+                yield found
+                continue
+            blocks, is_final = [], np.ones(len(found), np.bool_)
+            for payers in self._hubs.needed_by(paths):
+                is_final[slice(*found["account"].searchsorted([payers.start, payers.stop]))] = False
+                for whole, _ in self._paths(payers, payees, None):
+                    if whole is not None:
+                        blocks.append(_sweep_paths(sweep, whole, latest))
+                    yield NO_CENTRES
+            found = np.concatenate([found[is_final], *blocks])
+            yield found[found["account"].argsort(kind="stable")]
+
+    def _paths(
+        self, accounts: range, payees: Part, avoided: Hubs | None
+    ) -> Iterator[tuple[Listed | None, Part]]:
+        """Each time, all the paths from some payers to a part of the payees; or None to pause."""
+        rows, plan = (avoided.rows, self._plans[1]) if avoided else (self.rows, self._plans[0])
+        held, (part, parts) = [room_for(plan.program, 0)], payees
+        for block in matches_of(rows, plan, accounts, self.width.least):
             if parts > 1:
                 block = taken(block, block.accounts[:, 2] % parts == part)
-            yield NO_CENTRES
+            yield None, payees
             if not len(block.rows):
                 continue
             held.append(block)
@@ -90,14 +122,14 @@ class Sweeps(WidthPlan):
                 paths = joined(held)
                 cut = int(paths.accounts[:, 0].searchsorted(payer))
                 held = [taken(paths, slice(cut, None))]
-                yield _sweep_paths(sweep, taken(paths, slice(cut)), latest)
+                yield taken(paths, slice(cut)), payees
             elif sum(len(each.rows) for each in held) > MOST_PATHS and parts < MOST_PARTS:
                 del held
                 for own in range(part, 8 * parts, parts):
-                    yield from self._scatters(sweep, range(payer, payer + 1), own, 8 * parts)
-                yield from self._scatters(sweep, range(payer + 1, accounts.stop), part, parts)
+                    yield from self._paths(range(payer, payer + 1), (own, 8 * parts), avoided)
+                yield from self._paths(range(payer + 1, accounts.stop), payees, avoided)
                 return
-        yield _sweep_paths(sweep, joined(held), latest)
+        yield joined(held), payees
 
     def _confirmed(self, whole: PhysicalPlan, block: Records) -> Iterator[Records]:
         for place, centre in enumerate(block):

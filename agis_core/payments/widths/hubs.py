@@ -1,0 +1,66 @@
+"""Keep a scatter-gather from listing every payment into a hub with every payment out of it.
+
+A payer that pays fewer hubs than the width needs other middle accounts too. So its paths through
+hubs are listed only if its other paths leave room for a centre.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from agis_core.graph.ranges import spread
+from agis_core.graph.schema import LATEST, NO_TIME
+from agis_core.kernels.payments.structs import PAID, RECEIVED, Listed
+from agis_core.payments.rows import PaymentRows
+from agis_core.query.bound_pattern import BoundPattern
+from agis_core.query.conditions.predicates import Kind, Term, comparison_of
+from agis_core.query.conditions.tree import BELOW, EQUAL
+
+MOST_ONWARD = 1024  # a hub makes more payments in a window
+
+
+class Hubs:
+    def __init__(self, rows: PaymentRows, window: int, least: int) -> None:
+        self._window, self._least = window, least
+        sizes, starts = rows.sizes(PAID), rows.starts(PAID)
+        busy = np.flatnonzero(sizes > MOST_ONWARD)
+        spans = rows.times(starts[busy + 1] - 1) - rows.times(starts[busy])
+        hubs = busy[sizes[busy] * (window + 1.0) > MOST_ONWARD * (spans + 1.0)]
+        paid = rows.during(RECEIVED, hubs, np.full(len(hubs), NO_TIME), np.full(len(hubs), LATEST))
+        pairs = np.unique(paid.others.astype(np.int64) << 32 | hubs[paid.owners])
+        _, owners, counts = np.unique(pairs >> 32, return_inverse=True, return_counts=True)
+        pairs = pairs[counts[owners] < least]
+        self._payers, self._hubs = pairs >> 32, pairs & 0xFFFFFFFF
+        self.payers = np.unique(self._payers)  # whose paths through hubs are put off
+        self.rows = rows
+        if len(pairs):
+            for marked in (self.payers, hubs):
+                marks = np.zeros(rows.accounts, np.int64)
+                marks[marked] = 1
+                self.rows = self.rows.with_account_column(marks)
+
+    def avoided(self, path: BoundPattern, payer: int, middle: int) -> BoundPattern:
+        """Without the paths that are put off. It must be matched on `self.rows`."""
+        first = len(self.rows.account_values) - 2
+        marks = Term(Kind.ACCOUNT_VALUE, payer, first), Term(Kind.ACCOUNT_VALUE, middle, first + 1)
+        not_both = comparison_of([(mark, 1) for mark in marks], -1, BELOW | EQUAL)
+        return path._replace(predicates=(*path.predicates, not_both))
+
+    def needed_by(self, paths: Listed) -> Iterator[range]:
+        """From all the other paths of some payers: those whose paths must be listed in full."""
+        payers = paths.accounts[:, 0].astype(np.int64)
+        starts, ends = (self._payers.searchsorted(payers, side) for side in ("left", "right"))
+        beside, places = spread(starts, ends)
+        hubs, times = self._hubs[places], paths.times[beside]
+        has_paid, first, last = self.rows.first_and_last(hubs, paths.accounts[beside, 2])
+        is_near = has_paid & (first <= times.min(axis=1) + self._window)
+        is_near &= last >= times.max(axis=1) - self._window
+
+        own = np.r_[np.flatnonzero(ends > starts), beside[is_near]]
+        middles = np.r_[paths.accounts[ends > starts, 1], hubs[is_near]]
+        centres, owners = np.unique(payers[own] << 32 | paths.accounts[own, 2], return_inverse=True)
+        widths = np.bincount(np.unique(owners << 32 | middles) >> 32, minlength=len(centres))
+        needing = np.unique(centres[widths >= self._least] >> 32)
+        # One range serves for as long as no payer in it could be spared.
+        cuts = np.flatnonzero(np.diff(self.payers.searchsorted(needing)) > 1) + 1
+        return (range(int(run[0]), int(run[-1]) + 1) for run in np.split(needing, cuts) if len(run))
