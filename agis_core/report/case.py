@@ -19,7 +19,7 @@ LONGEST_CELL, MOST_COLUMNS = 24, 8  # beyond which a cell wraps, and a printed r
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """Matches that overlap. What the graph has no column for is None."""
+    """Matches that belong together. What the graph has no column for is None."""
 
     rank: int
     id: str | None = None  # stays the same as the graph grows
@@ -28,7 +28,7 @@ class Case:
     rules: list[str]  # that it matches, the strongest first
     reason: str
     matches: int
-    total: float | None  # None also if its payments are in several currencies
+    total: float | None  # None also if its payments are in several currencies, or lack an amount
     start: Any
     end: Any
     accounts: list[Any] = field(repr=False)

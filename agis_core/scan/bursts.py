@@ -1,12 +1,13 @@
-"""Many payments at one account in a short time: fans, and amounts just under a limit."""
+"""Many payments at one account in a short time: fans, and amounts just under a threshold."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 
 import numpy as np
 
 from agis_core.graph.ranges import seek, spread
 from agis_core.kernels.scan.activity import NONE, PAYS, RECEIVES
-from agis_core.kernels.scan.bursts import BURST, Bursting, separate_bursts, weigh_bursts
+from agis_core.kernels.scan.bursts import BITS_A_NAT, BURST, Bursting, separate_bursts, weigh_bursts
 from agis_core.scan.forwarding import Forwarding
 from agis_core.scan.matches import Matches
 from agis_core.scan.rules import NEARLY
@@ -17,6 +18,7 @@ from agis_core.tables.table_plan import Array
 
 FEWEST = 3  # payments of a fan, or of structuring
 FAN_OCCASIONS = 2  # a pair that deals more often is in no fan
+CROWDED = BITS_A_NAT / BAR  # no burst shows at a time that has this share of all payments
 FEE = 0.01  # two sums that differ by less are no more surprising for it
 
 
@@ -64,14 +66,17 @@ class Fans:
         )
         if len(own):
             totals = np.bincount(fans.owners, self._traffic.amounts[fans.payments])
-            yield self._forwarded(fans, own, np.where(own & 1 == PAYS, firsts, lasts), totals)
+            yield self._forwarded(fans, own, totals)
             yield self._gather_scatters(fans, own, totals)
 
-    def _forwarded(self, fans: Matches, lists: Array, moments: Array, totals: Array) -> Matches:
+    def _forwarded(self, fans: Matches, lists: Array, totals: Array) -> Matches:
         """With the one payment that brought a fan's sum, or took it on, where there is one."""
-        currencies = self._traffic.currency_of(fans.payments, fans.offsets)
+        traffic, (firsts, lasts) = self._traffic, period_of(self._traffic, fans)
+        currencies = traffic.currency_of(fans.payments, fans.offsets)
+        moments = np.where(lists & 1 == PAYS, firsts, lasts)
         found, bits = self._forwarding.other_halves(lists ^ 1, moments, totals, currencies)
-        has_one = bits > BAR
+        spans = traffic.times[np.maximum(lasts, found)] - traffic.times[np.minimum(firsts, found)]
+        has_one = (bits > BAR) & (currencies != NONE) & (spans <= traffic.activity.window)
         owners = np.r_[fans.owners, np.flatnonzero(has_one)]
         records = fans.records.copy()
         records["size"] += has_one
@@ -112,10 +117,11 @@ class Fans:
 
 
 class Structuring:
-    """Several payments just under the limit, from one account or to one."""
+    """Several payments just under the threshold, from one account or to one."""
 
-    def __init__(self, traffic: Traffic, is_scanned: Array, limit: float) -> None:
-        is_under = (traffic.amounts >= float(NEARLY) * limit) & (traffic.amounts < limit)
+    def __init__(self, traffic: Traffic, is_scanned: Array, threshold: Decimal) -> None:
+        least, too_much = float(NEARLY * threshold), float(threshold)
+        is_under = (traffic.amounts >= least) & (traffic.amounts < too_much)
         lists, rates = traffic.lists(is_scanned & is_under), traffic.count_by_list(is_under)
         self._traffic, self._bursting = traffic, Bursting(lists, rates, FEWEST, BAR)
         self._amount_bits = log2(traffic.size / max(is_under.sum(), 1))

@@ -8,7 +8,7 @@ import numpy as np
 from agis_core.graph.ranges import spread
 from agis_core.kernels.scan.activity import NONE, Lists
 from agis_core.kernels.scan.bursts import Bursting
-from agis_core.kernels.scan.merging import BURST, CASE, CYCLE, Merger, Ranked, merge_matches
+from agis_core.kernels.scan.merging import BY_BURST, BY_CYCLE, CASE, Merger, Ranked, merge_matches
 from agis_core.scan.bursts import bursts_in
 from agis_core.scan.matches import Matches
 from agis_core.scan.search import Search
@@ -50,9 +50,9 @@ class Merged(NamedTuple):
             of_payments.searchsorted(every),
         )
 
-    def holding(self, is_wanted: Array) -> "Merged":
-        """The cases that have any of these payments."""
-        return self.take(np.unique(self.owners[is_wanted[self.payments]]))
+    def holds_any(self, is_wanted: Array) -> Array:
+        """By case, whether it has one of these payments."""
+        return np.bincount(self.owners, is_wanted[self.payments], len(self.scores)) > 0
 
 
 def merged(traffic: Traffic, search: Search, matches: Matches) -> Generator[None, None, Merged]:
@@ -96,8 +96,8 @@ def merged(traffic: Traffic, search: Search, matches: Matches) -> Generator[None
 def _own_bits(traffic: Traffic, matches: Matches, kinds: Array) -> Array:
     """The bits that come from a payment's timing, and so count once. A cycle's closing is new."""
     records, owners, payments = matches.records, matches.owners, matches.payments
-    own = np.where(kinds == BURST, records["bits"] / records["size"], 0)[owners]
-    if (in_cycle := kinds[owners] == CYCLE).any():
+    own = np.where(kinds == BY_BURST, records["bits"] / records["size"], 0)[owners]
+    if (in_cycle := kinds[owners] == BY_CYCLE).any():
         spans = traffic.time_share(*period_of(traffic, matches))[owners[in_cycle]]
         payments = payments[in_cycle]
         rates = (

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agis_core.figures import counted, percent, time_span
-from agis_core.graph.schema import NO_TIME
+from agis_core.graph.schema import NO_TIME, PER_SECOND
 from agis_core.kernels.scan.activity import NONE
 from agis_core.scan.matches import Matches
+from agis_core.scan.merging import Merged
 from agis_core.scan.surprise import period_of
 from agis_core.scan.traffic import Traffic
 from agis_core.scan.typologies import Typology
@@ -40,20 +41,17 @@ class _Figures(NamedTuple):
 
 class Reasons:
     def __init__(
-        self,
-        traffic: Traffic,
-        columns: Columns,
-        names: Sequence[str],
-        are_typologies: bool,
-        ticks_per_second: int | None,
+        self, traffic: Traffic, columns: Columns, names: Sequence[str], are_typologies: bool
     ) -> None:
         self._traffic, self._columns, self._names = traffic, columns, names
-        self._are_typologies, self._per_second = are_typologies, ticks_per_second
+        self._are_typologies = are_typologies
+        self._list_sizes = traffic.count_by_list(traffic.times != NO_TIME).astype(np.int64)
         timed = traffic.times[traffic.times.searchsorted(NO_TIME, "right") :]
         self._whole = self._span(int(timed[-1] - timed[0])) if len(timed) else ""
 
-    def of(self, matches: Matches, offsets: Array) -> tuple[list[list[str]], list[str]]:
-        """For cases whose matches start at these offsets: their rules, and their reasons."""
+    def of(self, cases: Merged) -> tuple[list[list[str]], list[str]]:
+        """Their rules, and their reasons."""
+        matches, offsets = cases.matches, cases.match_offsets
         rules, told, counts = matches.records["rule"].tolist(), list[int](), list[Counter[int]]()
         for first, end in pairwise(offsets.tolist()):
             counts.append(Counter(rules[first:end]))
@@ -61,12 +59,15 @@ class Reasons:
         if not told:
             return [], []
         sentences = map(self._sentence, self._figures(matches.take(np.array(told))))
+        sizes = np.diff(cases.payment_offsets)
+        is_merged = (np.diff(offsets) > 1) | (sizes > matches.records["size"][offsets[:-1]])
+        wholes = self._figures(Matches.of(sizes, cases.payments).take(np.flatnonzero(is_merged)))
         reasons = []
-        for count in counts:
+        for count, has_more in zip(counts, is_merged.tolist(), strict=True):
             own = [next(sentences) for _ in range(min(len(count), MOST_TOLD))]
-            if count.total() > len(own):
+            if has_more:
                 listed = ", ".join(f"{self._names[rule]} ({n:,})" for rule, n in count.items())
-                own.append(f"In all: {listed}.")
+                own.append(f"In all: {self._what_happened(next(wholes))}; matches: {listed}.")
             reasons.append(" ".join(own))
         return [[self._names[rule] for rule in count] for count in counts], reasons
 
@@ -100,7 +101,7 @@ class Reasons:
     def _sentence(self, match: _Figures) -> str:
         parts = [self._what_happened(match)]
         if match.centre != NONE:
-            paid, received = self._traffic.list_sizes[2 * match.centre : 2 * match.centre + 2]
+            paid, received = self._list_sizes[2 * match.centre : 2 * match.centre + 2]
             parts.append(f"in {self._whole or 'all'} it has {received:,} in and {paid:,} out")
         if match.regulars:
             parts.append(f"pairs with other payments too: {match.regulars:,} of {match.pairs:,}")
@@ -131,4 +132,7 @@ class Reasons:
         return keys >> 32, keys & 0xFFFFFFFF
 
     def _span(self, ticks: int) -> str:
-        return time_span(ticks, self._per_second) if self._traffic.has_times else ""
+        time = self._columns.schema.time
+        if time is None or not self._traffic.has_times:
+            return ""
+        return time_span(ticks / 10**time.decimals, PER_SECOND[time.unit] if time.unit else None)

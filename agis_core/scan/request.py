@@ -7,19 +7,14 @@ from typing import Any
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
+from agis_core.graph.schema import UNREAD
 from agis_core.query.bound_pattern import bind_pattern
 from agis_core.query.conditions.grammar import column_text
 from agis_core.query.option import declared
 from agis_core.query.options import ScanOptions
 from agis_core.query.query import Query
-from agis_core.scan.rules import (
-    Rule,
-    Rules,
-    Written,
-    rule_of,
-    typologies,
-)
-from agis_core.tables.defaults import amount_in, usual_options
+from agis_core.scan.rules import Rule, Rules, Written, rule_of, typologies
+from agis_core.tables.defaults import amount_in, note_on_no_amounts, usual_options
 from agis_core.tables.request import PatternRequest
 
 
@@ -54,25 +49,36 @@ class ScanRequest(PatternRequest):
         if (time := payments_of(graph).schema.time) is None:
             raise InputError("since needs times; name their column with --time.")
         condition = f"{column_text(time.name)} >= '{self.since}'"
-        return Query("a->b", per="payments", where=[condition], seed=0)
+        return Query("a->b" if graph.directed else "a-b", per="payments", where=[condition], seed=0)
 
     @property
     def each_payment(self) -> Query:
         """Its matches are the payments that pass the conditions."""
         return self.query("a->b", per="payments")
 
+    def amount_on(self, graph: Graph) -> int | None:
+        """The place of the column of amounts. A missing amount spoils only its own sums."""
+        return amount_in(graph, self.amount, allows_gaps=True)
+
     def rules_on(self, graph: Graph) -> tuple[list[Rule], list[str]]:
         """The rules, and notes. There are none if the scan's own search can honour the options."""
-        place = amount_in(graph, self.amount)
+        place, schema = self.amount_on(graph), payments_of(graph).schema
         if self.rules is not None:
-            return [_users_rule(graph, each, self.options) for each in self.rules], []
-        amount = None if place is None else payments_of(graph).schema.columns[place].name
-        notes = (
-            [] if amount else ["No column holds amounts, so chains and structuring are left out."]
-        )
+            rules = [_users_rule(graph, each, self.options) for each in self.rules]
+            has_threshold = self.threshold != self.takes["threshold"].default
+            return rules, ["Your own rules do not use the threshold."] if has_threshold else []
+        if not graph.directed:
+            raise InputError(
+                "An undirected graph does not say who paid, which the typologies need; "
+                "use a directed graph, or --rules with patterns such as a-b b-c c-a."
+            )
+        amount = None if place is None else schema.columns[place].name
+        notes = [] if amount else [note_on_no_amounts(graph, "chains and structuring are left out")]
         if not self._needs_matcher(graph):
-            if not payments_of(graph).schema.time:
-                notes.insert(0, "The graph has no times, so fans are left out.")
+            self.query("a->b").check_against(graph)
+            if schema.time is None or schema.time.kind == UNREAD:
+                note = "The graph has no times, so fans and structuring are left out."
+                notes.insert(0, f"{note} {schema.time.fault}" if schema.time else note)
             return [], notes
         options, assumed = usual_options(graph, self.options)
         rules, refusals = [], {}

@@ -13,7 +13,7 @@ import numpy as np
 from agis_core.graph.graph import ANY, Graph
 from agis_core.graph.payments import payments_of
 from agis_core.kernels.scan.activity import NONE
-from agis_core.kernels.scan.merging import BURST, CYCLE
+from agis_core.kernels.scan.merging import BY_BURST, BY_CYCLE
 from agis_core.payments.planning.plans import LogicalPlan
 from agis_core.payments.planning.problem import PaymentProblem
 from agis_core.query.bound_pattern import BoundPattern, bind_pattern
@@ -56,7 +56,13 @@ class RuleSearch(Search):
         weights = np.array([rule.weight for rule in self._rules])
         matches.records["bits"] = bits * weights[matches.records["rule"]]
         matches = matches.strongest_first()
-        return matches, np.where(matches.records["centre"] == NONE, CYCLE, BURST)
+        return matches, np.where(matches.records["centre"] == NONE, BY_CYCLE, BY_BURST)
+
+    def fewest(self, matches: Matches) -> Array:
+        widths = (rule.query.options.description.width for rule in self._rules)
+        least = [w.least * sum(len(arm.edges) for arm in w.arms) if w else 0 for w in widths]
+        narrowest = np.array(least)[matches.records["rule"]]
+        return np.where(narrowest > 0, narrowest, matches.records["size"])
 
     def left_out(self, cuts: Sequence[Array]) -> Iterator[str]:
         for (rule, most), sizes in self._narrowed.items():

@@ -19,6 +19,10 @@ class Search(ABC):
     def weighed(self, matches: Matches) -> tuple[Matches, Array]:
         """From all the matches, the strongest first: those that count, and their kinds."""
 
+    @abstractmethod
+    def fewest(self, matches: Matches) -> Array:
+        """How many of its payments each needs to be a match: all, unless it has an open width."""
+
     def completed(self, cases: Array, payments: Array) -> tuple[Array, Array]:
         """The cases' payments, with any that belong to them though they are in no match."""
         return cases, payments

@@ -67,7 +67,7 @@ def calibrated(traffic: Traffic, matches: Matches) -> Array:
     """
     records = matches.records
     sizes, is_cycle = records["size"], records["centre"] == NONE
-    ranks = _ranks_within(records["rule"].astype(np.int64) << 32 | np.where(is_cycle, sizes, 0))
+    ranks = ranks_within(records["rule"].astype(np.int64) << 32 | np.where(is_cycle, sizes, 0))
     rarity = log2(traffic.size / (ranks * np.where(is_cycle, sizes, (sizes - 1).clip(1))))
     witnesses = np.where(is_cycle, sizes, log2(sizes))
     most = BAR + witnesses * (rarity - BAR)
@@ -90,7 +90,7 @@ def _forwarding(records: Array, counts: Array) -> Array:
     return np.asarray((np.minimum(bits, rarity) - BAR).clip(0))
 
 
-def _ranks_within(groups: Array) -> Array:
+def ranks_within(groups: Array) -> Array:
     """Each one's place among those of its group, from 1."""
     order = groups.argsort(kind="stable")
     ranks = np.empty(len(order), np.int64)

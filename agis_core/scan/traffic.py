@@ -7,9 +7,9 @@ import numpy as np
 from agis_core.estimate.cancellation import check_cancelled
 from agis_core.graph.currencies import currencies_of
 from agis_core.graph.graph import Graph
-from agis_core.graph.schema import NO_TIME
+from agis_core.graph.schema import MISSING, NO_TIME
 from agis_core.kernels.scan.activity import NONE, PAYMENT, Activity, Lists, take_logs
-from agis_core.tables.columns import Columns
+from agis_core.tables.columns import Columns, floats_of
 from agis_core.tables.table_plan import Array
 
 FEWEST_PAYMENTS = 1000  # a smaller file cannot show what is rare, and is read as part of so many
@@ -21,21 +21,28 @@ SAMPLED = 1 << 16
 class Traffic:
     """A graph's payments, numbered in time order. `rows` gives each number's row in the graph."""
 
-    def __init__(self, graph: Graph, columns: Columns, amount: int | None, window: int) -> None:
+    def __init__(
+        self, graph: Graph, columns: Columns, amount: int | None, window: int, *, with_links: bool
+    ) -> None:
         store, self.amount, self.mixed = columns.rows, amount, currencies_of(graph, amount)
         self.accounts, self.has_times = store.accounts, columns.has_times
-        self.size = max(store.payments, FEWEST_PAYMENTS)
         self.rows = np.argsort(store.times(), kind="stable")
+        if not with_links:
+            self.rows = self.rows[np.count_nonzero(store.times() == NO_TIME) :]
+        count = len(self.rows)
+        self.size = max(count, FEWEST_PAYMENTS)
         self.times, self.payees = store.times(self.rows), store.payees(self.rows)
         self.payers = store.payers(np.arange(store.payments))[self.rows]  # quicker in row order
-        self.payments = np.zeros(store.payments, PAYMENT)
+        self.payments = np.zeros(count, PAYMENT)
         self.payments["time"] = self.times
         self.payments["ends"] = np.column_stack([self.payers, self.payees])
         check_cancelled()
-        self.amounts = np.zeros(store.payments)
+        self.amounts, self.lacks_amount = np.zeros(count), np.zeros(count, np.bool_)
         if amount is not None:
-            self.amounts = columns.amounts(amount, self.rows)
-        self.currencies = np.zeros(store.payments, np.int32)
+            codes = store.codes(amount, self.rows)
+            self.amounts = floats_of(codes)
+            self.lacks_amount = (codes == MISSING) & (self.times != NO_TIME)
+        self.currencies = np.zeros(count, np.int32)
         if self.mixed:
             codes = store.codes(self.mixed.place, self.rows)
             self.currencies[:] = np.unique(codes, return_inverse=True)[1]
@@ -43,6 +50,7 @@ class Traffic:
         self._by_amount = keys.argsort(kind="stable")
         self._sorted_amounts = keys[self._by_amount]
         self._rank()
+        self.currencies[self.lacks_amount] = NONE
         check_cancelled()
         self.pairs, self.occasions = self._count_occasions()
         self.payments["occasions"] = self.occasions
@@ -51,7 +59,7 @@ class Traffic:
 
     @cached_property
     def numbers(self) -> Array:
-        """By row."""
+        """By row, if the links are kept."""
         numbers = np.empty(len(self.rows), np.int32)
         numbers[self.rows] = np.arange(len(self.rows))
         return numbers
@@ -127,7 +135,7 @@ class Traffic:
         return self._sorted_amounts.searchsorted(keys, "right" if or_equal else "left")
 
     def currency_of(self, payments: Array, offsets: Array) -> Array:
-        """For each run of these payments, their one currency; or NONE if they have several."""
+        """For each run of these payments, their one currency; or NONE if they have no sum."""
         own, starts = self.currencies[payments], offsets[:-1]
         least, most = np.minimum.reduceat(own, starts), np.maximum.reduceat(own, starts)
         return np.where(least == most, least, NONE)

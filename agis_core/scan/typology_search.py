@@ -1,14 +1,16 @@
 """The search for the usual typologies, which needs no window."""
 
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from agis_core.graph.ranges import spread
-from agis_core.kernels.scan.merging import BURST, CYCLE, FORWARDING
-from agis_core.scan.bursts import Fans, Structuring
+from agis_core.kernels.scan.activity import NONE
+from agis_core.kernels.scan.merging import BY_BURST, BY_CYCLE, BY_FORWARDING
+from agis_core.scan.bursts import FEWEST, Fans, Structuring
 from agis_core.scan.cycles import SHAPES, Cycles, each_once
 from agis_core.scan.forwarding import Forwarding, forwarded_once, name_chains
 from agis_core.scan.matches import Matches
@@ -32,7 +34,7 @@ class TypologySearch(Search):
         traffic: Traffic,
         is_scanned: Array,
         is_urgent: Array | None,
-        limit: float,
+        threshold: Decimal,
         effort: float,
     ) -> None:
         """Both masks are by payment. Cycles are sought from the urgent ones first."""
@@ -42,7 +44,7 @@ class TypologySearch(Search):
         at_accounts = (
             forwarding,
             Fans(traffic, is_scanned, forwarding),
-            Structuring(traffic, is_scanned, limit),
+            Structuring(traffic, is_scanned, threshold),
         )
         self.parts = [
             partial(each.search, lists) for each in at_accounts for lists in self._ranges()
@@ -63,16 +65,22 @@ class TypologySearch(Search):
         name_chains(matches)
         rules = matches.records["rule"]
         return matches, np.select(
-            [rules <= Typology.CHAIN, rules < Typology.RING], [FORWARDING, BURST], CYCLE
+            [rules <= Typology.CHAIN, rules < Typology.RING], [BY_FORWARDING, BY_BURST], BY_CYCLE
         )
 
+    def fewest(self, matches: Matches) -> Array:
+        sizes = matches.records["size"]
+        return np.where(matches.records["centre"] == NONE, sizes, sizes.clip(max=FEWEST))
+
     def completed(self, cases: Array, payments: Array) -> tuple[Array, Array]:
-        """With the other payments of those pairs that deal on no other occasion."""
+        """A pair that deals on one occasion has all its payments in the first of its cases."""
         traffic = self._traffic
         is_repeat = (traffic.pair_sizes[traffic.pairs] > 1) & (traffic.occasions < 2)
         repeats = np.flatnonzero(is_repeat & self._is_scanned)
         repeats = repeats[traffic.pairs[repeats].argsort(kind="stable")]
-        holders, pairs = distinct_pairs(cases, traffic.pairs[payments])
+        pairs, holders = distinct_pairs(traffic.pairs[payments], cases)
+        firsts = np.flatnonzero(np.diff(pairs, prepend=NONE))
+        pairs, holders = pairs[firsts], holders[firsts]
         listed = traffic.pairs[repeats]
         owners, places = spread(listed.searchsorted(pairs), listed.searchsorted(pairs, "right"))
         return np.r_[cases, holders[owners]], np.r_[payments, repeats[places]]

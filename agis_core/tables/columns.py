@@ -128,7 +128,7 @@ class Columns:
             self._known.decimals[place] = max([self.schema.columns[place].decimals, *longest])
         return self._known.decimals[place]
 
-    def amounts(self, place: int, rows: Array) -> Array:
+    def amounts(self, place: int, rows: Array | slice) -> Array:
         """A column of numbers as floats in its smallest unit. A missing one is 0."""
         return floats_of(self.rows.codes(place, rows))
 
@@ -155,8 +155,11 @@ class Columns:
         ]
 
     def notes_on_sums(self, place: int | None) -> list[str]:
-        """For a table that adds up `amounts`."""
-        if place is None or not self._is_wide(place, EXACT_IN_FLOAT):
+        """For a table that adds up `amounts`. A sum can be too long though no amount is."""
+        if place is None:
+            return []
+        most = sum(np.abs(self.amounts(place, part)).sum() for part in slices(self.payments))
+        if most < EXACT_IN_FLOAT and not self._is_wide(place):
             return []
         return [f"Sums of {self.schema.columns[place].name} are rounded to about 15 digits."]
 
@@ -166,9 +169,9 @@ class Columns:
             return pa.nulls(len(self.rows.codes(place, rows)), pa.string())
         return self._text_values(self.rows.codes(row, rows))
 
-    def _is_wide(self, place: int, limit: int = EXACT) -> bool:
+    def _is_wide(self, place: int) -> bool:
         largest = self._largest_of(self.schema.columns[place], self.rows.codes(place))
-        return largest >= limit or place in self.schema.long_columns
+        return largest >= EXACT or place in self.schema.long_columns
 
     def _wide_type(self, place: int) -> pa.DataType:
         if place not in self._known.wide_types:

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from agis_core.errors import InputError
-from agis_core.graph.currencies import likeliest_amount
+from agis_core.graph.currencies import is_amount, likeliest_amount
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
-from agis_core.graph.schema import NUMBER
+from agis_core.graph.schema import NUMBER, TEXT
 
 WINDOW = "7d"
 
@@ -40,3 +40,12 @@ def amount_in(graph: Graph, name: str | None, *, allows_gaps: bool = False) -> i
         known = f"use {', '.join(map(repr, numbers))}" if numbers else "it has none"
         raise InputError(fault or f"The graph has no column of numbers {name!r:.60}; {known}.")
     return numbers[name]
+
+
+def note_on_no_amounts(graph: Graph, consequence: str) -> str:
+    """With the fault of a column that should have held them."""
+    note = f"No column holds amounts, so {consequence}."
+    for column in payments_of(graph).schema.columns:
+        if is_amount(column.name) and (column.fault or column.kind == TEXT):
+            return f"{note} {column.fault or f'{column.name} holds text.'}"
+    return note

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from agis_core import InputError, matches, open_graph, scan
+from agis_core import Cases, InputError, matches, open_graph, scan
 from agis_core.generate import write_payments
 from agis_core.scan import plan, surprise, typology_search
 from agis_core.scan.traffic import log2
@@ -48,6 +48,11 @@ def traffic(size=5000):
     ]
 
 
+def brief_scan(graph, **options):
+    """The default budget for closed shapes takes a second on any busy graph."""
+    return scan(graph, effort=0.05, **options)
+
+
 def accounts_in(rows):
     return sorted({row[end] for row in rows for end in ("payer", "payee")})
 
@@ -72,7 +77,7 @@ def test_a_scheme_is_found_at_any_speed_with_no_window(hours):
     amounts = [9_100, 8_900, 8_750, 8_600, 8_500]
     hops = enumerate(pairwise(["c1", "c2", "c3", "c4", "c5", "c1"]))
     ring = [paid(*hop, 1000 + hours * at, amounts[at] + 20_000) for at, hop in hops]
-    first = scan(graph_of(traffic() + ring))[0]
+    first = brief_scan(graph_of(traffic() + ring))[0]
     assert first.accounts == accounts_in(ring) and len(first.payments) == 5
     assert {"chain"} <= {*first.rules}
 
@@ -84,7 +89,7 @@ def test_the_unit_of_time_and_of_money_changes_no_case():
         | {"time": int((row["time"] - START).total_seconds()) * 7}
         for row in rows
     ]
-    one, two = scan(graph_of(rows)), scan(graph_of(other), threshold=10_000_000)
+    one, two = brief_scan(graph_of(rows)), brief_scan(graph_of(other), threshold=10_000_000)
     assert len(one) > 20
     assert [(c.accounts, c.score) for c in one] == [(c.accounts, c.score) for c in two]
 
@@ -92,7 +97,7 @@ def test_the_unit_of_time_and_of_money_changes_no_case():
 def test_the_form_of_the_ids_changes_no_score():
     rows = traffic(2000) + TYPOLOGIES["scatter-gather"]
     renamed = [row | {end: row[end][::-1] + "x" for end in ("payer", "payee")} for row in rows]
-    scores = [[case.score for case in scan(graph_of(each))] for each in (rows, renamed)]
+    scores = [[case.score for case in brief_scan(graph_of(each))] for each in (rows, renamed)]
     assert scores[0] == pytest.approx(scores[1], abs=0.002)
 
 
@@ -138,7 +143,7 @@ def test_a_payroll_and_an_airdrop_come_after_a_short_chain():
     rows = [paid("firm", each, 720 * month, 3000) for month in range(12) for each in staff]
     rows += (paid("token", f"holder{n}", 5000, 10) for n in range(500))
     chain = path("v w x y z", 3000, [7000, 6900, 6850, 6800])
-    cases = scan(graph_of(traffic() + rows + chain))
+    cases = brief_scan(graph_of(traffic() + rows + chain))
     assert cases[0].accounts == accounts_in(chain)
     assert all(len(case.payments) < 20 for case in cases if "firm" in case.accounts)
     assert all("token" not in case.accounts for case in cases[:50])
@@ -149,7 +154,7 @@ def test_a_chain_through_an_exchange_is_found_without_the_exchanges_other_paymen
     ends = ((f"c{rng.randrange(300)}", "exchange")[:: rng.choice([1, -1])] for _ in range(3000))
     rows = [paid(*pair, rng.uniform(0, YEAR), round(rng.lognormvariate(5, 1), 2)) for pair in ends]
     chain = path("v w exchange y z", 3000, [7000, 6900, 6850, 6800])
-    first = scan(graph_of(traffic() + rows + chain))[0]
+    first = brief_scan(graph_of(traffic() + rows + chain))[0]
     assert first.accounts == accounts_in(chain) and len(first.payments) == 4
 
 
@@ -162,13 +167,13 @@ def test_the_chains_that_one_account_starts_are_one_case():
         )
         for n in range(4)
     ]
-    first = scan(graph_of(traffic() + [row for chain in chains for row in chain]))[0]
+    first = brief_scan(graph_of(traffic() + [row for chain in chains for row in chain]))[0]
     assert len(first.payments) == 16 and "boss" in first.accounts
 
 
 def test_a_mule_with_many_payers_comes_before_a_merchant_with_as_many():
     rows = [paid(f"{hub}{at}", hub, 100 + at / 10) for hub in ("mule", "shop") for at in range(300)]
-    cases = scan(graph_of([*traffic(), *rows, paid("mule", "boss", 140, 145_000)]))
+    cases = brief_scan(graph_of([*traffic(), *rows, paid("mule", "boss", 140, 145_000)]))
     mule, shop = (next(case for case in cases if hub in case.accounts) for hub in ("mule", "shop"))
     assert mule.rank < shop.rank and len(mule.payments) == 301
     assert "mule was paid by 300 accounts and paid 1 account" in mule.reason
@@ -250,8 +255,8 @@ def test_a_case_keeps_its_id_as_the_graph_grows_and_since_says_what_changed():
     cut = growing[-1]["time"]
     rows = traffic() + path("p q r s", 100, [7000, 6990, 6980]) + growing
     rows += path("w x y z", 6000, [8000, 7990, 7980])
-    before = scan(graph_of([row for row in rows if row["time"] < cut]))
-    after, recent = scan(graph_of(rows)), scan(graph_of(rows), since=cut)
+    before = brief_scan(graph_of([row for row in rows if row["time"] < cut]))
+    after, recent = brief_scan(graph_of(rows)), brief_scan(graph_of(rows), since=cut)
     old, new = ({case.accounts[0]: case for case in cases} for cases in (before, after))
     assert (old["a"].id, old["p"].id) == (new["a"].id, new["p"].id)
     assert (len(old["a"].payments), len(new["a"].payments)) == (4, 5)
@@ -260,17 +265,17 @@ def test_a_case_keeps_its_id_as_the_graph_grows_and_since_says_what_changed():
     assert (changes["a"], changes["w"]) == ((new["a"].id, "changed"), (new["w"].id, "new"))
     assert "p" not in changes and all(case.end >= cut for case in recent)
     with pytest.raises(InputError, match="since is a time"):
-        scan(graph_of(rows), since="x' or '1")
+        brief_scan(graph_of(rows), since="x' or '1")
 
 
 def test_a_scan_around_accounts_gives_their_cases_of_the_whole_scan():
     graph = graph_of(traffic(2000) + TYPOLOGIES["ring"])
-    theirs = [(c.id, c.score) for c in scan(graph) if {"a", "c7"} & {*c.accounts}]
-    assert [(c.id, c.score) for c in scan(graph, around=["a", "c7"])] == theirs
+    theirs = [(c.id, c.score) for c in brief_scan(graph) if {"a", "c7"} & {*c.accounts}]
+    assert [(c.id, c.score) for c in brief_scan(graph, around=["a", "c7"])] == theirs
     assert len(theirs) > 1
     with pytest.raises(InputError, match="nobody"):
-        scan(graph, around="nobody")
-    assert len(scan(graph, around="nobody", missing_ok=True)) == 0
+        brief_scan(graph, around="nobody")
+    assert len(brief_scan(graph, around="nobody", missing_ok=True)) == 0
 
 
 def test_the_logarithm_is_close():
@@ -333,7 +338,8 @@ def test_a_search_that_is_cut_short_says_so(monkeypatch):
     assert any(
         "ring-3..12 with" in note and "12 payments was cut short" in note for note in cases.notes
     )
-    assert all(note in cases.html() for note in cases.notes)
+    page = Cases(cases.table[-1:]).html()
+    assert all(note in page for note in cases.notes)
     monkeypatch.setattr(plan, "MOST_KEPT", 4)
     monkeypatch.setattr(plan, "KEPT_A_PAYMENT", 0)
     cases = scan(graph_of(path("a b c d a", 1) + path("x y z x", 1)), ["ring-3..4"], order="flow")

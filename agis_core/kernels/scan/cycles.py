@@ -151,7 +151,11 @@ def _search(
             continue
         own, next_ = activity.payments[hop.payment], activity.payments[payment]
         cost = hop.cost * (1 + 2 * activity.rates[list_] * time_share(activity, own, next_))
-        if abs(next_.time - own.time) > activity.window:
+        if next_.time - own.time > activity.window:
+            hop.after = lists.offsets[list_ + 1]
+            continue
+        if own.time - next_.time > activity.window:
+            hop.before = NONE
             continue
         if cost > limit:
             depth, is_whole = depth - 1, False

@@ -11,7 +11,9 @@ import numpy as np
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.scan.activity import NONE, Floats, Integers, Places, Records, log2
 
-FORWARDING, BURST, CYCLE = range(3)  # the kinds of evidence; a payment gives each of them once
+BY_FORWARDING, BY_BURST, BY_CYCLE = range(
+    3
+)  # the kinds of evidence; a payment gives each of them once
 
 CASE = np.dtype(
     [
@@ -63,7 +65,7 @@ def _absorb(cases: Records, case: int, other: int) -> None:
 @inlined
 def _chances(cases: Records, case: int, kind: int) -> float:
     """In bits, how many of a case's payments a match of this kind could meet by chance."""
-    return log2(max(cases[case].loose if kind == FORWARDING else cases[case].payments, 1))
+    return log2(max(cases[case].loose if kind == BY_FORWARDING else cases[case].payments, 1))
 
 
 @inlined
@@ -83,7 +85,7 @@ def _place(ranked: Ranked, merger: Merger, match: int) -> None:
             cases[case].shared += 1
             if nearest == NONE or cases[case].shared > cases[nearest].shared:
                 nearest = case
-    if not unused and kind != FORWARDING:
+    if not unused and kind != BY_FORWARDING:
         bits = 0.0
     home, gain = NONE, 0.0
     if nearest != NONE:
@@ -118,7 +120,7 @@ def _place(ranked: Ranked, merger: Merger, match: int) -> None:
         cases[match].gain = gain
         cases[home].payments += size - held
         # Money is forwarded once, so a chain can only grow at its ends.
-        cases[home].loose += size - held - (kind == FORWARDING)
+        cases[home].loose += size - held - (kind == BY_FORWARDING)
 
 
 @kernel

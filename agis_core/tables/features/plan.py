@@ -11,7 +11,7 @@ from agis_core.graph.graph import Graph
 from agis_core.query.mixing import Mixing
 from agis_core.query.query import Query
 from agis_core.tables.columns import Columns, batch_of
-from agis_core.tables.defaults import amount_in, usual_options
+from agis_core.tables.defaults import amount_in, note_on_no_amounts, usual_options
 from agis_core.tables.features.history import Habits, Recent
 from agis_core.tables.features.request import FeaturesRequest
 from agis_core.tables.features.roles import Roles
@@ -98,7 +98,7 @@ class Features(TablePlan):
         request, amount = replace(request, options=options), amount_in(graph, request.amount)
         self.notes += notes
         if amount is None:
-            self.notes.append("No column holds amounts, so there are no sums.")
+            self.notes.append(note_on_no_amounts(graph, "there are no sums"))
         self.notes += columns.notes_on_sums(amount)
         self.notes += Mixing(graph, request.first_query.options).notes()
         if mixed := currencies_of(graph, amount):
