@@ -13,6 +13,7 @@ from agis_core.query.conditions.grammar import column_text
 from agis_core.query.option import declared
 from agis_core.query.options import ScanOptions
 from agis_core.query.query import Query
+from agis_core.query.requirements import require_direction
 from agis_core.scan.rules import Rule, Rules, Written, rule_of, typologies
 from agis_core.tables.defaults import amount_in, note_on_no_amounts, usual_options
 from agis_core.tables.request import PatternRequest
@@ -67,11 +68,7 @@ class ScanRequest(PatternRequest):
             rules = [_users_rule(graph, each, self.options) for each in self.rules]
             has_threshold = self.threshold != self.takes["threshold"].default
             return rules, ["Your own rules do not use the threshold."] if has_threshold else []
-        if not graph.directed:
-            raise InputError(
-                "An undirected graph does not say who paid, which the typologies need; "
-                "use a directed graph, or --rules with patterns such as a-b b-c c-a."
-            )
+        require_direction(graph, "a scan without --rules")
         amount = None if place is None else schema.columns[place].name
         notes = [] if amount else [note_on_no_amounts(graph, "chains and structuring are left out")]
         if not self._needs_matcher(graph):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from agis_core.errors import InputError
-from agis_core.graph.currencies import is_amount, likeliest_amount
+from agis_core.graph.currencies import likeliest_amount
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import NUMBER, TEXT
@@ -45,7 +45,8 @@ def amount_in(graph: Graph, name: str | None, *, allows_gaps: bool = False) -> i
 def note_on_no_amounts(graph: Graph, consequence: str) -> str:
     """With the fault of a column that should have held them."""
     note = f"No column holds amounts, so {consequence}."
-    for column in payments_of(graph).schema.columns:
-        if is_amount(column.name) and (column.fault or column.kind == TEXT):
-            return f"{note} {column.fault or f'{column.name} holds text.'}"
-    return note
+    columns = payments_of(graph).schema.columns
+    unread = {each.name: each.fault for each in columns if each.fault or each.kind == TEXT}
+    if (name := likeliest_amount(unread)) is None:
+        return note
+    return f"{note} {unread[name] or f'{name} holds text.'}"

@@ -23,6 +23,7 @@ def with_hubs(size, accounts, seed):
 def test_the_centres_and_their_payments_are_the_same(where, monkeypatch):
     monkeypatch.setattr(sweeps, "MOST_PATHS", 10)
     monkeypatch.setattr(sweeps, "MOST_PARTS", 8)
+    monkeypatch.setattr(hubs, "SAVING", 0)
     graph, sizes = with_hubs(700, 60, seed=len(where)), set()
     for width, within, order in product((2, 3, 4), (None, 30), (None, "flow")):
         listed = []

@@ -14,7 +14,7 @@ def two_payments(**columns):
 
 def test_an_undirected_graph_has_no_typologies_but_can_have_rules():
     graph = graph_of(path("a b c a", 100) + path("x y z x", 1), undirected=True)
-    with pytest.raises(InputError, match="does not say who paid"):
+    with pytest.raises(InputError, match="without --rules must know who paid"):
         scan(graph)
     (case,) = scan(graph, ["a-b b-c c-a"], since="2026-03-03")
     assert case.accounts == [*"abc"]

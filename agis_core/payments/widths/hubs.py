@@ -11,27 +11,30 @@ import numpy as np
 from agis_core.graph.ranges import spread
 from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.kernels.payments.structs import PAID, RECEIVED, Listed
-from agis_core.payments.rows import PaymentRows
+from agis_core.payments.rows import Array, Entries, PaymentRows
 from agis_core.query.bound_pattern import BoundPattern
 from agis_core.query.conditions.predicates import Kind, Term, comparison_of
 from agis_core.query.conditions.tree import BELOW, EQUAL
 
 MOST_ONWARD = 1024  # a hub makes more payments in a window
+SAVING = 32  # paths through hubs for each other path, to be worth a second look at the others
 
 
 class Hubs:
     def __init__(self, rows: PaymentRows, window: int, least: int) -> None:
         self._window, self._least = window, least
-        sizes, starts = rows.sizes(PAID), rows.starts(PAID)
-        busy = np.flatnonzero(sizes > MOST_ONWARD)
-        spans = rows.times(starts[busy + 1] - 1) - rows.times(starts[busy])
-        hubs = busy[sizes[busy] * (window + 1.0) > MOST_ONWARD * (spans + 1.0)]
-        paid = rows.during(RECEIVED, hubs, np.full(len(hubs), NO_TIME), np.full(len(hubs), LATEST))
-        pairs = np.unique(paid.others.astype(np.int64) << 32 | hubs[paid.owners])
-        _, owners, counts = np.unique(pairs >> 32, return_inverse=True, return_counts=True)
-        pairs = pairs[counts[owners] < least]
+        onward = _payments_a_window(rows, window)
+        hubs = np.flatnonzero(onward > MOST_ONWARD)
+        into = _all_of(rows, RECEIVED, hubs)
+        pairs = np.unique(into.others.astype(np.int64) << 32 | hubs[into.owners])
+        payers, owners, counts = np.unique(pairs >> 32, return_inverse=True, return_counts=True)
+        paid = _all_of(rows, PAID, payers)
+        paths = onward[paid.others]
+        net = np.where(paths > MOST_ONWARD, paths, -SAVING * paths)
+        is_spared = (counts < least) & (np.bincount(paid.owners, net, len(payers)) > 0)
+        pairs = pairs[is_spared[owners]]
         self._payers, self._hubs = pairs >> 32, pairs & 0xFFFFFFFF
-        self.payers = np.unique(self._payers)  # whose paths through hubs are put off
+        self.payers = payers[is_spared]  # whose paths through hubs are put off
         self.rows = rows
         if len(pairs):
             for marked in (self.payers, hubs):
@@ -64,3 +67,17 @@ class Hubs:
         # One range serves for as long as no payer in it could be spared.
         cuts = np.flatnonzero(np.diff(self.payers.searchsorted(needing)) > 1) + 1
         return (range(int(run[0]), int(run[-1]) + 1) for run in np.split(needing, cuts) if len(run))
+
+
+def _payments_a_window(rows: PaymentRows, window: int) -> Array:
+    """By payer, on average over the time in which it pays."""
+    sizes, starts = rows.sizes(PAID).astype(np.float64), rows.starts(PAID)
+    payers = np.flatnonzero(sizes)
+    spans = rows.times(starts[payers + 1] - 1) - rows.times(starts[payers])
+    sizes[payers] *= np.minimum((window + 1.0) / (spans + 1.0), 1)
+    return sizes
+
+
+def _all_of(rows: PaymentRows, view: int, accounts: Array) -> Entries:
+    earliest, latest = (np.full(len(accounts), time) for time in (NO_TIME, LATEST))
+    return rows.during(view, accounts, earliest, latest)
