@@ -62,6 +62,7 @@ def output_of(command):
 @pytest.mark.parametrize(
     "page",
     [
+        "access.md",
         "findings.md",
         "counting.md",
         "input.md",

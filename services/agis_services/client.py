@@ -200,9 +200,18 @@ class Client(LiveCalls):
     def graphs(self) -> list[Entry]:
         return [_entry(row) for row in self._call("GET", "/v1/graphs")["graphs"]]
 
+    def changes(self, after: str = "0") -> Iterator[dict[str, Any]]:
+        """The log of changes, from the oldest or from a `cursor`, to its end."""
+        return self._pages("/v1/changes", "changes", after)
+
     def health(self) -> Health:
         reply = self._call("GET", "/healthz")
         return Health(reply["aggregator"], reply["workers"])
+
+    def _pages(self, route: str, field: str, cursor: str) -> Iterator[dict[str, Any]]:
+        while page := self._call("GET", route, params={"after": cursor})[field]:
+            yield from page
+            cursor = page[-1]["cursor"]
 
     def _start(self, route: str, body: object, wait: float, key: str | None) -> Job:
         return _job(self._post(f"/v1/{route}", body, wait, key))

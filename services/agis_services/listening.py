@@ -9,13 +9,15 @@ from contextlib import contextmanager
 
 from agis_core.errors import AgisError, InputError
 from agis_services.addresses import LOOPBACK, is_loopback
+from agis_services.tokens import Tokens
+from agis_workers.shared.settings import Settings
 
 
-def require_token_off_loopback(host: str, token: str | None) -> None:
-    if not token and not is_loopback(host):
+def require_token_off_loopback(host: str, settings: Settings) -> None:
+    if not (settings.token or Tokens(settings.data_dir).file.exists() or is_loopback(host)):
         raise InputError(
             f"Anyone who can reach {host!r} could use the API; set AGIS_TOKEN to a secret, "
-            f"or listen on {LOOPBACK}."
+            f"run `agis token add`, or listen on {LOOPBACK}."
         )
 
 

@@ -5,7 +5,6 @@ import json
 import secrets
 from collections import defaultdict
 from contextlib import suppress
-from functools import partial
 from typing import Any, NamedTuple
 
 import redis
@@ -143,17 +142,30 @@ class Feeds:
         return answer
 
     async def alerts(
-        self, after: str | None, last: int, limit: int, seconds: float, gone: Gone
+        self,
+        after: str | None,
+        last: int,
+        limit: int,
+        graphs: alerts.Graphs,
+        seconds: float,
+        gone: Gone,
     ) -> bytes:
         """Those after a cursor, or with none, from the `last` so many."""
-        cursor = after or await self._alerts.cursor_before(last)
+        cursor = after or await self._alerts.cursor_before(last, graphs)
         cursor = cursor if "-" in cursor else f"{cursor}-0"
-        read = partial(self._alerts.after, cursor, limit)
+        missed = False
+
+        async def read() -> list[alerts.Entry]:
+            nonlocal cursor, missed
+            while True:
+                page = await self._alerts.after(cursor, limit)
+                missed = missed or alerts.has_missed(cursor, page)
+                cursor = alerts.next_cursor(cursor, page)
+                if (own := alerts.of_graphs(page, graphs)) or not page:
+                    return own
+
         page = await self._updates.wait_for(keys.ALERTS_SUBJECT, read, seconds, gone)
-        rest = {
-            "cursor": alerts.next_cursor(cursor, page),
-            "missed": alerts.has_missed(cursor, page),
-        }
+        rest = {"cursor": cursor, "missed": missed}
         return b'{"alerts":%s,%s' % (alerts.as_json(page), to_json(rest)[1:])
 
     async def state(self, graph: str) -> FeedState:

@@ -16,40 +16,57 @@ from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from agis_core.errors import InputError
+from agis_core.errors import AgisError, InputError
 from agis_core.json_text import json_text
 from agis_services.addresses import is_loopback
 from agis_services.api.problems import TRY_AGAIN, problem
+from agis_services.api.scopes import OPEN_PATH
 from agis_services.jobstore.intake import Intake
 from agis_services.strict_json import parse_body
+from agis_services.tokens import ALL_POWERFUL, Token, Tokens
 
 MOST_BODY_BYTES = 1 << 20
-OPEN_PATH = "/healthz"
-
 REPORT_SECONDS = 1.0
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, token: str | None) -> None:
+    """Finds out who calls. `scopes.py` decides what they may do."""
+
+    def __init__(self, app: ASGIApp, token: str | None, tokens: Tokens, is_closed: bool) -> None:
         self._app = app
-        self._token = token
+        self._token, self._tokens = token, tokens
+        self._is_closed = is_closed
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         guarded = scope["type"] == "http" and scope["path"] != OPEN_PATH
-        refusal = self._refusal(Headers(scope=scope)) if guarded else None
+        refusal = self._refusal(scope) if guarded else None
         await (refusal or self._app)(scope, receive, send)
 
-    def _refusal(self, headers: Headers) -> Response | None:
-        if self._token and not secrets.compare_digest(_offered(headers), self._token.encode()):
-            sentence = "This server needs its token; set AGIS_TOKEN, or send it as a Bearer token."
+    def _refusal(self, scope: Scope) -> Response | None:
+        headers = Headers(scope=scope)
+        try:
+            scope["token"] = self._identify(_offered(headers))
+        except AgisError as error:
+            return problem(503, str(error))
+        if not scope["token"]:
+            sentence = "This server needs a token; set AGIS_TOKEN, or send it as a Bearer token."
             return problem(401, sentence, {"WWW-Authenticate": 'Bearer, Basic realm="AGIS"'})
         # A web page can point its own host name at loopback, and so reach a server with no token.
-        if not self._token and not _names_loopback(headers.get("host", "localhost")):
+        if not self._is_closed and not _names_loopback(headers.get("host", "localhost")):
             return problem(403, "With no AGIS_TOKEN set, this server answers only to localhost.")
         length = headers.get("content-length", "")
         if length.isdecimal() and int(length) > MOST_BODY_BYTES:
             return problem(413, f"The body is over {MOST_BODY_BYTES:,} bytes; send less at once.")
         return None
+
+    def _identify(self, offered: bytes) -> Token | None:
+        # Once closed it stays so, or a file that went missing would let everyone in.
+        self._is_closed = self._is_closed or self._tokens.file.exists()
+        if not self._is_closed:
+            return Token(None)
+        if self._token and secrets.compare_digest(offered, self._token.encode()):
+            return ALL_POWERFUL
+        return self._tokens.find(offered)
 
 
 def _offered(headers: Headers) -> bytes:

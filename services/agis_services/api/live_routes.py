@@ -1,23 +1,33 @@
 """The routes of live payments, their watches and their alerts, and of standing counts."""
 
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 
 from agis_core.errors import InputError
 from agis_core.live.alert import FreshCount
 from agis_services.api import live_schemas as schemas
 from agis_services.api.feeds import BadPaymentsError, Feeds
 from agis_services.api.routes import Cursor, IdempotencyKey, Wait, json_reply, replies
+from agis_services.api.scopes import (
+    caller,
+    filtered_by_route,
+    graph_in_body,
+    graph_in_path,
+    graph_of_stored,
+    needs,
+    scoped_router,
+)
 from agis_services.jobstore.job import to_json
+from agis_workers.shared import keys
 
 ANSWER_SECONDS = 10.0
 
 
 _CHANGING = (400, 401, 404, 413, 422)
 
-router = APIRouter()
+router = scoped_router()
 
 
 @router.post(
@@ -26,6 +36,7 @@ router = APIRouter()
     | {422: {"model": schemas.Refusals, "description": "A payment is bad. None was accepted."}},
     openapi_extra={"requestBody": schemas.PAYMENTS_BODY},
 )
+@needs("send", graph_in_path)
 async def send_payments(
     name: str,
     request: Request,
@@ -57,6 +68,7 @@ async def send_payments(
 
 
 @router.post("/v1/graphs/{name}/count", responses=replies(FreshCount, *_CHANGING, 429))
+@needs("read", graph_in_path)
 async def count_fresh(
     name: str, query: schemas.FreshCountRequest, request: Request, wait: Wait = ANSWER_SECONDS
 ) -> Response:
@@ -66,12 +78,14 @@ async def count_fresh(
 
 
 @router.get("/v1/graphs/{name}/feed", responses=replies(schemas.FeedProgress, 401, 404, 422))
+@needs("read", graph_in_path)
 async def show_feed(name: str, request: Request) -> schemas.FeedProgress:
     """Show how far a graph's accepted payments have got."""
     return schemas.FeedProgress(**asdict(await _feeds(request).state(name)))
 
 
 @router.get("/v1/alerts", responses=replies(schemas.Alerts, 401, 422, 429))
+@needs("read", filtered_by_route)
 async def read_alerts(
     request: Request,
     after: Cursor = None,
@@ -80,44 +94,54 @@ async def read_alerts(
     wait: Wait = 0,
 ) -> Response:
     """Read the stream of alerts, oldest first."""
-    feeds = _feeds(request, wait)
-    return json_reply(await feeds.alerts(after, last, limit, wait, request.is_disconnected))
+    feeds, graphs = _feeds(request, wait), caller(request).graphs
+    return json_reply(await feeds.alerts(after, last, limit, graphs, wait, request.is_disconnected))
 
 
 @router.put("/v1/watches/{name}", responses=replies(schemas.StoredWatch, *_CHANGING))
+@needs("administer", graph_in_body, graph_of_stored(keys.WATCHES))
 async def put_watch(name: str, watch: schemas.WatchRequest, request: Request) -> Response:
     """Set a watch. It applies to every payment that is accepted after the reply."""
     return json_reply(await _feeds(request).put_watch(name, watch))
 
 
 @router.delete("/v1/watches/{name}", responses=replies(schemas.StoredWatch, 401, 404, 422))
+@needs("administer", graph_of_stored(keys.WATCHES))
 async def delete_watch(name: str, request: Request) -> Response:
     """Remove a watch. Payments that were accepted before still get its alerts."""
     return json_reply(await _feeds(request).delete_watch(name))
 
 
 @router.get("/v1/watches", responses=replies(schemas.Watches, 401))
+@needs("read", filtered_by_route)
 async def list_watches(request: Request) -> Response:
     """List the watches."""
-    return json_reply({"watches": await _feeds(request).watches()})
+    return json_reply({"watches": _covered(request, await _feeds(request).watches())})
 
 
 @router.put("/v1/standing/{name}", responses=replies(schemas.StoredStanding, *_CHANGING))
+@needs("administer", graph_in_body, graph_of_stored(keys.STANDING))
 async def put_standing(name: str, count: schemas.StandingRequest, request: Request) -> Response:
     """Count a pattern on each new version of a graph, as a job that has this name."""
     return json_reply(await _feeds(request).put_standing(name, count))
 
 
 @router.delete("/v1/standing/{name}", responses=replies(schemas.StoredStanding, 401, 404, 422))
+@needs("administer", graph_of_stored(keys.STANDING))
 async def delete_standing(name: str, request: Request) -> Response:
     """Stop a standing count. Its gauge keeps its last answer."""
     return json_reply(await _feeds(request).delete_standing(name))
 
 
 @router.get("/v1/standing", responses=replies(schemas.StandingCounts, 401))
+@needs("read", filtered_by_route)
 async def list_standing(request: Request) -> Response:
     """List the standing counts."""
-    return json_reply({"standing": await _feeds(request).standing()})
+    return json_reply({"standing": _covered(request, await _feeds(request).standing())})
+
+
+def _covered(request: Request, listed: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [each for each in listed if caller(request).covers(each["graph"])]
 
 
 def _feeds(request: Request, wait: float = 0) -> Feeds:

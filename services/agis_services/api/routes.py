@@ -1,5 +1,6 @@
 """The routes. Jobs are stored as JSON, and are sent as they are stored."""
 
+import json
 import math
 from collections.abc import AsyncIterator
 from contextlib import aclosing, suppress
@@ -12,6 +13,16 @@ from fastapi.responses import StreamingResponse
 
 from agis_services.api import schemas
 from agis_services.api.producer import Producer, UnknownJobError
+from agis_services.api.scopes import (
+    OPEN_PATH,
+    caller,
+    filtered_by_route,
+    graph_in_body,
+    graph_of_job,
+    graphs_in_batch,
+    needs,
+    scoped_router,
+)
 from agis_services.api.updates import ANY_ENDING
 from agis_services.jobstore.intake import StoredView
 from agis_services.jobstore.job import to_json
@@ -29,13 +40,15 @@ IdempotencyKey = Annotated[
         description="A request that is sent again with the same key takes effect only once.",
     ),
 ]
+_CURSOR = r"^[0-9]{1,18}(-[0-9]{1,18})?$"
 Cursor = Annotated[
     str | None,
     Query(
-        pattern=r"^[0-9]{1,18}(-[0-9]{1,18})?$",
+        pattern=_CURSOR,
         description="A cursor from an earlier reply, or 0 for the oldest. Left out: from now.",
     ),
 ]
+From = Annotated[str, Query(pattern=_CURSOR, description="A cursor, or 0 for the oldest.")]
 JobId = Annotated[str, Path(alias="id")]
 Limit = Annotated[int, Query(ge=1, le=200)]
 
@@ -50,7 +63,7 @@ _PROBLEMS = {
     503: "Redis is down or full. See Retry-After.",
 }
 
-router = APIRouter()
+router, open_router = scoped_router(), APIRouter()
 
 
 def replies(model: Any, *problems: int, unfinished: bool = False) -> dict[int | str, Any]:
@@ -68,6 +81,7 @@ _READING = (401, 404, 422, 429)
 
 
 def _add_route(kind: str, model: Any) -> None:
+    @needs("read", graph_in_body)
     async def submit(
         body: model, request: Request, wait: Wait = 0, idempotency_key: IdempotencyKey = None
     ) -> Response:
@@ -84,6 +98,7 @@ for _kind, _model in schemas.REQUESTS.items():
 
 
 @router.post("/v1/batch", responses=replies(schemas.Jobs, *SUBMITTING, unfinished=True))
+@needs("read", graphs_in_batch)
 async def submit_many(
     batch: schemas.BatchRequest,
     request: Request,
@@ -96,14 +111,18 @@ async def submit_many(
 
 
 @router.get("/v1/jobs", responses=replies(schemas.Jobs, 401, 422))
+@needs("read", filtered_by_route)
 async def list_jobs(
     request: Request, limit: Limit = 50, offset: Annotated[int, Query(ge=0, le=10**9)] = 0
 ) -> Response:
     """List the unfinished jobs and then the ended ones, each newest first."""
-    return json_reply(_listing(await _producer(request).intake.newest(offset, limit)))
+    return json_reply(
+        _listing(await _producer(request).intake.newest(offset, limit, caller(request).graphs))
+    )
 
 
 @router.get("/v1/jobs/{id}", responses=replies(schemas.Job, *_READING))
+@needs("read", graph_of_job)
 async def get_job(job_id: JobId, request: Request, wait: Wait = 0) -> Response:
     """Show a job, with its best estimate so far if it has not ended."""
     (view,) = await _producer(request, wait).wait([job_id], wait, request.is_disconnected)
@@ -111,6 +130,7 @@ async def get_job(job_id: JobId, request: Request, wait: Wait = 0) -> Response:
 
 
 @router.delete("/v1/jobs/{id}", responses=replies(schemas.Job, *_READING, unfinished=True))
+@needs("read", graph_of_job)
 async def cancel_job(job_id: JobId, request: Request) -> Response:
     """Cancel a job, and show its best estimate. A job that has ended stays as it is."""
     producer = _producer(request)
@@ -123,6 +143,7 @@ async def cancel_job(job_id: JobId, request: Request) -> Response:
     response_class=StreamingResponse,
     responses=replies(None, *_READING) | {200: {"content": {"text/event-stream": {}}}},
 )
+@needs("read", graph_of_job)
 async def job_events(job_id: JobId, request: Request) -> Response:
     """Follow a job as server-sent events: `progress` at each change, then one `result`."""
     producer = _producer(request, wait=math.inf)
@@ -132,6 +153,7 @@ async def job_events(job_id: JobId, request: Request) -> Response:
 
 
 @router.get("/v1/results", responses=replies(schemas.Results, 401, 422, 429))
+@needs("read", filtered_by_route)
 async def read_results(
     request: Request,
     after: Cursor = None,
@@ -143,18 +165,22 @@ async def read_results(
     cursor = after or await producer.intake.last_cursor()
     read = partial(producer.intake.results_after, cursor, limit)
     found = await producer.updates.wait_for(ANY_ENDING, read, wait, request.is_disconnected)
-    results = b",".join(b'{"cursor":"%s","job":%s}' % (at.encode(), job) for at, job in found)
     last = found[-1][0] if found else cursor
+    if (graphs := caller(request).graphs) is not None:
+        found = [(at, job) for at, job in found if json.loads(job)["graph"] in graphs]
+    results = b",".join(b'{"cursor":"%s","job":%s}' % (at.encode(), job) for at, job in found)
     return json_reply(b'{"results":[%s],"cursor":"%s"}' % (results, last.encode()))
 
 
 @router.get("/v1/graphs", responses=replies(schemas.GraphList, 401))
+@needs("read", filtered_by_route)
 async def list_graphs(request: Request) -> schemas.GraphList:
     """List the graphs that jobs can name."""
-    return schemas.GraphList(graphs=_producer(request).graphs.catalog.entries())
+    entries = _producer(request).graphs.catalog.entries()
+    return schemas.GraphList(graphs=[each for each in entries if caller(request).covers(each.name)])
 
 
-@router.get("/healthz", responses=replies(schemas.Health), openapi_extra={"security": []})
+@open_router.get(OPEN_PATH, responses=replies(schemas.Health), openapi_extra={"security": []})
 async def health(request: Request) -> schemas.Health:
     """Say whether jobs can be accepted (200), and whether anything is there to run them."""
     aggregator, workers = await _producer(request).intake.health()

@@ -12,8 +12,8 @@ import uvicorn
 from fastapi import Depends, FastAPI
 
 from agis_core.release import RELEASE
-from agis_services.addresses import http_url
-from agis_services.api import live_routes, table_routes
+from agis_services.addresses import LOOPBACK, http_url, is_loopback
+from agis_services.api import live_routes, operator_routes, routes, table_routes
 from agis_services.api.feeds import Feeds
 from agis_services.api.guard import (
     MOST_BODY_BYTES,
@@ -24,8 +24,10 @@ from agis_services.api.guard import (
 )
 from agis_services.api.problems import answer_errors
 from agis_services.api.producer import Producer
-from agis_services.api.routes import router
+from agis_services.api.scopes import require_scopes
+from agis_services.changes import ChangeLog
 from agis_services.listening import listen, naming_the_port, require_token_off_loopback
+from agis_services.tokens import Tokens
 from agis_workers.shared.logs import EventLog, start_logging
 from agis_workers.shared.server import check_server_if_up
 from agis_workers.shared.settings import Settings
@@ -35,7 +37,7 @@ log = EventLog(__name__)
 SHUTDOWN_SECONDS = 5
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(settings: Settings, host: str = LOOPBACK) -> FastAPI:
     producer, refusals = Producer(settings), Counter[int]()
 
     @asynccontextmanager
@@ -57,18 +59,25 @@ def create_app(settings: Settings) -> FastAPI:
         dependencies=[Depends(require_json)],
         max_body_size=MOST_BODY_BYTES,
         redoc_url=None,
+        swagger_ui_oauth2_redirect_url=None,
         redirect_slashes=False,
     )
     app.state.producer = producer
     app.state.tables = settings.tables
     app.state.feeds = Feeds(producer, settings)
-    app.include_router(router)
+    app.state.changes = ChangeLog(producer.intake.redis, settings)
+    app.include_router(routes.router)
     app.include_router(table_routes.router)
     app.include_router(live_routes.router)
-    app.add_middleware(Guard, token=settings.token)
+    app.include_router(operator_routes.router)
+    app.include_router(routes.open_router)
+    require_scopes(app)
+    tokens = Tokens(settings.data_dir)
+    is_closed = bool(settings.token) or tokens.file.exists() or not is_loopback(host)
+    app.add_middleware(Guard, token=settings.token, tokens=tokens, is_closed=is_closed)
     app.add_middleware(CountRefusals, counts=refusals)
     answer_errors(app)
-    if settings.token:
+    if is_closed:
         spec = app.openapi()
         spec["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         spec["security"] = [{"token": []}]
@@ -77,9 +86,9 @@ def create_app(settings: Settings) -> FastAPI:
 
 def serve(settings: Settings, host: str, port: int) -> None:
     """Run until SIGTERM or Ctrl-C."""
-    require_token_off_loopback(host, settings.token)
+    require_token_off_loopback(host, settings)
     start_logging("api", settings)
-    app = create_app(settings)
+    app = create_app(settings, host)
     check_server_if_up(settings.find_redis(), settings.redis_replicas)
     with naming_the_port(host, port, "--port"):
         server_socket = listen(host, port)

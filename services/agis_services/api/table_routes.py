@@ -4,15 +4,16 @@ import json
 from pathlib import Path
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from fastapi.responses import FileResponse
 
 from agis_core.jobs.table_folder import REPORT, Tables
 from agis_core.tables.formats import MEDIA_TYPES
 from agis_services.api.producer import NoTableError
 from agis_services.api.routes import JobId, replies
+from agis_services.api.scopes import graph_of_job, needs, scoped_router
 
-router = APIRouter()
+router = scoped_router()
 
 _AS_IT_IS = {"X-Content-Type-Options": "nosniff"}
 
@@ -25,6 +26,7 @@ def _serving(*media_types: str) -> dict[str, Any]:
 
 
 @router.get("/v1/jobs/{id}/table", **_serving(*MEDIA_TYPES.values()))
+@needs("read", graph_of_job)
 async def get_table(job_id: JobId, request: Request) -> Response:
     """Download a finished job's table, in the format that the job asked for."""
     job, tables = await _finished(job_id, request)
@@ -34,6 +36,7 @@ async def get_table(job_id: JobId, request: Request) -> Response:
 
 
 @router.get("/v1/jobs/{id}/report", **_serving("text/html"))
+@needs("read", graph_of_job)
 async def get_report(job_id: JobId, request: Request) -> Response:
     """Show a finished scan's report."""
     job, tables = await _finished(job_id, request)

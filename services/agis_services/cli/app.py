@@ -16,6 +16,7 @@ from agis_core.query.pattern.syntax import PatternError
 from agis_core.release import RELEASE
 from agis_core.report.markup import visible
 from agis_services.cli import (
+    access,
     appending,
     counting,
     explain,
@@ -51,7 +52,7 @@ app = typer.Typer(
 )
 for module in (
     *(counting, table_commands, explain, patterns, generate, graph_files, appending),
-    *(jobs, sending, watching, servers),
+    *(jobs, sending, watching, access, servers),
 ):
     app.add_typer(module.commands)
 

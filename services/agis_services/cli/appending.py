@@ -13,6 +13,7 @@ from agis_core.resources import Resources
 from agis_services.cli.graph_files import File, Name, graph_commands, reclaim_unused
 from agis_services.cli.options import DataDir, Json, Threads, with_groups
 from agis_services.cli.reading import ReadingFlags
+from agis_services.cli.recording import record
 from agis_services.cli.terminal import note, print_json, say, working
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ def append(
     with reading.resources(threads) as resources, appending(catalog, name, resources) as change:
         done = change.append(reading.files(file), reading.options().given(), again=again)
     _report(done, f"Appended {counted(done.added, 'payment')} to {name}", as_json)
+    record(f"graph append {name}", f"version {done.entry.version}, from {file}")
     reclaim_unused(catalog)
 
 
@@ -58,6 +60,7 @@ def keep(
     with working("Storing"), appending(catalog, name, Resources.of()) as change:
         done = change.keep(kept)
     _report(done, f"{name} keeps {f'its last {kept:g} days' if kept else 'everything'}", as_json)
+    record(f"graph keep {name} {days}", f"version {done.entry.version}")
     reclaim_unused(catalog)
 
 

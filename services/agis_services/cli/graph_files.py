@@ -19,6 +19,7 @@ from agis_core.graph.store import Manifest, check_store
 from agis_core.prepare.report import ReadReport, summary
 from agis_services.cli.options import DataDir, Json, Threads, with_groups
 from agis_services.cli.reading import ReadingFlags
+from agis_services.cli.recording import record
 from agis_services.cli.terminal import note, print_json, print_table, say, working
 
 commands = typer.Typer()
@@ -102,6 +103,7 @@ def add_graph(
         print_json(asdict(entry))
     else:
         say(f"Added {name}: version {entry.version}, {counted(entry.edges, 'edge')}.")
+    record(f"graph add {name}", f"version {entry.version}, from {file}")
     if replaced:
         note(_replacement(replaced))
     reclaim_unused(catalog)
@@ -134,6 +136,7 @@ def remove_graph(name: Name, data_dir: DataDir = None) -> None:
     catalog = Catalog()
     entry = catalog.remove(name)
     say(f"Removed {name}.")
+    record(f"graph remove {name}", f"version {entry.version}")
     _drop_feed(entry.name)
     reclaim_unused(catalog)
     if entry.version in catalog.unnamed():

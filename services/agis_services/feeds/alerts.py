@@ -1,5 +1,7 @@
 """Read the stream of alerts a page at a time, and tell a reader what was dropped before it came."""
 
+import json
+from collections.abc import Collection
 from typing import Any
 
 import redis.asyncio
@@ -11,6 +13,7 @@ from agis_workers.shared.lua import lua
 BEFORE_ALL = "0-1"
 
 Entry = tuple[bytes, dict[bytes, bytes]]
+Graphs = Collection[str] | None  # None for all
 
 
 class AlertReader:
@@ -21,15 +24,16 @@ class AlertReader:
         """Fewer if they are large."""
         return await self._page("XRANGE", f"({cursor}", "+", limit)
 
-    async def cursor_before(self, last: int) -> str:
+    async def cursor_before(self, last: int, graphs: Graphs = None) -> str:
         """The cursor from which the latest so many alerts are read."""
-        start, oldest, left = "+", None, last + 1
-        while left and (page := await self._page("XREVRANGE", start, "-", left)):
-            oldest, left = page[-1], left - len(page)
-            start = f"({oldest[0].decode()}"
-        if not oldest:
-            return BEFORE_ALL
-        return next_cursor((oldest[1][b"follows"] if left else oldest[0]).decode(), [])
+        start, cursor, left = "+", BEFORE_ALL, last
+        while page := await self._page("XREVRANGE", start, "-", max(left + 1, 16)):
+            for entry in page:
+                if not left:
+                    return entry[0].decode()
+                left -= len(of_graphs([entry], graphs))
+            start, cursor = f"({page[-1][0].decode()}", page[-1][1][b"follows"].decode()
+        return next_cursor(cursor, [])
 
     async def of_request(self, graph: str, first: bytes, last: bytes) -> list[Entry]:
         """Those that are left. Other graphs' alerts can lie between a request's chunks."""
@@ -44,6 +48,13 @@ class AlertReader:
     async def _page(self, command: str, start: str, end: str, limit: int) -> list[Entry]:
         found: Any = await self._read(args=[command, start, end, limit])
         return [(at, dict(zip(words[::2], words[1::2], strict=True))) for at, words in found]
+
+
+def of_graphs(page: list[Entry], graphs: Graphs) -> list[Entry]:
+    """The entries of an earlier release name their graph only in their JSON."""
+    if graphs is None:
+        return page
+    return [entry for entry in page if json.loads(entry[1][b"alert"])["graph"] in graphs]
 
 
 def next_cursor(cursor: str, page: list[Entry]) -> str:

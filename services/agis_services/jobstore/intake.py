@@ -1,7 +1,7 @@
 """The API's side of the store: accept jobs, read them, and ask for a cancel."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from redis.commands.core import AsyncScript
@@ -16,6 +16,7 @@ from agis_workers.shared.lua import lua
 
 MOST_CONNECTIONS = 32
 REPLICA_SECONDS = 2.0
+JOBS_AT_ONCE = 200
 
 
 class QueueFullError(AgisError):
@@ -107,8 +108,16 @@ class Intake:
     async def cancel(self, job_id: str) -> None:
         await self._cancel(args=[job_id])
 
-    async def newest(self, offset: int, limit: int) -> list[StoredView]:
-        return await self.read(await self._list(args=[offset, limit]))
+    async def newest(
+        self, offset: int, limit: int, graphs: Collection[str] | None = None
+    ) -> list[StoredView]:
+        if graphs is None:
+            return await self.read(await self._list(args=[offset, limit]))
+        found, seen = list[StoredView](), 0
+        while len(found) < offset + limit and (ids := await self._list(args=[seen, JOBS_AT_ONCE])):
+            views, seen = await self.read(ids), seen + len(ids)
+            found += [view for view in views if json.loads(view.json)["graph"] in graphs]
+        return found[offset : offset + limit]
 
     async def results_after(self, cursor: str, limit: int) -> list[tuple[str, bytes]]:
         """Entries of the results stream, as (cursor, job)."""

@@ -45,7 +45,7 @@ class Supervisor:
         workers: int = 1,
         stop: threading.Event | None = None,
     ) -> None:
-        require_token_off_loopback(host, settings.token)
+        require_token_off_loopback(host, settings)
         if port and port == metrics_port:
             raise InputError(f"--port and --metrics-port are both {port}; give each its own.")
         self._settings = settings

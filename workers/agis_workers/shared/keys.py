@@ -34,6 +34,7 @@ STANDING = "agis:standing"  # hash: each standing count
 STANDING_RUNS = "agis:standing-runs"  # hash: each one's last run
 INGESTER = "agis:ingester"  # string: the leading ingester's lease
 TROUBLES = "agis:troubles"  # hash: by the ingester's duty, what fails for which graphs
+CHANGES = "agis:changes"  # stream: who changed what
 STREAM_SIZE = "agis:stream-size"  # string: the bytes that a stream may take
 DROPPED = "agis:dropped"  # hash: counts of the entries that were dropped for room
 UPDATES = "agis:updates"  # a channel, not a key
