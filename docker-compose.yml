@@ -126,6 +126,40 @@ services:
       <<: *health
       test: [CMD, agis, ingester, --check]
 
+  # It alone calls other systems, and it cannot see the graphs. A second one would stand by.
+  connector:
+    <<: *agis
+    command: [connector]
+    environment:
+      <<: *settings
+      AGIS_CONNECTORS_FILE: /etc/agis/connectors.toml
+      WEBHOOK_SECRET: ${WEBHOOK_SECRET:-}
+      KAFKA_PASSWORD: ${KAFKA_PASSWORD:-}
+    volumes: ["./infra/connector:/etc/agis:ro"]
+    networks: [pipeline, outside]
+    healthcheck:
+      <<: *health
+      test: [CMD, agis, connector, --check]
+
+  # One broker with no password, to try things on: docker compose --profile kafka up --detach
+  kafka:
+    <<: *container
+    image: apache/kafka:4.1.0
+    profiles: [kafka]
+    environment:
+      KAFKA_NODE_ID: "1"
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_LISTENERS: PLAINTEXT://:9092,CONTROLLER://localhost:9093
+      KAFKA_ADVERTISED_LISTENERS: PLAINTEXT://kafka:9092
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:9093
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
+      KAFKA_LOG_DIRS: /var/lib/kafka/data
+    volumes: ["kafka:/var/lib/kafka/data"]
+    networks: [outside]
+
   # To add and change graphs: docker compose run --rm cli graph list
   cli:
     <<: *agis
@@ -183,11 +217,13 @@ networks:
   pipeline:
     internal: true  # no way out, and so no published ports
   callers:
+  outside:
   monitoring:
 
 volumes:
   graphs:
   tables:
   redis:
+  kafka:
   prometheus:
   grafana:

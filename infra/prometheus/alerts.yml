@@ -196,3 +196,61 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The count of "{{ $labels.name }}" fell by more than a third within an hour.
+
+  - name: agis-connectors
+    rules:
+      # A pipeline with no source or sink needs no connector.
+      - alert: AgisNoConnector
+        expr: max(agis_connector) == 0 and count(agis_connector_trouble) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No connector leads, so Kafka is not read and no alert is delivered.
+
+      - alert: AgisConnectorsFileWrong
+        expr: max(agis_connectors_file_wrong) == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The file of connectors is wrong, and is not applied.
+
+      - alert: AgisConnectorInTrouble
+        expr: max by (connector) (agis_connector_trouble) == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: The connector {{ $labels.connector }} keeps failing.
+
+      - alert: AgisSourceBehind
+        expr: >-
+          max by (source) (agis_source_lag_messages)
+          > 60 * sum by (source) (rate(agis_source_messages_total[5m]))
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Over a minute's payments of {{ $labels.source }} wait in Kafka.
+
+      - alert: AgisSourceMissed
+        expr: sum by (source) (increase(agis_source_missed_messages_total[15m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Kafka deleted payments before {{ $labels.source }} had read them.
+
+      - alert: AgisSinkBehind
+        expr: max by (sink) (agis_sink_lag_seconds) > 60
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Alerts wait over a minute for {{ $labels.sink }}.
+
+      - alert: AgisSinkGaveUp
+        expr: sum by (sink) (increase(agis_sink_given_up_alerts_total[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Alerts for {{ $labels.sink }} failed, and were set aside.
+
+      - alert: AgisSinkMissed
+        expr: sum by (sink) (increase(agis_sink_gaps_total[15m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Alerts were dropped before {{ $labels.sink }} had them.

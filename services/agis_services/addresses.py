@@ -8,6 +8,7 @@ METRICS_PORT = 9750
 API_URL = f"http://{LOOPBACK}:{API_PORT}"
 
 NO_AGGREGATOR = "No aggregator is running; start one with `agis aggregator`."
+NO_CONNECTOR = "No connector is running; start one with `agis connector`."
 NO_INGESTER = "No ingester is running; start one with `agis ingester`."
 NO_WORKER = "No worker is running; start one with `agis worker`."
 

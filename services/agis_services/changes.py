@@ -5,7 +5,6 @@ import json
 import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from datetime import UTC, datetime
 from typing import Any
 
 import redis
@@ -15,7 +14,7 @@ from agis_core.errors import InputError
 from agis_core.json_text import json_text
 from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
-from agis_workers.shared.feed import place_of
+from agis_workers.shared.feed import time_of
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
@@ -79,5 +78,4 @@ def _encoded(token: str | None, user: str | None, action: str, details: str) -> 
 
 
 def _decoded(cursor: str, change: bytes) -> dict[str, Any]:
-    moment = datetime.fromtimestamp(place_of(cursor)[0] / 1000, UTC)
-    return {"cursor": cursor, "time": moment.isoformat(timespec="seconds"), **json.loads(change)}
+    return {"cursor": cursor, "time": time_of(cursor), **json.loads(change)}

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, Unpack
 from urllib.parse import quote
 
-from agis_core.catalog.entry import Entry
+from agis_core.catalog.entry import Entry, checked_name
 from agis_core.census.result import Census
 from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Result, Status
@@ -203,6 +203,19 @@ class Client(LiveCalls):
     def changes(self, after: str = "0") -> Iterator[dict[str, Any]]:
         """The log of changes, from the oldest or from a `cursor`, to its end."""
         return self._pages("/v1/changes", "changes", after)
+
+    def delivery(self) -> dict[str, Any]:
+        """How far the `sources` and `sinks` have got, and what is wrong."""
+        return dict(self._call("GET", "/v1/delivery"))
+
+    def failed(self, sink: str) -> Iterator[dict[str, Any]]:
+        """Each `alert` that a sink has given up on, with its `reason`."""
+        return self._pages(f"/v1/delivery/{checked_name(sink, 'sink')}/failed", "failed", "0")
+
+    def resend(self, sink: str) -> int:
+        """Have a sink's failed alerts sent again, and return their number."""
+        path = f"/v1/delivery/{checked_name(sink, 'sink')}/resend"
+        return int(self._post(path, {}, 0, None)["alerts"])
 
     def health(self) -> Health:
         reply = self._call("GET", "/healthz")

@@ -341,3 +341,83 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, graph: pay, duty: folding}
             exp_annotations: {summary: "For the graph pay, folding keeps failing."}
+
+  - name: a connector is missed only where it has work, and a passing failure is quiet
+    interval: 1m
+    input_series:
+      - {series: agis_connector, values: 0x9 1x9 0x9}
+      - {series: agis_connectors_file_wrong, values: 0 1 0x7 1x19}
+      - {series: 'agis_connector_trouble{connector="cases"}', values: _x10 1 1 0 1x16}
+    alert_rule_test:
+      - {alertname: AgisNoConnector, eval_time: 9m}
+      - alertname: AgisNoConnector
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: No connector leads, so Kafka is not read and no alert is delivered.
+      - {alertname: AgisConnectorsFileWrong, eval_time: 3m}
+      - alertname: AgisConnectorsFileWrong
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The file of connectors is wrong, and is not applied.
+      - {alertname: AgisConnectorInTrouble, eval_time: 17m}
+      - alertname: AgisConnectorInTrouble
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {severity: critical, connector: cases}
+            exp_annotations:
+              summary: The connector cases keeps failing.
+
+  - name: a source's lag is judged by its pace
+    interval: 1m
+    input_series:
+      - {series: 'agis_source_messages_total{source="core"}', values: 0+6000x30}
+      - {series: 'agis_source_lag_messages{source="core"}', values: 0 5000x13 7000x15}
+      - {series: 'agis_source_missed_messages_total{source="core"}', values: 0x19 40x10}
+    alert_rule_test:
+      - {alertname: AgisSourceBehind, eval_time: 19m}
+      - alertname: AgisSourceBehind
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, source: core}
+            exp_annotations:
+              summary: Over a minute's payments of core wait in Kafka.
+      - {alertname: AgisSourceMissed, eval_time: 19m}
+      - alertname: AgisSourceMissed
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, source: core}
+            exp_annotations:
+              summary: Kafka deleted payments before core had read them.
+
+  - name: a receiver that is down falls behind, is given up on, and at last misses alerts
+    interval: 1m
+    input_series:
+      - {series: 'agis_sink_lag_seconds{sink="cases"}', values: 0 90 0 0+60x27}
+      - {series: 'agis_sink_given_up_alerts_total{sink="cases"}', values: 2x22 3x7}
+      - {series: 'agis_sink_gaps_total{sink="cases"}', values: 0x27 1x2}
+    alert_rule_test:
+      - {alertname: AgisSinkBehind, eval_time: 9m}
+      - alertname: AgisSinkBehind
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, sink: cases}
+            exp_annotations:
+              summary: Alerts wait over a minute for cases.
+      - {alertname: AgisSinkGaveUp, eval_time: 22m}
+      - alertname: AgisSinkGaveUp
+        eval_time: 23m
+        exp_alerts:
+          - exp_labels: {severity: warning, sink: cases}
+            exp_annotations:
+              summary: Alerts for cases failed, and were set aside.
+      - {alertname: AgisSinkMissed, eval_time: 27m}
+      - alertname: AgisSinkMissed
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: critical, sink: cases}
+            exp_annotations:
+              summary: Alerts were dropped before cases had them.

@@ -47,7 +47,8 @@ def compose_config(variables, env_file=ROOT / ".env.example"):
     """Have Compose fill in its file, which needs no engine."""
     files = ("--file", COMPOSE_FILE, "--env-file", env_file)
     environment = {"PATH": os.environ["PATH"]} | variables
-    return run("docker-compose", *files, "--profile", "tools", "config", env=environment)
+    profiles = ("--profile", "tools", "--profile", "kafka")
+    return run("docker-compose", *files, *profiles, "config", env=environment)
 
 
 def compose_services():

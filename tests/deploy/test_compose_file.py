@@ -52,7 +52,7 @@ def test_each_secret_goes_only_to_those_that_need_it(services):
     }
     assert holders == {
         "AGIS_TOKEN": {"api", "cli"},
-        "REDIS_PASSWORD": {"redis", "api", "aggregator", "standby", "worker", "ingester", "cli"},
+        "REDIS_PASSWORD": {"redis"} | {name for name, own in services.items() if is_ours(own)},
         "GRAFANA_PASSWORD": {"grafana"},
     }
 
@@ -62,6 +62,7 @@ def test_every_variable_can_be_set_from_the_env_file():
     shown = set(re.findall(r"^#?(\w+)=", (ROOT / ".env.example").read_text(), re.M))
     settings = {f"AGIS_{name.upper()}" for name in Settings.model_fields}
     assert used == shown | settings - {
+        "AGIS_CONNECTORS_FILE",
         "AGIS_DATA_DIR",
         "AGIS_TABLES_DIR",
         "AGIS_REDIS_URL",
@@ -87,9 +88,14 @@ def test_only_the_command_line_and_the_ingester_can_write_to_the_graphs(services
     assert mounts == dict.fromkeys(readers, True) | {"cli": False, "ingester": False}
 
 
+def test_only_the_connector_shares_a_network_with_other_systems(services):
+    outside = {name for name, service in services.items() if "outside" in service["networks"]}
+    assert outside == {"connector", "kafka"}
+
+
 def test_every_lasting_service_is_checked_and_restarted(services):
     lasting = [service for service in services.values() if "profiles" not in service]
-    assert len(lasting) == 8
+    assert len(lasting) == 9
     assert all(each["healthcheck"] and each["restart"] == "unless-stopped" for each in lasting)
 
 

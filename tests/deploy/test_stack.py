@@ -6,6 +6,7 @@ import re
 import signal
 import socket
 import time
+from pathlib import Path
 
 import httpx
 import psutil
@@ -18,10 +19,12 @@ from agis_services.listening import free_port
 from agis_services.supervisor.process import stop_all
 from tests.deploy.files import GRAFANA, SECRETS, alert_rules, charts, dashboard, read_yaml
 from tests.deploy.stack import Stack
+from tests.pipeline.broker import Broker, connectors_toml
 from tests.pipeline.cluster import START_SECONDS, eventually
 from tests.pipeline.graphs import answer, local_answer
+from tests.pipeline.receiver import SECRET, Receiver
 
-OURS = ("api", "aggregator", "standby", "worker", "ingester")
+OURS = ("api", "aggregator", "standby", "worker", "ingester", "connector")
 RUNNING = ("prometheus", "redis", *OURS)
 QUERY = {"graph": "payments", "pattern": "4-chain", "method": "sample", "seed": 1}
 
@@ -46,6 +49,19 @@ def stack(services, tmp_path_factory):
 def client(stack):
     with Client(stack.published_url("api"), SECRETS["AGIS_TOKEN"]) as client:
         yield client
+
+
+@pytest.fixture(scope="module")
+def receiver(stack):
+    """The connector is given a source and a webhook."""
+    with Broker() as broker, Receiver() as receiver:
+        broker.produce("payments", [{"source": "a0", "target": "new"}])
+        source = {"topic": "payments", "graph": "payments", "kafka": broker.options}
+        sink = {"url": receiver.url, "secret": SECRET}
+        file = stack.services["connector"]["environment"]["AGIS_CONNECTORS_FILE"]
+        text = connectors_toml(sources={"core": source}, sinks={"cases": sink})
+        Path(stack.translate("connector", file)).write_text(text)
+        yield receiver
 
 
 @pytest.fixture(scope="module")
@@ -125,11 +141,13 @@ def test_no_service_warns_and_no_secret_is_shown(stack, client):
         assert not any(secret in shown for secret in SECRETS.values())
 
 
-def test_every_query_of_the_dashboard_returns_data(prometheus, client):
+def test_every_query_of_the_dashboard_returns_data(prometheus, client, receiver):
     client.watch("rings", "payments", "ring-3")
     (alert,) = client.send("payments", {"source": "a0", "target": "a2"}, wait=60).alerts
     assert alert.matches == 1
+    eventually(lambda: receiver.alerts and client.feed("payments")["accepted"] == 2)
     eventually(lambda: values(prometheus, "rate(agis_alerts_total[1m])"))
+    eventually(lambda: values(prometheus, "rate(agis_source_messages_total[1m])"))
     (variable,) = dashboard()["templating"]["list"]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variable["query"]).groups()
 
@@ -176,7 +194,7 @@ def test_a_job_outlives_redis_and_the_health_checks_notice(stack, client):
     job = client.submit(**QUERY, wait=60)
     stack.processes["redis"].send(signal.SIGKILL)
     stack.processes["redis"].wait()
-    assert not any(map(stack.healthy, ("redis", "api", "worker", "ingester")))
+    assert not any(map(stack.healthy, ("redis", "api", "worker", "ingester", "connector")))
     eventually(lambda: not stack.healthy("aggregator"))
     stack.start("redis")
     assert client.job(job.id).fields == job.fields

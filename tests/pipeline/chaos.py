@@ -5,6 +5,7 @@ The seed fixes the jobs and the faults, but not the moments at which the faults 
 
 import argparse
 import random
+import re
 import signal
 import sys
 import tempfile
@@ -19,9 +20,11 @@ import msgpack
 
 from agis_core.errors import AgisError
 from agis_workers.shared import keys
-from tests.pipeline import chaos_payments
+from tests.pipeline import chaos_connectors, chaos_payments
+from tests.pipeline.broker import Broker
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import LONG, QUERIES, add_graphs, answer, local_answer
+from tests.pipeline.receiver import Receiver
 
 CALLERS = 4
 JOB_SECONDS = 120
@@ -127,10 +130,10 @@ FAULTS = {
 }
 
 
-def run(cluster, data_dir, *, jobs, faults, seed, kinds=FAULTS):
+def run(cluster, data_dir, *, jobs, faults, seed, kinds=FAULTS, feeder=None):
     """Keep jobs coming until both numbers are reached, then check every one of them.
 
-    If the cluster has an ingester, payments are streamed meanwhile.
+    If the cluster has an ingester, payments are streamed meanwhile. A feeder runs beside that.
     """
     chance = random.Random(seed)
     payer = chaos_payments.Payer(cluster, data_dir, seed) if cluster.ingesters else None
@@ -150,15 +153,16 @@ def run(cluster, data_dir, *, jobs, faults, seed, kinds=FAULTS):
             asked.append((turn[1], accepted.id, _ending(cluster, accepted.id)))
         return asked
 
-    with ThreadPoolExecutor(CALLERS + 1) as pool:
+    with ThreadPoolExecutor(CALLERS + 2) as pool:
         paying = payer and pool.submit(payer.pay_until, calm)
+        feeding = feeder and pool.submit(feeder.feed_until, calm)
         callers = [pool.submit(call) for _ in range(CALLERS)]
         try:
             stalls = [(name, _strike(cluster, name, kinds[name], chance)) for name in plan]
         finally:
             calm.set()
-    if paying:
-        paying.result()
+    for each in filter(None, (paying, feeding)):
+        each.result()
     asked = [each for caller in callers for each in caller.result()]
     published = Counter(job["id"] for job in cluster.published()[already:])
     accepted = Counter(job_id for _, job_id, _ in asked)
@@ -201,21 +205,28 @@ def _strike(cluster, name, fault, chance):
 
 
 def main():
-    kinds = FAULTS | chaos_payments.FAULTS
+    broker = Broker()
+    kinds = FAULTS | chaos_payments.FAULTS | chaos_connectors.faults(broker)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=200, help="at least this many")
     parser.add_argument("--faults", type=int, default=2 * len(kinds))
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--lease", type=float, default=5, help="AGIS_LEASE_SECONDS")
     parser.add_argument("--folder", type=Path, help="a new one, to keep the logs and the data in")
+    parser.add_argument("--only", default="", help="the faults whose names match this expression")
     given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as temporary:
+    kinds = {name: fault for name, fault in kinds.items() if re.search(given.only, name)}
+    with tempfile.TemporaryDirectory() as temporary, broker, Receiver() as receiver:
         scratch = given.folder or temporary
         data_dir = add_graphs(Path(scratch) / "data")
         parts = {"workers": 2, "aggregators": 2, "linked": True, "lease_seconds": given.lease}
         with Cluster(scratch, data_dir, **parts, **chaos_payments.SETTINGS) as cluster:
-            amounts = {"jobs": given.jobs, "faults": given.faults}
-            outcome = run(cluster, data_dir, **amounts, seed=given.seed, kinds=kinds)
+            cluster.add_connector()
+            cluster.add_connector()
+            feeder = chaos_connectors.Feeder(cluster, broker, receiver, given.seed)
+            amounts = {"jobs": given.jobs, "faults": given.faults, "seed": given.seed}
+            outcome = run(cluster, data_dir, **amounts, kinds=kinds, feeder=feeder)
+            fed = feeder.audit()
     for name, times in sorted(outcome.faults.items()):
         print(f"{times:4} x {name}: the next result within {outcome.stalls[name]:.1f} s")
     print(f"{outcome.jobs} jobs under {outcome.faults.total()} faults")
@@ -229,7 +240,10 @@ def main():
     print(
         *audit.wrong or ["Each payment was folded once, and each alert published once."], sep="\n"
     )
-    sys.exit(1 if any(wrong.values()) or audit.wrong else 0)
+    print(f"from Kafka, {fed.payments:,} payments, {fed.bad} bad ones and {fed.alerts:,} alerts")
+    print(f"{fed.calls:,} calls of the webhook, and {fed.repeats} repeats to it and the topic")
+    print(*fed.wrong or ["Each was taken once, and each alert delivered under one id."], sep="\n")
+    sys.exit(1 if any(wrong.values()) or audit.wrong or fed.wrong else 0)
 
 
 if __name__ == "__main__":

@@ -126,6 +126,6 @@ FAULTS = {
     "kill Redis in a fold": _mid_fold(lambda cluster: [cluster.server]),
     "kill both ingesters in a fold": _mid_fold(lambda cluster: cluster.ingesters),
     "kill every part in a fold": _mid_fold(
-        lambda c: (*c.ingesters, c.server, c.api, *c.workers, *c.aggregators)
+        lambda c: (*c.ingesters, c.server, c.api, *c.workers, *c.aggregators, *c.connectors)
     ),
 }

@@ -91,7 +91,7 @@ class Cluster:
             "log_format": "json",
         } | settings
         self.workers, self.aggregators, self.metrics_urls = [], [], {}
-        self.ingesters = []
+        self.ingesters, self.connectors = [], []
         self._wanted = workers, aggregators, ingesters
         self._services = []
         self._cleanup = ExitStack()
@@ -134,6 +134,10 @@ class Cluster:
     def add_ingester(self, **settings):
         self.ingesters.append(self._start("ingester", (*AGIS, "ingester"), settings))
         return self.ingesters[-1]
+
+    def add_connector(self, **settings):
+        self.connectors.append(self._start("connector", (*AGIS, "connector"), settings))
+        return self.connectors[-1]
 
     def adopt(self, process):
         """Start a process that ends with the cluster."""
@@ -192,7 +196,8 @@ class Cluster:
 
     def revive(self):
         """Start whatever is dead, and wake whatever is frozen."""
-        for process in (self.server, self.api, *self.aggregators, *self.workers, *self.ingesters):
+        several = (*self.aggregators, *self.workers, *self.ingesters, *self.connectors)
+        for process in (self.server, self.api, *several):
             if process.running:
                 process.send(signal.SIGCONT)
             else:

@@ -48,6 +48,9 @@ ROUTES = {
     "PUT /v1/standing/{name}": ("administer", OWN),
     "DELETE /v1/standing/{name}": ("administer", OWN),
     "GET /v1/changes": ("administer", NOTHING),
+    "GET /v1/delivery": ("administer", NOTHING),
+    "GET /v1/delivery/{name}/failed": ("administer", NOTHING),
+    "POST /v1/delivery/{name}/resend": ("administer", NOTHING),
 }
 
 

@@ -27,7 +27,7 @@ from tests.pipeline.graphs import ENDLESS, SMALL, answer
 from tests.services.running import agis
 
 README = Path(__file__).parents[2] / "README.md"
-PARTS = 5  # Redis, the API, the aggregator, the ingester and a worker
+PARTS = 6  # Redis, the API, the aggregator, the ingester, the connector and a worker
 
 
 @pytest.fixture

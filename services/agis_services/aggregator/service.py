@@ -4,10 +4,13 @@ import threading
 
 import redis
 from prometheus_client import disable_created_metrics, start_http_server
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
 
 from agis_core.estimate.fingerprint import fingerprint
 from agis_services.aggregator.leader import Leader
 from agis_services.aggregator.metrics import Metrics
+from agis_services.connector.metrics import ConnectorMetrics
 from agis_services.feeds.metrics import FeedMetrics
 from agis_services.graphs import Graphs
 from agis_services.jobstore.ledger import DeposedError, Ledger
@@ -30,7 +33,8 @@ def aggregate(settings: Settings, metrics_host: str, metrics_port: int) -> None:
     check_server_if_up(url)
     fingerprint()  # of the code that runs, before an upgrade can replace its files
     metrics = Metrics()
-    metrics.registry.register(FeedMetrics(connect(url), settings, lambda: bool(metrics.situation)))
+    for stored in (FeedMetrics(connect(url), settings), ConnectorMetrics(connect(url))):
+        metrics.registry.register(WhileLeading(stored, metrics))
     disable_created_metrics()  # type: ignore[no-untyped-call]
     with naming_the_port(metrics_host, metrics_port, "--metrics-port"):
         server, _ = start_http_server(metrics_port, metrics_host, metrics.registry)
@@ -55,6 +59,19 @@ def aggregate(settings: Settings, metrics_host: str, metrics_port: int) -> None:
             metrics.situation = None
         stop.wait(STANDBY_SECONDS)
     log.info("stopped")
+
+
+class WhileLeading(Collector):
+    """Figures that are read from Redis at each scrape. A standby would export them twice."""
+
+    def __init__(self, stored: Collector, metrics: Metrics) -> None:
+        self._stored, self._metrics = stored, metrics
+
+    def collect(self) -> list[Metric]:
+        try:
+            return list(self._stored.collect()) if self._metrics.situation else []
+        except redis.RedisError:
+            return []
 
 
 def _lead_if_free(

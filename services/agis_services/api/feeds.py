@@ -37,7 +37,7 @@ CONFLICT = "has the id of another payment, and is set aside"
 
 
 class UnknownNameError(InputError):
-    """No watch, or no standing count, has this name."""
+    """No watch, standing count or sink has this name."""
 
 
 class BadPaymentsError(InputError):

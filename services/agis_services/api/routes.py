@@ -55,7 +55,7 @@ Limit = Annotated[int, Query(ge=1, le=200)]
 _PROBLEMS = {
     400: "The body cannot be read.",
     401: "The token is missing or wrong.",
-    404: "There is no such graph, job, table, watch or standing count.",
+    404: "There is no such graph, job, table, watch, standing count or sink.",
     409: "The Idempotency-Key came with another request before.",
     413: "The body is too large.",
     422: "The query is wrong.",

@@ -19,6 +19,7 @@ from agis_services.cli import (
     access,
     appending,
     counting,
+    delivery,
     explain,
     generate,
     graph_files,
@@ -52,7 +53,7 @@ app = typer.Typer(
 )
 for module in (
     *(counting, table_commands, explain, patterns, generate, graph_files, appending),
-    *(jobs, sending, watching, access, servers),
+    *(jobs, sending, watching, delivery, access, servers),
 ):
     app.add_typer(module.commands)
 

@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from agis_services.addresses import API_PORT, API_URL, LOOPBACK, METRICS_PORT
+from agis_services.addresses import (
+    API_PORT,
+    API_URL,
+    LOOPBACK,
+    METRICS_PORT,
+    NO_CONNECTOR,
+    NO_INGESTER,
+)
 from agis_services.cli.options import DataDir, Threads, with_groups
 from agis_services.cli.terminal import say
 
@@ -139,7 +146,29 @@ def ingester(
     ] = False,
 ) -> None:
     """Run an ingester, which has new payments matched and folded. A second one stands by."""
-    from agis_services.ingester.service import check_leader, ingest
+    from agis_services.ingester.service import ingest
+    from agis_services.leading import check_leader
+    from agis_workers.shared.keys import INGESTER
 
     settings = flags.settings()
-    check_leader(settings.find_redis()) if check else ingest(settings)
+    check_leader(settings.find_redis(), INGESTER, NO_INGESTER) if check else ingest(settings)
+
+
+@commands.command()
+@with_groups
+def connector(
+    flags: ServiceFlags,
+    check: Annotated[
+        bool, typer.Option("--check", help="Only check that a connector leads.")
+    ] = False,
+) -> None:
+    """Run a connector, which calls webhooks and Kafka. A second one stands by."""
+    from agis_services.connector.service import run_connector
+    from agis_services.leading import check_leader
+    from agis_workers.shared.keys import CONNECTOR
+
+    settings = flags.settings()
+    if check:
+        check_leader(settings.find_redis(), CONNECTOR, NO_CONNECTOR)
+    else:
+        run_connector(settings)

@@ -46,8 +46,12 @@ class AlertReader:
         return own
 
     async def _page(self, command: str, start: str, end: str, limit: int) -> list[Entry]:
-        found: Any = await self._read(args=[command, start, end, limit])
-        return [(at, dict(zip(words[::2], words[1::2], strict=True))) for at, words in found]
+        return as_entries(await self._read(args=[command, start, end, limit]))
+
+
+def as_entries(reply: Any) -> list[Entry]:
+    """From the reply of feeds/read_alerts.lua."""
+    return [(at, dict(zip(words[::2], words[1::2], strict=True))) for at, words in reply]
 
 
 def of_graphs(page: list[Entry], graphs: Graphs) -> list[Entry]:

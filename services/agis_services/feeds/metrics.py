@@ -1,7 +1,6 @@
 """What the leading aggregator tells Prometheus of the feeds. It asks Redis at each scrape."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import Any
 
 import redis
@@ -31,14 +30,10 @@ _GAUGES: dict[str, tuple[Callable[[FeedState], float], str]] = {
 
 
 class FeedMetrics(Collector):
-    def __init__(self, client: redis.Redis, settings: Settings, leads: Callable[[], bool]) -> None:
-        self._redis, self._settings, self._leads = client, settings, leads
+    def __init__(self, client: redis.Redis, settings: Settings) -> None:
+        self._redis, self._settings = client, settings
 
     def collect(self) -> Iterator[Metric]:
-        with suppress(redis.RedisError):
-            yield from list(self._families()) if self._leads() else ()
-
-    def _families(self) -> Iterator[Metric]:
         states, settings = feed_states(self._redis), self._settings
         leads = bool(self._redis.exists(keys.INGESTER))
         yield GaugeMetricFamily("agis_ingester", "1 if an ingester leads, else 0.", leads)

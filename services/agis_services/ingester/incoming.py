@@ -82,8 +82,8 @@ class Incoming:
 
 
 def _payment(fields: dict[bytes, bytes]) -> Any:
-    """An entry's fields are its columns, unless its only one is `json`."""
-    if fields.keys() != {b"json"}:
+    """An entry's fields are its columns, unless it has only `json`, and perhaps its origin."""
+    if fields.keys() - {b"agis_origin"} != {b"json"}:
         return {_text(name): _text(value) for name, value in fields.items()}
     try:
         return parse_json(fields[b"json"])

@@ -114,6 +114,7 @@ class Supervisor:
             ["api", "--host", self._host, "--port", str(self._port)],
             ["aggregator", "--metrics-port", str(self._metrics_port)],
             ["ingester"],
+            ["connector"],
             *[["worker"]] * self._workers,
         ]
         services = [Process(words[0], [*AGIS, *words], shared.environment()) for words in commands]

@@ -5,6 +5,7 @@ entry's alerts or for a fresh count, and is pending until its outcome is publish
 """
 
 from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import msgpack
@@ -74,6 +75,11 @@ def tasks_at_once(cores: int) -> int:
 def place_of(entry: str) -> tuple[int, ...]:
     """To compare the ids of a stream by."""
     return tuple(map(int, entry.split("-")))
+
+
+def time_of(entry: str) -> str:
+    """When an entry was added to its stream, in ISO 8601."""
+    return datetime.fromtimestamp(place_of(entry)[0] / 1000, UTC).isoformat(timespec="seconds")
 
 
 def entries_after(

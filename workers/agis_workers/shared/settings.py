@@ -39,6 +39,7 @@ class Settings(BaseModel):
     tables_dir: Path | None = None
     max_table_size: int = Field(default=10 << 30, ge=1)
     keep_tables_size: int = Field(default=50 << 30, ge=1)
+    connectors_file: Path | None = None
     lease_seconds: float = Field(default=5, ge=1, le=3600)
     log_format: Literal["text", "json"] = "text"
     log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -1,0 +1,1 @@
+"""The one service that calls other systems: *sources* bring payments, and *sinks* take alerts."""
