@@ -16,7 +16,7 @@ from agis_core.jobs.matches import matches
 from agis_core.jobs.reach import path, reach
 from agis_core.jobs.scan import measure, scan
 from agis_core.jobs.trace import trace
-from agis_core.live.alert import Alert
+from agis_core.live.alert import Alert, Check
 from agis_core.live.watcher import Watcher
 from agis_core.scan.cases import Case, Cases
 from agis_core.scan.measurement import Measurement
@@ -31,6 +31,7 @@ __all__ = [
     "Case",
     "Cases",
     "Census",
+    "Check",
     "Graph",
     "InputError",
     "Measurement",

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from agis_core.jobs.kinds import KINDS
-from agis_core.live.watch import WATCH_OPTIONS
+from agis_core.live.watch import FRESH_COUNT_OPTIONS, WATCH_OPTIONS
 from agis_core.query.option import declared
 from agis_core.query.options import (
+    CheckOptions,
     EstimateOptions,
     PatternOptions,
     StandingOptions,
@@ -27,7 +28,9 @@ SHARED = {"What a match is": declared(PatternOptions), "How to count": declared(
 SECTIONS = {
     **{kind: question.takes for kind, question in KINDS.items()},
     "A scan's rule": declared(RuleOptions),
-    "A watch, and a fresh count": WATCH_OPTIONS,
+    "A watch": WATCH_OPTIONS,
+    "A fresh count": FRESH_COUNT_OPTIONS,
+    "A check": declared(CheckOptions),
     "A standing count": declared(StandingOptions, pattern=PatternArgument),
     "A job on the pipeline": declared(TableJobOptions),
 }

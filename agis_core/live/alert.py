@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+FILTERED_OUT = "The graph's own --where leaves this payment out."
+
 
 @dataclass(frozen=True, kw_only=True)
 class Sighting:
@@ -37,3 +39,27 @@ class Alert(Sighting):
     payment: dict[str, str]
     graph: str | None = None  # its name, in the pipeline
     cursor: str | None = None  # its place in the pipeline's stream of alerts
+    id: str | None = None  # the same however often it is raised or delivered; a check's has none
+    watch_version: str | None = None
+    score: float | None = None  # of its first example, in bits
+    reasons: list[str] = field(default_factory=list)  # for that score
+    groups: list[dict[str, str]] = field(default_factory=list)  # it is for: accounts by vertex
+    held: int = 0  # payments that a cooldown has held back since each group's last alert
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """What sending a payment would bring about."""
+
+    alerts: list[Alert] = field(default_factory=list)
+    values: dict[str, Any] = field(default_factory=dict)  # the columns of `let`, and the features
+    partial: bool = False  # `notes` say what is lacking
+    notes: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"alerts": [alert.to_dict() for alert in self.alerts]}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        own = {name: values[name] for name in cls.__dataclass_fields__}
+        return cls(**own | {"alerts": list(map(Alert.from_dict, own["alerts"]))})

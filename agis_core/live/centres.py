@@ -24,10 +24,17 @@ KNOWN_CENTRES = 1 << 18
 
 
 class CentreSearches:
-    """A centre is a match from the payment with which it first reaches the width, and for good."""
+    """A centre is a match from the payment with which it first reaches the width, and for good.
 
-    def __init__(self, graph: Graph, watch: Watch) -> None:
+    With a cooldown it is one with every payment whose own window is that wide.
+    """
+
+    def __init__(self, graph: Graph, watch: Watch, *, remembers: bool) -> None:
+        """If it `remembers` the centres that it has found, no row may be taken back."""
         self._plan, self._examples = WidthPlan(graph, watch.query.options), watch.query.examples
+        self._repeats, self._grouping = watch.cooldown is not None, watch.grouping
+        can_be_undone = any(self._plan.pattern.motif.shape.no_arcs)
+        self._remembers = remembers and not self._repeats and not can_be_undone
         self._caches: list[Records] = []  # of known centres, one for each thread at work
         self._arms: list[Rooted] = []  # from an arrival
         if self._plan.pattern.is_impossible:
@@ -46,11 +53,11 @@ class CentreSearches:
     def prepare(self) -> None:
         """Nothing is left to plan."""
 
-    def match(self, rows: PaymentRows, arrivals: Records) -> Iterator[Example]:
-        """Fills in the records of ARRIVAL."""
+    def match(self, rows: PaymentRows, arrivals: Records, each: int) -> Iterator[Example]:
+        """Fills in the records of ARRIVAL, and lists up to `each` centres for one."""
         if not self._arms:
             return
-        out = self._room_for(min(self._examples * len(arrivals), MOST_LISTED // MOST_SHOWN))
+        out = self._room_for(min(each * len(arrivals), each + MOST_LISTED // MOST_SHOWN), each)
         with self._working(rows) as (width, sweep):
             for arm in self._arms:
                 (search, _), done = arm.search(rows), 0
@@ -58,35 +65,38 @@ class CentreSearches:
                     done += kernels.find_centres(width, sweep, search, arrivals[done:], out)
                     yield from self._take_examples(out, width.room)
 
+    def groupings(self, _: Example) -> list[tuple[str, ...]]:
+        return [self._grouping]
+
     def count(self, rows: PaymentRows, work: int) -> Count:
         """Whether the centre at which the query is anchored is one."""
         if not self._arms:
             return Count(0, False, [])
         ends = [self._plan.pattern.anchors[vertex] for vertex in self._plan.centre]
-        question = CentreQuestion(ends[0], [*ends, NONE][1], NO_TIME, LATEST, LAST_ROW)
-        out = self._room_for(1)
+        question = CentreQuestion(ends[0], [*ends, NONE][1], NO_TIME, LATEST, LAST_ROW, NONE)
+        out = self._room_for(1, min(self._examples, 1))
         with self._working(rows) as (width, sweep):
             width.room.progress["until"] = width.room.progress["work"] + work
             verdict = kernels.check_centre(width, sweep, question, out)
             examples = self._take_examples(out, width.room)
         return Count(int(verdict == kernels.YES), verdict == kernels.UNKNOWN, examples)
 
-    def _room_for(self, centres: int) -> Made:
+    def _room_for(self, centres: int, each: int) -> Made:
         arms = room_for(self._listers[0].plan.program, centres * MOST_SHOWN)
-        return Made(np.empty(centres, kernels.MADE), arms, min(self._examples, centres), MOST_SHOWN)
+        return Made(np.empty(centres, kernels.MADE), arms, each, MOST_SHOWN)
 
     @contextmanager
     def _working(self, rows: PaymentRows) -> Iterator[tuple[WidthSearch, Sweep]]:
         try:
             known = self._caches.pop()
         except IndexError:
-            can_be_undone = any(self._plan.pattern.motif.shape.no_arcs)
-            known = new_cache(1 if can_be_undone else KNOWN_CENTRES)
+            known = new_cache(KNOWN_CENTRES if self._remembers else 1)
         first, second, whole = (lister.search(rows)[0] for lister in self._listers)
         with borrowed_scratch(rows.account_limit) as (room, inside):
             room, needs_whole = room._replace(known=known), bool(self._plan.whole)
             sweep = self._plan.sweep(0, np.empty(2, CENTRE))._replace(inside=inside)
-            yield WidthSearch(self._family, first, second, whole, needs_whole, room), sweep
+            searches = first, second, whole
+            yield WidthSearch(self._family, *searches, needs_whole, self._repeats, room), sweep
         self._caches.append(known)
 
     def _take_examples(self, out: Made, room: Room) -> list[Example]:

@@ -5,7 +5,9 @@ import pyarrow as pa
 
 from agis_core.graph.arrays import Base
 from agis_core.graph.graph import NO_LABEL, Graph, frozen
-from agis_core.live.alerting import BoundWatch, alerts_on, count_anchored
+from agis_core.kernels.live.judging import features
+from agis_core.live.alerting import BoundWatch, candidates_on, count_anchored
+from agis_core.live.features import new_lookup
 from agis_core.live.live_graph import LiveGraph
 from agis_core.live.watch import Watch
 from agis_core.payments.history.windows import HistoryWindow
@@ -17,10 +19,14 @@ from agis_core.query.history import History
 def compile_watches() -> None:
     compile_numbers()
     live = LiveGraph(_one_edge())
-    (arrived,) = live.add([pa.record_batch([["b"], ["a"], pa.nulls(1)], ["0", "1", "2"])])
+    block = pa.record_batch([["b"], ["a"], pa.nulls(1)], ["0", "1", "2"])
+    (arrived,) = live.add([block])
+    with live.trial(block) as (_, arrivals):
+        nothing = np.empty(0, features.PAYMENT), np.empty(0, features.SIDE)
+        features.look_up_features(new_lookup(live), arrivals[:0], *nothing)
     for pattern, vertex in (("a->b->a", "a"), ("fan-in-1+", "hub")):
         watch = Watch.of({"pattern": pattern, "at": {vertex: "a"}})
-        list(alerts_on(live, {"": BoundWatch(live, watch)}, [(1, arrived)]))
+        list(candidates_on(live, {"": BoundWatch(live, watch)}, [(1, arrived)], lambda _: {}))
         count_anchored(live, watch, 1)
     window = HistoryWindow(live.graph, History("count", "pair"))
     window.of_arrivals(live.rows, live.arrivals(0, 1), hubs={})

@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from agis_core.kernels.payments.history.sliding import Window
+from agis_core.kernels.payments.structs import Records
 from agis_core.live.live_graph import LiveGraph
 from agis_core.payments.history.columns import with_histories
 from agis_core.payments.history.windows import HistoryWindow
@@ -37,8 +38,14 @@ class LiveHistory:
     def rows(self, live: LiveGraph) -> PaymentRows:
         with self._lock:
             if self._size < live.additions.size:
-                self._extend(live, self._size, live.additions.size)
+                self._fill(live, live.arrivals(self._size, live.additions.size))
+                self._size = live.additions.size
             return self._stored.with_fresh(live.rows, self._codes)
+
+    def add_trial(self, live: LiveGraph, arrivals: Records) -> None:
+        """Before they are in the lists. Their codes last until the next rows come."""
+        self.rows(live)
+        self._fill(live, arrivals)
 
     def texts(self, stored: Array, fresh: Array) -> Iterator[tuple[str, list[str]]]:
         """Its columns at some rows, which `rows` has reached."""
@@ -47,17 +54,17 @@ class LiveHistory:
             codes = np.concatenate([self._stored.codes(place, stored), self._codes[place, fresh]])
             yield column.name, self._payments.texts_of_codes(column, codes)
 
-    def _extend(self, live: LiveGraph, first: int, end: int) -> None:
+    def _fill(self, live: LiveGraph, arrivals: Records) -> None:
+        first, end = self._size, self._size + len(arrivals)
         if end > self._codes.shape[1]:
             self._codes = np.pad(self._codes[:, :first], ((0, 0), (0, 2 * end - first)))
-        own, arrivals = len(live.schema.columns), live.arrivals(first, end)
+        own = len(live.schema.columns)
         self._codes[:own, first:end] = live.additions.codes[1 : 1 + own, first:end]
         for place, history in self._places.items():
             if history.conditions:  # which may name a text or an id that has come since
                 self._windows[history] = HistoryWindow(live.view(reserves=False), history)
             codes = self._windows[history].of_arrivals(live.rows, arrivals, self._hubs[place])
             self._codes[place, first:end] = codes
-        self._size = end
 
 
 _KEPT: WeakKeyDictionary[LiveGraph, dict[Hashable, LiveHistory]] = WeakKeyDictionary()

@@ -1,7 +1,8 @@
 """A graph and the payments that have arrived since, as the matcher reads them."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
 from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple
 
@@ -10,10 +11,10 @@ import pyarrow as pa
 
 from agis_core.graph.arrays import Array, grown
 from agis_core.graph.graph import Graph, frozen
-from agis_core.graph.payments import ENTRY, Payments, PaymentsView
+from agis_core.graph.payments import ENTRY, PaymentLists, Payments, PaymentsView, payments_of
 from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.live.arrivals import ARRIVAL
-from agis_core.kernels.live.fresh_lists import Merge, merge_arrivals, sort_arrivals
+from agis_core.kernels.live.fresh_lists import Merge, merge_arrivals, remove_arrivals, sort_arrivals
 from agis_core.kernels.payments.structs import Fresh, Records
 from agis_core.payments.rows import PaymentRows, rows_of
 from agis_core.prepare.appending.additions import Additions
@@ -50,6 +51,25 @@ class LiveGraph:
         self._start_lists()
         self.additions.warm_up()
 
+    @classmethod
+    def emptied(cls, graph: Graph) -> "LiveGraph":
+        """With a graph's accounts, texts and columns, but none of its payments, to `replay` them."""
+        own = payments_of(graph)
+        assert own.lists is not None
+        offsets, entries, sieve, repeats, waits = own.lists
+        arrays = np.zeros_like(offsets), entries[:0], sieve[:0], repeats, waits[:0]
+        lists = PaymentLists._make(map(frozen, arrays))
+        none = replace(own, lists=lists, values=frozen(own.values[:, :0].copy()))
+        parts = graph.version, graph.directed, graph.label_names, graph.arrays
+        return cls(PaymentsView(*parts, payments=none))
+
+    def replay(self, stored: PaymentRows, rows: Array) -> Arrived:
+        """Add some rows of the graph that was `emptied`."""
+        first, ends = self.additions.size, np.stack([stored.payers(rows), stored.payees(rows)])
+        self.additions.add_coded(ends, [stored.times(rows), *stored.all_codes(rows)])
+        self._merge()
+        return Arrived(first, np.arange(len(rows)), 0, [])
+
     def add(self, blocks: Iterable[pa.RecordBatch]) -> list[Arrived]:
         """Many small blocks cost little more than one."""
         additions, arrived = self.additions, []
@@ -64,12 +84,41 @@ class LiveGraph:
                 )
                 arrived.append(Arrived(first, places, len(own_repeats), own_conflicts.tolist()))
                 first += len(places)
-        if additions.schema != self.schema:  # some codes have changed
-            self.schema = additions.schema
-            if additions.tick != self._tick:
-                self._start_lists()
-        self._merge()
+        self._follow_additions()
         return arrived
+
+    @contextmanager
+    def trial(self, block: pa.RecordBatch) -> Iterator[tuple[Array, Records]]:
+        """Give payments rows for a while, each as if it alone came next. Nothing may be bound.
+
+        It yields the places of those that have rows, and their records of ARRIVAL. They are in no
+        list until `list_trial`. If a column must be widened, that stays, and none gets a row.
+        """
+        additions, first = self.additions, self.additions.size
+        accounts, texts = additions.accounts.mark(), additions.texts.mark()
+        places = additions.add(block)
+        end, additions.size = additions.size, first
+        if additions.schema != self.schema:
+            self._follow_additions()
+            yield places[:0], self.arrivals(first, first)
+            return
+        self._admit_accounts()
+        self._refer()
+        self._note_latest(first, end, alone=True)
+        arrivals = self.arrivals(first, end)
+        arrivals["before"] = self.stored_rows + first - 1
+        self._listed = arrivals[:0]
+        try:
+            yield places, arrivals
+        finally:
+            remove_arrivals(self.rows, self._listed)
+            additions.accounts.forget(accounts)
+            additions.texts.forget(texts)
+            self._woken = len(additions.accounts.fresh)
+
+    def list_trial(self, arrivals: Records) -> None:
+        self._list(arrivals)
+        self._listed = arrivals
 
     def arrivals(self, first: int, end: int) -> Records:
         """Some of the fresh rows, as records of ARRIVAL."""
@@ -78,6 +127,7 @@ class LiveGraph:
         arrivals["time"] = additions.codes[0, first:end]
         arrivals["latest"] = self._latest[first:end]
         arrivals["row"] = np.arange(self.stored_rows + first, self.stored_rows + end)
+        arrivals["before"] = arrivals["row"] - 1
         return arrivals
 
     def view(self, *, reserves: bool) -> Graph:
@@ -100,6 +150,13 @@ class LiveGraph:
             number_of=lambda id_: number(self.additions.accounts, id_),
         )
 
+    def _follow_additions(self) -> None:
+        if self.additions.schema != self.schema:  # some codes have changed
+            self.schema = self.additions.schema
+            if self.additions.tick != self._tick:
+                self._start_lists()
+        self._merge()
+
     def _start_lists(self) -> None:
         self._tick, entries = self.additions.tick, rows_of(self.graph).entries
         if self._tick != 1:
@@ -120,21 +177,23 @@ class LiveGraph:
         if first == additions.size:
             return
         self._note_latest(first, additions.size)
-        arrivals = self.arrivals(first, additions.size)
+        self._list(self.arrivals(first, additions.size))
+        self._merged = additions.size
+
+    def _list(self, arrivals: Records) -> None:
         items = np.empty((4, len(arrivals), 2), np.int64)
         merge = Merge(arrivals[arrivals["time"].argsort(kind="stable")], items, self._used)
         if (needed := sort_arrivals(self.rows, merge)) > len(self._entries):
             self._entries = grown(self._entries, int(self._used[0]), 2 * needed)
             self._refer()
         merge_arrivals(self.rows, merge)
-        self._merged = additions.size
 
-    def _note_latest(self, first: int, end: int) -> None:
+    def _note_latest(self, first: int, end: int, *, alone: bool = False) -> None:
         if end > len(self._latest):
             self._latest = grown(self._latest, first, 2 * end)
         before = self._latest[first - 1] if first else self.additions.stored_times[1] * self._tick
         times = np.maximum(self.additions.codes[0, first:end], before)
-        np.maximum.accumulate(times, out=self._latest[first:end])
+        self._latest[first:end] = times if alone else np.maximum.accumulate(times)
 
     def _admit_accounts(self) -> None:
         accounts = self.additions.accounts

@@ -7,10 +7,12 @@ from agis_core.graph.graph import Graph
 from agis_core.kernels.live.arrivals import ArrivalSearch, search_anchor, search_arrivals
 from agis_core.kernels.payments.structs import Listed, Matcher, Records
 from agis_core.live.watch import Watch
+from agis_core.payments.planning.ordering import order_edges
 from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
+from agis_core.payments.planning.symmetry import keeping_renamings
 from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import new_matchers, room_for
-from agis_core.query.bound_pattern import bind_pattern
+from agis_core.query.bound_pattern import BoundPattern, bind_pattern
 from agis_core.query.pattern.motif import Motif
 
 MOST_LISTED = 1 << 14  # by one call
@@ -47,6 +49,19 @@ class Rooted(NamedTuple):
         matcher, checker = new_matchers(rows, self.plan._replace(program=own))
         return ArrivalSearch(matcher, program.steps, self.least_span), checker
 
+    def complete(
+        self, rows: PaymentRows, arrivals: Records, each: int
+    ) -> Iterator[tuple[Listed, int]]:
+        """Count the arrivals' matches. It yields the room in which so many are listed."""
+        (search, checker), done = self.search(rows), 0
+        state = search.matcher.state[0]
+        room = room_for(self.plan.program, min(each * len(arrivals), MOST_LISTED))
+        while done < len(arrivals):
+            state["listed"] = 0
+            done += search_arrivals(search, checker, arrivals[done:], room, each)
+            if size := int(state["listed"]):
+                yield room, size
+
 
 class ShapeSearches:
     """Over all of a graph's rows, the matches that they complete add up to the query's count.
@@ -57,7 +72,9 @@ class ShapeSearches:
     def __init__(self, graph: Graph, watch: Watch) -> None:
         options, self._examples = watch.query.options, watch.query.examples
         patterns = [bind_pattern(graph, options, motif) for motif in options.motifs]
-        self._plans = [LogicalPlan(each) for each in patterns if not each.is_impossible]
+        patterns = [each for each in patterns if not each.is_impossible]
+        self._plans = list(map(LogicalPlan, patterns))
+        self._groupings = {len(each.motif.edges): _alike(each, watch.group_by) for each in patterns}
         self._rooted: list[tuple[Motif, Rooted]] | None = None
 
     def prepare(self) -> list[tuple[Motif, Rooted]]:
@@ -69,19 +86,17 @@ class ShapeSearches:
             ]
         return self._rooted
 
-    def match(self, rows: PaymentRows, arrivals: Records) -> Iterator[Example]:
-        """Fills in the records of ARRIVAL."""
+    def match(self, rows: PaymentRows, arrivals: Records, each: int) -> Iterator[Example]:
+        """Fills in the records of ARRIVAL, and lists up to `each` matches for one."""
         lateness = int((arrivals["latest"] - arrivals["time"]).max())
         for motif, rooted in self.prepare():
-            if rooted.least_span > lateness:
-                continue
-            (search, checker), done = rooted.search(rows), 0
-            state = search.matcher.state[0]
-            room = room_for(rooted.plan.program, min(self._examples * len(arrivals), MOST_LISTED))
-            while done < len(arrivals):
-                state["listed"] = 0
-                done += search_arrivals(search, checker, arrivals[done:], room, self._examples)
-                yield from _examples(motif, room, state["listed"])
+            if rooted.least_span <= lateness:
+                for room, size in rooted.complete(rows, arrivals, each):
+                    yield from _examples(motif, room, size)
+
+    def groupings(self, example: Example) -> list[tuple[str, ...]]:
+        """The vertices of `group_by`, and any that a symmetry of the pattern could swap in."""
+        return self._groupings[len(example.rows)]
 
     def count(self, rows: PaymentRows, work: int) -> Count:
         """All the matches of an anchored query."""
@@ -100,3 +115,16 @@ def _examples(motif: Motif, room: Listed, size: Any) -> Iterator[Example]:
     accounts, rows = room.accounts[:size].tolist(), room.rows[:size].tolist()
     for named, paid in zip(accounts, rows, strict=True):
         yield Example(max(paid), dict(zip(motif.shape.names, named, strict=True)), paid)
+
+
+def _alike(pattern: BoundPattern, vertices: tuple[str, ...]) -> list[tuple[str, ...]]:
+    """Which of a symmetric pattern's vertices an account is found at is a matter of chance."""
+    if not vertices:
+        return [()]
+    names = pattern.motif.shape.names
+    renamings = [each for _, each in keeping_renamings(pattern, order_edges(pattern).edges)]
+    found = [tuple(map(names.index, vertices))]
+    for own in found:
+        images = {tuple(each.get(vertex, vertex) for vertex in own) for each in renamings}
+        found += images.difference(found)
+    return [tuple(names[vertex] for vertex in each) for each in found]

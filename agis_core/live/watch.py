@@ -2,15 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 from agis_core.errors import InputError
+from agis_core.graph.digests import hash_values
 from agis_core.graph.graph import Graph
-from agis_core.query.bound_pattern import bind_pattern
+from agis_core.graph.payments import payments_of
+from agis_core.graph.schema import Column
+from agis_core.query.bound_pattern import bind_pattern, window_of
 from agis_core.query.option import declared, refuse_unknown
-from agis_core.query.options import WatchOptions
+from agis_core.query.options import FreshCountOptions, WatchOptions
 from agis_core.query.query import PatternArgument, Query
 
+FRESH_COUNT_OPTIONS = declared(FreshCountOptions, pattern=PatternArgument)
 WATCH_OPTIONS = declared(WatchOptions, pattern=PatternArgument)
 
 
@@ -20,6 +25,15 @@ class Watch:
 
     query: Query
     max_work: int = WATCH_OPTIONS["max_work"].default
+    group_by: tuple[str, ...] = ()
+    cooldown: int | float | str | None = None
+    least_score: float | None = None
+    shadow: bool = False
+
+    def __post_init__(self) -> None:
+        for name in self.group_by:
+            if name not in (names := self._named_vertices):
+                raise InputError(f"group_by takes {', '.join(names)} here, not {name!r:.60}.")
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
@@ -31,14 +45,43 @@ class Watch:
         return cls(Query(**values), **own)
 
     def to_dict(self) -> dict[str, Any]:
-        values = self.query.to_dict() | vars(self)
+        values = self.query.to_dict() | vars(self) | {"group_by": list(self.group_by)}
         del values["missing_ok"]
-        return {name: values[name] for name in WATCH_OPTIONS if name in values}
+        unset = WATCH_OPTIONS.keys() - FRESH_COUNT_OPTIONS.keys() - self._set()
+        return {name: values[name] for name in WATCH_OPTIONS if name in values.keys() - unset}
+
+    @cached_property
+    def version(self) -> str:
+        """A hash of the options that it sets, so that a new option changes no watch's version."""
+        values = self.to_dict()
+        return hash_values({name: values[name] for name in self._set()})[:12]
+
+    @property
+    def is_grouped(self) -> bool:
+        return bool(self.group_by) or self.cooldown is not None
+
+    @property
+    def grouping(self) -> tuple[str, ...]:
+        """Without `group_by`, each centre of an open width is a group. Other matches are all one."""
+        width = self.query.options.description.width
+        return self.group_by or (width.centre if width else ())
+
+    def cooldown_in(self, time: Column | None) -> int:
+        """In the column's ticks."""
+        assert self.cooldown is not None
+        if time is None or time.fault:
+            raise InputError(
+                (time and time.fault)
+                or "The graph has no times, which a cooldown needs; name their column with --time."
+            )
+        return window_of(self.cooldown, time)
 
     def check_against(self, graph: Graph) -> None:
         self.query.check_shape_against(graph)
         for motif in self.query.options.motifs:
             bind_pattern(graph, self.query.options, motif)
+        if self.cooldown is not None:
+            self.cooldown_in(payments_of(graph).schema.time)
 
     def require_anchors(self) -> None:
         """For a count of all its matches, which is quick only near an account."""
@@ -46,3 +89,18 @@ class Watch:
         if not self.query.at or (width and {*width.centre} - self.query.at.keys()):
             needed = " and ".join(width.centre) if width else "a vertex"
             raise InputError(f"A fresh count needs an anchor; put {needed} at an id with --at.")
+
+    @property
+    def _named_vertices(self) -> tuple[str, ...]:
+        """Those that every match has."""
+        described = self.query.options.description
+        return described.width.centre if described.width else described.motifs[0].shape.names
+
+    def _set(self) -> set[str]:
+        """The options that do not have their defaults."""
+        values = vars(self.query) | vars(self) | {"missing_ok": False}
+        return {
+            name
+            for name, option in WATCH_OPTIONS.items()
+            if name == "pattern" or values[name] != option.checked(None)
+        }

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 from agis_core.catalog.entry import checked_name
 from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
-from agis_core.live.alert import Alert
+from agis_core.live.alert import FILTERED_OUT, Alert, Check
+from agis_core.live.cooldowns import Cooldowns
 from agis_core.live.watch import Watch
+from agis_core.query.history import parse_let
 from agis_core.query.option import spelled_out
 from agis_core.query.options import WatchOptions
 from agis_core.query.pattern.files import pattern_text
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from agis_core.live.alerting import BoundWatch
+    from agis_core.live.checking import Checker
 
 
 class Watcher:
@@ -38,7 +41,8 @@ class Watcher:
         self._live = LiveGraph(graph)
         self._reader = RecordReader(self._live.inputs)
         self._watches: dict[str, BoundWatch] = {}
-        self._sequence = 0
+        self._sequence, self._cooldowns = 0, Cooldowns()
+        self._checker: Checker | None = None
 
     @spelled_out
     def watch(
@@ -62,7 +66,7 @@ class Watcher:
 
         `payments` is a dict of the graph's columns, a list of such dicts, a table or a file.
         """
-        from agis_core.live.alerting import BoundWatch, alerts_on
+        from agis_core.live.alerting import BoundWatch, candidates_on
 
         live, blocks = self._live, []
         if (block := self._block(payments)) is not None:
@@ -71,7 +75,34 @@ class Watcher:
         for name, bound in self._watches.items():
             if bound.schema != live.schema:
                 self._watches[name] = BoundWatch(live, bound.watch)
-        return list(alerts_on(live, self._watches, blocks)) if blocks else []
+        ends = self._cooldowns.ends
+        candidates = candidates_on(live, self._watches, blocks, ends) if blocks else ()
+        return list(self._cooldowns.settle(candidates))
+
+    def check(
+        self,
+        payment: Mapping[str, Any],
+        *,
+        let: Mapping[str, str] | None = None,
+        features: bool = False,
+    ) -> Check:
+        """The alerts that adding a payment would raise, and its values. Nothing is added.
+
+        The values are the columns of `let`, and with `features` the default ones by payment.
+        """
+        from agis_core.live.checking import Checker, Wanted
+
+        if (block := self._block([payment])) is None:
+            return Check(notes=[FILTERED_OUT])
+        self._checker = self._checker or Checker(self._live)
+        watches = {name: bound.watch for name, bound in self._watches.items()}
+        wanted, cooldowns = Wanted(parse_let(let or {}, ties=False), features), self._cooldowns
+        (verdict,) = self._checker.judge(block, watches, wanted, self._sequence, cooldowns.ends)
+        return verdict.check(cooldowns.ends(()), cooldowns.held)
+
+    def counts(self, name: str) -> dict[str, int]:
+        """Of a watch: its `alerts`, those that were `held` back, and those in `shadow`."""
+        return {kind: self._cooldowns.counts[name][kind] for kind in ("alerts", "held", "shadow")}
 
     def _block(self, payments: Any) -> "pa.RecordBatch | None":
         payments = [payments] if isinstance(payments, Mapping) else payments

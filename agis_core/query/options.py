@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
+from functools import partial
 from numbers import Integral, Real
 from typing import Annotated, Any, TypedDict
 
@@ -17,7 +18,7 @@ DEFAULT_BETA = 0.8
 USUAL_COPIES = 10
 
 
-def _checked_duration(within: Any) -> int | float | str:
+def _checked_duration(within: Any, name: str = "within") -> int | float | str:
     if isinstance(within, timedelta):
         within = duration_text(within)
     if isinstance(within, str) and len(within) <= 200:
@@ -30,7 +31,7 @@ def _checked_duration(within: Any) -> int | float | str:
         if not isinstance(within, Integral) and 0 <= float(within) < math.inf:
             return float(within)
     raise InputError(
-        f"within is a duration such as 90m, 6h or 3d, or a number from 0 up, not {within!r:.60}."
+        f"{name} is a duration such as 90m, 6h or 3d, or a number from 0 up, not {within!r:.60}."
     )
 
 
@@ -247,15 +248,46 @@ class ReachOptions(TypedDict, total=False):
     ]
 
 
-class WatchOptions(PatternOptions, total=False):
-    """Of a watch, and of a fresh count."""
-
+class FreshCountOptions(PatternOptions, total=False):
     examples: Annotated[int, Option("Show up to so many matches.", 3, least=0, most=100)]
     max_work: Annotated[
         int,
         Option(
             "Rough nanoseconds a payment; past it, 'at least'.", 2 * 10**7, least=1, most=2 * 10**9
         ),
+    ]
+
+
+class WatchOptions(FreshCountOptions, total=False):
+    group_by: Annotated[
+        Sequence[str] | str,
+        Option("The vertices whose accounts share a cooldown.", (), metavar="VERTEX", most=4),
+    ]
+    cooldown: Annotated[
+        int | float | str | timedelta | None,
+        Option(
+            "After an alert, hold its group's next ones back for so long.",
+            metavar="DURATION",
+            check=partial(_checked_duration, name="cooldown"),
+        ),
+    ]
+    least_score: Annotated[
+        float | None, Option("Alert only on a match with this score.", metavar="BITS", least=0)
+    ]
+    shadow: Annotated[bool, Option("Count its alerts, but publish none.", False)]
+
+
+class CheckOptions(TypedDict, total=False):
+    let: Annotated[
+        Mapping[str, str] | None,
+        Option(
+            "History columns to give, such as 'idle=since(pair)'.", metavar="NAME=EXPR", most=32
+        ),
+    ]
+    features: Annotated[bool, Option("Give the default features by payment.", False)]
+    deadline: Annotated[
+        float,
+        Option("Then answer with what is known.", 60.0, metavar="SECONDS", above=0, most=600),
     ]
 
 

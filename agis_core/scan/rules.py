@@ -76,10 +76,14 @@ def typologies(amount: str | None, threshold: float) -> list[Written]:
 
 
 def read_rules(rules: Any) -> Any:
-    """If they name a TOML or JSON file, its list `rule`."""
-    if not isinstance(rules, str | os.PathLike):
-        return rules
-    path = Path(rules)
+    return read_list(rules, "rule", "rules")
+
+
+def read_list(given: Any, key: str, plural: str) -> Any:
+    """If it names a TOML or JSON file, the list that the file has under a key."""
+    if not isinstance(given, str | os.PathLike):
+        return given
+    path = Path(given)
     try:
         with path.open(encoding="utf-8-sig") as file:
             text = file.read(MOST_FILE_BYTES + 1)
@@ -90,13 +94,13 @@ def read_rules(rules: Any) -> Any:
         else:
             found = tomllib.loads(text)
     except OSError as error:
-        raise InputError(f"Cannot read the rules in {path} ({error.strerror}).") from error
+        raise InputError(f"Cannot read the {plural} in {path} ({error.strerror}).") from error
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not a TOML or JSON file of rules: {error}.") from error
+        raise InputError(f"{path} is not a TOML or JSON file of {plural}: {error}.") from error
     overwrites.reading([path])
-    if isinstance(found, dict) and found.keys() != {"rule"}:
-        raise InputError(f"{path} must hold rules and nothing else; begin each with [[rule]].")
-    return found["rule"] if isinstance(found, dict) else found
+    if isinstance(found, dict) and found.keys() != {key}:
+        raise InputError(f"{path} must hold {plural} and nothing else; begin each with [[{key}]].")
+    return found[key] if isinstance(found, dict) else found
 
 
 def checked_rules(rules: Any) -> list[Written]:

@@ -46,7 +46,7 @@ def surprise_of(traffic: Traffic, matches: Matches) -> Array:
     timing = -(edges - 1) * mean_log(traffic.as_seen(rates * shares[keys >> 32]))
 
     # An edge that closes a cycle has to pick one counterparty among all.
-    closing = cycles * (log2(max(traffic.rates.sum(), traffic.size) / 2) - mean_log(rates))
+    closing = cycles * (log2(traffic.total_rate / 2) - mean_log(rates))
     return np.asarray(np.bincount(owners, own, count) + timing + closing - log2(edges))
 
 

@@ -65,6 +65,10 @@ class Traffic:
         return np.bincount(self.pairs)
 
     @property
+    def total_rate(self) -> Array | float:
+        return float(max(self.rates.sum(), self.size))
+
+    @property
     def moves_money(self) -> Array:
         """False for a payment to oneself, and for a link such as a shared device."""
         return np.asarray((self.payers != self.payees) & (self.times != NO_TIME))

@@ -16,7 +16,9 @@ from agis_core.figures import duration_text
 from agis_core.json_text import json_text
 from agis_services.addresses import API_URL, is_loopback
 
+JSON = {"Content-Type": "application/json"}
 _REPLY_SECONDS = 15.0
+_TRIP_SECONDS = 0.5  # that a reply may take past its deadline
 _WORTH_RETRYING = (429, 502, 503, 504)
 
 
@@ -57,13 +59,26 @@ class HttpClient:
             "Idempotency-Key": quote(key, safe=":/") if key else secrets.token_hex(16),
             "Content-Type": "application/json",
         }
-        content = body if isinstance(body, bytes) else _query_json(body)
+        content = body if isinstance(body, bytes) else query_json(body)
         request: dict[str, Any] = {"content": content, "headers": headers, "params": params or {}}
         return self._call("POST", path, wait=wait, **request)
 
+    def _post_once(self, path: str, body: str, deadline: float) -> Any:
+        """For an answer that would be of no use later."""
+        try:
+            timeout = deadline + _TRIP_SECONDS
+            response = self._http.post(path, content=body, headers=JSON, timeout=timeout)
+        except httpx.TransportError as error:
+            cause = error or type(error).__name__
+            raise UnavailableError(
+                f"{self.url} did not answer by the deadline ({cause})."
+            ) from None
+        if response.status_code in _WORTH_RETRYING:
+            raise UnavailableError(self._detail(response))
+        return self._body(response)
+
     def _put(self, path: str, body: object) -> dict[str, Any]:
-        content, headers = _query_json(body), {"Content-Type": "application/json"}
-        return dict(self._call("PUT", path, content=content, headers=headers))
+        return dict(self._call("PUT", path, content=query_json(body), headers=JSON))
 
     def _call(
         self,
@@ -131,7 +146,7 @@ def _retry_after(response: httpx.Response) -> float:
     return max(0.1, int(seconds)) if seconds.isdecimal() else 1
 
 
-def _query_json(body: object) -> str:
+def query_json(body: object) -> str:
     def refuse(name: str) -> None:
         raise InputError(f"A query cannot hold {name}; give a number, or leave the option out.")
 

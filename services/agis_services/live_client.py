@@ -10,11 +10,13 @@ from typing import Any, Unpack
 from agis_core.catalog.entry import checked_name
 from agis_core.errors import AgisError, InputError
 from agis_core.json_text import finite_json, json_text
-from agis_core.live.alert import Alert, FreshCount
-from agis_core.query.options import StandingOptions, WatchOptions
-from agis_services.http_client import HttpClient
+from agis_core.live.alert import Alert, Check, FreshCount
+from agis_core.query.option import declared
+from agis_core.query.options import CheckOptions, FreshCountOptions, StandingOptions, WatchOptions
+from agis_services.http_client import JSON, HttpClient, query_json
 
 POLL_SECONDS = 20.0
+_DEADLINE = declared(CheckOptions)["deadline"]
 _NAMED = {"graphs": "graph", "watches": "watch", "standing": "standing count"}  # by route
 
 
@@ -53,8 +55,7 @@ class LiveCalls(HttpClient):
         If one is bad none is added, unless `skip_bad`. With a `key` of your own, even a repeated
         call adds them once.
         """
-        each = [payments] if isinstance(payments, Mapping) else payments
-        body = '{"payments":[' + ",".join(map(payment_json, each)) + "]}"
+        body = f'{{"payments":{_list_json(payments)}}}'
         params = {"skip_bad": True} if skip_bad else {}
         reply = self._post(_path("graphs", graph, "payments"), body.encode(), wait, key, params)
         return Sent(
@@ -68,7 +69,29 @@ class LiveCalls(HttpClient):
             reply.get("missed", False),
         )
 
-    def count_fresh(self, graph: str, pattern: str, **options: Unpack[WatchOptions]) -> FreshCount:
+    def check(
+        self,
+        graph: str,
+        payments: Mapping[str, Any] | Iterable[Mapping[str, Any]],
+        **options: Unpack[CheckOptions],
+    ) -> list[Check]:
+        """For each payment alone, the alerts that sending it would raise. Nothing is recorded.
+
+        Its `values` are the columns of `let`, and with `features` the default ones by payment.
+        With a `deadline` it is not tried again, and raises if there is no reply soon after that.
+        """
+        fields = (f",{json_text(name)}:{query_json(own)}" for name, own in options.items())
+        body = f'{{"payments":{_list_json(payments)}{"".join(fields)}}}'
+        path, deadline = _path("graphs", graph, "check"), options.get("deadline")
+        if deadline is None:
+            reply = self._call("POST", path, wait=_DEADLINE.default, content=body, headers=JSON)
+        else:
+            reply = self._post_once(path, body, _DEADLINE.checked(deadline))
+        return list(map(Check.from_dict, reply["results"]))
+
+    def count_fresh(
+        self, graph: str, pattern: str, **options: Unpack[FreshCountOptions]
+    ) -> FreshCount:
         """Count a pattern that is anchored by `at`, among all the payments accepted up to now."""
         body = {"pattern": pattern, **options}
         return FreshCount.from_dict(self._post(_path("graphs", graph, "count"), body, 10, None))
@@ -82,6 +105,16 @@ class LiveCalls(HttpClient):
     ) -> dict[str, Any]:
         """Alert on every later payment that completes a match. It replaces one of that name."""
         return self._put(_path("watches", name), {"graph": graph, "pattern": pattern, **options})
+
+    def apply_watches(
+        self, graph: str, watches: Iterable[Mapping[str, Any]], *, dry_run: bool = False
+    ) -> dict[str, Any]:
+        """Replace all of a graph's watches in one step. Each has a `name`, a `pattern` and options.
+
+        It returns the names that were `added`, `changed`, `removed` and `unchanged`.
+        """
+        path = _path("graphs", graph, "watches?dry_run=true" if dry_run else "watches")
+        return self._put(path, {"watches": list(watches)})
 
     def unwatch(self, name: str) -> None:
         self._call("DELETE", _path("watches", name))
@@ -130,6 +163,11 @@ class LiveCalls(HttpClient):
 
 def _by_place(refusals: list[dict[str, Any]]) -> dict[int, str]:
     return {each["place"]: each["detail"] for each in refusals}
+
+
+def _list_json(payments: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> str:
+    each = [payments] if isinstance(payments, Mapping) else payments
+    return f"[{','.join(map(payment_json, each))}]"
 
 
 def payment_json(payment: Mapping[str, Any]) -> str:

@@ -8,12 +8,13 @@ from agis_core.kernels.payments.canonical import has_duplicate, is_canonical
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.search import AT_MATCH, advance, write_match
 from agis_core.kernels.payments.steps import misses, open_view, set_limits, target_of
-from agis_core.kernels.payments.structs import LAST_ROW, PAID, Listed, Matcher, Records
+from agis_core.kernels.payments.structs import LAST_ROW, NONE, PAID, Listed, Matcher, Records
 from agis_core.kernels.records import record
 
 ARRIVAL = record(
     *("payer", "payee", "time", "row"),
-    "latest",  # the latest time of any row up to this one
+    "before",  # the last row that came before it. Those in between are on trial, as it is
+    "latest",  # the latest time of it and of those rows
     "matches",  # that it completes
     "work",  # that it may still take; below 0, there may be more matches
 )
@@ -47,7 +48,7 @@ def search_arrivals(
             if not start_at_arrival(own, arrival, view):
                 continue
             while advance(m, until) == AT_MATCH:
-                if _is_new(m, checker, arrival):
+                if _is_new(m, checker):
                     arrival.matches += 1
                     if arrival.matches <= each:
                         write_match(m, out)
@@ -61,7 +62,7 @@ def search_anchor(search: ArrivalSearch, whole_checker: Matcher, out: Listed, un
     own, checker, state = refer(search), refer(whole_checker), search.matcher.state[0]
     m, root, facts = own.matcher, search.steps[0], search.matcher.program.facts[0]
     for view in range(root.first_view, root.last_view + 1):
-        start_at_account(m, facts.anchor, view, wide(LAST_ROW))
+        start_at_account(m, facts.anchor, view, wide(LAST_ROW), wide(NONE))
         state.in_bulk = facts.counts_last and not len(out.rows)
         while advance(m, until) == AT_MATCH:
             is_found = is_canonical(m, checker)
@@ -73,8 +74,8 @@ def search_anchor(search: ArrivalSearch, whole_checker: Matcher, out: Listed, un
 
 
 @inlined
-def _is_new(m: Matcher, checker: Matcher, arrival: Any) -> bool:
-    if m.program.facts[0].by_accounts and has_duplicate(m, checker, arrival.row - 1, wide(1)):
+def _is_new(m: Matcher, checker: Matcher) -> bool:
+    if m.program.facts[0].by_accounts and has_duplicate(m, checker, wide(NONE), wide(1)):
         return False
     return is_canonical(m, checker)
 
@@ -98,7 +99,7 @@ def start_at_arrival(search: ArrivalSearch, arrival: Any, view: int) -> bool:
         return False
     for level in range(len(search.steps)):
         m.program.steps[level].latest = min(search.steps[level].latest, arrival.latest)
-    state.level, state.newest, frame.last_side = 0, arrival.row, view
+    state.level, state.newest, state.also, frame.last_side = 0, arrival.before, arrival.row, view
     m.accounts[0], frame.target = ends
     frame.low_time, frame.low_row = arrival.time, arrival.row
     frame.high_time, frame.high_row = arrival.time, arrival.row + 1
@@ -107,9 +108,9 @@ def start_at_arrival(search: ArrivalSearch, arrival: Any, view: int) -> bool:
 
 
 @inlined
-def start_at_account(m: Matcher, account: int, view: int, newest: int) -> None:
+def start_at_account(m: Matcher, account: int, view: int, newest: int, also: int) -> None:
     state, frame = m.state[0], m.frames[0]
-    state.level, state.newest, frame.last_side = 0, newest, view
+    state.level, state.newest, state.also, frame.last_side = 0, newest, also, view
     m.accounts[0], frame.target = account, target_of(m, m.program.steps[0])
     set_limits(m, wide(0))
     open_view(m, wide(0), view)

@@ -56,17 +56,19 @@ class WidthSearch(NamedTuple):
     second: ArrivalSearch  # the other kind of arm; or the same paths, from the partner
     whole: ArrivalSearch  # the pattern itself
     needs_whole: bool
+    repeats: bool  # a centre is found whenever a payment's own window is wide enough
     room: Room
 
 
 class CentreQuestion(NamedTuple):
-    """Whether this is a centre, by the rows up to `newest` that lie between two times."""
+    """Whether this is a centre, by those rows up to `newest`, and `also`, between two times."""
 
     account: int
     partner: int
     earliest: int
     latest: int
     newest: int
+    also: int
 
 
 class Made(NamedTuple):
@@ -150,14 +152,14 @@ def _try(w: WidthSearch, sweep: Sweep, arrival: Any, centre: tuple[int, int], ou
     account, partner = centre
     earliest = max(arrival.time - sweep.window, NO_TIME)
     latest = min(arrival.time + sweep.window, arrival.latest)
-    now = CentreQuestion(account, partner, earliest, latest, arrival.row)
+    now = CentreQuestion(account, partner, earliest, latest, arrival.before, arrival.row)
     if _is_centre(w, sweep, now) != YES:
         return
-    shown = _widest_window(sweep, now)
-    was = _is_centre(w, sweep, CentreQuestion(account, partner, earliest, latest, arrival.row - 1))
-    if was == NO:
-        always = CentreQuestion(account, partner, wide(NO_TIME), arrival.latest, arrival.row - 1)
-        was = _is_centre(w, sweep, always)
+    shown, was = _widest_window(sweep, now), wide(NO)
+    if not w.repeats:
+        was = _was_centre(w, sweep, now, earliest, latest)
+        if was == NO:
+            was = _was_centre(w, sweep, now, wide(NO_TIME), arrival.latest)
     known = _known(w.room, account, partner)
     known.account, known.partner, known.since = account, partner, arrival.row
     if was == NO:
@@ -167,10 +169,16 @@ def _try(w: WidthSearch, sweep: Sweep, arrival: Any, centre: tuple[int, int], ou
 
 
 @inlined
+def _was_centre(w: WidthSearch, sweep: Sweep, now: CentreQuestion, start: int, end: int) -> int:
+    before = CentreQuestion(now.account, now.partner, start, end, now.newest, wide(NONE))
+    return _is_centre(w, sweep, before)
+
+
+@inlined
 def _widest_window(sweep: Sweep, asked: CentreQuestion) -> CentreQuestion:
     """Just after a sweep has found the centre."""
-    found = sweep.out[0]
-    return CentreQuestion(asked.account, asked.partner, found.start, found.end, asked.newest)
+    start, end = sweep.out[0].start, sweep.out[0].end
+    return CentreQuestion(asked.account, asked.partner, start, end, asked.newest, asked.also)
 
 
 @outlined
@@ -183,7 +191,7 @@ def _start(w: WidthSearch, search: ArrivalSearch, question: CentreQuestion) -> i
             m.program.steps[level].anchor = ends[search.steps[level].anchor]
     m.state[0].work = w.room.progress[0].work
     root = ends[m.program.facts[0].anchor]
-    start_at_account(m, root, search.steps[0].first_view, question.newest)
+    start_at_account(m, root, search.steps[0].first_view, question.newest, question.also)
     w.room.progress[0].work = m.state[0].work
     return int(m.frames[0].end - m.frames[0].at)
 
@@ -262,7 +270,7 @@ def _show(w: WidthSearch, question: CentreQuestion, out: Made) -> None:
     """Write a centre, and the arms in its window. That takes none of the arrival's work."""
     progress = w.room.progress[0]
     made, work, until = out.centres[progress.made], progress.work, progress.until
-    made.row, made.account, made.partner = question.newest, question.account, question.partner
+    made.row, made.account, made.partner = question.also, question.account, question.partner
     made.first_arm, made.arms, progress.until = progress.listed, 0, work + 16 * CALL_WORK
     for kind in range(2 if w.family == GATHER_SCATTER else 1):
         search = w.second if kind else w.first

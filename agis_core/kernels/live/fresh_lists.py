@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.payments.lists import seek
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.store import span_of
 from agis_core.kernels.payments.structs import BY_PAIR, RECEIVED, Integers, Records, Store
@@ -51,6 +52,34 @@ def merge_arrivals(store: Store, merge: Merge) -> None:
                 merge.used[0] += room
             _merge_list(own, view, merge.arrivals, items[first:end])
             first = end
+
+
+@kernel
+def remove_arrivals(store: Store, arrivals: Records) -> None:
+    """Take the rows that were merged last out again. The lists keep their room."""
+    own = refer(store)
+    for arrival in arrivals:
+        for view in range(3):
+            account = arrival.payee if view == RECEIVED else arrival.payer
+            start, end = span_of(own, view, account)
+            payee = arrival.payee if view == BY_PAIR else -1
+            place = seek(own, (start, end), payee, (arrival.time, arrival.row))
+            _close_up(own, view, account, place - start, arrivals[0].row)
+
+
+@inlined
+def _close_up(store: Store, view: int, account: int, place: int, first_row: int) -> None:
+    """Drop the rows from `first_row` on, if the list still has one at this place."""
+    assert store.fresh is not None
+    entries, span = store.fresh.entries, store.fresh.spans[account, view]
+    kept = span[START] + place
+    if kept == span[END] or entries[kept].row < first_row:
+        return
+    for at in range(kept, span[END]):
+        if entries[at].row < first_row:
+            entries[kept] = entries[at]
+            kept += 1
+    span[END] = kept
 
 
 @inlined

@@ -24,7 +24,7 @@ def is_canonical(m: Matcher, checker: Matcher) -> bool:
     duplicates = m.program.facts[0].duplicates
     if duplicates == NO_DUPLICATES or (duplicates == DUPLICATES_ON_TIES and not _has_ties(m)):
         return True
-    return not has_duplicate(m, checker, m.state[0].newest, wide(0))
+    return not has_duplicate(m, checker, m.state[0].also, wide(0))
 
 
 @inlined
@@ -37,9 +37,10 @@ def _has_ties(m: Matcher) -> bool:
 
 
 @outlined
-def has_duplicate(m: Matcher, checker: Matcher, newest: int, any_will_do: int) -> bool:
-    """Whether a lesser assignment of rows up to `newest` stands for the same match."""
-    checker.state[0].newest, checker.state[0].work, is_found = newest, 0, False
+def has_duplicate(m: Matcher, checker: Matcher, also: int, any_will_do: int) -> bool:
+    """Whether a lesser assignment stands for the same match. It may hold the row `also`."""
+    state, is_found = checker.state[0], False
+    state.newest, state.also, state.work = m.state[0].newest, also, 0
     for slot in range(len(m.accounts)):
         checker.accounts[0] = m.accounts[slot]
         if not is_found and _may_take(m, checker, wide(0), slot):

@@ -100,6 +100,11 @@ def passes(m: Matcher, predicate: int) -> bool:
     return predicate == ACCEPT
 
 
+@inlined
+def has_arrived(m: Matcher, row: int) -> bool:
+    return bool(row <= m.state[0].newest or row == m.state[0].also)
+
+
 @outlined
 def is_banned(m: Matcher, step: Any) -> bool:
     """Whether a forbidden edge is there: at any time, among the payments of the slice."""
@@ -112,6 +117,6 @@ def is_banned(m: Matcher, step: Any) -> bool:
         start, end = between(m.store, wide(PAID), spare.payer, spare.payee, low, high)
         for at in range(start, end):
             spare.time, spare.row, _ = entry_at(m.store, at)
-            if spare.row <= m.state[0].newest and passes(m, m.program.facts[0].slice):
+            if has_arrived(m, spare.row) and passes(m, m.program.facts[0].slice):
                 return True
     return False

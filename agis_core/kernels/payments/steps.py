@@ -4,7 +4,7 @@ from typing import Any
 
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.payments.conditions import is_banned, passes
+from agis_core.kernels.payments.conditions import has_arrived, is_banned, passes
 from agis_core.kernels.payments.lists import Key, between, during, is_before, payer_and_payee
 from agis_core.kernels.payments.store import ListEntry, Span, entry_at
 from agis_core.kernels.payments.structs import (
@@ -104,7 +104,7 @@ def fits(m: Matcher, level: int, time: int, row: int) -> bool:
         if m.frames[earlier].row == row:
             return False
     frame.time, frame.row = time, row
-    return row <= m.state[0].newest and (step.predicate == ACCEPT or passes(m, step.predicate))
+    return has_arrived(m, row) and (step.predicate == ACCEPT or passes(m, step.predicate))
 
 
 @inlined

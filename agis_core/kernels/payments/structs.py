@@ -85,7 +85,7 @@ FRAME = record(
 STATE = record(
     *("level", "work", "found", "listed"),
     "in_bulk",  # matches may be counted without being seen
-    "newest",  # later rows have not arrived yet
+    *("newest", "also"),  # rows after `newest` have not arrived yet, but for this one
     # The roots are every `stride`th chunk of the entries up to `end`.
     *("next_chunk", "chunk_size", "stride", "end", "root", "chunk_end", "account", "witness"),
     "least",  # a list with fewer entries holds no roots

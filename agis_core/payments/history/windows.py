@@ -72,7 +72,8 @@ class HistoryWindow:
     def of_arrivals(self, rows: PaymentRows, arrivals: Records, hubs: dict[int, Window]) -> Array:
         """The codes of consecutive fresh payments. `hubs` keeps windows from call to call."""
         names = ("payee", "payer") if self._asking == RECEIVED else ("payer", "payee")
-        asking = Asking._make(arrivals[name] for name in (*names, "time", "row"))
+        accounts, others = (arrivals[name] for name in names)
+        asking = Asking(accounts, others, arrivals["time"], arrivals["before"] + 1)
         keys = [asking.others, asking.accounts] if self._asking == BY_PAIR else [asking.accounts]
         order, codes = np.lexsort(keys), np.empty(len(arrivals), np.int64)
         sizes = rows.sizes_now(self._side, asking.accounts)

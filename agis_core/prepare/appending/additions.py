@@ -1,6 +1,7 @@
 """Payments that a graph does not hold yet, numbered and coded as its own are."""
 
 from bisect import insort
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -87,9 +88,12 @@ class Additions:
             block, ends, places = block.filter(~is_loop), ends[:, ~is_loop], places[~is_loop]
         coded = [self._coded(at, cells) for at, cells in enumerate(block.columns[2:])]
         codes = [each.codes for each in coded] + [coded[at + 1].long for at in self._long_columns]
-        rows = self._make_room(len(block))
-        self.ends[:, rows], self.codes[:, rows], self.size = ends, codes, rows.stop
+        self.add_coded(ends, codes)
         return places
+
+    def add_coded(self, ends: Array, codes: Sequence[Array]) -> None:
+        rows = self._make_room(ends.shape[1])
+        self.ends[:, rows], self.codes[:, rows], self.size = ends, codes, rows.stop
 
     def warm_up(self) -> None:
         """Do now what would hold up the first payment."""

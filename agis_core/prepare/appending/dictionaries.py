@@ -41,6 +41,17 @@ class Dictionary:
             numbers[missed] = self._add(new.dictionary)[new.indices.to_numpy()]
         return numbers
 
+    def mark(self) -> list[int]:
+        """For `forget`."""
+        return [len(self.fresh), *map(len, self._tables())]
+
+    def forget(self, mark: list[int]) -> None:
+        """All that was numbered since the mark."""
+        del self.fresh[mark[0] :]
+        for table, size in zip(self._tables(), mark[1:], strict=True):
+            while len(table) > size:
+                table.popitem()
+
     def text_of(self, number: int) -> str:
         if number >= self.stored:
             return self.fresh[number - self.stored]
@@ -50,6 +61,9 @@ class Dictionary:
     def all(self) -> pa.Array:
         """By number."""
         return pa.concat_arrays([self._sorted(), pa.array(self.fresh, pa.large_string())])
+
+    def _tables(self) -> list[dict[str, int]]:
+        return [self._numbers]
 
     def _sorted(self) -> pa.Array:
         return pa.LargeStringArray.from_buffers(self.stored, *map(pa.py_buffer, self._stored))
@@ -100,6 +114,9 @@ class AccountDictionary(Dictionary):
             plain = self.plain(ids.take(missed))
             numbers[missed] = list(map(self.aliases.get, plain.to_pylist(), self.find(plain)))
         return numbers
+
+    def _tables(self) -> list[dict[str, int]]:
+        return [self._numbers, self.aliases]
 
     def _add(self, texts: pa.Array) -> Array:
         plain = self.plain(texts)

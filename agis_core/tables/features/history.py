@@ -117,19 +117,19 @@ class Habits(_Histories):
     def _over_mean(self, members: str, column: Column) -> Values:
         codes = yield from self._codes(History("avg", members, column.name), self._options)
         means = floats_of(codes, np.nan) / 10.0 ** more_decimals(column)
-        return [_ratios(self._amounts(), means)]
+        return [ratios(self._amounts(), means)]
 
     def _nearest(self, members: str, column: Column) -> Values:
         codes = yield from self._codes(History("nearest", members, column.name), self._options)
         has_one, nearest = codes != MISSING, codes.clip(0)
         amounts, times = self._amounts(), self._columns.rows.times()
-        ratios = _ratios(amounts, np.where(has_one, amounts[nearest], np.nan))
+        shares = ratios(amounts, np.where(has_one, amounts[nearest], np.nan))
         ages = np.where(has_one, self._durations(times - times[nearest]), np.nan)
         if members != PASSED_ON:
-            return [ratios, ages]
+            return [shares, ages]
         yield PAUSE
-        follows = (np.abs(ratios - 1) <= CLOSE) & (ages > 0)  # ties could go round for ever
-        return [ratios, ages, _chain_lengths(np.where(follows, nearest, -1))]
+        follows = (np.abs(shares - 1) <= CLOSE) & (ages > 0)  # ties could go round for ever
+        return [shares, ages, _chain_lengths(np.where(follows, nearest, -1))]
 
     def _amounts(self) -> Array:
         assert self._place is not None
@@ -140,7 +140,7 @@ class Habits(_Histories):
         return np.asarray(ticks / 10.0**self._columns.schema.time.decimals)
 
 
-def _ratios(values: Array, bases: Array) -> Array:
+def ratios(values: Array, bases: Array) -> Array:
     return np.asarray(values / np.where(bases == 0, np.nan, bases))
 
 

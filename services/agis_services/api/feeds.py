@@ -14,7 +14,14 @@ from agis_core.catalog.entry import checked_name
 from agis_core.errors import AgisError, InputError
 from agis_core.graph.graph import Graph
 from agis_core.json_text import json_text
-from agis_services.api.live_schemas import FreshCountRequest, StandingRequest, WatchRequest
+from agis_core.live.watch import WATCH_OPTIONS, Watch
+from agis_core.live.watch_file import naming
+from agis_services.api.live_schemas import (
+    FreshCountRequest,
+    StandingRequest,
+    WatchesRequest,
+    WatchRequest,
+)
 from agis_services.api.producer import Producer
 from agis_services.api.updates import Gone
 from agis_services.feeds import alerts, watches
@@ -33,6 +40,8 @@ from agis_workers.shared.settings import Settings
 log = EventLog(__name__)
 
 MOST_PAYMENTS = 20_000  # in one request
+SKIP_BAD = "None was accepted; mend them, or pass skip_bad=true to accept the rest."
+NO_ROOM = f"There may be {watches.MOST_WATCHES} watches, in 16 MiB; remove one first."
 CONFLICT = "has the id of another payment, and is set aside"
 
 
@@ -41,9 +50,8 @@ class UnknownNameError(InputError):
 
 
 class BadPaymentsError(InputError):
-    def __init__(self, refused: list[dict[str, Any]]) -> None:
+    def __init__(self, refused: list[dict[str, Any]], fix: str = SKIP_BAD) -> None:
         others = f" {len(refused) - 1:,} more are bad too." if len(refused) > 1 else ""
-        fix = "None was accepted; mend them, or pass skip_bad=true to accept the rest."
         super().__init__(f"{refused[0]['detail']}{others} {fix}")
         self.refused = refused
 
@@ -64,6 +72,7 @@ class Feeds:
             self._redis.register_script(lua(f"feeds/{name}"))
             for name in ("accept", "ask", "states", "change_watch", "change_standing")
         )
+        self._replace_watches = self._redis.register_script(lua("feeds/replace_watches"))
 
     def keep_following(self) -> None:
         repeat(self._readers.follow_folds, TIDY_SECONDS)
@@ -80,7 +89,7 @@ class Feeds:
         if key and reader.admission and (withheld or skip_bad):
             withheld = await self._as_at_first(receipt, withheld)
         reading = reading.refusing(withheld)
-        refused = _refusals(reading.refused)
+        refused = refusals(reading.refused)
         if refused and not skip_bad:
             raise BadPaymentsError(refused)
         first = await self._store(line, receipt, reading.block, withheld) if reading.block else None
@@ -94,7 +103,7 @@ class Feeds:
         except redis.RedisError:  # the payments are safe, so their caller is told that
             return None
         rows = json.loads(answer) if answer and answer.startswith(b"[") else []
-        return _refusals({accepted.places[row]: CONFLICT for row in rows})
+        return refusals({accepted.places[row]: CONFLICT for row in rows})
 
     async def alerts_of(
         self, graph: str, receipt: Receipt, seconds: float, gone: Gone
@@ -179,12 +188,36 @@ class Feeds:
         name = checked_name(name, "watch")
         values: list[Any] = [secrets.token_hex(8), watches.MOST_WATCHES, name, stored]
         if await self._producer.intake.write_safely(self._change_watch, values) == b"full":
-            raise InputError(
-                f"There are {watches.MOST_WATCHES} watches already, or 16 MiB of them; "
-                "remove one first."
-            )
+            raise InputError(NO_ROOM)
         log.info("watch set", watch=name, graph=request.graph)
-        return {"name": name} | watches.decoded(stored.encode())
+        return _described({"name": name} | watches.decoded(stored.encode()))
+
+    async def replace_watches(
+        self, graph: str, request: WatchesRequest, *, dry_run: bool
+    ) -> dict[str, Any]:
+        """All of them or none."""
+        new, (opened, line) = request.read(), await self._producer.latest(graph)
+        values: list[Any] = [secrets.token_hex(8), watches.MOST_WATCHES, graph, int(dry_run)]
+        for name, watch in new.items():
+            with naming(name):
+                watch.check_against(opened)
+            values += [name, watches.encoded(graph, watch.to_dict())]
+        await self._reader(line, opened)
+        reply = await self._producer.intake.write_safely(self._replace_watches, values)
+        if reply == b"full":
+            raise InputError(NO_ROOM)
+        if isinstance(reply, bytes):
+            raise InputError(f"Another graph has a watch named {reply.split()[1].decode()}.")
+        old = {name.decode(): _watch_in(watches.decoded(stored)) for name, stored in reply}
+        kept = {name for name in new.keys() & old if new[name].version == old[name].version}
+        changes = {
+            "added": sorted(new.keys() - old),
+            "changed": sorted((new.keys() & old) - kept),
+            "removed": sorted(old.keys() - new),
+        }
+        if not dry_run:
+            log.info("watches replaced", graph=graph, **changes)
+        return changes | {"unchanged": sorted(kept), "dry_run": dry_run}
 
     async def delete_watch(self, name: str) -> dict[str, Any]:
         values: list[Any] = [secrets.token_hex(8), watches.MOST_WATCHES, name]
@@ -202,10 +235,11 @@ class Feeds:
         for graph in {watch["graph"] for watch in listed}:
             faults |= read_state(await self._states(args=[graph])).faults
         for watch in listed:
-            fields = (f"{kind}:{watch['name']}" for kind in ("exact", "capped"))
-            raised = sum(int(counts.get(field, 0)) for field in fields)
-            watch |= {"alerts": raised, "fault": faults.get(watch["name"])}
-        return listed
+            fields = (f"{kind}:{watch['name']}" for kind in ("exact", "capped", "held", "shadow"))
+            exact, capped, held, in_shadow = (int(counts.get(field, 0)) for field in fields)
+            watch |= {"alerts": exact + capped, "held": held, "in_shadow": in_shadow}
+            watch["fault"] = faults.get(watch["name"])
+        return list(map(_described, listed))
 
     async def put_standing(self, name: str, request: StandingRequest) -> dict[str, Any]:
         opened, _ = await self._producer.latest(request.graph)
@@ -273,7 +307,15 @@ class Feeds:
         return [{"name": name} | watches.decoded(stored) for name, stored in found]
 
 
-def _refusals(problems: dict[int, str]) -> list[dict[str, Any]]:
+def _watch_in(fields: dict[str, Any]) -> Watch:
+    return Watch.of({name: fields[name] for name in fields.keys() & WATCH_OPTIONS})
+
+
+def _described(fields: dict[str, Any]) -> dict[str, Any]:
+    return fields | {"version": _watch_in(fields).version}
+
+
+def refusals(problems: dict[int, str]) -> list[dict[str, Any]]:
     return [{"place": at, "detail": f"payments[{at}] {why}."} for at, why in problems.items()]
 
 

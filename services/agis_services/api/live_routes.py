@@ -46,13 +46,8 @@ async def send_payments(
 ) -> Response:
     """Add payments to a graph. They are safe at 200 or 202; a 200 also holds their alerts."""
     feeds = _feeds(request, wait)
-    # A web page may post other types to any server without asking it first.
-    if request.headers.get("content-type", "").partition(";")[0].strip() != "application/json":
-        raise InputError(
-            "The body must be a JSON object, sent with Content-Type: application/json."
-        )
     try:
-        body = await request.body()
+        body = await _json_body(request)
         accepted = await feeds.accept(name, body, idempotency_key, skip_bad=skip_bad)
     except BadPaymentsError as error:
         return json_reply({"detail": str(error), "refused": error.refused}, 422)
@@ -65,6 +60,24 @@ async def send_payments(
     if outcome[1] is None:
         return json_reply(fields | {"missed": True}, 202)
     return json_reply(b'%s,"repeats":%d,"alerts":%s}' % (to_json(fields)[:-1], *outcome))
+
+
+@router.post(
+    "/v1/graphs/{name}/check",
+    responses=replies(schemas.Checked, 400, 401, 404, 413, 429)
+    | {422: {"model": schemas.Refusals, "description": "A payment or an option is bad."}},
+    openapi_extra={"requestBody": schemas.CHECK_BODY},
+)
+@needs("check", graph_in_path)
+async def check_payments(name: str, request: Request) -> Response:
+    """Give the alerts that sending each payment would raise, and its values. Nothing is recorded."""
+    request.app.state.producer.updates.require_room()
+    try:
+        checks = await request.app.state.checks.check(name, await _json_body(request))
+    except BadPaymentsError as error:
+        return json_reply({"detail": str(error), "refused": error.refused}, 422)
+    results = [check.to_dict() for check in checks]
+    return json_reply({"results": results, "partial": any(check.partial for check in checks)})
 
 
 @router.post("/v1/graphs/{name}/count", responses=replies(FreshCount, *_CHANGING, 429))
@@ -105,6 +118,18 @@ async def put_watch(name: str, watch: schemas.WatchRequest, request: Request) ->
     return json_reply(await _feeds(request).put_watch(name, watch))
 
 
+@router.put("/v1/graphs/{name}/watches", responses=replies(schemas.WatchChanges, *_CHANGING))
+@needs("administer", graph_in_path)
+async def replace_watches(
+    name: str,
+    watches: schemas.WatchesRequest,
+    request: Request,
+    dry_run: Annotated[bool, Query(description="Only say what would change.")] = False,
+) -> Response:
+    """Replace all of a graph's watches in one step."""
+    return json_reply(await _feeds(request).replace_watches(name, watches, dry_run=dry_run))
+
+
 @router.delete("/v1/watches/{name}", responses=replies(schemas.StoredWatch, 401, 404, 422))
 @needs("administer", graph_of_stored(keys.WATCHES))
 async def delete_watch(name: str, request: Request) -> Response:
@@ -142,6 +167,15 @@ async def list_standing(request: Request) -> Response:
 
 def _covered(request: Request, listed: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [each for each in listed if caller(request).covers(each["graph"])]
+
+
+async def _json_body(request: Request) -> bytes:
+    # A web page may post other types to any server without asking it first.
+    if request.headers.get("content-type", "").partition(";")[0].strip() != "application/json":
+        raise InputError(
+            "The body must be a JSON object, sent with Content-Type: application/json."
+        )
+    return await request.body()
 
 
 def _feeds(request: Request, wait: float = 0) -> Feeds:

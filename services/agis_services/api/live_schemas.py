@@ -5,17 +5,18 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from agis_core.graph.graph import Graph
-from agis_core.live.alert import Alert
+from agis_core.live.alert import Alert, Check
 from agis_core.live.recent import last_days
-from agis_core.live.watch import WATCH_OPTIONS, Watch
+from agis_core.live.watch import FRESH_COUNT_OPTIONS, WATCH_OPTIONS, Watch
+from agis_core.live.watch_file import read_watches
 from agis_core.query.option import declared
-from agis_core.query.options import StandingOptions
+from agis_core.query.options import CheckOptions, StandingOptions
 from agis_core.query.query import PatternArgument
 from agis_services.api.option_fields import Body, with_options
 from agis_services.api.schemas import REQUESTS, GraphName, JobRequest
 
 
-@with_options(WATCH_OPTIONS, pattern="ring-3", at={"a": "1042"})
+@with_options(FRESH_COUNT_OPTIONS, pattern="ring-3", at={"a": "1042"})
 class FreshCountRequest(Body):
     def watch(self) -> Watch:
         return Watch.of(self.given())
@@ -24,6 +25,37 @@ class FreshCountRequest(Body):
 @with_options(WATCH_OPTIONS, graph="payments", pattern="ring-3")
 class WatchRequest(FreshCountRequest):
     graph: GraphName
+
+
+@with_options(WATCH_OPTIONS)
+class NamedWatch(Body):
+    name: str
+
+
+@with_options({}, watches=[{"name": "rings", "pattern": "ring-3"}])
+class WatchesRequest(Body):
+    watches: list[NamedWatch]
+
+    def read(self) -> dict[str, Watch]:
+        return read_watches([each.model_dump(exclude_unset=True) for each in self.watches])
+
+
+class WatchChanges(BaseModel):
+    added: list[str]
+    changed: list[str]
+    removed: list[str]
+    unchanged: list[str]
+    dry_run: bool = Field(description="Then nothing was changed.")
+
+
+@with_options(declared(CheckOptions))
+class CheckRequest(Body):
+    payments: list[dict[str, Any]] = Field(description="Up to 1,000, each as it would be sent.")
+
+
+class Checked(BaseModel):
+    results: list[Check] = Field(description="One for each payment.")
+    partial: bool = Field(description="Whether any of them is.")
 
 
 @with_options(
@@ -43,7 +75,10 @@ class StandingRequest(Body):
 
 class StoredWatch(WatchRequest):
     name: str
+    version: str | None = Field(None, description="A hash of its options, which its alerts carry.")
     alerts: int = Field(0, description="How many it has raised.")
+    held: int = Field(0, description="How many its cooldown has held back.")
+    in_shadow: int = Field(0, description="How many it has counted in shadow.")
     fault: str | None = Field(None, description="Why its graph could not answer it last time.")
 
 
@@ -127,4 +162,8 @@ PAYMENTS_BODY: dict[str, Any] = {
             }
         }
     },
+}
+CHECK_BODY = {
+    "required": True,
+    "content": {"application/json": {"schema": CheckRequest.model_json_schema()}},
 }

@@ -14,6 +14,7 @@ from fastapi import Depends, FastAPI
 from agis_core.release import RELEASE
 from agis_services.addresses import LOOPBACK, http_url, is_loopback
 from agis_services.api import live_routes, operator_routes, routes, table_routes
+from agis_services.api.checks import Checks
 from agis_services.api.feeds import Feeds
 from agis_services.api.guard import (
     MOST_BODY_BYTES,
@@ -65,6 +66,7 @@ def create_app(settings: Settings, host: str = LOOPBACK) -> FastAPI:
     app.state.producer = producer
     app.state.tables = settings.tables
     app.state.feeds = Feeds(producer, settings)
+    app.state.checks = Checks(producer, settings)
     app.state.changes = ChangeLog(producer.intake.redis, settings)
     app.include_router(routes.router)
     app.include_router(table_routes.router)

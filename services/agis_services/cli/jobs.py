@@ -13,7 +13,7 @@ from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Status
 from agis_core.figures import counted, duration, interval_cells
 from agis_core.jobs.controls import StoppedError
-from agis_core.live.watch import WATCH_OPTIONS
+from agis_core.live.watch import FRESH_COUNT_OPTIONS
 from agis_core.query.option import declared
 from agis_core.query.options import JobOptions
 from agis_core.query.query import Query
@@ -185,7 +185,7 @@ def _count_fresh(
     met = {"epsilon", "delta", "seed"}  # by any exact count
     if given.get("method") in ("auto", "exact"):
         met.add("method")
-    if refused := [flag_name(name) for name in given if name not in {*WATCH_OPTIONS, *met}]:
+    if refused := [flag_name(name) for name in given if name not in {*FRESH_COUNT_OPTIONS, *met}]:
         raise InputError(
             f"--fresh is exact and answered at once, and takes no {', '.join(refused)}."
         )

@@ -78,6 +78,14 @@ class Replica:
                 for spec in set(specs.values()) - self._bound.keys():
                     self._bound[spec] = self._bind(spec)
 
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """Nobody else reads or adds while the block runs."""
+        with self._lock.writing():
+            if self._is_broken:
+                raise self._diverged()
+            yield
+
     def _bind(self, spec: str) -> BoundWatch | str:
         try:
             return BoundWatch(self.live, Watch.of(json.loads(spec)))

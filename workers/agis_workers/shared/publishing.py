@@ -15,6 +15,8 @@ CHUNK, ALERT_WEIGHT = 2_000_000, 2000
 
 # A task is returned if it has more alerts than can wait in Redis, and it is not yet their turn.
 Ending = Literal["done", "returned", "failed", ""]
+# In place of the JSON of an alert that is only counted.
+HELD, SHADOW = "held", "shadow"
 
 
 class EncodedAlert(NamedTuple):
@@ -22,6 +24,11 @@ class EncodedAlert(NamedTuple):
     watch: str
     json: str
     is_capped: bool
+    claim: list[Any] | None = None  # for its cooldown: see feeds/cooldowns.lua
+
+    @property
+    def weight(self) -> int:
+        return len(self.json) + ALERT_WEIGHT * (1 + len(self.claim[2]) if self.claim else 1)
 
 
 class ItemOutcome(NamedTuple):
@@ -84,7 +91,7 @@ def _chunks(
                 parts, weight = [], 0
             if (alert.sequence, alert.watch) > last_out:
                 own.append(alert)
-                weight += len(alert.json) + ALERT_WEIGHT
+                weight += alert.weight
             alert = next(alerts, None)
         parts += [item.id, _part(after, "", own, outcome)]
     yield parts, "done"

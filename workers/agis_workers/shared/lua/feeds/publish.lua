@@ -6,7 +6,7 @@
 --                 marks the last alert that is out of an item that is half published
 -- EARLY..graph    hash: whole:ITEM, an outcome that waits for earlier ones; and their bytes
 -- ALERTS          stream: format, follows, graph, watch, alert
--- ALERT_COUNTS    hash: exact:WATCH, capped:WATCH
+-- ALERT_COUNTS    hash: exact:WATCH, capped:WATCH, held:WATCH, shadow:WATCH
 -- RECEIPT..key    hash: from, to, published; and at the item's end alerts, repeats, answer
 -- MATCHED         stream: task, ending, error
 --
@@ -18,6 +18,7 @@
 -- must be called again with no parts. Otherwise a task that has an `ending` is reported.
 --#include streams
 --#include feeds/receipts
+--#include feeds/cooldowns
 local graph, task, ending, error_text, faults, keep_alerts = unpack(ARGV, 1, 6)
 local feed, pending, early = FEED .. graph, PENDING .. graph, EARLY .. graph
 local MOST_EARLY_BYTES = 32 * 2 ^ 20
@@ -33,16 +34,27 @@ if ending == 'failed' then return report() end
 local alerts, given = open(ALERTS), {}
 local last_before = alerts.last
 for i = 7, #ARGV, 2 do given[ARGV[i]] = ARGV[i + 1] end
-for _, hash in ipairs({feed, early, ALERT_COUNTS}) do call('HLEN', hash) end -- or fail now
+for _, hash in ipairs({feed, early, ALERT_COUNTS, COOLDOWNS .. graph}) do
+    call('HLEN', hash) -- or fail now
+end
+call('ZCARD', COOLDOWN_AGES .. graph)
 
 local function add_alerts(receipt, own)
-    local counts, first = {}, nil
+    local counts, first, published = {}, nil, 0
     for _, alert in ipairs(own) do
-        local watch, json, is_capped = unpack(alert)
-        alerts:add('*', 'format', FEED_FORMAT, 'follows', alerts.last, 'graph', graph,
-            'watch', watch, 'alert', json)
-        local field = (is_capped and 'capped:' or 'exact:') .. watch
-        first, counts[field] = first or alerts.last, (counts[field] or 0) + 1
+        local watch, json, is_capped, claim = unpack(alert)
+        local groups = claim and claim_groups(graph, claim, json ~= 'held')
+        local kind = is_capped and 'capped' or 'exact'
+        if claim and not groups then
+            kind = 'held'
+        elseif json == 'shadow' then
+            kind = 'shadow'
+        else
+            alerts:add('*', 'format', FEED_FORMAT, 'follows', alerts.last, 'graph', graph,
+                'watch', watch, 'alert', groups and json:sub(1, -2) .. ',' .. groups .. '}' or json)
+            first, published = first or alerts.last, published + 1
+        end
+        counts[kind .. ':' .. watch] = (counts[kind .. ':' .. watch] or 0) + 1
     end
     for field, count in pairs(counts) do
         if call('HGET', WATCHES, field:match(':(.*)')) then
@@ -52,7 +64,7 @@ local function add_alerts(receipt, own)
     if first and receipt then
         call('HSETNX', receipt, 'from', first)
         call('HSET', receipt, 'to', alerts.last)
-        call('HINCRBY', receipt, 'published', #own)
+        call('HINCRBY', receipt, 'published', published)
     end
 end
 

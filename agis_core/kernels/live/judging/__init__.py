@@ -1,0 +1,1 @@
+"""What a payment's score and its features are made of."""

@@ -1,0 +1,75 @@
+"""Judge payments against all that a graph's feed has accepted. Nothing is written to Redis."""
+
+import json
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import redis
+
+from agis_core.catalog.catalog import Catalog
+from agis_core.live.alert import FILTERED_OUT
+from agis_core.live.checking import Checker, Verdict, Wanted
+from agis_core.live.watch import Watch
+from agis_core.prepare.appending.records import RecordReader
+from agis_workers.live.replicas import Replicas
+from agis_workers.shared import keys
+from agis_workers.shared.cooldowns import StoredCooldowns
+from agis_workers.shared.feed import place_of
+
+
+class Judged(NamedTuple):
+    verdicts: list[Verdict]
+    cooldowns: StoredCooldowns
+    accepted: int  # the last payment that they had to be judged against
+
+
+class FeedChecker:
+    """For one graph and one thread."""
+
+    def __init__(
+        self, client: redis.Redis, catalog: Catalog, replicas: Replicas, graph: str
+    ) -> None:
+        self._redis, self._catalog, self._replicas, self._graph = client, catalog, replicas, graph
+        self._set, self._watches = b"", dict[str, Watch]()
+        self._tools: tuple[Checker, RecordReader] | None = None
+
+    def judge(self, payments: Sequence[Any], deadlines: Sequence[float], wanted: Wanted) -> Judged:
+        lineage = self._catalog.trace(self._graph).lineage
+        last, accepted = self._read_feed(lineage.origin)
+        entry = max(last, lineage.folded, key=place_of)
+        replica = self._replicas.holding(self._graph, lineage.origin, lineage.edits, entry)
+        cooldowns = StoredCooldowns(self._graph, lineage.origin)
+        verdicts = [Verdict(notes=[FILTERED_OUT]) for _ in payments]
+        with replica.alone():
+            if not self._tools or self._tools[0].live is not replica.live:
+                self._tools = Checker(replica.live), RecordReader(replica.live.inputs)
+            checker, reading = self._tools[0], self._tools[1].read(payments)
+            for place, problem in reading.refused.items():
+                verdicts[place].problem = problem
+            if reading.block:
+                ends, due = partial(cooldowns.ends, self._redis), np.take(deadlines, reading.places)
+                own = checker.judge(
+                    reading.block, self._watches, wanted, replica.sequence, ends, due
+                )
+                for place, verdict in zip(reading.places, own, strict=True):
+                    verdicts[place] = verdict
+        return Judged(verdicts, cooldowns, accepted)
+
+    def _read_feed(self, origin: int) -> tuple[str, int]:
+        """Its last entry and its last payment. It also takes up the watches that stand."""
+        feed = keys.FEED + self._graph
+        while True:
+            fields: Any = self._redis.hmget(feed, ["watches", f"last:{origin}", "accepted"])
+            its_set, last, accepted = fields
+            if (its_set := its_set or b"") != self._set:
+                stored: Any = self._redis.hget(feed, b"watches:" + its_set) if its_set else "{}"
+                if stored is None:  # they have just been changed again
+                    continue
+                self._watches, self._set = _watches_in(json.loads(stored)), its_set
+            return (last or b"0-0").decode(), int(accepted or 0)
+
+
+def _watches_in(specs: Mapping[str, Any]) -> dict[str, Watch]:
+    return {name: Watch.of(spec) for name, spec in specs.items()}
