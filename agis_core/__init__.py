@@ -9,6 +9,7 @@ from agis_core.errors import AgisError, InputError
 from agis_core.estimate.result import Baseline, RankedVertex, Result, Status
 from agis_core.graph.graph import Graph
 from agis_core.jobs.account import Account, account
+from agis_core.jobs.backtest import backtest
 from agis_core.jobs.census import census
 from agis_core.jobs.count import count
 from agis_core.jobs.features import features
@@ -17,6 +18,7 @@ from agis_core.jobs.reach import path, reach
 from agis_core.jobs.scan import measure, scan
 from agis_core.jobs.trace import trace
 from agis_core.live.alert import Alert, Check
+from agis_core.live.backtest import Backtest
 from agis_core.live.watcher import Watcher
 from agis_core.scan.cases import Case, Cases
 from agis_core.scan.measurement import Measurement
@@ -27,6 +29,7 @@ __all__ = [
     "Account",
     "AgisError",
     "Alert",
+    "Backtest",
     "Baseline",
     "Case",
     "Cases",
@@ -42,6 +45,7 @@ __all__ = [
     "Trace",
     "Watcher",
     "account",
+    "backtest",
     "census",
     "count",
     "features",

@@ -76,10 +76,13 @@ class LiveFeatures:
             own["work"] = np.minimum(work // len(self._rings), MOST_WORK)
             list(ring.complete(live.rows, own, 0))
             searched[name] = np.where(own["work"] < 0, UNFINISHED, own["matches"])
-        columns = {name: own.tolist() for name, own in self._columns(payments, sides)}
+        columns = {
+            name: [value if value == value else None for value in own.tolist()]
+            for name, own in self._columns(payments, sides)
+        }
         columns |= {name: own.tolist() for name, own in searched.items()}
         for row in zip(*columns.values(), strict=True):
-            values = {name: own if own == own else None for name, own in zip(columns, row)}  # noqa: B905
+            values = dict(zip(columns, row, strict=True))
             unfinished = [name for name in searched if values[name] == UNFINISHED]
             yield values | dict.fromkeys(unfinished), unfinished
 

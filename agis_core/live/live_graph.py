@@ -53,7 +53,7 @@ class LiveGraph:
 
     @classmethod
     def emptied(cls, graph: Graph) -> "LiveGraph":
-        """With a graph's accounts, texts and columns, but none of its payments, to `replay` them."""
+        """With a graph's accounts, texts and columns, but no payments, to `replay` them."""
         own = payments_of(graph)
         assert own.lists is not None
         offsets, entries, sieve, repeats, waits = own.lists

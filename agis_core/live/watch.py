@@ -62,7 +62,7 @@ class Watch:
 
     @property
     def grouping(self) -> tuple[str, ...]:
-        """Without `group_by`, each centre of an open width is a group. Other matches are all one."""
+        """Without `group_by`, an open width's centres are its groups. Other matches are one."""
         width = self.query.options.description.width
         return self.group_by or (width.centre if width else ())
 

@@ -94,6 +94,11 @@ class Truth:
         )
 
 
+def known_among(ids: pa.ChunkedArray, known: Any) -> list[str]:
+    texts = _texts(ids)
+    return list(texts.filter(_among(texts, known)).unique().to_pylist())
+
+
 def _spellings(wanted: set[str], ids: pa.Array) -> dict[str, str]:
     """The graph's spelling of each id that it has."""
     found = {id_: id_ for id_ in ids.filter(_among(ids, wanted)).unique().to_pylist()}

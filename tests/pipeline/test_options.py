@@ -16,7 +16,7 @@ from agis_core.catalog.catalog import Catalog
 from agis_core.errors import InputError
 from agis_core.jobs.kinds import KINDS, TABLE_KINDS
 from agis_core.query.option import declared
-from agis_core.query.options import PatternOptions, StandingOptions, WatchOptions
+from agis_core.query.options import FreshCountOptions, PatternOptions, StandingOptions, WatchOptions
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import answer
 from tests.services.running import agis
@@ -84,6 +84,10 @@ CASES = {
     "balance": {"balance": ""},
     "hops": {"hops": 1},
     "max_work": {"max_work": 1},
+    "group_by": {"group_by": ["a"]},
+    "cooldown": {"cooldown": "1d"},
+    "least_score": {"least_score": 1.0},
+    "shadow": {"shadow": True},
     "last_days": {"last_days": 1.0},
 }
 OF_A_PATTERN, OF_A_WATCH = declared(PatternOptions), declared(WatchOptions)
@@ -233,7 +237,7 @@ def test_a_fresh_count_is_the_count(live):
     graph, seen = agis_core.open_graph("bank"), by_client(**ANCHORED)
     for name in CASES.keys() - {"max_work"}:
         options, right = asked(ANCHORED, name), "refused"
-        if name in OF_A_WATCH:
+        if name in declared(FreshCountOptions):
             result = agis_core.count(graph, PATTERN, **options)
             right = result.estimate, len(result.examples)
             assert right != seen, name

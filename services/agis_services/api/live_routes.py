@@ -70,7 +70,7 @@ async def send_payments(
 )
 @needs("check", graph_in_path)
 async def check_payments(name: str, request: Request) -> Response:
-    """Give the alerts that sending each payment would raise, and its values. Nothing is recorded."""
+    """Give the alerts that sending each payment would raise, and its values. None is kept."""
     request.app.state.producer.updates.require_room()
     try:
         checks = await request.app.state.checks.check(name, await _json_body(request))

@@ -18,6 +18,8 @@ from agis_core.report.markup import visible
 from agis_services.cli import (
     access,
     appending,
+    backtest,
+    checking,
     counting,
     delivery,
     explain,
@@ -53,7 +55,7 @@ app = typer.Typer(
 )
 for module in (
     *(counting, table_commands, explain, patterns, generate, graph_files, appending),
-    *(jobs, sending, watching, delivery, access, servers),
+    *(jobs, sending, checking, watching, backtest, delivery, access, servers),
 ):
     app.add_typer(module.commands)
 

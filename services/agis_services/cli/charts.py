@@ -1,4 +1,4 @@
-"""Pictures of patterns, censuses and scans. Importing this needs matplotlib: see options.Plot."""
+"""Pictures of patterns and of results. Importing this needs matplotlib: see options.Plot."""
 
 import warnings
 from itertools import combinations
@@ -10,10 +10,12 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
+from matplotlib.ticker import MaxNLocator
 
 from agis_core.census.result import Census, ShapeCount
-from agis_core.figures import percent
+from agis_core.figures import counted, percent
 from agis_core.graph import folders
+from agis_core.live.backtest import Backtest
 from agis_core.query.pattern.drawing import positions
 from agis_core.query.pattern.parse import parse_pattern
 from agis_core.query.pattern.pattern import Pattern
@@ -142,6 +144,25 @@ def plot_measurement(found: Measurement, path: Path) -> None:
         figure = Figure(figsize=(3.8 * len(curves), 3), layout="constrained")
         for at, curve in enumerate(curves, 1):
             _draw_curve(figure.add_subplot(1, len(curves), at), *curve)
+        _save(figure, path)
+
+
+def plot_backtest(found: Backtest, path: Path) -> None:
+    """The alerts of each period, in a row for each watch."""
+    periods, rows = found.periods, max(len(found.watches), 1)
+    ticks = np.unique(np.linspace(0, len(periods) - 1, 6).round().astype(int))
+    with rc_context(_STYLE):
+        figure = Figure(figsize=(8, 0.6 + 1.3 * rows), layout="constrained")
+        for at, (name, record) in enumerate(found.watches.items(), 1):
+            axes = figure.add_subplot(rows, 1, at)
+            axes.stairs(record.per_period, np.arange(len(periods) + 1) - 0.5, fill=True, color=BLUE)
+            axes.set_title(f"{name}: {counted(record.alerts, 'alert')}", loc="left", size=11)
+            axes.set_xticks(ticks, [periods[tick] if at == rows else "" for tick in ticks])
+            axes.set(ylim=(0, max(*record.per_period, 1)), axisbelow=True)
+            axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+            axes.grid(axis="y", color=PALE)
+            axes.spines[["top", "right"]].set_visible(False)
+        figure.supylabel(f"alerts per {found.unit}", size=10)
         _save(figure, path)
 
 

@@ -1,5 +1,6 @@
 """Alerts and fresh counts, as people read them."""
 
+from agis_core.figures import counted
 from agis_core.live.alert import Alert, FreshCount, Sighting
 from agis_services.cli.terminal import print_json, print_records, say
 
@@ -9,10 +10,15 @@ def print_alert(alert: Alert, as_json: bool = False) -> None:
         print_json(alert.to_dict())
         return
     payer, payee = list(alert.payment.values())[:2]
+    which = f"payment {alert.sequence:,} of {alert.graph}," if alert.graph else "a payment"
     say(
-        f"{alert.watch}: payment {alert.sequence:,} of {alert.graph}, from {payer} to {payee}, "
+        f"{alert.watch}: {which} from {payer} to {payee}{',' if alert.graph else ''} "
         f"completed {_number(alert)} {'match' if alert.matches == 1 else 'matches'}"
     )
+    if alert.score is not None:
+        say(f"  score {alert.score:.1f}: {'; '.join(alert.reasons)}")
+    if alert.held:
+        say(f"  {counted(alert.held, 'alert')} held back since the last")
     _print_examples(alert)
 
 

@@ -30,6 +30,11 @@ PAYMENTS_AT_ONCE = 2000
 CONFLICT_SECONDS = 30  # only a worker can tell a conflict with a payment that is not folded yet
 MOST_BYTES = 400_000  # of one payment; a request stops growing there, so it stays under 1 MB
 
+PaymentsFile = Annotated[
+    str,
+    typer.Argument(metavar="FILE", help="JSON lines, or CSV with a header; - is standard input."),
+]
+
 
 class InputLine(NamedTuple):
     number: int
@@ -41,12 +46,7 @@ class InputLine(NamedTuple):
 @with_groups
 def send(
     name: Name,
-    file: Annotated[
-        str,
-        typer.Argument(
-            metavar="FILE", help="JSON lines, or CSV with a header; - is standard input."
-        ),
-    ],
+    file: PaymentsFile,
     server: ServerFlags,
     key: Annotated[
         str | None,
@@ -60,7 +60,7 @@ def send(
     is_file, total = file != "-" and Path(file).is_file(), Counter[str]()
     if key and not is_file:
         raise InputError("--key needs a file; to repeat a pipe safely, give each payment an id.")
-    lines = _payments(_text_lines(file))
+    lines = payments_in(file)
     try:
         with server.connect() as client:
             if not (can_wait := client.feed(name)["ingester"]):
@@ -120,7 +120,8 @@ def _text_lines(file: str) -> Iterator[str]:
         raise InputError(f"Cannot read {file} ({error.strerror}).") from None
 
 
-def _payments(lines: Iterator[str]) -> Iterator[InputLine]:
+def payments_in(file: str) -> Iterator[InputLine]:
+    lines = _text_lines(file)
     for number, first in enumerate(lines, 1):
         if first.lstrip().startswith(("{", "[")):
             numbered = enumerate(chain([first], lines), number)

@@ -3,14 +3,16 @@
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from agis_core.figures import counted
 from agis_core.live.alert import Alert
+from agis_core.live.watch_file import read_watches, starter_text
 from agis_core.query.option import declared
-from agis_core.query.options import PatternOptions, StandingOptions, WatchOptions
+from agis_core.query.options import StandingOptions, WatchOptions
 from agis_core.query.pattern.files import pattern_text
 from agis_services.cli.appending import days_in
 from agis_services.cli.jobs import ServerFlags
@@ -32,6 +34,7 @@ commands.add_typer(watch_commands, name="watch")
 commands.add_typer(standing_commands, name="standing")
 
 LAST_ALERTS = 20
+_COUNTS = ["alerts", "held", "in_shadow"]
 _STANDING = {name: own for name, own in declared(StandingOptions).items() if name != "last_days"}
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="Its own name.")]
@@ -55,12 +58,44 @@ def add_watch(
     _confirm(watch, f"{name} watches {graph} for {_query(watch)}.", as_json)
 
 
+@watch_commands.command("apply")
+@with_groups
+def apply_watches(
+    graph: GraphName,
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="TOML or JSON, with a list `watch`.")
+    ],
+    server: ServerFlags,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Make a file's watches the graph's, in one step. Those that it lacks are removed."""
+    watches = [{"name": name} | watch.to_dict() for name, watch in read_watches(file).items()]
+    with server.connect() as client:
+        changes = client.apply_watches(graph, watches, dry_run=dry_run)
+    if as_json:
+        print_json(changes)
+        return
+    for kind in ("added", "changed", "removed", "unchanged"):
+        if changes[kind]:
+            say(f"{kind.capitalize()}: {', '.join(changes[kind])}")
+    if dry_run:
+        say("That was a dry run, so nothing was changed.")
+
+
+@watch_commands.command("starter")
+def print_starter() -> None:
+    """Print a file of watches to start from."""
+    for line in starter_text().splitlines():
+        say(line)
+
+
 @watch_commands.command("list")
 @with_groups
 def list_watches(server: ServerFlags, as_json: Json = False) -> None:
     """List the watches."""
     with server.connect() as client:
-        _list(client.watches(), "alerts", "watches", "watch", as_json)
+        _list(client.watches(), _COUNTS, "watches", "watch", as_json)
 
 
 @watch_commands.command("remove")
@@ -139,7 +174,7 @@ def add_standing(
 def list_standing(server: ServerFlags, as_json: Json = False) -> None:
     """List the standing counts, each with its latest job."""
     with server.connect() as client:
-        _list(client.standing(), "job", "standing counts", "standing", as_json)
+        _list(client.standing(), ["job"], "standing counts", "standing", as_json)
 
 
 @standing_commands.command("remove")
@@ -155,13 +190,17 @@ def _confirm(fields: Mapping[str, Any], sentence: str, as_json: bool) -> None:
     print_json(fields) if as_json else say(sentence)
 
 
-def _list(found: list[dict[str, Any]], column: str, kind: str, command: str, as_json: bool) -> None:
+def _list(
+    found: list[dict[str, Any]], columns: list[str], kind: str, command: str, as_json: bool
+) -> None:
     if as_json:
         for each in found:
             print_json(each)
     elif found:
-        rows = ([each["name"], each["graph"], each.get(column, ""), _query(each)] for each in found)
-        print_table(["name", "graph", column, "query"], rows, right=["alerts"])
+        shown = [columns[0], *(name for name in columns[1:] if any(each[name] for each in found))]
+        names = ["name", "graph", *shown]
+        rows = ([*(each.get(name, "") for name in names), _query(each)] for each in found)
+        print_table([*names, "query"], rows, right=_COUNTS)
     else:
         note(f"There are no {kind}; add one with `agis {command} add`.")
     for each in found:
@@ -175,7 +214,8 @@ def _list(found: list[dict[str, Any]], column: str, kind: str, command: str, as_
 
 
 def _query(fields: Mapping[str, Any]) -> str:
-    words, options = [fields["pattern"]], declared(PatternOptions)
+    words, options = [fields["pattern"]], declared(WatchOptions)
+    del options["examples"], options["max_work"]
     for name in dict.fromkeys(["at", "per", "order", "within", "ties", "induced", *options]):
         value = options[name].checked(fields.get(name))
         if isinstance(value, dict):

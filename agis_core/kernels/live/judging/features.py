@@ -133,8 +133,8 @@ def _describe_side(own: Lookup, view: int, account: int, time: int, amount: int,
     out.since_new = MISSING if newest_pair == MISSING else time - newest_pair
     for limb in range(len(own.limbs)):
         own.limbs[limb] = own.totals[slot, limb]
-    out.mean = MISSING
-    if amounts := summary.amounts + _add_amounts(own, rest, own.limbs):
+    out.mean, amounts = MISSING, summary.amounts + _add_amounts(own, rest, own.limbs)
+    if amounts:
         digits, power = sums.total(own.limbs, own.spare)
         digits, power = sums.divided(digits, power, amounts, own.settings[0].decimals)
         out.mean = sums.code_of(digits, power)
@@ -148,7 +148,8 @@ def _add_amounts(own: Lookup, span: Span, limbs: Integers) -> int:
     """Returns how many there are."""
     found = 0
     for at in range(span[0], span[1]):
-        if (code := _amount(own, entry_at(own.store, at).row)) != MISSING:
+        code = _amount(own, entry_at(own.store, at).row)
+        if code != MISSING:
             sums.add(limbs, code, wide(1))
             found += 1
     return found
@@ -195,9 +196,10 @@ def _nearest(own: Lookup, span: Span, amount: int) -> tuple[ListEntry, int]:
     while at > start and seen < NEAREST_OF and amount != MISSING:
         at -= 1
         entry = entry_at(own.store, at)
-        if (code := _amount(own, entry.row)) != MISSING:
-            seen += 1
-            if (distance := abs(float(code) - float(amount))) < least:
+        code = _amount(own, entry.row)
+        if code != MISSING:
+            seen, distance = seen + 1, abs(float(code) - float(amount))
+            if distance < least:
                 found, found_code, least = entry, code, distance
     return found, found_code
 

@@ -14,7 +14,7 @@ for _, key in ipairs({PENDING .. graph, PAYMENTS .. graph}) do
     if is_stream and tail and trim_before(key, tail[1]) then return 1 end
 end
 call('DEL', PAYMENTS .. graph, PENDING .. graph, EARLY .. graph)
-call('UNLINK', COOLDOWNS .. graph, COOLDOWN_AGES .. graph)
+call('DEL', COOLDOWNS .. graph, COOLDOWN_AGES .. graph)
 if call('ZREM', FEEDS, graph) == 1 then
     local state = fields_of({feed, call('HGETALL', feed)})
     for field in pairs(state) do
