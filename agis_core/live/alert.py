@@ -62,4 +62,5 @@ class Check:
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
         own = {name: values[name] for name in cls.__dataclass_fields__}
-        return cls(**own | {"alerts": list(map(Alert.from_dict, own["alerts"]))})
+        own["alerts"] = list(map(Alert.from_dict, own["alerts"]))
+        return cls(**own)

@@ -205,8 +205,8 @@ class Judging:
         shown: dict[LiveHistory | None, set[int]] = defaultdict(set)
         rows = self._arrivals["row"].tolist()
         for each in found:
-            examples = each.examples[: each.bound.watch.query.examples]
-            shown[each.bound.history].update([rows[each.place]], *(one.rows for one in examples))
+            first = each.examples[: each.bound.watch.query.examples]
+            shown[each.bound.history].update([rows[each.place]], *(one.rows for one in first))
         by_history = {history: Words(self._live, own, history) for history, own in shown.items()}
         for each in found:
             watch, words = each.bound.watch, by_history[each.bound.history]

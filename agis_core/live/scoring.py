@@ -55,7 +55,7 @@ class Scores(Traffic):
 
     @property
     def total_rate(self) -> Array:
-        return 2 * self._population
+        return np.asarray(2 * self._population)
 
     def as_seen(self, expected: Array) -> Array:
         return expected
@@ -116,7 +116,8 @@ class Scores(Traffic):
 
     def _describe_pairs(self, ends: Array) -> None:
         keys = np.minimum(self.payers, self.payees) << 32 | np.maximum(self.payers, self.payees)
-        _, firsts, self.pairs = np.unique(keys, return_index=True, return_inverse=True)
+        _, firsts, numbers = np.unique(keys, return_index=True, return_inverse=True)
+        self.pairs = numbers.astype(np.int32)
         self._pairs = pairs = np.zeros(len(firsts), PAIR)
         pairs["one"], pairs["other"] = ends[:, firsts]
         pairs["newest"], pairs["also"] = (self._arrivals[n][firsts] for n in ("before", "row"))

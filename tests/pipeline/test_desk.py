@@ -1,6 +1,7 @@
 """Checks, cooldowns, files of watches and backtests, on a running pipeline."""
 
 import json
+import signal
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -131,9 +132,12 @@ def test_a_check_says_when_it_is_partial(desk):
     (late,) = client.check("slow", payments[2], deadline=1e-9)
     assert (late.partial, late.notes, late.alerts) == (True, [LATE], [])
     assert not client.check("slow", payments[2])[0].partial
-    with desk.frozen(*desk.workers):
+    desk.workers[0].send(signal.SIGSTOP)
+    try:
         client.send("slow", payments[2])
-        (unsure,) = client.check("slow", payments[3], deadline=0.5)
+        (unsure,) = client.check("slow", payments[3])
+    finally:
+        desk.workers[0].send(signal.SIGCONT)
     assert (unsure.partial, unsure.notes, len(unsure.alerts)) == (True, [LAGGING], 1)
     eventually(lambda: client.feed("slow")["matched"])
     (sure,) = client.check("slow", payments[3])
