@@ -99,8 +99,8 @@ class Scores(Traffic):
             for place in (ranks.amount, ranks.currency)
         )
         places = places[np.lexsort((~codes[places], times[places], owners))]
-        self.times, self._codes, self.currencies = times[places], codes[places], currencies[places]
-        self.amounts = floats_of(self._codes)
+        self.times, self._codes = times[places], codes[places]
+        self.amounts, self.currencies = floats_of(self._codes), currencies[places].astype(np.int32)
         return np.asarray(ends[:, places], np.int64)
 
     def _list_sizes(self, arrivals: Records, listed: Records) -> Array:
@@ -116,8 +116,7 @@ class Scores(Traffic):
 
     def _describe_pairs(self, ends: Array) -> None:
         keys = np.minimum(self.payers, self.payees) << 32 | np.maximum(self.payers, self.payees)
-        _, firsts, numbers = np.unique(keys, return_index=True, return_inverse=True)
-        self.pairs = numbers.astype(np.int32)
+        _, firsts, self.pairs = np.unique(keys, return_index=True, return_inverse=True)
         self._pairs = pairs = np.zeros(len(firsts), PAIR)
         pairs["one"], pairs["other"] = ends[:, firsts]
         pairs["newest"], pairs["also"] = (self._arrivals[n][firsts] for n in ("before", "row"))

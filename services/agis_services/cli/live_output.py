@@ -15,11 +15,11 @@ def print_alert(alert: Alert, as_json: bool = False) -> None:
         f"{alert.watch}: {which} from {payer} to {payee}{',' if alert.graph else ''} "
         f"completed {_number(alert)} {'match' if alert.matches == 1 else 'matches'}"
     )
+    _print_examples(alert)
     if alert.score is not None:
         say(f"  score {alert.score:.1f}: {'; '.join(alert.reasons)}")
     if alert.held:
         say(f"  {counted(alert.held, 'alert')} held back since the last")
-    _print_examples(alert)
 
 
 def print_fresh(pattern: str, count: FreshCount, as_json: bool) -> None:
