@@ -13,10 +13,12 @@ from agis_core.graph.graph import Graph
 from agis_core.graph.payments import Payments, payments_of
 from agis_core.graph.schema import DATE, NUMBER, Column
 from agis_core.query.conditions.binding import Binder, ticks_per_second
-from agis_core.query.conditions.columns import OUTDATED, Fields, Owner
+from agis_core.query.conditions.columns import Fields, Owner
 from agis_core.query.conditions.grammar import KEYWORDS, MAX_LENGTH, parse_condition
 from agis_core.query.conditions.predicates import Kind
 from agis_core.query.conditions.tree import Number, Span, Word, literal
+from agis_core.query.pattern.cypher import closing
+from agis_core.query.requirements import require_direction, require_times
 
 OF_PAYMENTS, OF_A_COLUMN = ("count", "accounts", "since"), ("sum", "min", "max", "avg")
 SETS = ("payer.in", "payer.out", "payee.in", "payee.out", "pair", "back")
@@ -59,8 +61,11 @@ def parse_let(let: Mapping[str, str], ties: bool) -> dict[str, History]:
 
 def _parse(text: object) -> History:
     call = isinstance(text, str) and len(text) <= MAX_LENGTH and _CALL.fullmatch(text.strip())
-    if not call:
-        raise InputError(f"A column is one function, such as {EXAMPLE}, not {text!r:.80}.")
+    if not call or not _is_balanced(call[2]):
+        raise InputError(
+            f"A column is one function, such as {EXAMPLE}, not {text!r:.80}; "
+            "name each function, and calculate in a condition, as in sent > 0.8 * got."
+        )
     function, (rest, within) = call[1].lower(), _split_window(call[2])
     if function not in (known := (*OF_PAYMENTS, *OF_A_COLUMN)):
         raise InputError(f"There is no function {function!r:.60}; use {', '.join(known)}.")
@@ -73,6 +78,13 @@ def _parse(text: object) -> History:
         raise InputError(f"{function} takes no column; write {function}({members}).")
     conditions = () if parts[5] is None else (parse_condition(parts[5]).text,)
     return History(function, members, column, within, conditions)
+
+
+def _is_balanced(text: str) -> bool:
+    try:
+        return closing(f"({text})", 0) == len(text) + 1
+    except ValueError:
+        return False
 
 
 def _split_window(text: str) -> tuple[str, str | None]:
@@ -104,7 +116,8 @@ def with_history_columns(graph: Graph, histories: Mapping[str, History]) -> Paym
 
 
 def _column_for(graph: Graph, payments: Payments, name: str, history: History) -> Column:
-    time = _time_of(graph, payments)
+    time = require_times(payments, "history")
+    require_direction(graph, "history")
     if isinstance(length := literal(str(history.within)), Span):
         ticks_per_second(time, length.text)
     for text in history.conditions:
@@ -123,19 +136,6 @@ def _column_for(graph: Graph, payments: Payments, name: str, history: History) -
 def more_decimals(column: Column) -> int:
     """That an average has than its column."""
     return max(AVERAGE_DECIMALS - column.decimals, 0)
-
-
-def _time_of(graph: Graph, payments: Payments) -> Column:
-    time = payments.schema.time
-    if payments.is_outdated:
-        raise InputError(OUTDATED)
-    if time is None:
-        raise InputError("The graph has no times, which history needs; name them with --time.")
-    if time.fault:
-        raise InputError(time.fault)
-    if not graph.directed:
-        raise InputError("An undirected graph does not say who paid; use a directed one.")
-    return time
 
 
 def place_of(payments: Payments, history: History) -> int:
