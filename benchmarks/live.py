@@ -38,12 +38,13 @@ WATCHES = {
     "fans": {"pattern": "fan-in-50+", "within": DAY},
     "scatters": {"pattern": "scatter-gather-4+", "order": "flow", "within": DAY},
 }
-PARTS = ("library", "single", "flood")
+PARTS = ("library", "single", "paced", "flood")
 AT_ONCE, CALLERS = 2000, 4
 SINGLES, SINGLES_A_SECOND = 500, 50
 COMPARED, COMPARED_SECONDS, BATCHES = 100_000, 10, (128, 2048)
 SNAPML_FEATURES = {"rings": "temp-cycle", "fans": "fan", "scatters": "scatter-gather"}
 READINGS = 5
+PACED_AT_ONCE, PACED_FOLD_SECONDS = 100, 10
 
 
 class Payer:
@@ -72,14 +73,14 @@ class Payer:
 
 
 @contextmanager
-def watching(store, later, keep_days=None):
+def watching(store, later, keep_days=None, **settings):
     """A pipeline that has had one payment, and the lines that are still to come."""
     with tempfile.TemporaryDirectory(dir=store.parent) as data_dir, later.open() as lines:
         (catalog := Catalog(Path(data_dir))).add("bench", store)
         if keep_days:
             with appending(catalog, "bench", Resources.of()) as change:
-                _ = catalog.open(change.keep(keep_days).entry.version).statistics
-        with pipeline_on(data_dir, ingesters=1) as cluster:
+                change.keep(keep_days)
+        with pipeline_on(data_dir, ingesters=1, **settings) as cluster:
             for name, watch in WATCHES.items():
                 cluster.client.watch(name, "bench", **watch)
             Payer(cluster).pay(islice(lines, 1, 2))
@@ -135,6 +136,53 @@ def single(store, later):
         print(f"  folds took {[event['seconds'] for event in cluster.events('folded')]} s")
 
 
+def paced(store, later, rate, seconds):
+    """Each request is timed from when it was due. Those during a compaction are set apart."""
+    print(f"{rate:,} payments a second, {PACED_AT_ONCE} in a request, from request to alerts")
+    with watching(store, later, fold_seconds=PACED_FOLD_SECONDS) as (cluster, lines):
+        own, dues = threading.local(), np.arange(0, seconds, PACED_AT_ONCE / rate)
+        batches = [list(islice(lines, PACED_AT_ONCE)) for _ in dues]
+
+        def call(due, batch):
+            own.payer = getattr(own, "payer", None) or Payer(cluster)
+            time.sleep(max(0, due - time.time()))
+            own.payer.pay(batch)
+            return time.time() - due
+
+        dues += time.time()
+        with compactions_of(cluster) as spans, ThreadPoolExecutor(4 * CALLERS) as pool:
+            delays = np.array(list(pool.map(call, dues, filter(None, batches))))
+        during = np.zeros(len(delays), bool)
+        for start, end in spans:
+            during |= (start <= dues[: len(delays)]) & (dues[: len(delays)] <= end)
+        for name, part in (("otherwise", delays[~during]), ("during a compaction", delays[during])):
+            print(f"  {len(part):,} requests {name}: {spread(part) if len(part) > 1 else '-'}")
+
+
+@contextmanager
+def compactions_of(cluster):
+    """When each was seen to run."""
+    ingester, spans, done = psutil.Process(cluster.ingesters[0].pid), [], threading.Event()
+
+    def look():
+        while not done.wait(0.25):
+            with suppress(psutil.NoSuchProcess):
+                if any(kind_of(child) == "compaction" for child in ingester.children()):
+                    spans.append((time.time() - 0.25, time.time() + 0.25))
+
+    (looking := threading.Thread(target=look)).start()
+    try:
+        yield spans
+    finally:
+        done.set()
+        looking.join()
+
+
+def kind_of(child):
+    """Of the ingester: "fold" or "compaction"."""
+    return "compaction" if any(word.endswith(".compaction") for word in child.cmdline()) else "fold"
+
+
 def flood(store, later, payments, keep_days):
     print(f"{CALLERS} callers, with {AT_ONCE:,} payments in a request and its alerts in the reply")
     with watching(store, later, keep_days) as (cluster, lines):
@@ -157,8 +205,9 @@ def flood(store, later, payments, keep_days):
             sizes = ", ".join(f"{name} {size / 2**20:.0f}" for name, size in peaks.items())
             print(f"  {rate:,.0f} a second; peak MiB: {sizes}", flush=True)
         rate = payments / (time.perf_counter() - began)
-        folds = [event["seconds"] for event in cluster.events("folded")]
-        print(f"  all {payments:,}: {rate:,.0f} a second; {dict(seen)}; folds took {folds} s")
+        print(f"  all {payments:,}: {rate:,.0f} a second; {dict(seen)}")
+        for event in ("folded", "compacted"):
+            print(f"  {event} in {[each['seconds'] for each in cluster.events(event)]} s")
         used = {name: sum(part.cpu_times()[:4]) for name, part in parts_of(cluster).items()}
         print("  CPU seconds:", ", ".join(f"{name} {each:.0f}" for name, each in used.items()))
 
@@ -175,12 +224,9 @@ def peak_memory(cluster):
 
     def look():
         while not done.wait(0.5):
-            for name, part in [
-                *parts.items(),
-                *(("fold", p) for p in parts["ingester"].children()),
-            ]:
+            for name, part in [*parts.items(), *((None, p) for p in parts["ingester"].children())]:
                 with suppress(psutil.NoSuchProcess):
-                    memory = part.memory_info()
+                    name, memory = name or kind_of(part), part.memory_info()
                     peaks[name] = max(peaks[name], memory.rss - memory.shared)
 
     (looking := threading.Thread(target=look)).start()
@@ -244,6 +290,8 @@ def main():
     parser.add_argument("--history", type=int, default=10_000_000)
     parser.add_argument("--later", type=int, default=5_000_000)
     parser.add_argument("--flood", type=int, help="send only so many of the later payments")
+    parser.add_argument("--rate", type=int, default=25_000, help="paced payments a second")
+    parser.add_argument("--seconds", type=float, default=120, help="for so long")
     parser.add_argument("--keep", type=float, help="in the flood, keep only so many days")
     parser.add_argument("--folder", type=Path, help="keep the generated files here")
     given = parser.parse_args()
@@ -256,6 +304,8 @@ def main():
             library(store, history, later)
         if "single" in given.only:
             single(store, later)
+        if "paced" in given.only:
+            paced(store, later, given.rate, given.seconds)
         if "flood" in given.only:
             flood(store, later, given.flood or given.later, given.keep)
 

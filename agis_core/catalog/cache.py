@@ -9,12 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from agis_core.catalog.stores import open_store
+from agis_core.catalog.stores import open_store, with_statistics
 from agis_core.errors import InputError
 from agis_core.estimate.fingerprint import fingerprint
 from agis_core.graph import folders
 from agis_core.graph.digests import Digests, hash_values, stamp
-from agis_core.graph.store import DamagedStoreError, Manifest, StoredGraph
+from agis_core.graph.store import DamagedStoreError, Manifest, StoredGraph, map_store
 from agis_core.prepare.report import warn
 from agis_core.read.options import ReadOptions, describe
 from agis_core.read.paths import files_of, paths_in
@@ -59,10 +59,10 @@ class Cache:
             draft = prepare(source, options, resources, work, self._digests.of)
             if stamps != [stamp(file) for file in _files(source, options)]:
                 raise InputError(f"{name} changed while it was read; try again when it is whole.")
-            graph = open_store(draft, self._digests.of)
+            graph = map_store(draft, self._digests.of)
             folders.publish(draft, entry)
             self._trim(limit, entry)
-            return replace(graph, folder=entry)
+            return with_statistics(replace(graph, folder=entry))
 
     def _reuse(self, entry: Path) -> StoredGraph:
         graph = open_store(entry, self._digests.of)

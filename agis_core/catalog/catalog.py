@@ -2,33 +2,28 @@
 
 import json
 import os
-import re
-import threading
 import time
-from collections import OrderedDict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
-from weakref import WeakValueDictionary
 
 from agis_core.catalog.entry import Entry, Lineage, checked_name
-from agis_core.catalog.stores import open_store
+from agis_core.catalog.log import LogEntry, extend_log, read_log
+from agis_core.catalog.versions import MissingVersionError as MissingVersionError
+from agis_core.catalog.versions import Versions
 from agis_core.errors import AgisError, InputError
 from agis_core.graph import folders
-from agis_core.graph.digests import Digests
-from agis_core.graph.graph import Graph
-from agis_core.graph.store import DamagedStoreError, Manifest, check_store
+from agis_core.graph.deltas import FOLDER
+from agis_core.graph.store import Manifest
 from agis_core.json_text import json_text
 from agis_core.read.options import ReadOptions
 from agis_core.resources import Resources
 
-FORMAT = 1
-VERSION = re.compile(r"[0-9a-f]{32}")
-MAX_OPEN = 16
+FORMAT = 2  # format 1 had no logs
 # How long a version that has lost its name is kept. A job pins its version a moment after looking
 # the name up; but a host may see the catalog late, and jobs may be in a Redis not known here.
 SHORT_GRACE_SECONDS, LONG_GRACE_SECONDS = 5, 3600
@@ -38,10 +33,6 @@ class UnknownGraphError(InputError):
     """No graph has this name."""
 
 
-class MissingVersionError(AgisError):
-    """This host does not have a version of a graph."""
-
-
 class GraphLine(NamedTuple):
     """All that the catalog holds for one name."""
 
@@ -49,17 +40,12 @@ class GraphLine(NamedTuple):
     lineage: Lineage
 
 
-class Catalog:
+class Catalog(Versions):
     """Safe to share between threads, processes and hosts. Only changes need write access."""
 
     def __init__(self, data_dir: Path | None = None) -> None:
-        data_dir = Path(data_dir or folders.data_dir())
-        self.folder = data_dir / "graphs"
+        super().__init__(data_dir)
         self.index = self.folder / "catalog.json"
-        self.digest = Digests(data_dir).of  # a file's hash, remembered for whoever opens it next
-        self._opened: OrderedDict[str, Graph] = OrderedDict()
-        self._mapped: WeakValueDictionary[str, Graph] = WeakValueDictionary()  # held by anyone
-        self._opening = threading.Lock()
 
     def add(
         self,
@@ -76,23 +62,46 @@ class Catalog:
         options, resources = options or ReadOptions(), resources or Resources.of()
         with folders.staging(self.folder) as work:
             draft = prepare(source, options, resources, work, self.digest)
-            entry = _entry(name, Manifest.read(draft))
+            manifest = Manifest.read(draft)
+            rows = manifest.arrays.get("payment_entries", {"shape": [3 * manifest.edges]})
+            entry, event = _entry(name, manifest), LogEntry("add", added=rows["shape"][0] // 3)
             with self._changing() as lines:
                 self._keep(draft, entry.version)
                 # The clock tells it from a graph of this name that was removed.
-                last = lines[name].lineage.origin if name in lines else 0
-                lines[name] = GraphLine(entry, Lineage(max(time.time_ns() // 1000, last + 1)))
+                last = lines[name].lineage if name in lines else Lineage()
+                origin = max(time.time_ns() // 1000, last.origin + 1)
+                lines[name] = self._logged(entry, Lineage(origin, logged=last.logged), event)
         return entry
 
-    def advance(self, name: str, before: Lineage, draft: Path, after: Lineage) -> Entry:
+    def advance(
+        self, name: str, before: Lineage, draft: Path, after: Lineage, event: LogEntry
+    ) -> Entry:
         """Point a name at a store that was made from its version, unless it was replaced since."""
         entry = _entry(name, Manifest.read(draft))
         with self._changing() as lines:
             if _lookup(lines, name).lineage != before:
                 raise AgisError(f"The graph {name} was replaced meanwhile, so nothing was added.")
             self._keep(draft, entry.version)
-            lines[name] = GraphLine(entry, after)
+            lines[name] = self._logged(entry, after, event)
         return entry
+
+    def log(self, name: str) -> list[LogEntry]:
+        """Its versions, oldest first. Most of them have been reclaimed."""
+        return read_log(self.log_path(name), self.trace(name).lineage.logged)
+
+    def log_path(self, name: str) -> Path:
+        return self.folder / "logs" / f"{checked_name(name, 'graph')}.jsonl"
+
+    def find(self, name: str, start: str) -> str:
+        """The one of a name's versions that begins so."""
+        versions = {self.resolve(name).version, *(each.version for each in self.log(name))}
+        found = [version for version in versions if version.startswith(start)]
+        if len(found) != 1:
+            many = "several versions that begin" if found else "no version that begins"
+            raise InputError(f"{name} has {many} with {start[:40]!r}; see `agis graph log {name}`.")
+        if not (self.folder / found[0]).is_dir():
+            raise InputError(f"The version {found[0]} of {name} has been reclaimed.")
+        return found[0]
 
     def resolve(self, name: str) -> Entry:
         return self.trace(name).entry
@@ -110,27 +119,9 @@ class Catalog:
         """Forget a name. Its version stays until it is reclaimed."""
         self.resolve(name)
         with self._changing() as lines:
-            return lines.pop(_lookup(lines, name).entry.name).entry
-
-    def open(self, version: str) -> Graph:
-        """The graph of a version, mapped once however often it is asked for."""
-        folder = self.folder / version
-        if not VERSION.fullmatch(version) or not folder.is_dir():
-            raise MissingVersionError(
-                f"The graph version {version} is not in {self.folder}; "
-                "share that folder with this host, or add the graph again."
-            )
-        # Checking a large graph can be slow, and must not hold up those that are open.
-        graph = self._mapped.get(version) or open_store(folder, self.digest)
-        with self._opening:
-            graph = self._opened[version] = self._mapped.setdefault(version, graph)
-            self._opened.move_to_end(version)
-            if len(self._opened) > MAX_OPEN:
-                self._opened.popitem(last=False)
-        return graph
-
-    def is_open(self, version: str) -> bool:
-        return version in self._mapped
+            entry = lines.pop(_lookup(lines, name).entry.name).entry
+        self.log_path(name).unlink(missing_ok=True)
+        return entry
 
     def release(self) -> None:
         """Let go of the open versions that no name points at: a mapped file keeps its disk space.
@@ -145,10 +136,8 @@ class Catalog:
                 del self._opened[version]
 
     def unnamed(self) -> list[str]:
-        """The versions on disk that no name points at."""
-        named = {entry.version for entry in self.entries()}
-        stored = {path.name for path in self.folder.glob("*") if VERSION.fullmatch(path.name)}
-        return sorted(stored - named)
+        """The versions on disk that no name has need of."""
+        return sorted(self._stored() - self._needed_by(entry.version for entry in self.entries()))
 
     def reclaim(
         self, in_use: Collection[str], grace: float = 0, grace_of_last: float = 0
@@ -163,32 +152,36 @@ class Catalog:
             graces = dict.fromkeys(ages, grace)
             if ages:
                 graces[min(ages, key=ages.__getitem__)] = max(grace, grace_of_last)
-            unused = [
+            unused = {
                 version
                 for version, age in ages.items()
                 if version not in in_use and (not graces[version] or age > graces[version])
-            ]
-            for version in unused:
+            }
+            if not unused and grace:
+                return []
+            deltas = {each: own for each in self._stored() if (own := self.deltas_of(each))}
+            if any(folders.is_locked(self.merge_lock(own.base)) for own in deltas.values()):
+                return []  # a merge may need any of them, and its result has no name yet
+            unused -= self._needed_by(ages.keys() - unused)
+            # Those with deltas go first, so that no crash leaves one without its base.
+            for version in sorted(unused, key=lambda version: version not in deltas):
                 folders.discard(self.folder / version)
-        return unused
+            files = {
+                file for each, own in deltas.items() if each not in unused for file in own.files
+            }
+            for path in (self.folder / FOLDER).glob("*"):
+                if path.stem not in files:
+                    path.unlink()
+        return sorted(unused)
 
-    def _keep(self, draft: Path, version: str) -> None:
-        folder = self.folder / version
-        with suppress(DamagedStoreError):
-            held, drafted = (
-                check_store(folder, self.digest).arrays,
-                Manifest.read(draft).arrays,
-            )
-            if all(held.get(name) == array for name, array in drafted.items()):
-                return
-        folders.discard(folder)
-        folders.publish(draft, folder)
+    def _logged(self, entry: Entry, lineage: Lineage, event: LogEntry) -> GraphLine:
+        event = replace(event, when=entry.added, version=entry.version, streamed=lineage.streamed)
+        logged = extend_log(self.log_path(entry.name), lineage.logged, event)
+        return GraphLine(entry, replace(lineage, logged=logged))
 
     @contextmanager
     def _changing(self) -> Iterator[dict[str, GraphLine]]:
-        from filelock import FileLock
-
-        with folders.writing_to(self.folder), FileLock(self.folder / ".catalog.lock"):
+        with self._locked():
             before = self._read()
             lines = dict(before)
             yield lines

@@ -29,6 +29,7 @@ class Lineage:
     folded: str = START  # the last entry of its feed that the version holds
     streamed: int = 0  # the sequence number of that entry's last payment
     keep_days: float | None = None
+    logged: int = 0  # the bytes of its log that count
 
 
 def checked_name(name: str, of: str) -> str:

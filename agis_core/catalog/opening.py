@@ -72,24 +72,30 @@ def open_graph(
 
 
 def path_of(graph: str) -> str:
-    """A path stands for itself, and a name for its version's folder."""
-    if NAME.fullmatch(graph) and not Path(graph).exists():
+    """A path stands for itself, and NAME or NAME@VERSION for a version's folder."""
+    name, at, version = graph.partition("@")
+    if NAME.fullmatch(name) and not Path(graph).exists():
         catalog = Catalog()
-        if line := catalog.lines().get(graph):
-            return str(catalog.folder / line.entry.version)
+        if line := catalog.lines().get(name):
+            return str(catalog.folder / (catalog.find(name, version) if at else line.entry.version))
     return graph
 
 
 @overwrites.keeping_inputs()
 def open_source(source: Any, options: ReadOptions, resources: Resources) -> StoredGraph:
     graph = _open(source, options, resources)
-    overwrites.reading([*graph.folder.rglob("*"), Catalog().index])
+    has_deltas = graph.manifest.deltas is not None
+    shared = Catalog(graph.folder.parent.parent).files_of(graph.version) if has_deltas else []
+    overwrites.reading([*graph.folder.rglob("*"), *shared, Catalog().index])
     return replace(graph, inputs=overwrites.inputs_so_far())
 
 
 def _open(source: Any, options: ReadOptions, resources: Resources) -> StoredGraph:
     data_dir = folders.data_dir()
     if is_prepared(source, options):
+        folder = Path(source).resolve()
+        if Manifest.read(folder).deltas:  # which are elsewhere in its catalog
+            return Catalog(folder.parent.parent).open(folder.name)
         return open_store(Path(source), Digests(data_dir).of)
     cache = Cache(data_dir)
     parent = Path(tempfile.gettempdir())

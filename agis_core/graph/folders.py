@@ -2,6 +2,7 @@
 
 import ctypes
 import errno
+import fcntl
 import os
 import secrets
 import shutil
@@ -52,6 +53,16 @@ def sweep(parent: Path) -> None:
             _remove_staging(folder)
 
 
+def is_locked(path: Path) -> bool:
+    """Whether somebody holds this lock file. It needs no right to write."""
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
+
+
 def discard(folder: Path) -> None:
     """Delete a folder so that nobody ever sees a part of it."""
     with staging(folder.parent) as bin_, suppress(FileNotFoundError):
@@ -97,7 +108,7 @@ def trickle(folder: Path) -> None:
     if not (write_out := getattr(ctypes.CDLL(None, use_errno=True), "sync_file_range", None)):
         return
     write_out.argtypes = [ctypes.c_int, ctypes.c_int64, ctypes.c_int64, ctypes.c_uint]
-    for path in folder.iterdir():
+    for path in filter(Path.is_file, folder.rglob("*")):
         with path.open("rb") as file:
             for start in range(0, path.stat().st_size, TRICKLE_BYTES):
                 began = time.monotonic()

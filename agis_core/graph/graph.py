@@ -40,6 +40,11 @@ class Graph:
         return Statistics._make(self.arrays[name] for name in Statistics._fields)
 
     @property
+    def outline(self) -> "Graph":
+        """Enough to check a request against, or to change. Unlike the arrays, it costs no merge."""
+        return self
+
+    @property
     def vertices(self) -> int:
         return len(self.base.labels)
 

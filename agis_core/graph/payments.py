@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from agis_core.graph.deltas import DeltaGraph
 from agis_core.graph.graph import Graph, frozen
 from agis_core.graph.schema import EXACT, MISSING, NO_TIME, NUMBER, TEXT, UNREAD, Column, Schema
 from agis_core.graph.store import StoredGraph
@@ -164,6 +165,8 @@ def payments_of(graph: Graph) -> Payments:
     """The same object for as long as the graph lives."""
     if isinstance(graph, PaymentsView):
         return graph.payments
+    if isinstance(graph, DeltaGraph):
+        graph = graph.merged
     if (payments := _OPENED.get(graph)) is None:
         payments = _OPENED[graph] = Payments.of(graph)
     return payments

@@ -34,6 +34,11 @@ def tomorrow(column: Column | None) -> int:
     return int(time.time() + DAY) * (ticks_a_day(column) // DAY)
 
 
+def enough_latest(size: int) -> int:
+    """Of `size` times, `find_horizon` needs those in the future, and so many before them."""
+    return 10 * max(FEW, size // 1000)
+
+
 def find_horizon(
     days: float, column: Column | None, times: Iterable[NDArray[np.int64]], size: int
 ) -> Horizon:

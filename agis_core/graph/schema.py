@@ -72,6 +72,7 @@ class Schema:
     rounded: tuple[str, ...] | None = ()
     base: str = ""  # the currency of the `converted` columns
     converted: tuple[str, ...] = ()
+    later_columns: tuple[str, ...] = ()  # that the first payments lacked, and so any others may
 
     @property
     def type_place(self) -> int | None:
@@ -93,6 +94,7 @@ class Schema:
             None if values.get("rounded") is None else tuple(values["rounded"]),
             values.get("base", ""),
             tuple(values.get("converted", ())),
+            tuple(values.get("later_columns", ())),
         )
 
     def long_row(self, place: int) -> int | None:
@@ -123,4 +125,5 @@ class Schema:
             ),
             *([[self.type_column, *self.links]] if self.links else []),
             *([[self.base, *self.converted]] if self.base else []),
+            *([list(self.later_columns)] if self.later_columns else []),
         ]

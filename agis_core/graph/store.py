@@ -22,7 +22,8 @@ from agis_core.graph.graph import Graph
 from agis_core.graph.schema import Schema
 from agis_core.json_text import json_text
 
-FORMAT = 3  # format 1 kept no payments and had no schema; format 2 rounded long numbers
+# Format 1 kept no payments and had no schema, 2 rounded long numbers, and 3 had no deltas.
+FORMAT = 4
 MANIFEST = "manifest.json"
 # With `Base`, these say which graph this is. `graph/payments.py` describes them.
 ROW_ARRAYS = (
@@ -57,6 +58,7 @@ class Manifest:
     report: dict[str, Any]
     created: str
     schema: dict[str, Any] | None = None  # None for a bare edge list
+    deltas: dict[str, Any] | None = None  # see `graph/deltas.py`
     format: int = FORMAT
 
     def write(self, folder: Path) -> None:
@@ -90,6 +92,7 @@ class StoredGraph(Graph):
     manifest: Manifest
     folder: Path
     inputs: frozenset[Path] = frozenset()  # the files that were read to open it
+    digest: Callable[[Path], str] = hash_file  # by which its files were checked
 
 
 def is_store(path: Path) -> bool:
@@ -140,7 +143,8 @@ def map_store(folder: Path, digest: Callable[[Path], str] = hash_file) -> Stored
     except OSError as error:
         raise _unreadable(folder, "an array", error) from error
     labels, frozen = tuple(manifest.label_names), MappingProxyType(arrays)
-    return StoredGraph(manifest.version, manifest.directed, labels, frozen, manifest, folder)
+    version, directed = manifest.version, manifest.directed
+    return StoredGraph(version, directed, labels, frozen, manifest, folder, digest=digest)
 
 
 def map_array(path: Path, dtype: Any, shape: tuple[int, ...], write: bool = False) -> NDArray[Any]:

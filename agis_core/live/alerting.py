@@ -277,7 +277,7 @@ def _payments_in(examples: list[dict[str, Any]]) -> list[dict[str, str]]:
 def _plan(
     live: LiveGraph, watch: Watch, *, reserves: bool, remembers: bool = False
 ) -> ShapeSearches | CentreSearches:
-    watch.query.check_shape_against(live.graph)
+    watch.query.check_shape_against(live.view(reserves=False))
     if watch.query.options.description.width:
         return CentreSearches(live.view(reserves=reserves), watch, remembers=remembers)
     return ShapeSearches(live.view(reserves=reserves), watch)

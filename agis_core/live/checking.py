@@ -72,7 +72,6 @@ class Checker:
     def __init__(self, live: LiveGraph) -> None:
         self.live = live
         self._start()
-        live.known.warm_up()
 
     def judge(
         self,
@@ -88,7 +87,7 @@ class Checker:
         new = self._screen(block, verdicts)
         block = block if len(new) == len(block) else block.take(new)
         while len(new):
-            if self._schema != live.schema:
+            if (self._schema, self._revision) != (live.schema, live.revision):
                 self._start()
             bound, faults = self._bind(watches)
             columns = self._prepare(wanted)
@@ -111,7 +110,7 @@ class Checker:
         return verdicts
 
     def _start(self) -> None:
-        self._schema = self.live.schema
+        self._schema, self._revision = self.live.schema, self.live.revision
         self._bound: dict[str, BoundWatch | str] = {}  # by version; or why it cannot be bound
         self._windows: dict[History, tuple[HistoryWindow, dict[int, Window]]] = {}
         self._features: LiveFeatures | None = None

@@ -30,6 +30,7 @@ def compile_watches() -> None:
         count_anchored(live, watch, 1)
     window = HistoryWindow(live.graph, History("count", "pair"))
     window.of_arrivals(live.rows, live.arrivals(0, 1), hubs={})
+    live.remove(np.array([live.stored_rows]))
     list(window.fill(rows_of(live.graph), np.empty(1, np.int64)))
 
 

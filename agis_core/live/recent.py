@@ -2,13 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
-from agis_core.graph.recent import find_horizon
-from agis_core.graph.schema import DATE, LATEST, NO_TIME
-from agis_core.payments.rows import rows_of
+from agis_core.graph.recent import ticks_a_day
+from agis_core.graph.schema import DATE, LATEST
 from agis_core.query.pattern.cypher import quoted
 
 
@@ -18,13 +15,17 @@ class LastDays(NamedTuple):
 
 
 def last_days(graph: Graph, days: float) -> LastDays:
-    payments = payments_of(graph)
+    # These load numba, and most who import this have no standing count of the last days.
+    from agis_core.prepare.appending.overlay import Overlay
+    from agis_core.prepare.appending.retention import KeptTimes
+
+    payments = payments_of(graph.outline)
     column = payments.schema.time
-    times = rows_of(graph).times() if payments.lists else None
-    parts = [] if times is None else np.array_split(times, 1 + len(times) // 2**22)
-    start, ahead = find_horizon(days, column, parts, sum(map(len, parts)))
-    assert column is not None and times is not None
-    start = max(start, int(times.min(where=times != NO_TIME, initial=LATEST)))
+    ticks_a_day(column)  # which refuses a graph that has no dates
+    assert column is not None
+    times = KeptTimes(Overlay(graph).additions)
+    start, ahead = times.horizon(days)
+    start = max(start, times.earliest)
     if start == LATEST:  # no payment has a time
         start = 0
     quote = "'" if column.kind == DATE else ""

@@ -135,7 +135,9 @@ class Watcher:
         if not parts:
             return None
         blocks, lines = zip(*parts, strict=True)
-        block = pa.concat_batches(blocks)
+        # A new column is only in the blocks that have values for it.
+        whole = pa.concat_tables(map(pa.table, blocks), promote_options="default")
+        (block,) = whole.combine_chunks().to_batches()
         for place, problem in self._live.known.screen(block).conflicts.items():
             raise table.error(np.concatenate(lines)[place], problem, "none was added")
         return block

@@ -1,6 +1,7 @@
 """What was understood of a source, to be told after every prepare."""
 
 import logging
+import re
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -39,6 +40,12 @@ class ReadReport:
     def of(cls, manifest: Manifest) -> "ReadReport":
         known = {field.name for field in fields(cls)}
         return cls(**{name: value for name, value in manifest.report.items() if name in known})
+
+    @property
+    def label_column(self) -> str:
+        """Every release has noted it in these words."""
+        found = (re.fullmatch(r"Labels are from (.*?), by .*", note) for note in self.notes)
+        return next((each[1] for each in found if each), "label")
 
     def start_counting(self) -> None:
         self.rows = self.self_loops = self.bad_rows = self.filtered_out = 0

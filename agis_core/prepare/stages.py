@@ -83,6 +83,8 @@ def _copy(store: Path, copy: Path, digest: Callable[[Path], str]) -> Path:
     copy.mkdir()
     # What is checked is the copy, so that a fault in copying is caught too.
     manifest = check_store(store, lambda path: digest(shutil.copyfile(path, copy / path.name)))
+    if manifest.deltas:
+        raise InputError(f"{store} is not whole by itself; first run `agis graph compact NAME`.")
     manifest.write(copy)
     return copy
 

@@ -107,12 +107,12 @@ class Query:
         return self.options.motifs[-1].shape
 
     def misses_an_anchor(self, graph: Graph) -> bool:
-        return any(graph.vertex_of(user_id) is None for user_id in self.at.values())
+        return any(graph.account_of(user_id) is None for user_id in self.at.values())
 
     def notes_on(self, graph: Graph) -> list[str]:
         """Where it means something that its author may not expect."""
         ids = self.at.values() if self.missing_ok else ()
-        missing = (user_id for user_id in ids if graph.vertex_of(user_id) is None)
+        missing = (user_id for user_id in ids if graph.account_of(user_id) is None)
         notes = [f"The graph has no vertex with the id {i!r}." for i in missing]
         schema = payments_of(graph).schema
         asked = " ".join([self.pattern, *self.where, *self.let.values()]).casefold()
@@ -146,7 +146,7 @@ class Query:
             if label is not None and label not in graph.label_names:
                 raise InputError(f"The graph has no label {label!r}; {_known_labels(graph)}.")
         for user_id in () if self.missing_ok else self.at.values():
-            if graph.vertex_of(user_id) is None:
+            if graph.account_of(user_id) is None:
                 raise InputError(
                     f"The graph has no vertex with the id {user_id!r}; "
                     "check it, or count such an id as 0 with --missing-ok."

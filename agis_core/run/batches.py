@@ -10,6 +10,7 @@ from agis_core.estimate.collectors import collectors_for
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.schedule import UNLIMITED, Schedule
 from agis_core.estimate.stage import Nothing, Stage
+from agis_core.graph.deltas import DeltaGraph
 from agis_core.graph.graph import Graph
 from agis_core.payments import strategy
 from agis_core.payments.runners import run_sampler, run_search, run_sweeps
@@ -36,18 +37,29 @@ RUNNERS: dict[type, Callable[[Any, Request], Partial | Paused | None]] = {
 }
 
 
+def _unmerged(graph: Graph, query: Query) -> tuple[Stage, Graph] | None:
+    if not isinstance(graph, DeltaGraph) or not query.at:
+        return None
+    from agis_core.payments.unmerged import search_unmerged  # which loads Arrow
+
+    return search_unmerged(graph, query)
+
+
 class Batches:
     """Plans each stage of a query once, on `threads`. Any number may then run its batches."""
 
     def __init__(self, graph: Graph, query: Query, threads: int = 1) -> None:
+        unmerged = _unmerged(graph, query)
+        self.graph = unmerged[1] if unmerged else graph  # to describe the result by
         graph, self._copy_bytes = randomized(graph, query, threads) if query.copy else (graph, 0)
         self._graph, self._query, self._threads = graph, query, threads
-        self._slice = slice_for(graph, query)
+        self._slice = None if unmerged else slice_for(graph, query)
         self._collectors = [
             Renumbering(each, self._slice.originals) if self._slice else each
             for each in collectors_for(query)
         ]
-        self._planner, self._planning = self._plan(), threading.Lock()
+        self._planner = iter([unmerged[0]]) if unmerged else self._plan()
+        self._planning = threading.Lock()
         self._stages = [next(self._planner)]
 
     @property

@@ -107,6 +107,7 @@ class _Run:
 
     def _lead(self, threads: int) -> None:
         self.batches = Batches(self.graph, self.query, threads)
+        self.graph = self.batches.graph
         while not (self.claimed and self._poll()):
             if threads > 1 and self._is_worth_threads():
                 for _ in range(threads - 1):

@@ -14,7 +14,7 @@ class Graphs:
     def __init__(self, data_dir: Path) -> None:
         self.catalog = Catalog(data_dir)
         self._opening: dict[str, Future[None]] = {}
-        self._threads = ThreadPoolExecutor(4, thread_name_prefix="open-graph")
+        self._threads = ThreadPoolExecutor(16, thread_name_prefix="open-graph")
 
     def keep_releasing(self) -> None:
         """From now on, unmap each version that has lost its name once nothing here uses it."""
@@ -22,7 +22,7 @@ class Graphs:
 
     def opening(self, version: str) -> Future[None] | None:
         """What to wait for before `open` is quick, or None if it is already."""
-        if self.catalog.is_open(version):
+        if self._is_ready(version):
             return None
         if version not in self._opening:
             self._opening[version] = self._threads.submit(self._check, version)
@@ -32,6 +32,9 @@ class Graphs:
         if first := self._opening.pop(version, None):
             first.result()
         return self.catalog.open(version)
+
+    def _is_ready(self, version: str) -> bool:
+        return self.catalog.is_open(version)
 
     def _check(self, version: str) -> None:
         self.catalog.open(version)  # a future that held the graph would keep it mapped

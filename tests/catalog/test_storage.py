@@ -13,12 +13,12 @@ import platformdirs
 import pytest
 
 from agis_core import AgisError, InputError, count, matches, open_graph
-from agis_core.catalog import stores
 from agis_core.catalog.cache import Cache
 from agis_core.catalog.catalog import Catalog, MissingVersionError, UnknownGraphError
 from agis_core.catalog.opening import prepare_to
 from agis_core.graph import digests
-from agis_core.prepare import stages, statistics
+from agis_core.graph.arrays import Statistics
+from agis_core.prepare import stages, statistics, supplements
 from agis_core.read.options import ReadOptions
 from agis_core.resources import Resources
 from tests.graph.helpers import ARCS, EDGES, arcs_of, labels_of, lines, written
@@ -197,10 +197,12 @@ def test_a_kept_store_has_todays_statistics(kept):
     assert [name for name in new if old[name].tobytes() != new[name].tobytes()] == []
 
 
-def test_only_a_store_that_lacks_statistics_says_so_and_only_once(kept, caplog):
-    is_old = open_graph(kept).manifest.format == 1
-    open_graph(kept)
-    assert caplog.text.count("is from an earlier AGIS") == is_old
+def test_statistics_are_derived_only_when_needed_and_only_once(kept, caplog):
+    caplog.set_level(logging.INFO, supplements.__name__)
+    lacks_some = not open_graph(kept).manifest.arrays.keys() >= set(Statistics._fields)
+    assert not caplog.text
+    assert open_graph(kept).statistics and open_graph(kept).statistics
+    assert caplog.text.count("happens once") == lacks_some
 
 
 @pytest.fixture
@@ -227,7 +229,7 @@ def test_statistics_that_a_store_lacks_are_derived_once_if_they_can_be_kept(
             raise OSError(errno.EROFS, "Read-only file system")
         make_folder(folder, *args, **options)
 
-    caplog.set_level(logging.INFO, stores.__name__)
+    caplog.set_level(logging.INFO, supplements.__name__)
     monkeypatch.setattr(Path, "mkdir", refusing)
     monkeypatch.setattr(statistics, "derive", derive := Mock(wraps=statistics.derive))
     for _ in range(2):
@@ -239,10 +241,7 @@ def test_statistics_that_a_store_lacks_are_derived_once_if_they_can_be_kept(
         kept_in
     )
     assert derive.call_count == (1 if kept_in else 2)
-    assert (
-        caplog.text.count("happens once" if kept_in else "each opening is slow")
-        == derive.call_count
-    )
+    assert caplog.text.count("happens once" if kept_in else "this is slow") == derive.call_count
 
 
 def test_damaged_statistics_beside_a_store_are_derived_again(bare):

@@ -3,6 +3,7 @@
 import os
 import random
 from itertools import pairwise
+from unittest.mock import patch
 
 import pyarrow as pa
 import pytest
@@ -10,6 +11,8 @@ import pytest
 from agis_core import InputError, Watcher, count
 from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
+from agis_core.prepare.appending import revision
+from agis_core.prepare.appending.changes import PAYMENTS, Change
 from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.records import RecordReader
 from agis_core.resources import Resources
@@ -52,8 +55,11 @@ def streams(tmp_path_factory):
             graph = catalog.open(catalog.resolve(name).version)
             yield graph, written(order[start:end])
             block = RecordReader(InputSchema(graph)).read(written(order[start:end])).block
-            with appending(catalog, name, Resources()) as change:
-                change.fold([block], f"{end}-0", end, pytest.fail)
+            with (
+                patch.object(revision, "SMALL_BASE", 0),  # so that it grows by deltas
+                appending(catalog, name, Resources()) as change,
+            ):
+                change.fold([Change(PAYMENTS, block)], f"{end}-0", end, pytest.fail)
 
     def copied(graph):
         folder = tmp_path_factory.mktemp("graph")

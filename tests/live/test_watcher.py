@@ -8,6 +8,7 @@ from agis_core import InputError, Watcher, count, open_graph
 from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
 from agis_core.live import alerting
+from agis_core.prepare.appending.changes import PAYMENTS, Change
 from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.records import RecordReader
 from agis_core.resources import Resources
@@ -91,8 +92,9 @@ def test_whatever_is_accepted_can_be_matched_and_folded(time, tmp_path):
         if reading.block:
             blocks.append(reading.block)
             alerts += watcher.add(payment)
+    changes = [Change(PAYMENTS, block) for block in blocks]
     with appending(catalog, "g", Resources()) as change:
-        version = change.fold(blocks, "1-0", len(blocks), pytest.fail).entry.version
+        version = change.fold(changes, "1-0", len(blocks), pytest.fail).entry.version
     assert count(catalog.open(version), "a->b", per="payments").estimate == 2 + len(alerts) > 50
 
 

@@ -13,6 +13,7 @@ from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
 from agis_core.catalog.opening import prepare_to
 from agis_core.live.recent import last_days
+from agis_core.prepare.appending.changes import PAYMENTS, Change
 from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.records import RecordReader
 from agis_core.read.options import ReadOptions
@@ -224,7 +225,7 @@ def test_links_outlast_old_payments_and_finer_times(files, tmp_path):
         RecordReader(InputSchema(catalog.open(catalog.resolve("bank").version))).read([late]).block
     )
     with appending(catalog, "bank", Resources()) as change:
-        change.fold([block], "1-0", 1, pytest.fail)
+        change.fold([Change(PAYMENTS, block)], "1-0", 1, pytest.fail)
     graph = catalog.open(catalog.resolve("bank").version)
     (match,) = matches(graph, SHARED, within="1h", **LOGINS).to_pylist()
     assert (match["p.time"], match["x.time"]) == (1710000000.125, None)

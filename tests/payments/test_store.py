@@ -13,7 +13,7 @@ from agis_core.payments.rows import rows_of
 
 ROOT = Path(__file__).parents[2]
 READERS = "graph/payments.py", "payments/rows.py", "kernels/payments/store.py"
-WRITERS = "prepare/", "kernels/prepare/", "kernels/live/fresh_lists.py", "live/live_graph.py"
+WRITERS = "prepare/", "kernels/prepare/", "kernels/live/fresh_lists.py", "payments/overlay_rows.py"
 ARRAYS = {"entries", "sieve", "bloom", "waits", "gaps", "account_values"}
 # Other things have these too, so they count only where their owner is named like a store.
 COMMON = {"offsets", "values", "repeats", "fresh"}

@@ -16,7 +16,8 @@ from tests.pipeline.cluster import eventually
 from tests.pipeline.streams import Stream, gists
 
 SETTINGS = {"ingesters": 2, "fold_seconds": 1}
-PAYMENTS, LARGEST_REQUEST, PAUSE_SECONDS = 120_000, 30, 0.1
+PAYMENTS, LARGEST_REQUEST, PAUSE_SECONDS = 180_000, 30, 0.1
+HISTORY = 70_000  # enough to grow by deltas
 SETTLE_SECONDS = 240
 
 
@@ -33,7 +34,7 @@ class Payer:
 
     def __init__(self, cluster, data_dir, seed):
         self._cluster, self._chance = cluster, random.Random(seed)
-        self._stream = Stream("stream", data_dir, payments=PAYMENTS, history=10_000, seed=seed)
+        self._stream = Stream("stream", data_dir, payments=PAYMENTS, history=HISTORY, seed=seed)
         self._stream.watch(cluster.client)
         self._sent, self._replied, self._wrong = 0, [], []
 
@@ -94,11 +95,17 @@ class Payer:
         return self._cluster.client.feed(self._stream.name)
 
 
-def _mid_fold(victims):
+def _mid_fold(victims, event="folding"):
     def fault(cluster, chance):
         """The fold is frozen at a random point of its work, so that it cannot end first."""
-        begun = len(cluster.events("folding"))
-        eventually(lambda: len(cluster.events("folding")) > begun, SETTLE_SECONDS)
+
+        def has_begun():
+            if event == "compacting":  # a job has its version merged, and need not wait for a tenth
+                cluster.client.submit("stream", "a->b", per="payments", wait=0.5)
+            return len(cluster.events(event)) > begun
+
+        begun = len(cluster.events(event))
+        eventually(has_begun, SETTLE_SECONDS)
         time.sleep(chance.uniform(0, 0.4))
         folds = [fold for each in cluster.ingesters for fold in psutil.Process(each.pid).children()]
         _signal_folds(folds, signal.SIGSTOP)
@@ -119,13 +126,21 @@ def _freeze_an_ingester(cluster, chance):
     time.sleep(chance.uniform(0, 1.6 * cluster.settings["lease_seconds"]))
 
 
+def _every_part(cluster):
+    services = (*cluster.ingesters, *cluster.workers, *cluster.aggregators, *cluster.connectors)
+    return cluster.server, cluster.api, *services
+
+
 FAULTS = {
     "kill an ingester": lambda cluster, chance: cluster.kill(chance.choice(cluster.ingesters)),
     "freeze an ingester": _freeze_an_ingester,
     "kill a fold": _mid_fold(lambda _: ()),
     "kill Redis in a fold": _mid_fold(lambda cluster: [cluster.server]),
     "kill both ingesters in a fold": _mid_fold(lambda cluster: cluster.ingesters),
-    "kill every part in a fold": _mid_fold(
-        lambda c: (*c.ingesters, c.server, c.api, *c.workers, *c.aggregators, *c.connectors)
-    ),
+    "kill every part in a fold": _mid_fold(_every_part),
+    "kill a compaction": _mid_fold(lambda _: (), "compacting"),
+    "kill Redis in a compaction": _mid_fold(lambda cluster: [cluster.server], "compacting"),
+    "kill the workers in a compaction": _mid_fold(lambda cluster: cluster.workers, "compacting"),
+    "kill the aggregators in a compaction": _mid_fold(lambda c: c.aggregators, "compacting"),
+    "kill every part in a compaction": _mid_fold(_every_part, "compacting"),
 }

@@ -7,6 +7,7 @@ from dataclasses import replace
 from agis_core import Watcher, open_graph
 from agis_core.catalog.catalog import Catalog
 from agis_core.generate import write_payments
+from agis_core.graph.deltas import DeltaGraph
 
 WATCHES = {
     "rings": {"pattern": "ring-3..5", "order": "flow", "within": "20d"},
@@ -47,7 +48,9 @@ class Stream:
         return open_graph(self.write(f"with-{len(payments)}.csv", self.history + payments))
 
     def version(self):
-        return self._catalog.resolve(self.name).version
+        """As it is when merged."""
+        graph = self._catalog.open(self._catalog.resolve(self.name).version)
+        return (graph.merged if isinstance(graph, DeltaGraph) else graph).version
 
     def alerts_of(self, payments):
         watcher = Watcher(self.graph_with([]))

@@ -63,16 +63,19 @@ def await_folds(cluster, graph):
 
 
 def test_alerts_add_up_across_folds_and_the_last_version_is_the_whole(live):
-    stream, client, replied = Stream("bank", live.data_dir), live.client, []
+    stream = Stream("bank", live.data_dir, payments=75_000, history=66_000)  # it grows by deltas
+    client, replied = live.client, []
     stream.watch(client)
-    for at in range(0, len(stream.payments), 250):
-        batch = stream.payments[at : at + 250]
+    for at in range(0, len(stream.payments), 500):
+        batch = stream.payments[at : at + 500]
         sent = client.send("bank", batch, wait=60, key=f"bank-{at}")
         assert (sent.accepted, sent.first) == (len(batch), at + 1)
         assert client.send("bank", batch, wait=60, key=f"bank-{at}") == sent
         replied += sent.alerts
         if at in (500, 2500):
             await_folds(live, "bank")
+        if at == 500:
+            assert client.submit("bank", "a->b", per="payments", wait=120).result.estimate == 67_000
     assert stream.published(client) == replied
     assert gists(replied) == stream.alerts_of(stream.payments)
     before, after = stream.graph_with([]), stream.graph_with(stream.payments)
@@ -81,6 +84,7 @@ def test_alerts_add_up_across_folds_and_the_last_version_is_the_whole(live):
         assert sum(a.matches for a in replied if a.watch == f"bank-{name}") == new - old > 0
 
     await_folds(live, "bank")
+    eventually(lambda: len(live.events("compacted")) >= 2, 120)  # for the job, and for a tenth
     assert stream.version() == after.version
     assert live.redis.xlen(keys.PAYMENTS + "bank") == live.redis.xlen(keys.PENDING + "bank") == 0
     assert client.submit("bank", "ring-3", wait=60).fields["streamed"] == len(stream.payments)
@@ -294,8 +298,7 @@ def test_an_append_joins_the_stream_and_a_new_add_leaves_it_behind(live, tiny, t
     assert send(tiny, paid("p3", "x", "y"), wait=60).alerts == []
     (file := tmp_path / "more.csv").write_text(HISTORY[:27] + "p4,y,z,1,2026-03-01T12:00\n")
     await_folds(live, tiny)
-    version = agis("graph", "append", tiny, str(file), "--json").json[0]["version"]
-    eventually(lambda: list((live.data_dir / "graphs" / version).glob("statistics-*")), 120)
+    assert agis("graph", "append", tiny, str(file)).code == 0
     assert len(send(tiny, paid("p5", "z", "x", time="2026-03-01T13:00"), wait=60).alerts) == 1
     assert agis("graph", "add", tiny, str(tmp_path / "history.csv")).code == 0
     sent = send(tiny, [paid("p6", "z", "x", time="2026-03-01T13:00"), paid("p7")], wait=60)
@@ -337,7 +340,11 @@ def test_payments_that_a_failover_lost_are_in_no_later_alert(live, tiny):
 
 
 def test_kills_in_the_middle_of_a_fold_lose_and_double_nothing(live):
-    kinds = {name: fault for name, fault in chaos_payments.FAULTS.items() if "every part" in name}
+    kinds = {
+        name: fault
+        for name, fault in chaos_payments.FAULTS.items()
+        if "every part in a fold" in name
+    }
     audit = chaos.run(live, add_graphs(live.data_dir), jobs=4, faults=1, seed=1, kinds=kinds).audit
     assert audit.wrong == [] and audit.alerts > 0
     live.await_ready()

@@ -1,4 +1,4 @@
-"""Merge new payments into the fresh lists. A stored list is copied when it is first touched."""
+"""Put payments into the fresh lists, and take them out. A stored one is copied when touched."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,12 @@ class Merge(NamedTuple):
     arrivals: Records  # by time and row
     items: Integers  # by view, the arrivals in the order of their lists; then room to sort them
     used: Integers  # one number: how many of the fresh entries are given out
+
+
+class Removal(NamedTuple):
+    lists: Integers  # a view and an account each, and none twice
+    is_removed: Records  # of booleans, by row
+    used: Integers
 
 
 @kernel
@@ -80,6 +86,48 @@ def _close_up(store: Store, view: int, account: int, place: int, first_row: int)
             entries[kept] = entries[at]
             kept += 1
     span[END] = kept
+
+
+@kernel
+def room_to_remove(store: Store, removal: Removal) -> int:
+    """How many fresh entries will be used in all."""
+    own, needed = refer(store), removal.used[0]
+    for at in range(len(removal.lists)):
+        needed += _room_to_own(own, removal.lists[at, 0], removal.lists[at, 1])
+    return int(needed)
+
+
+@kernel
+def remove_rows(store: Store, removal: Removal) -> None:
+    own = refer(store)
+    for place in range(len(removal.lists)):
+        view, account = removal.lists[place, 0], removal.lists[place, 1]
+        room = _room_to_own(own, view, account)
+        if room:
+            _move_list(own, view, account, removal.used[0], room)
+            removal.used[0] += room
+        _sift_list(own, view, account, removal.is_removed)
+
+
+@inlined
+def _sift_list(store: Store, view: int, account: int, is_removed: Records) -> None:
+    assert store.fresh is not None
+    entries, span = store.fresh.entries, store.fresh.spans[account, view]
+    end = span[START]
+    for at in range(span[START], span[END]):
+        if not is_removed[entries[at].row]:
+            entries[end] = entries[at]
+            end += 1
+    span[END] = end
+
+
+@inlined
+def _room_to_own(store: Store, view: int, account: int) -> int:
+    """0 if the list is fresh already."""
+    assert store.fresh is not None
+    if store.fresh.spans[account, view, LIMIT]:
+        return 0
+    return _room_needed(store, view, account, wide(1))
 
 
 @inlined

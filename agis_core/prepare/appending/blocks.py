@@ -5,7 +5,9 @@ Numbers are plain decimal text in it, and dates are microseconds. It does not de
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +18,10 @@ import pyarrow.compute as pc
 from agis_core.errors import InputError
 from agis_core.graph.currencies import currency_column
 from agis_core.graph.schema import DATE, LATEST, NUMBER, PER_SECOND, TEXT, UNREAD, Column
+from agis_core.prepare.appending.changes import batch_of
 from agis_core.prepare.appending.input_schema import InputSchema
-from agis_core.prepare.payments.column_choice import EPOCH_SECONDS, choose_columns
+from agis_core.prepare.appending.later_columns import new_names, with_column
+from agis_core.prepare.payments.column_choice import EPOCH_SECONDS, choose_columns, named_columns
 from agis_core.prepare.payments.conversion import with_marks, with_rates
 from agis_core.prepare.slicing import Slicer
 from agis_core.read import typed
@@ -30,11 +34,13 @@ from agis_core.read.sources import open_edges
 from agis_core.read.table import SKIP, Rows, Table, flags, shown
 from agis_core.resources import Resources
 
+_NO_TEXT = pa.scalar(None, pa.string())
+
 
 class BlockReader:
     """Reads one table. A row that it cannot read is rejected, and never guessed at."""
 
-    def __init__(self, inputs: InputSchema, table: Table) -> None:
+    def __init__(self, inputs: InputSchema, table: Table, *, is_file: bool = False) -> None:
         self._inputs, options = inputs, inputs.options
         self._table = with_marks(table, inputs.marked)
         time, self._clock = self._find_time()
@@ -46,6 +52,9 @@ class BlockReader:
             if at is not None
         }
         self._wanted = [*self._cells, *([] if self._clock is None else [self._clock])]
+        self._new = self._new_columns() if is_file else {}
+        self._wanted += self._new
+        self._kinds: dict[str, str] = {}
         self._slicer = Slicer(table, options)
         # This class settles what becomes of bad rows, once it has found them all.
         lenient = replace(options, skip_bad_rows=True)
@@ -59,12 +68,27 @@ class BlockReader:
         rows = self._cleaner.clean(self._slicer.apply(raw))
         first = len(rows.columns)
         for column, at in zip(self._inputs.columns, self._indices, strict=True):
-            if at is None:
+            if at is None and column.kind == UNREAD:
                 rows.columns.append(pa.nulls(len(rows)))
+            elif at is None:
+                rows.columns.append(pa.repeat("" if column.kind == TEXT else _NO_TEXT, len(rows)))
             else:
                 self._add_column(rows, column, at)
         arrays = [*rows.columns[:2], *rows.columns[first:]]
-        return pa.record_batch(arrays, [str(place) for place in range(len(arrays))]), rows
+        block = batch_of(*arrays)
+        for at, cells in self._new.items():
+            with suppress(InputError):  # it holds neither text nor numbers
+                texts = cells.text(rows.columns[2 + self._wanted.index(at)])
+                block = with_column(block, cells.name, texts, self._kinds)
+        return block, rows
+
+    def _new_columns(self) -> dict[int, typed.TypedColumn]:
+        table = self._table
+        used = {*table.chosen, *chain(*table.qualifiers), *self._wanted}
+        others = named_columns(table, [at for at in range(len(table.names)) if at not in used])
+        new = new_names(self._inputs, (table.names[at] for at in others))
+        places = map(table.names.index, new)
+        return {at: typed.TypedColumn(table, at, self._inputs.options) for at in places}
 
     def _find_time(self) -> tuple[int | None, int | None]:
         time, names, options = self._inputs.columns[0], self._table.names, self._inputs.options
@@ -98,7 +122,8 @@ class BlockReader:
         likely = places_by_name([column.name for column in columns], names)
         for column, at in zip(columns, likely, strict=True):
             at = names.index(column.name) if column.name in names else at
-            if at is None and column.kind != UNREAD:
+            is_later = column.name in self._inputs.schema.later_columns
+            if at is None and column.kind != UNREAD and not is_later:
                 raise self._lacks(column)
             yield None if column.kind == UNREAD else at
 
@@ -182,7 +207,7 @@ def open_table(inputs: InputSchema, source: Any, resources: Resources, spool: Pa
 
 def read_blocks(inputs: InputSchema, table: Table) -> Iterator[tuple[pa.RecordBatch, Rows]]:
     """Refuses the first bad row, unless the graph's options skip them."""
-    reader = BlockReader(inputs, table)
+    reader = BlockReader(inputs, table, is_file=True)
     for raw in reader.rows():
         block, rows = reader.block(raw)
         if rows.fault and not inputs.options.skip_bad_rows:

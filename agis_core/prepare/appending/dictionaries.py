@@ -8,9 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from agis_core.graph.arrays import Array
-from agis_core.graph.graph import frozen
+from agis_core.graph.graph import Graph, frozen
 from agis_core.kernels.prepare.appending.stored import Texts, find_texts
-from agis_core.prepare.appending.text_buffers import buffers_of
+from agis_core.prepare.appending.stored_index import Allocate, derived
+from agis_core.prepare.appending.text_buffers import buffers_of, store_texts
 from agis_core.read import spelling
 from agis_core.read.options import ReadOptions
 
@@ -58,6 +59,9 @@ class Dictionary:
         offsets, text = self._stored
         return str(text.data[offsets.item(number) : offsets.item(number + 1)], "utf-8")
 
+    def stored_at(self, numbers: Array) -> pa.Array:
+        return self._sorted().take(numbers)
+
     def all(self) -> pa.Array:
         """By number."""
         return pa.concat_arrays([self._sorted(), pa.array(self.fresh, pa.large_string())])
@@ -88,8 +92,10 @@ class Dictionary:
 class AccountDictionary(Dictionary):
     """An id that a standard allows to be spelled in several ways is one account in all of them."""
 
-    def __init__(self, offsets: Array, text: Array, options: ReadOptions) -> None:
-        super().__init__(offsets, text)
+    def __init__(self, graph: Graph, options: ReadOptions) -> None:
+        super().__init__(graph.base.id_offsets, graph.base.id_bytes)
+        self._graph = graph
+        self.aliases: dict[str, int] = {}  # by its plainest spelling, each fresh account
         self.merged = set(options.merge_ids)  # grows by each spelling in which twins are met
         self._sure = self.merged | (set() if options.exact_ids else SURE)
         self._is_compound = bool(options.kinds) or "+" in f"{options.source}{options.target}"
@@ -98,21 +104,41 @@ class AccountDictionary(Dictionary):
         ids = ids.cast(pa.string()) if self._is_compound else ids  # whose pieces are joined again
         return spelling.merged(ids, self._sure if names is None else names, self._is_compound)
 
-    @cached_property
-    def aliases(self) -> dict[str, int]:
-        """By its plainest spelling, each account that has another."""
-        ids = self._sorted()
-        if (plain := self.plain(ids)) is ids:
-            return {}
-        plain = plain.cast(ids.type)
-        odd = pc.indices_nonzero(pc.not_equal(plain, ids))
-        return dict(zip(plain.take(odd).to_pylist(), odd.to_pylist(), strict=True))
+    def warm_up(self) -> None:
+        _ = self._stored_aliases
 
     def find_any_spelling(self, ids: pa.Array) -> Array:
         numbers = self.find(ids)
         if len(missed := np.flatnonzero(numbers < 0)):
             plain = self.plain(ids.take(missed))
-            numbers[missed] = list(map(self.aliases.get, plain.to_pylist(), self.find(plain)))
+            numbers[missed] = self._find_plain(plain)
+            if self.aliases:
+                numbers[missed] = list(map(self.aliases.get, plain.to_pylist(), numbers[missed]))
+        return numbers
+
+    @cached_property
+    def _stored_aliases(self) -> tuple[Dictionary, Array]:
+        """The plainest spellings of the stored accounts that have another, and those accounts."""
+
+        def derive(allocate: Allocate) -> None:
+            ids = self._sorted()
+            plain = self.plain(ids).cast(ids.type)
+            odd = pc.indices_nonzero(pc.not_equal(plain, ids))
+            odd = odd.take(pc.sort_indices(plain.take(odd)))
+            store_texts("alias", plain.take(odd), allocate)
+            allocate("accounts", np.int32, len(odd))[:] = odd.to_numpy()
+
+        names = ("alias_offsets", "alias_bytes", "accounts")
+        offsets, text, accounts = map(
+            derived(self._graph, "aliases", names, derive).__getitem__, names
+        )
+        return Dictionary(offsets, text), accounts
+
+    def _find_plain(self, plain: pa.Array) -> Array:
+        numbers, (aliases, accounts) = self.find(plain), self._stored_aliases
+        if len(accounts):
+            places = aliases.find(plain)
+            numbers[places >= 0] = accounts[places[places >= 0]]
         return numbers
 
     def _tables(self) -> list[dict[str, int]]:
@@ -120,9 +146,10 @@ class AccountDictionary(Dictionary):
 
     def _add(self, texts: pa.Array) -> Array:
         plain = self.plain(texts)
-        if not self.aliases and (plain is texts or plain.equals(texts)):
+        has_aliases = self.aliases or len(self._stored_aliases[1])
+        if not has_aliases and (plain is texts or plain.equals(texts)):
             return super()._add(texts)
-        numbers = self.find(plain)
+        numbers = self._find_plain(plain)
         for place, (text, key) in enumerate(zip(texts.to_pylist(), plain.to_pylist(), strict=True)):
             number = self.aliases.get(key, self._numbers.get(key, int(numbers[place])))
             if number < 0:

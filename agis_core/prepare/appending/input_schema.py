@@ -13,6 +13,7 @@ from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import DATE, UNREAD, Column
 from agis_core.graph.store import StoredGraph
+from agis_core.prepare.appending.changes import new_columns
 from agis_core.prepare.report import ReadReport, settled_options
 from agis_core.query.conditions.columns import OUTDATED
 from agis_core.read.options import ReadOptions
@@ -26,6 +27,7 @@ class InputSchema:
     """What a graph's payments consist of, and the options that read them."""
 
     def __init__(self, graph: Graph, changes: Mapping[str, Any] | None = None) -> None:
+        graph = graph.outline
         payments = payments_of(graph)
         if payments.is_outdated:
             raise InputError(OUTDATED)
@@ -36,6 +38,7 @@ class InputSchema:
         self.ends = _names_of_ends(self.schema.ends, own)
         report = ReadReport.of(graph.manifest) if isinstance(graph, StoredGraph) else ReadReport()
         self._conventions = report.conventions
+        self.label_column = report.label_column
         self.marked = report.marked
         self.written = {name + AS_WRITTEN: name for name in self.schema.converted}
         self.rates: Rates | None = None
@@ -51,13 +54,15 @@ class InputSchema:
         """One payment of a block, as text and as it was sent."""
         cells = [column[place].as_py() for column in block.columns]
         record = dict(zip(self.ends, cells, strict=False))
-        for column, cell in zip(self.columns, cells[2:], strict=True):
+        new = new_columns(block)
+        for column, cell in zip(self.columns, cells[2 : len(cells) - len(new)], strict=False):
             if column.kind == DATE and cell is not None:
                 record[column.name] = (
                     datetime(1970, 1, 1) + timedelta(microseconds=cell)
                 ).isoformat()
             elif column.kind != UNREAD:
                 record[column.name] = cell or ""
+        record |= {column.name: cells[at] for at, column in new.items()}
         for written, name in self.written.items():
             record[name] = record.pop(written)
         return record

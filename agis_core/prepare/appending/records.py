@@ -17,6 +17,8 @@ from agis_core.errors import InputError
 from agis_core.graph.schema import NUMBER, TEXT, UNREAD
 from agis_core.prepare.appending.blocks import BlockReader
 from agis_core.prepare.appending.input_schema import InputSchema
+from agis_core.prepare.appending.later_columns import new_names, with_column
+from agis_core.read.cells import as_ids
 from agis_core.read.cleaning import with_compound_ids
 from agis_core.read.columns import is_id_name, squashed
 from agis_core.read.table import Rows, Table, shown
@@ -103,7 +105,23 @@ class RecordReader:
             except InputError as error:
                 refused |= dict.fromkeys((each.place for each in group), _unreadable(error))
         filtered_out = sum(rows.filtered_out for _, rows in parts)
-        return RecordsRead(*_in_order(parts), dict(sorted(refused.items())), filtered_out)
+        block, places = _in_order(parts)
+        wider = [one for own in groups.values() for one in own if len(one.values) > len(one.keys)]
+        if block and wider:
+            block = self._with_new_columns(block, [records[place] for place in places], wider)
+        return RecordsRead(block, places, dict(sorted(refused.items())), filtered_out)
+
+    def _with_new_columns(
+        self, block: pa.RecordBatch, records: list[Any], wider: list[_Record]
+    ) -> pa.RecordBatch:
+        """A key that holds lists or objects makes no column."""
+        names = {key for each in wider for key in each.values.keys() - each.keys.values()}
+        for name in new_names(self._inputs, names):
+            with suppress(TypeError, ValueError):
+                texts = pa.array([as_text(each.get(name), None) for each in records], pa.string())
+                texts = as_ids(texts, name, "the payments", whole=False)
+                block = with_column(block, name, texts, {})
+        return block
 
     def _match_keys(self, own: tuple[Any, ...], squash: Callable[[str], str]) -> Keys | str:
         """Or what is wrong with every payment that has these keys."""
@@ -119,7 +137,8 @@ class RecordReader:
         others = [key for key in own if key not in used]
         strange = [key for key in others if squash(key) not in self._left_out]
         for name in self._kept:
-            if name not in keys and (strange or name not in self._optional):
+            is_later = name in self._inputs.schema.later_columns
+            if name not in keys and not is_later and (strange or name not in self._optional):
                 instead = f", but has {shown(strange[0])}" if strange else ""
                 return f"has no {name}{instead}"
         return keys | {self._left_out[squash(k)]: k for k in others if squash(k) in self._left_out}
@@ -215,7 +234,7 @@ class _RecordTable:
                 faults[row] = f"has {str(cell).lower()} in {name}, which is no id"
             else:
                 try:
-                    cells[row] = _as_text(cell, mark)
+                    cells[row] = as_text(cell, mark)
                 except (TypeError, ValueError):
                     faults[row] = f"has neither text nor a number in {name}"
         return pa.array(cells, pa.string())
@@ -225,7 +244,7 @@ def _unreadable(error: InputError) -> str:
     return f"cannot be read: {str(error).rstrip('.')}"
 
 
-def _as_text(cell: Any, mark: str | None) -> str:
+def as_text(cell: Any, mark: str | None) -> str:
     """`mark` is the decimal mark of a column of numbers. In any other column, 7.0 is 7."""
     if isinstance(cell, Decimal | float):
         if (number := Decimal(cell)).is_infinite():
@@ -239,7 +258,7 @@ def _as_text(cell: Any, mark: str | None) -> str:
     if isinstance(cell, Integral):
         return str(cell)
     if isinstance(cell, Real):
-        return _as_text(Decimal(str(cell)), mark)
+        return as_text(Decimal(str(cell)), mark)
     if isinstance(cell, date):
         return cell.isoformat() if cell == cell else ""
     if cell is None:

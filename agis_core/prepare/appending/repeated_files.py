@@ -6,23 +6,24 @@ import pyarrow.compute as pc
 from agis_core.errors import InputError
 from agis_core.figures import counted
 from agis_core.graph.arrays import Array
-from agis_core.graph.graph import OUT, frozen
+from agis_core.graph.graph import OUT
+from agis_core.graph.ranges import seek
 from agis_core.kernels.prepare.appending.stored import find_equals
 from agis_core.prepare.appending.additions import Additions
 from agis_core.prepare.appending.dictionaries import SURE
-from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.merged_store import paid_of
+from agis_core.prepare.appending.revision import Revision
 from agis_core.read import spelling
 from agis_core.read.table import shown
 
 AGAIN = "pass --again if they are new payments"
 
 
-def settle_overlap(
-    additions: Additions, origin: str, horizon: int, repeats: int, id_name: str | None
-) -> list[str]:
+def settle_overlap(revision: Revision, origin: str, horizon: int, repeats: int) -> list[str]:
     """Refuses a file that is there already. `repeats` were left out, on the word of their ids."""
-    is_held, is_recent = _are_held(additions), additions.codes[0, : additions.size] >= horizon
+    additions, first = revision.overlay.additions, revision.first_row
+    is_held, id_name = _are_held(additions, first), revision.overlay.known.id_name
+    is_recent = additions.codes[0, first : additions.size] >= horizon
     if (repeats or is_recent.any()) and is_held[is_recent].all():
         raise InputError(f"The graph holds every payment of {origin} already; {AGAIN}.")
     if repeats:
@@ -33,22 +34,22 @@ def settle_overlap(
     return []
 
 
-def question_spellings(additions: Additions, inputs: InputSchema, origin: str) -> list[str]:
+def question_spellings(revision: Revision, origin: str) -> list[str]:
     """A spreadsheet that drops the zeros of today's ids would make new accounts of old ones."""
-    accounts, notes = additions.accounts, []
-    if inputs.options.exact_ids or not accounts.fresh:
+    accounts, first, notes = revision.overlay.additions.accounts, revision.first_account, []
+    if revision.overlay.inputs.options.exact_ids or len(accounts) == first:
         return []
     every = accounts.all()
     for found in (each for each in spelling.SPELLINGS if each.name not in SURE | accounts.merged):
         if (plain := accounts.plain(every, [found.name])) is every:
             continue
-        old, new = plain[: accounts.stored], plain[accounts.stored :]
+        old, new = plain[:first], plain[first:]
         twins = old.filter(pc.is_in(old, new))
         if not len(twins):
             continue
         one, other = (
             shown(accounts.text_of(pc.index(plain, twins[0], start).as_py()))
-            for start in (0, accounts.stored)
+            for start in (0, first)
         )
         sentence = (
             f"{origin} has {other} and the graph has {one}, which differ only in {found.spoken}; "
@@ -60,22 +61,26 @@ def question_spellings(additions: Additions, inputs: InputSchema, origin: str) -
     return notes
 
 
-def _are_held(additions: Additions) -> Array:
-    size, graph = additions.size, additions.graph
-    ends, is_held = additions.ends[:, :size], np.zeros(size, bool)
+def _are_held(additions: Additions, first: int) -> Array:
+    """Whether each fresh row from `first` on equals a stored row, or a fresh one before that."""
+    size, graph, schema = additions.size, additions.graph, additions.schema
+    ends = additions.ends[:, :size] if graph.directed else np.sort(additions.ends[:, :size], axis=0)
+    # An amount may have been converted at other rates.
+    written = [each.name not in schema.converted for each in schema.value_rows]
+    times, values = additions.codes[0, :size], additions.codes[1:, :size][written]
+    is_held = np.zeros(size - first, bool)
+    if first:
+        _, equals = np.unique(np.vstack([ends, times, values]), axis=1, return_inverse=True)
+        is_removed = additions.are_removed(additions.stored_rows + np.arange(first))
+        is_held = np.isin(equals[first:], equals[:first][~is_removed])
     if additions.payments.lists:
-        ends = np.ascontiguousarray(ends if graph.directed else np.sort(ends, axis=0))
-        codes = np.ascontiguousarray(additions.codes[:, :size])
-        held, values, schema = paid_of(additions), codes[1:], additions.schema
-        if schema.converted:  # perhaps at other rates
-            written = [each.name not in schema.converted for each in schema.value_rows]
-            held, values = held._replace(values=frozen(held.values[written])), values[written]
-        find_equals(held, ends, codes[0], values, is_held)
-    elif not additions.accounts.fresh:
-        base = graph.base
-        for row, (payer, payee) in enumerate(base.id_vertex[ends].T.tolist()):
-            paid = base.neighbors[base.offsets[OUT, payer] : base.offsets[OUT, payer + 1]]
-            is_held[row] = payee in paid[paid.searchsorted(payee) :][:1]
-            if not is_held[row]:  # which is all that is asked of a graph without rows
-                break
+        ends, times, values = (np.ascontiguousarray(a[..., first:]) for a in (ends, times, values))
+        rows = np.full(size - first, -1)
+        find_equals(paid_of(additions), np.flatnonzero(written), ends, times, values, rows)
+        is_held[rows >= 0] |= ~additions.are_removed(rows[rows >= 0])
+    elif (ends[:, first:][:, ~is_held] < graph.vertices).all():  # or else some are new anyway
+        base, (payers, payees) = graph.base, graph.base.id_vertex[ends[:, first:][:, ~is_held]]
+        start, end = base.offsets[OUT, payers], base.offsets[OUT, payers + 1]
+        at = seek(base.neighbors, start, end, payees)
+        is_held[~is_held] = (at < end) & (base.neighbors.take(at, mode="clip") == payees)
     return is_held

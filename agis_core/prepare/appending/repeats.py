@@ -2,7 +2,6 @@
 
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from agis_core.graph.arrays import Array
-from agis_core.graph.schema import MISSING, NUMBER, TEXT, UNREAD
-from agis_core.prepare.appending.additions import Additions
-from agis_core.prepare.payments.id_column import count_repeated, named_as_ids
+from agis_core.graph.schema import NUMBER, UNREAD
+from agis_core.prepare.appending.additions import Additions, only_numbers
+from agis_core.prepare.appending.stored_index import index_ids
 from agis_core.read.table import flags, shown
 
 NO_ROW = -1
@@ -32,30 +31,44 @@ class KnownPayments:
     def __init__(self, additions: Additions) -> None:
         self._additions = additions
         self._fresh: dict[int, int] = {}  # rows by the keys of their ids
-        self._indexed = self._decimals = 0
-        self._column: int | None = None  # among the values
+        self._indexed = 0
+        self._column, self._stored_ids, self._stored_rows = index_ids(additions.graph)
         self.id_name: str | None = None
-        for at in named_as_ids(additions.schema.columns):
-            self._start_index(at)
-            if not count_repeated(self._stored_ids, self._blank(at)):
-                self._column, self.id_name = at, additions.schema.columns[at].name
-                break
-            del self._stored_ids
+        if self._column is not None:  # among the values
+            column = additions.payments.schema.columns[self._column]
+            self.id_name, self._decimals = column.name, column.decimals
 
-    def warm_up(self) -> None:
-        """Do now what would hold up the first repeat."""
-        if self._column is not None:
-            _ = self._stored_rows, self._additions.accounts.aliases
+    def rows_of(self, ids: pa.Array) -> Array:
+        """Of the payments that have these ids, given as any text; or NO_ROW."""
+        if (at := self._column) is None or not len(ids):
+            return np.full(len(ids), NO_ROW)
+        if self._additions.schema.columns[at].kind == NUMBER:
+            ids = only_numbers(ids)
+        keys, has_key = self._additions.find_keys(at + 1, ids := ids.fill_null(""))
+        return np.where(has_key & flags(pc.not_equal(ids, "")), self._rows_of(at, keys), NO_ROW)
 
-    def add(self, block: pa.RecordBatch) -> Screened:
-        """Add the new payments. Self-loops get no row, and are left out of `new`."""
-        screened = self.screen(block)
-        new = screened.new
-        added = self._additions.add(block if len(new) == len(block) else block.take(new))
-        return screened._replace(new=new[added])
+    def replaced_by(self, block: pa.RecordBatch) -> pa.Array:
+        """The ids that some payment has, with other values than the block first gives them."""
+        if self._column is None:
+            return pa.array([], pa.string())
+        misfits, block = self._additions.misfits(block), self._additions.aligned(block)
+        block = block.take(np.delete(np.arange(len(block)), list(misfits)))
+        rows, places = np.unique(self.rows_of(block.column(self._column + 3)), return_index=True)
+        block, rows = block.take(places[rows != NO_ROW]), rows[rows != NO_ROW]
+        is_other = self._relevant(self._differ_from_rows(block, rows)).any(axis=0)
+        return block.column(self._column + 3).filter(is_other)
 
     def screen(self, block: pa.RecordBatch) -> Screened:
         """Each payment against those that are held, and those before it. Nothing is added."""
+        misfits, block = self._additions.misfits(block), self._additions.aligned(block)
+        if not misfits:
+            return self._screen(block)
+        places = np.delete(np.arange(len(block)), list(misfits))
+        new, repeats, conflicts = self._screen(block.take(places))
+        misfits |= {int(places[at]): problem for at, problem in conflicts.items()}
+        return Screened(places[new], places[repeats], dict(sorted(misfits.items())))
+
+    def _screen(self, block: pa.RecordBatch) -> Screened:
         places = np.arange(len(block))
         if (at := self._column) is None or not len(block):
             return Screened(places, places[:0], {})
@@ -75,9 +88,7 @@ class KnownPayments:
                 self._values(block.take(later)) != self._values(block.take(first)),
             ]
         )
-        names = self._additions.names
-        differs[np.isin(names, self._additions.schema.converted)] = False  # rates may change
-        is_conflict = differs.any(axis=0)
+        names, is_conflict = self._additions.names, self._relevant(differs).any(axis=0)
         conflicts = {
             place: f"has the {self.id_name} {shown(ids[place].as_py())} of another payment, "
             f"whose {names[column]} differs"
@@ -87,29 +98,21 @@ class KnownPayments:
         }
         return Screened(np.delete(places, known), np.sort(known[~is_conflict]), conflicts)
 
-    def _start_index(self, at: int) -> None:
-        self._stored_ids: Array = np.sort(
-            self._additions.keys_in(self._additions.stored_values, at)
-        )
-        self._fresh, self._indexed = {}, 0
+    def _relevant(self, differs: Array) -> Array:
+        """A converted amount does not count, since rates may change."""
+        differs[np.isin(self._additions.names, self._additions.schema.converted)] = False
+        return differs
+
+    def _index_again(self, at: int) -> None:
+        ids = self._additions.keys_in(self._additions.stored_values, at)
+        self._stored_rows = ids.argsort()
+        self._stored_ids, self._fresh, self._indexed = ids[self._stored_rows], {}, 0
         self._decimals = self._additions.schema.columns[at].decimals
-        vars(self).pop("_stored_rows", None)
-
-    @cached_property
-    def _stored_rows(self) -> Array:
-        """In the order of `_stored_ids`."""
-        assert self._column is not None
-        ids = self._additions.keys_in(self._additions.stored_values, self._column)
-        return np.asarray(ids.argsort(), np.int32)
-
-    def _blank(self, at: int) -> int:
-        is_text = self._additions.schema.columns[at].kind == TEXT
-        return int(self._additions.texts.find(pa.array([""]))[0]) if is_text else MISSING
 
     def _rows_of(self, at: int, keys: Array) -> Array:
         additions = self._additions
         if additions.schema.columns[at].decimals != self._decimals:  # so every code has changed
-            self._start_index(at)
+            self._index_again(at)
         unindexed = additions.keys_in(
             additions.codes[1:, self._indexed : additions.size], at
         ).tolist()
@@ -118,8 +121,10 @@ class KnownPayments:
         rows = np.array([self._fresh.get(key, NO_ROW) for key in keys.tolist()], np.int64)
         if len(stored := self._stored_ids):
             ranks = stored.searchsorted(keys)
-            if (is_stored := stored.take(ranks, mode="clip") == keys).any():
-                rows[is_stored] = self._stored_rows[ranks[is_stored]]
+            is_stored = (rows == NO_ROW) & (stored.take(ranks, mode="clip") == keys)
+            rows[is_stored] = self._stored_rows[ranks[is_stored]]
+        held = np.flatnonzero(rows != NO_ROW)
+        rows[held[additions.are_removed(rows[held])]] = NO_ROW
         return rows
 
     def _keys(self, at: int, ids: pa.Array) -> Array:

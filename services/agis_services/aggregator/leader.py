@@ -12,10 +12,10 @@ from agis_core.catalog.catalog import MissingVersionError
 from agis_core.estimate.result import Status
 from agis_core.graph.graph import Graph
 from agis_services.aggregator.active_job import ActiveJob
+from agis_services.aggregator.merged_graphs import MergedGraphs
 from agis_services.aggregator.metrics import Metrics, Situation
 from agis_services.aggregator.scheduler import BUSY, Scheduler
 from agis_services.aggregator.shelf import LARGE_BYTES, SHELVED, Shelf
-from agis_services.graphs import Graphs
 from agis_services.jobstore.job import JobSpec, to_json
 from agis_services.jobstore.ledger import DeposedError, Ledger, Reading, StoredJob, Tick
 from agis_workers.shared.broker import Envelopes
@@ -38,7 +38,7 @@ class Leader:
     """Holds nothing that cannot be rebuilt, so any trouble with Redis simply ends the term."""
 
     def __init__(
-        self, ledger: Ledger, graphs: Graphs, metrics: Metrics, settings: Settings
+        self, ledger: Ledger, graphs: MergedGraphs, metrics: Metrics, settings: Settings
     ) -> None:
         self._ledger = ledger
         self._envelopes = Envelopes()
@@ -138,7 +138,7 @@ class Leader:
 
     def _take_up(self, stored: StoredJob) -> ActiveJob | None:
         spec, now = JobSpec.decode(stored.spec), time.monotonic()
-        graph = self._graph_if_ready(spec.graph_version, stored.age)
+        graph = self._graph_if_ready(spec.graph, spec.graph_version, stored.age)
         if graph is None:
             self._next_review = now  # which finds the job again
             return None
@@ -148,8 +148,8 @@ class Leader:
         self._shelf.take(job, now)
         return job
 
-    def _graph_if_ready(self, version: str, job_age: float) -> Graph | None:
-        if (opening := self._graphs.opening(version)) and not opening.done():
+    def _graph_if_ready(self, name: str, version: str, job_age: float) -> Graph | None:
+        if (opening := self._graphs.opening_for(name, version)) and not opening.done():
             return None
         try:
             return self._graphs.open(version)

@@ -9,10 +9,10 @@ from prometheus_client.registry import Collector
 
 from agis_core.estimate.fingerprint import fingerprint
 from agis_services.aggregator.leader import Leader
+from agis_services.aggregator.merged_graphs import MergedGraphs
 from agis_services.aggregator.metrics import Metrics
 from agis_services.connector.metrics import ConnectorMetrics
 from agis_services.feeds.metrics import FeedMetrics
-from agis_services.graphs import Graphs
 from agis_services.jobstore.ledger import DeposedError, Ledger
 from agis_services.listening import naming_the_port, stop_on_signals
 from agis_workers.shared.connection import connect
@@ -39,7 +39,7 @@ def aggregate(settings: Settings, metrics_host: str, metrics_port: int) -> None:
     with naming_the_port(metrics_host, metrics_port, "--metrics-port"):
         server, _ = start_http_server(metrics_port, metrics_host, metrics.registry)
     log.info("standing by", metrics_port=server.server_port)
-    ledger, graphs = Ledger(connect(url), settings), Graphs(settings.data_dir)
+    ledger, graphs = Ledger(connect(url), settings), MergedGraphs(settings.data_dir, connect(url))
     graphs.keep_releasing()
     trouble = None
     while not stop.is_set():
@@ -75,7 +75,11 @@ class WhileLeading(Collector):
 
 
 def _lead_if_free(
-    ledger: Ledger, graphs: Graphs, metrics: Metrics, settings: Settings, stop: threading.Event
+    ledger: Ledger,
+    graphs: MergedGraphs,
+    metrics: Metrics,
+    settings: Settings,
+    stop: threading.Event,
 ) -> None:
     check_format(ledger.redis)
     metrics.redis_up.set(1)

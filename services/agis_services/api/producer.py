@@ -137,4 +137,4 @@ class Producer:
                 await asyncio.shield(asyncio.wrap_future(opening))
             if (line := self.graphs.catalog.trace(name)).entry.version == version:
                 break
-        return self.graphs.open(line.entry.version), line
+        return self.graphs.open(line.entry.version).outline, line

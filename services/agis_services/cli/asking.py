@@ -69,5 +69,5 @@ def open_for_queries(
 
 def _checked(graph: StoredGraph, queries: list[Query]) -> tuple[StoredGraph, list[Query]]:
     for query in queries:
-        query.check_against(graph)
+        query.check_against(graph.outline)
     return graph, queries

@@ -14,6 +14,7 @@ from agis_core.catalog.catalog import LONG_GRACE_SECONDS, SHORT_GRACE_SECONDS, C
 from agis_core.catalog.opening import prepare_to
 from agis_core.figures import counted
 from agis_core.graph import folders
+from agis_core.graph.deltas import DeltaGraph
 from agis_core.graph.graph import ANY, Graph
 from agis_core.graph.store import Manifest, check_store
 from agis_core.prepare.report import ReadReport, summary
@@ -63,10 +64,11 @@ def info(
     """Describe a graph, and what was understood of its file."""
     with _without_summary():
         opened = reading.open(graph)
-    manifest = opened.manifest
-    if verify and opened.folder.exists():
+    whole = opened.merged if isinstance(opened, DeltaGraph) else opened
+    manifest = whole.manifest
+    if verify and whole.folder.exists():
         with working("Verifying"):
-            check_store(opened.folder)
+            check_store(whole.folder)
     facts = _facts(opened, manifest)
     if as_json:
         print_json({**facts, "report": manifest.report, "verified": verify})

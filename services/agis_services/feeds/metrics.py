@@ -12,7 +12,7 @@ from agis_workers.shared import keys
 from agis_workers.shared.feed import place_of
 from agis_workers.shared.settings import Settings
 
-_DUTIES = ("accepting", "matching", "folding", "counting")
+_DUTIES = ("accepting", "matching", "folding", "compacting", "counting")
 _COUNTERS = {
     "payments": ("payments", "Payments that were accepted."),
     "repeated_payments": ("repeats", "Accepted payments that were left out for their ids."),

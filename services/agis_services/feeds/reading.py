@@ -59,6 +59,6 @@ class Readers:
         for name, reader in list(self._made.items()):
             if (line := lines.get(name)) is None or not self.get(line):
                 self._made.pop(name, None)
-            elif reader.admission and line != reader.line:
+            elif line != reader.line:  # a fold may have added ids, or a column
                 with suppress(AgisError):  # this host may see the version late
                     self.make(line, self._catalog.open(line.entry.version))

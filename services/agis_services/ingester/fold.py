@@ -1,7 +1,4 @@
-"""One fold, as the ingester runs it: python -m agis_services.ingester.fold GRAPH LAST_ENTRY.
-
-Without an entry it only derives the statistics that an append has left out.
-"""
+"""One fold, as the ingester runs it: python -m agis_services.ingester.fold GRAPH LAST_ENTRY."""
 
 import os
 import sys
@@ -10,15 +7,14 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-import pyarrow as pa
 import redis
 
 from agis_core.catalog.appending import Conflict, appending
 from agis_core.catalog.catalog import LONG_GRACE_SECONDS, SHORT_GRACE_SECONDS, Catalog
 from agis_core.errors import AgisError
 from agis_core.json_text import json_text
+from agis_core.prepare.appending.changes import PAYMENTS, Change
 from agis_core.resources import Resources
-from agis_core.threads import in_chunks
 from agis_services.jobstore.pins import pinned_versions
 from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
@@ -30,15 +26,13 @@ from agis_workers.shared.settings import Settings
 log = EventLog("agis_services.ingester.fold")
 
 NICENESS = 5  # a quarter of a core beside a job, so that long jobs cannot starve it
-PAYMENTS_AT_ONCE = 1 << 16
 CONFLICTS_AT_ONCE = 500
 
 
 def fold(settings: Settings, graph: str, last: str) -> None:
     """Fold the entries up to `last` that the graph's version does not hold yet."""
     began, catalog = time.monotonic(), Catalog(settings.data_dir)
-    # A core is left free: at each of its steps, an alert would wait for the fold to be preempted.
-    resources = Resources.of(threads=max(1, settings.threads - 1))
+    resources = spare_resources(settings)
     with connect(settings.find_redis()) as client, appending(catalog, graph, resources) as change:
         lineage, blocks, end = change.lineage, [], None
         for entry in entries_after(client, graph, lineage.folded, last):
@@ -52,22 +46,24 @@ def fold(settings: Settings, graph: str, last: str) -> None:
         log.info("folding", graph=graph, payments=sum(map(len, blocks)))
         first = end[1] - sum(map(len, blocks)) + 1
         set_aside = partial(_set_aside, client, settings, graph, first)
-        joined = map(pa.concat_batches, in_chunks(blocks, len, PAYMENTS_AT_ONCE))
-        done = change.fold(joined, *end, set_aside)
+        done = change.fold((Change(PAYMENTS, block) for block in blocks), *end, set_aside)
         with suppress(redis.OutOfMemoryError):
             client.hset(keys.FEED + graph, "overdue", str(done.overdue))
     for note in done.notes:
         log.warning("a fold has doubts about times", graph=graph, note=note)
     seconds = round(time.monotonic() - began, 2)
     log.info("folded", graph=graph, version=done.entry.version, added=done.added, seconds=seconds)
+    reclaim(catalog, settings)
+
+
+def reclaim(catalog: Catalog, settings: Settings) -> None:
     if (pinned := pinned_versions(settings)) is not None:
         catalog.reclaim(pinned, SHORT_GRACE_SECONDS, grace_of_last=LONG_GRACE_SECONDS)
 
 
-def derive(settings: Settings, graph: str) -> None:
-    """Workers that cannot write to the catalog would each have to keep a copy of their own."""
-    catalog = Catalog(settings.data_dir)
-    _ = catalog.open(catalog.resolve(graph).version).statistics
+def spare_resources(settings: Settings) -> Resources:
+    """A core is left free: at each of its steps, an alert would wait for this to be preempted."""
+    return Resources.of(threads=max(1, settings.threads - 1))
 
 
 def _set_aside(
@@ -83,7 +79,7 @@ def _set_aside(
     log.warning("payments set aside", graph=graph, count=len(conflicts), first=conflicts[0].problem)
 
 
-def _give_way() -> None:
+def give_way() -> None:
     """Where Linux shares the cores by session, only the session's niceness counts."""
     os.nice(NICENESS)
     if os.getsid(0) == os.getpid():
@@ -91,11 +87,11 @@ def _give_way() -> None:
             Path("/proc/self/autogroup").write_text(str(NICENESS))
 
 
-def main(graph: str, last: str | None = None) -> None:
-    _give_way()
+def main(graph: str, last: str) -> None:
+    give_way()
     start_logging("ingester", settings := Settings.load())
     try:
-        fold(settings, graph, last) if last else derive(settings, graph)
+        fold(settings, graph, last)
     except (AgisError, redis.RedisError) as error:
         log.warning("cannot fold", graph=graph, error=error)
         sys.exit(1)

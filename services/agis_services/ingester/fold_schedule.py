@@ -32,7 +32,6 @@ class FoldSchedule:
         self._folds: dict[str, Process] = {}
         self._began: dict[str, float] = {}  # by graph, its last fold
         self._failed: dict[str, float] = {}  # graphs, and when to try again
-        self._derived: dict[str, tuple[int, int]] = {}  # by graph, as of which origin and edit
 
     def step(self) -> None:
         time.sleep(LOOK_SECONDS)
@@ -46,11 +45,6 @@ class FoldSchedule:
                     self._tend(state, line.lineage, is_full)
                 if state.graph not in self._failed:
                     self._troubles.clear(state.graph)
-        for graph, (_, lineage) in lines.items():
-            edition = lineage.origin, lineage.edits
-            if lineage.edits and self._derived.get(graph) != edition and self._may_start(graph):
-                self._derived[graph] = edition
-                self._start(graph)
         self._troubles.save([state.graph for state in states])
 
     def close(self) -> None:
@@ -88,8 +82,8 @@ class FoldSchedule:
         lately = time.monotonic() - max(PATIENCE_SECONDS, self._settings.fold_seconds)
         return graph not in self._folds and all(self._began[each] < lately for each in self._folds)
 
-    def _start(self, graph: str, *last: str) -> None:
-        process = Process("fold", (*FOLD, graph, *last), self._settings.environment())
+    def _start(self, graph: str, last: str) -> None:
+        process = Process("fold", (*FOLD, graph, last), self._settings.environment())
         process.start()
         self._folds[graph], self._began[graph] = process, time.monotonic()
 

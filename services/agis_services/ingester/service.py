@@ -7,6 +7,7 @@ import redis
 
 from agis_core.catalog.catalog import Catalog
 from agis_core.estimate.fingerprint import fingerprint
+from agis_services.ingester.compaction_schedule import CompactionSchedule
 from agis_services.ingester.dispatching import Dispatcher
 from agis_services.ingester.fold_schedule import FoldSchedule
 from agis_services.ingester.incoming import Incoming
@@ -27,6 +28,6 @@ def ingest(settings: Settings) -> None:
     client, catalog = connect(settings.find_redis()), Catalog(settings.data_dir)
     repeat(catalog.release, TIDY_SECONDS)
     duties: list[Callable[[redis.Redis, Catalog, Settings], Duty]]
-    duties = [Dispatcher, Incoming, FoldSchedule, Standing, Trimmer]
+    duties = [Dispatcher, Incoming, FoldSchedule, CompactionSchedule, Standing, Trimmer]
     makers = [partial(duty, client, catalog, settings) for duty in duties]
     lead(client, keys.INGESTER, makers, settings)

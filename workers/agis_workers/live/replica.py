@@ -9,8 +9,9 @@ from itertools import islice
 
 import redis
 
-from agis_core.catalog.catalog import Catalog
+from agis_core.catalog.catalog import Catalog, GraphLine
 from agis_core.errors import AgisError, InputError
+from agis_core.graph.deltas import Outline
 from agis_core.json_text import json_text
 from agis_core.live.alerting import BoundWatch
 from agis_core.live.live_graph import Arrived, LiveGraph
@@ -44,6 +45,23 @@ class Replica:
 
     def holds(self, entry: str) -> bool:
         return entry in self.arrived or place_of(entry) <= place_of(self.line.lineage.folded)
+
+    def follow(self, line: GraphLine, base: str) -> bool:
+        """Go on under a version that only folds have made of this one. False for any other.
+
+        What those folds dropped for its age stays here, until a compaction.
+        """
+        own, lineage, graph = self.line.lineage, line.lineage, self.live.graph
+        own_base = graph.deltas.base if isinstance(graph, Outline) else graph.version
+        if (own.origin, own.edits, own_base) != (lineage.origin, lineage.edits, base):
+            return False
+        with self._catching_up:
+            if self._is_broken or not self.holds(lineage.folded):
+                return False
+            # Tasks for the last fold's entries may still be running.
+            self.line, done = line, place_of(own.folded)
+            self.arrived = {at: each for at, each in self.arrived.items() if place_of(at) > done}
+        return True
 
     def catch_up(self, entry: str | None = None) -> None:
         """To an entry, or to the end. It reads ahead, so that later tasks need not wait for it."""

@@ -51,7 +51,7 @@ class Replicas:
             return replica
 
     def _follow_folds(self) -> None:
-        """A new version's replica is made ready beside the old one, which goes on matching."""
+        """A new base's replica is made ready beside the old one, which goes on matching."""
         lines = self._catalog.lines() if self._replicas else {}
         for graph in list(self._replicas):
             if graph not in lines or time.monotonic() - self._replicas[graph].used > IDLE_SECONDS:
@@ -66,7 +66,8 @@ class Replicas:
 
     def _follow(self, graph: str, line: GraphLine) -> None:
         replica = old = self._replicas[graph]
-        if line != old.line:
+        deltas = self._catalog.deltas_of(line.entry.version) if line != old.line else None
+        if line != old.line and not old.follow(line, deltas.base if deltas else line.entry.version):
             replica = Replica(self._redis, self._catalog, graph)
             replica.watches, replica.used = old.watches, old.used
             with replica.watching(replica.watches):

@@ -102,7 +102,11 @@ def packed(block: "pa.RecordBatch") -> bytes:
     import pyarrow as pa
 
     if len(block) <= FEW_PAYMENTS:
-        return bytes(msgpack.packb([(str(each.type), each.to_pylist()) for each in block.columns]))
+        columns = [
+            (str(cells.type), cells.to_pylist(), *([] if name.isdigit() else [name]))
+            for name, cells in zip(block.schema.names, block.columns, strict=True)
+        ]
+        return bytes(msgpack.packb(columns))
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, block.schema) as writer:
         writer.write_batch(block)
@@ -114,5 +118,8 @@ def _unpacked(data: bytes) -> "pa.RecordBatch":
 
     if data.startswith(_ARROW_MARK):
         return pa.ipc.open_stream(data).read_next_batch()
-    columns = [pa.array(values, pa.type_for_alias(kind)) for kind, values in msgpack.unpackb(data)]
-    return pa.record_batch(columns, [str(place) for place in range(len(columns))])
+    columns = {
+        name[0] if name else str(place): pa.array(values, pa.type_for_alias(kind))
+        for place, (kind, values, *name) in enumerate(msgpack.unpackb(data))
+    }
+    return pa.record_batch(columns)

@@ -34,6 +34,7 @@ COOLDOWNS = "agis:cooldowns:"  # hash: when each of a graph's groups may alert a
 COOLDOWN_AGES = "agis:cooldown-ages:"  # sorted set: those groups, by their last alerts
 STANDING = "agis:standing"  # hash: each standing count
 STANDING_RUNS = "agis:standing-runs"  # hash: each one's last run
+MERGES = "agis:merges"  # hash: by version that a job waits for, its graph; empty if that failed
 INGESTER = "agis:ingester"  # string: the leading ingester's lease
 TROUBLES = "agis:troubles"  # hash: by the ingester's duty, what fails for which graphs
 CONNECTOR = "agis:connector"  # string: the leading connector's lease

@@ -76,19 +76,22 @@ def _first_from(paid: Paid, payer: int, time: int, payee: int) -> int:
 
 
 @kernel
-def find_equals(paid: Paid, ends: Array, times: Array, values: Array, is_held: Array) -> None:
-    """Which of these payments equal a stored one in every column."""
-    for row in range(len(is_held)):
+def find_equals(
+    paid: Paid, columns: Array, ends: Array, times: Array, values: Array, equals: Array
+) -> None:
+    """For each payment that has one, a stored row with the same values in these columns."""
+    for row in range(len(equals)):
         payer, payee = ends[0, row], ends[1, row]
         if payer >= len(paid.offsets) - 1:
             continue
         for at in range(_first_from(paid, payer, times[row], payee), paid.offsets[payer + 1]):
-            entry = paid.entries[at]
-            if is_held[row] or _time_of(paid, entry) != times[row] or entry.other != payee:
+            entry, is_equal = paid.entries[at], True
+            if equals[row] >= 0 or _time_of(paid, entry) != times[row] or entry.other != payee:
                 break
-            is_held[row] = True
-            for column in range(len(values)):
-                is_held[row] &= values[column, row] == paid.values[column, at]
+            for place in range(len(columns)):
+                is_equal &= values[place, row] == paid.values[columns[place], at]
+            if is_equal:
+                equals[row] = at
 
 
 @inlined
