@@ -173,6 +173,31 @@ groups:
         annotations:
           summary: More than one alert in ten of {{ $labels.watch }} says "at least".
 
+      - alert: AgisChecksIncomplete
+        expr: >-
+          sum(rate(agis_checks_total{outcome=~"partial|failed"}[5m]))
+          > 0.01 * sum(rate(agis_checks_total[5m]))
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: More than one check in a hundred is partial, or fails.
+
+      - alert: AgisChecksSlow
+        expr: histogram_quantile(0.99, sum by (le) (rate(agis_check_duration_seconds_bucket[5m]))) > 0.1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: More than one check in a hundred takes over 100 ms.
+
+      - alert: AgisHeldAlertsSurged
+        expr: >-
+          sum by (watch) (increase(agis_withheld_alerts_total{kind="held"}[10m])) > 100
+          and sum by (watch) (rate(agis_withheld_alerts_total{kind="held"}[10m]))
+          > 5 * sum by (watch) (rate(agis_withheld_alerts_total{kind="held"}[1h] offset 10m))
+        labels: {severity: warning}
+        annotations:
+          summary: The watch {{ $labels.watch }} holds back over five times as much as in the hour before.
+
       - alert: AgisWatchSurged
         expr: >-
           sum by (watch) (increase(agis_alerts_total[10m])) > 100

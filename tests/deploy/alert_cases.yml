@@ -421,3 +421,41 @@ tests:
           - exp_labels: {severity: critical, sink: cases}
             exp_annotations:
               summary: Alerts were dropped before cases had them.
+
+  - name: a few partial or slow checks are quiet, and a caller's bad ones always
+    interval: 1m
+    input_series:
+      - {series: 'agis_checks_total{outcome="whole"}', values: 0+1000x40}
+      - {series: 'agis_checks_total{outcome="bad"}', values: 0+500x40}
+      - {series: 'agis_checks_total{outcome="partial"}', values: 0+5x19 100+100x20}
+      - {series: 'agis_check_duration_seconds_bucket{le="0.1"}', values: 0+995x19 19900+900x20}
+      - {series: 'agis_check_duration_seconds_bucket{le="1.0"}', values: 0+1000x40}
+      - {series: 'agis_check_duration_seconds_bucket{le="+Inf"}', values: 0+1000x40}
+    alert_rule_test:
+      - {alertname: AgisChecksIncomplete, eval_time: 20m}
+      - alertname: AgisChecksIncomplete
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: More than one check in a hundred is partial, or fails.
+      - {alertname: AgisChecksSlow, eval_time: 29m}
+      - alertname: AgisChecksSlow
+        eval_time: 33m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: More than one check in a hundred takes over 100 ms.
+
+  - name: a cooldown that always holds much back is quiet until that surges
+    interval: 1m
+    input_series:
+      - {series: 'agis_withheld_alerts_total{watch="fans", kind="held"}', values: 0+50x79 4000+2000x20}
+    alert_rule_test:
+      - {alertname: AgisHeldAlertsSurged, eval_time: 80m}
+      - alertname: AgisHeldAlertsSurged
+        eval_time: 85m
+        exp_alerts:
+          - exp_labels: {severity: warning, watch: fans}
+            exp_annotations:
+              summary: The watch fans holds back over five times as much as in the hour before.

@@ -153,10 +153,12 @@ def test_every_query_of_the_dashboard_returns_data(prometheus, client, receiver)
 
     def scraped_twice_with_a_job_between():
         client.submit(**QUERY, name="chains of four", wait=60)
+        client.check("payments", {"source": "a0", "target": "a3"})
         time.sleep(0.5)
         return values(prometheus, f"{metric} and on () rate(agis_achieved_error_ratio_sum[1m]) > 0")
 
     eventually(scraped_twice_with_a_job_between, 60)
+    eventually(lambda: values(prometheus, "rate(agis_check_duration_seconds_count[1m]) > 0"))
     eventually(lambda: values(prometheus, "up == 1") == [1, 1])
     (name,) = prometheus(f"label/{label}/values", **{"match[]": metric})
     assert name == "chains of four"

@@ -1,10 +1,6 @@
-"""librdkafka's mock cluster, in a process that a test may freeze. A topic has four partitions.
-
-AGIS_TEST_KAFKA names a real broker to use in its place, which must make topics in the same way.
-"""
+"""librdkafka's mock cluster, in a process that a test may freeze. A topic has four partitions."""
 
 import json
-import os
 import signal
 import subprocess
 import sys
@@ -26,7 +22,7 @@ class Broker:
     def __enter__(self):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         self._process = subprocess.Popen([sys.executable, "-c", MOCK], **pipes)
-        address = os.environ.get("AGIS_TEST_KAFKA") or self._process.stdout.readline().strip()
+        address = self._process.stdout.readline().strip()
         self.options = {"bootstrap.servers": address}
         self._producer = Producer(self.options | {"enable.idempotence": True, "log_level": 0})
         return self

@@ -158,7 +158,11 @@ def run(cluster, data_dir, *, jobs, faults, seed, kinds=FAULTS, feeder=None):
         feeding = feeder and pool.submit(feeder.feed_until, calm)
         callers = [pool.submit(call) for _ in range(CALLERS)]
         try:
-            stalls = [(name, _strike(cluster, name, kinds[name], chance)) for name in plan]
+            stalls = []
+            for name in plan:
+                if feeder:
+                    feeder.await_delivery()
+                stalls.append((name, _strike(cluster, name, kinds[name], chance)))
         finally:
             calm.set()
     for each in filter(None, (paying, feeding)):

@@ -57,6 +57,13 @@ class Feeder:
             self._broker.produce(self._name, batch + bad)
             self._sent, self._bad = self._sent + len(batch), self._bad + len(bad)
 
+    def await_delivery(self):
+        """So that the next fault strikes while alerts flow. A few may be left from before."""
+        heard, payments = len(self._receiver.alerts), len(self._stream.payments)
+        eventually(
+            lambda: len(self._receiver.alerts) > heard + 3 or self._sent == payments, SETTLE_SECONDS
+        )
+
     def audit(self):
         client, stream, wrong = self._cluster.client, self._stream, []
         eventually(self._is_settled, SETTLE_SECONDS)
@@ -104,22 +111,19 @@ def _totals(alerts):
     return totals
 
 
-def _freeze_the_connectors(cluster, chance):
-    """Only one is woken at first, so either may find that the other has led meanwhile."""
-    for connector in cluster.connectors:
-        connector.send(signal.SIGSTOP)
-    chance.choice(cluster.connectors).send(signal.SIGCONT)
+def _freeze_a_connector(cluster, chance):
+    chance.choice(cluster.connectors).send(signal.SIGSTOP)
     time.sleep(chance.uniform(0.5, 1.6) * cluster.settings["lease_seconds"])
 
 
 def faults(broker):
     def freeze_kafka(_, chance):
         with broker.frozen():
-            time.sleep(chance.uniform(1, 7))
+            time.sleep(chance.uniform(4, 8))  # past the timeout of the sink
 
     return {
         "kill both connectors": lambda cluster, _: cluster.kill(*cluster.connectors),
         "kill the connectors and Redis": lambda c, _: c.kill(*c.connectors, c.server),
-        "freeze a connector": _freeze_the_connectors,
+        "freeze a connector": _freeze_a_connector,
         "freeze Kafka": freeze_kafka,
     }

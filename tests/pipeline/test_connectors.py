@@ -104,7 +104,7 @@ def test_a_webhook_gets_its_alerts_signed_and_in_order_through_failures(desk):
         eventually(lambda: desk.state("cases").get("delivered") == 3)
         eventually(lambda: desk.state("other")["lag_seconds"] == 0)
     assert amounts(call.alert for call in receiver.calls) == [2, 3, 3, 3, 3, 3, 4]
-    assert len({call.id for call in receiver.calls}) == 3 and other.calls == []
+    assert all(call.id == call.alert["id"] for call in receiver.calls) and other.calls == []
     assert [a | {"cursor": None} for a in receiver.alerts] == [
         alert.to_dict() | {"cursor": None} for alert in raised
     ]
@@ -199,6 +199,20 @@ def test_kafkas_payments_come_once_and_bad_ones_are_set_aside(desk, broker):
     assert {message.key() for message in messages} == {desk.name.encode()}
 
 
+def test_offsets_that_redis_has_lost_come_from_kafka_and_those_past_the_end_are_named(desk, broker):
+    redis, group = desk.cluster.redis, f"agis-{desk.name}"
+    broker.produce(desk.name, payments(range(1, 9)))
+    desk.connect({"kafka": broker.options})
+    eventually(lambda: broker.committed(desk.name, group) == 8)
+    (field,) = (each for each in redis.hkeys(keys.OFFSETS) if group in json.loads(each))
+    redis.hset(keys.OFFSETS, field, '{"0": 500}')
+    eventually(lambda: "ends at 2, and was read up to 500" in str(desk.state().get("trouble")))
+    redis.hdel(keys.OFFSETS, field)
+    broker.produce(desk.name, payments([9]))
+    eventually(lambda: broker.committed(desk.name, group) == 9 and not desk.state()["trouble"])
+    assert desk.state()["messages"] == 9
+
+
 def test_payments_wait_in_kafka_uncommitted_until_redis_has_room_for_them(desk, broker):
     later, group = f"{desk.name}-later", f"agis-{desk.name}-later"
     broker.produce(desk.name, payments(range(1, 3001)))
@@ -244,8 +258,7 @@ def test_nothing_is_lost_when_the_connector_and_redis_are_killed(cluster, broker
         feeding = pool.submit(feeder.feed_until, calm)
         try:
             for victim in (*cluster.connectors, cluster.server, None):
-                heard = len(receiver.alerts)
-                eventually(lambda heard=heard: len(receiver.alerts) > heard + 3, 60)
+                feeder.await_delivery()
                 if victim:
                     cluster.kill(victim)
                     cluster.revive()

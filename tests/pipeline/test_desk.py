@@ -73,8 +73,13 @@ def test_a_backtest_gives_the_alerts_of_sending_across_a_fold_and_a_restart(desk
     sent = [alert for alert in client.alerts("0", follow=False) if alert.graph == "bank"]
     found = backtest(open_graph(payments), watches, since=payments[301]["time"])
     assert list(map(gist, sent)) == [gist(a) for a in found.alerts if a.watch != "bank.large"]
+    metrics = desk.metrics()
     for each in client.watches():
         if record := found.watches.get(each["name"]):
+            for kind, field in (("held", "held"), ("shadow", "in_shadow")):
+                assert (
+                    metrics[f"agis_withheld_alerts_total{{{kind},{each['name']}}}"] == each[field]
+                )
             assert each["in_shadow" if each.get("shadow") else "alerts"] == record.alerts > 5
             assert each["held"] == record.held and bool(record.held) == ("cooldown" in each)
     assert len({alert.id for alert in sent}) == len(sent) and any(alert.held for alert in sent)
@@ -142,6 +147,11 @@ def test_a_check_says_when_it_is_partial(desk):
     eventually(lambda: client.feed("slow")["matched"])
     (sure,) = client.check("slow", payments[3])
     assert (sure.partial, sure.alerts) == (False, [])
+    eventually(lambda: desk.metrics()["agis_checks_total{partial}"] == 2)
+    metrics, outcomes = desk.metrics(), ("whole", "partial", "bad", "failed")
+    counts = [metrics[f"agis_checks_total{{{outcome}}}"] for outcome in outcomes]
+    assert metrics["agis_check_duration_seconds_count"] == sum(counts) > 2
+    assert metrics["agis_check_duration_seconds_sum"] > 0.5  # for the worker that was stopped
 
 
 def test_a_file_of_watches_is_applied_whole_or_not_at_all(desk, tmp_path):

@@ -97,25 +97,26 @@ async def require_json(request: Request) -> None:
 
 
 class CountRefusals:
-    def __init__(self, app: ASGIApp, counts: Counter[int]) -> None:
+    def __init__(self, app: ASGIApp, counts: Counter[str]) -> None:
         self._app = app
         self._counts = counts
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def counting(message: Message) -> None:
             if message.get("status") in TRY_AGAIN and scope["path"] != OPEN_PATH:
-                self._counts[message["status"]] += 1
+                self._counts[str(message["status"])] += 1
             await send(message)
 
         await self._app(scope, receive, counting)
 
 
-async def report_refusals(counts: Counter[int], intake: Intake) -> None:
-    """Until cancelled. While Redis is away, the counts wait here."""
+async def report_counts(by_key: dict[str, Counter[str]], intake: Intake) -> None:
+    """Add them to Redis's hashes, until cancelled. While Redis is away, they wait here."""
     task = asyncio.current_task()
     while not (task and task.cancelling()):  # redis-py can swallow a cancel
         await asyncio.sleep(REPORT_SECONDS)
-        if reported := +counts:
-            with suppress(redis.RedisError):
-                await intake.count_refusals(reported)
-                counts.subtract(reported)
+        for key, counts in by_key.items():
+            if reported := +counts:
+                with suppress(redis.RedisError):
+                    await intake.add_counts(key, reported)
+                    counts.subtract(reported)

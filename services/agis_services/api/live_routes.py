@@ -19,6 +19,7 @@ from agis_services.api.scopes import (
     needs,
     scoped_router,
 )
+from agis_services.feeds.check_counts import counting_check
 from agis_services.jobstore.job import to_json
 from agis_workers.shared import keys
 
@@ -73,11 +74,14 @@ async def check_payments(name: str, request: Request) -> Response:
     """Give the alerts that sending each payment would raise, and its values. None is kept."""
     request.app.state.producer.updates.require_room()
     try:
-        checks = await request.app.state.checks.check(name, await _json_body(request))
+        with counting_check(request.app.state.check_counts) as counted:
+            checks = await request.app.state.checks.check(name, await _json_body(request))
+            is_partial = any(check.partial for check in checks)
+            counted.outcome = "partial" if is_partial else "whole"
     except BadPaymentsError as error:
         return json_reply({"detail": str(error), "refused": error.refused}, 422)
     results = [check.to_dict() for check in checks]
-    return json_reply({"results": results, "partial": any(check.partial for check in checks)})
+    return json_reply({"results": results, "partial": is_partial})
 
 
 @router.post("/v1/graphs/{name}/count", responses=replies(FreshCount, *_CHANGING, 429))

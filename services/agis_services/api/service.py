@@ -20,7 +20,7 @@ from agis_services.api.guard import (
     MOST_BODY_BYTES,
     CountRefusals,
     Guard,
-    report_refusals,
+    report_counts,
     require_json,
 )
 from agis_services.api.problems import answer_errors
@@ -29,6 +29,7 @@ from agis_services.api.scopes import require_scopes
 from agis_services.changes import ChangeLog
 from agis_services.listening import listen, naming_the_port, require_token_off_loopback
 from agis_services.tokens import Tokens
+from agis_workers.shared import keys
 from agis_workers.shared.logs import EventLog, start_logging
 from agis_workers.shared.server import check_server_if_up
 from agis_workers.shared.settings import Settings
@@ -39,14 +40,15 @@ SHUTDOWN_SECONDS = 5
 
 
 def create_app(settings: Settings, host: str = LOOPBACK) -> FastAPI:
-    producer, refusals = Producer(settings), Counter[int]()
+    producer = Producer(settings)
+    counts = {keys.REFUSALS: Counter[str](), keys.CHECKS: Counter[str]()}
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         producer.graphs.keep_releasing()
         app.state.feeds.keep_following()
         relaying = asyncio.create_task(producer.updates.relay())
-        reporting = asyncio.create_task(report_refusals(refusals, producer.intake))
+        reporting = asyncio.create_task(report_counts(counts, producer.intake))
         yield
         relaying.cancel()
         reporting.cancel()
@@ -64,6 +66,7 @@ def create_app(settings: Settings, host: str = LOOPBACK) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.producer = producer
+    app.state.check_counts = counts[keys.CHECKS]
     app.state.tables = settings.tables
     app.state.feeds = Feeds(producer, settings)
     app.state.checks = Checks(producer, settings)
@@ -77,7 +80,7 @@ def create_app(settings: Settings, host: str = LOOPBACK) -> FastAPI:
     tokens = Tokens(settings.data_dir)
     is_closed = bool(settings.token) or tokens.file.exists() or not is_loopback(host)
     app.add_middleware(Guard, token=settings.token, tokens=tokens, is_closed=is_closed)
-    app.add_middleware(CountRefusals, counts=refusals)
+    app.add_middleware(CountRefusals, counts=counts[keys.REFUSALS])
     answer_errors(app)
     if is_closed:
         spec = app.openapi()

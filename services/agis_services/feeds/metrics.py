@@ -7,6 +7,7 @@ import redis
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from agis_services.feeds.check_counts import check_metrics
 from agis_services.feeds.states import FeedState, feed_states, troubles_by_graph
 from agis_workers.shared import keys
 from agis_workers.shared.feed import place_of
@@ -52,6 +53,8 @@ class FeedMetrics(Collector):
                 gauge.add_metric([state.graph], value(state))
             yield gauge
         yield from self._of_watches({name for state in states for name in state.faults})
+        checks: Any = self._redis.hgetall(keys.CHECKS)
+        yield from check_metrics(checks)
         yield from self._of_bounds()
         yield self._of_troubles({state.graph for state in states})
 
@@ -84,8 +87,11 @@ class FeedMetrics(Collector):
         alerts = CounterMetricFamily("agis_alerts", meaning, labels=["watch", "kind"])
         meaning = "1 if its graph could not answer a watch at the last payment."
         faults = GaugeMetricFamily("agis_watch_broken", meaning, labels=["watch"])
+        meaning = "Alerts that were only counted: held back by a cooldown, or raised in shadow."
+        withheld = CounterMetricFamily("agis_withheld_alerts", meaning, labels=["watch", "kind"])
+        families = {"exact": alerts, "capped": alerts, "held": withheld, "shadow": withheld}
         for watch in sorted(name.decode() for name in watches):
             faults.add_metric([watch], watch in broken)
-            for kind in ("exact", "capped"):
-                alerts.add_metric([watch, kind], int(counts.get(f"{kind}:{watch}".encode(), 0)))
-        yield from (alerts, faults)
+            for kind, family in families.items():
+                family.add_metric([watch, kind], int(counts.get(f"{kind}:{watch}".encode(), 0)))
+        yield from (alerts, withheld, faults)

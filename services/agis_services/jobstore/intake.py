@@ -58,10 +58,11 @@ class Intake:
         self.redis = connect_async(redis_url, MOST_CONNECTIONS)
         self._max_queue = max_queue
         self._replicas = replicas
-        self._accept, self._read, self._cancel, self._list, self._refused, self._health = (
+        self._accept, self._read, self._cancel, self._list, self._health = (
             self.redis.register_script(lua(f"jobs/{name}"))
-            for name in ("accept", "read", "cancel", "list", "count_refusals", "health")
+            for name in ("accept", "read", "cancel", "list", "health")
         )
+        self._add_counts = self.redis.register_script(lua("add_counts"))
 
     async def accept(
         self, jobs: Sequence[tuple[JobSpec, dict[str, Any]]], idempotency: Idempotency | None
@@ -133,8 +134,8 @@ class Intake:
         led, workers = await self._health()
         return bool(led), workers
 
-    async def count_refusals(self, by_status: Mapping[int, int]) -> None:
-        await self._refused(args=[number for pair in by_status.items() for number in pair])
+    async def add_counts(self, key: str, counts: Mapping[str, int]) -> None:
+        await self._add_counts(args=[key, *(word for pair in counts.items() for word in pair)])
 
     async def write_safely(self, script: AsyncScript, values: list[str | bytes | int]) -> Any:
         """Run a script whose writes a failover must not lose, once the caller is told of them."""

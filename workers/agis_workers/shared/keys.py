@@ -16,6 +16,7 @@ WORKERS = "agis:workers"  # hash: each worker's last heartbeat
 WORKER_LEASES = "agis:worker-leases"  # sorted set: when each one's lease ends
 TASKS = "agis:tasks:"  # list: one worker's Celery queue
 REFUSALS = "agis:refusals"  # hash: the APIs' counts of 429 and 503, until the leader takes them
+CHECKS = "agis:checks"  # hash: the APIs' counts of checks
 FEEDS = "agis:feeds"  # sorted set: the graphs that have feeds
 FEED = "agis:feed:"  # hash: a feed's counters, and the watches that its pending items need
 PAYMENTS = "agis:payments:"  # stream: a graph's unfolded payments, in Arrow or msgpack

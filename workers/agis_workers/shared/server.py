@@ -34,7 +34,8 @@ _SEE = "docs/deployment.md has the least ACL"
 _CLUSTER = "Redis is in cluster mode, which AGIS cannot use; give it one primary, or Sentinels."
 
 # Alerts, results, ended jobs, rejected payments and receipts stay until newer ones displace them.
-# At an eighth each they cannot fill Redis, and all else leaves it as it is worked off.
+# At an eighth each they cannot fill Redis. Changes and failed deliveries get a part of one share,
+# and all else leaves Redis as it is worked off.
 SHARES = 8
 LEAST_SHARE = 1 << 20
 
