@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import caching, event
+from numba.core import caching, codegen, compiler, event
 
 from agis_core.kernels import source_hash
 from agis_core.kernels.cache import Entries
@@ -33,18 +33,42 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a helper into each kernel that calls it."""
-    compile_ = numba.njit(**OPTIONS, forceinline=True, no_cpython_wrapper=True)
-    return cast(Function, compile_(function))
+    return _helper(function, forceinline=True)
 
 
 def outlined(function: Function) -> Function:
     """A long helper that is seldom called, and so is kept out of its callers' loops."""
-    return cast(Function, numba.njit(**OPTIONS, no_cpython_wrapper=True)(function))
+    return _helper(function)
 
 
 def slicer(function: Function) -> Function:
     """A helper that returns a view. Without its runtime numba only allows that by pasting it in."""
     return cast(Function, numba.njit(**OPTIONS, inline="always")(function))
+
+
+def _helper(function: Function, **options: bool) -> Function:
+    options |= {**OPTIONS, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options, pipeline_class=_HelperCompiler)(function))
+
+
+class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
+    def __init__(self, typing: Any, target: Any, _library: None, *rest: Any) -> None:
+        super().__init__(typing, target, _HelperLibrary(target.codegen(), "helper"), *rest)
+
+
+class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A helper runs only as the copy in a kernel, so it is optimised and assembled only there."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # sets aside the copy that kernels take
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        super()._finalize_final_module()
 
 
 class _Locator(caching.UserWideCacheLocator):  # type: ignore[misc]
