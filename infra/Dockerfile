@@ -24,13 +24,7 @@ USER 10001:10001
 
 # Compile the kernels, so that a worker or `graph add` starts at once. They suit this CPU model
 # only, so their folder stays writable.
-RUN python -c "from agis_core.compiling import *; compile_all_kernels()" \
-    && agis generate payments /tmp/sample \
-    && agis info /tmp/sample/payments.csv --data-dir /tmp/sample \
-        --labels /tmp/sample/accounts.csv --label-column kind \
-    && agis graph add sample /tmp/sample/payments.csv --data-dir /tmp/sample \
-    && agis graph append sample /tmp/sample/payments.csv --again --data-dir /tmp/sample \
-    && rm -r /tmp/sample
+RUN agis compile
 
 WORKDIR /import
 ENTRYPOINT ["agis"]

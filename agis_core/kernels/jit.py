@@ -7,6 +7,7 @@ counting for the named tuples of arrays that they pass around.
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -46,7 +47,7 @@ def slicer(function: Function) -> Function:
     return cast(Function, numba.njit(**OPTIONS, inline="always")(function))
 
 
-def _helper(function: Function, **options: bool) -> Function:
+def _helper(function: Function, **options: object) -> Function:
     options |= {**OPTIONS, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options, pipeline_class=_HelperCompiler)(function))
 
@@ -102,6 +103,10 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
             if (compiled := self._load_overload(signature, context)) is not None:
                 return compiled
         _say_once(logging.INFO, "Compiling kernels. This happens once, and can take a minute.")
+        if _only_loading.get():
+            with suppress(OSError):
+                self._impl.locator.ensure_cache_path()
+                raise _NotOnDiskError
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -110,6 +115,28 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         except OSError:
             advice = "set NUMBA_CACHE_DIR to a folder that you can write to"
             _say_once(logging.WARNING, f"Cannot keep kernels in {self.cache_path}; {advice}.")
+
+
+class _NotOnDiskError(Exception):
+    pass
+
+
+_only_loading = ContextVar("only_loading", default=False)
+
+
+def are_on_disk(call_kernels: Callable[[], None]) -> bool:
+    """Load the kernels that a function calls, and stop at the first that is not on disk.
+
+    If the cache cannot be written, no other process could supply them, so they are compiled now.
+    """
+    token = _only_loading.set(True)
+    try:
+        call_kernels()
+    except _NotOnDiskError:
+        return False
+    finally:
+        _only_loading.reset(token)
+    return True
 
 
 @cache

@@ -49,3 +49,15 @@ print(*(kernel.__name__ for kernel in before if loaded()[kernel] > before[kernel
 def test_no_kernel_is_left_for_a_workers_first_query_to_compile():
     printed = subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=ROOT, text=True)
     assert printed.split() == ["checked"]
+
+
+def test_compile_leaves_no_kernel_out():
+    script = """
+from agis_core.compiling import compile_all_kernels, compile_preparing
+from tests.kernels.checked import kernels_never_called
+
+compile_all_kernels(compile_preparing)
+print(*kernels_never_called(), "checked")
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
+    assert printed.split() == ["checked"]

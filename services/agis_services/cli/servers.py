@@ -172,3 +172,12 @@ def connector(
         check_leader(settings.find_redis(), CONNECTOR, NO_CONNECTOR)
     else:
         run_connector(settings)
+
+
+@commands.command("compile")
+def compile_() -> None:
+    """Compile every kernel now, so that no first query, start or payment waits for it."""
+    from agis_core.compiling import compile_all_kernels, compile_preparing
+
+    compile_all_kernels(compile_preparing)
+    say("The kernels are ready.")

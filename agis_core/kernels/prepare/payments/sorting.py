@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.jit import inlined, outlined
 
 Array = NDArray[Any]
 
@@ -43,7 +43,7 @@ def _merge(items: Array, start: int, middle: int, end: int, spare: Array) -> Non
         items[at + rest, 0], items[at + rest, 1] = spare[left + rest, 0], spare[left + rest, 1]
 
 
-@kernel
+@outlined
 def sort_items(items: Array, start: int, end: int, spare: Array) -> None:
     """A merge sort. `spare` has room for as many items."""
     for first in range(start, end, SHORT_RUN):
@@ -57,7 +57,7 @@ def sort_items(items: Array, start: int, end: int, spare: Array) -> None:
         width *= 2
 
 
-@kernel
+@outlined
 def sort_by_values(items: Array, start: int, end: int, values: Array, spare: Array) -> None:
     """Order entries that differ only in their rows by those rows' values."""
     time = items[start, 0]
