@@ -59,6 +59,18 @@ def output_of(command):
     return run.out if run.code == 0 else run.err
 
 
+def run_the_commands(page):
+    """A line of three dots stands for any lines."""
+    steps = re.findall(
+        r"^\$ ((?:.*\\\n)*.*)\n((?:[^$].*\n)*)", "".join(blocks(page, "console")), re.M
+    )
+    assert steps
+    for command, shown in steps:
+        expected = "(?:.*\n)*".join(map(re.escape, steady(shown).split("...\n")))
+        printed = output_of(command)
+        assert re.fullmatch(expected, steady(printed)), f"$ {command}\n{printed}"
+
+
 @pytest.mark.parametrize(
     "page",
     [
@@ -76,16 +88,8 @@ def output_of(command):
     ],
 )
 def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch):
-    """A line of three dots stands for any lines."""
     monkeypatch.chdir(tmp_path)
-    steps = re.findall(
-        r"^\$ ((?:.*\\\n)*.*)\n((?:[^$].*\n)*)", "".join(blocks(page, "console")), re.M
-    )
-    assert steps
-    for command, shown in steps:
-        expected = "(?:.*\n)*".join(map(re.escape, steady(shown).split("...\n")))
-        printed = output_of(command)
-        assert re.fullmatch(expected, steady(printed)), f"$ {command}\n{printed}"
+    run_the_commands(page)
     exec("\n".join(blocks(page, "python")), {})
 
 

@@ -14,7 +14,9 @@ from agis_services.api.checks import LAGGING, LATE
 from agis_services.client import InputError
 from tests.live.test_checks import LET, traffic
 from tests.pipeline.cluster import Cluster, eventually
+from tests.pipeline.receiver import SECRET, Receiver
 from tests.services.running import agis
+from tests.test_manual import blocks, run_the_commands
 
 WATCHES = [
     {"name": "rings", "pattern": "ring-3", "order": "flow", "within": "1d", "least_score": 2},
@@ -62,17 +64,17 @@ def gist(alert):
 
 def test_a_backtest_gives_the_alerts_of_sending_across_a_fold_and_a_restart(desk):
     payments, client = traffic(1500), desk.client
-    watches = add_graph(desk, "bank", payments[:301])
+    watches = add_graph(desk, "replayed", payments[:301])
     for at in range(301, len(payments), 100):  # without waiting, so that tasks overtake each other
-        client.send("bank", payments[at : at + 100])
+        client.send("replayed", payments[at : at + 100])
         if at == 701:
-            await_fold(desk, "bank")
+            await_fold(desk, "replayed")
             desk.remove(*desk.workers)
             desk.add_worker()
-    eventually(lambda: client.feed("bank")["matched"] == 1199, 120)
-    sent = [alert for alert in client.alerts("0", follow=False) if alert.graph == "bank"]
+    eventually(lambda: client.feed("replayed")["matched"] == 1199, 120)
+    sent = [alert for alert in client.alerts("0", follow=False) if alert.graph == "replayed"]
     found = backtest(open_graph(payments), watches, since=payments[301]["time"])
-    assert list(map(gist, sent)) == [gist(a) for a in found.alerts if a.watch != "bank.large"]
+    assert list(map(gist, sent)) == [gist(a) for a in found.alerts if a.watch != "replayed.large"]
     metrics = desk.metrics()
     for each in client.watches():
         if record := found.watches.get(each["name"]):
@@ -180,3 +182,20 @@ def test_a_file_of_watches_is_applied_whole_or_not_at_all(desk, tmp_path):
     assert apply(new, "--json").json[0]["unchanged"] == sorted(each["name"] for each in new)
     assert apply([]).code == 0
     assert client.watches() == [each for each in before if each["graph"] != "filed"]
+
+
+def test_the_manual_goes_from_a_csv_to_a_delivered_alert(desk, tmp_path, monkeypatch):
+    watches, sinks = blocks("desk.md", "toml")
+    (tmp_path / "watches.toml").write_text(watches)
+    monkeypatch.setenv("WEBHOOK_SECRET", SECRET)
+    with Receiver() as receiver:
+        sinks = sinks.replace("http://127.0.0.1:9000/alerts", receiver.url)
+        (desk.folder / "data").mkdir(exist_ok=True)
+        (desk.folder / "data" / "connectors.toml").write_text(sinks)
+        connector = desk.add_connector()
+        run_the_commands("desk.md")
+        (alert,) = eventually(lambda: [each for each in receiver.alerts if each["graph"] == "bank"])
+        desk.remove(connector)
+    assert (alert["payment"]["txid"], alert["groups"], alert["held"]) == ("12", [{"a": "ann"}], 0)
+    assert receiver.calls[-1].id == alert["id"]
+    assert "rings: 1 alert" in (tmp_path / "days.svg").read_text()
