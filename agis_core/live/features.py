@@ -13,7 +13,7 @@ from agis_core.kernels.live.judging.features import UNFINISHED, Lookup
 from agis_core.kernels.payments.history.sums import LIMBS
 from agis_core.kernels.payments.structs import NONE, Records
 from agis_core.live.live_graph import LiveGraph
-from agis_core.live.matching import Rooted
+from agis_core.live.matching import Completions
 from agis_core.live.watch import WATCH_OPTIONS
 from agis_core.payments.planning.plans import LogicalPlan
 from agis_core.query.bound_pattern import bind_pattern, window_of
@@ -43,7 +43,7 @@ class LiveFeatures:
         for length in RINGS:
             options = request.query(name := f"ring-{length}").options
             plan = LogicalPlan(bind_pattern(graph, options, options.motifs[0]))
-            self._rings[name] = Rooted.at(plan, length - 1)  # the payment that closes it
+            self._rings[name] = Completions(plan, length - 1)  # the payment that closes it
         place, within = amount_in(graph, None), request.first_query.within
         self._time, self._amount = time, None if place is None else live.schema.columns[place]
         self._lookup = new_lookup(live)
@@ -74,7 +74,7 @@ class LiveFeatures:
         for name, ring in self._rings.items():
             own = arrivals.copy()
             own["work"] = np.minimum(work // len(self._rings), MOST_WORK)
-            list(ring.complete(live.rows, own, 0))
+            list(ring.find(live.rows, own, 0))
             searched[name] = np.where(own["work"] < 0, UNFINISHED, own["matches"])
         columns = {
             name: [value if value == value else None for value in own.tolist()]

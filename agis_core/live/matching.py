@@ -3,19 +3,22 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from agis_core.graph.graph import Graph
 from agis_core.kernels.live.arrivals import ArrivalSearch, search_anchor, search_arrivals
-from agis_core.kernels.payments.structs import Listed, Matcher, Records
+from agis_core.kernels.payments.structs import PAID, Listed, Matcher, Records
 from agis_core.live.watch import Watch
 from agis_core.payments.planning.ordering import order_edges
 from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
 from agis_core.payments.planning.symmetry import keeping_renamings
-from agis_core.payments.rows import PaymentRows
+from agis_core.payments.rows import Array, PaymentRows
 from agis_core.payments.search.cursor import new_matchers, room_for
 from agis_core.query.bound_pattern import BoundPattern, bind_pattern
 from agis_core.query.pattern.motif import Motif
 
 MOST_LISTED = 1 << 14  # by one call
+HUB = 128  # payments in a list
 
 
 class Example(NamedTuple):
@@ -49,18 +52,59 @@ class Rooted(NamedTuple):
         matcher, checker = new_matchers(rows, self.plan._replace(program=own))
         return ArrivalSearch(matcher, program.steps, self.least_span), checker
 
-    def complete(
-        self, rows: PaymentRows, arrivals: Records, each: int
-    ) -> Iterator[tuple[Listed, int]]:
-        """Count the arrivals' matches. It yields the room in which so many are listed."""
-        (search, checker), done = self.search(rows), 0
+
+class Completions:
+    """The matches that arrivals complete as one edge of a pattern.
+
+    A search goes on from one end of the arrival. If that is a hub, it takes the other.
+    """
+
+    def __init__(self, logical: LogicalPlan, edge: int) -> None:
+        self.motif, self._usual = logical.pattern.motif, Rooted.at(logical, edge)
+        self.least_span, self._detour = self._usual.least_span, None
+        program = self._usual.plan.program
+        if self.motif.edges[edge].directed and len(program.steps) > 1 and program.steps[1]["opens"]:
+            hub = int(program.vertices[program.steps[1]["pivot"]])
+            detour = self._usual._replace(plan=logical.rooted(edge, hub=hub))
+            if _second_list(detour)[0] != _second_list(self._usual)[0]:
+                self._detour = detour
+
+    def find(self, rows: PaymentRows, arrivals: Records, each: int) -> Iterator[Example]:
+        """Fills in the records of ARRIVAL, and lists up to `each` matches for one."""
+        is_hub = self._at_hubs(rows, arrivals)
+        if self._detour is None or is_hub is None:
+            yield from self._search(self._usual, rows, arrivals, each)
+            return
+        for rooted, is_own in ((self._usual, ~is_hub), (self._detour, is_hub)):
+            if len(own := arrivals[is_own]):
+                yield from self._search(rooted, rows, own, each)
+                arrivals[is_own] = own
+
+    def _at_hubs(self, rows: PaymentRows, arrivals: Records) -> Array | None:
+        """Which arrivals take the detour, if any does."""
+        if self._detour is None:
+            return None
+        (end, view), (other, other_view) = map(_second_list, (self._usual, self._detour))
+        if (sizes := rows.sizes_now(view, arrivals[end])).max() < HUB:
+            return None
+        return np.asarray(sizes >= HUB + 4 * rows.sizes_now(other_view, arrivals[other]))
+
+    def _search(
+        self, rooted: Rooted, rows: PaymentRows, arrivals: Records, each: int
+    ) -> Iterator[Example]:
+        (search, checker), done = rooted.search(rows), 0
         state = search.matcher.state[0]
-        room = room_for(self.plan.program, min(each * len(arrivals), MOST_LISTED))
+        room = room_for(rooted.plan.program, min(each * len(arrivals), MOST_LISTED))
         while done < len(arrivals):
             state["listed"] = 0
             done += search_arrivals(search, checker, arrivals[done:], room, each)
-            if size := int(state["listed"]):
-                yield room, size
+            yield from _examples(self.motif, room, state["listed"])
+
+
+def _second_list(rooted: Rooted) -> tuple[str, int]:
+    """The end of the arrival, and the view, that the step after the root reads."""
+    root, second = rooted.plan.program.steps[["pivot", "first_view"]][:2].tolist()
+    return "payer" if (root[1] == PAID) == (second[0] == 0) else "payee", second[1]
 
 
 class ShapeSearches:
@@ -75,24 +119,23 @@ class ShapeSearches:
         patterns = [each for each in patterns if not each.is_impossible]
         self._plans = list(map(LogicalPlan, patterns))
         self._groupings = {len(each.motif.edges): _alike(each, watch.group_by) for each in patterns}
-        self._rooted: list[tuple[Motif, Rooted]] | None = None
+        self._completions: list[Completions] | None = None
 
-    def prepare(self) -> list[tuple[Motif, Rooted]]:
-        if self._rooted is None:
-            self._rooted = [
-                (logical.pattern.motif, Rooted.at(logical, edge))
+    def prepare(self) -> list[Completions]:
+        if self._completions is None:
+            self._completions = [
+                Completions(logical, edge)
                 for logical in self._plans
                 for edge in range(len(logical.pattern.motif.edges))
             ]
-        return self._rooted
+        return self._completions
 
     def match(self, rows: PaymentRows, arrivals: Records, each: int) -> Iterator[Example]:
         """Fills in the records of ARRIVAL, and lists up to `each` matches for one."""
         lateness = int((arrivals["latest"] - arrivals["time"]).max())
-        for motif, rooted in self.prepare():
-            if rooted.least_span <= lateness:
-                for room, size in rooted.complete(rows, arrivals, each):
-                    yield from _examples(motif, room, size)
+        for completions in self.prepare():
+            if completions.least_span <= lateness:
+                yield from completions.find(rows, arrivals, each)
 
     def groupings(self, example: Example) -> list[tuple[str, ...]]:
         """The vertices of `group_by`, and any that a symmetry of the pattern could swap in."""

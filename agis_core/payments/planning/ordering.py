@@ -10,8 +10,13 @@ class Order(NamedTuple):
     pivot: int  # the end of the first that the roots are listed at
 
 
-def order_edges(pattern: BoundPattern, root: int | None = None, pivot: int | None = None) -> Order:
-    """Begin at an anchor or else the earliest edge, and close each cycle as soon as it can be."""
+def order_edges(
+    pattern: BoundPattern, root: int | None = None, pivot: int | None = None, hub: int | None = None
+) -> Order:
+    """Begin at an anchor or else the earliest edge, and close each cycle as soon as it can be.
+
+    The lists of the vertex `hub` are followed only if no others lead on.
+    """
     edges, most = pattern.motif.edges, pattern.timing.most
     ends = [1 << edge.source | 1 << edge.target for edge in edges]
     anchors = sum(1 << vertex for vertex in pattern.anchors)
@@ -25,7 +30,8 @@ def order_edges(pattern: BoundPattern, root: int | None = None, pivot: int | Non
         grown = placed | ends[edge]
         closed = sum(not ends[other] & ~grown for other in left)
         is_leaf = not any(ends[other] & grown & ~placed for other in left if other != edge)
-        return grown != placed, not grown & ~placed & anchors, -closed, is_leaf, rank[edge]
+        opens, leaves_hub = grown != placed, hub in edges[edge][:2]
+        return opens, not grown & ~placed & anchors, leaves_hub, -closed, is_leaf, rank[edge]
 
     while left:
         touching = [edge for edge in left if ends[edge] & placed]

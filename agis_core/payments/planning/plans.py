@@ -73,9 +73,9 @@ class LogicalPlan:
             self.relations,
         )
 
-    def rooted(self, edge: int, pivot: int | None = None) -> PhysicalPlan:
+    def rooted(self, edge: int, pivot: int | None = None, hub: int | None = None) -> PhysicalPlan:
         """The same matches, found from another edge."""
-        program = self._program(order_edges(self.pattern, edge, pivot))
+        program = self._program(order_edges(self.pattern, edge, pivot, hub))
         return self.physical._replace(program=program)
 
     def for_sampling(self) -> "LogicalPlan":
