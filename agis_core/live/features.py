@@ -9,8 +9,7 @@ import numpy as np
 from agis_core.graph.arrays import Array
 from agis_core.graph.schema import MISSING
 from agis_core.kernels.live.judging import features as kernels
-from agis_core.kernels.live.judging.features import UNFINISHED, Lookup
-from agis_core.kernels.payments.history.sums import LIMBS
+from agis_core.kernels.live.judging.features import AMOUNTS, UNFINISHED, Lookup
 from agis_core.kernels.payments.structs import NONE, Records
 from agis_core.live.live_graph import LiveGraph
 from agis_core.live.matching import Completions
@@ -124,6 +123,6 @@ def new_lookup(live: LiveGraph) -> Lookup:
     settings, summaries = np.zeros(1, kernels.SETTINGS), np.zeros(SUMMARIES + 1, kernels.SUMMARY)
     summaries["newest_pair"] = MISSING
     stamps, arms = np.zeros((3, 0), np.int64), np.zeros(0, np.int64)
-    totals = np.zeros((len(summaries), LIMBS + 1), np.int64)
-    limbs, spare = np.zeros((2, LIMBS + 1), np.int64)
+    totals = np.zeros((len(summaries), AMOUNTS + 1), np.int64)
+    limbs, spare = np.zeros((2, AMOUNTS + 1), np.int64)
     return Lookup(live.rows, settings, stamps, arms, summaries, totals, limbs, spare)

@@ -21,6 +21,8 @@ TESTS = [
     "payments/test_links.py",
     "live/test_law.py",
     "live/test_anchored_counts.py",
+    "live/test_checks.py",
+    "live/test_backtest.py::test_it_gives_the_alerts_of_sending_with_ties_and_histories",
     "catalog/test_appending.py",
     "tracing/test_reach.py::test_a_condition_may_name_the_accounts_at_either_end",
     "tracing/test_trace.py::test_the_kernel_for_dust_is_exact_where_products_pass_64_bits",

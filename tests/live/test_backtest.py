@@ -18,7 +18,7 @@ PAYMENTS = [
 ]
 
 
-def test_it_gives_the_alerts_of_sending_with_ties_texts_histories_and_accounts():
+def test_it_gives_the_alerts_of_sending_with_ties_and_histories():
     payments = [each | {"txid": number} for number, each in enumerate(traffic(700))]
     for each in payments:
         each["time"] = each["time"][:13] + ":00"

@@ -71,14 +71,14 @@ def test_payments_that_are_checked_together_are_each_judged_alone():
     assert alerts > 40
 
 
-def traffic(size, seed=1):
+def traffic(size, seed=1, pace=1):
     """A hub is an end of a third of them. Some have one time, and many have like amounts."""
     rng, seconds, payments = random.Random(seed), 0, []
     for number in range(size):
         ends = [f"a{n}" for n in rng.sample(range(10 + number // 30), 2)]
         if rng.random() < 0.35:
             ends[rng.random() < 0.8] = "hub"
-        seconds += rng.choice([0, 600, 3000]) if number % 2 == 0 else 1
+        seconds += rng.choice([0, 600, 3000]) // pace if number % 2 == 0 else 1
         time = np.datetime64("2026-03-01") + np.timedelta64(seconds, "s")
         values = {"amount": rng.randrange(9000, 14000) / 100, "kind": rng.choice(["cash", "wire"])}
         payments.append({"txid": f"t{number}", "payer": ends[0], "payee": ends[1]} | values)
@@ -86,21 +86,24 @@ def traffic(size, seed=1):
     return payments
 
 
-def test_the_values_are_the_rows_of_training():
-    payments = traffic(1700)
+@pytest.mark.parametrize("pace", [1, 5])
+def test_the_values_are_the_rows_of_training(pace):
+    """At the higher pace, the hub's window is long too."""
+    payments = traffic(1200 + 500 * pace, pace=pace)
+    stored = len(payments) - 60
     table = features(open_graph(payments), by="payment", let=LET)
     trained = {row["txid"]: row for row in table.to_pylist()}
-    late = payments[40:1500:200]
-    watcher = Watcher(open_graph([each for each in payments[:1500] if each not in late]))
-    watcher.check(payments[1500], let=LET, features=True)  # what it keeps of the hub gets stale
+    late = payments[40:stored:200]
+    watcher = Watcher(open_graph([each for each in payments[:stored] if each not in late]))
+    watcher.check(payments[stored], let=LET, features=True)  # what it keeps of the hub gets stale
     watcher.add(late)
-    for payment in payments[1500:]:
+    for payment in payments[stored:]:
         check = watcher.check(payment, let=LET, features=True)
         row = {name: own for name, own in trained[payment["txid"]].items() if name not in payment}
         assert check.values == row and not check.partial
         watcher.add(payment)
     for name in ("ring-5", "scatter-gather", "payer.chain", "pair.back"):
-        assert any(table[name].to_pylist()[1500:]), name
+        assert any(table[name].to_pylist()[stored:]), name
 
 
 def test_checks_leave_no_trace():

@@ -11,6 +11,7 @@ import pytest
 from agis_core import InputError, Watcher, count
 from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
+from agis_core.live import matching
 from agis_core.prepare.appending import revision
 from agis_core.prepare.appending.changes import PAYMENTS, Change
 from agis_core.prepare.appending.input_schema import InputSchema
@@ -81,9 +82,10 @@ def alerts_of(stretches, pattern, options, rng):
             yield from watcher.add(pa.Table.from_pylist(part) if rng.random() < 0.1 else part)
 
 
-def test_alerts_add_up_to_the_count_of_a_reference(streams):
+def test_alerts_add_up_to_the_count_of_a_reference(streams, monkeypatch):
     with_alerts = 0
     for seed in range(CASES):
+        monkeypatch.setattr(matching, "HUB", -8 if seed % 3 else 128)  # so that some are hubs
         each, rng = case(seed), random.Random(seed)
         history, stretches = streams(each.sample)
         try:

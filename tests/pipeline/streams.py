@@ -8,6 +8,7 @@ from agis_core import Watcher, open_graph
 from agis_core.catalog.catalog import Catalog
 from agis_core.generate import write_payments
 from agis_core.graph.deltas import DeltaGraph
+from agis_core.live.alerting import SCORED
 
 WATCHES = {
     "rings": {"pattern": "ring-3..5", "order": "flow", "within": "20d"},
@@ -64,4 +65,14 @@ class Stream:
 
 def gists(alerts):
     """Which of an alert's matches are its examples can depend on what was folded."""
-    return [replace(each, examples=len(each.examples), graph=None, cursor=None) for each in alerts]
+    return [
+        replace(
+            each,
+            examples=len(each.examples),
+            score=each.score if each.matches <= SCORED else None,
+            reasons=bool(each.reasons),
+            graph=None,
+            cursor=None,
+        )
+        for each in alerts
+    ]

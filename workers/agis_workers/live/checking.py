@@ -1,7 +1,7 @@
 """Judge payments against all that a graph's feed has accepted. Nothing is written to Redis."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -32,7 +32,7 @@ class FeedChecker:
         self, client: redis.Redis, catalog: Catalog, replicas: Replicas, graph: str
     ) -> None:
         self._redis, self._catalog, self._replicas, self._graph = client, catalog, replicas, graph
-        self._set, self._watches = b"", dict[str, Watch]()
+        self._set, self._specs, self._watches = b"", "{}", dict[str, Watch]()
         self._tools: tuple[Checker, RecordReader] | None = None
 
     def judge(self, payments: Sequence[Any], deadlines: Sequence[float], wanted: Wanted) -> Judged:
@@ -40,6 +40,7 @@ class FeedChecker:
         last, accepted = self._read_feed(lineage.origin)
         entry = max(last, lineage.folded, key=place_of)
         replica = self._replicas.holding(self._graph, lineage.origin, lineage.edits, entry)
+        replica.watches = self._specs  # so that its successor is ready for them
         cooldowns = StoredCooldowns(self._graph, lineage.origin)
         verdicts = [Verdict(notes=[FILTERED_OUT]) for _ in payments]
         with replica.alone():
@@ -64,12 +65,9 @@ class FeedChecker:
             fields: Any = self._redis.hmget(feed, ["watches", f"last:{origin}", "accepted"])
             its_set, last, accepted = fields
             if (its_set := its_set or b"") != self._set:
-                stored: Any = self._redis.hget(feed, b"watches:" + its_set) if its_set else "{}"
+                stored: Any = self._redis.hget(feed, b"watches:" + its_set) if its_set else b"{}"
                 if stored is None:  # they have just been changed again
                     continue
-                self._watches, self._set = _watches_in(json.loads(stored)), its_set
+                self._watches = {name: Watch.of(own) for name, own in json.loads(stored).items()}
+                self._set, self._specs = its_set, stored.decode()
             return (last or b"0-0").decode(), int(accepted or 0)
-
-
-def _watches_in(specs: Mapping[str, Any]) -> dict[str, Watch]:
-    return {name: Watch.of(spec) for name, spec in specs.items()}

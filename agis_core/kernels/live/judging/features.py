@@ -25,7 +25,7 @@ SIDE = record(
 )
 PAYMENT = record("amount", "payments", "back", "ever", "since", "since_back", "chain", "width")
 # What the start of a long list adds up to. A late payment before `passed` moves `passed_row`.
-SUMMARY = record("list", "passed", "passed_row", "amounts", "newest_pair")
+SUMMARY = record("list", "passed", "passed_row", "newest_pair")
 SETTINGS = record(
     *("window", "column", "decimals"),  # the last: that a mean has more than the amounts
     *("stamp", "steps", "most_steps"),
@@ -33,6 +33,8 @@ SETTINGS = record(
 )
 UNFINISHED = -2  # for a chain or a width that took too many steps
 SHORT_LIST = 256
+WHOLE, BEFORE_WINDOW = 0, 1  # the parts of a list that have summaries
+AMOUNTS = sums.LIMBS + 1  # the place after a sum's own counts its terms
 
 _split_large = inlined(split_large)
 
@@ -121,38 +123,38 @@ def _describe_side(own: Lookup, view: int, account: int, time: int, amount: int,
     stamp, out.accounts = _new_stamp(own), 0
     for at in range(start, end):
         out.accounts += _is_first_meeting(own, 0, entry_at(own.store, at).other, stamp)
-    own.limbs[:] = 0
-    _add_amounts(own, (start, end), own.limbs)
-    digits, power = sums.total(own.limbs, own.spare)
-    out.sum = sums.code_of(digits, power)
 
-    slot = _summarise(own, view, account, (first, end))
-    summary = own.summaries[slot]
+    summary = own.summaries[_add_up(own, view, account, (first, end), wide(WHOLE), own.limbs)]
     rest = first + summary.passed, end
     newest_pair = _newest_pair(own, view, account, rest, summary.newest_pair)
     out.since_new = MISSING if newest_pair == MISSING else time - newest_pair
-    for limb in range(len(own.limbs)):
-        own.limbs[limb] = own.totals[slot, limb]
-    out.mean, amounts = MISSING, summary.amounts + _add_amounts(own, rest, own.limbs)
+    out.mean, amounts = MISSING, own.limbs[AMOUNTS]
     if amounts:
         digits, power = sums.total(own.limbs, own.spare)
         digits, power = sums.divided(digits, power, amounts, own.settings[0].decimals)
         out.mean = sums.code_of(digits, power)
+
+    if end - start <= SHORT_LIST:
+        own.limbs[:] = 0
+        _add_amounts(own, (start, end), own.limbs)
+    else:
+        _add_up(own, view, account, (first, start), wide(BEFORE_WINDOW), own.spare)
+        for limb in range(len(own.limbs)):
+            own.limbs[limb] -= own.spare[limb]
+    digits, power = sums.total(own.limbs, own.spare)
+    out.sum = sums.code_of(digits, power)
 
     nearest, out.nearest = _nearest(own, (first, end), amount)
     out.since_nearest = MISSING if out.nearest == MISSING else time - nearest.time
 
 
 @outlined
-def _add_amounts(own: Lookup, span: Span, limbs: Integers) -> int:
-    """Returns how many there are."""
-    found = 0
+def _add_amounts(own: Lookup, span: Span, limbs: Integers) -> None:
     for at in range(span[0], span[1]):
         code = _amount(own, entry_at(own.store, at).row)
         if code != MISSING:
             sums.add(limbs, code, wide(1))
-            found += 1
-    return found
+            limbs[AMOUNTS] += 1
 
 
 @outlined
@@ -167,22 +169,32 @@ def _newest_pair(own: Lookup, view: int, account: int, span: Span, otherwise: in
     return otherwise
 
 
+@outlined
+def _add_up(own: Lookup, view: int, account: int, span: Span, part: int, limbs: Integers) -> int:
+    """The start of a list, into `limbs`. Returns the place of its summary."""
+    slot = _summarise(own, view, account, span, part)
+    for limb in range(len(limbs)):
+        limbs[limb] = own.totals[slot, limb]
+    _add_amounts(own, (span[0] + own.summaries[slot].passed, span[1]), limbs)
+    return slot
+
+
 @inlined
-def _summarise(own: Lookup, view: int, account: int, span: Span) -> int:
+def _summarise(own: Lookup, view: int, account: int, span: Span, part: int) -> int:
     """Returns the summary's place. It stops short of the end, where late payments mostly come."""
-    (first, end), key, spare = span, 2 * account + view, len(own.summaries) - 1
-    wanted = end - first - ((end - first) >> 6) - SHORT_LIST
+    (first, end), key, spare = span, 4 * account + 2 * view + part, len(own.summaries) - 1
+    wanted = end - first - ((end - first) >> 8) - SHORT_LIST
     if wanted <= 0:
         return spare
-    slot = (key * 0x9E3779B1 >> 12) % spare
+    slot = key % spare
     summary = own.summaries[slot]
     is_own = summary.list == key and 0 < summary.passed <= end - first
     if not is_own or entry_at(own.store, first + summary.passed - 1).row != summary.passed_row:
-        summary.list, summary.passed, summary.amounts, summary.newest_pair = key, 0, 0, MISSING
+        summary.list, summary.passed, summary.newest_pair = key, 0, MISSING
         own.totals[slot, :] = 0
     if summary.passed < wanted:
         more = first + summary.passed, first + wanted
-        summary.amounts += _add_amounts(own, more, own.totals[slot])
+        _add_amounts(own, more, own.totals[slot])
         summary.newest_pair = _newest_pair(own, view, account, more, summary.newest_pair)
         summary.passed, summary.passed_row = wanted, entry_at(own.store, more[1] - 1).row
     return int(slot)

@@ -166,7 +166,8 @@ def _admit(w: Window, earliest: int, limit: tuple[int, int], arrived: int) -> No
             break
         if not is_before((entry.time, entry.row), limit):
             break
-        prefetch(w.codes, entry_ahead(store, slide.at + AHEAD).row)
+        if payment_count(store):  # a backtest has none stored
+            prefetch(w.codes, entry_ahead(store, slide.at + AHEAD).row)
         slide.at += 1
         if entry.row >= arrived:
             slide.awaited = min(slide.awaited, entry.row)
