@@ -66,7 +66,8 @@ class Completions:
         if self.motif.edges[edge].directed and len(program.steps) > 1 and program.steps[1]["opens"]:
             hub = int(program.vertices[program.steps[1]["pivot"]])
             detour = self._usual._replace(plan=logical.rooted(edge, hub=hub))
-            if _second_list(detour)[0] != _second_list(self._usual)[0]:
+            self._lists = _second_list(self._usual), _second_list(detour)
+            if self._lists[0][0] != self._lists[1][0]:
                 self._detour = detour
 
     def find(self, rows: PaymentRows, arrivals: Records, each: int) -> Iterator[Example]:
@@ -84,7 +85,7 @@ class Completions:
         """Which arrivals take the detour, if any does."""
         if self._detour is None:
             return None
-        (end, view), (other, other_view) = map(_second_list, (self._usual, self._detour))
+        (end, view), (other, other_view) = self._lists
         if (sizes := rows.sizes_now(view, arrivals[end])).max() < HUB:
             return None
         return np.asarray(sizes >= HUB + 4 * rows.sizes_now(other_view, arrivals[other]))
