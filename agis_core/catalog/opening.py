@@ -14,9 +14,10 @@ from agis_core.catalog.entry import NAME
 from agis_core.catalog.stores import open_store
 from agis_core.errors import InputError
 from agis_core.graph import folders, overwrites
+from agis_core.graph.deltas import DeltaGraph
 from agis_core.graph.digests import Digests
 from agis_core.graph.graph import Graph
-from agis_core.graph.store import Manifest, StoredGraph
+from agis_core.graph.store import Manifest, StoredGraph, is_store
 from agis_core.read.options import ReadOptions
 from agis_core.read.paths import is_prepared, is_stream, paths_in
 from agis_core.resources import Progress, Resources
@@ -79,6 +80,16 @@ def path_of(graph: str) -> str:
         if line := catalog.lines().get(name):
             return str(catalog.folder / (catalog.find(name, version) if at else line.entry.version))
     return graph
+
+
+def whole_path_of(graph: str) -> str:
+    """Likewise, but a folder that can be copied: a version with deltas is merged."""
+    folder = Path(path := path_of(graph))
+    if is_store(folder) and Manifest.read(folder).deltas:
+        opened = _open(folder, ReadOptions(), Resources.of())
+        assert isinstance(opened, DeltaGraph)
+        return str(opened.merged.folder)
+    return path
 
 
 @overwrites.keeping_inputs()

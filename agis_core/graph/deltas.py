@@ -4,6 +4,7 @@ Its folder holds only a manifest. Whoever asks for its arrays gets those of the 
 which is the one that preparing its rows afresh would give, and is made on first need.
 """
 
+import hashlib
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from agis_core.graph.arrays import Array
-from agis_core.graph.store import Manifest, StoredGraph
+from agis_core.graph.store import DamagedStoreError, Manifest, StoredGraph
 
 FOLDER = "deltas"  # beside the versions, which share its files
 DUE_SHARE = 10  # a compaction is due when the changes are so small a part of the base
@@ -58,6 +59,13 @@ class Outline(StoredGraph):
         """Any vertex stands in for an account of the deltas."""
         vertex = super().vertex_of(user_id)
         return 0 if vertex is None and self.names_account(self, user_id) else vertex
+
+
+def check_deltas(outline: Outline) -> None:
+    """Opening trusts a hash that is remembered, and this does not."""
+    for digest, data in zip(outline.deltas.files, outline.files, strict=True):
+        if hashlib.sha256(data.data).hexdigest() != digest:
+            raise DamagedStoreError(outline.folder, f"the delta {digest} does not match its hash")
 
 
 class MergedArrays(Mapping[str, Array]):

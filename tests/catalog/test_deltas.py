@@ -216,6 +216,8 @@ def test_appends_alone_merge_into_the_version_of_all_the_rows_and_so_give_its_es
             count(each, "ring-4", method="sample", seed=1, **options) for each in (grown, fresh)
         )
         assert ours.estimate == theirs.estimate > 0 and ours.graph_version == grown.version
+    assert agis("info", "g", "--verify").code == 0
+    assert agis("graph", "add", "copy", "g", "--json").json[0]["version"] == fresh.version
     assert agis("graph", "compact", "g").code == 0
     assert catalog.resolve("g").version == fresh.version
     log = agis("graph", "log", "g", "--json").json
@@ -314,6 +316,24 @@ def test_a_fault_at_any_write_leaves_the_old_version_or_the_new(
     held = count(Catalog().open(catalog.resolve("g").version), "a->b", per="payments").estimate
     assert held == len(bank.rows) + 5 * (action == "append")
     assert not list(catalog.folder.glob(".agis-staging*"))
+
+
+def test_renewed_rates_outlast_later_deltas_and_a_compaction(catalog, tmp_path):
+    def append(time, **changes):
+        rows = [{"src": "a", "dst": "b", "time": time, "amount": 10, "currency": "USD"}]
+        with appending(catalog, "g", RESOURCES) as changing:
+            changing.append(rows, changes, again=False)
+
+    rows = [{"src": "a", "dst": "b", "time": n, "amount": 1, "currency": "USD"} for n in range(9)]
+    catalog.add("g", rows, ReadOptions(rates={"USD": 2}, base="EUR"))
+    append(10)
+    earlier = catalog.open(catalog.resolve("g").version).outline
+    append(11, rates={"USD": 3}, base="EUR")
+    with catalog.merging(earlier, RESOURCES) as merged, appending(catalog, "g", RESOURCES) as own:
+        own.rebase(earlier, merged)
+    append(12)
+    assert catalog.deltas_of(catalog.resolve("g").version).base == merged.version
+    assert count(open_graph("g"), "a->b", per="payments", where="amount = 30").estimate == 2
 
 
 def test_a_damaged_delta_is_refused(catalog):

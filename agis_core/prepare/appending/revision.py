@@ -35,13 +35,14 @@ class Revision:
     """Of the version's deltas it reads only the rows that concern the coming changes.
 
     A delta never changes the schema, so that the base can stand for the version in any check. What
-    does change it, such as a new column or more decimals, makes a whole store.
+    does change it, such as a new column or more decimals, makes a whole store. So do changes that
+    outnumber the base, which would be merged at once anyway.
     """
 
     def __init__(self, graph: StoredGraph, inputs: InputSchema, coming: Sequence[Change]) -> None:
         self._graph, self._inputs, self._log = graph, inputs, DeltaLog(graph)
         self._deltas, self._done = deltas_of(graph), list[Change]()
-        self._is_whole = self._deltas.base_rows < SMALL_BASE
+        self._is_whole = self._deltas.base_rows < max(SMALL_BASE, sum(each.size for each in coming))
         self._spoils_ids, self._dropped = False, 0
         self._start(self._log.changes() if self._is_whole else self._log.concerning(coming))
 

@@ -11,10 +11,10 @@ import typer
 
 from agis_core.catalog.cache import Cache
 from agis_core.catalog.catalog import LONG_GRACE_SECONDS, SHORT_GRACE_SECONDS, Catalog, GraphLine
-from agis_core.catalog.opening import prepare_to
+from agis_core.catalog.opening import prepare_to, whole_path_of
 from agis_core.figures import counted
 from agis_core.graph import folders
-from agis_core.graph.deltas import DeltaGraph
+from agis_core.graph.deltas import DeltaGraph, check_deltas
 from agis_core.graph.graph import ANY, Graph
 from agis_core.graph.store import Manifest, check_store
 from agis_core.prepare.report import ReadReport, summary
@@ -46,7 +46,7 @@ def prepare(
 ) -> None:
     """Prepare a file into a folder that opens at once, here or on another host."""
     with reading.resources(threads) as resources:
-        manifest = prepare_to(reading.files(file), out, reading.options(), resources)
+        manifest = prepare_to(reading.files(whole_path_of(file)), out, reading.options(), resources)
     say(f"Prepared {out}: version {manifest.version}, {_size(folders.size_of(out))}.")
 
 
@@ -69,6 +69,9 @@ def info(
     if verify and whole.folder.exists():
         with working("Verifying"):
             check_store(whole.folder)
+            if isinstance(opened, DeltaGraph):
+                check_store(opened.outline.stored.folder)
+                check_deltas(opened.outline)
     facts = _facts(opened, manifest)
     if as_json:
         print_json({**facts, "report": manifest.report, "verified": verify})
@@ -100,7 +103,7 @@ def add_graph(
     catalog = Catalog()
     replaced = catalog.lines().get(name)
     with reading.resources(threads) as resources:
-        entry = catalog.add(name, reading.files(file), reading.options(), resources)
+        entry = catalog.add(name, reading.files(whole_path_of(file)), reading.options(), resources)
     if as_json:
         print_json(asdict(entry))
     else:
