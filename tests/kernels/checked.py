@@ -24,6 +24,7 @@ TESTS = [
     "live/test_checks.py",
     "live/test_backtest.py::test_it_gives_the_alerts_of_sending_with_ties_and_histories",
     "catalog/test_appending.py",
+    "catalog/test_deltas.py::test_any_mix_of_changes_gives_the_graph_that_preparing_afresh_does[0]",
     "tracing/test_reach.py::test_a_condition_may_name_the_accounts_at_either_end",
     "tracing/test_trace.py::test_the_kernel_for_dust_is_exact_where_products_pass_64_bits",
 ]
