@@ -2,9 +2,12 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
+
+MAX_THREADS = 1024
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -25,6 +28,41 @@ def map_ahead(
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+@cache
+def shared_pool() -> ThreadPoolExecutor:
+    """Threads that wait for work which is too short to start one for."""
+    return ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="agis")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=shared_pool.cache_clear)  # a child has none of its threads
+
+
+def map_at_once(
+    function: Callable[[Item], Outcome], items: Sequence[Item], threads: int
+) -> list[Outcome]:
+    """Like `map` for a few short calls, on this thread and some of the shared ones."""
+    waiting, done = deque(enumerate(items)), dict[int, Outcome]()
+
+    def work() -> None:
+        while True:
+            try:
+                place, item = waiting.popleft()
+            except IndexError:
+                return
+            done[place] = function(item)
+
+    helpers = [shared_pool().submit(work) for _ in range(min(threads, len(items)) - 1)]
+    try:
+        work()
+    finally:
+        waiting.clear()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return [done[place] for place in range(len(items))]
 
 
 def in_chunks(items: list[Item], size_of: Callable[[Item], int], size: int) -> Iterator[list[Item]]:

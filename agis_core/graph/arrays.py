@@ -12,6 +12,8 @@ Array = NDArray[Any]
 WHOLE, ORIENTED = 0, 1
 # The rows of `blocks`: a vertex's neighbours in its block, and the others on its own side.
 WIDTH, PEERS = 0, 1
+HEAVY = 2**16 - 1  # in `slot_triangles`, stands for this many or more
+SLOTS_PER_OWNER = 64
 
 
 class Base(NamedTuple):
@@ -31,21 +33,22 @@ class Base(NamedTuple):
 class Statistics(NamedTuple):
     """What the samplers weigh by.
 
-    A store that lacks one of these has them all derived afresh, so rename any whose content
-    changes.
+    A store that lacks one of these has them all derived afresh, so a change to any one's content
+    needs a new name. A *slot* is a place in the ANY lists, and so an edge as one end sees it.
     """
 
     first_higher: NDArray[np.int64]  # by vertex, the slot of its first higher neighbour
     local_clustering: NDArray[np.float32]  # by WHOLE or ORIENTED, and vertex
     neighbor_degree: NDArray[np.float32]
-    edge_triangles: NDArray[np.int32]  # by slot of the ANY lists
-    edge_squares: NDArray[np.int32]  # the 4-cycles through the edge, likewise
+    slot_owners: NDArray[np.int32]  # the vertex whose list holds every SLOTS_PER_OWNER-th slot
+    slot_triangles: NDArray[np.uint16]
+    heavy_slots: NDArray[np.int64]  # those that are HEAVY, in ascending order
+    heavy_triangles: NDArray[np.int32]
     hub_bits: NDArray[np.uint64]  # the lists of the highest vertices again, a bit for each vertex
     vertex_class: NDArray[np.int32]
     fine_classes: NDArray[np.float64]  # by Statistic and `vertex_class`
     coarse_classes: NDArray[np.float64]  # the edge cells refer to these
     coarse_of_fine: NDArray[np.int32]
-    broad_classes: NDArray[np.float64]  # by degree alone; the square cells refer to these
     # A *block* is the complete bipartite graph that best explains a vertex's cohorts.
     block_class: NDArray[np.uint16]  # by vertex; 0 for one with no cohort
     blocks: NDArray[np.float64]  # by WIDTH or PEERS, and `block_class`
@@ -53,7 +56,7 @@ class Statistics(NamedTuple):
     root_members: NDArray[np.int32]
     root_offsets: NDArray[np.int64]
     root_keys: NDArray[np.int32]  # of vertices: label, class, block class
-    edge_members: NDArray[np.int32]
+    edge_members: NDArray[np.int32]  # a slot of each edge, to be read as unsigned
     edge_offsets: NDArray[np.int64]
     # The low and high ends' classes, then the buckets of three means: the triangles on an edge,
     # and the neighbours that its low and its high end do not share with the other.
@@ -62,10 +65,11 @@ class Statistics(NamedTuple):
     base_members: NDArray[np.int32]
     base_offsets: NDArray[np.int64]
     base_keys: NDArray[np.int32]
-    # The same, for edges on a square, with the bucket of their mean squares as a last key.
-    square_members: NDArray[np.int32]
-    square_offsets: NDArray[np.int64]
-    square_keys: NDArray[np.int32]
+    # The members of an edge cell lie in *runs* that have about as many squares (4-cycles).
+    member_squares: NDArray[np.int32]  # by place in `edge_members`
+    cell_runs: NDArray[np.int64]  # each edge cell's first run
+    run_offsets: NDArray[np.int64]  # each run's first member
+    squares_before_run: NDArray[np.int64]
 
 
 class Statistic(IntEnum):

@@ -162,6 +162,15 @@ def map_array(path: Path, dtype: Any, shape: tuple[int, ...], write: bool = Fals
     return np.frombuffer(mapped, dtype).reshape(shape)
 
 
+def load_pages(array: NDArray[Any]) -> None:
+    """Map all of an array now, if it came from `map_array`, and not page by page as it is read."""
+    owner: Any = array
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    if isinstance(owner, memoryview) and isinstance(owner.obj, mmap.mmap):
+        _advise(owner.obj, _READ_NOW)
+
+
 def _advise(mapped: mmap.mmap, *hints: int) -> None:
     """Spare the mapping most of its page faults, where Linux offers to."""
     for hint in hints if sys.platform == "linux" else ():

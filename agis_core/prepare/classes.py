@@ -33,10 +33,6 @@ class _Summary(NamedTuple):
     largest: Table
 
 
-def broad_key(table: Table, largest_degree: int) -> NDArray[np.int64]:
-    return octave(table[Statistic.DEGREE])
-
-
 def coarse_key(table: Table, largest_degree: int) -> NDArray[np.int64]:
     """Few enough classes to pair up: degree by half octaves, triangles by octaves."""
     degree = _degree_key(table, largest_degree, ordinary=lambda bucket: (bucket + 1) // 2)

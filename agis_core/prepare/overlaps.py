@@ -20,9 +20,9 @@ OCTAVES = 33  # of any count
 def find_overlaps(
     base: Base, lists: Lists, passes: Passes, tools: Tools
 ) -> tuple[Counts, NDArray[np.uint16]]:
-    """Store `edge_squares`, in halves, `block_class` and `blocks`. Returns the first two."""
+    """Store `block_class` and `blocks`. Returns each edge's squares, in halves, and the first."""
     vertices = len(base.labels)
-    squares = tools.new("edge_squares", np.int32, int(base.offsets[ANY, -1]))
+    squares = tools.scratch(np.int32, int(base.offsets[ANY, -1]))
     cohorts = tools.scratch(np.int64, vertices * kernels.COHORT_SUMS)
     out = kernels.Overlaps(squares, cohorts, tools.scratch(np.int8, vertices))
     longest = int(lists.end[-1] - lists.start[-1])

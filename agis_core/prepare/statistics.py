@@ -6,18 +6,21 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from agis_core.graph.arrays import ORIENTED, WHOLE, Base
+from agis_core.errors import InputError
+from agis_core.graph.arrays import HEAVY, ORIENTED, SLOTS_PER_OWNER, WHOLE, Base
 from agis_core.graph.graph import ANY, frozen
 from agis_core.kernels.prepare import statistics as kernels
 from agis_core.kernels.prepare.statistics import Counts
 from agis_core.kernels.shapes.structs import Integers
 from agis_core.prepare.arena import slices
-from agis_core.prepare.cells import binning, store_edge_cells, store_root_cells
-from agis_core.prepare.classes import Key, VertexFacts, broad_key, classify, coarse_key, fine_key
+from agis_core.prepare.cells import EdgeCells, store_root_cells
+from agis_core.prepare.classes import VertexFacts, classify, coarse_key, fine_key
 from agis_core.prepare.overlaps import find_overlaps
 from agis_core.prepare.passes import Passes, Tools, Work
 
-HUB_BYTES_PER_SLOT = 6
+MOST_EDGES = 2**31 - 1  # so that 32 bits hold a slot, and the squares on an edge
+# Hubs' bits pay most while they stay in a processor's cache, so past that size they get less room.
+HUB_BYTES_PER_SLOT, CACHE_BYTES, UNCACHED_HUB_BYTES_PER_SLOT = 6, 32 << 20, 1
 LEAST_HUB_DEGREE = 5
 # Of as many pairs of neighbours as there are neighbours, so many are taken to be joined. A floor
 # keeps the paper's sampler unbiased, and one this high keeps its tails light.
@@ -26,9 +29,14 @@ LEAST_CLOSED = 0.5
 
 def derive(base: Base, tools: Tools) -> None:
     """Create every array of Statistics from `offsets`, `neighbors` and `labels`."""
+    if base.offsets[ANY, -1] > 2 * MOST_EDGES:
+        raise InputError(
+            f"Shapes are counted on at most {MOST_EDGES:,} edges; prepare a slice with --where."
+        )
     derivation = _Derivation(base, tools)
     derivation.group(derivation.average_degrees())
     derivation.index_hubs()
+    derivation.index_slots()
 
 
 class _Derivation:
@@ -65,22 +73,38 @@ class _Derivation:
         fine = tools.new("vertex_class", np.int32, self.vertices)
         tools.store("fine_classes", classify(facts, fine_key, fine))
         store_root_cells(self.base.labels, fine, block_class, tools)
-        coarse = self._classify("coarse_classes", facts, coarse_key)
+        coarse = tools.scratch(np.int32, self.vertices)
+        tools.store("coarse_classes", classify(facts, coarse_key, coarse))
         tools.new("coarse_of_fine", np.int32, int(fine.max()) + 1)[fine] = coarse
 
-        base = binning(coarse, triangles, wanted=triangles)._replace(is_split=True)
-        store_edge_cells(lists, passes, tools, base=base)
+        cells = EdgeCells(lists, coarse, passes, tools)
+        cells.store_bases(triangles)
         passes.in_order(self._joining_halves(triangles))
-        broad = self._classify("broad_classes", facts, broad_key)
-        edge, square = binning(coarse, triangles), binning(broad, triangles, squares, squares)
-        store_edge_cells(lists, passes, tools, edge=edge, square=square)
+        cells.store_edges(triangles, squares)
+        self._store_triangles(triangles)
 
     def index_hubs(self) -> None:
         words = -(-self.vertices // 64)
         worth_it = int(np.count_nonzero(self.lists.end - self.lists.start >= LEAST_HUB_DEGREE))
-        hubs = min(worth_it, self.slots * HUB_BYTES_PER_SLOT // (8 * words))
-        bits = self.tools.new("hub_bits", np.uint64, hubs, words)
+        room = min(self.slots * HUB_BYTES_PER_SLOT, CACHE_BYTES)
+        room = max(room, self.slots * UNCACHED_HUB_BYTES_PER_SLOT)
+        bits = self.tools.new("hub_bits", np.uint64, min(worth_it, room // (8 * words)), words)
         self.passes.in_parallel(lambda *span: kernels.set_hub_bits(self.lists, bits, *span))
+
+    def index_slots(self) -> None:
+        owners = self.tools.new("slot_owners", np.int32, -(-self.slots // SLOTS_PER_OWNER))
+        for part in slices(len(owners)):
+            slots = np.arange(part.start, part.stop) * SLOTS_PER_OWNER
+            owners[part] = self.lists.end.searchsorted(slots, side="right")
+
+    def _store_triangles(self, triangles: Counts) -> None:
+        narrow, heavy = self.tools.new("slot_triangles", np.uint16, self.slots), []
+        for part in slices(self.slots):
+            narrow[part] = np.minimum(triangles[part], HEAVY)
+            heavy.append(part.start + np.flatnonzero(narrow[part] == HEAVY))
+        slots = np.concatenate([np.empty(0, np.int64), *heavy])
+        self.tools.store("heavy_slots", slots)
+        self.tools.store("heavy_triangles", triangles[slots])
 
     def _store_clustering(self, twice_triangles: Integers) -> None:
         """The paper samples these. One unlucky draw for a hub would then spoil every query."""
@@ -91,13 +115,8 @@ class _Derivation:
                 closed = twice_triangles[row, part] / np.maximum(degree - 1, 1)
                 out[row, part] = np.maximum(closed, LEAST_CLOSED) / degree
 
-    def _classify(self, name: str, facts: VertexFacts, key: Key) -> Counts:
-        classes = self.tools.scratch(np.int32, self.vertices)
-        self.tools.store(name, classify(facts, key, classes))
-        return classes
-
     def _split_triangles(self) -> Counts:
-        triangles = self.tools.new("edge_triangles", np.int32, self.slots)
+        triangles = self.tools.scratch(np.int32, self.slots)
         longest = int((self.lists.end - self.lists.middle).max()) + 1
         own = threading.local()
 

@@ -53,6 +53,11 @@ class Option:
     def bounds(self) -> dict[str, float]:
         return {word: bound for word in _BOUNDS if (bound := getattr(self, word)) is not None}
 
+    @cached_property
+    def has_plain_default(self) -> bool:
+        """Whether checking its default would change nothing."""
+        return self.default is not ... and self.checked(None) is self.default
+
     @property
     def limits(self) -> str:
         """In words, or empty."""
@@ -134,15 +139,20 @@ def refuse_unknown(options: Options, given: Mapping[str, Any], subject: str) -> 
 
 def check_fields(instance: object, options: Options) -> None:
     """Put checked values in those fields of a frozen dataclass that are options."""
+    fields = vars(instance)
     for name, option in options.items():
-        if name in vars(instance):
-            vars(instance)[name] = option.checked(vars(instance)[name])
+        if name in fields:
+            is_default = fields[name] is option.default and option.has_plain_default
+            fields[name] = option.default if is_default else option.checked(fields[name])
 
 
 def read_files(options: Options, given: Mapping[str, Any]) -> dict[str, Any]:
     """With the content of each file that a value names."""
-    readers = {name: option.read for name, option in options.items() if option.read}
-    return {name: readers[name](own) if name in readers else own for name, own in given.items()}
+    values = dict(given)
+    for name in given:
+        if name in options and (read := options[name].read):
+            values[name] = read(given[name])
+    return values
 
 
 def spelled_out(function: Function) -> Function:

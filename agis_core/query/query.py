@@ -114,6 +114,8 @@ class Query:
         ids = self.at.values() if self.missing_ok else ()
         missing = (user_id for user_id in ids if graph.account_of(user_id) is None)
         notes = [f"The graph has no vertex with the id {i!r}." for i in missing]
+        if self.options.is_static and not self.let:  # it reads no payment
+            return self.options.notes + notes
         schema = payments_of(graph).schema
         asked = " ".join([self.pattern, *self.where, *self.let.values()]).casefold()
         for name in (schema.columns[place].name for place in schema.long_columns):

@@ -98,7 +98,7 @@ class Batches:
             query.check_against(graph)
             return iter([Stage(Nothing(), Schedule(0, 1, 1), UNLIMITED, 0)])
         if query.options.is_static or self._slice:
-            return plan_stages(self._slice.graph if self._slice else graph, query)
+            return plan_stages(self._slice.graph if self._slice else graph, query, self._threads)
         return strategy.plan_stages(graph, query, self._threads)
 
     def _stage_of(self, index: int) -> Stage:

@@ -1,13 +1,10 @@
 """Run a query in this process, on threads."""
 
 import math
-import os
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
 from numbers import Integral, Real
 
 from agis_core.errors import InputError
@@ -20,9 +17,8 @@ from agis_core.graph.graph import Graph
 from agis_core.kernels.jit import compile_seconds
 from agis_core.query.query import Query
 from agis_core.run.batches import Batches
-from agis_core.threads import usable_cores
+from agis_core.threads import MAX_THREADS, shared_pool, usable_cores
 
-MAX_THREADS = 1024
 PROGRESS_SECONDS = 0.1
 GRACE_SECONDS = 1.0  # planning may run so long past a stop, since an estimate follows it at once
 WORTH_THREADS = 400_000  # less counted work than this ends before another thread could help
@@ -87,7 +83,8 @@ class _Run:
         self.deadline = clock.limit  # a cancel brings it forward
         self.changed = threading.Condition()
         self.early: dict[int, Partial] = {}
-        self.claimed = self.horizon = 0
+        self.claimed = 0
+        self.horizon = 0  # the end of the batches that are wanted; 0 until that is judged again
         self.over = False
         self.failure: BaseException | None = None
         self.next_report = PROGRESS_SECONDS
@@ -111,7 +108,7 @@ class _Run:
         while not (self.claimed and self._poll()):
             if threads > 1 and self._is_worth_threads():
                 for _ in range(threads - 1):
-                    _pool().submit(self._help)
+                    shared_pool().submit(self._help)
                 threads = 1
             self._step(self._poll)
 
@@ -122,14 +119,9 @@ class _Run:
         return seconds >= self.deadline + GRACE_SECONDS
 
     def _is_worth_threads(self) -> bool:
-        """Judged at the start, and again whenever the batches then expected were not enough."""
         if not self.claimed:
             return self.batches.expected_work > WORTH_THREADS
-        if self.claimed < self.horizon:
-            return False
-        wanted = self.tally.batches_wanted()
-        self.horizon = self.claimed + wanted
-        return wanted * self.tally.batch_work() > WORTH_THREADS
+        return self.tally.batches_wanted() * self.tally.batch_work() > WORTH_THREADS
 
     def _help(self) -> None:
         try:
@@ -151,7 +143,7 @@ class _Run:
             self._add(partial)
 
     def _is_wanted(self, index: int) -> bool:
-        if index >= self.horizon:
+        if not self.horizon:
             self.horizon = self.tally.next_index + self.tally.batches_wanted()
         return index < self.horizon
 
@@ -160,7 +152,7 @@ class _Run:
             self.early[partial.index] = partial
             while not self.over and self.tally.next_index in self.early:
                 self.tally.add(self.early.pop(self.tally.next_index))
-                self.over = self.over or self.tally.done
+                self.over, self.horizon = self.over or self.tally.done, 0
             self.changed.notify_all()
 
     def _poll(self) -> bool:
@@ -176,15 +168,6 @@ class _Run:
     def _result(self, unfinished: Status) -> Result:
         with self.changed:
             return self.tally.result(self.graph, unfinished, self.clock.seconds())
-
-
-@cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="agis")
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of its threads
 
 
 def checked_threads(threads: int | None) -> int:

@@ -16,12 +16,19 @@ from agis_core.shapes.layout import Layout
 MOST_BLOCK_CHANCE = 0.8
 LEAST_FAVOUR = 0.5  # a draw by blocks costs a look at every candidate, so it takes this much cause
 MOST_EDGES = 2**21  # so that a float holds the sum over any list exactly
-NO_BLOCKS = np.empty(0, np.int64)
+NO_BLOCKS, NO_RUNS = np.empty(0, np.int64), np.empty((0, 0), np.int64)
+SLOTS_PER_KNOWN_RUN, MOST_KNOWN_RUNS = 256, 1 << 17  # only hubs' lists are met often
 
 
 def block_edges(blocks: Floats) -> NDArray[np.int64]:
     """By block class, the weight that a draw by blocks gives a vertex."""
     return np.array(np.ceil(np.minimum(blocks[WIDTH] * blocks[PEERS], MOST_EDGES)), np.int64)
+
+
+def room_for_runs(levels: int, slots: int) -> NDArray[np.int64]:
+    """Where samples remember the weights of hubs' neighbours. No result depends on it."""
+    size = 1 << (slots // SLOTS_PER_KNOWN_RUN).bit_length()
+    return np.zeros((levels, min(size, MOST_KNOWN_RUNS)), np.int64)
 
 
 def with_blocks(

@@ -137,9 +137,9 @@ def _twins(symmetry: Symmetry, vertices: list[int]) -> list[tuple[int, ...]]:
 
 def _looks(pattern: Pattern) -> list[tuple[int, int, int, str]]:
     """A cheap description that symmetric vertices share, and most others do not."""
-    degrees = [mask.bit_count() for mask in pattern.edges]
+    degree_of = list(map(int.bit_count, pattern.edges)).__getitem__
     return [
-        (degrees[u], sum(degrees[v] for v in members(mask)), arcs.bit_count(), label or "")
+        (degree_of(u), sum(map(degree_of, members(mask))), arcs.bit_count(), label or "")
         for u, (mask, arcs, label) in enumerate(
             zip(pattern.edges, pattern.arcs, pattern.labels, strict=True)
         )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agis_core.graph.graph import frozen
-from agis_core.kernels.shapes.draws import UNIFORM
+from agis_core.kernels.shapes.draws import BY_RANK, UNIFORM
 from agis_core.kernels.shapes.learning import Corrections, Grouping, learn_level
 from agis_core.kernels.shapes.sampling import Trace
 from agis_core.kernels.shapes.structs import Floats
@@ -32,10 +32,8 @@ def learned(problem: Problem, proposal: Proposal, trace: Trace) -> Proposal:
 
     for level in range(len(problem.anchors), len(proposal.layout.core)):
         if level < width == 2:
-            # A square tail's ends are weighed by other classes, and leave little to learn.
-            if not proposal.layout.square_tail:
-                ends[level] *= ratios(level, coarse, ends.shape[1])
-        elif not level or weights.draws["kind"][level] != UNIFORM:
+            ends[level] *= ratios(level, coarse, ends.shape[1])
+        elif not level or weights.draws["kind"][level] not in (UNIFORM, BY_RANK):
             by_class[level] *= ratios(level, coarse, stored.coarse_classes.shape[1])[parents]
             by_class[level] *= ratios(level, fine, len(parents))
     for table, guessed in zip((by_class, ends), proposal.guessed, strict=True):

@@ -5,6 +5,7 @@ pass over a group of ordinary accounts that holds many, and stop early and low. 
 start in the blocks that preparing found, and some follow much flatter weights.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from agis_core.query.pattern.pattern import Pattern, members
@@ -31,7 +32,7 @@ def mixture_for(layout: Layout, root_width: int) -> DefensiveMixture:
         return WARY_OF_QUIET
     # From a vertex, a few proxies would pass over the one edge that holds many triangles.
     pattern = layout.pattern
-    is_tree = sum(around.bit_count() for around in pattern.edges) == 2 * (pattern.size - 1)
+    is_tree = sum(map(int.bit_count, pattern.edges)) == 2 * (pattern.size - 1)
     return (
         SLIGHT
         if (root_width == 2 or is_tree) and is_predictable(pattern, layout.square_tail)
@@ -39,6 +40,7 @@ def mixture_for(layout: Layout, root_width: int) -> DefensiveMixture:
     )
 
 
+@lru_cache(16)
 def is_predictable(pattern: Pattern, square_tail: tuple[int, ...] = ()) -> bool:
     """Whether the degrees, and the triangles and squares on edges, say where the matches are."""
     if pattern.selective:
@@ -52,7 +54,7 @@ def _is_tree_of_cliques(edges: list[int], size: int) -> bool:
     """Whether every cycle lies within a clique."""
     closed = [around | 1 << u for u, around in enumerate(edges)]
     cliques = {closed[u] & closed[v] for u, mask in enumerate(edges) for v in members(mask)}
-    return sum(clique.bit_count() - 1 for clique in cliques) == size - 1
+    return sum(map(int.bit_count, cliques)) - len(cliques) == size - 1
 
 
 def _hangs_on_one_edge(edges: list[int]) -> bool:

@@ -102,6 +102,8 @@ def _factors(
     edges, relations = layout.pattern.edges, layout.relations
     around = edges[vertex]
     done = around & ~ahead
+    if not ahead:
+        return []
     used = {
         Statistic.DEGREE: done.bit_count() + covered.bit_count(),
         Statistic.OUT_DEGREE: (layout.pattern.arcs[vertex] & done).bit_count(),
@@ -122,8 +124,8 @@ def _factors(
         if not triangles:
             onward = (edges[u] & ~around).bit_count() - 1
             factors += [(Statistic.SQRT_NEIGHBOR_DEGREE, 0)] * min(onward + (onward > 0), 3)
-        strangers = members(done & layout.pattern.no_arcs[u])
-        if not unshared >> u & 1 and any(relations[u][v] & APART == APART for v in strangers):
+        strangers = () if unshared >> u & 1 else members(done & layout.pattern.no_arcs[u])
+        if strangers and any(relations[u][v] & APART == APART for v in strangers):
             factors.append((Statistic.SQRT_OPENNESS, 0))
         done |= 1 << u
     return factors

@@ -2,31 +2,45 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
 
 from agis_core.estimate.cancellation import check_cancelled
 from agis_core.estimate.stage import TRUSTED_HITS
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
-from agis_core.kernels.shapes.sampling import Batch
+from agis_core.kernels.shapes.sampling import Batch, Sampler, Trace
 from agis_core.shapes.proposals import Proposal
-from agis_core.shapes.running import NO_TRACE, trace_sampler
+from agis_core.shapes.running import NO_TRACE, Outcome, trace_sampler
+from agis_core.threads import map_at_once
 
 SURE_DEVIATIONS = 2.5  # a mean is seldom further than this many standard errors from the truth
 # A wedge join counts all the twins between two vertices. A layout that draws one of them has rare,
 # heavy samples, which a pilot misses and a run may stop without. So it must seem this much cheaper.
 WEDGE_JOIN_FAVOUR = 8
+# A trial's batches depend on its work alone, so that any number of threads gives the same plan.
+LEAST_BATCH_WORK, MOST_BATCHES = 400_000, 8
+UNLIMITED_SAMPLES = 2**31
 
 
 class Pilot:
     """Hands out random streams that no batch uses."""
 
-    def __init__(self, seed: int) -> None:
-        self._seed, self._stream = seed, 0
+    def __init__(self, seed: int, threads: int = 1) -> None:
+        self._seed, self._stream, self._threads = seed, 0, threads
 
-    def batch(self, samples: int, work: float) -> Batch:
+    def run(self, sampler: Sampler, work: float, samples: int) -> list[tuple[Outcome, Trace]]:
+        """A run that may end by its number of samples is one batch."""
         check_cancelled()
-        self._stream -= 1
-        return Batch(self._seed, self._stream, samples, max(int(work), 1))
+        parts = 1
+        if samples == UNLIMITED_SAMPLES:
+            parts = min(max(int(work / LEAST_BATCH_WORK), 1), MOST_BATCHES)
+        streams = range(self._stream - 1, self._stream - 1 - parts, -1)
+        self._stream -= parts
+        each = max(int(work / parts), 1)
+        batches = [Batch(self._seed, stream, samples, each) for stream in streams]
+        return map_at_once(partial(trace_sampler, sampler), batches, self._threads)
 
 
 class Trial:
@@ -37,14 +51,16 @@ class Trial:
         self.sums, self.work, self.tree_work = Sums(), 0, 0.0
         self.trace = NO_TRACE  # of the latest run
 
-    def run(self, work: float, samples: int = 2**31) -> "Trial":
+    def run(self, work: float, samples: int = UNLIMITED_SAMPLES) -> "Trial":
         if self.proposal.is_empty:
             self.sums = Sums(samples=1)
             return self
-        outcome, self.trace = trace_sampler(self.proposal.sampler, self.pilot.batch(samples, work))
-        self.sums = self.sums.plus(outcome.sums)
-        self.work += outcome.work
-        self.tree_work += outcome.tree_work
+        outcomes, traces = zip(*self.pilot.run(self.proposal.sampler, work, samples), strict=True)
+        self.trace = Trace._make(map(np.concatenate, zip(*traces, strict=True)))
+        for outcome in outcomes:
+            self.sums = self.sums.plus(outcome.sums)
+            self.work += outcome.work
+            self.tree_work += outcome.tree_work
         return self
 
     @property

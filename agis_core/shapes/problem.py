@@ -8,16 +8,21 @@ from agis_core.kernels.shapes.structs import Adjacency
 from agis_core.query.pattern.pattern import Pattern
 from agis_core.query.pattern.symmetry import Symmetry
 from agis_core.query.query import Query
+from agis_core.shapes.arrays import KernelArrays, arrays_of
 
 
 class Problem(NamedTuple):
     graph: Graph
-    adjacency: Adjacency
+    arrays: KernelArrays
     pattern: Pattern
     symmetry: Symmetry
     labels: tuple[int, ...]  # by pattern vertex, in the graph's numbering
     anchors: dict[int, int]  # from pattern vertex to graph vertex
     needs: Needs
+
+    @property
+    def adjacency(self) -> Adjacency:
+        return self.arrays.adjacency
 
 
 def bind(graph: Graph, query: Query) -> Problem:
@@ -31,15 +36,8 @@ def bind(graph: Graph, query: Query) -> Problem:
     labels = tuple(
         NO_LABEL if label is None else graph.label_names.index(label) for label in pattern.labels
     )
-    base, statistics = graph.base, graph.statistics
-    adjacency = Adjacency(
-        neighbors=base.neighbors,
-        offsets=base.offsets,
-        first_higher=statistics.first_higher,
-        labels=base.labels,
-        edge_triangles=statistics.edge_triangles,
-        edge_squares=statistics.edge_squares,
-        hub_bits=statistics.hub_bits,
-    )
+    arrays = arrays_of(graph)
+    if not anchors:
+        arrays.load()
     symmetry = Symmetry(pattern, anchors)
-    return Problem(graph, adjacency, pattern, symmetry, labels, anchors, needs_of(query))
+    return Problem(graph, arrays, pattern, symmetry, labels, anchors, needs_of(query))

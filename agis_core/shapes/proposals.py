@@ -6,30 +6,31 @@ import numpy as np
 
 from agis_core.estimate.sums import Sums
 from agis_core.graph.arrays import ORIENTED, WHOLE, Statistic
-from agis_core.graph.graph import ANY
 from agis_core.kernels.shapes.draws import (
+    BY_RANK,
     BY_WEDGES,
     DRAW,
     NOTHING,
     PUBLISHED,
+    RANK,
     SHARED,
     STRATIFIED,
     UNIFORM,
     Draw,
-    VertexStatistics,
     Weights,
 )
 from agis_core.kernels.shapes.sampling import Sampler
 from agis_core.kernels.shapes.structs import RANKING_WORK, Floats, Program
-from agis_core.kernels.shapes.weighing import FACTOR, multiply_factors
+from agis_core.kernels.shapes.weighing import FACTOR, weigh_classes
 from agis_core.shapes import published
-from agis_core.shapes.blocks import NO_BLOCKS, block_edges
+from agis_core.shapes.blocks import NO_BLOCKS, NO_RUNS, block_edges, room_for_runs
 from agis_core.shapes.layout import Layout, lay_out
-from agis_core.shapes.mixtures import mixture_for
+from agis_core.shapes.mixtures import SLIGHT, DefensiveMixture, mixture_for
 from agis_core.shapes.model import FALLING_POWERS, NO_TABLE, Guess, guess_levels
 from agis_core.shapes.problem import Problem
 from agis_core.shapes.program import build_program
 from agis_core.shapes.roots import Start, guided_roots, published_roots
+from agis_core.shapes.workspaces import lanes_for
 
 
 class Proposal(NamedTuple):
@@ -44,7 +45,8 @@ class Proposal(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        return self.sampler.roots.cumulative.nbytes + self.sampler.weights.by_class.nbytes
+        roots, weights = self.sampler.roots, self.sampler.weights
+        return roots.cumulative.nbytes + weights.by_class.nbytes + weights.known_runs.nbytes
 
     def allowing_for_quiet_roots(self, sums: Sums) -> Sums:
         """As if one of the samples had met a single match where the fewest of them start.
@@ -109,10 +111,11 @@ def published_proposal(problem: Problem, beta: float | None) -> Proposal:
         vertex_class=problem.graph.statistics.vertex_class,
         by_class=NO_TABLE,
         by_covariate=NO_TABLE,
-        published=_statistics(problem, oriented),
+        published=problem.arrays.published[ORIENTED if oriented else WHOLE],
         flat_share=0.0,
         block_class=problem.graph.statistics.block_class,
         block_edges=NO_BLOCKS,
+        known_runs=NO_RUNS,
     )
     roots = published_roots(problem, layout, weights)
     program = build_program(problem, layout, deferring=False)
@@ -128,31 +131,37 @@ def _guessed(
     least: list[int],
 ) -> Proposal:
     stored = problem.graph.statistics
-    by_covariate = FALLING_POWERS[[guess.power for guess in guesses]]
-    by_class = NO_TABLE
-    if width == 1 or any(guess.is_weighted for guess in guesses[width:]):
-        by_class = _class_weights(stored.fine_classes, guesses, least)
-    draws = [Draw(_kind_of_draw(guess), guess.covariate) for guess in guesses]
     mixture = mixture_for(layout, width)
+    draws = [Draw(_kind_of_draw(guess, mixture), guess.covariate, guess.power) for guess in guesses]
+    by_covariate = FALLING_POWERS.take([guess.power for guess in guesses], axis=0)
+    by_class = NO_TABLE
+    if width == 1 or any(draw.kind in (STRATIFIED, BY_WEDGES) for draw in draws[width:]):
+        by_class = _class_weights(stored.fine_classes, guesses, least)
+    by_block, known_runs = NO_BLOCKS, NO_RUNS
+    if mixture.block_share:
+        by_block = block_edges(stored.blocks)
+        known_runs = room_for_runs(len(draws), 2 * problem.graph.edges)
     weights = Weights(
         draws=np.array(draws, DRAW),
         vertex_class=stored.vertex_class,
         by_class=by_class,
         by_covariate=by_covariate,
-        published=_statistics(problem, oriented=False),
+        published=problem.arrays.published[WHOLE],
         flat_share=mixture.flat_share,
         block_class=stored.block_class,
-        block_edges=block_edges(stored.blocks) if mixture.block_share else NO_BLOCKS,
+        block_edges=by_block,
+        known_runs=known_runs,
     )
     ends = NO_TABLE
     if width == 2:
-        classes = stored.broad_classes if layout.square_tail else stored.coarse_classes
-        ends = _class_weights(classes, guesses[:2], least[:2])
+        ends = _class_weights(stored.coarse_classes, guesses[:2], least[:2])
     start = guided_roots(problem, layout, weights, ends, mixture)
     return _proposal(problem, layout, program, start, weights, ends)
 
 
-def _kind_of_draw(guess: Guess) -> int:
+def _kind_of_draw(guess: Guess, mixture: DefensiveMixture) -> int:
+    if guess.covariate == RANK and not guess.factors and mixture is SLIGHT:
+        return BY_RANK
     if guess.covariate == SHARED:
         return BY_WEDGES
     return STRATIFIED if guess.is_weighted else UNIFORM
@@ -163,22 +172,14 @@ def _proposal(
 ) -> Proposal:
     roots, worst_case, unseen_value = start
     ranking_work = RANKING_WORK if problem.needs.vertex_counts else 0
-    sampler = Sampler(problem.adjacency, program, roots, weights, 1 / layout.repeats, ranking_work)
+    graph, edges, scale = problem.adjacency, problem.arrays.edges, 1 / layout.repeats
+    lanes = lanes_for(graph, program)
+    sampler = Sampler(graph, edges, program, roots, weights, scale, ranking_work, lanes)
     return Proposal(layout, sampler, ends, worst_case, unseen_value, (weights.by_class, ends))
 
 
 def _class_weights(statistics: Floats, guesses: list[Guess], least_degrees: list[int]) -> Floats:
-    least = np.array(least_degrees, np.float64)[:, None]
-    weights = np.asarray(statistics[Statistic.LARGEST_DEGREE] >= least, np.float64)
+    weights = np.empty((len(guesses), statistics.shape[1]))
     factors = [(level, *factor) for level, guess in enumerate(guesses) for factor in guess.factors]
-    multiply_factors(statistics, np.array(factors, FACTOR), weights)
+    weigh_classes(statistics, np.array(factors, FACTOR), np.array(least_degrees), weights)
     return weights
-
-
-def _statistics(problem: Problem, oriented: bool) -> VertexStatistics:
-    stored, row = problem.graph.statistics, ORIENTED if oriented else WHOLE
-    offsets = problem.adjacency.offsets[ANY]
-    starts = stored.first_higher if oriented else offsets[:-1]
-    return VertexStatistics(
-        starts, offsets[1:], stored.local_clustering[row], stored.neighbor_degree[row]
-    )

@@ -104,13 +104,15 @@ def _edge_roots(
     problem: Problem, layout: Layout, ends: Floats, by_triangles: Floats, mixture: DefensiveMixture
 ) -> Roots:
     stored, (first, second) = problem.graph.statistics, layout.core[:2]
-    if layout.square_tail:
-        cells, members = Cells(stored.square_offsets, *stored.square_keys), stored.square_members
-    elif starts_at_base(layout):
-        cells, members = Cells(stored.base_offsets, *stored.base_keys), stored.base_members
-    else:
-        cells, members = Cells(stored.edge_offsets, *stored.edge_keys), stored.edge_members
     powers = [unshared_neighbors(layout, level).bit_count() for level in (0, 1)]
+    has_triangles = layout.pattern.edges[first] & layout.pattern.edges[second]
+    edges = problem.arrays.edge_cells if has_triangles or any(powers) else problem.arrays.end_cells
+    if layout.square_tail:
+        cells, members = edges.by_squares, stored.edge_members
+    elif starts_at_base(layout):
+        cells, members = problem.arrays.base_cells, stored.base_members
+    else:
+        cells, members = edges.by_members, stored.edge_members
     weights = CellWeights(
         first=ends[0],
         second=ends[1],
@@ -121,7 +123,8 @@ def _edge_roots(
         tempering=mixture.tempering,
     )
     plain = layout.relations[first][second] == JOINED and problem.labels[second] == NO_LABEL
-    return _cell_roots(cells, weights, members, width=2, check_second=not plain)
+    roots = _cell_roots(cells, weights, members, width=2, check_second=not plain)
+    return roots._replace(cell_runs=edges.runs) if layout.square_tail else roots
 
 
 def _cell_roots(

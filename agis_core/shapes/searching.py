@@ -52,9 +52,9 @@ def least_search_work(problem: Problem) -> float:
     if problem.anchors:
         return 0
     graph = problem.graph
-    if any(label != NO_LABEL for label in problem.labels):
+    if max(problem.labels) != NO_LABEL:
         return graph.vertices
-    is_star = sum(mask.bit_count() > 1 for mask in problem.pattern.edges) <= 1
+    is_star = sorted(map(int.bit_count, problem.pattern.edges))[-2] == 1
     return (graph.vertices if is_star else graph.edges) * (LEVEL_WORK + 2 * OPERATION_WORK)
 
 

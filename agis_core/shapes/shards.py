@@ -22,8 +22,8 @@ from agis_core.kernels.shapes.search import (
     Output,
     search,
 )
-from agis_core.shapes.running import new_workspace
 from agis_core.shapes.searching import Search
+from agis_core.shapes.workspaces import new_workspace
 
 SPILL_ROOM = 1024
 CHUNKS_PER_SHARD = 64

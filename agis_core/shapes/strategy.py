@@ -22,13 +22,14 @@ from agis_core.shapes.selection import Selection
 
 QUICK_SEARCH = 1_000_000  # no sampler is planned and run in much less
 CHEAP_SAMPLE = TYPICAL_WORK / 4  # few samples cost less
+WARY_COST = 20  # a sampler that must look into blocks takes at least about this many times as long
 OVERRATING = 4  # a search that had only a few descents may be this many times cheaper than it seems
 UNPILOTED_SAMPLES = 4096  # many queries end within these, before a pilot could pay
 LEAST_STAGE = 8_000_000  # planning a shorter one would cost more than it could save
 
 
-def plan_stages(graph: Graph, query: Query) -> Iterator[Stage]:
-    problem, pilot = bind(graph, query), Pilot(query.seed)
+def plan_stages(graph: Graph, query: Query, threads: int = 1) -> Iterator[Stage]:
+    problem, pilot = bind(graph, query), Pilot(query.seed, threads)
     if query.method == "exact" or len(problem.anchors) == problem.pattern.size:
         yield _search_stage(plan_search(problem, pilot))
     elif query.method not in PUBLISHED_METHODS:
@@ -45,7 +46,8 @@ def _guided_stages(problem: Problem, query: Query, pilot: Pilot) -> Iterator[Sta
     least_search = least_search_work(problem)  # the least that a search is believed to cost
 
     # 1. Search at once if that beats even an easy run of samples.
-    easy_sampling = max(QUICK_SEARCH, rule.samples_needed() * CHEAP_SAMPLE)
+    least_sampling = rule.samples_needed() * CHEAP_SAMPLE
+    easy_sampling = max(QUICK_SEARCH, least_sampling)
     if may_search and least_search < easy_sampling:
         search = plan_search(problem, pilot, easy_sampling)
         if search.work < easy_sampling:
@@ -60,7 +62,8 @@ def _guided_stages(problem: Problem, query: Query, pilot: Pilot) -> Iterator[Sta
         return
     if not problem.needs.vertex_counts:
         next_batch = pace.batches_holding(UNPILOTED_SAMPLES)
-        yield _sampling_stage(selection.proposal, range(next_batch), 0)
+        work = least_sampling * (WARY_COST if selection.proposal.worst_case else 1)
+        yield _sampling_stage(selection.proposal, range(next_batch), work)
         selection.expect_at_least(LEAST_STAGE)
 
     while True:
@@ -82,7 +85,9 @@ def _guided_stages(problem: Problem, query: Query, pilot: Pilot) -> Iterator[Sta
     searching = _search_stage(cheaper, end)
     if end > next_batch:
         # Its schedule already announces the search, so that the search's batches are sent in time.
-        yield Stage(selection.proposal, searching.schedule, end, cheaper.work)
+        worst_case = selection.proposal.worst_case
+        schedule = searching.schedule._replace(stage_start=next_batch, worst_case=worst_case)
+        yield Stage(selection.proposal, schedule, end, cheaper.work)
     yield searching
 
 

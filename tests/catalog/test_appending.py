@@ -102,7 +102,7 @@ def test_an_appended_graph_answers_as_the_whole_does_with_no_old_file(folder):
     run("add", "g", write("old.csv", "".join(lines[:500])))
     (folder / "old.csv").unlink()
     run("append", "g", write("new.csv", "".join([HEADER, *lines[500:]])))
-    assert "edge_triangles" not in opened("g").manifest.arrays
+    assert "slot_triangles" not in opened("g").manifest.arrays
     assert count(opened("g"), "ring-4", method="sample", seed=1).estimate == whole > 0
 
 

@@ -245,10 +245,10 @@ def test_statistics_that_a_store_lacks_are_derived_once_if_they_can_be_kept(
 
 
 def test_damaged_statistics_beside_a_store_are_derived_again(bare):
-    expected = open_graph(bare).statistics.edge_squares.tolist()
-    (damaged,) = bare.glob("statistics-*/edge_squares.bin")
+    expected = open_graph(bare).statistics.member_squares.tolist()
+    (damaged,) = bare.glob("statistics-*/member_squares.bin")
     damaged.write_bytes(b"")
-    assert open_graph(bare).statistics.edge_squares.tolist() == expected
+    assert open_graph(bare).statistics.member_squares.tolist() == expected
 
 
 def test_a_name_moves_to_a_new_version_and_the_old_stays_until_reclaimed(store):

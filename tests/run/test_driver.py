@@ -15,7 +15,7 @@ from agis_core.run.batches import Batches
 from tests.cases import clustered_graph, graph_from_edges
 
 QUERIES = [
-    Query("5-house", seed=7, epsilon=0.01, method="sample"),
+    Query("5-house", seed=7, epsilon=0.003, method="sample"),
     Query("5-house", seed=7, epsilon=0.03, method="paper"),
     Query("4-cycle", seed=7, epsilon=0.03, method="uniform"),
     Query("6-cycle", seed=7, epsilon=0.02, induced=True),

@@ -48,6 +48,22 @@ def test_auto_comes_to_a_search_however_long_sampling_goes_on():
     assert [stage.end for stage in stages] == sorted({stage.end for stage in stages})
 
 
+def test_the_head_start_of_a_search_still_waits_for_the_blocks(monkeypatch):
+    monkeypatch.setattr("agis_core.estimate.stage.LONG_SEARCH", 0)
+    *_, before, ahead, search = plan_stages(clustered_graph(), Query("7-cycle", seed=1))
+    assert ahead.schedule[:2] == search.schedule[:2]
+    assert ahead.schedule.worst_case == ahead.plan.worst_case > 0
+    assert ahead.schedule.stage_start == before.end
+
+
+def test_a_pilot_finds_the_same_on_any_number_of_threads():
+    problem = bind(clustered_graph(), Query("bowtie", seed=1))
+    proposal = guided_proposal(problem, *next(layouts(problem.symmetry, [], False)))
+    one, many = (Trial(proposal, Pilot(1, threads)).run(4_000_000) for threads in (1, 3))
+    assert one.sums == many.sums and one.sums.samples == len(one.trace.values)
+    assert all(map(np.array_equal, one.trace, many.trace))
+
+
 def test_the_method_sample_never_searches():
     query = Query("triangle", seed=1, method="sample")
     stages = islice(plan_stages(clustered_graph(), query), 6)

@@ -14,6 +14,7 @@ from agis_core.kernels.shapes.sets import count_below
 from agis_core.kernels.shapes.structs import Integers, Vertices
 
 Counts = NDArray[np.int32]
+NO_CELL = -1
 
 
 class Lists(NamedTuple):
@@ -31,14 +32,21 @@ class Marks(NamedTuple):
 
 
 class Binning(NamedTuple):
-    """Sorts edges into cells by their ends' classes, and the triangles and squares on them."""
+    """Sorts edges into cells by their ends' classes and the triangles on them."""
 
     vertex_class: Counts
-    shape: tuple[int, int, int, int]  # how many values each of those four can take
+    shape: tuple[int, int, int]  # how many values each of those three can take
     triangles: Counts
-    squares: Counts  # empty when they do not matter
-    wanted: Counts  # only edges where this is above 0 get a cell; empty for all
-    is_split: bool = False  # the counts are those at the edges' high ends alone
+    of_bases: (
+        bool  # the counts are those at the edges' high ends, and an edge with none is left out
+    )
+
+
+class Runs(NamedTuple):
+    """Sorts the edges of a cell by the squares on them."""
+
+    first: Integers  # by cell
+    squares: Counts  # empty when a cell is one run
 
 
 @kernel
@@ -126,40 +134,49 @@ def set_hub_bits(lists: Lists, out: NDArray[np.uint64], first: int, end: int) ->
 
 @kernel
 def size_cells(lists: Lists, binning: Binning, out: Integers, first: int, end: int) -> None:
-    """Add up each cell's edges, triangles, two ends' degrees, and squares. One thread only."""
+    """Add up each cell's edges, triangles and two ends' degrees. One thread only."""
     for vertex in range(first, end):
         for slot in _slots(lists, binning, vertex):
-            prefetch(binning.vertex_class, _later_neighbor(lists, slot, 32))
             prefetch(lists.start, _later_neighbor(lists, slot, 32))
-            if _is_wanted(binning, slot):
+            cell = _cell(lists, binning, vertex, slot)
+            if cell != NO_CELL:
                 low, high = _ends(lists, vertex, slot)
-                totals = out[_cell(binning, low, high, slot)]
-                totals[0] += 1
-                totals[1] += binning.triangles[slot]
-                totals[2] += lists.end[low] - lists.start[low]
-                totals[3] += lists.end[high] - lists.start[high]
-                totals[4] += binning.squares[slot] if len(binning.squares) else 0
+                out[cell, 0] += 1
+                out[cell, 1] += binning.triangles[slot]
+                out[cell, 2] += lists.end[low] - lists.start[low]
+                out[cell, 3] += lists.end[high] - lists.start[high]
 
 
 @kernel
-def fill_cells(
-    lists: Lists, binning: Binning, cursors: Integers, out: Vertices, first: int, end: int
+def size_runs(
+    lists: Lists, binning: Binning, runs: Runs, out: Integers, first: int, end: int
 ) -> None:
-    """Write each edge, low end first, at its cell's cursor. One thread only."""
+    """Add up each run's edges and squares. One thread only."""
     for vertex in range(first, end):
         for slot in _slots(lists, binning, vertex):
-            prefetch(binning.vertex_class, _later_neighbor(lists, slot, 32))
-            if _is_wanted(binning, slot):
-                low, high = _ends(lists, vertex, slot)
-                cell = _cell(binning, low, high, slot)
-                out[2 * cursors[cell]], out[2 * cursors[cell] + 1] = low, high
-                cursors[cell] += 1
+            run = _run(runs, _cell(lists, binning, vertex, slot), slot)
+            out[run, 0] += 1
+            out[run, 1] += runs.squares[slot]
+
+
+@kernel
+def fill_runs(
+    lists: Lists, binning: Binning, runs: Runs, cursors: Integers, out: Counts, first: int, end: int
+) -> None:
+    """Write each edge's slot at its run's cursor. One thread only."""
+    for vertex in range(first, end):
+        for slot in _slots(lists, binning, vertex):
+            cell = _cell(lists, binning, vertex, slot)
+            if cell != NO_CELL:
+                run = _run(runs, cell, slot)
+                out[cursors[run]] = slot
+                cursors[run] += 1
 
 
 @inlined
 def _slots(lists: Lists, binning: Binning, vertex: int) -> range:
     """One for each edge. The higher neighbours are mostly the same few, and so in the cache."""
-    if binning.is_split:
+    if binning.of_bases:
         return range(lists.start[vertex], lists.middle[vertex])
     return range(lists.middle[vertex], lists.end[vertex])
 
@@ -171,17 +188,18 @@ def _ends(lists: Lists, vertex: int, slot: int) -> tuple[int, int]:
 
 
 @inlined
-def _is_wanted(binning: Binning, slot: int) -> bool:
-    return len(binning.wanted) == 0 or binning.wanted[slot] > 0
+def _cell(lists: Lists, binning: Binning, vertex: int, slot: int) -> int:
+    prefetch(binning.vertex_class, _later_neighbor(lists, slot, 32))
+    if binning.of_bases and not binning.triangles[slot]:
+        return NO_CELL
+    low, high = _ends(lists, vertex, slot)
+    ends = binning.vertex_class[low] * binning.shape[1] + binning.vertex_class[high]
+    return int(ends * binning.shape[2] + _half_octave(binning.triangles[slot]))
 
 
 @inlined
-def _cell(binning: Binning, low: int, high: int, slot: int) -> int:
-    cell = binning.vertex_class[low] * binning.shape[1] + binning.vertex_class[high]
-    cell = cell * binning.shape[2] + _half_octave(binning.triangles[slot])
-    if len(binning.squares):
-        cell = cell * binning.shape[3] + _half_octave(binning.squares[slot])
-    return int(cell)
+def _run(runs: Runs, cell: int, slot: int) -> int:
+    return int(runs.first[cell] + (_half_octave(runs.squares[slot]) if len(runs.squares) else 0))
 
 
 @inlined

@@ -13,15 +13,17 @@ from numpy.typing import NDArray
 
 from agis_core.graph.graph import ANY
 from agis_core.kernels.buckets import bucket
-from agis_core.kernels.intrinsics import choose
+from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined, slicer
 from agis_core.kernels.rng import below, uniform
 from agis_core.kernels.shapes.draws import Choice, DrawSpace, Weights, weigh_proxies
-from agis_core.kernels.shapes.operations import is_matched
+from agis_core.kernels.shapes.operations import is_matched, triangles_at
 from agis_core.kernels.shapes.sets import count_below
 
-SCAN_WORK = 1  # for each candidate
 RUN, NO_LIMIT = 64, 2**62
+RUN_WORK = 12  # for one whose weight is likely to be known; otherwise 1 for each candidate
+WEIGHT_BITS = 28  # hold a run's weight, plus 1
+NO_SLOT = -1
 NO_VERTEX = -1
 MIDDLE = 0.5  # of a stratum. The usual odds must not depend on where its own proxies fell.
 
@@ -35,51 +37,92 @@ class BlockTotals(NamedTuple):
 
 
 @outlined
-def total_blocks(choice: Choice, drawing: DrawSpace) -> BlockTotals:
-    """Add up the blocks in runs of candidates, so that a draw reads only one run again."""
+def total_blocks(choice: Choice, first_slot: int, drawing: DrawSpace) -> BlockTotals:
+    """Add up the blocks in runs of candidates, so that a draw reads only one run again.
+
+    `first_slot` is where the candidates lie, if they are a long one of the graph's own lists.
+    """
     runs, blocks = drawing.cumulative[: (len(choice.candidates) + RUN - 1) // RUN], 0
     for run in range(len(runs)):
-        blocks += _add_up(choice, run, NO_LIMIT)[0]
+        blocks += _run_weight(choice, run, first_slot) - _matched_weight(choice, run)
         runs[run] = blocks
     drawn = NO_VERTEX
     if blocks and uniform(drawing.state) < drawing.block_chance[0]:
         mark = below(drawing.state, blocks) + 1
         run = count_below(runs, mark)
-        drawn = _add_up(choice, run, mark - (int(runs[run - 1]) if run else 0))[1]
+        mark -= int(runs[run - 1]) if run else 0
+        drawn = _add_up(choice, run, mark, len(choice.matched))[1]
     usual = weigh_proxies(choice, drawing, MIDDLE) if blocks else 0.0
     return BlockTotals(float(blocks), usual, drawn)
 
 
 @inlined
-def _add_up(choice: Choice, run: int, limit: int) -> tuple[int, int]:
-    """The weight of a run's blocks until it reaches the limit, and the last candidate in it."""
-    _, weights, candidates, matched = choice
-    triangles = _triangles_of(choice)
-    first, end = np.uint64(run * RUN), np.uint64(min(run * RUN + RUN, len(candidates)))
-    by_class, total, vertex, taken = weights.by_class[len(matched)], 0, NO_VERTEX, 0
-    for other in matched:  # most runs of a long list cannot hold one
-        if candidates[first] <= other <= candidates[end - np.uint64(1)]:
-            taken = len(matched)
-    for place in range(first, end):
-        vertex = candidates[place]
-        is_possible = by_class[np.uint32(weights.vertex_class[np.uint32(vertex)])] > 0
-        is_possible &= not is_matched(matched, taken, vertex)
-        is_possible &= not len(triangles) or triangles[place] > 0
-        total += choose(is_possible, _block_weight(weights, vertex), 0)
+def scan_work(size: int, first_slot: int) -> int:
+    return size if first_slot == NO_SLOT else RUN + size // RUN * RUN_WORK
+
+
+@inlined
+def _run_weight(choice: Choice, run: int, first_slot: int) -> int:
+    """Samples meet the same hubs again and again, so their runs' weights are remembered.
+
+    An entry is one word, which also names its run, so threads can share them.
+    """
+    known, slot = choice.weights.known_runs[len(choice.matched)], first_slot + run * RUN
+    place = slot // (RUN // 2) & len(known) - 1
+    name = (2 * slot + (len(_triangles_of(choice)) > 0)) << WEIGHT_BITS
+    weight = known[place] - name - 1
+    if first_slot == NO_SLOT or not 0 <= weight < (1 << WEIGHT_BITS) - 1:
+        weight = _add_up(choice, run, NO_LIMIT, 0)[0]
+        if first_slot != NO_SLOT:
+            known[place] = name + weight + 1
+    return wide(weight)
+
+
+@inlined
+def _matched_weight(choice: Choice, run: int) -> int:
+    first, total = run * RUN, 0
+    own = choice.candidates[first : first + RUN]
+    for vertex in choice.matched:
+        if own[0] <= vertex <= own[-1]:
+            place = count_below(own, vertex)
+            if own[place] == vertex:
+                total += _weight_if_free(choice, _triangles_of(choice), first + place)
+    return total
+
+
+@inlined
+def _add_up(choice: Choice, run: int, limit: int, taken: int) -> tuple[int, int]:
+    """The weight of a run's blocks until it reaches the limit, and the last candidate in it.
+
+    The first `taken` of the matched vertices have no weight.
+    """
+    triangles, total, vertex = _triangles_of(choice), 0, NO_VERTEX
+    for place in range(run * RUN, min(run * RUN + RUN, len(choice.candidates))):
+        vertex = choice.candidates[np.uint64(place)]
+        if not is_matched(choice.matched, taken, vertex):
+            total += _weight_if_free(choice, triangles, place)
         if total >= limit:
             break
     return total, vertex
 
 
+@inlined
+def _weight_if_free(choice: Choice, triangles: NDArray[np.uint16], place: int) -> int:
+    weights, vertex = choice.weights, np.uint32(choice.candidates[np.uint64(place)])
+    is_possible = weights.by_class[len(choice.matched), np.uint32(weights.vertex_class[vertex])] > 0
+    is_possible &= not len(triangles) or triangles[np.uint64(place)] > 0
+    return wide(_block_weight(weights, wide(vertex)) * is_possible)
+
+
 @slicer
-def _triangles_of(choice: Choice) -> NDArray[np.int32]:
+def _triangles_of(choice: Choice) -> NDArray[np.uint16]:
     """On the candidates' edges to the draw's partner, if they lie in order; or else none."""
     graph, start, end = choice.graph, 0, 0
     partner = choice.weights.draws[len(choice.matched)].covariate
     if partner >= 0:
         vertex = choice.matched[partner]
         start, end = graph.offsets[ANY, vertex], graph.offsets[ANY, vertex + 1]
-    return graph.edge_triangles[start : end if end - start == len(choice.candidates) else start]
+    return graph.slot_triangles[start : end if end - start == len(choice.candidates) else start]
 
 
 @inlined
@@ -113,7 +156,7 @@ def _usual_weight(choice: Choice, place: int) -> float:
         start, end = graph.offsets[ANY, matched[partner]], graph.offsets[ANY, matched[partner] + 1]
         if len(candidates) < end - start:
             place = count_below(graph.neighbors[start:end], vertex)
-        reading = graph.edge_triangles[np.uint64(start + place)]
+        reading = triangles_at(graph, start + place)
     weight = weights.by_class[level, np.uint32(weights.vertex_class[np.uint32(vertex)])]
     weight *= weights.by_covariate[level, np.uint64(bucket(reading))]
     return 0.0 if is_matched(matched, level, vertex) else float(weight)

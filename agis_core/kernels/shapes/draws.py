@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 
 from agis_core.graph.graph import ANY
 from agis_core.kernels.buckets import bucket
-from agis_core.kernels.intrinsics import choose
+from agis_core.kernels.intrinsics import choose, prefetch
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.records import record
 from agis_core.kernels.rng import State, below, uniform
-from agis_core.kernels.shapes.operations import is_matched
+from agis_core.kernels.shapes.operations import is_matched, triangles_at
 from agis_core.kernels.shapes.sets import contains, count_below
 from agis_core.kernels.shapes.structs import Adjacency, Floats, Records, Vertices, Workspace
 from agis_core.kernels.shapes.wedges import wedges_to
 
-UNIFORM, PUBLISHED, STRATIFIED, BY_WEDGES = 0, 1, 2, 3
+UNIFORM, PUBLISHED, STRATIFIED, BY_WEDGES, BY_RANK = range(5)
 
 PROXIES = 16  # a stratified draw weighs one candidate of each stratum, which stands for the rest
 # Lists ascend in degree, so their ends hold the heavy vertices and get the narrow strata.
@@ -37,6 +37,7 @@ class Draw(NamedTuple):
 
     kind: int
     covariate: int = NOTHING
+    power: int = 0  # of the covariate
     # The sizes of the paper's auxiliary sets B, F1, I and F2.
     backward: int = 0
     forward: int = 0
@@ -46,7 +47,7 @@ class Draw(NamedTuple):
 
 DRAW = record(*Draw._fields)
 
-PROXY = record("vertex", "width", "reading", "possible")
+PROXY = record("vertex", "width", "reading", "slot", "possible")
 
 
 class VertexStatistics(NamedTuple):
@@ -67,6 +68,7 @@ class Weights(NamedTuple):
     flat_share: float  # of a stratified draw's weight, added evenly lest the tables be badly wrong
     block_class: NDArray[np.uint16]  # by vertex
     block_edges: NDArray[np.int64]  # by block class
+    known_runs: NDArray[np.int64]  # by level, a power of two of them: see `blocks._run_weight`
 
 
 class Choice(NamedTuple):
@@ -84,7 +86,7 @@ class DrawSpace(NamedTuple):
     state: State
     cumulative: Floats
     proxies: Records
-    roots: Records
+    samples: Records  # by lane
     block_chance: Floats  # one item: how often this sample's draws keep to the blocks
 
 
@@ -117,6 +119,24 @@ def draw_uniform(candidates: Vertices, matched: Vertices, state: State) -> tuple
 
 
 @inlined
+def draw_by_rank(
+    candidates: Vertices, matched: Vertices, power: int, state: State
+) -> tuple[int, float]:
+    """Take the lowest of `power` + 1 distinct candidates, for a vertex with so many above it."""
+    size, above = len(candidates), 0
+    if size <= power:
+        return 0, 0.0
+    for taken in range(power + 1):
+        above = max(above, taken + below(state, size - taken))
+    all_ways, own_ways = float(size), float(power + 1)
+    for taken in range(power):
+        all_ways *= size - 1 - taken
+        own_ways *= above - taken
+    vertex = candidates[np.uint64(size - 1 - above)]
+    return vertex, 0.0 if is_matched(matched, len(matched), vertex) else all_ways / own_ways
+
+
+@inlined
 def published_weight(statistics: VertexStatistics, draw: Any, vertex: int) -> float:
     """The paper's approximation of the matches that extend a vertex, up to a constant."""
     free = statistics.list_end[vertex] - statistics.list_start[vertex] - draw.backward
@@ -145,15 +165,18 @@ def draw_published(
 
 
 @inlined
-def draw_stratified(choice: Choice, drawing: DrawSpace) -> tuple[int, float]:
-    """Weigh one candidate from each of a few strata, so that a hub costs no more than a leaf."""
+def draw_stratified(choice: Choice, drawing: DrawSpace) -> tuple[int, float, int]:
+    """Weigh one candidate from each of a few strata, so that a hub costs no more than a leaf.
+
+    Also returns the slot of the vertex's edge to the covariate's level, if there is such a level.
+    """
     size, flat_share = len(choice.candidates), choice.weights.flat_share
     total = weigh_proxies(choice, drawing, uniform(drawing.state))
     proxies = drawing.proxies[: min(size, PROXIES)]
     if flat_share:
         _flatten(drawing.cumulative, proxies, flat_share * total / size)
     index, value = pick(drawing.cumulative[: len(proxies)], drawing.state)
-    return proxies[index].vertex, value * proxies[index].width
+    return proxies[index].vertex, value * proxies[index].width, proxies[index].slot
 
 
 @inlined
@@ -162,6 +185,8 @@ def weigh_proxies(choice: Choice, drawing: DrawSpace, jitter: float) -> float:
     graph, weights, candidates, matched = choice
     level, proxies = len(matched), drawing.proxies[: min(len(candidates), PROXIES)]
     _place_proxies(candidates, proxies, jitter)
+    for proxy in proxies:
+        prefetch(weights.vertex_class, proxy.vertex)
     _read_covariates(graph, matched, weights.draws[level].covariate, candidates, proxies)
     by_class, by_covariate, total = weights.by_class[level], weights.by_covariate[level], 0.0
     for index, proxy in enumerate(proxies):
@@ -223,13 +248,13 @@ def _read_covariates(
     size = end - start
     for proxy in proxies:
         # When the candidates are the partner's whole list, their places in it are known.
-        proxy.reading = end - 1 - proxy.reading if len(candidates) == size else start
+        proxy.slot = end - 1 - proxy.reading if len(candidates) == size else start
     # Otherwise the searches advance in step, so that their loads overlap.
     while len(candidates) < end - start and size > 1:
         half = size >> 1
         for proxy in proxies:
-            further = graph.neighbors[np.uint64(proxy.reading + half)] <= proxy.vertex
-            proxy.reading += choose(further, half, 0)
+            further = graph.neighbors[np.uint64(proxy.slot + half)] <= proxy.vertex
+            proxy.slot += choose(further, half, 0)
         size -= half
     for proxy in proxies:
-        proxy.reading = graph.edge_triangles[np.uint64(proxy.reading)]
+        proxy.reading = triangles_at(graph, proxy.slot)

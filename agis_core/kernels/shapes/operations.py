@@ -2,7 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
+from agis_core.graph.arrays import HEAVY
 from agis_core.graph.graph import ANY, NO_LABEL
+from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, slicer
 from agis_core.kernels.shapes.sets import (
     contains,
@@ -63,6 +67,14 @@ def slot_of(graph: Adjacency, one: int, other: int) -> int:
 
 
 @inlined
+def triangles_at(graph: Adjacency, slot: int) -> int:
+    triangles = graph.slot_triangles[np.uint64(slot)]
+    if triangles == HEAVY:
+        return wide(graph.heavy_triangles[count_below(graph.heavy_slots, slot)])
+    return wide(triangles)
+
+
+@inlined
 def is_member(graph: Adjacency, space: Workspace, index: int, vertex: int) -> bool:
     span = space.spans[index]
     if span.hub == NO_HUB:
@@ -101,8 +113,8 @@ def _operate(
         elif operation.kind == ABOVE:
             _point_above(graph, space, operation, span)
         elif operation.kind == TRIANGLES:
-            ends = space.matched[operation.left], space.matched[operation.right]
-            span.start, span.end = 0, graph.edge_triangles[slot_of(graph, *ends)]
+            slot = _slot_between(graph, space, operation.left, operation.right)
+            span.start, span.end = 0, triangles_at(graph, slot)
         elif operation.kind == OVERLAP:
             far_end = space.matched[operation.right]
             span.start, span.end = 0, wedges_to(space, operation.left, far_end)
@@ -114,6 +126,14 @@ def _operate(
             return False
     space.scratch_top[level + 1] = top
     return True
+
+
+@inlined
+def _slot_between(graph: Adjacency, space: Workspace, level: int, other_level: int) -> int:
+    drawn = space.drawn_edges[max(level, other_level)]
+    if drawn.partner_mask >> min(level, other_level) & 1:
+        return wide(drawn.slot)
+    return slot_of(graph, space.matched[level], space.matched[other_level])
 
 
 @inlined

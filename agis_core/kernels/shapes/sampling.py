@@ -1,17 +1,26 @@
-"""Draw samples: random matches, each worth one over its probability."""
+"""Draw samples: random matches, each worth one over its probability.
+
+The samples of a vector advance a level at a time, each in its own *lane*, so that one's loads from
+memory overlap the others' work.
+"""
 
 from typing import Any, NamedTuple
 
-from agis_core.kernels.jit import inlined, kernel
+from agis_core.graph.graph import ANY
+from agis_core.kernels.intrinsics import prefetch, wide
+from agis_core.kernels.jit import inlined, kernel, slicer
 from agis_core.kernels.rng import State, start_stream, uniform
 from agis_core.kernels.shapes.blocks import (
+    NO_SLOT,
     NO_VERTEX,
-    SCAN_WORK,
+    RUN,
     BlockTotals,
     balanced,
+    scan_work,
     total_blocks,
 )
 from agis_core.kernels.shapes.draws import (
+    BY_RANK,
     BY_WEDGES,
     PROXIES,
     PUBLISHED,
@@ -19,6 +28,7 @@ from agis_core.kernels.shapes.draws import (
     Choice,
     DrawSpace,
     Weights,
+    draw_by_rank,
     draw_by_wedges,
     draw_published,
     draw_stratified,
@@ -31,10 +41,18 @@ from agis_core.kernels.shapes.operations import (
     run_deferred,
     run_level,
 )
-from agis_core.kernels.shapes.roots import Roots, draw_roots
+from agis_core.kernels.shapes.prefetching import prefetch_lists
+from agis_core.kernels.shapes.roots import EdgeIndex, Roots, draw_roots
 from agis_core.kernels.shapes.sets import contains
 from agis_core.kernels.shapes.square_tails import count_square_tails
-from agis_core.kernels.shapes.structs import Adjacency, Floats, Program, Vertices, Workspace
+from agis_core.kernels.shapes.structs import (
+    Adjacency,
+    Floats,
+    Program,
+    Records,
+    Vertices,
+    Workspace,
+)
 from agis_core.kernels.shapes.tail import careless_placements, free_sizes, placements
 
 ROOT_WORK = 100
@@ -45,11 +63,13 @@ CHECKS_PER_DOUBT = 2.0  # above 1, so that a corrected value stays above 0
 
 class Sampler(NamedTuple):
     graph: Adjacency
+    edges: EdgeIndex
     program: Program
     roots: Roots
     weights: Weights
     scale: float  # from the program's count to occurrences
     ranking_work: int  # what a search would spend on each member of the tail's set
+    lanes: int  # the samples in a vector
 
 
 class Batch(NamedTuple):
@@ -68,61 +88,99 @@ class Trace(NamedTuple):
 
 @kernel
 def sample_batch(
-    sampler: Sampler, space: Workspace, drawing: DrawSpace, batch: Batch, trace: Trace
+    sampler: Sampler, lanes: Workspace, drawing: DrawSpace, batch: Batch, trace: Trace
 ) -> tuple[int, float, float, int, float, int, float]:
     """Returns the fields of Sums, the work done, and the samples' total of search tree work."""
     start_stream(drawing.state, batch.seed, batch.stream)
-    space.work[0] = samples = hits = 0
+    lanes.work[0] = samples = hits = 0
     total = squares = largest = tree_work = 0.0
-    while samples < batch.samples and space.work[0] < batch.work:
-        if samples % len(drawing.roots) == 0:
-            draw_roots(sampler.graph, sampler.roots, drawing.state, drawing.roots)
-        root = drawing.roots[samples % len(drawing.roots)]
-        value, depth, work = sample(sampler, space, drawing, root)
-        samples += 1
-        tree_work += work
-        if samples <= len(trace.values):
-            trace.values[samples - 1] = value
-            for level in range(trace.matches.shape[1]):
-                trace.matches[samples - 1, level] = space.matched[level] if level < depth else -1
-        hits += value > 0
-        total += value
-        squares += value * value
-        largest = max(largest, value)
-    return samples, total, squares, hits, largest, space.work[0], tree_work
+    while samples < batch.samples and lanes.work[0] < batch.work:
+        vector = drawing.samples[: min(sampler.lanes, batch.samples - samples)]
+        tree_work += sample_vector(sampler, lanes, drawing, vector)
+        for lane, sample in enumerate(vector):
+            if samples < len(trace.values):
+                trace.values[samples] = sample.value
+                for level in range(trace.matches.shape[1]):
+                    vertex = lanes.matched[lane, level]
+                    trace.matches[samples, level] = vertex if level < sample.depth else -1
+            samples += 1
+            hits += sample.value > 0
+            total += sample.value
+            squares += sample.value * sample.value
+            largest = max(largest, sample.value)
+    return samples, total, squares, hits, largest, lanes.work[0], tree_work
 
 
 @inlined
-def sample(
-    sampler: Sampler, space: Workspace, drawing: DrawSpace, root: Any
-) -> tuple[float, int, float]:
-    """A sample's value, the levels that it matched, and Knuth's estimate of a search's work."""
-    graph, program = sampler.graph, sampler.program
-    space.work[0] += ROOT_WORK
-    space.matched[0], space.matched[1] = root.first, root.second
-    drawing.block_chance[0] = root.block_chance
-    value = root.value if may_be_root(graph, program, root.first) else 0.0
-    tree_work = 0.0
-    for level in range(len(program.levels)):
-        if level:
-            value *= _draw(sampler, space, drawing, level)
-        if value == 0:
-            return 0.0, max(level, sampler.roots.width), tree_work
-        before = space.work[0]
-        alive = run_level(graph, program, space, level)
-        tree_work += value * (space.work[0] - before)
-        if not alive:
-            return 0.0, max(level + 1, sampler.roots.width), tree_work
+def sample_vector(sampler: Sampler, lanes: Workspace, drawing: DrawSpace, vector: Records) -> float:
+    """Give each sample its value. Returns their total of Knuth's estimate of a search's work."""
+    graph, program, depth = sampler.graph, sampler.program, len(sampler.program.levels)
+    _start(sampler, lanes, drawing.state, vector)
+    tree_work, scratch_top = 0.0, 0  # the lanes share the scratch
+    for level in range(depth):
+        for lane, sample in enumerate(vector):
+            if level and sample.value:
+                drawing.block_chance[0] = sample.block_chance
+                sample.value *= _draw(sampler, _lane(lanes, lane), drawing, level)
+            prefetch(graph.offsets[ANY], lanes.matched[lane, level])
+            prefetch(graph.first_higher, lanes.matched[lane, level])
+        prefetch_lists(graph, program, (level, max(sampler.roots.width, 1)), lanes.matched, vector)
+        for lane, sample in enumerate(vector):
+            if sample.value:
+                space, before = _lane(lanes, lane), lanes.work[0]
+                space.scratch_top[level] = space.scratch_top[level + 1] = scratch_top
+                is_alive = run_level(graph, program, space, level)
+                tree_work += sample.value * (lanes.work[0] - before)
+                sample.value, sample.depth = sample.value * is_alive, max(sample.depth, level + 1)
+                scratch_top = space.scratch_top[level + 1]
+    for lane, sample in enumerate(vector):
+        if sample.value:
+            space = _lane(lanes, lane)
+            space.scratch_top[depth] = scratch_top
+            ways, work = _count_tail(sampler, space, drawing.state, sample)
+            tree_work += sample.value * work
+            sample.value *= ways * sampler.scale
+    return tree_work
+
+
+@slicer
+def _lane(lanes: Workspace, lane: int) -> Workspace:
+    return Workspace(
+        lanes.matched[lane],
+        lanes.drawn_edges[lane],
+        lanes.spans[lane],
+        lanes.scratch,
+        lanes.scratch_view,
+        lanes.scratch_top[lane],
+        lanes.meetings,
+        lanes.work,
+    )
+
+
+@inlined
+def _start(sampler: Sampler, lanes: Workspace, state: State, vector: Records) -> None:
+    lanes.work[0] += ROOT_WORK * len(vector)
+    draw_roots(sampler.graph, sampler.edges, sampler.roots, state, vector)
+    for lane, sample in enumerate(vector):
+        lanes.matched[lane, 0], lanes.matched[lane, 1] = sample.first, sample.second
+        drawn = lanes.drawn_edges[lane, 1]
+        drawn.partner_mask, drawn.slot = sampler.roots.width == 2, sample.slot
+        sample.depth = sampler.roots.width
+        if not may_be_root(sampler.graph, sampler.program, sample.first):
+            sample.value = 0.0
+
+
+@inlined
+def _count_tail(sampler: Sampler, space: Workspace, state: State, sample: Any) -> tuple[float, int]:
+    """The ways to place the tail, and the work that a search would spend on them."""
+    graph, program, before = sampler.graph, sampler.program, space.work[0]
     if program.has_square_tail:
-        value *= count_square_tails(graph, space, len(program.levels))
-        return value * sampler.scale, len(program.levels), tree_work
+        squares = wide(sampler.edges.member_squares[sample.place])
+        return float(count_square_tails(graph, space, len(program.levels), squares)), 0
     if has_deferred(program):
-        value *= _spot_checked_placements(graph, program, space, drawing.state)
-        return value * sampler.scale, len(program.levels), tree_work
-    before = space.work[0]
+        return _spot_checked_placements(graph, program, space, state), 0
     free = free_sizes(graph, program, space)
-    tree_work += value * (space.work[0] - before + sampler.ranking_work * free.first)
-    return value * placements(program, free) * sampler.scale, len(program.levels), tree_work
+    return placements(program, free), space.work[0] - before + sampler.ranking_work * free.first
 
 
 @inlined
@@ -149,8 +207,11 @@ def _draw(sampler: Sampler, space: Workspace, drawing: DrawSpace, level: int) ->
         return 1.0 if fits else 0.0
     matched, weights = space.matched[:level], sampler.weights
     space.work[0] += DRAW_WORK
+    space.drawn_edges[level].partner_mask = 0
     if weights.draws[level].kind == STRATIFIED:
         vertex, value = _draw_guided(sampler, space, drawing, candidates, level)
+    elif weights.draws[level].kind == BY_RANK:
+        vertex, value = draw_by_rank(candidates, matched, weights.draws[level].power, drawing.state)
     elif weights.draws[level].kind == PUBLISHED:
         space.work[0] += PROXY_WORK * len(candidates)
         vertex, value = draw_published(candidates, matched, weights, drawing)
@@ -172,12 +233,16 @@ def _draw_guided(
     choice = Choice(sampler.graph, weights, candidates, matched)
     found = BlockTotals(0.0, 0.0, NO_VERTEX)
     if drawing.block_chance[0]:
-        space.work[0] += SCAN_WORK * len(candidates) + PROXY_WORK * min(len(candidates), PROXIES)
-        found = total_blocks(choice, drawing)
+        span, size = space.spans[sampler.program.levels[level].source], len(candidates)
+        first_slot = NO_SLOT if span.in_scratch or size < RUN else span.start
+        space.work[0] += scan_work(size, first_slot) + PROXY_WORK * min(size, PROXIES)
+        found = total_blocks(choice, first_slot, drawing)
     vertex, value = found.vertex, 0.0
     if vertex == NO_VERTEX:
         space.work[0] += PROXY_WORK * min(len(candidates), PROXIES)
-        vertex, value = draw_stratified(choice, drawing)
+        drawn, partner = space.drawn_edges[level], weights.draws[level].covariate
+        vertex, value, slot = draw_stratified(choice, drawing)
+        drawn.partner_mask, drawn.slot = 1 << partner if partner >= 0 else 0, slot
         if not (value and found.blocks):
             return vertex, value
     return vertex, balanced(choice, found, (vertex, value), drawing.block_chance[0])

@@ -2,45 +2,46 @@
 
 from agis_core.graph.graph import ANY
 from agis_core.kernels.jit import inlined, outlined
-from agis_core.kernels.shapes.operations import slot_of
+from agis_core.kernels.shapes.operations import slot_of, triangles_at
 from agis_core.kernels.shapes.sets import filter_list
 from agis_core.kernels.shapes.structs import Adjacency, Workspace
 
 EDGE_WORK = 40  # to find an edge's slot
+NO_EDGE = -1
 
 
 @outlined
-def count_square_tails(graph: Adjacency, space: Workspace, depth: int) -> int:
-    """The paths of three edges between the first two vertices, through no other matched one."""
+def count_square_tails(graph: Adjacency, space: Workspace, depth: int, paths: int) -> int:
+    """Of the `paths` of three edges between the first two vertices, those through no other."""
     first, second, others = space.matched[0], space.matched[1], space.matched[2:depth]
-    space.work[0] += EDGE_WORK * (1 + 2 * len(others))
-    paths = int(graph.edge_squares[slot_of(graph, first, second)])
+    space.work[0] += EDGE_WORK * 2 * len(others)
     for vertex in others:
-        near, far = _are_joined(graph, vertex, first), _are_joined(graph, vertex, second)
+        near, far = _edge(graph, vertex, first), _edge(graph, vertex, second)
         # One of the neighbours shared with an end is the other end.
-        if near:
+        if near != NO_EDGE:
             paths -= _shared(graph, space, (vertex, second), far, depth) - 1
-        if far:
+        if far != NO_EDGE:
             paths -= _shared(graph, space, (vertex, first), near, depth) - 1
         for other in others:
             # A path through two matched vertices was taken off twice.
-            if near and other != vertex and _are_joined(graph, vertex, other):
-                paths += _are_joined(graph, other, second)
+            if near != NO_EDGE and other != vertex and _edge(graph, vertex, other) != NO_EDGE:
+                paths += _edge(graph, other, second) != NO_EDGE
     return paths
 
 
 @inlined
-def _are_joined(graph: Adjacency, one: int, other: int) -> bool:
+def _edge(graph: Adjacency, one: int, other: int) -> int:
     slot, low = slot_of(graph, one, other), min(one, other)
-    return bool(slot < graph.offsets[ANY, low + 1] and graph.neighbors[slot] == max(one, other))
+    is_there = slot < graph.offsets[ANY, low + 1] and graph.neighbors[slot] == max(one, other)
+    return slot if is_there else NO_EDGE
 
 
 @inlined
 def _shared(
-    graph: Adjacency, space: Workspace, pair: tuple[int, int], is_joined: bool, depth: int
+    graph: Adjacency, space: Workspace, pair: tuple[int, int], edge: int, depth: int
 ) -> int:
-    if is_joined:
-        return int(graph.edge_triangles[slot_of(graph, *pair)])
+    if edge != NO_EDGE:
+        return triangles_at(graph, edge)
     offsets, low, high = graph.offsets[ANY], min(pair), max(pair)
     ours = graph.neighbors[offsets[low] : offsets[low + 1]]
     theirs = graph.neighbors[offsets[high] : offsets[high + 1]]

@@ -43,6 +43,8 @@ GROUP = record("source", "sized_by", "size", "surely_in", "maybe_in")
 # A set that is the end of a hub's list also names that hub's row of bits.
 SPAN = record("start", "end", "in_scratch", "hub")
 NO_HUB = -1
+# Where a level's draw came upon the edge to an earlier level, which the mask names. 0 if nowhere.
+DRAWN_EDGE = record("partner_mask", "slot")
 HIGHER = 3  # a kind of list, after the graph's own three: the neighbours above the vertex
 
 # Counted work, in rough nanoseconds. Decisions read these counts, never a clock.
@@ -56,8 +58,9 @@ class Adjacency(NamedTuple):
     offsets: Integers
     first_higher: Integers
     labels: NDArray[np.int32]
-    edge_triangles: NDArray[np.int32]
-    edge_squares: NDArray[np.int32]
+    slot_triangles: NDArray[np.uint16]
+    heavy_slots: Integers
+    heavy_triangles: NDArray[np.int32]
     hub_bits: NDArray[np.uint64]
 
 
@@ -73,9 +76,10 @@ class Program(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """One thread's memory."""
+    """One thread's memory. A sampler's has a row for each lane in the tables by level or set."""
 
     matched: Vertices
+    drawn_edges: Records  # by level
     spans: Records
     scratch: Vertices
     scratch_view: Vertices  # read-only, so that it has the type of the graph's own lists

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agis_core.graph.arrays import Statistic
 from agis_core.graph.graph import frozen
-from agis_core.graph.scale import MIDDLES
 from agis_core.kernels.jit import inlined, kernel
 from agis_core.kernels.records import record
 from agis_core.kernels.shapes.draws import PUBLISHED, Weights, published_weight, weight_at
@@ -18,8 +18,8 @@ from agis_core.kernels.shapes.structs import Floats, Integers, Records
 FACTOR = record("level", "statistic", "used")
 # A class's mean can fall short of `used` while some member has plenty.
 LEAST_FACTOR = 0.25
+LARGEST_DEGREE = int(Statistic.LARGEST_DEGREE)
 LEAST_TURN = 0.03  # neither way round of an edge is starved, unless it is impossible
-NO_KEYS = frozen(np.empty(0, np.int32))
 
 
 class Cells(NamedTuple):
@@ -31,7 +31,6 @@ class Cells(NamedTuple):
     triangles: NDArray[np.int32]  # the bucket of the triangles on an edge
     low_unshared: NDArray[np.int32]  # and of the neighbours that only its low end has
     high_unshared: NDArray[np.int32]
-    squares: NDArray[np.int32] = NO_KEYS  # the bucket of the squares on an edge, where they matter
 
     @classmethod
     def of_vertices(cls, offsets: Integers, classes: NDArray[np.int32]) -> "Cells":
@@ -51,8 +50,14 @@ class CellWeights(NamedTuple):
 
 
 @kernel
-def multiply_factors(statistics: Floats, factors: Records, out: Floats) -> None:
-    """Multiply each factor into its level's row. A weight is 0 only where a statistic is."""
+def weigh_classes(statistics: Floats, factors: Records, least: Integers, out: Floats) -> None:
+    """By level, the product of its factors, or 0 for a class that never has the `least` degree.
+
+    Otherwise a weight is 0 only where a statistic is.
+    """
+    for level in range(len(out)):
+        for index, largest in enumerate(statistics[LARGEST_DEGREE]):
+            out[level, index] = largest >= least[level]
     for factor in factors:
         values, row, used = statistics[factor.statistic], out[factor.level], float(factor.used)
         for index in range(len(row)):
@@ -66,8 +71,6 @@ def weigh_cells(cells: Cells, weights: CellWeights, out: Roots, spare: Floats) -
     for cell in range(size):
         low_first[cell], cumulative[cell] = _both_ways(cells, weights, cell)
         spare[cell] = weights.by_triangles[np.uint32(cells.triangles[cell])]
-    for cell in range(np.uint64(len(cells.squares))):
-        spare[cell] *= MIDDLES[np.uint32(cells.squares[cell])]
     # These two loops look nothing up, and so run in vector instructions.
     for cell in range(size):
         forward, backward = low_first[cell], cumulative[cell]

@@ -26,7 +26,7 @@ class Symmetry:
 
     def __init__(self, pattern: Pattern, fixed: Collection[int] = ()) -> None:
         self.pattern, self.relations, self.fixed = pattern, relations(pattern), fixed
-        self._related = [_masks_by_value(row, skip=u) for u, row in enumerate(self.relations)]
+        self._related: dict[int, dict[object, int]] = {}
         colors = [
             u if u in fixed else (pattern.labels[u], *sorted(row))
             for u, row in enumerate(self.relations)
@@ -39,18 +39,23 @@ class Symmetry:
 
         Over a whole order, the product of the orbits' sizes is the number of automorphisms.
         """
-        orbits, images = [], self._images
-        for u in order:
+        orbits, images, placed = [], self._images, 0
+        for level, u in enumerate(order):
             orbit = 1 << u
+            if self._images[u] != orbit:  # most vertices look like no other, and need no search
+                for earlier in order[placed:level]:
+                    images = self._send(images, earlier, earlier)
+                placed = level
             for v in members(images[u] ^ orbit):
                 if self._twins(u, v) or self._completes(self._send(images, u, v)):
                     orbit |= 1 << v
             orbits.append(orbit)
-            images = self._send(images, u, u)
         return orbits
 
     def _send(self, images: dict[int, int], u: int, target: int) -> dict[int, int]:
         """Where the other vertices can still go, once u goes to `target`."""
+        if target not in self._related:
+            self._related[target] = _masks_by_value(self.relations[target], skip=target)
         row, related = self.relations[u], self._related[target]
         return {v: mask & related.get(row[v], 0) for v, mask in images.items() if v != u}
 

@@ -113,8 +113,8 @@ class Statements:
         return [link.details.name or f"e{at}" for at, link in enumerate(required, 1)]
 
     def conditions(self) -> Iterator[str]:
-        names = [*self.labels, *self.edge_names]
         for text, offset, scope in self._wheres:
+            names = [*self.labels, *self.edge_names]
             with self._faults_at(offset):
                 condition = unrolled(text, {**self._lists, **scope}, names[0])
                 if condition != text and len(set(names)) < len(names):
@@ -173,8 +173,10 @@ class Statements:
         if heads is None:
             fault = f"{arrow[1]} is ambiguous; write a-b for either direction or a<->b for both"
             raise self._fault(offset, fault)
-        with self._faults_at(offset):
-            details = cypher.read_details(arrow[2]) if arrow[2] else _PLAIN
+        details = _PLAIN
+        if arrow[2]:
+            with self._faults_at(offset):
+                details = cypher.read_details(arrow[2])
         if not details.hops and cypher.QUANTIFIER.match(self._text, end):
             lengths, end = self._read_quantifier(end)
             details = details._replace(hops=lengths)
@@ -188,7 +190,9 @@ class Statements:
             chain.append(stop)
             is_listed = details.hops and details.name and not forbidden
             scope = {details.name: self.edge_names[-1]} if is_listed else {}
-            self._note_repeat([_Where(details.where, offset, {})] if details.where else [], scope)
+            if details.where or scope:
+                wheres = [_Where(details.where, offset, {})] if details.where else []
+                self._note_repeat(wheres, scope)
         return end
 
     def _read_group(self, group: re.Match[str]) -> int:
