@@ -43,7 +43,8 @@ def compile_preparing() -> None:
         header = "txn_id,payer,payee,time,amount\n"
         file.write_text(f"{header}t1,a,b,2026-01-01,1.5\nt2,b,a,2026-01-02,2\n")
         (labels := Path(name, "accounts.csv")).write_text("id,kind\na,shop\nb,person\n")
-        catalog.add("sample", [file], ReadOptions(labels=labels, label_column="kind"))
+        entry = catalog.add("sample", [file], ReadOptions(labels=labels, label_column="kind"))
+        _ = catalog.open(entry.version).statistics
         file.write_text(f"{header}t2,b,a,2026-01-02,2\nt3,b,c,2026-01-03,3\n")
         with appending(catalog, "sample", Resources()) as change:
             change.append([file], {}, again=False)

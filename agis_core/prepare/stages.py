@@ -56,7 +56,8 @@ def prepare(
     arena = Arena(folder, resources)
     report = ReadReport()
     directed, label_names, schema = _build(source, options, resources, arena, report)
-    statistics.derive(Base._make(arena.stored[name] for name in Base._fields), arena.tools)
+    if schema is None:  # a graph of payments may never be asked for a shape, so it waits until then
+        statistics.derive(Base._make(arena.stored[name] for name in Base._fields), arena.tools)
     arrays = arena.describe(digest)
     manifest = Manifest(
         version=version_of(arrays, directed, label_names, schema),

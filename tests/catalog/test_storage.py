@@ -194,7 +194,17 @@ def test_a_kept_store_has_todays_statistics(kept):
     """One version must give one answer, so an array whose content changes needs a new name."""
     graph = open_graph(kept)
     old, new = graph.arrays, prepared_anew(graph).arrays
-    assert [name for name in new if old[name].tobytes() != new[name].tobytes()] == []
+    names = [*new, *Statistics._fields]
+    assert [name for name in names if old[name].tobytes() != new[name].tobytes()] == []
+
+
+def test_a_graph_of_payments_derives_its_statistics_for_the_first_shape(tmp_path):
+    (tmp_path / "pay.csv").write_text("payer,payee,amount\na,b,5\nb,c,6\nc,a,7\n")
+    graph = open_graph(tmp_path / "pay.csv")
+    assert count(graph, "a->b", per="payments", where="amount > 5", method="exact").estimate == 2
+    assert not list(graph.folder.rglob("slot_triangles.bin"))
+    assert count(graph, "triangle").estimate == 1
+    assert list(graph.folder.rglob("slot_triangles.bin"))
 
 
 def test_statistics_are_derived_only_when_needed_and_only_once(kept, caplog):
