@@ -168,8 +168,11 @@ def run(cluster, data_dir, *, jobs, faults, seed, kinds=FAULTS, feeder=None):
     for each in filter(None, (paying, feeding)):
         each.result()
     asked = [each for caller in callers for each in caller.result()]
-    published = Counter(job["id"] for job in cluster.published()[already:])
+    results = cluster.published()[already:]
+    published = Counter(job["id"] for job in results)
     accepted = Counter(job_id for _, job_id, _ in asked)
+    # The faults that strike in a compaction submit jobs of their own, to bring it about.
+    accepted.update({job["id"] for job in results if job["graph"] == "stream"})
     ended = [(request, job) for request, _, job in asked if not isinstance(job, str)]
     return Outcome(
         jobs=len(asked),

@@ -44,6 +44,7 @@ class KafkaSource:
         ours = {
             "group.id": self._group,
             "enable.auto.commit": False,
+            "enable.partition.eof": False,
             "auto.offset.reset": "error",  # so that no message is passed over in silence
             "on_commit": self._note_commit,
         }
