@@ -65,9 +65,9 @@ async def check_at_random(port, bodies, rate):
     return seconds, seen, time.perf_counter() - began
 
 
-def measure(cluster, payments, rate, at_once):
+def measure(cluster, payments, rate, at_once, options):
     parts = (payments[at : at + at_once] for at in range(0, len(payments), at_once))
-    bodies = [json_text({"payments": own, "features": True}, default=str).encode() for own in parts]
+    bodies = [json_text({"payments": own} | options, default=str).encode() for own in parts]
     api, port = parts_of(cluster)["api"], cluster.http.base_url.port
     before = sum(api.cpu_times()[:2])
     seconds, seen, took = asyncio.run(check_at_random(port, bodies, rate / at_once))
@@ -83,11 +83,13 @@ def measure(cluster, payments, rate, at_once):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--history", type=int, default=10_000_000)
-    parser.add_argument("--rates", type=int, nargs="*", default=[100, 500, 1000])
+    parser.add_argument("--rates", type=int, nargs="*", default=[100, 300, 1000])
     parser.add_argument("--at-once", type=int, nargs="+", default=[1, 10])
-    parser.add_argument("--seconds", type=int, default=10, help="at each rate")
+    parser.add_argument("--seconds", type=int, default=8, help="at each rate")
+    parser.add_argument("--deadline", type=float, help="of each request, in seconds")
     parser.add_argument("--folder", type=Path, help="keep the generated files here")
     given = parser.parse_args()
+    options = {"features": True, "deadline": given.deadline}
     with working_folder(given.folder) as folder:
         history, later = write_ledger(folder, given.history, LATER)
         if not (catalog := Catalog(data_dir := history.with_name("with-hub"))).lines():
@@ -102,7 +104,7 @@ def main():
             print(f"  the first check, which loads the graph: {time.perf_counter() - began:.1f} s")
             for at_once in given.at_once:
                 for rate in given.rates:
-                    measure(cluster, payments[: rate * given.seconds], rate, at_once)
+                    measure(cluster, payments[: rate * given.seconds], rate, at_once, options)
 
 
 if __name__ == "__main__":

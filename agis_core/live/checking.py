@@ -26,7 +26,8 @@ from agis_core.payments.history.windows import HistoryWindow
 from agis_core.query.history import History, with_history_columns
 
 KEPT_HISTORIES = 64
-TIME_SHARE = 0.25  # of what is left until the deadline, for one search
+# Of the time until the deadline, for one search. A large graph makes work slower than it counts.
+TIME_SHARE = 0.05
 REPEAT = "The graph has this payment already, so sending it would add nothing."
 SELF_LOOP = "A payment to oneself is left out of the graph."
 
