@@ -57,6 +57,11 @@ def confidence(delta: float) -> str:
     return f"{(100 - Decimal(f'{delta:.3g}') * 100).normalize():f}%"
 
 
+def grounds(is_proved: bool) -> str:
+    """What an interval's confidence rests on."""
+    return "proved" if is_proved else "measured"
+
+
 def duration(seconds: float) -> str:
     if seconds < 0.9995:
         return f"{seconds * 1000:.3g} ms"

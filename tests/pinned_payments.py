@@ -16,12 +16,11 @@ from unittest.mock import patch
 import pyarrow as pa
 
 import agis_core
-from agis_core.payments.sampling import exact_stratum
 from agis_core.payments.sampling.sampler import TreeSampler
 from agis_core.run.batches import Batches
 
 TABLE = Path(__file__).with_name("pinned_payments.json")
-# Accounts and payments. Matches are scarce in the sparse graph, which gets an exact stratum.
+# Accounts and payments. Matches are scarce in the sparse graph.
 GRAPHS = {"small": (300, 3_000), "dense": (1_500, 40_000), "sparse": (12_000, 50_000)}
 START, HOURS, HUB = datetime(2026, 1, 1), 60 * 24, "a0"
 FLOW, WRITTEN = {"order": "flow"}, {"order": "written"}
@@ -152,7 +151,7 @@ def graph(name):
 @contextmanager
 def counted_work():
     """All that reaches inside the product. A sampler's work includes its pilot's."""
-    work = {"work": 0, "sampler_work": 0, "scout_work": 0}
+    work = {"work": 0, "sampler_work": 0}
 
     def counted(owner, function, name, work_of):
         original = getattr(owner, function)
@@ -167,7 +166,6 @@ def counted_work():
     with (
         counted(Batches, "run", "work", lambda partials: sum(each.work for each in partials)),
         counted(TreeSampler, "run", "sampler_work", lambda outcome: outcome.work),
-        counted(exact_stratum, "search_lists", "scout_work", int),
     ):
         yield work
 
@@ -176,7 +174,7 @@ def count(name, pattern, options):
     """One thread runs no batch that the answer does not use."""
     with counted_work() as work:
         answer = agis_core.count(graph(name), pattern, seed=7, threads=1, **options).to_dict()
-    row = {field: answer[field] for field in ("status", "estimate", "samples")}
+    row = {field: answer[field] for field in ("status", "proved", "estimate", "samples")}
     rest = [answer[field] for field in ("low", "high", "error", "examples", "top", "baseline")]
     return row | {"rest": digest(rest)} | work
 

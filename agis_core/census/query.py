@@ -94,6 +94,7 @@ class CensusQuery:
         return Census(
             **self.to_dict(),
             status=_overall_status(results),
+            proved=all(result.proved for result in best.values()),
             samples=sum(result.samples for result in results),
             seconds=seconds,
             graph_version=results[0].graph_version,

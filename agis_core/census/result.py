@@ -29,6 +29,7 @@ class Census:
     size: int
     directed: bool
     status: Status
+    proved: bool = False  # a census is, only if it is exact
     epsilon: float
     total_error: float
     delta: float
@@ -53,6 +54,7 @@ class Census:
     def from_dict(cls, values: dict[str, Any]) -> "Census":
         """Read `to_dict`'s output, passing over any further keys."""
         known = _known(cls, values)
+        known.setdefault("proved", known["status"] is Status.EXACT)  # as releases up to 0.2 stored
         known["shapes"] = [ShapeCount(**_known(ShapeCount, row)) for row in known.get("shapes", ())]
         return cls(**known)
 

@@ -42,7 +42,7 @@ class Partial(NamedTuple):
             collected, about = rest[0], rest[1] if rest[1:] else None
             partial = cls(
                 _natural(index),
-                Schedule._make([*map(_natural, schedule[:-1]), _amount(schedule[-1])]),
+                _schedule(*schedule),
                 _natural(work),
                 _natural(count),
                 _amount(total),
@@ -59,7 +59,18 @@ class Partial(NamedTuple):
             raise ValueError(f"not a partial: {error}") from error
         if partial.hits > partial.count or (partial.hits == 0) != (partial.sum == 0):
             raise ValueError("not a partial: its sums contradict each other")
+        if partial.largest > (partial.schedule.bound or math.inf):
+            raise ValueError("not a partial: a sample is above its bound")
         return partial
+
+
+def _schedule(*values: object) -> Schedule:
+    kinds = list(Schedule.__annotations__.values())[: len(values)]
+    pairs = zip(kinds, values, strict=True)
+    checked: list[Any] = [
+        _amount(each) if kind is float else _natural(each) for kind, each in pairs
+    ]
+    return Schedule(*checked)
 
 
 def _natural(value: object) -> int:

@@ -53,6 +53,7 @@ class Result:
     low: int | float = 0
     high: int | float | None = None
     error: float | None = None  # the relative error reached, to compare with epsilon
+    proved: bool = False  # whether the interval rests on a proof, or only on measurements
     embeddings: int | float | None = None
     epsilon: float
     delta: float
@@ -95,6 +96,7 @@ class Result:
         """Read `to_dict`'s output, passing over any further keys."""
         known = {name: values[name] for name in cls.__dataclass_fields__ if name in values}
         known["status"] = Status(values["status"])
+        known.setdefault("proved", known["status"] is Status.EXACT)  # as releases up to 0.2 stored
         known["top"] = [RankedVertex(**ranked) for ranked in values.get("top", ())]
         known["baseline"] = Baseline(**values["baseline"]) if values.get("baseline") else None
         return cls(**known)

@@ -20,13 +20,15 @@ class Schedule(NamedTuple):
     automorphisms: int
     stage_start: int = 0  # the first batch of the sampler now in use
     worst_case: float = 0.0  # what one of its samples could be worth, were a block full of matches
+    bound: float = 0.0  # if not 0, no sample is worth more, and the interval is to be proved
+    least_samples: int = 0  # of a batch, in a stage that is known to be long
 
 
 class Pace:
     """Sampling batches grow geometrically: the stopping rule looks often, but not too often."""
 
-    def __init__(self, epsilon: float) -> None:
-        self._first = int(min(max(FIRST_BATCH / epsilon, SMALLEST_BATCH), LARGEST_BATCH))
+    def __init__(self, epsilon: float, least: int = 0) -> None:
+        self._first = int(min(max(FIRST_BATCH / epsilon, SMALLEST_BATCH, least), LARGEST_BATCH))
 
     def samples(self, index: int) -> int:
         return min(self._first << min(index // BATCHES_PER_DOUBLING, MOST_DOUBLINGS), LARGEST_BATCH)

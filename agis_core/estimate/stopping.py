@@ -1,7 +1,9 @@
 """When the samples so far are enough, and what interval they support."""
 
 import math
+from typing import NamedTuple
 
+from agis_core.estimate.betting import Bets, samples_to_prove
 from agis_core.estimate.collectors import needs_of
 from agis_core.estimate.confidence import Confidence
 from agis_core.estimate.sums import Sums
@@ -18,11 +20,17 @@ LARGE = 2.0**64
 TYPICAL = Sums(samples=4, sum=4 * LARGE, sum_squares=5 * LARGE**2, hits=4, largest=2 * LARGE)
 
 
+class Interval(NamedTuple):
+    low: float
+    high: float
+    error: float  # the estimate's, relative to any count between them
+
+
 class StoppingRule:
-    """The paper's test (Algorithm 1), or for our own samplers a guarded form of it."""
+    """The paper's test (Algorithm 1), a guarded form of it, or for bounded samples a proof."""
 
     def __init__(self, query: Query) -> None:
-        self.epsilon = query.epsilon
+        self.epsilon, self._delta = query.epsilon, query.delta
         self.guarded = query.method not in PUBLISHED_METHODS
         self.confidence = Confidence.of(query.delta, self.guarded)
         self.least_hits = needs_of(query).least_hits
@@ -41,6 +49,23 @@ class StoppingRule:
         least = mean - margin if self.guarded else mean
         return margin / least if margin < mean else None
 
+    def measured(self, sums: Sums) -> Interval | None:
+        if (error := self.error(sums)) is None:
+            return None
+        margin = self.margin(sums)
+        return Interval(sums.mean - margin, sums.mean + margin, error)
+
+    def proved(self, sums: Sums, bets: Bets) -> Interval | None:
+        """Around the mean of these samples, once the bets have ruled out a count of 0."""
+        mean, (low, high) = sums.mean, bets.interval(self._delta)
+        low, high = min(low, mean), max(high, mean)
+        return Interval(low, high, max(mean / low - 1, 1 - mean / high)) if low else None
+
+    def is_proved(self, sums: Sums, bets: Bets) -> bool:
+        interval = self.proved(sums, bets)
+        is_narrow = interval is not None and interval.error <= self.epsilon
+        return is_narrow and sums.hits >= self.least_hits and sums.mean >= self.least_count
+
     def is_met(self, sums: Sums, worst_case: float = 0.0) -> bool:
         """`worst_case` is what one sample could be worth, were a dense block full of matches."""
         error = self.error(sums)
@@ -49,16 +74,20 @@ class StoppingRule:
         is_ruled_out = sums.samples >= self._samples_to_rule_out(sums, worst_case)
         return is_ruled_out and sums.mean >= self.least_count
 
-    def samples_needed(self, sums: Sums = TYPICAL, worst_case: float = 0.0) -> float:
-        """How many samples like these would meet the rule: with no hits, no number would."""
+    def samples_needed(
+        self, sums: Sums = TYPICAL, worst_case: float = 0.0, bound: float = 0.0
+    ) -> float:
+        """How many like these would be enough, or with a `bound` prove it: with no hits, none."""
         if not sums.hits or sums.mean < self.least_count:
             return math.inf
+        for_hits = self.least_hits * sums.samples / sums.hits
+        if bound:
+            return max(samples_to_prove(sums, bound, self.epsilon, self._delta), for_hits)
         allowed = sums.mean * self.epsilon / (1 + self.epsilon if self.guarded else 1)
         spread = self.confidence.normal * sums.deviation / allowed
         outlier = self.confidence.outlier * sums.largest / allowed
         half = spread * spread / 2
         needed = half + math.sqrt(half * half + outlier * outlier)
-        for_hits = self.least_hits * sums.samples / sums.hits
         return max(needed, LEAST_SAMPLES, for_hits, self._samples_to_rule_out(sums, worst_case))
 
     def _samples_to_rule_out(self, sums: Sums, worst_case: float) -> float:

@@ -4,11 +4,12 @@ import math
 from typing import Any
 
 from agis_core.estimate.baseline import empty_baseline
+from agis_core.estimate.betting import Bets
 from agis_core.estimate.collectors import Basis, collectors_for, needs_of
 from agis_core.estimate.partial import Partial
 from agis_core.estimate.result import Result, Status
 from agis_core.estimate.schedule import TYPICAL_WORK, UNLIMITED, Pace, Schedule
-from agis_core.estimate.stopping import StoppingRule
+from agis_core.estimate.stopping import Interval, StoppingRule
 from agis_core.estimate.sums import Sums
 from agis_core.graph.graph import Graph
 from agis_core.query.query import Query
@@ -17,6 +18,7 @@ from agis_core.release import RELEASE
 # A variance from few samples is too rough to send out more than this many times their number.
 MOST_GROWTH = 8
 LEAST_GROWN = 2048  # but fewer samples than this count as this many
+LEAST_MORE = 1 / 16  # of the samples so far, while their proof is not done
 
 
 class Tally:
@@ -26,9 +28,10 @@ class Tally:
         self.query = query
         self.next_index = 0
         self.done = False
-        self._rule, self._pace = StoppingRule(query), Pace(query.epsilon)
+        self._rule = StoppingRule(query)
         self._schedule = Schedule(UNLIMITED, 0, 1)
         self._sums = self._stage_sums = Sums()
+        self._bets, self._bound = Bets(), 0.0  # the latest sampler's
         self._sample_work = self._search_work = self._found = 0
         self._collectors = collectors_for(query)
         # Counts by vertex sum all the samples, so they cannot rest on one stage's alone.
@@ -60,9 +63,12 @@ class Tally:
             return self._schedule.search_batches + until_search
         worst_case = self._schedule.worst_case
         missing = [
-            self._rule.samples_needed(sums, worst_case) - sums.samples for sums in self._evidence()
+            self._rule.samples_needed(sums, worst_case, self._bound) - sums.samples
+            for sums in self._evidence()
         ]
         more = min(*missing, MOST_GROWTH * max(self.samples, LEAST_GROWN))
+        if self._bound:  # early bets fare worse than those foreseen
+            more = max(more, self.samples * LEAST_MORE)
         more = more if self.samples else self._rule.samples_needed()
         each = self._work_per_sample()
         return max(min(self._pace.batches_for(more * each, self.next_index, each), until_search), 1)
@@ -119,6 +125,8 @@ class Tally:
             "done": self.done,
             "schedule": list(self._schedule),
             "sums": [list(self._sums), list(self._stage_sums)],
+            "bets": [[list(gambler) for gambler in pair] for pair in self._bets.pairs],
+            "bound": self._bound,
             "work": [self._sample_work, self._search_work],
             "found": f"{self._found:x}",
             "collected": [collector.snapshot() for collector in self._collectors],
@@ -130,11 +138,17 @@ class Tally:
         tally.next_index, tally.done = values["next_index"], values["done"]
         tally._schedule = Schedule(*values["schedule"])
         tally._sums, tally._stage_sums = map(Sums._make, values["sums"])
+        if "bets" in values:
+            tally._bets, tally._bound = Bets.from_wire(values["bets"]), values["bound"]
         tally._sample_work, tally._search_work = values["work"]
         tally._found = int(values["found"], 16)
         for collector, snapshot in zip(tally._collectors, values["collected"], strict=True):
             collector.restore(snapshot)
         return tally
+
+    @property
+    def _pace(self) -> Pace:
+        return Pace(self.query.epsilon, self._schedule.least_samples)
 
     @property
     def _searched(self) -> int:
@@ -148,20 +162,29 @@ class Tally:
         is_separate = 0 < self._stage_sums.samples < self.samples and self._may_drop_stages
         return [self._sums, self._stage_sums] if is_separate else [self._sums]
 
+    def _interval(self, sums: Sums) -> Interval | None:
+        return self._rule.proved(sums, self._bets) if self._bound else self._rule.measured(sums)
+
     def _error_or_worse(self, sums: Sums) -> float:
-        error = self._rule.error(sums)
-        return math.inf if error is None else error
+        interval = self._interval(sums)
+        return math.inf if interval is None else interval.error
+
+    def _is_enough(self, sums: Sums) -> bool:
+        if self._bound:
+            return self._rule.is_proved(sums, self._bets)
+        return self._rule.is_met(sums, self._schedule.worst_case)
 
     def _add_samples(self, partial: Partial) -> None:
         if partial.index == partial.schedule.stage_start:
             self._stage_sums = Sums()
+        self._bound = bound = partial.schedule.bound
+        if bound:
+            self._bets = self._bets.after(partial.sums, self._stage_sums, bound, self.query.epsilon)
         self._sums = self._sums.plus(partial.sums)
         self._stage_sums = self._stage_sums.plus(partial.sums)
         self._sample_work += partial.work
         is_enough = all(collector.is_satisfied(self._sums) for collector in self._collectors)
-        self.done = is_enough and any(
-            self._rule.is_met(sums, partial.schedule.worst_case) for sums in self._evidence()
-        )
+        self.done = is_enough and any(map(self._is_enough, self._evidence()))
 
     def _add_search(self, partial: Partial) -> None:
         self._found += partial.found
@@ -178,15 +201,14 @@ class Tally:
     def _exact(self, graph: Graph) -> dict[str, Any]:
         bounds = dict.fromkeys(("estimate", "low", "high"), self._found)
         collected = self._collected(graph, Basis(is_complete=True))
-        return {"status": Status.EXACT, "error": 0.0, **bounds, **collected}
+        return {"status": Status.EXACT, "error": 0.0, "proved": True, **bounds, **collected}
 
     def _sampled(self, graph: Graph) -> dict[str, Any]:
         sums = min(self._evidence(), key=self._error_or_worse)
         seen = max(self._found, 1, *(each.occurrences_seen() for each in self._collectors))
         known: dict[str, Any] = {"estimate": sums.mean, "low": min(seen, sums.mean)}
-        if (error := self._rule.error(sums)) is not None:
-            margin = self._rule.margin(sums)
-            known |= {"error": error, "low": sums.mean - margin, "high": sums.mean + margin}
+        if interval := self._interval(sums):
+            known |= interval._asdict() | {"proved": self._bound > 0}
         return known | self._collected(graph, Basis(samples=sums))
 
     def _so_far(self, graph: Graph) -> dict[str, Any]:

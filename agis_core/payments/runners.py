@@ -20,7 +20,7 @@ BLOCK = 1 << 15
 
 def run_sampler(sampler: TreeSampler, request: Request) -> Partial:
     query, collectors, schedule, index, _ = request
-    samples = min(Pace(query.epsilon).samples(index), sampler.most_samples)
+    samples = min(Pace(query.epsilon, schedule.least_samples).samples(index), sampler.most_samples)
     sums, work, hits, *_ = sampler.run(query.seed, index, samples)
     collected: dict[str, Any] = {}
     if collectors:
@@ -28,7 +28,8 @@ def run_sampler(sampler: TreeSampler, request: Request) -> Partial:
         for motif, listed, values in hits:
             kept.add(motif, listed.accounts, listed.rows, values)
         collected = kept.collected()
-    return Partial(index, schedule, work, *sampler.of_whole_count(sums), collected=collected)
+    sums = sums._replace(largest=max(sums.largest, sampler.unseen_value))
+    return Partial(index, schedule, work, *sums, collected=collected)
 
 
 def run_search(search: EdgeSearch, request: Request) -> Partial | Paused | None:

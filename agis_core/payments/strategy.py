@@ -11,9 +11,8 @@ from agis_core.estimate.schedule import UNLIMITED, Pace, Schedule
 from agis_core.estimate.stage import GROWTH, PATIENCE, Stage, head_start
 from agis_core.graph.graph import Graph
 from agis_core.payments.binding import bind
-from agis_core.payments.planning.problem import PaymentProblem
 from agis_core.payments.sampling.pilot import TreePilot
-from agis_core.payments.sampling.sampler import sampler_for
+from agis_core.payments.sampling.refining import Refiner
 from agis_core.payments.sampling.weights import Forest
 from agis_core.payments.search.shards import EdgeSearch, TrialSearch
 from agis_core.payments.widths.sweeps import Sweeps
@@ -23,9 +22,10 @@ from agis_core.query.query import Query
 LEAST_SAMPLING = 3_000_000  # no sampler is planned and run in much less
 LEAST_WEIGHING = 20  # for each payment
 GLANCE = 500_000_000  # a search is tried this far to size its shards
-DRAWS = 4  # at a level where most payments fail, until a pilot asks for more
-HUBS = (1, 4)  # how many finer weights avoid, in turn
-WORTH_FINER = 8  # times the cost of finer weights, that sampling must be expected to take
+MOST_TUNED = 4  # tuning seldom makes a sampler more times cheaper
+LONGEST_PROOF = 4_000_000_000  # of a count's interval, by sampling or by a search
+WORTH_MEASURING = 8  # times cheaper than a longer proof, that a measured interval must be
+WORTH_FINER = 4  # times the cost of finer weights, that sampling must be expected to take
 
 
 def plan_stages(graph: Graph, query: Query, threads: int = 1) -> Iterator[Stage]:
@@ -54,61 +54,58 @@ def _stages(graph: Graph, query: Query, threads: int) -> Iterator[Stage]:
     # 1. Search at once if that beats weighing the payments.
     least = LEAST_SAMPLING + LEAST_WEIGHING * problem.rows.payments
     is_quick = query.method == "exact" or not problem.plans or is_searched_within(least)
-    forest = None if is_quick else Forest(problem, is_bounded=problem.needs.listing)
+    forest = None if is_quick else Forest(problem)
     if not forest or forest.is_too_large or is_searched_within(LEAST_SAMPLING + 2 * forest.work):
         trial.ends_within(GLANCE)
         yield _search_stage(trial.search())
         return
 
-    # 2. Weigh them. With no weight, there is no match.
-    def pilot_for(forest: Forest) -> TreePilot | None:
-        draws = 1 if problem.needs.listing else DRAWS
-        sampler = sampler_for(problem, forest, forest.weigh(graph, threads), draws)
-        return TreePilot(sampler, query, threads) if sampler.parts else None
-
-    pilot, refinements = pilot_for(forest), _refinements(problem, forest)
-    finer = next(refinements, None)
-    pace, next_batch, spent = Pace(query.epsilon), 0, 0.0
-    while pilot:
-        # 3. Let a pilot say what sampling will cost, and search if that is cheaper.
+    # 2. Weigh them, more finely for as long as that pays. With no weight, there is no match.
+    refiner, pilot, next_batch, spent = Refiner(graph, problem, forest, threads), None, 0, 0.0
+    while refiner.sampler.parts:
+        # 3. Let a pilot say what a proved interval will cost.
+        pilot = pilot or TreePilot(refiner.sampler, query, threads)
         pilot.extend(max(forest.work / 4, spent / 8, LEAST_SAMPLING))
+        if not is_searched_within(min(pilot.expected_work / MOST_TUNED, LONGEST_PROOF)):
+            pilot.tune()
         expected = max(pilot.expected_work, GROWTH * spent)
-        is_dear = finer and not finer.is_too_large and expected > WORTH_FINER * finer.work
-        if finer and is_dear and not is_searched_within(WORTH_FINER * finer.work):
-            pilot, finer = pilot_for(finer), next(refinements, None)
+        worth_finer = WORTH_FINER * refiner.finer.work if refiner.finer else math.inf
+        if expected > worth_finer and not is_searched_within(2 * worth_finer):
+            pilot = None if refiner.refine() else pilot
             continue
-        if not is_searched_within(expected):
-            pilot.extend_strata()
-            pilot.branch()
-        pilot.learn(is_searched_within)
-        expected = max(pilot.expected_work, GROWTH * spent)
+        # 4. If a search is long too, and a measured interval far cheaper, settle for that.
+        if expected > LONGEST_PROOF and pilot.is_held_by_bound:
+            if trial.ends_within(LONGEST_PROOF):  # even for `sample`
+                break
+            measuring = pilot.measuring(LONGEST_PROOF / 8)
+            worth = WORTH_MEASURING * measuring.expected_work
+            if measuring.is_trusted and worth < expected and not is_searched_within(worth):
+                pilot, expected = measuring, measuring.expected_work
         if is_searched_within(expected):
             break
-        # 4. Sample for a few times that long; but only briefly if the pilot could not tell.
+        # 5. Sample for a few times that long; but only briefly if the pilot could not tell.
         hoped = PATIENCE * expected if pilot.is_trusted else 8 * pilot.work
         spent = max(hoped, GROWTH * spent, LEAST_SAMPLING)
-        end = next_batch + pace.batches_for(spent, next_batch, pilot.sample_work)
-        schedule = Schedule(UNLIMITED, 0, 1, next_batch, pilot.sampler.worst_case)
-        yield Stage(pilot.sampler, schedule, end, expected)
-        next_batch = end
+        schedule = pilot.schedule(next_batch)
+        next_batch += _batches_for(spent, schedule, pilot, query)
+        yield Stage(pilot.sampler, schedule, next_batch, expected)
     if not pilot:
         yield _search_stage(EdgeSearch(problem.rows, (), 1, 0), next_batch)
         return
 
-    # 5. Search, after a head start for sampling.
-    search = trial.search()
+    # 6. Search, after a head start for sampling.
+    search, schedule = trial.search(), pilot.schedule(next_batch)
     ahead = head_start(search.work, pilot.is_trusted)
-    end = next_batch + pace.batches_for(ahead, next_batch, pilot.sample_work)
+    end = next_batch + _batches_for(ahead, schedule, pilot, query)
     if end > next_batch:
-        schedule = Schedule(end, search.shards, 1, next_batch, pilot.sampler.worst_case)
+        schedule = schedule._replace(sample_batches=end, search_batches=search.shards)
         yield Stage(pilot.sampler, schedule, end, search.work)
     yield _search_stage(search, end)
 
 
-def _refinements(problem: PaymentProblem, forest: Forest) -> Iterator[Forest]:
-    """None unless a path is long enough to go round a triangle and on."""
-    if any(each.pattern.motif.shape.size > 3 for each in problem.plans.values()):
-        yield from map(forest.avoiding_hubs, HUBS)
+def _batches_for(work: float, schedule: Schedule, pilot: TreePilot, query: Query) -> int:
+    pace = Pace(query.epsilon, schedule.least_samples)
+    return pace.batches_for(work, schedule.stage_start, pilot.sample_work)
 
 
 def _search_stage(search: EdgeSearch, first_batch: int = 0) -> Stage:

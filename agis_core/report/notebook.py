@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from agis_core.figures import baseline_text, confidence, duration, interval_cells, percent
+from agis_core.figures import baseline_text, confidence, duration, grounds, interval_cells, percent
 from agis_core.report.markup import Markup, joined, rows_of_records, table, tag
 
 Fields = Mapping[str, Any]
@@ -29,7 +29,8 @@ def census_html(census: Fields) -> str:
     )
     title = (
         f"Census of size {census['size']}: {census['status']}, "
-        f"{confidence(census['delta'])} confidence, seed {census['seed']}. {census['reason'] or ''}"
+        f"{confidence(census['delta'])} confidence, {grounds(census['proved'])}, "
+        f"seed {census['seed']}. {census['reason'] or ''}"
     )
     headers = ["shape", "edges", "count", "interval", "share", ""]
     return str(joined([tag("p", title.strip()), table(headers, rows)]))
@@ -45,7 +46,7 @@ def _facts(result: Fields) -> Iterator[tuple[str, object]]:
     yield "count", tag("b", count)
     yield "status", result["status"]
     if result["status"] != "exact":
-        yield f"{confidence(result['delta'])} interval", interval
+        yield f"{confidence(result['delta'])} interval, {grounds(result['proved'])}", interval
     if result["baseline"]:
         yield "baseline", baseline_text(result["baseline"])
     yield from (("note", note) for note in (*result["notes"], result["reason"]) if note)

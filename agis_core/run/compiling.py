@@ -8,9 +8,6 @@ from numpy.typing import NDArray
 
 from agis_core.graph.arrays import Base
 from agis_core.graph.graph import NO_LABEL, Graph, frozen
-from agis_core.kernels.payments.sampling.exact_stratum import SEARCHED_LIST
-from agis_core.payments.binding import bind
-from agis_core.payments.sampling.exact_stratum import search_lists
 from agis_core.prepare import statistics
 from agis_core.prepare.passes import Tools
 from agis_core.query.query import Query
@@ -35,9 +32,6 @@ def compile_kernels() -> None:
     for pattern, method in MATCHER_QUERIES:
         query = Query(pattern, seed=0, method=method)
         Batches(directed, query).run(0, 1, lambda: False)
-    problem = bind(directed, Query("ring-2..3", seed=0))
-    for logical in problem.plans.values():
-        search_lists(problem.rows, logical.physical, np.empty(0, SEARCHED_LIST), each=1)
 
 
 def small_graph() -> Graph:

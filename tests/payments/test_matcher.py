@@ -8,8 +8,7 @@ from agis_core import InputError, count
 from agis_core.payments import slices
 from agis_core.payments.binding import bind
 from agis_core.payments.planning import pruning, symmetry
-from agis_core.payments.sampling.exact_stratum import SHORTEST_SEARCH, ExactStratum, for_the_rest
-from agis_core.payments.sampling.learning import with_branches, with_time_bias
+from agis_core.payments.sampling.effort import with_effort
 from agis_core.payments.sampling.sampler import sampler_for
 from agis_core.payments.sampling.weights import Forest
 from agis_core.payments.search import cursor
@@ -72,44 +71,23 @@ def test_the_stored_gaps_pass_over_no_match(cases, monkeypatch):
     assert pruned > CASES / 40
 
 
-def _bound_of(problem, graph):
-    forest = Forest(problem)
-    return sampler_for(problem, forest, forest.weigh(graph, 1), 1).bound
-
-
-@pytest.mark.parametrize(("draws", "hubs"), [(1, 0), (1, 1), (1, 3), (3, 0), (3, 2)])
-def test_samples_are_unbiased_and_those_for_a_listing_are_bounded(cases, draws, hubs):
+@pytest.mark.parametrize(
+    ("draws", "hubs", "in_phases"), [(1, 0, False), (1, 3, False), (3, 0, True), (3, 1, True)]
+)
+def test_samples_are_unbiased_and_bounded(cases, draws, hubs, in_phases):
+    phased = 0
     for each, query, true in cases:
         problem = bind(each.sample.graph, query)
-        forest = Forest(problem, is_bounded=draws == 1).avoiding_hubs(hubs)
+        forest = Forest(problem).avoiding_hubs(hubs)
+        if in_phases and (finer := forest.in_phases()):
+            forest, phased = finer, phased + (true > 0)
         sampler = sampler_for(problem, forest, forest.weigh(each.sample.graph, 1), draws)
         sums = sampler.run(seed=1, stream=0, samples=6000).sums
-        assert draws > 1 or sums.largest <= sampler.bound * (1 + 1e-9), each[1:3]
-        most = sampler.bound if draws == 1 else _bound_of(problem, each.sample.graph)
+        assert max(sums.largest, true) <= sampler.bound, each[1:3]
         # With no value above the bound, the variance is at most this.
-        deviation = min(sums.deviation, most) if sums.hits > 50 else (true * most) ** 0.5
+        deviation = sums.deviation if sums.hits > 50 else (true * sampler.bound) ** 0.5
         assert abs(sums.mean - true) <= 5 * deviation / 6000**0.5 + 1e-6, each[1:3]
-
-
-def test_settled_lists_and_samples_of_the_rest_make_the_true_count(cases):
-    mixed = 0
-    for each, query, true in cases:
-        problem, graph = bind(each.sample.graph, query), each.sample.graph
-        forest = Forest(problem)
-        sampler = sampler_for(problem, forest, forest.weigh(graph, 1), 1)
-        if not (strata := [ExactStratum(problem.rows, part, threads=1) for part in sampler.parts]):
-            continue
-        for stratum in strata:
-            stratum.extend(len(stratum.unsettled) * SHORTEST_SEARCH)
-        rest = for_the_rest(sampler, strata)
-        sums = rest.of_whole_count(rest.run(seed=1, stream=0, samples=6000).sums)
-        deviation = (max(true - rest.settled, 0) * rest.bound) ** 0.5  # at most
-        assert abs(sums.mean - true) <= 5 * deviation / 6000**0.5 + 1e-6, each[1:3]
-        mixed += 0 < rest.settled < true
-        for stratum in strata:
-            stratum.extend(1e9)
-        assert for_the_rest(rest, strata).settled == true, each[1:3]
-    assert mixed > CASES / 40
+    assert phased > CASES / 40 or not in_phases
 
 
 def written(family, k):
@@ -215,7 +193,7 @@ def test_a_slice_may_lose_a_label_or_everything(method):
 
 @pytest.fixture(scope="module")
 def busy():
-    """Lists long enough for probes and filtering: a hub, and pairs on a ring that pay often."""
+    """Lists long enough for probes and spaced draws: a hub, and pairs on a ring that pay often."""
     rng = random.Random(3)
     pairs = [(rng.randrange(14), rng.randrange(14)) for _ in range(70)]
     pairs += [(0, rng.randrange(14)) for _ in range(50)] + [(0, 1), (1, 2), (2, 0), (1, 0)] * 12
@@ -255,31 +233,29 @@ def test_long_lists_are_searched_and_sampled_truly(busy, edges):
     by_accounts = count(graph, pattern, method="exact", per="accounts", **options)
     assert by_accounts.estimate == len(on_accounts)
     problem = bind(graph, Query(pattern, 0, **options))
-    forest = Forest(problem, is_bounded=False)
-    for hubs, time_bias in ((0, 1), (1, 1), (4, 1), (0, 2), (1, 0.5)):
-        own = forest.avoiding_hubs(hubs)
-        sampler = with_branches(sampler_for(problem, own, own.weigh(graph, 1), 8))
-        sampler.parts[0].weights.draws["time_bias"][1:] = time_bias
+    forest = Forest(problem)
+    for own in (forest, forest.avoiding_hubs(4), forest.avoiding_hubs(1).in_phases()):
+        sampler = sampler_for(problem, own, own.weigh(graph, 1), 8)
+        sampler = with_effort(sampler, sampler.run(1, 1, 500), effort=8)
         sums = sampler.run(1, 0, 100_000).sums
         assert abs(sums.mean - len(found)) <= 4 * sums.deviation / 100_000**0.5 < 0.05 * len(found)
 
 
-def test_a_pilot_biases_the_draws_of_a_path_towards_the_start_of_its_window():
+def test_phases_take_the_weight_off_paths_that_outlast_their_window():
     rng = random.Random(4)
     ends = [(str(rng.randrange(60)), str(rng.randrange(60))) for _ in range(20_000)]
     graph = graph_of(
         [{"src": a, "dst": b, "time": t, "amount": 1} for t, (a, b) in enumerate(ends)]
     )
     problem = bind(graph, Query("a->b->c->d->e->f", 0, order="flow", within=2000))
-    forest = Forest(problem, is_bounded=False)
-    even = sampler_for(problem, forest, forest.weigh(graph, 1), 1)
-    trial = even.run(1, 0, 5000)
-    sampler = with_time_bias(even, trial.sums, [trial])
-    # The first of k times that are spread evenly cuts its range at odds of 1 to k.
-    assert sampler.parts[0].weights.draws["time_bias"][1:4] == pytest.approx([4, 3, 2], rel=0.3)
-    biased = sampler.run(1, 1, 5000).sums
-    assert biased.deviation < trial.sums.deviation
-    assert biased.mean == pytest.approx(trial.sums.mean, abs=4 * trial.sums.deviation / 5000**0.5)
+    plain, phased = (
+        sampler_for(problem, forest, forest.weigh(graph, 1), 1)
+        for forest in (Forest(problem), Forest(problem).in_phases())
+    )
+    sums = plain.run(1, 0, 20_000).sums
+    # Of four gaps that each fit the window, one set in 24 fits it together.
+    assert phased.bound < 3 * sums.mean < plain.bound / 6
+    assert phased.run(1, 1, 20_000).sums.mean == pytest.approx(sums.mean, rel=0.1)
 
 
 def test_a_pilot_learns_the_same_on_any_number_of_threads(busy):

@@ -52,7 +52,7 @@ def test_the_latest_answer_under_each_name_is_a_gauge_and_the_stalest_goes(pipel
     metrics = pipeline.metrics()
     charted = {key for key in metrics if key.startswith("agis_query_estimate")}
     assert charted == {f"agis_query_estimate{{{name}}}" for name in names[1:]}
-    for field in ("estimate", "low", "high"):
+    for field in ("estimate", "low", "high", "proved"):
         assert metrics[f"agis_query_{field}{{newest}}"] == getattr(latest, field)
 
 

@@ -208,5 +208,5 @@ def test_labels_stay_text_in_a_drawing():
 
 def test_a_census_for_people_says_that_its_confidence_is_for_the_whole_table():
     headline, _, _, *rows = agis("census", "dense.txt", 4, "--method", "sample").out.splitlines()
-    assert headline.endswith("each within 10%, 99% confidence for all intervals together")
+    assert headline.endswith("each within 10%, 99% confidence for all intervals together, measured")
     assert [row.count(" to ") for row in rows] == [2] * 6

@@ -20,9 +20,26 @@ def test_an_estimate_comes_with_its_interval_confidence_samples_time_and_seed(ca
     known = {"estimate": 123456.7, "low": 118000.1, "high": 129400.0, "error": 0.046}
     print_result(result(Status.CONVERGED, **known, samples=2048, seconds=0.0123))
     assert capsys.readouterr().out == (
-        "ring-4: about 123,500 (118,000 to 129,400, 99% confidence)\n"
+        "ring-4: about 123,500 (118,000 to 129,400, 99% confidence, measured)\n"
         "  error 4.6% (target 5%), 2,048 samples, 12.3 ms, seed 7\n"
     )
+
+
+@pytest.mark.parametrize(("proved", "word"), [(True, "proved"), (False, "measured")])
+def test_every_form_of_a_result_says_what_its_interval_rests_on(capsys, proved, word):
+    sampled = result(Status.CONVERGED, estimate=2e3, low=1.9e3, high=2.1e3, proved=proved)
+    print_result(sampled)
+    assert f"99% confidence, {word})" in capsys.readouterr().out
+    assert f"99% interval, {word}<" in sampled._repr_html_()
+    print_result(sampled, as_json=True)
+    assert json.loads(capsys.readouterr().out)["proved"] is proved
+
+
+@pytest.mark.parametrize("status", [Status.EXACT, Status.CONVERGED])
+def test_a_result_that_a_release_stored_is_proved_only_if_it_is_exact(status):
+    stored = result(status).to_dict()
+    del stored["proved"]
+    assert Result.from_dict(stored).proved == (status is Status.EXACT)
 
 
 @pytest.mark.parametrize(

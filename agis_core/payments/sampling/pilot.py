@@ -1,60 +1,44 @@
-"""Trial samples, which improve a sampler of payments and say what it will cost."""
+"""Trial samples, which set a sampler's effort and say what it will cost."""
 
 import math
-from collections.abc import Callable
+from copy import copy
 
 from agis_core.estimate.cancellation import check_cancelled
-from agis_core.estimate.schedule import BATCH_WORK
+from agis_core.estimate.schedule import BATCH_WORK, UNLIMITED, Schedule
 from agis_core.estimate.stage import TRUSTED_HITS
 from agis_core.estimate.stopping import StoppingRule
 from agis_core.estimate.sums import Sums
-from agis_core.payments.sampling.exact_stratum import ExactStratum, for_the_rest
-from agis_core.payments.sampling.learning import (
-    single_levels,
-    with_better_roots,
-    with_branches,
-    with_more_draws,
-    with_time_bias,
-)
+from agis_core.payments.sampling.effort import MOST_CHANGE, with_effort
 from agis_core.payments.sampling.sampler import TreeOutcome, TreeSampler
 from agis_core.query.query import Query
 from agis_core.threads import map_ahead
 
 PILOT_STREAMS = 1 << 50
-LEAST_SAMPLES, MOST_SAMPLES = 256, 1 << 16  # at a time
-LEAST_BATCHES = 4  # of a round of learning, for threads to share
-TUNINGS = 2
-BRANCHINGS, BRANCHING_WORK = 3, 1_000_000  # the second is for each trial
-FEW_HITS = 1 / 4  # of the samples, below which branches are tried
-# Branches are kept if they hit this often for their work. They save cache misses, which it omits.
-LEAST_YIELD = 0.85
-STRATUM_SHARE = 1 / 4  # of the work that sampling is expected to take
-MOST_STRATUM_WORK = 400_000_000  # a timeout would find no estimate meanwhile
-SCARCE = 100  # matches are, if sampling is expected to take this much work for each
-ROUNDS, ROUND_SHARE = 4, 1 / 64  # of the work that sampling is expected to take
-LEAST_ROUND, LIST_WORK = 1_000_000, 8  # the second is for each of the roots' lists
-# The error bar allows for a sample worth the bound, or at most this many times a usual hit.
-MOST_UNSEEN = 64
+LEAST_SAMPLES, MOST_SAMPLES = 512, 1 << 16  # at a time
+BATCHES = 32  # that a short count is expected to take
+TUNINGS, TUNING_SHARE, LONGEST_TUNING = 3, 1 / 64, 20_000_000  # of the work that is expected
+# Of the samples that a proof needs, over those that the bound alone would ask for.
+STEADY, BALANCED, NOISY = 1.1, 1.5, 2.5
+FULL_EFFORT = 512
+MOST_UNSEEN = 64  # a measured interval allows for a sample worth this many usual hits
 
 
 class TreePilot:
     def __init__(self, sampler: TreeSampler, query: Query, threads: int) -> None:
         self._seed, self._rule, self._threads = query.seed, StoppingRule(query), threads
-        self._first = self._sampler = sampler
-        self._stream, self._rounds = PILOT_STREAMS, 0 if sampler.is_listing else ROUNDS
-        self._least_unseen = 0.0
+        self._sampler, self._stream, self._effort = sampler, PILOT_STREAMS, 1.0
         self._sums, self.work = Sums(), 0  # of the sampler as it is now
-        is_branching = any(part.weights.draws["draws"].max() > 1 for part in sampler.parts)
-        for _ in range(TUNINGS if is_branching else 0):
-            (trial,) = self._run(LEAST_SAMPLES)
-            self._adopt(with_time_bias(with_more_draws(self._sampler, trial), self._sums, [trial]))
-        self._strata: list[ExactStratum] = []
-        room = max(len(single_levels(part)) for part in self._sampler.parts)
-        self._branchings = 0 if sampler.is_listing else min(room, BRANCHINGS)
+        self._tunings, self._is_proving = 0 if sampler.is_listing else TUNINGS, True
+        self._trial = self._run(LEAST_SAMPLES)
 
     @property
     def is_trusted(self) -> bool:
-        return self._has_hits or self._sampler.settled > 0
+        return self._sums.hits >= TRUSTED_HITS
+
+    @property
+    def is_held_by_bound(self) -> bool:
+        """Whether the bound, and not the variance, may be what makes its proof long."""
+        return self._is_proving and (not self.is_trusted or self._excess() < NOISY)
 
     @property
     def sample_work(self) -> float:
@@ -63,114 +47,92 @@ class TreePilot:
     @property
     def sampler(self) -> TreeSampler:
         most = max(int(BATCH_WORK / self.sample_work), 1)
-        worst_case = self._sampler.worst_case * self._sampler.most_bias
-        unseen = self._unseen_value
-        return self._sampler._replace(most_samples=most, unseen_value=unseen, worst_case=worst_case)
+        return self._sampler._replace(most_samples=most, unseen_value=self._unseen_value)
 
     @property
     def expected_work(self) -> float:
-        """With few hits, the least that can be expected."""
-        sampler = self.sampler
-        sums = sampler.of_whole_count(self._sums)
-        if not self.is_trusted or sums.mean < self._rule.least_count:
-            hits, worth = self._sums.hits + 1, float(sums.samples) / self._rule.epsilon
-            sums = Sums(sums.samples + 1, hits * worth, hits * worth * worth, hits, worth)
-        needed = self._rule.samples_needed(sums, sampler.worst_case)
-        return min(needed * self.sample_work, 2.0**62)
+        """With no hit, as if the next sample were the best of hits."""
+        sums, bound = self._sums, self._sampler.bound
+        if not sums.hits:
+            sums = sums.plus(Sums(1, bound, bound * bound, 1, bound))
+        return min(self._needed(sums) * self.sample_work, 2.0**62)
+
+    def schedule(self, first_batch: int) -> Schedule:
+        """Python's share of a short batch is large, so a long count starts with long ones."""
+        least = min(self.expected_work / BATCHES, BATCH_WORK) / self.sample_work
+        return Schedule(UNLIMITED, 0, 1, first_batch, bound=self._bound, least_samples=int(least))
 
     def extend(self, most_work: float) -> None:
         """Until it can be trusted, or has taken this much work."""
-        while not self.work or (not self._has_hits and self.work < most_work):
-            self._run(max(self._sums.samples, 2 * LEAST_SAMPLES))
+        while not self.is_trusted and self.work < most_work:
+            self._trial = self._run(self._sums.samples)
 
-    def branch(self) -> None:
-        """While few samples hit and sampling will be long, try letting each go several ways."""
-        while (
-            self._branchings
-            and self._has_hits
-            and self._sums.hits < FEW_HITS * self._sums.samples
-            and self.expected_work * ROUND_SHARE > 2 * BRANCHING_WORK
-        ):
-            self._try_branches()
-
-    def extend_strata(self) -> None:
-        """If matches are scarce, settle the roots that are quick to search."""
-        work, sampler = self.expected_work, self._sampler._replace(unseen_value=self._unseen_value)
-        is_scarce = (sampler.settled + self._sums.mean) * SCARCE <= work
-        # Beside a settled count the rest would seem nil, unless hits have shown what to allow for.
-        if sampler.is_listing or not (sampler.worst_case and is_scarce and self.is_trusted):
-            return
-        strata = self._strata = self._strata or [
-            ExactStratum(sampler.rows, part, self._threads) for part in self._first.parts
-        ]
-        work = min(work * STRATUM_SHARE, MOST_STRATUM_WORK)
-        if sum(each.extend(work / len(strata)) for each in strata):
-            self._first = for_the_rest(self._first, strata)
-            self._adopt(for_the_rest(sampler, strata))
-            self._least_unseen = max(map(ExactStratum.least_worth, strata, self._first.parts))
-            self.extend(work / 8)
-
-    def learn(self, is_searched_within: Callable[[float], bool]) -> None:
-        """Improve the roots' weights, for as long as that costs a small share of the sampling."""
-        lists = sum(len(part.weights.lists) for part in self._sampler.parts)
-        while self._rounds and self._has_hits:
-            work = self.expected_work * ROUND_SHARE
-            if work < LEAST_ROUND + LIST_WORK * lists or is_searched_within(8 * work):
+    def tune(self) -> None:
+        """Draw as much as brings the variance down to where the bound decides the samples."""
+        while self._tunings:
+            excess = self._excess()
+            if STEADY < excess < NOISY:
                 return
-            self._rounds -= 1
-            work, sample_work = min(work, self._longest_round), self.sample_work
-            self._adopt(self._sampler)
-            traced = self._run_for(work, sample_work, is_traced=True)
-            if self._sums.hits:
-                better = with_better_roots(self._first, self._sampler, self._sums, traced)
-                self._adopt(with_time_bias(better, self._sums, traced))
-            self._run_for(work / 4, sample_work, is_traced=False)
+            self._tunings -= 1
+            change = min(excess / BALANCED, MOST_CHANGE) if excess > STEADY else 1 / 4
+            if not self._set_effort(self._effort * change):
+                return
 
-    def _try_branches(self) -> None:
-        sample_work = self.sample_work
-        self._run_for(BRANCHING_WORK, sample_work, is_traced=False)
-        plain = self._sampler, self._sums, self.work
-        wanted = LEAST_YIELD * self._sums.hits / self.work
-        self._adopt(with_branches(self._sampler))
-        self._run_for(BRANCHING_WORK, 2 * sample_work, is_traced=False)
-        self._branchings -= 1
-        if self._sums.hits < wanted * self.work:
-            self._sampler, self._sums, self.work = plain
-            self._branchings = 0
+    def measuring(self, most_work: float) -> "TreePilot":
+        """One that gives up the proof, and so gains from all the effort that it can use."""
+        other = copy(self)
+        other._is_proving, other._tunings = False, 0
+        for _ in range(0 if self._sampler.is_listing else TUNINGS):
+            other._set_effort(FULL_EFFORT)
+        other.extend(most_work)
+        return other
 
-    @property
-    def _longest_round(self) -> float:
-        """Early ones are short, since each may cut the expected work many times over."""
-        return 4 * LEAST_ROUND << 2 * (ROUNDS - 1 - self._rounds)
+    def _excess(self) -> float:
+        samples, total, _, hits, _ = self._sums
+        if not hits or self._sums.mean < self._rule.least_count:
+            return math.inf
+        steady = Sums(samples, total, total * total / samples, hits, total / samples)
+        return self._needed(self._sums) / self._needed(steady)
 
-    def _run_for(self, work: float, sample_work: float, is_traced: bool) -> list[TreeOutcome]:
-        """In batches, which are the same on any number of threads."""
-        batches = max(math.ceil(work / BATCH_WORK), LEAST_BATCHES)
-        samples = max(int(work / batches / sample_work), LEAST_SAMPLES // LEAST_BATCHES)
-        return self._run(samples, batches, is_traced)
-
-    def _run(self, samples: int, batches: int = 1, is_traced: bool = False) -> list[TreeOutcome]:
-        def run_batch(stream: int) -> TreeOutcome:
-            return self._sampler.run(self._seed, stream, min(samples, MOST_SAMPLES), is_traced)
-
-        streams, outcomes = range(self._stream, self._stream + batches), []
-        for outcome in map_ahead(run_batch, streams, min(self._threads, batches)):
-            check_cancelled()
-            self._sums, self.work = self._sums.plus(outcome.sums), self.work + outcome.work
-            outcomes.append(outcome)
-        self._stream = streams.stop
-        return outcomes
-
-    def _adopt(self, sampler: TreeSampler) -> None:
-        self._sampler, self._sums, self.work = sampler, Sums(), 0
+    def _needed(self, sums: Sums) -> float:
+        sums = sums._replace(largest=max(sums.largest, self._unseen_value))
+        return self._rule.samples_needed(sums, bound=self._bound)
 
     @property
-    def _has_hits(self) -> bool:
-        return self._sums.hits >= TRUSTED_HITS
+    def _bound(self) -> float:
+        return self._sampler.bound if self._is_proving else 0.0
 
     @property
     def _unseen_value(self) -> float:
-        usual = self._sums.sum_squares / self._sums.sum if self._sums.hits else 0.0
-        bound = self._sampler.bound * self._sampler.most_bias
-        unseen_value = max(min(bound, MOST_UNSEEN * usual), self._least_unseen)
-        return unseen_value if self._has_hits else max(unseen_value, self._sampler.unseen_value)
+        if self._is_proving:
+            return 0.0
+        usual = self._sums.sum_squares / self._sums.sum if self.is_trusted else math.inf
+        return min(MOST_UNSEEN * usual, self._sampler.bound)
+
+    def _set_effort(self, effort: float) -> bool:
+        """Returns whether any draw has changed."""
+        old, new = self._sampler, with_effort(self._sampler, self._trial, effort)
+        self._effort = effort
+        pairs = zip(old.parts, new.parts, strict=True)
+        if all((a.weights.draws == b.weights.draws).all() for a, b in pairs):
+            return False
+        work = max(min(self.expected_work * TUNING_SHARE, LONGEST_TUNING), self.work)
+        self._sampler, self._sums, self.work = new, Sums(), 0
+        self._trial = self._run(LEAST_SAMPLES // 2)
+        self.extend(work)
+        return True
+
+    def _run(self, samples: int) -> TreeOutcome:
+        """In batches, which are the same on any number of threads. Returns the last."""
+        each = min(BATCH_WORK / self.sample_work, MOST_SAMPLES) if self.work else samples
+        batches = math.ceil(samples / max(each, 1))
+
+        def run_batch(stream: int) -> TreeOutcome:
+            return self._sampler.run(self._seed, stream, samples // batches)
+
+        streams = range(self._stream, self._stream + batches)
+        for outcome in map_ahead(run_batch, streams, min(self._threads, batches)):
+            check_cancelled()
+            self._sums, self.work = self._sums.plus(outcome.sums), self.work + outcome.work
+        self._stream = streams.stop
+        return outcome

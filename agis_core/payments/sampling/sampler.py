@@ -9,7 +9,7 @@ import numpy as np
 
 from agis_core.estimate.sums import Sums
 from agis_core.kernels.payments.sampling import vectors
-from agis_core.kernels.payments.sampling.drawing import SUMS, TRACE, Sampling, TreeBatch, sample
+from agis_core.kernels.payments.sampling.drawing import SUMS, Sampling, TreeBatch, sample
 from agis_core.kernels.payments.sampling.vectors import DRAW, SampleVector, TreeWeights
 from agis_core.kernels.payments.structs import ACCEPT, NONE, Floats, Listed, Records
 from agis_core.payments.planning.plans import PhysicalPlan
@@ -20,10 +20,11 @@ from agis_core.payments.sampling.weights import Forest, Weighed
 from agis_core.payments.search.cursor import NO_ROOM, new_matchers, room_for, taken
 
 MOST_BRANCHES = 1024  # of one sample, until a pilot has shown how few survive
+ROUNDED_UP = 1 + 2.0**-20  # far more than a sample's arithmetic can add to it
 
 
 class Part(NamedTuple):
-    """One motif, with its share of the samples."""
+    """One motif in one phase, with its share of the samples."""
 
     motif: int
     plan: PhysicalPlan
@@ -59,83 +60,65 @@ class TreeOutcome(NamedTuple):
     work: int
     hits: list[tuple[int, Listed, Floats]]  # if they are listed: by motif, with their values
     frames: list[Records]  # by part
-    traces: list[Records]  # likewise, if they were asked for
 
 
 class TreeSampler(NamedTuple):
     rows: PaymentRows
     parts: tuple[Part, ...]
-    bound: float  # no sample of a bounded forest is worth more, and of another few are
-    worst_case: float  # see `roots.py`
+    bound: float  # no sample is worth more
     is_listing: bool
     most_samples: int = 0  # in a batch
-    unseen_value: float = 0.0  # the error bar allows for it, although no sample has had it
-    settled: float = 0.0  # the matches that start where no sample does: see `exact_stratum.py`
+    # If not 0, the interval is only measured, and allows for a sample worth this and not the bound.
+    unseen_value: float = 0.0
 
     @property
     def nbytes(self) -> int:
         lists = sum(part.weights.lists.nbytes for part in self.parts)
-        return lists + self.parts[0].weights.prefix_weights.nbytes
+        shared = {id(part.weights.prefix_weights.base): part.weights for part in self.parts}
+        return lists + sum(weights.prefix_weights.nbytes for weights in shared.values())
 
-    @property
-    def most_bias(self) -> float:
-        """The most that its time biases multiply a sample's worth by."""
-        biases = (part.weights.draws["time_bias"].tolist() for part in self.parts)
-        return max(math.prod(max(time_bias, 1 / time_bias) for time_bias in own) for own in biases)
-
-    def of_whole_count(self, sums: Sums) -> Sums:
-        """With the settled matches added to each sample, and allowing for the unseen value."""
-        samples, total, squares, hits, largest = sums
-        return Sums(
-            samples,
-            total + samples * self.settled,
-            squares + (2 * total + samples * self.settled) * self.settled,
-            samples if self.settled else hits,
-            max(largest, self.unseen_value) + self.settled,
-        )
-
-    def run(self, seed: int, stream: int, samples: int, is_traced: bool = False) -> TreeOutcome:
-        sums, work, hits, frames, traces = np.zeros(1, SUMS), 0, [], [], []
-        for motif, plan, weights, low, high in self.parts:
+    def run(self, seed: int, stream: int, samples: int) -> TreeOutcome:
+        sums, work, hits, frames = np.zeros(1, SUMS), 0, [], []
+        for part, (motif, plan, weights, low, high) in enumerate(self.parts):
             matcher, checker = new_matchers(self.rows, plan, table=0)
             state, room, values = matcher.state[0], NO_ROOM, NOTHING
             if self.is_listing:
                 room, values = room_for(plan.program, samples), np.empty(samples)
             else:
                 state["in_bulk"] = plan.program.facts[0]["counts_last"]
-            trace, before = np.empty(samples if is_traced else 0, TRACE), sums["samples"][0]
-            batch = TreeBatch(seed, stream, samples, motif, low, high, sums, trace, room, values)
+            batch = TreeBatch(seed, stream, samples, part, low, high, sums, room, values)
             vector = _memory.vector_for(len(matcher.frames))
             sample(Sampling(matcher, checker, weights, vector, batch))
             work += int(state["work"])
             frames.append(matcher.frames)
-            traces.append(trace[: sums["samples"][0] - before])
             if listed := state["listed"]:
                 hits.append((motif, taken(room, slice(listed)), values[:listed]))
         drawn, found, total, squares, largest = sums[0].item()
-        return TreeOutcome(Sums(drawn, total, squares, found, largest), work, hits, frames, traces)
+        assert largest <= self.bound, "a sample is above the bound that proves its interval"
+        return TreeOutcome(Sums(drawn, total, squares, found, largest), work, hits, frames)
 
 
 def sampler_for(
-    problem: PaymentProblem, forest: Forest, weighed: Weighed, draws: int
+    problem: PaymentProblem, forest: Forest, phases: list[Weighed], draws: int
 ) -> TreeSampler:
     """`draws` payments are tried wherever most are expected to fail at once."""
-    roots = {motif: each for motif, each in weighed.roots.items() if each.trees}
+    totals = {motif: math.fsum(each.roots[motif][-1] for each in phases) for motif in forest.plans}
+    present = [(motif, each) for motif in totals for each in phases if each.roots[motif][-1]]
     # Shares by the square root keep a short ring in view beside the many trees of a long one.
-    cuts = [0.0, *accumulate(math.sqrt(each.trees) for each in roots.values())]
-    parts, bound, worst_case, hubs = [], 0.0, 0.0, np.array(weighed.hubs, np.int64)
-    for place, (motif, own) in enumerate(roots.items()):
+    shares = (float(each.roots[motif][-1]) / math.sqrt(totals[motif]) for motif, each in present)
+    cuts, parts, bound = [0.0, *accumulate(shares)], [], 0.0
+    for place, (motif, (prefix_weights, roots, hubs)) in enumerate(present):
         plan = forest.plans[motif]
         table = np.ones(len(plan.program.steps), DRAW)
         table["weights_id"] = forest.weights_ids[motif]
         table["draws"] = table["whole"] = _draws(plan, draws)
         low, high = cuts[place] / cuts[-1], cuts[place + 1] / cuts[-1]
-        weights = TreeWeights(weighed.prefix_weights.ravel(), own.lists, table, hubs, forest.size)
+        weights = TreeWeights(
+            prefix_weights.ravel(), roots[motif], table, np.array(hubs, np.int64), forest.size
+        )
         parts.append(Part(motif, plan, weights, low, high))
-        may_probe = draws > 1 and (plan.program.steps["peek"] != NONE).any()
-        bound = max(bound, math.inf if may_probe else own.most / (high - low))
-        worst_case = max(worst_case, own.worst_case / (high - low))
-    return TreeSampler(problem.rows, tuple(parts), bound, worst_case, problem.needs.listing)
+        bound = max(bound, float(roots[motif][-1]) / (high - low) * ROUNDED_UP)
+    return TreeSampler(problem.rows, tuple(parts), bound, problem.needs.listing)
 
 
 def _draws(plan: PhysicalPlan, draws: int) -> list[int]:

@@ -14,7 +14,7 @@ from agis_core.kernels.payments.sampling.weighing import (
     weigh_far_ends,
     weigh_step,
 )
-from agis_core.kernels.payments.sampling.window_sums import Merger
+from agis_core.kernels.payments.sampling.window_sums import Deadlines, Merger
 from agis_core.kernels.payments.structs import NONE, PAID, RECEIVED, EdgeProgram, Floats
 from agis_core.payments.rows import PaymentRows
 from agis_core.payments.search.cursor import new_matcher
@@ -48,11 +48,11 @@ class Weigher:
         rows: PaymentRows,
         prefix_weights: Floats,
         hubs: Sequence[int],
-        is_bounded: bool,
+        deadlines: Deadlines,
         pool: Executor,
         threads: int,
     ) -> None:
-        self._rows, self._is_bounded, self._pool = rows, is_bounded, pool
+        self._rows, self._deadlines, self._pool = rows, deadlines, pool
         self._bits = {hub: 1 << place for place, hub in enumerate(hubs)}
         self._copies = np.split(prefix_weights, 1 << len(hubs))
         self._parts = [shares(rows.starts(view), threads) for view in (PAID, RECEIVED)]
@@ -104,7 +104,7 @@ class Weigher:
     ) -> list[Pass]:
         table = np.array(list(factors), FACTOR)
         return [
-            Pass(table, self._is_bounded, view, *part, self._copies[avoided], by_row, room)
+            Pass(table, self._deadlines, view, *part, self._copies[avoided], by_row, room)
             for part, room in zip(self._parts[view], self._rooms, strict=True)
         ]
 
@@ -117,7 +117,7 @@ class Weigher:
 
 
 def _room(longest: int, accounts: int) -> Room:
-    times, *places = np.empty((5, longest + 2), np.int64)
-    product, mass, own, sums, *pairs = np.zeros((6, longest + 2))
-    merger = Merger._make([times, sums, *places, *pairs, np.zeros((2, accounts))])
-    return Room(product, mass, own, merger)
+    times, *places, reaching = np.zeros((6, longest + 2), np.int64)
+    product, mass, sums = np.zeros((3, longest + 2))
+    merger = Merger._make([times, sums, *places, np.zeros(accounts, np.int32), reaching])
+    return Room(product, mass, merger)

@@ -212,7 +212,7 @@ class Leader:
         view = job.view(unless_done, time.monotonic(), reason)
         # Only answers that keep their promise are charted: a rough one would look like a jump.
         if job.done and job.spec.name and (interval := job.spec.question.charted(view)):
-            self._finish(view, (job.spec.name, Reading(*interval, time.time())))
+            self._finish(view, (job.spec.name, Reading(*interval, time.time(), view["proved"])))
         else:
             self._finish(view)
 

@@ -47,6 +47,7 @@ _READINGS = {
     "query_low": "The low end of a named query's latest interval.",
     "query_high": "The high end of a named query's latest interval.",
     "query_timestamp_seconds": "When a named query was last answered.",
+    "query_proved": "1 if a named query's latest interval is proved, or 0 if only measured.",
 }
 
 

@@ -12,6 +12,7 @@ from agis_core.figures import (
     confidence,
     counted,
     duration,
+    grounds,
     interval_cells,
     percent,
     percent_interval,
@@ -43,8 +44,8 @@ def print_census(
 def print_census_csv(census: Census) -> None:
     """A row for each shape. Every cell is a number or text of ours, so none is a formula."""
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow([*(field.name for field in fields(ShapeCount)), "seed"])
-    writer.writerows([*astuple(shape), census.seed] for shape in census.shapes)
+    writer.writerow([*(field.name for field in fields(ShapeCount)), "seed", "proved"])
+    writer.writerows([*astuple(shape), census.seed, census.proved] for shape in census.shapes)
 
 
 def census_title(census: Census) -> str:
@@ -55,6 +56,7 @@ def census_certainty(census: Census) -> str:
     if census.status in (Status.EXACT, Status.QUEUED, Status.FAILED):
         return census.status.value
     promise = f"{confidence(census.delta)} confidence for all intervals together"
+    promise += f", {grounds(census.proved)}"
     if census.status is Status.CONVERGED:
         return f"each within {percent(census.epsilon, 6)}, {promise}"
     return f"{STOPPED_BY.get(census.status, census.status.value)}, best so far, {promise}"

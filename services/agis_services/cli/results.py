@@ -9,6 +9,7 @@ from agis_core.figures import (
     confidence,
     counted,
     duration,
+    grounds,
     interval_cells,
     percent,
     rounded_interval,
@@ -63,7 +64,7 @@ def _headline(result: Result) -> str:
         return f"{state}, no estimate yet{found}"
     estimate, low, high = rounded_interval(result.estimate, result.low, result.high)
     if high is not None:
-        bounds = f"{low} to {high}, {confidence(result.delta)} confidence"
+        bounds = f"{low} to {high}, {confidence(result.delta)} confidence, {grounds(result.proved)}"
     else:
         bounds = f"at least {low}, no upper bound" if result.low else "no error bound"
     if result.status is Status.CONVERGED:
@@ -113,6 +114,6 @@ def _print_top(result: Result) -> None:
     sure = sum(row.certain for row in result.top)
     say(
         f"  {sure} of these {size} are known to be in the top {size} at "
-        f"{confidence(result.delta)} confidence; ids whose intervals overlap may be in either "
-        "order."
+        f"{confidence(result.delta)} confidence, measured; ids whose intervals overlap may be in "
+        "either order."
     )

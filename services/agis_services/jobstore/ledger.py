@@ -45,6 +45,7 @@ class Reading(NamedTuple):
     low: float
     high: float
     time: float
+    proved: bool = False
 
 
 class Ledger:

@@ -12,7 +12,7 @@ from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.canonical import is_canonical
 from agis_core.kernels.payments.probing import is_ruled_out
 from agis_core.kernels.payments.references import refer
-from agis_core.kernels.payments.sampling.picks import NOT_DRAWN, pick_payments
+from agis_core.kernels.payments.sampling.picks import pick_payments
 from agis_core.kernels.payments.sampling.ranges import (
     note_next_step,
     open_ranges,
@@ -22,7 +22,6 @@ from agis_core.kernels.payments.sampling.ranges import (
     weights_id_of,
 )
 from agis_core.kernels.payments.sampling.vectors import (
-    SPACED,
     VECTOR_SIZE,
     SampleVector,
     TreeWeights,
@@ -40,7 +39,6 @@ from agis_core.kernels.records import record
 from agis_core.kernels.rng import start_stream, uniform
 
 SUMS = record("samples", "hits", floats=("sum", "sum_squares", "largest"))
-TRACE = record("list", floats=("value",))  # the list is the root's
 SAMPLE_WORK = 60
 
 
@@ -53,7 +51,6 @@ class TreeBatch(NamedTuple):
     low: float
     high: float
     sums: Records
-    trace: Records  # of TRACE, by sample; or empty
     # With room here, one payment is drawn at every level, and the hits are listed.
     listed: Listed
     listed_values: Floats
@@ -82,7 +79,7 @@ def sample(sampling: Sampling) -> None:
         _draw_roots(s, size)
         _extend(s)
         for place in range(size):
-            _add_sample(s, place, first + place)
+            _add_sample(s.batch.sums[0], s.vector.values[place])
     batch.sums[0].samples += own
 
 
@@ -108,7 +105,7 @@ def _draw_roots(s: Sampling, size: int) -> None:
     for place in range(size):
         match = match_at(vector, 0, place)
         match.mass = s.weights.prefix_weights[match.end - 1 + match.shift] if match.value else 0.0
-        match.way, match.draws, match.drawn = SPACED, match.mass > 0, 0
+        match.is_whole, match.draws, match.drawn = False, match.mass > 0, 0
         match.base, match.offset = 0.0, uniform(vector.rng)
     m.frames[0].match, m.frames[0].matches = 0, size
     m.state[0].work += SAMPLE_WORK * size
@@ -143,17 +140,17 @@ def _lay_picks(s: Sampling, level: int, count: int) -> None:
         if pick.match != held:
             held = pick.match
             restore(m, vector, level, held)
-        may_peek = peeks and pick.target == NONE
+        may_peek = peeks and match.target == NONE
         if not pick.value or (may_peek and is_ruled_out(m, level, entry.other)):
             continue
-        frame.side, frame.target, frame.fraction = match.side, pick.target, pick.fraction
+        frame.side, frame.target = match.side, match.target
         if not lay(m, level, entry):
             continue
         frame.laid += 1
         if level + 1 < len(m.program.steps):
             _add_match(s, level, pick, match.sample)
         elif is_canonical(m, s.checker):
-            _add_hit(s, level + 1, match.sample, pick.value)
+            _add_hit(s, match.sample, pick.value)
 
 
 @inlined
@@ -162,7 +159,7 @@ def _add_match(s: Sampling, level: int, pick: Any, sample: int) -> None:
     frame, onward = m.frames[level], m.frames[level + 1]
     match = match_at(s.vector, level + 1, onward.matches)
     match.parent, match.sample = pick.match, sample
-    match.value, match.fraction = pick.value, pick.fraction
+    match.value = pick.value
     copy_payment(frame, match)
     match.other = m.accounts[m.program.steps[level].far]
     note_next_step(m, s.weights, level + 1, match)
@@ -183,30 +180,20 @@ def _count_last(s: Sampling, level: int) -> None:
                 restore(m, vector, level, place)
                 write_limits(frame, limits_of(match))
                 frame.target = match.target
-                _add_hit(s, level, match.sample, match.value * count_rest(m, level))
+                _add_hit(s, match.sample, match.value * count_rest(m, level))
 
 
 @inlined
-def _add_hit(s: Sampling, depth: int, sample: int, value: float) -> None:
+def _add_hit(s: Sampling, sample: int, value: float) -> None:
     m = s.matcher
     s.vector.values[sample] += value
-    for level in range(depth):
-        frame = m.frames[np.uint64(level)]
-        if frame.fraction != NOT_DRAWN:
-            frame.early += value * (1 - frame.fraction)
-            frame.late += value * frame.fraction
     if len(s.batch.listed_values):
         s.batch.listed_values[m.state[0].listed] = value
         write_match(m, s.batch.listed)
 
 
 @inlined
-def _add_sample(s: Sampling, place: int, number: int) -> None:
-    sums, value, m = s.batch.sums[0], s.vector.values[place], s.matcher
+def _add_sample(sums: Any, value: float) -> None:
     sums.hits, sums.largest = sums.hits + (value > 0), max(sums.largest, value)
     sums.sum += value
     sums.sum_squares += value * value
-    if len(s.batch.trace):
-        root, traced = match_at(s.vector, 0, place), s.batch.trace[number]
-        side = root.side - m.program.steps[0].first_view
-        traced.list, traced.value = side * account_count(m.store) + root.pivot, value

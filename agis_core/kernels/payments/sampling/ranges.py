@@ -7,19 +7,13 @@ import numpy as np
 from agis_core.kernels.intrinsics import prefetch
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import payer_and_payee
-from agis_core.kernels.payments.probing import is_worth_probing, may_probe, peek_limits
-from agis_core.kernels.payments.sampling.filtering import filter_ranges
 from agis_core.kernels.payments.sampling.vectors import (
-    PROBED,
-    SPACED,
-    WHOLE,
     SampleVector,
     TreeWeights,
     ask_range,
     find_ranges,
     match_at,
     range_found,
-    restore,
 )
 from agis_core.kernels.payments.steps import (
     is_placed,
@@ -120,36 +114,13 @@ def _offer(m: Matcher, sums: Floats, vector: SampleVector, at: tuple[int, int], 
 
 @outlined
 def plan_draws(m: Matcher, weights: TreeWeights, vector: SampleVector, level: int) -> None:
-    """Choose each partial match's way, and how many draws it has."""
-    step, frame, planned = m.program.steps[level], m.frames[level], weights.draws[level]
-    has_probes = step.peek != NONE and planned.whole > 1
-    if has_probes:
-        _find_probes(m, vector, level)
+    """Choose how many draws each partial match has."""
+    frame, planned = m.frames[level], weights.draws[level]
     for place in range(frame.matches):
         match = match_at(vector, level, place)
         size = match.end - match.at if match.mass > 0 else 0
-        match.way = WHOLE if size <= planned.whole else SPACED
-        if has_probes and may_probe(step, size):
-            start, end = range_found(vector, place)
-            if is_worth_probing(end - start, size) and end - start <= planned.whole:
-                match.way, match.at, match.end, size = PROBED, start, end, end - start
-        match.draws = planned.draws if match.way == SPACED else size
+        match.is_whole = size <= planned.whole
+        match.draws = size if match.is_whole else planned.draws
         match.drawn, match.offset = 0, uniform(vector.rng)
         frame.allowed += planned.draws
         frame.tried += min(match.draws, planned.draws)
-    if step.opens and step.anchor == NONE and step.peek == NONE:
-        filter_ranges(m, weights, vector, level)
-
-
-@inlined
-def _find_probes(m: Matcher, vector: SampleVector, level: int) -> None:
-    step, matches = m.program.steps[level], m.frames[level].matches
-    for place in range(matches):
-        match = match_at(vector, level, place)
-        ask_range(vector, place, (0, 0), NONE, limits_of(match))
-        if may_probe(step, match.end - match.at):
-            restore(m, vector, level, place)
-            m.state[0].work += MATCH_WORK
-            span = span_of(m.store, step.peek_view, m.accounts[step.peek])
-            ask_range(vector, place, span, NONE, peek_limits(m, level))
-    find_ranges(m.store, vector, matches)

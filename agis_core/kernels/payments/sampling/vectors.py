@@ -18,7 +18,6 @@ from agis_core.kernels.records import record
 
 VECTOR_SIZE = 128
 MOST_MATCHES = 2 * VECTOR_SIZE  # of one depth
-SPACED, FILTERED, WHOLE, PROBED = range(4)  # the ways to draw: see `picks.py`
 
 PARTIAL_MATCH = record(
     *("parent", "sample"),
@@ -27,16 +26,16 @@ PARTIAL_MATCH = record(
     *("low_time", "low_row", "high_time", "high_row"),
     *("side", "at", "end"),  # that step's range
     "shift",  # from an entry's place to that of its weight
-    *("way", "draws", "drawn", "filtered"),
-    floats=("value", "fraction", "offset", "base", "mass", "mass_passed"),
+    *("is_whole", "draws", "drawn"),
+    floats=("value", "offset", "base", "mass"),
 )
 # A payment that is drawn for a partial match. While `size` is above 0, its place is still to be
 # found: it is the first of so many running sums, from `at` on, that exceeds the point.
-PICK = record("match", "at", "size", "target", floats=("point", "fraction", "value"))
+PICK = record("match", "at", "size", floats=("point", "value"))
 SEEK = record("at", "size", "payee", "time", "row")  # the arguments of `lists.seek`
-# By level: its first `weights_id` or NONE, how many payments are drawn from its range, the
-# longest range of which all are tried, and its time bias: see `picks.py`.
-DRAW = record("weights_id", "draws", "whole", floats=("time_bias",))
+# By level: its first `weights_id` or NONE, how many payments are drawn from its range, and the
+# longest range of which all are tried.
+DRAW = record("weights_id", "draws", "whole")
 
 
 class TreeWeights(NamedTuple):
@@ -76,7 +75,7 @@ def restore(m: Matcher, vector: SampleVector, depth: int, place: int) -> None:
         match, frame = match_at(vector, level + 1, place), m.frames[np.uint64(level)]
         copy_payment(match, frame)
         m.accounts[np.uint64(m.program.steps[np.uint64(level)].far)] = match.other
-        frame.fraction, place = match.fraction, match.parent
+        place = match.parent
     m.accounts[0] = match_at(vector, 0, place).pivot
 
 
@@ -106,7 +105,7 @@ def find_ranges(store: Store, vector: SampleVector, count: int) -> None:
 def ask_point(pick: Any, place: int, match: Any, fraction: float) -> None:
     """For the payment at this fraction of the weight in a partial match's range."""
     size = match.end - match.at
-    pick.match, pick.target, pick.fraction = place, match.target, fraction
+    pick.match = place
     if match.weights_id == NONE:
         pick.at, pick.size = match.at + min(int(fraction * size), size - 1), 0
     else:

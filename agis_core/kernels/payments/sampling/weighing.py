@@ -1,6 +1,7 @@
 """Weigh payments: a step's weight is the product of what can hang from the account that it opens.
 
-They are kept as prefix weights: in the order of the view, summed from the start of each list.
+So it is an upper bound on the matches that can grow from its payment, and the proof of an interval
+rests on that. Prefix weights are in the order of the view, summed from the start of each list.
 Each kernel touches only its own range of accounts, so threads can share the work.
 """
 
@@ -15,20 +16,18 @@ from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.conditions import passes
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.sampling.window_sums import (
+    Deadlines,
     Merger,
-    find_own_pairs,
+    add_repeats,
+    add_weights,
     find_windows,
-    load_sums,
 )
 from agis_core.kernels.payments.steps import join, misses
 from agis_core.kernels.payments.store import (
     ListEntry,
-    Span,
     entry_ahead,
     entry_at,
     first_place,
-    may_hold,
-    most_repeats,
     span_of,
 )
 from agis_core.kernels.payments.structs import ACCEPT, NONE, Floats, Matcher, Records, Store
@@ -36,31 +35,25 @@ from agis_core.kernels.records import record
 
 # The payments of an account in these views, from `low` to `high` after the one being weighed.
 FACTOR = record("first_view", "last_view", "weights_id", "low", "high", "kind")
-# A step that opens counts with its weights, or 1 each if it has none. One that closes counts
-# at both its ends, each time as the square root of its payments. One that repeats the pair being
-# weighed counts that pair's payments, which the other two kinds cannot use.
+# A step that opens counts with its weights, or 1 each if it has none. One that repeats the pair
+# being weighed counts that pair's payments. Any other that closes has no more payments than the
+# busiest pair at either of its ends, so each end counts the square root of its own busiest.
 OPENS, CLOSES, REPEATS = 0, 1, 2
-# Those are left out only in a list where one pair has so many payments, and one in so many.
-LEAST_REPEATS, LEAST_REPEATED = 8, 32
-# And only if, of so many of the weighed payments, so many have their other account in that list.
-GLANCES, LEAST_SHARED = 16, 3
-LEAST_LEFT = 2.0**-20  # of a mass, so that rounding never leaves a match with no weight
 AHEAD = 24
-LEAST_SHARE = 2.0**-50  # of a running sum, so that adding a weight always changes it
+ROUNDING = 2.0**-50  # of a running sum, and added to it so that no weight is rounded down
 
 
 class Room(NamedTuple):
-    """One thread's. The first three are by place in the list that is being weighed."""
+    """One thread's. The first two are by place in the list that is being weighed."""
 
     product: Floats
     mass: Floats  # of a factor's payments in the window; zeros between uses
-    own: Floats  # likewise, of those with the same pair of accounts
     merger: Merger
 
 
 class Pass(NamedTuple):
     factors: Records
-    is_bounded: bool  # no pair is left out, and a closing step counts one pair's most
+    deadlines: Deadlines
     side: int  # the view of the lists that are gone through
     first: int  # the range of their accounts
     end: int
@@ -90,6 +83,7 @@ def weigh_step(matcher: Matcher, level: int, whole: Pass, sums: Floats, totals: 
     store, by_row, product = m.store, whole.by_row, whole.room.product
     matcher.frames[level].side = job.side
     shift, has_factors = first_place(store, job.side), len(job.factors) > 0
+    origin, period, early = whole.deadlines
     is_timed = step.earliest > NO_TIME or step.latest < LATEST
     is_choosy = is_timed or step.anchor != NONE or step.own_predicate != ACCEPT
     for account in range(job.first, job.end):
@@ -105,7 +99,9 @@ def weigh_step(matcher: Matcher, level: int, whole: Pass, sums: Floats, totals: 
                 weight *= by_row[np.uint64(at)]
             if is_choosy and weight > 0 and not _passes(m, level, account, entry_at(store, at)):
                 weight = 0.0
-            total += max(weight, total * (LEAST_SHARE * (weight > 0)))
+            if period and not level and (entry_at(store, at).time - origin) % period >= early:
+                weight = 0.0
+            total += weight + total * (ROUNDING * (weight > 0))
             sums[np.uint64(at - shift)] = total
         totals[account] = total
 
@@ -129,57 +125,31 @@ def _passes(m: Matcher, level: int, account: int, entry: ListEntry) -> bool:
 def _multiply_factors(store: Store, job: Pass, account: int) -> None:
     """Leave their product for each of the account's payments in the room."""
     ours = span_of(store, job.side, account)
-    product, mass, own = job.room.product, job.room.mass, job.room.own
+    product, mass = job.room.product, job.room.mass
     for number, factor in enumerate(job.factors):
         for view in range(factor.first_view, factor.last_view + 1):
-            _add_window_sums(store, job, factor, view, account)
-        kind = factor.kind
+            _add_view(store, job, factor, view, account)
+        closes = factor.kind == CLOSES
         for place in range(np.uint64(ours[1] - ours[0])):
-            left = max(mass[place] - own[place], mass[place] * LEAST_LEFT)
-            if kind == CLOSES:
-                left = math.sqrt(left)
-            elif kind == REPEATS:
-                left = own[place]
-            product[place] = product[place] * left if number else left
-            mass[place] = own[place] = 0.0
+            own = math.sqrt(mass[place]) if closes else mass[place]
+            product[place] = product[place] * own if number else own
+            mass[place] = 0.0
 
 
 @inlined
-def _add_window_sums(store: Store, job: Pass, factor: Any, view: int, account: int) -> None:
-    """Add one view's payments to the room's `mass` and `own`."""
+def _add_view(store: Store, job: Pass, factor: Any, view: int, account: int) -> None:
+    """Add one view's payments to the room's `mass`."""
     ours, theirs = span_of(store, job.side, account), span_of(store, view, account)
-    room, mass, own = job.room.merger, job.room.mass, job.room.own
-    size = np.uint64(ours[1] - ours[0])
+    room, mass = job.room.merger, job.room.mass
     if theirs[0] == theirs[1]:
         return
-    find_windows(store, room, ours, theirs, factor)
+    find_windows(store, room, (ours, theirs), factor, job.deadlines)
+    if factor.kind != OPENS:
+        add_repeats(store, room, (ours, theirs), factor.kind == REPEATS, mass)
+        return
     is_weighed = factor.weights_id != NONE
     source = (
         job.prefix_weights[factor.weights_id + view - factor.first_view] if is_weighed else mass[:0]
     )
-    load_sums(room, source, theirs[0] - first_place(store, view), theirs[1] - theirs[0])
-    sums, first, end, most = room.sums, room.first, room.end, math.inf
-    if job.is_bounded and factor.kind == CLOSES:
-        most = most_repeats(store, view, account)
-    for place in range(size):
-        mass[place] += min(sums[np.uint64(end[place])] - sums[np.uint64(first[place])], most)
-    if factor.kind == REPEATS or (
-        not job.is_bounded and _may_turn_back(store, ours, view, account)
-    ):
-        find_own_pairs(store, room, ours, theirs)
-        before, through = room.before, room.through
-        for place in range(size):
-            own[place] += through[place] - before[place]
-
-
-@inlined
-def _may_turn_back(store: Store, ours: Span, view: int, account: int) -> bool:
-    """Whether one pair fills much of the view's list, and our accounts are in it too."""
-    theirs, most = span_of(store, view, account), most_repeats(store, view, account)
-    if most < LEAST_REPEATS or most * LEAST_REPEATED < theirs[1] - theirs[0]:
-        return False
-    shared = 0
-    for glance in range(GLANCES):
-        at = ours[0] + (ours[1] - ours[0]) * glance // GLANCES
-        shared += may_hold(store, theirs, entry_at(store, at).other)
-    return shared >= LEAST_SHARED
+    sizes = ours[1] - ours[0], theirs[1] - theirs[0]
+    add_weights(room, source, theirs[0] - first_place(store, view), sizes, mass)

@@ -1,4 +1,4 @@
-"""For each payment of a list, add up the weight of another list's payments that are near in time.
+"""For each payment of a list, sum up another list's payments that are near in time.
 
 The lists are merged without branches, which their times would make impossible to predict.
 """
@@ -6,8 +6,9 @@ The lists are merged without branches, which their times would make impossible t
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from agis_core.kernels.intrinsics import choose, wide
+from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.store import Span, entry_at
 from agis_core.kernels.payments.structs import Floats, Integers, Store
@@ -16,7 +17,7 @@ BEYOND = 2**63 - 1  # any time, with any duration added
 
 
 class Merger(NamedTuple):
-    """One thread's room. *Ours* is the list being weighed. All but the last are by place in one."""
+    """One thread's room. *Ours* is the list being weighed. The first six are by place in a list."""
 
     times: Integers  # theirs
     sums: Floats  # their weight before each place
@@ -24,36 +25,36 @@ class Merger(NamedTuple):
     closes: Integers  # and the first after it
     first: Integers  # their first in that window
     end: Integers
-    before: Floats  # their weight with the same other account, before `first`
-    through: Floats  # and before `end`
-    by_other: Floats  # two rows of zeros, by account
+    repeats: NDArray[np.int32]  # by account, its payments in the window; zeros between uses
+    reaching: Integers  # by number of repeats, the accounts that have at least so many; likewise
 
 
-class _Lists(NamedTuple):
-    ours: int  # where it starts
-    theirs: int
-    sums: Floats
+class Deadlines(NamedTuple):
+    """Times that no match lasts past, if its root is early enough after the last of them."""
 
-
-class _Border(NamedTuple):
-    """One end of the windows, as it moves along."""
-
-    places: Integers
-    by_other: Floats  # the weight that it has passed
-    out: Floats
+    origin: int = 0  # one of them
+    period: int = 0  # between two; 0 if there are none
+    early: int = 0
 
 
 @outlined
-def find_windows(store: Store, room: Merger, ours: Span, theirs: Span, factor: Any) -> None:
+def find_windows(
+    store: Store, room: Merger, spans: tuple[Span, Span], factor: Any, deadlines: Deadlines
+) -> None:
     """Write `first` and `end`."""
+    (ours, theirs), period = spans, deadlines.period
     times, opens, closes, first, end = room.times, room.opens, room.closes, room.first, room.end
     size, others = ours[1] - ours[0], theirs[1] - theirs[0]
     low, high = factor.low, factor.high + 1
     for place in range(others):
         times[np.uint64(place)] = entry_at(store, theirs[0] + place).time
+    deadline = -BEYOND if period else BEYOND
     for place in range(size):
         time = entry_at(store, ours[0] + place).time
-        opens[np.uint64(place)], closes[np.uint64(place)] = time + low, time + high
+        if time >= deadline:
+            deadline = time + period - (time - deadlines.origin) % period
+        opens[np.uint64(place)] = time + low
+        closes[np.uint64(place)] = max(min(time + high, deadline), time + low)
     times[others] = opens[size] = closes[size] = BEYOND
     early = late = np.uint64(0)
     for taken in range(np.uint64(size + others)):
@@ -63,38 +64,53 @@ def find_windows(store: Store, room: Merger, ours: Span, theirs: Span, factor: A
 
 
 @inlined
-def load_sums(room: Merger, source: Floats, start: int, size: int) -> None:
-    """From their running sums at `start`. With no source, each weighs 1."""
-    sums = room.sums
+def add_weights(
+    room: Merger, source: Floats, start: int, sizes: tuple[int, int], out: Floats
+) -> None:
+    """Add each window's weight, from their running sums at `start`; with none, each weighs 1."""
+    sums, first, end = room.sums, room.first, room.end
     sums[0] = 0.0
-    for place in range(size):
+    for place in range(sizes[1]):
         sums[np.uint64(place + 1)] = source[np.uint64(start + place)] if len(source) else place + 1
+    for place in range(np.uint64(sizes[0])):
+        out[place] += sums[np.uint64(end[place])] - sums[np.uint64(first[place])]
 
 
 @outlined
-def find_own_pairs(store: Store, room: Merger, ours: Span, theirs: Span) -> None:
-    """Write `before` and `through`, after the two functions above."""
-    size, others = ours[1] - ours[0], theirs[1] - theirs[0]
-    room.first[size] = room.end[size] = others
-    room.sums[others + 1] = room.sums[others]
-    lists = _Lists(ours[0], theirs[0], room.sums)
-    opening = _Border(room.first, room.by_other[0], room.before)
-    closing = _Border(room.end, room.by_other[1], room.through)
-    early = late = wide(0)
-    for taken in range(size + others):
-        early += _take(store, lists, opening, taken - early, early)
-        late += _take(store, lists, closing, taken - late, late)
-    for at in range(theirs[0], theirs[1]):
-        other = np.uint32(entry_at(store, at).other)
-        opening.by_other[other] = closing.by_other[other] = 0.0
+def add_repeats(
+    store: Store, room: Merger, spans: tuple[Span, Span], of_own_pair: bool, out: Floats
+) -> None:
+    """Add each window's payments with our payment's other account, or the most with any else."""
+    (ours, theirs), repeats, reaching = spans, room.repeats, room.reaching
+    entered = left = most = second = np.uint64(0)
+    one = np.uint64(1)
+    reaching[0] = 2  # so that neither of the two greatest falls below 0
+    for place in range(np.uint64(ours[1] - ours[0])):
+        first, end = np.uint64(room.first[place]), np.uint64(room.end[place])
+        while left < min(first, entered):
+            other = _other(store, theirs, left)
+            reaching[np.uint32(repeats[other])] -= 1
+            repeats[other] -= 1
+            most -= np.uint64(reaching[most] < 1)
+            second -= np.uint64(reaching[second] < 2)
+            left += one
+        left, entered = first, max(entered, first)  # those between two windows never enter
+        while entered < end:
+            other = _other(store, theirs, entered)
+            repeats[other] += 1
+            reaching[np.uint32(repeats[other])] += 1
+            most += np.uint64(reaching[most + one] > 0)
+            second += np.uint64(reaching[second + one] > 1)
+            entered += one
+        if most:
+            own = np.uint64(repeats[_other(store, ours, place)])
+            out[place] += own if of_own_pair else second if own == most else most
+    for place in range(left, entered):
+        repeats[_other(store, theirs, place)] = 0
+    for count in range(most + one):
+        reaching[count] = 0
 
 
 @inlined
-def _take(store: Store, lists: _Lists, border: _Border, own: int, passed: int) -> bool:
-    """Take the next entry of either list, after so many of each. Says whether it was theirs."""
-    is_theirs, at = passed < border.places[np.uint64(own)], np.uint64(passed)
-    entry = entry_at(store, choose(is_theirs, lists.theirs + passed, lists.ours + own))
-    other, weight = np.uint32(entry.other), lists.sums[at + np.uint64(1)] - lists.sums[at]
-    border.by_other[other] += weight * is_theirs
-    border.out[np.uint64(own)] = border.by_other[other]
-    return bool(is_theirs)
+def _other(store: Store, span: Span, place: Any) -> np.uint32:
+    return np.uint32(entry_at(store, span[0] + wide(place)).other)
