@@ -59,23 +59,8 @@ def output_of(command):
     return run.out if run.code == 0 else run.err
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        "findings.md",
-        "counting.md",
-        "input.md",
-        "live.md",
-        "money.md",
-        "patterns.md",
-        "payments.md",
-        "recipes.md",
-        "walkthrough.md",
-    ],
-)
-def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch):
+def run_the_commands(page):
     """A line of three dots stands for any lines."""
-    monkeypatch.chdir(tmp_path)
     steps = re.findall(
         r"^\$ ((?:.*\\\n)*.*)\n((?:[^$].*\n)*)", "".join(blocks(page, "console")), re.M
     )
@@ -84,6 +69,27 @@ def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypa
         expected = "(?:.*\n)*".join(map(re.escape, steady(shown).split("...\n")))
         printed = output_of(command)
         assert re.fullmatch(expected, steady(printed)), f"$ {command}\n{printed}"
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        "access.md",
+        "findings.md",
+        "counting.md",
+        "input.md",
+        "live.md",
+        "money.md",
+        "patterns.md",
+        "payments.md",
+        "recipes.md",
+        "versions.md",
+        "walkthrough.md",
+    ],
+)
+def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_the_commands(page)
     exec("\n".join(blocks(page, "python")), {})
 
 

@@ -7,13 +7,14 @@ counting for the named tuples of arrays that they pass around.
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import caching, event
+from numba.core import caching, codegen, compiler, event
 
 from agis_core.kernels import source_hash
 from agis_core.kernels.cache import Entries
@@ -33,18 +34,42 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a helper into each kernel that calls it."""
-    compile_ = numba.njit(**OPTIONS, forceinline=True, no_cpython_wrapper=True)
-    return cast(Function, compile_(function))
+    return _helper(function, forceinline=True)
 
 
 def outlined(function: Function) -> Function:
     """A long helper that is seldom called, and so is kept out of its callers' loops."""
-    return cast(Function, numba.njit(**OPTIONS, no_cpython_wrapper=True)(function))
+    return _helper(function)
 
 
 def slicer(function: Function) -> Function:
     """A helper that returns a view. Without its runtime numba only allows that by pasting it in."""
     return cast(Function, numba.njit(**OPTIONS, inline="always")(function))
+
+
+def _helper(function: Function, **options: object) -> Function:
+    options |= {**OPTIONS, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options, pipeline_class=_HelperCompiler)(function))
+
+
+class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
+    def __init__(self, typing: Any, target: Any, _library: None, *rest: Any) -> None:
+        super().__init__(typing, target, _HelperLibrary(target.codegen(), "helper"), *rest)
+
+
+class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A helper runs only as the copy in a kernel, so it is optimised and assembled only there."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # sets aside the copy that kernels take
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        super()._finalize_final_module()
 
 
 class _Locator(caching.UserWideCacheLocator):  # type: ignore[misc]
@@ -78,6 +103,10 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
             if (compiled := self._load_overload(signature, context)) is not None:
                 return compiled
         _say_once(logging.INFO, "Compiling kernels. This happens once, and can take a minute.")
+        if _only_loading.get():
+            with suppress(OSError):
+                self._impl.locator.ensure_cache_path()
+                raise _NotOnDiskError
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -86,6 +115,28 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         except OSError:
             advice = "set NUMBA_CACHE_DIR to a folder that you can write to"
             _say_once(logging.WARNING, f"Cannot keep kernels in {self.cache_path}; {advice}.")
+
+
+class _NotOnDiskError(Exception):
+    pass
+
+
+_only_loading = ContextVar("only_loading", default=False)
+
+
+def are_on_disk(call_kernels: Callable[[], None]) -> bool:
+    """Load the kernels that a function calls, and stop at the first that is not on disk.
+
+    If the cache cannot be written, no other process could supply them, so they are compiled now.
+    """
+    token = _only_loading.set(True)
+    try:
+        call_kernels()
+    except _NotOnDiskError:
+        return False
+    finally:
+        _only_loading.reset(token)
+    return True
 
 
 @cache

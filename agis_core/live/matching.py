@@ -3,17 +3,22 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from agis_core.graph.graph import Graph
 from agis_core.kernels.live.arrivals import ArrivalSearch, search_anchor, search_arrivals
-from agis_core.kernels.payments.structs import Listed, Matcher, Records
+from agis_core.kernels.payments.structs import PAID, Listed, Matcher, Records
 from agis_core.live.watch import Watch
+from agis_core.payments.planning.ordering import order_edges
 from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
-from agis_core.payments.rows import PaymentRows
+from agis_core.payments.planning.symmetry import keeping_renamings
+from agis_core.payments.rows import Array, PaymentRows
 from agis_core.payments.search.cursor import new_matchers, room_for
-from agis_core.query.bound_pattern import bind_pattern
+from agis_core.query.bound_pattern import BoundPattern, bind_pattern
 from agis_core.query.pattern.motif import Motif
 
 MOST_LISTED = 1 << 14  # by one call
+HUB = 128  # payments in a list
 
 
 class Example(NamedTuple):
@@ -48,6 +53,61 @@ class Rooted(NamedTuple):
         return ArrivalSearch(matcher, program.steps, self.least_span), checker
 
 
+class Completions:
+    """The matches that arrivals complete as one edge of a pattern.
+
+    A search goes on from one end of the arrival. If that is a hub, it takes the other.
+    """
+
+    def __init__(self, logical: LogicalPlan, edge: int) -> None:
+        self.motif, self._usual = logical.pattern.motif, Rooted.at(logical, edge)
+        self.least_span, self._detour = self._usual.least_span, None
+        program = self._usual.plan.program
+        if self.motif.edges[edge].directed and len(program.steps) > 1 and program.steps[1]["opens"]:
+            hub = int(program.vertices[program.steps[1]["pivot"]])
+            detour = self._usual._replace(plan=logical.rooted(edge, hub=hub))
+            self._lists = _second_list(self._usual), _second_list(detour)
+            if self._lists[0][0] != self._lists[1][0]:
+                self._detour = detour
+
+    def find(self, rows: PaymentRows, arrivals: Records, each: int) -> Iterator[Example]:
+        """Fills in the records of ARRIVAL, and lists up to `each` matches for one."""
+        is_hub = self._at_hubs(rows, arrivals)
+        if self._detour is None or is_hub is None:
+            yield from self._search(self._usual, rows, arrivals, each)
+            return
+        for rooted, is_own in ((self._usual, ~is_hub), (self._detour, is_hub)):
+            if len(own := arrivals[is_own]):
+                yield from self._search(rooted, rows, own, each)
+                arrivals[is_own] = own
+
+    def _at_hubs(self, rows: PaymentRows, arrivals: Records) -> Array | None:
+        """Which arrivals take the detour, if any does."""
+        if self._detour is None:
+            return None
+        (end, view), (other, other_view) = self._lists
+        if (sizes := rows.sizes_now(view, arrivals[end])).max() < HUB:
+            return None
+        return np.asarray(sizes >= HUB + 4 * rows.sizes_now(other_view, arrivals[other]))
+
+    def _search(
+        self, rooted: Rooted, rows: PaymentRows, arrivals: Records, each: int
+    ) -> Iterator[Example]:
+        (search, checker), done = rooted.search(rows), 0
+        state = search.matcher.state[0]
+        room = room_for(rooted.plan.program, min(each * len(arrivals), MOST_LISTED))
+        while done < len(arrivals):
+            state["listed"] = 0
+            done += search_arrivals(search, checker, arrivals[done:], room, each)
+            yield from _examples(self.motif, room, state["listed"])
+
+
+def _second_list(rooted: Rooted) -> tuple[str, int]:
+    """The end of the arrival, and the view, that the step after the root reads."""
+    root, second = rooted.plan.program.steps[["pivot", "first_view"]][:2].tolist()
+    return "payer" if (root[1] == PAID) == (second[0] == 0) else "payee", second[1]
+
+
 class ShapeSearches:
     """Over all of a graph's rows, the matches that they complete add up to the query's count.
 
@@ -57,31 +117,30 @@ class ShapeSearches:
     def __init__(self, graph: Graph, watch: Watch) -> None:
         options, self._examples = watch.query.options, watch.query.examples
         patterns = [bind_pattern(graph, options, motif) for motif in options.motifs]
-        self._plans = [LogicalPlan(each) for each in patterns if not each.is_impossible]
-        self._rooted: list[tuple[Motif, Rooted]] | None = None
+        patterns = [each for each in patterns if not each.is_impossible]
+        self._plans = list(map(LogicalPlan, patterns))
+        self._groupings = {len(each.motif.edges): _alike(each, watch.group_by) for each in patterns}
+        self._completions: list[Completions] | None = None
 
-    def prepare(self) -> list[tuple[Motif, Rooted]]:
-        if self._rooted is None:
-            self._rooted = [
-                (logical.pattern.motif, Rooted.at(logical, edge))
+    def prepare(self) -> list[Completions]:
+        if self._completions is None:
+            self._completions = [
+                Completions(logical, edge)
                 for logical in self._plans
                 for edge in range(len(logical.pattern.motif.edges))
             ]
-        return self._rooted
+        return self._completions
 
-    def match(self, rows: PaymentRows, arrivals: Records) -> Iterator[Example]:
-        """Fills in the records of ARRIVAL."""
+    def match(self, rows: PaymentRows, arrivals: Records, each: int) -> Iterator[Example]:
+        """Fills in the records of ARRIVAL, and lists up to `each` matches for one."""
         lateness = int((arrivals["latest"] - arrivals["time"]).max())
-        for motif, rooted in self.prepare():
-            if rooted.least_span > lateness:
-                continue
-            (search, checker), done = rooted.search(rows), 0
-            state = search.matcher.state[0]
-            room = room_for(rooted.plan.program, min(self._examples * len(arrivals), MOST_LISTED))
-            while done < len(arrivals):
-                state["listed"] = 0
-                done += search_arrivals(search, checker, arrivals[done:], room, self._examples)
-                yield from _examples(motif, room, state["listed"])
+        for completions in self.prepare():
+            if completions.least_span <= lateness:
+                yield from completions.find(rows, arrivals, each)
+
+    def groupings(self, example: Example) -> list[tuple[str, ...]]:
+        """The vertices of `group_by`, and any that a symmetry of the pattern could swap in."""
+        return self._groupings[len(example.rows)]
 
     def count(self, rows: PaymentRows, work: int) -> Count:
         """All the matches of an anchored query."""
@@ -100,3 +159,16 @@ def _examples(motif: Motif, room: Listed, size: Any) -> Iterator[Example]:
     accounts, rows = room.accounts[:size].tolist(), room.rows[:size].tolist()
     for named, paid in zip(accounts, rows, strict=True):
         yield Example(max(paid), dict(zip(motif.shape.names, named, strict=True)), paid)
+
+
+def _alike(pattern: BoundPattern, vertices: tuple[str, ...]) -> list[tuple[str, ...]]:
+    """Which of a symmetric pattern's vertices an account is found at is a matter of chance."""
+    if not vertices:
+        return [()]
+    names = pattern.motif.shape.names
+    renamings = [each for _, each in keeping_renamings(pattern, order_edges(pattern).edges)]
+    found = [tuple(map(names.index, vertices))]
+    for own in found:
+        images = {tuple(each.get(vertex, vertex) for vertex in own) for each in renamings}
+        found += images.difference(found)
+    return [tuple(names[vertex] for vertex in each) for each in found]

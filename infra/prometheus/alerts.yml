@@ -173,6 +173,31 @@ groups:
         annotations:
           summary: More than one alert in ten of {{ $labels.watch }} says "at least".
 
+      - alert: AgisChecksIncomplete
+        expr: >-
+          sum(rate(agis_checks_total{outcome=~"partial|failed"}[5m]))
+          > 0.01 * sum(rate(agis_checks_total[5m]))
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: More than one check in a hundred is partial, or fails.
+
+      - alert: AgisChecksSlow
+        expr: histogram_quantile(0.99, sum by (le) (rate(agis_check_duration_seconds_bucket[5m]))) > 0.1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: More than one check in a hundred takes over 100 ms.
+
+      - alert: AgisHeldAlertsSurged
+        expr: >-
+          sum by (watch) (increase(agis_withheld_alerts_total{kind="held"}[10m])) > 100
+          and sum by (watch) (rate(agis_withheld_alerts_total{kind="held"}[10m]))
+          > 5 * sum by (watch) (rate(agis_withheld_alerts_total{kind="held"}[1h] offset 10m))
+        labels: {severity: warning}
+        annotations:
+          summary: The watch {{ $labels.watch }} holds back over five times as much as in the hour before.
+
       - alert: AgisWatchSurged
         expr: >-
           sum by (watch) (increase(agis_alerts_total[10m])) > 100
@@ -196,3 +221,61 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The count of "{{ $labels.name }}" fell by more than a third within an hour.
+
+  - name: agis-connectors
+    rules:
+      # A pipeline with no source or sink needs no connector.
+      - alert: AgisNoConnector
+        expr: max(agis_connector) == 0 and count(agis_connector_trouble) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No connector leads, so Kafka is not read and no alert is delivered.
+
+      - alert: AgisConnectorsFileWrong
+        expr: max(agis_connectors_file_wrong) == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The file of connectors is wrong, and is not applied.
+
+      - alert: AgisConnectorInTrouble
+        expr: max by (connector) (agis_connector_trouble) == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: The connector {{ $labels.connector }} keeps failing.
+
+      - alert: AgisSourceBehind
+        expr: >-
+          max by (source) (agis_source_lag_messages)
+          > 60 * sum by (source) (rate(agis_source_messages_total[5m]))
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Over a minute's payments of {{ $labels.source }} wait in Kafka.
+
+      - alert: AgisSourceMissed
+        expr: sum by (source) (increase(agis_source_missed_messages_total[15m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Kafka deleted payments before {{ $labels.source }} had read them.
+
+      - alert: AgisSinkBehind
+        expr: max by (sink) (agis_sink_lag_seconds) > 60
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Alerts wait over a minute for {{ $labels.sink }}.
+
+      - alert: AgisSinkGaveUp
+        expr: sum by (sink) (increase(agis_sink_given_up_alerts_total[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Alerts for {{ $labels.sink }} failed, and were set aside.
+
+      - alert: AgisSinkMissed
+        expr: sum by (sink) (increase(agis_sink_gaps_total[15m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Alerts were dropped before {{ $labels.sink }} had them.

@@ -1,9 +1,10 @@
-"""Merge new payments into the fresh lists. A stored list is copied when it is first touched."""
+"""Put payments into the fresh lists, and take them out. A stored one is copied when touched."""
 
 from typing import NamedTuple
 
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel
+from agis_core.kernels.payments.lists import seek
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.store import span_of
 from agis_core.kernels.payments.structs import BY_PAIR, RECEIVED, Integers, Records, Store
@@ -16,6 +17,12 @@ class Merge(NamedTuple):
     arrivals: Records  # by time and row
     items: Integers  # by view, the arrivals in the order of their lists; then room to sort them
     used: Integers  # one number: how many of the fresh entries are given out
+
+
+class Removal(NamedTuple):
+    lists: Integers  # a view and an account each, and none twice
+    is_removed: Records  # of booleans, by row
+    used: Integers
 
 
 @kernel
@@ -51,6 +58,76 @@ def merge_arrivals(store: Store, merge: Merge) -> None:
                 merge.used[0] += room
             _merge_list(own, view, merge.arrivals, items[first:end])
             first = end
+
+
+@kernel
+def remove_arrivals(store: Store, arrivals: Records) -> None:
+    """Take the rows that were merged last out again. The lists keep their room."""
+    own = refer(store)
+    for arrival in arrivals:
+        for view in range(3):
+            account = arrival.payee if view == RECEIVED else arrival.payer
+            start, end = span_of(own, view, account)
+            payee = arrival.payee if view == BY_PAIR else -1
+            place = seek(own, (start, end), payee, (arrival.time, arrival.row))
+            _close_up(own, view, account, place - start, arrivals[0].row)
+
+
+@inlined
+def _close_up(store: Store, view: int, account: int, place: int, first_row: int) -> None:
+    """Drop the rows from `first_row` on, if the list still has one at this place."""
+    assert store.fresh is not None
+    entries, span = store.fresh.entries, store.fresh.spans[account, view]
+    kept = span[START] + place
+    if kept == span[END] or entries[kept].row < first_row:
+        return
+    for at in range(kept, span[END]):
+        if entries[at].row < first_row:
+            entries[kept] = entries[at]
+            kept += 1
+    span[END] = kept
+
+
+@kernel
+def room_to_remove(store: Store, removal: Removal) -> int:
+    """How many fresh entries will be used in all."""
+    own, needed = refer(store), removal.used[0]
+    for at in range(len(removal.lists)):
+        needed += _room_to_own(own, removal.lists[at, 0], removal.lists[at, 1])
+    return int(needed)
+
+
+@kernel
+def remove_rows(store: Store, removal: Removal) -> None:
+    own = refer(store)
+    for place in range(len(removal.lists)):
+        view, account = removal.lists[place, 0], removal.lists[place, 1]
+        room = _room_to_own(own, view, account)
+        if room:
+            _move_list(own, view, account, removal.used[0], room)
+            removal.used[0] += room
+        _sift_list(own, view, account, removal.is_removed)
+
+
+@inlined
+def _sift_list(store: Store, view: int, account: int, is_removed: Records) -> None:
+    assert store.fresh is not None
+    entries, span = store.fresh.entries, store.fresh.spans[account, view]
+    end = span[START]
+    for at in range(span[START], span[END]):
+        if not is_removed[entries[at].row]:
+            entries[end] = entries[at]
+            end += 1
+    span[END] = end
+
+
+@inlined
+def _room_to_own(store: Store, view: int, account: int) -> int:
+    """0 if the list is fresh already."""
+    assert store.fresh is not None
+    if store.fresh.spans[account, view, LIMIT]:
+        return 0
+    return _room_needed(store, view, account, wide(1))
 
 
 @inlined

@@ -12,20 +12,24 @@ import uvicorn
 from fastapi import Depends, FastAPI
 
 from agis_core.release import RELEASE
-from agis_services.addresses import http_url
-from agis_services.api import live_routes, table_routes
+from agis_services.addresses import LOOPBACK, http_url, is_loopback
+from agis_services.api import live_routes, operator_routes, routes, table_routes
+from agis_services.api.checks import Checks
 from agis_services.api.feeds import Feeds
 from agis_services.api.guard import (
     MOST_BODY_BYTES,
     CountRefusals,
     Guard,
-    report_refusals,
+    report_counts,
     require_json,
 )
 from agis_services.api.problems import answer_errors
 from agis_services.api.producer import Producer
-from agis_services.api.routes import router
+from agis_services.api.scopes import require_scopes
+from agis_services.changes import ChangeLog
 from agis_services.listening import listen, naming_the_port, require_token_off_loopback
+from agis_services.tokens import Tokens
+from agis_workers.shared import keys
 from agis_workers.shared.logs import EventLog, start_logging
 from agis_workers.shared.server import check_server_if_up
 from agis_workers.shared.settings import Settings
@@ -35,15 +39,16 @@ log = EventLog(__name__)
 SHUTDOWN_SECONDS = 5
 
 
-def create_app(settings: Settings) -> FastAPI:
-    producer, refusals = Producer(settings), Counter[int]()
+def create_app(settings: Settings, host: str = LOOPBACK) -> FastAPI:
+    producer = Producer(settings)
+    counts = {keys.REFUSALS: Counter[str](), keys.CHECKS: Counter[str]()}
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         producer.graphs.keep_releasing()
         app.state.feeds.keep_following()
         relaying = asyncio.create_task(producer.updates.relay())
-        reporting = asyncio.create_task(report_refusals(refusals, producer.intake))
+        reporting = asyncio.create_task(report_counts(counts, producer.intake))
         yield
         relaying.cancel()
         reporting.cancel()
@@ -57,18 +62,27 @@ def create_app(settings: Settings) -> FastAPI:
         dependencies=[Depends(require_json)],
         max_body_size=MOST_BODY_BYTES,
         redoc_url=None,
+        swagger_ui_oauth2_redirect_url=None,
         redirect_slashes=False,
     )
     app.state.producer = producer
+    app.state.check_counts = counts[keys.CHECKS]
     app.state.tables = settings.tables
     app.state.feeds = Feeds(producer, settings)
-    app.include_router(router)
+    app.state.checks = Checks(producer, settings)
+    app.state.changes = ChangeLog(producer.intake.redis, settings)
+    app.include_router(routes.router)
     app.include_router(table_routes.router)
     app.include_router(live_routes.router)
-    app.add_middleware(Guard, token=settings.token)
-    app.add_middleware(CountRefusals, counts=refusals)
+    app.include_router(operator_routes.router)
+    app.include_router(routes.open_router)
+    require_scopes(app)
+    tokens = Tokens(settings.data_dir)
+    is_closed = bool(settings.token) or tokens.file.exists() or not is_loopback(host)
+    app.add_middleware(Guard, token=settings.token, tokens=tokens, is_closed=is_closed)
+    app.add_middleware(CountRefusals, counts=counts[keys.REFUSALS])
     answer_errors(app)
-    if settings.token:
+    if is_closed:
         spec = app.openapi()
         spec["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         spec["security"] = [{"token": []}]
@@ -77,9 +91,9 @@ def create_app(settings: Settings) -> FastAPI:
 
 def serve(settings: Settings, host: str, port: int) -> None:
     """Run until SIGTERM or Ctrl-C."""
-    require_token_off_loopback(host, settings.token)
+    require_token_off_loopback(host, settings)
     start_logging("api", settings)
-    app = create_app(settings)
+    app = create_app(settings, host)
     check_server_if_up(settings.find_redis(), settings.redis_replicas)
     with naming_the_port(host, port, "--port"):
         server_socket = listen(host, port)

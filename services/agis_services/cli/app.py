@@ -16,8 +16,12 @@ from agis_core.query.pattern.syntax import PatternError
 from agis_core.release import RELEASE
 from agis_core.report.markup import visible
 from agis_services.cli import (
+    access,
     appending,
+    backtest,
+    checking,
     counting,
+    delivery,
     explain,
     generate,
     graph_files,
@@ -51,7 +55,7 @@ app = typer.Typer(
 )
 for module in (
     *(counting, table_commands, explain, patterns, generate, graph_files, appending),
-    *(jobs, sending, watching, servers),
+    *(jobs, sending, checking, watching, backtest, delivery, access, servers),
 ):
     app.add_typer(module.commands)
 

@@ -11,14 +11,16 @@ import typer
 
 from agis_core.catalog.cache import Cache
 from agis_core.catalog.catalog import LONG_GRACE_SECONDS, SHORT_GRACE_SECONDS, Catalog, GraphLine
-from agis_core.catalog.opening import prepare_to
+from agis_core.catalog.opening import prepare_to, whole_path_of
 from agis_core.figures import counted
 from agis_core.graph import folders
+from agis_core.graph.deltas import DeltaGraph, check_deltas
 from agis_core.graph.graph import ANY, Graph
 from agis_core.graph.store import Manifest, check_store
 from agis_core.prepare.report import ReadReport, summary
 from agis_services.cli.options import DataDir, Json, Threads, with_groups
 from agis_services.cli.reading import ReadingFlags
+from agis_services.cli.recording import record
 from agis_services.cli.terminal import note, print_json, print_table, say, working
 
 commands = typer.Typer()
@@ -44,7 +46,7 @@ def prepare(
 ) -> None:
     """Prepare a file into a folder that opens at once, here or on another host."""
     with reading.resources(threads) as resources:
-        manifest = prepare_to(reading.files(file), out, reading.options(), resources)
+        manifest = prepare_to(reading.files(whole_path_of(file)), out, reading.options(), resources)
     say(f"Prepared {out}: version {manifest.version}, {_size(folders.size_of(out))}.")
 
 
@@ -62,10 +64,14 @@ def info(
     """Describe a graph, and what was understood of its file."""
     with _without_summary():
         opened = reading.open(graph)
-    manifest = opened.manifest
-    if verify and opened.folder.exists():
+    whole = opened.merged if isinstance(opened, DeltaGraph) else opened
+    manifest = whole.manifest
+    if verify and whole.folder.exists():
         with working("Verifying"):
-            check_store(opened.folder)
+            check_store(whole.folder)
+            if isinstance(opened, DeltaGraph):
+                check_store(opened.outline.stored.folder)
+                check_deltas(opened.outline)
     facts = _facts(opened, manifest)
     if as_json:
         print_json({**facts, "report": manifest.report, "verified": verify})
@@ -97,11 +103,12 @@ def add_graph(
     catalog = Catalog()
     replaced = catalog.lines().get(name)
     with reading.resources(threads) as resources:
-        entry = catalog.add(name, reading.files(file), reading.options(), resources)
+        entry = catalog.add(name, reading.files(whole_path_of(file)), reading.options(), resources)
     if as_json:
         print_json(asdict(entry))
     else:
         say(f"Added {name}: version {entry.version}, {counted(entry.edges, 'edge')}.")
+    record(f"graph add {name}", f"version {entry.version}, from {file}")
     if replaced:
         note(_replacement(replaced))
     reclaim_unused(catalog)
@@ -134,6 +141,7 @@ def remove_graph(name: Name, data_dir: DataDir = None) -> None:
     catalog = Catalog()
     entry = catalog.remove(name)
     say(f"Removed {name}.")
+    record(f"graph remove {name}", f"version {entry.version}")
     _drop_feed(entry.name)
     reclaim_unused(catalog)
     if entry.version in catalog.unnamed():

@@ -1,19 +1,19 @@
 """What the leading aggregator tells Prometheus of the feeds. It asks Redis at each scrape."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import Any
 
 import redis
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from agis_services.feeds.check_counts import check_metrics
 from agis_services.feeds.states import FeedState, feed_states, troubles_by_graph
 from agis_workers.shared import keys
 from agis_workers.shared.feed import place_of
 from agis_workers.shared.settings import Settings
 
-_DUTIES = ("accepting", "matching", "folding", "counting")
+_DUTIES = ("accepting", "matching", "folding", "compacting", "counting")
 _COUNTERS = {
     "payments": ("payments", "Payments that were accepted."),
     "repeated_payments": ("repeats", "Accepted payments that were left out for their ids."),
@@ -31,14 +31,10 @@ _GAUGES: dict[str, tuple[Callable[[FeedState], float], str]] = {
 
 
 class FeedMetrics(Collector):
-    def __init__(self, client: redis.Redis, settings: Settings, leads: Callable[[], bool]) -> None:
-        self._redis, self._settings, self._leads = client, settings, leads
+    def __init__(self, client: redis.Redis, settings: Settings) -> None:
+        self._redis, self._settings = client, settings
 
     def collect(self) -> Iterator[Metric]:
-        with suppress(redis.RedisError):
-            yield from list(self._families()) if self._leads() else ()
-
-    def _families(self) -> Iterator[Metric]:
         states, settings = feed_states(self._redis), self._settings
         leads = bool(self._redis.exists(keys.INGESTER))
         yield GaugeMetricFamily("agis_ingester", "1 if an ingester leads, else 0.", leads)
@@ -57,6 +53,8 @@ class FeedMetrics(Collector):
                 gauge.add_metric([state.graph], value(state))
             yield gauge
         yield from self._of_watches({name for state in states for name in state.faults})
+        checks: Any = self._redis.hgetall(keys.CHECKS)
+        yield from check_metrics(checks)
         yield from self._of_bounds()
         yield self._of_troubles({state.graph for state in states})
 
@@ -89,8 +87,11 @@ class FeedMetrics(Collector):
         alerts = CounterMetricFamily("agis_alerts", meaning, labels=["watch", "kind"])
         meaning = "1 if its graph could not answer a watch at the last payment."
         faults = GaugeMetricFamily("agis_watch_broken", meaning, labels=["watch"])
+        meaning = "Alerts that were only counted: held back by a cooldown, or raised in shadow."
+        withheld = CounterMetricFamily("agis_withheld_alerts", meaning, labels=["watch", "kind"])
+        families = {"exact": alerts, "capped": alerts, "held": withheld, "shadow": withheld}
         for watch in sorted(name.decode() for name in watches):
             faults.add_metric([watch], watch in broken)
-            for kind in ("exact", "capped"):
-                alerts.add_metric([watch, kind], int(counts.get(f"{kind}:{watch}".encode(), 0)))
-        yield from (alerts, faults)
+            for kind, family in families.items():
+                family.add_metric([watch, kind], int(counts.get(f"{kind}:{watch}".encode(), 0)))
+        yield from (alerts, withheld, faults)

@@ -1,7 +1,7 @@
 """The API's side of the store: accept jobs, read them, and ask for a cancel."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from redis.commands.core import AsyncScript
@@ -16,6 +16,7 @@ from agis_workers.shared.lua import lua
 
 MOST_CONNECTIONS = 32
 REPLICA_SECONDS = 2.0
+JOBS_AT_ONCE = 200
 
 
 class QueueFullError(AgisError):
@@ -57,10 +58,11 @@ class Intake:
         self.redis = connect_async(redis_url, MOST_CONNECTIONS)
         self._max_queue = max_queue
         self._replicas = replicas
-        self._accept, self._read, self._cancel, self._list, self._refused, self._health = (
+        self._accept, self._read, self._cancel, self._list, self._health = (
             self.redis.register_script(lua(f"jobs/{name}"))
-            for name in ("accept", "read", "cancel", "list", "count_refusals", "health")
+            for name in ("accept", "read", "cancel", "list", "health")
         )
+        self._add_counts = self.redis.register_script(lua("add_counts"))
 
     async def accept(
         self, jobs: Sequence[tuple[JobSpec, dict[str, Any]]], idempotency: Idempotency | None
@@ -107,8 +109,16 @@ class Intake:
     async def cancel(self, job_id: str) -> None:
         await self._cancel(args=[job_id])
 
-    async def newest(self, offset: int, limit: int) -> list[StoredView]:
-        return await self.read(await self._list(args=[offset, limit]))
+    async def newest(
+        self, offset: int, limit: int, graphs: Collection[str] | None = None
+    ) -> list[StoredView]:
+        if graphs is None:
+            return await self.read(await self._list(args=[offset, limit]))
+        found, seen = list[StoredView](), 0
+        while len(found) < offset + limit and (ids := await self._list(args=[seen, JOBS_AT_ONCE])):
+            views, seen = await self.read(ids), seen + len(ids)
+            found += [view for view in views if json.loads(view.json)["graph"] in graphs]
+        return found[offset : offset + limit]
 
     async def results_after(self, cursor: str, limit: int) -> list[tuple[str, bytes]]:
         """Entries of the results stream, as (cursor, job)."""
@@ -124,8 +134,8 @@ class Intake:
         led, workers = await self._health()
         return bool(led), workers
 
-    async def count_refusals(self, by_status: Mapping[int, int]) -> None:
-        await self._refused(args=[number for pair in by_status.items() for number in pair])
+    async def add_counts(self, key: str, counts: Mapping[str, int]) -> None:
+        await self._add_counts(args=[key, *(word for pair in counts.items() for word in pair)])
 
     async def write_safely(self, script: AsyncScript, values: list[str | bytes | int]) -> Any:
         """Run a script whose writes a failover must not lose, once the caller is told of them."""
