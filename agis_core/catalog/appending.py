@@ -63,6 +63,10 @@ class Appending:
         self._graph, self._report = graph, ReadReport.of(graph.manifest)
         self._arena = Arena(work, resources)
 
+    @property
+    def inputs(self) -> InputSchema:
+        return InputSchema(self._graph)
+
     def append(
         self, source: Any, changes: Mapping[str, Any], *, again: bool, replace: bool = False
     ) -> Appended:

@@ -1,7 +1,8 @@
 """A live graph's rows with the history columns of a watch.
 
 A value depends only on the version and on the payments that came before its own. So it is the same
-on every worker, however the payments were cut into blocks and whenever the watch was added.
+on every worker, however the payments were cut into blocks and whenever the watch was added. After a
+correction that holds for later payments; the values of earlier ones may or may not follow it.
 """
 
 import threading
@@ -34,9 +35,14 @@ class LiveHistory:
         self._codes = np.empty((len(self._payments.schema.columns), 0), np.int64)  # of fresh rows
         self._hubs = {place: dict[int, Window]() for place in self._places}
         self._size, self._lock = 0, threading.Lock()
+        self._revision = live.revision
 
     def rows(self, live: LiveGraph) -> PaymentRows:
         with self._lock:
+            if self._revision != live.revision:
+                self._revision = live.revision
+                for hubs in self._hubs.values():
+                    hubs.clear()
             if self._size < live.additions.size:
                 self._fill(live, live.arrivals(self._size, live.additions.size))
                 self._size = live.additions.size

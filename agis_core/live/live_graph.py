@@ -16,8 +16,9 @@ from agis_core.kernels.live.fresh_lists import remove_arrivals
 from agis_core.kernels.payments.structs import Records
 from agis_core.payments.overlay_rows import OverlayRows
 from agis_core.payments.rows import PaymentRows
-from agis_core.prepare.appending.changes import ACCOUNTS, PAYMENTS, Change
+from agis_core.prepare.appending.changes import ACCOUNTS, PAYMENTS, VOIDS, Change
 from agis_core.prepare.appending.overlay import Applied
+from agis_core.prepare.appending.repeats import NO_ROW
 
 
 class Arrived(NamedTuple):
@@ -26,7 +27,7 @@ class Arrived(NamedTuple):
     first: int  # among the fresh rows
     places: Array  # in the block, of the payments that have rows
     repeats: int
-    conflicts: list[int]  # likewise, of those that have the id of another payment
+    conflicts: list[int]  # likewise, of those that have the id of another, or of unknown voids
 
 
 class LiveGraph(OverlayRows):
@@ -75,8 +76,11 @@ class LiveGraph(OverlayRows):
 
     def change(self, change: Change) -> Arrived:
         """Of any kind. It holds at once, also for earlier payments that are not yet matched."""
-        first, applied = self.additions.size, self.apply(change)
-        return Arrived(first, applied.new, len(applied.repeats), list(applied.conflicts))
+        first, unknown = self.additions.size, []
+        if change.kind == VOIDS:
+            unknown = np.flatnonzero(self.known.rows_of(change.batch.column(0)) == NO_ROW).tolist()
+        applied = self.apply(change)
+        return Arrived(first, applied.new, len(applied.repeats), [*applied.conflicts, *unknown])
 
     def apply(self, change: Change) -> Applied:
         applied = super().apply(change)

@@ -127,9 +127,10 @@ class PaymentRows(Store):
         return self._replace(values=frozen(values)), values[place : place + count]
 
     def with_fresh(self, live: "PaymentRows", codes: Array) -> Self:
-        """With the fresh payments of `live`, which have these codes by column."""
+        """With the accounts of `live`, and its fresh payments, which have these codes by column."""
         assert live.fresh is not None
-        return self._replace(fresh=live.fresh._replace(values=codes))
+        fresh = live.fresh._replace(values=codes)
+        return self._replace(fresh=fresh, account_values=live.account_values, labels=live.labels)
 
     def _entries(self, owners: Array, places: Array | slice) -> Entries:
         entries = self.entries[places]

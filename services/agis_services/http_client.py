@@ -53,7 +53,13 @@ class HttpClient:
         self._http.close()
 
     def _post(
-        self, path: str, body: object, wait: float, key: str | None, params: Any = None
+        self,
+        path: str,
+        body: object,
+        wait: float,
+        key: str | None,
+        params: Any = None,
+        method: str = "POST",
     ) -> Any:
         headers = {
             "Idempotency-Key": quote(key, safe=":/") if key else secrets.token_hex(16),
@@ -61,7 +67,7 @@ class HttpClient:
         }
         content = body if isinstance(body, bytes) else query_json(body)
         request: dict[str, Any] = {"content": content, "headers": headers, "params": params or {}}
-        return self._call("POST", path, wait=wait, **request)
+        return self._call(method, path, wait=wait, **request)
 
     def _post_once(self, path: str, body: str, deadline: float) -> Any:
         """For an answer that would be of no use later."""

@@ -49,14 +49,15 @@ class LiveCalls(HttpClient):
         wait: float = 0,
         key: str | None = None,
         skip_bad: bool = False,
+        replace: bool = False,
     ) -> Sent:
         """Add payments as one request of up to 1 MB, and wait so long for their alerts.
 
         If one is bad none is added, unless `skip_bad`. With a `key` of your own, even a repeated
-        call adds them once.
+        call adds them once. With `replace`, each takes the place of the payment that has its id.
         """
         body = f'{{"payments":{_list_json(payments)}}}'
-        params = {"skip_bad": True} if skip_bad else {}
+        params = {name: True for name, own in (("skip_bad", skip_bad), ("replace", replace)) if own}
         reply = self._post(_path("graphs", graph, "payments"), body.encode(), wait, key, params)
         return Sent(
             reply["accepted"],
@@ -68,6 +69,28 @@ class LiveCalls(HttpClient):
             _by_place(reply["conflicts"]) if "conflicts" in reply else None,
             reply.get("missed", False),
         )
+
+    def void(
+        self, graph: str, ids: Iterable[Any], *, wait: float = 0, key: str | None = None
+    ) -> dict[str, Any]:
+        """Take payments out of all later matches and histories. Their alerts stay.
+
+        If a worker gets to it within `wait`, the reply lists the ids that were `unknown`.
+        """
+        each = [ids] if isinstance(ids, str | int) else ids
+        body = f'{{"ids":[{",".join(map(_value_json, each))}]}}'
+        return dict(self._post(_path("graphs", graph, "voids"), body.encode(), wait, key))
+
+    def set_accounts(
+        self,
+        graph: str,
+        accounts: Mapping[str, Any] | Iterable[Mapping[str, Any]],
+        *,
+        key: str | None = None,
+    ) -> dict[str, Any]:
+        """Each has an `id` and any columns, new ones too; None clears. Later payments see them."""
+        path, body = _path("graphs", graph, "accounts"), f'{{"accounts":{_list_json(accounts)}}}'
+        return dict(self._post(path, body.encode(), 0, key, method="PATCH"))
 
     def check(
         self,

@@ -38,6 +38,8 @@ ROUTES = {
     "GET /v1/results": ("read", FILTERED),
     "GET /v1/graphs": ("read", FILTERED),
     "POST /v1/graphs/{name}/payments": ("send", OWN),
+    "POST /v1/graphs/{name}/voids": ("send", OWN),
+    "PATCH /v1/graphs/{name}/accounts": ("administer", OWN),
     "POST /v1/graphs/{name}/check": ("check", OWN),
     "PUT /v1/graphs/{name}/watches": ("administer", OWN),
     "POST /v1/graphs/{name}/count": ("read", OWN),

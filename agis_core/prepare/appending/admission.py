@@ -28,9 +28,11 @@ class Admission:
         _ = self._base.known, list(self._log.recall([]))
         self._latest = KeptTimes(self._stored).latest if checks_times else NO_TIME
 
-    def refusals(self, block: pa.RecordBatch) -> dict[int, str]:
+    def refusals(self, block: pa.RecordBatch, *, checks_ids: bool = True) -> dict[int, str]:
         """By place in the block."""
         refused = self._far_ahead(block) if self._checks_times else {}
+        if not checks_ids:
+            return refused
         others = np.delete(np.arange(len(block)), list(refused))
         block = block.take(others) if refused else block
         conflicts = self._overlay_for(block).known.screen(block).conflicts

@@ -4,6 +4,7 @@ import asyncio
 import json
 import secrets
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from agis_core.catalog.catalog import GraphLine
 from agis_core.catalog.entry import checked_name
 from agis_core.errors import AgisError, InputError
 from agis_core.graph.graph import Graph
+from agis_core.graph.payments import payments_of
 from agis_core.json_text import json_text
 from agis_core.live.watch import WATCH_OPTIONS, Watch
 from agis_core.live.watch_file import naming
@@ -42,6 +44,7 @@ log = EventLog(__name__)
 MOST_PAYMENTS = 20_000  # in one request
 SKIP_BAD = "None was accepted; mend them, or pass skip_bad=true to accept the rest."
 NO_ROOM = f"There may be {watches.MOST_WATCHES} watches, in 16 MiB; remove one first."
+REPLACEMENTS = "replacements"  # as in changes.py, which would load Arrow
 CONFLICT = "has the id of another payment, and is set aside"
 
 
@@ -68,6 +71,7 @@ class Feeds:
         self._redis, self._catalog = producer.intake.redis, producer.graphs.catalog
         self._alerts, self._readers = alerts.AlertReader(self._redis), Readers(self._catalog)
         self._making: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._patching: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._accept, self._ask, self._states, self._change_watch, self._change_standing = (
             self._redis.register_script(lua(f"feeds/{name}"))
             for name in ("accept", "ask", "states", "change_watch", "change_standing")
@@ -78,23 +82,63 @@ class Feeds:
         repeat(self._readers.follow_folds, TIDY_SECONDS)
 
     async def accept(
-        self, graph: str, body: bytes, key: str | None, *, skip_bad: bool
+        self, graph: str, body: bytes, key: str | None, *, skip_bad: bool, replace: bool
     ) -> Acceptance:
         line = self._catalog.trace(graph)
         if not (reader := self._readers.get(line)):
             opened, line = await self._producer.latest(graph)
             reader = await self._reader(line, opened)
-        reading, receipt = reader.read(_payments_in(body)), Receipt.of(graph, key, body)
-        withheld = reader.objections(reading)
+        kind = REPLACEMENTS if replace else ""
+        if replace:
+            reader.require_ids()
+        reading = reader.read(_list_in(body, "payments"))
+        receipt = Receipt.of(graph, key, kind.encode() + body)
+        withheld = reader.objections(reading, checks_ids=not replace)
+        if withheld and not reader.knows_ids(await self._feed_field(graph, "voided")):
+            withheld = reader.objections(reading, checks_ids=False)
         if key and reader.admission and (withheld or skip_bad):
             withheld = await self._as_at_first(receipt, withheld)
         reading = reading.refusing(withheld)
         refused = refusals(reading.refused)
         if refused and not skip_bad:
             raise BadPaymentsError(refused)
-        first = await self._store(line, receipt, reading.block, withheld) if reading.block else None
+        columns = reader.new_columns(reading)
+        first = await self._store(line, receipt, reading.block, kind, columns, withheld)
         fields = {"accepted": len(reading.places), "first": first, "refused": refused}
         return Acceptance(fields | {"filtered_out": reading.filtered_out}, receipt, reading.places)
+
+    async def void(
+        self, graph: str, body: bytes, key: str | None, seconds: float, gone: Gone
+    ) -> dict[str, Any]:
+        from agis_core.prepare.appending.corrections import read_voids  # which loads Arrow
+        from agis_core.prepare.appending.input_schema import InputSchema
+
+        ids, (opened, line) = _list_in(body, "ids"), await self._producer.latest(graph)
+        kind, batch = read_voids(InputSchema(opened), ids)
+        receipt = Receipt.of(graph, key, body)
+        fields = {"accepted": len(ids), "first": await self._store(line, receipt, batch, kind)}
+        answer = None if ids else b"[]"
+        if ids and seconds:
+            with suppress(redis.RedisError):  # the voids are safe, so their caller is told that
+                answer = await self._answer(receipt, seconds, gone)
+        if not answer or not answer.startswith(b"["):
+            return fields
+        return fields | {"unknown": [str(ids[place]) for place in json.loads(answer)]}
+
+    async def set_accounts(self, graph: str, body: bytes, key: str | None) -> dict[str, Any]:
+        from agis_core.prepare.appending.corrections import read_accounts  # which loads Arrow
+        from agis_core.prepare.appending.input_schema import InputSchema
+        from agis_services.feeds.new_columns import in_accounts
+
+        accounts = _list_in(body, "accounts")
+        async with self._patching[self._catalog.resolve(graph).name]:  # or two could disagree
+            inputs = InputSchema((await self._producer.latest(graph))[0])
+            opened, line = await self._as_it_stands(graph)
+            inputs.schema = payments_of(opened).schema
+            kind, batch = await asyncio.to_thread(read_accounts, inputs, accounts)
+            receipt, columns = Receipt.of(graph, key, body), in_accounts(batch, opened)
+            first = await self._store(line, receipt, batch, kind, columns)
+        return {"accepted": len(accounts), "first": first}
 
     async def conflicts_of(self, accepted: Acceptance) -> list[dict[str, Any]] | None:
         """Once its alerts are out: the payments that took the id of one that waited for a fold."""
@@ -125,22 +169,16 @@ class Feeds:
     async def count(
         self, graph: str, request: FreshCountRequest, seconds: float, gone: Gone
     ) -> bytes:
-        watch, (opened, line) = request.watch(), await self._producer.latest(graph)
+        watch, (opened, line) = request.watch(), await self._as_it_stands(graph)
         watch.require_anchors()
         watch.check_against(opened)
-        await self._reader(line, opened)  # which refuses an old store
         receipt = Receipt.of(graph)
         question = arguments(line, receipt, json_text(watch.to_dict()), self._settings)
         if await self._ask(args=question) == b"full":
             raise BacklogError(
                 f"Too many requests wait for the feed of {graph}; try again shortly."
             )
-
-        async def read() -> bytes | None:
-            answer: bytes | None = (await self._fields(receipt, "answer"))[0]
-            return answer
-
-        if (answer := await self._updates.wait_for(receipt.key, read, seconds, gone)) is None:
+        if (answer := await self._answer(receipt, seconds, gone)) is None:
             raise AgisError(
                 f"There was no answer in {seconds:g} seconds; see that an ingester and a worker "
                 "run, and how far the alerts lag."
@@ -181,9 +219,8 @@ class Feeds:
         return read_state(await self._states(args=[self._catalog.resolve(graph).name]))
 
     async def put_watch(self, name: str, request: WatchRequest) -> dict[str, Any]:
-        watch, (opened, line) = request.watch(), await self._producer.latest(request.graph)
+        watch, (opened, _) = request.watch(), await self._as_it_stands(request.graph)
         watch.check_against(opened)
-        await self._reader(line, opened)
         stored = watches.encoded(request.graph, watch.to_dict())
         name = checked_name(name, "watch")
         values: list[Any] = [secrets.token_hex(8), watches.MOST_WATCHES, name, stored]
@@ -196,13 +233,12 @@ class Feeds:
         self, graph: str, request: WatchesRequest, *, dry_run: bool
     ) -> dict[str, Any]:
         """All of them or none."""
-        new, (opened, line) = request.read(), await self._producer.latest(graph)
+        new, (opened, _) = request.read(), await self._as_it_stands(graph)
         values: list[Any] = [secrets.token_hex(8), watches.MOST_WATCHES, graph, int(dry_run)]
         for name, watch in new.items():
             with naming(name):
                 watch.check_against(opened)
             values += [name, watches.encoded(graph, watch.to_dict())]
-        await self._reader(line, opened)
         reply = await self._producer.intake.write_safely(self._replace_watches, values)
         if reply == b"full":
             raise InputError(NO_ROOM)
@@ -265,6 +301,27 @@ class Feeds:
         listed = await self._all(keys.STANDING)
         return [each | json.loads(runs.get(each["name"], "{}")) for each in listed]
 
+    async def _as_it_stands(self, graph: str) -> tuple[Graph, GraphLine]:
+        """Its version, with the columns that wait for a fold."""
+        opened, line = await self._producer.latest(graph)
+        await self._reader(line, opened)  # which refuses an old store
+        if stored := await self._feed_field(graph, f"columns:{line.lineage.origin}"):
+            from agis_services.feeds.new_columns import widened  # which loads Arrow
+
+            return widened(opened, stored), line
+        return opened, line
+
+    async def _answer(self, receipt: Receipt, seconds: float, gone: Gone) -> bytes | None:
+        async def read() -> bytes | None:
+            answer: bytes | None = (await self._fields(receipt, "answer"))[0]
+            return answer
+
+        return await self._updates.wait_for(receipt.key, read, seconds, gone)
+
+    async def _feed_field(self, graph: str, name: str) -> bytes | None:
+        found: Any = await self._redis.hget(keys.FEED + graph, name)
+        return bytes(found) if found else None
+
     async def _reader(self, line: GraphLine, graph: Graph) -> Reader:
         async with self._making[line.entry.name]:
             made = self._readers.get(line)
@@ -278,9 +335,19 @@ class Feeds:
         return {at: withheld.get(at, "was refused at first") for at in json.loads(places or "[]")}
 
     async def _store(
-        self, line: GraphLine, receipt: Receipt, block: Any, withheld: dict[int, str]
-    ) -> int:
-        values = [*arguments(line, receipt, block, self._settings), to_json(list(withheld))]
+        self,
+        line: GraphLine,
+        receipt: Receipt,
+        block: Any,
+        kind: str,
+        new_columns: str = "",
+        withheld: Iterable[int] = (),
+    ) -> int | None:
+        """Returns the sequence number of the first row, if there is one."""
+        if not block:
+            return None
+        values = arguments(line, receipt, block, self._settings, kind, new_columns)
+        values.append(to_json(list(withheld)))
         reply = await self._producer.intake.write_safely(self._accept, values)
         if reply == b"conflict":
             raise KeyReusedError(
@@ -319,10 +386,11 @@ def refusals(problems: dict[int, str]) -> list[dict[str, Any]]:
     return [{"place": at, "detail": f"payments[{at}] {why}."} for at, why in problems.items()]
 
 
-def _payments_in(body: bytes) -> list[Any]:
+def _list_in(body: bytes, name: str) -> list[Any]:
     values = parse_body(body)
-    if not isinstance(values, dict) or values.keys() != {"payments"}:
-        raise InputError('The body must be {"payments": [...]}, with no other field.')
-    if not isinstance(payments := values["payments"], list) or len(payments) > MOST_PAYMENTS:
-        raise InputError(f"'payments' must be a list of up to {MOST_PAYMENTS:,} objects.")
-    return payments
+    if not isinstance(values, dict) or values.keys() != {name}:
+        raise InputError(f'The body must be {{"{name}": [...]}}, with no other field.')
+    if not isinstance(rows := values[name], list) or len(rows) > MOST_PAYMENTS:
+        each = "ids" if name == "ids" else "objects"
+        raise InputError(f"'{name}' must be a list of up to {MOST_PAYMENTS:,} {each}.")
+    return rows

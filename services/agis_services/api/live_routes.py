@@ -43,13 +43,18 @@ async def send_payments(
     request: Request,
     wait: Wait = 0,
     skip_bad: Annotated[bool, Query(description="Accept the others if some are bad.")] = False,
+    replace: Annotated[
+        bool, Query(description="Each takes the place of the payment that has its id.")
+    ] = False,
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Add payments to a graph. They are safe at 200 or 202; a 200 also holds their alerts."""
     feeds = _feeds(request, wait)
     try:
         body = await _json_body(request)
-        accepted = await feeds.accept(name, body, idempotency_key, skip_bad=skip_bad)
+        accepted = await feeds.accept(
+            name, body, idempotency_key, skip_bad=skip_bad, replace=replace
+        )
     except BadPaymentsError as error:
         return json_reply({"detail": str(error), "refused": error.refused}, 422)
     outcome: tuple[int, bytes | None] | None = None if accepted.places else (0, b"[]")
@@ -64,10 +69,39 @@ async def send_payments(
 
 
 @router.post(
+    "/v1/graphs/{name}/voids",
+    responses=replies(schemas.Voided, *_CHANGING, 409, 429, unfinished=True),
+    openapi_extra={"requestBody": schemas.body_of(schemas.VoidsRequest)},
+)
+@needs("send", graph_in_path)
+async def void_payments(
+    name: str, request: Request, wait: Wait = 0, idempotency_key: IdempotencyKey = None
+) -> Response:
+    """Take payments out of all later matches. That is safe at 200 or 202; a 200 has `unknown`."""
+    feeds, body = _feeds(request, wait), await _json_body(request)
+    fields = await feeds.void(name, body, idempotency_key, wait, request.is_disconnected)
+    return json_reply(fields, 200 if "unknown" in fields else 202)
+
+
+@router.patch(
+    "/v1/graphs/{name}/accounts",
+    responses=replies(schemas.Corrected, *_CHANGING, 409, 429),
+    openapi_extra={"requestBody": schemas.body_of(schemas.AccountsRequest)},
+)
+@needs("administer", graph_in_path)
+async def set_accounts(
+    name: str, request: Request, idempotency_key: IdempotencyKey = None
+) -> Response:
+    """Set columns of accounts. It holds for every payment that is accepted after the reply."""
+    body = await _json_body(request)
+    return json_reply(await _feeds(request).set_accounts(name, body, idempotency_key))
+
+
+@router.post(
     "/v1/graphs/{name}/check",
     responses=replies(schemas.Checked, 400, 401, 404, 413, 429)
     | {422: {"model": schemas.Refusals, "description": "A payment or an option is bad."}},
-    openapi_extra={"requestBody": schemas.CHECK_BODY},
+    openapi_extra={"requestBody": schemas.body_of(schemas.CheckRequest)},
 )
 @needs("check", graph_in_path)
 async def check_payments(name: str, request: Request) -> Response:

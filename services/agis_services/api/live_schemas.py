@@ -121,6 +121,23 @@ class Accepted(BaseModel):
     missed: bool = Field(False, description="With 202: its alerts are out, and some are dropped.")
 
 
+class VoidsRequest(Body):
+    ids: list[str | int] = Field(description="Values of the graph's id column.")
+
+
+class AccountsRequest(Body):
+    accounts: list[dict[str, Any]] = Field(description="Each has `id`, and columns; null clears.")
+
+
+class Corrected(BaseModel):
+    accepted: int
+    first: int | None = Field(description="The first of the sequence numbers that it took.")
+
+
+class Voided(Corrected):
+    unknown: list[str] | None = Field(None, description="Ids that no payment had. Only with 200.")
+
+
 class Alerts(BaseModel):
     alerts: list[Alert]
     cursor: str = Field(description="Pass this as `after` to read on.")
@@ -163,7 +180,11 @@ PAYMENTS_BODY: dict[str, Any] = {
         }
     },
 }
-CHECK_BODY = {
-    "required": True,
-    "content": {"application/json": {"schema": CheckRequest.model_json_schema()}},
-}
+
+
+def body_of(model: type[BaseModel]) -> dict[str, Any]:
+    """For a route that parses its own body, so that numbers keep every digit."""
+    return {
+        "required": True,
+        "content": {"application/json": {"schema": model.model_json_schema()}},
+    }

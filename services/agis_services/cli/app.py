@@ -20,6 +20,7 @@ from agis_services.cli import (
     appending,
     backtest,
     checking,
+    correcting,
     counting,
     delivery,
     explain,
@@ -55,7 +56,7 @@ app = typer.Typer(
 )
 for module in (
     *(counting, table_commands, explain, patterns, generate, graph_files, appending),
-    *(jobs, sending, checking, watching, backtest, delivery, access, servers),
+    *(correcting, jobs, sending, checking, watching, backtest, delivery, access, servers),
 ):
     app.add_typer(module.commands)
 

@@ -54,6 +54,9 @@ def send(
             metavar="TEXT", help="Sending the same file with this key again adds nothing."
         ),
     ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Each takes the place of the payment with its id.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Send payments to the pipeline as they come. A bad line is named, and the rest go on."""
@@ -71,7 +74,9 @@ def send(
                 payments: Any = [line.payment for line in good]
                 own_key = key and f"{key}:{batch[0].number}"
                 wait = CONFLICT_SECONDS if can_wait and _have_ids(payments) else 0
-                sent = client.send(name, payments, wait=wait, key=own_key, skip_bad=True)
+                sent = client.send(
+                    name, payments, wait=wait, key=own_key, skip_bad=True, replace=replace
+                )
                 if wait and not (can_wait := sent.conflicts is not None):
                     note("The workers lag, so look for conflicting ids in agis:rejected.")
                 conflicts = sent.conflicts or {}
@@ -108,7 +113,7 @@ def _summary(total: Counter[str], name: str) -> str:
     return f"Sent {counted(total['accepted'], 'payment')} to {name}{more}."
 
 
-def _text_lines(file: str) -> Iterator[str]:
+def text_lines(file: str) -> Iterator[str]:
     """Bytes that are not UTF-8 are kept, so that the server refuses just their payments."""
     source = sys.stdin.fileno() if file == "-" else file
     try:
@@ -121,7 +126,7 @@ def _text_lines(file: str) -> Iterator[str]:
 
 
 def payments_in(file: str) -> Iterator[InputLine]:
-    lines = _text_lines(file)
+    lines = text_lines(file)
     for number, first in enumerate(lines, 1):
         if first.lstrip().startswith(("{", "[")):
             numbered = enumerate(chain([first], lines), number)

@@ -31,15 +31,21 @@ class Receipt(NamedTuple):
 
 
 def arguments(
-    line: GraphLine, receipt: Receipt, payload: "pa.RecordBatch | str | None", settings: Settings
+    line: GraphLine,
+    receipt: Receipt,
+    payload: "pa.RecordBatch | str | None",
+    settings: Settings,
+    kind: str = "",
+    new_columns: str = "",
 ) -> list[Any]:
-    """For any of the scripts. The payload is a block of payments, or a question."""
+    """For any of the scripts. The payload is a question, payments, or a correction of a `kind`."""
     lineage, is_block = line.lineage, not isinstance(payload, str | None)
     return [
         *(line.entry.name, lineage.origin, lineage.edits, *receipt),
         *(lineage.streamed, place_of(lineage.folded)[0], len(payload or ()) * is_block),
         *(settings.max_backlog, settings.keep_jobs, settings.keep_seconds),
         packed(payload) if is_block else payload or "",
+        *(kind, new_columns),
     ]
 
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from agis_core.catalog.catalog import Catalog, GraphLine
-from agis_core.errors import AgisError
+from agis_core.errors import AgisError, InputError
 from agis_core.graph.graph import Graph
 
 if TYPE_CHECKING:
@@ -20,18 +20,34 @@ class Reader:
 
         inputs, keeps_days = InputSchema(graph), line.lineage.keep_days is not None
         self.line, self.read, self.admission = line, RecordReader(inputs).read, None
-        if keeps_days or named_as_ids(inputs.schema.columns):
+        self._has_ids = bool(named_as_ids(inputs.schema.columns))
+        if keeps_days or self._has_ids:
             from agis_core.prepare.appending.admission import Admission  # and this loads numba
 
             self.admission = Admission(graph, inputs, checks_times=keeps_days)
 
-    def objections(self, reading: "RecordsRead") -> dict[int, str]:
+    def objections(self, reading: "RecordsRead", *, checks_ids: bool = True) -> dict[int, str]:
         """What the version has against payments that could be read, by their places."""
         if not self.admission or not reading.block:
             return {}
-        return {
-            reading.places[at]: why for at, why in self.admission.refusals(reading.block).items()
-        }
+        refusals = self.admission.refusals(reading.block, checks_ids=checks_ids)
+        return {reading.places[at]: why for at, why in refusals.items()}
+
+    def require_ids(self) -> None:
+        from agis_core.prepare.appending.corrections import NO_IDS
+
+        if not self._has_ids:
+            raise InputError(NO_IDS)
+
+    def knows_ids(self, voided: bytes | None) -> bool:
+        """Given the feed's last void. If the version lacks it, only a worker can tell."""
+        return int(voided or 0) <= self.line.lineage.streamed
+
+    @staticmethod
+    def new_columns(reading: "RecordsRead") -> str:
+        from agis_services.feeds.new_columns import in_block
+
+        return in_block(reading.block) if reading.block else ""
 
 
 class Readers:

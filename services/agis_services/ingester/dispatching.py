@@ -161,7 +161,8 @@ class Dispatcher:
                     has_sent = True
 
     def _is_ready(self, feed: _Feed) -> bool:
-        if feed.is_held:
+        """A correction changes what earlier payments would match, so it waits for their alerts."""
+        if feed.is_held or (feed.waiting and feed.waiting[0].kind):
             feed.is_held = any(sent.feed is feed for sent in self._sent.values())
         is_due = feed.resume <= time.monotonic() and not feed.is_held
         return bool(feed.waiting) and is_due and feed.graph in self._lines
@@ -213,14 +214,17 @@ class Dispatcher:
 
 
 def _next_items(waiting: deque[Item]) -> list[Item]:
-    """Entries that follow each other and share their watches; or one question."""
+    """Entries that follow each other and share their watches, or one question.
+
+    Only the first may be a correction.
+    """
     items = [waiting.popleft()]
     payments = items[0].payments
     while waiting and len(items) < ITEMS_A_TASK and payments < PAYMENTS_A_TASK:
         last, item = items[-1], waiting[0]
         is_alike = (item.watches, item.origin) == (last.watches, last.origin)
         is_next = item.sequence - item.payments == last.sequence
-        if item.question or last.question or not (is_alike and is_next):
+        if item.question or item.kind or last.question or not (is_alike and is_next):
             break
         items.append(waiting.popleft())
         payments += item.payments

@@ -34,19 +34,20 @@ def fold(settings: Settings, graph: str, last: str) -> None:
     began, catalog = time.monotonic(), Catalog(settings.data_dir)
     resources = spare_resources(settings)
     with connect(settings.find_redis()) as client, appending(catalog, graph, resources) as change:
-        lineage, blocks, end = change.lineage, [], None
+        lineage, changes, end = change.lineage, [], None
         for entry in entries_after(client, graph, lineage.folded, last):
             if entry.origin > lineage.origin:  # this host sees the catalog late
                 break
             if entry.origin == lineage.origin:
-                blocks.append(entry.block)
+                changes.append(Change(entry.kind or PAYMENTS, entry.block))
             end = entry.id, entry.first + len(entry.block) - 1
         if end is None:
             raise AgisError(f"Redis holds no payments that the version of {graph} goes on with.")
-        log.info("folding", graph=graph, payments=sum(map(len, blocks)))
-        first = end[1] - sum(map(len, blocks)) + 1
+        rows = sum(each.size for each in changes)
+        log.info("folding", graph=graph, payments=rows)
+        first = end[1] - rows + 1
         set_aside = partial(_set_aside, client, settings, graph, first)
-        done = change.fold((Change(PAYMENTS, block) for block in blocks), *end, set_aside)
+        done = change.fold(changes, *end, set_aside)
         with suppress(redis.OutOfMemoryError):
             client.hset(keys.FEED + graph, "overdue", str(done.overdue))
     for note in done.notes:

@@ -64,9 +64,14 @@ class Incoming:
             line, self._catalog.open(line.entry.version)
         )
         reading = reader.read([_payment(fields) for _, fields in entries])
-        reading = reading.refusing(reader.objections(reading))
+        if objections := reader.objections(reading):
+            voided: Any = self._redis.hget(keys.FEED + line.entry.name, "voided")
+            if not reader.knows_ids(voided):
+                objections = reader.objections(reading, checks_ids=False)
+        reading = reading.refusing(objections)
         milliseconds, number = place_of(entries[-1][0].decode())
-        values = arguments(line, Receipt.of(line.entry.name), reading.block, self._settings)
+        receipt, columns = Receipt.of(line.entry.name), reader.new_columns(reading)
+        values = arguments(line, receipt, reading.block, self._settings, new_columns=columns)
         values += [entries[0][0], f"{milliseconds}-{number + 1}"]
         for place, problem in reading.refused.items():
             entry_id, fields = entries[place]

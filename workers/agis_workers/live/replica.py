@@ -5,7 +5,9 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
+from functools import partial
+from itertools import groupby, islice, takewhile
+from typing import Any
 
 import redis
 
@@ -16,7 +18,9 @@ from agis_core.json_text import json_text
 from agis_core.live.alerting import BoundWatch
 from agis_core.live.live_graph import Arrived, LiveGraph
 from agis_core.live.watch import Watch
+from agis_core.prepare.appending.changes import Change
 from agis_workers.live.locking import SharedLock
+from agis_workers.shared import keys
 from agis_workers.shared.feed import ENTRIES_AT_ONCE, FeedEntry, entries_after, place_of
 
 MOST_BOUND = 1024
@@ -67,10 +71,11 @@ class Replica:
         """To an entry, or to the end. It reads ahead, so that later tasks need not wait for it."""
         if entry and self.holds(entry) and not self._is_broken:
             return
+        is_due = partial(self._is_due, entry)
         with self._catching_up:
             while self._is_broken or not (entry and self.holds(entry)):
                 found = entries_after(self._redis, self.name, self._read_to)
-                entries = list(islice(found, ENTRIES_AT_ONCE))
+                entries = list(takewhile(is_due, islice(found, ENTRIES_AT_ONCE)))
                 if self._is_broken or (entry and not entries):
                     raise self._diverged()
                 if entries:
@@ -110,18 +115,33 @@ class Replica:
         except InputError as error:
             return str(error)
 
+    def _is_due(self, asked: str | None, entry: FeedEntry) -> bool:
+        """Later payments can be hidden from a search, but a correction cannot."""
+        if not entry.kind or (asked and place_of(entry.id) <= place_of(asked)):
+            return True
+        matched: Any = self._redis.hget(keys.FEED + self.name, "matched")
+        return entry.first <= int(matched or 0)
+
     def _add(self, entries: list[FeedEntry]) -> None:
-        self._is_broken, schema = True, self.live.schema  # unless all goes well
+        self._is_broken = True  # unless all goes well
+        before = self.live.schema, self.live.revision
         own = [entry for entry in entries if entry.origin == self.line.lineage.origin]
-        for entry, arrived in zip(own, self.live.add(e.block for e in own), strict=True):
+        for entry, arrived in zip(own, self._apply(own), strict=True):
             if entry.follows != self._last and (self.arrived or not self.holds(entry.follows)):
                 raise self._diverged()
             self.arrived[entry.id] = entry.first, arrived
             self.sequence, self._last = entry.first + len(entry.block) - 1, entry.id
         self._read_to = entries[-1].id
-        if self.live.schema != schema:
+        if (self.live.schema, self.live.revision) != before:
             self._bound.clear()
         self._is_broken = False
+
+    def _apply(self, entries: list[FeedEntry]) -> Iterator[Arrived]:
+        for kind, alike in groupby(entries, lambda entry: entry.kind):
+            if kind:
+                yield from (self.live.change(Change(kind, entry.block)) for entry in alike)
+            else:
+                yield from self.live.add(entry.block for entry in alike)
 
     def _diverged(self) -> DivergedError:
         return DivergedError(

@@ -1,7 +1,8 @@
 """A *feed* is a graph's accepted payments in Redis, in their one order. docs/live.md has more.
 
-Each request's payments are an *entry* of the feed, until they are folded. An *item* asks for an
-entry's alerts or for a fresh count, and is pending until its outcome is published.
+Each request's payments are an *entry* of the feed, until they are folded. So is a *correction*:
+voids, replacements or changes to accounts, each row of which has a sequence number too. An *item*
+asks for an entry's alerts or for a fresh count, and is pending until its outcome is published.
 """
 
 from collections.abc import Iterator, Mapping
@@ -32,14 +33,14 @@ class Item(NamedTuple):
     sequence: int  # of the last payment up to it
     watches: str  # which set of watches applies
     question: str  # JSON; empty for payments
+    kind: str = ""  # of a correction
 
     @classmethod
     def of(cls, item_id: bytes, fields: Mapping[bytes, bytes]) -> "Item":
-        texts = {name: fields[name.encode()].decode() for name in cls._fields[1:]}
+        texts = {name: fields[name.encode()].decode() for name in cls._fields[1:-1]}
         numbers = (int(texts[name]) for name in ("payments", "origin", "edits", "sequence"))
-        return cls._make(
-            (item_id.decode(), texts["entry"], *numbers, texts["watches"], texts["question"])
-        )
+        rest = texts["watches"], texts["question"], fields.get(b"kind", b"").decode()
+        return cls._make((item_id.decode(), texts["entry"], *numbers, *rest))
 
 
 class MatchTask(Message):
@@ -65,6 +66,7 @@ class FeedEntry(NamedTuple):
     origin: int
     first: int  # the sequence number of its first payment
     block: "pa.RecordBatch"
+    kind: str  # of a correction; empty for payments
 
 
 def tasks_at_once(cores: int) -> int:
@@ -88,11 +90,12 @@ def entries_after(
     while to == "+" or place_of(after) < place_of(to):
         found: Any = client.xrange(keys.PAYMENTS + graph, f"({after}", to, ENTRIES_AT_ONCE)
         for entry_id, fields in found:
-            if int(fields[b"format"]) > keys.FEED_FORMAT:
+            if int(fields[b"format"]) > keys.CORRECTION_FORMAT:
                 raise AgisError(f"The payments of {graph} are in a newer format; upgrade AGIS.")
             after, block = entry_id.decode(), _unpacked(fields[b"block"])
             numbers = int(fields[b"origin"]), int(fields[b"first"])
-            yield FeedEntry(after, fields[b"follows"].decode(), *numbers, block)
+            kind = fields.get(b"kind", b"").decode()
+            yield FeedEntry(after, fields[b"follows"].decode(), *numbers, block, kind)
         if len(found) < ENTRIES_AT_ONCE:
             return
 

@@ -2,6 +2,7 @@
 
 FORMAT_VERSION = 1  # of jobs
 FEED_FORMAT = 1  # of payments, watches and alerts
+CORRECTION_FORMAT = 2  # of a feed's entries that have a `kind`, which older readers must refuse
 
 FORMAT = "agis:format"  # string: FORMAT_VERSION; a service refuses a newer one
 JOB = "agis:job:"  # hash: its view, and until it ends its spec, progress and cancel
