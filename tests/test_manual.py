@@ -71,6 +71,7 @@ def output_of(command):
         "patterns.md",
         "payments.md",
         "recipes.md",
+        "upkeep.md",
         "versions.md",
         "walkthrough.md",
     ],

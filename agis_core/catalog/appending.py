@@ -1,13 +1,12 @@
 """Give a name a new version that has some changes, with no need of the old files."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow as pa
-from filelock import FileLock
 
 from agis_core.catalog.catalog import Catalog
 from agis_core.catalog.entry import Entry, Lineage
@@ -20,7 +19,9 @@ from agis_core.graph.store import StoredGraph
 from agis_core.prepare.appending.blocks import open_table, read_blocks
 from agis_core.prepare.appending.changes import ACCOUNTS, PAYMENTS, REPLACEMENTS, Change, joined
 from agis_core.prepare.appending.corrections import NO_IDS
+from agis_core.prepare.appending.erasing import Erased, Identity, erase, spellings_in, whole_overlay
 from agis_core.prepare.appending.input_schema import InputSchema
+from agis_core.prepare.appending.merged_store import MergedStore
 from agis_core.prepare.appending.repeated_files import AGAIN, question_spellings, settle_overlap
 from agis_core.prepare.appending.retention import Retention
 from agis_core.prepare.appending.revision import Revision, write_rebased
@@ -141,6 +142,23 @@ class Appending:
         lineage = replace(self.lineage, folded=folded, streamed=streamed)
         return self._make(changes, "fold", lineage, set_aside)
 
+    def erase(self, account: str, clear: Sequence[str]) -> Erased | None:
+        """It writes the whole graph. None, and no change, if nothing there names the account."""
+        overlay, report = whole_overlay(self._graph), self._report
+        identity = Identity({account, *(spellings := spellings_in(overlay, account))})
+        erased = erase(overlay, identity, account, clear)
+        if not spellings and not erased.texts:
+            return None
+        if not identity.is_number:  # these may quote a row
+            quoting = [report.notes, report.warnings, report.verdicts]
+            report.notes, report.warnings, report.verdicts = identity.removed_from(quoting)
+        MergedStore(overlay, self._arena).store(report, self._catalog.digest)
+        event = LogEntry("erase", accounts=1)
+        self._catalog.advance(
+            self._entry.name, self.lineage, self._arena.store, self._edited, event
+        )
+        return erased
+
     def rebase(self, earlier: Outline, merged: StoredGraph) -> None:
         """Make the store that an earlier version merged into the base of this one."""
         graph, draft = self._graph, self._graph.folder
@@ -197,5 +215,5 @@ def _account_row(batch: pa.RecordBatch, place: int) -> dict[str, str]:
 @contextmanager
 def appending(catalog: Catalog, name: str, resources: Resources) -> Iterator[Appending]:
     name = catalog.resolve(name).name
-    with folders.staging(catalog.folder) as work, FileLock(catalog.folder / f".name-{name}.lock"):
+    with folders.staging(catalog.folder) as work, catalog.name_lock(name):
         yield Appending(catalog, name, work, resources)

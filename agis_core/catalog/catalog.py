@@ -4,7 +4,7 @@ import json
 import os
 import time
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from difflib import get_close_matches
@@ -84,6 +84,12 @@ class Catalog(Versions):
             self._keep(draft, entry.version)
             lines[name] = self._logged(entry, after, event)
         return entry
+
+    def name_lock(self, name: str) -> AbstractContextManager[Any]:
+        """While it is held, nobody else gives the name a version that follows from its own."""
+        from filelock import FileLock
+
+        return FileLock(self.folder / f".name-{name}.lock")
 
     def log(self, name: str) -> list[LogEntry]:
         """Its versions, oldest first. Most of them have been reclaimed."""
@@ -190,12 +196,7 @@ class Catalog(Versions):
             for retired in set(before.values()) - set(lines.values()):
                 with suppress(OSError):
                     os.utime(self.folder / retired.entry.version)  # starts its grace period
-            index = {
-                "format": FORMAT,
-                "graphs": [asdict(line.entry) for line in lines.values()],
-                "lineages": {name: asdict(line.lineage) for name, line in lines.items()},
-            }
-            folders.replace_text(self.index, json_text(index))
+            folders.replace_text(self.index, index_text(lines))
 
     def _read(self) -> dict[str, GraphLine]:
         try:
@@ -217,6 +218,15 @@ class Catalog(Versions):
         return {
             entry.name: GraphLine(entry, lineages.get(entry.name, Lineage())) for entry in entries
         }
+
+
+def index_text(lines: dict[str, GraphLine]) -> str:
+    index = {
+        "format": FORMAT,
+        "graphs": [asdict(line.entry) for line in lines.values()],
+        "lineages": {name: asdict(line.lineage) for name, line in lines.items()},
+    }
+    return json_text(index)
 
 
 def _entry(name: str, manifest: Manifest) -> Entry:

@@ -16,7 +16,7 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class LogEntry:
-    action: str  # add, append, correct, fold, keep or compact
+    action: str  # add, append, correct, fold, keep, compact or erase
     added: int = 0  # payments
     voided: int = 0
     dropped: int = 0

@@ -94,7 +94,7 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
 
 def publish(draft: Path, path: Path) -> None:
     """Rename a finished file or folder into place, once it is safely on disk."""
-    for part in [*draft.glob("*"), draft]:
+    for part in [*draft.rglob("*"), draft]:
         _sync(part)
     draft.replace(path)
     _sync(path.parent)

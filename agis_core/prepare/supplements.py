@@ -51,6 +51,10 @@ def supplement(
         return map_store(write(work), graph.digest).arrays
 
 
+def cached_supplements(kind: str) -> list[Path]:
+    return list(Path(platformdirs.user_cache_dir("agis")).glob(f"{kind}-*"))
+
+
 def _keep(graph: StoredGraph, kind: str, place: Path, write: Callable[[Path], Path]) -> Arrays:
     from filelock import FileLock
 

@@ -1,7 +1,7 @@
 """A graph's ids and its payments' values as Arrow columns, in the types that they had."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -110,6 +110,13 @@ class Columns:
                 codes = self.rows.codes(place)
                 found[prefix + column.name] = self._typed(column, codes[rows], codes)
         return found
+
+    def of_accounts(self, column: Column, codes: Array) -> pa.Array:
+        """All the codes of one of the accounts' columns."""
+        own = replace(column, name=f"\0{column.name}")  # a payment's column may have its name
+        if column.kind == NUMBER and self._largest_of(own, codes) >= EXACT:
+            return pa.array([text or None for text in self._payments.texts_of_codes(own, codes)])
+        return self._typed(own, codes, codes)
 
     def exact(self, place: int, rows: Array | slice) -> pa.Array:
         """A column of numbers as plain decimal text, with every digit."""

@@ -83,6 +83,12 @@ def _write_parquet(batches: Batches, about: About, sink: IO[bytes]) -> Iterator[
         writer.add_key_value_metadata({KEY: json_text(about())})
 
 
+def has_formulas(batch: pa.RecordBatch) -> bool:
+    """Whether CSV adds an apostrophe to any of its texts."""
+    texts = [own for own in batch.columns if pa.types.is_string(own.type)]
+    return any(not _defused(own).equals(own) for own in (pa.array(batch.schema.names), *texts))
+
+
 def _as_cells(batch: pa.RecordBatch) -> pa.RecordBatch:
     names = _defused(pa.array(batch.schema.names)).to_pylist()
     return pa.record_batch([_as_cell(column) for column in batch.columns], names)

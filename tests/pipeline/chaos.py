@@ -20,7 +20,7 @@ import msgpack
 
 from agis_core.errors import AgisError
 from agis_workers.shared import keys
-from tests.pipeline import chaos_connectors, chaos_payments
+from tests.pipeline import chaos_backup, chaos_connectors, chaos_payments
 from tests.pipeline.broker import Broker
 from tests.pipeline.cluster import Cluster, eventually
 from tests.pipeline.graphs import LONG, QUERIES, add_graphs, answer, local_answer
@@ -210,7 +210,7 @@ def _strike(cluster, name, fault, chance):
 
 def main():
     broker = Broker()
-    kinds = FAULTS | chaos_payments.FAULTS | chaos_connectors.faults(broker)
+    kinds = FAULTS | chaos_payments.FAULTS | chaos_backup.FAULTS | chaos_connectors.faults(broker)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=200, help="at least this many")
     parser.add_argument("--faults", type=int, default=2 * len(kinds))

@@ -36,6 +36,7 @@ class Payer:
         self._cluster, self._chance = cluster, random.Random(seed)
         self._stream = Stream("stream", data_dir, payments=PAYMENTS, history=HISTORY, seed=seed)
         self._stream.watch(cluster.client)
+        cluster.stream = self._stream  # for the faults that audit a backup
         self._sent, self._replied, self._wrong = 0, [], []
 
     def pay_until(self, calm):

@@ -75,11 +75,16 @@ def test_a_careless_server_on_a_socket_gets_warnings_and_a_newer_format_is_refus
 
 
 def test_the_documented_acl_is_what_is_probed_and_covers_every_script():
-    sources = "".join(path.read_text() for path in (ROOT / "workers").rglob("*.lua"))
-    called = re.findall(r"call\('(\w+)'", sources)
+    def called(paths):
+        sources = "".join(path.read_text() for path in paths)
+        return {f"+{command.lower()}" for command in re.findall(r"call\('(\w+)'", sources)}
+
+    of_upkeep = set((ROOT / "workers").rglob("upkeep/*.lua"))  # which no service runs
     probed = {f"+{line.split()[0]}" for line in COMMANDS}
     assert {word for word in LEAST_ACL if word[0] == "+"} == probed | {"+script|load"}
-    assert called and {f"+{command.lower()}" for command in called} <= probed
+    assert set() < called(set((ROOT / "workers").rglob("*.lua")) - of_upkeep) <= probed
+    further = re.findall(r"\+\w+", (ROOT / "docs/upkeep.md").read_text())
+    assert set() < called(of_upkeep) <= probed | set(further)
 
 
 def test_the_least_acl_will_do_whatever_the_url_and_celerys_variables_say(

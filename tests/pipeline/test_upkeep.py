@@ -1,7 +1,9 @@
 """Corrections, backups and erasure, on a running pipeline."""
 
+import json
 import random
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -203,3 +205,107 @@ def test_the_commands_correct_alike_with_and_without_a_pipeline(
         fold_now(bank, name)
     graph = bank.catalog.open(bank.catalog.resolve(name).version)
     assert count(graph, **EACH, where=["b.status = 'blocked'"]).estimate == 1
+
+
+def test_a_restore_on_an_empty_machine_goes_on_from_the_backup(bank, tmp_path, monkeypatch):
+    payments, client = traffic(400), bank.client
+    watch = {"pattern": "ring-3", "order": "flow", "within": 40, "cooldown": 9, "group_by": ["a"]}
+    bank.catalog.add("kept", payments[:100])
+    client.watch("kept.rings", "kept", **watch)
+    client.send("kept", payments[100:150])
+    fold_now(bank, "kept")
+    client.send("kept", payments[150:200], wait=WAIT)
+    bank.workers[0].send(signal.SIGSTOP)
+    try:
+        client.void("kept", ["T199", "T120"])
+        client.send("kept", payments[200:300], key="once")
+        (made,) = agis("backup", "copy", "--json").json
+    finally:
+        bank.workers[0].send(signal.SIGCONT)
+    assert (made["graphs"]["kept"]["folded"], made["graphs"]["kept"]["accepted"]) == (50, 202)
+    assert "exists already" in agis("backup", "copy").err
+    assert "has graphs already" in agis("restore", "copy").err
+    assert "Redis holds" in agis("restore", "copy", "--data-dir", tmp_path / "other").err
+
+    def go_on(cluster):
+        monkeypatch.setenv("AGIS_DATA_DIR", str(cluster.settings["data_dir"]))
+        monkeypatch.setenv("AGIS_REDIS_URL", cluster.redis_url)
+        assert cluster.client.send("kept", payments[200:300], key="once").first == 103
+        cluster.client.send("kept", payments[300:])
+        fold_now(cluster, "kept")
+        alerts = [each for each in cluster.client.alerts("0", follow=False) if each.graph == "kept"]
+        return [(each.id, each.held) for each in alerts], Catalog().resolve("kept").version
+
+    here = go_on(bank)
+    monkeypatch.setenv("AGIS_DATA_DIR", str(tmp_path / "new"))
+    monkeypatch.delenv("AGIS_REDIS_URL")
+    whole = (file := tmp_path / "copy" / "redis.msgpack").read_bytes()
+    file.write_bytes(whole[:-1])
+    assert "redis.msgpack is not as it was written" in agis("restore", "copy").err
+    file.write_bytes(whole)
+    assert agis("restore", "copy").code == 0
+    new = tmp_path / "new"
+    with Cluster(new, new, aggregators=0, ingesters=1, fold_seconds=3600) as there:
+        assert go_on(there) == here and len(here[0]) > 20
+        assert there.client.watches() == client.watches()
+
+
+def holders(folder, *secrets):
+    files = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".log")
+    return [path for path in files if any(each.encode() in path.read_bytes() for each in secrets)]
+
+
+def test_an_erased_account_is_in_no_file_and_the_rest_goes_on(bank, tmp_path):
+    client, who = bank.client, "DE89370400440532013000"
+    secrets = who, "Zenobia", "Quillfeather"
+    bank.redis.config_set("rdbcompression", "no")  # or a search of its files would show nothing
+    history = [pay(1, who, memo="by Zenobia"), pay(2, "bob", "cy", memo=f"for {who}.")]
+    with (tmp_path / "in.jsonl").open("w") as file:
+        file.writelines(json.dumps(each) + "\n" for each in history)
+    assert agis("count", "in.jsonl", "a->b").code == 0
+    bank.catalog.add("gdpr", history)
+    client.watch("gdpr.rings", "gdpr", "ring-3")
+    client.set_accounts("gdpr", [{"id": who, "name": "Quillfeather"}, {"id": "cy", "name": "Cy"}])
+    fold_now(bank, "gdpr")
+    (alert,) = client.send("gdpr", pay(3, "cy", who, memo="Zenobia"), wait=WAIT).alerts
+    bank.redis.xadd(keys.INCOMING + "gdpr", pay(4, who, amount="much", memo=""))
+    eventually(lambda: client.feed("gdpr")["rejected"])
+    assert client.count_fresh("gdpr", "a->b", at={"a": who}).matches == 1
+    jobs = [
+        client.submit_table("matches", "gdpr", pattern="a->b"),
+        client.submit("gdpr", "a->b", at={"a": who}, examples=1),
+        client.submit("gdpr", "a->b"),
+    ]
+    assert all(client.wait(job.id, WAIT).ended for job in jobs) and holders(bank.folder, who)
+
+    spaced = "DE89 3704 0044 0532 0130 00"
+    (done,) = agis("graph", "erase", "gdpr", spaced, "--clear", "memo", "--json").json
+    assert holders(bank.folder, *secrets) == [] and done["unreached"] == []
+    counts = {"payments": 2, "alerts": 1, "jobs": 2, "cached graphs": 1, "rejected payments": 1}
+    assert done["erased"] | counts == done["erased"]
+    new = done["pseudonym"]
+    (kept,) = (each for each in client.alerts("0", follow=False) if each.graph == "gdpr")
+    assert (kept.id, kept.cursor, kept.payment["payee"]) == (alert.id, alert.cursor, new)
+    assert client.wait(jobs[2].id, WAIT).ended
+    (later,) = client.send("gdpr", pay(5, "bob", "cy", memo=""), wait=WAIT).alerts
+    assert new in later.examples[0]["accounts"].values()
+    fold_now(bank, "gdpr")
+    assert agis("graph", "export", "gdpr", "out.csv").code == 0
+    assert f"for {new}." in Path("out.csv").read_text()
+    assert '"Cy"' in Path("out-accounts.csv").read_text()
+    assert agis("graph", "erase", "gdpr", who).code == 2
+
+
+def test_an_erasure_says_what_it_left_and_takes_no_amount_for_an_id(bank):
+    client = bank.client
+    for name in ("digits", "twin"):
+        bank.catalog.add(name, [pay(1, "17", "18", memo="rent")])
+    client.watch("digits.all", "digits", **EACH)
+    client.watch("digits.own", "digits", **EACH, at={"b": "17"})
+    client.send("digits", [pay(2, "18", "19", 17, memo=""), pay(3, "17", "19", 17, memo="")])
+    assert "cannot be cleared" in agis("graph", "erase", "digits", "17", "--clear", "amount").err
+    (done,) = agis("graph", "erase", "digits", "17", "--json").json
+    sent = [each.payment for each in client.alerts("0", follow=False) if each.graph == "digits"]
+    assert [(p["payer"], p["amount"]) for p in sent] == [("18", "17"), (done["pseudonym"], "17")]
+    for words, line in zip(("memo", "digits.own", "graph twin"), done["unreached"], strict=True):
+        assert words in line

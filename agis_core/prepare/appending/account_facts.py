@@ -113,6 +113,11 @@ class AccountFacts:
             place = self._place_of(Column(name, kinds.filter(is_own)[0].as_py()))
             self._set_column(place, accounts[is_own.to_numpy(False)], values.filter(is_own))
 
+    def idle_ids(self) -> pa.Array:
+        """Of the accounts that were idle in the base."""
+        with_values = self._additions.texts.stored_at(self._idle_values[-1])
+        return pa.concat_arrays([self._labelled, with_values]).cast(pa.string())
+
     def idle_values(self, *, still_idle: bool) -> Array:
         """Rows of `idle_account_values`."""
         return np.asarray(self._idle_values[:, self._has_values == still_idle])

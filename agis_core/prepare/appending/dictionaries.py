@@ -23,6 +23,7 @@ class Dictionary:
         self._stored = Texts(frozen(offsets), frozen(text))
         self.stored = len(offsets) - 1
         self.fresh: list[str] = []
+        self.renamed: dict[int, str] = {}  # only `all` gives these, for an erasure
         self._numbers: dict[str, int] = {}
 
     def __len__(self) -> int:
@@ -64,7 +65,12 @@ class Dictionary:
 
     def all(self) -> pa.Array:
         """By number."""
-        return pa.concat_arrays([self._sorted(), pa.array(self.fresh, pa.large_string())])
+        texts = pa.concat_arrays([self._sorted(), pa.array(self.fresh, pa.large_string())])
+        if not self.renamed:
+            return texts
+        numbers, others = zip(*sorted(self.renamed.items()), strict=True)
+        is_renamed = np.isin(np.arange(len(texts)), numbers)
+        return pc.replace_with_mask(texts, is_renamed, pa.array(others, texts.type))
 
     def _tables(self) -> list[dict[str, int]]:
         return [self._numbers]

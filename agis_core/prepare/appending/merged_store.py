@@ -173,7 +173,7 @@ class MergedStore:
             for codes in holders:
                 is_kept[codes[codes != MISSING]] = True
         ranks, _ = _store_sorted("text", texts.all(), is_kept, arena)
-        if texts.fresh or not is_kept.all():
+        if texts.fresh or texts.renamed or not is_kept.all():
             rank_texts(holders, ranks)
         if schema.account_columns:
             for name, array in (("idle_account_values", idle), ("account_values", account_values)):

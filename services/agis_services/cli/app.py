@@ -31,6 +31,7 @@ from agis_services.cli import (
     sending,
     servers,
     table_commands,
+    upkeep,
     watching,
 )
 from agis_services.cli.exits import ExitCode
@@ -56,7 +57,7 @@ app = typer.Typer(
 )
 for module in (
     *(counting, table_commands, explain, patterns, generate, graph_files, appending),
-    *(correcting, jobs, sending, checking, watching, backtest, delivery, access, servers),
+    *(correcting, jobs, sending, checking, watching, backtest, delivery, access, upkeep, servers),
 ):
     app.add_typer(module.commands)
 

@@ -64,6 +64,16 @@ def troubles_by_graph(stored: Mapping[bytes, bytes]) -> dict[str, dict[str, str]
     return found
 
 
+def last_accepted(graph: str) -> int | None:
+    """None if Redis does not answer."""
+    try:
+        with connect(Settings.load().find_redis()) as client:
+            accepted: Any = client.hget(keys.FEED + graph, "accepted")
+    except redis.RedisError:
+        return None
+    return int(accepted or 0)
+
+
 def drop_feed(graph: str) -> bool:
     """Delete the payments of a graph that was removed. False if Redis does not answer."""
     try:

@@ -21,12 +21,18 @@ PATIENCE_SECONDS = 60  # or the period: a fold that takes longer no longer holds
 FOLD = (sys.executable, "-P", "-m", "agis_services.ingester.fold")
 
 
+def trim_folded(client: redis.Redis, graph: str, lineage: Lineage) -> None:
+    trim = client.register_script(lua("ingester/trim_folded"))
+    milliseconds, number = place_of(lineage.folded)
+    while trim(args=[graph, f"{milliseconds}-{number + 1}", lineage.streamed]):
+        pass
+
+
 class FoldSchedule:
     """A fold is a process of its own, which gives way to alerts and then frees all its memory."""
 
     def __init__(self, client: redis.Redis, catalog: Catalog, settings: Settings) -> None:
         self._redis, self._catalog, self._settings = client, catalog, settings
-        self._trim = client.register_script(lua("ingester/trim_folded"))
         self._has_room = client.register_script(lua("ingester/has_room"))
         self._troubles = Troubles(client, "folding")
         self._folds: dict[str, Process] = {}
@@ -72,9 +78,7 @@ class FoldSchedule:
 
     def _tend(self, state: FeedState, lineage: Lineage, is_full: bool) -> None:
         if lineage.streamed > state.folded:
-            milliseconds, number = place_of(lineage.folded)
-            while self._trim(args=[state.graph, f"{milliseconds}-{number + 1}", lineage.streamed]):
-                pass
+            trim_folded(self._redis, state.graph, lineage)
         elif self._may_start(state.graph) and self._is_due(state, is_full):
             self._start(state.graph, state.matched_entry)
 

@@ -48,6 +48,8 @@ FAILED = "agis:failed:"  # stream: the alerts that a sink has given up on
 CHANGES = "agis:changes"  # stream: who changed what
 STREAM_SIZE = "agis:stream-size"  # string: the bytes that a stream may take
 DROPPED = "agis:dropped"  # hash: counts of the entries that were dropped for room
+RESTORING = "agis:restoring"  # string: the backup that is being restored, until that is done
+COPY = "agis:copy:"  # stream: what an erasure has copied of another
 UPDATES = "agis:updates"  # a channel, not a key
 ALERTS_SUBJECT = "alerts"  # of the update that wakes the readers of alerts
 

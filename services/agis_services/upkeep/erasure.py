@@ -1,0 +1,148 @@
+"""Erase an account from a graph, and from all that this installation has made of that graph."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import redis
+
+from agis_core.catalog.appending import appending
+from agis_core.catalog.cache import Cache
+from agis_core.catalog.catalog import Catalog
+from agis_core.catalog.stores import open_store
+from agis_core.errors import AgisError, InputError
+from agis_core.graph import folders
+from agis_core.graph.payments import payments_of
+from agis_core.graph.store import Manifest, StoredGraph
+from agis_core.prepare.appending.erasing import Identity, spellings_in, whole_overlay
+from agis_core.prepare.supplements import cached_supplements
+from agis_core.resources import Resources
+from agis_services.feeds.states import FeedState, read_state
+from agis_services.ingester.fold import fold
+from agis_services.ingester.fold_schedule import trim_folded
+from agis_services.jobstore.pins import pinned_versions
+from agis_services.upkeep.reaching import reaching_redis
+from agis_services.upkeep.redis_erasure import RedisErasure
+from agis_workers.shared.lua import lua
+from agis_workers.shared.settings import Settings
+
+MATCH_SECONDS = 60
+BEYOND = (
+    "source files, backups, exports, log files, Redis's snapshots and replicas, other hosts' "
+    "caches, and the alerts and results that were read or delivered"
+)
+
+
+@dataclass(frozen=True)
+class Erasure:
+    pseudonym: str | None  # None if the graph's version did not have the account
+    version: str
+    erased: dict[str, int]  # how many of each kind of thing were changed or deleted
+    unreached: list[str]  # what still names it, or may
+    beyond: str = BEYOND  # what is never reached
+
+
+def erase_account(settings: Settings, name: str, account: str, clear: Sequence[str]) -> Erasure:
+    """It can be run again, to finish one that was cut short or had to leave something."""
+    catalog = Catalog(settings.data_dir)
+    name, account = catalog.resolve(name).name, account.strip()
+    if not account or not account.isprintable():
+        raise InputError("Give the id of an account.")
+    with reaching_redis(settings) as client:
+        if client:
+            _fold_all(client, catalog, settings, name)
+        with appending(catalog, name, Resources.of()) as change:
+            erased = change.erase(account, clear)
+        identity = erased.identity if erased else Identity([account])
+        graph = catalog.open(catalog.resolve(name).version).outline
+        assert isinstance(graph, StoredGraph)
+        done = {"payments": erased.payments, "texts": erased.texts} if erased else {}
+        unreached = [
+            f"what its payments say in {column}: erase {identity.pseudonym} with --clear {column}"
+            for column in (erased.columns_left if erased else ())
+        ]
+        if not identity.is_number and identity.is_in(asdict(graph.manifest)):
+            unreached.append("the options or the file's name that the graph was added with")
+        if client:
+            # Those that came meanwhile were matched with the account's old payments.
+            _await_alerts(client, name)
+            in_redis = RedisErasure(client, name, identity, payments_of(graph).schema, clear)
+            in_redis.run(settings)
+            done, unreached = done | in_redis.done, unreached + in_redis.unreached
+        done["old versions"], left = _reclaim(catalog, settings, name, account)
+        done["cached graphs"] = _clear_caches(settings.data_dir, catalog, account)
+        unreached += [*left, *_other_graphs(catalog, name, account)]
+    return Erasure(identity.pseudonym if erased else None, graph.version, done, unreached)
+
+
+def _await_alerts(client: redis.Redis, name: str) -> FeedState:
+    """Of all the payments that are accepted by now. Returns the feed's state."""
+    states, give_up = client.register_script(lua("feeds/states")), time.monotonic() + MATCH_SECONDS
+    accepted = (state := read_state(states(args=[name]))).accepted
+    while state.matched < accepted:
+        if not state.ingester or time.monotonic() > give_up:
+            raise AgisError(
+                f"Payments of {name} still wait for their alerts, so the erasure is not done; "
+                "see that an ingester and a worker run, and erase again."
+            )
+        time.sleep(0.05)
+        state = read_state(states(args=[name]))
+    return state
+
+
+def _fold_all(client: redis.Redis, catalog: Catalog, settings: Settings, name: str) -> None:
+    state = _await_alerts(client, name)
+    try:
+        if catalog.trace(name).lineage.streamed < state.matched:
+            fold(settings, name, state.matched_entry)
+    except AgisError:
+        if catalog.trace(name).lineage.streamed < state.matched:  # or else the ingester was first
+            raise
+    if (lineage := catalog.trace(name).lineage).streamed > state.folded:
+        trim_folded(client, name, lineage)
+
+
+def _holds(graph: StoredGraph, account: str) -> bool:
+    try:
+        return bool(spellings_in(whole_overlay(graph), account))
+    except InputError:  # a store of the first release
+        return graph.vertex_of(account) is not None
+
+
+def _reclaim(
+    catalog: Catalog, settings: Settings, name: str, account: str
+) -> tuple[int, list[str]]:
+    """The graph's old versions, and any other unnamed one that has the account."""
+    log, unnamed = catalog.log(name), catalog.unnamed()
+    doomed = {entry.version for entry in log} & set(unnamed)
+    for version in set(unnamed) - doomed:
+        with suppress(AgisError):
+            doomed |= {version} if _holds(catalog.open(version), account) else set()
+    pinned = pinned_versions(settings)
+    gone = [] if pinned is None else catalog.reclaim(pinned | (set(unnamed) - doomed))
+    left = doomed & set(catalog.unnamed())
+    advice = "which a job or a compaction uses: erase again later"
+    return len(gone), [f"the version {version}, {advice}" for version in sorted(left)]
+
+
+def _clear_caches(data_dir: Path, catalog: Catalog, account: str) -> int:
+    cleared, named = 0, {entry.version for entry in catalog.entries()}
+    for folder in list(Cache(data_dir).folder.glob("[!.]*")):
+        with suppress(InputError):
+            if not _holds(open_store(folder, catalog.digest), account):
+                continue
+        folders.discard(folder)
+        cleared += 1
+    for folder in cached_supplements("aliases"):  # which are other spellings of ids
+        with suppress(InputError):
+            if Manifest.read(folder).version not in named:
+                folders.discard(folder)
+    return cleared
+
+
+def _other_graphs(catalog: Catalog, name: str, account: str) -> Iterator[str]:
+    for entry in catalog.entries():
+        if entry.name != name and _holds(catalog.open(entry.version), account):
+            yield f"the graph {entry.name}, which has an account with this id: erase it there too"
