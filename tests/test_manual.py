@@ -83,6 +83,7 @@ def run_the_commands(page):
         "patterns.md",
         "payments.md",
         "recipes.md",
+        "upkeep.md",
         "versions.md",
         "walkthrough.md",
     ],

@@ -2,6 +2,7 @@
 
 FORMAT_VERSION = 1  # of jobs
 FEED_FORMAT = 1  # of payments, watches and alerts
+CORRECTION_FORMAT = 2  # of a feed's entries that have a `kind`, which older readers must refuse
 
 FORMAT = "agis:format"  # string: FORMAT_VERSION; a service refuses a newer one
 JOB = "agis:job:"  # hash: its view, and until it ends its spec, progress and cancel
@@ -47,6 +48,8 @@ FAILED = "agis:failed:"  # stream: the alerts that a sink has given up on
 CHANGES = "agis:changes"  # stream: who changed what
 STREAM_SIZE = "agis:stream-size"  # string: the bytes that a stream may take
 DROPPED = "agis:dropped"  # hash: counts of the entries that were dropped for room
+RESTORING = "agis:restoring"  # string: the backup that is being restored, until that is done
+COPY = "agis:copy:"  # stream: what an erasure has copied of another
 UPDATES = "agis:updates"  # a channel, not a key
 ALERTS_SUBJECT = "alerts"  # of the update that wakes the readers of alerts
 
