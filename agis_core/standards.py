@@ -6,6 +6,11 @@ UUID = "[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}"  # RFC 9562: in eith
 # ISO 13616: spaces are only for the eye. Banks group by fours, or by the national parts.
 IBAN = f"[A-Za-z]{{2}}[0-9]{{2}}([{SPACES}]?[A-Za-z0-9]){{11,30}}"
 
+DEBIT, CREDIT = (
+    "debit",
+    "credit",
+)  # the sides of a statement: money leaves its account, or reaches it
+
 # How files say yes and no.
 BOOLEANS = {
     "true": (

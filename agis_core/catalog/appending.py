@@ -21,7 +21,12 @@ from agis_core.prepare.appending.blocks import open_table, read_blocks
 from agis_core.prepare.appending.changes import ACCOUNTS, PAYMENTS, REPLACEMENTS, Change, joined
 from agis_core.prepare.appending.corrections import NO_IDS
 from agis_core.prepare.appending.input_schema import InputSchema
-from agis_core.prepare.appending.repeated_files import AGAIN, question_spellings, settle_overlap
+from agis_core.prepare.appending.repeated_files import (
+    AGAIN,
+    apply_rows,
+    question_spellings,
+    settle_overlap,
+)
 from agis_core.prepare.appending.retention import Retention
 from agis_core.prepare.appending.revision import Revision, write_rebased
 from agis_core.prepare.arena import Arena
@@ -30,7 +35,16 @@ from agis_core.prepare.report import ReadReport
 from agis_core.read.rates import read_rates
 from agis_core.resources import Resources
 
-SETTLED = {"labels", "label_column", "id_column", "undirected", "keep", "kinds", "merge_ids"}
+SETTLED = {
+    "labels",
+    "label_column",
+    "id_column",
+    "undirected",
+    "keep",
+    "kinds",
+    "merge_ids",
+    "sequence",
+}
 
 
 class Appended(NamedTuple):
@@ -85,17 +99,21 @@ class Appending:
         for change, numbers in zip(coming, lines, strict=True):
             if again:
                 repeats += revision.add_regardless(change.batch)
-            elif (applied := revision.apply(change)).conflicts:
-                place, problem = min(applied.conflicts.items())
+                continue
+            known, conflicts = apply_rows(revision, change)
+            repeats += known
+            if conflicts:
+                place, problem = min(conflicts.items())
                 raise table.error(numbers[place], problem, f"mend it, or {AGAIN}")
-            else:
-                repeats += len(applied.repeats)
+        report.last_day = inputs.last_day_of(change.batch for change in coming)
         report.bad_rows += bad
         report.filtered_out += filtered_out
         report.rows += bad + filtered_out
         left_out = {"bad row": bad, "filtered row": filtered_out, "self-loop": revision.self_loops}
         notes = [f"Left out {counted(rows, kind)}." for kind, rows in left_out.items() if rows]
         notes += warnings + table.warnings + question_spellings(revision, table.origin)
+        if revision.voided and not replace:
+            notes.append(f"A later status replaced {counted(revision.voided, 'payment')}.")
         retention = revision.retain(self.lineage.keep_days, may_drop_most=False)
         if not again:
             notes += settle_overlap(revision, table.origin, retention.horizon, repeats)

@@ -1,7 +1,7 @@
 """Which currencies a graph's amounts are in. Whatever compares or adds amounts asks here."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from agis_core.graph.graph import Graph
@@ -20,6 +20,8 @@ _PAID = (
     rf"^({_AMOUNT})$",
     r"(amount|amt|value).?(paid|sent)",
     rf"^(?!.*(fee|balance|tax|\b(date|time|id)\b)).*({_AMOUNT}|total|\bsum|sum\b|paid)",
+    r"^(gross|brutto|umsatz)\b",
+    r"^(net|netto)$",
 )
 _CURRENCY = r"currency|ccy|w(ä|ae?)hrung|devise|moneda|divisa|\b(curr?|valuta|asset|token)\b"
 _CONVERTED = rf"\b({CURRENCIES.lower()}|base|converted|equivalent)\b"
@@ -82,9 +84,16 @@ def currency_column(amount: str, names: Sequence[str]) -> int | None:
     return _paired(amount, names) if is_amount(amount) else None
 
 
-def likeliest_amount(names: Collection[str]) -> str | None:
+def likeliest_amount(names: Sequence[str]) -> str | None:
     """The name of the column that says what was paid."""
-    return next((name for each in _PAID for name in names if re.search(each, _words(name))), None)
+    return next((names[at] for at in likely_amounts(names)), None)
+
+
+def likely_amounts(names: Sequence[str]) -> list[int]:
+    """The columns that are named as what was paid, the likeliest first."""
+    plain = list(map(_words, names))
+    found = (at for each in _PAID for at, name in enumerate(plain) if re.search(each, name))
+    return list(dict.fromkeys(found))
 
 
 def is_amount(name: str) -> bool:

@@ -49,10 +49,19 @@ class Column:
     fault: str | None = None  # the sentence for a query that needs it as a number or a date
     has_gaps: bool = False  # some values are missing
     is_time: bool = False  # then every code stands for itself
+    is_sequenced: bool = (
+        False  # its decimals, all below a half, only order the payments of one time
+    )
+
+    def identity(self) -> list[Any]:
+        """A fault's line is left out, as it depends on row order."""
+        *values, is_sequenced = vars(replace(self, fault=self.fault and "")).values()
+        return [*values, is_sequenced] if is_sequenced else values
 
     def value_of(self, code: int) -> Decimal | datetime:
         if self.kind == DATE:
-            return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=code)
+            since = timedelta(microseconds=code // 10 ** (self.decimals - 6))
+            return datetime(1970, 1, 1, tzinfo=UTC) + since
         digits, power = (code, 0) if abs(code) < EXACT or self.is_time else split_large(code)
         return Decimal(f"{digits}e{power - self.decimals}")
 
@@ -112,11 +121,11 @@ class Schema:
         return self.columns + tuple(Column(self.columns[at].name, TEXT) for at in self.long_columns)
 
     def identity(self) -> list[Any]:
-        """What the version covers. A fault's line is left out, as it depends on row order."""
+        """What the version covers."""
         return [
             list(self.ends),
             *(
-                [list(vars(replace(each, fault=each.fault and "")).values()) for each in group]
+                [each.identity() for each in group]
                 for group in (
                     [self.time] if self.time else [],
                     self.value_rows,

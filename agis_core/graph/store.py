@@ -173,3 +173,9 @@ def _unreadable(folder: Path, name: str, error: OSError) -> InputError:
     if isinstance(error, FileNotFoundError):
         return DamagedStoreError(folder, f"{name} is missing")
     return InputError(f"Cannot read {name} in {folder} ({error.strerror}); check its permissions.")
+
+
+def read_as(graph: Graph) -> Mapping[str, Any]:
+    """What was found when its source was read: the fields of `prepare.report.ReadReport`."""
+    manifest = getattr(graph, "manifest", None)
+    return manifest.report if manifest else {}

@@ -35,6 +35,12 @@ class ReadReport:
     conventions: dict[str, dict[str, str]] = field(default_factory=dict)  # likewise, by column
     # By each amount that has its currency in its cells, the column that was made of those.
     marked: dict[str, str] = field(default_factory=dict)
+    time_forms: list[str] = field(default_factory=list)  # in which its times were written
+    last_day: int | None = None  # since 1970, of the file that was appended last
+    zone_column: str = ""  # that gave the zones of its times
+    side_column: str = ""  # that tells debits from credits
+    tied: float = 0  # the share of payments that were made just when their payer was paid
+    amount: str = ""  # the likeliest column of what was paid
 
     @classmethod
     def of(cls, manifest: Manifest) -> "ReadReport":
@@ -57,6 +63,9 @@ class ReadReport:
             " + ".join(map(table.column_name, (*owners, index)))
             for owners, index in zip(table.qualifiers, table.chosen, strict=True)
         ]
+        self.zone_column, self.side_column = (
+            "" if at is None else table.names[at] for at in (table.zone, table.side)
+        )
         self.verdicts = [verdict._asdict() for verdict in table.verdicts]
         if self.self_loops == self.rows - self.bad_rows - self.filtered_out > 1:
             self.warnings.append("Every row is a self-loop; check --source and --target.")

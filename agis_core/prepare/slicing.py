@@ -26,6 +26,7 @@ from agis_core.query.conditions.tree import (
     Tree,
     Word,
     conjuncts,
+    in_other_case,
     mapped,
     measured,
     sides_of,
@@ -121,7 +122,16 @@ class Slicer:
         if value.text.lower() in ("true", "false") and index not in self._table.chosen:
             same = pc.equal(values.booleans(text), value.text.lower() == "true")
             return flags(same.fill_null(False))
-        return flags(pc.equal(text, value.text))
+        is_equal, is_alike = (
+            pc.equal(text, value.text),
+            pc.equal(pc.utf8_lower(text), value.text.lower()),
+        )
+        if is_alike.true_count > is_equal.true_count:
+            other = text.filter(pc.and_not(is_alike, is_equal))[0].as_py()
+            warning = in_other_case(value.text, other)
+            if warning not in self._table.warnings:
+                self._table.warnings.append(warning)
+        return flags(is_equal)
 
     def _is_null(self, block: _Block, index: int) -> Mask:
         return self._has_text(block, index, Word(""))
@@ -156,7 +166,7 @@ class Slicer:
         """Numbers as text, or microseconds. What cannot be read is noted, and becomes 0."""
         column, cells = self._read[index], block.cells(index)
         kind = "date" if are_dates else "number"
-        read, unclear = column.times(cells) if are_dates else column.numbers(cells)
+        read, unclear = (column.times if are_dates else column.numbers)(cells, block.rows.numbers)
         if unclear.any():
             row = int(unclear.argmax())
             problem, fix = column.ambiguity(kind, column.text(cells)[row].as_py())

@@ -27,13 +27,17 @@ from agis_core.prepare.identity import Finder, read_settled
 from agis_core.prepare.ids import HashedIds, Ids
 from agis_core.prepare.labels import Labels
 from agis_core.prepare.pairs import Pairs, SortedPairs
+from agis_core.prepare.payments.audit import RowAudit
+from agis_core.prepare.payments.column_choice import choose_amount
 from agis_core.prepare.payments.conversion import store_rates, with_currencies
+from agis_core.prepare.payments.direction import with_direction
+from agis_core.prepare.payments.time_column import with_time
 from agis_core.prepare.payments.writer import PaymentWriter, notes_on
 from agis_core.prepare.report import ReadReport, summary, warn
 from agis_core.prepare.slicing import Slicer
 from agis_core.read.cleaning import EdgeCleaner
 from agis_core.read.options import ReadOptions, describe
-from agis_core.read.paths import is_prepared
+from agis_core.read.paths import is_prepared, paths_in
 from agis_core.read.rates import read_rates
 from agis_core.read.sources import open_edges, open_labels
 from agis_core.read.table import Rows, Table
@@ -73,7 +77,8 @@ def prepare(
     )
     manifest.write(arena.store)
     # The library itself makes tiny graphs from lists, which are no news to anybody.
-    log.log(logging.DEBUG if isinstance(source, list) else logging.INFO, "%s", summary(manifest))
+    is_tiny = isinstance(source, list) and not paths_in(source)
+    log.log(logging.DEBUG if is_tiny else logging.INFO, "%s", summary(manifest))
     warn(manifest)
     arena.progress("Saving", None)
     return arena.store
@@ -99,16 +104,20 @@ def _build(
     rates, warnings = read_rates(options, resources, arena.new_path())
     table = open_edges(source, options, resources, arena.new_path())
     table.warnings += warnings
+    table, direction = with_direction(with_time(table, options), options, may_turn=True)
     table, report.marked, converted = with_currencies(table, options, rates)
 
-    def read(ids: Ids) -> tuple[SortedPairs, PaymentWriter]:
+    def read(ids: Ids) -> tuple[SortedPairs, PaymentWriter, RowAudit]:
         report.start_counting()
-        writer = PaymentWriter(table, options, arena)
-        return SortedPairs(_read_pairs(table, options, ids, writer, arena, report), arena), writer
+        writer, audit = PaymentWriter(table, options, arena), RowAudit(table, options, direction)
+        pairs = _read_pairs(table, options, ids, writer, audit, arena, report)
+        return SortedPairs(pairs, arena), writer, audit
 
-    ids, (pairs, writer) = read_settled(read, table, options, arena)
+    ids, (pairs, writer, audit) = read_settled(read, table, options, arena)
     directed = table.directed and not options.undirected
     report.take(table, options)
+    report.warnings += audit.warnings()
+    report.settled |= {"direction": direction} if direction else {}
     if not ids.size:
         raise _no_edges(table, report)
     kept = report.rows - report.bad_rows - report.filtered_out - report.self_loops
@@ -129,7 +138,10 @@ def _build(
         store_rates(rates, arena)
         kept_names = [column.name for column in schema.columns if column.name in converted]
         schema = replace(schema, base=rates.base, converted=tuple(kept_names))
-    report.notes += notes_on(schema) + writer.notes
+    report.amount, notes = choose_amount(table, options, schema)
+    report.notes += notes_on(schema, table) + notes + writer.notes
+    report.warnings += writer.warnings
+    report.time_forms, report.tied = writer.time_forms, writer.tied
     report.conventions = {name: own for name, own in writer.conventions.items() if own}
     return directed, labels.names, schema
 
@@ -139,17 +151,18 @@ def _read_pairs(
     options: ReadOptions,
     ids: Ids,
     writer: PaymentWriter,
+    audit: RowAudit,
     arena: Arena,
     report: ReadReport,
 ) -> Iterator[Pairs]:
     slicer = Slicer(table, options)
-    cleaner = EdgeCleaner(table, options, [*writer.choice.indices, *slicer.columns])
+    cleaner = EdgeCleaner(table, options, [*writer.choice.indices, *audit.columns, *slicer.columns])
     ways = kernels.FORWARD if table.directed and not options.undirected else kernels.MUTUAL
 
     def digest(raw: Rows) -> tuple[Rows, list[HashedIds]]:
         if table.unit == "row":
             report.id_type = str(raw.columns[0].type).removeprefix("large_")
-        rows = cleaner.clean(slicer.apply(raw))
+        rows = audit.apply(cleaner.clean(slicer.apply(raw)))
         return rows, [ids.hash(column) for column in rows.columns[:2]]
 
     for rows, ends in map_ahead(digest, table.rows(cleaner.columns), arena.threads):

@@ -161,4 +161,6 @@ def window_of(within: int | float | str, time: Column) -> int:
         units = length.seconds * ticks_per_second(time, length.text)
     else:
         units = length.value if isinstance(length, Number) else Fraction(str(within))
+    if time.is_sequenced:
+        units = math.floor(units) + Fraction(1, 2)
     return math.floor(units * Fraction(10) ** time.decimals)

@@ -20,6 +20,7 @@ from agis_core.query.options import DEFAULT_BETA, PUBLISHED_METHODS, USUAL_COPIE
 from agis_core.query.pattern.files import pattern_text
 from agis_core.query.pattern.parse import describe_pattern
 from agis_core.query.pattern.pattern import Pattern
+from agis_core.query.surprises import notes_on_data
 
 MAX_COPIED = 1 << 25  # payments or edges, since a baseline's copies are made in memory
 
@@ -119,7 +120,7 @@ class Query:
         for name in (schema.columns[place].name for place in schema.long_columns):
             if name.casefold() in asked:
                 notes.append(f"Conditions compare only the first 17 digits of {name}.")
-        notes += Mixing(graph, self.options).notes()
+        notes += Mixing(graph, self.options).notes() + notes_on_data(graph, self.options)
         return self.options.notes + notes_on_links(graph, self.options) + notes
 
     def check_against(self, graph: Graph) -> None:

@@ -46,6 +46,15 @@ def as_text(column: pa.Array, name: str, origin: str) -> pa.Array:
     return pc.utf8_normalize(pc.utf8_trim(text, INVISIBLE), "NFC")
 
 
+def as_amounts(column: pa.Array, origin: str) -> pa.Array:
+    """Typed numbers as they are, and all else as text."""
+    type_ = column.type
+    is_typed = pa.types.is_signed_integer(type_) or pa.types.is_decimal(type_)
+    if is_typed or type_ in (pa.float32(), pa.float64()):
+        return column
+    return as_text(column, "An amount", origin)
+
+
 def sample_of(columns: Sequence[pa.Array]) -> list[tuple[str, ...]]:
     """Rows of text from short columns. What has no such form is empty."""
     texts = []

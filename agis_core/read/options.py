@@ -14,7 +14,7 @@ MAX_LINE_BYTES = 16 << 20
 
 FORMATS = (
     *("table", "excel", "parquet", "feather", "jsonl", "json", "adjlist", "matrix", "transposed"),
-    *("graphml", "gexf", "gml", "pajek", "dimacs", "mtx", "metis", "lg"),
+    *("graphml", "gexf", "gml", "pajek", "dimacs", "mtx", "metis", "lg", "iso20022"),
 )
 SPELLINGS = (
     *("apostrophes", "ethereum", "uuid", "iban", "spaces", "floats"),
@@ -25,6 +25,7 @@ CHOICES = {
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy", "ymd"),
     "time_unit": ("s", "ms", "us", "ns"),
+    "direction": ("statement", "signed", "ends", "written"),
 }
 
 
@@ -57,6 +58,9 @@ class ReadOptions:
     exact_ids: bool = False
     rates: Any = None
     base: str | None = None
+    timezone: str | None = None
+    sequence: str | None = None
+    direction: str | None = None
 
     def __post_init__(self) -> None:
         where = (self.where,) if isinstance(self.where, str) else tuple(self.where or ())

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import pyarrow as pa
 
 from agis_core.errors import InputError
 from agis_core.read import spelling
 from agis_core.read.cleaning import with_compound_ids
-from agis_core.read.columns import column, places_by_name, squashed
+from agis_core.read.columns import Sample, column, places_by_name, squashed
 from agis_core.read.detect import names as hints
 from agis_core.read.detect.roles import Role, UnclearColumnsError
 from agis_core.read.options import ReadOptions
@@ -19,34 +20,60 @@ from agis_core.read.views import both_ways, with_constants
 
 Opener = Callable[[File, Role], Table]
 MOST_WARNINGS = 10
+MOST_HELD_PARTS = 32  # the others are opened twice
+SURVEYED_ROWS, LEAST_SURVEYED_ROWS = 12_000, 4  # of all the later parts, and of each
 PICK = "pick the files with a glob, or give each kind of edge a type with --also TYPE=FILE"
 
 
 def join_parts(
     files: list[File], open_: Opener, role: Role, origin: str, options: ReadOptions
 ) -> Table:
-    """The first part with rows sets the columns. The others are opened one at a time."""
+    """The first part with rows sets the ends. Every part adds its columns, and rows to judge by."""
     first, leader = _leader(files, open_, role, origin)
-    follower = replace(role, leader=leader)
+    follower, held = replace(role, leader=leader), {first: leader}
 
-    def rows(columns: Sequence[int]) -> Iterator[Rows]:
-        seen: dict[int, str] = {}
+    def opened() -> Iterator[tuple[int, Table]]:
         for number, file in enumerate(files[first:], first):
             try:
-                part = leader if number == first else open_(file, follower)
+                part = held.get(number) or open_(file, follower)
             except EmptyError:
                 continue
             except UnclearColumnsError as error:
                 problem = f"{file.origin} has other columns than {leader.origin}"
                 raise InputError(f"{problem}; {PICK}.") from error
-            if part is not leader:
-                _compare(leader, part, options)
-            _warn_of_copy(part, seen)
-            yield from _selected(part, places_by_name(leader.names, part.names), columns, number)
-            _gather(joined, part, leader)
+            if len(held) < MOST_HELD_PARTS:
+                held[number] = part
+            yield number, part
 
+    def rows(columns: Sequence[int]) -> Iterator[Rows]:
+        seen: dict[int, str] = {}
+        for number, part in opened():
+            _warn_of_copy(part, seen)
+            yield from _selected(part, places_by_name(names, part.names), columns, number)
+            _gather(joined, part)
+
+    names, sample, sample_parts = (
+        list(leader.names),
+        list(leader.sample),
+        [first] * len(leader.sample),
+    )
     parts = [file.origin for file in files]
     joined = replace(leader, origin=origin, rows=rows, parts=parts, labels=lambda: None)
+    share = max(SURVEYED_ROWS // len(files), LEAST_SURVEYED_ROWS)
+    for number, part in islice(opened(), 1, None):
+        _compare(leader, part, options)
+        known = set(map(squashed, names))
+        names += [
+            name for name in part.names if name and part.sample and squashed(name) not in known
+        ]
+        own = _in_places(
+            part.sample[:: 1 + len(part.sample) // share], places_by_name(names, part.names)
+        )
+        sample += own
+        sample_parts += [number] * len(own)
+        joined.decimal_comma_likely |= part.decimal_comma_likely
+    joined.names, joined.sample, joined.sample_parts = names, sample, sample_parts
+    joined.constants = leader.constants if len(names) == len(leader.names) else 0
     joined.format = f"{len(files):,} files of {leader.format}"
     joined.notes, joined.warnings = list(leader.notes), list(leader.warnings)
     return joined
@@ -82,10 +109,12 @@ def join_kinds(tables: Mapping[str, Table], origin: str, options: ReadOptions) -
     joined.is_compound = any(table.is_compound for table in members)
     joined.verdicts = [verdict for table in members for verdict in table.verdicts]
     joined.decimal_comma_likely = any(table.decimal_comma_likely for table in members)
-    joined.sample = [
-        [row[at] if at is not None and at < len(row) else "" for at in places]
-        for table, places in zip(members, layouts, strict=True)
-        for row in table.sample
+    samples = map(_in_places, (table.sample for table in members), layouts)
+    joined.sample = [row for own in samples for row in own]
+    joined.sample_parts = [
+        sum(map(len, parts[:number])) + part
+        for number, table in enumerate(members)
+        for part in table.parts_of_sample.tolist()
     ]
     joined.notes.append(f"The column `{typed}` says which kind each edge is.")
     return joined
@@ -141,15 +170,14 @@ def _selected(
         yield rows
 
 
-def _gather(joined: Table, part: Table, leader: Table | None = None) -> None:
-    notes = list(part.notes)
-    if leader and part.sample:
-        known = set(map(squashed, leader.names))
-        extra = [name for name in part.names if name and squashed(name) not in known]
-        notes += [
-            f"Left out the column {shown(name)}, which the first file lacks." for name in extra
-        ]
-    joined.notes += [note for note in notes[:10] if note not in joined.notes]
+def _in_places(sample: Sample, places: Sequence[int | None]) -> list[list[str]]:
+    return [
+        [row[at] if at is not None and at < len(row) else "" for at in places] for row in sample
+    ]
+
+
+def _gather(joined: Table, part: Table) -> None:
+    joined.notes += [note for note in part.notes[:10] if note not in joined.notes]
     joined.warnings += [warning for warning in part.warnings if warning not in joined.warnings]
     del joined.warnings[MOST_WARNINGS:]
 

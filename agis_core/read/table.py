@@ -38,6 +38,15 @@ class Verdict(NamedTuple):
     reason: str
 
 
+class Precedent(NamedTuple):
+    """What a graph's own rows showed of a column, for a file that is appended to it."""
+
+    date_order: str | None = None
+    decimal: str | None = None
+    decimals: int = 0
+    last_day: int | None = None  # since 1970
+
+
 @dataclass
 class Rows:
     columns: list[pa.Array]
@@ -105,6 +114,19 @@ class Table:
     parts: Sequence[str] = ()  # the origins of several files, which `numbers` then tell apart
     types: Mapping[str, "Table"] = field(default_factory=dict)  # that were joined, in order
     type_column: str = ""  # which then says where each row came from
+    sample_parts: Sequence[int] = ()  # with `parts`, the one that each row of the sample is from
+    earlier: Mapping[str, Precedent] = field(default_factory=dict)  # by squashed name
+    # What is made of it as a table of payments.
+    time: int | None = None
+    time_doubt: str | None = None  # why that column is not to be relied on
+    zone: int | None = None  # the column that gives the zone of each time
+    absorbed: tuple[int, ...] = ()  # columns that others now hold, as the time does its clock
+    side: int | None = None  # the column that says "debit" or "credit" of a statement's entry
+    written_ends: tuple[str, ...] = ()  # the names that the ends had before credits were turned
+
+    @property
+    def parts_of_sample(self) -> NDArray[np.int64]:
+        return np.array(self.sample_parts or [0] * len(self.sample), np.int64)
 
     @property
     def own_names(self) -> Sequence[str]:
@@ -115,9 +137,11 @@ class Table:
 
     def id_name(self, place: int) -> str:
         """What --source or --target would call the columns of one end."""
-        names = [name.casefold() for name in self.names]
+        written = dict(zip(self.chosen, self.written_ends, strict=False))
+        own = [written.get(at, name) for at, name in enumerate(self.names)]
+        names = [name.casefold() for name in own]
         return "+".join(
-            self.names[at] if names[at] and names.count(names[at]) == 1 else str(at + 1)
+            own[at] if names[at] and names.count(names[at]) == 1 else str(at + 1)
             for at in (*self.qualifiers[place], self.chosen[place])
         )
 

@@ -8,11 +8,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from agis_core.read.cells import holds_any
 from agis_core.read.table import flags
 from agis_core.standards import BOOLEANS, CURRENCIES
 
 GAPS = " '\u00a0\u202f\u2019"  # what groups digits, besides the mark that is not the decimal one
 CURRENCY = rf"(?:(?i:{CURRENCIES})|[A-Z]{{0,2}}\p{{Sc}}|kr\.?|zł|Kč|Ft|Fr\.|Rs\.?)"
+# As statements mark an amount. A single letter could as well end a code, unless it follows cents.
+DEBITED, CREDITED = (
+    rf"(?i)^(?:{word})\.? (.*\d.*)|^(.*\d.*?) ?\(?(?:{word})\.?\)?$|^(.*[.,]\d\d) ?[{letters}]$"
+    for word, letters in (("dr|db|dbit|debit", "ds"), ("cr|crdt|credit", "ch"))
+)
 TRUE, FALSE = BOOLEANS["true"], BOOLEANS["false"]
 
 
@@ -61,9 +67,45 @@ def shortest(numbers: pa.Array) -> pa.Array:
 
 def currencies_in(amounts: pa.Array) -> pa.Array:
     """The currency that is written before or after each, or empty text."""
-    before, after = f"^[-\u2212+(']? ?(?P<before>{CURRENCY})", rf"(?P<after>{CURRENCY})[-)]?$"
+    amounts = _without_sides(_plainly_signed(amounts), "")
+    before, after = f"^[-+(']? ?(?P<before>{CURRENCY})", rf"(?P<after>{CURRENCY})[-)]?$"
     found = pc.extract_regex(amounts, f"{before}|{after}")
     return pc.utf8_upper(pc.binary_join_element_wise(*found.flatten(), "").fill_null(""))
+
+
+def are_negative(amounts: pa.Array) -> NDArray[np.bool_]:
+    """Which have a minus, brackets or the mark of a debit."""
+    if not pa.types.is_string(amounts.type):
+        return flags(pc.less(amounts, 0).fill_null(False))
+    if not holds_any(amounts, b"-(\xe2DdSs"):
+        return np.zeros(len(amounts), bool)
+    bare = _bare(pc.utf8_trim_whitespace(amounts))
+    return flags(pc.match_substring_regex(bare, r"^-[\d.,]").fill_null(False))
+
+
+def unsigned(amounts: pa.Array) -> pa.Array:
+    """As they are written, but for a sign or the mark of a side."""
+    if not pa.types.is_string(amounts.type):
+        return pc.abs(amounts)
+    amounts = _without_sides(_plainly_signed(amounts), "")
+    for pattern in (r"^(\D*?)[-+(] ?(.*\d)", r"(\d[^-.,\d]*?) ?[-+)](\D*)$"):
+        amounts = pc.replace_substring_regex(amounts, pattern, r"\1\2", max_replacements=1)
+    return amounts
+
+
+def _plainly_signed(text: pa.Array) -> pa.Array:
+    if holds_any(text, b"\xc2\xe2"):
+        text = pc.replace_substring_regex(text, "[\u2013\u2212]", "-")
+        text = pc.replace_substring_regex(text, "([-+])[\u00a0\u202f]", r"\1")
+    return text
+
+
+def _without_sides(text: pa.Array, debit: str) -> pa.Array:
+    """`debit` is put before each amount that was marked as one."""
+    if holds_any(text, b"DdCcSsHh"):
+        text = pc.replace_substring_regex(text, DEBITED, rf"{debit}\1\2\3")
+        text = pc.replace_substring_regex(text, CREDITED, r"\1\2\3")
+    return text
 
 
 def booleans(text: pa.Array) -> pa.Array:
@@ -74,8 +116,9 @@ def booleans(text: pa.Array) -> pa.Array:
 
 def _bare(text: pa.Array) -> pa.Array:
     """Without a currency, and with its sign in front."""
-    text = pc.replace_substring(text, "\u2212", "-")
+    text = _without_sides(_plainly_signed(text), "-")
     for pattern, replacement in (
+        ("^--", "-"),  # a debit that has its sign too
         (rf"^([-+(']?) ?{CURRENCY}[{GAPS}]?", r"\1"),
         (rf"[{GAPS}]?{CURRENCY}([-)]?)$", r"\1"),
         (r"(\d)[.,]--?$", r"\1"),  # a round sum, as in 9.500,-

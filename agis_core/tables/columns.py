@@ -203,7 +203,7 @@ class Columns:
             return self._text_values(codes)
         gaps = _gaps(codes)
         if column.kind == DATE:
-            return pa.array(codes, pa.timestamp("us"), mask=gaps)
+            return pa.array(codes, pa.timestamp("us" if column.decimals == 6 else "ns"), mask=gaps)
         if not column.decimals:
             return pa.array(codes, mask=gaps)
         if self._largest_of(column, all_codes) < EXACT_IN_FLOAT and column.decimals <= 22:

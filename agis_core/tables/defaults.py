@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from agis_core.errors import InputError
-from agis_core.graph.currencies import likeliest_amount
+from agis_core.graph.currencies import likeliest_amount, likely_amounts
 from agis_core.graph.graph import Graph
 from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import NUMBER, TEXT
+from agis_core.graph.store import read_as
 
 WINDOW = "7d"
 
@@ -34,7 +35,9 @@ def amount_in(graph: Graph, name: str | None, *, allows_gaps: bool = False) -> i
         if column.kind == NUMBER and (allows_gaps or not column.fault)
     }
     if name is None:
-        return numbers.get(likeliest_amount(numbers) or "")
+        names = [column.name if column.name in numbers else "" for column in columns]
+        judged = read_as(graph).get("amount")  # by its values too, when the graph was prepared
+        return numbers[judged] if judged in numbers else next(iter(likely_amounts(names)), None)
     if name not in numbers:
         fault = next((column.fault for column in columns if column.name == name), None)
         known = f"use {', '.join(map(repr, numbers))}" if numbers else "it has none"
@@ -47,6 +50,6 @@ def note_on_no_amounts(graph: Graph, consequence: str) -> str:
     note = f"No column holds amounts, so {consequence}."
     columns = payments_of(graph).schema.columns
     unread = {each.name: each.fault for each in columns if each.fault or each.kind == TEXT}
-    if (name := likeliest_amount(unread)) is None:
+    if (name := likeliest_amount(list(unread))) is None:
         return note
     return f"{note} {unread[name] or f'{name} holds text.'}"

@@ -171,5 +171,5 @@ def test_any_text_gives_a_comparison_or_a_clean_error(text, start):
 @given(st.lists(TEXTS, min_size=1, max_size=3))
 def test_any_cell_is_read_or_marked(cells):
     numbers, _ = values.plain_numbers(pa.array(cells), None, comma_likely=False)
-    times, _ = dates.times(pa.array(cells), None)
+    times = dates.times(pa.array(cells), dates.DateStyle()).values
     assert len(numbers.cast(pa.float64())) == len(times) == len(cells)

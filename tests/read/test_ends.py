@@ -11,14 +11,14 @@ MONEY = ("EUR", "USD", "GBP")
 COUNTRIES = ("DE", "FR", "NL", "PT")
 # A header, a row, the reason that is given, and where the ends are.
 MISLEADING = {
-    "steps": ("id,account,counter_party,start,end", "{n},{a},{b},{n},{n}", "equal in every", 2),
+    "steps": ("id,account,party,start,end", "{n},{a},{b},{n},{n}", "equal in every", 2),
     "spans": (
-        "account,counterparty,start,end",
+        "account,party,start,end",
         lambda a, b, n: f"{a},{b},{n + 100},{n + 103}",
         "spans of time",
         1,
     ),
-    "batches": ("account,counterparty,a,b", "{a},{b},9{n},8{n}", "named as accounts", 1),
+    "batches": ("account,party,a,b", "{a},{b},9{n},8{n}", "named as accounts", 1),
     "dates": (
         "debit,credit,from,to",
         lambda a, b, n: f"{a},{b},2026/03/{n % 28 + 1:02},2026/04/01",

@@ -13,7 +13,10 @@ HEADER, ROW = "payer,payee,amount", "A{a},A{b},9.5"
 @pytest.mark.parametrize(
     ("header", "row", "footer"),
     [
-        ("payer payee amount", "A{a} A{b} 9.5", "\n({rows} rows affected)"),
+        ("payer payee amount", "A{a} A{b} 9.5", "\n(1{rows} rows affected)"),
+        (HEADER, ROW, "T9,{rows:06},114.0"),
+        (HEADER, "9000{a},9000{b},9.5", "9999999,{rows},114.0"),
+        ("rec,payer,payee,amount", "20,A{a},A{b},9.5", "90,BATCH1,{rows},114.0"),
         (HEADER, ROW, "Total,all accounts,114.0"),
         (HEADER, ROW, "TRAILER,{rows},114.0"),
         (HEADER, ROW, "Solde final,EUR,114.0"),
@@ -32,6 +35,30 @@ def test_a_footer_is_refused_by_line_or_else_skipped(tmp_path, ledger, header, r
         read(tmp_path, content)
     graph = read(tmp_path, content, skip_bad_rows=True)
     assert (len(arcs_of(graph)), graph.vertices) == (len(ledger.pairs), ledger.accounts)
+
+
+def test_a_last_row_that_sums_the_others_is_a_trailer_only_between_strangers(tmp_path):
+    content = "payer,payee,amount\n1,2,9.50\n3,2,1.25\n4,2,3.00\n{},99,13.75\n"
+    with pytest.raises(InputError, match=r"Line 5 .*footer record"):
+        read(tmp_path, content.format(99))
+    assert ("2", "99") in arcs_of(read(tmp_path, content.format(2)))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [(" payer | payee \n-------+-------", " {a} | {b}"), ("payer payee", "{a} {b}")],
+)
+def test_a_database_may_count_its_rows_below_them(tmp_path, ledger, header, row):
+    content = ledger.text(header, row) + f"({len(ledger.pairs)} rows)\n\n"
+    assert arcs_of(read(tmp_path, content)) == ledger.arcs()
+
+
+@pytest.mark.parametrize("time", ["176760517{}", "2026030{}", "26030{}", "2026030110000{}"])
+@pytest.mark.parametrize("ids", ["123", ["ann", "bob", "cy"]], ids=["numbers", "names"])
+def test_a_first_column_of_times_is_no_end_even_in_three_rows(tmp_path, time, ids):
+    content = "".join(f"{time.format(n + 1)},{ids[n]},{ids[n - 1]}\n" for n in range(3))
+    with pytest.raises(InputError, match="--source and --target"):
+        read(tmp_path, content)
 
 
 def test_the_first_record_of_a_batch_file_is_no_payment(tmp_path, ledger):

@@ -1,7 +1,8 @@
 """Read more payments as a graph's own were read, into blocks. Nothing here needs numba.
 
 A *block* is an Arrow batch: the payer, the payee, the time, and then the graph's other columns.
-Numbers are plain decimal text in it, and dates are microseconds. It does not depend on the version.
+Numbers are plain decimal text in it, and dates are microseconds, or nanoseconds if the graph's
+are. It does not depend on the version.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,13 +22,16 @@ from agis_core.graph.schema import DATE, LATEST, NUMBER, PER_SECOND, TEXT, UNREA
 from agis_core.prepare.appending.changes import batch_of
 from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.later_columns import new_names, with_column
-from agis_core.prepare.payments.column_choice import EPOCH_SECONDS, choose_columns, named_columns
+from agis_core.prepare.payments.audit import RowAudit, TimeAudit
+from agis_core.prepare.payments.column_choice import named_columns
 from agis_core.prepare.payments.conversion import with_marks, with_rates
+from agis_core.prepare.payments.direction import with_direction
+from agis_core.prepare.payments.time_column import with_time
 from agis_core.prepare.slicing import Slicer
 from agis_core.read import typed
-from agis_core.read.cells import as_text
 from agis_core.read.cleaning import EdgeCleaner
-from agis_core.read.columns import find_column, listing, places_by_name
+from agis_core.read.columns import find_column, listing, places_by_name, squashed
+from agis_core.read.dates import EPOCH_SECONDS, Times
 from agis_core.read.options import MAX_ID_BYTES
 from agis_core.read.paths import paths_in
 from agis_core.read.sources import open_edges
@@ -41,24 +45,35 @@ class BlockReader:
     """Reads one table. A row that it cannot read is rejected, and never guessed at."""
 
     def __init__(self, inputs: InputSchema, table: Table, *, is_file: bool = False) -> None:
+        """A file is judged by its own rows too. Other payments are read as the graph's were."""
         self._inputs, options = inputs, inputs.options
+        self._options_for = (lambda _: inputs.file_options) if is_file else inputs.options_for
+        table, direction = self._with_time(table, None if is_file else inputs.zone_column), None
+        if is_file:
+            if table.time_doubt:
+                raise InputError(table.time_doubt)
+            table, direction = with_direction(table, options, may_turn=False)
         self._table = with_marks(table, inputs.marked)
-        time, self._clock = self._find_time()
-        self._table = table = self._converted([at for at in (time, self._clock) if at is not None])
-        self._indices = [time, *self._find_columns(inputs.schema.columns)]
+        self._table = table = self._converted()
+        self._indices = [table.time, *self._find_columns(inputs.schema.columns)]
         self._cells = {
-            at: typed.TypedColumn(table, at, inputs.options_for(column.name))
+            at: typed.TypedColumn(table, at, self._options_for(column.name))
             for column, at in zip(inputs.columns, self._indices, strict=True)
             if at is not None
         }
-        self._wanted = [*self._cells, *([] if self._clock is None else [self._clock])]
+        self._wanted = list(self._cells)
         self._new = self._new_columns() if is_file else {}
         self._wanted += self._new
         self._kinds: dict[str, str] = {}
-        self._slicer = Slicer(table, options)
+        self._slicer = Slicer(table, self._options_for(""))
+        self._rows_audit = RowAudit(table, options, direction) if is_file else None
+        self._time_audit = TimeAudit(inputs.columns[0].name, inputs.time_forms)
+        audited = self._rows_audit.columns if self._rows_audit else []
         # This class settles what becomes of bad rows, once it has found them all.
         lenient = replace(options, skip_bad_rows=True)
-        self._cleaner = EdgeCleaner(table, lenient, [*self._wanted, *self._slicer.columns])
+        self._cleaner = EdgeCleaner(
+            table, lenient, [*self._wanted, *audited, *self._slicer.columns]
+        )
 
     def rows(self) -> Iterator[Rows]:
         return self._table.rows(self._cleaner.columns)
@@ -66,6 +81,8 @@ class BlockReader:
     def block(self, raw: Rows) -> tuple[pa.RecordBatch, Rows]:
         """With the rows that went into it, which say what was left out."""
         rows = self._cleaner.clean(self._slicer.apply(raw))
+        if self._rows_audit:
+            self._rows_audit.apply(rows)
         first = len(rows.columns)
         for column, at in zip(self._inputs.columns, self._indices, strict=True):
             if at is None and column.kind == UNREAD:
@@ -84,23 +101,31 @@ class BlockReader:
 
     def _new_columns(self) -> dict[int, typed.TypedColumn]:
         table = self._table
-        used = {*table.chosen, *chain(*table.qualifiers), *self._wanted}
+        used = {*table.chosen, *chain(*table.qualifiers), *table.absorbed, *self._wanted}
         others = named_columns(table, [at for at in range(len(table.names)) if at not in used])
         new = new_names(self._inputs, (table.names[at] for at in others))
         places = map(table.names.index, new)
         return {at: typed.TypedColumn(table, at, self._inputs.options) for at in places}
 
-    def _find_time(self) -> tuple[int | None, int | None]:
-        time, names, options = self._inputs.columns[0], self._table.names, self._inputs.options
-        if time.kind == UNREAD:
-            return None, None
-        name = time.name if find_column(time.name, names) is not None else options.time
-        if name is None:
-            raise self._lacks(time)
-        choice = choose_columns(self._table, replace(options, time=name, keep=("none",)))
-        return choice.time, choice.clock
+    def warnings(self) -> list[str]:
+        """On a file, once it is read."""
+        return self._rows_audit.warnings() + self._time_audit.warnings() if self._rows_audit else []
 
-    def _converted(self, times: list[int]) -> Table:
+    def _with_time(self, table: Table, zone_column: str | None) -> Table:
+        time, options = self._inputs.columns[0], self._options_for(self._inputs.columns[0].name)
+        if time.kind == UNREAD:
+            return table
+        name = time.name if find_column(time.name, table.names) is not None else options.time
+        if name is None:
+            raise self._lacks(time, table)
+        table = with_time(table, replace(options, time=name), zone_column)
+        assert table.time is not None
+        earlier = dict(table.earlier)
+        if (own := squashed(time.name)) in earlier:  # also under another name
+            earlier[squashed(table.column_name(table.time))] = earlier[own]
+        return replace(table, earlier=earlier)
+
+    def _converted(self) -> Table:
         inputs, table = self._inputs, self._table
         if inputs.rates is None:
             return table
@@ -111,9 +136,9 @@ class BlockReader:
             amount, currency = places[names.index(name)], currency_column(name, names)
             if amount is not None and currency is not None and (at := places[currency]) is not None:
                 currencies[amount] = at
-        own = dict(zip(places, names, strict=True)) | dict.fromkeys(times, inputs.columns[0].name)
+        own = dict(zip(places, names, strict=True)) | {table.time: inputs.columns[0].name}
         return with_rates(
-            table, inputs.rates, currencies, times, lambda at: inputs.options_for(own.get(at, ""))
+            table, inputs.rates, currencies, lambda at: self._options_for(own.get(at, ""))
         )
 
     def _find_columns(self, columns: Sequence[Column]) -> Iterator[int | None]:
@@ -124,11 +149,10 @@ class BlockReader:
             at = names.index(column.name) if column.name in names else at
             is_later = column.name in self._inputs.schema.later_columns
             if at is None and column.kind != UNREAD and not is_later:
-                raise self._lacks(column)
+                raise self._lacks(column, table)
             yield None if column.kind == UNREAD else at
 
-    def _lacks(self, column: Column) -> InputError:
-        table = self._table
+    def _lacks(self, column: Column, table: Table) -> InputError:
         return InputError(
             f"{table.origin} has no column {shown(column.name)}, which the graph keeps; "
             f"{listing(table.names)}."
@@ -142,16 +166,25 @@ class BlockReader:
             is_long = pc.binary_length(text).to_numpy() > MAX_ID_BYTES
             rows.reject(is_long, lambda _: (problem, SKIP))
             return
-        if column.is_time and self._clock is not None:
-            parts = (cells, rows.columns[1 + len(self._wanted)])
-            texts = (as_text(part, column.name, self._table.origin) for part in parts)
-            cells = pc.binary_join_element_wise(*texts, " ")
-        values, unclear = reader.times(cells) if column.kind == DATE else reader.numbers(cells)
+        if column.kind == DATE:
+            values, unclear = self._dates(reader.moments(cells, rows.numbers), column)
+        else:
+            values, unclear = reader.numbers(cells, rows.numbers)
         rows.columns.append(values)
         if values.null_count or unclear.any():
             self._reject_unread(rows, column, reader, reader.text(cells), unclear)
         if column.is_time and column.kind == NUMBER:
             self._reject_odd_times(rows, column)
+
+    def _dates(self, times: Times, column: Column) -> tuple[pa.Array, Any]:
+        """With as many decimals as the graph's have."""
+        if column.is_time and self._rows_audit:
+            self._time_audit.add(times, drops_nanoseconds=column.decimals == 6)
+        if column.decimals == 6:
+            return times.values, times.unclear
+        fitting = pc.if_else(pc.less(pc.abs(times.values), LATEST // 1000), times.values, None)
+        rest = 0 if times.nanoseconds is None else times.nanoseconds
+        return pc.add(pc.multiply(fitting, 1000), rest), times.unclear
 
     def _reject_unread(
         self, rows: Rows, column: Column, reader: typed.TypedColumn, text: pa.Array, unclear: Any
@@ -162,11 +195,15 @@ class BlockReader:
             cell = text[row].as_py()
             if unclear[row]:
                 return reader.ambiguity(column.kind, cell)
-            found = f"{shown(cell)} in {column.name}, which is no {column.kind}"
-            return f"has {found}" if cell else f"has no {column.name}", "mend it"
+            return reader.unread(column.kind, cell), "mend it"
 
         unread = flags(rows.columns[-1].is_null())
         if self._inputs.options.skip_bad_rows:  # such a row matches nothing that needs the value
+            if column.is_time:
+                is_link = self._may_lack(rows, column) if self._inputs.schema.links else False
+                self._time_audit.add_lost(
+                    int(np.count_nonzero(unread & ~unclear & ~np.asarray(is_link)))
+                )
             unread = np.zeros_like(unread)
         else:
             unread = unread & ~(self._may_lack(rows, column) & flags(pc.equal(text, "")))
@@ -202,7 +239,7 @@ def open_table(inputs: InputSchema, source: Any, resources: Resources, spool: Pa
     options = inputs.options
     if not paths_in(source):
         options = replace(options, format=None, separator=None, header=None, sheet=None)
-    return open_edges(source, options, resources, spool)
+    return replace(open_edges(source, options, resources, spool), earlier=inputs.precedents())
 
 
 def read_blocks(inputs: InputSchema, table: Table) -> Iterator[tuple[pa.RecordBatch, Rows]]:
@@ -213,3 +250,4 @@ def read_blocks(inputs: InputSchema, table: Table) -> Iterator[tuple[pa.RecordBa
         if rows.fault and not inputs.options.skip_bad_rows:
             raise table.error(*rows.fault)
         yield block, rows
+    table.warnings += reader.warnings()

@@ -10,6 +10,7 @@ from agis_core.graph.graph import OUT
 from agis_core.graph.ranges import seek
 from agis_core.kernels.prepare.appending.stored import find_equals
 from agis_core.prepare.appending.additions import Additions
+from agis_core.prepare.appending.changes import REPLACEMENTS, Change
 from agis_core.prepare.appending.dictionaries import SURE
 from agis_core.prepare.appending.merged_store import paid_of
 from agis_core.prepare.appending.revision import Revision
@@ -17,6 +18,20 @@ from agis_core.read import spelling
 from agis_core.read.table import shown
 
 AGAIN = "pass --again if they are new payments"
+
+
+def apply_rows(revision: Revision, change: Change) -> tuple[int, dict[int, str]]:
+    """In a file, a payment's later status replaces it. Returns the repeats and the conflicts."""
+    applied, overlay = revision.apply(change), revision.overlay
+    if not applied.conflicts:
+        return len(applied.repeats), {}
+    places = np.array(sorted(applied.conflicts))
+    found = overlay.known.updates(change.batch.take(places), overlay.inputs.side_column)
+    newer, stale = (places[own] for own in found)
+    if len(newer):
+        revision.apply(Change(REPLACEMENTS, change.batch.take(newer)))
+    left = np.setdiff1d(places, [*newer, *stale]).tolist()
+    return len(applied.repeats) + len(stale), {place: applied.conflicts[place] for place in left}
 
 
 def settle_overlap(revision: Revision, origin: str, horizon: int, repeats: int) -> list[str]:

@@ -9,9 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from agis_core.graph.arrays import Array
+from agis_core.graph.currencies import likely_amounts
 from agis_core.graph.schema import NUMBER, UNREAD
 from agis_core.prepare.appending.additions import Additions, only_numbers
 from agis_core.prepare.appending.stored_index import index_ids
+from agis_core.prepare.payments.audit import PENDING, is_status_name
 from agis_core.read.table import flags, shown
 
 NO_ROW = -1
@@ -57,6 +59,38 @@ class KnownPayments:
         block, rows = block.take(places[rows != NO_ROW]), rows[rows != NO_ROW]
         is_other = self._relevant(self._differ_from_rows(block, rows)).any(axis=0)
         return block.column(self._column + 3).filter(is_other)
+
+    def updates(self, block: pa.RecordBatch, side_column: str) -> tuple[Array, Array]:
+        """Of payments in conflict, the places of those that are the same payment all the same.
+
+        First come those with a later status, the last for each id, and then those that add nothing.
+        """
+        additions, places = self._additions, np.arange(len(block))
+        if self._column is None:
+            return places[:0], places[:0]
+        places = np.delete(places, list(additions.misfits(block)))
+        block = additions.aligned(block).take(places)
+        rows = self.rows_of(block.column(self._column + 3))
+        block, places, rows = (
+            block.filter(rows != NO_ROW),
+            places[rows != NO_ROW],
+            rows[rows != NO_ROW],
+        )
+        differs, names = self._differ_from_rows(block, rows), additions.names
+        statuses = [at for at, name in enumerate(names) if at > 2 and is_status_name(name)]
+        is_same = ~differs[:2].any(axis=0)
+        has_moved_on = is_same & differs[statuses].any(axis=0)
+        is_newer = has_moved_on.copy()
+        for at in statuses:
+            texts = block.column(at).cast(pa.string()).fill_null("")
+            is_newer &= ~flags(pc.match_substring_regex(texts, PENDING.pattern, ignore_case=True))
+        is_other_entry = is_same & differs[np.isin(names, [side_column]) & bool(side_column)].any(
+            axis=0
+        )
+        is_other_entry &= ~differs[likely_amounts(names)[:1]].any(axis=0)
+        newer = np.flatnonzero(is_newer)[::-1]
+        newer = np.sort(newer[np.unique(rows[newer], return_index=True)[1]])
+        return places[newer], np.setdiff1d(places[has_moved_on | is_other_entry], places[newer])
 
     def screen(self, block: pa.RecordBatch) -> Screened:
         """Each payment against those that are held, and those before it. Nothing is added."""

@@ -10,12 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from agis_core.errors import InputError
+from agis_core.figures import counted
 from agis_core.graph.arrays import Array
-from agis_core.graph.schema import DATE, EXACT, MISSING, NUMBER, PER_SECOND, TEXT, UNREAD, Column
+from agis_core.graph.schema import DATE, EXACT, LATEST, MISSING, NUMBER, TEXT, UNREAD, Column
 from agis_core.kernels.prepare.payments import numbers as kernels
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.ids import Ids
-from agis_core.prepare.payments.column_choice import EPOCH_SECONDS, sample_of
+from agis_core.prepare.payments.audit import TimeAudit
+from agis_core.prepare.payments.clocks import holds_digit_dates
+from agis_core.prepare.payments.column_choice import sample_of
+from agis_core.prepare.payments.epochs import Epochs
 from agis_core.prepare.payments.links import Links
 from agis_core.prepare.payments.spool import SpooledBlock
 from agis_core.read import typed
@@ -29,7 +33,6 @@ from agis_core.threads import map_ahead
 MOST_DECIMALS = 30
 MEND = "mend it, or prepare the graph with --skip-bad-rows to let such rows match nothing"
 _CODE_NAME = re.compile(r"(?<![a-z])(id|ref|hash|no)$|number|iban|card|account")
-_COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d([0-5]\d(\d{3})?)?)?")
 
 
 class _Outcome(NamedTuple):
@@ -39,6 +42,7 @@ class _Outcome(NamedTuple):
     unread: int = 0
     fault: str | None = None  # of its first cell that is unread, or else empty
     is_unclear: bool = False
+    empty: int = 0  # but for those of links
     seen: int = 0  # by `parse_numbers`
 
 
@@ -59,14 +63,18 @@ class ColumnEncoder:
         self._cells = typed.TypedColumn(table, index, options)
         self._sample = sample_of(table, index)
         self._codes, self._links = codes, links
-        self._name = self._cells.name
+        self._name, self._index, self._is_time = self._cells.name, index, index == table.time
+        self.audit, self._warnings = TimeAudit(self._name), list[str]()
         self.rounded = arena.zeros(np.bool_, 0)  # by row: whether its code is not quite its value
 
-    def as_measure(self, *, is_time: bool = False, allows_gaps: bool = False) -> Column:
+    @property
+    def warnings(self) -> list[str]:
+        return self._warnings + self.audit.warnings()
+
+    def as_measure(self, *, allows_gaps: bool = False) -> Column:
         """As numbers or dates if it holds them. If it does not, the kind is TEXT or UNREAD."""
         try:
-            kinds = self._likely_kinds(is_time)
-            tried = (self._read(kind, is_time, allows_gaps) for kind in kinds)
+            tried = (self._read(kind, allows_gaps) for kind in self._likely_kinds())
             first = next(tried, Column(self._name, TEXT))
             return (
                 first if first.kind != TEXT else next((c for c in tried if c.kind != TEXT), first)
@@ -83,8 +91,8 @@ class ColumnEncoder:
         codes[:] = MISSING
         for block in self._blocks():
             if (rounded := self.rounded[block.rows]).any():
-                numbers = shortest(self._cells.numbers(block.cells).values.filter(rounded))
-                codes[block.rows][rounded] = texts.number(texts.hash(numbers))
+                numbers = shortest(self._cells.numbers(block.cells, block.numbers).values)
+                codes[block.rows][rounded] = texts.number(texts.hash(numbers.filter(rounded)))
         return codes
 
     def as_text(self, column: Column, texts: Ids, most: int | None) -> Column | None:
@@ -119,22 +127,25 @@ class ColumnEncoder:
                     return False
         return True
 
-    def _likely_kinds(self, is_time: bool) -> list[str]:
+    def _likely_kinds(self) -> list[str]:
         if not self._sample:
             return [NUMBER, DATE]
         if self._cells.kind == "time":
             return [DATE]
         if self._cells.kind == "number":
-            is_compact = is_time and all(map(_COMPACT_DATE.fullmatch, self._sample))
+            is_compact = self._is_time and holds_digit_dates(
+                self._table, self._index, self._options
+            )
             return [DATE, NUMBER] if is_compact else [NUMBER]
-        return [DATE] if is_time else []
+        return [DATE] if self._is_time else []
 
-    def _read(self, kind: str, is_time: bool, allows_gaps: bool) -> Column:
-        powers = self._arena.zeros(np.int16, len(self._codes))
+    def _read(self, kind: str, allows_gaps: bool) -> Column:
+        self.audit = TimeAudit(self._name)
+        powers = self._arena.zeros(np.int16, len(self._codes))  # or the nanoseconds of dates
         self.rounded = self._arena.zeros(np.bool_, len(self._codes))
 
         def read(block: SpooledBlock) -> _Outcome:
-            return self._dates(block) if kind == DATE else self._numbers(block, powers[block.rows])
+            return (self._dates if kind == DATE else self._numbers)(block, powers[block.rows])
 
         outcomes = list(map_ahead(read, self._blocks(), self._arena.threads))
         done, unread = sum(o.read for o in outcomes), sum(o.unread for o in outcomes)
@@ -146,12 +157,16 @@ class ColumnEncoder:
             return Column(self._name, TEXT, fault=fault)
         column = Column(self._name, kind, has_gaps=done < len(self._codes))
         column = column if skips or allows_gaps else replace(column, fault=fault)
+        if skips:
+            self.audit.add_lost(unread + sum(o.empty for o in outcomes))
         if kind == DATE:
-            return replace(column, decimals=6, unit="s")
-        if not is_time and self._are_codes(int(np.bitwise_or.reduce([o.seen for o in outcomes]))):
+            return self._encode_dates(column, powers)
+        if not self._is_time and self._are_codes(
+            int(np.bitwise_or.reduce([o.seen for o in outcomes]))
+        ):
             return Column(self._name, TEXT)
         column = replace(column, decimals=min(-int(powers.min(initial=0)), MOST_DECIMALS))
-        if is_time:
+        if self._is_time:
             return self._encode_times(column, powers)
         kernels.encode_numbers(self._codes, powers, column.decimals, self.rounded)
         return column
@@ -171,14 +186,52 @@ class ColumnEncoder:
             fault = f"{self._name} holds numbers too large for times; give --time another column."
             return Column(self._name, TEXT, fault=fault)
         kernels.encode_times(self._codes, powers, decimals, self.rounded)
-        parts = (self._codes[part] for part in slices(len(self._codes)))
-        latest = int(self._codes.max())
-        earliest = min(int(part.min(where=part != MISSING, initial=latest)) for part in parts)
-        low, high = (seconds * 10**decimals for seconds in EPOCH_SECONDS)
-        units = (
-            u for u, ticks in PER_SECOND.items() if low * ticks <= earliest <= latest < high * ticks
-        )
-        return replace(column, decimals=decimals, unit=self._options.time_unit or next(units, None))
+        return self._with_unit(replace(column, decimals=decimals, unit=self._options.time_unit))
+
+    def _with_unit(self, column: Column) -> Column:
+        """Where the times count from 1970, but for those that stand for none."""
+        epochs, given = Epochs.of(self._codes, column.decimals), column.unit
+        units, counted_times = list(epochs.by_unit), sum(epochs.by_unit.values())
+        if 0 < 9 * epochs.others <= counted_times and not given:
+            self._warnings.append(
+                f"{self._name} seems to count from 1970, but is no time in that unit in "
+                f"{counted(epochs.others, 'row')}; mend those, or pass --time-unit."
+            )
+        if epochs.others or not units or (given and given not in units):
+            return column
+        if epochs.stand_ins:
+            column = self._without_stand_ins(column, epochs)
+        if len(units) > 1:
+            mixed = f"{self._name} mixes different units ({' and '.join(units)} since 1970)"
+            if given or not epochs.unify():
+                return Column(self._name, TEXT, fault=f"{mixed}; write all its times in one.")
+            self._warnings.append(f"{mixed}, and was read in {units[-1]}.")
+        return replace(column, unit=units[-1])
+
+    def _without_stand_ins(self, column: Column, epochs: Epochs) -> Column:
+        row = epochs.clear_stand_ins()
+        if self._options.skip_bad_rows:
+            self.audit.add_lost(epochs.stand_ins)
+            return replace(column, has_gaps=True)
+        block = next(block for block in self._blocks() if row < block.rows.stop)
+        cell = shown(self._cells.text(block.cells)[row := row - block.rows.start].as_py())
+        problem = f"has {cell} in {self._name}, which stands for no time among times since 1970"
+        fault = column.fault or str(self._table.error(block.numbers[row], problem, MEND))
+        return replace(column, has_gaps=True, fault=fault)
+
+    def _encode_dates(self, column: Column, nanoseconds: Array) -> Column:
+        """The time gets nanoseconds where it needs them, which leaves room for 1897 to 2042."""
+        column, codes = replace(column, decimals=6, unit="s"), self._codes
+        if not self._is_time or not (self.rounded.any() or self._options.sequence):
+            return column
+        parts = list(slices(len(codes)))
+        if any(np.abs(codes[part]).max() >= LATEST // 1000 for part in parts):
+            return column
+        for part in parts:
+            own = codes[part]
+            own[:] = np.where(own == MISSING, MISSING, own * 1000 + nanoseconds[part])
+        self.rounded[:] = False
+        return replace(column, decimals=9)
 
     def _numbers(self, block: SpooledBlock, powers: Array) -> _Outcome:
         digits, rounded, cells = self._codes[block.rows], self.rounded[block.rows], block.cells
@@ -186,15 +239,18 @@ class ColumnEncoder:
             seen = parse_numbers(cells, digits, powers, rounded)
             if not seen & (kernels.ODD | kernels.THREE_DECIMALS) and digits.min() != MISSING:
                 return _Outcome(len(cells), seen=seen)  # nothing could be read another way
-        plain, unclear = self._cells.numbers(cells)
+        plain, unclear = self._cells.numbers(cells, block.numbers)
         seen = parse_numbers(plain.fill_null(""), digits, powers, rounded)
         return self._outcome(block, plain, unclear, NUMBER)._replace(seen=seen)
 
-    def _dates(self, block: SpooledBlock) -> _Outcome:
-        times, unclear = self._cells.times(block.cells)
-        self._codes[block.rows] = times.fill_null(MISSING).to_numpy()
-        self.rounded[block.rows] = _has_nanoseconds(block.cells)
-        return self._outcome(block, times, unclear, DATE)
+    def _dates(self, block: SpooledBlock, nanoseconds: Array) -> _Outcome:
+        times = self._cells.moments(block.cells, block.numbers)
+        self._codes[block.rows] = times.values.fill_null(MISSING).to_numpy()
+        if times.nanoseconds is not None:
+            nanoseconds[:], self.rounded[block.rows] = times.nanoseconds, times.nanoseconds != 0
+        if self._is_time:
+            self.audit.add(times)
+        return self._outcome(block, times.values, times.unclear, DATE)
 
     def _outcome(
         self, block: SpooledBlock, values: pa.Array, unclear: Array, kind: str
@@ -208,18 +264,14 @@ class ColumnEncoder:
         if row is None:
             return _Outcome(int((~absent).sum()))
         cell = text[row].as_py()
-        found = f"{shown(cell)} in {self._name}, which is no {kind}" if cell else f"no {self._name}"
-        why = self._cells.ambiguity(kind, cell) if unclear.any() else (f"has {found}", MEND)
+        why = (
+            self._cells.ambiguity(kind, cell)
+            if unclear.any()
+            else (self._cells.unread(kind, cell), MEND)
+        )
         fault = str(self._table.error(block.numbers[row], *why))
-        return _Outcome(int((~absent).sum()), int(unread.sum()), fault, bool(unclear.any()))
-
-
-def _has_nanoseconds(dates: pa.Array) -> Array | bool:
-    if pa.types.is_timestamp(dates.type) and dates.type.unit == "ns":
-        return np.asarray(dates.cast(pa.int64()).fill_null(0).to_numpy() % 1000 != 0)
-    if pa.types.is_string(dates.type) and pc.greater(pc.binary_length(dates), 22).true_count:
-        return flags(pc.match_substring_regex(dates, r"\d[.,]\d{6}0*[1-9]").fill_null(False))
-    return False
+        empty = int((lacking & ~unread).sum())
+        return _Outcome(int((~absent).sum()), int(unread.sum()), fault, bool(unclear.any()), empty)
 
 
 def parse_numbers(text: pa.Array, digits: Array, powers: Array, rounded: Array) -> int:

@@ -1,7 +1,6 @@
 """A table seen with each payment's currency in a column, and with its amounts converted."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,27 +12,19 @@ from agis_core.errors import InputError
 from agis_core.graph.currencies import AS_WRITTEN, CONVERT, ROUNDING, currency_column, is_amount
 from agis_core.graph.schema import MISSING, NUMBER, PER_SECOND
 from agis_core.prepare.arena import Arena
-from agis_core.prepare.payments.column_choice import EPOCH_SECONDS, choose_columns, sample_of
+from agis_core.prepare.payments.column_choice import sample_of
 from agis_core.prepare.slicing import Slicer
 from agis_core.read.cells import as_text
 from agis_core.read.columns import find_column, listing
-from agis_core.read.dates import with_clocks
+from agis_core.read.dates import EPOCH_SECONDS
 from agis_core.read.options import ReadOptions
 from agis_core.read.rates import AMOUNT, Rates, converted, fits
 from agis_core.read.table import SKIP, Rows, Table, flags, shown
 from agis_core.read.typed import TypedColumn
 from agis_core.read.values import currencies_in, shortest
+from agis_core.read.views import Derived, with_derived
 
 Array = NDArray[Any]
-
-
-class Derived(NamedTuple):
-    """A column that is worked out from others."""
-
-    name: str
-    inputs: list[int]  # its sample is made from the first
-    make: Callable[[list[pa.Array], Rows], pa.Array]  # it may reject rows, but answers for all
-    sample: Callable[[pa.Array], pa.Array] = lambda cells: cells
 
 
 def with_currencies(
@@ -49,9 +40,12 @@ def with_currencies(
     marked: dict[str, str] = {}
     for at in amounts:
         name, sample = table.names[at], pa.array(sample_of(table, at), pa.string())
-        has_marks = pc.not_equal(currencies_in(sample), "").true_count
-        if has_marks and currency_column(name, table.names) is None:
+        if not pc.not_equal(currencies_in(sample), "").true_count:
+            continue
+        if (own := currency_column(name, table.names)) is None:
             marked[name] = f"{name}_currency" if marked else "currency"
+        elif len(sample_of(table, own)) < len(sample):  # as where only some files have the column
+            marked[name] = table.names[own]
     table = with_marks(table, marked)
     paired = {
         at: found
@@ -66,14 +60,12 @@ def with_currencies(
             f"{table.origin} has no amounts with a currency for --rates to convert "
             f"({listing(table.names)}); name two columns amount and currency."
         )
-    choice = choose_columns(table, options)
-    if rates.is_dated and (choice.time is None or choice.doubt):
+    if rates.is_dated and (table.time is None or table.time_doubt):
         problem = f"The rates have dates, but {table.origin} has no times; name them with --time."
-        raise InputError(choice.doubt or problem)
+        raise InputError(table.time_doubt or problem)
     names = [table.names[at] for at in paired]
     table.notes.append(f"Converted {', '.join(names)} to {rates.base}, {ROUNDING}.")
-    times = [at for at in (choice.time, choice.clock) if at is not None]
-    return with_rates(table, rates, paired, times, lambda _: options), marked, names
+    return with_rates(table, rates, paired, lambda _: options), marked, names
 
 
 def with_marks(table: Table, marked: Mapping[str, str]) -> Table:
@@ -88,21 +80,20 @@ def with_marks(table: Table, marked: Mapping[str, str]) -> Table:
     for amount, name in marked.items():
         at, own = find_column(amount, table.names), find_column(name, table.names)
         if at is not None and own is None:
-            derived.append(Derived(name, [at], make, currencies_in))
+            derived.append(Derived(name, [at], make))
         elif at is not None and own is not None:  # a later payment may give it either way
-            derived.append(Derived(table.names[own], [at, own], make, currencies_in))
-    return _with_derived(table, derived)
+            derived.append(Derived(table.names[own], [at, own], make, own))
+    return with_derived(table, derived)
 
 
 def with_rates(
     table: Table,
     rates: Rates,
     currencies: Mapping[int, int],
-    times: list[int],
     options_for: Callable[[int], ReadOptions],
 ) -> Table:
-    """`currencies` has each amount's column of them; `times` are the time and perhaps its clock."""
-    derived, times = [], times if rates.is_dated else []
+    """`currencies` has each amount's column of them."""
+    derived, times = [], [table.time] if rates.is_dated and table.time is not None else []
     for at, currency in currencies.items():
         if (written := table.names[at] + AS_WRITTEN) in table.names:
             raise InputError(f"{table.origin} has {shown(written)}, so it is converted already.")
@@ -110,10 +101,10 @@ def with_rates(
         readers = [TypedColumn(table, each, options_for(each)) for each in inputs]
         converter = _Converter(rates, readers, options_for(at).time_unit)
         derived += [
-            Derived(table.names[at], inputs, converter.convert),
+            Derived(table.names[at], inputs, converter.convert, at, keeps_sample=True),
             Derived(written, [at], lambda cells, _: cells[0]),
         ]
-    return _with_derived(table, derived)
+    return with_derived(table, derived)
 
 
 def store_rates(rates: Rates, arena: Arena) -> None:
@@ -123,14 +114,14 @@ def store_rates(rates: Rates, arena: Arena) -> None:
 
 class _Converter(NamedTuple):
     rates: Rates
-    readers: list[TypedColumn]  # of the amount, the currency, and any columns of the time
+    readers: list[TypedColumn]  # of the amount, the currency, and perhaps the time
     time_unit: str | None
 
     def convert(self, cells: list[pa.Array], rows: Rows) -> pa.Array:
         reader, currencies = self.readers[0], self.readers[1].text(cells[1])
-        amounts, unclear = reader.numbers(cells[0])
+        amounts, unclear = reader.numbers(cells[0], rows.numbers)
         amounts, text = shortest(amounts), reader.text(cells[0])
-        times = self._times(cells[2:]) if cells[2:] else np.full(len(text), MISSING)
+        times = self._times(cells[2], rows.numbers) if cells[2:] else np.full(len(text), MISSING)
         rates = self.rates.find(currencies, times)
         is_unread = flags(amounts.is_null()) | ~fits(amounts, AMOUNT)
 
@@ -153,15 +144,13 @@ class _Converter(NamedTuple):
         rows.reject(is_unfit & flags(pc.not_equal(text, "")), why)
         return converted(pc.if_else(is_unfit, None, amounts), rates)
 
-    def _times(self, cells: list[pa.Array]) -> Array:
+    def _times(self, cells: pa.Array, lines: Array) -> Array:
         """In microseconds, from dates or from numbers that count from 1970."""
         reader = self.readers[2]
-        if len(cells) > 1:
-            cells = [with_clocks(reader.text(cells[0]), self.readers[3].text(cells[1]))]
-        dates, unclear = reader.times(cells[0])
+        dates, unclear = reader.times(cells, lines)
         times: Array = np.where(unclear, MISSING, dates.fill_null(MISSING).to_numpy())
-        if dates.null_count and not pa.types.is_temporal(cells[0].type):
-            numbers = reader.numbers(cells[0]).values.cast(pa.float64())
+        if dates.null_count and not pa.types.is_temporal(cells.type):
+            numbers = reader.numbers(cells, lines).values.cast(pa.float64())
             counts = numbers.to_numpy(zero_copy_only=False)
             for unit, ticks in PER_SECOND.items():
                 low, high = (float(seconds * ticks) for seconds in EPOCH_SECONDS)
@@ -171,36 +160,6 @@ class _Converter(NamedTuple):
                 is_own &= times == MISSING
                 times[is_own] = np.floor(counts[is_own] * 10**6 / ticks)
         return times
-
-
-def _with_derived(table: Table, derived: Sequence[Derived]) -> Table:
-    """Each takes the place of the column of its name, or else comes last."""
-    if not derived:
-        return table
-    names = [*table.names, *(each.name for each in derived if each.name not in table.names)]
-    by_index = {names.index(each.name): each for each in derived}
-
-    def rows(columns: Sequence[int]) -> Iterator[Rows]:
-        needs = (by_index[at].inputs if at in by_index else [at] for at in columns)
-        read = list(dict.fromkeys(at for own in needs for at in own))
-        for block in table.rows(read):
-            held = list(read)
-            for at in sorted(by_index.keys() & set(columns)):
-                cells = [block.columns[read.index(each)] for each in by_index[at].inputs]
-                block.columns.append(pa.array(np.arange(len(block))))  # to tell which rows are left
-                made = by_index[at].make(cells, block)
-                block.columns[-1] = made.take(block.columns[-1])
-                held.append(at)
-            by_column = dict(zip(held, block.columns, strict=True))
-            block.columns = [by_column[at] for at in columns]
-            yield block
-
-    sample = [[*row, *[""] * (len(names) - len(row))] for row in table.sample]
-    for at, each in by_index.items():
-        cells = pa.array([row[each.inputs[0]] for row in sample], pa.string())
-        for row, cell in zip(sample, each.sample(cells).to_pylist(), strict=True):
-            row[at] = cell
-    return replace(table, names=names, rows=rows, sample=sample)
 
 
 def _warnings_on_slices(table: Table, options: ReadOptions, paired: Mapping[int, int]) -> list[str]:

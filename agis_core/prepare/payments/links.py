@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agis_core.prepare.payments.column_choice import may_hold_times
+from agis_core.prepare.payments.time_column import may_hold_times
 from agis_core.read.columns import places_by_name
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import NUMBERS_A_PART, Table

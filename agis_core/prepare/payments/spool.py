@@ -9,6 +9,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from agis_core.read.table import NUMBERS_A_PART
+
 
 class SpooledBlock(NamedTuple):
     rows: slice  # its place among all the rows
@@ -21,6 +23,7 @@ class Spool:
         self.size = 0
         self._path = path
         self._blocks: list[tuple[slice, int, NDArray[np.int64]]] = []
+        self._parts: list[int] = []  # by block
         self._end = 0
         path.touch()
 
@@ -37,6 +40,7 @@ class Spool:
             out.write_batch(batch)
         rows = slice(self.size, self.size + len(numbers))
         self._blocks.append((rows, self._end, numbers[: int(is_run)].copy()))
+        self._parts.append(int(numbers[0]) // NUMBERS_A_PART)
         self.size, self._end = rows.stop, self._path.stat().st_size
 
     def blocks(self, column: int) -> Iterator[SpooledBlock]:
@@ -44,6 +48,11 @@ class Spool:
             batch = pa.ipc.open_stream(self._mapped[start:]).read_next_batch()
             numbers = first + np.arange(len(batch)) if len(first) else batch.columns[-1].to_numpy()
             yield SpooledBlock(rows, batch.column(column), numbers)
+
+    def parts_at(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The file that each of these rows came from."""
+        starts = [own.start for own, _, _ in self._blocks]
+        return np.array(self._parts, np.int64)[np.searchsorted(starts, rows, "right") - 1]
 
     def discard(self) -> None:
         self.__dict__.pop("_mapped", None)

@@ -1,7 +1,7 @@
 """Write the rows of the edges' table, and the columns of the accounts' table, into a store."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -19,15 +19,15 @@ from agis_core.prepare.payments.column_choice import (
     by_name,
     choose_columns,
     named_columns,
+    sample_of,
 )
 from agis_core.prepare.payments.column_encoder import ColumnEncoder
-from agis_core.prepare.payments.id_column import count_repeated, named_as_ids, no_longer_ids
+from agis_core.prepare.payments.duplicates import Coded, Duplicates
 from agis_core.prepare.payments.indexing import Unsorted, index_payments
 from agis_core.prepare.payments.links import Links
-from agis_core.prepare.payments.spool import Spool, SpooledBlock
-from agis_core.read.cells import as_text
+from agis_core.prepare.payments.spool import Spool
+from agis_core.prepare.payments.ties import tied_share
 from agis_core.read.columns import is_id_name
-from agis_core.read.dates import with_clocks
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import Rows, Table
 
@@ -47,6 +47,9 @@ class PaymentWriter:
         self._account_indices: list[int] = []
         self.conventions: dict[str, dict[str, str]] = {}  # by column, for rows that come later
         self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.time_forms: list[str] = []
+        self.tied = 0.0
         self._long_rows: dict[int, Array] = {}  # by the column's place
         self._rounded: list[str] = []
 
@@ -85,32 +88,46 @@ class PaymentWriter:
         arena.progress("Reading columns", None)
         time, times = self._read_time()
         columns, values = self._read_payments(texts)
+        rows = Unsorted(self._read_ends(), times, values)
+        rows = self._without_duplicates(rows, time, columns, texts)
+        ends, times, values = rows
+        if time and not time.fault:
+            self.tied = tied_share(ends, times)
         account_columns, account_values = self._read_accounts(texts)
         ranks = arena.zeros(np.int64, texts.size)
         ranks[texts.store_sorted("text")] = np.arange(texts.size)
         rank_texts([*text_rows(columns, values), *values[len(columns) :]], ranks)  # and long rows
-        self._check_ids(columns, values)
         if self._account_indices:
             rank_texts([*text_rows(account_columns, account_values), account_values[-1]], ranks)
             account_columns = self._store_accounts(account_columns, account_values, accounts)
         if self.choice.keeps_rows:
             arena.progress("Sorting payments", None)
-            rows = Unsorted(self._read_ends(), times, values)
             self._payments.discard()
             index_payments(rows, accounts, directed, arena.allocate, arena.threads, arena.sort_size)
         return self._schema(time, columns, account_columns)
 
-    def _check_ids(self, columns: list[Column], values: Array) -> None:
-        notes = []
-        for at in named_as_ids(columns):
-            ids = self._arena.zeros(np.int64, values.shape[1])
-            ids[:] = values[at]
-            ids.sort()
-            blank = 0 if columns[at].kind == TEXT and self._has_blanks() else MISSING
-            if not (repeated := count_repeated(ids, blank)):
-                return
-            notes.append(no_longer_ids(columns[at].name, repeated))
-        self.notes += notes
+    def _without_duplicates(
+        self, rows: Unsorted, time: Column | None, columns: list[Column], texts: Ids
+    ) -> Unsorted:
+        table = self._table
+        coded = Coded(
+            *rows,
+            time,
+            columns,
+            parts=self._payments.parts_at if table.parts else None,
+            code_of=lambda text: int(texts.find(pa.array([text]))[0]),
+            text_of=texts.text_of,
+        )
+        found = Duplicates(
+            coded, None if table.side is None else table.names[table.side], self._arena
+        )
+        is_kept = found.find()
+        self.notes += found.notes
+        self.warnings += found.warnings
+        if (size := int(np.count_nonzero(is_kept))) == len(is_kept):
+            return rows
+        kept = (self._arena.zeros(each.dtype, *each.shape[:-1], size) for each in rows)
+        return Unsorted(*map(partial(_compress, is_kept), rows, kept))
 
     def _has_blanks(self) -> bool:
         """If so, the empty text has the code 0."""
@@ -142,28 +159,22 @@ class PaymentWriter:
         name = self._table.names[index] or "time"
         if self.choice.doubt:
             return Column(name, UNREAD, fault=self.choice.doubt), times
+        blocks, is_sequenced = partial(self._payments.blocks, 2), self._options.sequence is not None
         encoder = ColumnEncoder(
-            self._table, index, self._options, self._time_blocks, times, self._arena, self._links
+            self._table, index, self._options, blocks, times, self._arena, self._links
         )
-        time = replace(encoder.as_measure(is_time=True), name=name, is_time=True)
+        time = replace(encoder.as_measure(), name=name, is_time=True, is_sequenced=is_sequenced)
         if time.fault and self._links.doubt:
             time = replace(time, fault=self._links.doubt)
         if time.kind in (TEXT, UNREAD):
             times[:] = 0
             fault = f"{time.name} holds no times; name the column that does with --time."
             return Column(time.name, UNREAD, fault=time.fault or fault), times
-        self.conventions[name] = encoder.conventions(time)
+        self.conventions[name], self.time_forms = encoder.conventions(time), encoder.audit.forms
+        self.warnings += encoder.warnings
         if encoder.rounded.any():
             self._rounded.append(name)
         return time, np.maximum(times, NO_TIME, out=times) if time.has_gaps else times
-
-    def _time_blocks(self) -> Iterator[SpooledBlock]:
-        if self.choice.clock is None:
-            yield from self._payments.blocks(2)
-            return
-        for days, clocks in zip(self._payments.blocks(2), self._payments.blocks(3), strict=True):
-            parts = (as_text(each.cells, "The time", self._table.origin) for each in (days, clocks))
-            yield days._replace(cells=with_clocks(*parts))
 
     def _read_payments(self, texts: Ids) -> tuple[list[Column], Array]:
         indices, spool = self.choice.columns, self._payments
@@ -241,7 +252,7 @@ class PaymentWriter:
         return None
 
 
-def notes_on(schema: Schema) -> list[str]:
+def notes_on(schema: Schema, table: Table) -> list[str]:
     """What the user should know of the columns that were kept."""
     notes, time = [], schema.time
     if time and not time.fault:
@@ -255,8 +266,13 @@ def notes_on(schema: Schema) -> list[str]:
         more = " and more" if len(schema.columns) > 12 else ""
         notes.append(f"Kept {', '.join(column.name for column in schema.columns[:12])}{more}.")
     notes += (f"{name} is kept without its last decimals." for name in schema.rounded or ())
-    faults = [each.fault for each in (time, *schema.columns) if each and each.fault]
+    faulty = [each for each in schema.columns if each.fault and not _is_blank(table, each.name)]
+    faults = [each.fault for each in (time, *faulty) if each and each.fault]
     return notes + [f"Not every query can be asked: {fault}" for fault in faults[:3]]
+
+
+def _is_blank(table: Table, name: str) -> bool:
+    return name in table.names and not sample_of(table, table.names.index(name))
 
 
 def text_rows(columns: Sequence[Column], values: Array) -> list[Array]:
@@ -269,6 +285,10 @@ def rank_texts(rows: list[Array], ranks: Array) -> None:
         for part in slices(len(codes)):
             known = codes[part] != MISSING
             codes[part][known] = ranks[codes[part][known]]
+
+
+def _compress(is_kept: Array, rows: Array, out: Array) -> Array:
+    return np.compress(is_kept, rows, axis=-1, out=out)
 
 
 def _without_twins(columns: list[Column]) -> tuple[Column, ...]:

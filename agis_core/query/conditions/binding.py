@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from fractions import Fraction
 
+import numpy as np
+
 from agis_core.errors import InputError
 from agis_core.graph.graph import NO_LABEL, Graph
 from agis_core.graph.payments import Payments
@@ -24,6 +26,7 @@ from agis_core.query.conditions.tree import (
     Sides,
     Tree,
     Word,
+    in_other_case,
     leaves,
     mapped,
     measured,
@@ -44,6 +47,7 @@ class Binder:
     def __init__(self, graph: Graph, payments: Payments, owners: Mapping[str, Owner]) -> None:
         self._graph, self._payments, self._fields = graph, payments, Fields(payments, owners)
         self._nullable: set[Column] = set()  # a test for null shows that their gaps are expected
+        self.notes: list[str] | None = None  # a list gathers texts that may be misspelt
 
     def bind(self, text: str) -> Predicate:
         predicate = parse_condition(text).read(self._tree)
@@ -123,9 +127,22 @@ class Binder:
         codes = {self._code(field, text) for text in (value.text, *texts)}
         known = sorted(code for code in codes if code is not None)
         if not known:  # but a missing value is not unequal to anything either
+            if self.notes is not None:
+                self._look_for_other_case(field, value.text, self.notes)
             return FALSE if signs == EQUAL else comparison_of([(field.term, 1)], 2, ABOVE)
         comparisons = tuple(comparison_of([(field.term, 1)], -code, signs) for code in known)
         return Junction(signs == UNEQUAL, comparisons) if len(comparisons) > 1 else comparisons[0]
+
+    def _look_for_other_case(self, field: Field, text: str, notes: list[str]) -> None:
+        """Among the usual spellings, and then among some of the column's own texts."""
+        others = [case(text) for case in (str.upper, str.lower, str.title, str.capitalize)]
+        if field.term.kind == Kind.VALUE and field.term.column < len(self._payments.values):
+            codes = self._payments.values[field.term.column]
+            some = np.unique(codes[:: 1 + len(codes) // 10_000])[:1000]
+            others += self._payments.texts_of_codes(field.column, some)
+        alike = (other for other in others if other.casefold() == text.casefold())
+        if found := next((other for other in alike if self._code(field, other) is not None), None):
+            notes.append(in_other_case(text, found))
 
     def _code(self, field: Field, text: str) -> int | None:
         if field.is_account:

@@ -143,6 +143,10 @@ def words_of(tree: Tree) -> Iterator[Word]:
         yield from (operand for _, operand in comparison.terms if isinstance(operand, Word))
 
 
+def in_other_case(asked: str, held: str) -> str:
+    return f"A condition names {asked[:60]!r}, and letter case counts: it is not {held[:60]!r}."
+
+
 def literal(text: str) -> Number | Span | Moment | None:
     """The number, duration or date that a text spells."""
     if len(text) > 200:

@@ -11,6 +11,7 @@ from agis_core.read.detect.evidence import is_counter, width_of
 from agis_core.read.detect.header import RULE, find_header, is_words, recurs
 from agis_core.read.detect.roles import Role
 from agis_core.read.detect.separator import SEPARATORS, best_separator, given_separator
+from agis_core.read.detect.strays import ROW_COUNT
 from agis_core.read.options import ReadOptions
 from agis_core.read.records import MARK, Record, records
 from agis_core.read.spelling import FORMULA_ERROR
@@ -50,6 +51,7 @@ def split_head(
     head = first_lines(lines)
     declared = re.fullmatch(r'"?sep=(.)"?\W*', head[0][1], re.IGNORECASE) if head else None
     head = head[1:] if declared else head
+    head = head[:-1] if len(head) > 1 and ROW_COUNT.fullmatch(head[-1][1]) else head
     given = options.separator or (declared[1] if declared else _as_in_leader(head, role))
     splits = {
         separator: _split(head, separator, marks_are_comments=options.comments is not False)

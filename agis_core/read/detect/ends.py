@@ -107,6 +107,12 @@ SUGGESTIONS = (
         lambda table: hints.named_pairs(table.names, hints.ENDS),
         is_strong=True,
     ),
+    Suggestion(
+        "statement",
+        "they are named as an account and its counterparty",
+        lambda table: hints.statement_pairs(table.names),
+        is_strong=True,
+    ),
     Suggestion("opposite names", "one is named as a source and one as a target", _opposite_names),
     Suggestion(
         "short names",

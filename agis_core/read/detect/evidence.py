@@ -18,6 +18,7 @@ CLOCK = re.compile(r"[012]?\d(:[0-5]\d){1,2}")
 DATE_OR_ID = re.compile(r"\d+|\d\d?[-.]\d\d?[-.]\d\d?")  # such as a sort code
 FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
 EPOCH = re.compile(r"1\d{9}(\d{3}){0,3}")
+DIGIT_DATE = re.compile(r"(19\d|20\d|[12])\d(0[1-9]|1[0-2])([0-2]\d|3[01])([0-2]\d([0-5]\d){1,2})?")
 PERIOD = re.compile(rf"(19|20)\d\d(-?[01]\d([0-3]\d)?)?|{EPOCH.pattern}")  # or else an id
 MOST_COMPARED_COLUMNS = 40
 
@@ -70,7 +71,7 @@ class Profile:
         some = self.cells[:: len(self.cells) // 50 + 1]
         # Whatever follows a clock, such as the name of a zone, makes it no less a date.
         days = [re.sub(r"(:\d\d) .*", r"\1", c) for c in some if not DATE_OR_ID.fullmatch(c)]
-        times, unclear = dates.times(pa.array(days, pa.string()), None)
+        times, unclear, *_ = dates.times(pa.array(days, pa.string()), dates.DateStyle())
         found = len(days) - times.null_count + int(unclear.sum())
         return 2 * found > len(some) or self._mostly(CLOCK)
 
@@ -79,8 +80,9 @@ class Profile:
         return self._mostly(FRACTION)
 
     @cached_property
-    def is_epochs(self) -> bool:
-        return self._mostly(EPOCH)
+    def is_digit_times(self) -> bool:
+        """Such as 1767605173, 20260301 or 260301."""
+        return self._mostly(EPOCH) or all(map(DIGIT_DATE.fullmatch, self.cells or [""]))
 
     @cached_property
     def is_periods(self) -> bool:

@@ -49,6 +49,15 @@ OTHERS = (
     "merchant|shop|store|seller|vendor|terminal|item|product|device|ip|phone|email|movie|paper"
     "|post|comment|company|loan"
 )
+# The other end, in a statement of an account.
+COUNTERPARTY = (
+    "counter(part|acc|iban)|contra(?!ct)|contrepartie|gegen(konto|iban|partei)|tegen(rekening|partij)"
+    "|partner|(other|opposing|opposite|remote|offset)(party|acc|iban|name)|zahlungsbeteilig"
+)
+STATEMENT_ACCOUNT = (
+    "(own|our|my|statement|iban)?(account|acct|iban|konto|auftragskonto|rekening|compte)"
+    "(id|no|nr|number|nummer|iban|bban)?"
+)
 ID_SPACE = re.compile(r".*:(START|END)_ID(?:\((.+)\))?", re.IGNORECASE)  # Neo4j's headers
 MOST_SEARCHED_COLUMNS = 5000
 
@@ -93,6 +102,19 @@ def kind_of(name: str, kinds: str = f"{HOLDERS}|{ACCOUNTS}|{OTHERS}") -> str | N
     """The kind of thing that a column is named for: `merchant` for `Merchant ID`."""
     found = re.fullmatch(f"({kinds})(id|no|nr|num|number|idx|index|key|code)?", squashed(name))
     return found[1] if found else None
+
+
+def is_counterparty(name: str) -> bool:
+    return bool(re.search(COUNTERPARTY, squashed(name)))
+
+
+def statement_pairs(names: Names) -> list[Pair]:
+    """An account and its counterparty: by their numbers if they have those, and not their names."""
+    others = matching(
+        names, f"({THING})*({COUNTERPARTY})(y|ies|ount|t|ter)?({THING}|konto|nummer)*"
+    )
+    numbers = [at for at in others if re.search("acc|iban|konto|rekening|id$", squashed(names[at]))]
+    return [(own, at) for own in matching(names, STATEMENT_ACCOUNT) for at in numbers or others]
 
 
 def two_kinds(first: str, second: str) -> tuple[str, str] | None:

@@ -169,8 +169,11 @@ def _holds_times(pairing: Pairing) -> bool:
     """Ids of ten digits would be at both ends."""
     if not pairing.has_choice or any(pairing.table.names):
         return False
+    third = pairing.table[2]
     return any(
-        one.is_epochs and not other.is_epochs and other.form == pairing.table[2].form
+        one.is_digit_times
+        and not other.is_digit_times
+        and (other.form == third.form or not (other.is_numbers or third.is_numbers))
         for one, other in (pairing.ends, pairing.ends[::-1])
     )
 
@@ -209,7 +212,7 @@ def _objection(name: str, reason: str, applies: Callable[[Pairing], object]) -> 
 
 OBJECTIONS = (
     _objection("dates", "one holds dates", _holds_dates),
-    _objection("times", "one holds seconds since 1970", _holds_times),
+    _objection("times", "one holds seconds since 1970, or dates in digits", _holds_times),
     _objection("amounts", "one holds amounts", _holds_amounts),
     _objection(
         "self-loops",

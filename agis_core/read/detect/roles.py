@@ -113,7 +113,8 @@ class Ends(Role):
     sheet_fix = "name one with --sheet"
 
     def has_usual_names(self, cells: Names) -> bool:
-        return all(hints.sides(cells)) or all(hints.sides(cells, of=hints.BANK))
+        has_sides = all(hints.sides(cells)) or all(hints.sides(cells, of=hints.BANK))
+        return has_sides or bool(hints.statement_pairs(cells))
 
     def _choose(self, table: Table, first: int | None, second: int | None) -> None:
         evidence = Evidence(table.names, table.sample)

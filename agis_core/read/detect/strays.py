@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from itertools import product
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from agis_core.read.columns import Names, Sample, squashed
+from agis_core.read.columns import Names, Sample, column, squashed
 from agis_core.read.detect.evidence import texture
 from agis_core.read.detect.roles import Ends
 from agis_core.read.table import Fault, shown
@@ -31,6 +32,12 @@ FOOTER = re.compile(
     r"|elapsed|(\d+ )?(rows?|records?|transactions))(?![^\W_]).*",
     re.IGNORECASE,
 )
+# How psql, sqlcmd, SQL*Plus and MySQL end the result of a query.
+ROW_COUNT = re.compile(
+    r"\(?(\d{1,12}) (rows?|row\(s\)|Zeilen?|lignes?|filas?)"
+    r"(( affected)?\)| selected\.| in set.*)\s*"
+)
+CENTS = re.compile(r"-?\d{1,18}(\.\d{1,6})?")
 RULINGS = frozenset(mark * length for mark in "-=*_" for length in range(3, 81))
 LAST_ROWS = 4  # how many may be a footer
 FIX = "delete it or pass --skip-bad-rows, or pass --exact-ids if it is a payment"
@@ -50,7 +57,7 @@ class Strays:
 
     def __init__(self, names: Names, chosen: tuple[int, int], sample: Sample) -> None:
         self._names = [squashed(name) for name in names]
-        self._chosen = chosen
+        self._chosen, self._sample = chosen, sample
         spelled = {
             variant
             for name in names[:200]
@@ -135,6 +142,19 @@ class Strays:
         ends = {cells[at] for at in self._chosen if at < len(cells)}
         return bool(is_typed or is_worded) and not ends & self._later
 
+    def is_trailer(self, cells: Sequence[str], above: int) -> bool:
+        """For one of the last rows: whether it joins strangers, and counts or sums those above."""
+        ends = {cells[at] for at in self._chosen if at < len(cells)}
+        rows = self._sample[: min(above, len(self._sample) - 1)]
+        known = {id_ for at in self._chosen for id_ in column(rows, at)}
+        if above < 3 or ends & known:
+            return False
+        for at, cell in enumerate(cells[:100]):
+            own = column(rows, at)
+            if own and (_counts(cell, own, above) or (len(own) == above and _sums(cell, own))):
+                return True
+        return False
+
     def _are_names(self, source: str, target: str) -> bool:
         return source[:1].isalpha() and {squashed(source), squashed(target)} <= self._words
 
@@ -145,3 +165,21 @@ class Strays:
 
     def _is_foreign(self, cell: str) -> bool:
         return self._textures is not None and texture(cell) not in self._textures
+
+
+def _counts(cell: str, others: list[str], above: int) -> bool:
+    """Whether it is the number of rows, and unlike the rest of its column."""
+    if not (cell.isdecimal() and len(cell) < 19 and 0 <= int(cell) - above <= 2):
+        return False
+    if any(map(str.isdecimal, others)):
+        lengths = set(map(len, others))
+        return len(cell) not in lengths and (cell[0] == "0" or min(lengths) > len(cell) + 1)
+    return not any(CENTS.fullmatch(other.replace(",", ".")) for other in others)
+
+
+def _sums(cell: str, others: list[str]) -> bool:
+    numbers = [each.replace(",", ".") for each in (cell, *others)]
+    if len(cell) < 4 or not all(map(CENTS.fullmatch, numbers)):
+        return False
+    total, *parts = map(Decimal, numbers)
+    return total != 0 and total == sum(parts)

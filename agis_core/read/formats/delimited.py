@@ -46,14 +46,15 @@ class Delimited:
         self._any_width = role.is_named and not self._has_header
         self._strays = strays.Strays(dialect.names, chosen, dialect.sample)
         self._has_totals = isinstance(role, Ends) and not options.exact_ids
+        self._row_count: tuple[int, int] | None = None  # its line, and what it says
 
     def rows(self, columns: Sequence[int], threads: int) -> Iterator[Rows]:
         """Each block is held until the next has rows, since the last ones may be a footer."""
-        held, last, seen = None, Block(b"", 0), 0
+        held, last, seen, bad = None, Block(b"", 0), 0, 0
         for block, rows in self._blocks(columns, threads):
-            if not seen and self._has_totals:
-                self._reject_other_records(rows, block, slice(1))
-            seen += len(rows)
+            if not seen and self._has_totals and 0 not in self._chosen:
+                self._reject_other_records(rows, block, slice(1), 0)
+            seen, bad = seen + len(rows), bad + rows.bad
             if held is not None and len(rows):
                 yield held
                 held = None
@@ -63,20 +64,27 @@ class Delimited:
                 held.bad, held.fault = held.bad + rows.bad, held.fault or rows.fault
         if held is not None:
             if self._has_totals:
+                before = seen - len(held)
                 self._reject_footers(held, seen)
-                self._reject_other_records(held, last, slice(-strays.LAST_ROWS, None))
+                self._reject_other_records(held, last, slice(-strays.LAST_ROWS, None), before)
+            if self._row_count and (stated := self._row_count[1]) != seen + bad:
+                problem = f"is a footer that counts {stated:,} rows, but there are {seen + bad:,}"
+                held.bad, held.fault = (
+                    held.bad + 1,
+                    held.fault or Fault(self._row_count[0], problem),
+                )
             yield held
 
-    def _reject_other_records(self, rows: Rows, block: Block, part: slice) -> None:
-        if 0 in self._chosen:
-            return
+    def _reject_other_records(self, rows: Rows, block: Block, part: slice, before: int) -> None:
         others = np.zeros(len(rows), bool)
         for row in range(len(rows))[part]:
             block = block.from_line(int(rows.numbers[row]))
             cells = next(
                 records(block.lines(), self._separator, lambda *_: False), Record(0, [])
             ).cells
-            others[row] = bool(cells) and self._strays.is_other_record(cells)
+            others[row] = bool(cells) and (
+                self._strays.is_other_record(cells) or self._strays.is_trailer(cells, before + row)
+            )
         if others.sum() < strays.LAST_ROWS:  # or else the column has just moved on
             rows.reject(others, lambda _: ("looks like a header or footer record", strays.FIX))
 
@@ -111,8 +119,15 @@ class Delimited:
             raise self._broken_quotes(unclosed.line)
 
     def _body(self) -> Iterator[Block]:
+        """Without a last line such as `(12 rows)`, which is kept in `_row_count`."""
         for block in self._text.blocks():
-            if (block := block.from_line(self._dialect.first_line)).data:
+            block = block.from_line(self._dialect.first_line)
+            last = block.data[-200:].rstrip().rpartition(b"\n")[2]
+            if found := strays.ROW_COUNT.fullmatch(last.decode(errors="replace")):
+                start = block.data.rindex(last)
+                self._row_count = block.line_at(start), int(found[1])
+                block = Block(block.data[:start], block.line)
+            if block.data:
                 yield block
 
     def _regular(self, block: Block, columns: Sequence[int]) -> Rows | None:

@@ -1,21 +1,17 @@
-"""GraphML, streamed through expat: its edges, their direction, and attributes by name."""
+"""GraphML, as a stream: its edges, their direction, and attributes by name."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import chain
 from typing import Any
-from xml.parsers import expat
 
-from agis_core.errors import InputError
 from agis_core.read.columns import label_attribute
 from agis_core.read.formats.request import ReadRequest
-from agis_core.read.options import MAX_LINE_BYTES
+from agis_core.read.formats.xml_stream import XmlStream
 from agis_core.read.table import Table, in_blocks, refusal
 from agis_core.read.text import Text
 
-MAX_DEPTH, MAX_KEYS = 100, 1000
-MAX_TAG_BYTES = 1 << 20
+MAX_KEYS = 1000
 IDS = {"node": ("id",), "edge": ("source", "target")}
 
 
@@ -89,53 +85,22 @@ def _records(
             raise refusal(text.origin, element.line, problem, fix)
 
 
-class _Parser:
+class _Parser(XmlStream[_Element]):
     """Collects the nodes or the edges of a document, and what it declares before them."""
 
     def __init__(self, text: Text, kind: str) -> None:
+        super().__init__(text)
         self.directed: bool | None = None
-        self._source, self._kind = text, kind
+        self._kind = kind
         self._keys: dict[str, _Key] = {}
         self._open: list[tuple[str, _Element]] = []
-        self._finished: list[_Element] = []
-        self._text: list[str] = []
-        self._expat = expat.ParserCreate(text.declared and "utf-8")
-        self._expat.buffer_text = True
-        self._expat.StartElementHandler = self._start
-        self._expat.EndElementHandler = self._end
-        self._expat.CharacterDataHandler = self._text.append
-        self._expat.EntityDeclHandler = lambda *_: self._refuse("declares an entity", "remove it")
 
     def keys_of(self, kind: str) -> dict[str, _Key]:
         return {id_: key for id_, key in self._keys.items() if key.domain in (kind, "all")}
 
-    def elements(self) -> Iterator[_Element]:
-        fed = 0
-        for chunk in chain(filter(None, self._source.decoded()), [b""]):
-            fed += len(chunk)
-            try:
-                self._expat.Parse(chunk, not chunk)
-            except InputError:
-                raise
-            except (expat.ExpatError, LookupError, ValueError) as error:
-                raise InputError(
-                    f"{self._source.origin} is truncated or is not XML ({error}); export it again."
-                ) from error
-            if sum(map(len, self._text)) > MAX_LINE_BYTES:
-                self._refuse(f"has a value above {MAX_LINE_BYTES >> 20} MiB", "remove it")
-            if chunk and fed - self._expat.CurrentByteIndex > MAX_LINE_BYTES:
-                self._refuse_long_tag()  # expat holds an unfinished tag, and scans it again
-            yield from self._finished
-            self._finished.clear()
-
-    def _start(self, name: str, attributes: dict[str, str]) -> None:
-        tag = name.rpartition(":")[2]
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if not self._open and tag != "graphml":
             self._refuse("does not begin a GraphML document", "export it as GraphML or CSV")
-        if len(self._open) >= MAX_DEPTH:
-            self._refuse(f"is nested deeper than the limit of {MAX_DEPTH} elements", "flatten it")
-        if sum(map(len, attributes.values())) > MAX_TAG_BYTES:
-            self._refuse_long_tag()
         if self._open and self._open[-1][0] in ("data", ""):
             tag = ""  # another schema's markup, such as a drawing
         elif tag == "hyperedge":
@@ -150,24 +115,13 @@ class _Parser:
                 self._refuse("begins a second graph", "keep one in each file")
             self.directed = attributes.get("edgedefault") != "undirected"
         self._open.append((tag, _Element(self._expat.CurrentLineNumber, attributes)))
-        self._text.clear()
 
-    def _end(self, _: str) -> None:
+    def _end(self, text: str) -> None:
         tag, element = self._open.pop()
         outer, parent = self._open[-1] if self._open else ("", element)
         if tag == "data":
-            parent.data[element.attributes.get("key", "")] = "".join(self._text)
+            parent.data[element.attributes.get("key", "")] = text
         elif tag == "default" and outer == "key" and self.directed is None:
-            self._keys[parent.attributes.get("id", "")].default = "".join(self._text)
+            self._keys[parent.attributes.get("id", "")].default = text
         elif tag == self._kind and outer == "graph":
             self._finished.append(element)
-        self._text.clear()
-
-    def _refuse_long_tag(self) -> None:
-        problem = (
-            f"has an attribute or a comment longer than the limit of {MAX_TAG_BYTES >> 20} MiB"
-        )
-        self._refuse(problem, "remove it")
-
-    def _refuse(self, problem: str, fix: str) -> None:
-        raise refusal(self._source.origin, self._expat.CurrentLineNumber, problem, fix)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from agis_core.errors import InputError
 from agis_core.read.cells import SAMPLE_COLUMNS, sample_of, sampled
 from agis_core.read.detect.roles import Ends, Role
-from agis_core.read.formats import adjacency, arrow, excel, networks, sparse
+from agis_core.read.formats import adjacency, arrow, excel, iso20022, networks, sparse
 from agis_core.read.formats.dimacs import open_dimacs
 from agis_core.read.formats.graphml import open_graphml
 from agis_core.read.formats.jsonl import open_jsonl
@@ -39,6 +39,7 @@ FORMATS = {
     "excel": Format(excel.open_workbook, (), rb"PK\x03\x04|\xd0\xcf\x11\xe0", has_columns=True),
     "mtx": Format(sparse.open_matrix_market, (".mtx",), rb"(?i)\s*%+\s*MatrixMarket\b"),
     "gexf": Format(networks.open_gexf, (".gexf",), opening=rf"{_XML}<(\w+:)?gexf"),
+    "iso20022": Format(iso20022.open_iso20022, opening=f"<{iso20022.OPENING}", has_columns=True),
     "graphml": Format(open_graphml, (".graphml",), opening=r"<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)"),
     "json": Format(networks.open_json, opening=networks.JSON_OPENING, has_columns=True),
     "jsonl": Format(
@@ -62,6 +63,13 @@ FORMATS = {
 SHEET_LAYOUTS = ("table", "adjlist", "matrix", "transposed")  # which a workbook may have too
 # These would pass for something else, with nonsense for edges.
 FOREIGN_OPENINGS = {
+    "an OFX statement": rf"OFXHEADER\s*:|{_XML}<(\?OFX|OFX>)",
+    "a SWIFT message, such as an MT940 statement": (
+        r"\W?\{1:[FAL]\d\d|(.{0,40}\n){0,8}?:20:.*\n:(2[135][A-Z]?|13[CD]):"
+    ),
+    "a NACHA (ACH) file": r"101[ \d]\d{9}.{10}\d{6}.{4}[A-Z0-9]094",
+    "a BAI2 statement": r"01,.*/\n(88,.*\n)*02,",
+    "a QIF file": r"!(Type:|Account\n|Option:)",
     "an HTML page": rf"{_XML}<(?i:html|table|meta|head|body|div|style)\b",
     "an XML spreadsheet": rf"{_XML}<(\w+:)?Workbook\b",
     "a DOT file": r"(/\*.*\n)*+(strict\s+)?(di)?graph\b[^\n,]*\n?\{",

@@ -46,6 +46,15 @@ class ReadingFlags:
     columns: Annotated[str | None, _option("A,B,...", "Names for columns that have none.")] = None
     time: Annotated[str | None, _option("COLUMN", "When each payment was made.")] = None
     time_unit: Annotated[str | None, _option("UNIT", "What a time that is a number counts.")] = None
+    timezone: Annotated[
+        str | None, _option("ZONE", "Of times that name none, such as Europe/Berlin.")
+    ] = None
+    sequence: Annotated[
+        str | None, _option("COLUMN", "Whole numbers that order the payments of one time.")
+    ] = None
+    direction: Annotated[
+        str | None, _option("HOW", "What signs and debits mean: statement, signed, ends, written.")
+    ] = None
     keep: Annotated[str | None, _option("A,B,...", "The columns to store for queries.")] = None
     sheet: Annotated[str | None, _option("NAME", "Which sheet of a workbook.")] = None
     kinds: Annotated[str | None, _option("A,B", "The ends' kinds, if each has its own ids.")] = None
