@@ -172,8 +172,8 @@ def _counts(cell: str, others: list[str], above: int) -> bool:
     if not (cell.isdecimal() and len(cell) < 19 and 0 <= int(cell) - above <= 2):
         return False
     if any(map(str.isdecimal, others)):
-        lengths = set(map(len, others))
-        return len(cell) not in lengths and (cell[0] == "0" or min(lengths) > len(cell) + 1)
+        lengths, is_padded = set(map(len, others)), cell[0] == "0" and len(cell) > 3  # unlike 007
+        return len(cell) not in lengths and (is_padded or min(lengths) > len(cell) + 1)
     return not any(CENTS.fullmatch(other.replace(",", ".")) for other in others)
 
 
