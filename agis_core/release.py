@@ -1,3 +1,3 @@
 """The release's number, which every result records."""
 
-RELEASE = "0.2.0"
+RELEASE = "0.3.0"

@@ -1,5 +1,6 @@
 """The commands that run the pipeline's services."""
 
+import logging
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
@@ -15,7 +16,7 @@ from agis_services.addresses import (
     NO_INGESTER,
 )
 from agis_services.cli.options import DataDir, Threads, with_groups
-from agis_services.cli.terminal import say
+from agis_services.cli.terminal import note, say
 
 if TYPE_CHECKING:
     from agis_workers.shared.settings import Settings
@@ -179,5 +180,7 @@ def compile_() -> None:
     """Compile every kernel now, so that no first query, start or payment waits for it."""
     from agis_core.compiling import compile_all_kernels, compile_preparing
 
+    note("Compiling the kernels that are not yet on disk. All of them take about a minute.")
+    logging.getLogger("agis_core").setLevel(logging.WARNING)  # its notes are of a sample file
     compile_all_kernels(compile_preparing)
     say("The kernels are ready.")
