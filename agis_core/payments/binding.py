@@ -20,4 +20,4 @@ def bind(graph: Graph, query: Query, threads: int = 1) -> PaymentProblem:
         for number, pattern in enumerate(patterns)
         if not pattern.is_impossible
     }
-    return PaymentProblem(rows, plans, needs_of(query))
+    return PaymentProblem(rows, plans, needs_of(query), tuple(query.options.histories.values()))

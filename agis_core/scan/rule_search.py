@@ -15,7 +15,6 @@ from agis_core.graph.payments import payments_of
 from agis_core.kernels.scan.activity import NONE
 from agis_core.kernels.scan.merging import BY_BURST, BY_CYCLE
 from agis_core.payments.planning.plans import LogicalPlan
-from agis_core.payments.planning.problem import PaymentProblem
 from agis_core.query.bound_pattern import BoundPattern, bind_pattern
 from agis_core.query.conditions.predicates import Kind, Term, comparison_of
 from agis_core.query.conditions.tree import BELOW, EQUAL
@@ -145,9 +144,8 @@ def _within_budget(graph: Graph, rule: Rule, effort: float) -> Iterator[_Budgete
             problem = whole._replace(plans={motif: logical})
             if caps[0] is not None:
                 pattern = bind_pattern(graph, query.options, query.options.motifs[motif])
-                problem = PaymentProblem(
-                    rows, {motif: _capped(pattern, column, caps[0])}, whole.needs
-                )
+                plans = {motif: _capped(pattern, column, caps[0])}
+                problem = whole._replace(rows=rows, plans=plans)
             partitions = partitions_of(problem, glance=allowed / 2)
             fits = sum(s.work + s.matches * size * SCORING_WORK for s in partitions) <= allowed
             if fits or len(caps) == 1:

@@ -6,6 +6,10 @@ import pytest
 
 from agis_core import count, open_graph
 from agis_core.payments import strategy
+from agis_core.payments.binding import bind
+from agis_core.payments.sampling.sampler import sampler_for
+from agis_core.payments.sampling.weights import Forest
+from agis_core.query.query import Query
 
 BOWTIE = "a->b b->c c->a a->d d->e e->a"
 OPTIONS = {"order": "written", "within": 900}
@@ -83,3 +87,21 @@ def test_an_interval_says_so_when_its_proof_was_given_up(monkeypatch):
     result = count(graph, clique, 0.2, method="sample", seed=1, **options)
     assert (result.status, result.proved) == ("converged", False)
     assert result.low <= true <= result.high
+
+
+def test_weights_are_not_kept_for_another_history_column_of_the_same_name(ring):
+    graph, options = ring[0], {"where": "x > 0", **RING}
+    for history in ("count(pair, 1)", "count(pair, 900)"):
+        true = count(graph, "a->b->c", method="exact", let={"x": history}, **options).estimate
+        result = count(graph, "a->b->c", method="sample", seed=1, let={"x": history}, **options)
+        assert result.low <= true <= result.high
+
+
+def test_a_burst_may_outweigh_all_other_times_by_more_than_a_float_can_tell():
+    burst = [(at, (at + 1) % 6, 10 * at) for at in range(6) for _ in range(2000)]
+    later = [(6 + at, 6 + (at + 1) % 6, 300 + at) for at in range(6)]
+    graph = open_graph(pa.table(list(np.array(burst + later).T), ["src", "dst", "time"]))
+    problem = bind(graph, Query("ring-6", seed=1, **RING))
+    forest = Forest(problem).in_phases()
+    sampler = sampler_for(problem, forest, forest.weigh(graph, 1), 1)
+    assert sampler.run(1, 0, 256).sums.mean == pytest.approx(2000**6, rel=0.01)

@@ -20,6 +20,7 @@ from agis_core.payments.sampling.weights import Forest, Weighed
 from agis_core.payments.search.cursor import NO_ROOM, new_matchers, room_for, taken
 
 MOST_BRANCHES = 1024  # of one sample, until a pilot has shown how few survive
+LEAST_SHARE = 2.0**-30  # of the largest part's; a far smaller one would be rounded away
 ROUNDED_UP = 1 + 2.0**-20  # far more than a sample's arithmetic can add to it
 
 
@@ -105,8 +106,9 @@ def sampler_for(
     totals = {motif: math.fsum(each.roots[motif][-1] for each in phases) for motif in forest.plans}
     present = [(motif, each) for motif in totals for each in phases if each.roots[motif][-1]]
     # Shares by the square root keep a short ring in view beside the many trees of a long one.
-    shares = (float(each.roots[motif][-1]) / math.sqrt(totals[motif]) for motif, each in present)
-    cuts, parts, bound = [0.0, *accumulate(shares)], [], 0.0
+    shares = [float(each.roots[motif][-1]) / math.sqrt(totals[motif]) for motif, each in present]
+    least = LEAST_SHARE * max(shares, default=0.0)
+    cuts, parts, bound = [0.0, *accumulate(max(share, least) for share in shares)], [], 0.0
     for place, (motif, (prefix_weights, roots, hubs)) in enumerate(present):
         plan = forest.plans[motif]
         table = np.ones(len(plan.program.steps), DRAW)

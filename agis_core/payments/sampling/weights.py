@@ -43,7 +43,7 @@ class Forest:
     """
 
     def __init__(self, problem: PaymentProblem) -> None:
-        self.rows, self.size = problem.rows, 0
+        self.rows, self._histories, self.size = problem.rows, problem.histories, 0
         self.hubs: tuple[int, ...] = ()
         self._phases: tuple[Deadlines, ...] = (Deadlines(),)
         self._weighings: dict[Hashable, Weighing] = {}
@@ -95,7 +95,8 @@ class Forest:
     def weigh(self, graph: Graph, threads: int) -> list[Weighed]:
         programs = (plan.program.steps.tobytes() for plan in self.plans.values())
         roots = ((motif, ids[0]) for motif, ids in self.weights_ids.items())
-        key = tuple(self._weighings), tuple(programs), tuple(roots)
+        # A condition names a history column only by its place.
+        key = tuple(self._weighings), tuple(programs), tuple(roots), self._histories
         with _keeping:
             # Another query's weights go before more memory is taken.
             kept = _KEPT[graph] = {k: w for k, w in _KEPT.get(graph, {}).items() if k[0] == key}
