@@ -1,5 +1,7 @@
 """Have the kernels of watches ready before the first payment, as a worker must."""
 
+from functools import cache
+
 import numpy as np
 import pyarrow as pa
 
@@ -15,23 +17,39 @@ from agis_core.payments.rows import rows_of
 from agis_core.prepare.appending.additions import compile_numbers
 from agis_core.query.history import History
 
+_HISTORY = History("count", "pair")
+_PAYMENT = pa.record_batch([["b"], ["a"], pa.nulls(1)], ["0", "1", "2"])
+
 
 def compile_watches() -> None:
     compile_numbers()
     live = LiveGraph(_one_edge())
-    block = pa.record_batch([["b"], ["a"], pa.nulls(1)], ["0", "1", "2"])
-    (arrived,) = live.add([block])
-    with live.trial(block) as (_, arrivals):
+    live.add([_PAYMENT])
+    with live.trial(_PAYMENT) as (_, arrivals):
         nothing = np.empty(0, features.PAYMENT), np.empty(0, features.SIDE)
         features.look_up_features(new_lookup(live), arrivals[:0], *nothing)
-    for pattern, vertex in (("a->b->a", "a"), ("fan-in-1+", "hub")):
-        watch = Watch.of({"pattern": pattern, "at": {vertex: "a"}})
-        list(candidates_on(live, {"": BoundWatch(live, watch)}, [(1, arrived)], lambda _: {}))
-        count_anchored(live, watch, 1)
-    window = HistoryWindow(live.graph, History("count", "pair"))
-    window.of_arrivals(live.rows, live.arrivals(0, 1), hubs={})
+    for has_width in (False, True):
+        compile_matching(has_width=has_width, has_history=True)
+        count_anchored(live, _watch(has_width), 1)
     live.remove(np.array([live.stored_rows]))
+    window = HistoryWindow(live.graph, _HISTORY)
     list(window.fill(rows_of(live.graph), np.empty(1, np.int64)))
+
+
+@cache
+def compile_matching(*, has_width: bool, has_history: bool) -> None:
+    """Only what a payment needs to alert on such a watch."""
+    live = LiveGraph(_one_edge())
+    (arrived,) = live.add([_PAYMENT])
+    watches = {"": BoundWatch(live, _watch(has_width))}
+    list(candidates_on(live, watches, [(1, arrived)], lambda _: {}))
+    if has_history:
+        HistoryWindow(live.graph, _HISTORY).of_arrivals(live.rows, live.arrivals(0, 1), hubs={})
+
+
+def _watch(has_width: bool) -> Watch:
+    pattern, vertex = ("fan-in-1+", "hub") if has_width else ("a->b->a", "a")
+    return Watch.of({"pattern": pattern, "at": {vertex: "a"}})
 
 
 def _one_edge() -> Graph:

@@ -50,12 +50,16 @@ class Watcher:
     ) -> None:
         """Alert on every later payment that completes a match. The keywords are `count`'s.
 
-        Past `max_work`, roughly nanoseconds for one payment, an alert says "at least".
+        Past `max_work`, roughly nanoseconds for one payment, an alert says "at least". Kernels are
+        compiled now, so that no payment waits for them.
         """
         from agis_core.live.alerting import BoundWatch
+        from agis_core.live.compiling import compile_matching
 
         watch = Watch.of({"pattern": pattern_text(pattern), **options})
         self._watches[checked_name(name, "watch")] = BoundWatch(self._live, watch)
+        own = watch.query.options
+        compile_matching(has_width=bool(own.description.width), has_history=bool(own.histories))
 
     def unwatch(self, name: str) -> None:
         if self._watches.pop(name, None) is None:

@@ -61,3 +61,28 @@ print(*kernels_never_called(), "checked")
 """
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
     assert printed.split() == ["checked"]
+
+
+def test_a_watch_leaves_no_kernel_for_its_first_payment():
+    script = """
+import gc, pyarrow as pa
+from numba.core.dispatcher import Dispatcher
+from agis_core import Watcher, open_graph
+
+def paid(payer, payee, time):
+    return {"payer": payer, "payee": payee, "time": time, "amount": 5}
+
+def loaded():
+    kernels = (each for each in gc.get_objects() if issubclass(type(each), Dispatcher))
+    return {(each.__name__, types) for each in kernels for types in each.signatures}
+
+watcher = Watcher(open_graph(pa.Table.from_pylist([paid("a", "b", 1), paid("b", "c", 2)])))
+history = {"let": {"x": "count(pair)"}, "where": "x >= 0"}
+for pattern, options in (("a->b", {}), ("fan-in-2+", {}), ("ring-3", history)):
+    watcher.watch("w", pattern, within=9, **options)
+    before = loaded()
+    assert watcher.add([paid("c", "a", 3), paid("a", pattern, 4), paid("b", pattern, 5)])
+    print(*(name for name, _ in loaded() - before), "checked")
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
+    assert printed.split() == ["checked"] * 3
