@@ -32,6 +32,7 @@ class Sent:
     alerts: list[Alert] | None  # with `repeats`, None unless they were out within `wait`
     conflicts: dict[int, str] | None = None  # likewise; accepted, and then set aside for their ids
     missed: bool = False  # its alerts are out, but some are dropped already, so `alerts` is None
+    reason: str | None = None  # what kept its alerts past `wait`, if the server can tell
 
 
 class MissedAlertsError(AgisError):
@@ -68,6 +69,7 @@ class LiveCalls(HttpClient):
             list(map(Alert.from_dict, reply["alerts"])) if "alerts" in reply else None,
             _by_place(reply["conflicts"]) if "conflicts" in reply else None,
             reply.get("missed", False),
+            reply.get("reason"),
         )
 
     def void(

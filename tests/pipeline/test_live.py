@@ -237,6 +237,12 @@ def test_a_watch_applies_from_its_reply_until_it_is_removed(live, tiny):
         client.unwatch("later")
 
 
+def test_every_worker_is_ready_for_a_watch_before_its_first_payment(live, tiny):
+    eventually(lambda: [each["graph"] for each in live.events("watches ready")].count(tiny) == 2)
+    assert live.client.feed(tiny)["reason"] is None
+    assert len(live.client.send(tiny, paid("p3"), wait=60).alerts) == 1
+
+
 def test_a_fresh_count_sees_the_payments_accepted_up_to_now(live, tiny):
     live.client.send(tiny, [paid("p3", payee="dee"), paid("p4", payer="dee")])
     found = live.client.count_fresh(tiny, "ring-3..4", at={"a": "dee"})
@@ -353,7 +359,8 @@ def test_kills_in_the_middle_of_a_fold_lose_and_double_nothing(live):
 def test_a_full_backlog_gets_429_until_it_is_folded(live, tiny):
     live.remove(*live.ingesters)
     body = {"payments": [paid(f"q{n}", "x", f"y{n}") for n in range(BACKLOG)]}
-    assert live.http.post(f"/v1/graphs/{tiny}/payments?wait=0.1", json=body).status_code == 202
+    waiting = live.http.post(f"/v1/graphs/{tiny}/payments?wait=0.1", json=body)
+    assert waiting.status_code == 202 and "`agis ingester`" in waiting.json()["reason"]
     refused = live.http.post(f"/v1/graphs/{tiny}/payments", json={"payments": [paid("p3")]})
     assert refused.status_code == 429 and "Retry-After" in refused.headers
     assert live.metrics()["agis_ingester"] == 0 and not live.client.feed(tiny)["ingester"]

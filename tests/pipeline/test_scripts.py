@@ -14,6 +14,7 @@ import redis
 
 from agis_core.catalog.catalog import GraphLine
 from agis_core.catalog.entry import Lineage
+from agis_core.estimate.fingerprint import fingerprint
 from agis_services.feeds.accepting import Receipt, arguments
 from agis_services.feeds.states import feed_states
 from agis_services.feeds.watches import encoded
@@ -26,6 +27,7 @@ from agis_workers.shared import lua as scripts
 from agis_workers.shared.connection import connect
 from agis_workers.shared.feed import Item, MatchTask
 from agis_workers.shared.lua import lua
+from agis_workers.shared.messages import Heartbeat
 from agis_workers.shared.publishing import EncodedAlert, ItemOutcome, Publisher
 from agis_workers.shared.settings import Settings
 from tests.pipeline.cluster import eventually
@@ -67,6 +69,23 @@ def test_no_script_leaves_it_to_redis_to_write_a_number(server):
     trim = lua("ingester/trim_folded").replace("\n", SPOILS_NUMBERS, 1)
     server.eval(trim, 0, "g", "1-0", 100_000_000)
     assert server.hget(keys.FEED + "g", "folded") == b"100000000"
+
+
+def test_a_feed_says_what_its_payments_would_wait_for(server):
+    server.zadd(keys.FEEDS, {"g": 0})
+    own = {"worker": "w", "host": "h", "pid": 1, "cores": 1, "slots": 1, "tasks": []}
+
+    def reason(**state):
+        if state:
+            server.eval(lua("workers/beat"), 0, "w", 60_000, Heartbeat(**own, **state).pack())
+        return feed_states(server)[0].reason
+
+    assert "`agis ingester`" in reason()
+    server.set(keys.INGESTER, "it")
+    assert "`agis worker`" in reason()
+    assert "another build" in reason(fingerprint="other", accepting=True)
+    assert "compiles the kernels" in reason(fingerprint=fingerprint(), accepting=False)
+    assert reason(fingerprint=fingerprint(), accepting=True) is None
 
 
 def accept(server, graph, payments, key=None, block=b"block"):

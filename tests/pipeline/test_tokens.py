@@ -182,6 +182,16 @@ def test_a_token_is_added_changed_and_removed_while_the_api_runs(server):
     assert server.call(secret, "GET /v1/graphs").status_code == 401
 
 
+def test_the_command_send_needs_no_scope_but_send(server, tmp_path, monkeypatch):
+    secret = server.agis("token", "add", "feeder", "send", "--graph", "ours").out.strip()
+    monkeypatch.setenv("AGIS_URL", server.cluster.url)
+    monkeypatch.setenv("AGIS_TOKEN", secret)
+    (file := tmp_path / "new.csv").write_text("payer,payee\nbob,cy\n")
+    assert agis("send", "ours", file).out == "Sent 1 payment to ours.\n"
+    file.write_text("payer,payee\n")
+    assert agis("send", "theirs", file).code == 2
+
+
 def test_changes_are_logged_with_who_made_them_and_refused_ones_are_not(server):
     *_, last = server.cluster.client.changes()
     secret = server.agis("token", "add", "ana", "administer").out.strip()

@@ -17,6 +17,7 @@ from agis_core.estimate.fingerprint import fingerprint
 from agis_workers.memory import map_large_arrays
 from agis_workers.runner import Runner
 from agis_workers.shared.broker import celery_app, queue_of
+from agis_workers.shared.chores import TIDY_SECONDS, repeat
 from agis_workers.shared.feed import MatchTask, tasks_at_once
 from agis_workers.shared.logs import EventLog, start_logging
 from agis_workers.shared.messages import MalformedMessageError, Task
@@ -92,6 +93,7 @@ class Running(bootsteps.StartStopStep):  # type: ignore[misc]
         queues.select([queues.add(queue_of(runner.presence.name)).name])
         runner.presence.start()
         compile_all_kernels()
+        repeat(runner.matching.prepare_watches, TIDY_SECONDS)
         signals.worker_shutting_down.connect(lambda **_: runner.drain(), weak=False)
         signals.worker_shutdown.connect(lambda **_: _sign_off(runner), weak=False)
 

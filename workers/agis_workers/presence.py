@@ -17,7 +17,7 @@ from agis_workers.shared.connection import connect
 from agis_workers.shared.feed import MatchTask
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.lua import lua
-from agis_workers.shared.messages import Heartbeat, MalformedMessageError, Task
+from agis_workers.shared.messages import Heartbeat, Task
 
 log = EventLog(__name__)
 
@@ -101,13 +101,8 @@ def ready_here(client: redis.Redis) -> set[int]:
     now = seconds * 1000 + microseconds // 1000
     names: Any = client.zrangebyscore(keys.WORKER_LEASES, f"({now}", "+inf")
     stored: Any = client.hmget(keys.WORKERS, names) if names else []
-    ready = set()
-    for packed in filter(None, stored):
-        with suppress(MalformedMessageError):
-            heartbeat = Heartbeat.unpack(packed)
-            if heartbeat.accepting and heartbeat.host == socket.gethostname():
-                ready.add(heartbeat.pid)
-    return ready
+    alive = Heartbeat.among(filter(None, stored))
+    return {each.pid for each in alive if each.accepting and each.host == socket.gethostname()}
 
 
 def check_this_host(redis_url: str) -> None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from agis_core.estimate.fingerprint import fingerprint
-from agis_services.addresses import NO_WORKER
 from agis_services.aggregator.active_job import ActiveJob
 from agis_services.aggregator.active_query import ActiveQuery
+from agis_services.readiness import why_no_worker
 from agis_workers.shared.messages import Heartbeat, Task
 
 
@@ -107,15 +107,8 @@ class Fleet:
 
     def obstacle(self, job: ActiveJob) -> str | None:
         """Why no worker can take this job, as a sentence for its owner."""
-        if not self.workers:
-            return NO_WORKER
         if not self.usable:
-            if any(w.heartbeat.fingerprint == fingerprint() for w in self.workers.values()):
-                return "The workers are starting or stopping; a first start compiles the kernels."
-            return (
-                "Every worker runs another build of AGIS than the aggregator, and could compute "
-                "different bits; install the same version everywhere."
-            )
+            return why_no_worker([each.heartbeat for each in self.workers.values()], "aggregator")
         if all(job.spec.graph_version in worker.lacks for worker in self.usable):
             names = ", ".join(worker.name for worker in self.usable[:3])
             return (

@@ -42,6 +42,7 @@ from agis_workers.shared.settings import Settings
 log = EventLog(__name__)
 
 MOST_PAYMENTS = 20_000  # in one request
+PREPARING_SECONDS = 5  # that the reply to a watch waits for its graph; a client would soon give up
 SKIP_BAD = "None was accepted; mend them, or pass skip_bad=true to accept the rest."
 NO_ROOM = f"There may be {watches.MOST_WATCHES} watches, in 16 MiB; remove one first."
 REPLACEMENTS = "replacements"  # as in changes.py, which would load Arrow
@@ -179,10 +180,8 @@ class Feeds:
                 f"Too many requests wait for the feed of {graph}; try again shortly."
             )
         if (answer := await self._answer(receipt, seconds, gone)) is None:
-            raise AgisError(
-                f"There was no answer in {seconds:g} seconds; see that an ingester and a worker "
-                "run, and how far the alerts lag."
-            )
+            reason = await self.reason_for_wait(graph) or "See how far the alerts lag."
+            raise AgisError(f"There was no answer in {seconds:g} seconds. {reason}")
         await self._redis.delete(keys.RECEIPT + receipt.key)
         if answer.startswith(b'{"detail"'):
             raise InputError(json.loads(answer)["detail"])
@@ -218,6 +217,12 @@ class Feeds:
     async def state(self, graph: str) -> FeedState:
         return read_state(await self._states(args=[self._catalog.resolve(graph).name]))
 
+    async def reason_for_wait(self, graph: str) -> str | None:
+        with suppress(AgisError, redis.RedisError):  # or accepted payments would seem refused
+            state = await self.state(graph)
+            return state.reason or state.troubles.get("matching")
+        return None
+
     async def put_watch(self, name: str, request: WatchRequest) -> dict[str, Any]:
         watch, (opened, _) = request.watch(), await self._as_it_stands(request.graph)
         watch.check_against(opened)
@@ -227,6 +232,7 @@ class Feeds:
         if await self._producer.intake.write_safely(self._change_watch, values) == b"full":
             raise InputError(NO_ROOM)
         log.info("watch set", watch=name, graph=request.graph)
+        await self._prepare(request.graph)
         return _described({"name": name} | watches.decoded(stored.encode()))
 
     async def replace_watches(
@@ -253,6 +259,7 @@ class Feeds:
         }
         if not dry_run:
             log.info("watches replaced", graph=graph, **changes)
+            await self._prepare(graph)
         return changes | {"unchanged": sorted(kept), "dry_run": dry_run}
 
     async def delete_watch(self, name: str) -> dict[str, Any]:
@@ -321,6 +328,17 @@ class Feeds:
     async def _feed_field(self, graph: str, name: str) -> bytes | None:
         found: Any = await self._redis.hget(keys.FEED + graph, name)
         return bytes(found) if found else None
+
+    async def _prepare(self, graph: str) -> None:
+        """For its first payment, which would otherwise wait for the graph's ids to be indexed."""
+
+        async def make_reader() -> None:
+            with suppress(AgisError):  # which that payment is told
+                opened, line = await self._producer.latest(graph)
+                await self._reader(line, opened)
+
+        with suppress(TimeoutError):
+            await asyncio.wait_for(asyncio.shield(make_reader()), PREPARING_SECONDS)
 
     async def _reader(self, line: GraphLine, graph: Graph) -> Reader:
         async with self._making[line.entry.name]:

@@ -60,6 +60,8 @@ async def send_payments(
     outcome: tuple[int, bytes | None] | None = None if accepted.places else (0, b"[]")
     if wait and not outcome:
         outcome = await feeds.alerts_of(name, accepted.receipt, wait, request.is_disconnected)
+        if not outcome and (reason := await feeds.reason_for_wait(name)):
+            return json_reply(accepted.fields | {"reason": reason}, 202)
     if not outcome or (conflicts := await feeds.conflicts_of(accepted)) is None:
         return json_reply(accepted.fields, 202)
     fields = accepted.fields | {"conflicts": conflicts}

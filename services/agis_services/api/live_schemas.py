@@ -119,6 +119,7 @@ class Accepted(BaseModel):
     )
     alerts: list[Alert] | None = Field(None, description="Present with status 200.")
     missed: bool = Field(False, description="With 202: its alerts are out, and some are dropped.")
+    reason: str | None = Field(None, description="With 202: what kept its alerts past `wait`.")
 
 
 class VoidsRequest(Body):
@@ -156,6 +157,7 @@ class FeedProgress(BaseModel):
     alert_lag_seconds: float
     fold_lag_seconds: float
     ingester: bool = Field(description="Whether one is leading. If not, payments only wait.")
+    reason: str | None = Field(description="Why no payment can be matched now, if so.")
     troubles: dict[str, str] = Field(description="By the ingester's duty, what fails for it.")
 
 

@@ -9,20 +9,22 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from agis_core.errors import AgisError, InputError
 from agis_core.figures import counted
 from agis_core.json_text import json_text
-from agis_services.addresses import NO_INGESTER
 from agis_services.cli.exits import ExitCode
 from agis_services.cli.graph_files import Name
 from agis_services.cli.jobs import ServerFlags
 from agis_services.cli.options import Json, with_groups
 from agis_services.cli.terminal import note, print_json, say
 from agis_services.strict_json import parse_json
+
+if TYPE_CHECKING:
+    from agis_services.client import Client
 
 commands = typer.Typer()
 
@@ -66,8 +68,7 @@ def send(
     lines = payments_in(file)
     try:
         with server.connect() as client:
-            if not (can_wait := client.feed(name)["ingester"]):
-                note(f"{NO_INGESTER} Until then the payments wait in Redis.")
+            can_wait = _can_wait(client, name)
             for batch in _batches(lines if is_file else _with_lulls(lines)):
                 good = [line for line in batch if isinstance(line.payment, dict)]
                 bad = {line.number: line.payment for line in batch if isinstance(line.payment, str)}
@@ -78,7 +79,8 @@ def send(
                     name, payments, wait=wait, key=own_key, skip_bad=True, replace=replace
                 )
                 if wait and not (can_wait := sent.conflicts is not None):
-                    note("The workers lag, so look for conflicting ids in agis:rejected.")
+                    cause = sent.reason or "The workers lag."
+                    note(f"{cause} Look for conflicting ids in agis:rejected.")
                 conflicts = sent.conflicts or {}
                 for place, detail in (sent.refused | conflicts).items():
                     bad[good[place].number] = detail.partition(" ")[2].removesuffix(".")
@@ -99,6 +101,18 @@ def send(
     else:
         say(_summary(total, name))
     raise typer.Exit(ExitCode.BAD_INPUT if total["refused"] else ExitCode.OK)
+
+
+def _can_wait(client: "Client", graph: str) -> bool:
+    """Whether an ingester leads. It also says what would hold the payments up."""
+    try:
+        feed = client.feed(graph)
+    except InputError:  # a token may be for sending alone
+        client.send(graph, [])  # which raises any other cause
+        return True
+    if reason := feed.get("reason"):
+        note(f"{reason} Meanwhile the payments wait in Redis.")
+    return bool(feed["ingester"])
 
 
 def _have_ids(payments: list[dict[str, Any]]) -> bool:

@@ -8,9 +8,12 @@ from typing import Any
 import redis
 
 from agis_core.catalog.entry import START
+from agis_services.addresses import NO_INGESTER
+from agis_services.readiness import why_no_worker
 from agis_workers.shared import keys
 from agis_workers.shared.connection import connect
 from agis_workers.shared.lua import lua
+from agis_workers.shared.messages import Heartbeat
 from agis_workers.shared.settings import Settings
 
 
@@ -21,6 +24,7 @@ class FeedState:
     fold_lag_seconds: float
     incoming: int  # entries of its incoming stream
     ingester: bool  # whether one leads
+    reason: str | None  # why no payment can be matched now
     backlog_percent: int  # of the bytes that its unfolded payments may take
     troubles: dict[str, str]  # by the ingester's duty
     matched_entry: str
@@ -39,11 +43,12 @@ class FeedState:
 
 def read_state(reply: Sequence[Any]) -> FeedState:
     """From the reply of feeds/states.lua."""
-    name, alert_lag, fold_lag, incoming, led, percent, duties, own = reply
+    name, alert_lag, fold_lag, incoming, led, percent, duties, workers, own = reply
     graph, (entry, faults, *counters) = name.decode(), own or [None] * 10
     troubles = troubles_by_graph(dict(zip(duties[::2], duties[1::2], strict=True)))
+    reason = why_no_worker(Heartbeat.among(workers), "API") if led else NO_INGESTER
     return FeedState(
-        *(graph, alert_lag / 1000, fold_lag / 1000, incoming, bool(led), percent),
+        *(graph, alert_lag / 1000, fold_lag / 1000, incoming, bool(led), reason, percent),
         troubles.get(graph, {}),
         *(entry.decode() if entry else START, json.loads(faults or "{}")),
         *(int(counter or 0) for counter in counters),

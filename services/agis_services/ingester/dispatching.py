@@ -4,7 +4,6 @@ import json
 import secrets
 import time
 from collections import Counter, deque
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,7 +19,7 @@ from agis_workers.shared.broker import Envelopes
 from agis_workers.shared.feed import Item, MatchTask, place_of, tasks_at_once
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.lua import lua
-from agis_workers.shared.messages import Heartbeat, MalformedMessageError
+from agis_workers.shared.messages import Heartbeat
 from agis_workers.shared.publishing import ItemOutcome, Publisher
 from agis_workers.shared.settings import Settings
 
@@ -107,11 +106,8 @@ class Dispatcher:
 
     def _tick(self) -> None:
         now, (heads, workers) = time.monotonic(), self._survey()
-        self._next_tick, self._workers = now + TICK_SECONDS, {}
-        for packed in workers:
-            with suppress(MalformedMessageError):
-                heartbeat = Heartbeat.unpack(packed)
-                self._workers[heartbeat.worker] = heartbeat
+        self._next_tick = now + TICK_SECONDS
+        self._workers = {each.worker: each for each in Heartbeat.among(workers)}
         for task, sent in list(self._sent.items()):
             worker = self._workers.get(sent.worker)
             if worker and task in worker.tasks:

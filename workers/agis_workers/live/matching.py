@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import redis
 
@@ -15,6 +16,7 @@ from agis_core.live.watch import Watch
 from agis_workers.live.replica import Bindings, Replica
 from agis_workers.live.replicas import Replicas
 from agis_workers.presence import Presence
+from agis_workers.shared import keys
 from agis_workers.shared.cooldowns import StoredCooldowns
 from agis_workers.shared.feed import Item, MatchTask
 from agis_workers.shared.logs import EventLog
@@ -31,6 +33,27 @@ class Matching:
     ) -> None:
         self._redis, self._presence, self._turns = client, presence, turns
         self._publisher, self._replicas = Publisher(client), Replicas(client, catalog)
+        self._catalog, self._prepared = catalog, dict[str, tuple[int, bytes]]()
+
+    def prepare_watches(self) -> None:
+        """Call this now and then. Each set is tried once: its first task reports any fault."""
+        graphs: Any = self._redis.zrange(keys.FEEDS, 0, -1)
+        lines = self._catalog.lines() if graphs else {}
+        self._prepared = {graph: own for graph, own in self._prepared.items() if graph in lines}
+        for graph in lines.keys() & map(bytes.decode, graphs):
+            with suppress(AgisError, redis.ResponseError):
+                self._prepare(graph, lines[graph].lineage.origin)
+
+    def _prepare(self, graph: str, origin: int) -> None:
+        its_set: Any = self._redis.hget(keys.FEED + graph, "watches") or b""
+        if self._prepared.get(graph) == (origin, its_set):
+            self._replicas.keep(graph)
+            return
+        watches: Any = self._redis.hget(keys.FEED + graph, b"watches:" + its_set)
+        if watches not in (None, b"{}"):
+            self._prepared[graph] = origin, its_set
+            self._replicas.prepare(graph, watches.decode())
+            log.info("watches ready", graph=graph)
 
     def run(self, task: MatchTask) -> None:
         """If anything goes wrong, the ingester sends its items again."""

@@ -50,6 +50,22 @@ class Replicas:
             replica.catch_up(entry)
             return replica
 
+    def prepare(self, graph: str, watches: str) -> None:
+        """Build its replica and bind its watches, so that its next payment need not."""
+        with self._building[graph]:
+            if not (replica := self._replicas.get(graph)):
+                replica = Replica(self._redis, self._catalog, graph)
+                replica.catch_up()
+                self._replicas[graph] = replica
+            replica.watches = watches
+            with replica.watching(watches):
+                pass
+
+    def keep(self, graph: str) -> None:
+        """However long it has had no payments."""
+        if replica := self._replicas.get(graph):
+            replica.used = time.monotonic()
+
     def _follow_folds(self) -> None:
         """A new base's replica is made ready beside the old one, which goes on matching."""
         lines = self._catalog.lines() if self._replicas else {}

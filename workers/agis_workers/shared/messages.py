@@ -1,5 +1,7 @@
 """What the aggregator and the workers say to each other, in msgpack."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, ClassVar, Literal, Self
 
 import msgpack
@@ -99,6 +101,15 @@ class Heartbeat(Message):
     slots: int = Field(ge=1)  # how many tasks it can hold at once
     accepting: bool
     tasks: list[str]
+
+    @classmethod
+    def among(cls, stored: Iterable[bytes]) -> list["Heartbeat"]:
+        """Those that can be read."""
+        found = []
+        for packed in stored:
+            with suppress(MalformedMessageError):
+                found.append(cls.unpack(packed))
+        return found
 
 
 def describe(error: Exception) -> str:

@@ -6,6 +6,7 @@
 -- INGESTER     string: the ingester's lease
 -- TROUBLES     hash: by duty
 --#include streams
+--#include workers/alive
 local graph = ARGV[1]
 
 -- A key of the wrong type reads as empty. The duty that needs it names it among the troubles.
@@ -22,6 +23,6 @@ end
 local bytes = tried(function() return (open(PAYMENTS .. graph):size()) end) or 0
 return {graph, age(PENDING .. graph), age(PAYMENTS .. graph),
     tried(call, 'XLEN', INCOMING .. graph) or 0, call('EXISTS', INGESTER),
-    100 * bytes / backlog_size(), call('HGETALL', TROUBLES),
+    100 * bytes / backlog_size(), call('HGETALL', TROUBLES), live_workers(),
     tried(call, 'HMGET', FEED .. graph, 'matched_entry', 'faults',
         'accepted', 'matched', 'folded', 'payments', 'repeats', 'rejected', 'folds', 'overdue') or {}}
