@@ -1,6 +1,6 @@
 """Plan and run the searches of a watch whose pattern has a fixed shape."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ from agis_core.query.pattern.motif import Motif
 
 MOST_LISTED = 1 << 14  # by one call
 HUB = 128  # payments in a list
+FIRST_TRY, OTHER_TRY = 16_000, 4_000  # the most work, for one arrival
+TRIES_SHARE = 64  # one try takes no more than a part in so many of the work that is left
 
 
 class Example(NamedTuple):
@@ -56,42 +58,70 @@ class Rooted(NamedTuple):
 class Completions:
     """The matches that arrivals complete as one edge of a pattern.
 
-    A search goes on from one end of the arrival. If that is a hub, it takes the other.
+    A search goes on from one end of the arrival. If that is a hub, it takes the other. A hub may
+    also lie further on, so a search that proves long is briefly tried each other way.
     """
 
     def __init__(self, logical: LogicalPlan, edge: int) -> None:
         self.motif, self._usual = logical.pattern.motif, Rooted.at(logical, edge)
         self.least_span, self._detour = self._usual.least_span, None
-        program = self._usual.plan.program
+        self._ways, program = [self._usual], self._usual.plan.program
         if self.motif.edges[edge].directed and len(program.steps) > 1 and program.steps[1]["opens"]:
-            hub = int(program.vertices[program.steps[1]["pivot"]])
-            detour = self._usual._replace(plan=logical.rooted(edge, hub=hub))
+            pivot = program.steps[1]["pivot"]
+            detour, onward = (
+                self._usual._replace(plan=logical.rooted(edge, hub=int(program.vertices[end])))
+                for end in (pivot, 1 - pivot)
+            )
             self._lists = _second_list(self._usual), _second_list(detour)
             if self._lists[0][0] != self._lists[1][0]:
                 self._detour = detour
+                is_new = (onward.plan.program.steps["edge"] != program.steps["edge"]).any()
+                self._ways += [detour, onward] if is_new else [detour]
 
     def find(self, rows: PaymentRows, arrivals: Records, each: int) -> Iterator[Example]:
         """Fills in the records of ARRIVAL, and lists up to `each` matches for one."""
-        is_hub = self._at_hubs(rows, arrivals)
-        if self._detour is None or is_hub is None:
+        if self._detour is None:
             yield from self._search(self._usual, rows, arrivals, each)
             return
-        for rooted, is_own in ((self._usual, ~is_hub), (self._detour, is_hub)):
-            if len(own := arrivals[is_own]):
-                yield from self._search(rooted, rows, own, each)
-                arrivals[is_own] = own
+        is_hub = self._at_hubs(rows, arrivals)
+        for best, is_own in ((self._usual, ~is_hub), (self._detour, is_hub)):
+            left, others = np.flatnonzero(is_own), (way for way in self._ways if way is not best)
+            for way in (best, *others):
+                if len(left):
+                    most = FIRST_TRY if way is best else OTHER_TRY
+                    left = yield from self._try(way, rows, (arrivals, left), each, most)
+            if len(left):
+                yield from self._search(best, rows, own := arrivals[left], each)
+                arrivals[left] = own
 
-    def _at_hubs(self, rows: PaymentRows, arrivals: Records) -> Array | None:
-        """Which arrivals take the detour, if any does."""
-        if self._detour is None:
-            return None
+    def _try(
+        self, way: Rooted, rows: PaymentRows, some: tuple[Records, Array], each: int, most: int
+    ) -> Generator[Example, None, Array]:
+        """Returns the places of those arrivals that need more work. They keep no matches."""
+        arrivals, places = some
+        own = arrivals.take(places)
+        own["work"] = given = np.minimum(np.maximum(own["work"] // TRIES_SHARE, 0), most)
+        yield from self._search(way, rows, own, each, only_whole=True)
+        is_done = own["work"] >= 0
+        arrivals["work"][places] -= given - own["work"] * is_done
+        arrivals["matches"][places[is_done]] = own["matches"][is_done]
+        return places[~is_done]
+
+    def _at_hubs(self, rows: PaymentRows, arrivals: Records) -> Array:
+        """Which arrivals take the detour."""
         (end, view), (other, other_view) = self._lists
         if (sizes := rows.sizes_now(view, arrivals[end])).max() < HUB:
-            return None
+            return np.zeros(len(arrivals), bool)
         return np.asarray(sizes >= HUB + 4 * rows.sizes_now(other_view, arrivals[other]))
 
     def _search(
-        self, rooted: Rooted, rows: PaymentRows, arrivals: Records, each: int
+        self,
+        rooted: Rooted,
+        rows: PaymentRows,
+        arrivals: Records,
+        each: int,
+        *,
+        only_whole: bool = False,
     ) -> Iterator[Example]:
         (search, checker), done = rooted.search(rows), 0
         state = search.matcher.state[0]
@@ -99,7 +129,9 @@ class Completions:
         while done < len(arrivals):
             state["listed"] = 0
             done += search_arrivals(search, checker, arrivals[done:], room, each)
-            yield from _examples(self.motif, room, state["listed"])
+            if listed := state["listed"]:
+                cut = set(arrivals["row"][arrivals["work"] < 0].tolist() if only_whole else ())
+                yield from (e for e in _examples(self.motif, room, listed) if e.row not in cut)
 
 
 def _second_list(rooted: Rooted) -> tuple[str, int]:

@@ -86,6 +86,8 @@ def test_alerts_add_up_to_the_count_of_a_reference(streams, monkeypatch):
     with_alerts = 0
     for seed in range(CASES):
         monkeypatch.setattr(matching, "HUB", -8 if seed % 3 else 128)  # so that some are hubs
+        monkeypatch.setattr(matching, "FIRST_TRY", 40 << seed % 7)  # and some take other ways
+        monkeypatch.setattr(matching, "OTHER_TRY", 40 << seed % 5)
         each, rng = case(seed), random.Random(seed)
         history, stretches = streams(each.sample)
         try:

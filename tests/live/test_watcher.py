@@ -37,6 +37,21 @@ def test_a_payment_into_a_hub_says_at_least_and_the_next_is_exact():
     assert [alert for each in payments for alert in one_by_one.add(each)] == [capped, small]
 
 
+def test_a_late_payment_is_not_searched_through_a_hub_further_on():
+    spokes = [paid(f"p{n}", "hub", 5) for n in range(20_000)]
+    spokes += [paid("hub", f"q{n}", 15) for n in range(20_000)]
+    history = [*spokes, paid("hub", "a", 10), paid("b", "hub", 10), paid("y", "z", 30)]
+    watcher = watcher_of(history, "ring-6", order="flow", within=99, max_work=500_000)
+    assert watcher.add([paid("a", "new", 20), paid("other", "b", 1)]) == []
+
+
+def test_a_hub_in_the_middle_of_one_path_costs_a_scatter_gather_little():
+    spokes = [paid(f"p{n}", "hub", 5) for n in range(500)]
+    spokes += [paid("hub", f"q{n}", 15) for n in range(500)]
+    watcher = watcher_of(spokes, "scatter-gather-3+", order="flow", within=99, max_work=1000)
+    assert watcher.add([paid("hub", "new", 20), paid("other", "hub", 1)]) == []
+
+
 def test_a_wide_fan_alerts_at_its_width_and_never_again():
     watcher = watcher_of([paid("a", "b", 0)], "fan-in-2000+", within=5000)
     (alert,) = watcher.add([paid(f"p{n}", "hub", n) for n in range(9000)])

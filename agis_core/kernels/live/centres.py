@@ -91,7 +91,8 @@ def find_centres(
             return place
         arrival = arrivals[place]
         progress.until, progress.stamp = progress.work + arrival.work, progress.stamp + 1
-        if start_at_arrival(own, arrival, arm.steps[0].first_view):
+        root = arm.steps[0]
+        if start_at_arrival(own, arrival, root.first_view) and _may_end(w, sweep, arrival, root):
             while _advances(w, m):
                 account, partner = _centre_of(w, m)
                 if _is_untried(w, m, arrival, account, partner):
@@ -117,6 +118,23 @@ def _advances(w: WidthSearch, m: Matcher) -> bool:
     outcome = advance(m, progress.until)
     progress.work = state.work
     return outcome == AT_MATCH
+
+
+@inlined
+def _may_end(w: WidthSearch, sweep: Sweep, arrival: Any, root: Any) -> bool:
+    """Whether a path's known end has enough payments. A hub in its middle has many other ends."""
+    if w.family != SCATTER_GATHER:
+        return True
+    question = _around(sweep, arrival, (arrival.payer, arrival.payee))
+    return _start(w, w.second if root.edge else w.first, question) >= sweep.least
+
+
+@inlined
+def _around(sweep: Sweep, arrival: Any, centre: tuple[int, int]) -> CentreQuestion:
+    """In the windows that hold the arrival."""
+    earliest = max(arrival.time - sweep.window, NO_TIME)
+    latest = min(arrival.time + sweep.window, arrival.latest)
+    return CentreQuestion(centre[0], centre[1], earliest, latest, arrival.before, arrival.row)
 
 
 @inlined
@@ -149,15 +167,12 @@ def _is_untried(w: WidthSearch, m: Matcher, arrival: Any, account: int, partner:
 @outlined
 def _try(w: WidthSearch, sweep: Sweep, arrival: Any, centre: tuple[int, int], out: Made) -> None:
     """The arrival's own window is asked first, and all of history only if that is wide enough."""
-    account, partner = centre
-    earliest = max(arrival.time - sweep.window, NO_TIME)
-    latest = min(arrival.time + sweep.window, arrival.latest)
-    now = CentreQuestion(account, partner, earliest, latest, arrival.before, arrival.row)
+    (account, partner), now = centre, _around(sweep, arrival, centre)
     if _is_centre(w, sweep, now) != YES:
         return
     shown, was = _widest_window(sweep, now), wide(NO)
     if not w.repeats:
-        was = _was_centre(w, sweep, now, earliest, latest)
+        was = _was_centre(w, sweep, now, now.earliest, now.latest)
         if was == NO:
             was = _was_centre(w, sweep, now, wide(NO_TIME), arrival.latest)
     known = _known(w.room, account, partner)
