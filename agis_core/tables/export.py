@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from agis_core.figures import counted
-from agis_core.graph import folders
+from agis_core.graph import folders, overwrites
 from agis_core.graph.currencies import AS_WRITTEN
 from agis_core.graph.deltas import DeltaGraph
 from agis_core.graph.graph import NO_LABEL
 from agis_core.graph.payments import payments_of
-from agis_core.graph.schema import UNREAD
+from agis_core.graph.schema import TEXT, UNREAD
 from agis_core.graph.store import StoredGraph
 from agis_core.prepare.appending.input_schema import PLAIN_ENDS
 from agis_core.prepare.appending.overlay import Overlay
@@ -38,8 +38,10 @@ class Exported(NamedTuple):
     notes: list[str]  # what the files do not give back as it was given
 
 
+@overwrites.keeping_inputs()
 def export(graph: StoredGraph, path: Path, format_: str) -> Exported:
     """The payments go to `path` in time order, and the accounts to a file beside it."""
+    overwrites.reading(graph.inputs)
     version, graph = graph.version, graph.merged if isinstance(graph, DeltaGraph) else graph
     columns = Columns(graph)
     notes = [*_lacking(graph), *columns.notes_on_values()]
@@ -102,10 +104,13 @@ def _lacking(graph: StoredGraph) -> Iterator[str]:
     schema = payments.schema
     if not payments.lists and report.repeats:
         yield "The graph keeps only its shape, so each edge is written once."
+    if schema.time and schema.time.is_sequenced:
+        yield f"The decimals of {schema.time.name} are the order that --sequence gave its ties."
     every = (*filter(None, [schema.time]), *schema.columns, *schema.account_columns)
     if names := [*schema.left_out, *(each.name for each in every if each.kind == UNREAD)]:
         yield f"The graph does not keep these columns of its source: {', '.join(names)}."
     rows = {"self-loop": report.self_loops, "bad row": report.bad_rows}
     rows["filtered row"] = report.filtered_out
     yield from (f"It left out {counted(n, kind)} of its source." for kind, n in rows.items() if n)
-    yield from (f"Some values are missing: {each.fault}" for each in every if each.fault)
+    faults = (each.fault for each in every if each.fault and each.kind != TEXT)
+    yield from (f"Some values are missing: {fault}" for fault in faults)

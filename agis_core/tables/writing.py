@@ -112,7 +112,7 @@ def _defused(texts: pa.Array) -> pa.Array:
 
 
 def _moments(column: pa.Array) -> pa.Array:
-    return pc.replace_substring(column.cast(pa.string()), ".000000", "")
+    return pc.replace_substring_regex(column.cast(pa.string()), r"\.0+$", "")
 
 
 def _json_lines(batch: pa.RecordBatch) -> memoryview:

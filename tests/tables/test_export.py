@@ -1,5 +1,6 @@
 """An export, read again, is the graph that it came from."""
 
+import re
 from datetime import datetime
 from decimal import Decimal
 
@@ -17,7 +18,7 @@ from agis_core.tables.export import DEFUSED, export
 from tests.services.running import agis
 
 PAYMENTS = """\
-txid,payer,payee,time,amount,wei,memo
+txid,payer,payee,time,amount,serial,memo
 T1,007,bob,2026-03-02T09:00:00.25,10.25,123456789012345678901234567,"a, ""b"" ü"
 T2,bob,cy,2026-03-01T09:00:00,0.01,1,
 T3,bob,cy,2026-03-01T09:00:00,-3,,again
@@ -38,6 +39,15 @@ def test_payments_and_accounts_come_back_whole(format_, tmp_path, monkeypatch):
     assert again.version == graph.version
 
 
+@pytest.mark.parametrize("format_", ["csv", "jsonl"])
+def test_nanoseconds_come_back(format_, tmp_path):
+    times = [f"2026-03-01T09:00:00{end}" for end in ("", ".000000789", ".5")]
+    graph = open_graph([{"payer": "ann", "payee": "bob", "time": each} for each in times])
+    export(graph, file := tmp_path / f"out.{format_}", format_)
+    assert re.findall(r"09:00:([\d.]+)", file.read_text()) == ["00", "00.000000789", "00.500000000"]
+    assert open_graph(file).version == graph.version
+
+
 def test_a_version_with_deltas_is_written_as_it_stands(tmp_path, monkeypatch):
     monkeypatch.setattr(revision, "SMALL_BASE", 0)
     (tmp_path / "in.csv").write_text(PAYMENTS)
@@ -52,7 +62,7 @@ def test_a_version_with_deltas_is_written_as_it_stands(tmp_path, monkeypatch):
     rows = pq.read_table(tmp_path / "out.parquet").to_pylist()
     assert [row["txid"] for row in rows] == ["T2", "T1", "T4"]
     assert rows[1]["time"] == datetime(2026, 3, 2, 9, 0, 0, 250_000)
-    assert rows[1]["wei"] == Decimal("123456789012345678901234567")
+    assert rows[1]["serial"] == Decimal("123456789012345678901234567")
     assert {"id": "cy", "risk": 2} in pq.read_table(tmp_path / "out-accounts.parquet").to_pylist()
 
 
