@@ -19,7 +19,7 @@ from agis_core.graph.store import StoredGraph
 from agis_core.prepare.appending.blocks import open_table, read_blocks
 from agis_core.prepare.appending.changes import ACCOUNTS, PAYMENTS, REPLACEMENTS, Change, joined
 from agis_core.prepare.appending.corrections import NO_IDS
-from agis_core.prepare.appending.erasing import Erased, Identity, erase, spellings_in, whole_overlay
+from agis_core.prepare.appending.erasing import Erased, erase, whole_overlay
 from agis_core.prepare.appending.input_schema import InputSchema
 from agis_core.prepare.appending.merged_store import MergedStore
 from agis_core.prepare.appending.repeated_files import (
@@ -160,16 +160,15 @@ class Appending:
         lineage = replace(self.lineage, folded=folded, streamed=streamed)
         return self._make(changes, "fold", lineage, set_aside)
 
-    def erase(self, account: str, clear: Sequence[str]) -> Erased | None:
-        """It writes the whole graph. None, and no change, if nothing there names the account."""
+    def erase(self, account: str, clear: Sequence[str]) -> Erased:
+        """It writes the whole graph, unless nothing there names the account."""
         overlay, report = whole_overlay(self._graph), self._report
-        identity = Identity({account, *(spellings := spellings_in(overlay, account))})
-        erased = erase(overlay, identity, account, clear)
-        if not spellings and not erased.texts:
-            return None
-        if not identity.is_number:  # these may quote a row
+        erased = erase(overlay, account, clear)
+        if not erased.is_change:
+            return erased
+        if not erased.mentions.may_be_a_count:  # these may quote a row
             quoting = [report.notes, report.warnings, report.verdicts]
-            report.notes, report.warnings, report.verdicts = identity.removed_from(quoting)
+            report.notes, report.warnings, report.verdicts = erased.mentions.removed_from(quoting)
         MergedStore(overlay, self._arena).store(report, self._catalog.digest)
         event = LogEntry("erase", accounts=1)
         self._catalog.advance(

@@ -14,7 +14,7 @@ from agis_core.graph.currencies import AS_WRITTEN
 from agis_core.graph.deltas import DeltaGraph
 from agis_core.graph.graph import NO_LABEL
 from agis_core.graph.payments import payments_of
-from agis_core.graph.schema import TEXT, UNREAD
+from agis_core.graph.schema import UNREAD
 from agis_core.graph.store import StoredGraph
 from agis_core.prepare.appending.input_schema import PLAIN_ENDS
 from agis_core.prepare.appending.overlay import Overlay
@@ -112,5 +112,8 @@ def _lacking(graph: StoredGraph) -> Iterator[str]:
     rows = {"self-loop": report.self_loops, "bad row": report.bad_rows}
     rows["filtered row"] = report.filtered_out
     yield from (f"It left out {counted(n, kind)} of its source." for kind, n in rows.items() if n)
-    faults = (each.fault for each in every if each.fault and each.kind != TEXT)
-    yield from (f"Some values are missing: {fault}" for fault in faults)
+    if graph.manifest.options.get("skip_bad_rows"):
+        if names := [each.name for each in every if each.has_gaps]:
+            yield f"Any value that could not be read is empty, in: {', '.join(names)}."
+    elif schema.time and schema.time.has_gaps and schema.time.fault:
+        yield f"Some times are empty: {schema.time.fault}"

@@ -264,7 +264,7 @@ def test_an_erased_account_is_in_no_file_and_the_rest_goes_on(bank, tmp_path):
         file.writelines(json.dumps(each) + "\n" for each in history)
     assert agis("count", "in.jsonl", "a->b").code == 0
     bank.catalog.add("gdpr", history)
-    client.watch("gdpr.rings", "gdpr", "ring-3")
+    client.watch("gdpr.rings", "gdpr", "ring-3", per="payments")
     client.set_accounts("gdpr", [{"id": who, "name": "Quillfeather"}, {"id": "cy", "name": "Cy"}])
     fold_now(bank, "gdpr")
     (alert,) = client.send("gdpr", pay(3, "cy", who, memo="Zenobia"), wait=WAIT).alerts
@@ -309,3 +309,21 @@ def test_an_erasure_says_what_it_left_and_takes_no_amount_for_an_id(bank):
     assert [(p["payer"], p["amount"]) for p in sent] == [("18", "17"), (done["pseudonym"], "17")]
     for words, line in zip(("memo", "digits.own", "graph twin"), done["unreached"], strict=True):
         assert words in line
+    client.unwatch("digits.own")
+    (again,) = agis("graph", "erase", "digits", "17", "--json").json
+    assert "an earlier watch" in again["unreached"][0]
+
+
+def test_an_erasure_leaves_other_accounts_in_alerts_and_reads_a_log_that_was_cut(bank):
+    client, who = bank.client, "zoë"
+    bank.catalog.add("kin", [pay(1, who, "zoë-2", memo="mine")])
+    client.watch("kin.chains", "kin", pattern="id->time->c", per="payments")
+    client.set_accounts(
+        "kin", [{"id": who, "name": "Xanthippe"}, *[{"id": "cy", "name": ""}] * 4000]
+    )
+    client.send("kin", pay(2, "zoë-2", "cy", memo="not hers"))
+    (done,) = agis("graph", "erase", "kin", who, "--clear", "memo", "--json").json
+    (alert,) = (each for each in client.alerts("0", follow=False) if each.graph == "kin")
+    assert alert.examples[0]["accounts"] == {"id": done["pseudonym"], "time": "zoë-2", "c": "cy"}
+    assert [each["memo"] for each in alert.examples[0]["payments"]] == ["", "not hers"]
+    assert "zoë-2" in alert.reasons[1] and holders(bank.folder, "Xanthippe") == []

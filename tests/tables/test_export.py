@@ -18,7 +18,7 @@ from agis_core.tables.export import DEFUSED, export
 from tests.services.running import agis
 
 PAYMENTS = """\
-txid,payer,payee,time,amount,serial,memo
+txid,payer,payee,time,amount,wei,memo
 T1,007,bob,2026-03-02T09:00:00.25,10.25,123456789012345678901234567,"a, ""b"" ü"
 T2,bob,cy,2026-03-01T09:00:00,0.01,1,
 T3,bob,cy,2026-03-01T09:00:00,-3,,again
@@ -62,7 +62,7 @@ def test_a_version_with_deltas_is_written_as_it_stands(tmp_path, monkeypatch):
     rows = pq.read_table(tmp_path / "out.parquet").to_pylist()
     assert [row["txid"] for row in rows] == ["T2", "T1", "T4"]
     assert rows[1]["time"] == datetime(2026, 3, 2, 9, 0, 0, 250_000)
-    assert rows[1]["serial"] == Decimal("123456789012345678901234567")
+    assert rows[1]["wei"] == Decimal("123456789012345678901234567")
     assert {"id": "cy", "risk": 2} in pq.read_table(tmp_path / "out-accounts.parquet").to_pylist()
 
 
@@ -75,6 +75,10 @@ def test_what_does_not_come_back_is_said(tmp_path):
         "It left out 1 self-loop of its source.",
         DEFUSED,
     ]
+    (tmp_path / "in.csv").write_text("payer,payee,amount\na,b,1\na,c,2\na,d,much\n")
+    graph = open_graph(tmp_path / "in.csv", skip_bad_rows=True)
+    (note,) = export(graph, tmp_path / "out.csv", "csv").notes
+    assert note == "Any value that could not be read is empty, in: amount."
 
 
 def test_a_bare_edge_list_and_converted_amounts_come_back(tmp_path):

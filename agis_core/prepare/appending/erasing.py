@@ -1,15 +1,14 @@
 """Take an account's identity out of a graph. Its payments stay, under a pseudonym."""
 
-import re
-import secrets
-from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from agis_core.errors import InputError
+from agis_core.figures import counted
 from agis_core.graph.arrays import Array
 from agis_core.graph.graph import frozen
 from agis_core.graph.schema import MISSING, TEXT, UNREAD, Column
@@ -17,42 +16,22 @@ from agis_core.graph.store import StoredGraph
 from agis_core.prepare.appending.additions import Additions
 from agis_core.prepare.appending.changes import LABEL, batch_of
 from agis_core.prepare.appending.delta_log import DeltaLog
+from agis_core.prepare.appending.mentions import Mentions
 from agis_core.prepare.appending.overlay import Overlay
 
-
-class Identity:
-    """The spellings of an id, and the random text that takes their place."""
-
-    def __init__(self, spellings: Collection[str], pseudonym: str | None = None) -> None:
-        self.spellings = frozenset(spellings)
-        self.pseudonym = pseudonym or f"erased-{secrets.token_hex(8)}"
-        # Then a text that has it may well mean an amount or a count.
-        self.is_number = any(re.fullmatch(r"[-+]?[\d.]+", each) for each in self.spellings)
-        longest_first = sorted(self.spellings, key=len, reverse=True)
-        self._word = re.compile(rf"(?<!\w)(?:{'|'.join(map(re.escape, longest_first))})(?!\w)")
-
-    def is_in(self, value: Any) -> bool:
-        """As a whole word, in a text or anywhere in parsed JSON."""
-        if isinstance(value, dict):
-            return any(map(self.is_in, (*value, *value.values())))
-        if isinstance(value, list | tuple):
-            return any(map(self.is_in, value))
-        return isinstance(value, str | int) and bool(self._word.search(str(value)))
-
-    def removed_from(self, value: Any) -> Any:
-        """Likewise. Keys and numbers stay."""
-        if isinstance(value, dict):
-            return {key: self.removed_from(each) for key, each in value.items()}
-        if isinstance(value, list | tuple):
-            return list(map(self.removed_from, value))
-        return self._word.sub(self.pseudonym, value) if isinstance(value, str) else value
+NAMESAKES_SHOWN = 3
 
 
 class Erased(NamedTuple):
-    identity: Identity
+    mentions: Mentions
+    had_account: bool
     payments: int  # that it made or received
     texts: int  # different ones that named it
-    columns_left: list[str]  # of text, in which its payments still have values
+    unreached: list[str]
+
+    @property
+    def is_change(self) -> bool:
+        return self.had_account or self.texts > 0
 
 
 def whole_overlay(graph: StoredGraph) -> Overlay:
@@ -69,24 +48,64 @@ def spellings_in(overlay: Overlay, account_id: str) -> set[str]:
     return found | {accounts.text_of(int(account))} if account >= 0 else found
 
 
-def erase(overlay: Overlay, identity: Identity, account_id: str, clear: Sequence[str]) -> Erased:
+def erase(overlay: Overlay, account_id: str, clear: Sequence[str]) -> Erased:
     """The overlay is then only good for storing. `clear` names columns of its payments."""
-    additions, ids = overlay.additions, pa.array([account_id])
-    (account,) = additions.accounts.number(ids).tolist()
+    additions, spellings = overlay.additions, spellings_in(overlay, account_id)
+    mentions = Mentions({account_id, *spellings})
+    (account,) = additions.accounts.number(pa.array([account_id])).tolist()
     facts = [Column("", LABEL), *(c for c in additions.account_columns if c.kind != UNREAD)]
     names, kinds = pa.array([c.name for c in facts]), pa.array([c.kind for c in facts])
     nothing = pa.nulls(len(facts), pa.string())
     overlay.facts.set(batch_of(pa.repeat(account_id, len(facts)), names, kinds, nothing))
     rows = _rows_of(additions, account)
-    left = _clear(overlay, rows, clear)
-    additions.accounts.renamed[account] = identity.pseudonym
-    if not identity.is_number:
-        texts = additions.texts.all()
-        for spelling in identity.spellings:
-            for code in pc.indices_nonzero(pc.match_substring(texts, spelling)).to_pylist():
-                if identity.is_in(text := texts[code].as_py()):
-                    additions.texts.renamed[code] = identity.removed_from(text)
-    return Erased(identity, len(rows), len(additions.texts.renamed), left)
+    unreached = [
+        f"what its payments say in {column}: erase {mentions.pseudonym} with --clear {column}"
+        for column in _clear(overlay, rows, clear)
+    ]
+    ids = pa.concat_arrays([additions.accounts.all().cast(pa.string()), overlay.facts.idle_ids()])
+    if namesakes := sorted({*mentions.among(ids).values()} - {account_id, *spellings}):
+        mentions.spare(namesakes)
+        if not mentions.may_be_a_count:
+            shown = f"{len(namesakes):,}, such as {', '.join(namesakes[:NAMESAKES_SHOWN])}"
+            unreached.append(f"other accounts whose ids hold its id ({shown}): erase its own")
+    additions.accounts.renamed[account] = mentions.pseudonym
+    unreached += _replace_in_texts(overlay, mentions, rows)
+    return Erased(mentions, bool(spellings), len(rows), len(additions.texts.renamed), unreached)
+
+
+def _replace_in_texts(overlay: Overlay, mentions: Mentions, own_rows: Array) -> list[str]:
+    """Returns where it has to stay: a number may mean anything, and others' payments need ids."""
+    additions, unreached = overlay.additions, list[str]()
+    found = mentions.among(additions.texts.all())
+    codes, used = np.fromiter(found, np.int64), set[int]()
+    for place, column in enumerate(additions.schema.columns):
+        if column.kind != TEXT or not found:
+            continue
+        fresh = additions.codes[1 + place, : additions.size]
+        held = np.concatenate([additions.stored_values[place], fresh])
+        rows = np.flatnonzero(np.isin(held, codes))
+        rows = rows[~additions.are_removed(rows)]
+        used.update(held[rows].tolist())
+        if column.name == overlay.known.id_name and not mentions.is_number:
+            rows = np.setdiff1d(rows, own_rows)
+            for code in held[rows].tolist():
+                found.pop(code, None)
+        elif not mentions.is_number:
+            continue
+        if len(rows):
+            where = f"{column.name} of {counted(len(rows), 'payment')}"
+            unreached.append(f"its id, or a chance likeness, in {where}: replace or void those")
+    facts = overlay.facts.of(np.arange(len(additions.accounts)))[1:]
+    values = np.hstack([facts, overlay.facts.idle_values(still_idle=True)[:-1]])
+    for column, held in zip(additions.account_columns, values, strict=True):
+        if column.kind == TEXT and len(held := held[np.isin(held, codes)]):
+            used.update(held.tolist())
+            if mentions.is_number:
+                where = f"{column.name} of {counted(len(held), 'account')}"
+                unreached.append(f"its id, or a chance likeness, in {where}: set those")
+    if not mentions.is_number:
+        additions.texts.renamed = {c: mentions.removed_from(found[c]) for c in used & found.keys()}
+    return unreached
 
 
 def _rows_of(additions: Additions, account: int) -> Array:

@@ -28,6 +28,7 @@ from agis_core.prepare.payments.conversion import store_rates
 from agis_core.prepare.payments.indexing import Unsorted, index_payments
 from agis_core.prepare.payments.writer import rank_texts, text_rows
 from agis_core.prepare.report import ReadReport
+from agis_core.read.table import flags
 from agis_core.resources import Resources
 
 
@@ -190,7 +191,10 @@ def _store_sorted(name: str, texts: pa.Array, is_kept: Array, arena: Arena) -> t
     """Returns each text's rank among those that are kept, and the text that has each rank."""
     order = pc.sort_indices(texts).to_numpy().astype(np.int64)
     order = order[is_kept[order]]
-    store_texts(name, texts.take(order), arena.allocate)
+    ordered, is_new = texts.take(order), np.ones(len(order), bool)
+    if len(order):  # an erasure can make two texts equal
+        is_new[1:] = flags(pc.not_equal(ordered[1:], ordered[:-1]))
+    store_texts(name, ordered if is_new.all() else ordered.filter(is_new), arena.allocate)
     ranks = np.zeros(len(texts), np.int32)
-    ranks[order] = np.arange(len(order))
-    return ranks, order
+    ranks[order] = is_new.cumsum() - 1
+    return ranks, order[is_new]

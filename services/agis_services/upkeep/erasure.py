@@ -1,9 +1,10 @@
 """Erase an account from a graph, and from all that this installation has made of that graph."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import redis
@@ -16,7 +17,8 @@ from agis_core.errors import AgisError, InputError
 from agis_core.graph import folders
 from agis_core.graph.payments import payments_of
 from agis_core.graph.store import Manifest, StoredGraph
-from agis_core.prepare.appending.erasing import Identity, spellings_in, whole_overlay
+from agis_core.prepare.appending.erasing import spellings_in, whole_overlay
+from agis_core.prepare.appending.mentions import Mentions
 from agis_core.prepare.supplements import cached_supplements
 from agis_core.resources import Resources
 from agis_services.feeds.states import FeedState, read_state
@@ -33,6 +35,8 @@ BEYOND = (
     "source files, backups, exports, log files, Redis's snapshots and replicas, other hosts' "
     "caches, and the alerts and results that were read or delivered"
 )
+
+Holds = Callable[[StoredGraph], bool]  # whether a graph names the account
 
 
 @dataclass(frozen=True)
@@ -55,26 +59,27 @@ def erase_account(settings: Settings, name: str, account: str, clear: Sequence[s
             _fold_all(client, catalog, settings, name)
         with appending(catalog, name, Resources.of()) as change:
             erased = change.erase(account, clear)
-        identity = erased.identity if erased else Identity([account])
-        graph = catalog.open(catalog.resolve(name).version).outline
+        mentions, graph = erased.mentions, catalog.open(catalog.resolve(name).version).outline
         assert isinstance(graph, StoredGraph)
-        done = {"payments": erased.payments, "texts": erased.texts} if erased else {}
-        unreached = [
-            f"what its payments say in {column}: erase {identity.pseudonym} with --clear {column}"
-            for column in (erased.columns_left if erased else ())
-        ]
-        if not identity.is_number and identity.is_in(asdict(graph.manifest)):
-            unreached.append("the options or the file's name that the graph was added with")
+        done = {"payments": erased.payments, "texts": erased.texts}
+        unreached, manifest = list(erased.unreached), graph.manifest
+        told = [manifest.source, manifest.options, manifest.label_names, manifest.schema]
+        if not mentions.may_be_a_count and mentions.is_in(told):
+            unreached.append(
+                "the graph's file name, options, labels or a quoted bad value: "
+                "export the graph, and add it again"
+            )
         if client:
             # Those that came meanwhile were matched with the account's old payments.
             _await_alerts(client, name)
-            in_redis = RedisErasure(client, name, identity, payments_of(graph).schema, clear)
+            in_redis = RedisErasure(client, name, mentions, payments_of(graph).schema, clear)
             in_redis.run(settings)
             done, unreached = done | in_redis.done, unreached + in_redis.unreached
-        done["old versions"], left = _reclaim(catalog, settings, name, account)
-        done["cached graphs"] = _clear_caches(settings.data_dir, catalog, account)
-        unreached += [*left, *_other_graphs(catalog, name, account)]
-    return Erasure(identity.pseudonym if erased else None, graph.version, done, unreached)
+        holds = partial(_holds, account, mentions)
+        done["old versions"], left = _reclaim(catalog, settings, holds)
+        done["cached graphs"] = _clear_caches(settings.data_dir, catalog, holds)
+        unreached += [*left, *_other_graphs(catalog, name, holds)]
+    return Erasure(mentions.pseudonym if erased.is_change else None, graph.version, done, unreached)
 
 
 def _await_alerts(client: redis.Redis, name: str) -> FeedState:
@@ -104,22 +109,21 @@ def _fold_all(client: redis.Redis, catalog: Catalog, settings: Settings, name: s
         trim_folded(client, name, lineage)
 
 
-def _holds(graph: StoredGraph, account: str) -> bool:
+def _holds(account: str, mentions: Mentions, graph: StoredGraph) -> bool:
     try:
-        return bool(spellings_in(whole_overlay(graph), account))
+        overlay = whole_overlay(graph)
     except InputError:  # a store of the first release
         return graph.vertex_of(account) is not None
+    is_in_texts = not mentions.is_number and mentions.among(overlay.additions.texts.all())
+    return bool(is_in_texts or spellings_in(overlay, account))
 
 
-def _reclaim(
-    catalog: Catalog, settings: Settings, name: str, account: str
-) -> tuple[int, list[str]]:
-    """The graph's old versions, and any other unnamed one that has the account."""
-    log, unnamed = catalog.log(name), catalog.unnamed()
-    doomed = {entry.version for entry in log} & set(unnamed)
-    for version in set(unnamed) - doomed:
+def _reclaim(catalog: Catalog, settings: Settings, holds: Holds) -> tuple[int, list[str]]:
+    """The unnamed versions that have the account, or cannot be read."""
+    doomed = set(unnamed := catalog.unnamed())
+    for version in unnamed:
         with suppress(AgisError):
-            doomed |= {version} if _holds(catalog.open(version), account) else set()
+            doomed -= set() if holds(catalog.open(version)) else {version}
     pinned = pinned_versions(settings)
     gone = [] if pinned is None else catalog.reclaim(pinned | (set(unnamed) - doomed))
     left = doomed & set(catalog.unnamed())
@@ -127,11 +131,11 @@ def _reclaim(
     return len(gone), [f"the version {version}, {advice}" for version in sorted(left)]
 
 
-def _clear_caches(data_dir: Path, catalog: Catalog, account: str) -> int:
+def _clear_caches(data_dir: Path, catalog: Catalog, holds: Holds) -> int:
     cleared, named = 0, {entry.version for entry in catalog.entries()}
     for folder in list(Cache(data_dir).folder.glob("[!.]*")):
         with suppress(InputError):
-            if not _holds(open_store(folder, catalog.digest), account):
+            if not holds(open_store(folder, catalog.digest)):
                 continue
         folders.discard(folder)
         cleared += 1
@@ -142,7 +146,7 @@ def _clear_caches(data_dir: Path, catalog: Catalog, account: str) -> int:
     return cleared
 
 
-def _other_graphs(catalog: Catalog, name: str, account: str) -> Iterator[str]:
+def _other_graphs(catalog: Catalog, name: str, holds: Holds) -> Iterator[str]:
     for entry in catalog.entries():
-        if entry.name != name and _holds(catalog.open(entry.version), account):
-            yield f"the graph {entry.name}, which has an account with this id: erase it there too"
+        if entry.name != name and holds(catalog.open(entry.version)):
+            yield f"the graph {entry.name}, which has this id: erase it there too"

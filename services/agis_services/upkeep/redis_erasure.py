@@ -1,18 +1,21 @@
 """Take an account's identity out of what Redis holds of one graph."""
 
 import json
+import re
 import shutil
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
+from itertools import islice
 from typing import Any
 
+import pyarrow as pa
 import redis
 
 from agis_core.figures import counted
 from agis_core.graph.schema import TEXT, Schema
 from agis_core.json_text import finite_json
-from agis_core.prepare.appending.erasing import Identity
+from agis_core.prepare.appending.mentions import Mentions
 from agis_services.feeds import watches
 from agis_services.feeds.alerts import Entry
 from agis_services.upkeep.reaching import keys_under, pages_to_the_end
@@ -23,6 +26,7 @@ from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
 
 REWRITE_SECONDS = 600
+_TEXT_TYPES = pa.string(), pa.large_string()
 
 Fields = dict[bytes, bytes]
 Edit = Callable[[Fields], Fields | None]  # None drops the entry
@@ -33,15 +37,15 @@ class RedisErasure:
         self,
         client: redis.Redis,
         graph: str,
-        identity: Identity,
+        mentions: Mentions,
         schema: Schema,
         clear: Collection[str],
     ) -> None:
-        self._redis, self._graph, self._identity, self._clear = client, graph, identity, clear
-        columns = (*filter(None, [schema.time]), *schema.columns)
+        self._redis, self._graph, self._mentions, self._clear = client, graph, mentions, clear
         # These cannot hold an account, though they may look like one.
-        self._plain = {each.name for each in columns if each.kind != TEXT or identity.is_number}
-        self._plain |= {"id", "watch", "watch_version", "graph"}
+        self._plain = {
+            each.name for each in (schema.time, *schema.columns) if each and each.kind != TEXT
+        }
         self.done, self.unreached = Counter[str](), list[str]()
 
     def run(self, settings: Settings) -> None:
@@ -68,7 +72,7 @@ class RedisErasure:
         views += [own[b"job"] for page in pages for _, own in page]
         for view in map(json.loads, set(views)):
             table = settings.tables.finished(job := view["id"])
-            if view["graph"] == self._graph and (table.exists() or self._identity.is_in(view)):
+            if view["graph"] == self._graph and (table.exists() or self._mentions.is_in(view)):
                 shutil.rmtree(table, ignore_errors=True)
                 key = stored.get(job, (None, None))[1] or b""
                 self._redis.delete(keys.JOB + job, keys.IDEMPOTENCY + key.decode())
@@ -81,42 +85,53 @@ class RedisErasure:
         return dropped
 
     def _in_alert(self, fields: Fields) -> Fields:
-        alert = json.loads(fields[b"alert"])
-        if alert.get("graph") != self._graph or not self._names_it(alert):
+        if (alert := json.loads(fields[b"alert"])).get("graph") != self._graph:
             return fields
-        return fields | {b"alert": finite_json(self._without(alert)).encode()}
+        own = alert | {"payment": self._in_payment(alert["payment"])}
+        own["examples"] = [
+            example
+            | {"accounts": self._in_accounts(example["accounts"])}
+            | {"payments": list(map(self._in_payment, example["payments"]))}
+            for example in alert["examples"]
+        ]
+        if "groups" in alert:
+            own["groups"] = list(map(self._in_accounts, alert["groups"]))
+        if self._mentions.may_be_a_count and own == alert:
+            return fields
+        own |= {key: self._in_sentences(alert[key]) for key in alert.keys() & {"reasons", "notes"}}
+        return fields if own == alert else fields | {b"alert": finite_json(own).encode()}
 
-    def _names_it(self, value: Any) -> bool:
-        if isinstance(value, dict):
-            return any(self._names_it(own) for key, own in value.items() if key not in self._plain)
-        if isinstance(value, list):
-            return any(map(self._names_it, value))
-        if not isinstance(value, str):
-            return False
-        identity = self._identity
-        return value in identity.spellings if identity.is_number else identity.is_in(value)
+    def _in_accounts(self, ids: dict[str, str]) -> dict[str, str]:
+        is_id, pseudonym = self._mentions.is_id, self._mentions.pseudonym
+        return {key: pseudonym if is_id(id_) else id_ for key, id_ in ids.items()}
 
-    def _without(self, value: Any) -> Any:
-        if isinstance(value, list):
-            return list(map(self._without, value))
-        if not isinstance(value, dict):
-            return self._identity.removed_from(value)
-        own = {k: each if k in self._plain else self._without(each) for k, each in value.items()}
-        return own | dict.fromkeys(own.keys() & self._clear, "")
+    def _in_payment(self, payment: dict[str, str]) -> dict[str, str]:
+        """Its two ends come first."""
+        ends, own = dict(islice(payment.items(), 2)), dict(payment)
+        if not self._mentions.is_number:
+            own |= self._mentions.removed_from({n: own[n] for n in own.keys() - self._plain})
+        if any(map(self._mentions.is_id, ends.values())):
+            own |= dict.fromkeys(own.keys() & self._clear, "")
+        return own | self._in_accounts(ends)
+
+    def _in_sentences(self, sentences: list[str]) -> Any:
+        if self._mentions.may_be_a_count:
+            return [each for each in sentences if not self._mentions.is_in(each)]
+        return self._mentions.removed_from(sentences)
 
     def _in_rejected(self, fields: Fields) -> Fields | None:
         """It is as it was sent, so none of its columns can be trusted."""
         texts = [fields.get(name, b"").decode(errors="replace") for name in (b"payment", b"reason")]
         is_own = fields.get(b"graph") == self._graph.encode()
-        return None if is_own and self._identity.is_in(list(map(_parsed, texts))) else fields
+        return None if is_own and self._mentions.is_in(list(map(_parsed, texts))) else fields
 
     def _in_change(self, fields: Fields) -> Fields:
         """Who did what stays. The details may hold the account's columns too."""
         change = json.loads(fields[b"change"])
         told = [change["action"], _parsed(change["details"])]
-        if not self._identity.is_in(told[1]) or not Identity([self._graph]).is_in(told):
+        if not self._mentions.is_in(told[1]) or not Mentions([self._graph]).is_in(told):
             return fields
-        details = f"Erased, as they named the account {self._identity.pseudonym}."
+        details = f"Erased, as they named the account {self._mentions.pseudonym}."
         return fields | {b"change": finite_json(change | {"details": details}).encode()}
 
     def _rewrite(self, key: str, edit: Edit) -> int:
@@ -151,13 +166,19 @@ class RedisErasure:
             for name, own in sorted(
                 (n.decode(), watches.decoded(own)) for n, own in stored.items()
             ):
-                if own["graph"] == self._graph and self._identity.is_in(own):
+                if own["graph"] == self._graph and self._mentions.is_in(own):
                     yield f"the {kind} {name}, which names it: change or remove that"
+        feed: Any = self._redis.hgetall(keys.FEED + self._graph)
+        standing = b"watches:" + feed.get(b"watches", b"")
+        earlier = (own for at, own in feed.items() if at.startswith(b"watches:") and at != standing)
+        if self._mentions.is_in([list(json.loads(each).values()) for each in earlier]):
+            yield "an earlier watch, which is kept until the next payment: erase again after that"
         pages = pages_to_the_end(self._redis, keys.INCOMING + self._graph)
         if waiting := sum(self._is_incoming(entry) for page in pages for entry in page):
             yield f"{counted(waiting, 'incoming payment')}, not yet accepted: erase again later"
         for entry in entries_after(self._redis, self._graph, "0-0"):
-            if any(self._identity.is_in(ids.to_pylist()) for ids in entry.block.columns[:2]):
+            cells = entry.block.columns[: 2 if self._mentions.is_number else None]
+            if any(self._mentions.among(own) for own in cells if own.type in _TEXT_TYPES):
                 yield "payments or corrections that came meanwhile: stop them, and erase again"
                 break
         ids: Any = self._redis.zrange(keys.LIVE, 0, -1)
@@ -168,7 +189,7 @@ class RedisErasure:
 
     def _is_incoming(self, entry: Entry) -> bool:
         texts = (value.decode(errors="replace") for value in entry[1].values())
-        return self._identity.is_in(list(map(_parsed, texts)))
+        return self._mentions.is_in(list(map(_parsed, texts)))
 
     def _rewrite_files(self) -> None:
         """Its append-only file holds every command since the last rewrite."""
@@ -191,8 +212,9 @@ class RedisErasure:
 
 
 def _parsed(text: str) -> Any:
-    """JSON may escape the letters of an id."""
+    """JSON may escape the letters of an id, also where it was cut short."""
     try:
         return json.loads(text)
     except (ValueError, RecursionError):
-        return text
+        escapes = r'(?:\\u[0-9a-fA-F]{4}|\\["\\/bfnrt])+'
+        return [text, re.sub(escapes, lambda found: json.loads(f'"{found[0]}"'), text)]

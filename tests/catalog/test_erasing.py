@@ -1,0 +1,65 @@
+"""An erasure finds an id however it is written, changes nobody else's, and says what stays."""
+
+import pytest
+
+from agis_core import count, open_graph
+from agis_core.catalog.appending import appending
+from agis_core.catalog.catalog import Catalog
+from agis_core.prepare.appending.corrections import read_accounts
+from agis_core.read.options import ReadOptions
+from agis_core.resources import Resources
+
+IBAN = "DE89370400440532013000"
+NAMES = "txid", "payer", "payee", "memo"
+
+
+def payments(rows):
+    return [dict(zip(NAMES, row, strict=True), time=at) for at, row in enumerate(rows)]
+
+
+@pytest.fixture
+def erase(tmp_path):
+    def erase(account, rows, accounts=None, later=()):
+        catalog, resources = Catalog(tmp_path), Resources.of(threads=1)
+        catalog.add("g", payments(rows), ReadOptions(labels=accounts), resources)
+        with appending(catalog, "g", resources) as change:
+            change.correct([read_accounts(change.inputs, later)])
+        with appending(catalog, "g", resources) as change:
+            erased = change.erase(account, ())
+        return erased, catalog.open(catalog.resolve("g").version)
+
+    return erase
+
+
+def test_an_iban_is_found_in_any_spelling(erase):
+    memos = [f"for {IBAN}", "for de89 3704 0044 0532 0130 00", f"REF_{IBAN}x", f"for {IBAN}1"]
+
+    def rows(id_, memos):
+        return [("T", id_, "bob", ""), *((f"T{n}", "bob", "cy", m) for n, m in enumerate(memos))]
+
+    erased, graph = erase(IBAN, rows(IBAN, memos))
+    new = erased.mentions.pseudonym
+    left = [f"for {new}", f"for {new}", f"REF_{new}x", memos[3]]
+    assert graph.version == open_graph(payments(rows(new, left))).version
+    assert erased.unreached == []
+
+
+def test_other_accounts_and_their_payments_keep_their_ids(erase, tmp_path):
+    def rows(id_):
+        return [(f"{id_}/1", id_, "A1-2", ""), ("A1", "A1-2", "cy", f"{id_} and A1-2, not A12")]
+
+    (accounts := tmp_path / "accounts.csv").write_text("id,kind,risk\nA1 savings,x,3\ncy,x,1\n")
+    erased, graph = erase("A1", rows("A1"), accounts)
+    afresh = open_graph(payments(rows(erased.mentions.pseudonym)), labels=accounts)
+    assert graph.version == afresh.version
+    namesakes, ids = erased.unreached
+    assert "2, such as A1 savings, A1-2" in namesakes and "txid of 1 payment" in ids
+
+
+def test_a_number_stays_in_texts_and_is_reported(erase):
+    rows = [("T1", "40532013", "7", ""), ("T2", "7", "8", "for 40532013")]
+    later = [{"id": "7", "owner": "Mr X"}, {"id": "8", "owner": "40532013"}]
+    erased, graph = erase("40532013", rows, later=later)
+    assert count(graph, "a->b", per="payments", where="memo = 'for 40532013'").estimate == 1
+    memo, owner = erased.unreached
+    assert "memo of 1 payment" in memo and "owner of 1 account" in owner
