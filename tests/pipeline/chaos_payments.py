@@ -143,5 +143,8 @@ FAULTS = {
     "kill Redis in a compaction": _mid_fold(lambda cluster: [cluster.server], "compacting"),
     "kill the workers in a compaction": _mid_fold(lambda cluster: cluster.workers, "compacting"),
     "kill the aggregators in a compaction": _mid_fold(lambda c: c.aggregators, "compacting"),
+    "kill the API in a compaction": _mid_fold(lambda c: [c.api], "compacting"),
+    "kill both ingesters in a compaction": _mid_fold(lambda c: c.ingesters, "compacting"),
+    "kill the connectors in a compaction": _mid_fold(lambda c: c.connectors, "compacting"),
     "kill every part in a compaction": _mid_fold(_every_part, "compacting"),
 }

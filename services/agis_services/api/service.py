@@ -1,7 +1,6 @@
 """The API process."""
 
 import asyncio
-import resource
 import signal
 import socket
 from collections import Counter
@@ -28,6 +27,7 @@ from agis_services.api.producer import Producer
 from agis_services.api.scopes import require_scopes
 from agis_services.changes import ChangeLog
 from agis_services.listening import listen, naming_the_port, require_token_off_loopback
+from agis_services.open_files import allow_open_files
 from agis_services.tokens import Tokens
 from agis_workers.shared import keys
 from agis_workers.shared.logs import EventLog, start_logging
@@ -98,7 +98,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
     with naming_the_port(host, port, "--port"):
         server_socket = listen(host, port)
     server_socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    _allow_open_files(2 * settings.max_listeners + 1024)
+    allow_open_files(2 * settings.max_listeners + 1024)  # each waiting caller holds a socket
     log.info("listening", url=http_url(host, server_socket.getsockname()[1]))
     config = uvicorn.Config(
         app,
@@ -122,13 +122,3 @@ class _Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._producer.updates.close()
         await super().shutdown(sockets)
-
-
-def _allow_open_files(wanted: int) -> None:
-    """Each waiting caller holds a socket, and the usual soft limit is 1,024 or less."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if hard != resource.RLIM_INFINITY:
-        wanted = min(wanted, hard)
-    if soft != resource.RLIM_INFINITY and soft < wanted:
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

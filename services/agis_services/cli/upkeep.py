@@ -76,8 +76,10 @@ def restore_all(
     from agis_workers.shared.settings import Settings
 
     with working("Restoring"):
-        contents = restore(Settings.load(), backup)
+        contents = restore(settings := Settings.load(), backup)
     _show(contents, f"Restored {backup}", as_json)
+    if contents.watches is not None and not settings.redis_url:
+        note("AGIS_REDIS_URL is not set, so payments and watches went to the Redis of `agis up`.")
     note("A backup holds no tokens and no connectors.toml; set those up again.")
 
 

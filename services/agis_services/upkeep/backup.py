@@ -1,7 +1,6 @@
 """Back up the graphs and their feeds while the pipeline runs, and restore them."""
 
 import json
-import os
 import shutil
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -19,6 +18,7 @@ from agis_core.graph import folders
 from agis_core.graph.digests import hash_file, hash_values
 from agis_core.json_text import json_text
 from agis_core.release import RELEASE
+from agis_services.open_files import allow_open_files
 from agis_services.upkeep.reaching import reaching_redis
 from agis_services.upkeep.redis_copy import Record, Snapshot, write_records
 from agis_workers.shared import keys
@@ -65,17 +65,22 @@ def back_up(settings: Settings, out: Path) -> Contents:
         raise InputError(f"There are no graphs in {settings.data_dir}; check AGIS_DATA_DIR.")
     with (
         reaching_redis(settings) as client,
-        folders.staging(catalog.folder) as held,
         folders.staging(out.absolute().parent) as work,
+        ExitStack() as open_files,
     ):
         (draft := work / "backup").mkdir(mode=0o700)
         with (draft / REDIS).open("wb") as sink:
             with ExitStack() as locks:
-                lines, snapshot = _hold(catalog, client, held, locks)
+                lines, snapshot = _hold(catalog, client, locks)
                 created = datetime.now(UTC).isoformat(timespec="seconds")
+                _write_catalog(catalog, lines, draft)
+                sources = _open_versions(catalog, lines, open_files)
                 _pack(snapshot.payments() if snapshot else (), sink)
             _pack(snapshot.rest() if snapshot else (), sink)
-        shutil.copytree(held, draft / "graphs")
+        for name, (source, _) in sources.items():
+            (draft / name).parent.mkdir(exist_ok=True)
+            with (draft / name).open("wb") as copy:
+                shutil.copyfileobj(source, copy)
         folders.trickle(draft)
         graphs = {
             name: {"version": entry.version, "folded": lineage.streamed}
@@ -83,6 +88,8 @@ def back_up(settings: Settings, out: Path) -> Contents:
             for name, (entry, lineage) in lines.items()
         }
         files = {str(path.relative_to(draft)): hash_file(path) for path in _files_in(draft)}
+        for name in (name for name, (_, digest) in sources.items() if files[name] != digest):
+            raise AgisError(f"{settings.data_dir / name} does not match its hash; it is damaged.")
         contents = Contents(created, graphs, snapshot.watches if snapshot else None, files)
         contents.write(draft)
         folders.publish(draft, out)
@@ -118,29 +125,48 @@ def restore(settings: Settings, backup: Path) -> Contents:
 
 
 def _hold(
-    catalog: Catalog, client: redis.Redis | None, held: Path, locks: ExitStack
+    catalog: Catalog, client: redis.Redis | None, locks: ExitStack
 ) -> tuple[dict[str, GraphLine], Snapshot | None]:
-    """Stop the graphs from changing, and link their files, which may then be reclaimed."""
+    """Stop the graphs from changing."""
     names = list(catalog.lines())
-    for name in names:
-        locks.enter_context(catalog.name_lock(name))
+    with folders.writing_to(catalog.folder):
+        for name in names:
+            locks.enter_context(catalog.name_lock(name))
     lines = catalog.lines()
-    for entry, _ in lines.values():
-        catalog.open(entry.version)  # which finds damage now, and not at a restore
-    for path in {file for entry, _ in lines.values() for file in catalog.files_of(entry.version)}:
-        (link := held / path.relative_to(catalog.folder)).parent.mkdir(exist_ok=True)
-        try:
-            os.link(path, link)
-        except OSError:  # this file system has no links, or this user may make none
-            shutil.copyfile(path, link)
-    for log in filter(Path.exists, map(catalog.log_path, lines)):
-        (copy := held / log.relative_to(catalog.folder)).parent.mkdir(exist_ok=True)
-        shutil.copyfile(log, copy)
-    (held / catalog.index.name).write_text(index_text(lines), encoding="utf-8")
     snapshot = Snapshot(client, lines) if client else None
     if list(lines) != names or catalog.lines() != lines:
         raise AgisError("A graph was added or removed just then; run the backup again.")
     return lines, snapshot
+
+
+def _write_catalog(catalog: Catalog, lines: dict[str, GraphLine], draft: Path) -> None:
+    copy = Catalog(draft)
+    copy.folder.mkdir()
+    copy.index.write_text(index_text(lines), encoding="utf-8")
+    for name in (name for name in lines if catalog.log_path(name).exists()):
+        copy.log_path(name).parent.mkdir(exist_ok=True)
+        shutil.copyfile(catalog.log_path(name), copy.log_path(name))
+
+
+def _open_versions(
+    catalog: Catalog, lines: dict[str, GraphLine], open_files: ExitStack
+) -> dict[str, tuple[IO[bytes], str]]:
+    """By its name in a backup, each file and its hash. An open file outlasts being reclaimed.
+
+    A hard link would too, but it changes the file's stamp, so every host would hash it again.
+    """
+    versions = {line.entry.version for line in lines.values()}
+    paths = {file for version in versions for file in catalog.files_of(version)}
+    allow_open_files(2 * len(paths) + 1024)  # each is mapped too
+    for version in versions:
+        catalog.open(version)  # which checks those hashes
+    return {
+        str(path.relative_to(catalog.folder.parent)): (
+            open_files.enter_context(path.open("rb")),
+            catalog.digest(path),
+        )
+        for path in paths
+    }
 
 
 def _restore_redis(client: redis.Redis, file: Path, backup: str, settings: Settings) -> None:
