@@ -117,8 +117,9 @@ class Appending:
         left_out = {"bad row": bad, "filtered row": filtered_out, "self-loop": revision.self_loops}
         notes = [f"Left out {counted(rows, kind)}." for kind, rows in left_out.items() if rows]
         notes += warnings + table.warnings + question_spellings(revision, table.origin)
-        if revision.voided and not replace:
-            notes.append(f"A later status replaced {counted(revision.voided, 'payment')}.")
+        if revision.voided:
+            cause = "The file" if replace else "A later status"
+            notes.append(f"{cause} replaced {counted(revision.voided, 'payment')}.")
         retention = revision.retain(self.lineage.keep_days, may_drop_most=False)
         if not again:
             notes += settle_overlap(revision, table.origin, retention.horizon, repeats)

@@ -1,6 +1,7 @@
 """A graph that grows by deltas, against one that is prepared afresh from a list of its rows."""
 
 import errno
+import json
 import os
 import random
 from datetime import datetime, timedelta
@@ -270,6 +271,17 @@ def test_the_deltas_are_asked_about_repeats_conflicts_and_spellings(catalog, tmp
     watcher = Watcher(graph)
     watcher.watch("rings", "ring-3")
     assert watcher.add({"src": "d", "dst": "007", "time": 4, "id": "s"})[0].matches == 1
+
+
+def test_a_file_may_replace_payments(catalog, tmp_path):
+    bank = Bank(catalog, 0)
+    rows = [*bank.payments(2), bank.rows["T7"]]
+    rows[0]["txn_id"] = "T5"
+    (file := tmp_path / "booked.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    assert "of another payment" in agis("graph", "append", "g", file).err
+    assert "replaced 1 payment" in agis("graph", "append", "g", file, "--replace").err
+    bank.rows |= {row["txn_id"]: row for row in rows}
+    assert contents(bank.graph()) == contents(bank.add("fresh"))
 
 
 def test_the_hashes_that_deltas_hold_stay_as_they_are():

@@ -31,6 +31,9 @@ def append(
     again: Annotated[
         bool, typer.Option("--again", help="Add rows even if the graph holds their equals.")
     ] = False,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Each row replaces the payment that has its id.")
+    ] = False,
     threads: Threads = None,
     as_json: Json = False,
     data_dir: DataDir = None,
@@ -39,9 +42,12 @@ def append(
     from agis_core.catalog.appending import appending
     from agis_services.jobstore.pins import knows_a_redis
 
+    if again and replace:
+        raise InputError("Give --again or --replace, but not both.")
     catalog = Catalog()
     with reading.resources(threads) as resources, appending(catalog, name, resources) as change:
-        done = change.append(reading.files(file), reading.options().given(), again=again)
+        source, options = reading.files(file), reading.options().given()
+        done = change.append(source, options, again=again, replace=replace)
     _report(done, f"Appended {counted(done.added, 'payment')} to {name}", as_json)
     record(f"graph append {name}", f"version {done.entry.version}, from {file}")
     deltas = catalog.deltas_of(done.entry.version)
