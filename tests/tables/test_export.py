@@ -1,5 +1,6 @@
 """An export, read again, is the graph that it came from."""
 
+import re
 from datetime import datetime
 from decimal import Decimal
 
@@ -38,6 +39,15 @@ def test_payments_and_accounts_come_back_whole(format_, tmp_path, monkeypatch):
     assert again.version == graph.version
 
 
+@pytest.mark.parametrize("format_", ["csv", "jsonl"])
+def test_nanoseconds_come_back(format_, tmp_path):
+    times = [f"2026-03-01T09:00:00{end}" for end in ("", ".000000789", ".5")]
+    graph = open_graph([{"payer": "ann", "payee": "bob", "time": each} for each in times])
+    export(graph, file := tmp_path / f"out.{format_}", format_)
+    assert re.findall(r"09:00:([\d.]+)", file.read_text()) == ["00", "00.000000789", "00.500000000"]
+    assert open_graph(file).version == graph.version
+
+
 def test_a_version_with_deltas_is_written_as_it_stands(tmp_path, monkeypatch):
     monkeypatch.setattr(revision, "SMALL_BASE", 0)
     (tmp_path / "in.csv").write_text(PAYMENTS)
@@ -65,6 +75,10 @@ def test_what_does_not_come_back_is_said(tmp_path):
         "It left out 1 self-loop of its source.",
         DEFUSED,
     ]
+    (tmp_path / "in.csv").write_text("payer,payee,amount\na,b,1\na,c,2\na,d,much\n")
+    graph = open_graph(tmp_path / "in.csv", skip_bad_rows=True)
+    (note,) = export(graph, tmp_path / "out.csv", "csv").notes
+    assert note == "Any value that could not be read is empty, in: amount."
 
 
 def test_a_bare_edge_list_and_converted_amounts_come_back(tmp_path):
