@@ -1,5 +1,6 @@
 """The scripts of the feeds, against a real server and with no service running."""
 
+import json
 import os
 import re
 from contextlib import suppress
@@ -235,6 +236,50 @@ def test_old_alerts_go_though_no_new_one_comes_and_the_last_stays(server):
     adding.execute()
     trim(server)
     assert published(server) == ["5000"]
+
+
+def add_alerts(server, *times):
+    for at in times:
+        server.xadd(keys.ALERTS, {"alert": at}, id=at)
+
+
+def report_sinks(server, *names, written=0, problem=None):
+    report = {"problem": problem, "sources": [], "sinks": [{"name": name} for name in names]}
+    server.eval(lua("connector/report"), 0, json.dumps(report), written, *names)
+
+
+def settle(server, sink, last):
+    """Returns its cursor."""
+    cursor = server.hget(keys.SINK + sink, "cursor")
+    server.eval(lua("connector/settle"), 0, sink, cursor, last, 1, 0)
+    return server.hget(keys.SINK + sink, "cursor").decode()
+
+
+def test_old_alerts_stay_until_every_sink_has_had_them(server):
+    report_sinks(server, "quick", "slow")
+    add_alerts(server, 1, 2, 3, 4)
+    settle(server, "quick", "4-0")
+    settle(server, "slow", "2-0")
+    trim(server)
+    assert published(server) == ["2", "3", "4"]
+    report_sinks(server, problem="It restarted with a wrong file.")
+    trim(server)
+    assert published(server) == ["2", "3", "4"]
+    report_sinks(server, "quick")
+    trim(server)
+    assert published(server) == ["4"]
+
+
+def test_a_sink_is_never_ahead_of_the_alerts_that_a_slower_clock_may_yet_number(server):
+    report_sinks(server, "first", written=50)
+    assert settle(server, "first", "60-0") == "0-1"  # it was read from the old primary
+    add_alerts(server, 10, 20)
+    report_sinks(server, "second", written=50)
+    assert settle(server, "second", "60-0") == "20-0"
+    add_alerts(server, 30, 70)
+    assert [settle(server, "second", last) for last in ("60-0", "30-0")] == ["20-0", "30-0"]
+    server.xtrim(keys.ALERTS, 1, approximate=False)
+    assert settle(server, "first", "10-0") == "10-0"  # it was only trimmed meanwhile
 
 
 def test_no_queue_is_left_for_a_worker_that_is_forgotten(server):
