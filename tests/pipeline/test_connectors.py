@@ -103,6 +103,7 @@ def test_a_webhook_gets_its_alerts_signed_and_in_order_through_failures(desk):
         raised = desk.send(2, 3, 4)
         eventually(lambda: desk.state("cases").get("delivered") == 3)
         eventually(lambda: desk.state("other")["lag_seconds"] == 0)
+    assert "It names the watch none, and there is none" in desk.state("other")["trouble"]
     assert amounts(call.alert for call in receiver.calls) == [2, 3, 3, 3, 3, 3, 4]
     assert all(call.id == call.alert["id"] for call in receiver.calls) and other.calls == []
     assert [a | {"cursor": None} for a in receiver.alerts] == [

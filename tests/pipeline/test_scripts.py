@@ -15,6 +15,7 @@ import redis
 
 from agis_core.catalog.catalog import GraphLine
 from agis_core.catalog.entry import Lineage
+from agis_services.connector.status import read_delivery
 from agis_services.feeds.accepting import Receipt, arguments
 from agis_services.feeds.states import feed_states
 from agis_services.feeds.watches import encoded
@@ -280,6 +281,24 @@ def test_a_sink_is_never_ahead_of_the_alerts_that_a_slower_clock_may_yet_number(
     assert [settle(server, "second", last) for last in ("60-0", "30-0")] == ["20-0", "30-0"]
     server.xtrim(keys.ALERTS, 1, approximate=False)
     assert settle(server, "first", "10-0") == "10-0"  # it was only trimmed meanwhile
+
+
+@pytest.mark.parametrize(
+    ("graphs", "watches", "words"),
+    [
+        (None, None, "None"),
+        (["g", "h"], ["rings", "fans"], "None"),
+        (None, ["rings", "fnas"], "the watch fnas, and there is none"),
+        (["g"], ["fans"], "fans is of h, which is not among"),
+        (["g", "hh"], None, "the graph hh, which has no watch"),
+        (["g", "h"], ["rings"], "the graph h, which has no watch"),
+    ],
+)
+def test_a_sink_that_names_what_can_never_alert_is_in_trouble(server, graphs, watches, words):
+    server.hset(keys.WATCHES, mapping={"rings": encoded("g", {}), "fans": encoded("h", {})})
+    sink = {"name": "s", "trouble": None, "graphs": graphs, "watches": watches}
+    server.set(keys.CONNECTORS, json.dumps({"problem": None, "sources": [], "sinks": [sink]}))
+    assert words in str(read_delivery(server.eval(lua("connector/states"), 0)).sinks[0].trouble)
 
 
 def test_no_queue_is_left_for_a_worker_that_is_forgotten(server):

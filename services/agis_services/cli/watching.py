@@ -128,6 +128,8 @@ def alerts(
     """Show the alerts, oldest first."""
     shown: Alert | None = None
     with server.connect() as client, suppress(*[KeyboardInterrupt] * follow):
+        if watch and (unknown := {*watch} - {each["name"] for each in client.watches()}):
+            note(f"There is now no watch {min(unknown)}; `agis watch list` names them.")
         for alert in _alerts(client, watch, after, last, follow):
             if not watch or alert.watch in watch:
                 print_alert(shown := alert, as_json)

@@ -63,6 +63,7 @@ class KafkaSource:
         self._offsets, self._committed, self._ends = Offsets(), Offsets(), Offsets()
         self._waiting: deque[list[Any]] = deque()  # chunks of messages, read and not yet copied
         self._looked = self._moved = time.monotonic()
+        self._oldest: bytes | None = None  # of the incoming stream's entries, since `_moved`
         self._commit_error: KafkaError | None = None
 
     def step(self) -> None:
@@ -122,7 +123,6 @@ class KafkaSource:
                 self._stop.wait(PAUSE_SECONDS)
                 return
             self._waiting.popleft()
-        self._moved = time.monotonic()
 
     def _look(self) -> None:
         """Commit, and see how things stand. Storing also finds out a Redis that has lost writes."""
@@ -144,7 +144,10 @@ class KafkaSource:
         self._status.report(self._trouble())
 
     def _trouble(self) -> str | None:
-        if self._waiting and self._looked > self._moved + STUCK_SECONDS:
+        head: Any = self._redis.xrange(keys.INCOMING + self._config.graph, count=1)
+        if not head or head[0][0] != self._oldest:
+            self._oldest, self._moved = head[0][0] if head else None, self._looked
+        if self._looked > self._moved + STUCK_SECONDS:
             return (
                 f"Its payments are not taken; see that the graph {self._config.graph} exists, "
                 "that an ingester runs, and whether the backlog is full."

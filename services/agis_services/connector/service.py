@@ -100,7 +100,10 @@ class Connections:
         report = {
             "problem": self._file.problem,
             "sources": [asdict(self._running[name].status) for name in sources],
-            "sinks": [asdict(self._running[name].status) for name in sinks],
+            "sinks": [
+                asdict(self._running[name].status) | sink.model_dump(include={"graphs", "watches"})
+                for name, sink in sinks.items()
+            ],
         }
         self._report(args=[json_text(report), max(0, int(written * 1000)), *sinks])
         time.sleep(LOOK_SECONDS)

@@ -55,8 +55,10 @@ class DeliveryState(BaseModel):
 
 def read_delivery(reply: Any) -> DeliveryState:
     """From the reply of connector/states.lua."""
-    leads, report, sources, sinks = reply
-    told = json.loads(report)
+    leads, report, sources, sinks, watches = reply
+    told, graph_of = json.loads(report), _fields(watches)
+    for sink in told["sinks"]:
+        sink["trouble"] = sink["trouble"] or _waits_in_vain(sink, graph_of)
     return DeliveryState(
         connector=bool(leads),
         problem=told["problem"],
@@ -66,6 +68,20 @@ def read_delivery(reply: Any) -> DeliveryState:
             for each, (own, failed, lag) in zip(told["sinks"], sinks, strict=True)
         ],
     )
+
+
+def _waits_in_vain(sink: dict[str, Any], graph_of: dict[str, str]) -> str | None:
+    """A name that is mistyped, or a watch that was renamed, would stop its alerts in silence."""
+    graphs, watches = sink.get("graphs"), sink.get("watches")
+    for watch in watches or ():
+        if watch not in graph_of:
+            return f"It names the watch {watch}, and there is none; `agis watch list` names them."
+        if graphs and graph_of[watch] not in graphs:
+            return f"Its watch {watch} is of {graph_of[watch]}, which is not among its graphs."
+    watched = {graph_of[watch] for watch in watches or graph_of}
+    if idle := set(graphs or ()) - watched:
+        return f"It names the graph {min(idle)}, which has no watch for it."
+    return None
 
 
 def _fields(words: list[bytes]) -> Any:

@@ -1,7 +1,8 @@
 #!lua flags=allow-oom
 -- Tell how the sources and sinks are doing, and start a new sink from when its file was written.
 --
--- CONNECTORS  string: JSON of the file's problem, and each one's name, trouble and lag
+-- CONNECTORS  string: JSON of the file's problem, and each one's name, trouble and lag,
+--             with a sink's graphs and watches
 -- SINK..name  hash: cursor
 -- ALERTS      stream
 --

@@ -5,6 +5,7 @@
 -- CONNECTORS    string: its last report
 -- SOURCE..name, SINK..name  hashes: their counters
 -- FAILED..name, ALERTS      streams
+-- WATCHES       hash: by name, the watch's format, graph and JSON
 --#include streams
 local report = call('GET', CONNECTORS) or '{"problem":null,"sources":[],"sinks":[]}'
 local named, sources, sinks = cjson.decode(report), {}, {}
@@ -15,4 +16,6 @@ for i, sink in ipairs(named.sinks) do
     sinks[i] = {call('HGETALL', SINK .. sink.name), call('XLEN', FAILED .. sink.name),
         unseen and math.max(0, now - time_of(unseen[1])) or 0}
 end
-return {call('EXISTS', CONNECTOR), report, sources, sinks}
+local watches = #sinks > 0 and call('HGETALL', WATCHES) or {}
+for i = 2, #watches, 2 do watches[i] = watches[i]:match('^%d+ (%S+)') end
+return {call('EXISTS', CONNECTOR), report, sources, sinks, watches}
