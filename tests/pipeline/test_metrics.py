@@ -1,3 +1,4 @@
+import json
 import shutil
 import subprocess
 from pathlib import Path
@@ -5,6 +6,8 @@ from pathlib import Path
 import httpx
 import pytest
 
+from agis_services.jobstore.ledger import Reading
+from agis_workers.shared import keys
 from tests.pipeline.cluster import eventually
 from tests.pipeline.graphs import ENDLESS, LONG, SMALL
 
@@ -54,6 +57,7 @@ def test_the_latest_answer_under_each_name_is_a_gauge_and_the_stalest_goes(pipel
     assert charted == {f"agis_query_estimate{{{name}}}" for name in names[1:]}
     for field in ("estimate", "low", "high", "proved"):
         assert metrics[f"agis_query_{field}{{newest}}"] == getattr(latest, field)
+    assert Reading(*json.loads(pipeline.redis.hget(keys.NAMED, "newest"))).graph == SMALL["graph"]
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from agis_core.jobs.kinds import KINDS
 from agis_services.api import scopes
 from agis_services.api.service import create_app
 from agis_services.client import Client
+from agis_services.jobstore.ledger import Reading
 from agis_services.tokens import SCOPES, Token, Tokens
 from agis_workers.shared import keys
 from agis_workers.shared.settings import Settings
@@ -156,6 +157,24 @@ def test_a_token_for_one_graph_cannot_take_over_anothers_name_and_reads_all_its_
         page = server.cluster.http.get("/v1/alerts", params=params, headers=headers).json()
         assert [alert["sequence"] for alert in page["alerts"]] == sequences
         params["after"] = page["cursor"]
+
+
+def test_a_token_for_one_graph_cannot_overwrite_anothers_gauges(server):
+    server.restore()
+    for graph in GRAPHS:
+        reading = json.dumps(Reading(1, 1, 1, 0, graph=graph))
+        server.cluster.redis.hset(keys.NAMED, f"{graph}-chart", reading)
+    secret = server.tokens.add(Token.of("charts", SCOPES, ["ours"]))
+    with Client(server.cluster.url, secret) as client:
+        for put in (
+            lambda name: client.cancel(client.submit("ours", "a->b", name=name).id),
+            lambda name: client.submit_many([{"graph": "ours", "pattern": "a->b", "name": name}]),
+            lambda name: client.add_standing(name, "ours", "a->b"),
+        ):
+            put("ours-chart")
+            for name in ("theirs-chart", "theirs"):  # the second is a standing count's
+                with pytest.raises(InputError, match="only for ours"):
+                    put(name)
 
 
 def test_a_route_with_no_scope_cannot_be_added(tmp_path):

@@ -212,7 +212,8 @@ class Leader:
         view = job.view(unless_done, time.monotonic(), reason)
         # Only answers that keep their promise are charted: a rough one would look like a jump.
         if job.done and job.spec.name and (interval := job.spec.question.charted(view)):
-            self._finish(view, (job.spec.name, Reading(*interval, time.time(), view["proved"])))
+            reading = Reading(*interval, time.time(), view["proved"], job.spec.graph)
+            self._finish(view, (job.spec.name, reading))
         else:
             self._finish(view)
 

@@ -15,6 +15,7 @@ from agis_services.api.scopes import (
     filtered_by_route,
     graph_in_body,
     graph_in_path,
+    graph_of_chart,
     graph_of_stored,
     needs,
     scoped_router,
@@ -183,7 +184,7 @@ async def list_watches(request: Request) -> Response:
 
 
 @router.put("/v1/standing/{name}", responses=replies(schemas.StoredStanding, *_CHANGING))
-@needs("administer", graph_in_body, graph_of_stored(keys.STANDING))
+@needs("administer", graph_in_body, graph_of_stored(keys.STANDING), graph_of_chart)
 async def put_standing(name: str, count: schemas.StandingRequest, request: Request) -> Response:
     """Count a pattern on each new version of a graph, as a job that has this name."""
     return json_reply(await _feeds(request).put_standing(name, count))

@@ -17,9 +17,9 @@ from agis_services.api.scopes import (
     OPEN_PATH,
     caller,
     filtered_by_route,
-    graph_in_body,
     graph_of_job,
-    graphs_in_batch,
+    graphs_of_batch,
+    graphs_of_new_job,
     needs,
     scoped_router,
 )
@@ -81,7 +81,7 @@ _READING = (401, 404, 422, 429)
 
 
 def _add_route(kind: str, model: Any) -> None:
-    @needs("read", graph_in_body)
+    @needs("read", graphs_of_new_job)
     async def submit(
         body: model, request: Request, wait: Wait = 0, idempotency_key: IdempotencyKey = None
     ) -> Response:
@@ -98,7 +98,7 @@ for _kind, _model in schemas.REQUESTS.items():
 
 
 @router.post("/v1/batch", responses=replies(schemas.Jobs, *SUBMITTING, unfinished=True))
-@needs("read", graphs_in_batch)
+@needs("read", graphs_of_batch)
 async def submit_many(
     batch: schemas.BatchRequest,
     request: Request,

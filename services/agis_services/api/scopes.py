@@ -17,12 +17,16 @@ from fastapi.routing import APIRoute, iter_route_contexts
 
 from agis_core.errors import InputError
 from agis_services.api.schemas import Problem
+from agis_services.feeds.accepting import BacklogError
 from agis_services.feeds import watches
+from agis_services.jobstore.ledger import Reading
 from agis_services.strict_json import parse_body
 from agis_services.tokens import Scope, Token
+from agis_workers.shared import keys
 
 OPEN_PATH = "/healthz"
-_REFUSALS = (InputError, RequestValidationError, HTTPException)  # after these, nothing has changed
+# After these, nothing has changed.
+_REFUSALS = (InputError, BacklogError, RequestValidationError, HTTPException)
 
 # Gives the graphs that a request touches. It is asked only of a token that is for named graphs.
 Finder = Callable[[Request], Awaitable[list[object]]]
@@ -57,9 +61,18 @@ async def graph_in_body(request: Request) -> list[object]:
     return [_field(parse_body(await request.body()), "graph")]
 
 
-async def graphs_in_batch(request: Request) -> list[object]:
+async def graphs_of_new_job(request: Request) -> list[object]:
+    return await _graphs_of_jobs(request, [parse_body(await request.body())])
+
+
+async def graphs_of_batch(request: Request) -> list[object]:
     jobs = _field(parse_body(await request.body()), "jobs")
-    return [_field(job, "graph") for job in jobs] if isinstance(jobs, list) else [None]
+    return await _graphs_of_jobs(request, jobs) if isinstance(jobs, list) else [None]
+
+
+async def graph_of_chart(request: Request) -> list[object]:
+    """That of the named query whose gauges a standing count would set."""
+    return await _graphs_charted(request, [request.path_params["name"]])
 
 
 async def graph_of_job(request: Request) -> list[object]:
@@ -131,6 +144,24 @@ async def _require(need: Need, request: Request) -> None:
     touched = [graph for find in need.finders for graph in await find(request)]
     if not need.finders or not all(map(token.covers, touched)):
         raise HTTPException(403, f"The token {token.name} is only for {', '.join(token.graphs)}.")
+
+
+async def _graphs_of_jobs(request: Request, jobs: list[object]) -> list[object]:
+    names = [name for job in jobs if isinstance(name := _field(job, "name"), str)]
+    return [*(_field(job, "graph") for job in jobs), *await _graphs_charted(request, names)]
+
+
+async def _graphs_charted(request: Request, names: list[str]) -> list[object]:
+    """All graphs share the names of the gauges, so a job would overwrite another graph's."""
+    if not names:
+        return []
+    client = request.app.state.producer.intake.redis
+    fields = [name.encode(errors="replace") for name in names]
+    readings, counts = [await client.hmget(key, fields) for key in (keys.NAMED, keys.STANDING)]
+    return [
+        *(Reading(*json.loads(stored)).graph for stored in readings if stored),
+        *(watches.decoded(stored)["graph"] for stored in counts if stored),
+    ]
 
 
 def _field(body: object, name: str) -> object:

@@ -46,6 +46,7 @@ class Reading(NamedTuple):
     high: float
     time: float
     proved: bool = False
+    graph: str | None = None  # an earlier release did not say
 
 
 class Ledger:
