@@ -34,6 +34,12 @@ class Watch:
         for name in self.group_by:
             if name not in (names := self._named_vertices):
                 raise InputError(f"group_by takes {', '.join(names)} here, not {name!r:.60}.")
+        described = self.query.options.description
+        if self.least_score and not described.width and len(described.motifs[-1].edges) < 2:
+            raise InputError(
+                "A match of one payment scores 0, so with a least_score this watch would never "
+                "alert; narrow it with a condition instead."
+            )
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:

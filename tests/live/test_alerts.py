@@ -136,8 +136,9 @@ def test_an_id_is_that_of_a_payment_and_a_watchs_version():
         ("fan-in-3+", {"group_by": "a"}, "group_by takes hub here"),
         ("a->b", {"cooldown": "soon"}, "cooldown is a duration"),
         ("a->b", {"cooldown": "1d"}, "unit"),
+        ("a->b", {"least_score": 5}, "would never alert"),
     ],
 )
-def test_what_cannot_be_grouped_or_timed_is_refused(pattern, options, words):
+def test_what_cannot_be_grouped_timed_or_scored_is_refused(pattern, options, words):
     with pytest.raises(InputError, match=words):
         watcher_of([paid("x", "y", 0)], pattern, **options)
