@@ -10,6 +10,7 @@ from fastapi import APIRouter
 
 from agis_core.errors import InputError
 from agis_core.jobs.kinds import KINDS
+from agis_services import changes as change_log
 from agis_services.api import scopes
 from agis_services.api.service import create_app
 from agis_services.client import Client
@@ -227,6 +228,20 @@ def test_changes_are_logged_with_who_made_them_and_refused_ones_are_not(server):
     assert [e["action"] for e in server.cluster.events("changed") if e["token"] == "ana"] == [
         "PUT /v1/watches/rings"
     ]
+
+
+def test_a_command_that_finds_no_redis_is_logged_later_and_once(server, tmp_path, monkeypatch):
+    *_, last = server.cluster.client.changes()
+    monkeypatch.setenv("AGIS_DATA_DIR", str(tmp_path))
+    assert agis("token", "add", "early", "read").err == ""
+    monkeypatch.setenv("AGIS_REDIS_URL", f"unix://{tmp_path}/stopped")
+    assert "later" in agis("token", "remove", "early").err
+    monkeypatch.setattr(change_log, "LOOK_SECONDS", 0)
+    duty = change_log.LateLogging(server.cluster.redis, None, Settings(data_dir=tmp_path))
+    duty.step()
+    duty.step()
+    logged = [each["action"] for each in server.cluster.client.changes(last["cursor"])]
+    assert logged == ["token add early", "token remove early"]
 
 
 def test_the_first_token_closes_an_open_api_and_a_lost_file_does_not_open_it(tmp_path):

@@ -7,4 +7,4 @@ def record(action: str, details: str = "") -> None:
     from agis_services.changes import record_command
 
     if not record_command(action, details):
-        note("Redis did not answer, so this is not in the log of changes.")
+        note("Redis did not answer, so the ingester will put this in the log of changes later.")

@@ -7,6 +7,7 @@ import redis
 
 from agis_core.catalog.catalog import Catalog
 from agis_core.estimate.fingerprint import fingerprint
+from agis_services.changes import LateLogging
 from agis_services.ingester.compaction_schedule import CompactionSchedule
 from agis_services.ingester.dispatching import Dispatcher
 from agis_services.ingester.fold_schedule import FoldSchedule
@@ -29,5 +30,6 @@ def ingest(settings: Settings) -> None:
     repeat(catalog.release, TIDY_SECONDS)
     duties: list[Callable[[redis.Redis, Catalog, Settings], Duty]]
     duties = [Dispatcher, Incoming, FoldSchedule, CompactionSchedule, Standing, Trimmer]
+    duties += [LateLogging]
     makers = [partial(duty, client, catalog, settings) for duty in duties]
     lead(client, keys.INGESTER, makers, settings)
