@@ -10,9 +10,11 @@ from fastapi import APIRouter
 
 from agis_core.errors import InputError
 from agis_core.jobs.kinds import KINDS
+from agis_services import changes as change_log
 from agis_services.api import scopes
 from agis_services.api.service import create_app
 from agis_services.client import Client
+from agis_services.jobstore.ledger import Reading
 from agis_services.tokens import SCOPES, Token, Tokens
 from agis_workers.shared import keys
 from agis_workers.shared.settings import Settings
@@ -158,6 +160,24 @@ def test_a_token_for_one_graph_cannot_take_over_anothers_name_and_reads_all_its_
         params["after"] = page["cursor"]
 
 
+def test_a_token_for_one_graph_cannot_overwrite_anothers_gauges(server):
+    server.restore()
+    for graph in GRAPHS:
+        reading = json.dumps(Reading(1, 1, 1, 0, graph=graph))
+        server.cluster.redis.hset(keys.NAMED, f"{graph}-chart", reading)
+    secret = server.tokens.add(Token.of("charts", SCOPES, ["ours"]))
+    with Client(server.cluster.url, secret) as client:
+        for put in (
+            lambda name: client.cancel(client.submit("ours", "a->b", name=name).id),
+            lambda name: client.submit_many([{"graph": "ours", "pattern": "a->b", "name": name}]),
+            lambda name: client.add_standing(name, "ours", "a->b"),
+        ):
+            put("ours-chart")
+            for name in ("theirs-chart", "theirs"):  # the second is a standing count's
+                with pytest.raises(InputError, match="only for ours"):
+                    put(name)
+
+
 def test_a_route_with_no_scope_cannot_be_added(tmp_path):
     with pytest.raises(TypeError, match="/v1/new has no scope"):
         scopes.scoped_router().get("/v1/new")(lambda: None)
@@ -218,6 +238,20 @@ def test_changes_are_logged_with_who_made_them_and_refused_ones_are_not(server):
     assert [e["action"] for e in server.cluster.events("changed") if e["token"] == "ana"] == [
         "PUT /v1/watches/rings"
     ]
+
+
+def test_a_command_that_finds_no_redis_is_logged_later_and_once(server, tmp_path, monkeypatch):
+    *_, last = server.cluster.client.changes()
+    monkeypatch.setenv("AGIS_DATA_DIR", str(tmp_path))
+    assert agis("token", "add", "early", "read").err == ""
+    monkeypatch.setenv("AGIS_REDIS_URL", f"unix://{tmp_path}/stopped")
+    assert "later" in agis("token", "remove", "early").err
+    monkeypatch.setattr(change_log, "LOOK_SECONDS", 0)
+    duty = change_log.LateLogging(server.cluster.redis, None, Settings(data_dir=tmp_path))
+    duty.step()
+    duty.step()
+    logged = [each["action"] for each in server.cluster.client.changes(last["cursor"])]
+    assert logged == ["token add early", "token remove early"]
 
 
 def test_the_first_token_closes_an_open_api_and_a_lost_file_does_not_open_it(tmp_path):
