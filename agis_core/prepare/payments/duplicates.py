@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
 
 from agis_core.figures import counted
 from agis_core.graph.arrays import Array
-from agis_core.graph.currencies import likely_amounts
+from agis_core.graph.currencies import currency_column, likely_amounts
 from agis_core.graph.schema import EXACT, MISSING, NUMBER, TEXT, UNREAD, Column
 from agis_core.prepare.arena import Arena, slices
 from agis_core.prepare.payments.audit import PENDING, is_status_name
@@ -18,12 +17,11 @@ from agis_core.prepare.payments.id_column import count_repeated, named_as_ids, n
 from agis_core.read.columns import squashed
 from agis_core.standards import CREDIT, DEBIT
 
-NO_IDS = ("", "NOTPROVIDED", "NONREF", "N/A", "NULL", "null", "-")
+NO_IDS = ("", "NOTPROVIDED", "NONREF", "N/A", "n/a", "NA", "NULL", "null", "None", "nan", "-", "0")
 # What may tell payments apart, but need not: one rent's reference is the next one's too.
 _REFERENCE = re.compile(r".*(id|ref|reference|referenz|hash|no|nr|number|nummer|code|key|voucher)")
-_PLACE = re.compile(
-    r"(log|event|output|transfer|line|item)(index|idx|no|number)|vout"
-)  # within one id
+# What tells apart the payments of one transaction.
+_PLACE = re.compile(r"(log|event|output|transfer|line|item)(index|idx|no|number)|vout|tokenid")
 _MIX = np.int64(0x1E3779B97F4A7C15)
 
 
@@ -58,6 +56,9 @@ class Duplicates:
         ]
         self._amounts = [at for at in likely_amounts(names) if at in numbers][:1] or numbers
         self._places = [at for at, name in enumerate(names) if _PLACE.fullmatch(squashed(name))]
+        currencies = (currency_column(names[at], names) for at in self._amounts)
+        self._currencies = [at for at in currencies if at is not None]
+        self._sound_ids: list[int] = []  # those in which no value is left twice
         self._references = [at for at, n in enumerate(names) if _REFERENCE.fullmatch(squashed(n))]
         self._statuses = [at for at, name in enumerate(names) if is_status_name(name)]
         self._blanks = [MISSING, *(code for code in map(coded.code_of, NO_IDS) if code >= 0)]
@@ -66,11 +67,14 @@ class Duplicates:
 
     def find(self) -> Array:
         """Whether each row is to be kept."""
-        repeated = {self._coded.columns[at].name: self._by_id(at) for at in self._ids}
-        if all(repeated.values()):
-            self.notes += starmap(no_longer_ids, repeated.items())
+        repeated = {at: self._by_id(at) for at in self._ids}
+        self._sound_ids = [at for at in self._ids if not repeated[at]]
+        if not self._sound_ids:
+            self.notes += (no_longer_ids(self._name(at), repeated[at]) for at in self._ids)
         if self._has_times and self._may_repeat_values():
             self._by_values()
+        if self._ids and self._statuses:  # without ids, `RowAudit` tells of all that are pending
+            self._question_pending()
         return self.is_kept
 
     def _may_repeat_values(self) -> bool:
@@ -82,7 +86,7 @@ class Duplicates:
 
     def _by_id(self, at: int) -> int:
         """Returns how many rows still repeat an id."""
-        coded, name = self._coded, self._coded.columns[at].name
+        coded, name = self._coded, self._name(at)
         sharing = self._sharing(coded.values[at])
         rows = sharing[self._has_value(at, sharing)]
         self._drop(self._superseded(at, rows), f"another row has the same {name} and ends")
@@ -101,12 +105,49 @@ class Duplicates:
         ranks = [~self._is_pending(rows), times[rows], *self._sizes(rows), *self._signed(rows)]
         earlier, later = _neighbours(rows, key, ranks)
         same_size = _agree(self._sizes(earlier), self._sizes(later), len(earlier))
+        same_size &= self._agree_in(self._currencies, earlier, later)
         same_time = (times[earlier] == times[later]) & (self._has_times or coded.time is None)
         has_moved_on = ~self._agree_in(self._statuses, earlier, later)
         is_other_side = self._sides(earlier) * self._sides(later) < 0
-        is_repeat = same_size & (same_time | has_moved_on | is_other_side)
-        is_settled = self._is_pending(earlier) & (has_moved_on | ~same_time)
+        is_explained = self._seem_repeated(earlier, later) | is_other_side
+        is_explained |= ~self._agree_in(self._amounts, earlier, later)  # in their signs
+        # A value that other accounts' payments have too is a batch's, or stands for none.
+        is_own = self._is_between_two(at, rows, earlier)
+        is_repeat = same_size & (same_time | has_moved_on | is_other_side) & (is_own | is_explained)
+        is_settled = is_own & self._is_pending(earlier) & (has_moved_on | ~same_time)
+        self._question_twins(
+            at, earlier[is_repeat & ~is_explained], later[is_repeat & ~is_explained]
+        )
         return np.asarray(earlier[is_repeat | is_settled])
+
+    def _is_between_two(self, at: int, sharing: Array, rows: Array) -> Array:
+        """Whether all of `sharing` that have the value of each row have its two accounts."""
+        codes, ends = self._coded.values[at], np.sort(self._coded.ends[:, sharing], axis=0)
+        one, other = _neighbours(np.arange(len(sharing)), [codes[sharing]], [])
+        is_apart = (ends[:, one] != ends[:, other]).any(axis=0)
+        return ~np.isin(codes[rows], codes[sharing[one[is_apart]]])
+
+    def _question_twins(self, at: int, dropped: Array, kept: Array) -> None:
+        for other in range(len(self._coded.columns)):
+            if unlike := int(np.count_nonzero(~self._agree_in([other], dropped, kept))):
+                self.warnings.append(
+                    f"Left out {counted(unlike, 'row')} with the {self._name(at)}, ends, time and "
+                    f"amount of another, though {self._name(other)} differs; if they are no "
+                    "duplicates, number them in a column item_no."
+                )
+                return
+
+    def _question_pending(self) -> None:
+        """Some banks give a payment a new id when they book it."""
+        if not any(self._is_pending(part).any() for part in slices(len(self.is_kept))):
+            return
+        rows = self._sharing(self._hashes(with_times=False))
+        key = [*self._coded.ends[:, rows], *self._sizes(rows)]
+        earlier, later = _neighbours(rows, key, [self._coded.times[rows], ~self._is_pending(rows)])
+        self._warn(
+            earlier[self._is_pending(earlier) & ~self._is_pending(later)],
+            "a pending status, and the ends and the amount of a later payment",
+        )
 
     def _by_values(self) -> None:
         """Rows with the same ends, time and amount may be two payments, unless more speaks."""
@@ -116,16 +157,19 @@ class Duplicates:
         for at in self._references:
             self._by_reference(at, rows[self.is_kept[rows] & self._has_value(at, rows)])
         rows = rows[self.is_kept[rows]]
-        earlier, later = _neighbours(rows, [*self._key(rows), *self._values(self._ids, rows)], [])
+        key = [*self._key(rows), *self._values(self._sound_ids, rows)]
+        earlier, later = _neighbours(rows, key, [])
         differ_in_sign = ~self._agree_in(self._amounts, earlier, later)
         suspects = earlier[self._seem_repeated(earlier, later) | differ_in_sign]
         self._warn(suspects, "the same ends, time and amount as another, as where exports overlap")
 
     def _by_reference(self, at: int, rows: Array) -> None:
-        key = [*self._key(rows), self._coded.values[at, rows]]
+        """Rows whose own ids differ are two payments, such as a failed one and its retry."""
+        key = [*self._key(rows), *self._values([at, *self._places], rows)]
         earlier, later = _neighbours(rows, key, [~self._is_pending(rows)])
         is_own, is_repeat = self._tells_apart(at, earlier), self._seem_repeated(earlier, later)
-        same = f"the same {self._coded.columns[at].name}, ends, time and amount"
+        is_repeat &= self._agree_in(self._sound_ids, earlier, later)
+        same = f"the same {self._name(at)}, ends, time and amount"
         self._drop(earlier[is_own & is_repeat], f"another row has {same}")
         if at not in self._ids and not self.warnings:
             self._warn(earlier[is_own & ~is_repeat], f"{same} as another")
@@ -189,7 +233,10 @@ class Duplicates:
 
     def _key(self, rows: Array) -> list[Array]:
         ends, times = self._coded.ends[:, rows], self._coded.times[rows]
-        return [*ends, times, *self._sizes(rows), *self._values(self._places, rows)]
+        return [*ends, times, *self._sizes(rows), *self._values(self._currencies, rows)]
+
+    def _name(self, at: int) -> str:
+        return self._coded.columns[at].name
 
     def _values(self, columns: list[int], rows: Array | slice) -> list[Array]:
         return [self._coded.values[at, rows] for at in columns]
@@ -207,8 +254,8 @@ class Duplicates:
     def _agree_in(self, columns: list[int], rows: Array, others: Array) -> Array:
         return _agree(self._values(columns, rows), self._values(columns, others), len(rows))
 
-    def _is_pending(self, rows: Array) -> Array:
-        found = np.zeros(len(rows), bool)
+    def _is_pending(self, rows: Array | slice) -> Array:
+        found = np.zeros_like(self.is_kept[rows])
         for at in self._statuses:
             found |= self._by_text(at, rows, lambda text: bool(PENDING.search(text))) > 0
         return found
@@ -221,13 +268,12 @@ class Duplicates:
             self._marks, rows, lambda text: {DEBIT: -1, CREDIT: 1}.get(side_of(text), 0)
         )
 
-    def _by_text(self, at: int, rows: Array, judge: Callable[[str], int]) -> Array:
+    def _by_text(self, at: int, rows: Array | slice, judge: Callable[[str], int]) -> Array:
         if self._coded.columns[at].kind != TEXT:
-            return np.zeros(len(rows), np.int8)
+            return np.zeros_like(self.is_kept[rows], np.int8)
         codes, places = np.unique(self._coded.values[at, rows], return_inverse=True)
-        return np.array([judge(self._coded.text_of(code)) for code in codes.tolist()], np.int8)[
-            places
-        ]
+        verdicts = [judge(self._coded.text_of(code)) for code in codes.tolist()]
+        return np.array(verdicts, np.int8)[places]
 
     def _drop(self, rows: Array, why: str) -> None:
         self.is_kept[rows] = False
@@ -237,7 +283,7 @@ class Duplicates:
     def _warn(self, rows: Array, what: str) -> None:
         if len(rows):
             self.warnings.append(
-                f"Payments may count twice, as there are {counted(len(rows), 'row')} with {what}; "
+                f"Payments may count twice: found {counted(len(rows), 'row')} with {what}; "
                 "if they are duplicates, remove them."
             )
 
