@@ -70,6 +70,16 @@ def test_a_batch_is_its_payments_a_return_goes_back_and_a_fee_is_told(tmp_path):
     assert "Left out 1 booking" in warnings_of(graph)
 
 
+def test_a_batch_may_repeat_its_reference_or_list_only_some_payments(tmp_path):
+    p = PAID[0]
+    own = tag("Refs/AcctSvcrRef", "R"), money("Amt", p.amount), tag("RltdPties", accounts(p))
+    for listed in (1, 2):
+        batch = entry(p, "DBIT", tag("Btch/NbOfTxs", "4"), tag("TxDtls", *own) * listed, amount=9)
+        graph = opened(tmp_path, document("BkToCstmrStmt", statement(p.payer, batch)))
+        assert held(graph) == plain([p] * listed)
+        assert f"Left out {4 - listed} payments" in warnings_of(graph)
+
+
 def test_transfers_between_banks_are_read_within_an_envelope(tmp_path):
     transfers = (
         tag(
@@ -129,11 +139,12 @@ def test_an_order_has_the_payer_and_the_day_of_its_group(tmp_path):
         (":20:STARTUMS\n:25:1234/5678\n:28C:1\n:60F:C260301EUR5,00\n", "MT940"),
         ("BANKNL2A\n940\n:20:ONE\n:25:1234\n", "MT940"),
         ("{1:F01BANKDEFFAXXX0000000000}{2:I103BANKDEFFXXXXN}{4:\n:20:A\n", "SWIFT"),
+        (":20:ONE@@:25:1234@@:28C:1@@", "MT940"),
         ("OFXHEADER:100\nDATA:OFXSGML\n", "OFX statement"),
         ('<?xml version="1.0"?>\n<?OFX OFXHEADER="200"?>\n<OFX></OFX>', "OFX statement"),
         ("101 12345678012345678902603020900A094101A BANK\n", "NACHA"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_is_not_read_is_named(tmp_path, content, message):
     with pytest.raises(InputError, match=message):

@@ -1,6 +1,7 @@
 """Rows that are as wide as payments and are none: a second header, a total, a trailer."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import product
@@ -27,6 +28,7 @@ USUAL_ENDS = (
 USUAL_NAMES = tuple(map("".join, product(USUAL_ENDS, ("", "_", " "), ("id", "account", "address"))))
 # The types of the first and the last record in a bank's batch file.
 RECORD_TYPES = re.compile(r"h|hdr|head|header|0?[01]|t|tr|z|f|9+", re.IGNORECASE)
+_BATCH_RECORD = re.compile(rf"{RECORD_TYPES.pattern}|b[ht]|trl|trlr|trailer|[58]", re.IGNORECASE)
 FOOTER = re.compile(
     rf"\W*({'|'.join(TOTALS)}|trl|trlr|eof|end|count|page|exported|generated|printed|created|report"
     r"|elapsed|(\d+ )?(rows?|records?|transactions))(?![^\W_]).*",
@@ -136,7 +138,7 @@ class Strays:
         """For one of the first or last rows: whether its first cell says that it is no payment."""
         if 0 in self._chosen or not self._firsts or cells[0] in self._firsts:
             return False
-        is_flag = {cells[0].lower(), *map(str.lower, self._firsts)} in ({"0", "1"}, {"t", "f"})
+        is_flag = _are_flags([cells[0], *self._firsts])
         is_typed = len(self._firsts) == 1 and RECORD_TYPES.fullmatch(cells[0]) and not is_flag
         is_worded = FOOTER.fullmatch(cells[0]) and "word" not in map(texture, self._firsts)
         ends = {cells[at] for at in self._chosen if at < len(cells)}
@@ -155,6 +157,30 @@ class Strays:
                 return True
         return False
 
+    def batch_records(self) -> list[str]:
+        """The first cells of the records around batches, if the first two trailers count theirs."""
+        types = [row[0] for row in self._sample if row]
+        (usual, size), *others = Counter(types).most_common(4) or [("", 0)]
+        rare = [type_ for type_, _ in others if _BATCH_RECORD.fullmatch(type_)]
+        if 0 in self._chosen or not rare or len(rare) < len(others) or 2 * size <= len(types):
+            return []
+        if _are_flags([usual, *rare]):
+            return []
+        details = [row for row in self._sample if row and row[0] == usual]
+        known = {id_ for at in self._chosen for id_ in column(details, at)}
+        batches: list[bool] = []
+        above = 0
+        for row in filter(None, self._sample):
+            if row[0] != usual and known.issuperset(
+                row[at] for at in self._chosen if at < len(row)
+            ):
+                return []  # a payment of another type
+            if row[0] != usual and above:
+                counts = (int(cell) for cell in row[1:100] if cell.isdecimal() and len(cell) < 19)
+                batches.append(above > 1 and any(0 <= count - above <= 2 for count in counts))
+            above = above + 1 if row[0] == usual else 0
+        return rare if batches[:2] == [True, True] else []
+
     def _are_names(self, source: str, target: str) -> bool:
         return source[:1].isalpha() and {squashed(source), squashed(target)} <= self._words
 
@@ -165,6 +191,10 @@ class Strays:
 
     def _is_foreign(self, cell: str) -> bool:
         return self._textures is not None and texture(cell) not in self._textures
+
+
+def _are_flags(cells: list[str]) -> bool:
+    return set(map(str.lower, cells)) in ({"0", "1"}, {"t", "f"})
 
 
 def _counts(cell: str, others: list[str], above: int) -> bool:
@@ -182,4 +212,4 @@ def _sums(cell: str, others: list[str]) -> bool:
     if len(cell) < 4 or not all(map(CENTS.fullmatch, numbers)):
         return False
     total, *parts = map(Decimal, numbers)
-    return total != 0 and total == sum(parts)
+    return total != 0 and total in (sum(parts), 100 * sum(parts))  # or in cents

@@ -17,11 +17,15 @@ from agis_core.read.formats import columnar
 from agis_core.read.options import MAX_LINE_BYTES, ReadOptions
 from agis_core.read.records import MARK, SPACE, Record, records
 from agis_core.read.spelling import FORMULA_ERROR
-from agis_core.read.table import SKIP, Fault, Rows, refusal, shown
+from agis_core.read.table import SKIP, Fault, Rows, flags, refusal, shown
 from agis_core.read.text import Block, Text
 from agis_core.threads import map_ahead
 
 QUOTE_IT = "put quotes around a value that holds the separator, or pass --skip-bad-rows"
+
+
+def _other_record(_: int) -> tuple[str, str]:
+    return "looks like a header or footer record", strays.FIX
 
 
 class Delimited:
@@ -51,7 +55,11 @@ class Delimited:
     def rows(self, columns: Sequence[int], threads: int) -> Iterator[Rows]:
         """Each block is held until the next has rows, since the last ones may be a footer."""
         held, last, seen, bad = None, Block(b"", 0), 0, 0
-        for block, rows in self._blocks(columns, threads):
+        around = self._strays.batch_records() if self._has_totals else []
+        for block, rows in self._blocks([*columns, 0] if around else columns, threads):
+            if around:
+                types = pc.utf8_trim_whitespace(rows.columns.pop())
+                rows.reject(flags(pc.is_in(types, pa.array(around))), _other_record)
             if not seen and self._has_totals and 0 not in self._chosen:
                 self._reject_other_records(rows, block, slice(1), 0)
             seen, bad = seen + len(rows), bad + rows.bad
@@ -86,7 +94,7 @@ class Delimited:
                 self._strays.is_other_record(cells) or self._strays.is_trailer(cells, before + row)
             )
         if others.sum() < strays.LAST_ROWS:  # or else the column has just moved on
-            rows.reject(others, lambda _: ("looks like a header or footer record", strays.FIX))
+            rows.reject(others, _other_record)
 
     def _reject_footers(self, rows: Rows, seen: int) -> None:
         last = slice(max(len(rows) - strays.LAST_ROWS, 0), None)

@@ -1,6 +1,7 @@
 """ISO 20022 messages of any version: a bank's statements, and orders to pay or to collect."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -76,10 +77,13 @@ def open_iso20022(request: ReadRequest) -> Table:
                 f"{text.origin} is no ISO 20022 message that holds payments; AGIS reads "
                 f"{', '.join(MESSAGES.values())}."
             )
-        entries = counted(parser.one_sided, "booking")
-        warning = f"Left out {entries} of {text.origin} with no other party, such as fees and cash."
-        if parser.one_sided and warning not in warnings:
-            warnings.append(warning)
+        for size, noun, why in (
+            (parser.one_sided, "booking", "with no other party, such as fees and cash"),
+            (parser.unlisted, "payment", "that its batches count but do not list"),
+        ):
+            warning = f"Left out {counted(size, noun)} of {text.origin} {why}."
+            if size and warning not in warnings:
+                warnings.append(warning)
 
     warnings: list[str] = []
     first = list(islice(records(), SAMPLE_ROWS))
@@ -102,7 +106,7 @@ class _Parser(XmlStream[Any]):
     def __init__(self, text: Text) -> None:
         super().__init__(text)
         self.message: str | None = None
-        self.one_sided = 0
+        self.one_sided = self.unlisted = 0
         self._path: list[str] = []
         self._scopes: list[_Scope] = []
         self._details: list[_Scope] = []  # of the entry that is open
@@ -136,11 +140,21 @@ class _Parser(XmlStream[Any]):
             self._finished.append((scope.line, *_order(outer | scope.fields)))
         elif scope.tag == "Ntry" and self._scopes:
             details, self._details = self._details or [scope._replace(fields={})], []
-            for place, own in enumerate(details, len(details) > 1):
-                self._add_entry(own.line, scope.fields, own.fields, place)
+            self._add_entry(scope.fields, details)
 
-    def _add_entry(self, line: int, entry: Fields, details: Fields, place: int) -> None:
-        payment = _entry(self._scopes[-1].fields, entry, details, place)
+    def _add_entry(self, entry: Fields, details: list[_Scope]) -> None:
+        stated = entry.get("NtryDtls/Btch/NbOfTxs", "")
+        size = max(int(stated[:15]) if stated.isdecimal() else 1, len(details))
+        self.unlisted += size - len(details)
+        payments = [_entry(self._scopes[-1].fields, entry, own.fields, size > 1) for own in details]
+        ids = Counter(payment.id for payment in payments)
+        for place, (own, payment) in enumerate(zip(details, payments, strict=True), 1):
+            is_shared = payment.id and ids[payment.id] > 1  # it is the batch's
+            self._add(
+                own.line, payment._replace(id=f"{payment.id}/{place}") if is_shared else payment
+            )
+
+    def _add(self, line: int, payment: Payment) -> None:
         if not payment.side:
             self._finished.append(Fault(line, "is neither a debit nor a credit"))
         elif not (payment.payee if payment.side == DEBIT else payment.payer):
@@ -149,8 +163,8 @@ class _Parser(XmlStream[Any]):
             self._finished.append((line, *payment))
 
 
-def _entry(statement: Fields, entry: Fields, details: Fields, place: int) -> Payment:
-    """`place` counts from 1 in a batch, whose entry has only the total, and is 0 otherwise."""
+def _entry(statement: Fields, entry: Fields, details: Fields, is_batch: bool) -> Payment:
+    """A batch's entry has only the total."""
     mark = details.get("CdtDbtInd") or entry.get("CdtDbtInd", "")
     side = {"DBIT": DEBIT, "CRDT": CREDIT}.get(mark, "")
     holder = _Party(
@@ -163,19 +177,17 @@ def _entry(statement: Fields, entry: Fields, details: Fields, place: int) -> Pay
     # A payment that comes back may keep the roles that it had on its way out.
     is_back = entry.get("RvslInd") in ("true", "1") or any(p.startswith("RtrInf") for p in details)
     is_elsewhere = own.account not in ("", holder.account)
-    if other.account == holder.account or (is_back and not other.account and is_elsewhere):
+    if "" != other.account == holder.account or (is_back and not other.account and is_elsewhere):
         other, own = own, other
     holder = holder._replace(account=holder.account or own.account, name=holder.name or own.name)
     amount = _amount(details, "Amt", "AmtDtls/TxAmt/Amt", "AmtDtls/InstdAmt/Amt")
-    booking = entry.get("AcctSvcrRef", "")
     return _payment(
         *((holder, other) if side == DEBIT else (other, holder)),
         time=_first(entry, "BookgDt/DtTm")
         or _first(details, "RltdDts/TxDtTm", "RltdDts/AccptncDtTm")
         or _first(entry, "BookgDt/Dt", "ValDt/DtTm", "ValDt/Dt"),
-        amount=amount if place or "Amt" not in entry else _amount(entry, "Amt"),
-        id_=_first(details, "Refs/UETR", "Refs/AcctSvcrRef")
-        or (f"{booking}/{place}" if booking and place else booking),
+        amount=amount if is_batch or "Amt" not in entry else _amount(entry, "Amt"),
+        id_=_first(details, "Refs/UETR", "Refs/AcctSvcrRef") or entry.get("AcctSvcrRef", ""),
         fields=details,
     )._replace(side=side, status=_first(entry, "Sts", "Sts/Cd", "Sts/Prtry"))
 

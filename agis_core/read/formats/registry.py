@@ -65,7 +65,7 @@ SHEET_LAYOUTS = ("table", "adjlist", "matrix", "transposed")  # which a workbook
 FOREIGN_OPENINGS = {
     "an OFX statement": rf"OFXHEADER\s*:|{_XML}<(\?OFX|OFX>)",
     "a SWIFT message, such as an MT940 statement": (
-        r"\W?\{1:[FAL]\d\d|(.{0,40}\n){0,8}?:20:.*\n:(2[135][A-Z]?|13[CD]):"
+        r"\W?\{1:[FAL]\d\d|(.{0,40}\n){0,8}?\W?:20:.*(\n|@@):(2[135][A-Z]?|13[CD]):"
     ),
     "a NACHA (ACH) file": r"101[ \d]\d{9}.{10}\d{6}.{4}[A-Z0-9]094",
     "a BAI2 statement": r"01,.*/\n(88,.*\n)*02,",
