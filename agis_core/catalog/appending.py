@@ -90,6 +90,10 @@ class Appending:
             flag = min(refused).replace("_", "-")
             raise InputError(f"--{flag} was settled when the graph was added; leave it out.")
         inputs, report = InputSchema(self._graph, changes), self._report
+        if (time := inputs.schema.time) and changes.get("time_unit") not in (None, time.unit):
+            raise InputError(
+                "--time-unit was settled when the graph was added; write the times as its own are."
+            )
         warnings = self._renew_rates(inputs) if changes.keys() & {"rates", "base"} else []
         self._arena.progress("Reading", None)
         table = open_table(inputs, source, self._resources, self._arena.new_path())

@@ -13,7 +13,7 @@ AS_WRITTEN = "_as_written"  # ends the name of the column that keeps a converted
 DECIMALS = 6  # of a converted amount
 ROUNDING = f"rounded half to even at {DECIMALS} decimals"
 CONVERT = "convert them with --rates and --base"
-_AMOUNT = r"amount|amt|value|betrag|montant|importe|bedrag"
+_AMOUNT = r"amount|amt|value|betrag|montant|import[eo]|bedrag|kwota|monto|belopp"
 _MONEY = rf"{_AMOUNT}|total|price|\b(sum(m[ae])?|fees?)\b"
 # The likeliest first. A balance or a fee is money too, but not what was paid.
 _PAID = (

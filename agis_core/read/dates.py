@@ -168,6 +168,8 @@ def why_unread(cell: str, order: str | None) -> str:
     """What is wrong with a text that gave no time, to follow "which"."""
     text = pa.array([cell], pa.string())
     day, *_, zone = (part[0].as_py() or "" for part in _parts(text))
+    if not order and re.fullmatch(r"\d{6}", day) and int(day):
+        return "has a date of six digits (see --date-order)"
     if not times(text, DateStyle(order or "dmy")).values.null_count:
         return "stands for no time"
     if ":" in cell and re.fullmatch(CLOCK, cell):

@@ -16,14 +16,13 @@ from agis_core.read.conventions import ANY_FILE, DecimalStyle
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import NUMBERS_A_PART, Precedent, Table, flags, shown
 from agis_core.read.values import Parsed
-from agis_core.read.zones import given_zone
+from agis_core.read.zones import given_zone, zone_in_name
 
 Style = TypeVar("Style")
 Lines = NDArray[np.int64] | None  # the `numbers` of a block's rows, which tell its file
 
 MONEY = re.compile(r"amount|amt|betrag|montant|importe|bedrag|balance|saldo|price|total|sum|paid")
 DAY = re.compile(r"date|datum|fecha|(?<![a-z])day|tag$|valuta")
-IN_UTC = re.compile(r"(?<!o)utc|gmt")
 FIXES = {"number": "pass --decimal '.' or ','", "date": "pass --date-order dmy, mdy or ymd"}
 SEQUENCE = "#"  # between a time and its number from --sequence
 SEQUENCE_DIGITS = 9
@@ -118,9 +117,10 @@ class TypedColumn:
     @cached_property
     def counts_days(self) -> bool:
         """Whether it holds dates that a spreadsheet saved as their day numbers."""
-        if not len(self._sample) or not DAY.search(self.name.casefold()):
+        cells = self._sample.filter(pc.not_equal(self._sample, "0"))  # an empty cell's day
+        if not len(cells) or not DAY.search(self.name.casefold()):
             return False
-        return not dates.from_day_numbers(_day_numbers(self._sample)).null_count
+        return not dates.from_day_numbers(_day_numbers(cells)).null_count
 
     def _read_times(self, cells: pa.Array, lines: Lines) -> dates.Times:
         if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
@@ -140,8 +140,7 @@ class TypedColumn:
         return dates.times(text, self._style(_style_at(self._date_styles, lines)))
 
     def _style(self, style: dates.DateStyle) -> dates.DateStyle:
-        name = "UTC" if IN_UTC.search(self.name.casefold()) else self._options.timezone
-        zone = given_zone(name)
+        zone = zone_in_name(self.name) or given_zone(self._options.timezone)
         # Payments that come one by one have no sample, and must not sway each other.
         return style._replace(zone=zone, follows_rows=len(self._sample) > 1)
 

@@ -69,7 +69,8 @@ def currencies_in(amounts: pa.Array) -> pa.Array:
     """The currency that is written before or after each, or empty text."""
     amounts = _without_sides(_plainly_signed(amounts), "")
     before, after = f"^[-+(']? ?(?P<before>{CURRENCY})", rf"(?P<after>{CURRENCY})[-)]?$"
-    found = pc.extract_regex(amounts, f"{before}|{after}")
+    code = rf"^.*[^A-Za-z](?P<code>{CURRENCIES})[-)]?$"  # which says more than the sign in $5 CAD
+    found = pc.extract_regex(amounts, f"{code}|{before}|{after}")
     return pc.utf8_upper(pc.binary_join_element_wise(*found.flatten(), "").fill_null(""))
 
 

@@ -38,6 +38,9 @@ ABBREVIATIONS = {
 }
 _HOURS = {name: hours for hours, names in ABBREVIATIONS.items() for name in names.split()}
 _OFFSET = re.compile(r"(?:(?:utc|gmt) ?)?([+-])(\d\d?)(?::?([0-5]\d)(?::00)?)?(?:$|[ \[(])")
+_IN_NAME = re.compile(
+    r"(?i:(?<!o)utc|(?<!m)(?<!se)gmt) ?(?P<offset>[+-]\d\d?(:?\d\d)?)?"  # not outcome or mgmt
+)
 _MICROSECOND = timedelta(microseconds=1)
 _QUARTER = 15 * 60 * 10**6  # clocks change only on a quarter of an hour
 _QUARTERS_A_DAY = 96
@@ -61,11 +64,20 @@ def zone_named(text: str, home: tzinfo | None = None) -> tzinfo | None:
 
 
 def given_zone(name: str | None) -> tzinfo | None:
+    """As a setting, CET is the zone that keeps summer time, and not only its winter offset."""
     zone = zone_named(name) if name else None
+    if name and zone is not UTC and name.lower() in _regions():
+        zone = ZoneInfo(_regions()[name.lower()])
     if name and zone is None:
         fix = "give one such as Europe/Berlin, UTC or +01:00"
         raise InputError(f"This host knows no zone {name!r:.60} for --timezone; {fix}.")
     return zone
+
+
+def zone_in_name(column: str) -> tzinfo | None:
+    """That of a column such as `created_utc` or `Date (UTC+8)`."""
+    found = _IN_NAME.search(column)
+    return zone_named(f"utc{found['offset'] or ''}") if found else None
 
 
 def to_utc(local: Times, zone: tzinfo, follows_rows: bool) -> tuple[Times, int]:

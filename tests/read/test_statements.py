@@ -36,6 +36,7 @@ SIDES = [  # the columns, a debit and a credit
     ("amount,type", "-{},D", "{},C"),
     ("Paid out,Paid in", "{},", ",{}"),
     ("Debit Amount,Credit Amount", "-{},0.00", "0.00,{}"),
+    ("Debe,Haber", "{},-", "-,{}"),
     ("Withdrawals (INR),Deposits (INR)", "{},", ",{}"),
 ]
 
@@ -73,6 +74,37 @@ def test_each_file_may_mark_its_sides_in_its_own_way(tmp_path):
 def test_an_entry_with_no_side_is_a_bad_row(tmp_path):
     with pytest.raises(InputError, match=r"Line 26 .*neither plainly a debit nor a credit"):
         opened(tmp_path, statement(*SIDES[7]) + "A1,A2,2026-04-09T10:00:00Z,5,\n")
+
+
+@pytest.mark.parametrize(
+    ("sides", "reversal"), [(SIDES[7], "-5,DBIT"), (SIDES[9], "5,D"), (SIDES[10], "-5,")], ids=str
+)
+def test_a_debit_with_the_other_sign_is_a_reversal(tmp_path, sides, reversal):
+    back = PAID[0]._replace(amount=5)
+    graph = opened(tmp_path, f"{statement(*sides)}{back.payee},{back.payer},{back.iso},{reversal}")
+    assert held(graph) == plain([*PAID, back])
+    assert "reversals" in warnings_of(graph)
+
+
+def test_one_row_with_both_amounts_does_not_hide_the_sides(tmp_path):
+    with pytest.raises(InputError, match=r"Line 26 .*neither plainly a debit nor a credit"):
+        opened(tmp_path, statement(*SIDES[10]) + "A1,A2,2026-04-09T10:00:00Z,5,7\n")
+
+
+def test_a_later_statement_may_mark_only_its_credits(tmp_path):
+    parts = statement(*SIDES[0], PAID[:12]), statement(*SIDES[6], PAID[12:])
+    assert held(opened(tmp_path, *parts)) == held(grown(tmp_path, *parts)[0]) == plain()
+
+
+def test_a_statement_whose_sides_are_not_found_says_so(tmp_path):
+    content = statement("amount,type", "{},Transfer out", "{},Transfer in")
+    assert "account pays in every row" in warnings_of(opened(tmp_path, content))
+    assert not warnings_of(opened(tmp_path, content, direction="written"))
+
+
+def test_a_code_says_more_than_a_dollar_sign(tmp_path):
+    content = table(HEADER, lambda p: f"{p.payer},{p.payee},$5 {('CAD', 'USD')[p.n % 2]},{p.iso}")
+    assert set(currencies_of(opened(tmp_path, content), 0).names.values()) == {"CAD", "USD"}
 
 
 def test_signs_may_only_have_to_go(tmp_path):
@@ -164,10 +196,45 @@ def test_a_payment_that_is_made_twice_is_kept_twice(tmp_path):
     ) == plain(twice)
     for names, one, other in (
         ("id", "NOTPROVIDED", "NOTPROVIDED"),
+        ("id", "unknown", "unknown"),
         ("txid,log_index", "T{p.n},0", "T{p.n},1"),
+        ("txid,currency", "T{p.n},EUR", "T{p.n},USD"),
+        ("id,order_no,status", "T{p.n},N{p.n},OK", "U{p.n},N{p.n},FAILED"),
     ):
         content = table(f"{HEADER},{names}", f"{ROW},{one}\n{ROW},{other}")
         assert held(opened(tmp_path, content)) == plain(2 * PAID)
+
+
+def test_a_duplicate_that_differs_from_its_twin_is_pointed_out(tmp_path):
+    content = table(f"{HEADER},txid,memo", f"{ROW},T{{p.n}},rent\n{ROW},T{{p.n}},deposit")
+    assert "though memo differs" in warnings_of(opened(tmp_path, content))
+
+
+@pytest.mark.parametrize("name", ["id", "line_no"])
+def test_the_numbers_of_each_exports_rows_do_not_hide_an_overlap(tmp_path, name):
+    later = [p._replace(n=p.n - 10) for p in PAID[10:]]
+    graph = opened(
+        tmp_path, *(table(f"{HEADER},{name}", ROW + ",{p.n}", own) for own in (PAID, later))
+    )
+    assert "14 rows with the same ends, time and amount" in warnings_of(graph)
+
+
+def test_what_is_pending_and_cannot_be_known_again_is_pointed_out(tmp_path):
+    pending = table(f"{HEADER},id,status", ROW + ",P{p.n},Pending", PAID[:8])
+    booked = table(f"{HEADER},id,status", ROW + ",T{p.n},Booked")
+    assert "8 rows with a pending status" in warnings_of(opened(tmp_path, pending, booked))
+    no_ids = table(f"{HEADER},status", ROW + ",Pending")
+    assert "status not in ('Pending')" in warnings_of(opened(tmp_path, no_ids))
+
+
+def test_an_append_points_out_other_entries_that_have_no_id(tmp_path):
+    header = "account,counterparty,amount,time"
+    debit, credit = (
+        "{p.payer},{p.payee},-{p.amount},{p.iso}",
+        "{p.payee},{p.payer},{p.amount},{p.iso}",
+    )
+    later = table(header, credit, PAID[:3]) + table(header, f"{debit}\n{credit}", PAID[20:])
+    assert "count twice: found 7 rows" in grown(tmp_path, table(header, debit, PAID[:20]), later)[1]
 
 
 def pending_and_booked():
@@ -251,3 +318,13 @@ def test_a_frame_may_be_a_statement(type_):
     assert held(agis_core.open_graph(frame)) == plain()
     unclear = frame.rename_columns(["source", "target", "time", "amount"])
     assert "in 12 rows" in warnings_of(agis_core.open_graph(unclear))
+
+
+def test_the_records_around_each_of_several_batches_are_no_payments(tmp_path):
+    lines = [f"record,{HEADER}"]
+    for batch in (PAID[:9], PAID[9:]):
+        rows = (f"D,{ROW.format(p=p)}" for p in batch)
+        lines += [f"H,BANK,B1,0,{batch[0].iso}", *rows, f"T,{len(batch)},B1,0,{batch[0].iso}"]
+    with pytest.raises(InputError, match=r"Line 2 .*header or footer record"):
+        opened(tmp_path, "\n".join(lines))
+    assert held(opened(tmp_path, "\n".join(lines), skip_bad_rows=True)) == plain()

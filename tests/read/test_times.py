@@ -54,6 +54,12 @@ def exact(graph, pattern="a->b->c", **options):
         ("booking_time,utc_offset", "{t:%F %T,%z}"),
         ("time,gmt_offset", "{t:%F %T},{hours}"),
         ("time,tz_offset_minutes", "{t:%F %T},{minutes:.0f}"),
+        ("time,offset_minutes", "{t:%F %T},{minutes:.0f}"),
+        ("time,utc_offset_seconds", "{t:%F %T},{seconds:.0f}"),
+        ("time,tzinfo", "{t:%Y%m%d%H%M%S},{t.tzinfo}"),
+        ("time,tz", "{t:%d.%m.%Y %H.%M.%S},{t.tzinfo}"),
+        ("time,utc_offset", "{p.time:%F %T} UTC,{t:%z}"),
+        ("time,Umsatz", "{p.iso},5"),
         ("date,date_tz", "{p.iso},{t.tzinfo}"),
         ("timestamp_utc,timezone", "{p.time:%F %T},{t.tzinfo}"),
         ("time,offset", "{p.time:%F %T},{p.n}"),
@@ -62,7 +68,7 @@ def exact(graph, pattern="a->b->c", **options):
 def test_a_zone_is_read_wherever_it_stands(tmp_path, header, form):
     def write(p):
         hours = local(p).utcoffset() / timedelta(hours=1)
-        return form.format(p=p, t=local(p), hours=hours, minutes=60 * hours)
+        return form.format(p=p, t=local(p), hours=hours, minutes=60 * hours, seconds=3600 * hours)
 
     graph = opened(tmp_path, timed(write, header))
     assert (held(graph), warnings_of(graph)) == (plain(), "")
@@ -76,10 +82,26 @@ def test_an_abbreviation_of_several_zones_needs_the_flag(tmp_path):
         opened(tmp_path, content, timezone="Mars/Base")
 
 
-def test_somebody_elses_zone_is_not_the_times(tmp_path):
-    graph = opened(tmp_path, written_as("%F %T,Asia/Tokyo", header="time,payee_timezone"))
+@pytest.mark.parametrize(
+    ("name", "cell"), [("payee_timezone", "Asia/Tokyo"), ("region", "Asia/Tokyo"), ("offset", "9")]
+)
+def test_a_zone_that_may_not_be_the_times_is_pointed_out(tmp_path, name, cell):
+    graph = opened(tmp_path, written_as(f"%F %T,{cell}", header=f"time,{name}"))
     assert held(graph) == plain()
-    assert "payee_timezone was not used" in warnings_of(graph)
+    assert f"{name} was not used" in warnings_of(graph)
+
+
+@pytest.mark.parametrize(
+    ("header", "zone", "flag"),
+    [
+        ("Date (UTC+8)", "Asia/Shanghai", None),
+        ("mgmt_time", "Asia/Shanghai", "Asia/Shanghai"),
+        ("time", "Europe/Berlin", "CET"),
+    ],
+)
+def test_a_header_or_the_flag_gives_the_zone(tmp_path, header, zone, flag):
+    content = timed(lambda p: f"{p.time.astimezone(ZoneInfo(zone)):%F %T}", header)
+    assert held(opened(tmp_path, content, timezone=flag)) == plain()
 
 
 def test_local_times_among_zoned_ones_are_pointed_out(tmp_path):
@@ -110,6 +132,39 @@ def test_seconds_among_milliseconds_are_read_as_what_they_are(tmp_path):
     assert held(graph) == plain()
     assert "different units" in warnings_of(graph)
     assert "different units" in fault_of(opened(tmp_path, content, time_unit="s"))
+
+
+def test_a_later_file_in_another_unit_is_refused_whatever_the_flag(tmp_path):
+    seconds = timed(lambda p: int(p.time.timestamp()), payments=MARCH)
+    milliseconds = timed(lambda p: int(p.time.timestamp()) * 1000, payments=APRIL)
+    with pytest.raises(InputError, match="no time in s since 1970"):
+        grown(tmp_path, seconds, milliseconds, time_unit="s")
+    with pytest.raises(InputError, match="--time-unit was settled"):
+        grown(tmp_path, seconds, milliseconds, changes={"time_unit": "ms"})
+
+
+def test_times_that_are_far_from_the_others_are_pointed_out(tmp_path):
+    odd = timed(lambda p: int(p.time.timestamp()) if p.n % 4 else 1)
+    assert "no time in that unit in 6 rows" in warnings_of(opened(tmp_path, odd))
+    shrunk = timed(lambda p: p.iso if p.n % 4 else "1970-01-21T12:53:21Z")
+    assert "early in 1970 in 6 rows" in warnings_of(opened(tmp_path, shrunk))
+
+
+def test_times_that_are_appended_to_dates_are_pointed_out(tmp_path):
+    notes = grown(tmp_path, written_as("%F", MARCH), written_as("%F %T", APRIL))[1]
+    assert "earlier payments have only a date" in notes
+
+
+def test_dates_in_digits_do_not_become_plain_numbers(tmp_path):
+    for parts in (
+        [written_as("%y%m%d,%H%M%S", header="date,time")],
+        [written_as("%Y%m%d", MARCH), written_as("%y%m%d", APRIL)],
+        [timed(lambda p: f"{p.time:%y%m%d}" if p.n % 4 else "000000")],
+    ):
+        assert "--date-order" in fault_of(opened(tmp_path, *parts))
+    split = written_as("%y%m%d,%H%M%S", header="date,time")
+    assert held(opened(tmp_path, split, date_order="ymd")) == plain()
+    assert "'0'" in fault_of(opened(tmp_path, timed(lambda p: p.n and 46_100 + p.n, "date")))
 
 
 @pytest.mark.parametrize("typed", [False, True])

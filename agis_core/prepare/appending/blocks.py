@@ -224,14 +224,24 @@ class BlockReader:
         times = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
         is_odd = np.abs(times) * 10**column.decimals >= LATEST / 2
         problem = "which is too large for a time"
-        if column.unit and not self._inputs.options.time_unit:
-            low, high = (seconds * PER_SECOND[column.unit] for seconds in EPOCH_SECONDS)
-            is_odd = (times < low) | (times >= high)
-            problem = f"which is no time in {column.unit} since 1970 as the graph's are"
+        other_unit = f"which is no time in {column.unit} since 1970 as the graph's are"
+        if column.unit and self._inputs.options.time_unit is None:
+            is_odd, problem = ~_are_recent(times, column.unit) & ~np.isnan(times), other_unit
+        elif (
+            column.unit and self._rows_audit and _are_recent(self._inputs.late_time(), column.unit)
+        ):
+            # With --time-unit a time may be of any age, but a file may still have another unit.
+            for unit in PER_SECOND.keys() - {column.unit}:
+                is_odd, problem = is_odd | _are_recent(times, unit), other_unit
         rows.reject(
             is_odd,
             lambda row: (f"has {shown(text[row].as_py())} in {column.name}, {problem}", "mend it"),
         )
+
+
+def _are_recent(times: Any, unit: str) -> Any:
+    low, high = (float(seconds * PER_SECOND[unit]) for seconds in EPOCH_SECONDS)
+    return times is not None and (low <= times) & (times < high)
 
 
 def open_table(inputs: InputSchema, source: Any, resources: Resources, spool: Path) -> Table:

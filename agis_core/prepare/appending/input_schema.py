@@ -78,14 +78,17 @@ class InputSchema:
         return latest and latest // (86_400 * 10**time.decimals)
 
     def _last_day(self, column: Column) -> int | None:
-        lists = self._payments.lists
-        if not (column.is_time and column.kind == DATE and lists and lists.payments):
+        if not (column.is_time and column.kind == DATE) or (late := self.late_time()) is None:
             return None
-        times = lists.entries["time"][: lists.payments : 1 + lists.payments // 10_000]
-        stored = (
-            [int(times.max() // (86_400 * 10**column.decimals))] if times.max() > NO_TIME else []
-        )
-        return max(filter(None, [*stored, self._last_appended]), default=None)
+        return max(filter(None, [late // 86_400, self._last_appended]), default=None)
+
+    def late_time(self) -> int | None:
+        """The latest of a sample of the stored times, in whole units."""
+        lists = self._payments.lists
+        if not (lists and lists.payments):
+            return None
+        latest = int(lists.entries["time"][: lists.payments : 1 + lists.payments // 10_000].max())
+        return latest // 10 ** self.columns[0].decimals if latest > NO_TIME else None
 
     def record_at(self, block: pa.RecordBatch, place: int) -> dict[str, str]:
         """One payment of a block, as text and as it was sent."""

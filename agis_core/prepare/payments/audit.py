@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from threading import Lock
@@ -20,30 +20,36 @@ from agis_core.prepare.payments.direction import SETTLE
 from agis_core.query.pattern.cypher import quoted
 from agis_core.read import dates, values
 from agis_core.read.cells import as_amounts, as_text, bytes_of, holds_any
-from agis_core.read.columns import squashed
+from agis_core.read.columns import is_id_name, squashed
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import Rows, Table
 from agis_core.standards import BOOLEANS
 
 _STATUS_NAME = re.compile(
-    r".*(status|sts|statut|estado|outcome|result)(code|cd)?|(tx|txn|transaction|payment|transfer)?state"
+    r".*(status|sts|statut|stato|estado|zustand|outcome|result)(code|cd|name|text|desc(ription)?)?"
+    r"|(tx|txn|transaction|payment|transfer|order)?(state|stage)|(auth)?response"
 )
 _FAILED = (
     "fail|cancel|reject|declin|denied|revers|revert|void|return|expired|refused|error|unsuccessful"
-    "|abort|blocked|rjct|canc|storn|abgelehnt|fehlgeschlagen|annul|refus|rechaz"
+    "|abort|blocked|rjct|canc|storn|abgelehnt|fehlgeschlagen|annul|refus|rechaz|refund|bounced"
+    "|delet|dishono|insufficient|^nsf|unpaid|timed?.?out|charge.*back"
+    "|not.?(complete|executed|paid|processed|success)"
 )
 PENDING = re.compile(
     r"pend|pdng|vorgemerkt|authori[sz]|processing|progress|hold|initiated|scheduled|submitted"
-    r"|created|unposted|attente|acsp|actc|accp|rcvd",
+    r"|created|unposted|attente|acsp|actc|accp|rcvd|uncleared|unsettled|unconfirmed|queued|await"
+    r"|^(info|futr)$",
     re.IGNORECASE,
 )
 # Flags, by the value that means a failure.
 _FLAG_NAMES = {
     "true": rf"(is|was)?({_FAILED})(l?e?d)?",
-    "false": "(is)?success(ful)?|.*receiptstatus",
+    "false": "(is)?success(ful)?|succeeded|.*receiptstatus",
 }
 MOST_STATUSES = 100  # different ones in a block; a column with more holds something else
 _HOUR = 3600 * 10**6
+# Where recent times begin, and where they end if their seconds are taken for milliseconds.
+_RECENT, _SHRUNK = dates.EPOCH_SECONDS[0] * 10**6, dates.EPOCH_SECONDS[1] * 10**3
 
 
 def is_status_name(name: str) -> bool:
@@ -68,6 +74,7 @@ class RowAudit:
         }
         self.columns = [at for at in (self._amount, *self._failures) if at is not None]
         self._negative, self._failed = 0, {at: Counter[str]() for at in self._failures}
+        self._pending = {at: Counter[str]() for at in self._failures}
 
     def apply(self, rows: Rows) -> Rows:
         """Thread-safe."""
@@ -83,10 +90,12 @@ class RowAudit:
 
     def _add_statuses(self, at: int, cells: pa.Array) -> None:
         if len(seen := pc.value_counts(cells)) <= MOST_STATUSES:
-            counts = zip(*(own.to_pylist() for own in seen.flatten()), strict=True)
-            failed = {text: n for text, n in counts if self._failures[at].search(text)}
             with self._lock:
-                self._failed[at].update(failed)
+                for text, rows in zip(*(own.to_pylist() for own in seen.flatten()), strict=True):
+                    if self._failures[at].search(text):
+                        self._failed[at][text] += rows
+                    elif PENDING.search(text):
+                        self._pending[at][text] += rows
 
     def _add_amounts(self, cells: pa.Array) -> None:
         negative, currencies = int(values.are_negative(cells).sum()) if self._minds_signs else 0, []
@@ -108,16 +117,22 @@ class RowAudit:
         if self._negative and self._amount is not None:
             name, payments = self._table.names[self._amount], counted(self._negative, "row")
             warnings.append(f"{name} is negative, or marked as a debit, in {payments}; {SETTLE}.")
-        for at, failed in self._failed.items():
-            name, texts = self._table.names[at], sorted(failed)[:8]
-            column = name if name.isidentifier() else f"`{name}`"
-            if failed:
-                warnings.append(
-                    f"{name} says that {counted(failed.total(), 'payment')} failed or were "
-                    "cancelled. They count, unless left out by "
-                    f'--where "{column} not in ({", ".join(quoted(text[:60]) for text in texts)})".'
-                )
+        warnings += self._on_statuses(self._failed, "failed or were cancelled. They count")
+        if not any(map(is_id_name, self._table.names)):
+            doubt = "may be pending. With no id column, they count twice if booked in another row"
+            warnings += self._on_statuses(self._pending, doubt)
         return warnings
+
+    def _on_statuses(self, found: dict[int, Counter[str]], verdict: str) -> Iterator[str]:
+        for at, texts in found.items():
+            name = self._table.names[at]
+            column = name if name.isidentifier() else f"`{name}`"
+            listed = ", ".join(quoted(text[:60]) for text in sorted(texts)[:8])
+            if texts:
+                yield (
+                    f"{name} says that {counted(texts.total(), 'payment')} {verdict}, unless left "
+                    f'out by --where "{column} not in ({listed})".'
+                )
 
 
 def _failures_in(name: str) -> re.Pattern[str] | None:
@@ -149,6 +164,9 @@ class TimeAudit:
         halves = np.bincount(moments[clocks] // (12 * _HOUR) % 2, minlength=2).tolist()
         with self._lock:
             self._counts.update(times.forms, midnight=halves[0], noon=halves[1], read=len(moments))
+            if moments.min(initial=_RECENT) < _RECENT:
+                self._counts["early"] += int(np.count_nonzero(moments < _RECENT))
+                self._counts["shrunk"] += int(np.count_nonzero((moments > 0) & (moments < _SHRUNK)))
             if drops_nanoseconds and times.nanoseconds is not None:
                 self._counts["cut"] += int(np.count_nonzero(times.nanoseconds))
             if times.forms.get(dates.LOCAL):
@@ -173,6 +191,12 @@ class TimeAudit:
             * (dates.LOCAL in self._earlier),
             "is only a date, or midnight, in {}, though others have a time of day; those come "
             "before the rest of their day": midnights * is_timed,
+            "has a time of day in {}, though earlier payments have only a date; those come before "
+            "the rest of their day": (counts["read"] - counts["midnight"])
+            * (list(self._earlier) == [dates.DAY_ONLY]),
+            "is early in 1970 in {}, far from all the others, as when seconds were taken for "
+            "milliseconds; mend those": counts["shrunk"]
+            * (counts["shrunk"] == counts["early"] < counts["read"]),
             "falls in an hour that the clocks repeated or skipped in {}; a repeated time is the "
             "earlier one, unless the order of the rows shows the later": counts[dates.CLOCK_CHANGE],
             "had day and month swapped by a spreadsheet in {}, to judge by the dates that it left "

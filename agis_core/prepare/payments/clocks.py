@@ -18,6 +18,7 @@ _ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+\d\d")  # as a spreadsheet saves a lo
 _SHORT_COMPACT = re.compile(r"[23]\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d([0-5]\d){1,2}")
 _COMPACT = re.compile(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d([0-5]\d(\d{3})?)?)?")
 _SHORT_DATE = re.compile(r"\d{5,6}|\d{3,4}(19|20)\d\d")
+_FULL_OR_NONE = re.compile(rf"{_COMPACT.pattern}|0{{6,8}}|9{{6,8}}")
 _STEPS = re.compile("step|block|height|^t$")
 
 
@@ -67,7 +68,7 @@ def doubt_about(table: Table, time: int, others: list[int], options: ReadOptions
             f"{shown(cells[0])} in {name} may be a date and a time of day; write its year in "
             "full if so, or pass --time-unit s if it counts seconds."
         )
-    if not options.time_unit and not options.date_order and _may_be_short_dates(table, time):
+    if not options.time_unit and not options.date_order and may_be_short_dates(table, time):
         return (
             f"{shown(cells[0])} in {name} may be a date, as YYMMDD or DDMMYY is; pass --date-order "
             "if so, or --time-unit if it counts time."
@@ -91,15 +92,16 @@ def holds_digit_dates(table: Table, index: int, options: ReadOptions) -> bool:
     earlier = TypedColumn(table, index, options).earlier
     is_ordered = (options.date_order or earlier.date_order) and not options.time_unit
     return all(map(_COMPACT.fullmatch, cells)) or bool(
-        is_ordered and _may_be_short_dates(table, index)
+        is_ordered and may_be_short_dates(table, index)
     )
 
 
-def _may_be_short_dates(table: Table, index: int) -> bool:
-    cells = set(column(table.sample, index))
+def may_be_short_dates(table: Table, index: int) -> bool:
+    """Also among dates in full, as another file may write them, and stand-ins for none."""
+    cells = {cell for cell in column(table.sample, index) if not _FULL_OR_NONE.fullmatch(cell)}
     if not all(map(_SHORT_DATE.fullmatch, cells)) or all(len(cell) % 2 for cell in cells):
         return False
-    if _STEPS.search(squashed(table.names[index])) or all(map(_COMPACT.fullmatch, cells)):
+    if _STEPS.search(squashed(table.names[index])):
         return False
     return any(all(dates.day_number(cell, order) is not None for cell in cells) for order in ORDERS)
 

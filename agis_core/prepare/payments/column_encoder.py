@@ -136,6 +136,8 @@ class ColumnEncoder:
             is_compact = self._is_time and holds_digit_dates(
                 self._table, self._index, self._options
             )
+            if is_compact and self._options.date_order:
+                return [DATE]
             return [DATE, NUMBER] if is_compact else [NUMBER]
         return [DATE] if self._is_time else []
 
@@ -192,7 +194,7 @@ class ColumnEncoder:
         """Where the times count from 1970, but for those that stand for none."""
         epochs, given = Epochs.of(self._codes, column.decimals), column.unit
         units, counted_times = list(epochs.by_unit), sum(epochs.by_unit.values())
-        if 0 < 9 * epochs.others <= counted_times and not given:
+        if 0 < epochs.others < counted_times and not given:
             self._warnings.append(
                 f"{self._name} seems to count from 1970, but is no time in that unit in "
                 f"{counted(epochs.others, 'row')}; mend those, or pass --time-unit."

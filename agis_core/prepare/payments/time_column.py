@@ -22,9 +22,9 @@ from agis_core.read.cells import as_ids
 from agis_core.read.columns import NUMBER, column, column_index, find_column, squashed
 from agis_core.read.options import ReadOptions
 from agis_core.read.table import NUMBERS_A_PART, SKIP, Rows, Table, flags, shown
-from agis_core.read.typed import IN_UTC, SEQUENCE, SEQUENCE_DIGITS, TypedColumn
+from agis_core.read.typed import SEQUENCE, SEQUENCE_DIGITS, TypedColumn
 from agis_core.read.views import Derived, with_derived
-from agis_core.read.zones import given_zone, zone_named
+from agis_core.read.zones import given_zone, zone_in_name, zone_named
 
 _WHEN = "timestamp|datetime|time|date|ts|dt|zeit|datum|fecha"
 _EVENT = "tx|txn|trans?|transaction|payment|transfer|event|block|booking|trade"
@@ -37,11 +37,13 @@ TIME_NAMES = (
     "(time)?step|t|day|when",
 )
 _ZONE = (
-    "timezone|tz|tzid|zeitzone|tijdzone|fuseauhoraire|zonahoraria|(utc|gmt|tz|(time)?zone)offset"
+    "timezone|(?<!sa)tz|tzid|tzinfo|zeitzone|tijdzone|fuseauhoraire|zonahoraria"  # not Umsatz
+    "|(utc|gmt|tz|(time)?zone)offset"
 )
 _ZONE_NAME = re.compile(
-    f"(.*?)({_ZONE}|(?P<vague>zone|offset))(name|id|code|hours?|(?P<minutes>min(ute)?s?))?"
+    f"(.*?)({_ZONE}|(?P<vague>zone|offset))(name|id|code|(?P<unit>hours?|min(ute)?s?|sec(ond)?s?))?"
 )
+_CLOCK = r":|\d{8}[Tt ]?\d{4}| \d\d\.\d\d\.\d\d"  # in a time, however it is written
 _BARE_OFFSET = re.compile(r"[+-]?\d{2,3}(\.0)?|\d{4,}")  # -300 may be -03:00 or five hours
 _MOST_PLACES = 10**SEQUENCE_DIGITS // 2
 
@@ -141,7 +143,11 @@ def _time_of(table: Table, named: list[int], options: ReadOptions) -> int | None
             )
         return time
     others = [at for at in named if clocks.may_hold_clocks(table, at)]
-    if others and not any(clocks.holds_days(table, at, options) for at in named):
+    if others and not any(
+        clocks.holds_days(table, at, options)
+        or (at not in others and clocks.may_be_short_dates(table, at))
+        for at in named
+    ):
         others = [at for at in others if ":" in sample_of(table, at)[0]]  # else it counts steps
     named = [at for at in named if at not in others]
     for pattern in TIME_NAMES:
@@ -178,15 +184,27 @@ def _with_clocks(table: Table, time: int, layouts: dict[Layout, list[int]]) -> T
 def _with_zones(table: Table, time: int, options: ReadOptions, given: str | None) -> Table:
     """A time's own offset comes before its zone in the text, and so counts."""
     name, times = table.column_name(time), sample_of(table, time)
-    if IN_UTC.search(name.casefold()) or (times and all(map(NUMBER.fullmatch, times[:100]))):
+    are_numbers = bool(times) and all(map(NUMBER.fullmatch, times[:100]))
+    counts_days = are_numbers and TypedColumn(table, time, options).counts_days
+    is_count = (
+        are_numbers and not counts_days and not clocks.holds_digit_dates(table, time, options)
+    )
+    if zone_in_name(name) or is_count:
         return table
     zone = find_column(given, table.names) if given else None
     if given is None:
         zone = _zone_column(table, time, options)
     if zone is None:
         return table
-    in_minutes = "min" in squashed(table.names[zone])
-    offsets = (_spelled_zone(cell, in_minutes) for cell in set(sample_of(table, zone)))
+    if counts_days:
+        if not options.timezone and not all(map(str.isdigit, times)):
+            table.warnings.append(
+                f"{table.names[zone]} was not used for the day numbers in {name}; write them as "
+                "dates, or give their one zone with --timezone."
+            )
+        return table
+    unit = _seconds_in_unit(table.names[zone])
+    offsets = (_spelled_zone(cell, unit) for cell in set(sample_of(table, zone)))
     if odd := [each for each in offsets if _BARE_OFFSET.fullmatch(each)]:
         doubt = (
             f"The offset {shown(min(odd))} in {table.names[zone]} may count minutes or hours; "
@@ -197,12 +215,13 @@ def _with_zones(table: Table, time: int, options: ReadOptions, given: str | None
     def join(cells: list[pa.Array], _: Rows) -> pa.Array:
         times, zones = _texts(cells, table)
         encoded = pc.dictionary_encode(zones)
-        spelled = [_spelled_zone(each, in_minutes) for each in encoded.dictionary.to_pylist()]
+        spelled = [_spelled_zone(each, unit) for each in encoded.dictionary.to_pylist()]
         zones = pa.array(spelled, pa.string()).take(encoded.indices)
-        is_open = pc.and_(pc.match_substring(times, ":"), pc.not_equal(zones, ""))
+        is_open = pc.and_(pc.match_substring_regex(times, _CLOCK), pc.not_equal(zones, ""))
+        is_open = pc.and_not(is_open, pc.match_substring_regex(times, "(?i)(utc|gmt)$"))
         return pc.if_else(is_open, pc.binary_join_element_wise(times, zones, " "), times)
 
-    if any(":" in cell for cell in times):
+    if any(re.search(_CLOCK, cell) for cell in times):
         table.notes.append(f"Each {name} is in the zone that {table.names[zone]} gives.")
     table = with_derived(table, [Derived(table.names[time], [time, zone], join, time)])
     return replace(table, zone=zone)
@@ -213,16 +232,19 @@ def _zone_column(table: Table, time: int, options: ReadOptions) -> int | None:
     name = squashed(table.names[time])
     for at in named_columns(table, list(range(len(table.names)))[: 4 * MOST_UNASKED]):
         found = _ZONE_NAME.fullmatch(squashed(table.names[at]))
-        if found is None or at in (time, *table.chosen):
+        if at in (time, *table.chosen) or not (found or _holds_regions(table, at)):
             continue
-        cells, is_vague = set(sample_of(table, at)), bool(found["vague"])
-        spelled = cells if is_vague else {_spelled_zone(c, bool(found["minutes"])) for c in cells}
-        if is_vague and 2 * sum(zone_named(cell) is not None for cell in spelled) < len(cells):
-            continue
-        is_own = name.startswith(found[1]) or re.fullmatch(f"({_EVENT}|{_WHEN}|local)+", found[1])
-        if is_own and not (options.timezone and cells and not any(map(zone_named, spelled))):
+        cells, unit = set(sample_of(table, at)), _seconds_in_unit(table.names[at])
+        zones = sum(zone_named(_spelled_zone(cell, unit)) is not None for cell in cells)
+        is_plain = bool(found and (not found["vague"] or (found["unit"] and zones == len(cells))))
+        is_plain = is_plain or 2 * sum(zone_named(cell) is not None for cell in cells) >= len(cells)
+        is_own = found and (
+            name.startswith(found[1]) or re.fullmatch(f"({_EVENT}|{_WHEN}|local)+", found[1])
+        )
+        if is_plain and is_own and not (options.timezone and cells and not zones):
             return at
-        if cells and not options.timezone:
+        may_be_hours = is_own and found and found["vague"] == "offset" and zones == len(cells)
+        if cells and not options.timezone and (is_plain or may_be_hours):
             table.warnings.append(
                 f"{table.names[at]} was not used for {table.column_name(time)}; name it timezone "
                 "if the times are in those zones, or give their one zone with --timezone."
@@ -230,13 +252,28 @@ def _zone_column(table: Table, time: int, options: ReadOptions) -> int | None:
     return None
 
 
-def _spelled_zone(cell: str, in_minutes: bool) -> str:
-    """An offset that is a plain number, such as 5.5, as +05:30."""
-    if not re.fullmatch(r"[+-]?\d{1,3}(\.\d+)?", cell) or (
-        abs(float(cell)) > 14 and not in_minutes
+def _holds_regions(table: Table, index: int) -> bool:
+    cells = column(table.sample[:100], index)
+    return bool(cells) and all(
+        "/" in cell and cell[0].isalpha() and zone_named(cell) for cell in cells
+    )
+
+
+def _seconds_in_unit(name: str) -> int:
+    """Of the offsets in a column of this name."""
+    found = _ZONE_NAME.fullmatch(squashed(name))
+    return {"s": 1, "m": 60}.get((found["unit"] or "")[:1] if found else "", 3600)
+
+
+def _spelled_zone(cell: str, unit: int) -> str:
+    """An offset that is a plain number, such as 5.5, as +05:30. `unit` is in seconds."""
+    digits = 5 if unit == 1 else 3  # as +0530 is no count
+    if (
+        not re.fullmatch(rf"[+-]?\d{{1,{digits}}}(\.\d+)?", cell)
+        or abs(float(cell)) * unit > 50_400
     ):
         return cell
-    hours, minutes = divmod(round(abs(float(cell)) * (1 if in_minutes else 60)), 60)
+    hours, minutes = divmod(round(abs(float(cell)) * unit / 60), 60)
     return f"{'-' if cell[0] == '-' else '+'}{hours:02}:{minutes:02}"
 
 
