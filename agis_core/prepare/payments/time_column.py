@@ -268,12 +268,11 @@ def _seconds_in_unit(name: str) -> int:
 def _spelled_zone(cell: str, unit: int) -> str:
     """An offset that is a plain number, such as 5.5, as +05:30. `unit` is in seconds."""
     digits = 5 if unit == 1 else 3  # as +0530 is no count
-    if (
-        not re.fullmatch(rf"[+-]?\d{{1,{digits}}}(\.\d+)?", cell)
-        or abs(float(cell)) * unit > 50_400
-    ):
+    if not re.fullmatch(rf"[+-]?\d{{1,{digits}}}(\.\d+)?", cell):
         return cell
     hours, minutes = divmod(round(abs(float(cell)) * unit / 60), 60)
+    if hours > 14 or minutes % 15:
+        return cell
     return f"{'-' if cell[0] == '-' else '+'}{hours:02}:{minutes:02}"
 
 
