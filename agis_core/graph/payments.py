@@ -130,6 +130,13 @@ class Payments:
                 texts[at] = self._text_at(int(values[row, at])).decode()
         return texts
 
+    def some_texts(self, place: int) -> list[str]:
+        """Different texts from evenly spaced rows. A column that is not stored has none."""
+        if place >= min(len(self.values), len(self.schema.columns)):
+            return []
+        some = np.unique(self.values[place, :: 1 + self.values.shape[1] // 10_000])[:1000]
+        return self.texts_of_codes(self.schema.columns[place], some)
+
     def texts_of_codes(self, column: Column, codes: NDArray[np.int64]) -> list[str]:
         if column.kind == NUMBER and not column.decimals and (abs(codes + 1) < EXACT // 10).all():
             return list(map(str, codes.tolist()))

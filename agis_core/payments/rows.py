@@ -44,6 +44,10 @@ class PaymentRows(Store):
         return self.accounts if self.fresh is None else len(self.fresh.spans)
 
     @property
+    def account_columns(self) -> int:
+        return len(self.account_values)
+
+    @property
     def value_bytes(self) -> int:
         return self.values.nbytes
 

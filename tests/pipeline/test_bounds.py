@@ -8,6 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from agis_core.catalog.versions import VERSION
 from agis_core.generate import write_edge_list
 from agis_services.aggregator.shelf import LEAST_KEPT, SHELVED
 from agis_services.cli import graph_files
@@ -31,7 +32,7 @@ def versions_in_use(cluster, folder):
     parts = (cluster.api, *cluster.aggregators, *cluster.workers)
     mapped = [area.path for part in parts for area in psutil.Process(part.pid).memory_maps()]
     inside = (Path(path).relative_to(folder) for path in mapped if path.startswith(f"{folder}/"))
-    stored = (path.name for path in folder.iterdir() if path.is_dir())
+    stored = (path.name for path in folder.iterdir() if VERSION.fullmatch(path.name))
     return {path.parts[0] for path in inside} | set(stored)
 
 

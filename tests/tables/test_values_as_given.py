@@ -168,17 +168,27 @@ def test_a_report_has_every_digit_and_says_what_it_rounds():
     assert result.notes == ["Conditions compare only the first 17 digits of amount."]
 
 
+def listed_at(times):
+    graph = agis_core.open_graph(pa.table({"payer": [1, 2], "payee": [2, 3], "time": times}))
+    return agis_core.matches(graph, "a->b", per="payments")
+
+
 @pytest.mark.parametrize(
     "times",
     [
         ["2026-03-01 09:00:00.123456789", "2026-03-02 09:00:00"],
         pa.array([1_772_355_600_123_456_789, 1_772_355_700 * 10**9], pa.timestamp("ns")),
-        ["1772355600.1234567891234", "1772355700"],
     ],
 )
-def test_times_that_lose_decimals_say_so(times):
-    graph = agis_core.open_graph(pa.table({"payer": [1, 2], "payee": [2, 3], "time": times}))
-    notes = about_of(agis_core.matches(graph, "a->b", per="payments"))["notes"]
+def test_nanoseconds_come_back_whole(times):
+    table = listed_at(times)
+    (column,) = (each for each in table.columns if pa.types.is_timestamp(each.type))
+    assert min(column.cast(pa.int64()).to_pylist()) == 1_772_355_600_123_456_789
+    assert not about_of(table)["notes"]
+
+
+def test_times_that_lose_decimals_say_so():
+    notes = about_of(listed_at(["1772355600.1234567891234", "1772355700"]))["notes"]
     assert notes == ["time is given without its last decimals."]
 
 

@@ -44,7 +44,7 @@ class Hubs:
 
     def avoided(self, path: BoundPattern, payer: int, middle: int) -> BoundPattern:
         """Without the paths that are put off. It must be matched on `self.rows`."""
-        first = len(self.rows.account_values) - 2
+        first = self.rows.account_columns - 2
         marks = Term(Kind.ACCOUNT_VALUE, payer, first), Term(Kind.ACCOUNT_VALUE, middle, first + 1)
         not_both = comparison_of([(mark, 1) for mark in marks], -1, BELOW | EQUAL)
         return path._replace(predicates=(*path.predicates, not_both))

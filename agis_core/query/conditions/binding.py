@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from fractions import Fraction
 
-import numpy as np
-
 from agis_core.errors import InputError
 from agis_core.graph.graph import NO_LABEL, Graph
 from agis_core.graph.payments import Payments
@@ -136,10 +134,8 @@ class Binder:
     def _look_for_other_case(self, field: Field, text: str, notes: list[str]) -> None:
         """Among the usual spellings, and then among some of the column's own texts."""
         others = [case(text) for case in (str.upper, str.lower, str.title, str.capitalize)]
-        if field.term.kind == Kind.VALUE and field.term.column < len(self._payments.values):
-            codes = self._payments.values[field.term.column]
-            some = np.unique(codes[:: 1 + len(codes) // 10_000])[:1000]
-            others += self._payments.texts_of_codes(field.column, some)
+        if field.term.kind == Kind.VALUE:
+            others += self._payments.some_texts(field.term.column)
         alike = (other for other in others if other.casefold() == text.casefold())
         if found := next((other for other in alike if self._code(field, other) is not None), None):
             notes.append(in_other_case(text, found))

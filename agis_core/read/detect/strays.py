@@ -127,7 +127,7 @@ class Strays:
         foreign = [self._is_foreign(source), self._is_foreign(target)]
         worded = [bool(FOOTER.fullmatch(end)) for end in (f"{source} {target}", target)]
         is_count = target.isdecimal() and len(target) < 19 and 0 <= int(target) - above <= 2
-        is_type = foreign[0] or (source == "99" and self._shortest > 2)
+        is_type = foreign[0] or (re.fullmatch("99+", source) and self._shortest > 2)
         if is_count and is_type and (target not in self._known or len(source) == 1):
             return True
         if any(worded) and (any(foreign) or all(worded)):
