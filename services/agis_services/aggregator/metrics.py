@@ -43,11 +43,11 @@ _GAUGES = {
     "redis_limit_bytes": "The memory past which Redis takes no new job, or 0 for no limit.",
 }
 _READINGS = {
-    "query_estimate": "A named query's latest estimate.",
-    "query_low": "The low end of a named query's latest interval.",
-    "query_high": "The high end of a named query's latest interval.",
-    "query_timestamp_seconds": "When a named query was last answered.",
-    "query_proved": "1 if a named query's latest interval is proved, or 0 if only measured.",
+    "estimate": ("estimate", "A named query's latest estimate."),
+    "low": ("low", "The low end of a named query's latest interval."),
+    "high": ("high", "The high end of a named query's latest interval."),
+    "time": ("timestamp_seconds", "When a named query was last answered."),
+    "proved": ("proved", "1 if a named query's latest interval is proved, or 0 if only measured."),
 }
 
 
@@ -101,8 +101,8 @@ class Metrics(Collector):
             return
         for name, meaning in _GAUGES.items():
             yield GaugeMetricFamily(f"agis_{name}", meaning, getattr(situation, name))
-        for place, (name, meaning) in enumerate(_READINGS.items()):
-            family = GaugeMetricFamily(f"agis_{name}", meaning, labels=["name"])
+        for field, (name, meaning) in _READINGS.items():
+            family = GaugeMetricFamily(f"agis_query_{name}", meaning, labels=["name"])
             for query, reading in situation.readings.items():
-                family.add_metric([query], reading[place])
+                family.add_metric([query], getattr(reading, field))
             yield family

@@ -17,8 +17,8 @@ from fastapi.routing import APIRoute, iter_route_contexts
 
 from agis_core.errors import InputError
 from agis_services.api.schemas import Problem
-from agis_services.feeds.accepting import BacklogError
 from agis_services.feeds import watches
+from agis_services.feeds.accepting import BacklogError
 from agis_services.jobstore.ledger import Reading
 from agis_services.strict_json import parse_body
 from agis_services.tokens import Scope, Token
