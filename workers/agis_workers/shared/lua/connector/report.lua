@@ -19,6 +19,6 @@ end
 
 for i = 3, #ARGV do
     local sink = SINK .. ARGV[i]
-    if call('HEXISTS', sink, 'cursor') == 0 then call('HSET', sink, 'cursor', start()) end
+    if not call('HGET', sink, 'cursor') then call('HSET', sink, 'cursor', start()) end
 end
 if call('GET', CONNECTORS) ~= report then call('SET', CONNECTORS, report) end
