@@ -4,6 +4,7 @@ import tempfile
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
+from unittest.mock import patch
 
 from agis_core.generate import write_payments
 
@@ -28,7 +29,9 @@ def write_ledger(folder, history, later):
     if whole.exists() or not new.exists():
         folder.mkdir(exist_ok=True)
         total = history + later
-        write_payments(folder, accounts=total // PAYMENTS_AN_ACCOUNT, payments=total, seed=1)
+        # Past the generator's limit: 100 million payments take 16 GiB to sort.
+        with patch("agis_core.generate.payments.MAX_PAYMENTS", total + 100):
+            write_payments(folder, accounts=total // PAYMENTS_AN_ACCOUNT, payments=total, seed=1)
         with whole.open("rb") as lines:
             header = next(lines)
             for path, size in ((old, history), (new, later)):

@@ -83,9 +83,12 @@ def _signalling(number, victims):
 
 
 def _fill_redis(cluster, chance):
-    cluster.redis.config_set("maxmemory", 1)
+    """With ballast: under a tiny limit the streams would rightly shrink to their share of it."""
+    cluster.redis.setrange("ballast", size := 256 << 20, "x")
+    cluster.redis.config_set("maxmemory", size)
     time.sleep(chance.uniform(0.2, 1))
     cluster.redis.config_set("maxmemory", 0)
+    cluster.redis.delete("ballast")
 
 
 def _flapping(link_name):

@@ -64,8 +64,9 @@ def _audit(cluster, folder):
     own = [
         json.loads(fields[b"alert"]) for _, fields in alerts if fields[b"graph"] == GRAPH.encode()
     ]
-    expected = stream.alerts_of(stream.payments[:matched])
-    assert [(a["sequence"], a["watch"]) for a in own] == [(a.sequence, a.watch) for a in expected]
+    held = [(alert["sequence"], alert["watch"]) for alert in own]
+    due = [(alert.sequence, alert.watch) for alert in stream.alerts_of(stream.payments[:matched])]
+    assert held == due, f"{len(held)} of {len(due)} to {matched}: {sorted({*held} ^ {*due})[:20]}"
     version = catalog.open(catalog.resolve(GRAPH).version)
     merged = getattr(version, "merged", version)
     assert merged.version == stream.graph_with(stream.payments[:accepted]).version
