@@ -26,7 +26,6 @@ from agis_core import Watcher, open_graph
 from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
 from agis_core.catalog.opening import prepare_to
-from agis_core.graph.deltas import DUE_SHARE
 from agis_core.read.options import ReadOptions
 from agis_core.resources import Resources
 from benchmarks.ledgers import working_folder, write_ledger
@@ -46,6 +45,7 @@ COMPARED, COMPARED_SECONDS, BATCHES = 100_000, 10, (128, 2048)
 SNAPML_FEATURES = {"rings": "temp-cycle", "fans": "fan", "scatters": "scatter-gather"}
 READINGS = 5
 PACED_AT_ONCE, PACED_FOLD_SECONDS = 100, 5
+TRIVIAL = {"per": "payments", "epsilon": 0.5}
 
 
 class Payer:
@@ -137,17 +137,10 @@ def single(store, later):
         print(f"  folds took {[event['seconds'] for event in cluster.events('folded')]} s")
 
 
-def paced(store, later, history, rate, seconds):
+def paced(store, later, rate, seconds):
     """Each request is timed from when it was due. Those during a compaction are set apart."""
     print(f"{rate:,} payments a second, {PACED_AT_ONCE} in a request, from request to alerts")
     with watching(store, later, fold_seconds=PACED_FOLD_SECONDS) as (cluster, lines):
-        # So that a compaction falls due a quarter of the way through.
-        lead_in, payer = (
-            islice(lines, max(history // DUE_SHARE - int(rate * seconds / 4), 0)),
-            Payer(cluster),
-        )
-        while batch := list(islice(lead_in, AT_ONCE)):
-            payer.pay(batch)
         own, dues = threading.local(), np.arange(0, seconds, PACED_AT_ONCE / rate)
         batches = [list(islice(lines, PACED_AT_ONCE)) for _ in dues]
 
@@ -158,6 +151,8 @@ def paced(store, later, history, rate, seconds):
             return time.time() - due
 
         dues += time.time()
+        # A job has its version merged, so a compaction begins a quarter of the way through.
+        threading.Timer(seconds / 4, cluster.client.submit, ["bench", "a->b"], TRIVIAL).start()
         with compactions_of(cluster) as spans, ThreadPoolExecutor(4 * CALLERS) as pool:
             delays = np.array(list(pool.map(call, dues, filter(None, batches))))
         during, dues = np.zeros(len(delays), bool), dues[: len(delays)]
@@ -313,7 +308,7 @@ def main():
         if "single" in given.only:
             single(store, later)
         if "paced" in given.only:
-            paced(store, later, given.history, given.rate, given.seconds)
+            paced(store, later, given.rate, given.seconds)
         if "flood" in given.only:
             flood(store, later, given.flood or given.later, given.keep)
 
