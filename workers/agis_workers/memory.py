@@ -15,3 +15,9 @@ def map_large_arrays() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 1 << 20)
         mallopt(_M_TRIM_THRESHOLD, 8 << 20)
+
+
+def return_free_pages() -> None:
+    """Small arrays are on the heap, whose free pages glibc would keep."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)

@@ -9,6 +9,7 @@ import redis
 
 from agis_core.catalog.catalog import Catalog, GraphLine, MissingVersionError
 from agis_workers.live.replica import DivergedError, Replica
+from agis_workers.memory import return_free_pages
 from agis_workers.shared.chores import TIDY_SECONDS, repeat
 from agis_workers.shared.logs import EventLog
 from agis_workers.shared.messages import describe
@@ -89,4 +90,7 @@ class Replicas:
             with replica.watching(replica.watches):
                 pass
         replica.catch_up()
-        self._replicas[graph] = replica
+        if replica is not old:
+            self._replicas[graph] = replica
+            del old
+            return_free_pages()
