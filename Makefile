@@ -8,9 +8,9 @@ install: .venv/installed
 demo: .venv/installed
 	$(BIN)/python -m agis_services.demo
 
-# These need no server, and take under a minute together once the kernels are compiled.
-QUICK := $(addprefix tests/, census estimate jobs query prepare read workers \
-	kernels/test_sets.py test_figures.py test_manual.py test_pinned.py)
+# These need no server, and take about a minute together once the kernels are compiled.
+QUICK := $(addprefix tests/, census estimate jobs query prepare workers \
+	kernels/test_sets.py test_figures.py test_pinned.py)
 
 quick: .venv/installed-dev
 	$(BIN)/python -m pytest --quiet $(QUICK)
