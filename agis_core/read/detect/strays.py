@@ -121,14 +121,13 @@ class Strays:
         return None
 
     def is_footer(self, source: str, target: str, above: int) -> bool:
-        """For one of the last rows. A trailer counts those `above` it, or one or two more."""
+        """For one of the last rows, which has so many `above` it."""
         if self._textures is None or source in self._known or not source or not target:
             return False
         foreign = [self._is_foreign(source), self._is_foreign(target)]
         worded = [bool(FOOTER.fullmatch(end)) for end in (f"{source} {target}", target)]
-        is_count = target.isdecimal() and len(target) < 19 and 0 <= int(target) - above <= 2
         is_type = foreign[0] or (re.fullmatch("99+", source) and self._shortest > 2)
-        if is_count and is_type and (target not in self._known or len(source) == 1):
+        if _is_count(target, above) and is_type and (target not in self._known or len(source) == 1):
             return True
         if any(worded) and (any(foreign) or all(worded)):
             return worded[0] or foreign[0]
@@ -176,8 +175,7 @@ class Strays:
             ):
                 return []  # a payment of another type
             if row[0] != usual and above:
-                counts = (int(cell) for cell in row[1:100] if cell.isdecimal() and len(cell) < 19)
-                batches.append(above > 1 and any(0 <= count - above <= 2 for count in counts))
+                batches.append(above > 1 and any(_is_count(cell, above) for cell in row[1:100]))
             above = above + 1 if row[0] == usual else 0
         return rare if batches[:2] == [True, True] else []
 
@@ -197,9 +195,14 @@ def _are_flags(cells: list[str]) -> bool:
     return set(map(str.lower, cells)) in ({"0", "1"}, {"t", "f"})
 
 
+def _is_count(cell: str, above: int) -> bool:
+    """A trailer counts the rows above it, and perhaps itself and a header."""
+    return cell.isdecimal() and len(cell) < 19 and 0 <= int(cell) - above <= 2
+
+
 def _counts(cell: str, others: list[str], above: int) -> bool:
     """Whether it is the number of rows, and unlike the rest of its column."""
-    if not (cell.isdecimal() and len(cell) < 19 and 0 <= int(cell) - above <= 2):
+    if not _is_count(cell, above):
         return False
     if any(map(str.isdecimal, others)):
         lengths, is_padded = set(map(len, others)), cell[0] == "0" and len(cell) > 3  # unlike 007

@@ -84,6 +84,12 @@ class Replica:
                 if not entry and len(entries) < ENTRIES_AT_ONCE:
                     return
 
+    def prepare(self, watches: str) -> None:
+        """Bind them now, so that no payment waits for that."""
+        self.watches = watches
+        with self.watching(watches):
+            pass
+
     @contextmanager
     def watching(self, watches: str) -> Iterator[Bindings]:
         """Nothing is added while the block runs."""

@@ -58,9 +58,7 @@ class Replicas:
                 replica = Replica(self._redis, self._catalog, graph)
                 replica.catch_up()
                 self._replicas[graph] = replica
-            replica.watches = watches
-            with replica.watching(watches):
-                pass
+            replica.prepare(watches)
 
     def keep(self, graph: str) -> None:
         """However long it has had no payments."""
@@ -86,9 +84,8 @@ class Replicas:
         deltas = self._catalog.deltas_of(line.entry.version) if line != old.line else None
         if line != old.line and not old.follow(line, deltas.base if deltas else line.entry.version):
             replica = Replica(self._redis, self._catalog, graph)
-            replica.watches, replica.used = old.watches, old.used
-            with replica.watching(replica.watches):
-                pass
+            replica.used = old.used
+            replica.prepare(old.watches)
         replica.catch_up()
         if replica is not old:
             self._replicas[graph] = replica
