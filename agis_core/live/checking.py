@@ -184,7 +184,11 @@ class Checker:
         for history in histories:
             history.add_trial(live, arrivals)
         deadlines = np.array([verdict.deadline for verdict in verdicts])
-        looked_up = features.look_up(live, arrivals) if features else None
+        if features:
+            described = features.of(live, arrivals, _work(deadlines))
+            for verdict, (values, cut) in zip(verdicts, described, strict=True):
+                verdict.values |= values
+                verdict.lacking += [f"{name} took too much work, and is null." for name in cut]
         live.list_trial(arrivals)
         found = []
         for name, bound in watches.items():
@@ -194,11 +198,6 @@ class Checker:
                     found.append(each)
                 if each.at_least:
                     verdicts[each.place].lacking.append(f"The search for {name} was cut short.")
-        if features and looked_up:
-            finished = features.finish(live, arrivals, *looked_up, _work(deadlines))
-            for verdict, (values, cut) in zip(verdicts, finished, strict=True):
-                verdict.values |= values
-                verdict.lacking += [f"{name} took too much work, and is null." for name in cut]
         return found
 
 

@@ -1,6 +1,7 @@
 """Have the kernels of watches ready before the first payment, as a worker must."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
@@ -8,6 +9,7 @@ import pyarrow as pa
 from agis_core.graph.arrays import Base
 from agis_core.graph.graph import NO_LABEL, Graph, frozen
 from agis_core.kernels.live.judging import features
+from agis_core.kernels.tables.completed import ASKED
 from agis_core.live.alerting import BoundWatch, candidates_on, count_anchored
 from agis_core.live.features import new_lookup
 from agis_core.live.live_graph import LiveGraph
@@ -16,6 +18,7 @@ from agis_core.payments.history.windows import HistoryWindow
 from agis_core.payments.rows import rows_of
 from agis_core.prepare.appending.additions import compile_numbers
 from agis_core.query.history import History
+from agis_core.tables.features.completed import PATTERNS, new_search
 
 _HISTORY = History("count", "pair")
 _PAYMENT = pa.record_batch([["b"], ["a"], pa.nulls(1)], ["0", "1", "2"])
@@ -28,6 +31,8 @@ def compile_watches() -> None:
     with live.trial(_PAYMENT) as (_, arrivals):
         nothing = np.empty(0, features.PAYMENT), np.empty(0, features.SIDE)
         features.look_up_features(new_lookup(live), arrivals[:0], *nothing)
+    for rows, kernel in product((live.rows, rows_of(live.graph)), PATTERNS):
+        kernel(new_search(rows, 0), np.empty(0, ASKED), np.empty((0, 1), np.int64), 0)
     for has_width in (False, True):
         compile_matching(has_width=has_width, has_history=True)
         count_anchored(live, _watch(has_width), 1)

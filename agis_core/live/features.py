@@ -9,19 +9,17 @@ import numpy as np
 from agis_core.graph.arrays import Array
 from agis_core.graph.schema import MISSING
 from agis_core.kernels.live.judging import features as kernels
-from agis_core.kernels.live.judging.features import AMOUNTS, UNFINISHED, Lookup
-from agis_core.kernels.payments.structs import NONE, Records
+from agis_core.kernels.live.judging.features import AMOUNTS, Lookup
+from agis_core.kernels.payments.structs import NEVER, NONE, Records
+from agis_core.kernels.tables.completed import ASKED, UNFINISHED
 from agis_core.live.live_graph import LiveGraph
-from agis_core.live.matching import Completions
 from agis_core.live.watch import WATCH_OPTIONS
-from agis_core.payments.planning.plans import LogicalPlan
-from agis_core.query.bound_pattern import bind_pattern, window_of
+from agis_core.payments.rows import PaymentRows
 from agis_core.query.history import more_decimals
-from agis_core.query.timing import FOREVER
 from agis_core.tables.columns import floats_of
 from agis_core.tables.defaults import amount_in, usual_options
+from agis_core.tables.features.completed import PATTERNS, new_search, window_in
 from agis_core.tables.features.history import CLOSE, ENDS, WAYS, ratios
-from agis_core.tables.features.plan import RINGS
 from agis_core.tables.features.request import FeaturesRequest
 
 MOST_WORK = WATCH_OPTIONS["max_work"].default  # for one feature of one payment
@@ -38,52 +36,49 @@ class LiveFeatures:
         request = FeaturesRequest(by="payment", options=usual_options(graph, {})[0])
         request.check_against(graph)
         assert time is not None
-        self._rings = {}
-        for length in RINGS:
-            options = request.query(name := f"ring-{length}").options
-            plan = LogicalPlan(bind_pattern(graph, options, options.motifs[0]))
-            self._rings[name] = Completions(plan, length - 1)  # the payment that closes it
-        place, within = amount_in(graph, None), request.first_query.within
+        place, window = amount_in(graph, None), window_in(graph, request.first_query.options)
         self._time, self._amount = time, None if place is None else live.schema.columns[place]
-        self._lookup = new_lookup(live)
+        self._window, self._lookup = window, new_lookup(live)
+        self._search = new_search(live.rows, window)
         settings = self._lookup.settings
-        settings["window"] = FOREVER if within is None else window_of(within, time)
+        settings["window"] = window
         settings["column"] = NONE if place is None else place
         settings["decimals"] = more_decimals(self._amount) if self._amount else 0
-        settings["most_steps"], settings["close"] = MOST_WORK // STEP_WORK, CLOSE
+        settings["longest_chain"], settings["close"] = MOST_WORK // STEP_WORK, CLOSE
 
-    def look_up(self, live: LiveGraph, arrivals: Records) -> tuple[Records, Records]:
-        """Before the payments are in the lists."""
-        lookup, accounts = self._lookup._replace(store=live.rows), live.rows.account_limit
-        if len(lookup.arms) < accounts:
-            stamps, arms = np.zeros((3, accounts), np.int64), np.zeros(accounts, np.int64)
-            self._lookup = lookup = lookup._replace(stamps=stamps, arms=arms)
-        payments = np.empty(len(arrivals), kernels.PAYMENT)
-        sides = np.empty(len(SIDES) * len(arrivals), kernels.SIDE)
-        kernels.look_up_features(lookup, arrivals, payments, sides)
-        return payments, sides.reshape(-1, len(SIDES))
-
-    def finish(
-        self, live: LiveGraph, arrivals: Records, payments: Records, sides: Records, work: Array
+    def of(
+        self, live: LiveGraph, arrivals: Records, work: Array
     ) -> Iterator[tuple[dict[str, Any], list[str]]]:
-        """Once they are in the lists: each one's features, and those that took too much work."""
-        searched = {"scatter-gather": payments["width"]}
+        """Each one's features, and those that took too much work. None may be in the lists yet."""
+        rows, size = live.rows, len(arrivals)
+        if len(self._lookup.stamps) < rows.account_limit:
+            self._lookup = self._lookup._replace(stamps=np.zeros(rows.account_limit, np.int64))
+            self._search = new_search(rows, self._window)
+        payments, sides = np.empty(size, kernels.PAYMENT), np.empty(len(SIDES) * size, kernels.SIDE)
+        kernels.look_up_features(self._lookup._replace(store=rows), arrivals, payments, sides)
+        searched = dict(self._patterns(rows, arrivals, work))
         if self._amount:
             searched["payer.chain"] = payments["chain"]
-        for name, ring in self._rings.items():
-            own = arrivals.copy()
-            own["work"] = np.minimum(work // len(self._rings), MOST_WORK)
-            list(ring.find(live.rows, own, 0))
-            searched[name] = np.where(own["work"] < 0, UNFINISHED, own["matches"])
         columns = {
             name: [value if value == value else None for value in own.tolist()]
-            for name, own in self._columns(payments, sides)
+            for name, own in self._columns(payments, sides.reshape(size, -1))
         }
         columns |= {name: own.tolist() for name, own in searched.items()}
         for row in zip(*columns.values(), strict=True):
             values = dict(zip(columns, row, strict=True))
             unfinished = [name for name in searched if values[name] == UNFINISHED]
             yield values | dict.fromkeys(unfinished), unfinished
+
+    def _patterns(
+        self, rows: PaymentRows, arrivals: Records, work: Array
+    ) -> Iterator[tuple[str, Array]]:
+        search, asked = self._search._replace(store=rows), np.empty(len(arrivals), ASKED)
+        asked[["payer", "payee", "time"]] = arrivals[["payer", "payee", "time"]]
+        asked["work"] = np.minimum(work, MOST_WORK)
+        for kernel, features in PATTERNS.items():
+            out, search.progress["done"] = np.empty((len(asked), len(features)), np.int64), 0
+            kernel(search, asked, out, NEVER)
+            yield from zip((each.name for each in features), out.T, strict=True)
 
     def _columns(self, payments: Records, sides: Records) -> Iterator[tuple[str, Array]]:
         """NaN is a missing value."""
@@ -122,7 +117,6 @@ def new_lookup(live: LiveGraph) -> Lookup:
     """With no settings, and no room for accounts yet."""
     settings, summaries = np.zeros(1, kernels.SETTINGS), np.zeros(SUMMARIES + 1, kernels.SUMMARY)
     summaries["newest_pair"] = MISSING
-    stamps, arms = np.zeros((3, 0), np.int64), np.zeros(0, np.int64)
     totals = np.zeros((len(summaries), AMOUNTS + 1), np.int64)
     limbs, spare = np.zeros((2, AMOUNTS + 1), np.int64)
-    return Lookup(live.rows, settings, stamps, arms, summaries, totals, limbs, spare)
+    return Lookup(live.rows, settings, np.zeros(0, np.int64), summaries, totals, limbs, spare)

@@ -150,7 +150,7 @@ def test_what_is_cut_short_says_so(monkeypatch):
 
     assert check().alerts and not check().partial
     late = check([0.0])
-    assert late.partial and not late.alerts and "fans was cut short" in late.notes[0]
+    assert late.partial and not late.alerts and "fans was cut short" in late.notes[-1]
     monkeypatch.setattr(live_features, "MOST_WORK", 1)
     checker = Checker(checker.live)
     assert check().partial and check().values["payer.chain"] is None

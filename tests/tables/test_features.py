@@ -6,8 +6,10 @@ import pyarrow as pa
 import pytest
 
 from agis_core import InputError, features, matches, open_graph
+from agis_core.kernels.tables.completed import measure_widths
 from agis_core.tables import partitions
-from agis_core.tables.features import history, totals
+from agis_core.tables.features import completed, history, totals
+from agis_core.tables.features.request import FeaturesRequest
 from agis_core.tables.metadata import about_of
 from tests import reference
 from tests.payments.cases import case, graph_of, sample
@@ -20,6 +22,8 @@ def many_parts(monkeypatch):
     monkeypatch.setattr(partitions, "SMALL", 500)
     monkeypatch.setattr(totals, "PAYMENTS_A_PART", 10)
     monkeypatch.setattr(history, "ROWS_A_CHUNK", 10)
+    monkeypatch.setattr(completed, "ROWS_A_PART", 10)
+    monkeypatch.setattr(completed, "BATCH_WORK", 200)
 
 
 def column(table, name):
@@ -185,6 +189,40 @@ def test_the_default_features_of_payments(seed, ties):
     assert by_payment(fans, "fan-in-2+") == expected(
         payments, lambda at: reached(payments, "fan-in", at, 5, ties)
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_searching_from_each_payment_finds_what_listing_the_matches_does(seed):
+    """With two hubs, ties, repeated pairs and missing times."""
+    rng = random.Random(seed)
+    accounts = [*range(rng.choice([6, 25])), *[0, 1] * 4]
+    payments = [
+        {"src": rng.choice(accounts), "dst": rng.choice(accounts), "time": rng.randrange(60)}
+        for _ in range(150 if seed else 600)
+    ]
+    for payment in payments[1 :: 10 + 1000 * (seed % 2)]:
+        payment["time"] = None
+    graph = open_graph(payments, skip_bad_rows=True)
+    within = rng.choice([{}, {"within": 12}]) if seed else {"within": 5}
+    names = {f"ring-{n}": f"ring-{n}" for n in range(2, 6)}
+    names["scatter-gather"] = "scatter-gather-2+"
+    options = FeaturesRequest(by="payment", options={"order": "flow"} | within).first_query.options
+    assert all(completed.completed(graph, options, kernel) for kernel in completed.PATTERNS)
+    searched = features(graph, by="payment", **within)
+    listed = features(graph, list(names.values()), by="payment", order="flow", **within)
+    for name, pattern in names.items():
+        assert searched[name] == listed[pattern] and any(searched[name].to_pylist()), name
+
+
+def test_a_payroll_that_all_goes_to_one_payee_is_listed():
+    """Searching from each of its payments would take the square of their number."""
+    staff = [f"s{n}" for n in range(3000)]
+    ends = {"src": ["payroll"] * len(staff) + staff, "dst": staff + ["tax"] * len(staff)}
+    graph = open_graph(pa.table(ends | {"time": range(2 * len(staff))}))
+    options = FeaturesRequest(by="payment", options={"order": "flow"}).first_query.options
+    assert not completed.completed(graph, options, measure_widths)
+    widths = features(graph, by="payment")["scatter-gather"].to_pylist()
+    assert widths[len(staff) :] == [0, *range(2, len(staff) + 1)]
 
 
 def habits(payments, p, ties):

@@ -8,10 +8,12 @@ import pyarrow as pa
 
 from agis_core.graph.currencies import currencies_of
 from agis_core.graph.graph import Graph
+from agis_core.kernels.tables.completed import count_rings, measure_widths
 from agis_core.query.mixing import Mixing
 from agis_core.query.query import Query
 from agis_core.tables.columns import Columns, batch_of
 from agis_core.tables.defaults import amount_in, note_on_no_amounts, usual_options
+from agis_core.tables.features.completed import RINGS, completed
 from agis_core.tables.features.history import Habits, Recent
 from agis_core.tables.features.request import FeaturesRequest
 from agis_core.tables.features.roles import Roles
@@ -22,7 +24,6 @@ from agis_core.tables.partitions import warn_if_long
 from agis_core.tables.table_plan import Array, Chunk, Chunks, TablePlan
 from agis_core.tables.windows import Windows
 
-RINGS = range(2, 6)
 ROWS_A_BATCH = 1 << 15
 
 
@@ -107,20 +108,21 @@ class Features(TablePlan):
         def windows(pattern: str) -> Windows:
             return Windows(graph, request.query(pattern))
 
+        rings = (self._roles(request.query(f"ring-{length}")) for length in RINGS)
         if self._by_payment:
-            yield Recent(graph, request.first_query.options, amount)
+            own = request.first_query.options
+            yield Recent(graph, own, amount)
+            yield from completed(graph, own, count_rings) or rings
+            yield from completed(graph, own, measure_widths) or [
+                Reached(windows("scatter-gather-2+"), own.ties, "scatter-gather")
+            ]
+            yield Habits(graph, own, amount)
         else:
             yield Widest(windows("fan-in-1+"), "payers")
             yield Widest(windows("fan-out-1+"), "payees")
             yield Totals(windows("gather-scatter-1+"), columns, amount)
-        for length in RINGS:
-            yield self._roles(request.query(f"ring-{length}"))
-        scatters = windows("scatter-gather-2+")
-        if self._by_payment:
-            yield Reached(scatters, request.first_query.ties, "scatter-gather")
-            yield Habits(graph, request.first_query.options, amount)
-        else:
-            yield Widest(scatters, "scatter-gather")
+            yield from rings
+            yield Widest(windows("scatter-gather-2+"), "scatter-gather")
 
 
 def _with_ratios(found: list[tuple[str, Array]]) -> Iterator[tuple[str, Array | pa.Array]]:
