@@ -1,4 +1,4 @@
-"""The log of changes: who changed which watch, account, graph or token."""
+"""The log of changes: who changed which watch, account, graph or token, or voided a payment."""
 
 import getpass
 import json

@@ -13,6 +13,7 @@ from agis_core.jobs.kinds import KINDS
 from agis_services import changes as change_log
 from agis_services.api import scopes
 from agis_services.api.service import create_app
+from agis_services.cli import sending
 from agis_services.client import Client
 from agis_services.jobstore.ledger import Reading
 from agis_services.tokens import SCOPES, Token, Tokens
@@ -66,7 +67,7 @@ class Server:
     def __init__(self, cluster):
         self.cluster, self.data_dir = cluster, cluster.settings["data_dir"]
         self.tokens, self.jobs = Tokens(self.data_dir), {}
-        (file := self.data_dir / "payments.csv").write_text("payer,payee\nann,bob\n")
+        (file := self.data_dir / "payments.csv").write_text("txid,payer,payee\n1,ann,bob\n")
         for graph in GRAPHS:
             assert self.agis("graph", "add", graph, file).code == 0
             self.jobs[graph] = cluster.client.submit(graph, "a->b").id
@@ -206,7 +207,8 @@ def test_the_command_send_needs_no_scope_but_send(server, tmp_path, monkeypatch)
     secret = server.agis("token", "add", "feeder", "send", "--graph", "ours").out.strip()
     monkeypatch.setenv("AGIS_URL", server.cluster.url)
     monkeypatch.setenv("AGIS_TOKEN", secret)
-    (file := tmp_path / "new.csv").write_text("payer,payee\nbob,cy\n")
+    monkeypatch.setattr(sending, "CONFLICT_SECONDS", 0.1)  # there is no worker
+    (file := tmp_path / "new.csv").write_text("txid,payer,payee\n2,bob,cy\n")
     assert agis("send", "ours", file).out == "Sent 1 payment to ours.\n"
     file.write_text("payer,payee\n")
     assert agis("send", "theirs", file).code == 2
@@ -237,6 +239,24 @@ def test_changes_are_logged_with_who_made_them_and_refused_ones_are_not(server):
     assert "token ana  PUT /v1/watches/rings" in agis("changes", *flags).out
     assert [e["action"] for e in server.cluster.events("changed") if e["token"] == "ana"] == [
         "PUT /v1/watches/rings"
+    ]
+
+
+def test_voids_are_logged_and_dry_runs_are_not(server):
+    secret = server.tokens.add(Token.of("clerk", ["send", "administer"], ["ours"]))
+    *_, last = server.cluster.client.changes()
+    headers, path = {"Authorization": f"Bearer {secret}"}, "/v1/graphs/ours/watches"
+    with Client(server.cluster.url, secret) as client:
+        client.send("ours", {"txid": 7, "payer": "bob", "payee": "cy"})
+        client.void("ours", [7])
+        with pytest.raises(InputError):
+            client.void("ours", [None])
+    for query in ("true", "1", "maybe", "true&dry_run=no"):
+        server.cluster.http.put(f"{path}?dry_run={query}", json={"watches": []}, headers=headers)
+    logged = server.cluster.client.changes(last["cursor"])
+    assert [(each["token"], each["action"], each["details"]) for each in logged] == [
+        ("clerk", "POST /v1/graphs/ours/voids", '{"ids":[7]}'),
+        ("clerk", f"PUT {path}?dry_run=true&dry_run=no", '{"watches":[]}'),
     ]
 
 

@@ -76,7 +76,7 @@ async def send_payments(
     responses=replies(schemas.Voided, *_CHANGING, 409, 429, unfinished=True),
     openapi_extra={"requestBody": schemas.body_of(schemas.VoidsRequest)},
 )
-@needs("send", graph_in_path)
+@needs("send", graph_in_path, is_logged=True)
 async def void_payments(
     name: str, request: Request, wait: Wait = 0, idempotency_key: IdempotencyKey = None
 ) -> Response:

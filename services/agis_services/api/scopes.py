@@ -4,7 +4,7 @@
     @needs("administer", graph_in_body, graph_of_stored(keys.WATCHES))
     async def put_watch(...)
 
-Each request that changes something with the scope `administer` goes into the log of changes.
+A route with the scope `administer` puts its requests into the log of changes, unless it only reads.
 """
 
 import json
@@ -14,9 +14,11 @@ from typing import Any, NamedTuple, TypeVar
 from fastapi import APIRouter, FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute, iter_route_contexts
+from pydantic import TypeAdapter, ValidationError
 
 from agis_core.errors import InputError
 from agis_services.api.schemas import Problem
+from agis_services.api.updates import TooManyListenersError
 from agis_services.feeds import watches
 from agis_services.feeds.accepting import BacklogError
 from agis_services.jobstore.ledger import Reading
@@ -26,7 +28,8 @@ from agis_workers.shared import keys
 
 OPEN_PATH = "/healthz"
 # After these, nothing has changed.
-_REFUSALS = (InputError, BacklogError, RequestValidationError, HTTPException)
+_REFUSALS = (InputError, BacklogError, TooManyListenersError, RequestValidationError, HTTPException)
+_FLAG = TypeAdapter(bool)
 
 # Gives the graphs that a request touches. It is asked only of a token that is for named graphs.
 Finder = Callable[[Request], Awaitable[list[object]]]
@@ -36,13 +39,16 @@ Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
 class Need(NamedTuple):
     scope: Scope
     finders: tuple[Finder, ...]
+    is_logged: bool
 
 
-def needs(scope: Scope, *finders: Finder) -> Callable[[Endpoint], Endpoint]:
+def needs(
+    scope: Scope, *finders: Finder, is_logged: bool = False
+) -> Callable[[Endpoint], Endpoint]:
     """With no finder, the route is only for tokens that cover every graph."""
 
     def mark(endpoint: Endpoint) -> Endpoint:
-        vars(endpoint)["need"] = Need(scope, finders)
+        vars(endpoint)["need"] = Need(scope, finders, is_logged or scope == "administer")
         return endpoint
 
     return mark
@@ -108,10 +114,12 @@ class ScopedRoute(APIRoute):
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         answer, need = super().get_route_handler(), self.need
+        parameters = {each.alias for each in self.dependant.query_params}
 
         async def answer_if_allowed(request: Request) -> Response:
             await _require(need, request)
-            if need.scope != "administer" or request.method == "GET":
+            is_dry_run = "dry_run" in parameters and _is_set(request, "dry_run")
+            if not need.is_logged or request.method == "GET" or is_dry_run:
                 return await answer(request)
             query = f"?{request.url.query}" if request.url.query else ""
             action = f"{request.method} {request.scope['path']}{query}"
@@ -144,6 +152,14 @@ async def _require(need: Need, request: Request) -> None:
     touched = [graph for find in need.finders for graph in await find(request)]
     if not need.finders or not all(map(token.covers, touched)):
         raise HTTPException(403, f"The token {token.name} is only for {', '.join(token.graphs)}.")
+
+
+def _is_set(request: Request, flag: str) -> bool:
+    """As the route will read it."""
+    try:
+        return _FLAG.validate_python(request.query_params.get(flag, False))
+    except ValidationError:
+        return False
 
 
 async def _graphs_of_jobs(request: Request, jobs: list[object]) -> list[object]:

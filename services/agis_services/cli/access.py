@@ -75,7 +75,7 @@ def changes(
     after: Annotated[str, typer.Option(metavar="CURSOR", help="Start after this change.")] = "0",
     as_json: Json = False,
 ) -> None:
-    """Show who changed the watches, accounts, graphs and tokens, oldest first."""
+    """Show who changed the watches, accounts, graphs and tokens, or voided payments."""
     with server.connect() as client:
         for change in client.changes(after):
             if as_json:
