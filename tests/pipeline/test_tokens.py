@@ -13,7 +13,7 @@ from agis_core.jobs.kinds import KINDS
 from agis_services import changes as change_log
 from agis_services.api import scopes
 from agis_services.api.service import create_app
-from agis_services.cli import sending
+from agis_services.cli import correcting, sending
 from agis_services.client import Client
 from agis_services.jobstore.ledger import Reading
 from agis_services.tokens import SCOPES, Token, Tokens
@@ -203,13 +203,15 @@ def test_a_token_is_added_changed_and_removed_while_the_api_runs(server):
     assert server.call(secret, "GET /v1/graphs").status_code == 401
 
 
-def test_the_command_send_needs_no_scope_but_send(server, tmp_path, monkeypatch):
+def test_the_commands_that_send_and_void_need_no_scope_but_send(server, tmp_path, monkeypatch):
     secret = server.agis("token", "add", "feeder", "send", "--graph", "ours").out.strip()
     monkeypatch.setenv("AGIS_URL", server.cluster.url)
     monkeypatch.setenv("AGIS_TOKEN", secret)
-    monkeypatch.setattr(sending, "CONFLICT_SECONDS", 0.1)  # there is no worker
+    for command in (sending, correcting):
+        monkeypatch.setattr(command, "CONFLICT_SECONDS", 0.1)  # there is no worker
     (file := tmp_path / "new.csv").write_text("txid,payer,payee\n2,bob,cy\n")
     assert agis("send", "ours", file).out == "Sent 1 payment to ours.\n"
+    assert agis("graph", "void", "ours", "2").out.startswith("Sent 1 void to ours")
     file.write_text("payer,payee\n")
     assert agis("send", "theirs", file).code == 2
 

@@ -18,7 +18,13 @@ from agis_services.cli.graph_files import Name, graph_commands, reclaim_unused
 from agis_services.cli.jobs import ServerFlags
 from agis_services.cli.options import DataDir, Json, with_groups
 from agis_services.cli.recording import record
-from agis_services.cli.sending import CONFLICT_SECONDS, MOST_BYTES, payments_in, text_lines
+from agis_services.cli.sending import (
+    CONFLICT_SECONDS,
+    MOST_BYTES,
+    can_wait_for,
+    payments_in,
+    text_lines,
+)
 from agis_services.cli.terminal import note, print_json, say, working
 
 if TYPE_CHECKING:
@@ -111,7 +117,7 @@ def _void_live(name: str, server: ServerFlags, ids: list[str]) -> int | None:
     """How many were known, unless the workers lag."""
     voided: int | None = 0
     with server.connect() as client:
-        wait = CONFLICT_SECONDS if client.feed(name)["ingester"] else 0
+        wait = CONFLICT_SECONDS if can_wait_for(client, name) else 0
         for chunk in _requests(ids):
             unknown = client.void(name, chunk, wait=0 if voided is None else wait).get("unknown")
             if unknown is None or voided is None:

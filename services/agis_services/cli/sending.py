@@ -68,7 +68,7 @@ def send(
     lines = payments_in(file)
     try:
         with server.connect() as client:
-            can_wait = _can_wait(client, name)
+            can_wait = can_wait_for(client, name)
             for batch in _batches(lines if is_file else _with_lulls(lines)):
                 good = [line for line in batch if isinstance(line.payment, dict)]
                 bad = {line.number: line.payment for line in batch if isinstance(line.payment, str)}
@@ -103,7 +103,7 @@ def send(
     raise typer.Exit(ExitCode.BAD_INPUT if total["refused"] else ExitCode.OK)
 
 
-def _can_wait(client: "Client", graph: str) -> bool:
+def can_wait_for(client: "Client", graph: str) -> bool:
     """Whether an ingester leads. It also says what would hold the payments up."""
     try:
         feed = client.feed(graph)
