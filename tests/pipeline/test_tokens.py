@@ -96,7 +96,7 @@ class Server:
         return self.cluster.http.request(
             method,
             path.format(id=self.jobs[graph], name=graph),
-            params={"after": "0"},
+            params={"after": "0"} if method == "GET" else {},
             json=None if method in ("GET", "DELETE") else body or {"graph": graph, "wrong": 1},
             headers={"Authorization": f"Bearer {secret}"},
         )
@@ -260,6 +260,21 @@ def test_voids_are_logged_and_dry_runs_are_not(server):
         ("clerk", "POST /v1/graphs/ours/voids", '{"ids":[7]}'),
         ("clerk", f"PUT {path}?dry_run=true&dry_run=no", '{"watches":[]}'),
     ]
+
+
+def test_a_change_with_an_unknown_parameter_is_refused(server):
+    server.restore()
+    client, payment = server.cluster.client, {"txid": 8, "payer": "cy", "payee": "dee"}
+    before = client.watches(), client.feed("ours")["accepted"], list(client.changes())
+    for method, path, body in (
+        ("PUT", "graphs/ours/watches?dry-run=true", {"watches": []}),
+        ("DELETE", "watches/ours?dry_run=true", None),
+        ("POST", "graphs/ours/payments?dry_run=true", {"payments": [payment]}),
+        ("POST", "graphs/ours/voids?dry_run=true", {"ids": [1]}),
+    ):
+        reply = server.cluster.http.request(method, f"/v1/{path}", json=body)
+        assert reply.status_code == 422 and "no parameter 'dry" in reply.text, path
+    assert (client.watches(), client.feed("ours")["accepted"], list(client.changes())) == before
 
 
 def test_a_command_that_finds_no_redis_is_logged_later_and_once(server, tmp_path, monkeypatch):

@@ -118,8 +118,10 @@ class ScopedRoute(APIRoute):
 
         async def answer_if_allowed(request: Request) -> Response:
             await _require(need, request)
-            is_dry_run = "dry_run" in parameters and _is_set(request, "dry_run")
-            if not need.is_logged or request.method == "GET" or is_dry_run:
+            if need.scope not in ("send", "administer") or request.method == "GET":
+                return await answer(request)
+            _refuse_others(parameters, request)
+            if not need.is_logged or _is_set(request, "dry_run"):
                 return await answer(request)
             query = f"?{request.url.query}" if request.url.query else ""
             action = f"{request.method} {request.scope['path']}{query}"
@@ -152,6 +154,15 @@ async def _require(need: Need, request: Request) -> None:
     touched = [graph for find in need.finders for graph in await find(request)]
     if not need.finders or not all(map(token.covers, touched)):
         raise HTTPException(403, f"The token {token.name} is only for {', '.join(token.graphs)}.")
+
+
+def _refuse_others(parameters: set[str], request: Request) -> None:
+    """Or a dry run that is mistyped, or that the route does not have, would be a real one."""
+    if unknown := request.query_params.keys() - parameters:
+        raise InputError(
+            f"There is no parameter {min(unknown)!r:.60} here, so nothing was changed; "
+            f"this route takes {', '.join(sorted(parameters)) or 'none'}."
+        )
 
 
 def _is_set(request: Request, flag: str) -> bool:
