@@ -173,6 +173,21 @@ def test_a_wrong_file_is_named_and_the_last_good_one_stays_in_force(desk):
     eventually(lambda: not desk.client.delivery()["problem"])
 
 
+def test_a_new_connector_that_lacks_the_file_says_so_and_alerts_wait(desk):
+    with Receiver() as receiver:
+        desk.connect(cases=hook(receiver))
+        eventually(lambda: desk.state("cases"))
+        desk.cluster.kill(*desk.cluster.connectors)
+        desk.file.unlink()
+        desk.cluster.revive()
+        assert "is missing" in eventually(lambda: desk.client.delivery()["problem"], 10)
+        desk.send(1)
+        desk.write("")
+        eventually(lambda: not desk.client.delivery()["problem"])
+        desk.connect(cases=hook(receiver))
+        assert amounts(eventually(lambda: receiver.alerts)) == [1]
+
+
 def test_kafkas_payments_come_once_and_bad_ones_are_set_aside(desk, broker):
     bad = [b"{", b"\xff", None, b"[1]", {"payer": "a"}]
     broker.produce(desk.name, payments(range(1, 41)))

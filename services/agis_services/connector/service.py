@@ -1,11 +1,13 @@
 """The connector process. The one that leads runs a thread for each source and sink of its file."""
 
+import json
 import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict
 from functools import partial
 from threading import Event, Thread
+from typing import Any
 
 import redis
 
@@ -50,12 +52,15 @@ class ConnectorsFile:
         self._path = settings.connectors_file or settings.data_dir / "connectors.toml"
         self.connectors = Connectors({}, {})
         self.problem: str | None = None
+        self.is_expected = False  # then it is a problem if there is none
 
     def reread(self) -> None:
         problem = None
         try:
-            if self.connectors.written or self._path.exists():
-                self.connectors = read_connectors(self._path)
+            self.connectors, self.is_expected = read_connectors(self._path), True
+        except FileNotFoundError:
+            if self.is_expected:
+                problem = f"{self._path} is missing; restore it, or make an empty one to have none."
         except OSError as error:
             problem = f"{self._path} cannot be read: {error.strerror}."
         except InputError as error:
@@ -92,6 +97,9 @@ class Connections:
         self._redis, self._file, self._settings = client, file, settings
         self._report = client.register_script(lua("connector/report"))
         self._running: dict[str, Connection] = {}
+        # Or a leader that lacks the last one's file would end all delivery in silence.
+        last_report: Any = client.get(keys.CONNECTORS)
+        file.is_expected |= any(json.loads(last_report or "{}").values())
 
     def step(self) -> None:
         self._file.reread()
