@@ -29,6 +29,10 @@ SOURCE = '[sources.a]\ntopic = "t"\ngraph = "g"\n'
         (HOOK + SOURCE, "both named a"),
         (SOURCE, "kafka is wrong: it is missing"),
         (SOURCE + 'kafka = {bootstrap.servers = "x"}', "with its quotes"),
+        (SOURCE + 'kafka = {"bootstrap.servers" = "x", "auto.offset.reset" = "lastest"}', "latest"),
+        ('[sinks.a]\nkafka = {"bootstrap.servers" = "x"}', "topic is wrong: it is missing"),
+        (HOOK.replace("0.1/", "0.1:99999/"), "url is wrong: its port"),
+        (HOOK + 'headers = {Content-Length = "3"}', "headers is wrong: leave out"),
     ],
 )
 def test_a_mistake_is_named_and_no_secret_is_quoted(tmp_path, text, words):

@@ -15,6 +15,7 @@ from agis_core.catalog.entry import NAME, checked_name
 from agis_core.errors import InputError
 
 LEAST_KEY_BYTES = 24
+FROM_THE_START, FROM_THE_END = ("earliest", "smallest", "beginning"), ("latest", "largest", "end")
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
@@ -39,6 +40,14 @@ class SourceConfig(Config):
     topic: Topic
     graph: Name
     kafka: KafkaOptions
+
+    @field_validator("kafka")
+    @classmethod
+    def _has_a_start(cls, options: dict[str, Any]) -> dict[str, Any]:
+        """The source reads this option itself, so librdkafka never checks it."""
+        if options.get("auto.offset.reset", "earliest") not in FROM_THE_START + FROM_THE_END:
+            raise ValueError('its "auto.offset.reset" is "earliest" or "latest"')
+        return options
 
 
 class SinkConfig(Config):
@@ -72,7 +81,16 @@ class WebhookConfig(SinkConfig):
             address = httpx.URL()
         if address.scheme not in ("http", "https") or not address.host:
             raise ValueError("write it as https://HOST/PATH")
+        if address.port is not None and not 0 < address.port < 1 << 16:
+            raise ValueError("its port is from 1 to 65535")
         return url
+
+    @field_validator("headers")
+    @classmethod
+    def _leave_the_length(cls, headers: dict[str, str]) -> dict[str, str]:
+        if {"content-length", "transfer-encoding"} & set(map(str.lower, headers)):
+            raise ValueError("leave out Content-Length and Transfer-Encoding")
+        return headers
 
     @field_validator("keys", mode="before")
     @classmethod
@@ -108,12 +126,13 @@ def read_connectors(file: Path) -> Connectors:
         raise InputError(f"A source and a sink are both named {min(twice)}.")
     return Connectors(
         {name: _checked(SourceConfig, name, table) for name, table in sources.items()},
-        {
-            name: _checked(TopicConfig if "topic" in table else WebhookConfig, name, table)
-            for name, table in sinks.items()
-        },
+        {name: _checked(_kind_of(table), name, table) for name, table in sinks.items()},
         written,
     )
+
+
+def _kind_of(sink: dict[str, Any]) -> type[SinkConfig]:
+    return TopicConfig if sink.keys() & {"topic", "kafka"} else WebhookConfig
 
 
 def _tables_in(tables: dict[str, Any], kind: str) -> dict[str, dict[str, Any]]:

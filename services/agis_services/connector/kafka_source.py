@@ -17,7 +17,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 from agis_core.errors import AgisError
 from agis_core.json_text import json_text
 from agis_core.threads import in_chunks
-from agis_services.connector.config import SourceConfig
+from agis_services.connector.config import FROM_THE_END, SourceConfig
 from agis_services.connector.kafka import KafkaLog
 from agis_services.connector.status import Status
 from agis_workers.shared import keys
@@ -29,7 +29,6 @@ log = EventLog(__name__)
 WAIT_SECONDS, PAUSE_SECONDS, LOOK_SECONDS, BROKER_SECONDS = 0.25, 0.02, 1.0, 5.0
 STUCK_SECONDS, REPLICA_MS = 10.0, 2000
 MESSAGES_AT_ONCE, BYTES_AT_ONCE = 1000, 4 << 20
-FROM_THE_END = ("latest", "largest", "end")
 
 Offsets = dict[int, int]  # by partition, that of the next message
 
