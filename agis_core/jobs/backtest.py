@@ -54,6 +54,8 @@ def backtest(
 
 def backtest_into(out: Path, *arguments: Any) -> Backtest:
     """It takes the rest of `run_backtest`'s arguments."""
+    if out.suffix.lower() in (".csv", ".parquet", ".pq"):
+        raise InputError(f"Alerts are written as JSON Lines; end {out} in .jsonl.")
     with folders.whole_file(out) as file:
         return run_backtest(
             lambda a: file.write(f"{json_text(a.to_dict())}\n".encode()), *arguments

@@ -63,6 +63,8 @@ def test_alerts_go_to_a_file_but_never_over_an_input(tmp_path):
     assert written == [alert.to_dict() for alert in backtest(graph, RINGS).alerts]
     with pytest.raises(InputError, match=r"watches\.json"):
         backtest(graph, file, out=file)
+    with pytest.raises(InputError, match="as JSON Lines"):
+        backtest(graph, file, out=tmp_path / "alerts.csv")
 
 
 def test_what_cannot_be_replayed_is_refused():
