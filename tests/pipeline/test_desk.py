@@ -180,6 +180,8 @@ def test_a_file_of_watches_is_applied_whole_or_not_at_all(desk, tmp_path):
     assert client.watches() == before
     assert apply(new).out.startswith(said)
     assert apply(new, "--json").json[0]["unchanged"] == sorted(each["name"] for each in new)
+    assert apply([relays | {"cooldown": 0}]).code == 0
+    assert "cooldown 0" in agis("watch", "list").out
     assert apply([]).code == 0
     assert client.watches() == [each for each in before if each["graph"] != "filed"]
 

@@ -249,7 +249,10 @@ class Feeds:
         if reply == b"full":
             raise InputError(NO_ROOM)
         if isinstance(reply, bytes):
-            raise InputError(f"Another graph has a watch named {reply.split()[1].decode()}.")
+            raise InputError(
+                f"Another graph has a watch named {reply.split()[1].decode()}; "
+                "all graphs share those names, so choose another."
+            )
         old = {name.decode(): _watch_in(watches.decoded(stored)) for name, stored in reply}
         kept = {name for name in new.keys() & old if new[name].version == old[name].version}
         changes = {

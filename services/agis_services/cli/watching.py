@@ -224,7 +224,7 @@ def _query(fields: Mapping[str, Any]) -> str:
             words += [f"{name} {key}={own}" for key, own in value.items()]
         elif isinstance(value, tuple):
             words += [f"{name} {each}" for each in value]
-        elif value:
+        elif value is not None and value is not False:  # a cooldown may be 0
             words.append(name if value is True else f"{name} {value}")
     if days := fields.get("last_days"):
         words.append(f"in the last {days:g}d")
