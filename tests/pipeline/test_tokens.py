@@ -13,6 +13,7 @@ from agis_core.jobs.kinds import KINDS
 from agis_services import changes as change_log
 from agis_services.api import scopes
 from agis_services.api.service import create_app
+from agis_services.cli import correcting, sending
 from agis_services.client import Client
 from agis_services.jobstore.ledger import Reading
 from agis_services.tokens import SCOPES, Token, Tokens
@@ -66,7 +67,7 @@ class Server:
     def __init__(self, cluster):
         self.cluster, self.data_dir = cluster, cluster.settings["data_dir"]
         self.tokens, self.jobs = Tokens(self.data_dir), {}
-        (file := self.data_dir / "payments.csv").write_text("payer,payee\nann,bob\n")
+        (file := self.data_dir / "payments.csv").write_text("txid,payer,payee\n1,ann,bob\n")
         for graph in GRAPHS:
             assert self.agis("graph", "add", graph, file).code == 0
             self.jobs[graph] = cluster.client.submit(graph, "a->b").id
@@ -95,7 +96,7 @@ class Server:
         return self.cluster.http.request(
             method,
             path.format(id=self.jobs[graph], name=graph),
-            params={"after": "0"},
+            params={"after": "0"} if method == "GET" else {},
             json=None if method in ("GET", "DELETE") else body or {"graph": graph, "wrong": 1},
             headers={"Authorization": f"Bearer {secret}"},
         )
@@ -202,12 +203,15 @@ def test_a_token_is_added_changed_and_removed_while_the_api_runs(server):
     assert server.call(secret, "GET /v1/graphs").status_code == 401
 
 
-def test_the_command_send_needs_no_scope_but_send(server, tmp_path, monkeypatch):
+def test_the_commands_that_send_and_void_need_no_scope_but_send(server, tmp_path, monkeypatch):
     secret = server.agis("token", "add", "feeder", "send", "--graph", "ours").out.strip()
     monkeypatch.setenv("AGIS_URL", server.cluster.url)
     monkeypatch.setenv("AGIS_TOKEN", secret)
-    (file := tmp_path / "new.csv").write_text("payer,payee\nbob,cy\n")
+    for command in (sending, correcting):
+        monkeypatch.setattr(command, "CONFLICT_SECONDS", 0.1)  # there is no worker
+    (file := tmp_path / "new.csv").write_text("txid,payer,payee\n2,bob,cy\n")
     assert agis("send", "ours", file).out == "Sent 1 payment to ours.\n"
+    assert agis("graph", "void", "ours", "2").out.startswith("Sent 1 void to ours")
     file.write_text("payer,payee\n")
     assert agis("send", "theirs", file).code == 2
 
@@ -238,6 +242,39 @@ def test_changes_are_logged_with_who_made_them_and_refused_ones_are_not(server):
     assert [e["action"] for e in server.cluster.events("changed") if e["token"] == "ana"] == [
         "PUT /v1/watches/rings"
     ]
+
+
+def test_voids_are_logged_and_dry_runs_are_not(server):
+    secret = server.tokens.add(Token.of("clerk", ["send", "administer"], ["ours"]))
+    *_, last = server.cluster.client.changes()
+    headers, path = {"Authorization": f"Bearer {secret}"}, "/v1/graphs/ours/watches"
+    with Client(server.cluster.url, secret) as client:
+        client.send("ours", {"txid": 7, "payer": "bob", "payee": "cy"})
+        client.void("ours", [7])
+        with pytest.raises(InputError):
+            client.void("ours", [None])
+    for query in ("true", "1", "maybe", "true&dry_run=no"):
+        server.cluster.http.put(f"{path}?dry_run={query}", json={"watches": []}, headers=headers)
+    logged = server.cluster.client.changes(last["cursor"])
+    assert [(each["token"], each["action"], each["details"]) for each in logged] == [
+        ("clerk", "POST /v1/graphs/ours/voids", '{"ids":[7]}'),
+        ("clerk", f"PUT {path}?dry_run=true&dry_run=no", '{"watches":[]}'),
+    ]
+
+
+def test_a_change_with_an_unknown_parameter_is_refused(server):
+    server.restore()
+    client, payment = server.cluster.client, {"txid": 8, "payer": "cy", "payee": "dee"}
+    before = client.watches(), client.feed("ours")["accepted"], list(client.changes())
+    for method, path, body in (
+        ("PUT", "graphs/ours/watches?dry-run=true", {"watches": []}),
+        ("DELETE", "watches/ours?dry_run=true", None),
+        ("POST", "graphs/ours/payments?dry_run=true", {"payments": [payment]}),
+        ("POST", "graphs/ours/voids?dry_run=true", {"ids": [1]}),
+    ):
+        reply = server.cluster.http.request(method, f"/v1/{path}", json=body)
+        assert reply.status_code == 422 and "no parameter 'dry" in reply.text, path
+    assert (client.watches(), client.feed("ours")["accepted"], list(client.changes())) == before
 
 
 def test_a_command_that_finds_no_redis_is_logged_later_and_once(server, tmp_path, monkeypatch):
