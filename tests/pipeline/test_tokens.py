@@ -262,7 +262,7 @@ def test_voids_are_logged_and_dry_runs_are_not(server):
     ]
 
 
-def test_a_change_with_an_unknown_parameter_is_refused(server):
+def test_a_dry_run_that_would_be_a_real_one_is_refused(server):
     server.restore()
     client, payment = server.cluster.client, {"txid": 8, "payer": "cy", "payee": "dee"}
     before = client.watches(), client.feed("ours")["accepted"], list(client.changes())

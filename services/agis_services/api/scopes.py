@@ -120,7 +120,7 @@ class ScopedRoute(APIRoute):
             await _require(need, request)
             if need.scope not in ("send", "administer") or request.method == "GET":
                 return await answer(request)
-            _refuse_others(parameters, request)
+            _refuse_other_dry_runs(parameters, request)
             if not need.is_logged or _is_set(request, "dry_run"):
                 return await answer(request)
             query = f"?{request.url.query}" if request.url.query else ""
@@ -156,11 +156,12 @@ async def _require(need: Need, request: Request) -> None:
         raise HTTPException(403, f"The token {token.name} is only for {', '.join(token.graphs)}.")
 
 
-def _refuse_others(parameters: set[str], request: Request) -> None:
-    """Or a dry run that is mistyped, or that the route does not have, would be a real one."""
-    if unknown := request.query_params.keys() - parameters:
+def _refuse_other_dry_runs(parameters: set[str], request: Request) -> None:
+    """Or one that is mistyped, or that the route does not have, would be a real run."""
+    unknown = request.query_params.keys() - parameters
+    if mistyped := [name for name in unknown if name.lower().startswith("dry")]:
         raise InputError(
-            f"There is no parameter {min(unknown)!r:.60} here, so nothing was changed; "
+            f"There is no parameter {min(mistyped)!r:.60} here, so nothing was changed; "
             f"this route takes {', '.join(sorted(parameters)) or 'none'}."
         )
 
