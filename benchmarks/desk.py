@@ -65,13 +65,18 @@ async def check_at_random(port, bodies, rate):
     return seconds, seen, time.perf_counter() - began
 
 
+def cpu_seconds(processes):
+    return sum(sum(each.cpu_times()[:2]) for each in processes)
+
+
 def measure(cluster, payments, rate, at_once, options):
-    parts = (payments[at : at + at_once] for at in range(0, len(payments), at_once))
-    bodies = [json_text({"payments": own} | options, default=str).encode() for own in parts]
+    requests = (payments[at : at + at_once] for at in range(0, len(payments), at_once))
+    bodies = [json_text({"payments": own} | options, default=str).encode() for own in requests]
     api, port = parts_of(cluster)["api"], cluster.http.base_url.port
-    before = sum(api.cpu_times()[:2])
+    parts = [api, *api.children()]
+    before = cpu_seconds(parts)
     seconds, seen, took = asyncio.run(check_at_random(port, bodies, rate / at_once))
-    busy = (sum(api.cpu_times()[:2]) - before) / took
+    busy = (cpu_seconds(parts) - before) / took
     print(
         f"  {len(payments) / took:,.0f} a second of {rate:,}, {at_once} in a request: "
         f"{spread(seconds)}; {seen['alerts']:,} alerts, {seen['partial']:,} partial; "

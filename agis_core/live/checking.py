@@ -3,9 +3,9 @@
 import math
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import islice, repeat
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,11 +16,11 @@ from agis_core.graph.payments import payments_of
 from agis_core.graph.schema import DATE, MISSING, Column
 from agis_core.kernels.payments.history.sliding import Window
 from agis_core.kernels.payments.structs import Records
-from agis_core.live.alert import Check
 from agis_core.live.alerting import BoundWatch, Found, Judging, matches_of
-from agis_core.live.cooldowns import Candidate, Ends
+from agis_core.live.cooldowns import Ends
 from agis_core.live.features import LiveFeatures
 from agis_core.live.live_graph import LiveGraph
+from agis_core.live.verdict import Verdict, Wanted
 from agis_core.live.watch import Watch
 from agis_core.payments.history.windows import HistoryWindow
 from agis_core.query.history import History, with_history_columns
@@ -30,41 +30,6 @@ KEPT_HISTORIES = 64
 TIME_SHARE = 0.05
 REPEAT = "The graph has this payment already, so sending it would add nothing."
 SELF_LOOP = "A payment to oneself is left out of the graph."
-
-
-class Wanted(NamedTuple):
-    """The values that are asked for."""
-
-    let: Mapping[str, History]
-    features: bool
-
-
-@dataclass
-class Verdict:
-    """Of one payment, before the cooldowns have had their last word."""
-
-    candidates: list[Candidate] = field(default_factory=list)
-    values: dict[str, Any] = field(default_factory=dict)
-    lacking: list[str] = field(default_factory=list)  # what makes it partial, as sentences
-    notes: list[str] = field(default_factory=list)
-    problem: str | None = None  # why it would be refused
-    deadline: float = math.inf  # on the monotonic clock
-
-    def claimed(self) -> list[str]:
-        """The keys of the groups whose cooldowns it depends on."""
-        claims = (each.claim for each in self.candidates if each.alert and each.claim)
-        return [key for claim in claims for key in claim.groups]
-
-    def check(self, ends: Mapping[str, int], held: Mapping[str, int]) -> Check:
-        """By the key of each group: when its cooldown ends, and what it has held back."""
-        alerts = []
-        for each in self.candidates:
-            keys = each.claim.open_groups(ends) if each.claim else []
-            if each.alert and (keys or not each.claim):
-                total = sum(held.get(key, 0) for key in keys)
-                alerts.append(replace(each.raised(keys, total) if keys else each.alert, id=None))
-        notes = self.lacking + self.notes
-        return Check(alerts=alerts, values=self.values, partial=bool(self.lacking), notes=notes)
 
 
 class Checker:

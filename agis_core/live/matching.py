@@ -1,5 +1,6 @@
 """Plan and run the searches of a watch whose pattern has a fixed shape."""
 
+import threading
 from collections.abc import Generator, Iterator
 from typing import Any, NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from agis_core.graph.graph import Graph
 from agis_core.kernels.live.arrivals import ArrivalSearch, search_anchor, search_arrivals
-from agis_core.kernels.payments.structs import PAID, Listed, Matcher, Records
+from agis_core.kernels.payments.structs import NONE, PAID, Listed, Matcher, Records
+from agis_core.live.scratch import thread_returns
 from agis_core.live.watch import Watch
 from agis_core.payments.planning.ordering import order_edges
 from agis_core.payments.planning.plans import LogicalPlan, PhysicalPlan
@@ -36,11 +38,11 @@ class Count(NamedTuple):
     examples: list[Example]
 
 
-class Rooted(NamedTuple):
-    """A plan that has an arrival at its root."""
+class Rooted:
+    """A plan that has an arrival at its root. Each thread has its own matchers for it."""
 
-    plan: PhysicalPlan
-    least_span: int = 0
+    def __init__(self, plan: PhysicalPlan, least_span: int = 0) -> None:
+        self.plan, self.least_span, self._own = plan, least_span, threading.local()
 
     @classmethod
     def at(cls, logical: LogicalPlan, edge: int, pivot: int | None = None) -> "Rooted":
@@ -50,8 +52,10 @@ class Rooted(NamedTuple):
     def search(self, rows: PaymentRows) -> tuple[ArrivalSearch, Matcher]:
         """With its checker."""
         program = self.plan.program
-        own = program._replace(steps=program.steps.copy())
-        matcher, checker = new_matchers(rows, self.plan._replace(program=own))
+        if not hasattr(self._own, "matchers"):
+            plan = self.plan._replace(program=program._replace(steps=program.steps.copy()))
+            self._own.matchers = [own[1:] for own in new_matchers(rows, plan, thread_returns())]
+        matcher, checker = (Matcher(rows, *own) for own in self._own.matchers)
         return ArrivalSearch(matcher, program.steps, self.least_span), checker
 
 
@@ -59,17 +63,20 @@ class Completions:
     """The matches that arrivals complete as one edge of a pattern.
 
     A search goes on from one end of the arrival. If that is a hub, it takes the other. A hub may
-    also lie further on, so a search that proves long is briefly tried each other way.
+    also lie further on, so a search that proves long is briefly tried each other way. Neither is
+    needed if every step can probe.
     """
 
     def __init__(self, logical: LogicalPlan, edge: int) -> None:
         self.motif, self._usual = logical.pattern.motif, Rooted.at(logical, edge)
         self.least_span, self._detour = self._usual.least_span, None
         self._ways, program = [self._usual], self._usual.plan.program
-        if self.motif.edges[edge].directed and len(program.steps) > 1 and program.steps[1]["opens"]:
+        later = program.steps[1:]
+        can_probe = ((later["opens"] == 0) | (later["peek"] != NONE) | later["probes_back"]).all()
+        if self.motif.edges[edge].directed and not can_probe and later[0]["opens"]:
             pivot = program.steps[1]["pivot"]
             detour, onward = (
-                self._usual._replace(plan=logical.rooted(edge, hub=int(program.vertices[end])))
+                Rooted(logical.rooted(edge, hub=int(program.vertices[end])), self.least_span)
                 for end in (pivot, 1 - pivot)
             )
             self._lists = _second_list(self._usual), _second_list(detour)

@@ -1,21 +1,32 @@
-"""The arrays that a search for centres works in. All watches share them, one set to a thread."""
+"""The arrays that live searches work in. All watches share them, one set to a thread."""
 
 import mmap
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agis_core.kernels.live.centres import KNOWN, PROGRESS, Room
 from agis_core.kernels.payments.structs import Records
+from agis_core.payments.search.cursor import Returns, new_returns
 from agis_core.payments.widths.plan import paths_of
 
 MOST_ARMS = 1 << 20  # of one centre at once; a search that needs more says "at least"
+RETURNS_TABLE = 1 << 15
 
 Scratch = tuple[Room, NDArray[np.int32]]  # with a sweep's `inside`
 
 _idle: list[Scratch] = []
+_own = threading.local()
+
+
+def thread_returns() -> Returns:
+    if not hasattr(_own, "returns"):
+        _own.returns = new_returns(RETURNS_TABLE)
+    return cast(Returns, _own.returns)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from agis_core.errors import InputError
 from agis_core.graph.graph import Graph
 from agis_core.live.alert import FILTERED_OUT, Alert, Check
 from agis_core.live.cooldowns import Cooldowns
+from agis_core.live.verdict import Wanted
 from agis_core.live.watch import Watch
 from agis_core.query.history import parse_let
 from agis_core.query.option import spelled_out
@@ -94,7 +95,7 @@ class Watcher:
 
         The values are the columns of `let`, and with `features` the default ones by payment.
         """
-        from agis_core.live.checking import Checker, Wanted
+        from agis_core.live.checking import Checker
 
         if (block := self._block([payment])) is None:
             return Check(notes=[FILTERED_OUT])

@@ -15,7 +15,7 @@ from agis_core.graph.graph import Graph
 from agis_core.kernels.live.arrivals import ArrivalSearch, search_anchor
 from agis_core.payments.overlay_rows import OverlayRows
 from agis_core.payments.planning.plans import LogicalPlan
-from agis_core.payments.search.cursor import new_matchers, room_for
+from agis_core.payments.search.cursor import SMALL_TABLE, new_matchers, new_returns, room_for
 from agis_core.payments.search.shards import EdgeSearch
 from agis_core.query.bound_pattern import bind_pattern
 from agis_core.query.query import Query
@@ -45,7 +45,7 @@ def search_unmerged(graph: DeltaGraph, query: Query) -> tuple[Stage, Graph] | No
         if (pattern := bind_pattern(view, options, motif)).is_impossible:
             continue
         plan = LogicalPlan(pattern).physical
-        matcher, checker = new_matchers(overlay.rows, plan)
+        matcher, checker = new_matchers(overlay.rows, plan, new_returns(SMALL_TABLE))
         search = ArrivalSearch(matcher, plan.program.steps.copy(), 0)
         found += search_anchor(search, checker, room_for(plan.program, 0), work)
         if (work := work - int(matcher.state[0]["work"])) <= 0:

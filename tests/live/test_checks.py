@@ -8,8 +8,9 @@ import pytest
 
 from agis_core import InputError, Watcher, features, open_graph
 from agis_core.live import features as live_features
-from agis_core.live.checking import Checker, Wanted
+from agis_core.live.checking import Checker
 from agis_core.live.live_graph import LiveGraph
+from agis_core.live.verdict import Wanted
 from agis_core.live.watch import Watch
 from agis_core.prepare.appending.records import RecordReader
 from tests.payments.cases import case, graph_of, sample

@@ -35,6 +35,7 @@ from agis_core.kernels.records import record
 FAN, SCATTER_GATHER, GATHER_SCATTER = range(3)
 NO, YES, UNKNOWN = 0, 1, -1
 SWEEP_WORK = 10  # for each arm
+MANY_ENDS = 16  # of an arrival's paths, which are then not all tried
 
 KNOWN = record("account", "partner", "since")  # a centre among the rows up to `since`; 0 if none
 MADE = record("row", "account", "partner", "first_arm", "end_arm", "arms")  # not all are listed
@@ -45,7 +46,7 @@ class Room(NamedTuple):
     items: Integers  # by kind of arm
     zeros: NDArray[np.int32]  # a sweep is given one centre at a time
     paths: Paths
-    seen: Integers  # by account, the stamp of the last arrival that tried it as an end
+    seen: Integers  # by account, the stamp of the last arrival that tried it as an end, or one less
     known: Records  # a cache, whose size is a power of two; of size 1, it is not used
     progress: Records
 
@@ -90,12 +91,13 @@ def find_centres(
         if progress.work > pause or is_full or progress.made + out.each > len(out.centres):
             return place
         arrival = arrivals[place]
-        progress.until, progress.stamp = progress.work + arrival.work, progress.stamp + 1
-        root = arm.steps[0]
+        progress.until, progress.stamp = progress.work + arrival.work, progress.stamp + 2
+        root, are_marked = arm.steps[0], False
         if start_at_arrival(own, arrival, root.first_view) and _may_end(w, sweep, arrival, root):
             while _advances(w, m):
+                are_marked = are_marked or _mark_ends(w, m, sweep, arrival)
                 account, partner = _centre_of(w, m)
-                if _is_untried(w, m, arrival, account, partner):
+                if _is_untried(w, m, arrival, (account, partner), are_marked):
                     _try(w, sweep, arrival, (account, partner), out)
         arrival.work = progress.until - progress.work - (progress.work == progress.until)
     return len(arrivals)
@@ -130,6 +132,25 @@ def _may_end(w: WidthSearch, sweep: Sweep, arrival: Any, root: Any) -> bool:
 
 
 @inlined
+def _mark_ends(w: WidthSearch, m: Matcher, sweep: Sweep, arrival: Any) -> bool:
+    """If a hub is in the middle: the far ends of the paths that avoid it, as a centre needs one."""
+    if w.family != SCATTER_GATHER or sweep.least < 2:
+        return False
+    ends, is_second = m.frames[1].end - m.frames[1].at, m.program.steps[0].edge
+    lister, middle = (w.second, arrival.payer) if is_second else (w.first, arrival.payee)
+    if ends <= MANY_ENDS:
+        return False
+    _start(w, lister, _around(sweep, arrival, (arrival.payer, arrival.payee)))
+    paths, stamp = lister.matcher, w.room.progress[0].stamp
+    while _advances(w, paths):
+        if paths.accounts[1] == middle:
+            paths.frames[1].at = paths.frames[1].end
+        else:
+            w.room.seen[paths.accounts[2]] = max(w.room.seen[paths.accounts[2]], stamp - 1)
+    return True
+
+
+@inlined
 def _around(sweep: Sweep, arrival: Any, centre: tuple[int, int]) -> CentreQuestion:
     """In the windows that hold the arrival."""
     earliest = max(arrival.time - sweep.window, NO_TIME)
@@ -155,9 +176,12 @@ def _known(room: Room, account: int, partner: int) -> Any:
 
 
 @inlined
-def _is_untried(w: WidthSearch, m: Matcher, arrival: Any, account: int, partner: int) -> bool:
-    stamp, end = w.room.progress[0].stamp, m.accounts[len(m.accounts) - 1]
-    if w.room.seen[end] == stamp:
+def _is_untried(
+    w: WidthSearch, m: Matcher, arrival: Any, centre: tuple[int, int], are_marked: bool
+) -> bool:
+    (account, partner), stamp = centre, w.room.progress[0].stamp
+    end = m.accounts[len(m.accounts) - 1]
+    if w.room.seen[end] == stamp or (are_marked and w.room.seen[end] != stamp - 1):
         return False
     w.room.seen[end], known = stamp, _known(w.room, account, partner)
     is_same = known.account == account and known.partner == partner

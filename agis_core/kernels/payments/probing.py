@@ -2,6 +2,7 @@
 
 Where a later step closes on the far end from an account with few payments in range, each of those
 is a probe. The step's own payments are then looked up by pair, and a hub's list is never read.
+Where the way back is longer, the probes are the accounts that `reachability.py` finds on it.
 """
 
 from typing import Any
@@ -10,13 +11,15 @@ from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import Key, between, during
+from agis_core.kernels.payments.reachability import knows_returns, returning
 from agis_core.kernels.payments.steps import SHORT_RANGE, open_view, tightened
 from agis_core.kernels.payments.store import entry_at, may_hold, span_of
-from agis_core.kernels.payments.structs import LAST_ROW, NONE, RANGE_WORK, Matcher
+from agis_core.kernels.payments.structs import LAST_ROW, NONE, OF_HUB, RANGE_WORK, Matcher
 
 BLOOM_WORK = 2
 NEAR = 32  # so many probes are read again more quickly than a pair is looked up
 PROBE_COST = 2  # in entries of the step's own
+LONG_RANGE = 64  # is worth a search backwards
 
 
 @inlined
@@ -49,6 +52,12 @@ def find_probes(m: Matcher, level: int) -> None:
         if is_worth_probing(end - start, frame.end - frame.at):
             frame.first_probe, frame.probe, frame.end_probe = start, start, end
             frame.at = frame.end
+    elif step.probes_back:
+        size, state = frame.end - frame.at, m.state[0]
+        state.hub_level = state.hub_level if state.hub_level < level else NONE
+        is_known = size > LONG_RANGE and knows_returns(m, level, size)
+        if is_known and is_worth_probing(m.backs[OF_HUB].tail, size):
+            frame.end_probe, frame.at = m.backs[OF_HUB].tail, frame.end
 
 
 @inlined
@@ -93,8 +102,11 @@ def next_probe(m: Matcher, level: int) -> None:
     start, end = frame.probe, frame.end_probe
     at = start
     while at < end:
-        other, at = entry_at(m.store, at).other, at + 1
-        if may_hold(m.store, whole, other) and _is_first(m, level, at - 1):
+        other = returning(m, at, step.hops) if step.probes_back else entry_at(m.store, at).other
+        at += 1
+        if other == NONE or not may_hold(m.store, whole, other):
+            continue
+        if step.probes_back or _is_first(m, level, at - 1):
             frame.target = other
             open_view(m, level, frame.side)
             break

@@ -38,6 +38,7 @@ STEP = record(
     *("peek", "peek_view"),  # the next step needs the far end in this list of this slot
     *("first_peek_lower", "first_peek_upper", "end_peek_upper"),  # the bounds known for that
     "hops",  # the far end must reach the program's home in so many payments; 0 if it need not
+    "probes_back",  # in a long range, the accounts that can do so may be the probes
 )
 # A limit on a step's key: an earlier level's time plus a gap, and perhaps its row too.
 BOUND = record("level", "gap", "by_row")
@@ -89,10 +90,13 @@ STATE = record(
     # The roots are every `stride`th chunk of the entries up to `end`.
     *("next_chunk", "chunk_size", "stride", "end", "root", "chunk_end", "account", "witness"),
     "least",  # a list with fewer entries holds no roots
-    # What `reachability.py` has found out for the root in hand.
-    *("stamp", "depth", "head", "level_end", "tail", "due", "root_work", "spent"),
+    # For `reachability.py`: the work at which the root began, and at which its search is next due;
+    *("root_work", "due"),
+    "hub_level",  # and the level that the hub's search was made for, or NONE
 )
-RETURN = record("stamp", "account", "hops", "latest", "scanned")
+BACK = record("stamp", "depth", "head", "level_end", "tail", "spent")  # a search backwards
+OF_ROOT, OF_HUB = 0, 1
+RETURN = record("stamp", "account", "hops", "latest", "scanned", "queued")
 
 # Counted work, in rough nanoseconds.
 ENTRY_WORK, RANGE_WORK, TERM_WORK = 4, 30, 3
@@ -140,8 +144,9 @@ class Matcher(NamedTuple):
     state: Records
     frames: Records  # by level, and one more for a payment that may be a forbidden edge
     accounts: Integers  # by slot
-    returns: Records  # a hash table, whose size is a power of two
-    queue: Integers  # places in it; at most half as many
+    backs: Records  # OF_ROOT and OF_HUB
+    returns: Records  # for each a hash table, whose size is a power of two
+    queue: Integers  # and places in it; at most half as many
 
 
 class Listed(NamedTuple):

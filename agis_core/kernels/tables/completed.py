@@ -32,7 +32,7 @@ PROGRESS = record(
     "stamp",
 )
 # What a ring still lacks: a path from one account to another, from one time up to another.
-GAP = record("source", "target", "start", "end", "side", "at", "stop")
+PATH = record("source", "target", "start", "end", "side", "at", "stop")
 UNFINISHED = -2  # for a value that took too much work
 
 
@@ -44,7 +44,7 @@ class Completing(NamedTuple):
 
     store: Store
     progress: Records
-    gaps: Records  # by how many accounts have been added to the payment's two
+    paths: Records  # by how many accounts have been added to the payment's two
     stamps: Integers  # three rows by account: when it was last met, in as many loops
     arms: Integers  # by account, of the scatter-gather that it starts
 
@@ -56,7 +56,7 @@ def count_rings(search: Completing, payments: Records, out: Integers, pause: int
     while progress.done < len(payments) and progress.work < pause:
         payment, counts = payments[progress.done], out[progress.done]
         if progress.level == NONE:
-            progress.until, whole = progress.work + payment.work, search.gaps[0]
+            progress.until, whole = progress.work + payment.work, search.paths[0]
             whole.source, whole.target = payment.payee, payment.payer
             whole.start, whole.end = window_start(progress.window, payment.time), payment.time
             counts[:] = 0
@@ -86,41 +86,41 @@ def of_pair(store: Store, payer: int, payee: int, start: int, end: int) -> Span:
 
 @inlined
 def _narrow(own: Completing, counts: Integers) -> None:
-    """Lay the next payment at one end of the gap in hand, or go back to the gap before it."""
+    """Lay the next payment at one end of the path in hand, or go back to the path before it."""
     progress = own.progress[0]
-    level, gap = progress.level, own.gaps[progress.level]
-    if gap.at == gap.stop:
+    level, path = progress.level, own.paths[progress.level]
+    if path.at == path.stop:
         progress.level = level - 1
         return
-    time, _, other = entry_at(own.store, gap.at)
-    gap.at += 1
+    time, _, other = entry_at(own.store, path.at)
+    path.at += 1
     progress.work += ENTRY_WORK
     for earlier in range(level + 1):
-        if other in (own.gaps[earlier].source, own.gaps[earlier].target):
+        if other in (own.paths[earlier].source, own.paths[earlier].target):
             return
-    rest = own.gaps[level + 1]
-    if gap.side == PAID:
-        rest.source, rest.target, rest.start, rest.end = other, gap.target, time + 1, gap.end
+    rest = own.paths[level + 1]
+    if path.side == PAID:
+        rest.source, rest.target, rest.start, rest.end = other, path.target, time + 1, path.end
     else:
-        rest.source, rest.target, rest.start, rest.end = gap.source, other, gap.start, time
+        rest.source, rest.target, rest.start, rest.end = path.source, other, path.start, time
     _enter(own, level + 1, counts)
 
 
 @outlined
 def _enter(own: Completing, level: int, counts: Integers) -> None:
-    """Count the payments that close a gap. If a longer ring is wanted, take the gap in hand."""
-    progress, gap = own.progress[0], own.gaps[level]
-    first, end = of_pair(own.store, gap.source, gap.target, gap.start, gap.end)
+    """Count the payments that are the whole of a path. For longer rings, take it in hand."""
+    progress, path = own.progress[0], own.paths[level]
+    first, end = of_pair(own.store, path.source, path.target, path.start, path.end)
     counts[level] += end - first
     progress.work += RANGE_WORK
     if level + 1 < len(counts):
-        progress.level, gap.side = level, PAID
-        gap.at, gap.stop = of_account(own.store, wide(PAID), gap.source, gap.start, gap.end)
+        progress.level, path.side = level, PAID
+        path.at, path.stop = of_account(own.store, wide(PAID), path.source, path.start, path.end)
         progress.work += 2 * RANGE_WORK
-        if gap.stop - gap.at > 0:
-            first, end = of_account(own.store, wide(RECEIVED), gap.target, gap.start, gap.end)
-            if end - first < gap.stop - gap.at:
-                gap.side, gap.at, gap.stop = RECEIVED, first, end
+        if path.stop - path.at > 0:
+            first, end = of_account(own.store, wide(RECEIVED), path.target, path.start, path.end)
+            if end - first < path.stop - path.at:
+                path.side, path.at, path.stop = RECEIVED, first, end
 
 
 @kernel

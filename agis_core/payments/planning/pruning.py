@@ -73,6 +73,7 @@ def limit_hops(draft: Draft) -> None:
     home, paths = _ways_home(draft)
     for level, step in enumerate(draft.steps):
         step["hops"] = len(paths.get(level, ()))
+        step["probes_back"] = step["hops"] >= LEAST_HOPS and _may_probe_back(draft, level, paths)
     root, most = draft.edges[0], draft.pattern.timing.most
     walks = [(draft.edges[level], *path) for level, path in paths.items()]
     edges = {edge for walk in walks for edge in walk}
@@ -84,6 +85,14 @@ def limit_hops(draft: Draft) -> None:
         "home_in_order": home != NONE and is_in_order,
         "most_hops": max(map(len, paths.values()), default=0),
     }
+
+
+def _may_probe_back(draft: Draft, level: int, paths: dict[int, Path]) -> bool:
+    """That search avoids the placed accounts, so no way home from here on may pass through one."""
+    join, edges = draft.joins[level], draft.pattern.motif.edges
+    is_free = draft.steps[level]["anchor"] == NONE and not _closing_join(draft, level)
+    passed = {edges[edge].source for at, path in paths.items() if at >= level for edge in path}
+    return is_free and join.is_directed and passed.isdisjoint(draft.vertices[: join.far])
 
 
 def _ways_home(draft: Draft) -> tuple[int, dict[int, Path]]:

@@ -17,7 +17,7 @@ from agis_core.payments.planning.problem import PaymentProblem
 from agis_core.payments.rows import PaymentRows
 from agis_core.payments.sampling.weighing import NOTHING
 from agis_core.payments.sampling.weights import Forest, Weighed
-from agis_core.payments.search.cursor import NO_ROOM, new_matchers, room_for, taken
+from agis_core.payments.search.cursor import NO_RETURNS, NO_ROOM, new_matchers, room_for, taken
 
 MOST_BRANCHES = 1024  # of one sample, until a pilot has shown how few survive
 LEAST_SHARE = 2.0**-30  # of the largest part's; a far smaller one would be rounded away
@@ -81,7 +81,7 @@ class TreeSampler(NamedTuple):
     def run(self, seed: int, stream: int, samples: int) -> TreeOutcome:
         sums, work, hits, frames = np.zeros(1, SUMS), 0, [], []
         for part, (motif, plan, weights, low, high) in enumerate(self.parts):
-            matcher, checker = new_matchers(self.rows, plan, table=0)
+            matcher, checker = new_matchers(self.rows, plan, NO_RETURNS)
             state, room, values = matcher.state[0], NO_ROOM, NOTHING
             if self.is_listing:
                 room, values = room_for(plan.program, samples), np.empty(samples)

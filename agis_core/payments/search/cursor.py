@@ -14,14 +14,24 @@ from agis_core.kernels.payments.structs import (
     NO_DUPLICATES,
     NONE,
     EdgeProgram,
+    Integers,
     Listed,
     Matcher,
+    Records,
 )
 from agis_core.payments.planning.plans import PhysicalPlan
 from agis_core.payments.rows import PaymentRows
 
 SMALL_TABLE, LARGE_TABLE = 1 << 10, 1 << 18  # places for the accounts that can return
 BLOCK = 1 << 16  # matches that are listed at once
+
+
+class Returns(NamedTuple):
+    """The last fields of a matcher. Searches may share them, if none pauses inside a root."""
+
+    backs: Records
+    returns: Records
+    queue: Integers
 
 
 class RootRange(NamedTuple):
@@ -55,7 +65,15 @@ def roots_of(
         yield RootRange(plan, view, start, end)
 
 
-def new_matcher(rows: PaymentRows, program: EdgeProgram, table: int = 0) -> Matcher:
+def new_returns(table: int) -> Returns:
+    known, queue = np.zeros((2, table), structs.RETURN), np.empty((2, table // 2), np.int64)
+    return Returns(np.zeros(2, structs.BACK), known, queue)
+
+
+NO_RETURNS = new_returns(0)
+
+
+def new_matcher(rows: PaymentRows, program: EdgeProgram, returns: Returns = NO_RETURNS) -> Matcher:
     state = np.zeros(1, structs.STATE)
     state["newest"], state["witness"] = LAST_ROW, NONE
     return Matcher(
@@ -64,17 +82,15 @@ def new_matcher(rows: PaymentRows, program: EdgeProgram, table: int = 0) -> Matc
         state,
         np.zeros(len(program.steps) + 1, structs.FRAME),
         np.empty(len(program.vertices), np.int64),
-        np.zeros(table, structs.RETURN),
-        np.empty(table // 2, np.int64),
+        *returns,
     )
 
 
 def new_matchers(
-    rows: PaymentRows, plan: PhysicalPlan, table: int = SMALL_TABLE
+    rows: PaymentRows, plan: PhysicalPlan, returns: Returns
 ) -> tuple[Matcher, Matcher]:
     """One to search with, and its checker."""
-    facts = plan.program.facts[0]
-    matcher = new_matcher(rows, plan.program, table if facts["most_hops"] else 0)
+    facts, matcher = plan.program.facts[0], new_matcher(rows, plan.program, returns)
     if facts["duplicates"] == NO_DUPLICATES:
         return matcher, matcher
     return matcher, new_matcher(rows, plan.checker)
@@ -102,7 +118,8 @@ class Cursor:
 
     def __init__(self, rows: PaymentRows, roots: RootRange, table: int = SMALL_TABLE) -> None:
         self.roots, self.found, self.is_finished = roots, 0, False
-        self._matcher, self._checker = new_matchers(rows, roots.plan, table)
+        returns = new_returns(table) if roots.plan.program.facts[0]["most_hops"] else NO_RETURNS
+        self._matcher, self._checker = new_matchers(rows, roots.plan, returns)
         self._state = state = self._matcher.state[0]
         state["next_chunk"], state["end"] = roots.start, roots.end
         state["chunk_size"], state["stride"], state["least"] = roots.size, roots.stride, roots.least

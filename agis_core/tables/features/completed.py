@@ -77,7 +77,7 @@ def window_in(graph: Graph, options: MatchOptions) -> int:
 
 
 def new_search(rows: PaymentRows, window: int) -> Completing:
-    progress, gaps = np.zeros(1, kernels.PROGRESS), np.zeros(len(RINGS), kernels.GAP)
+    progress, paths = np.zeros(1, kernels.PROGRESS), np.zeros(len(RINGS), kernels.PATH)
     progress["window"], progress["level"] = window, NONE
     by_account = np.zeros((4, rows.account_limit), np.int64)
-    return Completing(rows, progress, gaps, by_account[:3], by_account[3])
+    return Completing(rows, progress, paths, by_account[:3], by_account[3])

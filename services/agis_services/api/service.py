@@ -52,6 +52,7 @@ def create_app(settings: Settings, host: str = LOOPBACK) -> FastAPI:
         yield
         relaying.cancel()
         reporting.cancel()
+        await app.state.checks.close()
         await producer.intake.redis.aclose()
 
     app = FastAPI(

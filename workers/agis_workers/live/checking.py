@@ -1,41 +1,36 @@
 """Judge payments against all that a graph's feed has accepted. Nothing is written to Redis."""
 
 import json
-from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import redis
 
 from agis_core.catalog.catalog import Catalog
 from agis_core.live.alert import FILTERED_OUT
-from agis_core.live.checking import Checker, Verdict, Wanted
+from agis_core.live.checking import Checker
+from agis_core.live.verdict import Verdict
 from agis_core.live.watch import Watch
 from agis_core.prepare.appending.records import RecordReader
 from agis_workers.live.replicas import Replicas
 from agis_workers.shared import keys
+from agis_workers.shared.checks import Judged, Turn
 from agis_workers.shared.cooldowns import StoredCooldowns
 from agis_workers.shared.feed import place_of
-
-
-class Judged(NamedTuple):
-    verdicts: list[Verdict]
-    cooldowns: StoredCooldowns
-    accepted: int  # the last payment that they had to be judged against
 
 
 class FeedChecker:
     """For one graph and one thread."""
 
-    def __init__(
-        self, client: redis.Redis, catalog: Catalog, replicas: Replicas, graph: str
-    ) -> None:
-        self._redis, self._catalog, self._replicas, self._graph = client, catalog, replicas, graph
+    def __init__(self, client: redis.Redis, catalog: Catalog, graph: str) -> None:
+        self._redis, self._catalog, self._graph = client, catalog, graph
+        self._replicas = Replicas(client, catalog)
         self._set, self._specs, self._watches = b"", "{}", dict[str, Watch]()
         self._tools: tuple[Checker, RecordReader] | None = None
 
-    def judge(self, payments: Sequence[Any], deadlines: Sequence[float], wanted: Wanted) -> Judged:
+    def judge(self, turn: Turn) -> Judged:
+        payments, deadlines, wanted = turn
         lineage = self._catalog.trace(self._graph).lineage
         last, accepted = self._read_feed(lineage.origin)
         entry = max(last, lineage.folded, key=place_of)

@@ -12,7 +12,7 @@ from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.history import sums
 from agis_core.kernels.payments.history.sliding import NEAREST_OF
-from agis_core.kernels.payments.lists import seek
+from agis_core.kernels.payments.lists import between, seek
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.store import ListEntry, Span, entry_at, value_of
 from agis_core.kernels.payments.structs import NONE, PAID, RECEIVED, Integers, Records, Store
@@ -33,15 +33,20 @@ SIDE = record(
 )
 PAYMENT = record("amount", "payments", "back", "ever", "since", "since_back", "chain")
 # What the start of a long list adds up to. A late payment before `passed` moves `passed_row`.
-SUMMARY = record("list", "passed", "passed_row", "newest_pair")
+# The `accounts` are those that it has after the entries that are `skipped`.
+SUMMARY = record("list", "passed", "passed_row", "newest_pair", "skipped", "accounts")
 SETTINGS = record(
     *("window", "column", "decimals"),  # the last: that a mean has more than the amounts
     *("stamp", "longest_chain"),
     floats=("close",),  # the share by which an amount may change along a chain
 )
 SHORT_LIST = 256
-WHOLE, BEFORE_WINDOW = 0, 1  # the parts of a list that have summaries
+PAIR_COST = 8  # of looking a pair up, in entries that could be read instead
+UNSETTLED = 64  # the last entries of a list, which late payments may yet move
+WHOLE, BEFORE_WINDOW, WINDOW = range(3)  # the parts of a list that have summaries
 AMOUNTS = sums.LIMBS + 1  # the place after a sum's own counts its terms
+
+Side = tuple[int, int]  # a view and an account
 
 _split_large = inlined(split_large)
 
@@ -95,9 +100,7 @@ def _describe_side(own: Lookup, view: int, account: int, time: int, amount: int,
     first, end = of_account(own.store, view, account, wide(NO_TIME + 1), time)
     start = seek(own.store, (first, end), -1, (window_start(own.settings[0].window, time), wide(0)))
     out.payments, out.ever, out.since = end - start, end - first, _since(own, (first, end), time)
-    stamp, out.accounts = new_stamp(own.settings[0]), 0
-    for at in range(start, end):
-        out.accounts += is_first_meeting(own.stamps, entry_at(own.store, at).other, stamp)
+    out.accounts = _count_accounts(own, (view, account), first, (start, end))
 
     summary = own.summaries[_add_up(own, view, account, (first, end), wide(WHOLE), own.limbs)]
     rest = first + summary.passed, end
@@ -121,6 +124,52 @@ def _describe_side(own: Lookup, view: int, account: int, time: int, amount: int,
 
     nearest, out.nearest = _nearest(own, (first, end), amount)
     out.since_nearest = MISSING if out.nearest == MISSING else time - nearest.time
+
+
+@inlined
+def _count_accounts(own: Lookup, side: Side, first: int, span: Span) -> int:
+    """The different ones in a span. A long list's count is moved on from where it last stood."""
+    if span[1] - span[0] <= PAIR_COST * UNSETTLED:
+        return _count_afresh(own, span)
+    summary = own.summaries[_find_summary(own, side, (first, span[1]), wide(WINDOW))]
+    old = first + summary.skipped, first + summary.passed
+    kept = span[0], max(old[1], span[1] - UNSETTLED)
+    moves = abs(old[0] - kept[0]) + kept[1] - old[1]
+    if summary.passed and PAIR_COST * moves < kept[1] - kept[0]:
+        summary.accounts += _change(own, side, old, kept)
+    else:
+        summary.accounts = _count_afresh(own, kept)
+    summary.skipped, summary.passed = kept[0] - first, kept[1] - first
+    summary.passed_row = entry_at(own.store, kept[1] - 1).row
+    return int(summary.accounts + _change(own, side, kept, span))
+
+
+@outlined
+def _count_afresh(own: Lookup, span: Span) -> int:
+    stamp, accounts = new_stamp(own.settings[0]), 0
+    for at in range(span[0], span[1]):
+        accounts += is_first_meeting(own.stamps, entry_at(own.store, at).other, stamp)
+    return accounts
+
+
+@outlined
+def _change(own: Lookup, side: Side, old: Span, new: Span) -> int:
+    """In the number of accounts, from one span to another that ends no earlier."""
+    change = 0
+    for at in range(old[1], new[1]):
+        change += _is_only(own, side, at, (old[0], at))
+    for at in range(min(old[0], new[0]), max(old[0], new[0])):
+        change += _is_only(own, side, at, (at, new[1] - 1)) * (1 if new[0] < old[0] else -1)
+    return change
+
+
+@inlined
+def _is_only(own: Lookup, side: Side, at: int, ends: tuple[int, int]) -> bool:
+    """Whether an entry's account has no other from one place to another, which is included."""
+    low, high = entry_at(own.store, ends[0]), entry_at(own.store, ends[1])
+    keys, other = ((low.time, low.row), (high.time, high.row + 1)), entry_at(own.store, at).other
+    start, end = between(own.store, side[0], side[1], other, keys[0], keys[1])
+    return end - start == 1
 
 
 @outlined
@@ -157,21 +206,30 @@ def _add_up(own: Lookup, view: int, account: int, span: Span, part: int, limbs: 
 @inlined
 def _summarise(own: Lookup, view: int, account: int, span: Span, part: int) -> int:
     """Returns the summary's place. It stops short of the end, where late payments mostly come."""
-    (first, end), key, spare = span, 4 * account + 2 * view + part, len(own.summaries) - 1
+    first, end = span
     wanted = end - first - ((end - first) >> 8) - SHORT_LIST
     if wanted <= 0:
-        return spare
-    slot = key % spare
+        return len(own.summaries) - 1
+    slot = _find_summary(own, (view, account), span, part)
     summary = own.summaries[slot]
-    is_own = summary.list == key and 0 < summary.passed <= end - first
-    if not is_own or entry_at(own.store, first + summary.passed - 1).row != summary.passed_row:
-        summary.list, summary.passed, summary.newest_pair = key, 0, MISSING
-        own.totals[slot, :] = 0
     if summary.passed < wanted:
         more = first + summary.passed, first + wanted
         _add_amounts(own, more, own.totals[slot])
         summary.newest_pair = _newest_pair(own, view, account, more, summary.newest_pair)
         summary.passed, summary.passed_row = wanted, entry_at(own.store, more[1] - 1).row
+    return int(slot)
+
+
+@outlined
+def _find_summary(own: Lookup, side: Side, span: Span, part: int) -> int:
+    """Its place. It is emptied if it was another's, or no longer holds for the span."""
+    (first, end), key = span, 8 * side[1] + 4 * side[0] + part
+    slot = key % (len(own.summaries) - 1)
+    summary = own.summaries[slot]
+    is_own = summary.list == key and 0 < summary.passed <= end - first
+    if not is_own or entry_at(own.store, first + summary.passed - 1).row != summary.passed_row:
+        summary.list, summary.passed, summary.newest_pair = key, 0, MISSING
+        own.totals[slot, :] = 0
     return int(slot)
 
 
