@@ -118,6 +118,18 @@ def test_a_payment_is_replaced_or_sent_again_after_its_void(bank):
     assert bank.catalog.resolve("card").version == afresh.version
 
 
+def test_a_correction_that_waits_does_not_undo_a_later_file(bank, tmp_path):
+    bank.catalog.add("mixed", [pay(1), pay(2), pay(3)])
+    bank.client.void("mixed", ["T1", "T2"])
+    bank.client.send("mixed", pay(3, amount=30), replace=True)
+    booked = [pay(1), pay(2, amount=20), pay(3, amount=31)]
+    (tmp_path / "booked.jsonl").write_text("\n".join(map(json.dumps, booked)))
+    assert agis("graph", "append", "mixed", "booked.jsonl", "--replace").code == 0
+    bank.client.send("mixed", pay(4))
+    fold_now(bank, "mixed")
+    assert bank.catalog.resolve("mixed").version == open_graph([*booked, pay(4)]).version
+
+
 def test_corrections_that_wait_together_hold_only_for_later_payments(bank):
     """The worker is frozen, so that it could read them all ahead."""
     watches = {

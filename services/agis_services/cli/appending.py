@@ -44,14 +44,21 @@ def append(
 
     if again and replace:
         raise InputError("Give --again or --replace, but not both.")
-    catalog = Catalog()
+    catalog, has_pipeline = Catalog(), knows_a_redis()
+    if has_pipeline:
+        from agis_services.upkeep.catching_up import fold_voids
+
+        if not fold_voids(catalog, name):
+            note(
+                "Redis did not answer; any voids or replacements there will hold for this file too."
+            )
     with reading.resources(threads) as resources, appending(catalog, name, resources) as change:
         source, options = reading.files(file), reading.options().given()
         done = change.append(source, options, again=again, replace=replace)
     _report(done, f"Appended {counted(done.added, 'payment')} to {name}", as_json)
     record(f"graph append {name}", f"version {done.entry.version}, from {file}")
     deltas = catalog.deltas_of(done.entry.version)
-    if deltas and deltas.is_due and not knows_a_redis():  # or else the ingester does it
+    if deltas and deltas.is_due and not has_pipeline:  # or else the ingester does it
         _compact(catalog, name, threads)
     reclaim_unused(catalog)
 

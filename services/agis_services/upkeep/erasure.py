@@ -1,13 +1,10 @@
 """Erase an account from a graph, and from all that this installation has made of that graph."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-
-import redis
 
 from agis_core.catalog.appending import appending
 from agis_core.catalog.cache import Cache
@@ -21,16 +18,12 @@ from agis_core.prepare.appending.erasing import spellings_in, whole_overlay
 from agis_core.prepare.appending.mentions import Mentions
 from agis_core.prepare.supplements import cached_supplements
 from agis_core.resources import Resources
-from agis_services.feeds.states import FeedState, read_state
-from agis_services.ingester.fold import fold
-from agis_services.ingester.fold_schedule import trim_folded
 from agis_services.jobstore.pins import pinned_versions
+from agis_services.upkeep.catching_up import await_alerts, fold_all
 from agis_services.upkeep.reaching import reaching_redis
 from agis_services.upkeep.redis_erasure import RedisErasure
-from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
 
-MATCH_SECONDS = 60
 BEYOND = (
     "source files, backups, exports, log files, Redis's snapshots and replicas, other hosts' "
     "caches, and the alerts and results that were read or delivered"
@@ -56,7 +49,7 @@ def erase_account(settings: Settings, name: str, account: str, clear: Sequence[s
         raise InputError("Give the id of an account.")
     with reaching_redis(settings) as client:
         if client:
-            _fold_all(client, catalog, settings, name)
+            fold_all(client, catalog, settings, name)
         with appending(catalog, name, Resources.of()) as change:
             erased = change.erase(account, clear)
         mentions, graph = erased.mentions, catalog.open(catalog.resolve(name).version).outline
@@ -71,7 +64,7 @@ def erase_account(settings: Settings, name: str, account: str, clear: Sequence[s
             )
         if client:
             # Those that came meanwhile were matched with the account's old payments.
-            _await_alerts(client, name)
+            await_alerts(client, name)
             in_redis = RedisErasure(client, name, mentions, payments_of(graph).schema, clear)
             in_redis.run(settings)
             done, unreached = done | in_redis.done, unreached + in_redis.unreached
@@ -80,33 +73,6 @@ def erase_account(settings: Settings, name: str, account: str, clear: Sequence[s
         done["cached graphs"] = _clear_caches(settings.data_dir, catalog, holds)
         unreached += [*left, *_other_graphs(catalog, name, holds)]
     return Erasure(mentions.pseudonym if erased.is_change else None, graph.version, done, unreached)
-
-
-def _await_alerts(client: redis.Redis, name: str) -> FeedState:
-    """Of all the payments that are accepted by now. Returns the feed's state."""
-    states, give_up = client.register_script(lua("feeds/states")), time.monotonic() + MATCH_SECONDS
-    accepted = (state := read_state(states(args=[name]))).accepted
-    while state.matched < accepted:
-        if not state.ingester or time.monotonic() > give_up:
-            raise AgisError(
-                f"Payments of {name} still wait for their alerts, so the erasure is not done; "
-                "see that an ingester and a worker run, and erase again."
-            )
-        time.sleep(0.05)
-        state = read_state(states(args=[name]))
-    return state
-
-
-def _fold_all(client: redis.Redis, catalog: Catalog, settings: Settings, name: str) -> None:
-    state = _await_alerts(client, name)
-    try:
-        if catalog.trace(name).lineage.streamed < state.matched:
-            fold(settings, name, state.matched_entry)
-    except AgisError:
-        if catalog.trace(name).lineage.streamed < state.matched:  # or else the ingester was first
-            raise
-    if (lineage := catalog.trace(name).lineage).streamed > state.folded:
-        trim_folded(client, name, lineage)
 
 
 def _holds(account: str, mentions: Mentions, graph: StoredGraph) -> bool:
