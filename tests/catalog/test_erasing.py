@@ -1,13 +1,17 @@
 """An erasure finds an id however it is written, changes nobody else's, and says what stays."""
 
+from pathlib import Path
+
 import pytest
 
 from agis_core import count, open_graph
 from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
+from agis_core.prepare.appending import revision
 from agis_core.prepare.appending.corrections import read_accounts
 from agis_core.read.options import ReadOptions
 from agis_core.resources import Resources
+from tests.services.running import agis
 
 IBAN = "DE89370400440532013000"
 NAMES = "txid", "payer", "payee", "memo"
@@ -63,3 +67,23 @@ def test_a_number_stays_in_texts_and_is_reported(erase):
     assert count(graph, "a->b", per="payments", where="memo = 'for 40532013'").estimate == 1
     memo, owner = erased.unreached
     assert "memo of 1 payment" in memo and "owner of 1 account" in owner
+
+
+@pytest.mark.parametrize("who", ["yorick", "40532013"])
+@pytest.mark.parametrize("where", ["base", "delta", "self-loop"])
+def test_no_file_keeps_an_id_that_only_a_payment_that_is_gone_had(
+    tmp_path, monkeypatch, who, where
+):
+    monkeypatch.setenv("AGIS_DATA_DIR", str(tmp_path))
+    monkeypatch.setattr(revision, "SMALL_BASE", 0)
+    catalog, others = Catalog(), [(f"T{n}", "bob", "cy", "rent") for n in range(5)]
+    row = "X", "bob", "bob" if where == "self-loop" else "cy", f"for {who}"
+    catalog.add("g", payments([*others, row] if where == "base" else others))
+    if where != "base":
+        with appending(catalog, "g", Resources.of(threads=1)) as change:
+            change.append(payments([row, ("Y", "cy", "bob", "")]), {}, again=False)
+    agis("graph", "void", "g", "X")
+    (done,) = agis("graph", "erase", "g", who, "--json").json
+    files = filter(Path.is_file, tmp_path.rglob("*"))
+    assert [path for path in files if who.encode() in path.read_bytes()] == []
+    assert done["unreached"] == [] and done["version"] == catalog.resolve("g").version

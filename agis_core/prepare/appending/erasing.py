@@ -1,6 +1,7 @@
 """Take an account's identity out of a graph. Its payments stay, under a pseudonym."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,12 @@ def spellings_in(overlay: Overlay, account_id: str) -> set[str]:
     (account,), idle = accounts.find_any_spelling(ids), overlay.facts.idle_ids()
     found = set(idle.filter(pc.equal(accounts.plain(idle), accounts.plain(ids)[0])).to_pylist())
     return found | {accounts.text_of(int(account))} if account >= 0 else found
+
+
+def is_in_texts(overlay: Overlay, mentions: Mentions) -> bool:
+    """In any that the files hold, even of a payment that was voided, dropped or left out."""
+    cells = (own for _, batch in DeltaLog(overlay.graph).changes() for own in batch.columns)
+    return any(map(mentions.among, chain([overlay.additions.texts.all()], cells)))
 
 
 def erase(overlay: Overlay, account_id: str, clear: Sequence[str]) -> Erased:

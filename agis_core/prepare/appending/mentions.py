@@ -37,7 +37,9 @@ class Mentions:
         return bool(self._word.fullmatch(text)) and text not in self._others
 
     def among(self, texts: pa.Array) -> dict[int, str]:
-        """Those that have a mention, by their places."""
+        """Those that have a mention, by their places. An array of another type has none."""
+        if texts.type not in (pa.string(), pa.large_string()):
+            return {}
         places = pc.indices_nonzero(pc.match_substring_regex(texts, self._anywhere))
         likely = zip(places.to_pylist(), texts.take(places).to_pylist(), strict=True)
         return {place: text for place, text in likely if self.is_in(text)}

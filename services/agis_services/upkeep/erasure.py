@@ -9,12 +9,13 @@ from pathlib import Path
 from agis_core.catalog.appending import appending
 from agis_core.catalog.cache import Cache
 from agis_core.catalog.catalog import Catalog
+from agis_core.catalog.compacting import compact
 from agis_core.catalog.stores import open_store
 from agis_core.errors import AgisError, InputError
 from agis_core.graph import folders
 from agis_core.graph.payments import payments_of
 from agis_core.graph.store import Manifest, StoredGraph
-from agis_core.prepare.appending.erasing import spellings_in, whole_overlay
+from agis_core.prepare.appending.erasing import is_in_texts, spellings_in, whole_overlay
 from agis_core.prepare.appending.mentions import Mentions
 from agis_core.prepare.supplements import cached_supplements
 from agis_core.resources import Resources
@@ -52,7 +53,12 @@ def erase_account(settings: Settings, name: str, account: str, clear: Sequence[s
             fold_all(client, catalog, settings, name)
         with appending(catalog, name, Resources.of()) as change:
             erased = change.erase(account, clear)
-        mentions, graph = erased.mentions, catalog.open(catalog.resolve(name).version).outline
+        mentions = erased.mentions
+        holds = partial(_holds, account, mentions, any_text=not mentions.is_number)
+        may_hold = partial(_holds, account, mentions, any_text=True)
+        if not erased.is_change and may_hold(catalog.open(catalog.resolve(name).version)):
+            compact(catalog, name, Resources.of())  # until then, its files have what was taken out
+        graph = catalog.open(catalog.resolve(name).version).outline
         assert isinstance(graph, StoredGraph)
         done = {"payments": erased.payments, "texts": erased.texts}
         unreached, manifest = list(erased.unreached), graph.manifest
@@ -68,20 +74,18 @@ def erase_account(settings: Settings, name: str, account: str, clear: Sequence[s
             in_redis = RedisErasure(client, name, mentions, payments_of(graph).schema, clear)
             in_redis.run(settings)
             done, unreached = done | in_redis.done, unreached + in_redis.unreached
-        holds = partial(_holds, account, mentions)
-        done["old versions"], left = _reclaim(catalog, settings, holds)
+        done["old versions"], left = _reclaim(catalog, settings, may_hold)
         done["cached graphs"] = _clear_caches(settings.data_dir, catalog, holds)
         unreached += [*left, *_other_graphs(catalog, name, holds)]
     return Erasure(mentions.pseudonym if erased.is_change else None, graph.version, done, unreached)
 
 
-def _holds(account: str, mentions: Mentions, graph: StoredGraph) -> bool:
+def _holds(account: str, mentions: Mentions, graph: StoredGraph, *, any_text: bool) -> bool:
     try:
         overlay = whole_overlay(graph)
     except InputError:  # a store of the first release
         return graph.vertex_of(account) is not None
-    is_in_texts = not mentions.is_number and mentions.among(overlay.additions.texts.all())
-    return bool(is_in_texts or spellings_in(overlay, account))
+    return bool(spellings_in(overlay, account)) or (any_text and is_in_texts(overlay, mentions))
 
 
 def _reclaim(catalog: Catalog, settings: Settings, holds: Holds) -> tuple[int, list[str]]:

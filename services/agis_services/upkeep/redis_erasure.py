@@ -9,7 +9,6 @@ from collections.abc import Callable, Collection, Iterator
 from itertools import islice
 from typing import Any
 
-import pyarrow as pa
 import redis
 
 from agis_core.figures import counted
@@ -26,7 +25,6 @@ from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
 
 REWRITE_SECONDS = 600
-_TEXT_TYPES = pa.string(), pa.large_string()
 
 Fields = dict[bytes, bytes]
 Edit = Callable[[Fields], Fields | None]  # None drops the entry
@@ -178,7 +176,7 @@ class RedisErasure:
             yield f"{counted(waiting, 'incoming payment')}, not yet accepted: erase again later"
         for entry in entries_after(self._redis, self._graph, "0-0"):
             cells = entry.block.columns[: 2 if self._mentions.is_number else None]
-            if any(self._mentions.among(own) for own in cells if own.type in _TEXT_TYPES):
+            if any(map(self._mentions.among, cells)):
                 yield "payments or corrections that came meanwhile: stop them, and erase again"
                 break
         ids: Any = self._redis.zrange(keys.LIVE, 0, -1)
