@@ -23,9 +23,9 @@ def payments(rows):
 
 @pytest.fixture
 def erase(tmp_path):
-    def erase(account, rows, accounts=None, later=()):
+    def erase(account, rows, accounts=None, later=(), **options):
         catalog, resources = Catalog(tmp_path), Resources.of(threads=1)
-        catalog.add("g", payments(rows), ReadOptions(labels=accounts), resources)
+        catalog.add("g", payments(rows), ReadOptions(labels=accounts, **options), resources)
         with appending(catalog, "g", resources) as change:
             change.correct([read_accounts(change.inputs, later)])
         with appending(catalog, "g", resources) as change:
@@ -46,6 +46,30 @@ def test_an_iban_is_found_in_any_spelling(erase):
     left = [f"for {new}", f"for {new}", f"REF_{new}x", memos[3]]
     assert graph.version == open_graph(payments(rows(new, left))).version
     assert erased.unreached == []
+
+
+@pytest.mark.parametrize(
+    ("merged", "id_", "written"),
+    [
+        ("case", "zoë", "ZOË"),
+        ("zeros", "1234567", "001234567"),
+        ("grouping", "1234567", "1,234,567"),
+    ],
+)
+def test_an_id_is_found_in_the_spellings_that_the_graph_merges(erase, merged, id_, written):
+    rows = [("T1", id_, "bob", "")]
+    assert erase(id_, rows, merge_ids=(merged,))[0].mentions.is_in({"payer": written})
+    assert not erase(id_, rows * 2)[0].mentions.is_in({"payer": written})
+
+
+def test_a_label_of_its_own_and_a_piece_of_its_id_are_reported(erase):
+    rows, later = [("T1", "ann", "bob", "")], [{"id": "ann", "label": "Ann Lee"}]
+    assert "label, Ann Lee," in erase("ann", rows, later=later)[0].unreached[0]
+    assert not erase("ann", rows, later=[*later, {"id": "bob", "label": "Ann Lee"}])[0].unreached
+    erased, _ = erase(
+        "B1:ann", [("T1", "ann", "bob", "B1")], source="memo+payer", target="memo+payee"
+    )
+    assert erased.unreached[0].startswith("ann by itself")
 
 
 def test_other_accounts_and_their_payments_keep_their_ids(erase, tmp_path):

@@ -104,11 +104,11 @@ class AccountDictionary(Dictionary):
         self.aliases: dict[str, int] = {}  # by its plainest spelling, each fresh account
         self.merged = set(options.merge_ids)  # grows by each spelling in which twins are met
         self._sure = self.merged | (set() if options.exact_ids else SURE)
-        self._is_compound = bool(options.kinds) or "+" in f"{options.source}{options.target}"
+        self.is_compound = bool(options.kinds) or "+" in f"{options.source}{options.target}"
 
     def plain(self, ids: pa.Array, names: Collection[str] | None = None) -> pa.Array:
-        ids = ids.cast(pa.string()) if self._is_compound else ids  # whose pieces are joined again
-        return spelling.merged(ids, self._sure if names is None else names, self._is_compound)
+        ids = ids.cast(pa.string()) if self.is_compound else ids  # whose pieces are joined again
+        return spelling.merged(ids, self._sure if names is None else names, self.is_compound)
 
     def warm_up(self) -> None:
         _ = self._stored_aliases

@@ -1,6 +1,6 @@
 """Take an account's identity out of a graph. Its payments stay, under a pseudonym."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from agis_core.errors import InputError
 from agis_core.figures import counted
 from agis_core.graph.arrays import Array
-from agis_core.graph.graph import frozen
+from agis_core.graph.graph import NO_LABEL, frozen
 from agis_core.graph.schema import MISSING, TEXT, UNREAD, Column
 from agis_core.graph.store import StoredGraph
 from agis_core.prepare.appending.additions import Additions
@@ -19,6 +19,7 @@ from agis_core.prepare.appending.changes import LABEL, batch_of
 from agis_core.prepare.appending.delta_log import DeltaLog
 from agis_core.prepare.appending.mentions import Mentions
 from agis_core.prepare.appending.overlay import Overlay
+from agis_core.read.spelling import JOINT, TYPOGRAPHY
 
 NAMESAKES_SHOWN = 3
 
@@ -58,14 +59,15 @@ def is_in_texts(overlay: Overlay, mentions: Mentions) -> bool:
 def erase(overlay: Overlay, account_id: str, clear: Sequence[str]) -> Erased:
     """The overlay is then only good for storing. `clear` names columns of its payments."""
     additions, spellings = overlay.additions, spellings_in(overlay, account_id)
-    mentions = Mentions({account_id, *spellings})
+    mentions = Mentions({account_id, *spellings}, additions.accounts.merged)
     (account,) = additions.accounts.number(pa.array([account_id])).tolist()
+    unreached = list(_beside_the_id(overlay, account, account_id)) if spellings else []
     facts = [Column("", LABEL), *(c for c in additions.account_columns if c.kind != UNREAD)]
     names, kinds = pa.array([c.name for c in facts]), pa.array([c.kind for c in facts])
     nothing = pa.nulls(len(facts), pa.string())
     overlay.facts.set(batch_of(pa.repeat(account_id, len(facts)), names, kinds, nothing))
     rows = _rows_of(additions, account)
-    unreached = [
+    unreached += [
         f"what its payments say in {column}: erase {mentions.pseudonym} with --clear {column}"
         for column in _clear(overlay, rows, clear)
     ]
@@ -78,6 +80,22 @@ def erase(overlay: Overlay, account_id: str, clear: Sequence[str]) -> Erased:
     additions.accounts.renamed[account] = mentions.pseudonym
     unreached += _replace_in_texts(overlay, mentions, rows)
     return Erased(mentions, bool(spellings), len(rows), len(additions.texts.renamed), unreached)
+
+
+def _beside_the_id(overlay: Overlay, account: int, account_id: str) -> Iterator[str]:
+    """What else may tell who it was. A label stays known, since a watch may ask for it."""
+    accounts, facts = overlay.additions.accounts, overlay.facts
+    labels = facts.of(np.arange(len(accounts)))[0]
+    if (own := labels[account]) != NO_LABEL and np.count_nonzero(labels == own) == 1:
+        yield (
+            f"the name of its label, {facts.label_names[own]}, which only it had: "
+            "if that tells who it was, export the graph and add it again"
+        )
+    if accounts.is_compound and JOINT in account_id:
+        piece = account_id.rpartition(JOINT)[2]
+        yield f"{piece} by itself, as in a text or a rejected payment: erase that too"
+    if TYPOGRAPHY.name in accounts.merged:
+        yield "its id in other typography, as in a text or a rejected payment: look for those"
 
 
 def _replace_in_texts(overlay: Overlay, mentions: Mentions, own_rows: Array) -> list[str]:

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from agis_core import standards
+from agis_core.read.spelling import CASE, GROUPING, ZEROS
 
 COUNT_DIGITS = 4  # at most, in AGIS's own sentences, which group the digits of larger counts
 
@@ -16,12 +17,13 @@ COUNT_DIGITS = 4  # at most, in AGIS's own sentences, which group the digits of 
 class Mentions:
     """An IBAN, a UUID or an Ethereum address is found in any case, and an IBAN with any spaces."""
 
-    def __init__(self, spellings: Collection[str]) -> None:
+    def __init__(self, spellings: Collection[str], merged: Collection[str] = ()) -> None:
+        """`merged` are the graph's --merge-ids, whose spellings it has not kept."""
         self.pseudonym = f"erased-{secrets.token_hex(8)}"
         # Then a text that has it may well mean an amount, a date or an invoice.
         self.is_number = any(re.fullmatch(r"[-+]?[\d.]+", each) for each in spellings)
         self.may_be_a_count = self.is_number and min(map(len, spellings)) <= COUNT_DIGITS
-        forms = [_form_of(each) for each in sorted(spellings, key=len, reverse=True)]
+        forms = [_form_of(each, merged) for each in sorted(spellings, key=len, reverse=True)]
         self._anywhere = "|".join(form for form, _ in forms)
         self._word = re.compile("|".join(f"(?<!{edge}){form}(?!{edge})" for form, edge in forms))
         self._others: set[str] = set()
@@ -73,11 +75,16 @@ class Mentions:
         )
 
 
-def _form_of(id_: str) -> tuple[str, str]:
+def _form_of(id_: str, merged: Collection[str]) -> tuple[str, str]:
     """A pattern for both `re` and Arrow, and what may not stand beside it."""
     gap = f"[{standards.SPACES}]?"
     if re.fullmatch(standards.IBAN, id_):
         return f"(?i:{gap.join(re.sub(gap, '', id_))})", r"\d"
     if re.fullmatch(f"{standards.ETHEREUM}|{standards.UUID}", id_):
         return f"(?i:{id_})", r"\d"
-    return re.sub(r"[\\.^$*+?()\[\]{}|]", r"\\\g<0>", id_), r"[^\W_]"
+    form = re.sub(r"[\\.^$*+?()\[\]{}|]", r"\\\g<0>", id_)
+    if id_.isdecimal() and GROUPING.name in merged:
+        form = re.sub(r"\B(?=(\d{3})+$)", f"[,.'{standards.SPACES}]?", form)
+    if id_.isdecimal() and ZEROS.name in merged:
+        form = f"0*{form}"
+    return f"(?i:{form})" if CASE.name in merged else form, r"[^\W_]"
