@@ -130,6 +130,18 @@ def test_a_correction_that_waits_does_not_undo_a_later_file(bank, tmp_path):
     assert bank.catalog.resolve("mixed").version == open_graph([*booked, pay(4)]).version
 
 
+def test_nothing_waits_for_a_graph_that_was_added_again(bank, tmp_path):
+    bank.catalog.add("anew", [pay(1), pay(2)])
+    bank.client.void("anew", ["T1"])
+    assert "wait for a fold: 1." in agis("graph", "export", "anew", "out.csv").err
+    fold_now(bank, "anew")
+    bank.catalog.add("anew", [pay(3, "anew")])
+    assert agis("graph", "export", "anew", "out.csv").err == ""
+    (tmp_path / "more.jsonl").write_text(json.dumps(pay(4)))
+    assert agis("graph", "append", "anew", "more.jsonl").code == 0
+    assert agis("graph", "erase", "anew", "anew").code == 0
+
+
 def test_corrections_that_wait_together_hold_only_for_later_payments(bank):
     """The worker is frozen, so that it could read them all ahead."""
     watches = {

@@ -116,16 +116,14 @@ def erase(
 
 
 def _unfolded(name: str, streamed: int) -> list[str]:
-    from agis_services.feeds.states import last_accepted
+    from agis_services.feeds.states import count_unfolded
     from agis_services.jobstore.pins import knows_a_redis
 
-    accepted = last_accepted(name) if knows_a_redis() else 0
-    if accepted is None:
+    waiting = count_unfolded(name, streamed) if knows_a_redis() else 0
+    if waiting is None:
         return ["Redis did not answer; any payments that wait there for a fold are not in this."]
-    lacks = (
-        f"This lacks the payments and corrections that wait for a fold: {accepted - streamed:,}."
-    )
-    return [lacks] if accepted > streamed else []
+    lacks = f"This lacks the payments and corrections that wait for a fold: {waiting:,}."
+    return [lacks] if waiting else []
 
 
 def _show(contents: "Contents", headline: str, as_json: bool) -> None:

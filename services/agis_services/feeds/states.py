@@ -69,14 +69,15 @@ def troubles_by_graph(stored: Mapping[bytes, bytes]) -> dict[str, dict[str, str]
     return found
 
 
-def last_accepted(graph: str) -> int | None:
-    """None if Redis does not answer."""
+def count_unfolded(graph: str, streamed: int) -> int | None:
+    """The payments and corrections that a version lacks. None if Redis does not answer."""
     try:
         with connect(Settings.load().find_redis()) as client:
-            accepted: Any = client.hget(keys.FEED + graph, "accepted")
+            last: Any = client.hmget(keys.FEED + graph, ["accepted", "folded"])
     except redis.RedisError:
         return None
-    return int(accepted or 0)
+    accepted, folded = (int(each or 0) for each in last)
+    return max(accepted - (streamed or folded), 0)  # one that was added again has streamed none
 
 
 def drop_feed(graph: str) -> bool:

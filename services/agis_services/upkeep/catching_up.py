@@ -35,11 +35,16 @@ def await_alerts(client: redis.Redis, name: str) -> FeedState:
 
 def fold_all(client: redis.Redis, catalog: Catalog, settings: Settings, name: str) -> None:
     state = await_alerts(client, name)
+
+    def lags() -> bool:
+        """A graph that was added again has streamed nothing, but its feed counts on."""
+        return max(catalog.trace(name).lineage.streamed, state.folded) < state.matched
+
     try:
-        if catalog.trace(name).lineage.streamed < state.matched:
+        if lags():
             fold(settings, name, state.matched_entry)
     except AgisError:
-        if catalog.trace(name).lineage.streamed < state.matched:  # or else the ingester was first
+        if lags():  # or else the ingester was first
             raise
     if (lineage := catalog.trace(name).lineage).streamed > state.folded:
         trim_folded(client, name, lineage)
@@ -50,8 +55,8 @@ def fold_voids(catalog: Catalog, name: str) -> bool:
     settings, (entry, lineage) = Settings.load(), catalog.trace(name)
     try:
         with connect(settings.find_redis()) as client:
-            last: Any = client.hget(keys.FEED + entry.name, "voided")
-            if int(last or 0) > lineage.streamed:
+            last: Any = client.hmget(keys.FEED + entry.name, ["voided", "folded"])
+            if int(last[0] or 0) > max(int(last[1] or 0), lineage.streamed):
                 fold_all(client, catalog, settings, entry.name)
     except redis.RedisError:
         return False
