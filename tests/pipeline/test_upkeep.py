@@ -351,3 +351,24 @@ def test_an_erasure_leaves_other_accounts_in_alerts_and_reads_a_log_that_was_cut
     assert alert.examples[0]["accounts"] == {"id": done["pseudonym"], "time": "zoë-2", "c": "cy"}
     assert [each["memo"] for each in alert.examples[0]["payments"]] == ["", "not hers"]
     assert "zoë-2" in alert.reasons[1] and holders(bank.folder, "Xanthippe") == []
+
+
+def test_an_erasure_finds_an_unread_answer_and_the_alerts_of_a_removed_graph(bank):
+    client, who = bank.client, "Ozymandias"
+    for name in ("late", "gone"):
+        bank.catalog.add(name, [pay(1, who)])
+    client.watch("gone.all", "gone", **EACH)
+    client.send("gone", pay(2, who), wait=WAIT)
+    assert agis("graph", "remove", "gone").code == 0
+    bank.workers[0].send(signal.SIGSTOP)
+    try:
+        question = {"pattern": "a->b", "at": {"b": "bob"}}
+        assert bank.http.post("/v1/graphs/late/count?wait=0.1", json=question).is_server_error
+    finally:
+        bank.workers[0].send(signal.SIGCONT)
+    client.send("late", pay(2), wait=WAIT)
+    (done,) = agis("graph", "erase", "late", who, "--json").json
+    (left,) = done["unreached"]
+    assert "alerts of the graph gone" in left
+    bank.catalog.add("gone", [pay(1)])
+    assert agis("graph", "erase", "gone", who).code == 0 and holders(bank.folder, who) == []

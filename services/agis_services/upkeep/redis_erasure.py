@@ -6,7 +6,7 @@ import shutil
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import redis
@@ -44,6 +44,7 @@ class RedisErasure:
         self._plain = {
             each.name for each in (schema.time, *schema.columns) if each and each.kind != TEXT
         }
+        self._other_graphs: set[str] = set()  # whose alerts name it
         self.done, self.unreached = Counter[str](), list[str]()
 
     def run(self, settings: Settings) -> None:
@@ -55,6 +56,7 @@ class RedisErasure:
         self.done["logged changes"] += self._rewrite(keys.CHANGES, self._in_change)
         for key in (keys.PAYMENTS + graph, keys.PENDING + graph, keys.INCOMING + graph, keys.INBOX):
             self._rewrite(key, lambda own: own)  # for what was trimmed from it
+        self._drop_answers()
         self.unreached += self._left()
         self._rewrite_files()
 
@@ -82,8 +84,22 @@ class RedisErasure:
                 shutil.rmtree(table, ignore_errors=True)
         return dropped
 
+    def _drop_answers(self) -> None:
+        """A fresh count's stays for some minutes if its caller did not wait for it."""
+        receipts, reading = keys_under(self._redis, keys.RECEIPT), self._redis.pipeline(False)
+        for key in receipts:
+            reading.hget(key, "answer")
+        for key, answer in zip(receipts, reading.execute(), strict=True):
+            if answer and answer.startswith(b"{") and self._mentions.is_in(json.loads(answer)):
+                self._redis.hdel(key, "answer")
+
     def _in_alert(self, fields: Fields) -> Fields:
         if (alert := json.loads(fields[b"alert"])).get("graph") != self._graph:
+            accounts = [id_ for each in alert["examples"] for id_ in each["accounts"].values()]
+            if any(
+                map(self._mentions.is_id, chain(islice(alert["payment"].values(), 2), accounts))
+            ):
+                self._other_graphs.add(alert["graph"])
             return fields
         own = alert | {"payment": self._in_payment(alert["payment"])}
         own["examples"] = [
@@ -166,6 +182,11 @@ class RedisErasure:
             ):
                 if own["graph"] == self._graph and self._mentions.is_in(own):
                     yield f"the {kind} {name}, which names it: change or remove that"
+        for other in sorted(self._other_graphs):
+            yield (
+                f"alerts of the graph {other}: erase it there too; "
+                "if that graph was removed, first add any file under its name"
+            )
         feed: Any = self._redis.hgetall(keys.FEED + self._graph)
         standing = b"watches:" + feed.get(b"watches", b"")
         earlier = (own for at, own in feed.items() if at.startswith(b"watches:") and at != standing)
