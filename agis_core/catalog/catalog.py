@@ -1,6 +1,7 @@
 """Named graphs. A name points at a version, and a version never changes."""
 
 import json
+import logging
 import os
 import time
 from collections.abc import Collection, Iterator
@@ -27,6 +28,8 @@ FORMAT = 2  # format 1 had no logs
 # How long a version that has lost its name is kept. A job pins its version a moment after looking
 # the name up; but a host may see the catalog late, and jobs may be in a Redis not known here.
 SHORT_GRACE_SECONDS, LONG_GRACE_SECONDS = 5, 3600
+
+log = logging.getLogger(__name__)
 
 
 class UnknownGraphError(InputError):
@@ -55,6 +58,7 @@ class Catalog(Versions):
         resources: Resources | None = None,
     ) -> Entry:
         """Prepare a source and point the name at it. The name's old version stays for its jobs."""
+        from agis_core.prepare.report import differing_options
         from agis_core.prepare.stages import prepare
 
         checked_name(name, "graph")
@@ -71,6 +75,14 @@ class Catalog(Versions):
                 last = lines[name].lineage if name in lines else Lineage()
                 origin = max(time.time_ns() // 1000, last.origin + 1)
                 lines[name] = self._logged(entry, Lineage(origin, logged=last.logged), event)
+                kept = Manifest.read(self.folder / entry.version)
+        if flags := differing_options(manifest, kept):
+            log.warning(
+                "The catalog had these very payments, read with another %s, and reads later ones "
+                "of %s as it did those. To change that, remove each graph that has them, run "
+                "`agis graph reclaim`, and add this again.",
+                *(", ".join(flags), name),
+            )
         return entry
 
     def advance(

@@ -85,6 +85,13 @@ def settled_options(manifest: Manifest) -> ReadOptions:
     return ReadOptions(**{name: value for name, value in values.items() if name in wanted})
 
 
+def differing_options(one: Manifest, other: Manifest) -> list[str]:
+    """As flags. Equal graphs are one version, however each was read."""
+    ours, theirs = (settled_options(each).given() for each in (one, other))
+    names = (name for name in ours | theirs if ours.get(name) != theirs.get(name))
+    return [f"--{name.replace('_', '-')}" for name in sorted(names)]
+
+
 def warn(manifest: Manifest) -> None:
     for warning in ReadReport.of(manifest).warnings:
         log.warning("%s", visible(f"Warning about {Path(manifest.source).name}: {warning}"))

@@ -215,3 +215,14 @@ def test_adding_over_a_name_says_what_it_replaced():
     version = opened("g").version
     said = run("add", "g", write("b.txt", "1 2\n")).err
     assert f"replaced version {version}" in said and "3 edges" in said and "graph append" in said
+
+
+def test_options_that_an_equal_version_overrules_are_pointed_out():
+    file = write("in.csv", HEADER + "a,b,2020-01-01,5,x\n")
+    run("add", "g", file)
+    assert "very payments" not in run("add", "twin", file).err + run("add", "copy", "g").err
+    assert "with another --merge-ids," in run("add", "g", file, "--merge-ids", "case").err
+    for name in ("g", "twin", "copy"):
+        run("remove", name)
+    run("reclaim")
+    assert "very payments" not in run("add", "g", file, "--merge-ids", "case").err
