@@ -226,3 +226,10 @@ def test_options_that_an_equal_version_overrules_are_pointed_out():
         run("remove", name)
     run("reclaim")
     assert "very payments" not in run("add", "g", file, "--merge-ids", "case").err
+
+
+def test_a_code_that_loses_its_zeros_is_pointed_out():
+    run("add", "g", write("in.csv", HEADER + "a,b,2020-01-01,5,100\n"))
+    assert "zeros" not in run("append", "g", write("a.csv", HEADER + "a,b,2020-01-02,05,0\n")).err
+    done = run("append", "g", write("b.csv", HEADER + "a,b,2020-01-03,5,010\n"))
+    assert "'010' in kind loses its leading zeros" in done.err

@@ -65,6 +65,7 @@ class BlockReader:
         self._new = self._new_columns() if is_file else {}
         self._wanted += self._new
         self._kinds: dict[str, str] = {}
+        self._lost_zeros: dict[str, str] = {}  # a warning for each column
         self._slicer = Slicer(table, self._options_for(""))
         self._rows_audit = RowAudit(table, options, direction) if is_file else None
         self._time_audit = TimeAudit(inputs.columns[0].name, inputs.time_forms)
@@ -109,7 +110,10 @@ class BlockReader:
 
     def warnings(self) -> list[str]:
         """On a file, once it is read."""
-        return self._rows_audit.warnings() + self._time_audit.warnings() if self._rows_audit else []
+        if not self._rows_audit:
+            return []
+        audited = self._rows_audit.warnings() + self._time_audit.warnings()
+        return [*audited, *self._lost_zeros.values()]
 
     def _with_time(self, table: Table, zone_column: str | None) -> Table:
         time, options = self._inputs.columns[0], self._options_for(self._inputs.columns[0].name)
@@ -175,6 +179,19 @@ class BlockReader:
             self._reject_unread(rows, column, reader, reader.text(cells), unclear)
         if column.is_time and column.kind == NUMBER:
             self._reject_odd_times(rows, column)
+        elif column.kind == NUMBER and self._rows_audit:
+            self._note_zeros(column, values)
+
+    def _note_zeros(self, column: Column, numbers: pa.Array) -> None:
+        """In the first file, such a value would have made it a column of text."""
+        if column.name in self._lost_zeros or typed.MONEY.search(column.name.casefold()):
+            return
+        codes = numbers.filter(pc.starts_with(numbers, "0"))
+        for code in codes.filter(pc.match_substring_regex(codes, r"^0\d+$"))[:1].to_pylist():
+            self._lost_zeros[column.name] = (
+                f"{shown(code)} in {column.name} loses its leading zeros, as the graph has numbers "
+                "there; if they are codes, add the graph again from all its files."
+            )
 
     def _dates(self, times: Times, column: Column) -> tuple[pa.Array, Any]:
         """With as many decimals as the graph's have."""
