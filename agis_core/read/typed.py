@@ -22,6 +22,7 @@ Style = TypeVar("Style")
 Lines = NDArray[np.int64] | None  # the `numbers` of a block's rows, which tell its file
 
 MONEY = re.compile(r"amount|amt|betrag|montant|importe|bedrag|balance|saldo|price|total|sum|paid")
+CODE = re.compile(r"(?<![a-z])(id|ref|hash|no)$|number|iban|card|account")
 DAY = re.compile(r"date|datum|fecha|(?<![a-z])day|tag$|valuta")
 FIXES = {"number": "pass --decimal '.' or ','", "date": "pass --date-order dmy, mdy or ymd"}
 SEQUENCE = "#"  # between a time and its number from --sequence

@@ -233,3 +233,10 @@ def test_a_code_that_loses_its_zeros_is_pointed_out():
     assert "zeros" not in run("append", "g", write("a.csv", HEADER + "a,b,2020-01-02,05,0\n")).err
     done = run("append", "g", write("b.csv", HEADER + "a,b,2020-01-03,5,010\n"))
     assert "'010' in kind loses its leading zeros" in done.err
+
+
+def test_a_new_column_of_accounts_keeps_the_digits_of_a_long_code(folder):
+    run("add", "g", write("in.csv", HEADER + "a,b,2020-01-01,5,x\n"))
+    run("accounts", "g", write("cards.csv", "id,card\na,4111111111111111123\n"))
+    run("export", "g", "out.csv")
+    assert "4111111111111111123" in (folder / "out-accounts.csv").read_text()

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from agis_core.graph.schema import NUMBER, TEXT, Column
+from agis_core.read.typed import CODE
 from agis_core.threads import in_chunks
 
 PAYMENTS = "payments"  # a block: see `blocks.py`
@@ -35,9 +36,14 @@ def batch_of(*columns: pa.Array) -> pa.RecordBatch:
     return pa.record_batch(list(columns), [str(place) for place in range(len(columns))])
 
 
-def kind_of(cells: pa.Array) -> str:
-    """For a new column: numbers, if it has some and none has zeros in front, as codes do."""
+def kind_of(name: str, cells: pa.Array) -> str:
+    """For a new column: numbers, if it has some and none has zeros in front, as codes do.
+
+    As in preparing, long numbers are codes too if the name says so.
+    """
     given = cells.filter(pc.not_equal(cells, ""))
+    if CODE.search(name.casefold()) and pc.match_substring_regex(given, r"^\d{19,}$").true_count:
+        return TEXT
     is_number = pc.match_substring_regex(given, r"^-?(0|[1-9]\d*)(\.\d+)?([eE]-?\d{1,3})?$")
     return NUMBER if len(given) and is_number.true_count == len(given) else TEXT
 

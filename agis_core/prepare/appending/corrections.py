@@ -57,7 +57,7 @@ def read_accounts(inputs: InputSchema, accounts: Iterable[Any]) -> Change:
             parts.append(_rows(own, Column(label, LABEL), _texts(name, given, None)))
         if key != squashed(label) or key in columns:
             if key not in columns:
-                columns[key] = Column(name, kind_of(_texts(name, given, ".")))
+                columns[key] = Column(name, kind_of(name, _texts(name, given, ".")))
             parts.append(_rows(own, columns[key], _values(columns[key], given)))
     return Change(ACCOUNTS, pa.concat_batches(parts))
 

@@ -37,5 +37,5 @@ def with_column(
     """
     if not 0 < (pc.max(pc.binary_length(cells)).as_py() or 0) <= MAX_ID_BYTES:
         return block
-    column = Column(name, kinds.setdefault(name, kind_of(cells)))
+    column = Column(name, kinds.setdefault(name, kind_of(name, cells)))
     return block.append_column(field_for(column), cells.cast(pa.string()))

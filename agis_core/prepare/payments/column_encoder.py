@@ -1,6 +1,5 @@
 """Turn a column's cells into integers. A column that cannot be read says why, and stops nothing."""
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -32,7 +31,6 @@ from agis_core.threads import map_ahead
 
 MOST_DECIMALS = 30
 MEND = "mend it, or prepare the graph with --skip-bad-rows to let such rows match nothing"
-_CODE_NAME = re.compile(r"(?<![a-z])(id|ref|hash|no)$|number|iban|card|account")
 
 
 class _Outcome(NamedTuple):
@@ -180,7 +178,7 @@ class ColumnEncoder:
             return not typed.MONEY.search(name)
         if is_id_name(name):
             return bool(seen & kernels.LONG or self._codes.max() >= EXACT)
-        return bool(seen & kernels.LONG and _CODE_NAME.search(name))
+        return bool(seen & kernels.LONG and typed.CODE.search(name))
 
     def _encode_times(self, column: Column, powers: Array) -> Column:
         decimals = column.decimals - kernels.excess_digits(self._codes, powers, column.decimals)
