@@ -50,7 +50,8 @@ SETTLED = {
 
 class Appended(NamedTuple):
     entry: Entry
-    added: int  # payments
+    payments: int | None  # that the version has; None if it keeps only its shape
+    added: int
     dropped: int  # for their age
     overdue: int  # likewise old, but kept, because they are most of the graph
     notes: list[str]
@@ -225,7 +226,8 @@ class Appending:
         entry = self._catalog.advance(self._entry.name, self.lineage, draft, lineage, event)
         notes = retention.notes(entry.name, lineage.keep_days)
         notes += (f"{entry.name} has a new column, {name}." for name in revision.new_columns)
-        counts = event.added, event.dropped, retention.overdue
+        payments = revision.payments if revision.overlay.additions.payments.lists else None
+        counts = payments, event.added, event.dropped, retention.overdue
         return Appended(entry, *counts, notes, event.voided, event.accounts)
 
 

@@ -240,3 +240,10 @@ def test_a_new_column_of_accounts_keeps_the_digits_of_a_long_code(folder):
     run("accounts", "g", write("cards.csv", "id,card\na,4111111111111111123\n"))
     run("export", "g", "out.csv")
     assert "4111111111111111123" in (folder / "out-accounts.csv").read_text()
+
+
+def test_commands_speak_of_payments_and_of_lines():
+    run("add", "g", write("in.csv", HEADER + "a,b,2020-01-01,5,x\n"))
+    assert "2 payments." in run("append", "g", write("a.csv", HEADER + "a,b,2020-01-02,5,x\n")).out
+    refused = agis("graph", "accounts", "g", write("b.csv", "account,risk\na,1\n"))
+    assert "Line 2 has no column named id" in refused.err

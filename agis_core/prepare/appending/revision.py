@@ -55,6 +55,11 @@ class Revision:
         return len(self.overlay.additions.voided) - len(self._voided)
 
     @property
+    def payments(self) -> int:
+        """That the new version has."""
+        return self._deltas.payments + self.added - self.voided - self._dropped
+
+    @property
     def self_loops(self) -> int:
         return self.overlay.additions.self_loops - self._self_loops
 
@@ -102,12 +107,11 @@ class Revision:
         old, deltas, additions = self._graph.manifest, self._deltas, self.overlay.additions
         if not any(len(change.batch) for change in self._done):
             return self._graph.folder
-        growth = self.added - self.voided - self._dropped
-        report.rows += growth + self.self_loops
+        report.rows += self.payments - deltas.payments + self.self_loops
         report.self_loops += self.self_loops
-        if deltas.payments + growth > MAX_PAYMENTS:
+        if self.payments > MAX_PAYMENTS:
             raise InputError(TOO_MANY)
-        if self.voided + self._dropped and not deltas.payments + growth:
+        if self.voided + self._dropped and not self.payments:
             raise InputError("That would leave the graph no payment; remove the graph instead.")
         if self._is_whole:
             MergedStore(self.overlay, arena).store(report, digest)
@@ -120,9 +124,7 @@ class Revision:
             edges=old.edges + self._new_pairs(additions.size) - self._new_pairs(self.first_row),
             report=old.report | asdict(report),
         )
-        deltas = replace(
-            deltas, dropped=deltas.dropped + self._dropped, payments=deltas.payments + growth
-        )
+        deltas = replace(deltas, dropped=deltas.dropped + self._dropped, payments=self.payments)
         return write_delta(self._graph, self._done, manifest, deltas, arena)
 
     def _start(self, earlier: Iterable[Change]) -> None:

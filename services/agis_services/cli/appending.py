@@ -147,8 +147,7 @@ def _report(done: "Appended", headline: str, as_json: bool) -> None:
     if as_json:
         print_json(asdict(entry) | {"appended": done.added, "dropped": done.dropped})
         return
-    deltas = Catalog().deltas_of(entry.version)
-    size = counted(deltas.payments, "payment") if deltas else counted(entry.edges, "edge")
+    size = counted(done.payments, "payment") if done.payments else counted(entry.edges, "edge")
     say(f"{headline}: version {entry.version}, {size}.")
     if done.dropped:
         say(f"Dropped {counted(done.dropped, 'payment')} from before the days that it keeps.")

@@ -83,8 +83,9 @@ def set_accounts(
     """Set columns of accounts, and clear the empty ones. A pipeline's watches see it at once."""
     accounts: list[dict[str, Any]] = []
     for line in payments_in(file):
-        if isinstance(line.payment, str):
-            raise InputError(f"Line {line.number:,} {line.payment}; no account was changed.")
+        if isinstance(line.payment, str) or "id" not in line.payment:
+            problem = line.payment if isinstance(line.payment, str) else "has no column named id"
+            raise InputError(f"Line {line.number:,} {problem}; no account was changed.")
         accounts.append(line.payment)
     if _has_pipeline(server):
         with server.connect() as client:

@@ -51,7 +51,7 @@ def fold(settings: Settings, graph: str, last: str) -> None:
         with suppress(redis.OutOfMemoryError):
             client.hset(keys.FEED + graph, "overdue", str(done.overdue))
     for note in done.notes:
-        log.warning("a fold has doubts about times", graph=graph, note=note)
+        log.warning("a fold has a note", graph=graph, note=note)
     seconds = round(time.monotonic() - began, 2)
     log.info("folded", graph=graph, version=done.entry.version, added=done.added, seconds=seconds)
     reclaim(catalog, settings)
