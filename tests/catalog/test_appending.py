@@ -215,3 +215,35 @@ def test_adding_over_a_name_says_what_it_replaced():
     version = opened("g").version
     said = run("add", "g", write("b.txt", "1 2\n")).err
     assert f"replaced version {version}" in said and "3 edges" in said and "graph append" in said
+
+
+def test_options_that_an_equal_version_overrules_are_pointed_out():
+    file = write("in.csv", HEADER + "a,b,2020-01-01,5,x\n")
+    run("add", "g", file)
+    assert "very payments" not in run("add", "twin", file).err + run("add", "copy", "g").err
+    assert "with another --merge-ids," in run("add", "g", file, "--merge-ids", "case").err
+    for name in ("g", "twin", "copy"):
+        run("remove", name)
+    run("reclaim")
+    assert "very payments" not in run("add", "g", file, "--merge-ids", "case").err
+
+
+def test_a_code_that_loses_its_zeros_is_pointed_out():
+    run("add", "g", write("in.csv", HEADER + "a,b,2020-01-01,5,100\n"))
+    assert "zeros" not in run("append", "g", write("a.csv", HEADER + "a,b,2020-01-02,05,0\n")).err
+    done = run("append", "g", write("b.csv", HEADER + "a,b,2020-01-03,5,010\n"))
+    assert "'010' in kind loses its leading zeros" in done.err
+
+
+def test_a_new_column_of_accounts_keeps_the_digits_of_a_long_code(folder):
+    run("add", "g", write("in.csv", HEADER + "a,b,2020-01-01,5,x\n"))
+    run("accounts", "g", write("cards.csv", "id,card\na,4111111111111111123\n"))
+    run("export", "g", "out.csv")
+    assert "4111111111111111123" in (folder / "out-accounts.csv").read_text()
+
+
+def test_commands_speak_of_payments_and_of_lines():
+    run("add", "g", write("in.csv", HEADER + "a,b,2020-01-01,5,x\n"))
+    assert "2 payments." in run("append", "g", write("a.csv", HEADER + "a,b,2020-01-02,5,x\n")).out
+    refused = agis("graph", "accounts", "g", write("b.csv", "account,risk\na,1\n"))
+    assert "Line 2 has no column named id" in refused.err

@@ -118,6 +118,30 @@ def test_a_payment_is_replaced_or_sent_again_after_its_void(bank):
     assert bank.catalog.resolve("card").version == afresh.version
 
 
+def test_a_correction_that_waits_does_not_undo_a_later_file(bank, tmp_path):
+    bank.catalog.add("mixed", [pay(1), pay(2), pay(3)])
+    bank.client.void("mixed", ["T1", "T2"])
+    bank.client.send("mixed", pay(3, amount=30), replace=True)
+    booked = [pay(1), pay(2, amount=20), pay(3, amount=31)]
+    (tmp_path / "booked.jsonl").write_text("\n".join(map(json.dumps, booked)))
+    assert agis("graph", "append", "mixed", "booked.jsonl", "--replace").code == 0
+    bank.client.send("mixed", pay(4))
+    fold_now(bank, "mixed")
+    assert bank.catalog.resolve("mixed").version == open_graph([*booked, pay(4)]).version
+
+
+def test_nothing_waits_for_a_graph_that_was_added_again(bank, tmp_path):
+    bank.catalog.add("anew", [pay(1), pay(2)])
+    bank.client.void("anew", ["T1"])
+    assert "wait for a fold: 1." in agis("graph", "export", "anew", "out.csv").err
+    fold_now(bank, "anew")
+    bank.catalog.add("anew", [pay(3, "anew")])
+    assert agis("graph", "export", "anew", "out.csv").err == ""
+    (tmp_path / "more.jsonl").write_text(json.dumps(pay(4)))
+    assert agis("graph", "append", "anew", "more.jsonl").code == 0
+    assert agis("graph", "erase", "anew", "anew").code == 0
+
+
 def test_corrections_that_wait_together_hold_only_for_later_payments(bank):
     """The worker is frozen, so that it could read them all ahead."""
     watches = {
@@ -327,3 +351,24 @@ def test_an_erasure_leaves_other_accounts_in_alerts_and_reads_a_log_that_was_cut
     assert alert.examples[0]["accounts"] == {"id": done["pseudonym"], "time": "zoë-2", "c": "cy"}
     assert [each["memo"] for each in alert.examples[0]["payments"]] == ["", "not hers"]
     assert "zoë-2" in alert.reasons[1] and holders(bank.folder, "Xanthippe") == []
+
+
+def test_an_erasure_finds_an_unread_answer_and_the_alerts_of_a_removed_graph(bank):
+    client, who = bank.client, "Ozymandias"
+    for name in ("late", "gone"):
+        bank.catalog.add(name, [pay(1, who)])
+    client.watch("gone.all", "gone", **EACH)
+    client.send("gone", pay(2, who), wait=WAIT)
+    assert agis("graph", "remove", "gone").code == 0
+    bank.workers[0].send(signal.SIGSTOP)
+    try:
+        question = {"pattern": "a->b", "at": {"b": "bob"}}
+        assert bank.http.post("/v1/graphs/late/count?wait=0.1", json=question).is_server_error
+    finally:
+        bank.workers[0].send(signal.SIGCONT)
+    client.send("late", pay(2), wait=WAIT)
+    (done,) = agis("graph", "erase", "late", who, "--json").json
+    (left,) = done["unreached"]
+    assert "alerts of the graph gone" in left
+    bank.catalog.add("gone", [pay(1)])
+    assert agis("graph", "erase", "gone", who).code == 0 and holders(bank.folder, who) == []

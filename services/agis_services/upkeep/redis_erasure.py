@@ -6,10 +6,9 @@ import shutil
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
-import pyarrow as pa
 import redis
 
 from agis_core.figures import counted
@@ -26,7 +25,6 @@ from agis_workers.shared.lua import lua
 from agis_workers.shared.settings import Settings
 
 REWRITE_SECONDS = 600
-_TEXT_TYPES = pa.string(), pa.large_string()
 
 Fields = dict[bytes, bytes]
 Edit = Callable[[Fields], Fields | None]  # None drops the entry
@@ -46,6 +44,7 @@ class RedisErasure:
         self._plain = {
             each.name for each in (schema.time, *schema.columns) if each and each.kind != TEXT
         }
+        self._other_graphs: set[str] = set()  # whose alerts name it
         self.done, self.unreached = Counter[str](), list[str]()
 
     def run(self, settings: Settings) -> None:
@@ -57,6 +56,7 @@ class RedisErasure:
         self.done["logged changes"] += self._rewrite(keys.CHANGES, self._in_change)
         for key in (keys.PAYMENTS + graph, keys.PENDING + graph, keys.INCOMING + graph, keys.INBOX):
             self._rewrite(key, lambda own: own)  # for what was trimmed from it
+        self._drop_answers()
         self.unreached += self._left()
         self._rewrite_files()
 
@@ -84,8 +84,22 @@ class RedisErasure:
                 shutil.rmtree(table, ignore_errors=True)
         return dropped
 
+    def _drop_answers(self) -> None:
+        """A fresh count's stays for some minutes if its caller did not wait for it."""
+        receipts, reading = keys_under(self._redis, keys.RECEIPT), self._redis.pipeline(False)
+        for key in receipts:
+            reading.hget(key, "answer")
+        for key, answer in zip(receipts, reading.execute(), strict=True):
+            if answer and answer.startswith(b"{") and self._mentions.is_in(json.loads(answer)):
+                self._redis.hdel(key, "answer")
+
     def _in_alert(self, fields: Fields) -> Fields:
         if (alert := json.loads(fields[b"alert"])).get("graph") != self._graph:
+            accounts = [id_ for each in alert["examples"] for id_ in each["accounts"].values()]
+            if any(
+                map(self._mentions.is_id, chain(islice(alert["payment"].values(), 2), accounts))
+            ):
+                self._other_graphs.add(alert["graph"])
             return fields
         own = alert | {"payment": self._in_payment(alert["payment"])}
         own["examples"] = [
@@ -168,6 +182,11 @@ class RedisErasure:
             ):
                 if own["graph"] == self._graph and self._mentions.is_in(own):
                     yield f"the {kind} {name}, which names it: change or remove that"
+        for other in sorted(self._other_graphs):
+            yield (
+                f"alerts of the graph {other}: erase it there too; "
+                "if that graph was removed, first add any file under its name"
+            )
         feed: Any = self._redis.hgetall(keys.FEED + self._graph)
         standing = b"watches:" + feed.get(b"watches", b"")
         earlier = (own for at, own in feed.items() if at.startswith(b"watches:") and at != standing)
@@ -178,7 +197,7 @@ class RedisErasure:
             yield f"{counted(waiting, 'incoming payment')}, not yet accepted: erase again later"
         for entry in entries_after(self._redis, self._graph, "0-0"):
             cells = entry.block.columns[: 2 if self._mentions.is_number else None]
-            if any(self._mentions.among(own) for own in cells if own.type in _TEXT_TYPES):
+            if any(map(self._mentions.among, cells)):
                 yield "payments or corrections that came meanwhile: stop them, and erase again"
                 break
         ids: Any = self._redis.zrange(keys.LIVE, 0, -1)
