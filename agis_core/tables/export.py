@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from agis_core.errors import InputError
 from agis_core.figures import counted
 from agis_core.graph import folders, overwrites
 from agis_core.graph.currencies import AS_WRITTEN
@@ -57,10 +58,15 @@ def export(graph: StoredGraph, path: Path, format_: str) -> Exported:
         with folders.whole_file(file) as sink:
             deque(write(noting(batches), lambda: about, sink, format_), 0)
 
+    has_accounts = graph.label_names or columns.schema.account_columns
+    beside = path.with_stem(f"{path.stem}-accounts") if has_accounts else None
+    for file in (path, beside):
+        if file and file.is_file():  # it may be the graph's source, which a catalog does not know
+            raise InputError(f"{file} exists already; remove it, or export under another name.")
     store(_payments(columns), path)
-    if not graph.label_names and not columns.schema.account_columns:
+    if not beside:
         return Exported(version, columns.payments, 0, None, notes)
-    accounts, beside = _accounts(graph, columns), path.with_stem(f"{path.stem}-accounts")
+    accounts = _accounts(graph, columns)
     store((accounts.slice(at, ROWS_AT_ONCE) for at in _starts(len(accounts))), beside)
     return Exported(version, columns.payments, len(accounts), beside, notes)
 
@@ -106,6 +112,8 @@ def _lacking(graph: StoredGraph) -> Iterator[str]:
         yield "The graph keeps only its shape, so each edge is written once."
     if schema.time and schema.time.is_sequenced:
         yield f"The decimals of {schema.time.name} are the order that --sequence gave its ties."
+    if zone := graph.manifest.options.get("timezone"):
+        yield f"Times are in UTC, not in {zone}, so read them back without --timezone."
     every = (*filter(None, [schema.time]), *schema.columns, *schema.account_columns)
     if names := [*schema.left_out, *(each.name for each in every if each.kind == UNREAD)]:
         yield f"The graph does not keep these columns of its source: {', '.join(names)}."

@@ -7,7 +7,7 @@ from decimal import Decimal
 import pyarrow.parquet as pq
 import pytest
 
-from agis_core import open_graph
+from agis_core import InputError, open_graph
 from agis_core.catalog.appending import appending
 from agis_core.catalog.catalog import Catalog
 from agis_core.prepare.appending import revision
@@ -77,8 +77,25 @@ def test_what_does_not_come_back_is_said(tmp_path):
     ]
     (tmp_path / "in.csv").write_text("payer,payee,amount\na,b,1\na,c,2\na,d,much\n")
     graph = open_graph(tmp_path / "in.csv", skip_bad_rows=True)
-    (note,) = export(graph, tmp_path / "out.csv", "csv").notes
+    (note,) = export(graph, tmp_path / "other.csv", "csv").notes
     assert note == "Any value that could not be read is empty, in: amount."
+
+
+@pytest.mark.parametrize("taken", ["out.csv", "out-accounts.csv"])
+def test_an_export_replaces_no_file(taken, tmp_path):
+    (tmp_path / taken).write_text("mine")
+    graph = open_graph([("a", "b")], labels={"a": "shop"})
+    with pytest.raises(InputError, match=f"{taken} exists already"):
+        export(graph, tmp_path / "out.csv", "csv")
+    assert [each.read_text() for each in tmp_path.glob("out*")] == ["mine"]
+
+
+def test_times_that_were_read_in_a_zone_are_said_to_be_in_utc(tmp_path):
+    (tmp_path / "in.csv").write_text(PAYMENTS)
+    graph = open_graph(tmp_path / "in.csv", timezone="Europe/Berlin")
+    (note,) = export(graph, tmp_path / "out.csv", "csv").notes
+    assert "UTC, not in Europe/Berlin" in note
+    assert "2026-03-01T08:00:00" in (tmp_path / "out.csv").read_text().replace(" ", "T")
 
 
 def test_a_bare_edge_list_and_converted_amounts_come_back(tmp_path):
