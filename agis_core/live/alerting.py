@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from agis_core.graph.arrays import Array
+from agis_core.graph.recent import tomorrow
 from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.payments.structs import NEVER, Records
 from agis_core.live.alert import Alert, FreshCount
@@ -32,6 +33,7 @@ LONGEST_CHUNK = 4096  # payments
 # The matches of one payment that are scored; and that are, if they decide whether it alerts.
 SCORED, WEIGHED = 16, 256
 UNWEIGHED = f"Its score and its groups are those of {WEIGHED} of its matches."
+AHEAD = "The payment is dated after tomorrow, so it starts no cooldown."
 
 Group = tuple[tuple[str, str], ...]  # vertices, with their accounts' ids
 
@@ -184,15 +186,26 @@ class Judging:
         bound, watch = found.bound, found.bound.watch
         if watch.is_grouped:
             found.groups = [self._groups_of(bound, example) for example in found.examples]
-        if bound.cooldown is None:
+        if bound.cooldown is None or self._is_ahead(found):
             return None
         groups = set[Group]().union(*found.groups)
         if found.at_least or not found.is_whole:  # the unseen matches' groups are taken for one
             groups.add(())
-        time, latest = self._arrivals[["time", "latest"]][found.place].item()
-        time = (latest if time == NO_TIME else time) * bound.time_scale
+        time = self._time_of(found) * bound.time_scale
         by_key = {_digest(found.name, watch.version, each): dict(each) for each in sorted(groups)}
         return Claim(time, time + bound.cooldown, by_key)
+
+    def _time_of(self, found: Found) -> int:
+        time, latest = self._arrivals[["time", "latest"]][found.place].item()
+        return int(latest if time == NO_TIME else time)
+
+    def _is_ahead(self, found: Found) -> bool:
+        """A cooldown from such a time would silence its groups until then."""
+        additions, column = self._live.additions, self._live.schema.time
+        if column is None or column.unit is None:
+            return False
+        earliest = additions.stored_times[0] * additions.tick
+        return earliest <= tomorrow(column) < self._time_of(found)
 
     def _groups_of(self, bound: BoundWatch, example: Example) -> set[Group]:
         names, accounts = bound.watch.grouping, example.accounts
@@ -215,6 +228,8 @@ class Judging:
             notes = each.bound.mixing.notes([payment, *_payments_in(examples)])
             if each.bound.weighs and not each.is_whole:
                 notes.append(UNWEIGHED)
+            if each.bound.cooldown is not None and self._is_ahead(each):
+                notes.append(AHEAD)
             # A Redis that is lost may give a sequence number twice.
             time = int(self._arrivals["time"][each.place]) * each.bound.time_scale
             identity = each.name, watch.version, sequence, time, *list(payment.values())[:2]

@@ -21,6 +21,14 @@ def watcher_of(history, pattern, labels=None, **options):
     return watcher
 
 
+@pytest.mark.parametrize(("year", "notes"), [(2020, [[], [alerting.AHEAD], []]), (2200, [[], []])])
+def test_a_payment_that_is_dated_far_ahead_starts_no_cooldown(year, notes):
+    """Unless the whole graph is in the future, where no clock can tell."""
+    watcher = watcher_of([paid("x", "y", f"{year}-01-01")], "a->b", per="payments", cooldown="1d")
+    days = [f"{year}-01-02", "2262-01-03", f"{year}-01-02T12:00:00", f"{year}-01-05"]
+    assert [each.notes for each in watcher.add([paid("a", "b", day) for day in days])] == notes
+
+
 @pytest.mark.parametrize("at_once", [1, 1000])
 def test_a_payment_alerts_if_any_of_its_groups_may(at_once):
     rng, history = random.Random(1), [paid("x", "y", 0)]
