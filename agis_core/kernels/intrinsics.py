@@ -121,6 +121,24 @@ def prefetch(_: Any, values: Any, index: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def move(_: Any, values: Any, start: Any, end: Any, shift: Any) -> Any:
+    """Copy values[start:end] so many places on, or back. The two ranges may overlap."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(values)(context, builder, args[0])
+        size = builder.sub(args[2], args[1])
+        places = builder.add(args[1], args[3]), args[1]
+        if context.enable_boundscheck:
+            limit = builder.add(builder.sub(array.nitems, size), _INT64(1))
+            for place in places:
+                cgutils.do_boundscheck(context, builder, place, limit)
+        target, source = (builder.gep(array.data, [place]) for place in places)
+        cgutils.raw_memmove(builder, target, source, size, array.itemsize)
+
+    return types.void(values, types.int64, types.int64, types.int64), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def multiply_add(_: Any, total: Any, factor: Any, value: Any) -> Any:
     """total + factor * value, modulo 2**128. The first two are pairs of a high and a low word."""
     long, pair = ir.IntType(128), types.UniTuple(types.int64, 2)

@@ -19,6 +19,7 @@ TESTS = [
     "run/test_baseline.py",
     "test_pinned_payments.py",
     "payments/test_links.py",
+    "payments/test_hubs.py::test_alerts_at_hubs_add_up_to_the_count",
     "live/test_law.py",
     "live/test_anchored_counts.py",
     "live/test_checks.py",

@@ -107,6 +107,26 @@ def test_the_values_are_the_rows_of_training(pace):
         assert any(table[name].to_pylist()[stored:]), name
 
 
+def test_the_count_of_a_hubs_payers_follows_its_window_both_ways():
+    rng, week = random.Random(1), 7 * 24 * 60
+
+    def paid(minute):
+        time = np.datetime64("2026-03-01") + np.timedelta64(minute, "m")
+        return {"payer": f"a{rng.randrange(3000)}", "payee": "hub", "time": str(time)}
+
+    minutes = [2 * rng.randrange(week) for _ in range(6000)]
+    payments, now = list(map(paid, minutes)), week
+    watcher = Watcher(open_graph(payments))
+    for number in range(150):
+        now += rng.choice([-40, 0, 30, 200])
+        seen = {p["payer"] for p, at in zip(payments, minutes, strict=True) if 0 < now - at <= week}
+        assert watcher.check(paid(now), features=True).values["payee.payers"] == len(seen)
+        if number % 3 == 0:
+            minutes.append(now - rng.choice([0, 5, 3000, week]))
+            payments.append(paid(minutes[-1]))
+            watcher.add(payments[-1])
+
+
 def test_checks_leave_no_trace():
     payments, rng = traffic(400), random.Random(1)
     checked, plain = (Watcher(open_graph(payments[:100])) for _ in "ab")

@@ -1,4 +1,4 @@
-"""A scatter-gather that puts off its paths through hubs finds what it would without that."""
+"""A search that avoids the lists of hubs finds what it would by reading them."""
 
 from itertools import product
 
@@ -6,17 +6,22 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from agis_core import count, matches, open_graph
+from agis_core import Watcher, count, matches, open_graph
+from agis_core.payments.planning import pruning
 from agis_core.payments.widths import hubs, sweeps
 
 
 def with_hubs(size, accounts, seed):
+    return open_graph(payments_with_hubs(size, accounts, seed))
+
+
+def payments_with_hubs(size, accounts, seed):
     """Accounts 0 to 2 are at one end of most payments."""
     rng = np.random.default_rng(seed)
     ends = rng.integers(accounts, size=(2, size))
     ends = np.where(rng.random((2, size)) < 0.35, ends % 3, ends)
     times, amounts = rng.integers(100, size=(2, size))
-    return open_graph(pa.table({"src": ends[0], "dst": ends[1], "time": times, "amount": amounts}))
+    return pa.table({"src": ends[0], "dst": ends[1], "time": times, "amount": amounts})
 
 
 @pytest.mark.parametrize("where", [[], ["amount > 20", "next.amount <= prev.amount + 50"]])
@@ -49,3 +54,52 @@ def test_the_paths_through_a_hub_are_not_all_listed(monkeypatch):
     monkeypatch.setattr(sweeps, "_sweep_paths", counting)
     assert count(graph, "scatter-gather-2+").estimate == 1
     assert 1200 < sum(listed) < 1300
+
+
+CYCLES = [
+    ("ring-4", {}),
+    ("ring-4", {"order": "flow", "ties": True, "per": "accounts"}),
+    ("ring-5", {"order": "flow", "where": "next.amount <= prev.amount + 20"}),
+    ("ring-6", {"order": "flow", "within": 40}),
+    ("ring-5", {"within": 50, "at": {"a": "1"}, "per": "payments"}),
+    ("a->b->c->d->e->a b->d", {"within": 20}),
+    ("a->b->c->d->b d->e->a", {"within": 20}),
+    ("a->b->c->d->a a->e->f->b", {"within": 25}),
+]
+
+
+@pytest.mark.parametrize(("pattern", "options"), CYCLES)
+def test_the_accounts_that_can_return_are_all_the_probes(pattern, options, monkeypatch):
+    def found():
+        graph = with_hubs(1500, 500, seed=1)
+        rows = matches(graph, pattern, **options).to_pylist()
+        return sorted(map(str, rows)), count(graph, pattern, method="exact", **options).estimate
+
+    probed = found()
+    monkeypatch.setattr(pruning, "_may_probe_back", lambda *_: False)
+    assert probed == found() and len(probed[0]) == probed[1] > 0
+
+
+@pytest.mark.parametrize("pattern", ["ring-4..6", "scatter-gather-2+", "scatter-gather-3+"])
+@pytest.mark.parametrize("order", ["flow", None])
+def test_alerts_at_hubs_add_up_to_the_count(pattern, order):
+    """The payments come in no order of time."""
+    payments = payments_with_hubs(900, 300, seed=2)
+    options = {"order": order, "within": 60 if order else 20}
+    watcher = Watcher(history := open_graph(payments[:600]))
+    watcher.watch("w", pattern, max_work=10**9, **options)
+    before, after = (
+        count(graph, pattern, method="exact", **options).estimate
+        for graph in (history, open_graph(payments))
+    )
+    assert sum(alert.matches for alert in watcher.add(payments[600:])) == after - before > 0
+
+
+def test_a_ring_through_a_hub_does_not_read_its_lists():
+    spokes = [(f"p{n}", "hub", 2) for n in range(20_000)]
+    spokes += [("hub", f"q{n}", 3) for n in range(20_000)]
+    ring = [("a", "b", 1), ("b", "hub", 2), ("q7", "c", 4), ("c", "d", 5), ("d", "a", 6)]
+    *history, last = (dict(zip(("src", "dst", "time"), p, strict=True)) for p in spokes + ring)
+    watcher = Watcher(open_graph(history))
+    watcher.watch("w", "ring-6", order="flow", max_work=5000)
+    assert [(each.matches, each.at_least) for each in watcher.add(last)] == [(1, False)]

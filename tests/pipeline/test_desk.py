@@ -2,9 +2,11 @@
 
 import json
 import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import psutil
 import pytest
 
 from agis_core import backtest, features, open_graph
@@ -154,6 +156,28 @@ def test_a_check_says_when_it_is_partial(desk):
     counts = [metrics[f"agis_checks_total{{{outcome}}}"] for outcome in outcomes]
     assert metrics["agis_check_duration_seconds_count"] == sum(counts) > 2
     assert metrics["agis_check_duration_seconds_sum"] > 0.5  # for the worker that was stopped
+
+
+def test_checks_go_on_after_their_process_is_killed_and_it_ends_with_the_api(tmp_path):
+    payments = traffic(9)
+    Catalog(tmp_path / "data").add("bank", payments[:-1])
+    with Cluster(tmp_path, tmp_path / "data", workers=0) as cluster:
+
+        def check():
+            body = {"payments": payments[-1:], "features": True, "deadline": 60}
+            return cluster.http.post("/v1/graphs/bank/check", json=body)
+
+        right, api = check().json(), psutil.Process(cluster.api.pid)
+        (first,) = api.children()
+        first.suspend()
+        with ThreadPoolExecutor() as pool:
+            lost = pool.submit(check)
+            threading.Timer(0.5, first.kill).start()
+        assert lost.result().status_code == 503 and "has ended" in lost.result().text
+        assert check().json() == right and not right["partial"]
+        (second,) = api.children()
+        api.kill()
+        eventually(lambda: not second.is_running() or second.status() == psutil.STATUS_ZOMBIE)
 
 
 def test_a_file_of_watches_is_applied_whole_or_not_at_all(desk, tmp_path):

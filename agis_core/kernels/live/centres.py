@@ -142,6 +142,7 @@ def _mark_ends(w: WidthSearch, m: Matcher, sweep: Sweep, arrival: Any) -> bool:
         return False
     _start(w, lister, _around(sweep, arrival, (arrival.payer, arrival.payee)))
     paths, stamp = lister.matcher, w.room.progress[0].stamp
+    paths.program.steps[1].anchor = NONE
     while _advances(w, paths):
         if paths.accounts[1] == middle:
             paths.frames[1].at = paths.frames[1].end

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from agis_core.kernels.intrinsics import wide
+from agis_core.kernels.intrinsics import move, wide
 from agis_core.kernels.jit import inlined, kernel
-from agis_core.kernels.payments.lists import seek
+from agis_core.kernels.payments.lists import precedes, seek
 from agis_core.kernels.payments.references import refer
-from agis_core.kernels.payments.store import span_of
+from agis_core.kernels.payments.store import entry_at, span_of
 from agis_core.kernels.payments.structs import BY_PAIR, RECEIVED, Integers, Records, Store
-from agis_core.kernels.prepare.payments.sorting import ROW_BITS, sort_items
+from agis_core.kernels.prepare.payments.sorting import sort_items
 
 START, END, LIMIT = 0, 1, 2  # of a span
 
@@ -63,29 +63,16 @@ def merge_arrivals(store: Store, merge: Merge) -> None:
 @kernel
 def remove_arrivals(store: Store, arrivals: Records) -> None:
     """Take the rows that were merged last out again. The lists keep their room."""
-    own = refer(store)
+    assert store.fresh is not None
+    own, stored = refer(store), len(store.entries)
     for arrival in arrivals:
         for view in range(3):
             account = arrival.payee if view == RECEIVED else arrival.payer
             start, end = span_of(own, view, account)
             payee = arrival.payee if view == BY_PAIR else -1
             place = seek(own, (start, end), payee, (arrival.time, arrival.row))
-            _close_up(own, view, account, place - start, arrivals[0].row)
-
-
-@inlined
-def _close_up(store: Store, view: int, account: int, place: int, first_row: int) -> None:
-    """Drop the rows from `first_row` on, if the list still has one at this place."""
-    assert store.fresh is not None
-    entries, span = store.fresh.entries, store.fresh.spans[account, view]
-    kept = span[START] + place
-    if kept == span[END] or entries[kept].row < first_row:
-        return
-    for at in range(kept, span[END]):
-        if entries[at].row < first_row:
-            entries[kept] = entries[at]
-            kept += 1
-    span[END] = kept
+            move(store.fresh.entries, place + 1 - stored, end - stored, -1)
+            store.fresh.spans[account, view, END] -= 1
 
 
 @kernel
@@ -169,16 +156,14 @@ def _merge_list(store: Store, view: int, arrivals: Records, items: Integers) -> 
     """From the back, so that payments in time order move nothing. Their rows are the highest."""
     assert store.fresh is not None
     entries, span = store.fresh.entries, store.fresh.spans[items[0, 0] >> 32, view]
-    first, at = span[START], span[END]
+    first, at, stored = span[START], span[END], len(store.entries)
     span[END] += len(items)
     for shift in range(len(items), 0, -1):
-        arrival, payee = arrivals[items[shift - 1, 1]], items[shift - 1, 0] & ROW_BITS
-        while at > first:
-            last = entries[at - 1]
-            if (wide(last.other) if view == BY_PAIR else 0, last.time) <= (payee, arrival.time):
-                break
-            at -= 1
-            entries[at + shift] = entries[at]
+        arrival = arrivals[items[shift - 1, 1]]
+        payee, key = arrival.payee if view == BY_PAIR else -1, (arrival.time, arrival.row)
+        if at > first and not precedes(entry_at(store, stored + at - 1), payee, key):
+            end, at = at, seek(store, (stored + first, stored + at), payee, key) - stored
+            move(entries, at, end, shift)
         entry = entries[at + shift - 1]
         entry.time, entry.row = arrival.time, arrival.row
         entry.other = arrival.payer if view == RECEIVED else arrival.payee

@@ -72,9 +72,9 @@ def create_app(settings: Settings, host: str = LOOPBACK) -> FastAPI:
     app.state.feeds = Feeds(producer, settings)
     app.state.checks = Checks(producer, settings)
     app.state.changes = ChangeLog(producer.intake.redis, settings)
+    app.include_router(live_routes.router)  # the busiest first, as routes are tried in turn
     app.include_router(routes.router)
     app.include_router(table_routes.router)
-    app.include_router(live_routes.router)
     app.include_router(operator_routes.router)
     app.include_router(routes.open_router)
     require_scopes(app)
