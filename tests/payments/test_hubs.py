@@ -65,6 +65,7 @@ CYCLES = [
     ("a->b->c->d->e->a b->d", {"within": 20}),
     ("a->b->c->d->b d->e->a", {"within": 20}),
     ("a->b->c->d->a a->e->f->b", {"within": 25}),
+    ("a->b->c->d->b->e->a", {"order": "written"}),
 ]
 
 
