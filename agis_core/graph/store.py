@@ -5,7 +5,7 @@ import math
 import mmap
 import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -162,13 +162,14 @@ def map_array(path: Path, dtype: Any, shape: tuple[int, ...], write: bool = Fals
     return np.frombuffer(mapped, dtype).reshape(shape)
 
 
-def load_pages(array: NDArray[Any]) -> None:
-    """Map all of an array now, if it came from `map_array`, and not page by page as it is read."""
-    owner: Any = array
-    while isinstance(owner, np.ndarray):
-        owner = owner.base
-    if isinstance(owner, memoryview) and isinstance(owner.obj, mmap.mmap):
-        _advise(owner.obj, _READ_NOW)
+def load_pages(arrays: Sequence[NDArray[Any]], most_bytes: int) -> None:
+    """Map all of those that came from `map_array` now, and not page by page, if they fit."""
+    for array in arrays if sum(each.nbytes for each in arrays) <= most_bytes else ():
+        owner: Any = array
+        while isinstance(owner, np.ndarray):
+            owner = owner.base
+        if isinstance(owner, memoryview) and isinstance(owner.obj, mmap.mmap):
+            _advise(owner.obj, _READ_NOW)
 
 
 def _advise(mapped: mmap.mmap, *hints: int) -> None:

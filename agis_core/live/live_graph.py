@@ -36,6 +36,7 @@ class LiveGraph(OverlayRows):
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph)
         self.revision = 0  # grows when payments are removed, or accounts change
+        self.load()
         self.additions.warm_up()
         self.known.rows_of(pa.array([""]))  # which indexes the ids of the deltas
 

@@ -1,7 +1,9 @@
 """A graph with changes laid over it, as the matcher reads it. Nothing is merged or written."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from mmap import PAGESIZE
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +13,7 @@ from agis_core.graph.deltas import Outline
 from agis_core.graph.graph import Graph, frozen
 from agis_core.graph.payments import ENTRY, Payments, PaymentsView
 from agis_core.graph.schema import MISSING, NO_TIME
+from agis_core.graph.store import load_pages
 from agis_core.kernels.live.arrivals import ARRIVAL
 from agis_core.kernels.live.fresh_lists import (
     Merge,
@@ -43,6 +46,13 @@ class OverlayRows(Overlay):
         self._stored = rows_of(self.graph)
         self.stored_rows = self._stored.payments
         self._start_lists()
+
+    def load(self) -> None:
+        """Take now the page faults that would hold up the first thousands of payments."""
+        stored, base, memory = self._stored, self.graph.base, os.sysconf("SC_PHYS_PAGES") * PAGESIZE
+        read = stored.offsets, stored.entries, stored.bloom, stored.values
+        load_pages([*read, base.id_offsets, base.id_bytes], memory // 2)
+        self._spans[: len(self.additions.accounts)] += 0
 
     def _arrivals(self, first: int, end: int) -> Records:
         """With the fields of ARRIVAL that a list needs."""

@@ -47,9 +47,7 @@ class KernelArrays:
 
     def load(self) -> None:
         unloaded, self._unloaded = self._unloaded, []
-        if sum(array.nbytes for array in unloaded) <= MOST_LOADED_BYTES:
-            for array in unloaded:
-                load_pages(array)
+        load_pages(unloaded, MOST_LOADED_BYTES)
 
 
 _KEPT: WeakKeyDictionary[Graph, KernelArrays] = WeakKeyDictionary()

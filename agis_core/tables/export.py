@@ -15,7 +15,7 @@ from agis_core.graph.currencies import AS_WRITTEN
 from agis_core.graph.deltas import DeltaGraph
 from agis_core.graph.graph import NO_LABEL
 from agis_core.graph.payments import payments_of
-from agis_core.graph.schema import UNREAD
+from agis_core.graph.schema import EXACT, MISSING, NUMBER, UNREAD
 from agis_core.graph.store import StoredGraph
 from agis_core.prepare.appending.input_schema import PLAIN_ENDS
 from agis_core.prepare.appending.overlay import Overlay
@@ -66,7 +66,7 @@ def export(graph: StoredGraph, path: Path, format_: str) -> Exported:
     store(_payments(columns), path)
     if not beside:
         return Exported(version, columns.payments, 0, None, notes)
-    accounts = _accounts(graph, columns)
+    accounts = _accounts(graph, columns, notes)
     store((accounts.slice(at, ROWS_AT_ONCE) for at in _starts(len(accounts))), beside)
     return Exported(version, columns.payments, len(accounts), beside, notes)
 
@@ -89,7 +89,7 @@ def _payments(columns: Columns) -> Iterator[pa.RecordBatch]:
         yield batch_of(zip(ends, ids, strict=True), values)
 
 
-def _accounts(graph: StoredGraph, columns: Columns) -> pa.RecordBatch:
+def _accounts(graph: StoredGraph, columns: Columns, notes: list[str]) -> pa.RecordBatch:
     """With those that have no payment yet."""
     overlay = Overlay(graph)
     accounts, facts = overlay.additions.accounts, overlay.facts
@@ -102,6 +102,8 @@ def _accounts(graph: StoredGraph, columns: Columns) -> pa.RecordBatch:
     for column, codes in zip(columns.schema.account_columns, values, strict=True):
         if column.kind != UNREAD:
             own[column.name] = columns.of_accounts(column, codes)
+        if column.kind == NUMBER and (np.abs(codes[codes != MISSING]) >= EXACT).any():
+            notes.append(f"Long numbers in the accounts' {column.name} are rounded to 17 digits.")
     return pa.record_batch(own)
 
 

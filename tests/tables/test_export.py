@@ -98,6 +98,13 @@ def test_times_that_were_read_in_a_zone_are_said_to_be_in_utc(tmp_path):
     assert "2026-03-01T08:00:00" in (tmp_path / "out.csv").read_text().replace(" ", "T")
 
 
+def test_an_accounts_number_that_was_rounded_is_said_to_be(tmp_path):
+    (tmp_path / "accounts.csv").write_text("id,kind,wei\na,shop,12345678901234567891\nb,shop,\n")
+    graph = open_graph([("a", "b")], labels=tmp_path / "accounts.csv", label_column="kind")
+    (note,) = export(graph, tmp_path / "out.csv", "csv").notes
+    assert "wei are rounded to 17 digits" in note
+
+
 def test_a_bare_edge_list_and_converted_amounts_come_back(tmp_path):
     (tmp_path / "fx.csv").write_text("currency,rate\nUSD,0.5\nEUR,1\n")
     (tmp_path / "in.csv").write_text("payer,payee,amount,currency\nann,bob,10,USD\n")

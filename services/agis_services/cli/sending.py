@@ -176,7 +176,7 @@ def _from_csv(header: str, lines: Iterator[str], number: int) -> Iterator[InputL
     if len(names) < 2 or len(set(names)) < len(names) or not "".join(names).isprintable():
         raise InputError(
             "The first line is neither a JSON object nor a header of different column names; "
-            "`agis graph append` reads files of other formats."
+            "write it as CSV or JSON Lines. `agis graph append` takes payments in other formats."
         )
     for at, text in enumerate(lines, number + 1):
         if not text.strip():
