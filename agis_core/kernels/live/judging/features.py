@@ -43,6 +43,7 @@ SETTINGS = record(
 SHORT_LIST = 256
 PAIR_COST = 8  # of looking a pair up, in entries that could be read instead
 UNSETTLED = 64  # the last entries of a list, which late payments may yet move
+CHOICES, STRIDE = 4, 8  # the places that a summary may have; an account's keys are this many
 WHOLE, BEFORE_WINDOW, WINDOW = range(3)  # the parts of a list that have summaries
 AMOUNTS = sums.LIMBS + 1  # the place after a sum's own counts its terms
 
@@ -222,9 +223,18 @@ def _summarise(own: Lookup, view: int, account: int, span: Span, part: int) -> i
 
 @outlined
 def _find_summary(own: Lookup, side: Side, span: Span, part: int) -> int:
-    """Its place. It is emptied if it was another's, or no longer holds for the span."""
-    (first, end), key = span, 8 * side[1] + 4 * side[0] + part
+    """Its place. It is emptied if it was another's, or no longer holds for the span.
+
+    Of a few places it takes the one that is quickest to make again, so a hub keeps its own.
+    """
+    (first, end), key = span, STRIDE * side[1] + 4 * side[0] + part
     slot = key % (len(own.summaries) - 1)
+    for choice in range(CHOICES):
+        other = (key + choice * STRIDE) % (len(own.summaries) - 1)
+        if own.summaries[other].list == key:
+            slot = other
+            break
+        slot = other if own.summaries[other].passed < own.summaries[slot].passed else slot
     summary = own.summaries[slot]
     is_own = summary.list == key and 0 < summary.passed <= end - first
     if not is_own or entry_at(own.store, first + summary.passed - 1).row != summary.passed_row:
