@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from itertools import count as counter
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pytest
 
@@ -18,6 +19,7 @@ from agis_core.catalog.catalog import Catalog
 from agis_core.graph import folders
 from agis_core.graph.deltas import DeltaGraph
 from agis_core.graph.payments import payments_of
+from agis_core.graph.recent import find_horizon
 from agis_core.live.alerting import count_anchored
 from agis_core.live.live_graph import LiveGraph
 from agis_core.live.watch import Watch
@@ -152,9 +154,10 @@ class Bank:
     def step(self, action):
         change, done = action()
         if done and self.days:
-            latest = max(datetime.fromisoformat(row["time"]) for row in self.rows.values())
-            horizon = (latest - timedelta(self.days)).isoformat()
-            old = [id_ for id_, row in self.rows.items() if row["time"] < horizon]
+            times = np.array([row["time"] for row in self.rows.values()], "M8[us]").astype(np.int64)
+            column = payments_of(self.graph().outline).schema.time
+            horizon = find_horizon(self.days, column, [times], len(times)).start
+            old = [id_ for id_, time in zip(self.rows, times, strict=True) if time < horizon]
             assert done.dropped == len(old)
             self.gone += [self.rows.pop(id_) for id_ in old]
         return change, done
