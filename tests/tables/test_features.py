@@ -214,6 +214,12 @@ def test_searching_from_each_payment_finds_what_listing_the_matches_does(seed):
         assert searched[name] == listed[pattern] and any(searched[name].to_pylist()), name
 
 
+@pytest.mark.parametrize("within", [2**63 - 1, 10**30])
+def test_a_window_may_be_longer_than_any_time(within):
+    graph = open_graph(pa.table({"src": ["a", "b"], "dst": ["b", "a"], "time": [-9, -5]}))
+    assert features(graph, by="payment", within=within)["ring-2"].to_pylist() == [0, 1]
+
+
 def test_a_payroll_that_all_goes_to_one_payee_is_listed():
     """Searching from each of its payments would take the square of their number."""
     staff = [f"s{n}" for n in range(3000)]

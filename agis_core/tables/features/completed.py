@@ -73,7 +73,7 @@ def completed(graph: Graph, options: MatchOptions, kernel: Kernel) -> list[Sourc
 def window_in(graph: Graph, options: MatchOptions) -> int:
     time = payments_of(graph).schema.time
     assert time is not None
-    return FOREVER if options.within is None else window_of(options.within, time)
+    return FOREVER if options.within is None else min(window_of(options.within, time), FOREVER)
 
 
 def new_search(rows: PaymentRows, window: int) -> Completing:
