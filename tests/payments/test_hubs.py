@@ -66,6 +66,7 @@ CYCLES = [
     ("a->b->c->d->b d->e->a", {"within": 20}),
     ("a->b->c->d->a a->e->f->b", {"within": 25}),
     ("a->b->c->d->b->e->a", {"order": "written"}),
+    ("a->b->c->d->a b->e->b", {"within": 40}),  # a way home passes through a placed account
 ]
 
 
