@@ -105,3 +105,12 @@ def test_a_ring_through_a_hub_does_not_read_its_lists():
     watcher = Watcher(open_graph(history))
     watcher.watch("w", "ring-6", order="flow", max_work=5000)
     assert [(each.matches, each.at_least) for each in watcher.add(last)] == [(1, False)]
+
+
+def test_a_scatter_gather_from_a_hub_does_not_read_its_list():
+    """Its middle has enough ends that they might be marked, but trying them is far less work."""
+    ends = [("hub", f"p{n}") for n in range(20_000)] + [("mule", f"t{n}") for n in range(30)]
+    watcher = Watcher(open_graph([{"src": s, "dst": d} for s, d in [*ends, ("p7", "t9")]]))
+    watcher.watch("w", "scatter-gather-2+", max_work=50_000)
+    alerts = watcher.add({"src": "hub", "dst": "mule"})
+    assert [(each.matches, each.at_least) for each in alerts] == [(1, False)]

@@ -36,6 +36,7 @@ FAN, SCATTER_GATHER, GATHER_SCATTER = range(3)
 NO, YES, UNKNOWN = 0, 1, -1
 SWEEP_WORK = 10  # for each arm
 MANY_ENDS = 16  # of an arrival's paths, which are then not all tried
+MARK_WORK = 256  # the most for each of those ends, past which it is quicker to try them
 
 KNOWN = record("account", "partner", "since")  # a centre among the rows up to `since`; 0 if none
 MADE = record("row", "account", "partner", "first_arm", "end_arm", "arms")  # not all are listed
@@ -92,12 +93,12 @@ def find_centres(
             return place
         arrival = arrivals[place]
         progress.until, progress.stamp = progress.work + arrival.work, progress.stamp + 2
-        root, are_marked = arm.steps[0], False
+        root, marked = arm.steps[0], wide(UNKNOWN)
         if start_at_arrival(own, arrival, root.first_view) and _may_end(w, sweep, arrival, root):
             while _advances(w, m):
-                are_marked = are_marked or _mark_ends(w, m, sweep, arrival)
+                marked = _mark_ends(w, m, sweep, arrival) if marked == UNKNOWN else marked
                 account, partner = _centre_of(w, m)
-                if _is_untried(w, m, arrival, (account, partner), are_marked):
+                if _is_untried(w, m, arrival, (account, partner), marked == YES):
                     _try(w, sweep, arrival, (account, partner), out)
         arrival.work = progress.until - progress.work - (progress.work == progress.until)
     return len(arrivals)
@@ -132,23 +133,29 @@ def _may_end(w: WidthSearch, sweep: Sweep, arrival: Any, root: Any) -> bool:
 
 
 @inlined
-def _mark_ends(w: WidthSearch, m: Matcher, sweep: Sweep, arrival: Any) -> bool:
-    """If a hub is in the middle: the far ends of the paths that avoid it, as a centre needs one."""
+def _mark_ends(w: WidthSearch, m: Matcher, sweep: Sweep, arrival: Any) -> int:
+    """If a hub is in the middle: the far ends of the paths that avoid it, as a centre needs one.
+
+    Says whether they are all marked.
+    """
     if w.family != SCATTER_GATHER or sweep.least < 2:
-        return False
+        return NO
     ends, is_second = m.frames[1].end - m.frames[1].at, m.program.steps[0].edge
     lister, middle = (w.second, arrival.payer) if is_second else (w.first, arrival.payee)
     if ends <= MANY_ENDS:
-        return False
+        return NO
     _start(w, lister, _around(sweep, arrival, (arrival.payer, arrival.payee)))
-    paths, stamp = lister.matcher, w.room.progress[0].stamp
+    paths, progress = lister.matcher, w.room.progress[0]
+    stamp, until = progress.stamp, progress.until
+    progress.until = min(until, progress.work + MARK_WORK * ends)
     paths.program.steps[1].anchor = NONE
     while _advances(w, paths):
         if paths.accounts[1] == middle:
             paths.frames[1].at = paths.frames[1].end
         else:
             w.room.seen[paths.accounts[2]] = max(w.room.seen[paths.accounts[2]], stamp - 1)
-    return True
+    is_whole, progress.until = progress.work < progress.until, until
+    return YES if is_whole else NO
 
 
 @inlined
