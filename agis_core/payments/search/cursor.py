@@ -70,7 +70,7 @@ def new_returns(table: int) -> Returns:
     return Returns(np.zeros(2, structs.BACK), known, queue)
 
 
-NO_RETURNS = new_returns(0)
+NO_RETURNS = new_returns(0)  # not for a search, which writes to its own at every root
 
 
 def new_matcher(rows: PaymentRows, program: EdgeProgram, returns: Returns = NO_RETURNS) -> Matcher:
@@ -118,7 +118,7 @@ class Cursor:
 
     def __init__(self, rows: PaymentRows, roots: RootRange, table: int = SMALL_TABLE) -> None:
         self.roots, self.found, self.is_finished = roots, 0, False
-        returns = new_returns(table) if roots.plan.program.facts[0]["most_hops"] else NO_RETURNS
+        returns = new_returns(table if roots.plan.program.facts[0]["most_hops"] else 0)
         self._matcher, self._checker = new_matchers(rows, roots.plan, returns)
         self._state = state = self._matcher.state[0]
         state["next_chunk"], state["end"] = roots.start, roots.end
