@@ -201,11 +201,11 @@ class Judging:
 
     def _is_ahead(self, found: Found) -> bool:
         """A cooldown from such a time would silence its groups until then."""
-        additions, column = self._live.additions, self._live.schema.time
+        column = self._live.schema.time
         if column is None or column.unit is None:
             return False
-        earliest = additions.stored_times[0] * additions.tick
-        return earliest <= tomorrow(column) < self._time_of(found)
+        end = tomorrow(column)
+        return end < self._time_of(found) and self._live.first_time() <= end
 
     def _groups_of(self, bound: BoundWatch, example: Example) -> set[Group]:
         names, accounts = bound.watch.grouping, example.accounts

@@ -12,6 +12,7 @@ import pyarrow as pa
 from agis_core.graph.arrays import Array, grown
 from agis_core.graph.graph import Graph, frozen
 from agis_core.graph.payments import PaymentLists, PaymentsView, payments_of
+from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.live.fresh_lists import remove_arrivals
 from agis_core.kernels.payments.structs import Records
 from agis_core.payments.overlay_rows import OverlayRows
@@ -128,6 +129,12 @@ class LiveGraph(OverlayRows):
         arrivals["latest"] = self._latest[first:end]
         arrivals["before"] = arrivals["row"] - 1
         return arrivals
+
+    def first_time(self) -> int:
+        """The earliest that is stored; or, as in a backtest, the first that was added."""
+        latest = self._latest[: self._merged]
+        added = latest[latest.searchsorted(NO_TIME, "right") :][:1].tolist()
+        return int(min([self.additions.stored_times[0] * self._tick, *added]))
 
     def _start_lists(self) -> None:
         self._latest = np.empty(0, np.int64)

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from agis_core import InputError, Watcher, open_graph, scan
+from agis_core import InputError, Watcher, backtest, open_graph, scan
 from agis_core.live import alerting, ranks
 from agis_core.live.watch import Watch
 from tests.live.test_checks import traffic
@@ -27,6 +27,13 @@ def test_a_payment_that_is_dated_far_ahead_starts_no_cooldown(year, notes):
     watcher = watcher_of([paid("x", "y", f"{year}-01-01")], "a->b", per="payments", cooldown="1d")
     days = [f"{year}-01-02", "2262-01-03", f"{year}-01-02T12:00:00", f"{year}-01-05"]
     assert [each.notes for each in watcher.add([paid("a", "b", day) for day in days])] == notes
+
+
+def test_a_backtest_starts_no_cooldown_far_ahead_either():
+    payments = [paid("a", "b", day) for day in ("2020-01-01", "2262-01-03", "2262-01-04")]
+    watch = {"name": "w", "pattern": "a->b", "per": "payments", "cooldown": "7d"}
+    alerts = backtest(open_graph(payments), [watch]).alerts
+    assert [each.notes for each in alerts] == [[], [alerting.AHEAD], [alerting.AHEAD]]
 
 
 @pytest.mark.parametrize("at_once", [1, 1000])
