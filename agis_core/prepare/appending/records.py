@@ -8,6 +8,7 @@ from decimal import Decimal
 from functools import cache, partial
 from numbers import Integral, Real
 from typing import Any, NamedTuple
+from weakref import proxy
 
 import numpy as np
 import pyarrow as pa
@@ -185,7 +186,7 @@ class _RecordTable:
             "records",
             names,
             (first - 1, first + second - 1),
-            self._rows,
+            partial(_RecordTable._rows, proxy(self)),  # a cycle would keep the graph mapped
             unit="payment",
             sample=[[sample.get(name, "") for name in names]],
             qualifiers=(tuple(range(first - 1)), tuple(range(first, first + second - 1))),

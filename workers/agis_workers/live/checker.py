@@ -15,6 +15,7 @@ from agis_core.errors import AgisError
 from agis_workers.live.checking import FeedChecker
 from agis_workers.memory import map_large_arrays
 from agis_workers.shared.checks import SIZE, Failed, Judged, framed
+from agis_workers.shared.chores import TIDY_SECONDS, repeat
 from agis_workers.shared.connection import connect
 from agis_workers.shared.logs import start_logging
 from agis_workers.shared.settings import Settings
@@ -23,7 +24,9 @@ from agis_workers.shared.settings import Settings
 def main(graph: str) -> None:
     start_logging("api", settings := Settings.load())
     map_large_arrays()
-    checker = FeedChecker(connect(settings.find_redis()), Catalog(settings.data_dir), graph)
+    catalog = Catalog(settings.data_dir)
+    repeat(catalog.release, TIDY_SECONDS)
+    checker = FeedChecker(connect(settings.find_redis()), catalog, graph)
     turns, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # or a library that prints would garble an answer
     with suppress(BrokenPipeError), answers:

@@ -3,6 +3,7 @@
 import json
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import redis
@@ -13,6 +14,7 @@ from agis_core.live.checking import Checker
 from agis_core.live.verdict import Verdict
 from agis_core.live.watch import Watch
 from agis_core.prepare.appending.records import RecordReader
+from agis_workers.live.replica import Replica
 from agis_workers.live.replicas import Replicas
 from agis_workers.shared import keys
 from agis_workers.shared.checks import Judged, Turn
@@ -27,7 +29,8 @@ class FeedChecker:
         self._redis, self._catalog, self._graph = client, catalog, graph
         self._replicas = Replicas(client, catalog)
         self._set, self._specs, self._watches = b"", "{}", dict[str, Watch]()
-        self._tools: tuple[Checker, RecordReader] | None = None
+        # They go with their replica, which may hold what has since been erased.
+        self._tools = WeakKeyDictionary[Replica, tuple[Checker, RecordReader]]()
 
     def judge(self, turn: Turn) -> Judged:
         payments, deadlines, wanted = turn
@@ -39,9 +42,10 @@ class FeedChecker:
         cooldowns = StoredCooldowns(self._graph, lineage.origin)
         verdicts = [Verdict(notes=[FILTERED_OUT]) for _ in payments]
         with replica.alone():
-            if not self._tools or self._tools[0].live is not replica.live:
-                self._tools = Checker(replica.live), RecordReader(replica.live.inputs)
-            checker, reading = self._tools[0], self._tools[1].read(payments)
+            if replica not in self._tools:
+                self._tools[replica] = Checker(replica.live), RecordReader(replica.live.inputs)
+            checker, reader = self._tools[replica]
+            reading = reader.read(payments)
             for place, problem in reading.refused.items():
                 verdicts[place].problem = problem
             if reading.block:

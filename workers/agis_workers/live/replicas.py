@@ -1,4 +1,4 @@
-"""The replicas that one process keeps: a worker for alerts, or an API for checks."""
+"""The replicas that one process keeps: a worker for alerts, or a checker for an API."""
 
 import threading
 import time
