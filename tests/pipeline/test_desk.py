@@ -180,6 +180,39 @@ def test_checks_go_on_after_their_process_is_killed_and_it_ends_with_the_api(tmp
         eventually(lambda: not second.is_running() or second.status() == psutil.STATUS_ZOMBIE)
 
 
+def test_the_process_of_checks_holds_no_graph_that_was_replaced_or_removed(tmp_path):
+    payments, catalog = traffic(9), Catalog(tmp_path / "data")
+    catalog.add("bank", payments[:-1])
+    version = catalog.resolve("bank").version
+    with Cluster(tmp_path, tmp_path / "data", workers=0) as cluster:
+        cluster.client.apply_watches("bank", WATCHES)
+        cluster.client.check("bank", payments[-1], let=LET, features=True, deadline=60)
+        (process,) = psutil.Process(cluster.api.pid).children()
+
+        def is_mapped():
+            return any(version in each.path for each in process.memory_maps())
+
+        assert is_mapped()
+        catalog.add("bank", payments[:-2])
+        eventually(lambda: not is_mapped(), 10)
+        catalog.remove("bank")
+        eventually(lambda: not process.is_running(), 20)
+
+
+def test_a_deeply_nested_payment_is_checked_like_any_other(desk):
+    payments, deep = traffic(9), "[" * 800 + "]" * 800
+    add_graph(desk, "nested", payments[:-1])
+
+    def check(payment):
+        body = f'{{"deadline": 60, "payments": [{json.dumps(payment)}]}}'.replace('"deep"', deep)
+        headers = {"content-type": "application/json"}
+        return desk.http.post("/v1/graphs/nested/check", content=body, headers=headers)
+
+    assert check(payments[-1] | {"more": "deep"}).json() == check(payments[-1]).json()
+    assert "neither text nor a number" in check(payments[-1] | {"amount": "deep"}).text
+    assert "is no object" in check("deep").text
+
+
 def test_a_file_of_watches_is_applied_whole_or_not_at_all(desk, tmp_path):
     client, file = desk.client, tmp_path / "watches.json"
     rings, relays, fans, large = add_graph(desk, "filed", traffic(9))

@@ -4,6 +4,7 @@ import asyncio
 import os
 import pickle
 import sys
+import time
 from asyncio.subprocess import PIPE, Process
 from contextlib import suppress
 
@@ -20,8 +21,14 @@ class CheckerProcess:
     def __init__(self, graph: str, settings: Settings) -> None:
         self._graph, self._settings = graph, settings
         self._process: Process | None = None
+        self.used = time.monotonic()  # by its last turn
+
+    @property
+    def is_started(self) -> bool:
+        return self._process is not None
 
     async def judge(self, turn: Turn) -> Judged:
+        self.used = time.monotonic()
         try:
             answer = await self._ask(framed(turn))
         except (OSError, asyncio.IncompleteReadError):

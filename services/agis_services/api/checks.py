@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from agis_core.errors import InputError
+from agis_core.errors import AgisError, InputError
 from agis_core.live.alert import Check
 from agis_core.live.verdict import Verdict, Wanted
 from agis_core.query.history import parse_let
@@ -30,6 +30,7 @@ from agis_workers.shared.settings import Settings
 OPTIONS = declared(CheckOptions)
 MOST_PAYMENTS, AT_ONCE = 1000, 128  # in one request, and in one turn
 IDLE_SECONDS = 86_400  # after which a graph's process is ended
+LOOK_SECONDS = 5  # between two looks at whether an idle process is still wanted
 POLL_SECONDS, MOST_LAG_SECONDS = 0.002, 1.0
 LATE = "It was not judged by the deadline."
 LAGGING = "Earlier payments still wait for their alerts, so a cooldown may yet hold these back."
@@ -105,16 +106,24 @@ class Checks:
         try:
             while True:
                 try:
-                    async with asyncio.timeout(IDLE_SECONDS):
+                    async with asyncio.timeout(LOOK_SECONDS if checker.is_started else None):
                         while not waiting or not incoming.empty():
                             waiting.append(await incoming.get())
                 except TimeoutError:
-                    await checker.end()
+                    if time.monotonic() - checker.used > IDLE_SECONDS or self._is_gone(graph):
+                        await checker.end()
                 await _judge(checker, _next_turn(waiting))
                 # A long request goes to the back, so it holds a short one up for one turn only.
                 waiting = sorted(_wake(waiting), key=lambda request: len(request.verdicts))
         finally:
             await checker.end()
+
+    def _is_gone(self, graph: str) -> bool:
+        try:
+            self._catalog.resolve(graph)
+        except AgisError:
+            return True
+        return False
 
 
 def _next_turn(waiting: list[_Request]) -> list[tuple[_Request, list[Any]]]:
@@ -166,4 +175,11 @@ def _request_in(body: bytes) -> _Request:
         given["deadline"] = Decimal(seconds)  # whole numbers are parsed as text
     let, features, seconds = (option.checked(given.get(name)) for name, option in OPTIONS.items())
     done = asyncio.get_running_loop().create_future()
-    return _Request(payments, let, features, began + seconds, done)
+    return _Request(list(map(_shallow, payments)), let, features, began + seconds, done)
+
+
+def _shallow(payment: Any) -> Any:
+    """No list or object in a payment is read, and JSON may be nested too deeply to be pickled."""
+    if not isinstance(payment, dict):
+        return None
+    return {key: [] if isinstance(own, list | dict) else own for key, own in payment.items()}
