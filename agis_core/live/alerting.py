@@ -33,7 +33,7 @@ LONGEST_CHUNK = 4096  # payments
 # The matches of one payment that are scored; and that are, if they decide whether it alerts.
 SCORED, WEIGHED = 16, 256
 UNWEIGHED = f"Its score and its groups are those of {WEIGHED} of its matches."
-AHEAD = "The payment is dated after tomorrow, so it starts no cooldown."
+AHEAD = "Its time, or else the latest before it, is after tomorrow, so it starts no cooldown."
 
 Group = tuple[tuple[str, str], ...]  # vertices, with their accounts' ids
 

@@ -1,6 +1,7 @@
 """Find ranges of keys in the lists of payments."""
 
-from agis_core.kernels.intrinsics import choose
+from agis_core.graph.schema import NO_TIME
+from agis_core.kernels.intrinsics import choose, wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.store import (
     ListEntry,
@@ -87,3 +88,19 @@ def between(store: Store, view: int, account: int, other: int, low: Key, high: K
     first, end = span_of(store, BY_PAIR, payer)
     start = seek(store, (first, end), max(payee, 0), low)
     return start, seek_near(store, (start, end), max(payee, 0), high)
+
+
+@inlined
+def window_start(window: int, time: int) -> int:
+    return int(max(time - window, NO_TIME + 1))
+
+
+@inlined
+def of_account(store: Store, view: int, account: int, start: int, end: int) -> Span:
+    """From one time up to another."""
+    return during(store, view, account, (start, wide(0)), (end, wide(0)))
+
+
+@inlined
+def of_pair(store: Store, payer: int, payee: int, start: int, end: int) -> Span:
+    return between(store, wide(PAID), payer, payee, (start, wide(0)), (end, wide(0)))

@@ -11,7 +11,7 @@ from agis_core.graph.schema import LATEST, NO_TIME
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, outlined
 from agis_core.kernels.payments.lists import Key, between, during
-from agis_core.kernels.payments.reachability import knows_returns, returning
+from agis_core.kernels.payments.reachability import knows_returns, probe_at
 from agis_core.kernels.payments.steps import SHORT_RANGE, open_view, tightened
 from agis_core.kernels.payments.store import entry_at, may_hold, span_of
 from agis_core.kernels.payments.structs import LAST_ROW, NONE, OF_HUB, RANGE_WORK, Matcher
@@ -56,8 +56,8 @@ def find_probes(m: Matcher, level: int) -> None:
         size, state = frame.end - frame.at, m.state[0]
         state.hub_level = state.hub_level if state.hub_level < level else NONE
         is_known = size > LONG_RANGE and knows_returns(m, level, size)
-        if is_known and is_worth_probing(m.backs[OF_HUB].tail, size):
-            frame.end_probe, frame.at = m.backs[OF_HUB].tail, frame.end
+        if is_known and is_worth_probing(m.back_searches[OF_HUB].tail, size):
+            frame.end_probe, frame.at = m.back_searches[OF_HUB].tail, frame.end
 
 
 @inlined
@@ -102,7 +102,7 @@ def next_probe(m: Matcher, level: int) -> None:
     start, end = frame.probe, frame.end_probe
     at = start
     while at < end:
-        other = returning(m, at, step.hops) if step.probes_back else entry_at(m.store, at).other
+        other = probe_at(m, at, step.hops) if step.probes_back else entry_at(m.store, at).other
         at += 1
         if other == NONE or not may_hold(m.store, whole, other):
             continue

@@ -34,14 +34,14 @@ LOOK_EVERY = 300  # the work between two looks
 @inlined
 def forget_returns(m: Matcher) -> None:
     """For a new root."""
-    state, back = m.state[0], m.backs[OF_ROOT]
+    state, back = m.state[0], m.back_searches[OF_ROOT]
     back.depth = back.tail = back.spent = 0
     state.root_work, state.due, state.hub_level = state.work, state.work + LOOK_EVERY, NONE
 
 
 @inlined
 def may_return(m: Matcher, step: Any, account: int, time: int) -> bool:
-    state, back = m.state[0], m.backs[OF_ROOT]
+    state, back = m.state[0], m.back_searches[OF_ROOT]
     if state.work >= state.due:
         paid, hops = state.work - state.root_work - back.spent, m.program.facts[0].most_hops
         owed = _search_back(m, wide(OF_ROOT), hops, wide(0), paid)
@@ -58,8 +58,8 @@ def knows_returns(m: Matcher, level: int, size: int) -> bool:
 
     It may take the work that it could save on a range of this size.
     """
-    state, back, step = m.state[0], m.backs[OF_HUB], m.program.steps[level]
-    allowance = size * (ENTRY_WORK if step.hops <= m.backs[OF_ROOT].depth else RANGE_WORK)
+    state, back, step = m.state[0], m.back_searches[OF_HUB], m.program.steps[level]
+    allowance = size * (ENTRY_WORK if step.hops <= m.back_searches[OF_ROOT].depth else RANGE_WORK)
     if state.hub_level == NONE:
         back.depth = back.tail = back.spent = 0
         _search_back(m, wide(OF_HUB), step.hops, step.far, allowance)
@@ -68,7 +68,7 @@ def knows_returns(m: Matcher, level: int, size: int) -> bool:
 
 
 @inlined
-def returning(m: Matcher, at: int, hops: int) -> int:
+def probe_at(m: Matcher, at: int, hops: int) -> int:
     """The account at a place in the hub's queue; NONE if it is too far, or is there earlier too."""
     known = m.returns[OF_HUB, m.queue[OF_HUB, at]]
     return int(known.account if known.queued == at and known.hops <= hops else NONE)
@@ -76,7 +76,7 @@ def returning(m: Matcher, at: int, hops: int) -> int:
 
 @inlined
 def _place_of(m: Matcher, which: int, account: int) -> int:
-    mask, stamp = m.returns.shape[1] - 1, m.backs[which].stamp
+    mask, stamp = m.returns.shape[1] - 1, m.back_searches[which].stamp
     place = wide(np.uint64(account) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) & mask
     while m.returns[which, place].stamp == stamp and m.returns[which, place].account != account:
         place = (place + 1) & mask
@@ -85,7 +85,7 @@ def _place_of(m: Matcher, which: int, account: int) -> int:
 
 @inlined
 def _note(m: Matcher, which: int, account: int, hops: int, latest: int) -> None:
-    back, place = m.backs[which], _place_of(m, which, account)
+    back, place = m.back_searches[which], _place_of(m, which, account)
     known = m.returns[which, place]
     if known.stamp != back.stamp:
         known.stamp, known.account, known.hops, known.queued = back.stamp, account, hops, back.tail
@@ -99,7 +99,7 @@ def _note(m: Matcher, which: int, account: int, hops: int, latest: int) -> None:
 @outlined
 def _search_back(m: Matcher, which: int, hops: int, avoided: int, allowance: int) -> int:
     """Up to so many hops, avoiding the first slots. Returns the work that it lacks to go on."""
-    back, facts = m.backs[which], m.program.facts[0]
+    back, facts = m.back_searches[which], m.program.facts[0]
     deadline = m.frames[0].time + facts.home_high
     if not back.tail:
         back.stamp += 1

@@ -144,7 +144,7 @@ class Matcher(NamedTuple):
     state: Records
     frames: Records  # by level, and one more for a payment that may be a forbidden edge
     accounts: Integers  # by slot
-    backs: Records  # OF_ROOT and OF_HUB
+    back_searches: Records  # OF_ROOT and OF_HUB
     returns: Records  # for each a hash table, whose size is a power of two
     queue: Integers  # and places in it; at most half as many
 

@@ -6,12 +6,11 @@ it meets one. These searches go on from whichever end has fewer payments, at eve
 
 from typing import Any, NamedTuple
 
-from agis_core.graph.schema import NO_TIME
 from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel, outlined
-from agis_core.kernels.payments.lists import between, during
+from agis_core.kernels.payments.lists import of_account, of_pair, window_start
 from agis_core.kernels.payments.references import refer
-from agis_core.kernels.payments.store import Span, entry_at, may_hold, span_of
+from agis_core.kernels.payments.store import entry_at, may_hold, span_of
 from agis_core.kernels.payments.structs import (
     ENTRY_WORK,
     NONE,
@@ -66,22 +65,6 @@ def count_rings(search: Completing, payments: Records, out: Integers, pause: int
         if progress.level != NONE and progress.work >= progress.until:
             counts[1:], progress.level = UNFINISHED, NONE
         progress.done += progress.level == NONE
-
-
-@inlined
-def window_start(window: int, time: int) -> int:
-    return int(max(time - window, NO_TIME + 1))
-
-
-@inlined
-def of_account(store: Store, view: int, account: int, start: int, end: int) -> Span:
-    """From one time up to another."""
-    return during(store, view, account, (start, wide(0)), (end, wide(0)))
-
-
-@inlined
-def of_pair(store: Store, payer: int, payee: int, start: int, end: int) -> Span:
-    return between(store, wide(PAID), payer, payee, (start, wide(0)), (end, wide(0)))
 
 
 @inlined

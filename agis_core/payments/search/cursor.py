@@ -29,7 +29,7 @@ BLOCK = 1 << 16  # matches that are listed at once
 class Returns(NamedTuple):
     """The last fields of a matcher. Searches may share them, if none pauses inside a root."""
 
-    backs: Records
+    back_searches: Records
     returns: Records
     queue: Integers
 

@@ -18,7 +18,7 @@ from agis_core.live.verdict import Verdict, Wanted
 from agis_core.query.history import parse_let
 from agis_core.query.option import declared, refuse_unknown
 from agis_core.query.options import CheckOptions
-from agis_services.api.checker import CheckerProcess
+from agis_services.api.check_process import CheckProcess
 from agis_services.api.feeds import BadPaymentsError, refusals
 from agis_services.api.producer import Producer
 from agis_services.strict_json import parse_body
@@ -102,21 +102,21 @@ class Checks:
 
     async def _serve(self, graph: str) -> None:
         incoming, waiting = self._queues[graph], list[_Request]()
-        checker = CheckerProcess(graph, self._settings)
+        process = CheckProcess(graph, self._settings)
         try:
             while True:
                 try:
-                    async with asyncio.timeout(LOOK_SECONDS if checker.is_started else None):
+                    async with asyncio.timeout(LOOK_SECONDS if process.is_started else None):
                         while not waiting or not incoming.empty():
                             waiting.append(await incoming.get())
                 except TimeoutError:
-                    if time.monotonic() - checker.used > IDLE_SECONDS or self._is_gone(graph):
-                        await checker.end()
-                await _judge(checker, _next_turn(waiting))
+                    if time.monotonic() - process.used > IDLE_SECONDS or self._is_gone(graph):
+                        await process.end()
+                await _judge(process, _next_turn(waiting))
                 # A long request goes to the back, so it holds a short one up for one turn only.
                 waiting = sorted(_wake(waiting), key=lambda request: len(request.verdicts))
         finally:
-            await checker.end()
+            await process.end()
 
     def _is_gone(self, graph: str) -> bool:
         try:
@@ -138,14 +138,14 @@ def _next_turn(waiting: list[_Request]) -> list[tuple[_Request, list[Any]]]:
     return turn
 
 
-async def _judge(checker: CheckerProcess, turn: list[tuple[_Request, list[Any]]]) -> None:
+async def _judge(process: CheckProcess, turn: list[tuple[_Request, list[Any]]]) -> None:
     if not turn:
         return
     payments = [payment for _, own in turn for payment in own]
     deadlines = [request.deadline for request, own in turn for _ in own]
     try:
         wanted = Wanted(parse_let(turn[0][0].let, ties=False), turn[0][0].features)
-        judged = await checker.judge(Turn(payments, deadlines, wanted))
+        judged = await process.judge(Turn(payments, deadlines, wanted))
     except Exception as error:
         for request, _ in turn:
             request.error = error

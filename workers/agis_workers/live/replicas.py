@@ -1,4 +1,4 @@
-"""The replicas that one process keeps: a worker for alerts, or a checker for an API."""
+"""The replicas that one process keeps: a worker for alerts, or an API's child for checks."""
 
 import threading
 import time

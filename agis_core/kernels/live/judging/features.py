@@ -12,19 +12,12 @@ from agis_core.kernels.intrinsics import wide
 from agis_core.kernels.jit import inlined, kernel, outlined
 from agis_core.kernels.payments.history import sums
 from agis_core.kernels.payments.history.sliding import NEAREST_OF
-from agis_core.kernels.payments.lists import between, seek
+from agis_core.kernels.payments.lists import between, of_account, of_pair, seek, window_start
 from agis_core.kernels.payments.references import refer
 from agis_core.kernels.payments.store import ListEntry, Span, entry_at, value_of
 from agis_core.kernels.payments.structs import NONE, PAID, RECEIVED, Integers, Records, Store
 from agis_core.kernels.records import record
-from agis_core.kernels.tables.completed import (
-    UNFINISHED,
-    is_first_meeting,
-    new_stamp,
-    of_account,
-    of_pair,
-    window_start,
-)
+from agis_core.kernels.tables.completed import UNFINISHED, is_first_meeting, new_stamp
 
 # Amounts and durations are codes, and MISSING if there are none.
 SIDE = record(

@@ -12,10 +12,10 @@ from agis_core.errors import AgisError
 from agis_workers.shared.checks import SIZE, Failed, Judged, Turn, framed
 from agis_workers.shared.settings import Settings
 
-CHECKER = (sys.executable, "-P", "-m", "agis_workers.live.checker")
+COMMAND = (sys.executable, "-P", "-m", "agis_workers.live.check_process")
 
 
-class CheckerProcess:
+class CheckProcess:
     """It is started at its first turn, and again after it has ended."""
 
     def __init__(self, graph: str, settings: Settings) -> None:
@@ -53,7 +53,7 @@ class CheckerProcess:
         if not self._process or self._process.returncode is not None:
             # In a session of its own, so that Ctrl-C lets the API finish the checks in hand.
             self._process = await asyncio.create_subprocess_exec(
-                *(*CHECKER, self._graph),
+                *(*COMMAND, self._graph),
                 stdin=PIPE,
                 stdout=PIPE,
                 env=os.environ | self._settings.environment(),

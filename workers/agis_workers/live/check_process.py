@@ -1,4 +1,4 @@
-"""Judges one graph's checks for an API: python -m agis_workers.live.checker GRAPH.
+"""Judges one graph's checks for an API: python -m agis_workers.live.check_process GRAPH.
 
 It answers each turn on its standard input, and ends when that does.
 """
