@@ -136,7 +136,7 @@ def test_nothing_waits_for_a_graph_that_was_added_again(bank, tmp_path):
     assert "wait for a fold: 1." in agis("graph", "export", "anew", "out.csv").err
     fold_now(bank, "anew")
     bank.catalog.add("anew", [pay(3, "anew")])
-    assert agis("graph", "export", "anew", "out.csv").err == ""
+    assert agis("graph", "export", "anew", "anew.csv").err == ""
     (tmp_path / "more.jsonl").write_text(json.dumps(pay(4)))
     assert agis("graph", "append", "anew", "more.jsonl").code == 0
     assert agis("graph", "erase", "anew", "anew").code == 0
