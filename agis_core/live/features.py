@@ -114,9 +114,10 @@ class LiveFeatures:
 
 
 def new_lookup(live: LiveGraph) -> Lookup:
-    """With no settings, and no room for accounts yet."""
+    """With no settings yet."""
     settings, summaries = np.zeros(1, kernels.SETTINGS), np.zeros(SUMMARIES + 1, kernels.SUMMARY)
     summaries["newest_pair"] = MISSING
     totals = np.zeros((len(summaries), AMOUNTS + 1), np.int64)
     limbs, spare = np.zeros((2, AMOUNTS + 1), np.int64)
-    return Lookup(live.rows, settings, np.zeros(0, np.int64), summaries, totals, limbs, spare)
+    stamps = np.zeros(live.rows.account_limit, np.int64)
+    return Lookup(live.rows, settings, stamps, summaries, totals, limbs, spare)

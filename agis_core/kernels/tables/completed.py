@@ -1,7 +1,7 @@
 """The rings and scatter-gathers that single payments complete, in the order of flow.
 
-A plan of the matcher follows a pattern's edges in one order, and so reads a hub's whole list when
-it meets one. These searches go on from whichever end has fewer payments, at every step.
+A plan of the matcher follows a pattern's edges in one order, and finds rings of one length. These
+searches go on from whichever end has fewer payments, at every step, and count all lengths at once.
 """
 
 from typing import Any, NamedTuple
